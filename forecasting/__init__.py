@@ -1,0 +1,1 @@
+"""History in, quantiles and scenarios out."""

@@ -1,0 +1,1 @@
+"""Joins forecasting and scheduling: site files, data, workflows, tracking and reports."""

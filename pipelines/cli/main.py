@@ -1,0 +1,73 @@
+"""The entry point: gathers the commands, and turns errors into messages and exit codes."""
+
+import sys
+from importlib import import_module
+from importlib.util import find_spec
+from typing import Annotated
+
+import typer
+
+from pipelines.errors import BAD_INPUT
+from pipelines.terminal import warn
+from scheduling.errors import NoPlanError
+
+# Each is a function of that name in the module of that name.
+COMMANDS = (
+    "demo",
+    "init",
+    "check",
+    "train",
+    "forecast",
+    "evaluate",
+    "schedule",
+    "pareto",
+    "backtest",
+    "nightly",
+    "compare",
+    "ui",
+    "size",
+    "converter",
+    "schema",
+)
+
+app = typer.Typer(name="morrow", no_args_is_help=True, pretty_exceptions_enable=False)
+for _name in COMMANDS:
+    if find_spec(f"pipelines.cli.{_name}"):
+        app.command(_name)(getattr(import_module(f"pipelines.cli.{_name}"), _name))
+
+
+def _print_version(wanted: bool) -> None:
+    if wanted:
+        from importlib.metadata import version
+
+        print(f"morrow {version('morrow-microgrid')}")
+        raise typer.Exit
+
+
+@app.callback()
+def _morrow(
+    version: Annotated[
+        bool, typer.Option("--version", callback=_print_version, is_eager=True, help="Print the version.")
+    ] = False,
+    debug: Annotated[bool, typer.Option("--debug", help="Show the traceback of an error.")] = False,
+) -> None:
+    """Plans tomorrow for a microgrid or a building.
+
+    Exit status: 0 done; 2 bad input; 3 done, with a shortfall or a fallback; 1 anything else.
+    """
+
+
+def main(arguments: list[str] | None = None) -> None:
+    """Runs a command line and exits with its status."""
+    arguments = sys.argv[1:] if arguments is None else arguments
+    try:
+        # --debug is taken out here so that it works after the command too.
+        app([word for word in arguments if word != "--debug"], prog_name="morrow")
+    except Exception as error:
+        if "--debug" in arguments:
+            raise
+        message = str(error)
+        if not isinstance(error, (*BAD_INPUT, NoPlanError, OSError)):
+            message = f"{type(error).__name__}: {error}. Run again with --debug to see where."
+        warn(message, label="Error", colour="red")
+        sys.exit(2 if isinstance(error, BAD_INPUT) else 1)

@@ -1,0 +1,31 @@
+"""Arguments and flags that several commands share."""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+DEFAULT_OUT = Path("out")
+
+SiteFile = Annotated[Path, typer.Argument(metavar="SITE", help="The site file.", show_default=False)]
+Out = Annotated[Path, typer.Option("--out", metavar="DIR", help="Where the results go.")]
+State = Annotated[
+    Path | None,
+    typer.Option(
+        "--state",
+        metavar="DIR",
+        envvar="MORROW_STATE",
+        help="Where models and runs are kept. Default: .morrow beside the site file.",
+    ),
+]
+Overrides = Annotated[
+    list[str] | None,
+    typer.Option("--set", metavar="KEY=VALUE", help="Overrides a key of the site file. May be repeated."),
+]
+NoTrack = Annotated[
+    bool, typer.Option("--no-track", envvar="MORROW_NO_TRACK", help="Do not record the run in MLflow.")
+]
+RunName = Annotated[str | None, typer.Option("--name", metavar="TEXT", help="The run's name in MLflow.")]
+Json = Annotated[bool, typer.Option("--json", help="Print the result as one JSON object.")]
+Start = Annotated[str, typer.Option("--start", metavar="DATE", help="The first day, such as 2025-01-06.")]
+End = Annotated[str, typer.Option("--end", metavar="DATE", help="The day after the last one.")]

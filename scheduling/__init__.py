@@ -1,0 +1,1 @@
+"""Assets and inputs in, a checked plan out."""

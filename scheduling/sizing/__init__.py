@@ -1,0 +1,1 @@
+"""What to build, on the same assets that the scheduler runs."""

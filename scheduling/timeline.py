@@ -1,0 +1,98 @@
+"""The grid of steps. It follows the wall clock, so every local midnight begins a step."""
+
+from dataclasses import dataclass
+from datetime import date, timedelta
+from functools import cached_property
+
+import numpy as np
+import pandas as pd
+
+HOUR = pd.Timedelta(hours=1)
+DAY = pd.Timedelta(days=1)
+
+
+def localise(wall: pd.Timestamp, timezone: str) -> pd.Timestamp:
+    """The first instant at which the clock shows `wall`, or the first after it if it is skipped."""
+    return wall.tz_localize(timezone, ambiguous=True, nonexistent="shift_forward")
+
+
+def midnight(day: date, timezone: str) -> pd.Timestamp:
+    """The instant at which a local calendar day begins."""
+    return localise(pd.Timestamp(day.year, day.month, day.day), timezone)
+
+
+def advance(start: pd.Timestamp, span: timedelta) -> pd.Timestamp:
+    """`start` plus `span`, whose whole days are local calendar days."""
+    days = timedelta(days=span.days)
+    moved = localise(start.tz_localize(None) + days, start.tz) if days else start
+    return moved + (span - days)
+
+
+def step_edges(start: pd.Timestamp, end: pd.Timestamp, step: timedelta, timezone: str) -> pd.DatetimeIndex:
+    """The edges of the steps that cover `start` to `end`: one more than there are steps."""
+    start, end = start.tz_convert(timezone), end.tz_convert(timezone)
+    first, last = start.tz_localize(None).normalize(), end.tz_localize(None).normalize()
+    wall = pd.date_range(first, last + 2 * DAY, freq=pd.Timedelta(step))
+    # A repeated hour holds steps of its own if they fit in it; a longer step stretches over it.
+    passes = (True, False) if HOUR % step == timedelta(0) else (True,)
+    edges = [
+        wall.tz_localize(timezone, ambiguous=np.full(len(wall), early), nonexistent="shift_forward")
+        for early in passes
+    ]
+    grid = edges[0].append(edges[1:]).unique().sort_values().as_unit("ns")
+    return grid[grid.searchsorted(start, "right") - 1 : grid.searchsorted(end, "left") + 1]
+
+
+@dataclass(frozen=True, eq=False)
+class Timeline:
+    """Consecutive steps, given by their timezone-aware edges."""
+
+    edges: pd.DatetimeIndex
+    step: timedelta
+
+    @classmethod
+    def between(cls, start: pd.Timestamp, end: pd.Timestamp, step: timedelta, timezone: str) -> "Timeline":
+        """The steps that cover `start` to `end`."""
+        return cls(step_edges(start, end, step, timezone), step)
+
+    def __len__(self) -> int:
+        return len(self.edges) - 1
+
+    def part(self, first: int, stop: int) -> "Timeline":
+        """Steps `first` up to, not including, `stop`."""
+        return Timeline(self.edges[first : stop + 1], self.step)
+
+    @cached_property
+    def times(self) -> pd.DatetimeIndex:
+        """When each step starts."""
+        return self.edges[:-1].rename("time")
+
+    @cached_property
+    def elapsed_hours(self) -> np.ndarray:
+        """Hours from the first edge to each edge."""
+        return np.asarray((self.edges - self.edges[0]) / HOUR)
+
+    @cached_property
+    def hours(self) -> np.ndarray:
+        """The true length of each step."""
+        return np.asarray((self.edges[1:] - self.edges[:-1]) / HOUR)
+
+    @cached_property
+    def wall(self) -> np.ndarray:
+        """What the clock shows as each step starts, as naive minutes."""
+        return np.asarray(self.times.tz_localize(None)).astype("datetime64[m]")
+
+    @cached_property
+    def days(self) -> np.ndarray:
+        """The local calendar day of each step."""
+        return self.wall.astype("datetime64[D]")
+
+    @cached_property
+    def months(self) -> np.ndarray:
+        """The local calendar month of each step."""
+        return self.wall.astype("datetime64[M]")
+
+    @cached_property
+    def minute_of_day(self) -> np.ndarray:
+        """Wall-clock minutes since midnight as each step starts."""
+        return (self.wall - self.days).astype(int)

@@ -1,0 +1,71 @@
+"""Fixtures that tests of every package share."""
+
+import os
+from dataclasses import dataclass
+from pathlib import Path
+
+import pytest
+import yaml
+from hypothesis import HealthCheck, settings
+
+# Test workers run side by side, and threads within each would only fight over the cores.
+os.environ.setdefault("OMP_NUM_THREADS", "1")
+
+settings.register_profile(
+    "seeded", derandomize=True, deadline=None, database=None, suppress_health_check=list(HealthCheck)
+)
+settings.load_profile("seeded")
+
+
+@pytest.fixture(autouse=True)
+def _own_environment(monkeypatch):
+    """No test reaches the developer's state or tracking server. Tests of tracking unset MORROW_NO_TRACK."""
+    monkeypatch.setenv("MORROW_NO_TRACK", "1")
+    monkeypatch.delenv("MORROW_STATE", raising=False)
+    monkeypatch.delenv("MLFLOW_TRACKING_URI", raising=False)
+
+
+@pytest.fixture(scope="session")
+def shared():
+    """The folder of real sites and their data, which is not part of the project."""
+    folder = Path(os.environ.get("MORROW_REAL_DATA", Path(__file__).parents[2] / "shared"))
+    if not (folder / "sites").is_dir():
+        pytest.skip("the real sites are absent; MORROW_REAL_DATA names their folder")
+    return folder
+
+
+@dataclass
+class Finished:
+    code: int
+    stdout: str
+    said: str  # both streams, with white space folded
+
+
+@pytest.fixture
+def morrow(capsys, tmp_path, monkeypatch):
+    """Runs a command line in this process, in the test's own folder."""
+    from pipelines.cli.main import main
+
+    monkeypatch.chdir(tmp_path)
+
+    def run(*arguments):
+        capsys.readouterr()
+        with pytest.raises(SystemExit) as stop:
+            main([str(word) for word in arguments])
+        out, err = capsys.readouterr()
+        return Finished(stop.value.code, out, " ".join((out + err).split()))
+
+    return run
+
+
+@pytest.fixture
+def write_site(tmp_path):
+    """Writes site.yaml from its top-level keys and returns its path."""
+
+    def write(**keys):
+        path = tmp_path / "site.yaml"
+        site = {"name": "test", "timezone": "UTC", "step": "1h"} | keys
+        path.write_text(yaml.safe_dump(site, allow_unicode=True, sort_keys=False), "utf-8")
+        return path
+
+    return write
