@@ -1,0 +1,184 @@
+"""The frame of every report. All text given to a Page is escaped; figures are plain Plotly dictionaries."""
+
+import html
+import json
+from collections.abc import Iterable, Sequence
+from functools import cache
+from importlib.util import find_spec
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from pipelines.outputs import plain
+
+Trace = dict[str, Any]
+# Okabe and Ito's colours, which most colour-blind readers tell apart, and some more for large sites.
+COLOURS = ("#0072b2", "#e69f00", "#009e73", "#d55e00", "#56b4e9", "#cc79a7", "#7f6bbd", "#8c6d31", "#b8ad1c")
+INK = "#1f2933"
+_FOLDER = Path(__file__).parent
+# Plotly reads some HTML in these, so they are escaped as well.
+_LABELS = {"name", "text", "hovertext", "ticktext"}
+
+
+def colour(index: int) -> str:
+    """The colour for the thing at this place in a list."""
+    return COLOURS[index % len(COLOURS)]
+
+
+def number(value: Any, digits: int | None = None) -> str:
+    """A figure for people: thousands marked, and fewer decimals the larger it is."""
+    if value is None or pd.isna(value):
+        return "–"
+    if digits is None:
+        size = abs(value)
+        digits = 0 if size >= 1000 or size < 5e-7 else 1 if size >= 100 else 2 if size >= 1 else 3
+    return f"{round(value, digits) + 0:,.{digits}f}"
+
+
+def _axis(values: Any) -> list[Any]:
+    """Times become local wall-clock text, which Plotly draws as it is."""
+    index = pd.Index(values)
+    if isinstance(index, pd.DatetimeIndex):
+        return list(np.datetime_as_string(index.tz_localize(None).to_numpy(), unit="m").tolist())
+    if pd.api.types.is_numeric_dtype(index):
+        return [float(f"{value:.7g}") for value in index]
+    return [html.escape(str(value), quote=False) for value in index]
+
+
+def line(x: Any, y: Any, name: str, colour: str | None = None, **more: Any) -> Trace:
+    """A line. `dash`, `shape` and `width` style it; other keywords go to the Plotly trace."""
+    style = {"color": colour, "width": 2} | {k: more.pop(k) for k in ("dash", "shape", "width") if k in more}
+    return {
+        "type": "scatter",
+        "mode": "lines",
+        "x": _axis(x),
+        "y": _axis(y),
+        "name": name,
+        "line": style,
+    } | more
+
+
+def band(
+    x: Any, low: Any, high: Any, name: str, colour: str = COLOURS[0], opacity: float = 0.2
+) -> list[Trace]:
+    """The two traces that shade between `low` and `high`."""
+    shade = f"{colour}{round(255 * opacity):02x}"
+    common = {"width": 0, "legendgroup": name}
+    return [
+        line(x, low, name, colour, showlegend=False, **common),
+        line(x, high, name, colour, fill="tonexty", fillcolor=shade, **common),
+    ]
+
+
+def bars(x: Any, y: Any, name: str, colour: str | None = None, **more: Any) -> Trace:
+    """Bars. Other keywords go to the Plotly trace."""
+    return {"type": "bar", "x": _axis(x), "y": _axis(y), "name": name, "marker": {"color": colour}} | more
+
+
+def _escape_labels(value: Any, is_label: bool = False) -> Any:
+    if isinstance(value, dict):
+        return {k: _escape_labels(item, k in _LABELS) for k, item in value.items() if item is not None}
+    if isinstance(value, list):
+        return [_escape_labels(item, is_label) for item in value]
+    return html.escape(value, quote=False) if is_label and isinstance(value, str) else value
+
+
+@cache
+def _plotly_script() -> str:
+    """Read as a file, since importing Plotly would add to every command's start-up."""
+    spec = find_spec("plotly")
+    assert spec is not None and spec.origin is not None
+    return (Path(spec.origin).parent / "package_data" / "plotly.min.js").read_text("utf-8")
+
+
+class Page:
+    """A report, built from top to bottom."""
+
+    def __init__(self, title: str, subtitle: str = "") -> None:
+        self._title = html.escape(title)
+        self._parts = [f"<h1>{self._title}</h1>", f'<p class="note">{html.escape(subtitle)}</p>']
+        self._plots: list[dict[str, Any]] = []
+
+    def figures(self, labelled: Iterable[tuple[str, str]]) -> None:
+        """A row of headline figures, each a label and a formatted value."""
+        cards = "".join(
+            f"<div><dt>{html.escape(label)}</dt><dd>{html.escape(value)}</dd></div>"
+            for label, value in labelled
+        )
+        self._parts.append(f'<dl class="figures">{cards}</dl>')
+
+    def warnings(self, messages: Sequence[str]) -> None:
+        """A box of warnings, if there are any."""
+        if messages:
+            items = "".join(f"<li>{html.escape(message)}</li>" for message in messages)
+            self._parts.append(f'<ul class="warnings">{items}</ul>')
+
+    def section(self, title: str, text: str = "") -> None:
+        """A heading, with a line on how to read what follows."""
+        self._parts.append(f"<h2>{html.escape(title)}</h2>")
+        self.text(text)
+
+    def text(self, text: str) -> None:
+        """A paragraph."""
+        if text:
+            self._parts.append(f'<p class="note">{html.escape(text)}</p>')
+
+    def table(self, rows: Iterable[Sequence[Any]], header: Sequence[str] = ()) -> None:
+        """A table. Numbers are formatted and set to the right; all else is shown as text."""
+
+        def is_number(value: Any) -> bool:
+            return value is None or (
+                isinstance(value, int | float | np.number) and not isinstance(value, bool)
+            )
+
+        def cell(value: Any) -> str:
+            if is_number(value):
+                return (
+                    f'<td class="n">{number(value, 0 if isinstance(value, int | np.integer) else None)}</td>'
+                )
+            return f"<td>{html.escape(str(value))}</td>"
+
+        rows = list(rows)
+        sides = [' class="n"' if is_number(value) else "" for value in (rows[0] if rows else header)]
+        head = "".join(
+            f"<th{side}>{html.escape(str(name))}</th>" for name, side in zip(header, sides, strict=False)
+        )
+        body = "".join(f"<tr>{''.join(map(cell, row))}</tr>" for row in rows)
+        self._parts.append(f'<div class="wide"><table><thead><tr>{head}</tr></thead>{body}</table></div>')
+
+    def plot(self, traces: Sequence[Trace], y_title: str = "", x_title: str = "", **layout: Any) -> None:
+        """A plot. Other keywords go to Plotly's layout; `xaxis` and `yaxis` add to the defaults."""
+        axes = {
+            key: {"title": {"text": title}, "automargin": True, "gridcolor": "#e8ebee"} | layout.pop(key, {})
+            for key, title in (("xaxis", x_title), ("yaxis", y_title))
+        }
+        defaults = {
+            "height": 340,
+            "margin": {"l": 10, "r": 10, "t": 10, "b": 10},
+            "font": {"family": "system-ui, sans-serif", "color": INK},
+            "colorway": list(COLOURS),
+            "showlegend": True,
+            "legend": {"orientation": "h", "x": 0, "y": 1.02, "yanchor": "bottom", "traceorder": "normal"},
+            "hovermode": "x unified",
+            "barmode": "relative",
+        }
+        self._parts.append(f'<div class="plot" id="plot{len(self._plots)}"></div>')
+        self._plots.append(_escape_labels(plain({"data": list(traces), "layout": defaults | axes | layout})))
+
+    def html(self) -> str:
+        """The whole report, with nothing to fetch."""
+        plots = json.dumps(self._plots, separators=(",", ":")).replace("<", "\\u003c")
+        script = (
+            f"<script>{_plotly_script()}</script>\n<script>{plots}.forEach((plot, i) => Plotly.newPlot("
+            "'plot' + i, plot.data, plot.layout, {responsive: true, displayModeBar: false}));</script>"
+        )
+        return (
+            '<!doctype html>\n<html lang="en"><head><meta charset="utf-8">\n'
+            '<meta name="viewport" content="width=device-width, initial-scale=1">\n'
+            f'<link rel="icon" href="data:,"><title>{self._title}</title>\n'
+            f"<style>{(_FOLDER / 'page.css').read_text('utf-8')}</style></head>\n<body><main>\n"
+            + "\n".join(self._parts)
+            + f"\n</main>{script if self._plots else ''}</body></html>\n"
+        )
