@@ -1,0 +1,1 @@
+"""The parts of the unattended run. `pipelines.workflows.nightly` joins them."""
