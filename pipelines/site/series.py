@@ -1,0 +1,104 @@
+"""A series of the site file: which file holds it, and how to read that file. Light to import."""
+
+from typing import Annotated, Any, Literal
+
+from pydantic import BeforeValidator, Field, model_validator
+
+from forecasting.inventory import Inventory
+from forecasting.settings import Distribution
+from scheduling.fields import Duration, Number, Strict
+
+
+def _as_text(value: Any) -> Any:
+    """YAML reads a column called 2024, or a meter number, as a number."""
+    if isinstance(value, list):
+        return [_as_text(item) for item in value]
+    if isinstance(value, bool):
+        return str(value).lower()
+    return str(value) if isinstance(value, int | float) else value
+
+
+Texts = Annotated[str | list[str], BeforeValidator(_as_text)]
+
+
+def as_list(value: str | list[str] | None) -> list[str]:
+    """A key that takes one text or several, as a list."""
+    return [] if value is None else [value] if isinstance(value, str) else list(value)
+
+
+class SeriesSpec(Strict):
+    """A quantity that varies in time. Only `file` and `column` are usually needed."""
+
+    file: Texts | None = Field(
+        None,
+        description="A path, a glob or a list of them, relative to the site file. Overlaps count once. "
+        "Without it, the series comes from `inventory`, `distribution` or `--scenarios`.",
+    )
+    column: Texts | None = Field(
+        None,
+        description="The column's name, or enough of it to tell it from the others. A list is summed. "
+        "Not needed where the file has one column of numbers, or one row a day.",
+    )
+    unit: str | None = Field(
+        None, description="The unit of the file's numbers, such as W, kWh or EUR/MWh. Wins over the header."
+    )
+    timezone: str | None = Field(
+        None,
+        description="The zone of times that carry no offset, such as UTC, Europe/Oslo or +01:00. "
+        "Default: the zone that the file states, else the site's.",
+    )
+    stamp: Literal["start", "end"] | None = Field(
+        None,
+        description="Whether a row's time is the start or the end of its interval. "
+        "Default: what the file states, else start.",
+    )
+    day_first: bool | None = Field(
+        None, description="Whether 03/04/2024 is 3 April. Needed only where the file's dates do not show it."
+    )
+    cumulative: bool | None = Field(
+        None, description="Whether the numbers are a meter's running total. Default: false."
+    )
+    where: dict[str, Texts] = Field(
+        default_factory=dict,
+        description="Keeps the rows whose named columns hold this value, or one of these, which are summed.",
+    )
+    known_ahead: Duration | None = Field(
+        None,
+        description="How far past a plan's start the values may be read; 1d is a local calendar day. "
+        "Without it, the series is forecast.",
+    )
+    time_column: Texts | None = Field(
+        None, description="The column, or the date and time columns, to use where the file has several."
+    )
+    sheet: Annotated[str, BeforeValidator(_as_text)] | None = Field(
+        None, description="The workbook's sheet, or a glob of the archive's members. Default: all that fit."
+    )
+    encoding: str | None = Field(
+        None, description="The text encoding, such as cp1250. Default: found from the file."
+    )
+    decimal: Literal[".", ","] | None = Field(
+        None, description="The decimal mark. Needed only where every number looks like 1,234."
+    )
+    scale: Number = Field(
+        1.0, description="A factor on every value: a current transformer's ratio, or -1 to turn the sign."
+    )
+    clean: bool = Field(
+        True, description="Whether spikes, stuck readings and zeros that are really gaps are removed."
+    )
+    inventory: Inventory | None = Field(None, description="Appliances that make up a load with no meter.")
+    distribution: Distribution | None = Field(
+        None, description="The mean and deviation of a series with no history."
+    )
+
+    @model_validator(mode="after")
+    def _one_source(self) -> "SeriesSpec":
+        given = [key for key in ("file", "inventory", "distribution") if getattr(self, key) is not None]
+        if len(given) > 1:
+            raise ValueError(f"give only one of {' and '.join(given)}")
+        if self.file is not None and not (self.file and all(as_list(self.file))):
+            raise ValueError("file is empty; give a path, a glob or a list of them")
+        if self.file is None and self.column is not None:
+            raise ValueError("column needs a file; add the key file")
+        if self.scale == 0:
+            raise ValueError("a scale of 0 would wipe out the series; give another factor")
+        return self
