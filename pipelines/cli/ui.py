@@ -1,0 +1,20 @@
+"""`morrow ui`"""
+
+from typing import Annotated
+
+import typer
+
+from pipelines.cli import options
+
+
+def ui(
+    site: options.SiteFile,
+    port: Annotated[int, typer.Option("--port", min=1, max=65535, help="The port, on 127.0.0.1.")] = 5000,
+    state: options.State = None,
+) -> None:
+    """Serves MLflow's own pages for the site's runs, to this machine only."""
+    from pipelines.site import load_site
+    from pipelines.state import State
+    from pipelines.workflows.ui import serve
+
+    serve(State.of(load_site(site, None).path, state), port)

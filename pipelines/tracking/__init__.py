@@ -1,0 +1,5 @@
+"""Records runs in MLflow, which is never in the way. Importing this does not import MLflow."""
+
+from pipelines.tracking.runs import Run, record
+
+__all__ = ["Run", "record"]

@@ -1,0 +1,66 @@
+"""The default store: a SQLite file and a folder of artifacts, in the state folder."""
+
+import sqlite3
+from contextlib import closing
+from pathlib import Path
+
+from filelock import FileLock
+
+DATABASE = "mlflow.db"
+ARTIFACTS = "artifacts"
+_BUSY_SECONDS = 10
+_CREATION_SECONDS = 90
+# Where MLflow keeps the absolute addresses of artifacts.
+_ADDRESSES = (
+    ("experiments", "artifact_location"),
+    ("runs", "artifact_uri"),
+    ("model_versions", "source"),
+    ("model_versions", "storage_location"),
+)
+
+
+def database_uri(path: Path) -> str:
+    """The address of a SQLite file, whatever characters its path holds."""
+    from sqlalchemy import URL
+
+    return URL.create("sqlite", database=str(path)).render_as_string()
+
+
+def _create(path: Path) -> None:
+    """Builds the tables under another name, since MLflow cannot open a store that was left half built."""
+    from mlflow.store.tracking.sqlalchemy_store import SqlAlchemyStore
+
+    draft = path.with_name(f".{path.name}.tmp")
+    for leftover in path.parent.glob(f"{draft.name}*"):
+        leftover.unlink()
+    store = SqlAlchemyStore(database_uri(draft), (path.parent / ARTIFACTS).as_uri())
+    store.engine.dispose()
+    draft.replace(path)
+
+
+def _follow_move(database: sqlite3.Connection, artifacts: str) -> None:
+    """After the state folder was moved or copied, points the store at the artifacts that came with it."""
+    default = database.execute("SELECT artifact_location FROM experiments WHERE experiment_id = 0").fetchone()
+    before = default[0].removesuffix("/0") if default else artifacts
+    if before != artifacts and before.endswith(f"/{ARTIFACTS}"):
+        for table, column in _ADDRESSES:
+            database.execute(f"UPDATE {table} SET {column} = replace({column}, ?, ?)", (before, artifacts))
+
+
+def prepare(root: Path) -> str:
+    """Makes the store if it is new, checks that it can be written, and returns its address."""
+    path = root / DATABASE
+    if not path.exists():
+        root.mkdir(parents=True, exist_ok=True)
+        with FileLock(root / f"{DATABASE}.lock", timeout=_CREATION_SECONDS):
+            if not path.exists():
+                _create(path)
+    try:
+        with closing(sqlite3.connect(path, timeout=_BUSY_SECONDS)) as database, database:
+            database.execute("BEGIN IMMEDIATE")
+            _follow_move(database, (root / ARTIFACTS).as_uri())
+    except sqlite3.DatabaseError as error:
+        if error.sqlite_errorname in ("SQLITE_NOTADB", "SQLITE_CORRUPT", "SQLITE_ERROR"):
+            raise OSError(f"it is damaged ({error}). Move it aside, and a new one will be started") from error
+        raise
+    return database_uri(path)

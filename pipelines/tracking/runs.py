@@ -1,0 +1,140 @@
+"""Writes one finished run to MLflow."""
+
+import math
+import re
+import tempfile
+import time
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass, field
+from importlib.metadata import version
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from pipelines.state import State
+from pipelines.terminal import warn
+from pipelines.tracking import local, registry
+from pipelines.tracking.store import TrackingError, consult, experiment_name, is_server, outside_uri
+
+if TYPE_CHECKING:
+    from pipelines.site import Site
+
+PARENT_TAG = "mlflow.parentRunId"
+_LONGEST_KEY, _LONGEST_VALUE = 240, 6000
+
+
+@dataclass(frozen=True)
+class Run:
+    """What a command did. Nested `params` and `metrics` are flattened to dotted names.
+
+    The model in a `train` run becomes the registry's model in use, unless the tag `trial` is `lost`.
+    """
+
+    kind: str
+    name: str | None = None
+    params: Mapping[str, Any] = field(default_factory=dict)
+    metrics: Mapping[str, Any] = field(default_factory=dict)
+    curves: Mapping[str, Sequence[float]] = field(default_factory=dict)
+    tags: Mapping[str, Any] = field(default_factory=dict)
+    files: Mapping[str, str | bytes] = field(default_factory=dict)
+    model_folder: Path | None = None
+    parent: str | None = None
+
+
+def flatten(values: Mapping[str, Any], prefix: str = "") -> Iterator[tuple[str, Any]]:
+    """Each value of a nested mapping, with its dotted name."""
+    for key, value in values.items():
+        if isinstance(value, Mapping) and value:
+            yield from flatten(value, f"{prefix}{key}.")
+        else:
+            yield f"{prefix}{key}", value
+
+
+def _keyed(values: Mapping[str, Any]) -> dict[str, Any]:
+    """The flattened values under names that MLflow accepts, and that stay apart."""
+    keyed: dict[str, Any] = {}
+    for name, value in flatten(values):
+        key = re.sub(r"[^\w.\- ]|^\.", "_", name)[:_LONGEST_KEY]
+        while key in keyed:
+            key += "_"
+        if value is not None:
+            keyed[key] = value
+    return keyed
+
+
+def _text(value: Any) -> str:
+    return str(value.isoformat() if hasattr(value, "isoformat") else value)[:_LONGEST_VALUE]
+
+
+def is_figure(value: Any) -> bool:
+    """Whether `value` is a finite number."""
+    return hasattr(value, "__float__") and not hasattr(value, "__len__") and math.isfinite(value)
+
+
+def _settings(site: "Site") -> dict[str, Any]:
+    """The site file, with the defaults in force, so that runs compare by what they really used."""
+    in_force = {key: getattr(site, key).model_dump(mode="json") for key in ("forecast", "plan")}
+    return dict(site.document) | in_force
+
+
+def _experiment_id(client: Any, site: "Site", state: State) -> str:
+    from mlflow.exceptions import MlflowException
+
+    name = experiment_name(site, state)
+    if client.get_experiment_by_name(name) is None:
+        place = None if is_server(outside_uri()) else (state.root / local.ARTIFACTS / state.key).as_uri()
+        try:
+            client.create_experiment(name, place, {"mlflow.experimentKind": "custom_model_development"})
+        except MlflowException:
+            if client.get_experiment_by_name(name) is None:  # else another process was quicker
+                raise
+    experiment = client.get_experiment_by_name(name)
+    if experiment.lifecycle_stage == "deleted":
+        client.restore_experiment(experiment.experiment_id)
+    return str(experiment.experiment_id)
+
+
+def _write(client: Any, site: "Site", state: State, run: Run) -> str:
+    from mlflow.entities import Metric, Param
+
+    tags = {"kind": run.kind, "site": site.name, "morrow_version": version("morrow-microgrid")}
+    tags |= {key: _text(value) for key, value in _keyed({**run.tags, PARENT_TAG: run.parent}).items()}
+    name = run.name or f"{run.kind} {tags.get('start', '')[:10]}".strip()
+    run_id = client.create_run(
+        _experiment_id(client, site, state), tags=tags, run_name=name[:250]
+    ).info.run_id
+
+    now = int(1000 * time.time())
+    curves = _keyed(run.curves)
+    points = [(key, value, 0) for key, value in _keyed(run.metrics).items() if key not in curves]
+    points += [(key, value, step) for key, curve in curves.items() for step, value in enumerate(curve)]
+    params = _keyed(dict(flatten(_settings(site))) | dict(flatten(run.params)))
+    client.log_batch(
+        run_id,
+        metrics=[Metric(key, float(value), now, step) for key, value, step in points if is_figure(value)],
+        params=[Param(key, _text(value)) for key, value in params.items()],
+    )
+    with tempfile.TemporaryDirectory() as staging:
+        for file, content in {"site.yaml": site.yaml_text(), **run.files}.items():
+            Path(staging, file).write_bytes(content.encode() if isinstance(content, str) else content)
+        if run.model_folder is not None:
+            registry.package(run.model_folder, site, Path(staging))
+        client.log_artifacts(run_id, staging)
+    if run.model_folder is not None and run.kind == "train":
+        registry.register(client, experiment_name(site, state), run_id, in_use=tags.get("trial") != "lost")
+    # Only now is the run whole: `compare` passes over one that was cut short.
+    client.set_terminated(run_id)
+    return str(run_id)
+
+
+def write_run(site: "Site", state: State, run: Run) -> str:
+    """Records a run and returns its id, or raises TrackingError."""
+    return consult(state, lambda client: _write(client, site, state, run))
+
+
+def record(site: "Site", state: State, run: Run) -> str | None:
+    """Records a run with its site file, and returns its id. A failure costs a warning and gives None."""
+    try:
+        return write_run(site, state, run)
+    except TrackingError as error:
+        warn(f"{error} This run is not recorded; its results are not affected.")
+        return None

@@ -1,0 +1,130 @@
+"""Reaches the tracking store, and gives up within seconds on one that does not answer."""
+
+import logging
+import os
+import re
+import ssl
+import threading
+import time
+import urllib.error
+import urllib.request
+from collections.abc import Callable
+from concurrent.futures import Future
+from typing import TYPE_CHECKING, Any, TypeVar
+from urllib.parse import urlsplit
+
+from pipelines.state import State
+from pipelines.tracking import local
+
+if TYPE_CHECKING:
+    from pipelines.site import Site
+
+T = TypeVar("T")
+
+PROBE_SECONDS = 4
+WORK_SECONDS = 45
+# A store that did not answer is left alone for this long, so that many runs do not each wait for it.
+REST_SECONDS = 60
+NO_OUTSIDE_CALLS = {"MLFLOW_DISABLE_TELEMETRY": "true", "MLFLOW_MODEL_CATALOG_URI": ""}
+# MLflow's own defaults retry for minutes and print as they go. A user's settings win over these.
+_QUICK_AND_QUIET = {
+    "MLFLOW_HTTP_REQUEST_MAX_RETRIES": "0",
+    "MLFLOW_HTTP_REQUEST_TIMEOUT": "15",
+    "MLFLOW_LOGGING_LEVEL": "CRITICAL",
+    "MLFLOW_ENABLE_ARTIFACTS_PROGRESS_BAR": "false",
+    "MLFLOW_SUPPRESS_PRINTING_URL_TO_STDOUT": "true",
+    "MLFLOW_DISABLE_AGENT_HINT": "true",
+    "MLFLOW_UV_AUTO_DETECT": "false",
+}
+_silent_since: dict[str, float] = {}
+
+
+class TrackingError(OSError):
+    """The store could not be read or written. The message says which, and why."""
+
+
+def outside_uri() -> str | None:
+    """The store that MLFLOW_TRACKING_URI names, if it names one."""
+    return os.environ.get("MLFLOW_TRACKING_URI", "").strip() or None
+
+
+def is_server(uri: str | None) -> bool:
+    """Whether `uri` is that of an MLflow server, and not of a database."""
+    return uri is not None and uri.lower().startswith(("http://", "https://"))
+
+
+def without_passwords(text: str) -> str:
+    """`text`, with the user and password taken out of each address in it."""
+    return re.sub(r"://[^/\s]*@", "://", text)
+
+
+def experiment_name(site: "Site", state: State) -> str:
+    """The name of the site's experiment, and of its registered model."""
+    if outside_uri() is None:
+        return state.key
+    # A shared store may meet many files called site.yaml.
+    return re.sub(r"[^\w-]+", "_", site.name)[:60] + f"-{state.key}"
+
+
+def _probe(uri: str) -> None:
+    """Raises unless the server answers. This costs far less than importing MLflow to find out."""
+    address = urlsplit(without_passwords(uri))
+    try:
+        health = address._replace(path=address.path.rstrip("/") + "/health").geturl()
+        urllib.request.urlopen(health, timeout=PROBE_SECONDS).close()
+    except urllib.error.HTTPError as answer:
+        answer.close()  # MLflow may hold the login that this request lacked
+    except urllib.error.URLError as error:
+        if not isinstance(error.reason, ssl.SSLError):  # or the certificate
+            raise error.reason if isinstance(error.reason, OSError) else error from None
+
+
+def _within(seconds: float, work: Callable[[], T]) -> T:
+    """Runs `work` in a thread that is abandoned, and holds up no exit, if it overruns."""
+    result: Future[T] = Future()
+
+    def attempt() -> None:
+        try:
+            result.set_result(work())
+        except Exception as error:
+            result.set_exception(error)
+
+    threading.Thread(target=attempt, daemon=True).start()
+    return result.result(seconds)
+
+
+def _client(state: State) -> Any:
+    uri = outside_uri()
+    if uri is not None and is_server(uri):
+        _within(PROBE_SECONDS + 1, lambda: _probe(uri))
+    os.environ.update(NO_OUTSIDE_CALLS)
+    for name, value in _QUICK_AND_QUIET.items():
+        os.environ.setdefault(name, value)
+    import sqlalchemy
+    from mlflow import MlflowClient
+
+    logging.getLogger("alembic").setLevel(logging.ERROR)
+    if uri is None:
+        own = local.prepare(state.root)
+        return MlflowClient(own, own)
+    if uri.startswith(("postgresql", "mysql", "mssql")):
+        # MLflow would go on trying a database that is down for 100 seconds.
+        _within(PROBE_SECONDS, lambda: sqlalchemy.create_engine(uri).connect().close())
+    return _within(WORK_SECONDS, lambda: MlflowClient(uri, uri))
+
+
+def consult(state: State, work: Callable[[Any], T]) -> T:
+    """Calls `work` with an MlflowClient. Whatever goes wrong is raised, soon, as a TrackingError."""
+    place = outside_uri() or str(state.root / local.DATABASE)
+    try:
+        if time.monotonic() < _silent_since.get(place, -REST_SECONDS) + REST_SECONDS:
+            raise ConnectionError("it did not answer a moment ago")
+        client = _client(state)
+        return _within(WORK_SECONDS, lambda: work(client))
+    except Exception as error:
+        reason = str(error).strip().partition("\n")[0][:300]
+        if isinstance(error, TimeoutError):
+            _silent_since[place] = time.monotonic()
+            reason = "it did not answer in time"
+        message = f"MLflow at {place} could not be used: {reason or type(error).__name__}"
+        raise TrackingError(without_passwords(message).rstrip(".") + ".") from error
