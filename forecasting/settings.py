@@ -1,0 +1,158 @@
+"""How the forecaster is trained and how scenarios are drawn. Light to import."""
+
+from dataclasses import dataclass, fields, replace
+from datetime import date
+from typing import Annotated, Any, Literal, Self
+
+from pydantic import BeforeValidator, Field, model_validator
+
+from forecasting.fields import SEASONS, Real, Season, Strict, Whole
+
+Weekday = Literal["mon", "tue", "wed", "thu", "fri", "sat", "sun"]
+Shape = Literal["normal", "weibull", "beta"]
+
+
+@dataclass(frozen=True)
+class Recipe:
+    """A preset with the user's overrides applied. `ForecastSettings` describes the fields."""
+
+    networks: int = 3
+    hidden_units: int = 32
+    max_epochs: int = 16
+    patience: int = 4
+    learning_rate: float = 0.004
+    gradient_clip: float = 1.0
+    validation_share: float = 0.15
+    trees: int = 200
+    windows: int = 2400
+    seasonal: bool = True  # whether the seasonal members join the blend
+    plain: bool = False  # paper A's network: a linear layer on the LSTM, and no input but the series itself
+
+
+PRESETS = {
+    "default": Recipe(),
+    "lstm": Recipe(trees=0, seasonal=False),
+    "quick": Recipe(networks=1, hidden_units=16, max_epochs=5, learning_rate=0.01, trees=30, windows=400),
+    "naive": Recipe(networks=0, trees=0),
+    "paper_a": Recipe(
+        networks=1,
+        hidden_units=200,
+        max_epochs=210,
+        patience=210,
+        learning_rate=0.005,
+        validation_share=0.3,
+        trees=0,
+        windows=256,
+        seasonal=False,
+        plain=True,
+    ),
+}
+
+
+class ScenarioSettings(Strict):
+    """The Monte Carlo sample from which a few scenarios are chosen."""
+
+    tolerance: Real = Field(
+        0.01,
+        gt=0,
+        le=1,
+        description="Sampling stops once the standard error of each series' mean is below this share of it.",
+    )
+    max_paths: Whole = Field(
+        1000, ge=10, le=5000, description="The most paths drawn, whatever the tolerance."
+    )
+    load_levels: Literal[13] | None = Field(
+        None, description="13 rounds each load to paper B's 13 levels, half a deviation apart."
+    )
+
+
+class ForecastSettings(Strict):
+    """The site file's `forecast` key. What is left out is taken from the preset."""
+
+    source: Literal["model", "distributions"] = Field(
+        "model",
+        description="`model`: quantiles and scenarios come from the trained forecaster. `distributions`: "
+        "from Weibull, Beta and normal distributions fitted by season and hour, with no training.",
+    )
+    preset: Literal["default", "lstm", "quick", "naive", "paper_a"] = Field(
+        "default",
+        description="`default`: LSTMs blended with trees and seasonal forecasts. `lstm`: the LSTMs alone. "
+        "`quick`: a small blend that trains in seconds. `naive`: seasonal forecasts only. "
+        "`paper_a`: paper A's network and settings.",
+    )
+    seed: Whole = Field(0, ge=0, lt=2**31, description="Seeds training and scenarios.")
+    networks: Whole | None = Field(None, ge=0, le=20, description="LSTMs in each series' ensemble.")
+    hidden_units: Whole | None = Field(None, ge=1, le=1024, description="Hidden units of each LSTM.")
+    max_epochs: Whole | None = Field(None, ge=1, le=10_000, description="The most passes over the windows.")
+    patience: Whole | None = Field(
+        None, ge=1, le=10_000, description="Epochs without a better validation loss before training stops."
+    )
+    learning_rate: Real | None = Field(None, gt=0, le=1, description="Adam's learning rate.")
+    gradient_clip: Real | None = Field(None, gt=0, description="The largest norm of a gradient.")
+    validation_share: Real | None = Field(
+        None, ge=0.05, le=0.5, description="The share of the history, at its end, that is held out."
+    )
+    trees: Whole | None = Field(
+        None, ge=0, le=5000, description="The most boosted trees for each quantile; 0 leaves them out."
+    )
+    windows: Whole | None = Field(
+        None, ge=50, le=50_000, description="The most training windows for a series, which bounds the time."
+    )
+    weekend: list[Weekday] | None = Field(
+        None, description="The weekly days off. Default: the country's, else sat and sun."
+    )
+    closed: list[date] = Field([], description="Dates that count as holidays, beside the public ones.")
+    scenarios: ScenarioSettings = Field(default_factory=ScenarioSettings, description="How paths are drawn.")
+
+    def recipe(self) -> Recipe:
+        """The preset, with every key that was given in its place."""
+        given = {field.name: getattr(self, field.name, None) for field in fields(Recipe)}
+        chosen: dict[str, Any] = {name: value for name, value in given.items() if value is not None}
+        return replace(PRESETS[self.preset], **chosen)
+
+
+def _by_season(value: Any) -> Any:
+    """Every accepted form as a profile for each season, so that a fault gets one message."""
+    seasons = value if isinstance(value, dict) else dict.fromkeys(SEASONS, value)
+    if set(seasons) != set(SEASONS):
+        raise ValueError(f"give a value for each of {', '.join(SEASONS)}, and for nothing else")
+    return {season: day if isinstance(day, list | tuple) else [day] for season, day in seasons.items()}
+
+
+_Day = Annotated[list[Real], Field(min_length=1, max_length=288)]
+SeasonalProfile = Annotated[
+    dict[Season, _Day],
+    BeforeValidator(
+        _by_season, json_schema_input_type=float | list[float] | dict[Season, float | list[float]]
+    ),
+]
+
+
+class Distribution(Strict):
+    """A series with no file, given by its mean and standard deviation."""
+
+    mean: SeasonalProfile = Field(
+        description="In the series' unit: a number, a list that divides the day evenly from midnight, "
+        "or one of those for each of spring, summer, autumn and winter."
+    )
+    deviation: SeasonalProfile = Field(description="The standard deviation, in the same unit and forms.")
+    shape: Shape | None = Field(
+        None, description="Default: weibull for wind speed, beta for irradiance and output, else normal."
+    )
+    ceiling: Real | None = Field(
+        None,
+        gt=0,
+        description="The largest value, in the series' unit, of a beta distribution. Default: the asset's "
+        "rating or 1000 W/m2, or three deviations above the mean if that is more or neither applies.",
+    )
+
+    @model_validator(mode="after")
+    def _possible(self) -> Self:
+        means = [value for day in self.mean.values() for value in day]
+        if any(value < 0 for day in self.deviation.values() for value in day):
+            raise ValueError("deviation cannot be negative")
+        if self.shape in ("weibull", "beta") and min(means) < 0:
+            raise ValueError(f"the mean of a {self.shape} distribution cannot be negative")
+        if self.ceiling is not None and max(means) > self.ceiling:
+            raise ValueError(f"mean reaches {max(means):g}, above ceiling; raise ceiling or leave it out")
+        return self
