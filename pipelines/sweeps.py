@@ -18,10 +18,9 @@ from pipelines.site import Site, load_site
 from pipelines.state import State
 from pipelines.terminal import progress_bar, say, show_json, show_table
 from pipelines.tracking import Run, record
-from pipelines.tracking.runs import flatten, is_figure
+from pipelines.tracking.runs import HEADLINES, flatten, is_figure
 
 MOST_RUNS = 1000
-_FIGURES_SHOWN = 5
 
 
 @dataclass(frozen=True)
@@ -140,7 +139,7 @@ def run_sweep(
     table["error"] = [outcome.error or "" for outcome in outcomes]
     status = exit_status(outcomes, any(run.tags.get("degraded") for run in runs))
     keys = list(points[0])
-    result = SweepResult(table, keys, list(table.columns[len(keys) : -2][:_FIGURES_SHOWN]), status, out)
+    result = SweepResult(table, keys, list(table.columns[len(keys) : -2][:HEADLINES]), status, out)
     title = name or f"{kind} sweep of {', '.join(keys)}"
     short = [", ".join(point.values()) for point in points]
     files = {"sweep.csv": csv_text(table), "report.html": _report(f"{sites[0].name}: {title}", result, short)}

@@ -18,7 +18,8 @@ from pipelines.tracking.store import TrackingError, consult, experiment_name, is
 if TYPE_CHECKING:
     from pipelines.site import Site
 
-PARENT_TAG = "mlflow.parentRunId"
+PARENT_TAG, HEADLINE_TAG, CURVES_TAG = "mlflow.parentRunId", "headline", "curves"
+HEADLINES = 5  # how many of a run's first metrics stand for it in a short table
 _LONGEST_KEY, _LONGEST_VALUE = 240, 6000
 
 
@@ -98,14 +99,17 @@ def _write(client: Any, site: "Site", state: State, run: Run) -> str:
 
     tags = {"kind": run.kind, "site": site.name, "morrow_version": version("morrow-microgrid")}
     tags |= {key: _text(value) for key, value in _keyed({**run.tags, PARENT_TAG: run.parent}).items()}
+    curves = _keyed(run.curves)
+    figures = {key: value for key, value in _keyed(run.metrics).items() if is_figure(value)}
+    # MLflow keeps no order among metrics, and does not say which have a history.
+    tags |= {HEADLINE_TAG: ",".join(list(figures)[:HEADLINES]), CURVES_TAG: _text(",".join(curves))}
     name = run.name or f"{run.kind} {tags.get('start', '')[:10]}".strip()
     run_id = client.create_run(
         _experiment_id(client, site, state), tags=tags, run_name=name[:250]
     ).info.run_id
 
     now = int(1000 * time.time())
-    curves = _keyed(run.curves)
-    points = [(key, value, 0) for key, value in _keyed(run.metrics).items() if key not in curves]
+    points = [(key, value, 0) for key, value in figures.items() if key not in curves]
     points += [(key, value, step) for key, curve in curves.items() for step, value in enumerate(curve)]
     params = _keyed(dict(flatten(_settings(site))) | dict(flatten(run.params)))
     client.log_batch(

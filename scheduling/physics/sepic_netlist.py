@@ -13,7 +13,7 @@ def netlist(circuit: Circuit, capacitors: Capacitors, parts: Parasitics) -> str:
     point = analyse(circuit)
     period = 1 / circuit.frequency
     on, end = circuit.duty * period, PERIODS * period
-    edge = min(on, period - on) / 1000
+    step, edge = period / _STEPS_A_PERIOD, min(on, period - on) / 1000
     # A simulator cannot take ideal parts. These scale with the circuit, and each loses about 0.01%.
     least_ohm = 1e-4 * circuit.vin / point.switch_peak_current
     open_ohm = 1e5 * circuit.load_ohm
@@ -63,7 +63,7 @@ def netlist(circuit: Circuit, capacitors: Capacitors, parts: Parasitics) -> str:
         "Eout out 0 o b 1\nEcs vcs 0 x a 1\nEca vca 0 c b 1",
         f".model switch sw(vt=0.5 ron={max(parts.switch_ohm, least_ohm):.6g} roff={open_ohm:.6g})",
         f".options method=gear reltol=3e-4 abstol={1e-4 * point.iout:.6g} vntol={1e-5 * circuit.vin:.6g}",
-        f".tran {period / _STEPS_A_PERIOD:.6g} {end - (period - on) / 2:.9g} 0 {period / _STEPS_A_PERIOD:.6g} uic",
+        f".tran {step:.6g} {end - (period - on) / 2:.9g} 0 {step:.6g} uic",
         measure("vout_mean", "avg", "v(out)", settled),
         measure("vcs_mean", "avg", "v(vcs)", settled),
         measure("iin_mean", "avg", "par('-i(Vin)')", settled),

@@ -1,0 +1,53 @@
+"""`morrow compare`"""
+
+from typing import Annotated
+
+import typer
+
+from pipelines.cli import options
+
+_SETTINGS_SHOWN = 6
+
+
+def compare(
+    site_file: options.SiteFile,
+    runs: Annotated[
+        list[str] | None,
+        typer.Argument(metavar="[RUN]...", help="Names or ids of runs or sweeps. Default: the newest runs."),
+    ] = None,
+    kind: Annotated[str | None, typer.Option(help="Only runs of this command, such as backtest.")] = None,
+    last: Annotated[int, typer.Option(min=1, metavar="N", help="How many of the newest of each kind.")] = 10,
+    out: options.Out = options.DEFAULT_OUT,
+    state: options.State = None,
+    as_json: options.Json = False,
+) -> None:
+    """Shows recorded runs side by side: the settings that differ, their figures and their plots."""
+    import pandas as pd
+
+    from pipelines.outputs import csv_text, publish, require_writable
+    from pipelines.reports.compare import compare_report
+    from pipelines.reports.page import number
+    from pipelines.site import load_site
+    from pipelines.state import State
+    from pipelines.terminal import say, show_json, show_table, warn
+    from pipelines.workflows.compare import compare_runs
+
+    site = load_site(site_file, None)
+    require_writable(out, "--out")
+    comparisons = compare_runs(site, State.of(site.path, state), runs or (), kind, last)
+    table = pd.concat([comparison.table() for comparison in comparisons]).reset_index()
+    publish(out, {"compare.csv": csv_text(table), "report.html": compare_report(site.name, comparisons)})
+    warn(*(message for comparison in comparisons for message in comparison.warnings))
+    if as_json:
+        show_json({comparison.kind: comparison.summary() for comparison in comparisons})
+        return
+    for comparison in comparisons:
+        # A terminal has room for few columns, so a run's settings and figures are lines of one cell each.
+        rows = []
+        for label in comparison.runs.index:
+            settings = [f"{key}={value}" for key, value in comparison.settings.loc[label].items()]
+            settings[_SETTINGS_SHOWN:] = ["..."] if settings[_SETTINGS_SHOWN:] else []
+            figures = [f"{key} {number(comparison.metrics.loc[label, key])}" for key in comparison.headline]
+            rows.append([label, "\n".join(settings), "\n".join(figures)])
+        show_table(f"{comparison.kind} runs", rows, ["Run", "Settings that differ", "Figures"])
+    say(f"Report: {out / 'report.html'}")

@@ -1,0 +1,63 @@
+"""The report of `morrow compare`."""
+
+from collections.abc import Sequence
+
+import pandas as pd
+
+from pipelines.reports.page import Page, bars, colour, line
+from pipelines.workflows.compare import Comparison
+
+_MOST_OVERLAYS = 12
+
+
+def _across(page: Page, title: str, frame: pd.DataFrame) -> None:
+    """A table with a column for each run."""
+    page.table([[name, *column] for name, column in frame.items()], [title, *frame.index])
+
+
+def _add_kind(page: Page, comparison: Comparison) -> None:
+    runs, labels = comparison.runs, list(comparison.runs.index)
+    page.section(f"{comparison.kind.capitalize()} runs")
+    page.warnings(comparison.warnings)
+    about = {
+        "Recorded": [f"{time:%Y-%m-%d %H:%M}" for time in runs["recorded"]],
+        "From": runs["start"].str[:16].str.replace("T", " "),
+        "To": runs["end"].str[:16].str.replace("T", " "),
+        "Data": runs["data_digest"].str[:8],
+        "Model from run": runs["training_run"].str[:8],
+        "Id": runs["run_id"].str[:8],
+    }
+    _across(page, "Run", pd.DataFrame({key: row for key, row in about.items() if any(row)}, index=labels))
+    if len(comparison.settings.columns):
+        _across(page, "Settings that differ", comparison.settings)
+    elif len(labels) > 1:
+        page.text("These runs have the same settings.")
+    _across(page, "Figures", comparison.metrics)
+
+    if comparison.headline and len(labels) > 1:
+        first = comparison.headline[0]
+        heights = bars(labels, comparison.metrics[first], first)
+        heights["marker"] = {"color": [colour(place) for place in range(len(labels))]}
+        page.plot([heights], first, xaxis={"type": "category"}, showlegend=False, height=280)
+    # A column that never moves, such as an idle generator's, would only lengthen the page.
+    moving = {
+        title: overlay
+        for title, overlay in comparison.overlays.items()
+        if pd.concat(list(overlay.lines.values())).nunique() > 1
+    }
+    for title, overlay in list(moving.items())[:_MOST_OVERLAYS]:
+        traces = [
+            line(values.index, values, label, colour(labels.index(label)), width=1.5)
+            for label, values in overlay.lines.items()
+        ]
+        page.plot(traces, title, overlay.x_title, height=280)
+    if len(moving) > _MOST_OVERLAYS:
+        page.text(f"Not drawn: {', '.join(list(moving)[_MOST_OVERLAYS:])}.")
+
+
+def compare_report(site_name: str, comparisons: Sequence[Comparison]) -> str:
+    """Each kind of run in turn: what differs, the figures, and the plots laid over each other."""
+    page = Page(f"{site_name}: runs side by side", "Oldest on the left.")
+    for comparison in comparisons:
+        _add_kind(page, comparison)
+    return page.html()
