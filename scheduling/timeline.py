@@ -96,3 +96,15 @@ class Timeline:
     def minute_of_day(self) -> np.ndarray:
         """Wall-clock minutes since midnight as each step starts."""
         return (self.wall - self.days).astype(int)
+
+    @cached_property
+    def day_hours(self) -> np.ndarray:
+        """The length of each step's whole local day: 23, 24 or 25 hours."""
+        days, place = np.unique(self.days, return_inverse=True)
+        first, last = (
+            pd.DatetimeIndex(dates).tz_localize(
+                self.edges.tz, ambiguous=np.ones(len(days), bool), nonexistent="shift_forward"
+            )
+            for dates in (days, days + 1)
+        )
+        return np.asarray((last - first) / HOUR)[place]

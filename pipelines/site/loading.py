@@ -1,0 +1,119 @@
+"""From a site file and its overrides to a Site, or to a message that says what to change."""
+
+import json
+from collections.abc import Iterator, Sequence
+from difflib import get_close_matches
+from pathlib import Path
+from typing import Any, get_args
+
+from pydantic import BaseModel, ValidationError
+
+from pipelines.errors import InputError
+from pipelines.site.model import Site
+from pipelines.site.yaml_text import line_of, parse, read_text
+from scheduling.assets import ASSET_TYPES
+
+_MOST_FAULTS = 10
+
+
+def load_site(path: str | Path, overrides: Sequence[str] | None = None) -> Site:
+    """Reads a site file. Each override is `key.path=value`, with the value in YAML."""
+    path = Path(path)
+    document, nodes = parse(read_text(path), str(path))
+    if not isinstance(document, dict):
+        raise InputError(
+            f"{path} is not a site file: it needs keys such as name, timezone and assets. See morrow init."
+        )
+    # Written out, so that an override of one alias leaves the others alone.
+    document = json.loads(json.dumps(document, default=str))
+    overridden = [_override(document, text) for text in overrides or ()]
+    try:
+        return Site.model_validate(document).read_from(path, document)
+    except ValidationError as error:
+        lines = []
+        for keys, message in _faults(error, document):
+            line = line_of(nodes, keys)
+            by_flag = any(
+                keys[: len(given)] == given or keys == given[: len(keys)] != () for given in overridden
+            )
+            place = f"{path}, with --set" if by_flag else f"{path}, line {line}" if line else str(path)
+            lines.append(f"{place}: {'.'.join(map(str, keys))}: {message}" if keys else f"{place}: {message}")
+        more = [f"There are {len(lines) - _MOST_FAULTS} more."] if len(lines) > _MOST_FAULTS else []
+        raise InputError("\n".join(lines[:_MOST_FAULTS] + more)) from error
+
+
+def _override(document: dict[str, Any], text: str) -> tuple[str, ...]:
+    """Applies one `--set`, and returns its keys. The value `null` removes the key."""
+    key, equals, value_text = text.partition("=")
+    keys = tuple(key.strip().split("."))
+    if not equals or not all(keys):
+        raise InputError(f"--set {text}: write it as key.path=value, such as --set plan.method=robust.")
+    value, _ = parse(value_text, f"--set {key}")
+    holder: Any = document
+    for depth, name in enumerate(keys):
+        is_last = depth == len(keys) - 1
+        if isinstance(holder, list) and name.isdecimal() and int(name) < len(holder):
+            holder[int(name)] = value if is_last else holder[int(name)]
+            holder = holder[int(name)]
+        elif not isinstance(holder, dict):
+            raise InputError(
+                f"--set {text}: {'.'.join(keys[:depth])} has no key {name}. Set it whole instead."
+            )
+        elif is_last and value is None:
+            holder.pop(name, None)
+        else:
+            if is_last or holder.get(name) is None:
+                holder[name] = value if is_last else {}
+            holder = holder[name]
+    return keys
+
+
+def _faults(error: ValidationError, document: dict[str, Any]) -> Iterator[tuple[tuple[Any, ...], str]]:
+    """Unknown keys come first, since a misspelt key is also a missing one."""
+    for fault in sorted(error.errors(), key=lambda fault: fault["type"] != "extra_forbidden"):
+        # Pydantic names the branch of a union among the keys.
+        keys = tuple(key for key in fault["loc"] if not str(key).startswith("<") and "[" not in str(key))
+        if fault["type"] == "extra_forbidden":
+            known = _keys_allowed(keys[:-1], document)
+            like = get_close_matches(str(keys[-1]).lower(), known, 1)
+            yield (
+                keys,
+                "unknown key. " + (f"Did you mean {like[0]}?" if like else f"Use one of {', '.join(known)}."),
+            )
+        elif fault["type"] == "missing":
+            yield keys, "this key is needed. Add it."
+        elif fault["type"] == "value_error":
+            for message in fault["msg"].removeprefix("Value error, ").splitlines():
+                place, colon, rest = message.partition(": ")
+                if not keys and colon:
+                    yield tuple(place.split(".")), rest
+                else:
+                    yield keys, message.rstrip(".") + "."
+        else:
+            wanted = (
+                fault["msg"]
+                .replace("Input should", "it should")
+                .replace("a valid dictionary", "keys and values")
+            )
+            wanted = wanted.partition(" or instance of")[0].partition(", unable to")[0]
+            is_percent = fault["type"].startswith("less_than") and fault.get("ctx") in ({"le": 1}, {"lt": 1})
+            hint = " Write a share, such as 0.95 for 95%." if is_percent else ""
+            yield keys, f"{wanted}, not {repr(fault['input'])[:60]}.{hint}"
+
+
+def _models_in(annotation: Any) -> list[type[BaseModel]]:
+    if isinstance(annotation, type) and issubclass(annotation, BaseModel):
+        return [annotation]
+    return [model for argument in get_args(annotation) for model in _models_in(argument)]
+
+
+def _keys_allowed(keys: tuple[Any, ...], document: dict[str, Any]) -> list[str]:
+    model: type[BaseModel] = Site
+    if keys[:1] == ("assets",):
+        model, keys = ASSET_TYPES[document["assets"][keys[1]]["type"]], keys[2:]
+    elif keys[:1] == ("series",):
+        keys = keys[:1] + keys[2:]
+    for key in keys:
+        if key in model.model_fields:
+            model = next(iter(_models_in(model.model_fields[key].annotation)), model)
+    return list(model.model_fields)

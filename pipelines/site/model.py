@@ -1,0 +1,245 @@
+"""The site file's top level."""
+
+import re
+from dataclasses import dataclass
+from datetime import date, datetime, timedelta
+from difflib import get_close_matches
+from functools import cached_property
+from pathlib import Path
+from typing import Annotated, Any, Self
+from zoneinfo import ZoneInfo, ZoneInfoNotFoundError, available_timezones
+
+import pandas as pd
+from pydantic import (
+    BeforeValidator,
+    Field,
+    PlainValidator,
+    PrivateAttr,
+    SerializeAsAny,
+    field_validator,
+    model_validator,
+)
+
+from forecasting.settings import ForecastSettings
+from pipelines.errors import InputError
+from pipelines.nightly.settings import NightlySettings
+from pipelines.site.series import SeriesSpec
+from pipelines.site.yaml_text import dump
+from scheduling.assets import Asset, Generator, Grid, Store, parse_asset
+from scheduling.assets.base import HEAT
+from scheduling.assets.storage import Storage
+from scheduling.fields import Duration, Strict
+from scheduling.plant import layout_faults, unfed_assets
+from scheduling.settings import PlanSettings
+from scheduling.sizing.settings import SizingSettings
+from scheduling.timeline import Timeline, localise
+from scheduling.varying import stated_numbers, varying_values
+
+Text = Annotated[str, BeforeValidator(lambda value: str(value) if type(value) in (int, float) else value)]
+# Columns of scenarios.csv and series.csv that are not series.
+_TAKEN_NAMES = ("time", "scenario", "probability")
+
+
+class Location(Strict):
+    """Where the site is, for the sun's position and public holidays."""
+
+    latitude: float = Field(ge=-90, le=90, description="Degrees north.")
+    longitude: float = Field(ge=-180, le=180, description="Degrees east.")
+    country: str | None = Field(None, description="The ISO code of the country, such as NO.")
+    region: Text | None = Field(
+        None, description="The code of its region, where holidays differ, such as ENG."
+    )
+
+
+@dataclass(frozen=True)
+class Role:
+    """What a series is to the first asset that reads it."""
+
+    kind: str
+    asset: str
+    rated_kw: float | None = None
+
+
+class Site(Strict):
+    """A site: its series, its equipment, and how it is forecast, planned and sized."""
+
+    name: Text = Field(min_length=1, description="Names the site in reports and in MLflow.")
+    timezone: str = Field(description="The zone of its calendar days and wall clock, such as Europe/Oslo.")
+    step: Duration = Field(
+        timedelta(hours=1), description="The length of a step: 5min to 6h, dividing a day."
+    )
+    currency: str = Field("", description="The currency of all prices, such as EUR.")
+    location: Location | None = Field(None, description="Where it is.")
+    series: dict[str, SeriesSpec] = Field({}, description="The quantities that vary in time, by name.")
+    assets: dict[str, Annotated[SerializeAsAny[Asset], PlainValidator(parse_asset)]] = Field(
+        {}, description="The equipment, by name."
+    )
+    forecast: ForecastSettings = Field(
+        default_factory=ForecastSettings, description="How series are forecast."
+    )
+    plan: PlanSettings = Field(default_factory=PlanSettings, description="How plans are made.")
+    nightly: NightlySettings = Field(default_factory=NightlySettings, description="The unattended run.")
+    sizing: SizingSettings = Field(default_factory=SizingSettings, description="How designs are judged.")
+
+    _path: Path = PrivateAttr(Path("site.yaml"))
+    _document: dict[str, Any] = PrivateAttr({})
+
+    @model_validator(mode="before")
+    @classmethod
+    def _empty_sections(cls, keys: Any) -> Any:
+        """A heading with nothing under it, as when its lines are commented out, is as good as none."""
+        keys = {key: value for key, value in keys.items() if value is not None or key not in cls.model_fields}
+        if isinstance(keys.get("series"), dict):
+            keys["series"] = {name: {} if spec is None else spec for name, spec in keys["series"].items()}
+        return keys
+
+    @field_validator("timezone")
+    @classmethod
+    def _known_zone(cls, name: str) -> str:
+        try:
+            return ZoneInfo(name).key
+        except (ZoneInfoNotFoundError, ValueError, OSError):
+            zones = {zone.lower(): zone for zone in available_timezones()}
+        if name.lower() in zones:
+            return zones[name.lower()]
+        like = [zones[zone] for zone in get_close_matches(name.lower(), zones, 1, 0.5)] or ["Europe/Oslo"]
+        raise ValueError(f"{name!r} is not a time zone; give a name such as {like[0]}")
+
+    @field_validator("step")
+    @classmethod
+    def _usable_step(cls, step: timedelta) -> timedelta:
+        minute = timedelta(minutes=1)
+        if not 5 * minute <= step <= 360 * minute or step % minute or timedelta(days=1) % step:
+            raise ValueError("give whole minutes from 5min to 6h that divide a day, such as 15min or 1h")
+        return step
+
+    @model_validator(mode="after")
+    def _names_agree(self) -> Self:
+        faults = layout_faults(self.assets, self.step)
+        faults += [
+            f"series.{name}: that name is taken; choose another."
+            for name in _TAKEN_NAMES
+            if name in self.series
+        ]
+        named = [(key, value) for key, _, _, value in self._varying() if isinstance(value, str)]
+        for section, kind, what in (("levels", Storage, "store"), ("meters", Grid, "grid")):
+            for asset, series in getattr(self.nightly, section).items():
+                named.append((f"nightly.{section}.{asset}", series))
+                if not isinstance(self.assets.get(asset), kind):
+                    faults.append(
+                        f"nightly.{section}.{asset}: there is no {what} of that name; use one in assets."
+                    )
+        known = f"one of {', '.join(self.series)}" if self.series else "a name defined under series"
+        faults += [
+            f"{key}: there is no series {value!r}; give a number, a list or {known}."
+            for key, value in named
+            if value not in self.series
+        ]
+        if self.location is None:
+            faults += [
+                f"assets.{name}.tilt: tilted panels need the sun's position; give the site a location."
+                for name, asset in self.assets.items()
+                if getattr(asset, "tilt", None) is not None
+            ]
+        if faults:
+            raise ValueError("\n".join(faults))
+        return self
+
+    def _varying(self) -> list[tuple[str, str, str, Any]]:
+        """The key, owner, kind and value of everything that may vary in time."""
+        owners: list[tuple[str, str, Strict]] = [
+            (f"assets.{n}.", n, asset) for n, asset in self.assets.items()
+        ]
+        return [
+            (key, owner, kind, value)
+            for prefix, owner, settings in [*owners, ("plan.", "plan", self.plan)]
+            for key, kind, value in varying_values(settings, prefix)
+        ]
+
+    def read_from(self, path: Path, document: dict[str, Any]) -> Self:
+        """Records the file and the mapping that this site was made from."""
+        self._path, self._document = path, document
+        return self
+
+    @property
+    def path(self) -> Path:
+        """The site file."""
+        return self._path
+
+    @property
+    def folder(self) -> Path:
+        """What the file's paths are relative to."""
+        return self._path.parent
+
+    @property
+    def document(self) -> dict[str, Any]:
+        """The file's keys, with overrides applied."""
+        return self._document
+
+    def yaml_text(self) -> str:
+        """The site as it was used, overrides included."""
+        return dump(self._document)
+
+    @property
+    def place(self) -> tuple[float, float] | None:
+        """Latitude and longitude."""
+        return (self.location.latitude, self.location.longitude) if self.location else None
+
+    @cached_property
+    def roles(self) -> dict[str, Role]:
+        """What each series that is put to use holds."""
+        roles: dict[str, Role] = {}
+        for _, owner, kind, value in self._varying():
+            if isinstance(value, str) and value not in roles:
+                asset = self.assets.get(owner)
+                kind = "heat_load" if kind == "load" and asset and asset.bus == HEAT else kind
+                kind = {"payment": "price", "share": "other"}.get(kind, kind)
+                roles[value] = Role(kind, owner, getattr(asset, "rated_kw", None))
+        for kind, measured in (("level", self.nightly.levels), ("meter", self.nightly.meters)):
+            for asset_name, series in measured.items():
+                roles.setdefault(series, Role(kind, asset_name))
+        return roles
+
+    @cached_property
+    def plant_kw(self) -> float | None:
+        """The most that all sources together could supply, or None if one has no stated limit."""
+        total = 0.0
+        for asset in self.assets.values():
+            if isinstance(asset, Grid):
+                rating = (
+                    None if asset.import_kw is None else max(stated_numbers(asset.import_kw), default=None)
+                )
+            elif isinstance(asset, Store):
+                rating = asset.discharge_kw or asset.capacity_kwh
+            elif asset.renewable or isinstance(asset, Generator):
+                rating = getattr(asset, "rated_kw", None)
+            else:
+                continue
+            if rating is None:
+                return None
+            total += rating * (asset.invest.max_units if asset.invest else asset.units)
+        return total or None
+
+    def bus_warnings(self) -> list[str]:
+        """Assets on a bus that nothing feeds. A plan refuses them."""
+        return unfed_assets(self.assets)
+
+    def instant(self, value: str | date, flag: str) -> pd.Timestamp:
+        """A date or time as the user gave it, in the site's zone. `flag` names it in an error."""
+        try:
+            if not isinstance(value, date):
+                if not re.match(r"\d{4}-\d\d-\d\d", value.strip()):
+                    raise ValueError(value)
+                value = datetime.fromisoformat(value.strip())
+            if not 1900 <= value.year <= 2200:
+                raise ValueError(value)
+        except ValueError:
+            raise InputError(
+                f"{flag} {value} is not a date from 1900 to 2200. Write it like 2025-01-06 or 2025-01-06T18:00."
+            ) from None
+        stamp = pd.Timestamp(value).as_unit("ns")
+        return stamp.tz_convert(self.timezone) if stamp.tz else localise(stamp, self.timezone)
+
+    def timeline(self, start: pd.Timestamp, end: pd.Timestamp) -> Timeline:
+        """The site's steps that cover `start` to `end`."""
+        return Timeline.between(start, end, self.step, self.timezone)

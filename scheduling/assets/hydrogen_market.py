@@ -1,0 +1,74 @@
+"""Buyers and sellers of hydrogen."""
+
+from typing import TYPE_CHECKING, Literal, Self
+
+import numpy as np
+from pydantic import Field, model_validator
+
+from scheduling.assets.base import HYDROGEN, HYDROGEN_KWH_PER_KG, Asset
+from scheduling.audit import Audit
+from scheduling.errors import PlanInputError
+from scheduling.inputs import Inputs
+from scheduling.varying import Varying, varying
+
+if TYPE_CHECKING:
+    from scheduling.model.block import Block
+
+
+class HydrogenMarket(Asset):
+    """Trade in hydrogen. A direction with no price is closed."""
+
+    type: Literal["hydrogen_market"] = "hydrogen_market"
+    bus: Literal["hydrogen"] = Field("hydrogen", description="Always `hydrogen`.")
+    sell_price_per_kg: Varying | None = varying("price_per_kg", None, "What the site is paid for a kg.")
+    buy_price_per_kg: Varying | None = varying("price_per_kg", None, "What the site pays for a kg.")
+    max_kg_per_hour: Varying | None = varying(
+        "limit", None, "The most that is traded in an hour, either way."
+    )
+
+    @model_validator(mode="after")
+    def _trades(self) -> Self:
+        if self.sell_price_per_kg is None and self.buy_price_per_kg is None:
+            raise ValueError("give sell_price_per_kg, buy_price_per_kg or both")
+        return self
+
+    def feeds(self) -> list[tuple[str | None, str]]:
+        return [] if self.buy_price_per_kg is None else [(None, HYDROGEN)]
+
+    def buses(self) -> set[str]:
+        return set()  # a buyer with nothing to buy is no fault, as in a case without the electrolyser
+
+    def terms(self, price_per_kg: Varying | None, inputs: Inputs) -> tuple[np.ndarray, np.ndarray]:
+        """One direction's price per kWh and its limit in kW."""
+        if price_per_kg is None or not self.units:
+            return inputs.of(0), inputs.of(0)
+        return inputs.of(price_per_kg) / HYDROGEN_KWH_PER_KG, inputs.limit(
+            self.max_kg_per_hour
+        ) * HYDROGEN_KWH_PER_KG
+
+    def build(self, block: "Block") -> None:
+        buy_price, buy_kw = self.terms(self.buy_price_per_kg, block.inputs)
+        sell_price, sell_kw = self.terms(self.sell_price_per_kg, block.inputs)
+        if ((sell_price > buy_price) & np.isinf(buy_kw) & np.isinf(sell_kw)).any():
+            raise PlanInputError(
+                f"assets.{block.name}: sell_price_per_kg is above buy_price_per_kg, so trading would pay "
+                "without end. Correct the prices, or give max_kg_per_hour."
+            )
+        bought, sold = block.rated("bought", buy_kw), block.rated("sold", sell_kw)
+        block.one_way(bought, sold)
+        block.pay(buy_price * block.hours, bought)
+        block.pay(-sell_price * block.hours, sold)
+        block.supply(HYDROGEN, bought - sold)
+        block.show(kw=bought - sold)
+
+    def audit(self, audit: Audit) -> None:
+        kw = audit.column("kw")
+        for direction, price_per_kg, fault in (
+            (1, self.buy_price_per_kg, "buys"),
+            (-1, self.sell_price_per_kg, "sells"),
+        ):
+            price, most_kw = self.terms(price_per_kg, audit.inputs)
+            traded = np.maximum(direction * kw, 0)
+            audit.at_most(f"{fault} more than it may", traded, most_kw * max(self.units, 1))
+            audit.cost += direction * price * traded * audit.hours
+        audit.supply(HYDROGEN, kw)

@@ -1,0 +1,183 @@
+"""Demand for electricity, heat or hydrogen, part of which may be shifted or shed."""
+
+from typing import TYPE_CHECKING, Literal, Self
+
+import numpy as np
+from pydantic import Field, model_validator
+
+from scheduling.assets.base import UNSERVED, Asset
+from scheduling.audit import Audit
+from scheduling.fields import Duration, Strict, in_hours
+from scheduling.inputs import Inputs
+from scheduling.priority import Priority
+from scheduling.varying import Varying, varying
+
+if TYPE_CHECKING:
+    from scheduling.model.block import Block
+
+SPILT = "surplus that nothing can take"
+
+
+class Shift(Strict):
+    """Each kWh may move once, earlier or later, within its day."""
+
+    max_kw: Varying = varying(
+        "limit", ..., "The most that may leave a step, and the most that may enter it, kW."
+    )
+    window: Duration = Field(description="How far a kWh may move, either way.")
+    price: Varying = varying("payment", 0, "Paid for each kWh moved.")
+
+
+class Shed(Strict):
+    """Load that may be dropped, for a payment."""
+
+    max_kw: Varying | None = varying("limit", None, "The most that may be dropped, kW.")
+    max_share: Varying | None = varying(
+        "share", None, "The most that may be dropped, as a share of the load."
+    )
+    price: Varying = varying("payment", 0, "Paid for each kWh dropped.")
+
+    @model_validator(mode="after")
+    def _bounded(self) -> Self:
+        if self.max_kw is None and self.max_share is None:
+            raise ValueError("give max_kw or max_share, to say how much may be shed")
+        return self
+
+
+class Load(Asset):
+    """A demand. A negative value is power that must be taken, as on a meter with PV behind it."""
+
+    consumes = True
+
+    type: Literal["load"] = "load"
+    power_kw: Varying = varying("load", ..., "The demand, kW.")
+    shift: Shift | None = Field(None, description="Lets part of it move in time.")
+    shed: Shed | None = Field(None, description="Lets part of it be dropped.")
+
+    @model_validator(mode="after")
+    def _not_for_sale(self) -> Self:
+        if self.invest:
+            raise ValueError("a load cannot be sized; remove invest")
+        return self
+
+    def demand_kw(self, inputs: Inputs) -> np.ndarray:
+        kw = inputs.of(self.power_kw)
+        return kw + inputs.uncertainty * np.abs(kw)
+
+    def sheddable_kw(self, inputs: Inputs) -> np.ndarray:
+        """How much may be shed at each step, of all units."""
+        demand = np.maximum(self.demand_kw(inputs), 0)
+        if self.shed is None:
+            return 0 * demand
+        share = np.minimum(inputs.limit(self.shed.max_share), 1)
+        return np.asarray(self.units * np.minimum(inputs.limit(self.shed.max_kw), share * demand))
+
+    def build(self, block: "Block") -> None:
+        demand = self.units * self.demand_kw(block.inputs)
+        wanted = np.maximum(demand, 0)
+        served, given_up = demand, []
+        if self.shift:
+            moved_in, moved_out = block.day_ahead(lambda: self._shifts(block))
+            block.pay(block.inputs.of(self.shift.price) * block.hours, moved_out)
+            block.show(shifted_in_kw=moved_in, shifted_out_kw=moved_out)
+            served = served + moved_in - moved_out
+            given_up.append(moved_out)
+            # Shifts that are already under way stand, whatever the load is now thought to be.
+            moving_in, moving_out = block.pinned("shifted_in_kw"), block.pinned("shifted_out_kw")
+            wanted[: len(moving_in)] = np.maximum(wanted[: len(moving_in)] + moving_in, moving_out)
+        if self.shed:
+            shed = block.variable("shed", self.sheddable_kw(block.inputs))
+            block.pay(block.inputs.of(self.shed.price) * block.hours, shed)
+            block.avoid(block.hours, shed)
+            block.show(shed_kw=shed)
+            served = served - shed
+            given_up.append(shed)
+        unserved = block.slack("unserved", Priority.LOAD, UNSERVED, wanted, kwh_each=block.hours)
+        served = served - unserved
+        if given_up:
+            block.at_most("only_what_is_there", sum(given_up) + unserved, wanted)
+        if (demand < 0).any():
+            surplus = np.maximum(-demand, 0)
+            served = served + block.slack("spilt", Priority.EQUIPMENT, SPILT, surplus, kwh_each=block.hours)
+        block.supply(self.bus, -served)
+        block.show(kw=served)
+
+    def _shifts(self, block: "Block") -> tuple[np.ndarray, np.ndarray]:
+        """A day's running totals, in and out, must each catch up with the other within the window.
+
+        That is the same as tracking every kWh, with two variables a step where that would take dozens.
+        """
+        from scheduling.model.block import lagged
+
+        assert self.shift is not None
+        timeline, most = block.timeline, self.units * block.inputs.limit(self.shift.max_kw)
+        moved, totals = [], []
+        new_day = np.append(True, timeline.days[1:] != timeline.days[:-1])
+        for key in ("shifted_in_kw", "shifted_out_kw"):
+            taken = block.pinned(key)
+            upper, lower = np.append(taken, most[len(taken) :]), np.append(taken, 0 * most[len(taken) :])
+            moved.append(block.variable(key, upper, lower))
+            totals.append(block.variable(f"{key}_total"))
+            block.equal(
+                f"{key}_sum", totals[-1], lagged(0, totals[-1]) * (1 - new_day) + moved[-1] * block.hours
+            )
+        starts = timeline.elapsed_hours[:-1]
+        reach = np.searchsorted(starts, starts + in_hours(self.shift.window) + 1e-9) - 1
+        reach = np.minimum(reach, np.searchsorted(timeline.days, timeline.days, "right") - 1)[len(taken) :]
+        block.at_most("moved_earlier", totals[0][len(taken) :], totals[1][reach])
+        block.at_most("moved_later", totals[1][len(taken) :], totals[0][reach])
+        block.avoid(block.hours, moved[1])
+        block.limits["shift.max_kw"] = (most, moved[1])
+        return moved[0], moved[1]
+
+    def audit(self, audit: Audit) -> None:
+        demand, hours = self.units * self.demand_kw(audit.inputs), audit.hours
+        wanted = demand + (audit.unmet_kwh(SPILT) - audit.unmet_kwh(UNSERVED)) / hours
+        if self.shift:
+            moved_in, moved_out = audit.column("shifted_in_kw"), audit.column("shifted_out_kw")
+            for moved in (moved_in, moved_out):
+                audit.within(
+                    "shifts more than max_kw", moved, 0, self.units * audit.inputs.limit(self.shift.max_kw)
+                )
+            if not audit.is_fragment:
+                audit.at_most("shifts load that is not there", moved_out, np.maximum(demand, 0))
+                self._audit_window(
+                    audit, moved_out * hours, moved_in * hours, "shifted load is not served in time"
+                )
+            # A lived day may run ahead of a load that then fails to come.
+            if audit.is_plan and not audit.is_fragment:
+                self._audit_window(
+                    audit, moved_in * hours, moved_out * hours, "takes in load from out of reach"
+                )
+            audit.cost += audit.inputs.of(self.shift.price) * moved_out * hours
+            wanted += moved_in - moved_out
+        if self.shed:
+            shed = audit.column("shed_kw")
+            audit.within("sheds more than it may", shed, 0, self.sheddable_kw(audit.inputs))
+            audit.cost += audit.inputs.of(self.shed.price) * shed * hours
+            wanted -= shed
+        kw = audit.column("kw")
+        audit.equal("is not served what it demands", kw, wanted)
+        if not audit.is_fragment:
+            audit.at_most("gives up more than it demands", np.minimum(demand, 0), kw)
+        audit.supply(self.bus, -kw)
+
+    def _audit_window(self, audit: Audit, kwh: np.ndarray, other_kwh: np.ndarray, fault: str) -> None:
+        """Pairs each kWh with the earliest of the other side that is still free and in reach."""
+        assert self.shift is not None
+        starts, days, window = audit.timeline.elapsed_hours, audit.timeline.days, in_hours(self.shift.window)
+        free, unpaired, partner = other_kwh.copy(), kwh.copy(), 0
+        for step in np.flatnonzero(kwh > 0):
+            while days[partner] < days[step] or starts[partner] < starts[step] - window - 1e-9:
+                partner += 1
+            for other in range(partner, len(free)):
+                if (
+                    unpaired[step] <= 0
+                    or days[other] > days[step]
+                    or starts[other] > starts[step] + window + 1e-9
+                ):
+                    break
+                paired = min(free[other], unpaired[step])
+                free[other] -= paired
+                unpaired[step] -= paired
+        audit.at_most(fault, unpaired, 0)

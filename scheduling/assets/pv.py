@@ -1,0 +1,61 @@
+"""Solar panels."""
+
+from typing import Literal, Self
+
+import numpy as np
+from pydantic import Field, model_validator
+
+from scheduling.assets.renewable import Renewable
+from scheduling.errors import PlanInputError
+from scheduling.inputs import Inputs
+from scheduling.physics.solar import pv_power_kw, tilted_irradiance_wm2
+from scheduling.varying import Varying, varying
+
+
+class Pv(Renewable):
+    """Solar panels, given by their power or by the sunshine on them."""
+
+    type: Literal["pv"] = "pv"
+    power_kw: Varying | None = varying("pv_power", None, "The available power, kW.")
+    irradiance_wm2: Varying | None = varying(
+        "irradiance", None, "Irradiance on the panels, W/m2; horizontal where `tilt` and `azimuth` are given."
+    )
+    temperature_c: Varying | None = varying("temperature", None, "The air temperature, °C.")
+    tilt: float | None = Field(None, ge=0, le=90, description="Degrees from the horizontal.")
+    azimuth: float | None = Field(
+        None, ge=0, le=360, description="Degrees clockwise from north; 180 is south."
+    )
+    loss_per_c: float = Field(
+        0.004,
+        ge=0,
+        le=0.02,
+        description="The share of power lost per °C of cell above 25; typical of silicon.",
+    )
+    nominal_cell_c: float = Field(45, ge=20, le=80, description="The data sheet's NOCT, °C.")
+
+    @model_validator(mode="after")
+    def _one_source(self) -> Self:
+        if (self.power_kw is None) == (self.irradiance_wm2 is None):
+            raise ValueError("give either power_kw or irradiance_wm2, and not both")
+        if self.irradiance_wm2 is not None and self.rated_kw is None:
+            raise ValueError("irradiance_wm2 needs rated_kw; give the panels' peak power")
+        if (self.tilt is None) != (self.azimuth is None):
+            raise ValueError("give both tilt and azimuth, or neither")
+        if self.power_kw is not None and (self.tilt is not None or self.temperature_c is not None):
+            raise ValueError(
+                "tilt, azimuth and temperature_c go with irradiance_wm2; remove them, or power_kw"
+            )
+        return self
+
+    def weather_power_kw(self, inputs: Inputs) -> np.ndarray:
+        assert self.irradiance_wm2 is not None and self.rated_kw is not None
+        irradiance = inputs.of(self.irradiance_wm2)
+        if self.tilt is not None and self.azimuth is not None:
+            if inputs.place is None:
+                raise PlanInputError("Tilted panels need the sun's position. Give the site a location.")
+            edges = inputs.timeline.edges
+            middles = edges[:-1] + (edges[1:] - edges[:-1]) / 2
+            irradiance = tilted_irradiance_wm2(irradiance, middles, inputs.place, self.tilt, self.azimuth)
+        air_c = None if self.temperature_c is None else inputs.of(self.temperature_c)
+        irradiance = irradiance * (1 - inputs.uncertainty)
+        return pv_power_kw(irradiance, air_c, self.rated_kw, self.loss_per_c, self.nominal_cell_c)

@@ -1,0 +1,90 @@
+"""The parameters and physics that stores and vehicles share."""
+
+from typing import TYPE_CHECKING, Any, Self
+
+import numpy as np
+from pydantic import Field, model_validator
+
+from scheduling.assets.base import Asset
+from scheduling.audit import Audit
+from scheduling.fields import Amount, Efficiency
+from scheduling.priority import Priority
+from scheduling.varying import Varying, varying
+
+if TYPE_CHECKING:
+    from scheduling.model.block import Block
+
+BELOW_FLOOR = "below min_kwh"
+BELOW_FINAL = "below final_kwh"
+# Sinking below a floor frees energy that counts as reserve, so it has to be the worse of the two.
+_FLOOR_WEIGHT = 100
+
+
+class Storage(Asset):
+    """Anything that holds energy."""
+
+    capacity_kwh: Amount = Field(description="What it holds when full, kWh.")
+    min_kwh: Amount = Field(0, description="Its floor, kWh. It goes lower only to serve load or vehicles.")
+    initial_kwh: Amount | None = Field(
+        None, description="Its level as the plan starts, kWh. Default: half full."
+    )
+    final_kwh: Amount | None = Field(None, description="Its least level as the reported span ends, kWh.")
+    charge_kw: Amount | None = Field(None, description="The most that it takes from the bus, kW.")
+    discharge_kw: Amount | None = Field(None, description="The most that it gives to the bus, kW.")
+    charge_efficiency: Efficiency = Field(1, description="The share of what it takes that is stored.")
+    discharge_efficiency: Efficiency = Field(1, description="The share of what it gives up that arrives.")
+    loss_per_hour: float = Field(0, ge=0, lt=1, description="The share of its content lost in an hour.")
+    wear_price: Varying = varying("payment", 0, "The cost of each kWh discharged.")
+
+    @model_validator(mode="after")
+    def _levels_fit(self) -> Self:
+        for key in ("min_kwh", "initial_kwh", "final_kwh"):
+            self.not_above(key, "capacity_kwh")
+        return self
+
+    def build_flows(
+        self, block: "Block", before: np.ndarray, level: np.ndarray, charge: np.ndarray, discharge: np.ndarray
+    ) -> None:
+        """Ties each step's level to the one `before` it and to the two flows."""
+        hours = block.hours
+        kept = before * (1 - self.loss_per_hour) ** hours if self.loss_per_hour else before
+        gain, drain = self.charge_efficiency * hours, -hours / self.discharge_efficiency
+        block.equal("energy", level, kept + charge * gain + discharge * drain)
+        block.one_way(charge, discharge)
+        block.pay(block.inputs.of(self.wear_price) * hours, discharge)
+        # At equal cost a fuller store is safer. The weight is too small to pay for losses or cycling.
+        block.avoid(-hours / max(2 * hours.sum(), 48), level)
+        kw = discharge - charge
+        block.supply(self.bus, kw)
+        block.show(kw=kw, kwh=level)
+
+    def build_floor(self, block: "Block", level: np.ndarray, steps: np.ndarray, floor_kwh: Any) -> None:
+        """Holds the level at `steps` to the floor, as far as that can be done."""
+        if self.min_kwh:
+            short = block.slack(
+                "below_floor", Priority.RESERVES, BELOW_FLOOR, steps=steps, weight=_FLOOR_WEIGHT
+            )
+            block.at_most("floor", [floor_kwh] * len(steps), level[steps] + short)
+
+    def build_final(self, block: "Block", level: np.ndarray, final_kwh: Any) -> None:
+        """Holds the level at the end of the reported span."""
+        last = block.operation.reported - 1
+        short = block.slack("below_final", Priority.END_LEVELS, BELOW_FINAL, steps=[last])
+        block.at_most("final", [final_kwh], level[last] + short)
+
+    def audit_flows(self, audit: Audit, before: np.ndarray, scale: float, present: np.ndarray) -> None:
+        """Works out each level from the one `before` and the net power, so that a two-way step shows."""
+        kw, level, hours = audit.column("kw"), audit.column("kwh"), audit.hours
+        stored = np.where(kw < 0, -kw * self.charge_efficiency, -kw / self.discharge_efficiency) * hours
+        audit.equal(
+            "its level does not follow its flows", level, before * (1 - self.loss_per_hour) ** hours + stored
+        )
+        audit.within("its level is outside its capacity", level, 0, scale * self.capacity_kwh)
+        audit.at_most(
+            "is below min_kwh", scale * self.min_kwh * present, level + audit.unmet_kwh(BELOW_FLOOR)
+        )
+        if self.final_kwh is not None and audit.is_plan and present[-1]:
+            final = np.append(np.zeros(len(level) - 1), scale * self.final_kwh)
+            audit.at_most("ends below final_kwh", final, level + audit.unmet_kwh(BELOW_FINAL))
+        audit.cost += audit.inputs.of(self.wear_price) * np.maximum(kw, 0) * hours
+        audit.supply(self.bus, kw)

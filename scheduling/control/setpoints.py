@@ -1,0 +1,5 @@
+import pandas as pd
+
+
+def derive_setpoints(day):
+    return pd.DataFrame()

@@ -1,0 +1,1 @@
+"""The Pyomo model and its solver. Importing anything here imports Pyomo."""

@@ -1,0 +1,232 @@
+"""Keeps a Pyomo model in HiGHS, so that it can be changed and solved again.
+
+Pyomo's own persistent interface passes rows one by one and scans the whole model for changes before each
+solve, which takes longer than solving a day. This passes rows in bulk and is told what changed.
+"""
+
+import time
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass
+from typing import Any
+
+import highspy
+import numpy as np
+import pyomo.core as pyo
+from pyomo.core.base.var import VarData
+from pyomo.core.expr import (
+    EqualityExpression,
+    MonomialTermExpression,
+    NegationExpression,
+    ProductExpression,
+    SumExpression,
+)
+
+_Status = highspy.HighsModelStatus
+_NUMBERS = (int, float, np.number)
+
+
+@dataclass(frozen=True)
+class Linear:
+    """A Pyomo expression as a weight for each of the solver's columns, and a constant."""
+
+    weights: np.ndarray
+    constant: float = 0.0
+
+    def __add__(self, other: "Linear") -> "Linear":
+        weights = np.zeros(max(len(self.weights), len(other.weights)))
+        weights[: len(self.weights)] += self.weights
+        weights[: len(other.weights)] += other.weights
+        return Linear(weights, self.constant + other.constant)
+
+    def __mul__(self, factor: float) -> "Linear":
+        return Linear(self.weights * factor, self.constant * factor)
+
+    def at(self, solution: np.ndarray) -> float:
+        """Its value in a solution."""
+        return float(self.weights @ solution[: len(self.weights)] + self.constant)
+
+
+@dataclass(frozen=True)
+class Outcome:
+    """How a solve ended. `bound` is the least that the objective could be."""
+
+    found: bool
+    finished: bool
+    unbounded: bool = False
+    objective: float = np.nan
+    bound: float = -np.inf
+
+
+class Solver:
+    """One HiGHS instance, and the place in it of each Pyomo variable and constraint."""
+
+    def __init__(self, model: pyo.ConcreteModel) -> None:
+        self.highs = highspy.Highs()
+        self.highs.setOptionValue("output_flag", False)
+        self._columns: dict[int, int] = {}
+        self._rows: dict[int, int] = {}
+        self.lower, self.upper, self.solution = np.empty(0), np.empty(0), np.empty(0)
+        self.whole = np.empty(0, np.int32)
+        self.row_duals, self.reduced_costs = np.empty(0), np.empty(0)
+        self._relaxed = False
+        self.add(model)
+
+    def add(self, block: Any) -> None:
+        """Passes on the variables and constraints of a Pyomo block."""
+        first = len(self._columns)
+        variables = [item for component in block.component_objects(pyo.Var) for item in component.values()]
+        self._columns.update(zip(map(id, variables), range(first, first + len(variables)), strict=True))
+        bounds = [v.bounds if v._lb is None or v._ub is None else (v._lb, v._ub) for v in variables]
+        lower = np.array([-np.inf if low is None else low for low, _ in bounds], float)
+        upper = np.array([np.inf if high is None else high for _, high in bounds], float)
+        self.lower, self.upper = np.append(self.lower, lower), np.append(self.upper, upper)
+        self.highs.addVars(len(variables), lower, upper)
+        whole = [first + i for i, v in enumerate(variables) if v._domain is not pyo.Reals and v.is_integer()]
+        self.whole = np.append(self.whole, whole).astype(np.int32)
+        self._set_integrality(True)
+
+        starts, columns, weights, lows, highs = [], [], [], [], []
+        row = self.highs.getNumRow()
+        for component in block.component_objects(pyo.Constraint, active=True):
+            for constraint in component.values():
+                relation, terms = constraint.expr, dict[int, float]()
+                left, right = relation.args
+                limit = -self._gather(left, 1.0, terms) - self._gather(right, -1.0, terms)
+                self._rows[id(constraint)] = row + len(starts)
+                starts.append(len(columns))
+                columns += terms
+                weights += terms.values()
+                lows.append(limit if relation.__class__ is EqualityExpression else -np.inf)
+                highs.append(limit)
+        self.highs.addRows(len(starts), lows, highs, len(columns), starts, columns, weights)
+
+    def _gather(self, expression: Any, factor: float, terms: dict[int, float]) -> float:
+        """Adds the weights of a linear expression to `terms`, and returns its constant."""
+        kind = expression.__class__
+        if kind is MonomialTermExpression:
+            weight, variable = expression.args
+            column = self._columns[id(variable)]
+            terms[column] = terms.get(column, 0.0) + factor * weight
+            return 0.0
+        if kind is VarData or isinstance(expression, VarData):
+            column = self._columns[id(expression)]
+            terms[column] = terms.get(column, 0.0) + factor
+            return 0.0
+        if isinstance(expression, _NUMBERS):
+            return float(factor * expression)
+        if isinstance(expression, SumExpression):
+            return sum([self._gather(part, factor, terms) for part in expression.args])
+        if kind is NegationExpression:
+            return self._gather(expression.args[0], -factor, terms)
+        if kind is ProductExpression:
+            for weight, rest in (expression.args, expression.args[::-1]):
+                if isinstance(weight, _NUMBERS):
+                    return self._gather(rest, factor * float(weight), terms)
+        raise TypeError(f"Write this as a sum of numbers times variables: {expression}")
+
+    def columns(self, variables: Iterable[Any]) -> np.ndarray:
+        """Where these variables are."""
+        return np.array([self._columns[id(variable)] for variable in variables], np.int32)
+
+    def rows(self, constraints: Iterable[Any]) -> np.ndarray:
+        """Where these constraints are."""
+        return np.array([self._rows[id(constraint)] for constraint in constraints], np.int32)
+
+    def linear(self, expression: Any) -> Linear:
+        """A Pyomo expression in a form that is quick to weigh and to evaluate."""
+        terms: dict[int, float] = {}
+        constant = self._gather(expression, 1.0, terms)
+        weights = np.zeros(len(self._columns))
+        weights[list(terms)] = list(terms.values())
+        return Linear(weights, constant)
+
+    def weigh(self, terms: Iterable[tuple[np.ndarray, np.ndarray]]) -> Linear:
+        """As `linear`, from arrays of weights and the variables that they multiply."""
+        total = np.zeros(len(self._columns))
+        for weights, variables in terms:
+            np.add.at(total, self.columns(variables), weights)
+        return Linear(total)
+
+    def values(self, expressions: np.ndarray) -> np.ndarray:
+        """The value of each variable, expression or number in the last solution."""
+        if expressions.dtype != object:
+            return expressions
+        if all(item.__class__ is VarData for item in expressions):
+            return self.solution[self.columns(expressions)]
+        return np.array([self.value(item) for item in expressions], float)
+
+    def value(self, expression: Any) -> float:
+        """The value of one variable, expression or number in the last solution."""
+        terms: dict[int, float] = {}
+        constant = self._gather(expression, 1.0, terms)
+        return constant + float(sum([self.solution[column] * weight for column, weight in terms.items()]))
+
+    def bound(self, columns: np.ndarray, lower: Any, upper: Any) -> None:
+        """Changes the bounds of columns."""
+        self.lower[columns], self.upper[columns] = lower, upper
+        self.highs.changeColsBounds(len(columns), columns, self.lower[columns], self.upper[columns])
+
+    def add_limit(self, amount: Linear) -> int:
+        """Adds a row for `amount`, without its constant, that `limit` can bound."""
+        columns = np.flatnonzero(amount.weights).astype(np.int32)
+        self.highs.addRow(-np.inf, np.inf, len(columns), columns, amount.weights[columns])
+        return int(self.highs.getNumRow()) - 1
+
+    def limit(self, row: int, most: float) -> None:
+        """Sets the upper bound of a row from `add_limit`."""
+        self.highs.changeRowBounds(row, -np.inf, most)
+
+    def _set_integrality(self, whole: bool) -> None:
+        self._relaxed = not whole
+        if len(self.whole):
+            self.highs.changeColsIntegrality(
+                len(self.whole), self.whole, np.full(len(self.whole), whole, np.uint8)
+            )
+
+    @contextmanager
+    def relaxed(self) -> Iterator[None]:
+        """Within this, whole numbers may be fractions."""
+        before = self._relaxed
+        self._set_integrality(False)
+        try:
+            yield
+        finally:
+            self._set_integrality(not before)
+
+    @contextmanager
+    def held(self, columns: np.ndarray, values: Any) -> Iterator[None]:
+        """Within this, columns are fixed at values."""
+        lower, upper = self.lower[columns], self.upper[columns]
+        self.bound(columns, values, values)
+        try:
+            yield
+        finally:
+            self.bound(columns, lower, upper)
+
+    def minimise(self, objective: Linear, deadline: float = np.inf, gap: float = 0.0) -> Outcome:
+        """Solves until `deadline` on the monotonic clock. Finding nothing leaves the last solution as it was."""
+        highs, size = self.highs, len(self._columns)
+        branches = bool(len(self.whole)) and not self._relaxed
+        weights = (objective + Linear(np.zeros(size))).weights
+        highs.changeColsCost(size, np.arange(size, dtype=np.int32), weights)
+        highs.changeObjectiveOffset(objective.constant)
+        highs.setOptionValue("mip_rel_gap", gap)
+        # HiGHS holds an LP's limit against all of its runs together, and a MIP's against that run alone.
+        spent = 0.0 if branches else highs.getRunTime()
+        highs.setOptionValue("time_limit", spent + max(deadline - time.monotonic(), 0.0))
+        highs.run()
+        if highs.getModelStatus() in (_Status.kUnknown, _Status.kSolveError, _Status.kNotset):
+            highs.clearSolver()  # the basis of the last solve can be a poor start after large changes
+            highs.run()
+        status, info = highs.getModelStatus(), highs.getInfo()
+        finished = status != _Status.kTimeLimit
+        optimal = status in (_Status.kOptimal, _Status.kModelEmpty)
+        if not optimal and (finished or not branches or info.primal_solution_status != 2):
+            return Outcome(False, finished, status in (_Status.kUnbounded, _Status.kUnboundedOrInfeasible))
+        found = highs.getSolution()
+        self.solution = np.clip(np.array(found.col_value), self.lower, self.upper)
+        self.row_duals = np.zeros(highs.getNumRow()) if branches else np.array(found.row_dual)
+        self.reduced_costs = np.zeros(size) if branches else np.array(found.col_dual)
+        value = objective.at(self.solution)
+        return Outcome(True, finished, False, value, info.mip_dual_bound if branches else value)

@@ -1,0 +1,20 @@
+"""Heat pumps' efficiency."""
+
+import numpy as np
+
+_ZERO_C_IN_KELVIN = 273.15
+# Heat exchangers need some lift however mild the day, which keeps the ideal figure finite.
+_LEAST_LIFT_KELVIN = 15
+
+
+def heat_pump_cop(
+    outdoor_c: np.ndarray, supply_c: float, rated_cop: float, rated_outdoor_c: float
+) -> np.ndarray:
+    """Heat out per electricity in: the same share of Carnot's limit as at the rated point, and at least 1."""
+
+    def carnot(source_c: np.ndarray | float) -> np.ndarray:
+        return np.asarray(
+            (supply_c + _ZERO_C_IN_KELVIN) / np.maximum(supply_c - source_c, _LEAST_LIFT_KELVIN)
+        )
+
+    return np.asarray(np.maximum(rated_cop * carnot(outdoor_c) / carnot(rated_outdoor_c), 1))

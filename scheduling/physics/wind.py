@@ -1,0 +1,20 @@
+"""Wind turbines' power curves."""
+
+import numpy as np
+
+
+def curve_power_kw(
+    speed_ms: np.ndarray, rated_kw: float, cut_in_ms: float, rated_ms: float, cut_out_ms: float, cubic: bool
+) -> np.ndarray:
+    """Power in kW at hub-height speeds in m/s: zero outside cut-in to cut-out, flat from the rated speed.
+
+    Below it, power is the cube of the speed (a constant power coefficient), or a line up from cut-in.
+    """
+    capped = np.minimum(speed_ms, rated_ms)
+    share = (capped / rated_ms) ** 3 if cubic else (capped - cut_in_ms) / (rated_ms - cut_in_ms)
+    return np.where((speed_ms >= cut_in_ms) & (speed_ms <= cut_out_ms), rated_kw * share, 0.0)
+
+
+def table_power_kw(speed_ms: np.ndarray, table: np.ndarray) -> np.ndarray:
+    """Power in kW from rows of (m/s, kW), joined by lines, and zero outside them."""
+    return np.asarray(np.interp(speed_ms, table[:, 0], table[:, 1], left=0, right=0))

@@ -1,0 +1,28 @@
+"""What gives way when not everything can be met."""
+
+from dataclasses import dataclass
+from enum import IntEnum
+
+import pandas as pd
+
+
+class Priority(IntEnum):
+    """Each is met as far as it can be before the next, and all before cost."""
+
+    EQUIPMENT = 0  # run times carried in from before the plan, and power that nothing can take
+    LOAD = 1
+    VEHICLES = 2
+    RESERVES = 3
+    END_LEVELS = 4
+    AIMS = 5  # ending where a store began: a warning if it is missed, not a shortfall
+    EMISSIONS = 6
+
+
+@dataclass(frozen=True)
+class Shortfall:
+    """Something that a plan does not meet, in the step that starts at `time`."""
+
+    time: pd.Timestamp
+    asset: str
+    kwh: float
+    reason: str
