@@ -17,10 +17,10 @@ class Recipe:
     """A preset with the user's overrides applied. `ForecastSettings` describes the fields."""
 
     networks: int = 3
-    hidden_units: int = 32
-    max_epochs: int = 16
-    patience: int = 4
-    learning_rate: float = 0.004
+    hidden_units: int = 16
+    max_epochs: int = 12
+    patience: int = 3
+    learning_rate: float = 0.002
     gradient_clip: float = 1.0
     validation_share: float = 0.15
     trees: int = 200
@@ -143,7 +143,7 @@ class Distribution(Strict):
         None,
         gt=0,
         description="The largest value, in the series' unit, of a beta distribution. Default: the asset's "
-        "rating or 1000 W/m2, or three deviations above the mean if that is more or neither applies.",
+        "rating, else three deviations above the mean, and for irradiance at least 1000 W/m2.",
     )
 
     @model_validator(mode="after")

@@ -1,0 +1,77 @@
+"""Weighs the members and calibrates their blend, both on the errors of recent days."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from forecasting.quantiles import HIGH, LEVELS, LOW, MEDIAN, SCORES, pinball, scores_of, values_at
+
+_ROUNDS = 40
+_PRIOR_PULL = 0.01
+_PRIOR_DAYS = 3.0
+_WEIGHT_HALF_LIVES = (2.0, 14.0)
+_BAND_HALF_LIFE = 10.0
+_BIAS_SHARE = 0.5
+
+
+@dataclass(frozen=True)
+class Blend:
+    """Each member's weight, and the normal score at which each quantile is read from their average."""
+
+    weights: np.ndarray
+    scores: np.ndarray
+
+    def apply(self, members: np.ndarray) -> np.ndarray:
+        """Quantiles from the members' quantiles, which are on the last two axes."""
+        return values_at(self.weights @ members, self.scores)
+
+    @classmethod
+    def learn(
+        cls, members: np.ndarray, actual: np.ndarray, age_days: np.ndarray, prior: np.ndarray
+    ) -> "Blend":
+        """Fits past forecasts, one a row, to what came. With none, the blend is the prior, uncalibrated."""
+        known = np.isfinite(actual)
+        if not known.any():
+            return cls(prior, SCORES)
+        members, actual, age_days = members[known], actual[known], age_days[known]
+        # The short memory catches a jump in level within days; the long one keeps the weights steady.
+        recency = sum(0.5 ** (age_days / days) / days for days in _WEIGHT_HALF_LIVES)
+        weights = _weights(members, actual, np.asarray(recency), prior)
+        return cls(weights, _calibration(weights @ members, actual, age_days))
+
+
+def _weights(members: np.ndarray, actual: np.ndarray, recency: np.ndarray, prior: np.ndarray) -> np.ndarray:
+    """Mirror descent on the relative pinball loss plus a pull towards the prior."""
+    recency = recency / recency.sum()
+    by_member = np.moveaxis(members, 1, 0).reshape(len(prior), -1)
+    logits = np.log(prior)
+    weights = prior
+    for done in range(_ROUNDS):
+        blended = (weights @ by_member).reshape(len(actual), -1)
+        loss = recency @ pinball(blended, actual)
+        if loss <= 0:
+            break
+        slope = recency[:, None] * ((blended > actual[:, None]) - LEVELS) / len(LEVELS)
+        gradient = by_member @ slope.ravel() / loss + _PRIOR_PULL * (logits - np.log(prior))
+        gradient -= weights @ gradient
+        logits = logits - np.clip(8 / np.sqrt(done + 1) * gradient, -1, 1)
+        weights = np.exp(logits - logits.max())
+        weights /= weights.sum()
+    return weights
+
+
+def _calibration(quantiles: np.ndarray, actual: np.ndarray, age_days: np.ndarray) -> np.ndarray:
+    """Weighted conformal calibration: where in the forecasts the wanted share of readings really fell."""
+    scores, width = scores_of(quantiles, actual), quantiles[:, HIGH] - quantiles[:, LOW]
+    usable = np.isfinite(scores) & (width > 0)
+    if not usable.any():
+        return SCORES
+    scores, width, age_days = scores[usable], width[usable], age_days[usable]
+    # Steps with next to no band, such as a boiler's summer, would otherwise set the band of all the others.
+    weight = 0.5 ** (age_days / _BAND_HALF_LIFE) * np.minimum(1, 4 * width / width.mean())
+    order = np.argsort(scores)
+    reached = (np.cumsum(weight[order]) - weight[order] / 2) / weight.sum()
+    found = np.interp(LEVELS, reached, scores[order])
+    found -= (1 - _BIAS_SHARE) * found[MEDIAN]
+    days = len(np.unique(np.ceil(age_days)))
+    return np.asarray(SCORES + (found - SCORES) * days / (days + _PRIOR_DAYS))

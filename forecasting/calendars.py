@@ -1,0 +1,72 @@
+"""Seasons, weekends, holidays and bridge days."""
+
+from dataclasses import dataclass
+from functools import cache
+from typing import get_args
+
+import numpy as np
+
+from forecasting.errors import ForecastInputError
+from forecasting.settings import ForecastSettings, Weekday
+from forecasting.task import Place
+
+_EPOCH_WEEKDAY = 3  # 1 January 1970 was a Thursday
+
+
+@cache
+def _public(country: str | None, region: str | None, year: int) -> tuple[list[np.datetime64], list[int]]:
+    """A year's public holidays, and the country's weekend."""
+    if country is None:
+        return [], [5, 6]
+    import holidays
+
+    try:
+        found = holidays.country_holidays(country.upper(), subdiv=region, years=year)
+    except NotImplementedError as error:
+        raise ForecastInputError(
+            f"No holidays are known for location.country {country!r} and region {region!r} ({error}). "
+            "Give ISO 3166 codes, such as GB and ENG, or leave them out."
+        ) from None
+    return [np.datetime64(day) for day in found], sorted(found.weekend)
+
+
+@dataclass(frozen=True)
+class Days:
+    """What kind of day each of a run of days is."""
+
+    weekday: np.ndarray  # 0 is Monday; a holiday counts as the last day of the weekend
+    off: np.ndarray
+    holiday: np.ndarray
+    bridge: np.ndarray  # a working day shut in by days off, or between Christmas and New Year
+    after_off: np.ndarray
+    before_off: np.ndarray
+
+    @classmethod
+    def of(cls, days: np.ndarray, place: Place, settings: ForecastSettings) -> "Days":
+        """Describes each of `days`, which are local dates as datetime64[D]."""
+        around = days[:, None] + np.arange(-1, 2)
+        years = np.unique(around.astype("datetime64[Y]").astype(int)) + 1970
+        public = [_public(place.country, place.region, int(year)) for year in years]
+        weekend = public[0][1]
+        if settings.weekend is not None:
+            weekend = sorted(get_args(Weekday).index(name) for name in settings.weekend)
+        dates = np.array([day for found, _ in public for day in found] + settings.closed, "datetime64[D]")
+        weekday = (around.astype(int) + _EPOCH_WEEKDAY) % 7
+        holiday = np.isin(around, dates)
+        off = holiday | np.isin(weekday, weekend)
+        to_new_year = ((days.astype("datetime64[Y]") + 1).astype("datetime64[D]") - days).astype(int)
+        christmas = np.isin(days + (to_new_year - 7), dates) & (to_new_year <= 8)
+        return cls(
+            weekday=np.where(holiday[:, 1], weekend[-1] if weekend else 6, weekday[:, 1]),
+            off=off[:, 1],
+            holiday=holiday[:, 1],
+            bridge=~off[:, 1] & ((off[:, 0] & off[:, 2]) | christmas),
+            after_off=off[:, 0],
+            before_off=off[:, 2],
+        )
+
+
+def season_numbers(days: np.ndarray, place: Place) -> np.ndarray:
+    """The meteorological season of each day, from 0 for spring, in the site's hemisphere."""
+    month = days.astype("datetime64[M]").astype(int) % 12
+    return ((month - 2) // 3 + (2 if (place.latitude or 0) < 0 else 0)) % 4

@@ -1,0 +1,109 @@
+"""A forecast: every series' distribution at each step, from which come quantiles, means and scenarios."""
+
+from dataclasses import dataclass, field
+from functools import cached_property
+
+import numpy as np
+import pandas as pd
+
+from forecasting.quantiles import COLUMNS
+from forecasting.scenarios.copula import Copula
+from forecasting.scenarios.margins import Margin
+from forecasting.scenarios.reduction import fast_forward
+from forecasting.settings import ScenarioSettings
+from forecasting.task import Target
+
+_BATCH = 100
+_BLOCK_HOURS = 6
+# The wind speed in m/s and irradiance in W/m2 at which plant is near its rating.
+_RATED_AT = {"wind_speed": 12.0, "irradiance": 1000.0}
+
+
+@dataclass(frozen=True)
+class Scenario:
+    """One way that the horizon may go."""
+
+    name: str
+    probability: float
+    frame: pd.DataFrame
+
+
+@dataclass(frozen=True)
+class Forecast:
+    """Some series over `times`, the starts of the steps."""
+
+    times: pd.DatetimeIndex
+    targets: dict[str, Target] = field(default_factory=dict)
+    margins: dict[str, Margin] = field(default_factory=dict)
+    copula: Copula = field(default_factory=lambda: Copula.model_validate({}))
+    weights: dict[str, dict[str, float]] = field(default_factory=dict)  # of each series' members
+    members: dict[str, dict[str, np.ndarray]] = field(default_factory=dict)  # their quantiles, unblended
+
+    @cached_property
+    def quantiles(self) -> dict[str, pd.DataFrame]:
+        """For each series, columns q0.05 to q0.95."""
+        return {name: pd.DataFrame(m.quantiles(), self.times, COLUMNS) for name, m in self.margins.items()}
+
+    @cached_property
+    def expected(self) -> pd.DataFrame:
+        """The mean of each series."""
+        return pd.DataFrame({name: margin.expected() for name, margin in self.margins.items()}, self.times)
+
+    def paths(self, settings: ScenarioSettings, seed: int, least: int = 0) -> np.ndarray:
+        """Monte Carlo values by path, step and series, drawn until paper B's stopping rule is met."""
+        random = np.random.default_rng([seed, abs(int(self.times[0].timestamp()))])
+        most = max(settings.max_paths, least)
+        batches: list[np.ndarray] = []
+        means = np.zeros((0, len(self.margins)))
+        while len(means) < most and not (len(means) >= max(least, 2) and _settled(means, settings.tolerance)):
+            batches.append(self._draw(min(_BATCH, most - len(means)), settings, random))
+            means = np.concatenate([means, batches[-1].mean(1)])
+        return np.concatenate(batches)
+
+    def scenarios(
+        self, count: int, settings: ScenarioSettings | None = None, seed: int = 0
+    ) -> list[Scenario]:
+        """At most `count` paths, whose probabilities sum to 1."""
+        if not self.margins:
+            return [Scenario("s1", 1.0, self.expected)]
+        paths = self.paths(settings or ScenarioSettings.model_validate({}), seed, least=min(10 * count, 2000))
+        # Stores feel hours of surplus or deficit, and matching every wiggle would keep only tame paths.
+        blocks = np.unique(self._hours // _BLOCK_HOURS, return_index=True)[1]
+        points = np.add.reduceat(paths, blocks, 1) * self._kw_per_unit(paths)
+        kept, probabilities = fast_forward(points.reshape(len(paths), -1), count)
+        return [
+            Scenario(
+                f"s{place}", float(probability), pd.DataFrame(paths[path], self.times, list(self.margins))
+            )
+            for place, (path, probability) in enumerate(zip(kept, probabilities, strict=True), 1)
+        ]
+
+    @cached_property
+    def _hours(self) -> np.ndarray:
+        return np.asarray((self.times - self.times[0]) / pd.Timedelta(hours=1))
+
+    def _draw(self, count: int, settings: ScenarioSettings, random: np.random.Generator) -> np.ndarray:
+        paths = self.copula.draw(list(self.margins), self._hours, count, random)
+        for column, (name, margin) in enumerate(self.margins.items()):
+            scores = paths[..., column].T
+            if settings.load_levels and self.targets[name].kind == "load":
+                scores = np.round(2 * scores).clip(-6, 6) / 2
+            paths[..., column] = margin.values(scores).T
+        return paths
+
+    def _kw_per_unit(self, paths: np.ndarray) -> np.ndarray:
+        """What a unit of each series means to the site. One that is not power counts as an average one."""
+        spreads, factors = paths.std(0).mean(0), np.full(len(self.margins), np.nan)
+        for column, target in enumerate(map(self.targets.__getitem__, self.margins)):
+            if target.kind in ("load", "pv_power", "wind_power"):
+                factors[column] = 1
+            elif target.kind in _RATED_AT and target.rated_kw:
+                factors[column] = target.rated_kw / _RATED_AT[target.kind]
+        known = np.isfinite(factors)
+        typical_kw = ((spreads * factors)[known].mean() if known.any() else 0) or 1
+        return np.where(known, factors, typical_kw / np.maximum(spreads, 1e-12))
+
+
+def _settled(means: np.ndarray, tolerance: float) -> bool:
+    """Paper B's rule, sqrt(variance / n) / mean below the tolerance, for every series."""
+    return bool((np.sqrt(means.var(0, ddof=1) / len(means)) <= tolerance * np.abs(means.mean(0))).all())

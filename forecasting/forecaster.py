@@ -1,0 +1,125 @@
+"""The forecaster of a whole site: fitted once, then asked for any horizon from any later history."""
+
+from collections.abc import Callable, Collection
+from dataclasses import dataclass, field, replace
+
+import numpy as np
+import pandas as pd
+
+from forecasting.errors import ForecastInputError
+from forecasting.forecast import Forecast
+from forecasting.grid import Grid
+from forecasting.scenarios.copula import Copula
+from forecasting.scenarios.margins import Bounded, FromQuantiles, Margin
+from forecasting.series_fitting import LEAST_DAYS, fit_series
+from forecasting.series_model import RECORD_DAYS, SeriesModel
+from forecasting.settings import ForecastSettings, Recipe
+from forecasting.table import LOOKBACK_DAYS, Table
+from forecasting.task import Task
+
+_MOST_TRAINING_DAYS = 3 * 366
+_FULL_EFFORT_SERIES = 3  # more series than this share the same number of training windows
+
+
+@dataclass(frozen=True)
+class Forecaster:
+    """Made by `fit`."""
+
+    task: Task
+    settings: ForecastSettings
+    models: dict[str, SeriesModel]
+    copula: Copula
+    scores: dict[str, dict[str, float]] = field(default_factory=dict)  # on each series' validation days
+    curves: dict[str, dict[str, list[float]]] = field(default_factory=dict)  # each series' loss by epoch
+    notes: dict[str, str] = field(default_factory=dict)  # what a thin or flat history meant for a series
+    fallbacks: list[str] = field(default_factory=list)  # the series with too little history to learn from
+
+    @classmethod
+    def fit(
+        cls,
+        history: pd.DataFrame,
+        task: Task,
+        settings: ForecastSettings | None = None,
+        progress: Callable[[float, float], None] | None = None,
+    ) -> "Forecaster":
+        """Trains on `history`: timezone-aware step starts, a column for each series, and NaN for gaps.
+
+        `progress` is called with how much is done and the total.
+        """
+        settings = settings or ForecastSettings.model_validate({})
+        grid, total = Grid(task.step, task.place.timezone), len(task.targets)
+        # An input that the history hardly holds could not be learned from, and would only add noise.
+        held = history.reindex(columns=list(task.inputs)).count()
+        useful = {name: spec for name, spec in task.inputs.items() if held[name] >= LEAST_DAYS * grid.per_day}
+        task = task.model_copy(update={"inputs": useful})
+        fitted = {}
+        for done, name in enumerate(task.targets):
+            first, stop = _metered_slots(history, name, grid)
+            first = max(first, stop - _MOST_TRAINING_DAYS * grid.per_day)
+            table = Table.of(history, name, task, settings, first, stop)
+
+            def report(share: float, done: int = done) -> None:
+                if progress:
+                    progress(done + share, total)
+
+            fitted[name] = fit_series(table, _share_of(settings.recipe(), total), settings.seed, report)
+            report(1)
+        return cls(
+            task=task,
+            settings=settings,
+            models={name: fit.model for name, fit in fitted.items()},
+            copula=Copula.fit(
+                {n: fit.error_scores for n, fit in fitted.items()}, grid.span(1) * 24 / grid.per_day
+            ),
+            scores={name: fit.scores for name, fit in fitted.items()},
+            curves={name: fit.curves for name, fit in fitted.items() if fit.curves},
+            notes={name: fit.note for name, fit in fitted.items() if fit.note},
+            fallbacks=[name for name, fit in fitted.items() if fit.fell_back],
+        )
+
+    def predict(
+        self, history: pd.DataFrame, times: pd.DatetimeIndex, series: Collection[str] | None = None
+    ) -> Forecast:
+        """Forecasts the steps that start at `times`, for all the targets or those in `series`.
+
+        Each target is read up to its last reading before `times`. Inputs are read as far as they are given.
+        """
+        grid = Grid(self.task.step, self.task.place.timezone)
+        slots = grid.slots(_checked(times))
+        margins: dict[str, Margin] = {}
+        weights, members = {}, {}
+        for name, model in self.models.items():
+            if series is not None and name not in series:
+                continue
+            readings = history.reindex(columns=[name, *self.task.inputs])
+            readings[name] = readings[name].where(_checked(readings.index) < times[0])
+            origin = min(_metered_slots(readings, name, grid)[1], slots.min())
+            first = origin - (RECORD_DAYS + 2 * LOOKBACK_DAYS) * grid.per_day
+            table = Table.of(readings, name, self.task, self.settings, first, slots.max() + 1)
+            origin, places = origin - table.first, slots - table.first
+            quantiles, blend, each = model.forecast(table, origin, places)
+            margins[name] = Bounded(FromQuantiles(quantiles), *model.bounds(table, origin, places))
+            weights[name] = dict(zip(model.names, blend.weights.tolist(), strict=True))
+            members[name] = dict(zip(model.names, each.swapaxes(0, 1), strict=True))
+        return Forecast(times, self.task.targets, margins, self.copula, weights, members)
+
+
+def _checked(times: pd.Index) -> pd.DatetimeIndex:
+    if not isinstance(times, pd.DatetimeIndex) or times.tz is None or not times.is_monotonic_increasing:
+        raise ForecastInputError("Times must be a timezone-aware DatetimeIndex, in rising order.")
+    return times
+
+
+def _metered_slots(history: pd.DataFrame, name: str, grid: Grid) -> tuple[int, int]:
+    """The slot of a series' first reading, and the one after its last."""
+    metered = _checked(history.index)[np.isfinite(history.reindex(columns=[name])[name].to_numpy(float))]
+    if metered.empty:
+        raise ForecastInputError(f"{name} has no readings to go on. Check its file, or give a later date.")
+    first, last = grid.slots(metered[[0, -1]])
+    return int(first), int(last) + 1
+
+
+def _share_of(recipe: Recipe, series: int) -> Recipe:
+    """Keeps a site's training time about the same however many series it has."""
+    share = min(1, _FULL_EFFORT_SERIES / series)
+    return replace(recipe, windows=max(round(recipe.windows * share), min(recipe.windows, 300)))

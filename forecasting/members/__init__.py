@@ -1,0 +1,1 @@
+"""The forecasts that are blended: LSTMs, boosted trees and seasonal rules."""

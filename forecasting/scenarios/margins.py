@@ -1,0 +1,113 @@
+"""The distribution of one series at each step: from quantiles, or normal, Weibull or Beta."""
+
+from abc import ABC, abstractmethod
+from dataclasses import dataclass
+
+import numpy as np
+
+from forecasting.quantiles import SCORES, SLICES, values_at
+
+_TINY = 1e-9
+_BETA_KNOTS = np.linspace(-5, 5, 201)
+
+
+class Margin(ABC):
+    """Turns normal scores into values. Its parameters are arrays with one element a step."""
+
+    @abstractmethod
+    def values(self, scores: np.ndarray) -> np.ndarray:
+        """A row for each step. `scores` has such rows, or is one row for all."""
+
+    def quantiles(self) -> np.ndarray:
+        """The 11 quantiles of each step."""
+        return self.values(SCORES)
+
+    def expected(self) -> np.ndarray:
+        """The mean of each step."""
+        return np.asarray(self.values(SLICES).mean(-1))
+
+
+@dataclass(frozen=True)
+class FromQuantiles(Margin):
+    """A forecast's quantiles, continued into the tails."""
+
+    knots: np.ndarray
+
+    def values(self, scores: np.ndarray) -> np.ndarray:
+        return values_at(self.knots, scores)
+
+
+@dataclass(frozen=True)
+class Bounded(Margin):
+    """Another margin, held between a floor and a ceiling."""
+
+    inner: Margin
+    low: np.ndarray | float
+    high: np.ndarray | float
+
+    def values(self, scores: np.ndarray) -> np.ndarray:
+        return np.clip(
+            self.inner.values(scores), np.reshape(self.low, (-1, 1)), np.reshape(self.high, (-1, 1))
+        )
+
+
+@dataclass(frozen=True)
+class Normal(Margin):
+    """Paper B's load."""
+
+    mean: np.ndarray
+    deviation: np.ndarray
+
+    def values(self, scores: np.ndarray) -> np.ndarray:
+        return self.mean[:, None] + self.deviation[:, None] * scores
+
+
+@dataclass(frozen=True)
+class Weibull(Margin):
+    """Paper B's wind speed, with shape k and scale c. A shape of 2 is Rayleigh's."""
+
+    shape: np.ndarray
+    scale: np.ndarray
+
+    @classmethod
+    def from_moments(cls, mean: np.ndarray, deviation: np.ndarray) -> "Weibull":
+        """Solves mean = c G(1 + 1/k) and variance = c^2 (G(1 + 2/k) - G(1 + 1/k)^2)."""
+        from scipy.special import gamma
+
+        inverse = np.linspace(0, 5, 5001)  # of the shape; the ratio of deviation to mean rises with it
+        ratios = np.sqrt(gamma(1 + 2 * inverse) / gamma(1 + inverse) ** 2 - 1)
+        found = np.interp(deviation / np.maximum(mean, _TINY), ratios, inverse).clip(_TINY)
+        return cls(1 / found, mean.clip(0) / gamma(1 + found))
+
+    def values(self, scores: np.ndarray) -> np.ndarray:
+        from scipy.special import log_ndtr
+
+        return np.asarray(self.scale[:, None] * (-log_ndtr(-scores)) ** (1 / self.shape[:, None]))
+
+
+@dataclass(frozen=True)
+class Beta(Margin):
+    """Paper B's irradiance, as a share of its ceiling."""
+
+    alpha: np.ndarray
+    beta: np.ndarray
+    ceiling: np.ndarray
+
+    @classmethod
+    def from_moments(cls, mean: np.ndarray, deviation: np.ndarray, ceiling: np.ndarray) -> "Beta":
+        """A deviation that no Beta with this mean can have is cut to nearly the largest that one can."""
+        share = (mean / np.maximum(ceiling, _TINY)).clip(_TINY, 1 - _TINY)
+        variance = np.maximum(deviation / np.maximum(ceiling, _TINY), _TINY) ** 2
+        size = (share * (1 - share) / variance - 1).clip(0.05, 1e10)
+        return cls(share * size, (1 - share) * size, np.where(mean > 0, ceiling, 0))
+
+    def values(self, scores: np.ndarray) -> np.ndarray:
+        from scipy.special import betaincinv, ndtr
+
+        # The inverse is slow, so a large sample reads it from a table of the distinct steps.
+        tabled = scores.shape[-1] > len(SCORES) or scores.ndim > 1
+        pairs, which = np.unique(np.stack([self.alpha, self.beta], 1), axis=0, return_inverse=True)
+        shares = betaincinv(pairs[:, :1], pairs[:, 1:], ndtr(_BETA_KNOTS if tabled else scores))[which]
+        return self.ceiling[:, None] * (
+            values_at(shares, scores, _BETA_KNOTS).clip(0, 1) if tabled else shares
+        )

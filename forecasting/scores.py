@@ -1,0 +1,55 @@
+"""How good forecasts were."""
+
+import numpy as np
+import pandas as pd
+
+from forecasting import gappy
+from forecasting.grid import Grid
+from forecasting.quantiles import COLUMNS, HIGH, LOW, MEDIAN, pinball
+from forecasting.table import LOOKBACK_DAYS, take
+
+NAIVE_DAYS = {"naive_daily": 1, "naive_weekly": 7}
+_NEAR_ZERO = 1e-3  # of the mean reading; a percentage of less than this means nothing
+
+
+def naive_forecasts(readings: pd.Series, times: pd.DatetimeIndex, grid: Grid) -> pd.DataFrame:
+    """The reading a day and a week before each time by the wall clock, or earlier still across a gap."""
+    slots = grid.slots(times)
+    first = slots.min() - LOOKBACK_DAYS * grid.per_day
+    values = grid.lay_out(readings, first, slots.max())
+    columns = {}
+    for name, days in NAIVE_DAYS.items():
+        back = grid.per_day * np.arange(days, LOOKBACK_DAYS + 1, days)
+        columns[name] = gappy.mean(gappy.leading(take(values, slots[:, None] - first - back), 1))
+    return pd.DataFrame(columns, times)
+
+
+def score(quantiles: pd.DataFrame, actual: pd.Series, naive: pd.Series | None = None) -> dict[str, float]:
+    """Scores columns q0.05 to q0.95 on the steps that have a reading. What is not defined is NaN.
+
+    The errors are the median's. `coverage` is of the 10 to 90% band, `mape` is a share, and `skill` is the
+    share by which the MAE is below that of `naive`.
+    """
+    known = actual.notna().to_numpy()
+    values, came = quantiles[COLUMNS].to_numpy()[known], actual.to_numpy(float)[known]
+    error, size = np.abs(values[:, MEDIAN] - came), np.abs(came)
+    defined = (size > _NEAR_ZERO * gappy.mean(size)).all()
+    scores = {
+        "pinball": gappy.mean(pinball(values, came)),
+        "coverage": gappy.mean((values[:, LOW] <= came) & (came <= values[:, HIGH])),
+        "mae": gappy.mean(error),
+        "rmse": np.sqrt(gappy.mean(error**2)),
+        "mape": gappy.mean(error / size) if defined else np.nan,
+    }
+    if naive is not None:
+        naive_error = np.abs(naive.to_numpy(float)[known] - came)
+        naive_mae, mae = gappy.mean(naive_error), gappy.mean(error[np.isfinite(naive_error)])
+        scores |= {"naive_mae": naive_mae, "skill": 1 - mae / naive_mae if naive_mae > 0 else np.nan}
+    return {name: float(value) for name, value in scores.items()} | {"steps": int(known.sum())}
+
+
+def share_below(quantiles: pd.DataFrame, actual: pd.Series) -> pd.Series:
+    """How often the reading lay under each quantile, leaving out steps with no band, such as PV's nights."""
+    kept = actual.notna() & (quantiles[COLUMNS[-1]] > quantiles[COLUMNS[0]])
+    bands, came = quantiles.loc[kept, COLUMNS], actual[kept]
+    return (bands.gt(came, axis=0).mean() + bands.ge(came, axis=0).mean()) / 2

@@ -1,0 +1,182 @@
+"""Fits one target: splits its history by time, draws training windows, and trains the members."""
+
+import math
+from collections.abc import Callable
+from concurrent.futures import ThreadPoolExecutor
+from dataclasses import dataclass, field, replace
+
+import numpy as np
+
+from forecasting.quantiles import HIGH, LOW, MEDIAN, pinball, scores_of
+from forecasting.series_model import RECORD_DAYS, Member, SeriesModel, sampled_day
+from forecasting.settings import Recipe
+from forecasting.table import Table
+from forecasting.windows import Scaling, Windows, cut_windows, usual_reach
+
+LEAST_DAYS = 21  # of readings, for the learned members
+_AMPLE_DAYS = 56
+_STEPS_PER_WINDOW = 32
+_BLIND_SHARE = 0.05  # of windows are shown no inputs, so that a forecast can do without them
+_JUMP_SHARE = 0.15
+_CHUNK = 400
+_SEASONAL = "its forecast falls back on the same times of earlier days"
+
+
+@dataclass(frozen=True)
+class Fitted:
+    """A target's model, and what its training showed."""
+
+    model: SeriesModel
+    error_scores: dict[int, np.ndarray]  # by the day of each validation forecast, hour by hour
+    scores: dict[str, float] = field(default_factory=dict)
+    curves: dict[str, list[float]] = field(default_factory=dict)
+    note: str | None = None
+    fell_back: bool = False
+
+
+def _floor(table: Table, readings: np.ndarray) -> float | None:
+    if table.target.kind == "wind_power":
+        return min(0.0, float(np.quantile(readings, 0.002)))  # the standby draw
+    return (
+        None if table.target.kind == "signed" or (readings.min() < 0 and not table.target.is_resource) else 0
+    )
+
+
+def _with_jumps(table: Table, random: np.random.Generator) -> Table:
+    """The same history with its level changed every two weeks or so, as tenants and machines come and go."""
+    spell = np.cumsum(random.random(len(table.values)) < 1 / (14 * table.grid.per_day))
+    return replace(table, values=table.values * np.exp(random.normal(0, 0.3, spell[-1] + 1))[spell])
+
+
+def _draw(
+    table: Table, scaling: Scaling, first: int, stop: int, count: int, random: np.random.Generator
+) -> Windows:
+    """Windows that start and end between `first` and `stop`, more of them recent and at midnight."""
+    day, horizon = table.grid.per_day, table.task.horizon // table.task.step
+    origins = np.arange(first, stop)
+    ahead = table.running.count(origins, np.minimum(origins + day, stop))
+    origins = origins[np.isfinite(table.values[origins - 1]) & (ahead > 0)]
+    if not len(origins):
+        origins = np.array([first])
+    chance = 0.5 ** ((stop - origins) / (365 * day)) * np.where(origins % day, 1, day / 2)
+    origins = random.choice(origins, count, p=chance / chance.sum())
+    # The first day matters most, so half the steps lie in it.
+    reach = np.where(np.arange(_STEPS_PER_WINDOW) % 2, horizon, day)
+    places = origins[:, None] + random.integers(np.minimum(reach, stop - origins[:, None]))
+    known = usual_reach(table, origins)
+    blind = random.random((count, 1)) < _BLIND_SHARE
+    known = np.where(blind | (random.random(known.shape) < _BLIND_SHARE / 5), origins[:, None], known)
+    chunks = [slice(start, start + _CHUNK) for start in range(0, count, _CHUNK)]
+    return Windows.join([cut_windows(table, scaling, origins[c], places[c], known[c]) for c in chunks])
+
+
+def _train(
+    table: Table,
+    scaling: Scaling,
+    edges: tuple[int, int, int],
+    recipe: Recipe,
+    seed: int,
+    progress: Callable[[float], None],
+) -> tuple[dict[str, Member], dict[str, Member], dict[str, list[float]]]:
+    """The members before and after they saw the validation part, and the loss curves."""
+    first, split, stop = edges
+    random = np.random.default_rng(seed)
+
+    def training_windows(stop: int) -> Windows:
+        count = min(recipe.windows, 24 * math.ceil((stop - first) / table.grid.per_day))
+        jumps = round(count * _JUMP_SHARE) * scaling.by_window
+        parts = [_draw(table, scaling, first, stop, count - jumps, random)]
+        if jumps:
+            parts.append(_draw(_with_jumps(table, random), scaling, first, stop, jumps, random))
+        return Windows.join(parts)
+
+    validation = _draw(table, scaling, split, stop, recipe.windows // 8, random)
+    windows = training_windows(split), validation, training_windows(stop)
+    held_out: dict[str, Member] = {}
+    final: dict[str, Member] = {}
+    curves: dict[str, list[float]] = {}
+    if recipe.trees:
+        from forecasting.members.trees import fit_trees
+    # LightGBM releases the interpreter, so the trees grow on a second core while the LSTMs train.
+    with ThreadPoolExecutor(1) as pool:
+        trees = pool.submit(fit_trees, *windows, recipe.trees, seed) if recipe.trees else None
+        if recipe.networks:
+            from forecasting.members.network_training import fit_networks
+
+            held_out["lstm"], final["lstm"], curves = fit_networks(*windows, recipe, table, seed, progress)
+        if trees:
+            held_out["trees"], final["trees"] = trees.result()
+    return held_out, final, curves
+
+
+def _validate(table: Table, model: SeriesModel, midnights: np.ndarray, stop: int) -> Fitted:
+    """Scores a model that has not seen the days after these midnights."""
+    day = table.grid.per_day
+    reach = usual_reach(table, midnights)
+    if model.learned:
+        days = cut_windows(table, model.scaling, midnights, sampled_day(table, midnights), reach)
+        held_out = model.members(days)[:, :, : len(model.learned)].astype(np.float32)
+        model = replace(model, held_out=held_out, held_out_day=int(table.first + midnights[0]) // day)
+    members, actual, age_days = model.replay(table, stop)
+    known = np.isfinite(actual)
+    if not known.any():
+        return Fitted(model, {})
+    # Each day is scored with the blend that the days before it gave.
+    quantiles = np.zeros_like(members[:, 0])
+    day_number = np.round(stop - age_days * day) // day
+    for number in np.unique(day_number):
+        before, today = day_number < number, day_number == number
+        blend = model.blend(members[before], actual[before], age_days[before] - age_days[today].max())
+        quantiles[today] = blend.apply(members[today])
+    members, quantiles, actual = members[known], quantiles[known], actual[known]
+    scores = {
+        "pinball": pinball(quantiles, actual).mean(),
+        "mae": np.abs(quantiles[:, MEDIAN] - actual).mean(),
+        "coverage": ((quantiles[:, LOW] <= actual) & (actual <= quantiles[:, HIGH])).mean(),
+    } | {f"{name}_pinball": pinball(members[:, i], actual).mean() for i, name in enumerate(model.names)}
+
+    places = midnights[:, None] + np.arange(0, table.task.horizon // table.task.step, table.grid.span(1))
+    inside = np.minimum(places, stop - 1)
+    whole = cut_windows(table, model.scaling, midnights, inside, reach)
+    forecasts = model.limit(table, stop, inside, blend.apply(model.members(whole)))
+    errors = np.where(places < stop, scores_of(forecasts, whole.actual), np.nan)
+    by_day = dict(zip(((table.first + midnights) // day).tolist(), errors, strict=True))
+    return Fitted(model, by_day, {name: float(value) for name, value in scores.items()})
+
+
+def fit_series(table: Table, recipe: Recipe, seed: int, progress: Callable[[float], None]) -> Fitted:
+    """Fits the table's target, which has at least one reading."""
+    day = table.grid.per_day
+    metered = np.flatnonzero(np.isfinite(table.values))
+    first, stop = int(metered[0]) + 1, int(metered[-1]) + 1
+    held = min(
+        round(recipe.validation_share * len(metered)), len(metered) if recipe.plain else RECORD_DAYS * day
+    )
+    split = int(metered[-max(held, 1)]) // day * day
+    note, training = None, table.values[metered[metered < split]]
+    learns = bool(recipe.networks or recipe.trees)
+    days = len(metered) / day
+    thin = learns and days < LEAST_DAYS
+    if thin:
+        note = f"has only {days:.1f} days of readings and learning needs {LEAST_DAYS}, so {_SEASONAL}"
+    elif learns and np.ptp(training) == 0:
+        note = f"is {training[0]:g} throughout the training part, so {_SEASONAL}"
+    if note or not learns:
+        learns, training = False, table.values[metered]
+        split = max(first - first % day, (stop // day - RECORD_DAYS // 2) * day)
+    scaling = Scaling(
+        mean=float(training.mean()),
+        spread=float(np.abs(training - training.mean()).mean()) or 1.0,
+        by_window=not (table.target.is_resource or recipe.plain),
+    )
+    model = SeriesModel(scaling, _floor(table, table.values[metered]), recipe.seasonal or not learns)
+    midnights = np.arange(split, stop, day)[-RECORD_DAYS:]
+    if not learns:
+        return replace(_validate(table, model, midnights, stop), note=note, fell_back=thin)
+    if days < _AMPLE_DAYS and recipe.seasonal:
+        note = (
+            f"has only {days:.0f} days of readings, so its forecast leans on the same times of earlier days"
+        )
+    held_out, final, curves = _train(table, scaling, (first, split, stop), recipe, seed, progress)
+    fitted = _validate(table, replace(model, learned=held_out), midnights, stop)
+    return replace(fitted, model=replace(fitted.model, learned=final), curves=curves, note=note)

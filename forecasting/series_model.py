@@ -1,0 +1,112 @@
+"""The trained members of one target, and its forecast."""
+
+from dataclasses import dataclass, field
+from typing import Protocol
+
+import numpy as np
+
+from forecasting.blend import Blend
+from forecasting.daylight import is_night
+from forecasting.members import seasonal
+from forecasting.table import Table, take
+from forecasting.windows import Scaling, Windows, cut_windows, usual_reach
+
+RECORD_DAYS = 42
+_SEASONAL_PRIOR = 0.02  # beside 1 for a learned member
+
+
+class Member(Protocol):
+    """A learned forecast."""
+
+    def predict(self, windows: Windows) -> np.ndarray:
+        """Quantiles in the target's unit."""
+
+
+@dataclass(frozen=True)
+class SeriesModel:
+    """`held_out` has each learned member's forecasts of the validation days, made before it saw them."""
+
+    scaling: Scaling
+    floor: float | None
+    seasonal: bool
+    learned: dict[str, Member] = field(default_factory=dict)
+    held_out: np.ndarray = field(default_factory=lambda: np.zeros((0, 0, 0, 0)))
+    held_out_day: int = 0  # the first of those days, counted from 1970
+
+    @property
+    def names(self) -> list[str]:
+        """The members, in the order of their weights."""
+        return [*self.learned, *(seasonal.NAMES if self.seasonal else ())]
+
+    def members(self, windows: Windows, learned: np.ndarray | None = None) -> np.ndarray:
+        """Every member's quantiles, on the last two axes. `learned` saves working those members out."""
+        if learned is None:
+            parts = [member.predict(windows)[..., None, :] for member in self.learned.values()]
+        else:
+            parts = [learned]
+        return np.concatenate(parts + [windows.seasonal] * self.seasonal, -2)
+
+    def replay(self, table: Table, origin: int) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        """The members' forecasts from recent midnights, the readings that came, and their age in days.
+
+        Days that the members were fitted on are left out, since they would look too good.
+        """
+        day = table.grid.per_day
+        midnights = day * ((origin - 1) // day - np.arange(RECORD_DAYS)[::-1])
+        stored = (table.first + midnights) // day - self.held_out_day
+        usable = (table.running.count(midnights - day, midnights) > 0) & (stored >= 0)
+        midnights, stored = midnights[usable], stored[usable]
+        if not len(midnights):
+            return np.zeros((0, 0, 0)), np.zeros(0), np.zeros(0)
+        places = sampled_day(table, midnights)
+        windows = cut_windows(table, self.scaling, midnights, places, usual_reach(table, midnights))
+        old, parts = stored < len(self.held_out), []
+        if old.any():
+            parts.append(self.members(windows[old], self.held_out[stored[old]]))
+        if not old.all():
+            parts.append(self.members(windows[~old]))
+        members = self.limit(table, origin, places, np.concatenate(parts))
+        actual = np.where(places < origin, windows.actual, np.nan)
+        return members.reshape(-1, *members.shape[2:]), actual.ravel(), (origin - places.ravel()) / day
+
+    def blend(self, members: np.ndarray, actual: np.ndarray, age_days: np.ndarray) -> Blend:
+        """The blend that a replay supports."""
+        prior = np.array([1.0 if name in self.learned else _SEASONAL_PRIOR for name in self.names])
+        return Blend.learn(members, actual, age_days, prior / prior.sum())
+
+    def forecast(self, table: Table, origin: int, places: np.ndarray) -> tuple[np.ndarray, Blend, np.ndarray]:
+        """Quantiles at `places` from the readings before `origin`, with the blend and members behind them."""
+        blend = self.blend(*self.replay(table, origin))
+        everything_given = np.full((1, len(table.inputs)), len(table.values))
+        windows = cut_windows(table, self.scaling, np.array([origin]), places[None], everything_given)
+        members = self.limit(table, origin, places, self.members(windows)[0])
+        return self.limit(table, origin, places, blend.apply(members)), blend, members
+
+    def bounds(self, table: Table, origin: int, places: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """The least and the most that the target can be at each place."""
+        target = table.target
+        floor = -np.inf if self.floor is None else self.floor
+        if not target.is_resource and (table.values[:origin] < floor).any():
+            floor = -np.inf  # a meter that has begun to run backwards
+        night = np.zeros(places.shape, bool)
+        if table.sun is not None:
+            night = is_night(table.sun[places])
+        elif target.is_solar:
+            # Without coordinates, night is when the last weeks showed no light.
+            earlier = take(table.values, table.earlier_days(np.array(origin), places))
+            night = np.isfinite(earlier).any(-1) & ~(earlier > 0.002 * self.scaling.spread).any(-1)
+        ceiling = np.inf if target.ceiling is None else target.ceiling
+        return np.where(night, 0, floor), np.where(night, 0, ceiling)
+
+    def limit(self, table: Table, origin: int, places: np.ndarray, values: np.ndarray) -> np.ndarray:
+        """`values`, whose first axes are those of `places`, held within the bounds."""
+        shape = places.shape + (1,) * (values.ndim - places.ndim)
+        low, high = self.bounds(table, origin, places)
+        return np.asarray(np.clip(values, low.reshape(shape), high.reshape(shape)))
+
+
+def sampled_day(table: Table, midnights: np.ndarray) -> np.ndarray:
+    """At most a step an hour after each midnight, a different one each day, which bounds a replay's cost."""
+    day, stride = table.grid.per_day, table.grid.span(1)
+    shift = (table.first + midnights) // day % stride
+    return (midnights + shift)[:, None] + stride * np.arange(day // stride)

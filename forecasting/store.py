@@ -1,0 +1,107 @@
+"""A forecaster as one safetensors file: weights, the trees' text and a JSON manifest. Nothing in it runs."""
+
+import json
+import zlib
+from hashlib import sha256
+from typing import Any
+
+import numpy as np
+import safetensors
+import safetensors.numpy
+
+from forecasting.errors import ForecastInputError
+from forecasting.forecaster import Forecaster
+from forecasting.scenarios.copula import Copula
+from forecasting.series_model import Member, SeriesModel
+from forecasting.settings import ForecastSettings
+from forecasting.task import Task
+from forecasting.windows import Scaling
+
+FORMAT = 1
+
+
+def _bytes(data: bytes) -> np.ndarray:
+    return np.frombuffer(data, np.uint8)
+
+
+def _checksum(arrays: dict[str, np.ndarray]) -> np.ndarray:
+    digest = sha256()
+    for name in sorted(arrays):
+        digest.update(f"{name}{arrays[name].shape}{arrays[name].dtype}".encode() + arrays[name].tobytes())
+    return _bytes(digest.digest())
+
+
+def to_bytes(forecaster: Forecaster, attachment: Any = None) -> bytes:
+    """The content of the file. `attachment` is any JSON value that must stay with the forecaster."""
+    arrays: dict[str, np.ndarray] = {}
+    series = {}
+    for number, (name, model) in enumerate(forecaster.models.items()):
+        members: dict[str, Any] = dict(model.learned)
+        arrays[f"{number}.held_out"] = np.ascontiguousarray(model.held_out, np.float32)
+        if "lstm" in members:
+            arrays |= {f"{number}.lstm.{key}": array for key, array in members["lstm"].arrays().items()}
+        if "trees" in members:
+            arrays[f"{number}.trees"] = _bytes(zlib.compress(json.dumps(members["trees"].texts()).encode()))
+        series[name] = {
+            "scaling": model.scaling.model_dump(),
+            "floor": model.floor,
+            "seasonal": model.seasonal,
+            "held_out_day": model.held_out_day,
+            "layout": members["lstm"].layout.model_dump() if "lstm" in members else None,
+        }
+    manifest = {
+        "format": FORMAT,
+        "task": forecaster.task.model_dump(mode="json"),
+        "settings": forecaster.settings.model_dump(mode="json"),
+        "series": series,
+        "copula": forecaster.copula.model_dump(),
+        "scores": forecaster.scores,
+        "curves": forecaster.curves,
+        "notes": forecaster.notes,
+        "fallbacks": forecaster.fallbacks,
+        "attachment": attachment,
+    }
+    arrays["manifest"] = _bytes(json.dumps(manifest).encode())
+    return safetensors.numpy.save(arrays | {"checksum": _checksum(arrays)})
+
+
+def _series_model(entry: dict[str, Any], arrays: dict[str, np.ndarray], number: int) -> SeriesModel:
+    learned: dict[str, Member] = {}
+    if entry["layout"]:
+        from forecasting.members.network import Ensemble, Layout
+
+        prefix = f"{number}.lstm."
+        weights = {key.removeprefix(prefix): array for key, array in arrays.items() if key.startswith(prefix)}
+        learned["lstm"] = Ensemble.from_arrays(Layout(**entry["layout"]), weights)
+    if f"{number}.trees" in arrays:
+        from forecasting.members.trees import Trees
+
+        learned["trees"] = Trees.from_texts(json.loads(zlib.decompress(arrays[f"{number}.trees"].tobytes())))
+    scaling, held_out = Scaling(**entry["scaling"]), arrays[f"{number}.held_out"]
+    return SeriesModel(scaling, entry["floor"], entry["seasonal"], learned, held_out, entry["held_out_day"])
+
+
+def from_bytes(content: bytes) -> tuple[Forecaster, Any]:
+    """The forecaster and the attachment that `to_bytes` was given."""
+    try:
+        arrays = safetensors.numpy.load(content)
+        # LightGBM may crash on broken text, so nothing is parsed before this passes.
+        if not np.array_equal(arrays.pop("checksum"), _checksum(arrays)):
+            raise ValueError("its checksum is wrong")
+        manifest = json.loads(arrays["manifest"].tobytes())
+        if manifest["format"] != FORMAT:
+            raise ValueError(f"it has format {manifest['format']}, and this version reads format {FORMAT}")
+        entries = enumerate(manifest["series"].items())
+        forecaster = Forecaster(
+            task=Task(**manifest["task"]),
+            settings=ForecastSettings(**manifest["settings"]),
+            models={name: _series_model(entry, arrays, number) for number, (name, entry) in entries},
+            copula=Copula(**manifest["copula"]),
+            scores=manifest["scores"],
+            curves=manifest["curves"],
+            notes=manifest["notes"],
+            fallbacks=manifest["fallbacks"],
+        )
+        return forecaster, manifest["attachment"]
+    except (safetensors.SafetensorError, ValueError, KeyError, TypeError, RuntimeError, zlib.error) as error:
+        raise ForecastInputError(f"The stored forecaster is damaged or not readable: {error}.") from error

@@ -1,0 +1,66 @@
+"""`morrow evaluate`."""
+
+from functools import partial
+
+import typer
+
+from pipelines.cli import options, parallel
+
+
+def evaluate(
+    site_path: options.SiteFile,
+    start: options.Start,
+    end: options.End,
+    out: options.Out = options.DEFAULT_OUT,
+    state_dir: options.State = None,
+    overrides: options.Overrides = None,
+    no_track: options.NoTrack = False,
+    name: options.RunName = None,
+    sweep: parallel.Sweep = None,
+    jobs: parallel.Jobs = None,
+    cluster: parallel.Cluster = None,
+    as_json: options.Json = False,
+) -> None:
+    """Trains once, forecasts each past day at its midnight, and scores the forecasts."""
+    from pipelines.outputs import publish, require_writable
+    from pipelines.reports.evaluate import score_rows
+    from pipelines.site import load_site
+    from pipelines.state import State
+    from pipelines.sweeps import run_sweep
+    from pipelines.terminal import progress_bar, say, show_json, show_table, warn
+    from pipelines.tracking import record
+    from pipelines.workflows.evaluate import as_run, evaluate_site, evaluation_run
+
+    if sweep:
+        swept = run_sweep(
+            "evaluate",
+            partial(as_run, start=start, end=end),
+            site_path,
+            sweep,
+            out=out,
+            overrides=overrides,
+            state_dir=state_dir,
+            track=not no_track,
+            name=name,
+            jobs=jobs,
+            cluster=cluster,
+        )
+        swept.show(as_json)
+        raise typer.Exit(swept.exit_status)
+
+    site = load_site(site_path, overrides)
+    require_writable(out, "--out")
+    with progress_bar("Training and forecasting") as progress:
+        result = evaluate_site(site, site.instant(start, "--start"), site.instant(end, "--end"), progress)
+    run = evaluation_run(site, result, name)
+    publish(out, run.files)
+    if not no_track:
+        record(site, State.of(site_path, state_dir), run)
+    warn(*result.degraded, *result.warnings)
+    if as_json:
+        show_json(result.summary())
+    else:
+        show_table(f"{site.name}: forecasts from {start} up to {end}", *score_rows(result))
+        say(f"Report: {out / 'report.html'}")
+    if result.degraded:
+        raise typer.Exit(3)

@@ -1,0 +1,123 @@
+"""A site's trained model: fitted, stored as one file, and refused once the site no longer matches it."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import pandas as pd
+
+from forecasting.errors import ForecastInputError
+from forecasting.forecaster import Forecaster
+from forecasting.store import from_bytes, to_bytes
+from pipelines.errors import InputError
+from pipelines.forecasts.spans import require_readings
+from pipelines.forecasts.tasks import filed_series, task_of
+from pipelines.outputs import plain, publish
+from pipelines.site import Site
+from pipelines.state import State
+from scheduling.fields import format_duration
+
+if TYPE_CHECKING:
+    from pipelines.ingest import SiteData
+
+MODEL_FILE = "model.safetensors"
+_MEMORY = pd.Timedelta(days=28)
+# Where a file lies may change freely; these keys change what its numbers mean.
+_MEANING = {"column", "unit", "timezone", "stamp", "cumulative", "where", "sheet", "scale"}
+
+
+@dataclass(frozen=True, eq=False)
+class TrainedModel:
+    """A forecaster fitted on the readings before `until`."""
+
+    forecaster: Forecaster
+    until: pd.Timestamp
+    signature: dict[str, Any]  # what it relies on in the site file
+    memory: pd.DataFrame  # the last weeks it saw, which stand in for a file that has gone missing
+    run_id: str | None = None
+
+    @property
+    def scores(self) -> dict[str, dict[str, float]]:
+        """Each series' scores on its validation days."""
+        return self.forecaster.scores
+
+
+def _signature(site: Site) -> dict[str, Any]:
+    signature: dict[str, Any] = {"step": format_duration(site.step), "timezone": site.timezone}
+    for name in filed_series(site):
+        spec = site.series[name]
+        meaning = spec.model_dump(mode="json", include=_MEANING, exclude_defaults=True)
+        signature[f"series.{name}"] = meaning | {"known_ahead": spec.known_ahead is not None}
+    return signature
+
+
+def model_folder(state: State) -> Path:
+    """Where the model in use lies."""
+    return state.folder / "model"
+
+
+def fit_model(
+    site: Site, data: "SiteData", until: pd.Timestamp, progress: Callable[[float, float], None] | None = None
+) -> TrainedModel:
+    """Trains on what was known at `until`."""
+    task, view = task_of(site), data.view(until)
+    require_readings(data, view, list(task.targets), until)
+    forecaster = Forecaster.fit(view[view.index < until], task, site.forecast, progress)
+    memory = (
+        view.loc[min(until, view.index[-1]) - _MEMORY :, filed_series(site)] if task.targets else view[:0]
+    )
+    return TrainedModel(forecaster, until, _signature(site), memory)
+
+
+def save_model(model: TrainedModel, folder: Path) -> None:
+    """Writes the model whole or not at all."""
+    attachment = {
+        "until": model.until.isoformat(),
+        "run_id": model.run_id,
+        "signature": model.signature,
+        "memory_seconds": model.memory.index.as_unit("s").astype("int64").tolist(),
+        "memory": plain({name: column.to_numpy() for name, column in model.memory.items()}),
+    }
+    publish(folder, {MODEL_FILE: to_bytes(model.forecaster, attachment)})
+
+
+def untrained(site: Site) -> InputError:
+    """The error for a site that needs a model and has none."""
+    return InputError(
+        f"{site.path} has no trained model. Run `morrow train {site.path}` first, with the same --state, "
+        "or do without one by --set forecast.source=distributions."
+    )
+
+
+def load_model(folder: Path, site: Site) -> TrainedModel:
+    """Reads a stored model. Ratings, the location and the calendar are taken from the site as it is now."""
+    path, remedy = folder / MODEL_FILE, f"Run `morrow train {site.path}` again."
+    try:
+        forecaster, kept = from_bytes(path.read_bytes())
+    except (FileNotFoundError, NotADirectoryError):
+        raise untrained(site) from None
+    except (ForecastInputError, OSError) as error:
+        raise InputError(f"{path}: {str(error).rstrip('.')}. {remedy}") from None
+    then, now = kept["signature"], _signature(site)
+    if changed := [key for key in then | now if then.get(key) != now.get(key)]:
+        raise InputError(
+            f"{site.path} has changed its {', '.join(changed)} since the model was trained. {remedy}"
+        )
+
+    task, trained = task_of(site), forecaster.task
+    targets = {
+        name: target.model_copy(update={"rated_kw": task.targets[name].rated_kw})
+        for name, target in trained.targets.items()
+    }
+    # The sun's height is a feature, so coordinates can neither come nor go without training.
+    place = task.place.model_copy(update=trained.place.model_dump(include={"latitude", "longitude"}))
+    task = trained.model_copy(update={"targets": targets, "place": place})
+    times = pd.to_datetime(kept["memory_seconds"], unit="s", utc=True).tz_convert(site.timezone).as_unit("ns")
+    return TrainedModel(
+        forecaster=replace(forecaster, task=task, settings=site.forecast),
+        until=pd.Timestamp(kept["until"]).tz_convert(site.timezone),
+        signature=then,
+        memory=pd.DataFrame(kept["memory"], times.rename("time"), dtype=float),
+        run_id=kept["run_id"],
+    )

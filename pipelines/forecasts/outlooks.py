@@ -1,0 +1,147 @@
+"""Everything that a plan needs to know of the future, from the one view cut at the issue time."""
+
+from collections.abc import Collection
+from dataclasses import dataclass, replace
+from typing import TYPE_CHECKING
+
+import pandas as pd
+
+from forecasting.forecast import Forecast, Scenario
+from forecasting.forecaster import Forecaster
+from forecasting.scenarios.seasons import seasonal_forecast
+from forecasting.scenarios.unmetered import unmetered_margin
+from forecasting.settings import ForecastSettings
+from forecasting.task import Task
+from pipelines.errors import InputError
+from pipelines.forecasts import cautions
+from pipelines.forecasts.known import continued
+from pipelines.forecasts.models import TrainedModel, untrained
+from pipelines.forecasts.spans import moment, outside, require_readings
+from pipelines.forecasts.tasks import planned_series, target_of, task_of
+from pipelines.site import Site
+from scheduling.timeline import DAY, Timeline
+
+if TYPE_CHECKING:
+    from pipelines.ingest import SiteData
+
+_FARTHEST = 7 * DAY  # past the last reading; a later start is taken for a slip in the date
+
+
+@dataclass(frozen=True)
+class Outlook:
+    """`expected` and each scenario have a column for every series; `forecast` has the uncertain ones."""
+
+    expected: pd.DataFrame
+    scenarios: list[Scenario]
+    forecast: Forecast
+    warnings: list[str]
+    degraded: list[str]
+
+    @property
+    def quantiles(self) -> dict[str, pd.DataFrame]:
+        """For each uncertain series, columns q0.05 to q0.95."""
+        return self.forecast.quantiles
+
+
+def outlook(
+    site: Site,
+    data: "SiteData",
+    model: TrainedModel | None,
+    timeline: Timeline,
+    issued: pd.Timestamp,
+    scenarios: int = 0,
+    fallback: bool = False,
+    series: Collection[str] | None = None,
+) -> Outlook:
+    """The `series`, by default all that assets read, over the timeline as they looked at `issued`.
+
+    With `fallback`, a missing model, old data or a lost file gives a stated fallback and not an error.
+    """
+    names = planned_series(site) if series is None else list(series)
+    task, start = task_of(site), timeline.edges[0]
+    filed = [name for name in names if site.series[name].file]
+    metered = [name for name in filed if name in task.targets]
+    view, warnings, degraded = pd.DataFrame(), [], []
+    if filed:
+        view = data.view(issued, start)
+        view = view[view.index < timeline.edges[-1] + DAY]
+        if fallback and model is not None:
+            view, degraded = _with_memory(view, model, filed, issued)
+        require_readings(data, view[view.index < start], metered, issued)
+        require_readings(data, view[view.index < min(timeline.edges[-1], start + DAY)], filed, start)
+        last = view[metered or filed].last_valid_index()
+        if not fallback and last + site.step + (_FARTHEST if metered else 0 * DAY) <= start:
+            raise outside(data, metered or filed, start)
+
+    forecast = Forecast(timeline.times)
+    wanted = task.model_copy(update={"targets": {name: task.targets[name] for name in metered}})
+    if metered and site.forecast.source == "distributions":
+        forecast = seasonal_forecast(view[view.index < start], wanted, timeline.times, site.forecast)
+    elif metered:
+        if model is None and not fallback:
+            raise untrained(site)
+        if model is None:
+            degraded.append(
+                f"With no trained model, {', '.join(metered)} is forecast from earlier days alone."
+            )
+        elif start < model.until:
+            warnings.append(
+                f"The model was trained on readings up to {moment(model.until)}, this day's among them, "
+                f"so its forecast may look too good. Train with --until {start:%Y-%m-%d} for a fair one."
+            )
+        forecaster = model.forecaster if model else _seasonal(site, view[view.index < start], wanted)
+        forecast = forecaster.predict(view, timeline.times, metered)
+        more = cautions.of_forecast(
+            site, forecaster, metered, view[metered + list(task.inputs)], timeline, issued
+        )
+        warnings, degraded = warnings + more[0], degraded + more[1]
+    forecast = _with_unmetered(forecast, site, task, [name for name in names if name not in filed])
+
+    known = pd.DataFrame(index=timeline.times)
+    for name in (name for name in filed if name not in metered):
+        given = view.loc[view.index < timeline.edges[-1], name]
+        known[name] = continued(given, timeline)
+        more = cautions.of_known(site, given, timeline)
+        warnings, degraded = warnings + more[0], degraded + more[1]
+
+    def whole(frame: pd.DataFrame) -> pd.DataFrame:
+        return pd.concat([frame, known], axis=1)[names]
+
+    drawn = forecast.scenarios(scenarios, site.forecast.scenarios, site.forecast.seed) if scenarios else []
+    drawn = [replace(scenario, frame=whole(scenario.frame)) for scenario in drawn]
+    return Outlook(whole(forecast.expected), drawn, forecast, warnings, degraded)
+
+
+def _seasonal(site: Site, history: pd.DataFrame, task: Task) -> Forecaster:
+    """A forecaster with nothing to train."""
+    calendar = site.forecast.model_dump(include={"weekend", "closed"})
+    return Forecaster.fit(history, task, ForecastSettings(preset="naive", **calendar))
+
+
+def _with_memory(
+    view: pd.DataFrame, model: TrainedModel, names: list[str], issued: pd.Timestamp
+) -> tuple[pd.DataFrame, list[str]]:
+    """Puts what the model remembers in the place of series that have no values at all."""
+    memory = model.memory[model.memory.index < issued] if issued < model.until else model.memory
+    lost = [
+        name for name in names if view[name].isna().all() and name in memory and memory[name].notna().any()
+    ]
+    if not lost:
+        return view, []
+    note = f"has no readings, so those kept with the model, up to {moment(model.until)}, stand in."
+    return view.combine_first(memory[lost]), [f"{name} {note}" for name in lost]
+
+
+def _with_unmetered(forecast: Forecast, site: Site, task: Task, names: list[str]) -> Forecast:
+    """Adds the series that an inventory or a distribution describes."""
+    targets, margins = dict(forecast.targets), dict(forecast.margins)
+    for name in names:
+        source = site.series[name].inventory or site.series[name].distribution
+        if source is None:
+            raise InputError(
+                f"{site.path}: series.{name} has no file. Give it a file, an inventory or a distribution, "
+                "or pass its values to `morrow schedule` with --scenarios FILE."
+            )
+        targets[name] = target_of(site, name)
+        margins[name] = unmetered_margin(source, targets[name], task, forecast.times, site.forecast)
+    return replace(forecast, targets=targets, margins=margins)

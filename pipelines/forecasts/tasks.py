@@ -1,0 +1,75 @@
+"""Reads from a site which series are forecast, and which help."""
+
+import re
+from collections.abc import Collection
+from datetime import timedelta
+
+from forecasting.task import Input, Kind, Place, Target, Task
+from pipelines.site import Site
+
+_KINDS: dict[str, Kind] = {
+    "load": "load",
+    "heat_load": "load",
+    "pv_power": "pv_power",
+    "irradiance": "irradiance",
+    "wind_power": "wind_power",
+    "wind_speed": "wind_speed",
+    "temperature": "signed",
+    "price": "signed",
+}
+# For a series that no asset reads.
+_KINDS_BY_UNIT: dict[str, Kind] = {"w/m2": "irradiance", "m/s": "wind_speed", "degc": "signed"}
+_GAUGES = ("level", "meter")  # the nightly run reads them; nothing is planned from their future
+_NOT_CAUSES = ("price", "price_per_kg", "emission", "limit", "fuel_supply")
+_SHORTEST_HORIZON, _LONGEST_HORIZON = timedelta(days=3), timedelta(days=7)
+
+
+def _kind(site: Site, name: str) -> str | None:
+    return site.roles[name].kind if name in site.roles else None
+
+
+def planned_series(site: Site) -> list[str]:
+    """The series that an asset reads."""
+    return [name for name in site.series if _kind(site, name) not in (None, *_GAUGES)]
+
+
+def filed_series(site: Site) -> list[str]:
+    """The series with a file, other than gauges."""
+    return [name for name, spec in site.series.items() if spec.file and _kind(site, name) not in _GAUGES]
+
+
+def target_of(site: Site, name: str) -> Target:
+    """What kind of quantity a series is."""
+    if role := site.roles.get(name):
+        return Target(kind=_KINDS.get(role.kind, "other"), rated_kw=role.rated_kw)
+    return Target(kind=_KINDS_BY_UNIT.get((site.series[name].unit or "").lower(), "other"), rated_kw=None)
+
+
+def _is_angle(site: Site, name: str) -> bool:
+    unit = (site.series[name].unit or "").lower()
+    return unit in ("deg", "degrees", "°") or bool(
+        re.search(r"direction|(?<![a-z])dir(?![a-z])", name.lower())
+    )
+
+
+def task_of(site: Site) -> Task:
+    """Every filed series that is not known ahead is a target; those that are, prices aside, are inputs."""
+    ahead = {name: site.series[name].known_ahead for name in filed_series(site)}
+    where = site.location.model_dump(include=set(Place.model_fields)) if site.location else {}
+    return Task(
+        step=site.step,
+        targets={name: target_of(site, name) for name, span in ahead.items() if span is None},
+        inputs={
+            name: Input(known_ahead=span + site.plan.lead, is_angle=_is_angle(site, name))
+            for name, span in ahead.items()
+            if span is not None and _kind(site, name) not in _NOT_CAUSES
+        },
+        horizon=min(max(site.plan.horizon + site.plan.lead, _SHORTEST_HORIZON), _LONGEST_HORIZON),
+        place=Place(timezone=site.timezone, **where),
+    )
+
+
+def needs_model(site: Site, series: Collection[str] | None = None) -> bool:
+    """Whether an outlook for these series, by default those that assets read, takes a trained model."""
+    wanted = planned_series(site) if series is None else series
+    return site.forecast.source == "model" and any(name in wanted for name in task_of(site).targets)

@@ -1,0 +1,35 @@
+"""The report of a training, which MLflow keeps with the model."""
+
+from pipelines.forecasts import TrainedModel
+from pipelines.reports.fans import percent
+from pipelines.reports.page import Page, line, number
+from pipelines.site import Site
+
+
+def score_rows(model: TrainedModel) -> tuple[list[list[str]], list[str]]:
+    """Each series' validation scores as text, and their header."""
+    rows = [
+        [
+            name,
+            number(scores.get("pinball")),
+            number(scores.get("mae")),
+            percent(scores.get("coverage")),
+            ", ".join(model.forecaster.models[name].learned) or "nothing",
+        ]
+        for name, scores in model.scores.items()
+    ]
+    return rows, ["Series", "Pinball loss", "MAE", "In the 80% band", "Learned"]
+
+
+def train_report(site: Site, model: TrainedModel) -> str:
+    """Validation scores, then the loss curves."""
+    forecaster = model.forecaster
+    page = Page(f"{site.name}: training", f"On the readings before {model.until:%Y-%m-%d %H:%M}.")
+    page.warnings([f"{name} {note}." for name, note in forecaster.notes.items()])
+    page.section("Validation", "Forecasts from midnight of the last days, made before those were trained on.")
+    page.table(*score_rows(model))
+    for name, curves in forecaster.curves.items():
+        page.section(f"{name}: the LSTMs' loss", "Scaled pinball loss. The best validation epoch is kept.")
+        traces = [line(range(1, len(c) + 1), c, key.removesuffix("_loss")) for key, c in curves.items()]
+        page.plot(traces, "loss", "epoch")
+    return page.html()

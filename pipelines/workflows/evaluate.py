@@ -1,0 +1,121 @@
+"""Scores the forecaster on a site's own past: one fit, then a forecast of each day at its midnight."""
+
+from collections.abc import Callable
+from dataclasses import asdict
+from itertools import pairwise
+
+import pandas as pd
+
+from forecasting.grid import Grid
+from forecasting.quantiles import COLUMNS
+from forecasting.scores import naive_forecasts
+from pipelines.errors import InputError
+from pipelines.forecasts import fit_model, needs_model, outlook
+from pipelines.forecasts.evaluation import Evaluation, day_rows
+from pipelines.forecasts.spans import moment, outside
+from pipelines.forecasts.tables import quantile_table
+from pipelines.forecasts.tasks import task_of
+from pipelines.ingest import SiteData, load_data
+from pipelines.outputs import csv_text, json_text
+from pipelines.reports.evaluate import evaluate_report
+from pipelines.site import Site
+from pipelines.tracking import Run
+from scheduling.timeline import DAY, advance, midnight
+
+_TRAINING_SHARE = 0.7  # of the progress bar
+_SHOWN_CAUTIONS = 3
+_CURVES = ("pinball", "mae", "coverage", "skill")
+
+
+def _midnights(
+    site: Site, data: SiteData, names: list[str], start: pd.Timestamp, end: pd.Timestamp
+) -> list[pd.Timestamp]:
+    """The edges of the days, once the span has been found to make sense."""
+    for flag, time in (("--start", start), ("--end", end)):
+        if time != midnight(time.date(), site.timezone):
+            raise InputError(
+                f"{flag} {moment(time)} is not a midnight. Give a date alone, such as {time.date()}."
+            )
+    if end <= start:
+        raise InputError(
+            f"--end {end.date()} must be after --start {start.date()}: it is the day after the last."
+        )
+    metered = data.frame[names].dropna(how="all").index
+    if metered.empty or not metered[0] < start <= metered[-1]:
+        raise outside(data, names, start)
+    if end > advance(metered[-1], DAY):
+        raise outside(data, names, end)
+    return [midnight(day.date(), site.timezone) for day in pd.date_range(start.date(), end.date())]
+
+
+def evaluate_site(
+    site: Site, start: pd.Timestamp, end: pd.Timestamp, progress: Callable[[float, float], None] | None = None
+) -> Evaluation:
+    """Trains on the readings before `start`, and forecasts the days up to `end`. The model is not kept."""
+    names = list(task_of(site).targets)
+    if not names:
+        raise InputError(
+            f"{site.path} has no forecast to score: that takes a series with a file and no known_ahead."
+        )
+    start, end, data = start.tz_convert(site.timezone), end.tz_convert(site.timezone), load_data(site)
+    edges = _midnights(site, data, names, start, end)
+    report = progress or (lambda done, total: None)
+    model = None
+    if needs_model(site, names):
+        model = fit_model(site, data, start, lambda done, total: report(_TRAINING_SHARE * done / total, 1))
+    rows: dict[str, list[pd.DataFrame]] = {name: [] for name in names}
+    cautions: dict[str, None] = {}
+    notes = {name: f"{name} {note}." for name, note in model.forecaster.notes.items()} if model else {}
+    for done, (first, stop) in enumerate(pairwise(edges), 1):
+        # A gap in the meters is part of the test, and no reason to stop it.
+        day = outlook(site, data, model, site.timeline(first, stop), first, fallback=True, series=names)
+        cautions |= dict.fromkeys(text for text in day.degraded if text not in notes.values())
+        for name in names:
+            members = day.forecast.members.get(name, {})
+            rows[name].append(day_rows(day.quantiles[name], members, data.frame[name]))
+        report(_TRAINING_SHARE + (1 - _TRAINING_SHARE) * done / (len(edges) - 1), 1)
+
+    days = {name: pd.concat(parts) for name, parts in rows.items()}
+    grid = Grid(site.step, site.timezone)
+    days = {
+        name: part.join(naive_forecasts(data.frame[name], part.index, grid)) for name, part in days.items()
+    }
+    degraded = [notes.pop(name) for name in model.forecaster.fallbacks] if model else []
+    warnings = [*data.warnings, *notes.values(), *list(cautions)[:_SHOWN_CAUTIONS]]
+    if len(cautions) > _SHOWN_CAUTIONS:
+        warnings.append(
+            f"There were {len(cautions) - _SHOWN_CAUTIONS} more such gaps at the time of a forecast."
+        )
+    return Evaluation(start, end, days, warnings, degraded, data.digest(end))
+
+
+def evaluation_run(site: Site, result: Evaluation, name: str | None = None) -> Run:
+    """The outputs, and what MLflow keeps with them."""
+    metrics = {f"{s}.{key}": result.scores.at[s, key] for key in result.scores for s in result.scores.index}
+    metrics |= {f"{s}.pinball_{m}": loss for s in result.days for m, loss in result.members(s).items()}
+    by_lead = result.by_lead.groupby("series", sort=False)
+    return Run(
+        "evaluate",
+        name,
+        params={"recipe": asdict(site.forecast.recipe())},
+        metrics=metrics,
+        curves={f"{s}.{key}_by_lead": part[key].tolist() for s, part in by_lead for key in _CURVES},
+        tags={
+            "start": result.start,
+            "end": result.end,
+            "data_digest": result.data_digest,
+            "degraded": bool(result.degraded),
+        },
+        files={
+            "forecasts.csv": csv_text(quantile_table({s: rows[COLUMNS] for s, rows in result.days.items()})),
+            "summary.json": json_text(result.summary()),
+            "report.html": evaluate_report(site, result),
+        },
+    )
+
+
+def as_run(site: Site, start: str, end: str) -> Run:
+    """One run of a sweep."""
+    return evaluation_run(
+        site, evaluate_site(site, site.instant(start, "--start"), site.instant(end, "--end"))
+    )

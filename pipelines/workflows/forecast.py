@@ -1,0 +1,86 @@
+"""Forecasts a site's series over the planning horizon, as quantiles and as scenarios."""
+
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+from pipelines.errors import InputError
+from pipelines.forecasts import Outlook, load_model, model_folder, needs_model, outlook
+from pipelines.forecasts.tables import quantile_table, scenario_table
+from pipelines.forecasts.tasks import planned_series, task_of
+from pipelines.ingest import load_data
+from pipelines.outputs import csv_text, publish, require_writable
+from pipelines.reports.forecast import forecast_report
+from pipelines.site import Site
+from pipelines.state import State
+from pipelines.tracking import Run, record
+from scheduling.timeline import DAY, advance
+
+
+@dataclass(frozen=True)
+class SiteForecast:
+    """The outlook, and its two tables as they are written."""
+
+    outlook: Outlook
+    quantiles: pd.DataFrame
+    scenarios: pd.DataFrame
+    warnings: list[str]
+
+    def summary(self) -> dict[str, Any]:
+        """The result in plain values. Each series' figures are its means over the horizon."""
+        view, times = self.outlook, self.outlook.expected.index
+        return {
+            "start": times[0],
+            "steps": len(times),
+            "series": {
+                name: {"mean": view.expected[name].mean(), "low": q["q0.1"].mean(), "high": q["q0.9"].mean()}
+                for name, q in view.quantiles.items()
+            },
+            "probabilities": {scenario.name: scenario.probability for scenario in view.scenarios},
+            "warnings": view.degraded + self.warnings,
+        }
+
+
+def forecast_site(
+    site: Site,
+    state: State,
+    start: pd.Timestamp,
+    out: Path | None = None,
+    track: bool = True,
+    name: str | None = None,
+) -> SiteForecast:
+    """Forecasts `plan.horizon` from `start`, and writes the files if `out` is given."""
+    if out is not None:
+        require_writable(out, "--out")
+    described = [key for key, spec in site.series.items() if spec.inventory or spec.distribution]
+    uncertain = [*task_of(site).targets, *described]
+    if not uncertain:
+        raise InputError(
+            f"{site.path} has nothing to forecast: none of its series is uncertain. Run `morrow schedule`, "
+            "or take known_ahead off a series that should be forecast."
+        )
+    known = [key for key in planned_series(site) if site.series[key].file]
+    series = [key for key in site.series if key in uncertain or key in known]
+    data = load_data(site)
+    model = load_model(model_folder(state), site) if needs_model(site, series) else None
+    timeline = site.timeline(start, advance(start, site.plan.horizon))
+    issued = timeline.edges[0] - site.plan.lead
+    view = outlook(site, data, model, timeline, issued, site.plan.scenarios, series=series)
+    result = SiteForecast(
+        view, quantile_table(view.quantiles), scenario_table(view.scenarios), [*data.warnings, *view.warnings]
+    )
+    recent = data.view(issued, start).loc[issued - 3 * DAY :]
+    files = {
+        "forecasts.csv": csv_text(result.quantiles),
+        "scenarios.csv": csv_text(result.scenarios),
+        "report.html": forecast_report(site, view, recent, result.summary()["warnings"]),
+    }
+    if out is not None:
+        publish(out, files)
+    if track:
+        tags = {"start": start, "end": timeline.edges[-1], "data_digest": data.digest(issued)}
+        tags["training_run"] = model.run_id if model else None
+        record(site, state, Run("forecast", name, metrics=result.summary()["series"], tags=tags, files=files))
+    return result
