@@ -85,6 +85,10 @@ class SeriesSpec(Strict):
     clean: bool = Field(
         True, description="Whether spikes, stuck readings and zeros that are really gaps are removed."
     )
+    zeros: Literal["real", "gaps"] | None = Field(
+        None,
+        description="Whether readings of exactly 0 are real or missing. Default: judged from the series.",
+    )
     inventory: Inventory | None = Field(None, description="Appliances that make up a load with no meter.")
     distribution: Distribution | None = Field(
         None, description="The mean and deviation of a series with no history."

@@ -1,0 +1,131 @@
+"""Cells of text, read by their shape.
+
+With every digit turned to 0, millions of cells have a handful of shapes. Patterns are matched once a
+shape, and the digits are then picked from known places with NumPy.
+"""
+
+import re
+import unicodedata
+from collections.abc import Callable, Iterator, Sequence
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+
+_ZEROS = (0x06F0, 0x0660, 0xFF10)  # Persian, Arabic and full-width digits
+_PLAIN = {chr(zero + digit): str(digit) for zero in _ZEROS for digit in range(10)}
+_PLAIN |= {"٫": ".", "٬": "'", "’": "'", "،": ",", "−": "-", "–": "-", "—": "-", "‑": "-"}
+_PLAIN |= dict.fromkeys("\u00a0\u202f\u2009", " ")
+_PLAIN |= dict.fromkeys("\u200b\u200e\u200f\u061c\u202a\u202b\u202c\ufeff", "")
+_TO_PLAIN = str.maketrans(_PLAIN)
+# Windows' Arabic code page has no Persian yeh, so one name is spelled both ways.
+_SAME_LETTERS = str.maketrans({"ي": "ی", "ك": "ک", "\u200c": " ", "ı": "i"})
+_TO_SHAPE = bytes.maketrans(b"123456789", b"0" * 9)
+# Spreadsheets keep text from being converted by writing it as ="..." or '...
+_PADDING = " \t\r\n\"'=\u00a0\u202f\u200e\u200f\ufeff"
+
+
+def plain(text: str) -> str:
+    """`text` with Western digits and signs."""
+    return text.translate(_TO_PLAIN)
+
+
+def fold(text: str) -> str:
+    """`text` as names are compared: without case, accents or stray spaces."""
+    letters = unicodedata.normalize("NFKD", plain(text).casefold().translate(_SAME_LETTERS))
+    return " ".join("".join(c for c in letters if not unicodedata.combining(c)).split())
+
+
+def words(text: str) -> list[str]:
+    """The folded words and numbers of a name, however they are joined: `HourUTC`, `start_time`."""
+    return re.findall(r"[^\W\d_]+|\d+", fold(re.sub(r"(?<=[a-z]{2})(?=[A-Z])", " ", text)))
+
+
+def shape_of(text: str) -> str:
+    """The shape of one cell."""
+    return re.sub("[1-9]", "0", plain(text.strip(_PADDING)))
+
+
+def _buffers(text: pa.Array) -> tuple[np.ndarray, bytes]:
+    _, offsets, data = text.buffers()
+    starts = np.frombuffer(offsets, np.int64)[text.offset : text.offset + len(text) + 1]
+    return starts, data.to_pybytes() if data else b""
+
+
+class Cells:
+    """A column of text, or all the cells of a file."""
+
+    def __init__(self, text: pa.Array) -> None:
+        self.text = text
+
+    @classmethod
+    def of(cls, text: pa.Array | Sequence[str]) -> "Cells":
+        """Cells without their padding. A null becomes a blank."""
+        array = (
+            text.cast(pa.large_string()) if isinstance(text, pa.Array) else pa.array(text, pa.large_string())
+        )
+        return cls(pc.utf8_trim(array.fill_null(""), _PADDING))
+
+    def __len__(self) -> int:
+        return len(self.text)
+
+    def __getitem__(self, row: Any) -> str:
+        return str(self.text[int(row)].as_py())
+
+    def take(self, rows: np.ndarray) -> "Cells":
+        """These rows. A negative one is a blank."""
+        return Cells(self.text.take(pa.array(rows, mask=rows < 0)).fill_null(""))
+
+    def sample(self, size: int = 200) -> "Cells":
+        """Rows from all over the column."""
+        if len(self) <= size:
+            return self
+        return self.take(np.sort(np.random.default_rng(0).choice(len(self), size, replace=False)))
+
+    @cached_property
+    def distinct(self) -> tuple[list[str], np.ndarray]:
+        """The different texts, and which of them each row holds."""
+        encoded = self.text.dictionary_encode()
+        return encoded.dictionary.to_pylist(), encoded.indices.to_numpy()
+
+    @cached_property
+    def plain(self) -> pa.Array:
+        """The cells with Western digits and signs."""
+        text, data = self.text, _buffers(self.text)[1]
+        if not data.isascii():
+            for old, new in _PLAIN.items():
+                if old.encode() in data:
+                    text = pc.replace_substring(text, old, new)
+        return text
+
+    @cached_property
+    def shapes(self) -> tuple[list[str], np.ndarray]:
+        """The different shapes, and which of them each row has."""
+        starts, data = _buffers(self.plain)
+        buffers = pa.py_buffer(starts), pa.py_buffer(data.translate(_TO_SHAPE))
+        return Cells(pa.LargeStringArray.from_buffers(len(self), *buffers)).distinct
+
+    def per_shape(self, judge: Callable[[str], Any], dtype: Any = bool) -> np.ndarray:
+        """What `judge` makes of each row's shape."""
+        shapes, codes = self.shapes
+        return np.array([judge(shape) for shape in shapes], dtype)[codes]
+
+    def by_shape(self) -> Iterator[tuple[str, np.ndarray, Callable[[int, int], np.ndarray]]]:
+        """Each shape, its rows, and a function that reads the digits between two places of the shape."""
+        shapes, codes = self.shapes
+        starts, raw = _buffers(self.plain)
+        data = np.frombuffer(raw, np.uint8)
+        order = np.argsort(codes, kind="stable")
+        for shape, rows in zip(shapes, np.split(order, np.cumsum(np.bincount(codes))[:-1]), strict=False):
+
+            def digits(
+                first: int, stop: int, shape: str = shape, at: np.ndarray = starts[rows]
+            ) -> np.ndarray:
+                number = np.zeros(len(at), np.int32)
+                for place in range(len(shape[:first].encode()), len(shape[:stop].encode())):
+                    number = number * 10 + (data[place:][at] - 48)
+                return number
+
+            yield shape, rows, digits

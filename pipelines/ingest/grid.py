@@ -1,0 +1,165 @@
+"""Rows of cells, as any file is seen before its table is found; and text split into them."""
+
+import csv
+import re
+from collections.abc import Iterable, Sequence
+from contextlib import suppress
+from dataclasses import dataclass
+from functools import lru_cache
+from itertools import islice
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from pipelines.errors import InputError
+from pipelines.ingest import limits, stamps
+from pipelines.ingest.cells import Cells, shape_of
+from pipelines.ingest.numbers import form_of, is_missing
+
+BLANK, MISSING, NUMBER, DATE, CLOCK, TEXT = range(6)
+# In order of preference: a comma or a space is also found inside cells, a tab hardly ever.
+_SEPARATORS = ("\t", ";", "؛", "|", "،", ",")
+_SPACES = (" {2,}", " +")
+_ROWS = pa.large_list(pa.large_string())
+_LONGEST_LINE = 100_000
+
+
+@lru_cache(maxsize=8192)
+def kind_of(shape: str) -> int:
+    """What sort of thing a cell of this shape holds."""
+    if not shape:
+        return BLANK
+    if "0" not in shape or len(shape) > 90:
+        return MISSING if is_missing(shape) else TEXT
+    if form_of(shape):
+        return NUMBER
+    return DATE if stamps.has_date(shape) else CLOCK if stamps.has_clock(shape) else TEXT
+
+
+@dataclass(frozen=True)
+class Grid:
+    """Row `i` is line `i + 1` of the file, and holds `cells[starts[i]:starts[i + 1]]`."""
+
+    name: str
+    cells: Cells
+    starts: np.ndarray
+    separator: str | None = None
+
+    @classmethod
+    def of(cls, name: str, rows: Iterable[Sequence[str]], separator: str | None = None) -> "Grid":
+        """A grid from rows of text, which are taken a few at a time to save memory."""
+        rows, pieces, count = iter(rows), [pa.array([], _ROWS)], 0
+        while piece := list(islice(rows, 2000)):
+            pieces.append(pa.array(piece, _ROWS))
+            require_size(name, count := count + len(pieces[-1].values))
+        return cls.of_lists(name, pa.concat_arrays(pieces), separator)
+
+    @classmethod
+    def of_lists(cls, name: str, rows: pa.Array, separator: str | None) -> "Grid":
+        """A grid from an Arrow array of lists."""
+        return cls(name, Cells.of(rows.values), rows.offsets.to_numpy(), separator)
+
+    def row(self, index: int) -> list[str]:
+        """The cells of one row, without the blanks at its end."""
+        cells: list[str] = self.cells.text[self.starts[index] : self.starts[index + 1]].to_pylist()
+        while cells and not cells[-1]:
+            cells.pop()
+        return cells
+
+
+def require_size(name: str, cells: int) -> None:
+    """Refuses a file with too many cells."""
+    if cells > limits.CELLS:
+        raise InputError(
+            f"{name}: more than the limit of {limits.CELLS:,} cells. Export fewer columns or a shorter span."
+        )
+
+
+def split_text(name: str, data: bytes) -> Grid:
+    """The cells of UTF-8 text, split at whichever separator gives times and numbers."""
+    require_size(name, data.count(b"\n"))
+    lines = pc.split_pattern(pa.array([data], pa.large_binary()).cast(pa.large_string()), "\n").values
+    if pc.max(pc.binary_length(lines)).as_py() > _LONGEST_LINE:
+        raise InputError(
+            f"{name}: a line is longer than the limit of {_LONGEST_LINE:,} bytes. Is it a table?"
+        )
+    has_quotes = b'"' in data
+    if has_quotes:
+        lines = _with_closed_quotes(lines)
+    separator = _separator(lines)
+    if separator is None:
+        # A spreadsheet that did not know the separator saves each line as one cell.
+        lines = pc.replace_substring_regex(pc.utf8_rtrim(lines, ";,\t"), '^"(.*)"$', r"\1")
+        lines = pc.replace_substring(lines, '""', '"')
+        separator = _separator(lines)
+    if separator is None:
+        lines, separator = _spaces_to_tabs(lines), "\t"
+    require_size(name, pc.sum(pc.count_substring(lines, separator)).as_py())
+    if not has_quotes:
+        return Grid.of_lists(name, pc.split_pattern(lines, separator), separator)
+    pieces = (lines[first : first + 500].to_pylist() for first in range(0, len(lines), 500))
+    return Grid.of(name, (row for piece in pieces for row in _split(piece, separator)), separator)
+
+
+def _split(lines: list[str], separator: str) -> list[list[str]]:
+    """One row a line, whatever the quotes."""
+    with suppress(csv.Error):
+        rows = list(csv.reader(lines, delimiter=separator, skipinitialspace=True))
+        if len(rows) == len(lines):
+            return rows
+    return [next(csv.reader([line], delimiter=separator, skipinitialspace=True), []) for line in lines]
+
+
+def _with_closed_quotes(lines: pa.Array) -> pa.Array:
+    """Joins the lines of a cell that holds a line break, and drops a quote that nothing closes."""
+    is_odd = pc.count_substring(lines, '"').to_numpy() % 2 == 1
+    if not is_odd.any():
+        return lines
+    odd, changed = np.flatnonzero(is_odd).tolist(), {}
+    for first, last in zip(odd, [*odd[1:], None], strict=True):
+        if first in changed:
+            continue
+        joined = lines[first : last + 1].to_pylist() if last and last - first < 8 else []
+        # Two stray quotes must not swallow the rows between them.
+        if joined and not any(re.match(r'"?\d+[-./:]\d', line) for line in joined[1:]):
+            changed |= dict.fromkeys(range(first, first + len(joined)), "") | {first: " ".join(joined)}
+        else:
+            changed[first] = lines[first].as_py().replace('"', "")
+    mask = np.zeros(len(lines), bool)
+    mask[list(changed)] = True
+    return pc.replace_with_mask(lines, mask, pa.array([changed[row] for row in sorted(changed)], lines.type))
+
+
+def _sample(lines: pa.Array) -> list[str]:
+    rows = np.unique(np.linspace(0, len(lines) - 1, 60).astype(int))
+    return [line[:1000] for line in lines.take(rows).to_pylist()]
+
+
+def _separator(lines: pa.Array) -> str | None:
+    sample = _sample(lines)
+    scores = {mark: _score(_split([line for line in sample if mark in line], mark)) for mark in _SEPARATORS}
+    # Decimal commas in a table set out with spaces split it into numbers too, but leave its dates in pieces.
+    scores[" "] = max(_score(re.split(gap, line.strip()) for line in sample) for gap in _SPACES)
+    best = max(scores.values())
+    return next((mark for mark in _SEPARATORS if best and scores[mark] >= 0.7 * best), None)
+
+
+def _score(rows: Iterable[list[str]]) -> int:
+    """How much the rows look like readings."""
+    score = 0
+    for row in rows:
+        kinds = [kind_of(shape_of(cell)) for cell in row[:30]]
+        if DATE in kinds and len(kinds) > 1:
+            score += 3 if {NUMBER, MISSING, BLANK} & set(kinds) else 2
+        elif kinds.count(NUMBER) >= 2 or (NUMBER in kinds and CLOCK in kinds):
+            score += 1
+    return score
+
+
+def _spaces_to_tabs(lines: pa.Array) -> pa.Array:
+    sample = _sample(lines)
+    wide, narrow = (_score(re.split(gap, line.strip()) for line in sample) for gap in _SPACES)
+    lines = pc.replace_substring_regex(pc.utf8_trim(lines, " "), _SPACES[narrow > wide], "\t")
+    # A unit belongs to the name before it, and AM or PM to the time.
+    return pc.replace_substring_regex(lines, r"\t([\[(]|[AaPp][Mm]\b)", r" \1")

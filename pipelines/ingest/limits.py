@@ -1,0 +1,13 @@
+"""How much is read. Each limit is well above real use, and is tested before the work that it bounds."""
+
+MB = 2**20
+
+FILE_BYTES = 1024 * MB
+UNPACKED_BYTES = 1024 * MB
+# Workbooks, XML and JSON are parsed into Python objects, which take many times their size.
+MARKUP_BYTES = 256 * MB
+FILES = 20_000
+ARCHIVE_DEPTH = 3
+COLUMNS = 5_000
+CELLS = 100_000_000
+SPAN_YEARS = 50

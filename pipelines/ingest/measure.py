@@ -1,0 +1,202 @@
+"""A column's numbers in the standard unit: which decimal mark and which unit the file uses."""
+
+import re
+from dataclasses import dataclass
+
+import numpy as np
+
+from pipelines.errors import InputError
+from pipelines.ingest import vocabulary as said
+from pipelines.ingest.cells import fold, words
+from pipelines.ingest.grid import DATE, NUMBER
+from pipelines.ingest.numbers import first_open, form_of, is_placeholder, read_numbers, shown_mark
+from pipelines.ingest.remarks import Remarks, counted, listed, quoted
+from pipelines.ingest.table import Column, Table
+from pipelines.ingest.units import RATE_OF, STANDARD, Unit, parse_unit, unit_in
+from pipelines.site.series import SeriesSpec
+
+POWER_KINDS = ("load", "heat_load", "pv_power", "wind_power", "limit", "meter")
+# What a series must measure, for the use that an asset makes of it.
+MEASURE_OF_KIND = dict.fromkeys(POWER_KINDS, "power") | {
+    "irradiance": "irradiance",
+    "wind_speed": "speed",
+    "temperature": "temperature",
+    "price": "price",
+    "price_per_kg": "price per kg",
+    "emission": "emission",
+}
+
+
+@dataclass(frozen=True)
+class Measured:
+    """Numbers in the standard unit of their measure, which may still be an amount per interval."""
+
+    values: np.ndarray
+    unit: Unit | None
+    origin: str
+
+
+def measure(
+    table: Table, column: Column, rows: np.ndarray, spec: SeriesSpec, kind: str, remarks: Remarks
+) -> Measured:
+    """These rows of a column, for a series of this kind."""
+    values = _values(table, column, rows, spec.decimal, remarks)
+    units, codes, origin = _units(table, column, rows, spec)
+    units = [_suited(unit, kind, table, column, remarks) if unit else None for unit in units]
+    used = [units[code] for code in np.flatnonzero(np.bincount(codes[np.isfinite(values)]))] or units[:1]
+    known = [unit for unit in used if unit]
+    if len({unit.measure for unit in known}) > 1 or 0 < len(known) < len(used):
+        raise InputError(
+            f"{table.name}: the rows of {quoted(column.name)} are in different units "
+            f"({listed(unit.text if unit else '' for unit in used)}). Choose the rows with where, or set unit."
+        )
+    factors, shifts = np.array([(unit.factor, unit.shift) if unit else (1, 0) for unit in units]).T
+    return Measured((values * factors[codes] + shifts[codes]) * spec.scale, used[0], origin)
+
+
+def _values(table: Table, column: Column, rows: np.ndarray, mark: str | None, remarks: Remarks) -> np.ndarray:
+    values, is_unreadable = (
+        part[rows] for part in read_numbers(column.cells, mark or _decimal_mark(table, column, remarks))
+    )
+    if is_unreadable.any():
+        row, count = rows[is_unreadable].min(), int(is_unreadable.sum())
+        message = f"{table.place(row)}: {quoted(column.cells[row])} in {quoted(column.name)} is not a number"
+        if count > np.isfinite(values).sum():
+            raise InputError(f"{message}, like most of that column. Set column to one of numbers.")
+        remarks.warn(f"{message}; {counted(count, 'such cell')} taken as missing.")
+    if (is_mark := is_placeholder(values)).any():
+        remarks.note(f"{values[is_mark][0]:g} taken as a mark for a missing value.")
+        values[is_mark] = np.nan
+    return values
+
+
+def _decimal_mark(table: Table, column: Column, remarks: Remarks) -> str:
+    example = first_open(column.cells)
+    if example is None or table.separator is None and "," not in example and not _is_typed_text(column):
+        return "."
+    if mark := shown_mark(column.cells):
+        return mark
+    others = {shown_mark(other.cells.sample(2000)) for other in table.columns if other.kind == NUMBER} - {
+        None
+    }
+    if len(others) == 1:
+        return str(others.pop())
+    written, other = (",", ".") if "," in example else (".", ",")
+    shapes = column.cells.shapes[0]
+    if table.separator == other.replace(".", ";") and (written == "." or "000" not in shapes):
+        return written  # the usual pairs: commas with points, semicolons with commas
+    if "000" in shapes and not any(re.fullmatch(r"-?0{4,}", shape) for shape in shapes):
+        remarks.warn(
+            f"{table.name}: {quoted(example)} read as thousands, since smaller numbers there have no decimals. "
+            f'If that is wrong, set decimal: "{written}".'
+        )
+        return other
+    dotted = any("0.00.0" in "".join(c.cells.sample(5).shapes[0]) for c in table.columns if c.kind == DATE)
+    if written == "." and not dotted:
+        remarks.note(f"{quoted(example)} read with a decimal point.")
+        return written
+    raise InputError(
+        f"{table.name}: {quoted(example)} in {quoted(column.name)} could have three decimals or a thousands "
+        f'mark. Set decimal: "{written}" for the first or decimal: "{other}" for the second.'
+    )
+
+
+def _is_typed_text(column: Column) -> bool:
+    """A workbook's true numbers never have a comma; where some cells do, all were kept as text."""
+    return any("," in shape for shape in column.cells.shapes[0])
+
+
+def _units(
+    table: Table, column: Column, rows: np.ndarray, spec: SeriesSpec
+) -> tuple[list[Unit | None], np.ndarray, str]:
+    """The units in use, which of them each row has, and where they were stated."""
+    same = np.zeros(len(rows), np.int8)
+    if spec.unit is not None:
+        return [parse_unit(spec.unit) or unit_in(spec.unit) or Unit(spec.unit, "other")], same, "unit"
+    shapes, codes = column.cells.shapes
+    in_cells = [parse_unit(form.unit) if (form := form_of(shape)) and form.unit else None for shape in shapes]
+    if stated := next((unit for unit in in_cells if unit and unit.measure != "money"), None):
+        return [unit or stated for unit in in_cells], codes[rows], "the cells"
+    in_header = next(filter(None, map(unit_in, (*column.below, column.name))), None)
+    if in_header and in_header.measure != "money":
+        return [in_header], same, "the header"
+    after = table.columns[table.columns.index(column) + 1 :]
+    for other in (*after, *table.columns):
+        if other.words & said.UNIT and other.kind != NUMBER and _describes(table, other, column):
+            texts, codes = other.cells.distinct
+            if (
+                any(units := [parse_unit(text) or unit_in(text) for text in texts[:100]])
+                and len(texts) <= 100
+            ):
+                return units, codes[rows], f"the column {quoted(other.name)}"
+    if stated := _unit_in_notes(table, column):
+        return [stated], same, "the text around the table"
+    labels = [other for other in table.columns if other.name in spec.where or other.words & said.SOURCE]
+    for other in labels:
+        texts, codes = other.cells.distinct
+        units = [unit_in(text) for text in texts[:100]]
+        if len(texts) <= 100 and all(units[code] for code in np.unique(codes[rows])):
+            return units, codes[rows], f"the column {quoted(other.name)}"
+    return [in_header], same, "the header" if in_header else ""
+
+
+def _describes(table: Table, unit_column: Column, column: Column) -> bool:
+    """A column of units is not about the cost that stands beside the readings."""
+    return not column.words & {"cost", "kosten", "temperature", "temp"} or (
+        table.columns.index(unit_column) == table.columns.index(column) + 1
+    )
+
+
+def _unit_in_notes(table: Table, column: Column) -> Unit | None:
+    name = re.escape(fold(column.name))
+    lines = [" ".join(row) for row in table.notes]
+    for line in lines:  # a legend, such as `P: PV system power (W)`
+        if legend := re.match(rf"{name}(?::| )(.*)", fold(line)):
+            rest = line[-len(legend[1]) :].strip() if legend[1] else ""
+            texts = [rest, *re.findall(r"[\[(]([^\[\]()]+)[\])]", rest)[::-1]]
+            if unit := next(filter(None, map(parse_unit, texts)), None):
+                return unit
+    for key, value in table.facts.items():
+        if said.UNIT & set(key.split()) and (unit := parse_unit(value) or unit_in(value)):
+            return unit
+    if sum(other.kind == NUMBER for other in table.columns) > 1 and not table.by_day:
+        return next((unit for text in column.above if len(text) > 1 and (unit := parse_unit(text))), None)
+    # A title such as `Consumption in kWh`, but not a fact such as `Contracted power: 36 kW`.
+    titles = [
+        line for line in lines if not re.search(r"\d ?[kKM]?W", line) and not said.TOTALS & set(words(line))
+    ]
+    found = {
+        (unit.measure, unit.factor): unit
+        for line in titles
+        if (unit := unit_in(line)) and unit.measure in ("power", "energy", "price") and len(unit.text) > 1
+    }
+    return next(iter(found.values())) if len(found) == 1 else None
+
+
+def _suited(unit: Unit, kind: str, table: Table, column: Column, remarks: Remarks) -> Unit:
+    """The unit as it is meant for this kind of series, or a refusal if it cannot be."""
+    wanted = MEASURE_OF_KIND.get(kind)
+    if wanted is None or wanted in (unit.measure, RATE_OF.get(unit.measure)):
+        return unit
+    if wanted == "irradiance" and unit.measure in ("power", "energy"):  # weather services leave out the m2
+        return Unit(unit.text, "irradiance" if unit.measure == "power" else "irradiation", 1000 * unit.factor)
+    if wanted == "temperature" and unit.measure == "direction":
+        return Unit(unit.text, wanted)
+    if (
+        wanted == "power"
+        and (real := parse_unit(unit.text.lower().replace("va", "w")))
+        and real.measure in STANDARD
+    ):
+        if real.measure in ("power", "energy"):
+            remarks.warn(f"{table.name}: {unit.text} is apparent power, and is taken as {real.text}.")
+            return real
+    if wanted.startswith("price") and unit.measure == "money":
+        remarks.warn(
+            f"{table.name}: {quoted(column.name)} does not say per what, and is taken as {STANDARD[wanted]}. "
+            "If it is per MWh, set unit, such as EUR/MWh."
+        )
+        return Unit(unit.text, wanted, unit.factor, currency=unit.currency)
+    raise InputError(
+        f"{table.name}: {quoted(column.name)} is in {quoted(unit.text)}, but its asset needs {wanted} "
+        f"({STANDARD[wanted]}). Set column to another one, or unit to what it really is; scale multiplies it."
+    )

@@ -1,0 +1,156 @@
+"""Units as files spell them, and their factors to kW, prices per kWh, m/s, degC and W/m2."""
+
+import re
+from dataclasses import dataclass
+from functools import lru_cache
+
+from pipelines.ingest.cells import fold
+
+
+@dataclass(frozen=True)
+class Unit:
+    """A value times `factor`, plus `shift`, is in the standard unit of its `measure`."""
+
+    text: str
+    measure: str
+    factor: float = 1.0
+    shift: float = 0.0
+    currency: str | None = None
+
+
+# Amounts per interval, and the rates that they become when divided by its hours.
+RATE_OF = {"energy": "power", "irradiation": "irradiance", "mass": "mass flow"}
+STANDARD = {
+    "power": "kW",
+    "energy": "kWh",
+    "irradiance": "W/m2",
+    "speed": "m/s",
+    "temperature": "degC",
+    "direction": "deg",
+    "emission": "kg/kWh",
+    "price": "per kWh",
+    "price per kg": "per kg",
+    "mass": "kg",
+    "mass flow": "kg/h",
+    "share": "%",
+}
+
+_BTU_KWH = 0.00029307107
+_FACTORS: dict[str, dict[str, float]] = {
+    "power": {
+        "w watt watts вт وات": 1e-3,
+        "kw kilowatt kilowatts kwe kwel kwth квт کیلووات": 1,
+        "mw megawatt megawatts mwe mwel mwth мвт مگاوات": 1e3,
+        "gw": 1e6,
+    },
+    "energy": {
+        "wh watthour watthours втч واتساعت": 1e-3,
+        "kwh kwhr kwhs kilowatthour kilowatthours kwhel kwhth квтч کیلوواتساعت": 1,
+        "mwh mwhr megawatthour megawatthours мвтч مگاواتساعت": 1e3,
+        "gwh": 1e6,
+        "j": 1 / 3.6e6,
+        "kj": 1 / 3600,
+        "mj": 1 / 3.6,
+        "gj": 1000 / 3.6,
+        "btu": _BTU_KWH,
+        "kbtu": 1e3 * _BTU_KWH,
+        "therm therms thm": 1e5 * _BTU_KWH,
+        "mmbtu": 1e6 * _BTU_KWH,
+    },
+    "speed": {
+        "m/s ms mps ms-1 m/sec": 1,
+        "km/h kmh kph kmph km/hr kmh-1": 1 / 3.6,
+        "kn kt kts knot knots": 1852 / 3600,
+        "mph mp/h mi/h": 0.44704,
+        "ft/s": 0.3048,
+    },
+    "direction": {"deg ° degree degrees grad": 1},
+    "mass": {"g": 1e-3, "kg": 1, "t tonne tonnes": 1e3, "lb lbs": 0.45359237},
+    "share": {"% percent pct": 1},
+    "other": {"var kvar mvar varh kvarh mvarh va kva mva kvah a v kv hz m3 nm3 ft3 ccf l hpa kpa pa mm": 1},
+}
+_SIMPLE = {
+    spelling: (measure, factor)
+    for measure, units in _FACTORS.items()
+    for spellings, factor in units.items()
+    for spelling in fold(spellings).split()
+}
+_DEGREES = {"c": (1.0, 0.0), "f": (5 / 9, -160 / 9), "k": (1.0, -273.15)}
+_HOURS = {"h": 1.0, "hr": 1.0, "hour": 1.0, "hh": 0.5, "d": 24.0, "day": 24.0}
+_AREAS = {"m2": 1.0, "sqm": 1.0, "cm2": 1e-4}
+_SIGNS = {"€": "EUR", "euro": "EUR", "euros": "EUR", "£": "GBP", "zł": "PLN", "ریال": "IRR", "rial": "IRR"}
+_SIGNS |= dict.fromkeys(("$", "us$", "r$", "¥", "₹", "kr", "rs", "dollar", "dollars", "تومان", "toman"), "")
+_CODES = (
+    "eur usd gbp nok sek dkk chf pln czk huf ron bgn isk try uah rub cad aud nzd jpy cny krw inr irr zar brl "
+    "mxn clp sgd aed sar ils egp kes ngn php idr thb vnd"
+)
+_MONEY = {code: (code.upper(), 1.0) for code in _CODES.split()}
+_MONEY |= {fold(sign): (code, 1.0) for sign, code in _SIGNS.items()}
+_MONEY |= dict.fromkeys(("c", "ct", "cts", "cent", "cents", "¢", "ore", "øre", "rp", "snt", "gr"), ("", 0.01))
+_MONEY |= dict.fromkeys(
+    ("c€", "€c", "€ct", "ct€", "eurct", "eurcent", "eurocent", "eurocents"), ("EUR", 0.01)
+)
+_MONEY |= dict.fromkeys(("p", "pence"), ("GBP", 0.01))
+
+
+@lru_cache(maxsize=4096)
+def parse_unit(text: str) -> Unit | None:
+    """The unit that the whole of `text` spells, if any."""
+    text = text.strip().strip("[]()").strip()
+    key = re.sub(r"[ _]per[ _]|[ _]pro[ _]", "/", fold(text.replace("º", "°").replace("˚", "°")))
+    key = re.sub(r"[ _^*·⋅.]|(?<=[^\W\d])-(?=[^\W\d])", "", key)
+    key = re.sub(r"co2(?:-?eq?)?", "", re.sub(r"(?<!/)(c?m)-2$", r"/\g<1>2", key))
+    if degrees := re.fullmatch(
+        r"(?:a?°|deg(?:rees?)?|grad)?(?:(c)(?:elsius)?|(f)(?:ahrenheit)?|(k)(?:elvin)?)", key
+    ):
+        return Unit(text, "temperature", *_DEGREES[degrees[1] or degrees[2] or degrees[3]])
+    if key in _SIMPLE:
+        return Unit(text, *_SIMPLE[key])
+    top, *below = key.split("/")
+    if top in _MONEY and top != "p" and not below:
+        return Unit(text, "money", _MONEY[top][1], currency=_MONEY[top][0] or None)
+    if top in _MONEY and len(below) == 1 and (per := _SIMPLE.get(below[0])) and per[0] in ("energy", "mass"):
+        currency, size = _MONEY[top]
+        measure = "price" if per[0] == "energy" else "price per kg"
+        return Unit(text, measure, size / per[1], currency=currency or None)
+    return _ratio(text, top, below) if top in _SIMPLE and below else None
+
+
+def _ratio(text: str, top: str, below: list[str]) -> Unit | None:
+    measure, factor = _SIMPLE[top]
+    for part in below:
+        minutes = re.fullmatch(r"([1-9]\d{0,2})min", part)
+        if measure in RATE_OF and (minutes or part in _HOURS):
+            measure, factor = RATE_OF[measure], factor / (int(minutes[1]) / 60 if minutes else _HOURS[part])
+        elif measure in ("power", "energy") and part in _AREAS:
+            measure = "irradiance" if measure == "power" else "irradiation"
+            factor *= 1000 / _AREAS[part]
+        elif measure == "mass" and _SIMPLE.get(part, ("",))[0] == "energy":
+            measure, factor = "emission", factor / _SIMPLE[part][1]
+        elif measure == "other":
+            break
+        else:
+            return None
+    return Unit(text, measure, factor)
+
+
+def unit_in(name: str) -> Unit | None:
+    """The unit in a column's name: `Power [kW]`, `Import T1 kWh`, `price_eur_per_mwh`."""
+    name = name[:200]
+    brackets = [unit for text in re.findall(r"[\[(]([^\[\]()]+)[\])]", name) if (unit := parse_unit(text))]
+    pieces = list(re.finditer(r"[^\s_,;:\[\]()]+", re.sub(r"(?<=[^\W\d]{2})[-.](?=[^\W\d])", "_", name)))
+    loose: list[Unit] = []
+    for size in (4, 3, 2, 1):
+        for first, last in zip(pieces, pieces[size - 1 :], strict=False):
+            text = name[first.start() : last.end()]
+            unit = parse_unit(text) or (
+                parse_unit(re.sub("[ _](?=[^ _]+$)", "/", text)) if size > 1 else None
+            )
+            # A lone letter is more often a phase or a tariff than a unit.
+            if unit and (len(text) > 1 or text in "%€£$" or (text in "WwCcFfKk" and last is pieces[-1])):
+                loose.append(unit)
+    joined = re.search(r"(?<=[a-z])(?:[kKMG]Wh?|Wh|EUR|DKK)$", name)
+    loose += [unit] if joined and (unit := parse_unit(joined[0])) else []
+    found = brackets[::-1] + loose
+    # Money alone, or a sign such as %, says less than a full unit beside it.
+    return min(found, key=lambda unit: unit.measure in ("money", "other", "share", "direction"), default=None)
