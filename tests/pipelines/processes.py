@@ -1,0 +1,42 @@
+"""Real processes for tests: started on loopback, waited for, and always ended."""
+
+import os
+import signal
+import socket
+import subprocess
+import sys
+import time
+from contextlib import contextmanager, suppress
+from pathlib import Path
+
+MORROW = (sys.executable, "-m", "pipelines")
+ROOT = Path(__file__).parents[2]
+
+
+def free_port():
+    with socket.create_server(("127.0.0.1", 0)) as listener:
+        return listener.getsockname()[1]
+
+
+def wait_until(condition, seconds=180):
+    """Returns the first true value of `condition`. The limit only keeps a broken test from hanging."""
+    deadline = time.monotonic() + seconds
+    while not (value := condition()):
+        assert time.monotonic() < deadline, "gave up waiting"
+        time.sleep(0.02)
+    return value
+
+
+@contextmanager
+def started(*command, **options):
+    """A process in a group of its own, which is killed on the way out."""
+    options.setdefault("stdout", subprocess.PIPE)
+    words = [str(word) for word in command]
+    with subprocess.Popen(
+        words, stderr=subprocess.STDOUT, text=True, start_new_session=True, **options
+    ) as process:
+        try:
+            yield process
+        finally:
+            with suppress(ProcessLookupError):
+                os.killpg(process.pid, signal.SIGKILL)
