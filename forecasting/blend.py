@@ -6,12 +6,12 @@ import numpy as np
 
 from forecasting.quantiles import HIGH, LEVELS, LOW, MEDIAN, SCORES, pinball, scores_of, values_at
 
-_ROUNDS = 40
-_PRIOR_PULL = 0.01
-_PRIOR_DAYS = 3.0
-_WEIGHT_HALF_LIVES = (2.0, 14.0)
-_BAND_HALF_LIFE = 10.0
-_BIAS_SHARE = 0.5
+_ROUNDS = 20
+_PRIOR_PULL = 0.04
+_WEIGHT_HALF_LIVES = (2.5, 14.0)  # in days, as is the band's
+_BAND_HALF_LIFE = 14.0
+_PRIOR_DAYS = 3.0  # how many days of errors it takes to go half-way to the calibration that they suggest
+_BIAS_SHARE = 0.4  # of a recent bias that is corrected; the rest is taken to be chance
 
 
 @dataclass(frozen=True)

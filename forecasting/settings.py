@@ -16,14 +16,14 @@ Shape = Literal["normal", "weibull", "beta"]
 class Recipe:
     """A preset with the user's overrides applied. `ForecastSettings` describes the fields."""
 
-    networks: int = 3
-    hidden_units: int = 16
-    max_epochs: int = 12
+    networks: int = 4
+    hidden_units: int = 32
+    max_epochs: int = 10
     patience: int = 3
     learning_rate: float = 0.002
     gradient_clip: float = 1.0
     validation_share: float = 0.15
-    trees: int = 200
+    trees: int = 160
     windows: int = 2400
     seasonal: bool = True  # whether the seasonal members join the blend
     plain: bool = False  # paper A's network: a linear layer on the LSTM, and no input but the series itself

@@ -10,6 +10,10 @@ from forecasting.quantiles import LEVELS, MEDIAN
 from forecasting.windows import TOKEN_HOURS, Windows
 
 _PLAIN_PAST_HOURS = 48
+# For each group of features the blur, in standard deviations, and the gain; then how freely the median may
+# leave the guesses.
+_WEATHER_NUDGES = (1.0, 1.5, 0.0, 1.0), (1.0, 1.0, 1.0, 0.3), 0.1
+_WEATHER_SETS = (2.0, 3.0, 0.0, 0.2), (1.0, 1.0, 1.0, 1.0), 1.0
 
 
 class Layout(Strict):
@@ -31,24 +35,6 @@ def _ordered(raw: Tensor) -> Tensor:
     return torch.cat([below, middle, middle + gaps[..., MEDIAN + 1 :].cumsum(-1)], -1)
 
 
-K = dict(
-    ng=1.0,
-    no=1.5,
-    nw=1.0,
-    wm=0.3,
-    res=0.1,
-    sh=0.05,
-    sp=0.6,
-    ds=0.5,
-    rng=1.0,
-    rno=1.5,
-    rnw=0.1,
-    rres=1.0,
-    rsp=1.0,
-    width=4,
-)
-
-
 class EncoderDecoder(nn.Module):
     """An LSTM reads the last week. A decoder joins its state to each step's features, all steps at once.
 
@@ -61,21 +47,13 @@ class EncoderDecoder(nn.Module):
 
     def __init__(self, layout: Layout) -> None:
         super().__init__()
-        width, features = K["width"] * layout.hidden_units, sum(layout.groups)
+        width, features = 4 * layout.hidden_units, sum(layout.groups)
         self.guesses = layout.groups[0]
-        blur, gain = (K["ng"], K["no"], 0, K["nw"]), (1, 1, 1, K["wm"])
-        self.freedom, self.floor = K["res"], K["sp"]
-        if layout.from_weather:
-            blur, gain, self.freedom, self.floor = (
-                (K["rng"], K["rno"], 0, K["rnw"]),
-                (1, 1, 1, 1),
-                K["rres"],
-                K["rsp"],
-            )
+        blur, gain, self.freedom = _WEATHER_SETS if layout.from_weather else _WEATHER_NUDGES
         for name, by_group in (("blur", blur), ("gain", gain)):
             self.register_buffer(name, torch.tensor(np.repeat(by_group, layout.groups)).float())
         self.lstm = nn.LSTM(layout.past_features, layout.hidden_units, batch_first=True)
-        self.context = nn.Sequential(nn.Dropout(K["ds"]), nn.Linear(layout.hidden_units, width))
+        self.context = nn.Sequential(nn.Dropout(0.7), nn.Linear(layout.hidden_units, width))
         self.step = nn.Linear(features, width)
         self.decoder = nn.Sequential(nn.ReLU(), nn.Linear(width, width // 2), nn.ReLU())
         self.head = nn.Linear(width // 2, len(LEVELS) + self.guesses)
@@ -91,8 +69,8 @@ class EncoderDecoder(nn.Module):
         own, trust = _ordered(raw[..., : len(LEVELS)]), raw[..., len(LEVELS) :].softmax(-1)
         middle, scatter = own[..., MEDIAN, None], ahead[..., self.guesses, None]
         guess = (trust * ahead[..., : self.guesses]).sum(-1, keepdim=True)
-        median = guess + self.freedom * middle + K["sh"] * self.shortcut(standard)
-        return median + (own - middle) * (2 * scatter + self.floor)
+        median = guess + self.freedom * middle + 0.05 * self.shortcut(standard)
+        return median + (own - middle) * (2 * scatter + 0.8)
 
 
 class PlainLstm(nn.Module):

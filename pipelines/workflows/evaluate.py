@@ -72,7 +72,7 @@ def evaluate_site(
         cautions |= dict.fromkeys(text for text in day.degraded if text not in notes.values())
         for name in names:
             members = day.forecast.members.get(name, {})
-            rows[name].append(day_rows(day.quantiles[name], members, data.frame[name]))
+            rows[name].append(day_rows(day.quantiles[name], members, data.observed[name]))
         report(_TRAINING_SHARE + (1 - _TRAINING_SHARE) * done / (len(edges) - 1), 1)
 
     days = {name: pd.concat(parts) for name, parts in rows.items()}
