@@ -47,9 +47,12 @@ def resample(
 
 
 def join(parts: list[tuple[str, Intervals]], zone: tzinfo, remarks: Remarks) -> Intervals:
-    """The readings of several files. Where they overlap, the later file counts, and a difference is told."""
+    """The readings of several files. In an overlap the finer counts, or else the later."""
     pieces: list[tuple[str, Intervals]] = []
-    for name, part in reversed(parts):
+    parts = [(name, part) for name, part in parts if len(part)] or parts[:1]
+    for name, part in (
+        sorted(reversed(parts), key=lambda named: _typical(named[1])) if len(parts) > 1 else parts
+    ):
         for later_name, later in pieces:
             if len(part) and later.start[0] < part.end[-1] and part.start[0] < later.end[-1]:
                 _compare(name, part, later_name, later, zone, remarks)
@@ -66,6 +69,10 @@ def join(parts: list[tuple[str, Intervals]], zone: tzinfo, remarks: Remarks) -> 
     return joined.take(np.argsort(joined.start, kind="stable"))
 
 
+def _typical(readings: Intervals) -> float:
+    return float(np.median(readings.end - readings.start))
+
+
 def _outside(part: Intervals, other: Intervals) -> Intervals:
     """What is left of `part` in the holes of `other`."""
     start, end = np.r_[part.start[0], other.end], np.r_[other.start, part.end[-1]]
@@ -80,7 +87,7 @@ def _outside(part: Intervals, other: Intervals) -> Intervals:
 def _compare(
     name: str, part: Intervals, later_name: str, later: Intervals, zone: tzinfo, remarks: Remarks
 ) -> None:
-    coarse, fine = sorted((part, later), key=lambda readings: -np.median(readings.end - readings.start))
+    coarse, fine = sorted((part, later), key=_typical, reverse=True)
     means, shares, _ = resample(fine, coarse.start, coarse.end)
     differs = (shares == 1) & ~np.isclose(means, coarse.value, rtol=TOLERANCE, atol=1e-9)
     if differs.any():
@@ -94,6 +101,6 @@ def disagreement(name: str, later_name: str, times: np.ndarray, zone: tzinfo) ->
     sources = f"Rows of {name} repeat a time" if name == later_name else f"{name} and {later_name} overlap"
     winner = "The later row" if name == later_name else later_name
     return (
-        f"{sources} and disagree: {counted(len(times), 'value')} differ, the first at {shown(times[0], zone)}. "
-        f"{winner} is used."
+        f"{sources} and disagree: {counted(len(times), 'value')}, the first at {shown(times[0], zone)}. "
+        f"{winner} is used. If they are different meters, choose one with file, sheet or where."
     )

@@ -85,7 +85,7 @@ def _spikes(values: np.ndarray, rules: Rules) -> np.ndarray:
     """Brief readings that stand far apart from everything else that the series does."""
     known = values[np.isfinite(values)][:: rules.repeats]
     is_spike = np.zeros(len(values), bool)
-    if len(known) < 6 or np.isfinite(rules.bounds[1]) and rules.kind != "temperature":
+    if len(known) < 6 or (np.isfinite(rules.bounds[1]) and rules.kind != "temperature"):
         return is_spike
     centre = float(np.median(known))
     distances = np.sort(np.abs(known - centre))
@@ -151,7 +151,7 @@ def _stuck(values: np.ndarray, rules: Rules) -> np.ndarray:
     if not suspects.any() or ordinary.sum() < _ENOUGH / 2:
         return is_stuck
     overall = max(1 - ordinary.sum() / readings[ordinary].sum(), 0.001)
-    if overall > 0.5 or lengths[suspects].sum() > 0.5 * lengths[is_live].sum() and suspects.sum() > 2:
+    if overall > 0.5 or (lengths[suspects].sum() > 0.5 * lengths[is_live].sum() and suspects.sum() > 2):
         return is_stuck
     for at in np.flatnonzero(suspects):
         alike = (levels == levels[at]) & (lengths < rules.steps(96))

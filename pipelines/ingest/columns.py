@@ -1,6 +1,7 @@
 """Finds columns by name and rows by `where`, and turns a table with one row a day into a long one."""
 
 import re
+from collections.abc import Callable
 from dataclasses import replace
 
 import numpy as np
@@ -11,42 +12,46 @@ from pipelines.ingest import vocabulary as said
 from pipelines.ingest.cells import Cells, fold, plain, shape_of, words
 from pipelines.ingest.grid import BLANK, CLOCK, DATE, NUMBER, kind_of
 from pipelines.ingest.remarks import listed, quoted
-from pipelines.ingest.stamps import has_clock
+from pipelines.ingest.stamps import read_stamps
 from pipelines.ingest.table import Column, Table
 from pipelines.ingest.units import parse_unit, unit_in
+from pipelines.site.series import as_list
 
+NO_FIT = 9
 _CLOCK = r"\d\d?:\d\d(?::\d\d)?(?: ?[AaPp][Mm])?"
 _PERIODS_A_DAY = (24, 48, 96, 144, 288)
 
 
-def _without_unit(name: str) -> str:
+def without_unit(name: str) -> str:
+    """A name without the unit in its brackets."""
     return re.sub(r"\s*[\[(][^\[\]()]*[\])]", lambda m: "" if parse_unit(m[0]) else m[0], name)
 
 
-def matching(table: Table, name: str) -> list[Column]:
-    """The columns that fit a name best: exactly, then without their unit, then by whole words of it."""
-    folded, wanted = fold(name), " ".join(words(name))
+def matching(table: Table, name: str) -> tuple[list[Column], int]:
+    """The columns that fit a name best, and how loosely: 0 if it is their name, more if only a part of it."""
+    folded, wanted = fold(name), f" {' '.join(words(name))} "
 
     def spelled(*texts: str) -> str:
-        return f" {' '.join(words(' '.join(texts)))} "
+        return f" {' '.join(words(' '.join(texts)))} " if wanted.strip() else ""
 
-    for fits in (
-        lambda c: c.name == name.strip(),
-        lambda c: fold(c.name) == folded,
-        lambda c: fold(_without_unit(c.name)) == folded,
-        lambda c: wanted and f" {wanted} " in (spelled(c.name), spelled(_without_unit(c.name))),
-        lambda c: wanted and f" {wanted} " == spelled(re.split(r"[\[(]", c.name)[0]),
-        lambda c: wanted and f" {wanted} " in spelled(c.name),
-        lambda c: wanted and f" {wanted} " in spelled(*c.above, c.name, *c.below),
-    ):
+    tests: list[tuple[int, Callable[[Column], bool]]] = [
+        (0, lambda c: c.name == name.strip()),
+        (0, lambda c: fold(c.name) == folded),
+        (0, lambda c: fold(without_unit(c.name)) == folded),
+        (0, lambda c: wanted in (spelled(c.name), spelled(without_unit(c.name)))),
+        (1, lambda c: wanted == spelled(re.split(r"[\[(]", c.name)[0])),
+        (2, lambda c: wanted in spelled(c.name)),
+        (3, lambda c: wanted in spelled(*c.above, c.name, *c.below)),
+    ]
+    for looseness, fits in tests:
         if found := [column for column in table.columns if fits(column)]:
-            return found
-    return []
+            return found, looseness
+    return [], NO_FIT
 
 
 def find_column(table: Table, name: str, key: str = "column") -> Column:
     """The one column that a name fits. `key` is the key of the site file that gave the name."""
-    found = matching(table, name)
+    found, _ = matching(table, name)
     if key == "column" and len(found) > 1:
         found = [column for column in found if column.kind in (NUMBER, BLANK)] or found
     if not found:
@@ -74,10 +79,11 @@ def value_columns(table: Table, of_time: list[Column]) -> list[Column]:
     return [column for column in numeric if not is_label(column)] or numeric
 
 
-def select_rows(table: Table, where: dict[str, list[str]]) -> np.ndarray:
+def select_rows(table: Table, where: dict[str, str | list[str]]) -> np.ndarray:
     """For each row, which combination of the wanted values it holds, or -1 for none."""
     channels = np.zeros(len(table.lines), np.int64)
-    for name, wanted in where.items():
+    for name, values in where.items():
+        wanted = as_list(values)
         texts, codes = find_column(table, name, "where").cells.distinct
         places = {_label(value): at for at, value in enumerate(wanted)}
         found = np.array([places.get(_label(text), -1) for text in texts], np.int64)[codes]
@@ -101,7 +107,7 @@ def unmatched(tables: list[Table], name: str, wanted: list[str]) -> tuple[list[s
 
 def _slot(name: str) -> str | None:
     """The time or the number of the period that a column of a day's row stands for."""
-    text = plain(_without_unit(name))
+    text = plain(without_unit(name))
     if kind_of(shape_of(text)) == CLOCK:
         return text
     if found := re.search(rf"{_CLOCK}(?: ?(?:-|to|bis) ?{_CLOCK})?", text):
@@ -117,7 +123,7 @@ def as_long(table: Table) -> Table | None:
     is_whole_day = any(abs(len(slots) - count) <= count / 12 for count in _PERIODS_A_DAY)
     slots = clocks if len(clocks) > 1 else slots if is_whole_day else {}
     others = [c for c in table.columns if c not in slots and not (c.words & said.TOTALS and c.kind == NUMBER)]
-    if not slots or any(c.kind == CLOCK or (c.kind == DATE and _has_hours(c)) for c in others):
+    if not slots or any(map(has_hours, others)):
         return None
     labels = list(slots.values())
     if clocks and re.fullmatch(r"(?i)0?0:00(?::00)?|12:00(?::00)? ?am", labels[-1]):
@@ -140,9 +146,8 @@ def as_long(table: Table) -> Table | None:
     return long
 
 
-def _has_hours(column: Column) -> bool:
-    cells = column.cells.sample(30)
-    return any(
-        has_clock(shape_of(text)) and "00:00:00" not in text and " 00:00" not in text
-        for text in cells.distinct[0]
-    )
+def has_hours(column: Column) -> bool:
+    """Whether a column holds times of day other than midnight."""
+    if column.kind != DATE:
+        return column.kind == CLOCK
+    return bool((read_stamps(column.cells.sample(30), {})[0].clock > 0).any())

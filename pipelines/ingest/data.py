@@ -15,9 +15,10 @@ from pipelines.ingest.align import resample
 from pipelines.ingest.causal import repair
 from pipelines.ingest.clean import Cleaned, Rules, clean
 from pipelines.ingest.doubts import doubts
+from pipelines.ingest.reader import Reader
 from pipelines.ingest.remarks import counted
 from pipelines.ingest.report import SeriesReport, describe
-from pipelines.ingest.series import Reader, Readings
+from pipelines.ingest.series import Readings, read_series
 from pipelines.ingest.stamps import DAY, HOUR
 from pipelines.site.series import as_list
 from scheduling.fields import in_hours
@@ -249,7 +250,9 @@ def load_data(site: "Site", tolerant: bool = False) -> SiteData:
     readings, failures = {}, {}
     for name, spec in specs.items():
         try:
-            readings[name] = reader.read(spec, site.roles[name].kind if name in site.roles else "other")
+            readings[name] = read_series(
+                reader, spec, site.roles[name].kind if name in site.roles else "other"
+            )
         except InputError as error:
             if not tolerant:
                 raise InputError(f"Series {name}: {error}") from None

@@ -21,6 +21,10 @@ _HEAD = 200_000
 DAMAGE = "\ufffd"
 
 
+class NotTextError(InputError):
+    """The bytes are no text in any encoding."""
+
+
 def decode(name: str, data: bytes, encoding: str | None, expected: Sequence[str], remarks: Remarks) -> bytes:
     """`data` as UTF-8. A code page does not name itself, so the `expected` names help to tell which it is."""
     chosen = encoding or _encoding(data, expected)
@@ -37,11 +41,12 @@ def decode(name: str, data: bytes, encoding: str | None, expected: Sequence[str]
     data = data.rstrip(b"\0\x1a").replace(b"\0", DAMAGE.encode())
     if b"\r" in data:
         data = data.replace(b"\r\r\n", b"\n").replace(b"\r\n", b"\n").replace(b"\r", b"\n")
-    if damaged := data.count(DAMAGE.encode()):
-        if damaged > 20 + len(data) / 30:
-            raise InputError(
-                f"{name} is not text, or is badly damaged. Export it again as CSV, or set encoding."
-            )
+    damaged, head = data.count(DAMAGE.encode()), data[:_HEAD]
+    if damaged > 20 + len(data) / 30 or len(re.findall(rb"[\x01-\x08\x0e-\x1f]", head)) > 20 + len(head) / 30:
+        raise NotTextError(
+            f"{name} is not text, or is badly damaged. Export it again as CSV, or set encoding."
+        )
+    if damaged:
         line = data.count(b"\n", 0, data.index(DAMAGE.encode())) + 1
         remarks.warn(f"{name}: {counted(damaged, 'damaged character')} skipped, the first on line {line}.")
     return data

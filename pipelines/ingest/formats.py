@@ -17,7 +17,7 @@ import pyarrow.compute as pc
 from pipelines.errors import InputError
 from pipelines.ingest import limits
 from pipelines.ingest.cells import Cells, fold
-from pipelines.ingest.decode import decode
+from pipelines.ingest.decode import NotTextError, decode
 from pipelines.ingest.grid import Grid, require_size, split_text
 from pipelines.ingest.remarks import Remarks, listed, quoted
 from pipelines.ingest.table import Column, Table, find_tables
@@ -37,14 +37,12 @@ def open_tables(
     """Every table in a file. `expected` holds names that the site file looks for in it."""
     tables: list[Table] = []
     for member, data in unpack(path, name):
-        if not data.strip():
-            raise InputError(f"{member} is empty. Export it again, or leave it out of the key file.")
-        tables += _tables(member, data, encoding, expected)
-    if not tables:
-        raise InputError(
-            f"{name} holds no rows with a time and a number. Times may look like 2024-03-31 14:00 or "
-            "31.03.2024 14:00, and need a year."
-        )
+        try:
+            tables += _tables(member, data, encoding, expected)
+        except NotTextError:
+            # An archive may hold anything beside its tables.
+            if member == name or member.lower().endswith((".csv", ".txt", ".tsv", ".xml", ".json", ".gz")):
+                raise
     if sheet is None:
         return tables
     parts = {table: table.name.removeprefix(name).lstrip("/") for table in tables}

@@ -81,7 +81,8 @@ def _table(name: str, kind: Any, readings: list[Any]) -> Table:
     except (ValueError, OverflowError) as error:
         raise InputError(f"{name} has a damaged reading ({error}). Download it again.") from None
     code, flow = stated("uom", "72"), stated("flowDirection", "1")
-    label = f"{_FLOWS.get(flow, f'flow {flow}')} value"
+    what = "value" if code == "72" else f"value in {_UNITS.get(code, f'unit {code}')}"
+    label = f"{_FLOWS.get(flow, f'flow {flow}')} {what}"
     columns = [
         Column("start", Cells.of([f"{start:.0f}" for start in starts])),
         Column("end", Cells.of([f"{end:.0f}" for end in ends])),

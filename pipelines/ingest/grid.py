@@ -95,6 +95,8 @@ def split_text(name: str, data: bytes) -> Grid:
         separator = _separator(lines)
     if separator is None:
         lines, separator = _spaces_to_tabs(lines), "\t"
+    if separator == ",":  # padding from a spreadsheet that expected semicolons
+        lines = pc.utf8_rtrim(lines, ";")
     require_size(name, pc.sum(pc.count_substring(lines, separator)).as_py())
     if not has_quotes:
         return Grid.of_lists(name, pc.split_pattern(lines, separator), separator)

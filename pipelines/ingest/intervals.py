@@ -29,6 +29,11 @@ class Intervals:
         """These of them."""
         return Intervals(self.start[rows], self.end[rows], self.value[rows], self.known[rows])
 
+    def where_known(self) -> "Intervals":
+        """Those that have a value."""
+        is_known = np.isfinite(self.value)
+        return self if is_known.all() else self.take(is_known)
+
 
 def runs(values: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """Where each run of equal values starts, and its length."""

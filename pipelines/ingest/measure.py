@@ -8,6 +8,7 @@ import numpy as np
 from pipelines.errors import InputError
 from pipelines.ingest import vocabulary as said
 from pipelines.ingest.cells import fold, words
+from pipelines.ingest.columns import select_rows
 from pipelines.ingest.grid import DATE, NUMBER
 from pipelines.ingest.numbers import first_open, form_of, is_placeholder, read_numbers, shown_mark
 from pipelines.ingest.remarks import Remarks, counted, listed, quoted
@@ -54,6 +55,13 @@ def measure(
     return Measured((values * factors[codes] + shifts[codes]) * spec.scale, used[0], origin)
 
 
+def stated_unit(table: Table, column: Column, spec: SeriesSpec) -> Unit | None:
+    """The unit that the file gives for the first row that `spec` chooses."""
+    rows = np.flatnonzero(select_rows(table, spec.where) >= 0)[:1]
+    units, codes, _ = _units(table, column, rows, spec)
+    return units[codes[0]] if len(rows) else None
+
+
 def _values(table: Table, column: Column, rows: np.ndarray, mark: str | None, remarks: Remarks) -> np.ndarray:
     values, is_unreadable = (
         part[rows] for part in read_numbers(column.cells, mark or _decimal_mark(table, column, remarks))
@@ -72,7 +80,7 @@ def _values(table: Table, column: Column, rows: np.ndarray, mark: str | None, re
 
 def _decimal_mark(table: Table, column: Column, remarks: Remarks) -> str:
     example = first_open(column.cells)
-    if example is None or table.separator is None and "," not in example and not _is_typed_text(column):
+    if example is None or (table.separator is None and "," not in example and not _is_typed_text(column)):
         return "."
     if mark := shown_mark(column.cells):
         return mark
@@ -195,7 +203,7 @@ def _suited(unit: Unit, kind: str, table: Table, column: Column, remarks: Remark
             f"{table.name}: {quoted(column.name)} does not say per what, and is taken as {STANDARD[wanted]}. "
             "If it is per MWh, set unit, such as EUR/MWh."
         )
-        return Unit(unit.text, wanted, unit.factor, currency=unit.currency)
+        return Unit(unit.text, wanted, unit.factor, currency=unit.currency, is_partial=True)
     raise InputError(
         f"{table.name}: {quoted(column.name)} is in {quoted(unit.text)}, but its asset needs {wanted} "
         f"({STANDARD[wanted]}). Set column to another one, or unit to what it really is; scale multiplies it."

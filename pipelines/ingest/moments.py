@@ -11,7 +11,7 @@ from pipelines.ingest.dates import day_numbers, from_number, read_days
 from pipelines.ingest.grid import CLOCK, DATE, NUMBER, TEXT
 from pipelines.ingest.numbers import read_numbers, shown_mark
 from pipelines.ingest.remarks import Remarks, quoted
-from pipelines.ingest.stamps import DAY, HOUR, MINUTE, NONE, Stamps, has_clock, read_stamps
+from pipelines.ingest.stamps import DAY, HOUR, MINUTE, NONE, Stamps, has_clock, match, read_stamps
 from pipelines.ingest.table import Column, Table
 from pipelines.ingest.units import unit_in
 
@@ -46,6 +46,13 @@ def _named(column: Column, names: frozenset[str]) -> bool:
     return bool(own) and own <= names
 
 
+def _is_dayless(column: Column) -> bool:
+    """A time of day that a spreadsheet or a database has put on its first date."""
+    return column.kind == DATE and all(
+        re.search("1899|1900|1970", text) for text in column.cells.sample(9).distinct[0]
+    )
+
+
 def _numbers(column: Column) -> np.ndarray:
     return read_numbers(column.cells, shown_mark(column.cells) or ".")[0]
 
@@ -73,13 +80,13 @@ class MomentFinder:
 
     def moments(self) -> list[Moment]:
         """Every moment that the columns give, in their order."""
-        dated = [column for column in self.columns if column.kind == DATE]
+        clocks = [column for column in self.columns if column.kind == CLOCK or _is_dayless(column)]
+        dated = [column for column in self.columns if column.kind == DATE and column not in clocks]
         # Dates that never change, beside ones that do, give the span of the export.
         changing = [column for column in dated if len(column.cells.sample().distinct[0]) > 1]
         timed = [column for column in changing if column.cells.sample().per_shape(has_clock).any()]
         dated = [column for column in dated if not timed or column in changing]
         found = [self._from_text(column) for column in dated] or self._from_parts() or self._from_numbers()
-        clocks = [column for column in self.columns if column.kind == CLOCK]
         moments: list[Moment] = []
         days = [moment for moment in found if not moment.has_clock]
         for at, clock in enumerate(clocks if days else []):
@@ -94,6 +101,10 @@ class MomentFinder:
         start, end = read_stamps(column.cells, self.abbreviations)
         row = int(np.argmax(start.order > 0))
         place = f"{self.table.place(row)} ({quoted(column.cells[row])})"
+        for shape in column.cells.shapes[0][:100]:
+            zone = next((found.groupdict().get("zone") for found in match(shape)), None)
+            if zone and zone.upper() not in (*self.abbreviations, "DST"):
+                remarks.warn(f"{self.table.name}: the zone {quoted(zone)} is not known. Set timezone.")
         days = read_days(start, self._stated_order(column), place, remarks)
         # A spreadsheet drops 00:00, and gives a plain date that time.
         clock = np.maximum(start.clock, 0)
@@ -140,9 +151,12 @@ class MomentFinder:
         moments = []
         for column in named or numeric[:1]:
             unit = unit_in(column.name)
-            if unit and unit.measure in ("energy", "power") or not (found := from_number(_numbers(column))):
+            if (unit and unit.measure in ("energy", "power")) or not (found := from_number(_numbers(column))):
                 continue
             wall, kind = _whole(found[0]), found[1]
+            turns = np.sign(np.diff(wall))
+            if not named and min((turns > 0).sum(), (turns < 0).sum()) > len(wall) / 10:
+                continue  # it goes up and down, as readings do and times do not
             moment = Moment([column], wall, np.zeros(len(wall), np.int32) if kind == "epoch" else None)
             moment.has_clock = kind == "epoch" or bool((wall[wall != NONE] % DAY).any())
             moment.remarks.note(f"Times in {quoted(column.name)} read as {kind}.")
@@ -193,7 +207,8 @@ class MomentFinder:
             clock = np.round(clock / MINUTE) * MINUTE
         else:
             length = HOUR if column is not period else self._period_length(column, known)
-            from_one = known.min() >= 1 and (column is period or known.max() >= 24 or column.words & said.END)
+            is_whole_day = known.max() >= 24 or len(np.unique(known)) == 23
+            from_one = known.min() >= 1 and (column is period or is_whole_day or column.words & said.END)
             clock = (values - bool(from_one)) * length
             moment.period = length if from_one else None
             if from_one:

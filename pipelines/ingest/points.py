@@ -16,7 +16,7 @@ from pipelines.ingest.stamps import DAY, NONE
 from pipelines.ingest.table import Column, Table
 from pipelines.ingest.times import Times, instants
 from pipelines.ingest.units import Unit
-from pipelines.site.series import SeriesSpec, as_list
+from pipelines.site.series import SeriesSpec
 
 
 @dataclass(frozen=True)
@@ -46,7 +46,7 @@ def read_points(
     table: Table, times: Times, columns: list[Column], spec: SeriesSpec, kind: str, remarks: Remarks
 ) -> dict[tuple[int, int], Points]:
     """The points of each channel, by the places of its column and of its `where` value."""
-    channels = select_rows(table, {name: as_list(values) for name, values in spec.where.items()})
+    channels = select_rows(table, spec.where)
     rows = _timed_rows(table, times, np.flatnonzero(channels >= 0), remarks)
     if not len(rows):
         return {}

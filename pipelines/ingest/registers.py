@@ -54,7 +54,7 @@ def _false_readings(totals: np.ndarray) -> np.ndarray:
             and totals[at - 1] <= ahead[0]
             and (not back or totals[at] - ahead[0] > ahead[0] - totals[at - 1])
         ):
-            is_false[at] = ahead[0] > totals[at] / 2 or totals[at - 1] > 0 and ahead[0] > 0 and not back
+            is_false[at] = ahead[0] > totals[at] / 2 or (totals[at - 1] > 0 and ahead[0] > 0 and not back)
         # A register that was reset climbs back by degrees, not in one leap.
         elif back and ahead[back] - ahead[back - 1] >= 0.8 * (totals[at] - ahead[0]):
             is_false[at + 1 : at + 1 + back] = True
@@ -66,4 +66,13 @@ def _after_fall(before: float, after: float, most: float) -> float:
     rolled_over = 10 ** np.ceil(np.log10(before)) - before + after if before > 900 else np.inf
     if rolled_over <= min(most, before / 100):
         return float(rolled_over)
-    return after if 0 <= after <= min(most, before / 2) else np.nan
+    return after if 0 < after <= min(most, before / 2) else np.nan
+
+
+def looks_cumulative(values: np.ndarray) -> bool:
+    """Whether readings rise as a register does."""
+    values = values[np.isfinite(values)]
+    steps = np.diff(values)
+    if len(steps) < 2 or (steps > 0).mean() < 0.2 or (steps < 0).mean() > 0.01:
+        return False
+    return bool(len(steps) >= 24 or values[0] > 20 * steps.max())

@@ -45,6 +45,9 @@ def _patterns() -> list[re.Pattern[str]]:
     forms += [rf"{date}(?!0){_JOIN}{_LOOSE_CLOCK}{_ZONE}" for date in (*_DATES[:2], compact)]
     forms += [rf"{compact}(?!0){_JOIN}{_CLOCK}{_ZONE}", rf"{_CLOCK}{_ZONE}"]
     forms += [rf"{_CLOCK},? (?:- )?{date}" for date in _DATES[:2]]
+    forms += [
+        rf"{_WEEKDAY}(?P<name>[a-z]{{3}})  ?(?P<day>00?) {_CLOCK}{_ZONE} (?P<year>0000)"
+    ]  # as C prints it
     return [re.compile(form, re.IGNORECASE) for form in forms]
 
 
@@ -158,11 +161,8 @@ def _range_or_offset(stamps: Stamps) -> tuple[Stamps, Stamps | None]:
     rows = np.flatnonzero((stamps.offset != NONE) & (stamps.offset <= 0))[:500]
     clocks, ends = stamps.clock[rows], -stamps.offset[rows]
     lengths = (ends - clocks) % DAY
-    if (
-        len(np.unique(ends)) < 2
-        or np.mean(lengths == np.median(lengths)) < 0.8
-        or np.median(lengths) > DAY / 2
-    ):
+    # A zone has at most two offsets.
+    if len(np.unique(ends)) < (2 if len(np.unique(lengths)) == 1 else 3):
         return stamps, None
     end = Stamps.blank(len(stamps.clock))
     end.clock = np.where(stamps.offset == NONE, NONE, -stamps.offset)

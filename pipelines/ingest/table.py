@@ -3,6 +3,7 @@
 import re
 from dataclasses import dataclass, field
 from functools import cached_property
+from itertools import zip_longest
 from typing import Any
 
 import numpy as np
@@ -86,6 +87,16 @@ class _Layout:
         self.widths = np.diff(grid.starts)
         dates, numbers, clocks = (self.count(self.kinds == kind) for kind in (DATE, NUMBER, CLOCK))
         self.filled = self.count(self.kinds != BLANK)
+        # The row of dates, if time runs across the page instead of down it.
+        across = int(np.argmax(dates)) if len(dates) else 0
+        is_across = len(dates) > across + 1 and (dates > 0).sum() <= 3 and not dates[across + 1]
+        self.across = (
+            across
+            if is_across
+            and dates[across] >= max(2, self.filled[across] - 2)
+            and numbers[across + 1] >= dates[across]
+            else None
+        )
         undated = (dates == 0) & (clocks == 0) & (numbers > 1)
         if ((dates > 0) & (self.filled > 1)).sum() >= max(undated.sum() / 2, 1):
             # Some reports give the date only on a day's first row.
@@ -94,11 +105,19 @@ class _Layout:
         else:
             self.is_data = self._numbered(numbers)
         self.is_total = self.count(grid.cells.per_shape(_is_total)) > 0
-        if self.is_total.sum() > self.is_data.sum() / 2 and (self.is_total & self.is_data).sum() > 1:
-            self.is_total &= ~self.is_data  # there, the word names a register
-        for row in np.flatnonzero(self.is_total & self.is_data):
-            self.is_total[row] = any(_is_total(cell) for cell in grid.row(row)[:2])
-        self.is_data &= ~self.is_total
+        self._drop_summaries(dates + clocks)
+
+    def _drop_summaries(self, timed: np.ndarray) -> None:
+        """A total or a footer may hold a date, but it has a word where a reading has its time."""
+        rows = np.flatnonzero(self.is_data)
+        firsts = self.kinds[self.grid.starts[rows]]
+        is_word = (firsts == TEXT) & ~self.grid.cells.per_shape(lambda shape: "0" in shape)[
+            self.grid.starts[rows]
+        ]
+        if (firsts == DATE).sum() > len(rows) / 3:
+            self.is_data[rows[is_word]] = False
+        if (ordinary := self.is_data & ~self.is_total).any():
+            self.is_data &= ~self.is_total | (timed >= np.median(timed[ordinary]))
 
     def count(self, flags: np.ndarray) -> np.ndarray:
         """How many of each row's cells are flagged."""
@@ -145,7 +164,8 @@ def _header(layout: _Layout, first: int, floor: int) -> list[int]:
         cells = layout.grid.row(row)
         fits = len(cells) > 1 and any(re.search(r"[^-=+_ ]", cell) for cell in cells)
         if fits and not rows:
-            fits = not (layout.is_total[row] and NUMBER in [kind_of(shape_of(cell)) for cell in cells])
+            kinds = [kind_of(shape_of(cell)) for cell in cells]
+            fits = DATE not in kinds and not (_is_total(next(filter(None, cells))) and NUMBER in kinds)
             fits = fits and not re.match(r"\d+[-./]\d|\d{6}", cells[0])  # a damaged reading
         if rows and (not fits or len(cells) > layout.widths[first] or len(rows) == _HEADER_ROWS):
             break
@@ -157,6 +177,11 @@ def _header(layout: _Layout, first: int, floor: int) -> list[int]:
 def find_tables(grid: Grid, remarks: Remarks) -> list[Table]:
     """Every table in the grid. A header that is repeated, as on each page, does not start a new one."""
     layout = _Layout(grid)
+    if layout.across is not None:
+        rows = [grid.row(row) for row in range(layout.across, min(len(layout.widths), limits.COLUMNS))]
+        rows = [row for row in rows if len(row) > 1]
+        grid = Grid.of(grid.name, zip_longest(*rows, fillvalue=""), grid.separator)
+        layout = _Layout(grid)
     data = np.flatnonzero(layout.is_data)
     if not len(data):
         return []
@@ -232,8 +257,12 @@ def _report_skipped(layout: _Layout, table: Table, is_spare: np.ndarray, first: 
     if totals := int((is_spare & is_near & layout.is_total).sum()):
         table.remarks.note(f"{table.name}: {counted(totals, 'row')} of totals left out.")
     skipped = np.flatnonzero(is_spare & is_near & ~layout.is_total)
+    if len(skipped) < 1000:  # rules and comments were never readings
+        skipped = np.array(
+            [row for row in skipped if re.match(r"(?!#).*\w", "".join(layout.grid.row(row)))], int
+        )
     # Text under the table is a footer, unless it begins as a reading does.
-    if len(skipped) and skipped[-1] > last and not re.match(r"\S?\d", "".join(layout.grid.row(skipped[-1]))):
+    if len(skipped) and skipped[-1] > last and not re.match(r"\S?\d", layout.grid.row(skipped[-1])[0]):
         skipped = skipped[:-1]
     if len(skipped):
         example = quoted(" ".join(layout.grid.row(skipped[0])))

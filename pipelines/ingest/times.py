@@ -1,5 +1,6 @@
 """When each row of a table is: which moment starts it, in which zone, and at which instant."""
 
+import re
 from dataclasses import dataclass
 from datetime import UTC, tzinfo
 from zoneinfo import ZoneInfo
@@ -11,11 +12,16 @@ from pipelines.ingest import vocabulary as said
 from pipelines.ingest import zones
 from pipelines.ingest.columns import find_column
 from pipelines.ingest.grid import TEXT
+from pipelines.ingest.intervals import runs
 from pipelines.ingest.moments import Moment, MomentFinder
 from pipelines.ingest.remarks import Remarks, counted, listed, quoted
 from pipelines.ingest.stamps import DAY, HOUR, NONE
 from pipelines.ingest.table import Column, Table
 from pipelines.site.series import SeriesSpec, as_list
+
+_ENDING = re.compile(
+    r"(?i)(?:interval|period|hour)[- ]ending|(?:times?|stamps?)\b[\w ]{0,25}\bend of (?:the |each )?(?:interval|period)"
+)
 
 
 @dataclass(frozen=True)
@@ -28,6 +34,11 @@ class Times:
     zone_origin: str
     is_end: bool  # whether the times end their intervals
     is_held: bool  # whether a row is written only when the value changes
+
+    @property
+    def states_zone(self) -> bool:
+        """Whether the zone is the one that the file names."""
+        return self.zone_origin.endswith("from the file")
 
 
 def read_times(table: Table, spec: SeriesSpec, site_zone: str, day_first: bool | None) -> Times:
@@ -53,6 +64,7 @@ def _read_times(table: Table, spec: SeriesSpec, site_zone: str, day_first: bool 
     moment = max(starts or moments, key=lambda m: (bool(m.words & said.START), _is_absolute(m)))
     if starts and moment.length is None:
         moment.length = _lengths(moment, [other for other in moments if other not in starts])
+    _move_late_midnights(moment)
     _take_zone_column(table, moment, abbreviations)
     zone, origin = _zone(table, moment, spec, site_zone)
     is_end = _is_end(table, moment, spec.stamp, bool(starts))
@@ -90,6 +102,22 @@ def _lengths(start: Moment, ends: list[Moment]) -> np.ndarray | None:
     return None
 
 
+def _move_late_midnights(moment: Moment) -> None:
+    """Some meters write 24:00 as 00:00 and keep the old date, so that 00:00 follows 23:45 on one day."""
+    midnights = np.flatnonzero(moment.wall % DAY == 0)
+    if not len(midnights) or not moment.has_clock:
+        return
+    first, counts = runs(moment.wall)
+    wall = moment.wall[first]
+    order = slice(None, None, -1 if np.sign(np.diff(wall)).sum() < 0 else 1)
+    wall = wall[order]
+    since, until = np.diff(wall, prepend=wall[0]), np.diff(wall, append=wall[-1] + DAY)
+    is_late = (wall % DAY == 0) & (since > -DAY) & (since <= -18 * HOUR) & (until >= DAY)
+    if is_late.any():
+        moment.wall = np.repeat((wall + DAY * is_late)[order], counts)
+        moment.closes_days = True
+
+
 def _take_zone_column(table: Table, moment: Moment, abbreviations: dict[str, int]) -> None:
     for column in table.columns:
         if column.words & {"zone", "timezone", "tz", "zeitzone", "offset"} and column.kind == TEXT:
@@ -124,6 +152,11 @@ def _zone(table: Table, moment: Moment, spec: SeriesSpec, site_zone: str) -> tup
         or zones.stated_zone(table.facts, [" ".join(row) for row in table.notes])
         or (UTC if _is_pvgis(moment) else None)
     )
+    if not stated and any("NASA/POWER" in row[0] for row in table.notes):
+        moment.remarks.warn(
+            f"{table.name} does not say whether it is in UTC or in solar time, as NASA POWER is by default. "
+            "The site's zone is used; set timezone."
+        )
     return (
         (stated, f"{stated}, from the file") if stated else (ZoneInfo(site_zone), f"{site_zone}, the site's")
     )
@@ -134,7 +167,8 @@ def _is_end(table: Table, moment: Moment, stamp: str | None, has_start: bool) ->
         return False
     if stamp:
         return stamp == "end"
-    if not has_start:
+    notes = " ".join(cell for row in table.notes for cell in row)
+    if not has_start or _ENDING.search(notes):
         return True
     if moment.closes_days:
         moment.remarks.note(f"{table.name} has 24:00 and no 00:00, so its times end their intervals.")

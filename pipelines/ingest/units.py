@@ -16,6 +16,7 @@ class Unit:
     factor: float = 1.0
     shift: float = 0.0
     currency: str | None = None
+    is_partial: bool = False  # money, with no word of what it buys
 
 
 # Amounts per interval, and the rates that they become when divided by its hours.
@@ -137,20 +138,35 @@ def _ratio(text: str, top: str, below: list[str]) -> Unit | None:
 def unit_in(name: str) -> Unit | None:
     """The unit in a column's name: `Power [kW]`, `Import T1 kWh`, `price_eur_per_mwh`."""
     name = name[:200]
-    brackets = [unit for text in re.findall(r"[\[(]([^\[\]()]+)[\])]", name) if (unit := parse_unit(text))]
+    found = [unit for text in re.findall(r"[\[(]([^\[\]()]+)[\])]", name)[::-1] if (unit := parse_unit(text))]
     pieces = list(re.finditer(r"[^\s_,;:\[\]()]+", re.sub(r"(?<=[^\W\d]{2})[-.](?=[^\W\d])", "_", name)))
-    loose: list[Unit] = []
     for size in (4, 3, 2, 1):
         for first, last in zip(pieces, pieces[size - 1 :], strict=False):
             text = name[first.start() : last.end()]
-            unit = parse_unit(text) or (
-                parse_unit(re.sub("[ _](?=[^ _]+$)", "/", text)) if size > 1 else None
+            as_ratio = re.sub("[ _](?=[^ _]+$)", "/", text)
+            unit = (
+                parse_unit(text) or parse_unit(as_ratio) or (size == 1 and parse_unit(text.partition("/")[2]))
             )
-            # A lone letter is more often a phase or a tariff than a unit.
-            if unit and (len(text) > 1 or text in "%€£$" or (text in "WwCcFfKk" and last is pieces[-1])):
-                loose.append(unit)
+            if unit and _is_meant(unit, name[: first.start()], last is pieces[-1]):
+                found.append(unit)
     joined = re.search(r"(?<=[a-z])(?:[kKMG]Wh?|Wh|EUR|DKK)$", name)
-    loose += [unit] if joined and (unit := parse_unit(joined[0])) else []
-    found = brackets[::-1] + loose
+    found += [unit] if joined and (unit := parse_unit(joined[0])) else []
     # Money alone, or a sign such as %, says less than a full unit beside it.
     return min(found, key=lambda unit: unit.measure in ("money", "other", "share", "direction"), default=None)
+
+
+def _is_meant(unit: Unit, before: str, is_last: bool) -> bool:
+    """Outside brackets, short words are more often a phase, a building or a transformer than a unit."""
+    text = unit.text.lower()
+    if unit.measure == "temperature" and text in ("c", "f", "k"):
+        return is_last and bool(re.search(r"(?i)temp|dew|^t[\d_ ]", before))
+    if text == "w":
+        return is_last and not re.search(r"(?i)(?:phase|building|block|hall|wing|zone)\W*$", before)
+    if unit.measure == "money":
+        return unit.factor == 1 and is_last
+    return (
+        len(text) > 2
+        or text in ("%", "kg", "m3")
+        or unit.measure not in ("other", "mass", "energy")
+        or text == "wh"
+    )
