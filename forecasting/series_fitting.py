@@ -169,7 +169,9 @@ def fit_series(table: Table, recipe: Recipe, seed: int, progress: Callable[[floa
         spread=float(np.abs(training - training.mean()).mean()) or 1.0,
         by_window=not (table.target.is_resource or recipe.plain),
     )
-    model = SeriesModel(scaling, _floor(table, table.values[metered]), recipe.seasonal or not learns)
+    # The shorter the history, the less the learned members are trusted at first.
+    prior = max(0.02, (14 / max(days, 14)) ** 1.5) if recipe.seasonal or not learns else 0
+    model = SeriesModel(scaling, _floor(table, table.values[metered]), prior)
     midnights = np.arange(split, stop, day)[-RECORD_DAYS:]
     if not learns:
         return replace(_validate(table, model, midnights, stop), note=note, fell_back=thin)

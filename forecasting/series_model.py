@@ -12,7 +12,6 @@ from forecasting.table import Table, take
 from forecasting.windows import Scaling, Windows, cut_windows, usual_reach
 
 RECORD_DAYS = 42
-_SEASONAL_PRIOR = 0.02  # beside 1 for a learned member
 
 
 class Member(Protocol):
@@ -28,7 +27,7 @@ class SeriesModel:
 
     scaling: Scaling
     floor: float | None
-    seasonal: bool
+    seasonal_prior: float  # each seasonal member's weight before any errors are seen, beside 1 if learned
     learned: dict[str, Member] = field(default_factory=dict)
     held_out: np.ndarray = field(default_factory=lambda: np.zeros((0, 0, 0, 0)))
     held_out_day: int = 0  # the first of those days, counted from 1970
@@ -36,7 +35,7 @@ class SeriesModel:
     @property
     def names(self) -> list[str]:
         """The members, in the order of their weights."""
-        return [*self.learned, *(seasonal.NAMES if self.seasonal else ())]
+        return [*self.learned, *(seasonal.NAMES if self.seasonal_prior else ())]
 
     def members(self, windows: Windows, learned: np.ndarray | None = None) -> np.ndarray:
         """Every member's quantiles, on the last two axes. `learned` saves working those members out."""
@@ -44,7 +43,7 @@ class SeriesModel:
             parts = [member.predict(windows)[..., None, :] for member in self.learned.values()]
         else:
             parts = [learned]
-        return np.concatenate(parts + [windows.seasonal] * self.seasonal, -2)
+        return np.concatenate(parts + [windows.seasonal] * bool(self.seasonal_prior), -2)
 
     def replay(self, table: Table, origin: int) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         """The members' forecasts from recent midnights, the readings that came, and their age in days.
@@ -71,7 +70,7 @@ class SeriesModel:
 
     def blend(self, members: np.ndarray, actual: np.ndarray, age_days: np.ndarray) -> Blend:
         """The blend that a replay supports."""
-        prior = np.array([1.0 if name in self.learned else _SEASONAL_PRIOR for name in self.names])
+        prior = np.array([1.0 if name in self.learned else self.seasonal_prior for name in self.names])
         return Blend.learn(members, actual, age_days, prior / prior.sum())
 
     def forecast(self, table: Table, origin: int, places: np.ndarray) -> tuple[np.ndarray, Blend, np.ndarray]:

@@ -45,7 +45,7 @@ def to_bytes(forecaster: Forecaster, attachment: Any = None) -> bytes:
         series[name] = {
             "scaling": model.scaling.model_dump(),
             "floor": model.floor,
-            "seasonal": model.seasonal,
+            "seasonal_prior": model.seasonal_prior,
             "held_out_day": model.held_out_day,
             "layout": members["lstm"].layout.model_dump() if "lstm" in members else None,
         }
@@ -78,7 +78,9 @@ def _series_model(entry: dict[str, Any], arrays: dict[str, np.ndarray], number: 
 
         learned["trees"] = Trees.from_texts(json.loads(zlib.decompress(arrays[f"{number}.trees"].tobytes())))
     scaling, held_out = Scaling(**entry["scaling"]), arrays[f"{number}.held_out"]
-    return SeriesModel(scaling, entry["floor"], entry["seasonal"], learned, held_out, entry["held_out_day"])
+    return SeriesModel(
+        scaling, entry["floor"], entry["seasonal_prior"], learned, held_out, entry["held_out_day"]
+    )
 
 
 def from_bytes(content: bytes) -> tuple[Forecaster, Any]:

@@ -82,7 +82,7 @@ def outlook(
             raise untrained(site)
         if model is None:
             degraded.append(
-                f"With no trained model, {', '.join(metered)} is forecast from earlier days alone."
+                f"With no trained model, the forecast of {', '.join(metered)} rests on earlier days alone."
             )
         elif start < model.until:
             warnings.append(
