@@ -12,7 +12,7 @@ class NightlySettings(Strict):
 
     levels: dict[str, str] = Field(
         default={},
-        description="For each store whose level is measured, the series that holds it, in kWh or in %.",
+        description="For each store whose level is measured, the series that holds it, in kWh, % or kg.",
     )
     meters: dict[str, str] = Field(
         default={},
@@ -23,8 +23,8 @@ class NightlySettings(Strict):
         description="A new model is tried once this long has passed since the last was trained or tried.",
     )
     drift_ratio: Positive = Field(
-        default=1.5,
-        description="A new model is tried sooner if the forecast error of the last three scored days is "
+        default=2,
+        description="A new model is tried sooner if a series' error on the last three scored days is "
         "this many times that of the days before them.",
     )
     trial: Duration = Field(

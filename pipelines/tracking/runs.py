@@ -19,6 +19,7 @@ if TYPE_CHECKING:
     from pipelines.site import Site
 
 PARENT_TAG, HEADLINE_TAG, CURVES_TAG = "mlflow.parentRunId", "headline", "curves"
+ONCE_TAG = "once"  # a run with this tag is not written if a finished one has the same value
 HEADLINES = 5  # how many of a run's first metrics stand for it in a short table
 _LONGEST_KEY, _LONGEST_VALUE = 240, 6000
 
@@ -97,6 +98,11 @@ def _experiment_id(client: Any, site: "Site", state: State) -> str:
 def _write(client: Any, site: "Site", state: State, run: Run) -> str:
     from mlflow.entities import Metric, Param
 
+    experiment = _experiment_id(client, site, state)
+    if ONCE_TAG in run.tags:
+        same = f"tags.{ONCE_TAG} = '{run.tags[ONCE_TAG]}' AND attributes.status = 'FINISHED'"
+        if written := client.search_runs([experiment], same, max_results=1):
+            return str(written[0].info.run_id)
     tags = {"kind": run.kind, "site": site.name, "morrow_version": version("morrow-microgrid")}
     tags |= {key: _text(value) for key, value in _keyed({**run.tags, PARENT_TAG: run.parent}).items()}
     curves = _keyed(run.curves)
@@ -104,9 +110,7 @@ def _write(client: Any, site: "Site", state: State, run: Run) -> str:
     # MLflow keeps no order among metrics, and does not say which have a history.
     tags |= {HEADLINE_TAG: ",".join(list(figures)[:HEADLINES]), CURVES_TAG: _text(",".join(curves))}
     name = run.name or f"{run.kind} {tags.get('start', '')[:10]}".strip()
-    run_id = client.create_run(
-        _experiment_id(client, site, state), tags=tags, run_name=name[:250]
-    ).info.run_id
+    run_id = client.create_run(experiment, tags=tags, run_name=name[:250]).info.run_id
 
     now = int(1000 * time.time())
     points = [(key, value, 0) for key, value in figures.items() if key not in curves]
@@ -133,6 +137,26 @@ def _write(client: Any, site: "Site", state: State, run: Run) -> str:
 def write_run(site: "Site", state: State, run: Run) -> str:
     """Records a run and returns its id, or raises TrackingError."""
     return consult(state, lambda client: _write(client, site, state, run))
+
+
+def add_metrics(state: State, run_id: str, metrics: Mapping[str, Any]) -> None:
+    """Adds figures that became known later to a run, unless it is gone. Raises TrackingError."""
+
+    def add(client: Any) -> None:
+        from mlflow.entities import Metric
+        from mlflow.exceptions import MlflowException
+
+        now = int(1000 * time.time())
+        try:
+            if client.get_run(run_id).info.lifecycle_stage == "active":
+                client.log_batch(
+                    run_id, [Metric(key, value, now, 0) for key, value in _keyed(metrics).items()]
+                )
+        except MlflowException as error:
+            if error.error_code != "RESOURCE_DOES_NOT_EXIST":
+                raise
+
+    consult(state, add)
 
 
 def record(site: "Site", state: State, run: Run) -> str | None:

@@ -1,0 +1,149 @@
+"""The unattended run, over one site or many."""
+
+import re
+from collections import Counter
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import ExitStack, contextmanager
+from dataclasses import dataclass
+from datetime import UTC, datetime
+from functools import partial
+from hashlib import sha256
+from pathlib import Path
+
+import pandas as pd
+from filelock import FileLock, Timeout
+
+from pipelines.errors import InputError
+from pipelines.jobs import Outcome, exit_status, run_jobs
+from pipelines.nightly.publishing import remove_leftovers
+from pipelines.nightly.status import Status
+from pipelines.outputs import require_writable
+from pipelines.site import load_site
+from pipelines.state import State
+
+LOCK_SECONDS = 1800
+
+
+@dataclass(frozen=True)
+class Nightly:
+    """How each site's run went, in the order given."""
+
+    statuses: list[Status]
+    exit_status: int
+
+    @property
+    def table(self) -> pd.DataFrame:
+        """A row for each site."""
+        return pd.DataFrame([status.model_dump() for status in self.statuses])
+
+
+@contextmanager
+def _locked(folder: Path) -> Iterator[None]:
+    """Waits for any other run in this folder. The system lets go of the lock of one that is killed."""
+    folder.mkdir(parents=True, exist_ok=True)
+    try:
+        lock = FileLock(folder / ".nightly.lock").acquire(timeout=LOCK_SECONDS)
+    except Timeout:
+        raise TimeoutError(
+            f"Another nightly run has held {folder} for {LOCK_SECONDS // 60} minutes. End it, and run this again."
+        ) from None
+    with lock:
+        remove_leftovers(folder)
+        yield
+
+
+def _close(status: Status, failure: Outcome | None = None) -> Status:
+    status.finished = datetime.now(UTC)
+    if failure:
+        status.outcome, status.reasons = "failed", [str(failure.error)]
+        status.exit_code = 2 if failure.bad_input else 1
+    else:
+        status.outcome, status.exit_code = ("degraded", 3) if status.reasons else ("ok", 0)
+    return status
+
+
+def nightly_site(
+    site_path: Path,
+    out: Path,
+    now: str | datetime | None = None,
+    state_dir: Path | None = None,
+    overrides: Sequence[str] | None = None,
+    track: bool = True,
+) -> Status:
+    """Publishes tomorrow's plan in `out`. A failure is written to the status file, and then raised."""
+    from pipelines.nightly.night import NightRun
+
+    require_writable(out, "--out")
+    status = Status(site_file=site_path.resolve(), out=out, started=datetime.now(UTC))
+    with ExitStack() as locks:
+        locks.enter_context(_locked(out))
+        last = Status.read(out)
+        status.planned_until, status.site = (last.planned_until, last.site) if last else (None, None)
+        is_ours = not last or not last.planned_until or last.site_file == status.site_file
+        try:
+            site, state = load_site(site_path, overrides), State.of(site_path, state_dir)
+            # A site file may be moved or its site renamed, but both at once is another site.
+            if last and not (is_ours := is_ours or last.site == site.name):
+                raise InputError(
+                    f"{out} holds the plans of {last.site_file}. Give each site its own --out DIR."
+                )
+            status.site, status.currency = site.name, site.currency
+            status.now = instant = site.instant(now or status.started, "--now")
+            state.require_writable()
+            locks.enter_context(_locked(state.folder))
+            remove_leftovers(state.folder / "nights")
+            status.write()
+            NightRun(site, state, instant, track, status).run()
+        except Exception as error:
+            if is_ours:
+                _close(status, Outcome.of_error(error)).write()
+            raise
+        _close(status).write()
+    return status
+
+
+def _folder_names(paths: list[Path]) -> list[str]:
+    """Each file's name, or its folder's if it is site.yaml; with a digest of the path where two are alike."""
+    names = [
+        re.sub(r"[^\w-]+", "_", path.parent.name if path.stem == "site" else path.stem) for path in paths
+    ]
+    uses = Counter(name.lower() for name in names)
+    return [
+        name if uses[name.lower()] == 1 else f"{name}-{sha256(bytes(path)).hexdigest()[:8]}"
+        for name, path in zip(names, paths, strict=True)
+    ]
+
+
+def _one_site(
+    now: str | datetime, overrides: Sequence[str] | None, track: bool, item: tuple[Path, Path, Path]
+) -> Status:
+    site_path, out, state_dir = item
+    return nightly_site(site_path, out, now, state_dir, overrides, track)
+
+
+def nightly_sites(
+    site_paths: Sequence[Path],
+    out: Path,
+    now: str | datetime | None = None,
+    state_dir: Path | None = None,
+    overrides: Sequence[str] | None = None,
+    track: bool = True,
+    jobs: int | None = None,
+    cluster: str | None = None,
+    progress: Callable[[float, float], None] | None = None,
+) -> Nightly:
+    """Runs each site's night. Several sites get a folder each in `out`, and none's failure touches another."""
+    require_writable(out, "--out")
+    # One clock for all, so that a long run that passes midnight plans the same day for its last site.
+    started = datetime.now(UTC)
+    paths = list(dict.fromkeys(path.absolute().parent.resolve() / path.name for path in site_paths))
+    folders = [out.absolute() / name for name in _folder_names(paths)] if len(paths) > 1 else [out.absolute()]
+    items = [
+        (path, folder, State.of(path, state_dir).root) for path, folder in zip(paths, folders, strict=True)
+    ]
+    outcomes = run_jobs(partial(_one_site, now or started, overrides, track), items, jobs, cluster, progress)
+    statuses = [
+        outcome.value or _close(Status(site_file=path, out=folder, started=started), outcome)
+        for (path, folder, _), outcome in zip(items, outcomes, strict=True)
+    ]
+    return Nightly(statuses, exit_status(outcomes, any(status.reasons for status in statuses)))
