@@ -57,7 +57,7 @@ class Night(BaseModel):
 
 
 class Ledger:
-    """The nights before and of the day that is being planned. `unreadable` names files that were passed over."""
+    """The nights up to the day that is being planned. `unreadable` lists the days of damaged files."""
 
     def __init__(self, state: State, day: date) -> None:
         self._folder = state.folder / "nights"

@@ -89,12 +89,12 @@ class NightRun:
         if count <= MOST_CAUGHT_UP:
             return [self.day - back * _DAY for back in range(count, 0, -1)]
         self.warnings.append(
-            f"The last plan was for {earlier[-1].day}. Levels that are not measured go on from where it ended."
+            f"The last plan was for {earlier[-1].day}. Unmeasured levels go on from where it ended."
         )
         return [self.day - _DAY]
 
     def _catch_up(self) -> None:
-        """Plans each missed day on what was known as it began: today needs a plan, and tomorrow its levels."""
+        """Plans each missed day as it looked at its start: today needs a plan, and tomorrow its levels."""
         for day in self._missed_days():
             note = f"The night before {day} was missed, and has been caught up."
             try:

@@ -13,7 +13,7 @@ from pipelines.forecasts.tasks import planned_series
 from pipelines.jobs import Outcome
 from pipelines.nightly.ledger import Ledger, Night, columns_of
 from pipelines.nightly.memory import RememberingData
-from pipelines.nightly.publishing import is_published, publishing
+from pipelines.nightly.publishing import is_published, publishing, tidy
 from pipelines.nightly.starting import starting_state
 from pipelines.outputs import csv_text, plain
 from pipelines.site import Site
@@ -72,7 +72,7 @@ class Planner:
             return rule_day(replace(problem, degraded=[*problem.degraded, reason]), reason)
         if result.plan.finished:
             return result
-        reason = "The solver ran into plan.time_limit, so this is its best plan so far and may not be the cheapest."
+        reason = "The solver ran into plan.time_limit, so this is only the best plan found so far."
         return replace(result, day=replace(problem, degraded=[*problem.degraded, reason]))
 
     def publish(self, day: date, result: DayPlan, is_latest: bool) -> bool:
@@ -89,6 +89,7 @@ class Planner:
         night = self.ledger.of(day)
         if night and night.plan_id == plan_id:
             if is_published(self.out, day, files):
+                tidy(self.out)
                 return False
         else:
             run = plan_run(self.data, result, {})

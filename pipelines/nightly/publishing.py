@@ -50,7 +50,7 @@ def remove_leftovers(folder: Path) -> None:
         leftover.unlink(missing_ok=True)
 
 
-def _tidy(out: Path) -> None:
+def tidy(out: Path) -> None:
     """Removes the plans that were replaced or never finished."""
     latest = (out / _LATEST).resolve()
     in_use = {latest, *(link.resolve() for link in (out / DAYS).iterdir())}
@@ -93,7 +93,7 @@ def publishing(out: Path, day: date, files: Mapping[str, str], is_latest: bool) 
                 publish(out, files, _OPTIONAL)
     finally:
         with suppress(OSError):
-            _tidy(out)
+            tidy(out)
 
 
 def _show_as_latest(out: Path, folder: Path, files: Mapping[str, str]) -> None:

@@ -135,7 +135,7 @@ def try_new_model(
     if model is None:
         trial = Trial(fit_model(site, data, end), reason)
     else:
-        # Neither model may have seen the trial's days, and the new one must have seen some that the old has not.
+        # Neither model may have seen the trial's days, and the new one must know more than the old.
         count = min(site.nightly.trial.days, (end.date() - model.until.date()).days // 2)
         if count < 1:
             return None

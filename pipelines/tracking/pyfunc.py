@@ -21,7 +21,7 @@ class TrackedForecaster:
 
     def _history(self, readings: Any) -> pd.DataFrame:
         targets = list(self._forecaster.task.targets)
-        form = f"Give a table like series.csv: a time column or index with a UTC offset, and {', '.join(targets)}."
+        form = f"Give a table like series.csv: times with a UTC offset, and {', '.join(targets)}."
         frame = pd.DataFrame(readings)
         frame = frame.set_index("time") if "time" in frame else frame
         first = frame.index[0] if len(frame) else None

@@ -45,7 +45,7 @@ def _locked(folder: Path) -> Iterator[None]:
         lock = FileLock(folder / ".nightly.lock").acquire(timeout=LOCK_SECONDS)
     except Timeout:
         raise TimeoutError(
-            f"Another nightly run has held {folder} for {LOCK_SECONDS // 60} minutes. End it, and run this again."
+            f"Another nightly run has held {folder} for {LOCK_SECONDS // 60} minutes. End it first."
         ) from None
     with lock:
         remove_leftovers(folder)
@@ -132,7 +132,7 @@ def nightly_sites(
     cluster: str | None = None,
     progress: Callable[[float, float], None] | None = None,
 ) -> Nightly:
-    """Runs each site's night. Several sites get a folder each in `out`, and none's failure touches another."""
+    """Runs each site's night. Several get a folder each in `out`, and a failure touches no other."""
     require_writable(out, "--out")
     # One clock for all, so that a long run that passes midnight plans the same day for its last site.
     started = datetime.now(UTC)
