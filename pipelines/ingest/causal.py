@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from pipelines.ingest.clean import SHORT_GAP_HOURS, Rules, out_of_bounds
+from pipelines.ingest.clean import SHORT_GAP_HOURS, Rules, false_zeros, out_of_bounds
 from pipelines.ingest.intervals import runs
 
 # A load this many times the highest so far is a fault of the meter.
@@ -13,7 +13,7 @@ def repair(raw: np.ndarray, rules: Rules) -> tuple[np.ndarray, np.ndarray, np.nd
     """The values, which of them were impossible, and which were gaps. NaN remains before the first reading."""
     is_impossible = _impossible(raw, rules) if rules.enabled else np.zeros(len(raw), bool)
     values = np.where(is_impossible, 0.0 if rules.kind in ("pv_power", "wind_power") else np.nan, raw)
-    is_gap = np.isnan(raw) | ((raw == 0) & (rules.zeros == "gaps"))
+    is_gap = np.isnan(raw) | _dropouts(raw, rules)
     values[is_gap] = np.nan
     day, week, short = rules.steps(24), rules.steps(168), rules.steps(SHORT_GAP_HOURS)
     lags = (week, day) if rules.kind in ("load", "heat_load") else (day,)
@@ -29,6 +29,20 @@ def repair(raw: np.ndarray, rules: Rules) -> tuple[np.ndarray, np.ndarray, np.nd
                 stop = min(at + day, start + length)
                 values[at:stop] = values[at - lag : stop - lag]
     return values, is_impossible, is_gap
+
+
+def _dropouts(raw: np.ndarray, rules: Rules) -> np.ndarray:
+    """Runs of zeros that the weeks before them show to be gaps."""
+    is_zero = raw == 0
+    if rules.zeros or rules.kind != "load" or not rules.enabled:
+        return is_zero & (rules.zeros == "gaps")
+    first, lengths = runs(is_zero)
+    week = rules.steps(168)
+    is_false = [
+        is_zero[at] and at >= week and false_zeros(raw[max(at - 4 * week, 0) : at + 1], rules)[-1]
+        for at in first
+    ]
+    return np.repeat(np.array(is_false, bool), lengths)
 
 
 def _impossible(raw: np.ndarray, rules: Rules) -> np.ndarray:

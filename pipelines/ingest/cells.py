@@ -25,6 +25,7 @@ _SAME_LETTERS = str.maketrans({"ي": "ی", "ك": "ک", "\u200c": " ", "ı": "i"}
 _TO_SHAPE = bytes.maketrans(b"123456789", b"0" * 9)
 # Spreadsheets keep text from being converted by writing it as ="..." or '...
 _PADDING = " \t\r\n\"'=\u00a0\u202f\u200e\u200f\ufeff"
+_BATCH = 200_000  # cells at a time, to keep copies small
 
 
 def plain(text: str) -> str:
@@ -48,10 +49,13 @@ def shape_of(text: str) -> str:
     return re.sub("[1-9]", "0", plain(text.strip(_PADDING)))
 
 
-def _buffers(text: pa.Array) -> tuple[np.ndarray, bytes]:
+def _buffers(text: pa.Array) -> tuple[np.ndarray, np.ndarray]:
+    """Where each cell starts, and the bytes of them all, without a copy of the bytes."""
     _, offsets, data = text.buffers()
     starts = np.frombuffer(offsets, np.int64)[text.offset : text.offset + len(text) + 1]
-    return starts, data.to_pybytes() if data else b""
+    return starts - starts[0] if starts[0] else starts, np.frombuffer(data or b"", np.uint8)[
+        starts[0] : starts[-1]
+    ]
 
 
 class Cells:
@@ -94,18 +98,24 @@ class Cells:
     def plain(self) -> pa.Array:
         """The cells with Western digits and signs."""
         text, data = self.text, _buffers(self.text)[1]
-        if not data.isascii():
+        if data.max(initial=0) > 127:
+            raw = data.tobytes()
             for old, new in _PLAIN.items():
-                if old.encode() in data:
+                if old.encode() in raw:
                     text = pc.replace_substring(text, old, new)
         return text
 
     @cached_property
     def shapes(self) -> tuple[list[str], np.ndarray]:
         """The different shapes, and which of them each row has."""
-        starts, data = _buffers(self.plain)
-        buffers = pa.py_buffer(starts), pa.py_buffer(data.translate(_TO_SHAPE))
-        return Cells(pa.LargeStringArray.from_buffers(len(self), *buffers)).distinct
+        places: dict[str, int] = {}
+        codes = np.zeros(len(self), np.int32)
+        for first in range(0, len(self), _BATCH):
+            starts, data = _buffers(self.plain[first : first + _BATCH])
+            buffers = pa.py_buffer(starts), pa.py_buffer(data.tobytes().translate(_TO_SHAPE))
+            shapes, own = Cells(pa.LargeStringArray.from_buffers(len(starts) - 1, *buffers)).distinct
+            codes[first : first + _BATCH] = np.array([places.setdefault(s, len(places)) for s in shapes])[own]
+        return list(places), codes
 
     def per_shape(self, judge: Callable[[str], Any], dtype: Any = bool) -> np.ndarray:
         """What `judge` makes of each row's shape."""
@@ -115,8 +125,7 @@ class Cells:
     def by_shape(self) -> Iterator[tuple[str, np.ndarray, Callable[[int, int], np.ndarray]]]:
         """Each shape, its rows, and a function that reads the digits between two places of the shape."""
         shapes, codes = self.shapes
-        starts, raw = _buffers(self.plain)
-        data = np.frombuffer(raw, np.uint8)
+        starts, data = _buffers(self.plain)
         order = np.argsort(codes, kind="stable")
         for shape, rows in zip(shapes, np.split(order, np.cumsum(np.bincount(codes))[:-1]), strict=False):
 

@@ -55,9 +55,9 @@ class Cleaned:
 def clean(raw: np.ndarray, rules: Rules) -> Cleaned:
     """Cleans a series, looking at nothing but the values given."""
     values, reasons = raw.copy(), np.zeros(len(raw), np.int8)
-    tests = [(FALSE_ZERO, _false_zeros)] if rules.zeros == "gaps" else []
+    tests = [(FALSE_ZERO, false_zeros)] if rules.zeros == "gaps" else []
     if rules.enabled and rules.kind in _MEASURED:
-        tests = [(IMPOSSIBLE, _impossible), (SPIKE, _spikes), (FALSE_ZERO, _false_zeros), (STUCK, _stuck)]
+        tests = [(IMPOSSIBLE, _impossible), (SPIKE, _spikes), (FALSE_ZERO, false_zeros), (STUCK, _stuck)]
         tests += [(STUCK, _dark_days)] * (rules.kind in _SUN and rules.zeros != "real")
     for reason, test in tests:
         if np.isfinite(values).any():
@@ -104,7 +104,7 @@ def _spikes(values: np.ndarray, rules: Rules) -> np.ndarray:
     return is_spike & (np.repeat(lengths <= 3 * rules.repeats, lengths) | is_wild)
 
 
-def _false_zeros(values: np.ndarray, rules: Rules) -> np.ndarray:
+def false_zeros(values: np.ndarray, rules: Rules) -> np.ndarray:
     """A load that never comes near zero does not drop to exactly nothing, unless it does so by habit."""
     is_zero = values == 0
     if rules.zeros or rules.kind != "load" or not is_zero.any():

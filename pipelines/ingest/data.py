@@ -31,6 +31,7 @@ if TYPE_CHECKING:
 _KIND_OF_MEASURE = {"speed": "wind_speed"} | {
     k: k for k in ("temperature", "irradiance", "direction", "power")
 }
+_REPAIRS = ("an impossible reading, replaced", "no reading, filled from earlier ones")
 
 
 @dataclass(frozen=True)
@@ -167,14 +168,12 @@ class SiteData:
                     )
                 continue
             columns[name] = values
-            for flags, what in (
-                (is_impossible, "with an impossible reading replaced"),
-                (is_gap, "with no reading filled from earlier ones"),
-            ):
-                if flags.any():
-                    notes.append(
-                        f"{name}: {counted(int(flags.sum()), 'step')} {what}, the first at {times[flags][0]:%Y-%m-%d %H:%M}."
-                    )
+            notes += [
+                f"{name}: {counted(int(flags.sum()), 'step')} with {what}; "
+                f"the first at {times[flags][0]:%Y-%m-%d %H:%M}."
+                for flags, what in zip((is_impossible, is_gap), _REPAIRS, strict=True)
+                if flags.any()
+            ]
         return pd.DataFrame(columns, times), notes
 
     def digest(self, until: pd.Timestamp | None = None) -> str:

@@ -23,6 +23,8 @@ _SEPARATORS = ("\t", ";", "؛", "|", "،", ",")
 _SPACES = (" {2,}", " +")
 _ROWS = pa.large_list(pa.large_string())
 _LONGEST_LINE = 100_000
+_BATCH = 5_000  # lines at a time
+_INNER_QUOTE = '^[^"]*"[^"]*$|"[^"]*"[^"]*"'
 
 
 @lru_cache(maxsize=8192)
@@ -48,17 +50,21 @@ class Grid:
 
     @classmethod
     def of(cls, name: str, rows: Iterable[Sequence[str]], separator: str | None = None) -> "Grid":
-        """A grid from rows of text, which are taken a few at a time to save memory."""
-        rows, pieces, count = iter(rows), [pa.array([], _ROWS)], 0
-        while piece := list(islice(rows, 2000)):
-            pieces.append(pa.array(piece, _ROWS))
-            require_size(name, count := count + len(pieces[-1].values))
-        return cls.of_lists(name, pa.concat_arrays(pieces), separator)
+        """A grid from rows of text."""
+        rows = iter(rows)
+        batches = (pa.array(batch, _ROWS) for batch in iter(lambda: list(islice(rows, _BATCH)), []))
+        return cls.of_batches(name, batches, separator)
 
     @classmethod
-    def of_lists(cls, name: str, rows: pa.Array, separator: str | None) -> "Grid":
-        """A grid from an Arrow array of lists."""
-        return cls(name, Cells.of(rows.values), rows.offsets.to_numpy(), separator)
+    def of_batches(cls, name: str, batches: Iterable[pa.Array], separator: str | None) -> "Grid":
+        """A grid from Arrow arrays of rows, which are taken one at a time to save memory."""
+        cells, widths, count = [Cells.of([]).text], [np.zeros(1, np.int32)], 0
+        for batch in batches:
+            require_size(name, count := count + len(batch) + len(batch.values))
+            cells.append(Cells.of(batch.values).text)
+            widths.append(np.diff(batch.offsets.to_numpy()).astype(np.int32))
+        starts = np.cumsum(np.concatenate(widths), dtype=np.int32)
+        return cls(name, Cells(pa.concat_arrays(cells)), starts, separator)
 
     def row(self, index: int) -> list[str]:
         """The cells of one row, without the blanks at its end."""
@@ -78,30 +84,38 @@ def require_size(name: str, cells: int) -> None:
 
 def split_text(name: str, data: bytes) -> Grid:
     """The cells of UTF-8 text, split at whichever separator gives times and numbers."""
-    require_size(name, data.count(b"\n"))
-    lines = pc.split_pattern(pa.array([data], pa.large_binary()).cast(pa.large_string()), "\n").values
-    if pc.max(pc.binary_length(lines)).as_py() > _LONGEST_LINE:
+    require_size(name, data.count(b"\n") + max(data.count(mark) for mark in (b",", b";", b"\t")))
+    ends = np.r_[0, np.flatnonzero(np.frombuffer(data, np.uint8) == ord("\n")) + 1, len(data)]
+    if np.diff(ends).max() > _LONGEST_LINE:
         raise InputError(
             f"{name}: a line is longer than the limit of {_LONGEST_LINE:,} bytes. Is it a table?"
         )
+    lines = pa.LargeStringArray.from_buffers(len(ends) - 1, pa.py_buffer(ends), pa.py_buffer(data))
     has_quotes = b'"' in data
     if has_quotes:
         lines = _with_closed_quotes(lines)
     separator = _separator(lines)
     if separator is None:
         # A spreadsheet that did not know the separator saves each line as one cell.
-        lines = pc.replace_substring_regex(pc.utf8_rtrim(lines, ";,\t"), '^"(.*)"$', r"\1")
+        lines = pc.replace_substring_regex(pc.utf8_rtrim(lines, ";,\t\n"), '^"(.*)"$', r"\1")
         lines = pc.replace_substring(lines, '""', '"')
         separator = _separator(lines)
     if separator is None:
         lines, separator = _spaces_to_tabs(lines), "\t"
-    if separator == ",":  # padding from a spreadsheet that expected semicolons
-        lines = pc.utf8_rtrim(lines, ";")
-    require_size(name, pc.sum(pc.count_substring(lines, separator)).as_py())
-    if not has_quotes:
-        return Grid.of_lists(name, pc.split_pattern(lines, separator), separator)
-    pieces = (lines[first : first + 500].to_pylist() for first in range(0, len(lines), 500))
-    return Grid.of(name, (row for piece in pieces for row in _split(piece, separator)), separator)
+    # Between commas, semicolons at the end are padding from a spreadsheet that expected them.
+    padding = "\n;" if separator == "," else "\n"
+    batches = (
+        pc.utf8_rtrim(lines[first : first + _BATCH], padding) for first in range(0, len(lines), _BATCH)
+    )
+    return Grid.of_batches(name, (_split_batch(batch, separator, has_quotes) for batch in batches), separator)
+
+
+def _split_batch(lines: pa.Array, separator: str, has_quotes: bool) -> pa.Array:
+    """Arrow splits at every separator, which is right unless quotes hold one, or another quote."""
+    rows = pc.split_pattern(lines, separator)
+    if has_quotes and pc.any(pc.match_substring_regex(rows.values, _INNER_QUOTE)).as_py():
+        return pa.array(_split(lines.to_pylist(), separator), _ROWS)
+    return rows
 
 
 def _split(lines: list[str], separator: str) -> list[list[str]]:
@@ -125,7 +139,9 @@ def _with_closed_quotes(lines: pa.Array) -> pa.Array:
         joined = lines[first : last + 1].to_pylist() if last and last - first < 8 else []
         # Two stray quotes must not swallow the rows between them.
         if joined and not any(re.match(r'"?\d+[-./:]\d', line) for line in joined[1:]):
-            changed |= dict.fromkeys(range(first, first + len(joined)), "") | {first: " ".join(joined)}
+            changed |= dict.fromkeys(range(first, first + len(joined)), "") | {
+                first: " ".join(line.rstrip("\n") for line in joined)
+            }
         else:
             changed[first] = lines[first].as_py().replace('"', "")
     mask = np.zeros(len(lines), bool)
@@ -135,7 +151,7 @@ def _with_closed_quotes(lines: pa.Array) -> pa.Array:
 
 def _sample(lines: pa.Array) -> list[str]:
     rows = np.unique(np.linspace(0, len(lines) - 1, 60).astype(int))
-    return [line[:1000] for line in lines.take(rows).to_pylist()]
+    return [line[:1000].rstrip("\n") for line in lines.take(rows).to_pylist()]
 
 
 def _separator(lines: pa.Array) -> str | None:

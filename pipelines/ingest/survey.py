@@ -217,15 +217,9 @@ def _guess_times(series: Found, source: Source, zone: str) -> None:
         if zone_faults(source, zone) > zone_faults(source, "UTC"):
             series.guess("timezone", "UTC", "its clock never changes; give its offset if that is not 0")
     wall = np.unique(moment.wall[moment.wall != NONE])
-    if (
-        source.times.is_end
-        or source.times.is_held
-        or moment.length is not None
-        or moment.period
-        or len(wall) < 3
-    ):
+    if source.times.is_end or source.times.is_held or moment.length is not None or moment.period:
         return
-    if wall[0] % DAY == wall[1] - wall[0] and wall[-1] % DAY == 0:
+    if len(wall) > 2 and wall[0] % DAY == wall[1] - wall[0] and wall[-1] % DAY == 0:
         series.guess("stamp", "end", "it runs from just after midnight to midnight")
     elif series.kind == "irradiance" and "utc offset seconds" in source.table.facts:
         if "instant" not in series.label:

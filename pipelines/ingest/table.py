@@ -121,7 +121,9 @@ class _Layout:
 
     def count(self, flags: np.ndarray) -> np.ndarray:
         """How many of each row's cells are flagged."""
-        return np.diff(np.r_[np.int32(0), np.cumsum(flags, dtype=np.int32)][self.grid.starts])
+        # `reduceat` gives an empty row the cell after it.
+        counts = np.add.reduceat(np.r_[flags, False].view(np.int8), self.grid.starts[:-1], dtype=np.int16)
+        return np.asarray(counts * (self.widths > 0))
 
     def places(self, rows: np.ndarray, column: int) -> np.ndarray:
         """Where these rows' cells of a column are, or -1 where a row is too short."""
