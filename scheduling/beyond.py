@@ -10,11 +10,11 @@ from datetime import timedelta
 import numpy as np
 import pandas as pd
 
-from scheduling.assets import Asset, Battery, Generator, Grid, Link, Load, Store
-from scheduling.assets.base import HYDROGEN, is_electric
+from scheduling.assets import Asset, Generator, Grid, Load, Store
 from scheduling.assets.renewable import Renewable
 from scheduling.inputs import Inputs
-from scheduling.plant import Assets, electric_load_kw, renewable_kw
+from scheduling.peak import Buffer, net_import_kw
+from scheduling.plant import Assets
 from scheduling.timeline import Timeline, advance
 from scheduling.varying import Varying, varying_values
 
@@ -124,32 +124,6 @@ def _coarsen(assets: Assets, fine: Inputs, coarse: Timeline, probability: float)
         coarse, uncertainty=fine.uncertainty, probability=probability, fine=replace(fine, series=series)
     )
     this_month = fine.timeline.months == fine.timeline.months[0]
-    net_kw = electric_load_kw(assets, fine) - renewable_kw(assets, fine)
-    net_kw -= sum(asset.sheddable_kw(fine) for asset in assets.values() if isinstance(asset, Load))
-    return Sequel(simple, inputs, least_peak_kw(assets, net_kw[this_month], fine.timeline.hours[this_month]))
-
-
-def least_peak_kw(assets: Assets, net_kw: np.ndarray, hours: np.ndarray) -> float:
-    """A floor under the highest import: what is left with all generators flat out and all stores, taken as one, full."""
-    energy_kwh = discharge_kw = 0.0
-    hydrogen_gain, round_trip = 0.0, 0.0
-    for asset in assets.values():
-        if isinstance(asset, Generator) and is_electric(asset.bus):
-            net_kw = net_kw - asset.total(asset.rated_kw)
-        elif isinstance(asset, Battery):
-            energy_kwh += asset.units * (asset.capacity_kwh - asset.min_kwh) * asset.discharge_efficiency
-            discharge_kw += asset.total(asset.discharge_kw)
-            round_trip = max(round_trip, asset.charge_efficiency * asset.discharge_efficiency)
-        elif isinstance(asset, Link) and asset.ends()[0] == HYDROGEN:
-            discharge_kw += asset.total(asset.rated_kw)
-            hydrogen_gain = max(hydrogen_gain, getattr(asset, "efficiency", 1))
-    tanks = (asset for asset in assets.values() if isinstance(asset, Store) and asset.bus == HYDROGEN)
-    energy_kwh += hydrogen_gain * sum(tank.units * tank.capacity_kwh for tank in tanks)
-    high = max(float(net_kw.max()), 0.0)
-    low = max(high - discharge_kw, 0.0)
-    for _ in range(14):
-        cap = (low + high) / 2
-        drawn = np.cumsum(np.where(net_kw > cap, 1, round_trip or 1) * (net_kw - cap) * hours)
-        deepest = (drawn - np.minimum.accumulate(drawn).clip(max=0)).max()
-        low, high = (cap, high) if deepest > energy_kwh else (low, cap)
-    return low
+    net_kw, hours = net_import_kw(assets, fine)[this_month], fine.timeline.hours[this_month]
+    buffer = Buffer.of(assets)
+    return Sequel(simple, inputs, buffer.least_cap_kw(net_kw, hours, buffer.capacity_kwh))

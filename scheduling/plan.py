@@ -143,5 +143,4 @@ class Plan:
             "shortfalls": [vars(item) for item in self.shortfalls],
             "warnings": self.warnings,
             "limits": self.limits,
-            "solver": self.solver,
         }

@@ -22,6 +22,8 @@ class Problem:
     `futures` share one timeline: one for a deterministic or robust plan, each scenario for a stochastic one.
     The first `reported` steps are the plan and the rest its look-ahead; 0 means all.
     With `history`, the series' past values, what is left at the horizon is valued on the weeks to come.
+    Without it, stores aim to end where they began, unless `may_drain`.
+    `spread` holds scenarios from which the controller's reserves are set; by default, the futures.
     `pinned` fixes day-ahead columns, such as `diesel.on`, for as many first steps as it has values.
     """
 
@@ -31,6 +33,8 @@ class Problem:
     start: PlantState = field(default_factory=PlantState)
     reported: int = 0
     history: pd.DataFrame | None = None
+    may_drain: bool = False
+    spread: Sequence[Inputs] = ()
     pinned: Mapping[str, np.ndarray] = field(default_factory=dict)
 
     @property

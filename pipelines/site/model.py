@@ -27,7 +27,6 @@ from pipelines.site.series import SeriesSpec
 from pipelines.site.yaml_text import dump
 from scheduling.assets import Asset, Generator, Grid, Store, parse_asset
 from scheduling.assets.base import HEAT
-from scheduling.assets.storage import Storage
 from scheduling.fields import Duration, Strict
 from scheduling.plant import layout_faults, unfed_assets
 from scheduling.settings import PlanSettings
@@ -122,7 +121,7 @@ class Site(Strict):
             if name in self.series
         ]
         named = [(key, value) for key, _, _, value in self._varying() if isinstance(value, str)]
-        for section, kind, what in (("levels", Storage, "store"), ("meters", Grid, "grid")):
+        for section, kind, what in (("levels", Store, "store"), ("meters", Grid, "grid")):
             for asset, series in getattr(self.nightly, section).items():
                 named.append((f"nightly.{section}.{asset}", series))
                 if not isinstance(self.assets.get(asset), kind):

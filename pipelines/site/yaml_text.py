@@ -104,6 +104,11 @@ def read_text(path: Path) -> str:
         raise InputError(
             f"{path} is larger than the limit of {MOST_BYTES // 10**6} MB. Put long lists in series files."
         )
+    return decode(raw, path)
+
+
+def decode(raw: bytes, path: Path) -> str:
+    """The text of a file that an editor or a spreadsheet saved."""
     marks = (
         (codecs.BOM_UTF32_LE, "utf-32"),
         (codecs.BOM_UTF16_LE, "utf-16"),

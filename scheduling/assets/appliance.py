@@ -140,6 +140,7 @@ class Appliance(Asset):
                 breaks[last] = (power - inside).max(initial=0)
         audit.within("runs outside its window or above its power", kw, 0, allowed)
         audit.at_most("runs for less than run_for", missing, audit.unmet_kwh(UNFINISHED))
-        audit.at_most("runs for more than run_for", extra, 0)
-        audit.at_most("breaks off its run", breaks, 0)
+        if audit.is_plan:  # a lived run may make up for a power cut
+            audit.at_most("runs for more than run_for", extra, 0)
+            audit.at_most("breaks off its run", breaks, 0)
         audit.supply(self.bus, -kw)

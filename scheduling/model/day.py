@@ -56,7 +56,7 @@ class DayModel:
                 problem.assets,
                 future,
                 problem.start,
-                "open" if self.futures_beyond else "kept",
+                "open" if self.futures_beyond or problem.may_drain else "kept",
                 problem.steps,
                 whole_steps,
                 shared=shared,
@@ -71,7 +71,7 @@ class DayModel:
         """The mean over the scenarios of an asset's last value of a variable."""
         return sum(o.inputs.probability * o.blocks[name].variables[key][-1] for o in self.operations)
 
-    def _peaked_grids(self) -> dict[str, Grid]:
+    def peaked_grids(self) -> dict[str, Grid]:
         """The grids whose month's peak runs on past the horizon."""
         last_month = self.problem.faced[0].timeline.months[-1]
         if not self.futures_beyond or self.futures_beyond[0].inputs.timeline.months[0] != last_month:
@@ -86,7 +86,7 @@ class DayModel:
             block = operation.blocks[name]
             if isinstance(asset, Store):
                 block.equal("carries_on", [block.first_level], self._last(name, "level"))
-            if name in self._peaked_grids():
+            if name in self.peaked_grids():
                 block.at_most("peak_carries_on", [self._last(name, "peak")], block.variables["peak"][0])
             if grids == [name] and "peak" in block.variables:
                 block.at_most("least_peak", [sequel.least_peak_kw], block.variables["peak"][0])
@@ -141,7 +141,7 @@ class DayModel:
         penalty = _SEQUEL_PENALTY * self.typical_weight * len(self.operations) / step_hours
         unmet = solver.weigh((p * slack.kwh_each, slack.variables) for p, slack in slacks)
         later = cost + emissions * carbon_price + unmet * penalty
-        for name, grid in self._peaked_grids().items():
+        for name, grid in self.peaked_grids().items():
             later = later + solver.linear(self._last(name, "peak")) * -grid.peak_price  # not to be paid twice
         if len(solver.whole):
             # The gap is a share of the objective, which the weeks beyond must not swell.

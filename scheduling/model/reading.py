@@ -6,10 +6,10 @@ import numpy as np
 import pandas as pd
 
 from scheduling.assets.base import HEAT
-from scheduling.control.setpoints import derive_setpoints
 from scheduling.model.day import DayModel
 from scheduling.model.operation import PLANT, Operation
 from scheduling.model.program import Solved
+from scheduling.model.setpoints import read_setpoints
 from scheduling.model.solver import Solver
 from scheduling.plan import Course, Plan
 from scheduling.plant import EMISSION_CAP
@@ -121,7 +121,7 @@ def read_plan(day: DayModel, solved: Solved, seconds: dict[str, float]) -> Plan:
         day.problem,
         courses,
         schedule,
-        derive_setpoints(day),
+        read_setpoints(day, solved.scale),
         gap=solved.gap,
         finished=solved.finished,
         warnings=warnings,

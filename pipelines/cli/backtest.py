@@ -1,0 +1,82 @@
+"""`morrow backtest`."""
+
+import json
+from dataclasses import replace
+from datetime import timedelta
+from functools import partial
+from typing import Annotated
+
+import typer
+
+from pipelines.cli import options, parallel
+from pipelines.errors import InputError
+
+
+def _duration(text: str | None, flag: str) -> timedelta | None:
+    from scheduling.fields import parse_duration
+
+    try:
+        return None if text is None else parse_duration(text)
+    except ValueError as error:
+        raise InputError(f"{flag}: {error}.") from error
+
+
+def backtest(
+    site_path: options.SiteFile,
+    start: options.Start,
+    end: options.End,
+    replan: Annotated[
+        str | None, typer.Option(metavar="TIME", help="Plan again within the day this often, such as 6h.")
+    ] = None,
+    retrain: Annotated[
+        str | None, typer.Option(metavar="TIME", help="Train again this often, such as 30d.")
+    ] = None,
+    out: options.Out = options.DEFAULT_OUT,
+    state_dir: options.State = None,
+    overrides: options.Overrides = None,
+    no_track: options.NoTrack = False,
+    name: options.RunName = None,
+    sweep: parallel.Sweep = None,
+    jobs: parallel.Jobs = None,
+    cluster: parallel.Cluster = None,
+    as_json: options.Json = False,
+) -> None:
+    """Plans each past day, lives it against the meters, and sets the bill beside simple rules."""
+    from pipelines.outputs import publish, require_writable
+    from pipelines.reports.backtest import bill_rows
+    from pipelines.site import load_site
+    from pipelines.state import State
+    from pipelines.sweeps import run_sweep
+    from pipelines.terminal import progress_bar, say, show_json, show_table, warn
+    from pipelines.tracking import record
+    from pipelines.workflows.backtest import as_run
+
+    work = partial(
+        as_run,
+        start=start,
+        end=end,
+        replan=_duration(replan, "--replan"),
+        retrain=_duration(retrain, "--retrain"),
+    )
+    if sweep:
+        where = {"out": out, "overrides": overrides, "state_dir": state_dir, "jobs": jobs, "cluster": cluster}
+        swept = run_sweep("backtest", work, site_path, sweep, track=not no_track, name=name, **where)  # type: ignore[arg-type]
+        swept.show(as_json)
+        raise typer.Exit(swept.exit_status)
+
+    site = load_site(site_path, overrides)
+    require_writable(out, "--out")
+    with progress_bar("Training, planning and living the days") as progress:
+        run = work(site, progress=progress)
+    publish(out, run.files)
+    if not no_track:
+        record(site, State.of(site_path, state_dir), replace(run, name=name))
+    summary = json.loads(run.files["summary.json"])
+    warn(*summary["warnings"])
+    if as_json:
+        show_json(summary)
+    else:
+        show_table(f"{site.name}: bills from {start} up to {end}", *bill_rows(summary, site.currency))
+        say(f"Report: {out / 'report.html'}")
+    if run.tags["degraded"]:
+        raise typer.Exit(3)

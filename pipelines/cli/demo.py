@@ -1,0 +1,35 @@
+"""`morrow demo`."""
+
+from typing import Annotated
+
+import typer
+
+from pipelines.cli import options
+
+
+def demo(
+    example: Annotated[
+        str, typer.Option(metavar="NAME", help="island (paper A) or building (paper B).")
+    ] = "island",
+    out: options.Out = options.DEFAULT_OUT,
+    state_dir: options.State = None,
+    no_track: options.NoTrack = False,
+    as_json: options.Json = False,
+) -> None:
+    """Trains and plans an example with no network, and compares its paper's cases."""
+    from pipelines.outputs import require_writable
+    from pipelines.reports.demo import case_rows
+    from pipelines.reports.schedule import headline, title
+    from pipelines.terminal import progress_bar, say, show_json, show_table
+    from pipelines.workflows.demo import run_demo
+
+    require_writable(out, "--out")
+    with progress_bar("Training and planning") as progress:
+        done = run_demo(example, out, state_dir, not no_track, progress)
+    summary = done.result.summary()
+    if as_json:
+        show_json(summary | {"cases": done.cases.to_dict("records")})
+        return
+    show_table(title(done.site, summary), headline(done.site, summary))
+    show_table("The paper's cases", *case_rows(done))
+    say(f"Report: {out / 'report.html'}. The site file to change and plan again: {done.site.path}")

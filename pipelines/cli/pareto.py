@@ -1,0 +1,47 @@
+"""`morrow pareto`."""
+
+from typing import Annotated
+
+import typer
+
+from pipelines.cli import options, planning
+
+
+def pareto(
+    site_path: options.SiteFile,
+    start: options.Start,
+    hours: planning.Hours = None,
+    points: Annotated[int, typer.Option(min=1, max=201, help="The most points on the front.")] = 21,
+    weighted: Annotated[
+        bool, typer.Option("--weighted", help="Use weighted sums, not the epsilon-constraint method.")
+    ] = False,
+    scenarios: planning.Scenarios = None,
+    out: options.Out = options.DEFAULT_OUT,
+    state_dir: options.State = None,
+    overrides: options.Overrides = None,
+    no_track: options.NoTrack = False,
+    name: options.RunName = None,
+    as_json: options.Json = False,
+) -> None:
+    """Trades cost against emissions, and plans the compromise."""
+    from pipelines.ingest import load_data
+    from pipelines.outputs import publish, require_writable
+    from pipelines.site import load_site
+    from pipelines.state import State
+    from pipelines.terminal import progress_bar
+    from pipelines.tracking import record
+    from pipelines.workflows.pareto import trade_off
+    from pipelines.workflows.schedule import OPTIONAL_FILES, plan_files, plan_run, set_day
+
+    site, state = load_site(site_path, overrides), State.of(site_path, state_dir)
+    first = site.instant(start, "--start")
+    require_writable(out, "--out")
+    data = load_data(site)
+    day = set_day(site, data, first, state, hours=hours, look_ahead=False, scenarios_file=scenarios)
+    with progress_bar("Tracing the front") as progress:
+        front, result = trade_off(day, points, "weighted" if weighted else "epsilon", progress)
+    files = plan_files(site, result, front)
+    publish(out, files, OPTIONAL_FILES)
+    if not no_track:
+        record(site, state, plan_run(data, result, files, "pareto", name))
+    planning.show_plan(site, result, out, as_json)

@@ -1,0 +1,95 @@
+"""Plots of what the plant does, for a plan or for lived days."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from pipelines.reports.page import INK, Page, Trace, bars, colour, line
+from scheduling.assets import Converter, Ev, Generator, Link, Load
+from scheduling.assets.base import HEAT, HYDROGEN, is_electric
+from scheduling.assets.storage import Storage
+from scheduling.plant import Assets
+
+_CARRIERS = {"electricity": "Electricity", HEAT: "Heat", HYDROGEN: "Hydrogen"}
+
+
+def asset_colour(assets: Assets, name: str) -> str:
+    """The same in every plot. Loads are drawn in ink, and take none of the colours."""
+    return colour([key for key, asset in assets.items() if not isinstance(asset, Load)].index(name))
+
+
+def _flows(assets: Assets, table: pd.DataFrame) -> list[tuple[str, str, pd.Series]]:
+    """The carrier, asset and supply of every flow."""
+    flows = []
+    for name, asset in assets.items():
+        kw = table[f"{name}.kw"]
+        if isinstance(asset, Link):
+            other = table[f"{name}.{asset.other_column}"]
+            taken, given = (kw, other) if asset.consumes else (other, kw)
+            flows += [(asset.ends()[0], name, -taken), (asset.ends()[1], name, given)]
+        elif isinstance(asset, Converter):
+            flows.append((asset.between[0], name, kw + table[f"{name}.far_kw"]))
+        else:
+            flows.append((asset.bus, name, -kw if asset.consumes else kw))
+        if isinstance(asset, Generator) and asset.heat_ratio:
+            flows.append((HEAT, name, table[f"{name}.heat_kw"]))
+    return [("electricity" if is_electric(bus) else bus, name, kw) for bus, name, kw in flows]
+
+
+def stepped(edges: pd.DatetimeIndex, values: Any, name: str, shade: str | None = None, **style: Any) -> Trace:
+    """A value that holds through each step."""
+    return line(edges, np.append(values, np.asarray(values)[-1]), name, shade, shape="hv", **style)
+
+
+def plot_dispatch(page: Page, assets: Assets, table: pd.DataFrame, edges: pd.DatetimeIndex) -> None:
+    """A stacked plot for each form of energy that flows."""
+    flows, middles = _flows(assets, table), edges[:-1] + (edges[1:] - edges[:-1]) / 2
+    for carrier, title in _CARRIERS.items():
+        mine = [(name, kw) for on, name, kw in flows if on == carrier and kw.abs().max() > 1e-6]
+        if not mine:
+            continue
+        traces = [
+            bars(
+                middles,
+                kw,
+                f"{name} losses" if isinstance(assets[name], Converter) else name,
+                asset_colour(assets, name),
+            )
+            for name, kw in mine
+            if not isinstance(assets[name], Load)
+        ]
+        if loads := {name: -kw for name, kw in mine if isinstance(assets[name], Load)}:
+            served = sum(loads.values())
+            signs = {"shifted_in_kw": -1, "shifted_out_kw": 1, "shed_kw": 1}
+            moved = sum(
+                sign * table.get(f"{name}.{key}", 0 * served) for name in loads for key, sign in signs.items()
+            )
+            traces.append(stepped(edges, served, "load served", INK))
+            if np.abs(moved).max() > 1e-6:
+                traces.append(
+                    stepped(edges, served + moved, "before shifting and shedding", INK, dash="dot", width=1)
+                )
+        page.section(title, "Above zero: what supplies. Below zero: what charges, converts or is sold.")
+        page.plot(traces, "kW", bargap=0.05)
+
+
+def plot_levels(
+    page: Page, assets: Assets, table: pd.DataFrame, setpoints: pd.DataFrame, edges: pd.DatetimeIndex
+) -> None:
+    """Each store's level as a share of its capacity, so that small and large ones can be seen together."""
+    traces = []
+    for name, asset in assets.items():
+        count = asset.count if isinstance(asset, Ev) else asset.units
+        if not isinstance(asset, Storage) or not (capacity := count * asset.capacity_kwh):
+            continue
+        level, shade = table[f"{name}.kwh"], asset_colour(assets, name)
+        level = level.where(level > 0) if isinstance(asset, Ev) else level
+        traces.append(line(edges[1:], 100 * level / capacity, f"{name} ({capacity:,.6g} kWh)", shade))
+        if (reserve := setpoints.get(f"{name}.reserve_kwh")) is not None and reserve.any():
+            traces.append(
+                line(edges[1:], 100 * reserve / capacity, f"{name} reserve", shade, dash="dot", width=1)
+            )
+    if traces:
+        page.section("Stores", "The level at the end of each step.")
+        page.plot(traces, "% full", yaxis={"range": [-2, 102]}, height=280)

@@ -1,0 +1,188 @@
+"""The report of a plan."""
+
+from collections.abc import Sequence
+from typing import TYPE_CHECKING, Any
+
+import pandas as pd
+
+from pipelines.reports.dispatch import asset_colour, plot_dispatch, plot_levels, stepped
+from pipelines.reports.fans import fan, percent, unit_of
+from pipelines.reports.page import COLOURS, INK, Page, bars, line, number
+from pipelines.site import Site
+from scheduling.assets import Grid
+from scheduling.plan import Plan
+from scheduling.priority import Shortfall
+
+if TYPE_CHECKING:
+    from pipelines.workflows.schedule import DayPlan
+
+_MOST_LINES = 12
+
+
+def title(site: Site, summary: dict[str, Any]) -> str:
+    """Names the site and the day."""
+    return f"{site.name}: plan for {summary['start']:%A %Y-%m-%d}"
+
+
+def headline(site: Site, summary: dict[str, Any]) -> list[tuple[str, str]]:
+    """The figures that come first."""
+    is_stochastic = summary["method"] == "stochastic"
+    figures = [
+        ("Expected cost" if is_stochastic else "Cost", f"{number(summary['cost'])} {site.currency}"),
+        ("Emissions", f"{number(summary['emissions_kg'])} kg"),
+        ("Hydrogen made", f"{number(summary['hydrogen_kg'])} kg"),
+        ("Curtailed", f"{number(summary['curtailed_kwh'])} kWh"),
+        *(
+            (f"Fuel, {name}", f"{number(fuel['amount'])} {fuel['unit']}")
+            for name, fuel in summary["fuel"].items()
+        ),
+    ]
+    if is_stochastic:
+        figures.append(("Chance of a shortfall", percent(summary["shortfall_chance"])))
+    return [*figures, ("Status", f"{summary['status']}, checked")]
+
+
+def shortfall_lines(shortfalls: Sequence[Shortfall]) -> list[str]:
+    """A line for each of the first few."""
+    lines = [
+        f"{item.asset} at {item.time:%Y-%m-%d %H:%M}: "
+        + (f"{item.kwh:.4g} kWh, " if item.kwh else "")
+        + f"{item.reason}."
+        for item in shortfalls[:_MOST_LINES]
+    ]
+    if rest := shortfalls[_MOST_LINES:]:
+        lines.append(f"{len(rest)} more are listed in summary.json.")
+    return lines
+
+
+def schedule_report(site: Site, result: "DayPlan", front: pd.DataFrame | None = None) -> str:
+    """The report of a plan, with the front that it was chosen from if there is one."""
+    page = plan_page(site, result)
+    if front is not None:
+        _front(page, site, front)
+    add_plan(page, site, result)
+    return page.html()
+
+
+def plan_page(site: Site, result: "DayPlan") -> Page:
+    """A page that opens with a plan's figures and warnings."""
+    summary = result.summary()
+    span = f"{summary['steps']} steps from {summary['start']:%H:%M}, {site.timezone}"
+    how = "a simple rule" if result.plan.is_fallback else f"the {summary['method']} method"
+    page = Page(
+        title(site, summary), f"{span}. Made by {how}, on readings up to {summary['issued']:%Y-%m-%d %H:%M}."
+    )
+    page.figures(headline(site, summary))
+    page.warnings(
+        [f"Shortfall: {text}" for text in shortfall_lines(result.plan.shortfalls)] + summary["warnings"]
+    )
+    return page
+
+
+def add_plan(page: Page, site: Site, result: "DayPlan") -> None:
+    """The dispatch, stores, prices and forecasts, and why the plan is as it is."""
+    plan, edges = result.plan, result.plan.courses[0].inputs.timeline.edges
+    plot_dispatch(page, site.assets, plan.schedule, edges)
+    plot_levels(page, site.assets, plan.schedule, plan.setpoints, edges)
+    _prices(page, site, plan)
+    for name, quantiles in result.day.outlook.quantiles.items():
+        page.section(f"Forecast: {name}", "What lies past the dotted line is only looked ahead to.")
+        end = f"{edges[-1]:%Y-%m-%dT%H:%M}"
+        marker = {
+            "type": "line",
+            "x0": end,
+            "x1": end,
+            "yref": "paper",
+            "y0": 0,
+            "y1": 1,
+            "line": {"dash": "dot", "width": 1},
+        }
+        page.plot(fan(quantiles), unit_of(site, name), height=260, shapes=[marker])
+    if len(plan.courses) > 1:
+        _spread(page, site, plan)
+    _reasons(page, site, plan)
+
+
+def _prices(page: Page, site: Site, plan: Plan) -> None:
+    edges, traces = plan.courses[0].inputs.timeline.edges, []
+    for name, asset in site.assets.items():
+        if isinstance(asset, Grid):
+            shade = asset_colour(site.assets, name)
+            price = sum(
+                course.inputs.probability * asset.import_price(course.inputs) for course in plan.courses
+            )
+            traces.append(stepped(edges, price, f"{name}: buying", shade))
+            if asset.export_kw:
+                price = sum(c.inputs.probability * c.inputs.of(asset.sell_price) for c in plan.courses)
+                traces.append(stepped(edges, price, f"{name}: selling", shade, dash="dash", width=1))
+    for (bus, prices), dash in zip(
+        plan.marginal_prices.items(), ("solid", "dash", "dot", "dashdot") * 99, strict=False
+    ):
+        traces.append(stepped(edges, prices, f"marginal, {bus}", INK, dash=dash, width=1.2))
+    if traces:
+        page.section(
+            "Prices",
+            "The marginal price is what one more kWh on a bus would cost, with starts and stops as planned.",
+        )
+        page.plot(traces, f"{site.currency} per kWh".strip(), height=280, yaxis={"rangemode": "tozero"})
+
+
+def _spread(page: Page, site: Site, plan: Plan) -> None:
+    courses, summary = sorted(plan.courses, key=lambda course: course.cost), plan.summary()
+    page.section(
+        "Cost in each scenario",
+        f"Cheapest first, each with its probability. The dearest {percent(1 - site.plan.risk_level)} cost "
+        f"{number(summary['cvar'])} {site.currency} on average (CVaR). Red marks a shortfall.",
+    )
+    labels = [f"{course.inputs.name} ({percent(course.inputs.probability)})" for course in courses]
+    shades = [COLOURS[3 if course.shortfalls else 0] for course in courses]
+    trace = bars(labels, [course.cost for course in courses], "cost") | {"marker": {"color": shades}}
+    page.plot([trace], site.currency, xaxis={"type": "category"}, showlegend=False, height=280)
+
+
+def _reasons(page: Page, site: Site, plan: Plan) -> None:
+    costs, hours = plan.summary()["cost_by_asset"], plan.courses[0].inputs.timeline.hours
+    page.section("Cost by asset")
+    rows = []
+    for name, asset in site.assets.items():
+        kw = plan.schedule[f"{name}.kw"] * (-1 if asset.consumes else 1)
+        rows.append([name, costs[name], float(kw.clip(lower=0) @ hours), float(-kw.clip(upper=0) @ hours)])
+    page.table(rows, ["Asset", f"Cost {site.currency}", "Supplied kWh", "Drawn kWh"])
+    for column, caps in plan.setpoints.filter(like=".import_cap_kw").items():
+        page.text(
+            f"Hold the import of {column.rpartition('.')[0]} to {number(caps.max())} kW. setpoints.csv has each step."
+        )
+    if plan.limits:
+        page.section(
+            "Limits that bind", "How long each is reached, and what one more kW or kWh of it would save."
+        )
+        rows = [
+            [limit["asset"], limit["limit"], limit["hours"], limit["saving_per_unit"]]
+            for limit in plan.limits
+        ]
+        page.table(rows, ["Asset", "Limit", "Hours", f"Saving {site.currency}"])
+    if plan.solver:
+        figures = plan.solver
+        page.text(
+            f"Solved to within {plan.gap:.2%} of the best in {figures['build_seconds'] + figures['solve_seconds']:.2f} s: "
+            f"{figures['variables']:,} variables, {figures['integers']:,} of them whole numbers."
+        )
+
+
+def _front(page: Page, site: Site, front: pd.DataFrame) -> None:
+    chosen = front[front["chosen"]]
+    page.section(
+        "Cost against emissions",
+        "The compromise is the point whose worse side is nearest its best. Its plan follows.",
+    )
+    traces = [
+        line(front["emissions_kg"], front["cost"], "front", COLOURS[0], mode="lines+markers"),
+        line(
+            chosen["emissions_kg"],
+            chosen["cost"],
+            "compromise",
+            mode="markers",
+            marker={"size": 14, "color": COLOURS[3]},
+        ),
+    ]
+    page.plot(traces, f"Cost {site.currency}", "Emissions, kg", hovermode="closest")

@@ -1,0 +1,87 @@
+"""The main job on an example, and its paper's cases side by side."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from pathlib import Path
+
+import pandas as pd
+
+from pipelines.errors import InputError
+from pipelines.examples import bundled_table, write_example
+from pipelines.ingest import SiteData, load_data
+from pipelines.outputs import csv_text, publish
+from pipelines.reports.demo import demo_report
+from pipelines.site import Site, load_site
+from pipelines.state import State
+from pipelines.tracking import record
+from pipelines.workflows.schedule import OPTIONAL_FILES, DayPlan, plan_day, plan_files, plan_run, set_day
+from pipelines.workflows.train import train_site
+from scheduling.assets import Generator, Grid
+from scheduling.assets.base import is_electric
+from scheduling.plan import Plan
+from scheduling.plant import renewable_kw
+
+
+@dataclass(frozen=True)
+class Demo:
+    """The example's own plan, and a row for each case."""
+
+    site: Site
+    result: DayPlan
+    cases: pd.DataFrame
+
+
+def case_figures(plan: Plan) -> dict[str, float]:
+    """Energy efficiency is paper A's: 1 - wasted surplus / all the electricity that was available or made."""
+    summary, assets, inputs = plan.summary(), plan.problem.assets, plan.courses[0].inputs
+    made = (
+        n
+        for n, a in assets.items()
+        if (isinstance(a, Generator | Grid) and is_electric(a.bus)) or a.type == "fuel_cell"
+    )
+    total_kw = renewable_kw(assets, inputs) + sum(plan.schedule[f"{name}.kw"].clip(lower=0) for name in made)
+    return {
+        "cost": summary["cost"],
+        "fuel": float(sum(fuel["amount"] for fuel in summary["fuel"].values())),
+        "emissions_kg": summary["emissions_kg"],
+        "hydrogen_kg": summary["hydrogen_kg"],
+        "curtailed_kwh": summary["curtailed_kwh"],
+        "energy_efficiency": 1 - summary["curtailed_kwh"] / float(total_kw @ inputs.timeline.hours),
+    }
+
+
+def plan_cases(
+    path: Path, cases: dict[str, list[str]], start: pd.Timestamp, state: State, data: SiteData
+) -> pd.DataFrame:
+    """Each case as in its paper: one day with no look-ahead, solved exactly so that costs can be compared."""
+    rows = []
+    for name, overrides in cases.items():
+        day = set_day(load_site(path, [*overrides, "plan.gap=0"]), data, start, state, look_ahead=False)
+        rows.append({"case": name} | case_figures(plan_day(day).plan))
+    return pd.DataFrame(rows)
+
+
+def run_demo(
+    example: str,
+    out: Path,
+    state_dir: Path | None,
+    track: bool,
+    progress: Callable[[float, float], None] | None = None,
+) -> Demo:
+    """Writes the example in a folder of `out`, trains, plans, and writes the plan's files and `cases.csv`."""
+    demos = bundled_table("demos.yaml")
+    if example not in demos:
+        raise InputError(
+            f"--example {example}: the demo runs {' or '.join(demos)}. morrow init starts the others."
+        )
+    path = write_example(example, out / example)
+    site, state = load_site(path), State.of(path, state_dir)
+    data, start = load_data(site), site.instant(demos[example]["start"], "start")
+    train_site(site, state, start, track, progress=progress, data=data)
+    result = plan_day(set_day(site, data, start, state))
+    demo = Demo(site, result, plan_cases(path, demos[example]["cases"], start, state, data))
+    files = plan_files(site, result) | {"cases.csv": csv_text(demo.cases), "report.html": demo_report(demo)}
+    publish(out, files, OPTIONAL_FILES)
+    if track:
+        record(site, state, plan_run(data, result, files))
+    return demo

@@ -1,0 +1,171 @@
+"""Balances one step by trading: the cheapest kW on offer goes to whoever values it most, until none gains."""
+
+from bisect import bisect_left, bisect_right
+from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import dataclass
+from math import inf, prod
+
+from scheduling.assets.base import HEAT, is_electric
+
+TINY_KW = 1e-9
+_MOST_TRADES = 1000
+_MOST_HOPS = 5
+
+
+class Device:
+    """Something that can supply from `low` to `high` kW; drawing is supplying less than nothing.
+
+    `tiers` are (up to this kW, at this price a kWh), in rising order. Going up costs that, and going down
+    saves it.
+    """
+
+    def __init__(
+        self, bus: str, low: float, high: float, tiers: Iterable[tuple[float, float]], kw: float = 0
+    ) -> None:
+        self.bus, self.kw, self.heat_ratio = bus, min(max(kw, low), high), 0.0
+        self.edges, self.prices = [low], list[float]()
+        for edge, price in tiers:
+            if (edge := min(edge, high)) > self.edges[-1] + TINY_KW:
+                self.edges.append(edge)
+                self.prices.append(price)
+        # Prices must not fall along the way, or a device would gain by trading with itself.
+        here = bisect_left(self.edges, self.kw - TINY_KW)
+        for index in range(max(here, 1), len(self.prices)):
+            self.prices[index] = max(self.prices[index - 1 : index + 1])
+        for index in reversed(range(min(here, len(self.prices)) - 1)):
+            self.prices[index] = min(self.prices[index : index + 2])
+
+    def offer(self) -> tuple[float, float]:
+        """The price of supplying more, and how much more at that price."""
+        index = bisect_right(self.edges, self.kw + TINY_KW)
+        return (self.prices[index - 1], self.edges[index] - self.kw) if index < len(self.edges) else (inf, 0)
+
+    def bid(self) -> tuple[float, float]:
+        """What supplying less is worth, and how much less at that price."""
+        index = bisect_left(self.edges, self.kw - TINY_KW) - 1
+        return (self.prices[index], self.kw - self.edges[index]) if index >= 0 else (-inf, 0)
+
+    def tiers(self) -> Iterator[tuple[float, float, float]]:
+        """From which kW, to which, at what price."""
+        return zip(self.edges, self.edges[1:], self.prices, strict=False)
+
+
+@dataclass(eq=False)
+class Pipe:
+    """A one-way link between buses. Its flow and limit are measured where it takes power."""
+
+    source: str
+    sink: str
+    gain: float
+    most_kw: float
+    kw: float = 0.0
+    is_green: bool = False
+
+
+Route = tuple[tuple[int, bool], ...]  # each pipe's place, and whether its flow rises or is turned down
+
+
+def find_routes(pipes: Sequence[Pipe]) -> dict[tuple[str, str], list[Route]]:
+    """Every way from one bus to another that passes only through electric ones."""
+    hops = [(p.sink, p.source, (i, False)) for i, p in enumerate(pipes)]
+    hops += [(p.source, p.sink, (i, True)) for i, p in enumerate(pipes)]
+    routes: dict[tuple[str, str], list[Route]] = {}
+
+    def extend(buses: tuple[str, ...], route: Route) -> None:
+        for source, sink, hop in hops:
+            if source == buses[-1] and sink not in buses:
+                routes.setdefault((buses[0], sink), []).append((*route, hop))
+                if is_electric(sink) and len(buses) < _MOST_HOPS:
+                    extend((*buses, sink), (*route, hop))
+
+    for bus in dict.fromkeys(source for source, _, _ in hops):
+        extend((bus,), ())
+    return routes
+
+
+class Market:
+    """Devices and pipes as they are first set. `clear` moves them until every bus balances at least cost."""
+
+    def __init__(
+        self,
+        devices: Sequence[Device],
+        pipes: Sequence[Pipe],
+        routes: dict[tuple[str, str], list[Route]],
+        green_kw: float,
+        urgency: float,
+    ) -> None:
+        self.devices, self.pipes, self.routes = list(devices), pipes, routes
+        self.green_kw, self.urgency = green_kw, urgency
+        for pipe in pipes:
+            if pipe.is_green:
+                pipe.kw = min(pipe.kw, self.green_kw)
+                self.green_kw -= pipe.kw
+        if any(device.heat_ratio or device.bus == HEAT for device in devices) or any(
+            p.sink == HEAT for p in pipes
+        ):
+            self.vent = Device(HEAT, -inf, 0, [(0, 0.0)])
+            self.devices.append(self.vent)
+
+    def surplus_kw(self) -> dict[str, float]:
+        """What each bus is given beyond what it takes."""
+        flows = [(d.bus, d.kw) for d in self.devices] + [
+            (HEAT, d.kw * d.heat_ratio) for d in self.devices if d.heat_ratio
+        ]
+        flows += [flow for p in self.pipes for flow in ((p.source, -p.kw), (p.sink, p.kw * p.gain))]
+        surplus: dict[str, float] = {}
+        for bus, kw in flows:
+            surplus[bus] = surplus.get(bus, 0.0) + kw
+        return surplus
+
+    def clear(self) -> float:
+        """Trades until nobody gains. Returns the kW that could not be balanced."""
+        for _ in range(_MOST_TRADES):
+            if not self._trade():
+                break
+        return sum(map(abs, self.surplus_kw().values()))
+
+    def _trade(self) -> bool:
+        """Makes the best trade there is. A bus out of balance trades that away at any price."""
+        offers: dict[str, tuple[float, float, Device | None]] = {}
+        bids: dict[str, tuple[float, float, Device | None]] = {}
+        for bus, kw in self.surplus_kw().items():
+            offers[bus] = (-self.urgency, kw, None) if kw > TINY_KW else (inf, 0, None)
+            bids[bus] = (self.urgency, -kw, None) if kw < -TINY_KW else (-inf, 0, None)
+        for device in self.devices:
+            if (offer := device.offer())[0] < offers[device.bus][0]:
+                offers[device.bus] = (*offer, device)
+            if (bid := device.bid())[0] > bids[device.bus][0]:
+                bids[device.bus] = (*bid, device)
+        best: tuple[float, float, float, Route, Device | None, Device | None] = (0, 0, 0, (), None, None)
+        for source, (cost, can_give, seller) in offers.items():
+            for sink, (worth, can_take, buyer) in bids.items():
+                for route in [()] if source == sink else self.routes.get((source, sink), ()):
+                    gain, room = self._capacity(route)
+                    profit, kw = worth * gain - cost, min(can_give, room, can_take / gain)
+                    if profit > max(best[0], 1e-9 * abs(cost)) and 0 < kw < inf and room > TINY_KW:
+                        best = (profit, kw, gain, route, seller, buyer)
+        profit, kw, gain, route, seller, buyer = best
+        if seller:
+            seller.kw += kw
+        if buyer:
+            buyer.kw -= kw * gain
+        for index, rises in route:
+            pipe = self.pipes[index]
+            change = kw if rises else -kw / pipe.gain
+            pipe.kw, self.green_kw = pipe.kw + change, self.green_kw - change * pipe.is_green
+            kw = kw * pipe.gain if rises else -change
+        return profit > 0
+
+    def _capacity(self, route: Route) -> tuple[float, float]:
+        """What arrives for each kW sent along a route, and how much can be sent."""
+        gains, room = list[float](), inf
+        for index, rises in route:
+            pipe = self.pipes[index]
+            free = (
+                min(pipe.most_kw - pipe.kw, self.green_kw if pipe.is_green else inf)
+                if rises
+                else pipe.kw * pipe.gain
+            )
+            room = min(room, free / prod(gains))
+            gains.append(pipe.gain if rises else 1 / pipe.gain)
+        return prod(gains), room

@@ -1,0 +1,98 @@
+"""Simple rules that need no forecast and no solver: the backtest's baselines, and the plan of last resort."""
+
+from math import inf
+from typing import Literal
+
+import numpy as np
+
+from scheduling.assets import Appliance, Ev
+from scheduling.assets.base import HEAT, HYDROGEN
+from scheduling.control.engine import Engine
+from scheduling.control.market import Device
+from scheduling.control.policy import Policy
+from scheduling.control.units import Connection, Demand, Holder, Source, Trader, Unit
+from scheduling.inputs import Inputs
+from scheduling.plant import Assets
+from scheduling.state import PlantState
+from scheduling.windows import overlap
+
+RuleName = Literal["no_storage", "rule", "peak_rule"]
+RULES: tuple[RuleName, ...] = ("no_storage", "rule", "peak_rule")
+
+# A rule is an order of merit. Each rank is a power of ten of the step's highest price, far enough from the
+# next that no efficiency swaps them. Whatever is bought ranks by its price, from _BUY up to 0.
+_SELL, _FILL_TANK, _FILL_BATTERY, _DRAIN_BATTERY, _DRAIN_TANK, _BUY = -14, -12, -10, -8, -6, -4
+_REFILL, _GUARD_BATTERY, _GUARD_TANK, _RAISE_PEAK = 0.5, 1.5, 2.5, 4.5
+
+
+class Rule(Policy):
+    """The cheapest supply covers a deficit, vehicles charge on arrival, and no load shifts.
+
+    - `no_storage` leaves the stores idle.
+    - `rule` fills batteries and then tanks from any surplus, and drains them in that order.
+    - `peak_rule` keeps half of each battery and all hydrogen to hold the import to the month's peak so far,
+      and refills that half from below the peak. With no grid it is `rule`.
+    """
+
+    def __init__(self, name: RuleName, assets: Assets, frame: Inputs, start: PlantState) -> None:
+        super().__init__(assets, frame, start)
+        self.stores = name != "no_storage"
+        self.guards = name == "peak_rule" and any(isinstance(unit, Connection) for unit in self.units)
+        self._appliance_kw = {
+            key: self._at_once(key, a) for key, a in assets.items() if isinstance(a, Appliance)
+        }
+
+    def _at_once(self, name: str, appliance: Appliance) -> np.ndarray:
+        """An appliance's draw when it starts as soon as each window opens."""
+        timeline, share = self.frame.timeline, np.zeros(len(self.frame.timeline))
+        for window, _, hours in appliance.runs(name, timeline, self.start):
+            edges = timeline.elapsed_hours[window.steps.start : window.steps.stop + 1]
+            share[window.steps] += overlap(edges, max(window.opens, 0), max(window.opens, 0) + hours)
+        return share * appliance.units * appliance.power_kw
+
+    def _price(self, rank: float) -> float:
+        return float(self.dearest * 10.0**rank)
+
+    def _bought(self, unit: Unit) -> float:
+        return max(unit.now["price"], self._price(_BUY))
+
+    def engine_tiers(self, engine: Engine) -> list[tuple[float, float]]:
+        return [(inf, self._bought(engine))]
+
+    def device(self, unit: Unit) -> Device:
+        if isinstance(unit, Demand):
+            return unit.device(
+                self.needs, self._appliance_kw[unit.name][self.now] if unit.name in self._appliance_kw else 0
+            )
+        if isinstance(unit, Source):
+            return unit.device(self.needs)
+        if isinstance(unit, Holder):
+            return self._holder(unit)
+        assert isinstance(unit, Trader)
+        selling = unit.now["sell_price"] if unit.now["sell_price"] < 0 else self._price(_SELL)
+        room = unit.room_kw(0) if self.guards and isinstance(unit, Connection) else inf
+        return unit.device([(0, selling), (room, self._bought(unit)), (inf, self._price(_RAISE_PEAK))])
+
+    def _holder(self, unit: Holder) -> Device:
+        asset, price = unit.asset, self._price
+        if isinstance(asset, Ev):
+            target = unit.capacity if asset.target_kwh is None else asset.count * asset.target_kwh
+            low = min(max(unit.kw_to_reach(target), -unit.charge_kw), 0)
+            return Device(asset.bus, low, 0, [(0, self.needs.vehicles)], low)
+        if not self.stores:
+            return Device(asset.bus, 0, 0, [])
+        if asset.bus == HYDROGEN:
+            return unit.device(
+                self.needs, [(0, price(_FILL_TANK), price(_GUARD_TANK if self.guards else _DRAIN_TANK))]
+            )
+        kept = unit.capacity / 2 if self.guards and asset.bus != HEAT else 0
+        bands = [
+            (kept, price(_FILL_BATTERY), price(_DRAIN_BATTERY)),
+            (0, price(_REFILL), price(_GUARD_BATTERY)),
+        ]
+        return unit.device(self.needs, bands)
+
+    def cost(self, unit: Unit, device: Device) -> float:
+        if isinstance(unit, Engine | Trader):
+            return unit.now["price"] * max(device.kw, 0)
+        return self.need_cost(device)

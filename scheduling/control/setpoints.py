@@ -1,5 +1,0 @@
-import pandas as pd
-
-
-def derive_setpoints(day):
-    return pd.DataFrame()

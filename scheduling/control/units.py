@@ -1,0 +1,266 @@
+"""Each kind of asset as it runs: what it remembers, what it can do in a step, and what it then reports."""
+
+from dataclasses import dataclass, field
+from math import inf
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from scheduling.assets import Appliance, Asset, Converter, Ev, Grid, HydrogenMarket, Link, Load, Store
+from scheduling.assets.base import UNSERVED
+from scheduling.assets.ev import BELOW_TARGET
+from scheduling.assets.load import SPILT
+from scheduling.assets.storage import BELOW_FLOOR, Storage
+from scheduling.control.market import Device, Pipe
+from scheduling.inputs import Inputs
+from scheduling.state import PlantState
+
+
+class Needs(NamedTuple):
+    """Prices that stand for what comes before cost, each far above the last."""
+
+    floor: float
+    vehicles: float
+    load: float
+    balance: float
+
+
+@dataclass
+class Result:
+    """An asset's columns for one step, and the kWh that it left unmet, by reason."""
+
+    columns: dict[str, float]
+    unmet: dict[str, float] = field(default_factory=dict)
+
+
+class Unit:
+    """An asset at work. `now` holds the present step's values of what `conditions` gives."""
+
+    def __init__(self, name: str, asset: Any, inputs: Inputs, start: PlantState) -> None:
+        self.name, self.asset, self.timeline = name, asset, inputs.timeline
+        self.now: dict[str, float] = {}
+        self.step, self.hours = 0, 0.0
+
+    def conditions(self, inputs: Inputs) -> dict[str, np.ndarray]:
+        """What it faces at each step. Each step's values come from that step's readings alone."""
+        return {}
+
+    def begin(self, step: int, now: dict[str, float]) -> None:
+        """Takes in the present step."""
+        self.step, self.hours, self.now = step, float(self.timeline.hours[step]), now
+
+    def end(self, parts: Any) -> Result:
+        """Takes in what its device or pipes did."""
+        return Result({"kw": parts.kw})
+
+
+class Demand(Unit):
+    """A load or an appliance."""
+
+    asset: Load | Appliance
+
+    def conditions(self, inputs: Inputs) -> dict[str, np.ndarray]:
+        if isinstance(self.asset, Appliance):
+            return {}
+        shed_price = inputs.of(self.asset.shed.price if self.asset.shed else 0)
+        demand = self.asset.units * self.asset.demand_kw(inputs)
+        return {"demand": demand, "sheddable": self.asset.sheddable_kw(inputs), "price": shed_price}
+
+    def device(
+        self, needs: Needs, added_kw: float, moved_out_kw: float = 0, shed_kw: float | None = None
+    ) -> Device:
+        """`added_kw` is shifted in, or an appliance's draw. With no `shed_kw`, shedding is the last resort."""
+        demand = self.now.get("demand", 0.0)
+        self._moved = (added_kw, min(moved_out_kw, max(demand, 0)))
+        self._wanted = wanted = demand + self._moved[0] - self._moved[1]
+        self._sheddable = min(self.now.get("sheddable", 0.0), max(wanted, 0))
+        price = needs.floor / 10 if shed_kw is None else self.now.get("price", 0.0)
+        tiers = [(-wanted, -needs.balance / 100), (self._sheddable - wanted, price), (inf, needs.load)]
+        return Device(
+            self.asset.bus,
+            min(-wanted, 0),
+            max(-wanted, 0),
+            tiers,
+            min(shed_kw or 0, self._sheddable) - wanted,
+        )
+
+    def end(self, parts: Device) -> Result:
+        lacking = self._wanted + parts.kw
+        shed = min(max(lacking, 0), self._sheddable)
+        columns = {"kw": -parts.kw}
+        if isinstance(self.asset, Load) and self.asset.shift:
+            columns |= {"shifted_in_kw": self._moved[0], "shifted_out_kw": self._moved[1]}
+        if isinstance(self.asset, Load) and self.asset.shed:
+            columns["shed_kw"] = shed
+        return Result(columns, {UNSERVED: (lacking - shed) * self.hours, SPILT: -lacking * self.hours})
+
+
+class Source(Unit):
+    """PV or wind."""
+
+    def conditions(self, inputs: Inputs) -> dict[str, np.ndarray]:
+        return {"available": self.asset.units * self.asset.available_kw(inputs)}
+
+    def device(self, needs: Needs, curtailed_kw: float = 0) -> Device:
+        """Free to curtail, except for a standby draw."""
+        available = self.now["available"]
+        kw = max(available - curtailed_kw, min(available, 0))
+        return Device(self.asset.bus, min(available, 0), max(available, 0), [(0, needs.load), (inf, 0.0)], kw)
+
+    def end(self, parts: Device) -> Result:
+        available = self.now["available"]
+        return Result(
+            {"kw": parts.kw, "available_kw": available}, {UNSERVED: (parts.kw - available) * self.hours}
+        )
+
+
+class Holder(Unit):
+    """A store or a fleet. `level` is what it would hold at the step's end if it stood idle."""
+
+    asset: Storage
+
+    def __init__(self, name: str, asset: Store | Ev, inputs: Inputs, start: PlantState) -> None:
+        super().__init__(name, asset, inputs, start)
+        self.stays = asset.stays(name, inputs, start) if isinstance(asset, Ev) else None
+        self.level = asset.start_kwh(name, start) if isinstance(asset, Store) else 0.0
+        count = asset.count if isinstance(asset, Ev) else asset.units
+        self.capacity, self.floor, self.due = count * asset.capacity_kwh, count * asset.min_kwh, 0.0
+        self.charge_kw, self.discharge_kw = asset.total(asset.charge_kw), asset.total(asset.discharge_kw)
+        self.present = True
+
+    def conditions(self, inputs: Inputs) -> dict[str, np.ndarray]:
+        return {"wear": inputs.of(self.asset.wear_price)}
+
+    def begin(self, step: int, now: dict[str, float]) -> None:
+        super().begin(step, now)
+        if stays := self.stays:
+            self.level = self.level if np.isnan(stays.arrival_kwh[step]) else float(stays.arrival_kwh[step])
+            self.charge_kw, self.discharge_kw = float(stays.charge_kw[step]), float(stays.discharge_kw[step])
+            self.present, self.due = bool(stays.plugged[step]), float(stays.due_kwh[step])
+        self.level *= (1 - self.asset.loss_per_hour) ** self.hours
+
+    def kw_to_reach(self, level: float) -> float:
+        """The supply that ends the step at `level`."""
+        drop = (self.level - level) / self.hours
+        return drop * self.asset.discharge_efficiency if drop > 0 else drop / self.asset.charge_efficiency
+
+    def device(self, needs: Needs, bands: list[tuple[float, float, float]], kw: float = 0) -> Device:
+        """`bands` are (down to this level, its bid to charge, its offer to discharge), from full to empty."""
+        kept = max(self.floor, self.due)
+        bands = [(max(level, kept), bid, offer) for level, bid, offer in bands]
+        bands += [(self.due, needs.floor, needs.floor), (0, needs.vehicles, needs.vehicles)]
+        tiers = [(min(self.kw_to_reach(level), 0), bid) for level, bid, _ in bands]
+        tiers += [(self.kw_to_reach(level), offer) for level, _, offer in bands]
+        low, high = (
+            max(self.kw_to_reach(self.capacity), -self.charge_kw),
+            min(self.kw_to_reach(0), self.discharge_kw),
+        )
+        return Device(self.asset.bus, min(low, 0), high, tiers, kw)
+
+    def end(self, parts: Device) -> Result:
+        kw, asset = parts.kw, self.asset
+        self.level -= self.hours * (
+            kw / asset.discharge_efficiency if kw > 0 else kw * asset.charge_efficiency
+        )
+        self.level = min(max(self.level, 0), self.capacity)
+        leaves = bool(self.stays and self.stays.leaves[self.step])
+        unmet = {
+            BELOW_FLOOR: (self.floor - self.level) * self.present,
+            BELOW_TARGET: (self.due - self.level) * leaves,
+        }
+        return Result({"kw": kw, "kwh": self.level}, unmet)
+
+
+class Trader(Unit):
+    """A hydrogen market."""
+
+    def conditions(self, inputs: Inputs) -> dict[str, np.ndarray]:
+        price, most = self.asset.terms(self.asset.buy_price_per_kg, inputs)
+        sell_price, most_sold = self.asset.terms(self.asset.sell_price_per_kg, inputs)
+        lines = max(self.asset.units, 1)
+        return {"price": price, "high": most * lines, "sell_price": sell_price, "low": -most_sold * lines}
+
+    def device(self, tiers: list[tuple[float, float]], kw: float = 0) -> Device:
+        """Within its limits, at the prices that the policy puts on it."""
+        return Device(self.asset.bus, self.now["low"], self.now["high"], tiers, kw)
+
+
+class Connection(Trader):
+    """A grid connection, which remembers the month's peak."""
+
+    asset: Grid
+
+    def __init__(self, name: str, asset: Grid, inputs: Inputs, start: PlantState) -> None:
+        super().__init__(name, asset, inputs, start)
+        self.peak_kw, self._intervals = asset.start_peak_kw(name, start), asset.intervals(self.timeline)
+        self._interval_kwh = self._interval_hours = 0.0
+
+    def conditions(self, inputs: Inputs) -> dict[str, np.ndarray]:
+        grid, lines = self.asset, self.asset.units or np.nan
+        high, sold = (
+            np.nan_to_num(inputs.limit(kw) * lines, posinf=inf) for kw in (grid.import_kw, grid.export_kw)
+        )
+        return {
+            "price": grid.import_price(inputs),
+            "high": high,
+            "sell_price": inputs.of(grid.sell_price),
+            "low": -sold,
+        }
+
+    def begin(self, step: int, now: dict[str, float]) -> None:
+        super().begin(step, now)
+        if step and self._intervals[step] != self._intervals[step - 1]:
+            self.peak_kw = max(self.peak_kw, self._interval_kwh / self._interval_hours)
+            self._interval_kwh = self._interval_hours = 0.0
+        if step and self.timeline.months[step] != self.timeline.months[step - 1]:
+            self.peak_kw = 0.0
+        self._interval_hours += self.hours
+
+    def room_kw(self, cap_kw: float) -> float:
+        """The import that keeps the mean over the bill's interval so far within the cap, or the month's peak."""
+        return max((max(cap_kw, self.peak_kw) * self._interval_hours - self._interval_kwh) / self.hours, 0)
+
+    def end(self, parts: Device) -> Result:
+        self._interval_kwh += max(parts.kw, 0) * self.hours
+        return super().end(parts)
+
+
+class Passage(Unit):
+    """A converter, or a link between two forms of energy."""
+
+    asset: Converter | Link
+
+    def conditions(self, inputs: Inputs) -> dict[str, np.ndarray]:
+        return {"gain": self.asset.gain(inputs)} if isinstance(self.asset, Link) else {}
+
+    def pipes(self, kw: float = 0) -> list[Pipe]:
+        """Its pipes, set to give `kw` as its column counts it."""
+        asset, rated = self.asset, self.asset.total(self.asset.rated_kw)
+        if isinstance(asset, Converter):
+            (near, far), gain = asset.between, asset.efficiency
+            return [
+                Pipe(far, near, gain, rated / gain, max(kw, 0) / gain),
+                Pipe(near, far, gain, rated / gain, max(-kw, 0)),
+            ]
+        gain = self.now.get("gain", 1.0)
+        per_kw = 1 if asset.consumes else 1 / gain
+        return [Pipe(*asset.ends(), gain, rated * per_kw, kw * per_kw, getattr(asset, "green_only", False))]
+
+    def end(self, parts: list[Pipe]) -> Result:
+        taken, given = parts[0].kw, parts[0].kw * parts[0].gain
+        if isinstance(self.asset, Converter):
+            return Result({"kw": given - parts[1].kw, "far_kw": parts[1].kw * parts[1].gain - taken})
+        kw, other = (taken, given) if self.asset.consumes else (given, taken)
+        return Result({"kw": kw, self.asset.other_column: other})
+
+
+def unit_type(asset: Asset) -> type[Unit]:
+    """How an asset other than a generator is run."""
+    kinds = (
+        (Load | Appliance, Demand),
+        (Storage, Holder),
+        (Grid, Connection),
+        (HydrogenMarket, Trader),
+        (Converter | Link, Passage),
+    )
+    return next((unit for kind, unit in kinds if isinstance(asset, kind)), Source)

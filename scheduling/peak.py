@@ -1,0 +1,90 @@
+"""Quick sums on how low the stores can hold the import, with all of them taken as one."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+
+import numpy as np
+
+from scheduling.assets import Battery, Generator, Load, Store
+from scheduling.assets.base import HYDROGEN, is_electric
+from scheduling.assets.fuel_cell import FuelCell
+from scheduling.inputs import Inputs
+from scheduling.plant import Assets, electric_load_kw, renewable_kw
+
+
+def net_import_kw(assets: Assets, inputs: Inputs) -> np.ndarray:
+    """What the grid and the stores must give with all generators flat out and all that may be shed, shed."""
+    net_kw = electric_load_kw(assets, inputs) - renewable_kw(assets, inputs)
+    for asset in assets.values():
+        if isinstance(asset, Generator) and is_electric(asset.bus):
+            net_kw = (net_kw - asset.total(asset.rated_kw)).clip(-1e12)
+        elif isinstance(asset, Load) and is_electric(asset.bus):
+            net_kw = net_kw - asset.sheddable_kw(inputs)
+    return np.asarray(net_kw)
+
+
+@dataclass(frozen=True)
+class Buffer:
+    """Batteries and hydrogen tanks, counted in the electricity that they can deliver."""
+
+    yields: dict[str, float]  # of each store: kWh delivered for a kWh held
+    floors_kwh: dict[str, float]
+    capacity_kwh: float
+    discharge_kw: float
+    round_trip: float
+
+    @classmethod
+    def of(cls, assets: Assets) -> "Buffer":
+        """The buffer that a plant has."""
+        batteries = {name: asset for name, asset in assets.items() if isinstance(asset, Battery)}
+        cells = [asset for asset in assets.values() if isinstance(asset, FuelCell)]
+        tanks = {n: a for n, a in assets.items() if isinstance(a, Store) and a.bus == HYDROGEN and cells}
+        stores: dict[str, Store] = {**batteries, **tanks}
+        burn = max((cell.efficiency for cell in cells), default=0)
+        yields = {name: a.discharge_efficiency * (burn if name in tanks else 1) for name, a in stores.items()}
+        return cls(
+            yields,
+            {name: store.units * store.min_kwh for name, store in stores.items()},
+            sum(
+                yields[name] * store.units * (store.capacity_kwh - store.min_kwh)
+                for name, store in stores.items()
+            ),
+            sum(a.total(a.discharge_kw) for a in batteries.values())
+            + sum(a.total(a.rated_kw) for a in cells),
+            max((a.charge_efficiency * a.discharge_efficiency for a in batteries.values()), default=1),
+        )
+
+    def energy_kwh(self, levels_kwh: Mapping[str, float]) -> float:
+        """What stores at these levels can deliver."""
+        return sum(
+            share * max(levels_kwh[name] - self.floors_kwh[name], 0) for name, share in self.yields.items()
+        )
+
+    def _drawn_kwh(self, net_kw: np.ndarray, hours: np.ndarray, cap_kw: float | np.ndarray) -> np.ndarray:
+        return np.asarray(
+            np.cumsum(np.where(net_kw > cap_kw, 1, self.round_trip) * (net_kw - cap_kw) * hours)
+        )
+
+    def least_cap_kw(
+        self, net_kw: np.ndarray, hours: np.ndarray, energy_kwh: float, low_kw: float = 0
+    ) -> float:
+        """The lowest cap, from `low_kw` up, that can be held from a start with `energy_kwh`."""
+
+        def holds(cap_kw: float) -> bool:
+            drawn = self._drawn_kwh(net_kw, hours, cap_kw)
+            fullest = np.minimum.accumulate(drawn).clip(max=energy_kwh - self.capacity_kwh)
+            return bool((drawn - fullest).max() <= self.capacity_kwh + 1e-6)
+
+        high = max(float(net_kw.max()), low_kw)
+        low = max(high - self.discharge_kw, low_kw)
+        if holds(low):
+            return low
+        for _ in range(14):
+            middle = (low + high) / 2
+            low, high = (low, middle) if holds(middle) else (middle, high)
+        return low
+
+    def reserve_kwh(self, net_kw: np.ndarray, hours: np.ndarray, cap_kw: np.ndarray) -> np.ndarray:
+        """What must be in store at each step's end to hold the cap through all later steps."""
+        drawn = self._drawn_kwh(net_kw, hours, cap_kw)
+        return np.asarray((np.maximum.accumulate(drawn[::-1])[::-1] - drawn).clip(max=self.capacity_kwh))
