@@ -47,7 +47,10 @@ class SweepResult:
         if as_json:
             show_json({"runs": self.table.to_dict("records")})
         else:
-            show_table(f"Sweep of {len(self.table)} runs", *self.rows())
+            rows, header = self.rows()
+            show_table(
+                f"Sweep of {len(self.table)} runs", rows, [name.replace(".", ".\n") for name in header]
+            )
             say(f"Report: {self.out / 'report.html'}")
 
 

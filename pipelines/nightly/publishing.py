@@ -51,15 +51,16 @@ def remove_leftovers(folder: Path) -> None:
 
 
 def tidy(out: Path) -> None:
-    """Removes the plans that were replaced or never finished."""
-    latest = (out / _LATEST).resolve()
-    in_use = {latest, *(link.resolve() for link in (out / DAYS).iterdir())}
-    for folder in (out / _PLANS).resolve().iterdir():
-        if folder not in in_use:
-            shutil.rmtree(folder, ignore_errors=True)
-        elif folder != latest:
-            (folder / REPORT).unlink(missing_ok=True)
-    remove_leftovers(out / DAYS)
+    """Removes the plans that were replaced or never finished, as far as it can."""
+    with suppress(OSError):
+        remove_leftovers(out / DAYS)
+        latest = (out / _LATEST).resolve()
+        in_use = {latest, *(link.resolve() for link in (out / DAYS).iterdir())}
+        for folder in (out / _PLANS).resolve().iterdir():
+            if folder not in in_use:
+                shutil.rmtree(folder, ignore_errors=True)
+            elif folder != latest:
+                (folder / REPORT).unlink(missing_ok=True)
 
 
 def is_published(out: Path, day: date, files: Mapping[str, str]) -> bool:
@@ -92,8 +93,7 @@ def publishing(out: Path, day: date, files: Mapping[str, str], is_latest: bool) 
             if is_latest:
                 publish(out, files, _OPTIONAL)
     finally:
-        with suppress(OSError):
-            tidy(out)
+        tidy(out)
 
 
 def _show_as_latest(out: Path, folder: Path, files: Mapping[str, str]) -> None:

@@ -106,14 +106,16 @@ def _write(client: Any, site: "Site", state: State, run: Run) -> str:
     tags = {"kind": run.kind, "site": site.name, "morrow_version": version("morrow-microgrid")}
     tags |= {key: _text(value) for key, value in _keyed({**run.tags, PARENT_TAG: run.parent}).items()}
     curves = _keyed(run.curves)
-    figures = {key: value for key, value in _keyed(run.metrics).items() if is_figure(value)}
+    figures = {
+        key: value for key, value in _keyed(run.metrics).items() if is_figure(value) and key not in curves
+    }
     # MLflow keeps no order among metrics, and does not say which have a history.
     tags |= {HEADLINE_TAG: ",".join(list(figures)[:HEADLINES]), CURVES_TAG: _text(",".join(curves))}
     name = run.name or f"{run.kind} {tags.get('start', '')[:10]}".strip()
     run_id = client.create_run(experiment, tags=tags, run_name=name[:250]).info.run_id
 
     now = int(1000 * time.time())
-    points = [(key, value, 0) for key, value in figures.items() if key not in curves]
+    points = [(key, value, 0) for key, value in figures.items()]
     points += [(key, value, step) for key, curve in curves.items() for step, value in enumerate(curve)]
     params = _keyed(dict(flatten(_settings(site))) | dict(flatten(run.params)))
     client.log_batch(

@@ -10,7 +10,7 @@ from pipelines.errors import InputError
 from pipelines.site import Site
 from pipelines.state import State
 from pipelines.tracking.history import PastRun, curves_of, past_runs, tables_of
-from pipelines.tracking.runs import HEADLINE_TAG, HEADLINES, PARENT_TAG
+from pipelines.tracking.runs import CURVES_TAG, HEADLINE_TAG, HEADLINES, PARENT_TAG
 from pipelines.tracking.store import TrackingError
 
 _TABLES = ("running_cost.csv", "realised.csv", "schedule.csv", "pareto.csv", "forecasts.csv")
@@ -75,7 +75,8 @@ def _differences(runs: dict[str, PastRun]) -> list[str]:
     """Warns of what makes the runs' figures unfair to compare."""
 
     def span(run: PastRun) -> str:
-        return " to ".join(run.tags[end] for end in ("start", "end") if end in run.tags)
+        ends = (run.tags[end] for end in ("start", "end") if end in run.tags)
+        return " to ".join(time[:16].removesuffix("T00:00") for time in ends)
 
     traits: dict[str, Callable[[PastRun], str]] = {
         "cover different dates": span,
@@ -97,7 +98,7 @@ def _differences(runs: dict[str, PastRun]) -> list[str]:
 
 def _lines(site: Site, state: State, run: PastRun) -> dict[tuple[str, str], pd.Series]:
     """What can be drawn of a run, by the plot's title and that of its x axis."""
-    lines = {(name, "Step"): curve for name, curve in curves_of(state, run).items()}
+    lines: dict[tuple[str, str], pd.Series] = {}
     tables = tables_of(state, run, _TABLES)
     for name in filter(tables.__contains__, _TABLES):
         table = tables[name]
@@ -113,7 +114,7 @@ def _lines(site: Site, state: State, run: PastRun) -> dict[tuple[str, str], pd.S
             lines["Running bill", ""] = table["morrow"]
         else:
             lines |= {(str(column), ""): table[column] for column in table.select_dtypes("number")}
-    return lines
+    return lines | {(name, "Step"): curve for name, curve in curves_of(state, run).items()}
 
 
 def _compare(site: Site, state: State, kind: str, chosen: list[PastRun]) -> Comparison:
@@ -126,7 +127,7 @@ def _compare(site: Site, state: State, kind: str, chosen: list[PastRun]) -> Comp
     tags = ("start", "end", "data_digest", "training_run")
     about = frame(lambda r: {"run_id": r.id, "recorded": r.recorded} | {t: r.tags.get(t, "") for t in tags})
     settings = frame(lambda run: run.params).fillna(UNSET).sort_index(axis=1)
-    metrics = frame(lambda run: run.metrics)
+    metrics = frame(lambda run: {k: v for k, v in run.metrics.items() if k not in run.listed(CURVES_TAG)})
     headline = list(dict.fromkeys(name for run in chosen[::-1] for name in run.listed(HEADLINE_TAG)))
     metrics = metrics[[*headline, *sorted(set(metrics.columns) - set(headline))]]
     warnings = _differences(runs)
