@@ -100,7 +100,8 @@ def disagreement(name: str, later_name: str, times: np.ndarray, zone: tzinfo) ->
     """The warning that two files, or two rows of one, give different values at these times."""
     sources = f"Rows of {name} repeat a time" if name == later_name else f"{name} and {later_name} overlap"
     winner = "The later row" if name == later_name else later_name
+    remedy = "If a clock change repeats it, set timezone; if" if name == later_name else "If"
     return (
         f"{sources} and disagree: {counted(len(times), 'value')}, the first at {shown(times[0], zone)}. "
-        f"{winner} is used. If they are different meters, choose one with file, sheet or where."
+        f"{winner} is used. {remedy} they are different meters, choose one with file, sheet or where."
     )

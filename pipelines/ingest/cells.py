@@ -14,8 +14,10 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-_ZEROS = (0x06F0, 0x0660, 0xFF10)  # Persian, Arabic and full-width digits
-_PLAIN = {chr(zero + digit): str(digit) for zero in _ZEROS for digit in range(10)}
+_PLAIN = {
+    chr(zero + digit): str(digit) for zero in (0x06F0, 0x0660) for digit in range(10)
+}  # Persian, Arabic
+_PLAIN |= {chr(ord(sign) + 0xFEE0): sign for sign in "0123456789.,:/+-()[]"}  # full-width
 _PLAIN |= {"٫": ".", "٬": "'", "’": "'", "،": ",", "−": "-", "–": "-", "—": "-", "‑": "-"}
 _PLAIN |= dict.fromkeys("\u00a0\u202f\u2009", " ")
 _PLAIN |= dict.fromkeys("\u200b\u200e\u200f\u061c\u202a\u202b\u202c\ufeff", "")

@@ -84,8 +84,9 @@ def _impossible(values: np.ndarray, rules: Rules) -> np.ndarray:
 def _spikes(values: np.ndarray, rules: Rules) -> np.ndarray:
     """Brief readings that stand far apart from everything else that the series does."""
     known = values[np.isfinite(values)][:: rules.repeats]
+    # One bright or gusty hour in a dull month is no spike, so for those the bounds alone decide.
     is_spike = np.zeros(len(values), bool)
-    if len(known) < 6 or (np.isfinite(rules.bounds[1]) and rules.kind != "temperature"):
+    if len(known) < 6 or (np.isfinite(rules.bounds[1]) and rules.kind in (*_SUN, *_GENERATION)):
         return is_spike
     centre = float(np.median(known))
     distances = np.sort(np.abs(known - centre))

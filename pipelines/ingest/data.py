@@ -85,6 +85,10 @@ class SiteData:
                 means, shares, part_known = resample(part, start, end, readings.measure == "direction")
                 means[shares < min(0.5, shares.max())] = np.nan
                 known = np.maximum(known, part_known)
+                if partial := int(((shares < 1) & np.isfinite(means)).sum()):
+                    readings.remarks.note(
+                        f"{counted(partial, 'step')} only partly covered: the mean is of that part."
+                    )
             raw += means
         if np.isnan(raw).all():
             raise InputError(

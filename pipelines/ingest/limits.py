@@ -4,6 +4,9 @@ MB = 2**20
 
 FILE_BYTES = 1024 * MB
 UNPACKED_BYTES = 1024 * MB
+# Readings pack some ten to one. An archive that swells far more is refused early, unless it stays small.
+PACKING_RATIO = 200
+ANY_RATIO_BYTES = 64 * MB
 # Workbooks, XML and JSON are parsed into Python objects, which take many times their size.
 MARKUP_BYTES = 256 * MB
 FILES = 20_000

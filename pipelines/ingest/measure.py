@@ -7,7 +7,6 @@ import numpy as np
 
 from pipelines.errors import InputError
 from pipelines.ingest import vocabulary as said
-from pipelines.ingest.cells import fold, words
 from pipelines.ingest.columns import select_rows
 from pipelines.ingest.grid import DATE, NUMBER
 from pipelines.ingest.numbers import first_open, form_of, is_placeholder, read_numbers, shown_mark
@@ -42,7 +41,7 @@ def measure(
 ) -> Measured:
     """These rows of a column, for a series of this kind."""
     values = _values(table, column, rows, spec.decimal, remarks)
-    units, codes, origin = _units(table, column, rows, spec)
+    units, codes, origin = _units(table, column, rows, spec, kind)
     units = [_suited(unit, kind, table, column, remarks) if unit else None for unit in units]
     used = [units[code] for code in np.flatnonzero(np.bincount(codes[np.isfinite(values)]))] or units[:1]
     known = [unit for unit in used if unit]
@@ -58,7 +57,7 @@ def measure(
 def stated_unit(table: Table, column: Column, spec: SeriesSpec) -> Unit | None:
     """The unit that the file gives for the first row that `spec` chooses."""
     rows = np.flatnonzero(select_rows(table, spec.where) >= 0)[:1]
-    units, codes, _ = _units(table, column, rows, spec)
+    units, codes, _ = _units(table, column, rows, spec, "other")
     return units[codes[0]] if len(rows) else None
 
 
@@ -115,7 +114,7 @@ def _is_typed_text(column: Column) -> bool:
 
 
 def _units(
-    table: Table, column: Column, rows: np.ndarray, spec: SeriesSpec
+    table: Table, column: Column, rows: np.ndarray, spec: SeriesSpec, kind: str
 ) -> tuple[list[Unit | None], np.ndarray, str]:
     """The units in use, which of them each row has, and where they were stated."""
     same = np.zeros(len(rows), np.int8)
@@ -137,7 +136,7 @@ def _units(
                 and len(texts) <= 100
             ):
                 return units, codes[rows], f"the column {quoted(other.name)}"
-    if stated := _unit_in_notes(table, column):
+    if stated := _unit_in_notes(table, column, kind):
         return [stated], same, "the text around the table"
     labels = [other for other in table.columns if other.name in spec.where or other.words & said.SOURCE]
     for other in labels:
@@ -155,30 +154,37 @@ def _describes(table: Table, unit_column: Column, column: Column) -> bool:
     )
 
 
-def _unit_in_notes(table: Table, column: Column) -> Unit | None:
-    name = re.escape(fold(column.name))
+def _unit_in_notes(table: Table, column: Column, kind: str) -> Unit | None:
     lines = [" ".join(row) for row in table.notes]
     for line in lines:  # a legend, such as `P: PV system power (W)`
-        if legend := re.match(rf"{name}(?::| )(.*)", fold(line)):
-            rest = line[-len(legend[1]) :].strip() if legend[1] else ""
-            texts = [rest, *re.findall(r"[\[(]([^\[\]()]+)[\])]", rest)[::-1]]
+        if legend := re.match(rf"(?i){re.escape(column.name)}[: ](.*)", line):
+            texts = [legend[1], *re.findall(r"[\[(]([^\[\]()]+)[\])]", legend[1])[::-1]]
             if unit := next(filter(None, map(parse_unit, texts)), None):
                 return unit
-    for key, value in table.facts.items():
-        if said.UNIT & set(key.split()) and (unit := parse_unit(value) or unit_in(value)):
-            return unit
-    if sum(other.kind == NUMBER for other in table.columns) > 1 and not table.by_day:
-        return next((unit for text in column.above if len(text) > 1 and (unit := parse_unit(text))), None)
+    keyed = [
+        parse_unit(value) or unit_in(value)
+        for key, value in table.facts.items()
+        if said.UNIT & set(key.split())
+    ]
+    above = [parse_unit(text) for text in column.above if len(text) > 1]
     # A title such as `Consumption in kWh`, but not a fact such as `Contracted power: 36 kW`.
     titles = [
-        line for line in lines if not re.search(r"\d ?[kKM]?W", line) and not said.TOTALS & set(words(line))
-    ]
-    found = {
-        (unit.measure, unit.factor): unit
-        for line in titles
+        unit
+        for row, line in zip(table.notes, lines, strict=True)
+        if len(list(filter(None, row))) == 1 and not re.search(r"(?i)\d ?[km]?w", line)
         if (unit := unit_in(line)) and unit.measure in ("power", "energy", "price") and len(unit.text) > 1
-    }
-    return next(iter(found.values())) if len(found) == 1 else None
+    ]
+    # Among several columns, what is said of the whole file holds only for one that it suits.
+    is_alone = table.by_day or sum(other.kind == NUMBER for other in table.columns) == 1
+    for units in (keyed, above, titles):
+        suited = {
+            (unit.measure, unit.factor): unit
+            for unit in units
+            if unit and (is_alone or RATE_OF.get(unit.measure, unit.measure) == MEASURE_OF_KIND.get(kind))
+        }
+        if len(suited) == 1:
+            return next(iter(suited.values()))
+    return None
 
 
 def _suited(unit: Unit, kind: str, table: Table, column: Column, remarks: Remarks) -> Unit:
@@ -194,15 +200,10 @@ def _suited(unit: Unit, kind: str, table: Table, column: Column, remarks: Remark
         wanted == "power"
         and (real := parse_unit(unit.text.lower().replace("va", "w")))
         and real.measure in STANDARD
-    ):
-        if real.measure in ("power", "energy"):
-            remarks.warn(f"{table.name}: {unit.text} is apparent power, and is taken as {real.text}.")
-            return real
+    ) and real.measure in ("power", "energy"):
+        remarks.warn(f"{table.name}: {unit.text} is apparent power, and is taken as {real.text}.")
+        return real
     if wanted.startswith("price") and unit.measure == "money":
-        remarks.warn(
-            f"{table.name}: {quoted(column.name)} does not say per what, and is taken as {STANDARD[wanted]}. "
-            "If it is per MWh, set unit, such as EUR/MWh."
-        )
         return Unit(unit.text, wanted, unit.factor, currency=unit.currency, is_partial=True)
     raise InputError(
         f"{table.name}: {quoted(column.name)} is in {quoted(unit.text)}, but its asset needs {wanted} "

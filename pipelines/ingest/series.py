@@ -1,5 +1,6 @@
 """Reads one series from its files: the stages in their order."""
 
+import re
 from dataclasses import dataclass
 from datetime import tzinfo
 from zoneinfo import ZoneInfo
@@ -18,9 +19,11 @@ from pipelines.ingest.registers import looks_cumulative
 from pipelines.ingest.remarks import Remarks, listed, quoted
 from pipelines.ingest.stamps import DAY, HOUR
 from pipelines.ingest.times import Times
-from pipelines.ingest.units import RATE_OF, Unit
+from pipelines.ingest.units import RATE_OF, STANDARD, Unit
 from pipelines.ingest.zones import shown
 from pipelines.site.series import SeriesSpec
+
+_DEAREST_KWH = 5
 
 
 @dataclass(frozen=True)
@@ -74,9 +77,22 @@ def read_series(reader: Reader, spec: SeriesSpec, kind: str = "other") -> Readin
         remarks.warn(
             f"{files[0]}: the values only rise, as a meter's total does. If so, set cumulative: true."
         )
-    if unit is None and measure == "power" and not (is_register or times.is_held):
-        if np.median(parts[0].end - parts[0].start) != HOUR:
-            remarks.warn(f"{files[0]} states no unit, so kW is assumed. If it holds kWh or W, set unit.")
+    if unit and unit.is_partial and kind == "price":
+        # Markets write EUR and mean EUR/MWh. Only the size of the numbers tells.
+        message = f"{files[0]}: {listed(names)} is in {unit.text}, but not per what"
+        if np.median(np.abs(parts[0].value)) > _DEAREST_KWH:
+            raise InputError(f"{message}. Set unit: {unit.text}/MWh or unit: {unit.text}/kWh.")
+        remarks.warn(f"{message}; per kWh is assumed. If it is per MWh, set unit.")
+    if unit is None and measure in STANDARD:
+        # Over an hour, kW and kWh are the same number.
+        could_be_energy = measure == "power" and np.median(parts[0].end - parts[0].start) != HOUR
+        if (could_be_energy and not is_register) or re.search(
+            r"[\[(](?![A-Za-z][a-z]{3,})[^()]{2,8}[\])]", names[0]
+        ):
+            assumed = "kWh" if is_register else STANDARD[measure]
+            remarks.warn(
+                f"{files[0]}: {listed(names)} states no known unit, so {assumed} is assumed. Set unit."
+            )
     return Readings(
         parts=parts,
         measure=measure if kind == "level" else RATE_OF.get(measure or "", measure),

@@ -226,19 +226,21 @@ def _guess_times(series: Found, source: Source, zone: str) -> None:
             series.guess("stamp", "end", "Open-Meteo gives the mean of the hour before")
 
 
-def settle(series: Found, reader: Reader, currency: str) -> Readings:
+def settle(series: Found, reader: Reader) -> Readings:
     """Reads a series, and guesses from its values what its header leaves out."""
-    readings = read_series(reader, SeriesSpec(**series.keys), series.kind)
+    # As a price, a column that names only its currency might be refused.
+    readings = read_series(reader, SeriesSpec(**series.keys), series.kind.replace("price", "other"))
     values, measure = readings.parts[0].value, MEASURE_OF_KIND[series.kind]
     typical = float(np.quantile(np.abs(values), 0.9))
     if measure == "power" and readings.seems_cumulative:
         series.guess("cumulative", True, "the values only rise")
         series.keys.pop("stamp", None)
-    if readings.unit is None or readings.unit.is_partial:
+    if readings.unit is None or readings.unit.measure == "money":
+        money = (readings.unit.currency or "EUR") if readings.unit else "EUR"
         is_watts = typical > (100 if readings.is_held else 5000)
         unit = {
             "power": "kWh" if "cumulative" in series.keys else "W" if is_watts else "kW",
-            "price": f"{currency}/{'MWh' if typical > 10 else 'kWh'}",
+            "price": f"{money}/{'MWh' if typical > 10 else 'kWh'}",
             "emission": "g/kWh" if typical > 5 else "kg/kWh",
             "temperature": "K" if typical > 200 else "degF" if typical > 50 else "degC",
         }.get(measure, STANDARD[measure])

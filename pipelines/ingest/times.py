@@ -200,7 +200,23 @@ def instants(
     skipped = np.flatnonzero((found == NONE) & np.isfinite(values))
     if len(skipped):
         _report_skipped(table, times, rows[skipped], values[skipped], wall, remarks)
+    elif not moment.period:
+        _query_lost_hour(table, times, found[found != NONE], remarks)
     return found
+
+
+def _query_lost_hour(table: Table, times: Times, found: np.ndarray, remarks: Remarks) -> None:
+    """A file on a clock that never changes lacks the repeated hour, and is an hour out all summer."""
+    steps = np.diff(found)
+    usual = np.median(steps[:1000][steps[:1000] > 0]) if (steps[:1000] > 0).any() else DAY
+    after = found[1:][steps == usual + HOUR]
+    if usual <= HOUR and len(after):
+        clock_steps = zones.to_wall(after, times.zone) - zones.to_wall(after - int(usual) - HOUR, times.zone)
+        if len(lost := after[clock_steps == usual]):
+            remarks.warn(
+                f"{table.name} does not repeat the hour before {zones.shown(lost[0], times.zone)}, as the clock "
+                f"in {times.zone} does. If the file keeps one offset all year, set timezone."
+            )
 
 
 def _faults(found: np.ndarray, channels: np.ndarray) -> int:

@@ -4,7 +4,7 @@ import re
 from dataclasses import dataclass
 from functools import lru_cache
 
-from pipelines.ingest.cells import fold
+from pipelines.ingest.cells import fold, plain
 
 
 @dataclass(frozen=True)
@@ -98,7 +98,7 @@ _MONEY |= dict.fromkeys(("p", "pence"), ("GBP", 0.01))
 def parse_unit(text: str) -> Unit | None:
     """The unit that the whole of `text` spells, if any."""
     text = text.strip().strip("[]()").strip()
-    key = re.sub(r"[ _]per[ _]|[ _]pro[ _]", "/", fold(text.replace("º", "°").replace("˚", "°")))
+    key = re.sub(r"(?:^|[ _])(?:per|pro)[ _]", "/", fold(text.replace("º", "°").replace("˚", "°")))
     key = re.sub(r"[ _^*·⋅.]|(?<=[^\W\d])-(?=[^\W\d])", "", key)
     key = re.sub(r"co2(?:-?eq?)?", "", re.sub(r"(?<!/)(c?m)-2$", r"/\g<1>2", key))
     if degrees := re.fullmatch(
@@ -110,8 +110,9 @@ def parse_unit(text: str) -> Unit | None:
     top, *below = key.split("/")
     if top in _MONEY and top != "p" and not below:
         return Unit(text, "money", _MONEY[top][1], currency=_MONEY[top][0] or None)
-    if top in _MONEY and len(below) == 1 and (per := _SIMPLE.get(below[0])) and per[0] in ("energy", "mass"):
-        currency, size = _MONEY[top]
+    is_money = top in (*_MONEY, "", "price") or bool(re.match("[A-Z]{3}/", text) and top not in _SIMPLE)
+    if is_money and len(below) == 1 and (per := _SIMPLE.get(below[0])) and per[0] in ("energy", "mass"):
+        currency, size = _MONEY.get(top, ("", 1.0))
         measure = "price" if per[0] == "energy" else "price per kg"
         return Unit(text, measure, size / per[1], currency=currency or None)
     return _ratio(text, top, below) if top in _SIMPLE and below else None
@@ -137,7 +138,7 @@ def _ratio(text: str, top: str, below: list[str]) -> Unit | None:
 
 def unit_in(name: str) -> Unit | None:
     """The unit in a column's name: `Power [kW]`, `Import T1 kWh`, `price_eur_per_mwh`."""
-    name = name[:200]
+    name = plain(name[:200])
     found = [unit for text in re.findall(r"[\[(]([^\[\]()]+)[\])]", name)[::-1] if (unit := parse_unit(text))]
     pieces = list(re.finditer(r"[^\s_,;:\[\]()]+", re.sub(r"(?<=[^\W\d]{2})[-.](?=[^\W\d])", "_", name)))
     for size in (4, 3, 2, 1):

@@ -74,7 +74,7 @@ def unpack(path: Path, name: str) -> Iterator[tuple[str, bytes]]:
         data = path.read_bytes()
     except OSError as error:
         raise InputError(f"{name} cannot be opened: {error.strerror}. Check its permissions.") from None
-    yield from _Unpacker().members(name, data, 0)
+    yield from _Unpacker(len(data)).members(name, data, 0)
 
 
 def is_workbook(data: bytes) -> bool:
@@ -85,8 +85,11 @@ def is_workbook(data: bytes) -> bool:
 class _Unpacker:
     """Keeps one allowance for everything inside a file, however it is nested."""
 
-    def __init__(self) -> None:
-        self.room = limits.UNPACKED_BYTES
+    def __init__(self, packed_size: int) -> None:
+        self.limit = min(
+            limits.UNPACKED_BYTES, max(limits.ANY_RATIO_BYTES, limits.PACKING_RATIO * packed_size)
+        )
+        self.room = self.limit
 
     def members(self, name: str, data: bytes, depth: int) -> Iterator[tuple[str, bytes]]:
         opener = next((opener for magic, opener in _STREAMS.items() if data.startswith(magic)), None)
@@ -113,7 +116,7 @@ class _Unpacker:
     def _spend(self, name: str, size: int) -> None:
         self.room -= size
         if self.room < 0:
-            raise too_large(name, "unpacked, it is larger than", limits.UNPACKED_BYTES)
+            raise too_large(name, "unpacked, it is larger than", self.limit)
 
     def _stream(self, name: str, opener: Any, data: bytes) -> bytes:
         # A stream does not state its size. It is measured first, so that a refusal takes no memory.

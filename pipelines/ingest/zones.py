@@ -90,6 +90,8 @@ def stated_zone(facts: dict[str, str], notes: list[str]) -> tzinfo | None:
         return _fixed(float(seconds))
     for key, value in facts.items():
         if re.fullmatch("time ?zone|zeitzone|fuseau horaire|tijdzone|tz|time standard", key):
+            if re.match(r"\((?:UTC|GMT)[^)]*\) *(?!Coord)\w", value):
+                return None  # as Windows names a local clock: by its winter offset and some cities
             hours = re.fullmatch(r"[-+]?\d\d?(?:\.\d+)?", value)
             if zone := _fixed(float(value) * HOUR) if hours else parse_zone(value) or zone_in(value):
                 return zone

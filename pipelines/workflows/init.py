@@ -138,7 +138,7 @@ def _choose(found: list[Found], reader: Reader) -> dict[str, tuple[Found, Readin
         )
         for series in rivals:
             try:
-                chosen[kind] = series, settle(series, reader, "EUR")
+                chosen[kind] = series, settle(series, reader)
             except InputError as error:
                 if kind == "load" and series.is_named:
                     raise
@@ -167,9 +167,10 @@ def _describe_site(draft: Draft, sources: list[Source], chosen: dict[str, tuple[
     minutes = 60 if first.is_held else np.median(first.parts[0].end - first.parts[0].start) / 60
     step = next((size for size in _STEP_MINUTES if size >= minutes), 60)
     draft.key("step", "1h" if step == 60 else f"{step}min")
-    unit = chosen["price"][1].unit if "price" in chosen and "unit" not in chosen["price"][0].keys else None
+    unit = chosen["price"][1].unit if "price" in chosen else None
     currency = unit.currency if unit else None
-    draft.key("currency", currency or "EUR", "" if currency else "the files state none")
+    is_stated = currency and "unit" not in chosen["price"][0].guesses
+    draft.key("currency", currency or "EUR", "" if is_stated else "check that the prices are in it")
     for source in sources:
         text = " ".join((*(f"{key} {value}" for key, value in source.table.facts.items()),))
         place = {

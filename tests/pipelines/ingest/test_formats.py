@@ -330,6 +330,11 @@ def test_limits(read, monkeypatch, limit, content):
         read(content)
 
 
+def test_an_archive_that_swells_too_much_is_refused(read):
+    with pytest.raises(InputError, match="limit of 64 MB"):
+        read(gzip.compress(b"0" * limits.MB) * 100)
+
+
 def test_a_missing_file_names_the_key(read):
     with pytest.raises(InputError, match=r"Series x: data/\*\.csv: no such file.*key file"):
         read(PLAIN, file="data/*.csv")

@@ -31,6 +31,7 @@ def table(cells, header="kW", separator=";", minutes=60):
         (["۱۲٫۵", "۱٬۲۰۴", "١٢٣", "۱۲/۲۵"], ",", [12.5, 1204, 123, 12.25]),
         (["−1,5", "(2,5)", "3,5-", "+4", "- 5"], ";", [-1.5, -2.5, -3.5, 4, -5]),
         (["1.5E+03", "1e-3", ".5", "5."], ",", [1500, 0.001, 0.5, 5]),
+        (["１２．５", "－３"], ",", [12.5, -3]),
         (["1,234E+03", "2"], ";", [1234, 2]),
         (['="1.5"', "'2.5", "  3.5 "], ",", [1.5, 2.5, 3.5]),
     ],
@@ -93,6 +94,9 @@ def test_decimal_commas_between_commas_are_refused(read):
         ("Building C", "load", 36),
         ("Load (total)", "load", 36),
         ("مصرف (کیلووات ساعت)", "load", 72),
+        ("使用量（Wh）", "load", 0.072),
+        ("Main CT", "load", 36),
+        ("Prix (XOF/MWh)", "price", 0.036),
         ("Gas (MJ)", "heat", 20),
         ("Price [EUR/MWh]", "price", 0.036),
         ("Preis (€ / MWh)", "price", 0.036),
@@ -145,6 +149,20 @@ def test_units_stated_elsewhere(read, text):
     assert (found.values, found.warned) == ([1], "")
 
 
+def test_a_titles_unit_holds_for_the_columns_that_it_suits(read):
+    text = "Prices in EUR/MWh\n" + table(["50;7", "60;8"], "North;Temperature")
+    assert read(text, "price", column="North").values == [0.05, 0.06]
+    assert read(text, None, column="Temperature").values == [7, 8]
+    assert read("Contracted power: 9000 W\n" + table([1, 2], "Load")).values == [1, 2]
+
+
+def test_a_price_in_money_alone_is_refused_if_it_looks_like_one_per_mwh(read):
+    with pytest.raises(InputError, match="unit: EUR/MWh"):
+        read(table([80, 70], "Price (EUR)"), "price")
+    assert read(table([0.2, 0.3], "Price (EUR)"), "price").values == [0.2, 0.3]
+    assert read(table([80, 70], "Price (EUR)"), "price", unit="per MWh").values == [0.08, 0.07]
+
+
 def test_the_unit_key_wins_and_scale_multiplies(read):
     assert read(table([5], "P [W]"), unit="MW", scale=-2).values == [-10_000]
 
@@ -159,7 +177,8 @@ def test_a_unit_that_is_not_power_is_refused_for_a_load(read, header, keys):
 
 def test_a_missing_unit_is_a_warning_where_energy_and_power_differ(read):
     assert "unit" in read(table([1, 2], "Consumption", minutes=15), step="15min").warned
-    assert read(table([1, 2], "Consumption")).warned == ""
+    assert read(table([1, 2], "Consumption (total)")).warned == ""
+    assert "no known unit" in read(table([1, 2], "Consumption [k?h]")).warned
 
 
 def test_wind_direction_averages_on_the_circle(read):

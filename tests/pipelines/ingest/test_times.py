@@ -151,6 +151,17 @@ def test_a_reading_in_the_skipped_hour_asks_for_the_zone(read):
         read(rows("2024-03-31", "01:00 02:00 03:00"), zone="Europe/Berlin")
 
 
+def test_a_missing_repeat_of_the_autumn_hour_is_queried(read):
+    found = read(rows("2024-10-27", "00:00 01:00 02:00 03:00 04:00"), zone="Europe/Berlin")
+    assert found.values == [1, 2, 3, 3.5, 4, 5]
+    assert "set timezone" in found.warned
+
+
+def test_a_zone_as_windows_names_it_has_summer_time(read):
+    text = "Time zone;(UTC+01:00) Amsterdam, Berlin\ntime;kW\n2024-06-13 12:00;1"
+    assert read(text, zone="Europe/Berlin").first == "2024-06-13 10:00"
+
+
 def test_an_empty_row_for_the_skipped_hour_is_dropped(read):
     found = read("t,kW\n2024-03-31 01:00,1\n2024-03-31 02:00,\n2024-03-31 03:00,2", zone="Europe/Berlin")
     assert (found.values, found.warned) == ([1, 2], "")
