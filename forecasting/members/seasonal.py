@@ -58,7 +58,7 @@ class Recollection:
         smooth = self._smoothed(self._table.values)
         smooth_kind = np.where(self._alike, smooth, np.nan)
         ends = gappy.quantiles(gappy.leading(self._same_kind, 10), [0, 1])
-        guesses = [
+        return [
             *np.moveaxis(self._values[..., :7], -1, 0),
             *np.moveaxis(ends, -1, 0),
             smooth[..., 0],
@@ -73,7 +73,6 @@ class Recollection:
             self.usual * self._change(6),
             self.usual,
         ]
-        return guesses
 
     def quantiles(self) -> np.ndarray:
         """The quantiles of the members in `NAMES`, on the last two axes."""

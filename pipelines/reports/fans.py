@@ -7,7 +7,11 @@ from pipelines.site import Site
 
 _UNITS = {"irradiance": "W/m²", "wind_speed": "m/s", "temperature": "°C", "emission": "kg/kWh"}
 _UNITS |= dict.fromkeys(("load", "heat_load", "pv_power", "wind_power", "limit"), "kW")
-_BANDS = (("q0.05", "q0.95", "5 to 95%"), ("q0.1", "q0.9", "10 to 90%"), ("q0.3", "q0.7", "30 to 70%"))
+_BANDS = (
+    ("q0.05", "q0.95", "5 to 95%", 0.1),
+    ("q0.1", "q0.9", "10 to 90%", 0.17),
+    ("q0.3", "q0.7", "30 to 70%", 0.26),
+)
 
 
 def unit_of(site: Site, name: str) -> str:
@@ -24,7 +28,9 @@ def percent(share: float | None) -> str:
 def fan(quantiles: pd.DataFrame) -> list[Trace]:
     """Three bands and the median."""
     times = quantiles.index
-    bands = [band(times, quantiles[low], quantiles[high], name, opacity=0.16) for low, high, name in _BANDS]
+    bands = [
+        band(times, quantiles[low], quantiles[high], name, opacity=shade) for low, high, name, shade in _BANDS
+    ]
     return [
         *(trace for pair in bands for trace in pair),
         line(times, quantiles["q0.5"], "median", COLOURS[0]),

@@ -4,10 +4,10 @@ import pandas as pd
 
 from pipelines.forecasts import Outlook
 from pipelines.reports.fans import fan, percent, unit_of
-from pipelines.reports.page import INK, Page, colour, line, number
+from pipelines.reports.page import COLOURS, INK, Page, colour, line, number
 from pipelines.site import Site
 
-_DRAWN_SCENARIOS = 9
+_DRAWN_SCENARIOS = 12
 
 
 def forecast_report(site: Site, outlook: Outlook, recent: pd.DataFrame, warnings: list[str]) -> str:
@@ -47,6 +47,7 @@ def forecast_report(site: Site, outlook: Outlook, recent: pd.DataFrame, warnings
                 f"{scenario.name}, {percent(scenario.probability)}",
                 colour(place),
                 width=1.2,
+                dash="solid" if place < len(COLOURS) else "dot",
             )
             for place, scenario in enumerate(drawn)
         ]

@@ -9,7 +9,7 @@ import pandas as pd
 from pipelines.errors import InputError
 from pipelines.forecasts import Outlook, load_model, model_folder, needs_model, outlook
 from pipelines.forecasts.tables import quantile_table, scenario_table
-from pipelines.forecasts.tasks import planned_series, task_of
+from pipelines.forecasts.tasks import filed_series, task_of
 from pipelines.ingest import load_data
 from pipelines.outputs import csv_text, publish, require_writable
 from pipelines.reports.forecast import forecast_report
@@ -61,9 +61,10 @@ def forecast_site(
             f"{site.path} has nothing to forecast: none of its series is uncertain. Run `morrow schedule`, "
             "or take known_ahead off a series that should be forecast."
         )
-    known = [key for key in planned_series(site) if site.series[key].file]
-    series = [key for key in site.series if key in uncertain or key in known]
     data = load_data(site)
+    # Known series go into the scenarios too, but one whose file begins later does not hold up a forecast.
+    begun = [key for key in filed_series(site) if data.frame.loc[:start, key].notna().any()]
+    series = [key for key in site.series if key in uncertain or key in begun]
     model = load_model(model_folder(state), site) if needs_model(site, series) else None
     timeline = site.timeline(start, advance(start, site.plan.horizon))
     issued = timeline.edges[0] - site.plan.lead

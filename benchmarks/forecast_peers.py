@@ -1,0 +1,91 @@
+"""What a data scientist would try first: LightGBM and neuralforecast, with one fit and no tuning.
+
+Each peer gets the load, the site's known-ahead weather and its holidays, and gives the quantiles of each day
+from its midnight.
+"""
+
+import logging
+from dataclasses import dataclass
+from itertools import pairwise
+
+import numpy as np
+import pandas as pd
+
+from forecasting.quantiles import COLUMNS, LEVELS
+
+
+@dataclass(frozen=True)
+class Problem:
+    """`load` and `known` share one evenly spaced index. The days lie between the `midnights`."""
+
+    load: pd.Series
+    known: pd.DataFrame
+    midnights: list[pd.Timestamp]
+    steps_per_day: int
+
+
+def lightgbm_peer(problem: Problem) -> pd.DataFrame:
+    """One booster for each quantile, on lags of whole days, the last day's level and what is known ahead."""
+    import lightgbm
+
+    load, day = problem.load, problem.steps_per_day
+    dates = load.index.date
+    features = problem.known.copy()
+    for days in (1, 2, 3, 7, 14):
+        features[f"lag_{days}"] = load.shift(days * day)
+    # The last hour of a 25-hour day would otherwise see that day's first.
+    features.loc[load.groupby(dates).cumcount() >= day, "lag_1"] = np.nan
+    daily = load.groupby(dates).agg(["mean", "max", "last"]).shift(1)
+    daily["week_mean"] = daily["mean"].rolling(7, min_periods=1).mean()
+    features[list(daily)] = daily.loc[dates].to_numpy()
+    training = (load.index < problem.midnights[0]) & load.notna()
+    tested = features[(load.index >= problem.midnights[0]) & (load.index < problem.midnights[-1])]
+    rows = lightgbm.Dataset(features[training].to_numpy(float), load[training], params={"verbosity": -1})
+    settings = {"objective": "quantile", "learning_rate": 0.05, "verbosity": -1, "seed": 0}
+    quantiles = [
+        lightgbm.train(settings | {"alpha": level}, rows, 300).predict(tested.to_numpy(float))
+        for level in LEVELS
+    ]
+    return pd.DataFrame(np.sort(quantiles, 0).T, tested.index, COLUMNS)
+
+
+def neuralforecast_peer(problem: Problem, network: str, max_steps: int) -> pd.DataFrame:
+    """`network` is NHITS or LSTM. It reads a week, and stops early on the last two weeks."""
+    from neuralforecast import NeuralForecast, models
+    from neuralforecast.losses.pytorch import MQLoss
+
+    for name in ("pytorch_lightning", "lightning_fabric"):
+        logging.getLogger(name).setLevel(logging.ERROR)
+    load, day = problem.load, problem.steps_per_day
+    horizon = day + max(1, day // 24)  # room for a day of 25 hours
+    known = problem.known.ffill().bfill().astype(float)
+    table = known.assign(ds=np.arange(len(load)), y=load.ffill().bfill(), available_mask=load.notna() * 1.0)
+    model = getattr(models, network)(
+        h=horizon,
+        input_size=7 * day,
+        loss=MQLoss(quantiles=LEVELS.tolist()),
+        futr_exog_list=list(known),
+        scaler_type="robust",
+        max_steps=max_steps,
+        windows_batch_size=64,
+        val_check_steps=50,
+        early_stop_patience_steps=3,
+        logger=False,
+        enable_progress_bar=False,
+        enable_checkpointing=False,
+        enable_model_summary=False,
+    )
+    forecaster = NeuralForecast([model], freq=1)
+    edges = load.index.searchsorted(problem.midnights)
+    forecaster.fit(table[: edges[0]].assign(unique_id=0), val_size=14 * day)
+    # Each day is a series of its own, so that one call forecasts them all.
+    past = pd.concat(table[edge - 7 * day : edge].assign(unique_id=edge) for edge in edges[:-1])
+    ahead = pd.concat(
+        known.iloc[np.arange(edge, edge + horizon).clip(max=len(load) - 1)].assign(
+            unique_id=edge, ds=np.arange(edge, edge + horizon)
+        )
+        for edge in edges[:-1]
+    )
+    found = forecaster.predict(past, futr_df=ahead).set_index(["unique_id", "ds"])
+    rows = [(first, step) for first, stop in pairwise(edges) for step in range(first, stop)]
+    return pd.DataFrame(np.sort(found.loc[rows].to_numpy(), 1), load.index[edges[0] : edges[-1]], COLUMNS)
