@@ -220,7 +220,7 @@ class Solver:
             highs.clearSolver()  # the basis of the last solve can be a poor start after large changes
             highs.run()
         status, info = highs.getModelStatus(), highs.getInfo()
-        finished = status != _Status.kTimeLimit
+        finished = status not in (_Status.kTimeLimit, _Status.kInterrupt)
         optimal = status in (_Status.kOptimal, _Status.kModelEmpty)
         if not optimal and (finished or not branches or info.primal_solution_status != 2):
             return Outcome(False, finished, status in (_Status.kUnbounded, _Status.kUnboundedOrInfeasible))
