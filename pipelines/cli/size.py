@@ -1,0 +1,86 @@
+"""`morrow size`."""
+
+import time
+from collections.abc import Callable
+
+import typer
+
+from pipelines.cli import options, parallel
+
+_QUIET_SECONDS = 3
+
+
+def _now_and_then() -> Callable[[str], None]:
+    """Lines, not a bar: how long a search takes is not known ahead, and a log file should show it too."""
+    from pipelines.terminal import warn
+
+    began = last = time.monotonic()
+
+    def show(news: str) -> None:
+        nonlocal last
+        if (now := time.monotonic()) - last > max(_QUIET_SECONDS, (now - began) / 10):
+            last = now
+            warn(news, label=f"{now - began:.0f} s", colour="blue")
+
+    return show
+
+
+def size(
+    site_path: options.SiteFile,
+    out: options.Out = options.DEFAULT_OUT,
+    state_dir: options.State = None,
+    overrides: options.Overrides = None,
+    no_track: options.NoTrack = False,
+    name: options.RunName = None,
+    sweep: parallel.Sweep = None,
+    jobs: parallel.Jobs = None,
+    cluster: parallel.Cluster = None,
+    as_json: options.Json = False,
+) -> None:
+    """Chooses how many units to build of each asset with `invest`. Ctrl-C keeps the best design so far."""
+    from pipelines.errors import InputError
+    from pipelines.outputs import publish, require_writable
+    from pipelines.reports.size import headline, tables
+    from pipelines.site import load_site
+    from pipelines.state import State
+    from pipelines.sweeps import run_sweep
+    from pipelines.terminal import say, show_json, show_table, warn
+    from pipelines.tracking import record
+    from pipelines.workflows.size import OPTIONAL_FILES, as_run, size_site, sizing_run
+
+    if sweep:
+        swept = run_sweep(
+            "size",
+            as_run,
+            site_path,
+            sweep,
+            out=out,
+            overrides=overrides,
+            state_dir=state_dir,
+            track=not no_track,
+            name=name,
+            jobs=jobs,
+            cluster=cluster,
+        )
+        swept.show(as_json)
+        raise typer.Exit(swept.exit_status)
+
+    site = load_site(site_path, overrides)
+    require_writable(out, "--out")
+    if (written := out / "site.yaml").exists() and written.samefile(site_path):
+        raise InputError(f"The sized site would replace {site_path}. Give --out DIR another folder.")
+    result = size_site(site, _now_and_then())
+    run = sizing_run(result, name)
+    publish(out, run.files, OPTIONAL_FILES)
+    if not no_track:
+        record(site, State.of(site_path, state_dir), run)
+    if as_json:
+        show_json(result.summary())
+    else:
+        for title, table in tables(result.sizing).items():
+            show_table(title, *table)
+        show_table(site.name, headline(site, result.sizing))
+        say(f"Site: {written}\nReport: {out / 'report.html'}")
+    warn(*result.warnings, *result.sizing.degraded)
+    if result.sizing.degraded:
+        raise typer.Exit(3)

@@ -1,0 +1,199 @@
+"""The report of `morrow size`, and the tables that the terminal shares with it."""
+
+from typing import Any
+
+import numpy as np
+
+from pipelines.reports.dispatch import plot_dispatch, plot_levels
+from pipelines.reports.page import INK, Page, bars, colour, line, number
+from pipelines.site import Site
+from scheduling.sizing.design import Design
+from scheduling.sizing.sizer import Sizing
+
+Table = tuple[list[list[str]], list[str]]
+_SHOWN_DAYS = 7
+
+
+def _percent(share: float | None) -> str:
+    return number(None) if share is None else f"{number(100 * share, 2)}%"
+
+
+def headline(site: Site, sizing: Sizing) -> list[tuple[str, str]]:
+    """Labelled figures of the design."""
+    figures, payback = sizing.design.figures(), sizing.payback_years
+    money = f", {site.currency}" if site.currency else ""
+    return [
+        (f"Annual cost{money}", number(figures["annual_cost"], 2)),
+        ("Unserved (LPSP)", _percent(figures["lpsp"])),
+        (f"Gap{' on typical days' if sizing.on_typical_days else ''}", _percent(sizing.design.gap)),
+        (f"Investment{money}", number(figures["investment"])),
+        (
+            f"Net present cost over {site.sizing.project_years} years{money}",
+            number(figures["net_present_cost"]),
+        ),
+        (f"Cost per kWh{money}", number(figures["cost_per_kwh"])),
+        ("Payback, years", "none" if payback is None else number(payback, 1)),
+        ("Renewable share", _percent(figures["renewable_share"])),
+        ("Emissions, kg a year", number(figures["emissions_kg"])),
+    ]
+
+
+def _designs(designs: dict[str, Design], label: str) -> Table:
+    rows = [
+        [
+            name,
+            *map(str, design.units.values()),
+            number(design.annual_cost),
+            _percent(design.lpsp) + ("" if design.fits else " (misses a limit)"),
+            number(design.emissions_kg),
+        ]
+        for name, design in designs.items()
+    ]
+    return rows, [label, *next(iter(designs.values())).units, "annual cost", "LPSP", "kg a year"]
+
+
+def tables(sizing: Sizing) -> dict[str, Table]:
+    """Rows and a header, by title."""
+    design = sizing.design
+    rows = [
+        [name, f"{design.units[name]:,}", f"{invest.min_units:,} to {invest.max_units:,}", number(cost)]
+        for (name, invest), cost in zip(
+            design.study.invests.items(), design.owning_costs.values(), strict=True
+        )
+    ]
+    found: dict[str, Table] = {"What to build": (rows, ["asset", "units", "allowed", "cost a year"])}
+    if sizing.front:
+        points = {f"{n}{' (chosen)' * (p is sizing.exact)}": p for n, p in enumerate(sizing.front, 1)}
+        found["Cost against emissions"] = _designs(points, "point")
+    if sizing.cases:
+        found["Cases"] = _designs(sizing.cases | {"(all assets)": design}, "case")
+    if sizing.trials:
+        rows = [
+            [
+                trial.title,
+                f"{row['runs_that_fit']} of {row['runs']}",
+                number(row["best"]),
+                number(row["mean"]),
+                _percent(row["spread"]),
+                number(row["annual_cost"]),
+                _percent(row["above_exact"]),
+                number(row["seconds"], 1),
+            ]
+            for (trial, _), row in zip(sizing.trials, sizing.heuristic_figures().values(), strict=True)
+        ]
+        header = [
+            "method",
+            "runs that fit",
+            "best",
+            "mean",
+            "spread",
+            "best, run optimally",
+            "above exact",
+            "seconds",
+        ]
+        found["Heuristics"] = rows, header
+    if draws := sizing.draw_figures():
+        rows = [
+            ["LPSP", _percent(draws["lpsp_mean"]), _percent(draws["lpsp_deviation"])],
+            ["annual cost", number(draws["cost_mean"]), number(draws["cost_deviation"])],
+            ["years within max_lpsp", _percent(draws["share_within_limit"]), ""],
+        ]
+        found["Monte Carlo"] = rows, [f"{draws['years']} years, run by rules", "mean", "deviation"]
+    return found
+
+
+def _plot_costs(page: Page, sizing: Sizing) -> None:
+    design = sizing.design
+    parts = {"owning": design.owning_costs, "running": {n: c for n, c in design.running_costs.items() if c}}
+    traces = [bars(list(costs), list(costs.values()), name) for name, costs in parts.items() if costs]
+    page.plot(traces, "cost a year", xaxis={"type": "category"}, height=280)
+
+
+def _plot_front(page: Page, sizing: Sizing) -> None:
+    page.text(f"The fuzzy compromise scores {number(sizing.compromise_score)} on the worse of its two aims.")
+    traces = [
+        line(
+            [p.emissions_kg for p in points],
+            [p.annual_cost for p in points],
+            name,
+            mode=mode,
+            marker={"size": size},
+        )
+        for name, points, mode, size in (
+            ("designs", sizing.front, "lines+markers", 7),
+            ("chosen", [sizing.exact], "markers", 14),
+        )
+    ]
+    page.plot(traces, "annual cost", "emissions, kg a year", hovermode="closest")
+
+
+def _plot_convergence(page: Page, sizing: Sizing) -> None:
+    page.text(
+        "Best, mean and spread are annual costs under the simple rules that the heuristics search over. "
+        "Each line is the mean over the runs, from where all of them fit the limits; a dotted one is the best run."
+    )
+    traces = []
+    for index, (trial, _) in enumerate(sizing.trials):
+        style: dict[str, Any] = {"legendgroup": trial.title, "shape": "hv"}
+        best = np.fmin.reduce(trial.curves)
+        traces.append(line(trial.tried, trial.curves.mean(0), trial.title, colour(index), **style))
+        traces.append(
+            line(
+                trial.tried, best, trial.title, colour(index), dash="dot", width=1, showlegend=False, **style
+            )
+        )
+    longest = max(trial.tried[-1] for trial, _ in sizing.trials)
+    traces.append(line([0, longest], [sizing.exact.annual_cost] * 2, "exact", INK, dash="dash", width=1))
+    page.plot(traces, "annual cost", "designs tried in a run")
+
+
+def _plot_draws(page: Page, sizing: Sizing) -> None:
+    counts, edges = np.histogram(100 * sizing.draws[:, 1], 20)
+    page.plot(
+        [bars((edges[1:] + edges[:-1]) / 2, counts, "years")],
+        "years",
+        "LPSP, %",
+        height=260,
+        showlegend=False,
+    )
+
+
+def _plot_operation(page: Page, design: Design) -> None:
+    """The stores over the whole span, and the flows of its hardest week."""
+    assets, timeline, table = design.study.built(design.counts), design.study.inputs.timeline, design.table
+    firsts = np.unique(timeline.days, return_index=True)[1]
+    shown = slice(0, len(timeline))
+    if len(firsts) > _SHOWN_DAYS:
+        spare = sum(table[f"{n}.available_kw"] for n, asset in assets.items() if asset.renewable) - sum(
+            table[f"{n}.kw"] for n, asset in assets.items() if asset.type == "load"
+        )
+        by_day = np.add.reduceat(np.asarray(spare) * timeline.hours, firsts)
+        worst = int(np.convolve(by_day, np.ones(_SHOWN_DAYS), "valid").argmin())
+        shown = slice(firsts[worst], np.append(firsts, len(timeline))[worst + _SHOWN_DAYS])
+        page.section("The hardest week", "The week in which wind and sun fall furthest short of the load.")
+    plot_dispatch(page, assets, table.iloc[shown], timeline.edges[shown.start : shown.stop + 1])
+    plot_levels(page, assets, table, table[[]], timeline.edges)
+
+
+def size_report(site: Site, sizing: Sizing, warnings: list[str]) -> str:
+    """The whole report."""
+    inputs = sizing.design.study.inputs
+    days = np.unique(inputs.timeline.days)
+    span = "one day that repeats" if len(days) == 1 else f"the {len(days)} days from {days[0]}"
+    worse = f", with every load and resource {inputs.uncertainty:.0%} worse" if inputs.uncertainty else ""
+    page = Page(f"{site.name}: what to build", f"Run through {span}{worse}, and checked.")
+    page.figures(headline(site, sizing))
+    page.warnings(warnings)
+    plots = {
+        "What to build": _plot_costs,
+        "Cost against emissions": _plot_front,
+        "Heuristics": _plot_convergence,
+        "Monte Carlo": _plot_draws,
+    }
+    for title, table in tables(sizing).items():
+        page.section(title)
+        page.table(*table)
+        if title in plots:
+            plots[title](page, sizing)
+    _plot_operation(page, sizing.design)
+    return page.html()

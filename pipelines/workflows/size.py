@@ -1,0 +1,154 @@
+"""Chooses what to build, and writes the site that results."""
+
+import copy
+import glob
+from collections.abc import Callable
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from pipelines.errors import InputError
+from pipelines.outputs import csv_text, json_text
+from pipelines.reports.size import size_report
+from pipelines.site import Site
+from pipelines.site.series import as_list
+from pipelines.site.yaml_text import dump
+from pipelines.sizing_year import sizing_year
+from pipelines.tracking import Run
+from scheduling.errors import PlanInputError
+from scheduling.sizing.design import Design
+from scheduling.sizing.sizer import Sizing, size
+from scheduling.sizing.study import Study
+
+FORMAT = 1
+OPTIONAL_FILES = ("pareto.csv", "convergence.csv")
+
+
+def _brief(design: Design) -> dict[str, Any]:
+    return {"units": design.units, **design.figures(), "gap": design.gap, "within_limits": design.fits}
+
+
+@dataclass(frozen=True, eq=False)
+class SiteSizing:
+    """A site's design. `sizing.design.table` holds its run through the year."""
+
+    site: Site
+    sizing: Sizing
+    warnings: list[str]
+    data_digest: str
+
+    def summary(self) -> dict[str, Any]:
+        """What design.json holds."""
+        sizing, design, settings = self.sizing, self.sizing.design, self.site.sizing
+        edges = design.study.inputs.timeline.edges
+        is_proven = (
+            not sizing.cut_short and not sizing.on_typical_days and design.gap <= sizing.asked_gap + 1e-6
+        )
+        return {
+            "format": FORMAT,
+            "status": "shortfall" if not design.fits else "optimal" if is_proven else "feasible",
+            **_brief(design),
+            "payback_years": sizing.payback_years,
+            "currency": self.site.currency,
+            "method": "exact" if design is sizing.exact else settings.method,
+            "typical_days": settings.typical_days if sizing.on_typical_days else None,
+            "uncertainty": design.study.inputs.uncertainty,
+            "span": {"start": edges[0], "end": edges[-1], "steps": len(edges) - 1},
+            "costs": {
+                "owning": design.owning_costs,
+                "running": design.running_costs,
+                "unserved": design.unserved_cost,
+            },
+            "raise_max_units": sizing.raise_max_units,
+            "front": [_brief(point) | {"chosen": point is sizing.exact} for point in sizing.front],
+            "compromise_score": sizing.compromise_score,
+            "cases": {case: _brief(other) for case, other in sizing.cases.items()},
+            "heuristics": sizing.heuristic_figures(),
+            "monte_carlo": sizing.draw_figures(),
+            "warnings": [*sizing.degraded, *self.warnings],
+        }
+
+    def site_text(self) -> str:
+        """The site file with counts in place of `invest`, and with paths that hold from any folder."""
+        document, folder = copy.deepcopy(self.site.document), self.site.folder.resolve()
+
+        def anchored(pattern: str) -> str:
+            if Path(pattern).expanduser().is_absolute():
+                return pattern
+            is_plain = (folder / pattern).is_file()
+            return Path(folder if is_plain else glob.escape(str(folder)), pattern).as_posix()
+
+        for name, count in self.sizing.design.units.items():
+            del document["assets"][name]["invest"]
+            document["assets"][name]["units"] = count
+        for name, spec in self.site.series.items():
+            if paths := [anchored(pattern) for pattern in as_list(spec.file)]:
+                document["series"][name]["file"] = paths[0] if isinstance(spec.file, str) else paths
+        return "# Written by morrow size. Each asset's ratings are those of one of its units.\n" + dump(
+            document
+        )
+
+
+def size_site(site: Site, progress: Callable[[str], None] | None = None) -> SiteSizing:
+    """Sizes the assets that have `invest`. `progress` gets lines of text."""
+    year = sizing_year(site)
+    try:
+        study = Study(site.assets, year.inputs, site.sizing)
+        sizing = size(study, year.others(site.sizing.draws, site.sizing.seed), progress)
+    except PlanInputError as error:
+        raise InputError(f"{site.path}: {error}") from error
+    ignored = (
+        ["Sizing leaves plan.reserve out. Use sizing.uncertainty for a margin."] if site.plan.reserve else []
+    )
+    return SiteSizing(site, sizing, [*sizing.warnings, *ignored, *year.warnings], year.data_digest)
+
+
+def sizing_run(result: SiteSizing, name: str | None = None) -> Run:
+    """The outputs, and what MLflow keeps with them."""
+    sizing, summary = result.sizing, result.summary()
+    files = {
+        "design.json": json_text(summary),
+        "site.yaml": result.site_text(),
+        "year.csv": csv_text(sizing.design.table),
+        "report.html": size_report(result.site, sizing, summary["warnings"]),
+    }
+    if sizing.front:
+        rows = [
+            {"cost": point.annual_cost, "emissions_kg": point.emissions_kg, "chosen": point is sizing.exact}
+            | {f"{asset}.units": count for asset, count in point.units.items()}
+            for point in sizing.front
+        ]
+        files["pareto.csv"] = csv_text(pd.DataFrame(rows))
+    if sizing.trials:
+        curves = [
+            pd.DataFrame(
+                {"method": trial.method, "run": run, "designs_tried": trial.tried, "annual_cost": curve}
+            )
+            for trial, _ in sizing.trials
+            for run, curve in enumerate(trial.curves, 1)
+        ]
+        files["convergence.csv"] = csv_text(pd.concat(curves))
+    further = ("gap", "payback_years", "units", "heuristics", "monte_carlo")
+    return Run(
+        "size",
+        name,
+        metrics=sizing.design.figures() | {key: summary[key] for key in further},
+        curves={
+            f"{trial.method}.best_cost": np.fmin.reduce(trial.curves).tolist() for trial, _ in sizing.trials
+        },
+        tags={
+            "start": summary["span"]["start"],
+            "end": summary["span"]["end"],
+            "data_digest": result.data_digest,
+            "degraded": bool(sizing.degraded),
+        },
+        files=files,
+    )
+
+
+def as_run(site: Site) -> Run:
+    """One run of a sweep."""
+    return sizing_run(size_site(site))

@@ -1,0 +1,58 @@
+"""What to change when no allowed design keeps to the limits."""
+
+import math
+
+import numpy as np
+
+from scheduling.assets.base import MOST_UNITS, UNSERVED
+from scheduling.sizing import model
+from scheduling.sizing.design import Design
+from scheduling.sizing.exact import ExactSizer
+from scheduling.sizing.study import exceeds
+from scheduling.sizing.watch import Watch
+
+
+def misses(design: Design) -> list[str]:
+    """A sentence for each limit that a design does not keep to."""
+    settings, found = design.study.settings, []
+    over = exceeds(design.amounts, design.study.limits)
+    if over[model.UNSERVED]:
+        found.append(
+            f"Its LPSP is {design.lpsp:.4g}, above sizing.max_lpsp ({settings.max_lpsp:g}). "
+            f"A limit of {math.ceil(design.lpsp * 1e4 - 1e-4) / 1e4:g} would accept it."
+        )
+    if over[model.MISSED]:
+        kinds = {
+            f"{item.asset} ({item.reason})" for item in design.course.shortfalls if item.reason != UNSERVED
+        }
+        found.append(
+            f"It falls short by {design.amounts[model.MISSED]:,.6g} kWh a year: {', '.join(sorted(kinds))}."
+        )
+    if over[model.EMITTED]:
+        found.append(
+            f"It emits {design.emissions_kg:,.6g} kg a year, above sizing.max_emissions_kg "
+            f"({settings.max_emissions_kg:g})."
+        )
+    return found
+
+
+def bounds_to_raise(design: Design, watch: Watch) -> tuple[dict[str, int], str]:
+    """The `max_units` that it is cheapest to raise, found by sizing again with far more allowed; and a remedy."""
+    study = design.study
+    ample = np.minimum(100 * study.most + 1000, MOST_UNITS)
+    watch.stage = "Looking for the bound to raise"
+    needed, would_fit = ExactSizer(study.with_most(study.named(ample)), watch).least_raise(study.most)
+    raised = {name: n for name, n in study.named(needed).items() if n > study.invests[name].max_units}
+    keys = " and ".join(
+        f"assets.{name}.invest.max_units from {study.invests[name].max_units} to {count}"
+        for name, count in raised.items()
+    )
+    if would_fit and raised:
+        return raised, f"Raise {keys}."
+    if would_fit:
+        return (
+            {},
+            "The year fails on whole on/off decisions. Add storage, or a generator with a lower min_kw.",
+        )
+    partly = f"Raising {keys} would help, but not enough" if raised else "No higher max_units would help"
+    return raised, f"{partly}: add another source or store, raise a fixed rating, or ease the limit."

@@ -1,0 +1,48 @@
+"""What a unit costs a year, and what a yearly amount is worth today."""
+
+import math
+
+from scheduling.assets.base import Invest
+from scheduling.sizing.settings import SizingSettings
+
+
+def recovery_factor(interest_rate: float, years: float) -> float:
+    """The share of a loan that, paid each year, clears it in `years`."""
+    if not interest_rate:
+        return 1 / years
+    return interest_rate / -math.expm1(-years * math.log1p(interest_rate))
+
+
+def _yearly_discount(settings: SizingSettings) -> float:
+    return (1 + settings.inflation_rate) / (1 + settings.interest_rate)
+
+
+def _geometric_sum(ratio: float, terms: int) -> float:
+    """ratio + ratio^2 + ... with so many terms."""
+    return terms if math.isclose(ratio, 1, abs_tol=1e-12) else ratio * (1 - ratio**terms) / (1 - ratio)
+
+
+def present_worth(settings: SizingSettings) -> float:
+    """What 1 a year, through the project's years, is worth today."""
+    if settings.annualise == "life_cycle":
+        return _geometric_sum(_yearly_discount(settings), settings.project_years)
+    interest_rate = settings.interest_rate if settings.annualise == "annuity" else 0
+    return 1 / recovery_factor(interest_rate, settings.project_years)
+
+
+def life_cycle_price(invest: Invest, settings: SizingSettings) -> float:
+    """Paper E: today's worth of a unit and its replacements, less scrap and what the last is still worth."""
+    discount, years, life = _yearly_discount(settings), settings.project_years, invest.life_years
+    replacements = max(math.ceil(years / life - 1e-9) - 1, 0)
+    worn = 1 - invest.scrap_share
+    replaced = worn * _geometric_sum(discount**life, replacements) if replacements else 0
+    salvage = 1 - worn * (years / life - replacements)
+    return float(invest.price * (1 + replaced - salvage * discount**years))
+
+
+def annual_unit_cost(invest: Invest, settings: SizingSettings) -> float:
+    """The yearly cost of owning one unit, upkeep included."""
+    if settings.annualise == "life_cycle":
+        return life_cycle_price(invest, settings) / present_worth(settings) + invest.upkeep
+    interest_rate = settings.interest_rate if settings.annualise == "annuity" else 0
+    return invest.price * recovery_factor(interest_rate, invest.life_years) + invest.upkeep

@@ -1,0 +1,126 @@
+"""The exact method: the best whole numbers of units, with a proven bound."""
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+
+from scheduling.assets.storage import Storage
+from scheduling.model.solver import Linear
+from scheduling.sizing.decomposed import DecomposedSearch
+from scheduling.sizing.design import Design, read_design
+from scheduling.sizing.direct import DirectSearch
+from scheduling.sizing.dispatch import unsolvable
+from scheduling.sizing.model import EMITTED, Found, SizingModel
+from scheduling.sizing.study import Study, exceeds
+from scheduling.sizing.typical import TypicalDays
+from scheduling.sizing.watch import Watch
+
+MOST_DIRECT_STEPS = 200
+_LONG_STEPS = 2500
+Search = DirectSearch | DecomposedSearch
+
+
+@dataclass(frozen=True)
+class Goal:
+    """A further cap on a year's emissions, and a price on them that steers but is not paid."""
+
+    cap_kg: float = np.inf
+    carbon_price: float = 0.0
+
+    def limits(self, study: Study) -> np.ndarray:
+        """The study's limits, with this cap."""
+        return np.minimum(study.limits, [np.inf, np.inf, self.cap_kg])
+
+    def objective(self, model: SizingModel) -> Linear:
+        """The annual cost, with this price."""
+        return model.cost + model.amounts[EMITTED] * self.carbon_price
+
+
+CHEAPEST = Goal()
+
+
+class ExactSizer:
+    """Chooses and runs designs for one study, on one model of its span."""
+
+    def __init__(self, study: Study, watch: Watch) -> None:
+        self.study, self._watch = study, watch
+        steps = len(study.inputs.timeline)
+        self.model = SizingModel.of(study)
+        self._search: Search = (DirectSearch if steps <= MOST_DIRECT_STEPS else DecomposedSearch)(
+            self.model, watch
+        )
+        is_slow = steps > _LONG_STEPS and any(isinstance(asset, Storage) for asset in study.assets.values())
+        usual = 0.01 if is_slow else 0.001 if len(self.model.switches) else 0.0
+        self.gap = usual if study.settings.gap is None else study.settings.gap
+        self.typical_miss: Design | None = (
+            None  # the last choice of the typical days, if the year overruled it
+        )
+
+    @cached_property
+    def _typical(self) -> DirectSearch | None:
+        count = self.study.settings.typical_days
+        if count is None or count >= len(np.unique(self.study.inputs.timeline.days)):
+            return None
+        return DirectSearch(SizingModel.of(self.study, TypicalDays.of(self.study, count)), self._watch)
+
+    @property
+    def uses_typical_days(self) -> bool:
+        """Whether designs are chosen, and gaps proven, on typical days."""
+        return self._typical is not None
+
+    def _settle(
+        self, search: Search, objective: Linear, limits: np.ndarray, fewest: np.ndarray, most: np.ndarray
+    ) -> Found:
+        """The best design. Where none keeps to the limits, each is first eased, in turn, as little as it can be."""
+        model = search.model
+        model.allow(limits)
+        if found := search.minimise(objective, fewest, most, self.gap):
+            return found
+        allowed = np.full(len(limits), np.inf)
+        for index in np.flatnonzero(np.isfinite(limits)):
+            if model.amounts[index].weights.any():
+                model.allow(allowed)
+                if (least := search.minimise(model.amounts[index], fewest, most, self.gap)) is None:
+                    raise unsolvable(unbounded=False)
+                allowed[index] = max(limits[index], least.value * (1 + 1e-8) + 1e-6)
+        model.allow(allowed)
+        if found := search.minimise(objective, fewest, most, self.gap):
+            return found
+        raise unsolvable(unbounded=not self._watch.cut_short)
+
+    def _design(self, goal: Goal, fewest: np.ndarray, most: np.ndarray) -> Design:
+        objective = goal.objective(self.model)
+        found = self._settle(self._search, objective, goal.limits(self.study), fewest, most)
+        return read_design(self.model, self._search.finish(found, objective, fewest, most, self.gap))
+
+    def run(self, units: np.ndarray, goal: Goal = CHEAPEST) -> Design:
+        """A given design, run through the whole span as well as it can be."""
+        return self._design(goal, units, units)
+
+    def choose(self, goal: Goal = CHEAPEST, most: np.ndarray | None = None) -> Design:
+        """The best design, within `most` units if that is given."""
+        study, self.typical_miss = self.study, None
+        most = study.most if most is None else most
+        fewest, limits = np.minimum(study.fewest, most), goal.limits(study)
+        if self._typical is None:
+            return self._design(goal, fewest, most)
+        found = self._settle(self._typical, goal.objective(self._typical.model), limits, fewest, most)
+        design = self.run(found.units, goal)
+        if not exceeds(design.amounts, limits).any():
+            return replace(design, gap=round(found.gap, 9))
+        # Typical days smooth out the worst spells, so units are added until the real year is served.
+        self.typical_miss = design
+        return self._design(goal, found.units, most)
+
+    def least_raise(self, present: np.ndarray) -> tuple[np.ndarray, bool]:
+        """The cheapest counts from `present` up that come nearest the limits, and whether they keep to them."""
+        study = self.study
+        prices = np.maximum(study.unit_costs, 1e-3 * study.unit_costs.max() or 1)
+        added = self.model.weights_on(self.model.counts, prices) + Linear(
+            np.zeros(0), -float(prices @ present)
+        )
+        found = self._settle(self._search, added, study.limits, present, study.most)
+        return found.units, not exceeds(self.model.allowed, study.limits)[
+            np.isfinite(self.model.allowed)
+        ].any()

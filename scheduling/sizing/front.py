@@ -1,0 +1,31 @@
+"""Cost against emissions, from the cheapest design to the cleanest."""
+
+import numpy as np
+
+from scheduling.compromise import fuzzy_compromise, undominated
+from scheduling.sizing.design import Design
+from scheduling.sizing.exact import ExactSizer, Goal
+from scheduling.sizing.watch import Watch
+
+
+def trace_front(sizer: ExactSizer, cheapest: Design, watch: Watch) -> tuple[list[Design], int, float]:
+    """The designs that no other beats, cheapest first; the place of the fuzzy compromise; and its score."""
+    settings, designs = sizer.study.settings, [cheapest]
+    if cheapest.emissions_kg > 0 and not watch.should_stop():
+        watch.stage = "Sizing the cleanest design"
+        designs.append(cleanest := sizer.choose(Goal(cap_kg=0)))
+        saved_kg = cheapest.emissions_kg - cleanest.emissions_kg
+        dearer = max(cleanest.annual_cost - cheapest.annual_cost, 0)
+        for place, share in enumerate(np.linspace(0, 1, settings.points)[1:-1], 2):
+            if saved_kg <= 1e-6 * cheapest.emissions_kg or watch.should_stop():
+                break
+            watch.stage = f"Sizing point {place} of {settings.points}"
+            if settings.front == "epsilon":
+                goal = Goal(cap_kg=cheapest.emissions_kg - share * saved_kg)
+            else:  # paper D's weights, on objectives scaled to their ranges
+                goal = Goal(carbon_price=share / (1 - share) * dearer / saved_kg)
+            designs.append(sizer.choose(goal))
+    designs = [design for design in designs if design.fits] or [cheapest]
+    points = np.array([(design.annual_cost, design.emissions_kg) for design in designs])
+    kept = undominated(points)
+    return [designs[index] for index in kept], *fuzzy_compromise(points[kept])

@@ -1,0 +1,151 @@
+"""The papers' search algorithms. Each yields a population of positions and is sent their scores.
+
+That lets all runs of one algorithm share a call of the simulation. PSO and GA are pymoo's. The libraries that
+have the others score one member at a time, so those are written here from their authors' descriptions.
+"""
+
+from collections.abc import Callable, Generator, Sequence
+from dataclasses import dataclass
+from functools import partial
+from itertools import cycle
+
+import numpy as np
+
+Steps = Generator[np.ndarray, np.ndarray, None]
+_MEMORY, _MEMORY_RATE, _PITCH_RATE = 10, 0.75, 0.05  # paper E's
+# Gandomi and Alavi's speeds of induced motion, foraging and diffusion, and their step as a share of the range.
+_INDUCED, _FORAGING, _DIFFUSION, _STEP = 0.01, 0.02, 0.005, 0.5
+
+
+@dataclass(frozen=True)
+class Arena:
+    """One run's bounds, effort and random numbers. Positions are rounded to counts."""
+
+    fewest: np.ndarray
+    most: np.ndarray
+    members: int
+    rounds: int
+    random: np.random.Generator
+
+    def anywhere(self, count: int) -> np.ndarray:
+        """Designs drawn evenly."""
+        return self.random.integers(self.fewest, self.most + 1, (count, len(self.most))).astype(float)
+
+
+class Swarm:
+    """Where the members are, the best that each has seen, and the three best that any has."""
+
+    def __init__(self, arena: Arena, positions: np.ndarray, scores: np.ndarray) -> None:
+        self.arena, self.positions, self.scores = arena, positions, scores
+        self.own_best, self.own_scores = positions, scores
+        self.motion = np.zeros(positions.shape)
+
+    @property
+    def leaders(self) -> np.ndarray:
+        """Best first."""
+        return self.own_best[np.argsort(self.own_scores, kind="stable")[:3]]
+
+    def arrive(self, positions: np.ndarray, scores: np.ndarray) -> None:
+        """Moves the members."""
+        better = scores < self.own_scores
+        self.own_best = np.where(better[:, None], positions, self.own_best)
+        self.own_scores = np.minimum(scores, self.own_scores)
+        self.positions, self.scores = positions, scores
+
+
+def grey_wolf(swarm: Swarm, elapsed: float) -> np.ndarray:
+    """Mirjalili, Mirjalili and Lewis (2014): the mean of a step about each of three leaders."""
+    leaders = swarm.leaders[:, None]
+    first, second = swarm.arena.random.random((2, 3, *swarm.positions.shape))
+    reach = 2 * (1 - elapsed) * (2 * first - 1)
+    return np.asarray((leaders - reach * np.abs(2 * second * leaders - swarm.positions)).mean(0))
+
+
+def sine_cosine(swarm: Swarm, elapsed: float) -> np.ndarray:
+    """Mirjalili (2016): a shrinking wave, scaled by the distance from the best."""
+    angle, weight, coin = swarm.arena.random.random((3, *swarm.positions.shape))
+    wave = np.where(coin < 0.5, np.sin(2 * np.pi * angle), np.cos(2 * np.pi * angle))
+    distance = np.abs(2 * weight * swarm.leaders[0] - swarm.positions)
+    return np.asarray(swarm.positions + 2 * (1 - elapsed) * wave * distance)
+
+
+def krill_herd(swarm: Swarm, elapsed: float) -> np.ndarray:
+    """Gandomi and Alavi (2012): motion induced by neighbours and the best, foraging, and diffusion."""
+    arena, here = swarm.arena, swarm.positions
+    # Ranks stand in for fitness, which penalties would swamp. The food is taken to be as good as the best.
+    rank = swarm.scores.argsort().argsort()[:, None] / (len(here) - 1)
+
+    def towards(target: np.ndarray, start: np.ndarray = here) -> np.ndarray:
+        return np.asarray((target - start) / (np.linalg.norm(target - start, axis=-1, keepdims=True) + 1e-9))
+
+    distances = np.linalg.norm(here - here[:, None], axis=-1)
+    senses = distances < distances.mean(1, keepdims=True) / 5
+    local = (((rank - rank.T) * senses)[..., None] * towards(here, here[:, None])).sum(1)
+    target = 2 * (arena.random.random(rank.shape) + elapsed) * rank * towards(swarm.leaders[0])
+    food = np.average(here, axis=0, weights=1 / (rank[:, 0] + 1 / len(here)))
+    foraging = rank * (2 * (1 - elapsed) * towards(food) + towards(swarm.own_best))
+    swarm.motion = (0.9 - 0.8 * elapsed) * swarm.motion + _INDUCED * (local + target) + _FORAGING * foraging
+    diffusion = _DIFFUSION * (1 - elapsed) * arena.random.uniform(-1, 1, here.shape)
+    return np.asarray(here + _STEP * (arena.most - arena.fewest).sum() * (swarm.motion + diffusion))
+
+
+def _swarming(moves: Sequence[Callable[[Swarm, float], np.ndarray]], arena: Arena) -> Steps:
+    """Makes each move once a round."""
+    positions = arena.anywhere(arena.members)
+    swarm = Swarm(arena, positions, (yield positions))
+    for index, move in zip(range(arena.rounds * len(moves)), cycle(moves)):
+        positions = np.clip(move(swarm, index // len(moves) / arena.rounds), arena.fewest, arena.most)
+        swarm.arrive(positions, (yield positions))
+
+
+def _harmony(arena: Arena) -> Steps:
+    """Discrete harmony search: each count comes from memory, perhaps one off, or else is drawn anew."""
+    random, shape = arena.random, (arena.members, len(arena.most))
+    memory = arena.anywhere(_MEMORY)
+    scores = yield memory
+    for _ in range(arena.rounds):
+        recalled = np.take_along_axis(memory, random.integers(len(memory), size=shape), 0)
+        recalled += random.choice([-1, 1], shape) * (random.random(shape) < _PITCH_RATE)
+        new = np.where(random.random(shape) < _MEMORY_RATE, recalled, arena.anywhere(arena.members))
+        new = np.clip(new, arena.fewest, arena.most)
+        scores = np.append(scores, (yield new))
+        memory, firsts = np.unique(np.vstack([memory, new]), axis=0, return_index=True)
+        kept = np.argsort(scores[firsts], kind="stable")[:_MEMORY]
+        memory, scores = memory[kept], scores[firsts][kept]
+
+
+def _from_pymoo(name: str, arena: Arena) -> Steps:
+    from pymoo.algorithms.soo.nonconvex.ga import GA
+    from pymoo.algorithms.soo.nonconvex.pso import PSO
+    from pymoo.core.problem import Problem
+    from pymoo.core.termination import NoTermination
+
+    algorithm = PSO(arena.members) if name == "pso" else GA(arena.members, eliminate_duplicates=False)
+    problem = Problem(n_var=len(arena.most), n_obj=1, xl=arena.fewest - 0.49, xu=arena.most + 0.49)
+    algorithm.setup(problem, termination=NoTermination(), seed=int(arena.random.integers(2**31)))
+    for _ in range(arena.rounds + 1):
+        population = algorithm.ask()
+        scores = yield population.get("X")
+        population.set("F", scores[:, None])
+        algorithm.tell(infills=population)
+
+
+@dataclass(frozen=True)
+class Algorithm:
+    """A search, with its usual effort."""
+
+    title: str
+    steps: Callable[[Arena], Steps]
+    members: int = 50
+    rounds: int = 100
+
+
+ALGORITHMS = {
+    "gwo_sca": Algorithm("GWO+SCA", partial(_swarming, (grey_wolf, sine_cosine)), members=80),
+    "kho_gwo": Algorithm("KHO+GWO", partial(_swarming, (krill_herd, grey_wolf))),
+    "harmony": Algorithm("Harmony search", _harmony, members=200, rounds=50),
+    "gwo": Algorithm("GWO", partial(_swarming, (grey_wolf,))),
+    "sca": Algorithm("SCA", partial(_swarming, (sine_cosine,))),
+    "pso": Algorithm("PSO", partial(_from_pymoo, "pso")),
+    "ga": Algorithm("GA", partial(_from_pymoo, "ga")),
+}

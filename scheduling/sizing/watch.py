@@ -1,0 +1,46 @@
+"""Keeps a long search in sight: it reports progress, and says when to stop."""
+
+import signal
+import threading
+import time
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass
+
+
+@dataclass
+class Watch:
+    """`progress` gets a line of text now and then, which begins with the `stage`."""
+
+    deadline: float  # on the monotonic clock
+    progress: Callable[[str], None] | None = None
+    stage: str = "Sizing"
+    interrupted: bool = False
+    cut_short: bool = False  # whether any work was left undone
+
+    def should_stop(self) -> bool:
+        """Whether to leave undone the work that is about to begin."""
+        self.cut_short |= self.interrupted or time.monotonic() > self.deadline
+        return self.cut_short
+
+    def tell(self, news: str) -> None:
+        """Reports on the stage."""
+        if self.progress:
+            self.progress(f"{self.stage}: {news}")
+
+    @contextmanager
+    def catching_interrupts(self) -> Iterator[None]:
+        """Within this, Ctrl-C asks the search to stop, and a second one ends the program as usual."""
+
+        def note(*_: object) -> None:
+            if self.interrupted:
+                raise KeyboardInterrupt
+            self.interrupted = True
+
+        is_main = threading.current_thread() is threading.main_thread()
+        before = {kind: signal.signal(kind, note) for kind in (signal.SIGINT, signal.SIGTERM) if is_main}
+        try:
+            yield
+        finally:
+            for kind, handler in before.items():
+                signal.signal(kind, handler)
