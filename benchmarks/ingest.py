@@ -15,7 +15,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-# The separator, the decimal mark, the date's and clock's formats, the zone of the clock, and whether cells are quoted.
+# Separator, decimal mark, formats of date and clock, the clock's zone, and whether cells are quoted.
 DIALECTS = {
     "plain": (",", ".", "%Y-%m-%d", " %H:%M:%S", "UTC", False),
     "german": (";", ",", "%d.%m.%Y", " %H:%M", "Europe/Berlin", False),
@@ -36,7 +36,8 @@ def write_site(folder: Path, dialect: str, years: int) -> float:
     with (folder / "meter.csv").open("w") as file:
         file.write(f"time{separator}Power [kW]\n")
         file.writelines(
-            f"{quote}{dates[day]}{clocks[minute]}{quote}{separator}{quote}{w // 1000}{mark}{w % 1000:03}{quote}\n"
+            f"{quote}{dates[day]}{clocks[minute]}{quote}{separator}"
+            f"{quote}{w // 1000}{mark}{w % 1000:03}{quote}\n"
             for day, minute, w in zip(days.tolist(), minutes.tolist(), watts.tolist(), strict=True)
         )
     assets = {"works": {"type": "load", "power_kw": "load"}}

@@ -10,7 +10,7 @@ def init(
     folder: Annotated[
         Path, typer.Argument(metavar="DIR", help="Where the site file goes.", show_default=False)
     ],
-    more_files: Annotated[list[Path] | None, typer.Argument(metavar="", hidden=True)] = None,
+    more_files: Annotated[list[Path] | None, typer.Argument(metavar="FILE", hidden=True)] = None,
     files: Annotated[
         list[Path] | None,
         typer.Option("--from", metavar="FILE...", help="Your meter, price and weather files."),

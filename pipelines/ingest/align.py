@@ -50,17 +50,16 @@ def join(parts: list[tuple[str, Intervals]], zone: tzinfo, remarks: Remarks) -> 
     """The readings of several files. In an overlap the finer counts, or else the later."""
     pieces: list[tuple[str, Intervals]] = []
     parts = [(name, part) for name, part in parts if len(part)] or parts[:1]
-    for name, part in (
-        sorted(reversed(parts), key=lambda named: _typical(named[1])) if len(parts) > 1 else parts
-    ):
+    if len(parts) == 1:
+        return parts[0][1]
+    parts.sort(key=lambda named: -_typical(named[1]))
+    for name, part in reversed(parts):
         for later_name, later in pieces:
             if len(part) and later.start[0] < part.end[-1] and part.start[0] < later.end[-1]:
                 _compare(name, part, later_name, later, zone, remarks)
                 part = _outside(part, later)
         if len(part):
             pieces.append((name, part))
-    if len(pieces) < 2:
-        return pieces[0][1] if pieces else parts[0][1]
     fields = (
         np.concatenate([getattr(part, key) for _, part in pieces])
         for key in ("start", "end", "value", "known")

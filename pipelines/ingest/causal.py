@@ -10,7 +10,7 @@ _WILD = 20
 
 
 def repair(raw: np.ndarray, rules: Rules) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """The values, which of them were impossible, and which were gaps. NaN remains before the first reading."""
+    """The values, which of them were impossible, and which were gaps. NaN stays before the first."""
     is_impossible = _impossible(raw, rules) if rules.enabled else np.zeros(len(raw), bool)
     values = np.where(is_impossible, 0.0 if rules.kind in ("pv_power", "wind_power") else np.nan, raw)
     is_gap = np.isnan(raw) | _dropouts(raw, rules)

@@ -63,7 +63,8 @@ def clean(raw: np.ndarray, rules: Rules) -> Cleaned:
         if np.isfinite(values).any():
             is_wrong = test(values, rules)
             values[is_wrong], reasons[is_wrong] = np.nan, reason
-    filled = _fill_short_gaps(values, rules)
+    # A winter day's few hours of a stuck meter are part of a long fault, not a short gap.
+    filled = np.where(reasons == STUCK, np.nan, _fill_short_gaps(values, rules))
     return Cleaned(filled, reasons, np.isnan(values) & np.isfinite(filled))
 
 
@@ -130,7 +131,14 @@ def false_zeros(values: np.ndarray, rules: Rules) -> np.ndarray:
     # A plant that shuts down winds down first; a meter that drops out does not.
     padded = np.r_[np.nan, values, np.nan]
     winds_down = np.fmin(padded[first], padded[first + lengths + 1]) < 0.5 * base
-    return np.repeat(is_false & ~winds_down, lengths)
+    return np.repeat(is_false & ~winds_down & ~is_holiday(lengths, rules), lengths)
+
+
+def is_holiday(lengths: np.ndarray, rules: Rules) -> np.ndarray:
+    """Which stretches last as a planned shutdown does: whole days, from a long weekend to a month."""
+    days = lengths * rules.step_hours / 24
+    is_whole = np.abs(days - np.round(days)) <= 1.01 / 24  # a clock change may fall inside
+    return np.asarray(is_whole & (days > 3.5) & (days < 31.5))
 
 
 def _stuck(values: np.ndarray, rules: Rules) -> np.ndarray:

@@ -23,7 +23,7 @@ def from_rows(times: Times, channels: Channels, lone_step: int, remarks: Remarks
     places = [slice(None) if len(every) == 1 else np.searchsorted(time, points.time) for points in every]
     stated = None if every[0].length is None else np.zeros(len(time), np.int64)
     for points, at in zip(every, places, strict=True):
-        if stated is not None:
+        if stated is not None and points.length is not None:
             stated[at] = points.length
     lone_step = times.moment.period or lone_step
     start, end = spans(time, stated, times.is_end, times.zone, lone_step)
@@ -56,8 +56,8 @@ def from_instants(
         kept, overruled = last_of_each(time, value)
         if len(overruled):
             winner = kept[np.searchsorted(time[kept], time[overruled[0]])]
-            names = (every[source[row]].source for row in (overruled[0], winner))
-            remarks.warn(disagreement(*names, time[overruled], zone))
+            earlier, later = (every[source[row]].source for row in (overruled[0], winner))
+            remarks.warn(disagreement(earlier, later, time[overruled], zone))
         time, value = time[kept], value[kept]
         if is_register:
             parts.append(differences(time, value, zone, remarks))

@@ -143,7 +143,7 @@ class SiteData:
         return self._table(columns)
 
     def last_reading(self, name: str, issued: pd.Timestamp) -> tuple[pd.Timestamp, float] | None:
-        """The time and value of a gauge's newest reading up to `issued`, even in a step that has not ended."""
+        """The time and value of a gauge's newest reading by `issued`, even inside an unfinished step."""
         readings = self._series[name].readings
         newest = [
             (p, int(np.searchsorted(p.start, issued.timestamp(), "right")) - 1)
@@ -241,7 +241,7 @@ def _covering_edges(site: "Site", readings: dict[str, Readings]) -> pd.DatetimeI
 
 
 def load_data(site: "Site", tolerant: bool = False) -> SiteData:
-    """Reads every series that has a file. If `tolerant`, one that cannot be read is all gaps, not an error."""
+    """Reads every series that has a file. If `tolerant`, one that cannot be read is all gaps."""
     specs = {name: spec for name, spec in site.series.items() if spec.file is not None}
     expected = [
         text

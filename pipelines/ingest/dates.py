@@ -116,7 +116,7 @@ def _shown_order(
 
 
 def _refuse_swaps(days: np.ndarray, order: np.ndarray, swapped: np.ndarray, place: str) -> None:
-    """A spreadsheet in another locale converts the dates that it can, wrongly, and leaves the rest as text."""
+    """A spreadsheet in another locale converts the dates that it can, wrongly, and leaves the rest."""
     converted = order == KNOWN
     if converted.any() and not _unbroken(days) and _unbroken(np.where(converted, swapped, days)):
         raise InputError(

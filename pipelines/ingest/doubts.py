@@ -6,7 +6,8 @@ from typing import TYPE_CHECKING
 import numpy as np
 import pandas as pd
 
-from pipelines.ingest.clean import Rules, out_of_bounds
+from pipelines.ingest.clean import Rules, is_holiday, out_of_bounds
+from pipelines.ingest.intervals import runs
 from pipelines.ingest.series import Readings
 
 if TYPE_CHECKING:
@@ -24,18 +25,25 @@ def doubts(values: pd.Series, readings: Readings, rules: Rules, site: "Site") ->
     typical, kind = float(known.abs().median()), rules.kind
     if (is_out := out_of_bounds(known.to_numpy(), rules)).any():
         extreme = known[is_out].iloc[np.argmax(np.abs(known[is_out]))]
-        limit = f"a rating of {rules.rated_kw:g} kW" if rules.rated_kw else f"{kind.replace('_', ' ')}"
+        limit = f"a rating of {rules.rated_kw:g} kW" if rules.rated_kw else kind.replace("_", " ")
         yield (
             f"{is_out.mean():.0%} of the values, up to {extreme:,.6g}, are impossible for {limit}. "
             "Check unit, and scale: -1 if the sign is turned."
         )
     if kind in ("load", "heat_load"):
         yield from _load_doubts(known, site.plant_kw if kind == "load" else None)
+    if kind == "load" and rules.zeros is None:
+        first, lengths = runs(values.to_numpy() == 0)
+        if len(stops := first[(values.to_numpy()[first] == 0) & is_holiday(lengths, rules)]):
+            yield (
+                f"The days of zeros from {values.index[stops[0]]:%Y-%m-%d} are kept as a shutdown. "
+                "If the meter was out, set zeros: gaps."
+            )
     if kind in ("pv_power", "irradiance"):
         yield from _sun_doubts(known, rules, site)
-    if kind in ("pv_power", "wind_power") and rules.rated_kw and len(known) > rules.steps(168):
-        if known.max() < 0.01 * rules.rated_kw:
-            yield f"It never passes {known.max():.3g} kW, of a rating of {rules.rated_kw:g} kW. Check unit."
+    is_plant = kind in ("pv_power", "wind_power") and len(known) > rules.steps(168)
+    if is_plant and rules.rated_kw and known.max() < 0.01 * rules.rated_kw:
+        yield f"It never passes {known.max():.3g} kW, of a rating of {rules.rated_kw:g} kW. Check unit."
     if (
         kind == "price"
         and typical > 5
@@ -46,7 +54,7 @@ def doubts(values: pd.Series, readings: Readings, rules: Rules, site: "Site") ->
         yield f"A typical {typical:.4g} kg per kWh looks like grams. Set unit: g/kWh."
     stated = readings.unit.currency if readings.unit else None
     if stated and len(site.currency) == 3 and stated != site.currency.upper():
-        yield f"It is in {stated} and the site in {site.currency}. Nothing is converted: give the rate as scale."
+        yield f"It is in {stated} and the site in {site.currency}. To convert it, give the rate as scale."
 
 
 def _load_doubts(known: pd.Series, plant_kw: float | None) -> Iterator[str]:
@@ -66,7 +74,7 @@ def _load_doubts(known: pd.Series, plant_kw: float | None) -> Iterator[str]:
     # A meter or an export that changes its unit part-way leaves two levels a thousand times apart.
     days = known[known > 0].resample("D").median().dropna()
     if len(days) >= 4 and (jumps := np.abs(np.log10(days).diff()) > 2.7).sum() == 1:
-        yield f"Its level changes about a thousandfold on {days.index[jumps][0]:%Y-%m-%d}. Did the unit change?"
+        yield f"Its level changes a thousandfold on {days.index[jumps][0]:%Y-%m-%d}. Did the unit change?"
 
 
 def _sun_doubts(known: pd.Series, rules: Rules, site: "Site") -> Iterator[str]:

@@ -132,7 +132,8 @@ def _with_closed_quotes(lines: pa.Array) -> pa.Array:
     is_odd = pc.count_substring(lines, '"').to_numpy() % 2 == 1
     if not is_odd.any():
         return lines
-    odd, changed = np.flatnonzero(is_odd).tolist(), {}
+    odd = np.flatnonzero(is_odd).tolist()
+    changed: dict[int, str] = {}
     for first, last in zip(odd, [*odd[1:], None], strict=True):
         if first in changed:
             continue

@@ -59,7 +59,7 @@ def snapped(times: np.ndarray) -> np.ndarray:
 
 
 def _steps(spacings: np.ndarray) -> np.ndarray | None:
-    """The step in force at each spacing, which is shorter where rows are missing. None if there is no step."""
+    """The step in force at each spacing, shorter than it where rows are missing; None if irregular."""
     first, counts = runs(spacings)
     sizes, least = spacings[first], spacings.min()
     on_a_grid = not (spacings % least).any() and np.mean(spacings == least) >= 1 / 3

@@ -48,7 +48,7 @@ def measure(
     if len({unit.measure for unit in known}) > 1 or 0 < len(known) < len(used):
         raise InputError(
             f"{table.name}: the rows of {quoted(column.name)} are in different units "
-            f"({listed(unit.text if unit else '' for unit in used)}). Choose the rows with where, or set unit."
+            f"({listed(unit.text if unit else '' for unit in used)}). Choose rows with where, or set unit."
         )
     factors, shifts = np.array([(unit.factor, unit.shift) if unit else (1, 0) for unit in units]).T
     return Measured((values * factors[codes] + shifts[codes]) * spec.scale, used[0], origin)
@@ -94,7 +94,7 @@ def _decimal_mark(table: Table, column: Column, remarks: Remarks) -> str:
         return written  # the usual pairs: commas with points, semicolons with commas
     if "000" in shapes and not any(re.fullmatch(r"-?0{4,}", shape) for shape in shapes):
         remarks.warn(
-            f"{table.name}: {quoted(example)} read as thousands, since smaller numbers there have no decimals. "
+            f"{table.name}: {quoted(example)} read as thousands, as smaller numbers have no decimals. "
             f'If that is wrong, set decimal: "{written}".'
         )
         return other

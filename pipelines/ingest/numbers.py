@@ -1,4 +1,4 @@
-"""Numbers as people write them: either decimal mark, thousands marks, signs, and marks for a missing value."""
+"""Numbers as people write them: either decimal mark, thousands marks, signs, and marks for no value."""
 
 import re
 from collections.abc import Callable

@@ -144,7 +144,7 @@ def _explain_repeats(
             raise _several(table, column, rows)
     if is_common and len(overruled) > max(2, len(time) / 4):
         raise InputError(
-            f"{_example(table, times, rows[overruled[0]])} comes more than once with different values, as most "
-            "times do. If another column holds the time of day, list both in time_column; if the file holds "
-            "several series, choose one with where."
+            f"{_example(table, times, rows[overruled[0]])} comes more than once with different values, "
+            "as most times do. If another column holds the time of day, list both in time_column; if the "
+            "file holds several series, choose one with where."
         )

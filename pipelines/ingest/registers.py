@@ -18,8 +18,8 @@ def differences(times: np.ndarray, totals: np.ndarray, zone: tzinfo, remarks: Re
     is_false = _false_readings(totals)
     if is_false.any():
         remarks.warn(
-            f"{counted(int(is_false.sum()), 'reading')} of the register left out, since it went on from where "
-            f"it had been; the first at {shown(times[is_false][0], zone)}."
+            f"{counted(int(is_false.sum()), 'reading')} of the register left out, since it went on from "
+            f"where it had been; the first at {shown(times[is_false][0], zone)}."
         )
         times, totals = times[~is_false], totals[~is_false]
     amounts, seconds = np.diff(totals), np.diff(times)
@@ -31,8 +31,8 @@ def differences(times: np.ndarray, totals: np.ndarray, zone: tzinfo, remarks: Re
         amounts[at] = _after_fall(totals[at], totals[at + 1], most)
     if len(falls):
         remarks.warn(
-            f"The register fell back {counted(len(falls), 'time')}, first at {shown(times[falls[0] + 1], zone)}. "
-            "A reset counts from zero; any other fall is a gap."
+            f"The register fell back {counted(len(falls), 'time')}, first at "
+            f"{shown(times[falls[0] + 1], zone)}. A reset counts from zero; any other fall is a gap."
         )
     if len(seconds):
         # The amount over a long outage is known, but not when it was used.

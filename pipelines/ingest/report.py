@@ -63,7 +63,7 @@ def describe(raw: pd.Series, cleaned: Cleaned, readings: Readings, doubts: list[
             shown = ", ".join(f"{d.value:,.6g} at {d.start:%Y-%m-%d %H:%M}" for d in own[:3])
             remedy = "zeros: real" if code == FALSE_ZERO else "clean: false"
             remarks.warn(
-                f"{counted(removed[name], 'step')} removed ({name}): {shown}{', …' * (len(own) > 3)}. "
+                f"{counted(removed[name], 'step')} removed ({name}): {shown}{' and more' * (len(own) > 3)}. "
                 f"To keep them, set {remedy}."
             )
     if gaps := [decision for decision in decisions if decision.reason == "gap" and not decision.filled]:

@@ -26,8 +26,8 @@ from pipelines.site.series import SeriesSpec
 
 # Beginnings of words that name each kind, the most telling kind first. "" is for what is not wanted.
 _NAMES = {
-    "": "export inject einspeis teruglever received feed cost kosten react blind direction dir dew clear diffuse "
-    "direct apparent voltage current soc humid",
+    "": "export inject einspeis teruglever received feed cost kosten react blind direction dir dew clear "
+    "diffuse direct apparent voltage current soc humid",
     "price": "price pric preis prix prijs pris precio prezzo spot tariff rate قیمت",
     "emission": "carbon co2 emission",
     "irradiance": "irrad irad ghi glbl global shortwave allsky radiation strahlung تابش",
@@ -155,6 +155,8 @@ def _kind(label: str, unit: Unit | None) -> tuple[str | None, bool]:
     ]
     if "wind_power" in named and "pv_power" in named and not {"pv", "solar"} & set(own):
         named.remove("pv_power")
+    if set(own) == {"wind"} and measure is None:
+        return "wind_speed", True
     for kind in named:
         fits = measure in (None, MEASURE_OF_KIND.get(kind)) or (kind, measure) in (
             ("price", "money"),
@@ -206,6 +208,9 @@ def candidates(source: Source, zone: str) -> list[Found]:
                 kind, is_named = _kind(source.files[0].rpartition("/")[2], unit)
             found[same] = series = Found(kind or "", label, is_named, keys)
             _guess_times(series, source, zone)
+    if any(series.kind in ("irradiance", "wind_speed") for series in found.values()):
+        for series in found.values():  # among weather, a column that names no load is none
+            series.kind = series.kind if series.is_named or series.kind != "load" else ""
     return list(found.values())
 
 
@@ -213,17 +218,20 @@ def _guess_times(series: Found, source: Source, zone: str) -> None:
     moment = source.times.moment
     if source.day_first is not None:
         series.guess("day_first", source.day_first, "the dates could have the day or the month first")
-    if moment.offset is None or (moment.offset == NONE).any():
-        if zone_faults(source, zone) > zone_faults(source, "UTC"):
-            series.guess("timezone", "UTC", "its clock never changes; give its offset if that is not 0")
+    is_local = moment.offset is None or (moment.offset == NONE).any()
+    if is_local and zone_faults(source, zone) > zone_faults(source, "UTC"):
+        series.guess("timezone", "UTC", "its clock never changes; give its offset if that is not 0")
     wall = np.unique(moment.wall[moment.wall != NONE])
     if source.times.is_end or source.times.is_held or moment.length is not None or moment.period:
         return
     if len(wall) > 2 and wall[0] % DAY == wall[1] - wall[0] and wall[-1] % DAY == 0:
         series.guess("stamp", "end", "it runs from just after midnight to midnight")
-    elif series.kind == "irradiance" and "utc offset seconds" in source.table.facts:
-        if "instant" not in series.label:
-            series.guess("stamp", "end", "Open-Meteo gives the mean of the hour before")
+    elif (
+        series.kind == "irradiance"
+        and "utc offset seconds" in source.table.facts
+        and "instant" not in series.label
+    ):
+        series.guess("stamp", "end", "Open-Meteo gives the mean of the hour before")
 
 
 def settle(series: Found, reader: Reader) -> Readings:
@@ -244,6 +252,6 @@ def settle(series: Found, reader: Reader) -> Readings:
             "emission": "g/kWh" if typical > 5 else "kg/kWh",
             "temperature": "K" if typical > 200 else "degF" if typical > 50 else "degC",
         }.get(measure, STANDARD[measure])
-        others = " (or W, MW, or kWh in each interval)" if unit == "kW" else ""
+        others = "; it might be W, MW, or kWh in each interval" if unit == "kW" else ""
         series.guess("unit", unit, f"the file states none{others}")
     return read_series(reader, SeriesSpec(**series.keys), series.kind)

@@ -70,7 +70,7 @@ class Table:
         for row, below in zip(self.notes, [*self.notes[1:], []], strict=False):
             pairs = [re.split("[:=]", cell, maxsplit=1) for cell in row if re.search("[:=].", cell)]
             if len(row) > 2 and len(below) > 2:
-                pairs += zip(row, below, strict=False)
+                pairs += map(list, zip(row, below, strict=False))
             elif len(row) > 1:
                 pairs.append(row[:2])
             for key, value in pairs:
@@ -260,9 +260,8 @@ def _report_skipped(layout: _Layout, table: Table, is_spare: np.ndarray, first: 
         table.remarks.note(f"{table.name}: {counted(totals, 'row')} of totals left out.")
     skipped = np.flatnonzero(is_spare & is_near & ~layout.is_total)
     if len(skipped) < 1000:  # rules and comments were never readings
-        skipped = np.array(
-            [row for row in skipped if re.match(r"(?!#).*\w", "".join(layout.grid.row(row)))], int
-        )
+        texts = ("".join(layout.grid.row(row)) for row in skipped.tolist())
+        skipped = skipped[[bool(re.match(r"(?!#).*\w", text)) for text in texts]]
     # Text under the table is a footer, unless it begins as a reading does.
     if len(skipped) and skipped[-1] > last and not re.match(r"\S?\d", layout.grid.row(skipped[-1])[0]):
         skipped = skipped[:-1]

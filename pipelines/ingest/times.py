@@ -20,7 +20,8 @@ from pipelines.ingest.table import Column, Table
 from pipelines.site.series import SeriesSpec, as_list
 
 _ENDING = re.compile(
-    r"(?i)(?:interval|period|hour)[- ]ending|(?:times?|stamps?)\b[\w ]{0,25}\bend of (?:the |each )?(?:interval|period)"
+    r"(?i)(?:interval|period|hour)[- ]ending"
+    r"|(?:times?|stamps?)\b[\w ]{0,25}\bend of (?:the |each )?(?:interval|period)"
 )
 
 
@@ -56,7 +57,7 @@ def _read_times(table: Table, spec: SeriesSpec, site_zone: str, day_first: bool 
     moments = MomentFinder(table, named or table.columns, abbreviations, day_first).moments()
     if not moments:
         raise InputError(
-            f"{table.name}: no column of times among {listed(column.name for column in named or table.columns)}. "
+            f"{table.name}: no column of times among {listed(c.name for c in named or table.columns)}. "
             "Name it with time_column; times need a date with its year."
         )
     starts = [moment for moment in moments if not _says_end(moment)]
@@ -128,7 +129,7 @@ def _take_zone_column(table: Table, moment: Moment, abbreviations: dict[str, int
 
 
 def _is_pvgis(moment: Moment) -> bool:
-    """PVGIS alone writes times as 20200101:0010. They are UTC, and the minute is that of a satellite's pass."""
+    """PVGIS alone writes times as 20200101:0010. They are UTC; the minute is a satellite's pass."""
     return "00000000:0000" in moment.columns[0].cells.sample().shapes[0]
 
 
@@ -214,8 +215,8 @@ def _query_lost_hour(table: Table, times: Times, found: np.ndarray, remarks: Rem
         clock_steps = zones.to_wall(after, times.zone) - zones.to_wall(after - int(usual) - HOUR, times.zone)
         if len(lost := after[clock_steps == usual]):
             remarks.warn(
-                f"{table.name} does not repeat the hour before {zones.shown(lost[0], times.zone)}, as the clock "
-                f"in {times.zone} does. If the file keeps one offset all year, set timezone."
+                f"{table.name} does not repeat the hour before {zones.shown(lost[0], times.zone)}, as the "
+                f"clock in {times.zone} does. If the file keeps one offset all year, set timezone."
             )
 
 
@@ -264,5 +265,5 @@ def _report_skipped(
             'timezone: "+01:00".'
         )
     remarks.warn(
-        f"{message}; {counted(len(rows), 'such row')} left out. If the file is not in local time, set timezone."
+        f"{message}; {counted(len(rows), 'such row')} left out. If it is not in local time, set timezone."
     )

@@ -146,7 +146,9 @@ def unit_in(name: str) -> Unit | None:
             text = name[first.start() : last.end()]
             as_ratio = re.sub("[ _](?=[^ _]+$)", "/", text)
             unit = (
-                parse_unit(text) or parse_unit(as_ratio) or (size == 1 and parse_unit(text.partition("/")[2]))
+                parse_unit(text)
+                or parse_unit(as_ratio)
+                or (parse_unit(text.partition("/")[2]) if size == 1 else None)
             )
             if unit and _is_meant(unit, name[: first.start()], last is pieces[-1]):
                 found.append(unit)

@@ -30,7 +30,8 @@ def find_files(patterns: list[str], folder: Path) -> list[Path]:
                 break
         else:
             raise InputError(
-                f"{pattern}: no such file in {folder}. Correct the key file; paths are relative to the site file."
+                f"{pattern}: no such file in {folder}. Correct the key file; paths in a site file are "
+                "relative to it."
             )
         found |= {path.resolve(): path for path in matches}
     if len(found) > limits.FILES:

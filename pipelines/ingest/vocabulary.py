@@ -23,7 +23,8 @@ TIME = _set(
     "время дата زمان ساعت تاریخ"
 )
 START = _set(
-    "start starting begin beginning from von ab beginn anfang début van fra från alku inizio inicio desde od شروع"
+    "start starting begin beginning from von ab beginn anfang début van fra från alku "
+    "inizio inicio desde od شروع"
 )
 END = _set("end ending ended until to bis ende fin tot til till loppu fine hasta he پایان")
 CHANGED = _set("changed updated")

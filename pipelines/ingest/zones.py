@@ -10,7 +10,8 @@ import pandas as pd
 
 from pipelines.ingest.stamps import DAY, HOUR, MINUTE, NONE
 
-_OFFSET_HOURS = {"Z": 0, "UT": 0, "UTC": 0, "GMT": 0, "WET": 0, "WEST": 1, "BST": 1, "CET": 1, "CEST": 2}
+_OFFSET_HOURS: dict[str, float] = dict.fromkeys(("Z", "UT", "UTC", "GMT"), 0)
+_OFFSET_HOURS |= {"WET": 0, "WEST": 1, "BST": 1, "CET": 1, "CEST": 2}
 _OFFSET_HOURS |= {"MEZ": 1, "MESZ": 2, "EET": 2, "EEST": 3, "MSK": 3, "IRST": 3.5, "IRDT": 4.5, "JST": 9}
 _OFFSET_HOURS |= {"EST": -5, "EDT": -4, "CST": -6, "CDT": -5, "MST": -7, "MDT": -6, "PST": -8, "PDT": -7}
 _OFFSET_HOURS |= {"AKST": -9, "AKDT": -8, "HST": -10, "AWST": 8, "ACST": 9.5, "ACDT": 10.5, "AEST": 10}

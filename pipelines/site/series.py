@@ -30,68 +30,75 @@ class SeriesSpec(Strict):
     """A quantity that varies in time. Only `file` and `column` are usually needed."""
 
     file: Texts | None = Field(
-        None,
+        default=None,
         description="A path, a glob or a list of them, relative to the site file. Overlaps count once. "
         "Without it, the series comes from `inventory`, `distribution` or `--scenarios`.",
     )
     column: Texts | None = Field(
-        None,
+        default=None,
         description="The column's name, or enough of it to tell it from the others. A list is summed. "
         "Not needed where the file has one column of numbers, or one row a day.",
     )
     unit: str | None = Field(
-        None, description="The unit of the file's numbers, such as W, kWh or EUR/MWh. Wins over the header."
+        default=None,
+        description="The unit of the file's numbers, such as W, kWh or EUR/MWh. Wins over the header.",
     )
     timezone: str | None = Field(
-        None,
+        default=None,
         description="The zone of times that carry no offset, such as UTC, Europe/Oslo or +01:00. "
         "Default: the zone that the file states, else the site's.",
     )
     stamp: Literal["start", "end"] | None = Field(
-        None,
+        default=None,
         description="Whether a row's time is the start or the end of its interval. "
         "Default: what the file states, else start.",
     )
     day_first: bool | None = Field(
-        None, description="Whether 03/04/2024 is 3 April. Needed only where the file's dates do not show it."
+        default=None,
+        description="Whether 03/04/2024 is 3 April. Needed only where the file's dates do not show it.",
     )
     cumulative: bool | None = Field(
-        None, description="Whether the numbers are a meter's running total. Default: false."
+        default=None, description="Whether the numbers are a meter's running total. Default: false."
     )
     where: dict[str, Texts] = Field(
         default_factory=dict,
         description="Keeps the rows whose named columns hold this value, or one of these, which are summed.",
     )
     known_ahead: Duration | None = Field(
-        None,
+        default=None,
         description="How far past a plan's start the values may be read; 1d is a local calendar day. "
         "Without it, the series is forecast.",
     )
     time_column: Texts | None = Field(
-        None, description="The column, or the date and time columns, to use where the file has several."
+        default=None,
+        description="The column, or the date and time columns, to use where the file has several.",
     )
     sheet: Annotated[str, BeforeValidator(_as_text)] | None = Field(
-        None, description="The workbook's sheet, or a glob of the archive's members. Default: all that fit."
+        default=None,
+        description="The workbook's sheet, or a glob of the archive's members. Default: all that fit.",
     )
     encoding: str | None = Field(
-        None, description="The text encoding, such as cp1250. Default: found from the file."
+        default=None, description="The text encoding, such as cp1250. Default: found from the file."
     )
     decimal: Literal[".", ","] | None = Field(
-        None, description="The decimal mark. Needed only where every number looks like 1,234."
+        default=None, description="The decimal mark. Needed only where every number looks like 1,234."
     )
     scale: Number = Field(
-        1.0, description="A factor on every value: a current transformer's ratio, or -1 to turn the sign."
+        default=1.0,
+        description="A factor on every value: a current transformer's ratio, or -1 to turn the sign.",
     )
     clean: bool = Field(
-        True, description="Whether spikes, stuck readings and zeros that are really gaps are removed."
+        default=True, description="Whether spikes, stuck readings and zeros that are really gaps are removed."
     )
     zeros: Literal["real", "gaps"] | None = Field(
-        None,
+        default=None,
         description="Whether readings of exactly 0 are real or missing. Default: judged from the series.",
     )
-    inventory: Inventory | None = Field(None, description="Appliances that make up a load with no meter.")
+    inventory: Inventory | None = Field(
+        default=None, description="Appliances that make up a load with no meter."
+    )
     distribution: Distribution | None = Field(
-        None, description="The mean and deviation of a series with no history."
+        default=None, description="The mean and deviation of a series with no history."
     )
 
     @model_validator(mode="after")

@@ -17,6 +17,7 @@ import yaml
 from pipelines.errors import InputError
 from pipelines.ingest.reader import Reader
 from pipelines.ingest.series import Readings
+from pipelines.ingest.stamps import DAY
 from pipelines.ingest.survey import Found, Source, candidates, guess_zone, open_sources, settle
 from pipelines.ingest.unpack import find_files
 from pipelines.ingest.zones import parse_zone
@@ -131,19 +132,23 @@ def start_site(folder: Path, files: Sequence[Path], timezone: str | None = None)
 
 def _choose(found: list[Found], reader: Reader) -> dict[str, tuple[Found, Readings]]:
     """For each kind, the first series that can be read, a well-named one before the rest."""
-    chosen, errors = {}, []
+    chosen: dict[str, tuple[Found, Readings]] = {}
+    errors = []
     for kind in _SERIES_NAMES:
-        rivals = sorted(
-            (series for series in found if series.kind == kind), key=lambda series: not series.is_named
-        )
+        rivals = [series for series in found if series.kind == kind]
+        rivals = [series for series in rivals if series.is_named] or rivals
         for series in rivals:
             try:
-                chosen[kind] = series, settle(series, reader)
+                readings = settle(series, reader)
             except InputError as error:
                 if kind == "load" and series.is_named:
                     raise
                 errors.append(error)
                 continue
+            if "load" in chosen and not _overlap(readings, chosen["load"][1]):
+                series.label += " (no day in common with the load)"
+                continue
+            chosen[kind] = series, readings
             if len(rivals) > 1 or not series.is_named:
                 series.guesses["where" if "where" in series.keys else "column"] = (
                     f"taken for the {kind.replace('_', ' ')}"
@@ -162,6 +167,12 @@ def _choose(found: list[Found], reader: Reader) -> dict[str, tuple[Found, Readin
     return chosen
 
 
+def _overlap(one: Readings, other: Readings) -> bool:
+    spans = [(readings.parts[0].start[0], readings.parts[0].end[-1]) for readings in (one, other)]
+    # Tomorrow's prices, and a weather forecast, begin where the meter ends.
+    return bool(spans[0][0] < spans[1][1] + 7 * DAY and spans[1][0] < spans[0][1])
+
+
 def _describe_site(draft: Draft, sources: list[Source], chosen: dict[str, tuple[Found, Readings]]) -> None:
     first = next(iter(chosen.values()))[1]
     minutes = 60 if first.is_held else np.median(first.parts[0].end - first.parts[0].start) / 60
@@ -172,7 +183,7 @@ def _describe_site(draft: Draft, sources: list[Source], chosen: dict[str, tuple[
     is_stated = currency and "unit" not in chosen["price"][0].guesses
     draft.key("currency", currency or "EUR", "" if is_stated else "check that the prices are in it")
     for source in sources:
-        text = " ".join((*(f"{key} {value}" for key, value in source.table.facts.items()),))
+        text = " ".join(f"{key} {value}" for key, value in source.table.facts.items())
         place = {
             key: re.search(rf"(?i){key}[^\d-]{{0,25}}(-?\d+\.?\d*)", text)
             for key in ("latitude", "longitude")

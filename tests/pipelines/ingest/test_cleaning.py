@@ -52,6 +52,18 @@ def test_zeros_in_a_load_that_never_stops_are_gaps(read):
     assert read(values, zeros="real").values == values.tolist()
 
 
+def test_a_week_of_whole_days_at_zero_is_a_shutdown(read):
+    values = changed(load(), slice(168, 336), 0)
+    found = read(values)
+    assert found.values == values.tolist()
+    assert "from 2024-06-10 are kept as a shutdown" in found.warned
+
+
+def test_a_short_day_of_a_stuck_meter_is_not_filled(read):
+    found = read(changed(np.where(SUN > 0.98, solar(), 0), slice(120, 216), 0), "pv")
+    assert (found.report.removed, found.report.filled) == ({"stuck": 8}, 0)
+
+
 def test_zeros_can_be_declared_gaps(read):
     assert read([1, 0, 3], zeros="gaps").values == [1, 2, 3]
 

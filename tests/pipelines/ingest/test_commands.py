@@ -56,8 +56,8 @@ def test_names_from_files_stay_text(morrow, tmp_path, write_site):
 def test_check_imports_nothing_heavy(site, tmp_path):
     script = (
         "import sys, atexit; from pipelines.cli.main import main\n"
-        "atexit.register(lambda: print('loaded', {'torch', 'lightning', 'mlflow', 'pyomo', 'pvlib', 'openpyxl', "
-        "'scipy'} & set(sys.modules)))\nmain()"
+        "atexit.register(lambda: print('loaded', {'torch', 'lightning', 'mlflow', 'pyomo', 'pvlib', "
+        "'openpyxl', 'scipy'} & set(sys.modules)))\nmain()"
     )
     command = [sys.executable, "-c", script, "check", site, "--out", tmp_path / "out"]
     assert "loaded set()" in subprocess.run(command, capture_output=True, text=True, check=True).stdout
@@ -87,7 +87,8 @@ def test_init_from_a_meter_prices_and_weather(morrow, tmp_path):
     meter += "".join(f"{t:%d.%m.%Y;%H:%M};0;{1 + n % 2},5;{int(t.hour == 12)}\n" for n, t in enumerate(times))
     prices = "time,Price (CHF/MWh)\n" + "".join(f"{t.isoformat()},80\n" for t in times[::4])
     weather = "latitude,longitude,elevation,utc_offset_seconds\n47.4,8.5,400,0\n\n"
-    weather += "time,temperature_2m (°C),shortwave_radiation (W/m²)\n2024-10-26T10:00,9,300\n2024-10-26T11:00,9,400\n"
+    weather += "time,temperature_2m (°C),shortwave_radiation (W/m²)\n"
+    weather += "2024-10-26T10:00,9,300\n2024-10-26T11:00,9,400\n"
     site, frame, guessed = started(morrow, tmp_path, {"m.csv": meter, "p.csv": prices, "w.csv": weather})
     assert (site.timezone, site.step.seconds, site.currency) == ("Europe/Berlin", 900, "CHF")
     assert (site.location.latitude, site.series["irradiance"].stamp) == (47.4, "end")
@@ -114,7 +115,8 @@ def test_init_marks_what_the_file_leaves_open(morrow, tmp_path):
         ({"m.csv": "t,Import T1 kWh,Import T2 kWh\n{0},500,90\n{1},502,90\n{2},503,93"}, [2, 4]),
         (
             {
-                "m.csv": "t;Register;kWh\n{0};Offtake Night;1\n{0};Injection Night;7\n{1};Offtake Day;2\n{1};Injection Day;7"
+                "m.csv": "t;Register;kWh\n{0};Offtake Night;1\n{0};Injection Night;7\n"
+                "{1};Offtake Day;2\n{1};Injection Day;7"
             },
             [1, 2],
         ),
@@ -132,6 +134,20 @@ def test_init_reads_the_load_of(morrow, tmp_path, files, expected):
     times = [f"2024-02-13 0{hour}:00" for hour in range(3)]
     _, frame, _ = started(morrow, tmp_path, {name: text.format(*times) for name, text in files.items()})
     assert frame["load"].tolist() == expected
+
+
+def test_init_leaves_out_what_shares_no_day_with_the_load(morrow, tmp_path):
+    site, _, _ = started(morrow, tmp_path, {"m.csv": METER, "w.csv": "t,Temp (°C)\n2016-01-01 00:00,4"})
+    assert list(site.series) == ["load"]
+    assert "no day in common" in site.path.read_text("utf-8")
+
+
+def test_init_from_an_example(morrow, tmp_path):
+    assert morrow("init", "site", "--example", "island").code == 0
+    assert morrow("check", "site/site.yaml").code == 0
+    (tmp_path / "site" / "site.yaml").write_text("my own")
+    assert morrow("init", "site", "--example", "island").code == 2
+    assert (tmp_path / "site" / "site.yaml").read_text() == "my own"
 
 
 def test_init_gives_a_file_in_utc_its_own_zone(morrow, tmp_path):

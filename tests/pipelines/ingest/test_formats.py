@@ -125,7 +125,8 @@ def green_button(*flows, prologue=""):
     for flow, power, values in flows:
         readings = "".join(
             f"<e:IntervalReading><e:cost>7</e:cost><e:timePeriod><e:duration>1800</e:duration>"
-            f"<e:start>{1707782400 + 1800 * at}</e:start></e:timePeriod><e:value>{value}</e:value></e:IntervalReading>"
+            f"<e:start>{1707782400 + 1800 * at}</e:start></e:timePeriod>"
+            f"<e:value>{value}</e:value></e:IntervalReading>"
             for at, value in enumerate(values)
         )
         entries += f"""<entry><link rel="self" href="/Type/{flow}"/><content><e:ReadingType>

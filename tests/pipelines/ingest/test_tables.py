@@ -25,7 +25,8 @@ ONE, TWO, THREE = (f"2024-02-13 0{hour}:00" for hour in range(3))
         f",Load\n{ONE},1.5\n{TWO},2\n{THREE},3",
         f",,,\n,time,Load,\n,{ONE},1.5,\n,,,\n,{TWO},2,\n,{THREE},3,\n,,,",
         f"time,Load\n{ONE},1.5,\n{TWO},2,checked\n{THREE},3,",
-        f"Report, hall 2\nFrom,2024-02-01\nTo,2024-02-29\nMeter,123456\n\ntime,Load\n{ONE},1.5\n{TWO},2\n{THREE},3",
+        f"Report, hall 2\nFrom,2024-02-01\nTo,2024-02-29\nMeter,123456\n\n"
+        f"time,Load\n{ONE},1.5\n{TWO},2\n{THREE},3",
         f"From;To;Load\n01.02.2024;29.02.2024;6,5\n\ntime;Load\n{ONE};1,5\n{TWO};2\n{THREE};3",
         f"time,Load\n\n{ONE},1.5\n{TWO},2\n{THREE},3\nTotal,6.5\nMax,3\n\nMade on 2024-03-01 by the portal",
         f"time,Load\n{ONE},1.5\n{TWO},2\n{THREE},3\n,6.5",
