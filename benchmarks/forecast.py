@@ -46,6 +46,9 @@ def _problem(site: Site, start: pd.Timestamp, end: pd.Timestamp) -> Problem:
 
 def _morrow(problem: Problem, path: Path, preset: str) -> pd.DataFrame:
     site = load_site(path, [f"forecast.preset={preset}"])
+    # Series are trained apart, so leaving out the other targets changes nothing but the time.
+    kept = {name: spec for name, spec in site.series.items() if name == "load" or spec.known_ahead}
+    site = site.model_copy(update={"series": kept})
     return evaluate_site(site, problem.midnights[0], problem.midnights[-1]).days["load"]
 
 

@@ -5,6 +5,7 @@ from its midnight.
 """
 
 import logging
+import warnings
 from dataclasses import dataclass
 from itertools import pairwise
 
@@ -54,12 +55,15 @@ def neuralforecast_peer(problem: Problem, network: str, max_steps: int) -> pd.Da
     from neuralforecast import NeuralForecast, models
     from neuralforecast.losses.pytorch import MQLoss
 
-    for name in ("pytorch_lightning", "lightning_fabric"):
+    warnings.filterwarnings("ignore", module="pytorch_lightning")
+    for name in ("pytorch_lightning", "lightning_fabric", "lightning.pytorch.utilities.rank_zero"):
         logging.getLogger(name).setLevel(logging.ERROR)
     load, day = problem.load, problem.steps_per_day
     horizon = day + max(1, day // 24)  # room for a day of 25 hours
     known = problem.known.ffill().bfill().astype(float)
     table = known.assign(ds=np.arange(len(load)), y=load.ffill().bfill(), available_mask=load.notna() * 1.0)
+    # At its default size, the LSTM takes two seconds a training step on a week of quarter-hours.
+    smaller = {"encoder_hidden_size": 64, "encoder_n_layers": 1} if network == "LSTM" else {}
     model = getattr(models, network)(
         h=horizon,
         input_size=7 * day,
@@ -74,6 +78,7 @@ def neuralforecast_peer(problem: Problem, network: str, max_steps: int) -> pd.Da
         enable_progress_bar=False,
         enable_checkpointing=False,
         enable_model_summary=False,
+        **smaller,
     )
     forecaster = NeuralForecast([model], freq=1)
     edges = load.index.searchsorted(problem.midnights)

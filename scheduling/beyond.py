@@ -23,6 +23,7 @@ SPAN = timedelta(days=28)
 COARSE_STEP = timedelta(hours=6)
 MOST_WEEKS = 6
 _WEEK_MINUTES = 7 * 1440
+_SWITCHING_KEYS = ("min_kw", "running_price", "start_price", "min_up", "min_down", "ramp_kw_per_hour")
 
 
 @dataclass(frozen=True, eq=False)
@@ -117,8 +118,7 @@ def _coarsen(assets: Assets, fine: Inputs, coarse: Timeline, probability: float)
         elif isinstance(asset, Load):
             asset = asset.model_copy(update={"shift": None})
         elif isinstance(asset, Generator):
-            free = {"min_up": timedelta(0), "min_down": timedelta(0), "ramp_kw_per_hour": None}
-            asset = asset.model_copy(update=free)
+            asset = _free_running(asset, fine)
         simple[name] = asset
     inputs = Coarse(
         coarse, uncertainty=fine.uncertainty, probability=probability, fine=replace(fine, series=series)
@@ -127,3 +127,14 @@ def _coarsen(assets: Assets, fine: Inputs, coarse: Timeline, probability: float)
     net_kw, hours = net_import_kw(assets, fine)[this_month], fine.timeline.hours[this_month]
     buffer = Buffer.of(assets)
     return Sequel(simple, inputs, buffer.least_cap_kw(net_kw, hours, buffer.capacity_kwh))
+
+
+def _free_running(generator: Generator, inputs: Inputs) -> Generator:
+    """With no starts and stops to decide, and the cost of running spread over its full output."""
+    rated_kw, fuel = generator.rated_kw or np.inf, generator.fuel
+    changes = {key: Generator.model_fields[key].default for key in _SWITCHING_KEYS}
+    if generator.running_price:
+        changes["price"] = float(np.mean(inputs.of(generator.price) + inputs.of(generator.running_price) / rated_kw))
+    if fuel:
+        changes["fuel"] = fuel.model_copy(update={"per_kwh": fuel.per_kwh + fuel.idle_per_rated_kw, "idle_per_rated_kw": 0})
+    return generator.model_copy(update=changes)

@@ -24,6 +24,16 @@ from pyomo.core.expr import (
 
 _Status = highspy.HighsModelStatus
 _NUMBERS = (int, float, np.number)
+# A day has few whole numbers beside many flows. These searches each solve all the flows again, and took five
+# times as long as plain branching to close the same gap.
+_OPTIONS = {
+    "output_flag": False,
+    "mip_heuristic_run_rins": False,
+    "mip_heuristic_run_root_reduced_cost": False,
+    "mip_heuristic_run_feasibility_jump": False,
+    "mip_allow_restart": False,
+    "mip_pscost_minreliable": 2,
+}
 
 
 @dataclass(frozen=True)
@@ -63,7 +73,8 @@ class Solver:
 
     def __init__(self, model: pyo.ConcreteModel) -> None:
         self.highs = highspy.Highs()
-        self.highs.setOptionValue("output_flag", False)
+        for option, value in _OPTIONS.items():
+            self.highs.setOptionValue(option, value)
         self._columns: dict[int, int] = {}
         self._rows: dict[int, int] = {}
         self.lower, self.upper, self.solution = np.empty(0), np.empty(0), np.empty(0)
