@@ -1,6 +1,8 @@
-"""A night for many variants of Rye, in local processes and on Dask, beside one command for each site.
+"""A night for many variants of a site, in local processes and on Dask, beside one command for each site.
 
-python -m benchmarks.many_sites [--data ../shared] [--sites 100] [--jobs 2]
+python -m benchmarks.many_sites [--data FOLDER] [--sites 100] [--jobs 2]
+
+The site is Rye, or without --data the synthetic island.
 """
 
 import argparse
@@ -20,23 +22,26 @@ from pathlib import Path
 
 import yaml
 
+from pipelines.examples import write_example
 from pipelines.forecasts import model_folder
 from pipelines.site import load_site
 from pipelines.state import State
 
-NOW = "2020-11-14T22:00"
+RYE_NOW, ISLAND_NOW = "2020-11-14T22:00", "2025-06-13T22:00"
 SAMPLE = 4  # sites that are run by a command of their own
 MORROW = [sys.executable, "-m", "pipelines"]
 
 
-def write_sites(rye: Path, folder: Path, count: int) -> list[Path]:
-    """Rye with batteries of different sizes. Each site reads the whole meter file for itself."""
-    document = load_site(rye).document
+def write_sites(model: Path, folder: Path, count: int) -> list[Path]:
+    """The model site with batteries of different sizes. Each site reads the whole meter file for itself."""
+    document = load_site(model).document
+    battery = document["assets"]["battery"]
+    kwh = battery["capacity_kwh"]
     for series in document["series"].values():
-        series["file"] = str((rye.parent / series["file"]).resolve())
-    paths = [folder / f"rye-{number}.yaml" for number in range(count)]
+        series["file"] = str((model.parent / series["file"]).resolve())
+    paths = [folder / f"site-{number}.yaml" for number in range(count)]
     for number, path in enumerate(paths):
-        document["name"], document["assets"]["battery"]["capacity_kwh"] = path.stem, 250 + 5 * number
+        document["name"], battery["capacity_kwh"] = path.stem, kwh * (0.5 + number / count)
         path.write_text(yaml.safe_dump(document))
     return paths
 
@@ -71,11 +76,19 @@ def cpu_seconds() -> float:
     return usage.ru_utime + usage.ru_stime
 
 
-def megabytes(folder: Path) -> float:
-    return sum(path.lstat().st_size for path in folder.rglob("*") if path.is_file()) / 1e6
+def peak_megabytes() -> float:
+    """Of the largest process so far."""
+    return resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss / 1024
 
 
-def run_nights(way: str, sites: list[Path], trained: Path, folder: Path, jobs: int) -> tuple[float, float]:
+def megabytes(place: Path) -> float:
+    """Of a file, or of all in a folder."""
+    return sum(path.stat().st_size for path in (place, *place.rglob("*")) if path.is_file()) / 1e6
+
+
+def run_nights(
+    way: str, sites: list[Path], now: str, trained: Path, folder: Path, jobs: int
+) -> tuple[float, float]:
     """CPU and wall seconds for each site. Every site must end with a plan that is not degraded."""
     state = folder / "state"
     state.mkdir(parents=True)
@@ -84,7 +97,7 @@ def run_nights(way: str, sites: list[Path], trained: Path, folder: Path, jobs: i
         shutil.copytree(model_folder(State.of(sites[0], trained)), model_folder(State.of(site, state)))
 
     def nightly(*words: object) -> None:
-        command = [*MORROW, "nightly", "--now", NOW, "--state", str(state), *map(str, words)]
+        command = [*MORROW, "nightly", "--now", now, "--state", str(state), *map(str, words)]
         subprocess.run(command, check=True, capture_output=True)
 
     cpu, began = cpu_seconds(), time.perf_counter()
@@ -101,9 +114,27 @@ def run_nights(way: str, sites: list[Path], trained: Path, folder: Path, jobs: i
     return (cpu_seconds() - cpu) / len(sites), (time.perf_counter() - began) / len(sites)
 
 
+def show_sizes(sites: list[Path], trained: Path, folder: Path) -> None:
+    """What the nights in `folder` left on disk, for each site."""
+    state, out = folder / "state", folder / "out" / sites[0].stem
+    own, report = State.of(sites[0], state), megabytes(out / "report.html")
+    database = megabytes(state / "mlflow.db") - megabytes(trained / "mlflow.db")
+    sizes = {
+        "a site's model": megabytes(model_folder(own)),
+        "a site's report": report,
+        "a night's plan": megabytes(out / ".plans") - report,
+        "a night's state": megabytes(own.folder / "nights"),
+        "a night in MLflow's database": database / len(sites),
+        "a night in MLflow's files": megabytes(state / "artifacts") / len(sites),
+        "a training in MLflow's files": megabytes(trained / "artifacts"),
+    }
+    for what, size in sizes.items():
+        print(f"{size:8.3f} MB  {what}")
+
+
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--data", type=Path, default=Path("../shared"))
+    parser.add_argument("--data", type=Path, help="the folder of the real sites")
     parser.add_argument("--sites", type=int, default=100)
     parser.add_argument("--jobs", type=int, default=2)
     flags = parser.parse_args()
@@ -112,34 +143,22 @@ def main() -> None:
         os.environ.pop(name, None)
     with tempfile.TemporaryDirectory() as temporary:
         folder = Path(temporary)
-        sites, trained = write_sites(flags.data / "sites/rye.yaml", folder, flags.sites), folder / "trained"
-        train = ["train", str(sites[0]), "--until", NOW, "--state", str(trained)]
+        model = flags.data / "sites/rye.yaml" if flags.data else write_example("island", folder / "island")
+        now = RYE_NOW if flags.data else ISLAND_NOW
+        print(f"Site: {load_site(model).name}; {flags.jobs} at once")
+        sites, trained = write_sites(model, folder, flags.sites), folder / "trained"
+        train = ["train", str(sites[0]), "--until", now, "--state", str(trained)]
         subprocess.run([*MORROW, *train], check=True, capture_output=True, cwd=folder)
-        peak = resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss / 1024
-        print(f"One training: {cpu_seconds():.0f} CPU s, {peak:.0f} MB")
+        print(f"One training: {cpu_seconds():.0f} CPU s, {peak_megabytes():.0f} MB")
         ways = {"a command each": sites[:SAMPLE], "--jobs": sites}
         ways |= {"--cluster": sites} if find_spec("distributed") else {}
         peer = None
+        print(f"{'Way':16}{'Sites':>6}{'CPU s a site':>14}{'Wall s a site':>15}{'Ratio':>7}{'Peak MB':>9}")
         for number, (way, chosen) in enumerate(ways.items()):
-            cpu, wall = run_nights(way, chosen, trained, folder / str(number), flags.jobs)
+            cpu, wall = run_nights(way, chosen, now, trained, folder / str(number), flags.jobs)
             peer = peer or cpu
-            print(
-                f"{way}, {len(chosen)} sites: {cpu:.2f} CPU s and {wall:.2f} s a site; {peer / cpu:.1f} times less CPU"
-            )
-        state, out = folder / "1/state", folder / "1/out" / sites[0].stem
-        own = State.of(sites[0], state)
-        plan = sum(path.stat().st_size for path in out.glob("days/*/*") if path.name != "report.html") / 1e6
-        tracked = (
-            megabytes(state / "artifacts")
-            + ((state / "mlflow.db").stat().st_size - (trained / "mlflow.db").stat().st_size) / 1e6
-        )
-        print(
-            f"MB a site: model {megabytes(model_folder(own)):.2f}, report {(out / 'report.html').stat().st_size / 1e6:.2f}"
-        )
-        print(
-            f"MB a night: plan {plan:.3f}, state {megabytes(own.folder / 'nights'):.3f}, MLflow {tracked / len(sites):.3f}"
-        )
-        print(f"MB a training in MLflow: {megabytes(trained / 'artifacts'):.2f}")
+            print(f"{way:16}{len(chosen):6}{cpu:14.2f}{wall:15.2f}{peer / cpu:7.1f}{peak_megabytes():9.0f}")
+        show_sizes(sites, trained, folder / "1")
 
 
 if __name__ == "__main__":

@@ -1,1 +1,48 @@
-"""Joins forecasting and scheduling: site files, data, workflows, tracking and reports."""
+"""Joins forecasting and scheduling: site files, ingest, workflows, MLflow, reports and commands."""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from pipelines.api import (
+        Result,
+        backtest,
+        evaluate,
+        forecast,
+        load_controller,
+        pareto,
+        read_series,
+        schedule,
+        size,
+        train,
+    )
+    from pipelines.site import Site, load_site
+
+__all__ = [
+    "Result",
+    "Site",
+    "backtest",
+    "evaluate",
+    "forecast",
+    "load_controller",
+    "load_site",
+    "pareto",
+    "read_series",
+    "schedule",
+    "size",
+    "train",
+]
+
+# The lightest first, so that a name costs no import that it does not need.
+_MODULES = ("site", "api")
+
+
+def __getattr__(name: str) -> Any:
+    if name not in __all__:
+        raise AttributeError(f"module 'pipelines' has no attribute {name!r}")
+    modules = (import_module(f"pipelines.{module}") for module in _MODULES)
+    return next(getattr(module, name) for module in modules if hasattr(module, name))
+
+
+def __dir__() -> list[str]:
+    return __all__

@@ -1,5 +1,6 @@
 """Writes results so that a reader never meets half a file."""
 
+import io
 import json
 import os
 import re
@@ -38,6 +39,20 @@ def csv_text(frame: pd.DataFrame) -> str:
             column = column.map(_inert)
         columns[_inert(name)] = column
     return str(pd.DataFrame(columns).to_csv(index=False, lineterminator="\n"))
+
+
+def table_of(text: str, timezone: str) -> pd.DataFrame:
+    """The table that `csv_text` was given, indexed by its local times if it has them."""
+
+    def as_given(cell: str) -> str:
+        return cell[1:] if cell.startswith("'") and _FORMULA.match(cell[1:]) else cell
+
+    names = dict.fromkeys(("series", "scenario"), as_given)
+    table = pd.read_csv(io.StringIO(text), converters=names).rename(columns=as_given)
+    if "time" in table:
+        times = pd.DatetimeIndex(pd.to_datetime(table.pop("time"), utc=True))
+        table.index = times.tz_convert(timezone).as_unit("ns")
+    return table
 
 
 def plain(value: Any) -> Any:

@@ -1,5 +1,6 @@
 """What the terminal shows. Results go to standard output; warnings and progress to standard error."""
 
+import json
 import re
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
@@ -46,9 +47,10 @@ def show_table(title: str, rows: Iterable[Sequence[Any]], header: Sequence[str] 
 
 def show_json(value: Any) -> None:
     """Prints a result for `--json`."""
-    from pipelines.outputs import json_text
+    from pipelines.outputs import plain
 
-    print(json_text(value), end="")
+    # In ASCII, which reads the same whatever the terminal's encoding.
+    print(json.dumps(plain(value), indent=2))
 
 
 @contextmanager

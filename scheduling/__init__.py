@@ -1,1 +1,27 @@
 """Assets and inputs in, a checked plan out."""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from scheduling.api import optimise
+    from scheduling.control.controller import Controller
+    from scheduling.errors import NoPlanError, PlanInputError
+    from scheduling.plan import Plan
+    from scheduling.state import PlantState
+
+__all__ = ["Controller", "NoPlanError", "Plan", "PlanInputError", "PlantState", "optimise"]
+
+# The lightest first, so that a name costs no import that it does not need.
+_MODULES = ("errors", "state", "plan", "api", "control.controller")
+
+
+def __getattr__(name: str) -> Any:
+    if name not in __all__:
+        raise AttributeError(f"module 'scheduling' has no attribute {name!r}")
+    modules = (import_module(f"scheduling.{module}") for module in _MODULES)
+    return next(getattr(module, name) for module in modules if hasattr(module, name))
+
+
+def __dir__() -> list[str]:
+    return __all__

@@ -1,8 +1,8 @@
 """The entry point: gathers the commands, and turns errors into messages and exit codes."""
 
+import io
 import sys
 from importlib import import_module
-from importlib.util import find_spec
 from typing import Annotated
 
 import typer
@@ -32,8 +32,7 @@ COMMANDS = (
 
 app = typer.Typer(name="morrow", no_args_is_help=True, pretty_exceptions_enable=False)
 for _name in COMMANDS:
-    if find_spec(f"pipelines.cli.{_name}"):
-        app.command(_name)(getattr(import_module(f"pipelines.cli.{_name}"), _name))
+    app.command(_name)(getattr(import_module(f"pipelines.cli.{_name}"), _name))
 
 
 def _print_version(wanted: bool) -> None:
@@ -60,6 +59,8 @@ def _morrow(
 def main(arguments: list[str] | None = None) -> None:
     """Runs a command line and exits with its status."""
     arguments = sys.argv[1:] if arguments is None else arguments
+    if isinstance(sys.stdout, io.TextIOWrapper):  # under cron, or on Windows, it may lack a name's letters
+        sys.stdout.reconfigure(errors="backslashreplace")
     try:
         # --debug is taken out here so that it works after the command too.
         app([word for word in arguments if word != "--debug"], prog_name="morrow")

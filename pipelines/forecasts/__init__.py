@@ -3,15 +3,3 @@
 from pipelines.forecasts.models import TrainedModel, fit_model, load_model, model_folder, save_model
 from pipelines.forecasts.outlooks import Outlook, Scenario, outlook
 from pipelines.forecasts.tasks import needs_model
-
-__all__ = [
-    "Outlook",
-    "Scenario",
-    "TrainedModel",
-    "fit_model",
-    "load_model",
-    "model_folder",
-    "needs_model",
-    "outlook",
-    "save_model",
-]

@@ -33,7 +33,3 @@ class NightlySettings(Strict):
         le=timedelta(days=60),
         description="The recent days, unseen by both models, on which a new one must beat the one in use.",
     )
-
-    def series_kinds(self) -> dict[str, str]:
-        """What each series named here holds: a store's `level`, or a grid `meter`."""
-        return dict.fromkeys(self.levels.values(), "level") | dict.fromkeys(self.meters.values(), "meter")

@@ -2,5 +2,3 @@
 
 from pipelines.site.loading import load_site
 from pipelines.site.model import Role, Site
-
-__all__ = ["Role", "Site", "load_site"]

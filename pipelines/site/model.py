@@ -16,6 +16,7 @@ from pydantic import (
     PlainValidator,
     PrivateAttr,
     SerializeAsAny,
+    WithJsonSchema,
     field_validator,
     model_validator,
 )
@@ -34,7 +35,11 @@ from scheduling.sizing.settings import SizingSettings
 from scheduling.timeline import Timeline, localise
 from scheduling.varying import stated_numbers, varying_values
 
-Text = Annotated[str, BeforeValidator(lambda value: str(value) if type(value) in (int, float) else value)]
+Text = Annotated[
+    str,
+    BeforeValidator(lambda value: str(value) if type(value) in (int, float) else value),
+    WithJsonSchema({"type": ["string", "number"]}),
+]
 # Columns of scenarios.csv and series.csv that are not series.
 _TAKEN_NAMES = ("time", "scenario", "probability")
 
@@ -234,7 +239,8 @@ class Site(Strict):
                 raise ValueError(value)
         except ValueError:
             raise InputError(
-                f"{flag} {value} is not a date from 1900 to 2200. Write it like 2025-01-06 or 2025-01-06T18:00."
+                f"{flag} {value} is not a date from 1900 to 2200. "
+                "Write it like 2025-01-06 or 2025-01-06T18:00."
             ) from None
         stamp = pd.Timestamp(value).as_unit("ns")
         return stamp.tz_convert(self.timezone) if stamp.tz else localise(stamp, self.timezone)

@@ -8,6 +8,7 @@ from typing import Any
 import yaml
 
 from pipelines.errors import InputError
+from pipelines.terminal import warn
 
 MOST_BYTES = 2_000_000
 MOST_DEPTH = 20
@@ -98,7 +99,8 @@ def read_text(path: Path) -> str:
             raw = file.read(MOST_BYTES + 1)
     except OSError as error:
         raise InputError(
-            f"Cannot read the site file {path}: {error.strerror}. Check the path, or start one with morrow init."
+            f"Cannot read the site file {path}: {error.strerror}. "
+            "Check the path, or start one with morrow init."
         ) from error
     if len(raw) > MOST_BYTES:
         raise InputError(
@@ -119,10 +121,24 @@ def decode(raw: bytes, path: Path) -> str:
     for encoding in marked[:1] or unmarked:
         try:
             # Pasting from a web page brings no-break spaces; an old editor leaves an end-of-file mark.
-            return raw.decode(encoding).replace("\xa0", " ").rstrip("\x1a")
+            text = raw.decode(encoding).replace("\xa0", " ").rstrip("\x1a")
         except UnicodeDecodeError:
             continue
+        if encoding == "cp1252":
+            _own_up_to_guess(text, path)
+        return text
     raise InputError(f"{path} is not text that can be read. Save it as UTF-8.")
+
+
+def _own_up_to_guess(text: str, path: Path) -> None:
+    """Nothing in a file tells one code page from another, so the user is shown a line to judge by."""
+    for number, line in enumerate(text.splitlines(), 1):
+        if not line.partition(" #")[0].isascii() and not line.lstrip().startswith("#"):
+            warn(
+                f"{path} is not UTF-8, and is read as Windows-1252. Line {number} then says "
+                f"{line.strip()[:60]!r}. Save the file as UTF-8."
+            )
+            return
 
 
 def parse(text: str, source: str) -> tuple[Any, yaml.Node | None]:

@@ -1,5 +1,3 @@
 """Records runs in MLflow, which is never in the way. Importing this does not import MLflow."""
 
 from pipelines.tracking.runs import Run, record
-
-__all__ = ["Run", "record"]

@@ -1,6 +1,9 @@
 """The default store: a SQLite file and a folder of artifacts, in the state folder."""
 
+import shutil
 import sqlite3
+import subprocess
+import sys
 from contextlib import closing
 from pathlib import Path
 
@@ -10,6 +13,7 @@ DATABASE = "mlflow.db"
 ARTIFACTS = "artifacts"
 _BUSY_SECONDS = 10
 _CREATION_SECONDS = 90
+_UPGRADE_SECONDS = 300
 # Where MLflow keeps the absolute addresses of artifacts.
 _ADDRESSES = (
     ("experiments", "artifact_location"),
@@ -36,6 +40,32 @@ def _create(path: Path) -> None:
     store = SqlAlchemyStore(database_uri(draft), (path.parent / ARTIFACTS).as_uri())
     store.engine.dispose()
     draft.replace(path)
+
+
+def is_outdated(error: Exception) -> bool:
+    """Whether this is MLflow's refusal of tables that another version of it made."""
+    return "out-of-date database schema" in str(error)
+
+
+def upgrade(root: Path) -> None:
+    """Brings the tables up to the installed MLflow's. It works on a copy, and the old file is kept."""
+    path, draft = root / DATABASE, root / f".{DATABASE}.tmp"
+    with FileLock(root / f"{DATABASE}.lock", timeout=_CREATION_SECONDS):
+        shutil.copyfile(path, draft)
+        before = _revision(draft)
+        command = [sys.executable, "-m", "mlflow", "db", "upgrade", database_uri(draft)]
+        failed = subprocess.run(command, capture_output=True, timeout=_UPGRADE_SECONDS).returncode
+        if not failed and _revision(draft) != before:  # else another process was quicker
+            shutil.copyfile(path, root / f"{DATABASE}.{before}.old")
+            draft.replace(path)
+        draft.unlink(missing_ok=True)
+    if failed:
+        raise OSError("its tables cannot be upgraded. If a newer MLflow made them, install that one again")
+
+
+def _revision(path: Path) -> str:
+    with closing(sqlite3.connect(path)) as database:
+        return str(database.execute("SELECT version_num FROM alembic_version").fetchone()[0])
 
 
 def _follow_move(database: sqlite3.Connection, artifacts: str) -> None:

@@ -16,23 +16,6 @@ from scheduling.assets.link import Link
 from scheduling.assets.load import Load
 from scheduling.assets.store import Battery, Store
 
-__all__ = [
-    "ASSET_TYPES",
-    "Appliance",
-    "Asset",
-    "Battery",
-    "Converter",
-    "Electrolyser",
-    "Ev",
-    "Generator",
-    "Grid",
-    "HydrogenMarket",
-    "Link",
-    "Load",
-    "Store",
-    "parse_asset",
-]
-
 ASSET_TYPES: dict[str, type[Asset]] = {
     kind.model_fields["type"].default: kind
     for module in pkgutil.iter_modules(__path__)

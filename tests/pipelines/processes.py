@@ -1,5 +1,6 @@
 """Real processes for tests: started on loopback, waited for, and always ended."""
 
+import json
 import os
 import signal
 import socket
@@ -11,6 +12,15 @@ from pathlib import Path
 
 MORROW = (sys.executable, "-m", "pipelines")
 ROOT = Path(__file__).parents[2]
+IN_TURN = """
+import json, sys
+from pipelines.cli.main import main
+for line in json.loads(sys.argv[1]):
+    try:
+        main(line)
+    except SystemExit as stop:
+        print("\\nENDED", json.dumps([stop.code, sorted({name.partition(".")[0] for name in sys.modules})]))
+"""
 
 
 def free_port():
@@ -40,3 +50,18 @@ def started(*command, **options):
         finally:
             with suppress(ProcessLookupError):
                 os.killpg(process.pid, signal.SIGKILL)
+
+
+def in_one_process(folder, *lines, **environment):
+    """For each command line in turn: its status, the packages imported so far, and what it printed."""
+    command = [sys.executable, "-c", IN_TURN, json.dumps(lines, default=str)]
+    done = subprocess.run(command, cwd=folder, env=os.environ | environment, capture_output=True, text=True)
+    results, printed = [], ""
+    for line in done.stdout.splitlines():
+        if line.startswith("ENDED "):
+            code, packages = json.loads(line.removeprefix("ENDED "))
+            assert code == 0, done.stderr
+            results.append((set(packages), printed))
+        printed = "" if line.startswith("ENDED ") else printed + line
+    assert len(results) == len(lines), done.stderr
+    return results

@@ -1,0 +1,150 @@
+"""The commands as functions, for notebooks. They record nothing in MLflow, and only `train` writes a file."""
+
+import json
+import tempfile
+import warnings
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from datetime import date
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import pandas as pd
+
+from pipelines.outputs import csv_text, plain, publish, require_writable, table_of
+from pipelines.site import Site
+from pipelines.state import State
+
+if TYPE_CHECKING:
+    from scheduling.control.controller import Controller
+    from scheduling.state import PlantState
+
+When = str | date  # a time with no zone is the site's
+Folder = str | Path
+
+
+@dataclass(frozen=True, eq=False)
+class Result:
+    """What the command of the same name writes: each CSV file as a table, by its stem, and the summary."""
+
+    tables: dict[str, pd.DataFrame] = field(repr=False)
+    summary: dict[str, Any]
+    _files: Mapping[str, str | bytes] = field(repr=False)
+
+    def write(self, folder: Folder) -> None:
+        """Writes the command's files, with `report.html`."""
+        from pipelines.workflows.schedule import OPTIONAL_FILES
+
+        require_writable(Path(folder), "write")
+        publish(Path(folder), self._files, OPTIONAL_FILES if "schedule" in self.tables else ())
+
+
+def _result(site: Site, files: Mapping[str, str | bytes], summary: Any = None) -> Result:
+    texts = {name: text if isinstance(text, str) else text.decode() for name, text in files.items()}
+    tables = {name[:-4]: table_of(text, site.timezone) for name, text in texts.items() if name[-4:] == ".csv"}
+    return Result(tables, plain(summary) if summary else json.loads(texts["summary.json"]), files)
+
+
+def _state(site: Site, state: Folder | None) -> State:
+    return State.of(site.path, None if state is None else Path(state))
+
+
+def _warn(messages: list[str]) -> None:
+    for message in messages:
+        warnings.warn(message, stacklevel=3)
+
+
+def read_series(site: Site) -> pd.DataFrame:
+    """Each series that has a file, cleaned and on the site's steps, as in `series.csv`."""
+    from pipelines.workflows.check import check_site
+
+    checked = check_site(site)
+    _warn(checked.warnings)
+    return checked.series
+
+
+def train(site: Site, until: When | None = None, *, state: Folder | None = None) -> pd.DataFrame:
+    """Fits and stores the site's model. Returns each series' scores on its validation days."""
+    from pipelines.workflows.train import train_site
+
+    instant = None if until is None else site.instant(until, "until")
+    training = train_site(site, _state(site, state), instant, track=False)
+    _warn(training.degraded + training.warnings)
+    return training.scores
+
+
+def forecast(site: Site, start: When, *, state: Folder | None = None) -> Result:
+    """The tables `forecasts` and `scenarios`, over `plan.horizon`."""
+    from pipelines.workflows.forecast import forecast_site
+
+    with tempfile.TemporaryDirectory() as folder:
+        out, first = Path(folder), site.instant(start, "start")
+        made = forecast_site(site, _state(site, state), first, out, track=False)
+        return _result(site, {path.name: path.read_bytes() for path in out.iterdir()}, made.summary())
+
+
+def schedule(
+    site: Site,
+    start: When,
+    *,
+    hours: float | None = None,
+    scenarios: pd.DataFrame | None = None,
+    state: Folder | None = None,
+) -> Result:
+    """The tables `schedule` and `setpoints`. `scenarios` is a table like the one from `forecast`."""
+    from pipelines.workflows.schedule import plan_files, schedule_site
+
+    with tempfile.TemporaryDirectory() as folder:
+        given = None
+        if scenarios is not None:  # as a file, so that it passes the same checks as --scenarios
+            given = Path(folder, "scenarios")
+            given.write_text(csv_text(scenarios), "utf-8")
+        made = schedule_site(site, site.instant(start, "start"), _state(site, state), hours, given)
+    return _result(site, plan_files(site, made))
+
+
+def pareto(site: Site, start: When, *, points: int = 21, state: Folder | None = None) -> Result:
+    """The table `pareto`, of cost against emissions, and the compromise's `schedule` and `setpoints`."""
+    from pipelines.errors import InputError
+    from pipelines.ingest import load_data
+    from pipelines.workflows.pareto import trade_off
+    from pipelines.workflows.schedule import plan_files, set_day
+
+    if points < 1:
+        raise InputError(f"points is {points}. Give 1 or more.")
+    day = set_day(site, load_data(site), site.instant(start, "start"), _state(site, state), look_ahead=False)
+    front, made = trade_off(day, points)
+    return _result(site, plan_files(site, made, front))
+
+
+def _span(site: Site, start: When, end: When) -> tuple[str, str]:
+    return site.instant(start, "start").isoformat(), site.instant(end, "end").isoformat()
+
+
+def evaluate(site: Site, start: When, end: When) -> Result:
+    """The table `forecasts`, with the scores in the summary. It trains its own model."""
+    from pipelines.workflows.evaluate import as_run
+
+    return _result(site, as_run(site, *_span(site, start, end)).files)
+
+
+def backtest(site: Site, start: When, end: When) -> Result:
+    """The tables `realised` and `running_cost`, with the bills in the summary. It trains its own model."""
+    from pipelines.workflows.backtest import as_run
+
+    return _result(site, as_run(site, *_span(site, start, end)).files)
+
+
+def size(site: Site) -> Result:
+    """The table `year`, with `design.json` as the summary."""
+    from pipelines.workflows.size import as_run
+
+    files = as_run(site).files
+    return _result(site, files, json.loads(files["design.json"]))
+
+
+def load_controller(site: Site, folder: Folder, start: "PlantState | None" = None) -> "Controller":
+    """The controller of a published plan, from the state that the plan assumed, or else from `start`."""
+    from pipelines.published import read_controller
+
+    return read_controller(site, Path(folder), start)

@@ -1,0 +1,92 @@
+"""The site file's JSON Schema, for editors. It checks each key; how keys fit together is left to loading."""
+
+from collections.abc import Iterator
+from datetime import timedelta
+from typing import Any
+
+from pydantic.json_schema import GenerateJsonSchema, models_json_schema
+
+from pipelines.site.model import Site
+from scheduling.assets import ASSET_TYPES
+from scheduling.fields import LARGEST, format_clock, format_duration
+
+Schema = dict[str, Any]
+DURATION, CLOCK = "duration", "time of day"
+# Pydantic leaves a bound under its own name where a validator stands before it.
+_BOUNDS = {"gt": "exclusiveMinimum", "ge": "minimum", "lt": "exclusiveMaximum", "le": "maximum"}
+# Keys of a series in which a number is taken as its text, as for a column called 2024.
+_TEXT_KEYS = ("file", "column", "where", "time_column", "sheet")
+
+
+class _Generator(GenerateJsonSchema):
+    def field_title_should_be_set(self, schema: Any) -> bool:
+        return False
+
+    def encode_default(self, dft: Any) -> Any:
+        return format_duration(dft) if isinstance(dft, timedelta) else super().encode_default(dft)
+
+
+def _parts(schema: Schema) -> Iterator[Schema]:
+    """`schema` and every schema inside it."""
+    yield schema
+    inner = [schema.get("items"), schema.get("additionalProperties"), *schema.get("properties", {}).values()]
+    inner += [part for key in ("anyOf", "oneOf", "prefixItems") for part in schema.get(key, [])]
+    for part in inner:
+        if isinstance(part, dict):
+            yield from _parts(part)
+
+
+def _as_typed(part: Schema) -> None:
+    """Describes a value as it is typed in the file, and not as it is held once read."""
+    part.pop("kind", None)
+    for own, standard in _BOUNDS.items():
+        if isinstance(bound := part.pop(own, None), int | float):
+            part[standard] = bound
+    for key in ("minimum", "maximum"):
+        if abs(part.get(key, 0)) == LARGEST:
+            del part[key]
+    if part.get("title") == DURATION:
+        pattern = r"^\s*(0|(\d+(\.\d+)?\s*[A-Za-z]+\s*)+)$"
+        part |= {"type": ["string", "integer"], "pattern": pattern, "minimum": 0, "maximum": 0}
+    if part.get("title") == CLOCK:
+        part["pattern"] = r"^\d{1,2}:[0-5]\d(:00)?$"
+        if isinstance(part.get("default"), int):
+            part["default"] = format_clock(part["default"])
+
+
+def _asset(references: dict[str, Schema]) -> Schema:
+    """With if and then, an editor names the wrong key. With oneOf it could only say that no type fits."""
+    return {
+        "type": "object",
+        "required": ["type"],
+        "properties": {"type": {"enum": list(references), "description": "The kind of equipment."}},
+        "allOf": [
+            {"if": {"properties": {"type": {"const": kind}}, "required": ["type"]}, "then": reference}
+            for kind, reference in references.items()
+        ],
+    }
+
+
+def site_schema() -> Schema:
+    """The schema of a whole site file."""
+    references, whole = models_json_schema(
+        [(model, "validation") for model in (Site, *ASSET_TYPES.values())], schema_generator=_Generator
+    )
+    definitions = whole["$defs"]
+    for definition in definitions.values():
+        for part in _parts(definition):
+            _as_typed(part)
+    series = definitions["SeriesSpec"]
+    for part in (part for key in _TEXT_KEYS for part in _parts(series["properties"][key])):
+        if part.get("type") == "string":
+            part["type"] = ["string", "number", "boolean"]
+    site = definitions.pop("Site")
+    keys = site["properties"]
+    keys["assets"]["additionalProperties"] = _asset(
+        {kind: references[ASSET_TYPES[kind], "validation"] for kind in sorted(ASSET_TYPES)}
+    )
+    # A heading with nothing under it is as good as none.
+    sections = (definitions[key["$ref"].rpartition("/")[2]] for key in keys.values() if "$ref" in key)
+    for section in (keys["series"], keys["assets"], series, *sections):
+        section["type"] = ["object", "null"]
+    return {"$schema": _Generator.schema_dialect, **site, "title": "Morrow site file", "$defs": definitions}

@@ -1,0 +1,71 @@
+"""A plan from a table of series and plain mappings, with no site file."""
+
+from collections.abc import Callable, Mapping
+from datetime import timedelta
+from typing import Any, TypeVar
+
+import pandas as pd
+from pydantic import ValidationError
+
+from scheduling.assets import parse_asset
+from scheduling.errors import PlanInputError
+from scheduling.inputs import Inputs
+from scheduling.plan import Plan
+from scheduling.problem import Problem
+from scheduling.settings import PlanSettings
+from scheduling.state import PlantState
+from scheduling.timeline import DAY, Timeline
+
+T = TypeVar("T")
+
+
+def _timeline(times: pd.Index) -> Timeline:
+    """The steps that start at `times`. Their length is the usual one, which a clock change may break."""
+    remedy = "Index it by two or more timezone-aware step starts, in order, with no gap, that divide the day."
+    if not isinstance(times, pd.DatetimeIndex) or times.tz is None or len(times) < 2 or times.hasnans:
+        raise PlanInputError(f"series has no usable times. {remedy}")
+    step = times.to_series().diff().mode()[0].to_pytimedelta()
+    if times.is_monotonic_increasing and step >= timedelta(minutes=1) and not DAY % step:
+        timeline = Timeline.between(times[0], times[-1] + timedelta(seconds=1), step, times.tz)
+        if timeline.times.equals(times.as_unit("ns")):
+            return timeline
+    raise PlanInputError(f"The times of series are not regular steps from midnight. {remedy}")
+
+
+def _parsed(parse: Callable[[Any], T], keys: Mapping[str, Any], place: str) -> T:
+    try:
+        return parse(dict(keys))
+    except ValidationError as error:
+        faults = (f"{'.'.join(map(str, (place, *f['loc'])))}: {f['msg']}." for f in error.errors())
+        raise PlanInputError(" ".join(faults)) from error
+    except ValueError as error:
+        raise PlanInputError(f"{place}: {error}.") from error
+
+
+def optimise(
+    assets: Mapping[str, Mapping[str, Any]],
+    series: pd.DataFrame,
+    *,
+    settings: Mapping[str, Any] | None = None,
+    start: PlantState | None = None,
+    place: tuple[float, float] | None = None,
+) -> Plan:
+    """The cheapest checked plan for the steps of `series`, whose values are taken as certain.
+
+    `assets` and `settings` have the keys of a site file's `assets` and `plan`. Stores aim to end where they
+    began. `place` is latitude and longitude, which tilted panels need.
+    """
+    from scheduling.planner import make_plan
+
+    timeline = _timeline(series.index)
+    plant = {name: _parsed(parse_asset, keys, f"assets.{name}") for name, keys in assets.items()}
+    if place is None and any(getattr(asset, "tilt", None) is not None for asset in plant.values()):
+        raise PlanInputError("Tilted panels need the sun's position. Give place=(latitude, longitude).")
+    problem = Problem(
+        plant,
+        [Inputs(timeline, series.set_axis(timeline.times), place)],
+        _parsed(PlanSettings.model_validate, settings or {}, "settings"),
+        start or PlantState(),
+    )
+    problem.validate()
+    return make_plan(problem)

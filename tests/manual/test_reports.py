@@ -1,0 +1,90 @@
+"""Opens each kind of report, as the manual's commands wrote it, in a real browser on a phone's screen."""
+
+import json
+import os
+import shutil
+
+import pytest
+
+from pipelines.cli.main import COMMANDS
+from pipelines.reports.page import Page, bars, line
+from tests.manual.pages import page_with
+
+KINDS = [*(name for name in COMMANDS if name not in ("init", "ui", "schema")), "sweep"]
+PHONE = {"width": 375, "height": 740, "deviceScaleFactor": 1, "mobile": False}
+LOOK = """
+const finish = arguments[0];
+const plots = [...document.querySelectorAll('.plot')];
+const marks = '.trace path[d], .trace .point, .heatmaplayer image';
+requestAnimationFrame(() => setTimeout(() => finish({
+    plots: plots.length,
+    blank: plots.filter(plot => !plot.querySelector(marks)).map(plot => plot.id),
+    squeezed: plots.filter(plot => {
+        const area = plot.querySelector('.nsewdrag')?.getBoundingClientRect();
+        return area && (area.width < 150 || area.height < 100);
+    }).map(plot => plot.id),
+    overflow: document.documentElement.scrollWidth - document.documentElement.clientWidth,
+    text: document.body.innerText,
+})));
+"""
+
+
+@pytest.fixture(scope="module")
+def browser():
+    chromium, driver = shutil.which("chromium"), shutil.which("chromedriver")
+    if not (chromium and driver):
+        pytest.skip("chromium and chromedriver are not both on PATH; Debian has chromium-driver")
+    from selenium import webdriver
+
+    options = webdriver.ChromeOptions()
+    options.binary_location = chromium
+    flags = ["headless", "disable-gpu", "disable-background-networking", "disable-component-update"]
+    flags += ["no-first-run", "no-proxy-server", "host-resolver-rules=MAP * ~NOTFOUND"]
+    flags += ["no-sandbox"] if os.geteuid() == 0 else []  # it refuses to start as root with one
+    for flag in flags:
+        options.add_argument(f"--{flag}")
+    options.set_capability("goog:loggingPrefs", {"browser": "ALL", "performance": "ALL"})
+    with webdriver.Chrome(options, webdriver.ChromeService(driver)) as browser:
+        browser.execute_cdp_cmd("Emulation.setDeviceMetricsOverride", PHONE)
+        browser.get("about:blank")
+        yield browser
+
+
+def look_at(browser, path):
+    """What is wrong with a page, and what was found on it."""
+    for log in ("browser", "performance"):
+        browser.get_log(log)
+    browser.get(path.as_uri())
+    found = browser.execute_async_script(LOOK)
+    events = [json.loads(entry["message"])["message"] for entry in browser.get_log("performance")]
+    asked = [e["params"]["request"]["url"] for e in events if e["method"] == "Network.requestWillBeSent"]
+    faults = {
+        "errors": [entry["message"] for entry in browser.get_log("browser") if entry["level"] == "SEVERE"],
+        "requests": [url for url in asked if url != path.as_uri() and not url.startswith("data:")],
+    }
+    faults |= {key: found[key] for key in ("blank", "squeezed", "overflow")}
+    return {key: value for key, value in faults.items() if value}, found
+
+
+@pytest.mark.parametrize("kind", KINDS)
+def test_a_report_is_drawn_offline_and_fits_a_phone(browser, follow, kind):
+    faults, found = look_at(browser, follow(page_with(kind)) / f"{kind}.html")
+    assert faults == {} and found["plots"] > 0
+
+
+def test_users_text_stays_text(browser, tmp_path):
+    name = "</script><img src=absent.png><b>" + "long" * 30
+    page = Page(name, name)
+    page.figures([(name, name)])
+    page.warnings([name])
+    page.table([[name, 1.0]], [name, name])
+    page.plot([line([0, 1], [1, 2], name[:40]), bars([0, 1], [1, 2], "b")], name[:40])
+    (tmp_path / "report.html").write_text(page.html(), "utf-8")
+    faults, found = look_at(browser, tmp_path / "report.html")
+    assert faults == {} and found["text"].count(name[:32]) >= 8
+
+
+def test_these_checks_can_fail(browser, tmp_path):
+    html = '<div class="plot" id="p" style="width: 900px">a</div><img src="absent.png"><script>no()</script>'
+    (tmp_path / "bad.html").write_text(html)
+    assert set(look_at(browser, tmp_path / "bad.html")[0]) == {"errors", "requests", "blank", "overflow"}
