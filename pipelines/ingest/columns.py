@@ -146,6 +146,30 @@ def as_long(table: Table) -> Table | None:
     return long
 
 
+def side_by_side(table: Table) -> list[Table]:
+    """The table's blocks, if each signal has a column of times of its own; else the table itself."""
+    kinds = [column.kind for column in table.columns]
+    width = kinds.index(DATE, 1) if kinds[:1] == [DATE] and DATE in kinds[1:] else 0
+    if NUMBER not in kinds[:width] or len(kinds) % width or set(kinds[::width]) != {DATE}:
+        return [table]
+    blocks = [table.columns[first : first + width] for first in range(0, len(kinds), width)]
+    dates = [block[0] for block in blocks]
+    names = [column.name for column in table.columns if column.kind == NUMBER]
+    other_meanings = said.END | said.CLERICAL | {"utc", "gmt", "local"}
+    if (
+        len(set(names)) < len(names)
+        or any(date.words & other_meanings for date in dates)
+        or all(date.cells.text.equals(dates[0].cells.text) for date in dates)
+    ):
+        return [table]
+    tables = []
+    for block in blocks:
+        rows = np.flatnonzero(block[0].cells.per_shape(bool))
+        columns = [replace(column, cells=column.cells.take(rows)) for column in block]
+        tables.append(replace(table, columns=columns, lines=table.lines[rows], known={}))
+    return tables
+
+
 def has_hours(column: Column) -> bool:
     """Whether a column holds times of day other than midnight."""
     if column.kind != DATE:

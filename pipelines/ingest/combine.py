@@ -9,7 +9,7 @@ from pipelines.ingest.intervals import Intervals, spans
 from pipelines.ingest.points import Points, last_of_each
 from pipelines.ingest.registers import differences
 from pipelines.ingest.remarks import Remarks
-from pipelines.ingest.stamps import HOUR
+from pipelines.ingest.stamps import DAY, HOUR
 from pipelines.ingest.times import Times
 from pipelines.ingest.units import RATE_OF
 
@@ -25,7 +25,7 @@ def from_rows(times: Times, channels: Channels, lone_step: int, remarks: Remarks
     for points, at in zip(every, places, strict=True):
         if stated is not None and points.length is not None:
             stated[at] = points.length
-    lone_step = times.moment.period or lone_step
+    lone_step = times.moment.period or (lone_step if times.moment.shows_clock else DAY)
     start, end = spans(time, stated, times.is_end, times.zone, lone_step)
     total, present = np.zeros(len(time)), np.zeros(len(time), np.int16)
     for points, at in zip(every, places, strict=True):

@@ -25,10 +25,16 @@ def doubts(values: pd.Series, readings: Readings, rules: Rules, site: "Site") ->
     typical, kind = float(known.abs().median()), rules.kind
     if (is_out := out_of_bounds(known.to_numpy(), rules)).any():
         extreme = known[is_out].iloc[np.argmax(np.abs(known[is_out]))]
-        limit = f"a rating of {rules.rated_kw:g} kW" if rules.rated_kw else kind.replace("_", " ")
+        is_rated = rules.rated_kw and kind in ("pv_power", "wind_power")
+        limit = f"a rating of {rules.rated_kw:g} kW" if is_rated else kind.replace("_", " ")
         yield (
             f"{is_out.mean():.0%} of the values, up to {extreme:,.6g}, are impossible for {limit}. "
             "Check unit, and scale: -1 if the sign is turned."
+        )
+    if _is_typical_year(pd.DatetimeIndex(known.index)):
+        yield (
+            "Its months come from different years, as in a typical meteorological year, and they are read "
+            "at those dates. Download hourly data of whole, real years instead."
         )
     if kind in ("load", "heat_load"):
         yield from _load_doubts(known, site.plant_kw if kind == "load" else None)
@@ -55,6 +61,12 @@ def doubts(values: pd.Series, readings: Readings, rules: Rules, site: "Site") ->
     stated = readings.unit.currency if readings.unit else None
     if stated and len(site.currency) == 3 and stated != site.currency.upper():
         yield f"It is in {stated} and the site in {site.currency}. To convert it, give the rate as scale."
+
+
+def _is_typical_year(times: pd.DatetimeIndex) -> bool:
+    if not 360 <= len(times.tz_convert("UTC").normalize().unique()) <= 380:
+        return False
+    return len(times.year.unique()) > 3 and len(times.month.unique()) == 12
 
 
 def _load_doubts(known: pd.Series, plant_kw: float | None) -> Iterator[str]:

@@ -100,6 +100,12 @@ def _cell_text(value: Any) -> str:
     return value.isoformat() if isinstance(value, datetime | time) else str(value)
 
 
+def _row_text(row: Sequence[Any]) -> list[str]:
+    """A workbook stores no blank cell, so a time without its reading is given one."""
+    is_lone_time = len(row) == 1 and isinstance(row[0], datetime)
+    return [_cell_text(value) for value in row] + [""] * is_lone_time
+
+
 def _sheets(name: str, data: bytes) -> Iterator[Grid]:
     import openpyxl
 
@@ -108,7 +114,7 @@ def _sheets(name: str, data: bytes) -> Iterator[Grid]:
             book = openpyxl.load_workbook(io.BytesIO(data), read_only=True, data_only=True)
             for sheet in book.worksheets:
                 sheet.reset_dimensions()  # exporters often state them wrongly
-                rows = ([_cell_text(value) for value in row] for row in sheet.iter_rows(values_only=True))
+                rows = map(_row_text, sheet.iter_rows(values_only=True))
                 grid = Grid.of(f"{name}/{sheet.title}", rows)
                 if np.diff(grid.starts).max(initial=0) == 1:  # CSV that was opened into one column
                     lines = ("".join(grid.row(row)) for row in range(len(grid.starts) - 1))

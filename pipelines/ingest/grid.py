@@ -161,6 +161,11 @@ def _separator(lines: pa.Array) -> str | None:
     # Decimal commas in a table set out with spaces split it into numbers too, but leave its dates in pieces.
     scores[" "] = max(_score(re.split(gap, line.strip()) for line in sample) for gap in _SPACES)
     best = max(scores.values())
+    # Where no way of splitting finds dates, the pieces of an unreadable one must not pass for numbers.
+    filled = [line for line in sample if line.strip()]
+    everywhere = [mark for mark in "\t;|" if filled and all(mark in line for line in filled)]
+    if everywhere and 0 < best <= len(filled) and best == scores[" "]:
+        return everywhere[0]
     return next((mark for mark in _SEPARATORS if best and scores[mark] >= 0.7 * best), None)
 
 

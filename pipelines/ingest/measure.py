@@ -7,6 +7,7 @@ import numpy as np
 
 from pipelines.errors import InputError
 from pipelines.ingest import vocabulary as said
+from pipelines.ingest.cells import fold, words
 from pipelines.ingest.columns import select_rows
 from pipelines.ingest.grid import DATE, NUMBER
 from pipelines.ingest.numbers import first_open, form_of, is_placeholder, read_numbers, shown_mark
@@ -41,7 +42,10 @@ def measure(
 ) -> Measured:
     """These rows of a column, for a series of this kind."""
     values = _values(table, column, rows, spec.decimal, remarks)
+    _drop_flagged_zeros(table, rows, values, remarks)
     units, codes, origin = _units(table, column, rows, spec, kind)
+    if origin == "the header" and spec.scale == 1:
+        _query_prefixes(table, column, remarks)
     units = [_suited(unit, kind, table, column, remarks) if unit else None for unit in units]
     used = [units[code] for code in np.flatnonzero(np.bincount(codes[np.isfinite(values)]))] or units[:1]
     known = [unit for unit in used if unit]
@@ -75,6 +79,28 @@ def _values(table: Table, column: Column, rows: np.ndarray, mark: str | None, re
         remarks.note(f"{values[is_mark][0]:g} taken as a mark for a missing value.")
         values[is_mark] = np.nan
     return values
+
+
+def _drop_flagged_zeros(table: Table, rows: np.ndarray, values: np.ndarray, remarks: Remarks) -> None:
+    """Some exports write 0 where they have no reading, and say so in a column beside it."""
+    for flags in (other for other in table.columns if other.words & said.QUALITY and other.kind != NUMBER):
+        texts, codes = flags.cells.distinct
+        if len(texts) > 100:
+            continue
+        is_gap = np.array([fold(text) in said.NO_READING for text in texts])[codes[rows]] & (values == 0)
+        if is_gap.any():
+            values[is_gap] = np.nan
+            remarks.note(f"{counted(int(is_gap.sum()), 'zero')} marked as missing in {quoted(flags.name)}.")
+
+
+def _query_prefixes(table: Table, column: Column, remarks: Remarks) -> None:
+    """`(1000 kWh)` may be a multiplier or a rating, and mW is as often a slip for MW as it is meant."""
+    place = f"{table.name}: {quoted(column.name)}"
+    if found := re.search(r"[\[(](?:in |[x×*] ?)?(0[.,]0*1|10+) ?[^\W\d]", column.name):
+        factor = found[1].replace(",", ".")
+        remarks.warn(f"{place} is not multiplied by {factor}. If it should be, set scale: {factor}.")
+    if re.search(r"(?<![A-Za-z])mWh?(?![A-Za-z])", column.name):
+        remarks.warn(f"{place} is read as megawatts. If it means milliwatts, set scale: 1e-9.")
 
 
 def _decimal_mark(table: Table, column: Column, remarks: Remarks) -> str:
@@ -144,7 +170,16 @@ def _units(
         units = [unit_in(text) for text in texts[:100]]
         if len(texts) <= 100 and all(units[code] for code in np.unique(codes[rows])):
             return units, codes[rows], f"the column {quoted(other.name)}"
+    if kind == "price" and (cents := _cents(column, in_cells)):
+        return [cents], same, "the header" if cents not in in_cells else "the cells"
     return [in_header], same, "the header" if in_header else ""
+
+
+def _cents(column: Column, in_cells: list[Unit | None]) -> Unit | None:
+    """In a price, and only there, a lone `ct` or `p` is a hundredth of the currency."""
+    last = words(column.name)[1:][-1:]
+    named = Unit(last[0], "money", 0.01) if last and last[0] in said.CENTS else None
+    return next((unit for unit in in_cells if unit and unit.factor == 0.01), named)
 
 
 def _describes(table: Table, unit_column: Column, column: Column) -> bool:
@@ -205,6 +240,9 @@ def _suited(unit: Unit, kind: str, table: Table, column: Column, remarks: Remark
         return real
     if wanted.startswith("price") and unit.measure == "money":
         return Unit(unit.text, wanted, unit.factor, currency=unit.currency, is_partial=True)
+    if wanted == "price" and unit.measure == "energy" and column.words & said.PRICE:
+        remarks.warn(f"{table.name}: {quoted(column.name)} is taken as the site's currency per {unit.text}.")
+        return Unit(f"per {unit.text}", wanted, 1 / unit.factor)
     raise InputError(
         f"{table.name}: {quoted(column.name)} is in {quoted(unit.text)}, but its asset needs {wanted} "
         f"({STANDARD[wanted]}). Set column to another one, or unit to what it really is; scale multiplies it."

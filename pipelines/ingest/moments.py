@@ -39,6 +39,11 @@ class Moment:
         """The words of its columns' names."""
         return set().union(*(column.words for column in self.columns))
 
+    @property
+    def shows_clock(self) -> bool:
+        """Whether any time of day is written, be it only midnight."""
+        return any(c.kind != DATE or c.cells.sample().per_shape(has_clock).any() for c in self.columns)
+
 
 def _named(column: Column, names: frozenset[str]) -> bool:
     """Whether a column's name is one of these, and not just near one, like `Sunshine hours`."""
@@ -175,7 +180,7 @@ class MomentFinder:
         """A date with the hour, or the period of the day, as a number."""
         free = MomentFinder(self.table, [c for c in self.columns if c not in day.columns], {}, None)
         hour, minute, period, time = map(free._part, (said.HOUR, said.MINUTE, said.PERIOD, said.TIME))
-        column = hour or period or time
+        column = hour or period or time or minute
         if column is None:
             return None
         values = _numbers(column)
@@ -186,7 +191,9 @@ class MomentFinder:
             return None
         moment = Moment([*day.columns, column], day.wall, day_first=day.day_first, remarks=day.remarks)
         four_digits = column.cells.per_shape(lambda shape: shape == "0000").any()
-        if minute:
+        if column is minute:
+            clock = values * MINUTE
+        elif minute:
             moment.columns.append(minute)
             clock = values * HOUR + _numbers(minute) * MINUTE
         elif hour and period:  # quarters within the hour
@@ -195,6 +202,8 @@ class MomentFinder:
             first_hour = 1 if known.min() > 0 and (known.max() >= 24 or column.words & said.END) else 0
             moment.period = int(HOUR / np.clip(np.nanmax(parts, initial=0), 1, 60))
             clock = (values - first_hour) * HOUR + (parts - 1) * moment.period
+        elif column is time and known.max() >= 10_000:
+            clock = values // 10_000 * HOUR + values // 100 % 100 * MINUTE + values % 100
         elif column is not period and (known.max() >= 100 or four_digits):
             clock = np.where(values % 100 < 60, values // 100 * HOUR + values % 100 * MINUTE, np.nan)
         elif (known % 1).any():

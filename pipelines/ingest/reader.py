@@ -14,6 +14,7 @@ from pipelines.ingest.columns import (
     find_column,
     has_hours,
     matching,
+    side_by_side,
     unmatched,
     value_columns,
     without_unit,
@@ -46,7 +47,7 @@ class Reader:
             key = (path.resolve(), spec.encoding, spec.sheet)
             if key not in self.opened:
                 tables = open_tables(path, name, spec.encoding, spec.sheet, self.expected)
-                self.opened[key] = [as_long(table) or table for table in tables]
+                self.opened[key] = [as_long(t) or t for table in tables for t in side_by_side(table)]
             found[name] = self.opened[key]
         for name in (name for name, tables in found.items() if not tables):
             if not any(found.values()):
@@ -107,7 +108,8 @@ def _holding(tables: list[Table], spec: SeriesSpec, remarks: Remarks) -> list[Ta
         held = (table.columns[-1].name for table in (main, *rivals))
         raise InputError(f"{main.name} holds several series. Set column to one of: {listed(held)}.")
     for table in tables:
-        if table not in chosen and len(table.lines) > 2:
+        is_beside = table.name == main.name and table.notes is main.notes
+        if table not in chosen and len(table.lines) > 2 and not is_beside:
             # Rows that go on in the same form, under a damaged or renamed header, are a loss.
             is_peer = _timing(table) == _timing(main) and len(table.columns) == len(main.columns)
             tell = remarks.warn if is_peer and any(_timing(table)) else remarks.note

@@ -27,7 +27,8 @@ def differences(times: np.ndarray, totals: np.ndarray, zone: tzinfo, remarks: Re
     falls = np.flatnonzero(amounts < 0)
     for at in falls:
         before = rates[max(at - 200, 0) : at]
-        most = 2 * np.max(before[before >= 0], initial=0) * seconds[at] if at else np.inf
+        margin = 2 if len(before) >= 24 else 10  # a few intervals say little of the highest rate
+        most = margin * np.max(before[before >= 0], initial=0) * seconds[at] if at else np.inf
         amounts[at] = _after_fall(totals[at], totals[at + 1], most)
     if len(falls):
         remarks.warn(

@@ -18,6 +18,7 @@ from pipelines.ingest.reader import Reader
 from pipelines.ingest.registers import looks_cumulative
 from pipelines.ingest.remarks import Remarks, listed, quoted
 from pipelines.ingest.stamps import DAY, HOUR
+from pipelines.ingest.table import Column, Table
 from pipelines.ingest.times import Times
 from pipelines.ingest.units import RATE_OF, STANDARD, Unit
 from pipelines.ingest.zones import shown
@@ -58,12 +59,14 @@ def read_series(reader: Reader, spec: SeriesSpec, kind: str = "other") -> Readin
     if not points:
         raise InputError(f"{files[0]}: {listed(names)} holds no readings. Check column and where.")
     _require_span(points, zone)
+    if spec.stamp is None:
+        _query_hour_before(sources, remarks)
     unit, times = _common_unit(points, remarks), read[0][0]
     is_register = _is_register(spec, kind, times, points[0], remarks)
     if is_register or times.is_held or kind == "level":
         parts = from_instants(read, is_register, zone, remarks)
     else:
-        step = int(reader.step.total_seconds())
+        step = _usual_step(points) or int(reader.step.total_seconds())
         parts = [join([from_rows(*each, step, remarks) for each in read], zone, remarks)]
     parts = [part.where_known() for part in parts]
     if not all(map(len, parts)):
@@ -105,6 +108,27 @@ def read_series(reader: Reader, spec: SeriesSpec, kind: str = "other") -> Readin
         seems_cumulative=seems_cumulative,
         remarks=remarks,
     )
+
+
+def _usual_step(points: list[Points]) -> int | None:
+    """The step of the series as a whole, which a file with a single row cannot show."""
+    spacings = np.diff(np.unique(np.concatenate([p.time[:1000] for p in points])))
+    return int(np.quantile(spacings, 0.5, method="lower")) if len(spacings) else None
+
+
+def _query_hour_before(sources: list[tuple[Table, Times, list[Column]]], remarks: Remarks) -> None:
+    """Open-Meteo gives radiation as the mean of the hour before, and all else as at the hour."""
+    for table, _, columns in sources:
+        words = columns[0].words
+        if (
+            "utc offset seconds" in table.facts
+            and words & {"radiation", "irradiance"}
+            and "instant" not in words
+        ):
+            remarks.warn(
+                f"{table.name}: Open-Meteo's radiation is the mean of the hour before each time, and is read "
+                "as that of the hour after. Set stamp: end."
+            )
 
 
 def _stamping(times: Times, is_register: bool) -> str:

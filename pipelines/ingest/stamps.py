@@ -27,13 +27,17 @@ _DATES = (
 )
 _HALF = r"(?P<half>[ap]\.? ?m\.?|ق\.?ظ\.?|ب\.?ظ\.?|ص|م)"
 _SECONDS = r"(?P<seconds>00?)(?:[.,:](?P<fraction>0)0*)?"
-_CLOCK = rf"(?P<hour>00?)(?:(?::|h)(?P<minute>00?)(?::{_SECONDS})?|h|(?= ?[ap]\.?m))(?: ?{_HALF}| ?uhr| ?h)?"
+# Markets write the two passes of the repeated hour as 2A:00 and 2B:00.
+_CLOCK = (
+    rf"(?P<hour>00?)(?:(?:[ab]?:|h)(?P<minute>00?)(?::{_SECONDS})?|h|(?= ?[ap]\.?m))"
+    rf"(?: ?{_HALF}| ?uhr| ?h)?"
+)
 # After a date, digits can only be a time, so looser spellings are safe.
 _LOOSE_CLOCK = rf"(?P<hour>00?)(?:[.-]?(?P<minute>00)(?:[.-]?{_SECONDS})?)?(?: ?{_HALF})?"
 _ZONE = (
     r"(?: ?\(?(?P<zone>z|ut|utc|gmt|[a-z]{1,3}[sde]t|mes?z|msk)?"
     r"(?: ?(?P<sign>[+-])(?P<zone_hour>00?)(?::?(?P<zone_minute>00))?)?\)?"
-    r"(?: ?\[[\w/+-]+\]| \([a-z ]+\)| [a-z]{3,4})??)"
+    r"(?: ?\[[\w/+-]+\]| [a-z]+/[a-z_/-]+| \([a-z ]+\)| [a-z]{3,4})??)"
 )
 _JOIN = r"(?:t|_|:|,? ?(?:at|um|à|klo|kl\.?|-)? ?)"
 _RANGE = re.compile(r" ?(?:-|~|/|->) ?| (?:to|bis|à|a|tot|til|تا) ", re.IGNORECASE)
@@ -43,7 +47,7 @@ _RANGE = re.compile(r" ?(?:-|~|/|->) ?| (?:to|bis|à|a|tot|til|تا) ", re.IGNOR
 def _patterns() -> list[re.Pattern[str]]:
     compact = r"(?P<year>0000)(?P<month>00)(?P<day>00)"
     forms = [rf"{_WEEKDAY}{date}(?:(?!0){_JOIN}{_CLOCK}{_ZONE})?" for date in _DATES]
-    forms += [rf"{date}(?!0){_JOIN}{_LOOSE_CLOCK}{_ZONE}" for date in (*_DATES[:2], compact)]
+    forms += [rf"{date}(?!0){_JOIN}{_LOOSE_CLOCK}{_ZONE}" for date in (*_DATES[:3], compact)]
     forms += [rf"{compact}(?!0){_JOIN}{_CLOCK}{_ZONE}", rf"{_CLOCK}{_ZONE}"]
     forms += [rf"{_CLOCK},? (?:- )?{date}" for date in _DATES[:2]]
     forms += [

@@ -13,12 +13,15 @@ from pipelines.ingest import limits
 from pipelines.ingest.cells import Cells, fold, shape_of, words
 from pipelines.ingest.grid import BLANK, CLOCK, DATE, MISSING, NUMBER, TEXT, Grid, kind_of
 from pipelines.ingest.remarks import Remarks, counted, quoted
+from pipelines.ingest.stamps import has_clock, has_date
 from pipelines.ingest.units import parse_unit
 from pipelines.ingest.vocabulary import TIME, TOTALS
 
 _HEADER_ROWS = 4
 _NOTE_ROWS = 300
 _MOST_TABLES = 5_000
+# Any words but a comment; or what a spreadsheet leaves of a time, such as #### or #VALUE!, before a number.
+_LOST_READING = re.compile(r"(?!#).*\w|(?:#{3,}|#[A-Z/0]+[!?]?) -?\d")
 
 
 @dataclass(eq=False)
@@ -116,7 +119,8 @@ class _Layout:
         ]
         if (firsts == DATE).sum() > len(rows) / 3:
             self.is_data[rows[is_word]] = False
-        if (ordinary := self.is_data & ~self.is_total).any():
+        if (ordinary := self.is_data & ~self.is_total).any() and (self.is_data & self.is_total).any():
+            timed = timed + self.count(self.grid.cells.per_shape(lambda s: has_date(s) and has_clock(s)))
             self.is_data &= ~self.is_total | (timed >= np.median(timed[ordinary]))
 
     def count(self, flags: np.ndarray) -> np.ndarray:
@@ -260,8 +264,8 @@ def _report_skipped(layout: _Layout, table: Table, is_spare: np.ndarray, first: 
         table.remarks.note(f"{table.name}: {counted(totals, 'row')} of totals left out.")
     skipped = np.flatnonzero(is_spare & is_near & ~layout.is_total)
     if len(skipped) < 1000:  # rules and comments were never readings
-        texts = ("".join(layout.grid.row(row)) for row in skipped.tolist())
-        skipped = skipped[[bool(re.match(r"(?!#).*\w", text)) for text in texts]]
+        texts = (" ".join(layout.grid.row(row)) for row in skipped.tolist())
+        skipped = skipped[[bool(_LOST_READING.match(text)) for text in texts]]
     # Text under the table is a footer, unless it begins as a reading does.
     if len(skipped) and skipped[-1] > last and not re.match(r"\S?\d", layout.grid.row(skipped[-1])[0]):
         skipped = skipped[:-1]

@@ -8,10 +8,9 @@ from zoneinfo import ZoneInfo
 import numpy as np
 
 from pipelines.errors import InputError
+from pipelines.ingest import qualifiers, zones
 from pipelines.ingest import vocabulary as said
-from pipelines.ingest import zones
 from pipelines.ingest.columns import find_column
-from pipelines.ingest.grid import TEXT
 from pipelines.ingest.intervals import runs
 from pipelines.ingest.moments import Moment, MomentFinder
 from pipelines.ingest.remarks import Remarks, counted, listed, quoted
@@ -44,7 +43,7 @@ class Times:
 
 def read_times(table: Table, spec: SeriesSpec, site_zone: str, day_first: bool | None) -> Times:
     """The times of a table. Series that read it alike share the work."""
-    key = (str(spec.time_column), day_first, spec.timezone, spec.stamp)
+    key = (str(spec.time_column), day_first, spec.timezone, spec.stamp, spec.cumulative)
     if key not in table.known:
         table.known[key] = _read_times(table, spec, site_zone, day_first)
     times: Times = table.known[key]
@@ -60,17 +59,24 @@ def _read_times(table: Table, spec: SeriesSpec, site_zone: str, day_first: bool 
             f"{table.name}: no column of times among {listed(c.name for c in named or table.columns)}. "
             "Name it with time_column; times need a date with its year."
         )
-    starts = [moment for moment in moments if not _says_end(moment)]
-    # Of two columns for one time, the one that leaves no doubt about the zone is better.
-    moment = max(starts or moments, key=lambda m: (bool(m.words & said.START), _is_absolute(m)))
+    timing = [moment for moment in moments if not moment.words & said.CLERICAL] or moments
+    starts = [moment for moment in timing if not _says_end(moment)]
+    # Of two columns for one time, the one that leaves no doubt about the zone is better; but a second
+    # clock in another zone cannot share the first one's date.
+    dates = [moment.columns[0] for moment in starts]
+    own_date = [m for at, m in enumerate(starts) if m.columns[0] not in dates[:at] or m.words & said.START]
+    moment = max(own_date or timing, key=lambda m: (bool(m.words & said.START), _is_absolute(m)))
+    used = [column for m in moments for column in m.columns] + qualifiers.take_halves(table, moment)
     if starts and moment.length is None:
-        moment.length = _lengths(moment, [other for other in moments if other not in starts])
+        moment.length = _lengths(moment, [other for other in timing if other not in starts])
     _move_late_midnights(moment)
-    _take_zone_column(table, moment, abbreviations)
+    if not _is_absolute(moment):
+        used += qualifiers.take_offsets(table, moment, abbreviations)
     zone, origin = _zone(table, moment, spec, site_zone)
     is_end = _is_end(table, moment, spec.stamp, bool(starts))
-    is_held = bool(moment.words & said.CHANGED)
-    return Times(moment, [column for m in moments for column in m.columns], zone, origin, is_end, is_held)
+    if moment.length is None and not is_end and not spec.cumulative:
+        used += qualifiers.take_durations(table, moment)
+    return Times(moment, used, zone, origin, is_end, is_held=bool(moment.words & said.CHANGED))
 
 
 def _says_end(moment: Moment) -> bool:
@@ -119,15 +125,6 @@ def _move_late_midnights(moment: Moment) -> None:
         moment.closes_days = True
 
 
-def _take_zone_column(table: Table, moment: Moment, abbreviations: dict[str, int]) -> None:
-    for column in table.columns:
-        if column.words & {"zone", "timezone", "tz", "zeitzone", "offset"} and column.kind == TEXT:
-            texts, codes = column.cells.distinct
-            offsets = np.array([zones.offset_of(text, abbreviations) for text in texts[:50]])
-            if len(texts) <= 50 and (offsets != NONE).any() and not _has_offsets(moment):
-                moment.offset = offsets[codes]
-
-
 def _is_pvgis(moment: Moment) -> bool:
     """PVGIS alone writes times as 20200101:0010. They are UTC; the minute is a satellite's pass."""
     return "00000000:0000" in moment.columns[0].cells.sample().shapes[0]
@@ -148,8 +145,10 @@ def _zone(table: Table, moment: Moment, spec: SeriesSpec, site_zone: str) -> tup
         return given, f"{given}, from timezone"
     names = [c for c in table.columns if c.words & {"timezone", "tz"} and len(c.cells.distinct[0]) == 1]
     stated = (
-        _header_zone(moment)
+        zones.region_in(moment.columns[-1].cells[0])
+        or _header_zone(moment)
         or (zones.parse_zone(names[0].cells[0]) if names else None)
+        or zones.zone_of_column(moment.columns[0].name, table.notes)
         or zones.stated_zone(table.facts, [" ".join(row) for row in table.notes])
         or (UTC if _is_pvgis(moment) else None)
     )
@@ -189,7 +188,7 @@ def instants(
     if not len(local):
         return found
     wall, channels = wall[local], channels[local]
-    found[local] = zones.localise(wall, times.zone, channels)
+    found[local] = zones.localise(wall, times.zone, channels, times.is_end)
     if moment.period and moment.days is not None:
         found[local] = _counted(wall, found[local], moment.days[rows][local], moment.period, times.zone)
     elif times.is_end:

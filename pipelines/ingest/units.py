@@ -1,6 +1,7 @@
 """Units as files spell them, and their factors to kW, prices per kWh, m/s, degC and W/m2."""
 
 import re
+from contextlib import suppress
 from dataclasses import dataclass
 from functools import lru_cache
 
@@ -42,12 +43,14 @@ _FACTORS: dict[str, dict[str, float]] = {
         "w watt watts вт وات": 1e-3,
         "kw kilowatt kilowatts kwe kwel kwth квт کیلووات": 1,
         "mw megawatt megawatts mwe mwel mwth мвт مگاوات": 1e3,
+        "万kw": 1e4,
         "gw": 1e6,
     },
     "energy": {
         "wh watthour watthours втч واتساعت": 1e-3,
         "kwh kwhr kwhs kilowatthour kilowatthours kwhel kwhth квтч کیلوواتساعت": 1,
         "mwh mwhr megawatthour megawatthours мвтч مگاواتساعت": 1e3,
+        "万kwh": 1e4,
         "gwh": 1e6,
         "j": 1 / 3.6e6,
         "kj": 1 / 3600,
@@ -80,6 +83,8 @@ _DEGREES = {"c": (1.0, 0.0), "f": (5 / 9, -160 / 9), "k": (1.0, -273.15)}
 _HOURS = {"h": 1.0, "hr": 1.0, "hour": 1.0, "hh": 0.5, "d": 24.0, "day": 24.0}
 _AREAS = {"m2": 1.0, "sqm": 1.0, "cm2": 1e-4}
 _SIGNS = {"€": "EUR", "euro": "EUR", "euros": "EUR", "£": "GBP", "zł": "PLN", "ریال": "IRR", "rial": "IRR"}
+_SIGNS |= {"Kč": "CZK", "Ft": "HUF", "lei": "RON", "лв": "BGN", "TL": "TRY", "₺": "TRY", "грн": "UAH"}
+_SIGNS |= {"руб": "RUB", "₽": "RUB", "₩": "KRW", "円": "JPY", "元": "CNY", "₪": "ILS"}
 _SIGNS |= dict.fromkeys(("$", "us$", "r$", "¥", "₹", "kr", "rs", "dollar", "dollars", "تومان", "toman"), "")
 _CODES = (
     "eur usd gbp nok sek dkk chf pln czk huf ron bgn isk try uah rub cad aud nzd jpy cny krw inr irr zar brl "
@@ -92,12 +97,19 @@ _MONEY |= dict.fromkeys(
     ("c€", "€c", "€ct", "ct€", "eurct", "eurcent", "eurocent", "eurocents"), ("EUR", 0.01)
 )
 _MONEY |= dict.fromkeys(("p", "pence"), ("GBP", 0.01))
+# A unit with nothing between it and the name: `ActivePowerW`, `usagekwh`, `windspeedmph`, `TempF`.
+_JOINED = re.compile(
+    r"(?<=[a-z])(?:[kKMG]Wh?|Wh|EUR|DKK|(?i:kwh?|mwh|mph|kmh|kph|kmph|knots)|Kts?)$"
+    r"|(?i:(?:power|load|demand|energy|leistung)(m?wh?|watts?)|temp(?:erature)?(?:out|in)?([cfk]))$"
+)
 
 
 @lru_cache(maxsize=4096)
 def parse_unit(text: str) -> Unit | None:
     """The unit that the whole of `text` spells, if any."""
     text = text.strip().strip("[]()").strip()
+    with suppress(UnicodeError):  # UTF-8 that a spreadsheet opened as a code page, and saved again
+        text = text.encode("cp1252").decode()
     key = re.sub(r"(?:^|[ _])(?:per|pro)[ _]", "/", fold(text.replace("º", "°").replace("˚", "°")))
     key = re.sub(r"[ _^*·⋅.]|(?<=[^\W\d])-(?=[^\W\d])", "", key)
     key = re.sub(r"co2(?:-?eq?)?", "", re.sub(r"(?<!/)(c?m)-2$", r"/\g<1>2", key))
@@ -140,6 +152,7 @@ def unit_in(name: str) -> Unit | None:
     """The unit in a column's name: `Power [kW]`, `Import T1 kWh`, `price_eur_per_mwh`."""
     name = plain(name[:200])
     found = [unit for text in re.findall(r"[\[(]([^\[\]()]+)[\])]", name)[::-1] if (unit := parse_unit(text))]
+    ratings = []  # `2 MW` in `Turbine 2 MW output kW`; it is the unit only if there is no other
     pieces = list(re.finditer(r"[^\s_,;:\[\]()]+", re.sub(r"(?<=[^\W\d]{2})[-.](?=[^\W\d])", "_", name)))
     for size in (4, 3, 2, 1):
         for first, last in zip(pieces, pieces[size - 1 :], strict=False):
@@ -151,11 +164,13 @@ def unit_in(name: str) -> Unit | None:
                 or (parse_unit(text.partition("/")[2]) if size == 1 else None)
             )
             if unit and _is_meant(unit, name[: first.start()], last is pieces[-1]):
-                found.append(unit)
-    joined = re.search(r"(?<=[a-z])(?:[kKMG]Wh?|Wh|EUR|DKK)$", name)
-    found += [unit] if joined and (unit := parse_unit(joined[0])) else []
+                follows_number = re.search(r"(?:^|[\s(\[])[\d.,]+ $", name[: first.start()])
+                (ratings if follows_number else found).append(unit)
+    joined = _JOINED.search(name)
+    found += [unit] if joined and (unit := parse_unit(joined[joined.lastindex or 0])) else []
     # Money alone, or a sign such as %, says less than a full unit beside it.
-    return min(found, key=lambda unit: unit.measure in ("money", "other", "share", "direction"), default=None)
+    vague = ("money", "other", "share", "direction")
+    return min(found + ratings, key=lambda unit: unit.measure in vague, default=None)
 
 
 def _is_meant(unit: Unit, before: str, is_last: bool) -> bool:

@@ -20,7 +20,7 @@ TOTALS = _set(
 TIME = _set(
     "time timestamp ts t datetime date epoch unix unixtime utc dt zeit uhrzeit zeitstempel datum heure "
     "horodate horodatage tijd tid tidspunkt aika ora hora fecha data czas start from von serial "
-    "время дата زمان ساعت تاریخ"
+    "yyyymmdd yyyymmddhh yyyymmddhhmm время дата زمان ساعت تاریخ"
 )
 START = _set(
     "start starting begin beginning from von ab beginn anfang début van fra från alku "
@@ -28,6 +28,9 @@ START = _set(
 )
 END = _set("end ending ended until to bis ende fin tot til till loppu fine hasta he پایان")
 CHANGED = _set("changed updated")
+# Times that tell of the record rather than of the reading.
+CLERICAL = CHANGED | _set("created modified inserted issued published exported received erstellt")
+DURATION = _set("duration resolution dauer auflösung durée resoluutio resolutie oppløsning")
 YEAR = _set("year yr yyyy jahr année año ano anno jaar år rok سال")
 MONTH = _set("month mo mon mm monat mois mes mese maand måned ماه")
 DAY = _set("day dy dd tag jour día giorno dag روز")
@@ -36,8 +39,13 @@ HOUR = _set("hour hours hr hh h he stunde heure hora ora uur timme tunti godzina
 MINUTE = _set("minute minutes min mn mi minuto minuut دقیقه")
 PERIOD = _set("period periode periodo interval intervall quarter viertelstunde slot sp isp ptu")
 UNIT = _set(
-    "unit units uom einheit masseinheit unité eenheid enhet enhed måleenhed unidad unità jednostka واحد"
+    "unit units uom einheit masseinheit mengeneinheit unité eenheid enhet enhed måleenhed måleenhet unidad "
+    "unidade unità jednostka jednotka yksikkö yksikkötyyppi ühik birim واحد"
 )
+PRICE = _set("price prices preis prix pris precio prezzo preço prijs cena hinta tariff rate lmp قیمت")
+CENTS = _set("ct cts cent cents p pence øre öre")
+QUALITY = _set("quality status flag validity qualität qualité kvalitet kwaliteit laatu estado")
+NO_READING = _set("missing invalid no_data not_available unavailable fehlt fehlend ungültig mangler manquant")
 SOURCE = _set("entity statistic")
 
 _MONTHS = (

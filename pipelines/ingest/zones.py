@@ -26,6 +26,7 @@ _REGIONS = {
     "MDT": "America/Denver",
     "PPT|PDT": "America/Los_Angeles",
 }
+_REGION = r"(?:Africa|America|Asia|Atlantic|Australia|Europe|Indian|Pacific|Etc|US)/[\w/+-]+"
 _OFFSET = r"([+-]) ?(\d\d?)(?::?(\d\d))?"
 
 
@@ -70,17 +71,31 @@ def offset_of(text: str, known: dict[str, int]) -> int:
     return NONE if offset is None else int(offset.total_seconds())
 
 
+def region_in(text: str) -> tzinfo | None:
+    """The zone that a time names after it, as in `2024-02-14T01:00[Europe/Oslo]`."""
+    return parse_zone(found[0]) if (found := re.search(_REGION, text)) else None
+
+
 def zone_in(text: str) -> tzinfo | None:
     """The zone that a header or a line of a preamble mentions."""
     regions = "|".join(_REGIONS)
     for pattern in (
-        r"(?:Africa|America|Asia|Atlantic|Australia|Europe|Indian|Pacific|Etc|US)/[\w/+-]+",
+        _REGION,
         rf"(?i:(?<![a-z])(?:{regions})(?![a-z]))(?<!West)(?<!west)(?<!Wet)(?<!wet)",
         rf"(?i:UTC|GMT) ?{_OFFSET}",
         r"(?i:(?<![a-z])(?:UTC|GMT)(?![a-z]))|(?<=[a-z])(?:UTC|Utc)",
         rf"\b(?:{'|'.join(name for name in _OFFSET_HOURS if len(name) > 2)})\b",
     ):
         if (found := re.search(pattern, text)) and (zone := parse_zone(found[0])):
+            return zone
+    return None
+
+
+def zone_of_column(name: str, notes: list[list[str]]) -> tzinfo | None:
+    """The zone that a legend gives to one column, as in `time in UTC, local_time in Europe/London`."""
+    for cell in (cell for row in notes for cell in row):
+        found = re.search(rf"(?:^|[:;,#] ?){re.escape(name)} in ([\w/+:-]+)", cell)
+        if found and (zone := parse_zone(found[1])):
             return zone
     return None
 
@@ -136,7 +151,7 @@ def to_wall(seconds: np.ndarray, zone: tzinfo) -> np.ndarray:
     return np.asarray(index.tz_convert(zone).tz_localize(None).as_unit("s").asi8)
 
 
-def localise(wall: np.ndarray, zone: tzinfo, channels: np.ndarray) -> np.ndarray:
+def localise(wall: np.ndarray, zone: tzinfo, channels: np.ndarray, is_end: bool = False) -> np.ndarray:
     """Instants from wall-clock times in the order that they were recorded; NONE in a skipped hour.
 
     The order tells the two passes of a repeated hour apart, for each channel by itself.
@@ -152,6 +167,9 @@ def localise(wall: np.ndarray, zone: tzinfo, channels: np.ndarray) -> np.ndarray
         else:  # one row an hour, or sorted by a spreadsheet so that the passes alternate
             first, stop = (np.searchsorted(wall[rows], wall[rows], side) for side in ("left", "right"))
             second = np.arange(len(rows)) - first >= (stop - first) / 2
+            # A file that begins inside the hour, and leaves it without a repeat, began in the second pass.
+            if rows[0] == 0 and rows[-1] + 1 < len(wall) and not (second.any() or is_end):
+                second[:] = True
         early[rows[second]] = late[rows[second]]
     return early
 
