@@ -2,7 +2,7 @@
 
 from typing import Annotated, Any, Literal
 
-from pydantic import BaseModel, BeforeValidator, ConfigDict, Field
+from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict
 
 Season = Literal["spring", "summer", "autumn", "winter"]
 SEASONS: tuple[Season, ...] = ("spring", "summer", "autumn", "winter")
@@ -20,5 +20,12 @@ def _refuse_switch(value: Any) -> Any:
     return value
 
 
-Real = Annotated[float, Field(ge=-1e12, le=1e12), BeforeValidator(_refuse_switch)]
+def _refuse_vast(value: float) -> float:
+    """Not a `Field` bound, which would replace the bounds of each field that uses the type."""
+    if abs(value) > 1e12:
+        raise ValueError(f"{value:g} is past the limit of 1e12")
+    return value
+
+
+Real = Annotated[float, BeforeValidator(_refuse_switch), AfterValidator(_refuse_vast)]
 Whole = Annotated[int, BeforeValidator(_refuse_switch)]

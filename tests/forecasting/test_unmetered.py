@@ -90,6 +90,8 @@ def test_given_irradiance_follows_its_season_and_is_dark_at_night():
         (Inventory, {"appliances": {"a": {}}}, "exactly one of"),
         (Inventory, {"appliances": {"a": {"rated_kw": 1, "use": [{"hours": "9-25"}]}}}, "like 08:00-17:00"),
         (Inventory, {"appliances": {"a": {"kwh_per_year": 1, "use": [{"days": "off"}]}}}, "give kwh_per_day"),
+        (Inventory, {"appliances": {"a": {"rated_kw": 1}}, "coincidence": 9}, "less than or equal to 1"),
+        (Inventory, {"appliances": {"a": {"rated_kw": 1e13}}}, "past the limit"),
         (Distribution, {"mean": 1, "deviation": -1}, "cannot be negative"),
         (Distribution, {"mean": {"summer": 1}, "deviation": 1}, "each of spring"),
         (Distribution, {"mean": 5, "deviation": 1, "ceiling": 4}, "above ceiling"),
