@@ -36,12 +36,14 @@ def download(url: str, sha256: str, target: Path) -> None:
         pooch.retrieve(url, f"sha256:{sha256}", target.name, target.parent, downloader=downloader)
     except OSError as error:
         raise InputError(
-            f"Cannot download {url} ({type(error).__name__}). Check that you are online, or save that file as "
+            f"Cannot download {url} ({type(error).__name__}). Check that you are online, "
+            "or save that file as "
             f"{target} by hand and run this again. The island example needs no network."
         ) from error
     except ValueError as error:
         raise InputError(
-            f"The file from {url} does not match its checksum, and was not kept. Try again on another network."
+            f"The file from {url} does not match its checksum, and was not kept. "
+            "Try again on another network."
         ) from error
 
 

@@ -29,7 +29,7 @@ class GivenScenarios:
 
 
 def read_scenarios(path: Path, site: Site, timeline: Timeline, steps: int) -> GivenScenarios:
-    """Every scenario must cover the first `steps` of the timeline. The look-ahead ends where any of them does."""
+    """Each must cover the first `steps` of the timeline. The look-ahead ends where any of them does."""
     table = _read_table(path, site)
     names = list(dict.fromkeys(table["scenario"]))
     if len(names) > MOST_SCENARIOS:
@@ -44,7 +44,8 @@ def read_scenarios(path: Path, site: Site, timeline: Timeline, steps: int) -> Gi
         within = rows["time"][rows["time"].between(timeline.edges[0], timeline.edges[-1], "left")]
         if len(stray := within[~within.isin(timeline.times)]):
             raise InputError(
-                f"{path}, line {stray.index[0]}: that time starts none of the site's steps. Give one row a step."
+                f"{path}, line {stray.index[0]}: that time starts none of the site's steps. "
+                "Give one row a step."
             )
         has = timeline.times.isin(within)
         reach = len(has) if has.all() else int(has.argmin())
@@ -58,7 +59,8 @@ def read_scenarios(path: Path, site: Site, timeline: Timeline, steps: int) -> Gi
     total = sum(probabilities.values())
     if abs(total - 1) > _ROUNDING:
         raise InputError(
-            f"{path}: the probabilities sum to {total:g}. Give each scenario a probability so that they sum to 1."
+            f"{path}: the probabilities sum to {total:g}. "
+            "Give each scenario a probability so that they sum to 1."
         )
     timeline = timeline.part(0, covered)
     return GivenScenarios(

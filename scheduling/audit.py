@@ -1,4 +1,4 @@
-"""The verbs of the independent check. Plain NumPy: it reads a finished table and knows nothing of the model."""
+"""The verbs of the independent check. Plain NumPy on a finished table, with nothing of the model."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field

@@ -127,7 +127,8 @@ def check_plan(plan: Plan) -> list[str]:
         ]
         if _differ(course.emissions_kg, found.emissions_kg.sum()):
             wrong.append(
-                f"emissions are stated as {course.emissions_kg:.9g}, but come to {found.emissions_kg.sum():.9g}"
+                f"emissions are stated as {course.emissions_kg:.9g}, "
+                f"but come to {found.emissions_kg.sum():.9g}"
             )
         faults += (
             [f"scenario {course.inputs.name}: {fault}" for fault in wrong] if len(plan.courses) > 1 else wrong

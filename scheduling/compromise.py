@@ -18,7 +18,7 @@ def undominated(points: np.ndarray) -> list[int]:
 
 
 def fuzzy_compromise(points: np.ndarray) -> tuple[int, float]:
-    """The row whose worse objective scores best, each scaled from 1 at its least to 0 at its most; and that score."""
+    """The row whose worse objective scores best, and that score. Each runs from 1 at its least to 0."""
     points = np.asarray(points, float)
     worst, spread = points.max(axis=0), np.ptp(points, axis=0)
     scores = np.where(spread > 0, (worst - points) / np.where(spread > 0, spread, 1), 1).min(axis=1)

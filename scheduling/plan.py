@@ -133,6 +133,7 @@ class Plan:
             "emissions_kg": self.emissions_kg,
             "carbon_cost": settings.carbon_price * self.emissions_kg,
             **energy_figures(assets, self.schedule, timeline.hours),
+            "shed_kwh": float(self.schedule.filter(regex=r"\.shed_kw$").sum(axis=1) @ timeline.hours),
             "cost_by_asset": {
                 name: float(self.probabilities @ [course.cost_by_asset[name] for course in self.courses])
                 for name in assets

@@ -38,7 +38,8 @@ def _start_warnings(problem: Problem) -> list[str]:
             level, floor = asset.start_kwh(name, problem.start), asset.units * asset.min_kwh
             if level < floor - 1e-6:
                 warnings.append(
-                    f"{name} starts at {level:.4g} kWh, below its min_kwh of {floor:.4g}, and is refilled first."
+                    f"{name} starts at {level:.4g} kWh, below its min_kwh of {floor:.4g}, "
+                    "and is refilled first."
                 )
         if asset.invest and "units" not in asset.model_fields_set:
             warnings.append(

@@ -62,11 +62,14 @@ def layout_faults(assets: Assets, step: timedelta) -> list[str]:
         interval = asset.peak_interval if isinstance(asset, Grid) else None
         if interval and interval > step and (interval % step or timedelta(days=1) % interval):
             faults.append(
-                f"assets.{name}.peak_interval: it must be whole steps of {format_duration(step)} that divide a day."
+                f"assets.{name}.peak_interval: it must be whole steps of {format_duration(step)} that "
+                "divide a day."
             )
         faults += [
-            f"assets.{name}.{key}: a list is one day's profile, so it holds at most {timedelta(days=1) // step} "
-            f"values at a step of {format_duration(step)}, not {len(value)}. Use a series for anything longer."
+            f"assets.{name}.{key}: a list is one day's profile, "
+            f"so it holds at most {timedelta(days=1) // step} "
+            f"values at a step of {format_duration(step)}, not {len(value)}. "
+            "Use a series for anything longer."
             for key, _, value in varying_values(asset)
             if isinstance(value, list) and len(value) > timedelta(days=1) // step
         ]
@@ -103,8 +106,10 @@ def require_values(settings: Mapping[str, Strict], inputs: Inputs) -> None:
         for key, _, value in varying_values(model):
             if isinstance(value, list) and len(value) < needed:
                 raise PlanInputError(
-                    f"{place}.{key}: the list has {len(value)} values, but this needs {needed}, one for each step "
-                    f"of {format_duration(inputs.timeline.step)} from midnight. Complete it, or plan fewer --hours."
+                    f"{place}.{key}: the list has {len(value)} values, but this needs {needed}, "
+                    "one for each step "
+                    f"of {format_duration(inputs.timeline.step)} from midnight. Complete it, "
+                    "or plan fewer --hours."
                 )
             if not isinstance(value, str):
                 continue
@@ -114,5 +119,6 @@ def require_values(settings: Mapping[str, Strict], inputs: Inputs) -> None:
                 )
             if len(bad := np.flatnonzero(~(np.abs(inputs.of(value)) <= LARGEST))):
                 raise PlanInputError(
-                    f"{place}.{key}: the series {value!r} has no usable value at {times[bad[0]].isoformat()}. Give one."
+                    f"{place}.{key}: the series {value!r} has no usable value at "
+                    f"{times[bad[0]].isoformat()}. Give one."
                 )

@@ -61,7 +61,8 @@ class Problem:
         probabilities = [future.probability for future in self.futures]
         if min(probabilities) <= 0 or abs(sum(probabilities) - 1) > 1e-6:
             raise PlanInputError(
-                f"Each scenario's probability must be above 0, and they must sum to 1, not {sum(probabilities):g}."
+                "Each scenario's probability must be above 0, and they must sum to 1, "
+                f"not {sum(probabilities):g}."
             )
         if len({future.name for future in self.futures}) < len(self.futures):
             raise PlanInputError("Two scenarios have the same name. Give each its own.")

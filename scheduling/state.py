@@ -23,6 +23,6 @@ class PlantState(Strict):
 
     format: Literal[1] = 1
     levels_kwh: dict[str, float] = Field({}, description="Stores, and whole fleets that are plugged in.")
-    generators: dict[str, GeneratorState] = {}
+    generators: dict[str, GeneratorState] = Field({}, description="Generators and boilers.")
     peaks_kw: dict[str, float] = Field({}, description="Each grid's highest import so far this month.")
     run_hours: dict[str, float] = Field({}, description="How long each appliance has run in its open window.")

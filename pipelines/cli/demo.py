@@ -31,5 +31,5 @@ def demo(
         show_json(summary | {"cases": done.cases.to_dict("records")})
         return
     show_table(title(done.site, summary), headline(done.site, summary))
-    show_table("The paper's cases", *case_rows(done))
+    show_table("The paper's cases, each with no look-ahead", *case_rows(done, brief=True))
     say(f"Report: {out / 'report.html'}. The site file to change and plan again: {done.site.path}")

@@ -1,8 +1,7 @@
 """The demo's report: a plan, with its paper's cases first."""
 
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
-from pipelines.reports.fans import percent
 from pipelines.reports.page import number
 from pipelines.reports.schedule import add_plan, plan_page
 
@@ -10,30 +9,43 @@ if TYPE_CHECKING:
     from pipelines.workflows.demo import Demo
 
 
-def case_rows(demo: "Demo") -> tuple[list[list[str]], list[str]]:
-    """A row for each case, and their header. A figure that is zero in every case is left out."""
+def case_rows(demo: "Demo", brief: bool = False) -> tuple[list[list[Any]], list[str]]:
+    """A row for each case, and their header. A figure that no case changes is left out.
+
+    `brief` makes it fit a terminal.
+    """
     titles = {
         "cost": f"Cost {demo.site.currency}",
         "fuel": "Fuel L",
-        "emissions_kg": "Emissions kg",
-        "hydrogen_kg": "Hydrogen kg",
+        "emissions_kg": "CO2 kg",
+        "hydrogen_kg": "H2 kg",
+        "shed_kwh": "Shed kWh",
+        "energy_efficiency": "Efficiency %",
     }
-    titles = {key: title for key, title in titles.items() if demo.cases[key].any()}
+    cases = demo.cases.assign(energy_efficiency=100 * demo.cases["energy_efficiency"]).round(6)
+    keys = [key for key in titles if cases[key].nunique() > 1]
+    if brief and "fuel" in keys:
+        keys = [key for key in keys if key not in ("emissions_kg", "shed_kwh")]
     rows = [
-        [row["case"], *(number(row[key]) for key in titles), percent(row["energy_efficiency"])]
-        for _, row in demo.cases.iterrows()
+        [row["case"], *(number(row[key], 1) if brief else row[key] for key in keys)]
+        for _, row in cases.iterrows()
     ]
-    return rows, ["Case", *titles.values(), "Energy efficiency"]
+    return rows, ["Case", *(titles[key] for key in keys)]
 
 
 def demo_report(demo: "Demo") -> str:
     """The page."""
     page = plan_page(demo.site, demo.result)
+    rows, header = case_rows(demo)
     page.section(
         "The paper's cases",
-        "The same day with no look-ahead. The inputs that the paper does not give are ours, so the figures are not "
-        "its own. Energy efficiency is 1 - wasted surplus / total energy.",
+        "Each case plans this day alone, so its stores end as they began; "
+        "the plan above and below looks ahead, "
+        "and may leave them lower. Inputs that the paper does not give are ours, "
+        "so the figures are not its own."
+        + " Energy efficiency is 1 - wasted surplus / total energy."
+        * ("Efficiency %" in header),
     )
-    page.table(*case_rows(demo))
+    page.table(rows, header)
     add_plan(page, demo.site, demo.result)
     return page.html()

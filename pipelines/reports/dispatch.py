@@ -1,5 +1,6 @@
 """Plots of what the plant does, for a plan or for lived days."""
 
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -7,11 +8,14 @@ import pandas as pd
 
 from pipelines.reports.page import INK, Page, Trace, bars, colour, line
 from scheduling.assets import Converter, Ev, Generator, Link, Load
-from scheduling.assets.base import HEAT, HYDROGEN, is_electric
+from scheduling.assets.base import HEAT, HYDROGEN, UNSERVED, is_electric
 from scheduling.assets.storage import Storage
 from scheduling.plant import Assets
+from scheduling.priority import Shortfall
+from scheduling.timeline import HOUR
 
 _CARRIERS = {"electricity": "Electricity", HEAT: "Heat", HYDROGEN: "Hydrogen"}
+_LOST_COLOURS = {"unserved": "#d7191c", "curtailed": "#b5bec7", "vented": "#b5bec7"}
 
 
 def asset_colour(assets: Assets, name: str) -> str:
@@ -34,7 +38,7 @@ def _flows(assets: Assets, table: pd.DataFrame) -> list[tuple[str, str, pd.Serie
             flows.append((asset.bus, name, -kw if asset.consumes else kw))
         if isinstance(asset, Generator) and asset.heat_ratio:
             flows.append((HEAT, name, table[f"{name}.heat_kw"]))
-    return [("electricity" if is_electric(bus) else bus, name, kw) for bus, name, kw in flows]
+    return [(_carrier(bus), name, kw) for bus, name, kw in flows]
 
 
 def stepped(edges: pd.DatetimeIndex, values: Any, name: str, shade: str | None = None, **style: Any) -> Trace:
@@ -42,12 +46,49 @@ def stepped(edges: pd.DatetimeIndex, values: Any, name: str, shade: str | None =
     return line(edges, np.append(values, np.asarray(values)[-1]), name, shade, shape="hv", **style)
 
 
-def plot_dispatch(page: Page, assets: Assets, table: pd.DataFrame, edges: pd.DatetimeIndex) -> None:
+def _carrier(bus: str) -> str:
+    return "electricity" if is_electric(bus) else bus
+
+
+def _lost_kw(
+    assets: Assets,
+    table: pd.DataFrame,
+    edges: pd.DatetimeIndex,
+    shortfalls: Sequence[Shortfall],
+    carrier: str,
+) -> dict[str, pd.Series]:
+    """What is wanted and not served, or there and not used."""
+    none = pd.Series(0.0, table.index)
+    unserved_kwh = none.copy()
+    for item in shortfalls:
+        if item.reason == UNSERVED and _carrier(assets[item.asset].bus) == carrier:
+            unserved_kwh[item.time] += item.kwh
+    spare = (
+        table[f"{name}.available_kw"] - table[f"{name}.kw"]
+        for name, asset in assets.items()
+        if asset.renewable and _carrier(asset.bus) == carrier and f"{name}.available_kw" in table
+    )
+    return {
+        "unserved": unserved_kwh / np.asarray((edges[1:] - edges[:-1]) / HOUR),
+        "curtailed": sum((kw.clip(lower=0) for kw in spare), none),
+        "vented": -table.get(f"{HEAT}.vented_kw", none) if carrier == HEAT else none,
+    }
+
+
+def plot_dispatch(
+    page: Page,
+    assets: Assets,
+    table: pd.DataFrame,
+    edges: pd.DatetimeIndex,
+    shortfalls: Sequence[Shortfall] = (),
+) -> None:
     """A stacked plot for each form of energy that flows."""
     flows, middles = _flows(assets, table), edges[:-1] + (edges[1:] - edges[:-1]) / 2
     for carrier, title in _CARRIERS.items():
         mine = [(name, kw) for on, name, kw in flows if on == carrier and kw.abs().max() > 1e-6]
-        if not mine:
+        lost = _lost_kw(assets, table, edges, shortfalls, carrier)
+        lost = {label: kw for label, kw in lost.items() if kw.abs().max() > 1e-6}
+        if not mine and not lost:
             continue
         traces = [
             bars(
@@ -59,6 +100,11 @@ def plot_dispatch(page: Page, assets: Assets, table: pd.DataFrame, edges: pd.Dat
             for name, kw in mine
             if not isinstance(assets[name], Load)
         ]
+        for label, kw in lost.items():
+            hatched = {"shape": "/", "fgcolor": _LOST_COLOURS[label], "bgcolor": "#fff", "solidity": 0.4}
+            traces.append(
+                bars(middles, kw, label, marker={"color": _LOST_COLOURS[label], "pattern": hatched})
+            )
         if loads := {name: -kw for name, kw in mine if isinstance(assets[name], Load)}:
             served = sum(loads.values())
             signs = {"shifted_in_kw": -1, "shifted_out_kw": 1, "shed_kw": 1}
@@ -75,9 +121,17 @@ def plot_dispatch(page: Page, assets: Assets, table: pd.DataFrame, edges: pd.Dat
 
 
 def plot_levels(
-    page: Page, assets: Assets, table: pd.DataFrame, setpoints: pd.DataFrame, edges: pd.DatetimeIndex
+    page: Page,
+    assets: Assets,
+    table: pd.DataFrame,
+    setpoints: pd.DataFrame,
+    edges: pd.DatetimeIndex,
+    before: Mapping[str, np.ndarray] | None = None,
 ) -> None:
-    """Each store's level as a share of its capacity, so that small and large ones can be seen together."""
+    """Each store's level as a share of its capacity, so that small and large ones can be seen together.
+
+    `before` has a level as each step begins, or NaN where the step before gives it.
+    """
     traces = []
     for name, asset in assets.items():
         count = asset.count if isinstance(asset, Ev) else asset.units
@@ -85,11 +139,17 @@ def plot_levels(
             continue
         level, shade = table[f"{name}.kwh"], asset_colour(assets, name)
         level = level.where(level > 0) if isinstance(asset, Ev) else level
-        traces.append(line(edges[1:], 100 * level / capacity, f"{name} ({capacity:,.6g} kWh)", shade))
+        level = np.append(np.nan, level)
+        if before and name in before:
+            level[:-1] = np.where(np.isnan(before[name]), level[:-1], before[name])
+        traces.append(line(edges, 100 * level / capacity, f"{name} ({capacity:,.6g} kWh)", shade))
         if (reserve := setpoints.get(f"{name}.reserve_kwh")) is not None and reserve.any():
             traces.append(
                 line(edges[1:], 100 * reserve / capacity, f"{name} reserve", shade, dash="dot", width=1)
             )
     if traces:
-        page.section("Stores", "The level at the end of each step.")
+        page.section(
+            "Stores",
+            "Vehicles are shown while they are plugged in." * any(isinstance(a, Ev) for a in assets.values()),
+        )
         page.plot(traces, "% full", yaxis={"range": [-2, 102]}, height=280)

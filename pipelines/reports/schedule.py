@@ -3,13 +3,16 @@
 from collections.abc import Sequence
 from typing import TYPE_CHECKING, Any
 
+import numpy as np
 import pandas as pd
 
 from pipelines.reports.dispatch import asset_colour, plot_dispatch, plot_levels, stepped
 from pipelines.reports.fans import fan, percent, unit_of
+from pipelines.reports.orders import add_orders
 from pipelines.reports.page import COLOURS, INK, Page, bars, line, number
 from pipelines.site import Site
-from scheduling.assets import Grid
+from scheduling.assets import Electrolyser, Ev, Grid, Store
+from scheduling.fields import format_duration
 from scheduling.plan import Plan
 from scheduling.priority import Shortfall
 
@@ -25,21 +28,23 @@ def title(site: Site, summary: dict[str, Any]) -> str:
 
 
 def headline(site: Site, summary: dict[str, Any]) -> list[tuple[str, str]]:
-    """The figures that come first."""
-    is_stochastic = summary["method"] == "stochastic"
+    """The figures that come first, without those that this plant cannot have."""
+    is_stochastic, assets = summary["method"] == "stochastic", site.assets.values()
     figures = [
         ("Expected cost" if is_stochastic else "Cost", f"{number(summary['cost'])} {site.currency}"),
         ("Emissions", f"{number(summary['emissions_kg'])} kg"),
-        ("Hydrogen made", f"{number(summary['hydrogen_kg'])} kg"),
-        ("Curtailed", f"{number(summary['curtailed_kwh'])} kWh"),
-        *(
-            (f"Fuel, {name}", f"{number(fuel['amount'])} {fuel['unit']}")
-            for name, fuel in summary["fuel"].items()
-        ),
     ]
+    if any(isinstance(asset, Electrolyser) for asset in assets):
+        figures.append(("Hydrogen made", f"{number(summary['hydrogen_kg'])} kg"))
+    if any(asset.renewable for asset in assets):
+        figures.append(("Curtailed", f"{number(summary['curtailed_kwh'])} kWh"))
+    if summary["shed_kwh"] > 1e-6:
+        figures.append(("Load shed", f"{number(summary['shed_kwh'])} kWh"))
+    for name, fuel in summary["fuel"].items():
+        figures.append((f"Fuel, {name}", f"{number(fuel['amount'])} {fuel['unit']}"))
     if is_stochastic:
-        figures.append(("Chance of a shortfall", percent(summary["shortfall_chance"])))
-    return [*figures, ("Status", f"{summary['status']}, checked")]
+        figures.append(("Shortfall chance", percent(summary["shortfall_chance"])))
+    return [*figures, ("Checked plan", summary["status"])]
 
 
 def shortfall_lines(shortfalls: Sequence[Shortfall]) -> list[str]:
@@ -58,7 +63,7 @@ def shortfall_lines(shortfalls: Sequence[Shortfall]) -> list[str]:
 def schedule_report(site: Site, result: "DayPlan", front: pd.DataFrame | None = None) -> str:
     """The report of a plan, with the front that it was chosen from if there is one."""
     page = plan_page(site, result)
-    if front is not None:
+    if front is not None and len(front) > 1:
         _front(page, site, front)
     add_plan(page, site, result)
     return page.html()
@@ -67,10 +72,16 @@ def schedule_report(site: Site, result: "DayPlan", front: pd.DataFrame | None = 
 def plan_page(site: Site, result: "DayPlan") -> Page:
     """A page that opens with a plan's figures and warnings."""
     summary = result.summary()
-    span = f"{summary['steps']} steps from {summary['start']:%H:%M}, {site.timezone}"
+    steps = f"{summary['steps']} steps of {format_duration(site.step)}"
     how = "a simple rule" if result.plan.is_fallback else f"the {summary['method']} method"
+    if result.day.outlook.quantiles:
+        how += f", on readings up to {summary['issued']:%Y-%m-%d %H:%M}"
+    if summary["method"] == "robust":
+        how += f". Every load and resource is taken {percent(site.plan.uncertainty)} worse than expected"
+    elif len(result.plan.courses) > 1:
+        how += f". Plots show the mean of {len(result.plan.courses)} scenarios"
     page = Page(
-        title(site, summary), f"{span}. Made by {how}, on readings up to {summary['issued']:%Y-%m-%d %H:%M}."
+        title(site, summary), f"{steps} from {summary['start']:%H:%M}, {site.timezone}. Made by {how}."
     )
     page.figures(headline(site, summary))
     page.warnings(
@@ -82,11 +93,15 @@ def plan_page(site: Site, result: "DayPlan") -> Page:
 def add_plan(page: Page, site: Site, result: "DayPlan") -> None:
     """The dispatch, stores, prices and forecasts, and why the plan is as it is."""
     plan, edges = result.plan, result.plan.courses[0].inputs.timeline.edges
-    plot_dispatch(page, site.assets, plan.schedule, edges)
-    plot_levels(page, site.assets, plan.schedule, plan.setpoints, edges)
+    plot_dispatch(page, site.assets, plan.schedule, edges, plan.shortfalls)
+    add_orders(page, plan)
+    plot_levels(page, site.assets, plan.schedule, plan.setpoints, edges, _levels_before(plan))
     _prices(page, site, plan)
     for name, quantiles in result.day.outlook.quantiles.items():
-        page.section(f"Forecast: {name}", "What lies past the dotted line is only looked ahead to.")
+        looks_ahead = quantiles.index[-1] >= edges[-1]
+        page.section(
+            f"Forecast: {name}", "The plan ends at the dotted line, and looks ahead past it." * looks_ahead
+        )
         end = f"{edges[-1]:%Y-%m-%dT%H:%M}"
         marker = {
             "type": "line",
@@ -97,10 +112,22 @@ def add_plan(page: Page, site: Site, result: "DayPlan") -> None:
             "y1": 1,
             "line": {"dash": "dot", "width": 1},
         }
-        page.plot(fan(quantiles), unit_of(site, name), height=260, shapes=[marker])
+        page.plot(fan(quantiles), unit_of(site, name), height=260, shapes=[marker] * looks_ahead)
     if len(plan.courses) > 1:
         _spread(page, site, plan)
     _reasons(page, site, plan)
+
+
+def _levels_before(plan: Plan) -> dict[str, np.ndarray]:
+    """Each store's level as a step begins, where no step before gives it: at the start, and on arrival."""
+    inputs, start, levels = plan.courses[0].inputs, plan.problem.start, {}
+    for name, asset in plan.problem.assets.items():
+        if isinstance(asset, Store):
+            levels[name] = np.append(asset.start_kwh(name, start), np.full(len(plan.schedule) - 1, np.nan))
+        elif isinstance(asset, Ev):
+            stays = asset.stays(name, inputs, start)
+            levels[name] = np.where(stays.plugged > 0, stays.arrival_kwh, np.nan)
+    return levels
 
 
 def _prices(page: Page, site: Site, plan: Plan) -> None:
@@ -148,10 +175,6 @@ def _reasons(page: Page, site: Site, plan: Plan) -> None:
         kw = plan.schedule[f"{name}.kw"] * (-1 if asset.consumes else 1)
         rows.append([name, costs[name], float(kw.clip(lower=0) @ hours), float(-kw.clip(upper=0) @ hours)])
     page.table(rows, ["Asset", f"Cost {site.currency}", "Supplied kWh", "Drawn kWh"])
-    for column, caps in plan.setpoints.filter(like=".import_cap_kw").items():
-        page.text(
-            f"Hold the import of {column.rpartition('.')[0]} to {number(caps.max())} kW. setpoints.csv has each step."
-        )
     if plan.limits:
         page.section(
             "Limits that bind", "How long each is reached, and what one more kW or kWh of it would save."
@@ -164,7 +187,8 @@ def _reasons(page: Page, site: Site, plan: Plan) -> None:
     if plan.solver:
         figures = plan.solver
         page.text(
-            f"Solved to within {plan.gap:.2%} of the best in {figures['build_seconds'] + figures['solve_seconds']:.2f} s: "
+            f"Solved to within {plan.gap:.2%} of the best in "
+            f"{figures['build_seconds'] + figures['solve_seconds']:.2f} s: "
             f"{figures['variables']:,} variables, {figures['integers']:,} of them whole numbers."
         )
 
@@ -173,7 +197,9 @@ def _front(page: Page, site: Site, front: pd.DataFrame) -> None:
     chosen = front[front["chosen"]]
     page.section(
         "Cost against emissions",
-        "The compromise is the point whose worse side is nearest its best. Its plan follows.",
+        "Each point is a checked plan. The compromise is the one that is least far from the best in both "
+        "cost "
+        "and emissions, and the rest of this report describes it.",
     )
     traces = [
         line(front["emissions_kg"], front["cost"], "front", COLOURS[0], mode="lines+markers"),
@@ -186,3 +212,15 @@ def _front(page: Page, site: Site, front: pd.DataFrame) -> None:
         ),
     ]
     page.plot(traces, f"Cost {site.currency}", "Emissions, kg", hovermode="closest")
+    cheapest, rows = front.iloc[0], []
+    for label, point in (
+        ("Cheapest", cheapest),
+        ("Compromise", chosen.iloc[0]),
+        ("Cleanest", front.iloc[-1]),
+    ):
+        avoided_kg = cheapest["emissions_kg"] - point["emissions_kg"]
+        price = (point["cost"] - cheapest["cost"]) / avoided_kg if avoided_kg else None
+        rows.append([label, point["cost"], point["emissions_kg"], price])
+    page.table(
+        rows, ["Plan", f"Cost {site.currency}", "Emissions kg", f"{site.currency} for each kg avoided"]
+    )

@@ -46,6 +46,7 @@ def case_figures(plan: Plan) -> dict[str, float]:
         "emissions_kg": summary["emissions_kg"],
         "hydrogen_kg": summary["hydrogen_kg"],
         "curtailed_kwh": summary["curtailed_kwh"],
+        "shed_kwh": summary["shed_kwh"],
         "energy_efficiency": 1 - summary["curtailed_kwh"] / float(total_kw @ inputs.timeline.hours),
     }
 
@@ -80,7 +81,9 @@ def run_demo(
     train_site(site, state, start, track, progress=progress, data=data)
     result = plan_day(set_day(site, data, start, state))
     demo = Demo(site, result, plan_cases(path, demos[example]["cases"], start, state, data))
-    files = plan_files(site, result) | {"cases.csv": csv_text(demo.cases), "report.html": demo_report(demo)}
+    files = (
+        {"cases.csv": csv_text(demo.cases)} | plan_files(site, result) | {"report.html": demo_report(demo)}
+    )
     publish(out, files, OPTIONAL_FILES)
     if track:
         record(site, state, plan_run(data, result, files))

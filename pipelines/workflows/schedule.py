@@ -29,7 +29,7 @@ from scheduling.state import PlantState
 from scheduling.timeline import DAY, Timeline, advance, midnight
 
 # Files that only some plans have, and that must not outlive the plan they belong to.
-OPTIONAL_FILES = ("scenario_schedules.csv", "pareto.csv")
+OPTIONAL_FILES = ("scenario_schedules.csv", "pareto.csv", "cases.csv")
 
 
 @dataclass(frozen=True)
@@ -75,7 +75,8 @@ def _span(site: Site, start: pd.Timestamp, hours: float | None, look_ahead: bool
     timeline = site.timeline(start, far)
     if timeline.edges[0] != start:
         raise InputError(
-            f"--start falls inside a step of {step}. Give a step's start, such as {timeline.edges[0]:%Y-%m-%dT%H:%M}."
+            f"--start falls inside a step of {step}. Give a step's start, "
+            f"such as {timeline.edges[0]:%Y-%m-%dT%H:%M}."
         )
     if end not in timeline.edges:
         raise InputError(f"--hours {hours:g} ends inside a step of {step}. Give whole steps.")
@@ -101,6 +102,8 @@ def set_day(
     Where `model` is a State, its model is loaded if one is needed. `plant` is the state to start from.
     With `fallback`, missing data or a missing model is made up for, and said, rather than refused.
     """
+    if unfed := site.bus_warnings():  # said first, since no training would mend it
+        raise InputError(f"{site.path}: {' '.join(unfed)}")
     timeline, steps = _span(site, start, hours, look_ahead)
     issued = start - site.plan.lead if issued is None else issued
     names, given = planned_series(site), None
@@ -129,6 +132,13 @@ def set_day(
             for name, frame in given.frames.items()
         ]
         expected = replace(expected, series=sum(future.probability * future.series for future in spread))
+    warnings = [*seen.warnings, *data.warnings]
+    if given and len(spread) > 1 and not is_stochastic:
+        warnings.insert(
+            0,
+            f"This plan is for the mean of the {len(spread)} scenarios. To plan for each, "
+            "set plan.method=stochastic.",
+        )
     looks_on = look_ahead and hours is None and names and not given
     problem = Problem(
         site.assets,
@@ -149,7 +159,7 @@ def set_day(
         seen,
         issued,
         model.run_id if model else None,
-        [*seen.warnings, *data.warnings],
+        warnings,
         seen.degraded,
     )
 
@@ -188,6 +198,7 @@ def plan_files(site: Site, result: DayPlan, front: pd.DataFrame | None = None) -
 
     plan = result.plan
     files = {"schedule.csv": csv_text(plan.schedule), "setpoints.csv": csv_text(plan.setpoints)}
+    files["start.json"] = json_text(plan.problem.start.model_dump(mode="json"))
     if plan.problem.settings.method == "stochastic":
         tables = {(course.inputs.name, course.inputs.probability): course.table for course in plan.courses}
         files["scenario_schedules.csv"] = csv_text(

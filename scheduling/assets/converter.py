@@ -17,7 +17,7 @@ _UNLIMITED_KW = 1e6
 
 
 class Converter(Asset):
-    """Joins two electric buses, both ways. `kw` is what it supplies to the first, and `far_kw` to the second."""
+    """Joins two electric buses, both ways. It supplies `kw` to the first, and `far_kw` to the second."""
 
     type: Literal["converter"] = "converter"
     rated_kw: Amount | None = Field(None, description="Its highest output, either way, kW.")

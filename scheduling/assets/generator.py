@@ -165,6 +165,9 @@ class Generator(Asset):
             recent = np.array(
                 [sum(events[a : b + 1]) for b, a in enumerate(np.searchsorted(now, reach))], object
             )
+            if repeats:  # a switch late in the span still holds as the span comes round again
+                late = np.searchsorted(now, reach + block.hours.sum())
+                recent += np.array([sum(events[max(a, b + 1) :]) for b, a in enumerate(late)], object)
             held = sum((max(sign * count, 0) * (-ago > reach) for ago, count in earlier), np.zeros(len(now)))
             held = np.minimum(held, block.most_units)
             if sign < 0:

@@ -76,7 +76,7 @@ class Grid(Asset):
             self._charge_for_peaks(block, bought)
 
     def _charge_for_peaks(self, block: "Block", bought: np.ndarray) -> None:
-        """One peak for each month, and one more where the reported span ends, so that its own rise is known."""
+        """A peak for each month, and one more where the reported span ends, to tell its own rise."""
         operation, months, hours = block.operation, block.timeline.months, block.hours
         interval = self.intervals(block.timeline)
         firsts = np.unique(interval, return_index=True)[1]

@@ -15,7 +15,7 @@ if TYPE_CHECKING:
 
 
 class Link(Asset):
-    """Takes from one bus and gives to another. `kw` and `rated_kw` are its input if it `consumes`, else its output."""
+    """Feeds one bus from another. `kw` and `rated_kw` are its input if it `consumes`, else its output."""
 
     electric_only = True
     other_column: ClassVar[str]  # names the side that `kw` is not

@@ -76,7 +76,8 @@ class Program:
                 outcome = self._minimise(objective, deadline, gap)
                 if outcome.unbounded:
                     raise PlanInputError(
-                        "The plant could earn without end. Give rated_kw, import_kw or max_kg_per_hour to the "
+                        "The plant could earn without end. Give rated_kw, "
+                        "import_kw or max_kg_per_hour to the "
                         "assets that buy and sell."
                     )
                 if not outcome.found:
@@ -175,7 +176,8 @@ class Program:
                     _out_of_time()
                     if not outcome.finished
                     else NoPlanError(
-                        "The solver failed on these figures. Look for a price or rating that is far out of scale."
+                        "The solver failed on these figures. "
+                        "Look for a price or rating that is far out of scale."
                     )
                 )
             if len(solver.whole):

@@ -216,7 +216,7 @@ class Solver:
             self.bound(columns, lower, upper)
 
     def minimise(self, objective: Linear, deadline: float = np.inf, gap: float = 0.0) -> Outcome:
-        """Solves until `deadline` on the monotonic clock. Finding nothing leaves the last solution as it was."""
+        """Solves until `deadline` on the monotonic clock. Finding nothing keeps the last solution."""
         highs, size = self.highs, len(self._columns)
         branches = bool(len(self.whole)) and not self._relaxed
         weights = (objective + Linear(np.zeros(size))).weights

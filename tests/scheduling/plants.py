@@ -3,6 +3,7 @@
 from datetime import timedelta
 
 import pandas as pd
+import pytest
 from hypothesis import strategies as st
 
 from scheduling.assets import parse_asset
@@ -18,7 +19,9 @@ def timeline(hours, minutes=60, start="2025-01-06", zone="UTC"):
     return Timeline.between(first, first + timedelta(hours=hours), timedelta(minutes=minutes), zone)
 
 
-def problem(assets, hours, minutes=60, start="2025-01-06", zone="UTC", series=None, futures=None, plan=None, **more):
+def problem(
+    assets, hours, minutes=60, start="2025-01-06", zone="UTC", series=None, futures=None, plan=None, **more
+):
     """`futures` is a list of (probability, series)."""
     steps = timeline(hours, minutes, start, zone)
     inputs = [
@@ -31,6 +34,18 @@ def problem(assets, hours, minutes=60, start="2025-01-06", zone="UTC", series=No
 
 def planned(assets, hours, **more):
     return make_plan(problem(assets, hours, **more))
+
+
+def column(plan, name):
+    """A column of the schedule, to compare with a list."""
+    return pytest.approx(plan.schedule[name].tolist(), abs=1e-4)
+
+
+def unmet(plan):
+    """The kWh that each asset falls short by, to compare with a dictionary."""
+    names = {item.asset for item in plan.shortfalls}
+    totals = {name: sum(item.kwh for item in plan.shortfalls if item.asset == name) for name in names}
+    return pytest.approx(totals, abs=1e-4)
 
 
 def load(power_kw, **more):
@@ -97,29 +112,84 @@ def random_assets(draw):
         "wind": {"type": "wind", "power_kw": "wind", "units": one(1, 2)},
     }
     mixes = [
-        {"grid": grid("price", import_kw=one(None, 15), export_kw=one(0, 10), sell_price=one(0, 0.2), daily_fee=one(0, 2),
-                      peak_price=one(0, 3), peak_interval=one(None, "2h"), peak_so_far_kw=one(0, 12),
-                      emission_kg_per_kwh=0.3)},
+        {
+            "grid": grid(
+                "price",
+                import_kw=one(None, 15),
+                export_kw=one(0, 10),
+                sell_price=one(0, 0.2),
+                daily_fee=one(0, 2),
+                peak_price=one(0, 3),
+                peak_interval=one(None, "2h"),
+                peak_so_far_kw=one(0, 12),
+                emission_kg_per_kwh=0.3,
+            )
+        },
         {"battery": store(type="battery")},
-        {"diesel": generator(30, 0.25, min_kw=one(0, 12), running_price=one(0, 1), start_price=one(0, 2),
-                             ramp_kw_per_hour=one(None, 8), min_up=one("0h", "150min"), min_down=one("0h", "2h"),
-                             initial_kw=one(0, 5, 30), initial_for=one(None, "1h"), units=one(1, 2),
-                             emission_kg_per_kwh=0.7)},
+        {
+            "diesel": generator(
+                30,
+                0.25,
+                min_kw=one(0, 12),
+                running_price=one(0, 1),
+                start_price=one(0, 2),
+                ramp_kw_per_hour=one(None, 8),
+                min_up=one("0h", "150min"),
+                min_down=one("0h", "2h"),
+                initial_kw=one(0, 5, 30),
+                initial_for=one(None, "1h"),
+                units=one(1, 2),
+                emission_kg_per_kwh=0.7,
+            )
+        },
         {"biogas": {"type": "generator", "rated_kw": 20, "min_kw": one(0, 5), "fuel": fuel}},
-        {"roof": {"type": "pv", "bus": "dc", "irradiance_wm2": "sun", "temperature_c": "air", "rated_kw": 30},
-         "cells": store(type="battery", bus="dc"),
-         "inverter": {"type": "converter", "rated_kw": one(None, 12), "efficiency": one(1, 0.9)}},
-        {"electrolyser": {"type": "electrolyser", "rated_kw": 15, "efficiency": 0.6, "green_only": one(True, False)},
-         "tank": store(type="hydrogen_tank"),
-         "fuel_cell": {"type": "fuel_cell", "rated_kw": 10, "efficiency": 0.5},
-         "buyer": {"type": "hydrogen_market", "sell_price_per_kg": one(0, 6), "buy_price_per_kg": one(None, 9)}},
-        {"radiators": load("warmth", bus="heat"),
-         "chp": generator(10, 0.2, heat_ratio=1.5, min_kw=one(0, 4)),
-         "boiler": {"type": "boiler", "rated_kw": one(3, 30), "price": 0.06},
-         "pump": {"type": "heat_pump", "rated_kw": 9, "temperature_c": "air"},
-         "buffer": store(type="heat_store")},
-        {"cars": store(type="ev", count=one(1, 3), arrive=clock(), depart=clock(), arrival_kwh=10, target_kwh=35)},
-        {"washer": {"type": "appliance", "power_kw": 6, "run_for": one("1h", "80min"), "earliest": clock(),
-                    "latest": clock(), "unbroken": one(True, False)}},
-    ]  # fmt: skip
+        {
+            "roof": {
+                "type": "pv",
+                "bus": "dc",
+                "irradiance_wm2": "sun",
+                "temperature_c": "air",
+                "rated_kw": 30,
+            },
+            "cells": store(type="battery", bus="dc"),
+            "inverter": {"type": "converter", "rated_kw": one(None, 12), "efficiency": one(1, 0.9)},
+        },
+        {
+            "electrolyser": {
+                "type": "electrolyser",
+                "rated_kw": 15,
+                "efficiency": 0.6,
+                "green_only": one(True, False),
+            },
+            "tank": store(type="hydrogen_tank"),
+            "fuel_cell": {"type": "fuel_cell", "rated_kw": 10, "efficiency": 0.5},
+            "buyer": {
+                "type": "hydrogen_market",
+                "sell_price_per_kg": one(0, 6),
+                "buy_price_per_kg": one(None, 9),
+            },
+        },
+        {
+            "radiators": load("warmth", bus="heat"),
+            "chp": generator(10, 0.2, heat_ratio=1.5, min_kw=one(0, 4)),
+            "boiler": {"type": "boiler", "rated_kw": one(3, 30), "price": 0.06},
+            "pump": {"type": "heat_pump", "rated_kw": 9, "temperature_c": "air"},
+            "buffer": store(type="heat_store"),
+        },
+        {
+            "cars": store(
+                type="ev", count=one(1, 3), arrive=clock(), depart=clock(), arrival_kwh=10, target_kwh=35
+            )
+        },
+        {
+            "washer": {
+                "type": "appliance",
+                "power_kw": 6,
+                "run_for": one("1h", "80min"),
+                "earliest": clock(),
+                "latest": clock(),
+                "unbroken": one(True, False),
+            }
+        },
+    ]
     return fixed | {name: keys for mix in mixes if draw(st.booleans()) for name, keys in mix.items()}

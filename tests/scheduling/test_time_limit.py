@@ -1,0 +1,41 @@
+"""When time runs out. The solver is stopped by a count, never by the clock, so these cannot be flaky."""
+
+import highspy
+import numpy as np
+import pytest
+
+from scheduling.check import check_plan
+from scheduling.errors import NoPlanError
+from scheduling.model import solver
+from tests.scheduling.plants import generator, grid, load, planned
+
+SETS = {
+    f"set_{n}": generator(
+        20 + 7 * n, 0.3 - 0.02 * n, min_kw=12 + 5 * n, start_price=3 + n, running_price=1, min_up="3h"
+    )
+    for n in range(4)
+}
+PLANT = SETS | {"works": load(np.random.default_rng(0).uniform(10, 100, 12).tolist()), "grid": grid(1)}
+
+
+def test_the_best_plan_so_far_is_checked_and_comes_with_its_gap(monkeypatch):
+    best, status = planned(PLANT, 12), highspy.HighsModelStatus
+
+    class Hurried(highspy.Highs):
+        """Stops at its first solution, and says that time ran out."""
+
+        def getModelStatus(self):
+            found = super().getModelStatus()
+            return status.kTimeLimit if found == status.kSolutionLimit else found
+
+    monkeypatch.setattr(highspy, "Highs", Hurried)
+    monkeypatch.setitem(solver._OPTIONS, "mip_max_improving_sols", 1)
+    plan = planned(PLANT, 12)
+    assert (plan.status, check_plan(plan)) == ("feasible", [])
+    assert plan.cost * (1 - plan.gap) - 1e-6 <= best.cost < plan.cost
+    assert "plan.time_limit" in plan.warnings[0]
+
+
+def test_no_plan_yet_is_a_plain_message():
+    with pytest.raises(NoPlanError, match=r"no plan within plan\.time_limit\. Raise it"):
+        planned(PLANT, 12, plan={"time_limit": "0.000001s"})
