@@ -19,7 +19,7 @@ sizing:
   interest_rate: 0.1
   project_years: 20
   max_lpsp: 0
-  # With `front: weighted_sum` the points come from the paper's weights, which find fewer of them.
+  # With `front: weighted` the points come from the paper's weights, which find fewer of them.
   # The paper gives KHO+GWO 50 members, 2000 rounds and 20 runs.
 
 assets:

@@ -59,8 +59,8 @@ def _days(site: Site, first: date, count: int) -> Timeline:
     )
     if len(timeline) > MOST_STEPS:
         raise InputError(
-            f"{site.path}: step: the span has {len(timeline):,} steps, and the limit for sizing is {MOST_STEPS:,}. "
-            "Give a longer step, such as --set step=1h."
+            f"{site.path}: step: the span has {len(timeline):,} steps, and the limit for sizing is "
+            f"{MOST_STEPS:,}. Give a longer step, such as --set step=1h."
         )
     return timeline
 
@@ -74,13 +74,14 @@ def _metered_span(site: Site, raw: pd.DataFrame) -> Timeline:
     first, stop = begins.date() + timedelta(begins != midnight(begins.date(), site.timezone)), ends.date()
     if stop <= first:
         raise InputError(
-            f"{site.path}: series: {', '.join(raw)} have no whole day in common, and sizing needs at least one. "
+            f"{site.path}: series: {', '.join(raw)} have no whole day in common, and sizing needs one. "
             "See their spans with morrow check."
         )
     start = site.sizing.start or max(first, stop - timedelta(YEAR_DAYS))
     if not first <= start < stop:
         raise InputError(
-            f"{site.path}: sizing.start: {start} is outside the readings. Give a day from {first} to {stop - timedelta(1)}."
+            f"{site.path}: sizing.start: {start} is outside the readings. "
+            f"Give a day from {first} to {stop - timedelta(1)}."
         )
     return _days(site, start, min((stop - start).days, YEAR_DAYS))
 

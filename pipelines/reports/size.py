@@ -130,7 +130,7 @@ def _plot_front(page: Page, sizing: Sizing) -> None:
 def _plot_convergence(page: Page, sizing: Sizing) -> None:
     page.text(
         "Best, mean and spread are annual costs under the simple rules that the heuristics search over. "
-        "Each line is the mean over the runs, from where all of them fit the limits; a dotted one is the best run."
+        "A solid line is the mean of the runs, once all of them fit the limits. A dotted one is the best."
     )
     traces = []
     for index, (trial, _) in enumerate(sizing.trials):

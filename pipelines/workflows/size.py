@@ -2,6 +2,7 @@
 
 import copy
 import glob
+import math
 from collections.abc import Callable
 from dataclasses import dataclass
 from pathlib import Path
@@ -18,6 +19,7 @@ from pipelines.site.series import as_list
 from pipelines.site.yaml_text import dump
 from pipelines.sizing_year import sizing_year
 from pipelines.tracking import Run
+from scheduling.assets import Store
 from scheduling.errors import PlanInputError
 from scheduling.sizing.design import Design
 from scheduling.sizing.sizer import Sizing, size
@@ -52,6 +54,7 @@ class SiteSizing:
             "status": "shortfall" if not design.fits else "optimal" if is_proven else "feasible",
             **_brief(design),
             "payback_years": sizing.payback_years,
+            "payback_against": sizing.payback_base.units if sizing.payback_base else None,
             "currency": self.site.currency,
             "method": "exact" if design is sizing.exact else settings.method,
             "typical_days": settings.typical_days if sizing.on_typical_days else None,
@@ -81,9 +84,16 @@ class SiteSizing:
             is_plain = (folder / pattern).is_file()
             return Path(folder if is_plain else glob.escape(str(folder)), pattern).as_posix()
 
-        for name, count in self.sizing.design.units.items():
-            del document["assets"][name]["invest"]
-            document["assets"][name]["units"] = count
+        design = self.sizing.design
+        for name, count in design.units.items():
+            keys, asset = document["assets"][name], self.site.assets[name]
+            del keys["invest"]
+            keys["units"] = count
+            # A store with nothing to spare may not last the first night from half full.
+            if count and isinstance(asset, Store) and asset.initial_kwh is None:
+                keys["initial_kwh"] = min(
+                    math.ceil(1e6 * design.midnight_kwh(name)) / 1e6, asset.capacity_kwh
+                )
         for name, spec in self.site.series.items():
             if paths := [anchored(pattern) for pattern in as_list(spec.file)]:
                 document["series"][name]["file"] = paths[0] if isinstance(spec.file, str) else paths

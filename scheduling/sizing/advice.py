@@ -37,11 +37,12 @@ def misses(design: Design) -> list[str]:
 
 
 def bounds_to_raise(design: Design, watch: Watch) -> tuple[dict[str, int], str]:
-    """The `max_units` that it is cheapest to raise, found by sizing again with far more allowed; and a remedy."""
+    """The `max_units` cheapest to raise, found by sizing again with far more allowed; and a remedy."""
     study = design.study
     ample = np.minimum(100 * study.most + 1000, MOST_UNITS)
     watch.stage = "Looking for the bound to raise"
-    needed, would_fit = ExactSizer(study.with_most(study.named(ample)), watch).least_raise(study.most)
+    sizer = ExactSizer(study.with_most(study.named(ample)), watch)
+    needed, would_fit = sizer.least_raise(study.most, study.unit_costs)
     raised = {name: n for name, n in study.named(needed).items() if n > study.invests[name].max_units}
     keys = " and ".join(
         f"assets.{name}.invest.max_units from {study.invests[name].max_units} to {count}"

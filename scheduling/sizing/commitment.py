@@ -65,7 +65,7 @@ class Commitment:
         return np.where(flows[0] < flows[1], *self._opposites)[both]
 
     def _solve(self, objective: Linear, day: int, reach: int) -> bool:
-        """Solves a day with `reach` days after it, and one fewer before. The year's end comes round to its start."""
+        """Solves a day with `reach` days after it, and one fewer before, counting round the year's end."""
         solver = self._model.solver
         is_near = ((self._day - day + reach - 1) % self._days < 2 * reach) | (self._day < 0)
         free = np.flatnonzero(is_near & (solver.lower < solver.upper))

@@ -36,13 +36,14 @@ class DecomposedSearch:
         while units is not None and not any((cut.units == units).all() for cut in planes.cuts):
             planes.cuts.append(self._dispatch.cut(units, objective))
             if (best := planes.best) is None:
+                self._watch.tell(f"design {len(planes.cuts)}; none keeps to the limits yet")
                 units = None if self._watch.should_stop() else planes.nearest(units, np.inf)
                 continue
             favoured, lowest = planes.lowest(gap / 10)
             bound = max(bound, lowest)
             reached = Found(best.units, best.value, bound).gap
             self._watch.tell(
-                f"{len(planes.cuts)} designs tried; the best, at {best.value:,.0f}, is within {reached:.2%} of the optimum"
+                f"design {len(planes.cuts)}; the best, at {best.value:,.0f}, has a gap of {reached:.2%}"
             )
             if reached <= gap + 1e-9 or self._watch.should_stop():
                 break

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from scheduling.assets import Electrolyser, Generator, Grid, HydrogenMarket
+from scheduling.assets import Electrolyser, Ev, Generator, Grid, HydrogenMarket
 from scheduling.assets.base import is_electric
 from scheduling.assets.storage import Storage
 from scheduling.audit import Audit
@@ -21,14 +21,23 @@ from scheduling.state import GeneratorState, PlantState
 
 @dataclass(frozen=True, eq=False)
 class Design:
-    """Costs and amounts are a year's. `amounts` are those that `Study.limits` bounds."""
+    """Costs and amounts are a year's. `amounts` are those that `Study.limits` bounds.
+
+    `value` is what the search minimised, and `bound` the least that it could be for any design.
+    """
 
     study: Study
     counts: np.ndarray
     course: Course
     running_costs: dict[str, float]
     amounts: np.ndarray
-    gap: float
+    value: float
+    bound: float
+
+    @property
+    def gap(self) -> float:
+        """How far above the optimum it can be, as a share."""
+        return round(Found(self.counts, self.value, self.bound).gap, 9)
 
     @property
     def units(self) -> dict[str, int]:
@@ -73,13 +82,19 @@ class Design:
     @property
     def investment(self) -> float:
         """What is paid on the first day."""
-        return float(self.counts @ [invest.price for invest in self.study.invests.values()])
+        return float(self.counts @ self.study.prices)
 
     @property
     def yearly_outlay(self) -> float:
         """Upkeep and running costs."""
         upkeep = float(self.counts @ [invest.upkeep for invest in self.study.invests.values()])
         return upkeep + sum(self.running_costs.values()) + self.unserved_cost
+
+    def midnight_kwh(self, store: str) -> float:
+        """What one unit of a sized store usually holds as a day ends."""
+        days = self.study.inputs.timeline.days
+        levels = self.table[f"{store}.kwh"].to_numpy()[np.append(days[1:] != days[:-1], True)]
+        return float(np.median(levels)) / self.units[store]
 
     def figures(self) -> dict[str, float | None]:
         """The headline figures."""
@@ -114,8 +129,15 @@ class Design:
 def _faults(assets: Assets, course: Course) -> list[str]:
     """The scheduler's independent check, on a span that begins as it ends."""
     last, inputs = course.table.iloc[-1], course.inputs
+
+    def carries_over(name: str) -> bool:
+        if isinstance(asset := assets[name], Ev):  # a year is not whole weeks, so they may be away as it ends
+            stays = asset.stays(name, inputs, PlantState())
+            return bool(stays.plugged[-1] and not stays.leaves[-1])
+        return isinstance(asset, Storage)
+
     start = PlantState(
-        levels_kwh={name: last[f"{name}.kwh"] for name, a in assets.items() if isinstance(a, Storage)},
+        levels_kwh={name: last[f"{name}.kwh"] for name in assets if carries_over(name)},
         generators={
             name: GeneratorState(kw=last[f"{name}.kw"], running=round(last.get(f"{name}.on", 0)))
             for name, asset in assets.items()
@@ -153,4 +175,4 @@ def read_design(model: SizingModel, found: Found) -> Design:
             peaks_kw = float(solver.values(operation.blocks[name].variables["rise"]).sum())
             running[name] += asset.peak_price * peaks_kw * (study.peak_repeats - study.repeats)
     amounts = np.array([amount.at(solver.solution) for amount in model.amounts]).round(6)
-    return Design(study, found.units, course, running, amounts, round(found.gap, 9))
+    return Design(study, found.units, course, running, amounts, found.value, found.bound)

@@ -10,17 +10,18 @@ from scheduling.sizing.watch import Watch
 
 
 class DirectSearch:
-    """Leaves each design's operation in the model's solver."""
+    """Leaves each design's operation in the model's solver. After `most_nodes`, any design found will do."""
 
-    def __init__(self, model: SizingModel, watch: Watch) -> None:
-        self.model, self._watch = model, watch
+    def __init__(self, model: SizingModel, watch: Watch, most_nodes: float = np.inf) -> None:
+        self.model, self._watch, self._most_nodes = model, watch, most_nodes
         model.solver.highs.cbMipInterrupt.subscribe(self._look_in)
 
     def _look_in(self, event: Any) -> None:
         has_design = np.isfinite(event.data_out.mip_primal_bound)
         if has_design:
             self._watch.tell(f"the best so far is within {min(event.data_out.mip_gap, 1):.2%} of the optimum")
-        event.data_in.user_interrupt = bool(has_design and self._watch.should_stop())
+        is_enough = event.data_out.mip_node_count > self._most_nodes
+        event.data_in.user_interrupt = bool(has_design and (is_enough or self._watch.should_stop()))
 
     def minimise(self, objective: Linear, fewest: np.ndarray, most: np.ndarray, gap: float) -> Found | None:
         """The best design in a range that keeps to the model's limits, if any does."""

@@ -65,7 +65,7 @@ class Dispatch:
         self._turn_ratings_into_bounds()
 
     def _turn_ratings_into_bounds(self) -> None:
-        """Once the counts are given, a row such as output <= rating x count is only a bound, which costs nothing."""
+        """With the counts given, a row such as output <= rating x count is a bound, which costs nothing."""
         solver, counts = self.solver, self.model.counts
         rows, lower, upper = read_rows(solver.highs)
         is_free = solver.upper > 0
@@ -93,7 +93,7 @@ class Dispatch:
         self.solver.bound(self.model.counts, units, units)
 
     def _slope(self) -> np.ndarray:
-        """How the last objective changes with each count: through its own column, and the bounds that it sets."""
+        """How the last objective changes with each count: through its column, and the bounds it sets."""
         solver, columns = self.solver, self._columns
         duals = solver.reduced_costs[columns]
         binds = np.where(

@@ -1,10 +1,12 @@
 """The exact method: the best whole numbers of units, with a proven bound."""
 
 from dataclasses import dataclass, replace
+from datetime import timedelta
 from functools import cached_property
 
 import numpy as np
 
+from scheduling.assets import Generator
 from scheduling.assets.storage import Storage
 from scheduling.model.solver import Linear
 from scheduling.sizing.decomposed import DecomposedSearch
@@ -18,6 +20,8 @@ from scheduling.sizing.watch import Watch
 
 MOST_DIRECT_STEPS = 200
 _LONG_STEPS = 2500
+_MOST_TYPICAL_NODES = 200
+_FAIR_GAP = 0.01  # past this, fractions of a generator may have led to the wrong design
 Search = DirectSearch | DecomposedSearch
 
 
@@ -53,26 +57,39 @@ class ExactSizer:
         is_slow = steps > _LONG_STEPS and any(isinstance(asset, Storage) for asset in study.assets.values())
         usual = 0.01 if is_slow else 0.001 if len(self.model.switches) else 0.0
         self.gap = usual if study.settings.gap is None else study.settings.gap
-        self.typical_miss: Design | None = (
-            None  # the last choice of the typical days, if the year overruled it
-        )
+        self.typical_miss: Design | None = None  # the typical days' last choice, if the year overruled it
+
+    def _on_typical_days(self, count: int) -> DirectSearch:
+        model = SizingModel.of(self.study, TypicalDays.of(self.study, count))
+        return DirectSearch(model, self._watch, _MOST_TYPICAL_NODES if len(model.switches) else np.inf)
 
     @cached_property
     def _typical(self) -> DirectSearch | None:
         count = self.study.settings.typical_days
         if count is None or count >= len(np.unique(self.study.inputs.timeline.days)):
             return None
-        return DirectSearch(SizingModel.of(self.study, TypicalDays.of(self.study, count)), self._watch)
+        return self._on_typical_days(count)
+
+    @cached_property
+    def _few_days(self) -> DirectSearch:
+        """So few typical days that their on/off decisions can be whole."""
+        per_day = timedelta(days=1) // self.study.inputs.timeline.step
+        return self._on_typical_days(int(np.clip(200 // per_day, 1, 12)))
 
     @property
     def uses_typical_days(self) -> bool:
         """Whether designs are chosen, and gaps proven, on typical days."""
         return self._typical is not None
 
+    @property
+    def is_exhaustive(self) -> bool:
+        """Whether the search sees every on/off decision whole, and so misses no design."""
+        return isinstance(self._search, DirectSearch) or not len(self.model.switches)
+
     def _settle(
         self, search: Search, objective: Linear, limits: np.ndarray, fewest: np.ndarray, most: np.ndarray
     ) -> Found:
-        """The best design. Where none keeps to the limits, each is first eased, in turn, as little as it can be."""
+        """The best design. Where none keeps to the limits, each in turn is eased as little as it can be."""
         model = search.model
         model.allow(limits)
         if found := search.minimise(objective, fewest, most, self.gap):
@@ -104,23 +121,49 @@ class ExactSizer:
         most = study.most if most is None else most
         fewest, limits = np.minimum(study.fewest, most), goal.limits(study)
         if self._typical is None:
-            return self._design(goal, fewest, most)
+            return self._reconsider(self._design(goal, fewest, most), goal, fewest, most)
         found = self._settle(self._typical, goal.objective(self._typical.model), limits, fewest, most)
         design = self.run(found.units, goal)
         if not exceeds(design.amounts, limits).any():
-            return replace(design, gap=round(found.gap, 9))
+            return replace(design, value=found.value, bound=found.bound)
         # Typical days smooth out the worst spells, so units are added until the real year is served.
         self.typical_miss = design
-        return self._design(goal, found.units, most)
+        larger = self._design(goal, found.units, most)
+        return replace(larger, bound=min(larger.bound, found.bound))
 
-    def least_raise(self, present: np.ndarray) -> tuple[np.ndarray, bool]:
-        """The cheapest counts from `present` up that come nearest the limits, and whether they keep to them."""
+    def _reconsider(self, design: Design, goal: Goal, fewest: np.ndarray, most: np.ndarray) -> Design:
+        """Fractions of a generator hide the worth of small sets and stores, so whole days get a say."""
+        study, search, allowed = self.study, self._search, self.model.allowed
+        fits = not exceeds(design.amounts, allowed).any()
+        is_near = fits and design.gap <= max(self.gap, _FAIR_GAP)
+        if self.is_exhaustive or is_near or self._watch.should_stop():
+            return design
+        self._watch.tell("choosing generators and stores again, on typical days")
+        days, objective = self._few_days, goal.objective(self.model)
+        units = self._settle(days, goal.objective(days.model), goal.limits(study), fewest, most).units
+        # The year still chooses wind and PV, and adds what its worst spells need: generators only if it must.
+        assets = [study.assets[name] for name in study.invests]
+        low = np.where([asset.renewable for asset in assets], fewest, units)
+        high = np.where([isinstance(asset, Generator) for asset in assets], units, most)
+        found = search.minimise(objective, low, high, self.gap) or search.minimise(
+            objective, low, most, self.gap
+        )
+        if found is None or (found.units == design.counts).all() or (fits and found.value >= design.value):
+            return design
+        other = read_design(self.model, search.finish(found, objective, low, most, self.gap))
+
+        def rank(one: Design) -> tuple[float, ...]:
+            return (*np.where(exceeds(one.amounts, allowed), one.amounts.round(3), 0), one.value)
+
+        return replace(min(design, other, key=rank), bound=design.bound)
+
+    def least_raise(self, present: np.ndarray, prices: np.ndarray) -> tuple[np.ndarray, bool]:
+        """The cheapest counts from `present` up that come nearest the limits, and whether they fit."""
         study = self.study
-        prices = np.maximum(study.unit_costs, 1e-3 * study.unit_costs.max() or 1)
+        prices = np.maximum(prices, 1e-3 * prices.max() or 1)
         added = self.model.weights_on(self.model.counts, prices) + Linear(
             np.zeros(0), -float(prices @ present)
         )
         found = self._settle(self._search, added, study.limits, present, study.most)
-        return found.units, not exceeds(self.model.allowed, study.limits)[
-            np.isfinite(self.model.allowed)
-        ].any()
+        eased = exceeds(self.model.allowed, study.limits) & np.isfinite(self.model.allowed)
+        return found.units, not eased.any()

@@ -21,6 +21,7 @@ if TYPE_CHECKING:
 
 # The three limits, in the order in which they give way last: load, all other demands, emissions.
 UNSERVED, MISSED, EMITTED = range(3)
+MOST_WHOLE_STEPS = 300  # of typical days; past this, their on/off decisions may be fractions
 _UNSERVED_TIE = 100  # at equal cost, serving load goes before every other tie-break
 
 
@@ -56,7 +57,7 @@ class SizingModel:
                 study.assets,
                 inputs,
                 ends="free" if typical else "cyclic",
-                whole_steps=0 if typical else None,
+                whole_steps=0 if typical and typical.steps > MOST_WHOLE_STEPS else None,
                 sized=counts,
             ).build(model, f"span_{index}")
             for index, (inputs, _) in enumerate(spans)

@@ -11,7 +11,7 @@ from scheduling.sizing.dispatch import Cut
 
 
 class Planes:
-    """The cuts so far, over the designs from `fewest` to `most`. `sizes` says how much a unit of each matters."""
+    """The cuts so far, over the designs from `fewest` to `most`. `sizes` weighs a unit of each asset."""
 
     def __init__(self, fewest: np.ndarray, most: np.ndarray, sizes: np.ndarray) -> None:
         self.fewest, self.most = fewest, most

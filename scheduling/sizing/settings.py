@@ -37,8 +37,8 @@ class SizingSettings(Strict):
     )
     gap: Share | None = Field(
         None,
-        description="How near the optimum is near enough, as a share. Default: 0.01 with a store over more than 2,500 "
-        "steps, else 0.001 with on/off decisions, else 0.",
+        description="How near the optimum is near enough, as a share. "
+        "Default: 0.01 with a store over more than 2,500 steps, else 0.001 with on/off decisions, else 0.",
     )
     time_limit: Duration = Field(
         timedelta(minutes=30), gt=timedelta(0), description="When to stop searching and keep the best so far."
@@ -47,9 +47,10 @@ class SizingSettings(Strict):
         1,
         ge=1,
         le=101,
-        description="Above 1: so many designs from cheapest to cleanest, of which the fuzzy compromise is chosen.",
+        description="Above 1: so many designs from cheapest to cleanest, "
+        "of which the fuzzy compromise is chosen.",
     )
-    front: Literal["epsilon", "weighted_sum"] = Field(
+    front: Literal["epsilon", "weighted"] = Field(
         "epsilon", description="Whether those designs come from even caps on emissions, or from even weights."
     )
     cases: dict[str, list[str]] = Field(

@@ -17,10 +17,12 @@ from scheduling.sizing.simulation import Simulator
 from scheduling.sizing.study import Study, exceeds
 from scheduling.sizing.watch import Watch
 
+_TOLERABLE_LPSP = 0.05  # past the limit, for a site that is still a fair base for the payback
+
 
 @dataclass(eq=False)
 class Sizing:
-    """`design` is the one to build, and `exact` the exact method's, which is the same unless a heuristic chose.
+    """`design` is the one to build, and `exact` the exact method's: the same, unless a heuristic chose.
 
     `degraded` says why the result is less than was asked for. Each of `trials` comes with its best design,
     run as well as it can be. `draws` has a row of annual cost and LPSP for each Monte Carlo year.
@@ -31,6 +33,7 @@ class Sizing:
     asked_gap: float
     on_typical_days: bool
     payback_years: float | None = None
+    payback_base: Design | None = None
     front: list[Design] = field(default_factory=list)
     compromise_score: float | None = None
     cases: dict[str, Design] = field(default_factory=dict)
@@ -80,6 +83,7 @@ def size(
         result = _choose(sizer, watch)
         _try_heuristics(result, sizer, watch)
         _compare(result, sizer, watch)
+        _pay_back(result, sizer, watch)
         _draw_years(result, other_years, watch)
         _explain(result, sizer, watch)
     return result
@@ -91,8 +95,8 @@ def _choose(sizer: ExactSizer, watch: Watch) -> Sizing:
     if (missed := sizer.typical_miss) and design.fits:
         units = ", ".join(f"{name} {count}" for name, count in missed.units.items())
         result.warnings.append(
-            f"The typical days chose {units}, which failed over the whole year (LPSP {missed.lpsp:.4g}), so units "
-            "were added. Sizing without sizing.typical_days may find a cheaper design."
+            f"The typical days chose {units}, which failed over the whole year (LPSP {missed.lpsp:.4g}), "
+            "so units were added. Sizing without sizing.typical_days may find a cheaper design."
         )
     if sizer.study.settings.points > 1 and design.fits:
         result.front, chosen, result.compromise_score = trace_front(sizer, design, watch)
@@ -108,11 +112,8 @@ def _try_heuristics(result: Sizing, sizer: ExactSizer, watch: Watch) -> None:
             continue
         watch.stage = f"Searching by {method}"
         trial = run_trial(study, method, goal.limits(study), watch)
-        design = sizer.run(trial.counts, goal)
         bound = result.exact.annual_cost - result.exact.gap * abs(result.exact.annual_cost)
-        design = replace(
-            design, gap=float(np.clip((design.annual_cost - bound) / (abs(design.annual_cost) or 1), 0, 1))
-        )
+        design = replace(sizer.run(trial.counts, goal), bound=bound)
         result.trials.append((trial, design))
         if method != settings.method:
             continue
@@ -125,20 +126,27 @@ def _try_heuristics(result: Sizing, sizer: ExactSizer, watch: Watch) -> None:
 
 
 def _compare(result: Sizing, sizer: ExactSizer, watch: Watch) -> None:
-    """The other cases, and the payback against building only what must be built."""
-    study, design = sizer.study, result.design
+    study = sizer.study
     for case, left_out in study.settings.cases.items():
         if not watch.should_stop():
             watch.stage = f"Sizing the case {case}"
             result.cases[case] = sizer.choose(
                 most=np.where(np.isin(list(study.invests), left_out), 0, study.most)
             )
+
+
+def _pay_back(result: Sizing, sizer: ExactSizer, watch: Watch) -> None:
+    """Against the fewest units; or, if those leave the site dark, against what is cheapest to buy."""
+    study, design = sizer.study, result.design
     has_running_costs = sizer.model.running.weights.any() or study.settings.unserved_price
-    if has_running_costs and (design.counts > study.fewest).any() and not watch.should_stop():
-        watch.stage = "Working out the payback"
-        base = sizer.run(study.fewest)
-        if (saving := base.yearly_outlay - design.yearly_outlay) > 1e-6:
-            result.payback_years = (design.investment - base.investment) / saving
+    if not has_running_costs or (design.counts == study.fewest).all() or watch.should_stop():
+        return
+    watch.stage = "Working out the payback"
+    base = sizer.run(study.fewest)
+    if design.fits and base.lpsp > study.settings.max_lpsp + _TOLERABLE_LPSP:
+        base = sizer.run(sizer.least_raise(study.fewest, study.prices)[0])
+    if (saving := base.yearly_outlay - design.yearly_outlay) > 1e-6:
+        result.payback_years, result.payback_base = max(design.investment - base.investment, 0) / saving, base
 
 
 def _draw_years(result: Sizing, years: Iterable[Inputs], watch: Watch) -> None:
@@ -157,11 +165,10 @@ def _draw_years(result: Sizing, years: Iterable[Inputs], watch: Watch) -> None:
 def _explain(result: Sizing, sizer: ExactSizer, watch: Watch) -> None:
     study, design = sizer.study, result.design
     if not design.fits:
-        result.degraded.append(
-            " ".join(
-                ["No allowed design keeps to the limits, so this is the best there is.", *misses(design)]
-            )
-        )
+        verdict = "No allowed design keeps to the limits, so this is the best there is"
+        if watch.cut_short or not sizer.is_exhaustive:
+            verdict = "No design was found that keeps to the limits, and this is the nearest"
+        result.degraded.append(" ".join([f"{verdict}.", *misses(design)]))
         if not watch.should_stop():
             result.raise_max_units, remedy = bounds_to_raise(design, watch)
             result.degraded.append(remedy)
@@ -176,9 +183,10 @@ def _explain(result: Sizing, sizer: ExactSizer, watch: Watch) -> None:
             costs, amounts = Simulator(study)(design.counts[None])
             if exceeds(design.amounts, 1.01 * amounts[0])[0]:
                 result.warnings.append(
-                    "Some load is dropped only to save running costs, as sizing.max_lpsp allows. Plans never do that: "
-                    f"run by rules that serve load first, the LPSP is {study.lpsp(amounts[0, 0]):.4g} and the annual "
-                    f"cost {costs[0]:,.2f}. To size for that, set sizing.unserved_price above the dearest kWh."
+                    "Some load is dropped only to save running costs, as sizing.max_lpsp allows. "
+                    "Plans never do that. Run by rules that serve load first, the LPSP is "
+                    f"{study.lpsp(amounts[0, 0]):.4g} and the annual cost {costs[0]:,.2f}. "
+                    "To size for that, set sizing.unserved_price above the dearest kWh."
                 )
     result.cut_short = watch.cut_short
     if watch.cut_short:
@@ -188,6 +196,7 @@ def _explain(result: Sizing, sizer: ExactSizer, watch: Watch) -> None:
         )
     elif result.exact.gap > sizer.gap + 1e-4:
         result.warnings.append(
-            f"The cost is proven only to within {result.exact.gap:.2%} of the optimum. The bound comes from a year in "
-            "which generators may be partly on and power may flow both ways at once; the cost, from a real one."
+            f"The cost is proven only to within {result.exact.gap:.2%} of the optimum. The bound comes from "
+            "a year in which generators may be partly on and power may flow both ways at once; the cost, "
+            "from a real one."
         )

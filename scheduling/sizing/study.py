@@ -6,7 +6,7 @@ from functools import cached_property
 
 import numpy as np
 
-from scheduling.assets import Appliance, Asset
+from scheduling.assets import Appliance, Asset, Ev
 from scheduling.assets.base import Invest
 from scheduling.errors import PlanInputError
 from scheduling.fields import LARGEST
@@ -35,6 +35,15 @@ class Study:
     inputs: Inputs
     settings: SizingSettings = field(default_factory=SizingSettings)
 
+    def __post_init__(self) -> None:
+        # How things stand as one plan starts must not come back each time that the span repeats.
+        assets = dict(self.assets)
+        for name, asset in self.assets.items():
+            if isinstance(asset, Ev | Appliance):
+                key = "initial_kwh" if isinstance(asset, Ev) else "initial_for"
+                assets[name] = asset.model_copy(update={key: None})
+        object.__setattr__(self, "assets", assets)
+
     @cached_property
     def invests(self) -> dict[str, Invest]:
         """The assets that are being sized."""
@@ -54,6 +63,11 @@ class Study:
     def unit_costs(self) -> np.ndarray:
         """The yearly cost of owning one unit."""
         return np.array([annual_unit_cost(invest, self.settings) for invest in self.invests.values()])
+
+    @cached_property
+    def prices(self) -> np.ndarray:
+        """What one unit costs to buy."""
+        return np.array([invest.price for invest in self.invests.values()])
 
     @cached_property
     def repeats(self) -> float:
@@ -119,7 +133,8 @@ class Study:
                 raise PlanInputError(f"assets.{name}: invest needs the size of one unit. Give {rating}.")
             if not abs(cost) <= LARGEST:
                 raise PlanInputError(
-                    f"assets.{name}.invest: a unit would cost over {LARGEST:g} a year. Check price and life_years."
+                    f"assets.{name}.invest: a unit would cost over {LARGEST:g} a year. "
+                    "Check price and life_years."
                 )
         lists = {f"cases.{case}": (names, self.invests) for case, names in self.settings.cases.items()}
         for key, (names, known) in {**lists, "renewable": (self.settings.renewable, self.assets)}.items():

@@ -13,7 +13,7 @@ import numpy as np
 
 Steps = Generator[np.ndarray, np.ndarray, None]
 _MEMORY, _MEMORY_RATE, _PITCH_RATE = 10, 0.75, 0.05  # paper E's
-# Gandomi and Alavi's speeds of induced motion, foraging and diffusion, and their step as a share of the range.
+# Gandomi and Alavi's speeds of induced motion, foraging and diffusion, and their step over the range.
 _INDUCED, _FORAGING, _DIFFUSION, _STEP = 0.01, 0.02, 0.005, 0.5
 
 

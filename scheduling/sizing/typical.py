@@ -36,11 +36,16 @@ def _features(study: Study) -> list[np.ndarray]:
 
 @dataclass(frozen=True, eq=False)
 class TypicalDays:
-    """`days` holds each typical day and how often it comes in a year; `order`, which stands for each real day."""
+    """`days` holds each typical day and how often a year has it; `order`, the one for each real day."""
 
     study: Study
     days: list[tuple[Inputs, float]]
     order: np.ndarray
+
+    @property
+    def steps(self) -> int:
+        """In all the typical days together."""
+        return sum(len(inputs.timeline) for inputs, _ in self.days)
 
     @classmethod
     def of(cls, study: Study, count: int) -> "TypicalDays":
