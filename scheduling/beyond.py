@@ -134,7 +134,11 @@ def _free_running(generator: Generator, inputs: Inputs) -> Generator:
     rated_kw, fuel = generator.rated_kw or np.inf, generator.fuel
     changes = {key: Generator.model_fields[key].default for key in _SWITCHING_KEYS}
     if generator.running_price:
-        changes["price"] = float(np.mean(inputs.of(generator.price) + inputs.of(generator.running_price) / rated_kw))
+        changes["price"] = float(
+            np.mean(inputs.of(generator.price) + inputs.of(generator.running_price) / rated_kw)
+        )
     if fuel:
-        changes["fuel"] = fuel.model_copy(update={"per_kwh": fuel.per_kwh + fuel.idle_per_rated_kw, "idle_per_rated_kw": 0})
+        changes["fuel"] = fuel.model_copy(
+            update={"per_kwh": fuel.per_kwh + fuel.idle_per_rated_kw, "idle_per_rated_kw": 0}
+        )
     return generator.model_copy(update=changes)

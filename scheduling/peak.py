@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
@@ -29,6 +30,7 @@ class Buffer:
 
     yields: dict[str, float]  # of each store: kWh delivered for a kWh held
     floors_kwh: dict[str, float]
+    battery_tops_kwh: dict[str, float]
     capacity_kwh: float
     discharge_kw: float
     round_trip: float
@@ -39,12 +41,13 @@ class Buffer:
         batteries = {name: asset for name, asset in assets.items() if isinstance(asset, Battery)}
         cells = [asset for asset in assets.values() if isinstance(asset, FuelCell)]
         tanks = {n: a for n, a in assets.items() if isinstance(a, Store) and a.bus == HYDROGEN and cells}
-        stores: dict[str, Store] = {**batteries, **tanks}
+        stores: dict[str, Store] = {**tanks, **batteries}
         burn = max((cell.efficiency for cell in cells), default=0)
         yields = {name: a.discharge_efficiency * (burn if name in tanks else 1) for name, a in stores.items()}
         return cls(
             yields,
             {name: store.units * store.min_kwh for name, store in stores.items()},
+            {name: battery.units * battery.capacity_kwh for name, battery in batteries.items()},
             sum(
                 yields[name] * store.units * (store.capacity_kwh - store.min_kwh)
                 for name, store in stores.items()
@@ -59,6 +62,18 @@ class Buffer:
         return sum(
             share * max(levels_kwh[name] - self.floors_kwh[name], 0) for name, share in self.yields.items()
         )
+
+    def share_out(self, energy_kwh: Any, levels_kwh: Mapping[str, Any]) -> dict[str, Any]:
+        """The level that each store must keep for all to deliver `energy_kwh`. Takes numbers or arrays.
+
+        Hydrogen that is there anyway counts first, since batteries earn their keep by cycling.
+        """
+        kept = {}
+        for name, share in self.yields.items():
+            floor, top = self.floors_kwh[name], self.battery_tops_kwh.get(name, levels_kwh[name])
+            kept[name] = np.clip(floor + energy_kwh / share, floor, np.maximum(top, floor))
+            energy_kwh = energy_kwh - (kept[name] - floor) * share
+        return kept
 
     def _drawn_kwh(self, net_kw: np.ndarray, hours: np.ndarray, cap_kw: float | np.ndarray) -> np.ndarray:
         return np.asarray(

@@ -1,16 +1,16 @@
 """Follows a plan step by step, as things really turn out."""
 
-import os
 from math import inf
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from scheduling.assets.appliance import UNFINISHED
-from scheduling.assets.base import HEAT, is_electric
+from scheduling.assets import Appliance, Battery
+from scheduling.assets.base import HYDROGEN, is_electric
 from scheduling.control.engine import Engine
-from scheduling.control.market import Device
+from scheduling.control.guard import Guard
+from scheduling.control.market import Device, Market
 from scheduling.control.policy import NOTICEABLE, Policy
 from scheduling.control.units import Connection, Demand, Holder, Source, Trader, Unit
 from scheduling.inputs import Inputs
@@ -19,21 +19,22 @@ from scheduling.plan import Plan
 from scheduling.plant import Assets
 from scheduling.state import PlantState
 
-E = lambda k, d: float(os.environ.get(k, d))
-# Among choices that are worth the same to within this share, the plan's own wins.
-_LOYALTY = 0.01
+# Among choices that are worth the same to within this share, the plan's own wins. Stores are held to the plan
+# more firmly than the grid and generators, so a store that has drifted is brought back.
+_STORE_LOYALTY = 0.01
+_SUPPLY_LOYALTY = 0.001
+# Stored energy is worth at least this share of the dearest price, so that none is thrown away.
+_LEAST_WORTH = 1e-4
+_ON_PLAN_KW = 1e-4
+_BANDS = 4
+_SLOPE = 0.1
+_FW = 1.0
+_BLEND = 0.0
+_STOP = 0.0
 
 
 class Controller(Policy):
     """Follows a schedule and its set-points, takes up forecast errors with the stores, and guards the peak."""
-
-    @classmethod
-    def for_plan(cls, plan: Plan, start: PlantState | None = None) -> "Controller":
-        """The controller of a plan, from the state that it assumed or from the one that was then found."""
-        problem = plan.problem
-        return cls(
-            problem.assets, plan.courses[0].inputs, start or problem.start, plan.schedule, plan.setpoints
-        )
 
     def __init__(
         self,
@@ -44,38 +45,44 @@ class Controller(Policy):
         setpoints: pd.DataFrame,
     ) -> None:
         super().__init__(assets, frame, start)
-        self._plan = {
-            key: column.tolist() for table in (schedule, setpoints) for key, column in table.items()
-        }
-        self._buffer, self._error_kw = Buffer.of(assets), 0.0
+        self._plan = {key: kw.tolist() for table in (schedule, setpoints) for key, kw in table.items()}
         self._holders = [unit for unit in self.units if isinstance(unit, Holder)]
         self._grids = [unit for unit in self.units if isinstance(unit, Connection)]
-        self._caps = {grid.name: 0.0 for grid in self._grids}
-        worths = [
-            max(map(abs, values)) for key, values in self._plan.items() if key.endswith(".worth_per_kwh")
-        ]
+        worths = (max(map(abs, row)) for key, row in self._plan.items() if key.endswith(".worth_per_kwh"))
         self._highest = max([0.0, *worths, *(grid.asset.peak_price for grid in self._grids)])
-        self._net = np.zeros(len(schedule))
-        for unit in self.units:
-            if isinstance(unit, Demand) and is_electric(unit.asset.bus):
-                self._net += schedule[f"{unit.name}.kw"].to_numpy()
-            elif isinstance(unit, Source) and is_electric(unit.asset.bus):
-                self._net -= schedule[f"{unit.name}.available_kw"].to_numpy()
-        self._expected = self._net.copy()
-        for unit in self.units:
-            for key, sign in (("shifted_in_kw", -1), ("shifted_out_kw", 1), ("shed_kw", 1)):
-                if is_electric(unit.asset.bus):
-                    self._expected += sign * np.array(self._plan.get(f"{unit.name}.{key}", 0))
-        self._via = np.zeros(len(schedule))
-        for unit in self.units:
-            if (
-                unit.name in self._buffer.yields
-                and is_electric(unit.asset.bus)
-                or isinstance(unit, Connection)
-                or unit.asset.type == "fuel_cell"
-            ):
-                self._via += schedule[f"{unit.name}.kw"].to_numpy()
-        self._drawn = np.minimum(self._via, self._net) if not self.engines else self._via
+        self._forecast_kw, drawn_kw = self._net_loads_kw()
+        self._guard = Guard(Buffer.of(assets), frame.timeline, drawn_kw)
+        self._on_plan = True
+
+    @classmethod
+    def for_plan(cls, plan: Plan, start: PlantState | None = None) -> "Controller":
+        """The controller of a plan, from the state that it assumed or from the one that was then found."""
+        problem = plan.problem
+        return cls(
+            problem.assets, plan.courses[0].inputs, start or problem.start, plan.schedule, plan.setpoints
+        )
+
+    def _net_loads_kw(self) -> tuple[np.ndarray, np.ndarray]:
+        """The electric load less wind and sun as forecast, and the part of it left to the grid and the stores."""
+        forecast_kw, drawn_kw = np.zeros((2, len(self.frame.timeline)))
+        for unit in (unit for unit in self.units if is_electric(unit.asset.bus)):
+            kw = {
+                column: np.array(self._plan.get(f"{unit.name}.{column}", 0.0))
+                for column in ("kw", "available_kw", "shifted_in_kw", "shifted_out_kw", "shed_kw")
+            }
+            if isinstance(unit, Demand):
+                drawn_kw += kw["kw"]
+                if not isinstance(unit.asset, Appliance):
+                    forecast_kw += kw["kw"] - kw["shifted_in_kw"] + kw["shifted_out_kw"] + kw["shed_kw"]
+            elif isinstance(unit, Source):
+                forecast_kw -= kw["available_kw"]
+                drawn_kw -= kw["available_kw"]
+            elif isinstance(unit, Engine) or unit.asset.type == "ev":
+                drawn_kw -= kw["kw"]
+        for name, asset in self.assets.items():
+            if asset.type == "heat_pump":
+                drawn_kw += self._plan[f"{name}.electric_kw"]
+        return forecast_kw, drawn_kw
 
     def highest_price(self) -> float:
         return self._highest
@@ -86,116 +93,135 @@ class Controller(Policy):
 
     def prepare(self, step: int) -> None:
         super().prepare(step)
-        timeline = self.frame.timeline
-        error = self.net_load_kw - self._expected[step]
-        kept = np.exp(-timeline.hours[step] / E("MEM", 2))
-        self._error_kw = kept * self._error_kw + (1 - kept) * error
-        for grid in self._grids:
-            cap = max(self.planned(grid, "import_cap_kw"), grid.peak_kw)
-            if grid.asset.peak_price and E("FADE", 6):
-                ahead = timeline.elapsed_hours[step:-1] - timeline.elapsed_hours[step]
-                net = self._drawn[step:] + self._error_kw * np.exp(-ahead / E("FADE", 6))
-                net[0] = self._drawn[step] + error
-                energy = self._buffer.energy_kwh({unit.name: unit.level for unit in self._holders})
-                cap = self._buffer.least_cap_kw(net, timeline.hours[step:], energy * E("EN", 1), cap)
-            self._caps[grid.name] = cap
-        prices = [grid.now["price"] for grid in self._grids if grid.now["high"] > 0]
-        self._grid_price = min(prices, default=None)
-        self._off_plan = abs(error) > NOTICEABLE or any(
-            abs(h.level - h.kw_to_reach(self.planned(h, "kwh")) * 0 - h.level) > 1 for h in self._holders
+        error_kw = self.net_load_kw - self._forecast_kw[step]
+        self._on_plan &= abs(error_kw) < _ON_PLAN_KW and all(
+            abs(unit.kw_to_reach(self.planned(unit, "kwh")) - self.planned(unit, "kw")) < _ON_PLAN_KW
+            for unit in self._holders
+            if unit.present
         )
-        self._fuel_worth = 0.0
-        if not prices and self.net_load_kw > 0 and self._off_plan:
-            self._fuel_worth = min(
-                (
-                    e.now["price"] + e.now["running_price"] / (e.asset.rated_kw or inf)
-                    for e in self.engines
-                    if e.asset.bus != HEAT
-                ),
-                default=0.0,
-            )
+        self._guard.observe(step, error_kw)
+        levels = {unit.name: unit.level for unit in self._holders}
+        self._caps_kw = {
+            grid.name: self._guard.cap_kw(max(self.planned(grid, "import_cap_kw"), grid.peak_kw), levels)
+            for grid in self._grids
+            if grid.asset.peak_price
+        }
+        reserves = {unit.name: self.planned(unit, "reserve_kwh") for unit in self._holders}
+        buffer = self._guard.buffer
+        # Which store holds the reserve does not matter, so it is shared out anew over what they hold now.
+        self._reserves_kwh = reserves | buffer.share_out(buffer.energy_kwh(reserves), levels)
+        self._grid_price = min((g.now["price"] for g in self._grids if g.now["high"] > 0), default=None)
 
-    def _loyal(self, price: float, planned_kw: float, upto: float = inf) -> list[tuple[float, float]]:
-        lean = abs(price) * _LOYALTY * E("LG", 0.1)
-        return [(min(planned_kw, upto), price - lean), (upto, price + lean)]
+    def stands(self, market: Market) -> bool:
+        self._on_plan &= all(abs(kw) < NOTICEABLE for kw in market.surplus_kw().values())
+        return self._on_plan
+
+    def _loyal(self, unit: Unit, price: float, upto_kw: float = inf) -> list[tuple[float, float]]:
+        """Tiers that bend at the planned output.
+
+        The plan may have known better than the price, as with a ramp, a fuel limit or a carbon price. So more
+        never comes cheaper, nor does less save more, than the plan's marginal price on that bus.
+        """
+        marginal = self._plan.get(f"{unit.asset.bus}.marginal_price")
+        prices = [price, marginal[self.now]] if marginal and unit.name not in self._caps_kw else [price]
+        lean = abs(price) * _SUPPLY_LOYALTY
+        return [(min(self.planned(unit, "kw"), upto_kw), min(prices) - lean), (upto_kw, max(prices) + lean)]
 
     def engine_tiers(self, engine: Engine) -> list[tuple[float, float]]:
-        price, planned = engine.now["price"], self.planned(engine, "kw")
-        if engine.asset.heat_ratio:
-            return [(planned, 0.0), (inf, price)]
-        return self._loyal(price, planned)
+        (planned_kw, saving), more = self._loyal(engine, engine.now["price"])
+        if self._grid_price is None and not engine.asset.heat_ratio:
+            return [(inf, engine.now["price"])]
+        # Trading does not see a CHP's heat, so its planned output gives way only to a surplus.
+        return [(planned_kw, min(saving, 0) if engine.asset.heat_ratio else saving), more]
 
     def device(self, unit: Unit) -> Device:
-        plan = lambda column: self.planned(unit, column)
         if isinstance(unit, Demand):
-            if unit.asset.type == "appliance":
-                return unit.device(self.needs, plan("kw"))
-            return unit.device(self.needs, plan("shifted_in_kw"), plan("shifted_out_kw"), plan("shed_kw"))
+            columns = (
+                ["kw"]
+                if isinstance(unit.asset, Appliance)
+                else ["shifted_in_kw", "shifted_out_kw", "shed_kw"]
+            )
+            return unit.device(self.needs, *(self.planned(unit, column) for column in columns))
         if isinstance(unit, Source):
-            return unit.device(self.needs, plan("available_kw") - plan("kw"))
+            return unit.device(self.needs, self.planned(unit, "available_kw") - self.planned(unit, "kw"))
         if isinstance(unit, Holder):
-            return self._holder(unit)
+            return unit.device(self.needs, self._bands(unit), self.planned(unit, "kw"))
         assert isinstance(unit, Trader)
-        room, peak_price = inf, 0.0
+        room_kw, peak_price = inf, 0.0
         if isinstance(unit, Connection) and unit.asset.peak_price:
-            room, peak_price = unit.room_kw(self._caps[unit.name]), unit.asset.peak_price / unit.hours
-        tiers = self._loyal(unit.now["sell_price"], plan("kw"), 0) + self._loyal(
-            unit.now["price"], plan("kw"), room
-        )
-        return unit.device([*tiers, (inf, unit.now["price"] + peak_price)], min(plan("kw"), room))
+            room_kw, peak_price = unit.room_kw(self._caps_kw[unit.name]), unit.asset.peak_price / unit.hours
+        price = unit.now["price"]
+        tiers = [*self._loyal(unit, unit.now["sell_price"], 0), *self._loyal(unit, price, room_kw)]
+        return unit.device([*tiers, (inf, price + peak_price)], min(self.planned(unit, "kw"), room_kw))
 
-    def _holder(self, unit: Holder) -> Device:
+    def _bands(self, unit: Holder) -> list[tuple[float, float, float]]:
+        """From full to empty: down to which level, the bid to charge and the offer to discharge."""
         asset, worth = unit.asset, self.planned(unit, "worth_per_kwh")
-        level, reserve = self.planned(unit, "kwh"), self.planned(unit, "reserve_kwh")
-        lean = abs(worth) * E("LOY", _LOYALTY) + 1e-6 * self.dearest
-
-        def band(down_to: float, worth: float) -> tuple[float, float, float]:
-            return (
-                down_to,
+        reserve = self._reserves_kwh[unit.name]
+        if worth >= 0:
+            worth = max(worth, _LEAST_WORTH * self.dearest)
+        lean = abs(worth) * _STORE_LOYALTY
+        worths = [(self.planned(unit, "kwh"), worth - lean), (0.0, worth + lean)]
+        if isinstance(asset, Battery) and (fuel_price := self._fuel_price()) and _FW:
+            saved = (fuel_price - unit.now["wear"]) * asset.discharge_efficiency * _FW
+            saved += _BLEND * (min(worth, saved) - saved)
+            depths = (np.arange(_BANDS) + 1) / _BANDS
+            worths = [
+                (unit.capacity * (1 - d), saved * (1 + _SLOPE * (2 * d - 1 - 1 / _BANDS))) for d in depths
+            ]
+        bands = [
+            (
+                max(level, reserve),
                 worth * asset.charge_efficiency,
                 worth / asset.discharge_efficiency + unit.now["wear"],
             )
-
-        bands = [
-            band(max(level, reserve), max(worth - lean, min(worth, 0) + 1e-7 * self.dearest)),
-            band(reserve, worth + lean),
+            for level, worth in worths
         ]
-        if self._fuel_worth and asset.type == "battery" and E("FW", 1):
-            base = (self._fuel_worth - unit.now["wear"]) * asset.discharge_efficiency
-            n = 4
-            bands = [
-                band(
-                    unit.capacity * (1 - (i + 1) / n),
-                    base * E("FW", 1) * (1 + E("SL", 0.1) * (2 * (i + 0.5) / n - 1)),
-                )
-                for i in range(n)
-            ]
         _, bid, offer = bands[-1]
-        if self._grid_price is not None and is_electric(asset.bus):
-            above_grid = self._grid_price + abs(self._grid_price) * _LOYALTY + 1e-6 * self.dearest
-            bid, offer = max(bid, above_grid), max(offer, above_grid)
-        elif self._grid_price is not None and self._buffer.yields.get(unit.name):
-            offer = max(offer, self._grid_price * 1.01 * self._buffer.yields[unit.name])
-        return unit.device(self.needs, [*bands, (0, bid, offer)], self.planned(unit, "kw"))
+        if self._grid_price is not None and (gain := self._guard.buffer.yields.get(unit.name)):
+            # The reserve costs a little more than the grid below its cap, and batteries are drawn first.
+            above_grid = (
+                self._grid_price + abs(self._grid_price) * _STORE_LOYALTY + _LEAST_WORTH * self.dearest
+            )
+            if asset.bus == HYDROGEN:
+                offer = max(
+                    offer, 1.1 * gain / asset.discharge_efficiency * max(above_grid, self._battery_offer())
+                )
+            else:
+                bid, offer = max(bid, above_grid), max(offer, above_grid)
+        return [*bands, (0, bid, offer)]
+
+    def _battery_offer(self) -> float:
+        return max(
+            (self._bands(unit)[-1][2] for unit in self._holders if isinstance(unit.asset, Battery)),
+            default=0.0,
+        )
+
+    def _fuel_price(self) -> float:
+        """Where a site on its own has a deficit: what a kWh costs from its best generator at full load."""
+        if self._grid_price is not None or self.net_load_kw <= 0:
+            return 0.0
+        prices = (
+            engine.now["price"] + engine.now["running_price"] / (engine.asset.rated_kw or inf)
+            for engine in self.engines
+            if is_electric(engine.asset.bus)
+        )
+        return min(prices, default=0.0)
 
     def is_settled(self, parts: dict[str, Any], unbalanced_kw: float) -> bool:
         """The plan's commitment stands while it meets every need, unless the site is on its own and off plan."""
         devices = [part for part in parts.values() if isinstance(part, Device)]
         if unbalanced_kw > NOTICEABLE or sum(map(self.need_cost, devices)) > self.needs.floor * NOTICEABLE:
             return False
-        if any(
-            parts[g.name].kw > g.room_kw(self._caps[g.name]) + NOTICEABLE
-            for g in self._grids
-            if g.asset.peak_price
-        ):
+        capped = (grid for grid in self._grids if grid.asset.peak_price)
+        if any(parts[g.name].kw > g.room_kw(self._caps_kw[g.name]) + NOTICEABLE for g in capped):
             return False
-        return not self._off_plan or self._grid_price is not None
+        return self._on_plan or self._grid_price is not None
 
     def commitment_cost(self, engine: Engine, on: int) -> float:
-        # A stop commits to a later start.
-        return (
-            engine.standing_cost(on)
-            + E("STOP", 0) * max(engine.running - on, 0) * engine.now["start_price"] / engine.hours
+        stop = max(engine.running - on, 0) * engine.now["start_price"] / engine.hours
+        return engine.standing_cost(on) + _STOP * (
+            stop - max(on - engine.running, 0) * engine.now["start_price"] / engine.hours
         )
 
     def cost(self, unit: Unit, device: Device) -> float:

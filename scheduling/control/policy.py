@@ -149,7 +149,7 @@ class Policy(ABC):
         market = Market(
             list(devices.values()), pipes, self._routes, max(-self.net_load_kw, 0), self.needs.balance
         )
-        unbalanced_kw = market.clear()
+        unbalanced_kw = 0.0 if self.stands(market) else market.clear()
         cost = sum(self.cost(unit, device) for unit, device in devices.items())
         cost += sum(self.commitment_cost(engine, on) for engine, on in running.items())
         cost += sum(self.needs.load * max(engine.must_run - on, 0) for engine, on in running.items())
@@ -193,6 +193,10 @@ class Policy(ABC):
     def planned(self, unit: Unit, column: str) -> float:
         """Where an asset is set before the trading begins."""
         return 0.0
+
+    def stands(self, market: Market) -> bool:
+        """Whether things are right as they were first set, with no trading."""
+        return False
 
     def preferred_units(self, engine: Engine) -> int:
         """How many units of a generator to try first."""

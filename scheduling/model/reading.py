@@ -73,7 +73,8 @@ def _warnings(day: DayModel) -> list[str]:
                     (item.asset, item.reason), f"{item.asset} {item.reason}, by {item.kwh:.4g} kWh."
                 )
             elif priority != Priority.AIMS and step >= steps:
-                message = f"Looking ahead, {item.asset} may fall short from {item.time:%Y-%m-%d %H:%M} ({item.reason})."
+                when = f"{item.time:%Y-%m-%d %H:%M}"
+                message = f"Looking ahead, {item.asset} may fall short from {when} ({item.reason})."
                 found.setdefault((item.asset, item.reason), message)
     return list(found.values())
 
@@ -116,16 +117,16 @@ def read_plan(day: DayModel, solved: Solved, seconds: dict[str, float]) -> Plan:
         warnings.append(
             f"Time ran out with the plan at most {solved.gap:.2%} from the best. Raise plan.time_limit."
         )
-    highs = day.solver.highs
+    highs, prices = day.solver.highs, _marginal_prices(day, solved.scale)
     return Plan(
         day.problem,
         courses,
         schedule,
-        read_setpoints(day, solved.scale),
+        read_setpoints(day, solved.scale, prices),
         gap=solved.gap,
         finished=solved.finished,
         warnings=warnings,
-        marginal_prices=_marginal_prices(day, solved.scale),
+        marginal_prices=prices,
         limits=_binding_limits(day, solved.scale),
         solver=seconds
         | {"variables": highs.getNumCol(), "integers": len(day.solver.whole), "rows": highs.getNumRow()},

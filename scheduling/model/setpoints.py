@@ -1,6 +1,5 @@
 """What a controller needs beside the schedule: the import cap, reserve levels and the worth of stored energy."""
 
-import os
 import numpy as np
 import pandas as pd
 
@@ -8,74 +7,92 @@ from scheduling.assets import Grid, Store
 from scheduling.assets.storage import Storage
 from scheduling.model.day import DayModel
 from scheduling.peak import Buffer, net_import_kw
+from scheduling.plant import electric_load_kw, renewable_kw
+from scheduling.problem import Problem
+
+_CAP_SIGMAS = 0.5
+_RESERVE_SIGMAS = 2.0
+_HISTORY_MARGIN = 0.2
+_LATER_QUANTILE = 0.5
+_KEPT = 0.0
 
 
-def _quantile(values: np.ndarray, probabilities: np.ndarray, level: float) -> np.ndarray:
-    """Along the first axis."""
-    order = np.argsort(values, axis=0)
-    reached = (np.cumsum(probabilities[order], axis=0) < level - 1e-9).sum(axis=0)
-    return np.take_along_axis(np.sort(values, axis=0), np.minimum(reached, len(values) - 1)[None], 0)[0]
-
-
-def read_setpoints(day: DayModel, scale: float) -> pd.DataFrame:
-    """For each reported step."""
+def read_setpoints(day: DayModel, scale: float, marginal_prices: pd.DataFrame) -> pd.DataFrame:
+    """For each reported step. `scale` is the money that one unit of the duals stands for."""
     problem, solver, steps = day.problem, day.solver, day.problem.steps
-    timeline, columns = problem.faced[0].timeline, {}
-    grids = {name: asset for name, asset in problem.assets.items() if isinstance(asset, Grid)}
-    reserves: dict[str, np.ndarray] = {}
-    for name, grid in grids.items():
-        cap_kw = problem.faced[0].limit(grid.import_kw)
-        if grid.peak_price:
-            cap_kw, reserves = _guard(day, name, grid)
-        if np.isfinite(cap_kw).all():
-            columns[f"{name}.import_cap_kw"] = cap_kw
+    buffer, columns, reserves = Buffer.of(problem.assets), {}, dict[str, np.ndarray]()
+    for name, grid in problem.assets.items():
+        if isinstance(grid, Grid):
+            cap_kw = (
+                _cap_kw(day, name, grid, buffer)
+                if grid.peak_price
+                else problem.faced[0].limit(grid.import_kw)
+            )
+            if grid.peak_price:
+                levels = {key: _mean(day, key, "level") for key in buffer.yields}
+                reserves = buffer.share_out(_reserve_kwh(day, buffer, cap_kw), levels)
+            if np.isfinite(cap_kw).all():
+                columns[f"{name}.import_cap_kw"] = cap_kw
     for name, asset in problem.assets.items():
         if isinstance(asset, Store):
-            columns[f"{name}.reserve_kwh"] = asset.units * asset.min_kwh + reserves.get(name, np.zeros(steps))
+            columns[f"{name}.reserve_kwh"] = reserves.get(name, np.full(steps, asset.units * asset.min_kwh))
         if isinstance(asset, Storage):
             rows = (solver.rows(operation.blocks[name].rows["energy"]) for operation in day.operations)
             columns[f"{name}.worth_per_kwh"] = -scale * sum(solver.row_duals[places] for places in rows)
-    return pd.DataFrame({key: values[:steps] for key, values in columns.items()}, timeline.times[:steps])
+    setpoints = pd.DataFrame({key: values[:steps] for key, values in columns.items()}, marginal_prices.index)
+    return setpoints.join(marginal_prices.add_suffix(".marginal_price"))
 
 
-def _guard(day: DayModel, name: str, grid: Grid) -> tuple[np.ndarray, dict[str, np.ndarray]]:
-    E = lambda k, d: float(os.environ.get(k, d))
-    problem, solver = day.problem, day.solver
-    timeline, buffer = problem.faced[0].timeline, Buffer.of(problem.assets)
-    chances = np.array([operation.inputs.probability for operation in day.operations])
-    billed = np.array(
-        [grid.billed_kw(timeline, solver.values(o.blocks[name].variables["bought"])) for o in day.operations]
+def _mean(day: DayModel, name: str, key: str) -> np.ndarray:
+    """Of one of an asset's variables, over the scenarios."""
+    return np.sum(
+        [o.inputs.probability * day.solver.values(o.blocks[name].variables[key]) for o in day.operations], 0
     )
-    spread = problem.spread or problem.faced
-    weights = np.array([future.probability for future in spread])
-    nets = [net_import_kw(problem.assets, future) for future in spread]
-    stores = {
-        key: asset
-        for key, asset in problem.assets.items()
-        if isinstance(asset, Store) and key in buffer.yields
-    }
-    energy = buffer.energy_kwh({key: store.start_kwh(key, problem.start) for key, store in stores.items()})
-    cap_kw, paid = np.zeros(len(timeline)), grid.start_peak_kw(name, problem.start)
+
+
+def _stressed_kw(problem: Problem, sigmas: float) -> np.ndarray:
+    """The net import with the load this many deviations high at every step, and wind and sun as many low."""
+    futures = problem.spread or problem.faced
+    weights = np.array([future.probability for future in futures])
+    made = np.array([renewable_kw(problem.assets, future) for future in futures])
+    used = np.array([net_import_kw(problem.assets, future) for future in futures]) + made
+    made_sigma, used_sigma = (np.sqrt(weights @ (kw - weights @ kw) ** 2) for kw in (made, used))
+    least_made = np.maximum(weights @ made - sigmas * made_sigma, made.min(axis=0).clip(max=0))
+    return np.asarray(weights @ used + sigmas * used_sigma - least_made)
+
+
+def _cap_kw(day: DayModel, name: str, grid: Grid, buffer: Buffer) -> np.ndarray:
+    """The peak that each month is likely to reach anyway, up to which importing costs no more."""
+    problem, timeline = day.problem, day.problem.faced[0].timeline
+    billed_kw = grid.billed_kw(timeline, _mean(day, name, "bought"))
+    stores = {key: asset for key, asset in problem.assets.items() if isinstance(asset, Store)}
+    energy_kwh = buffer.energy_kwh({key: s.start_kwh(key, problem.start) for key, s in stores.items()})
+    caps_kw = np.zeros(len(timeline))
     for month in np.unique(timeline.months):
         within = timeline.months == month
-        cap = max(paid, float(chances @ billed[:, within].max(axis=1)))
+        cap_kw = float(billed_kw[within].max())
         if within[-1] and name in day.peaked_grids():
-            later = np.array([solver.value(o.blocks[name].variables["peak"][0]) for o in day.beyond])
-            cap = max(cap, float(np.quantile(later, E("QL", 0))))
-        if within[0] and E("QC", 0.5):
-            w = within & (timeline.elapsed_hours[:-1] < E("HC", 72))
-            needed = np.array([buffer.least_cap_kw(net[w], timeline.hours[w], energy, cap) for net in nets])
-            cap = float(_quantile(needed, weights, E("QC", 0.5)))
-        cap_kw[within], paid = cap, 0.0
-    needed = np.array([buffer.reserve_kwh(net, timeline.hours, cap_kw) for net in nets])
-    wanted, reserves = _quantile(needed, weights, E("QR", 0.9)), {}
-    # Hydrogen that the plan keeps anyway counts first, since batteries earn their keep by cycling.
-    for key in sorted(stores, key=lambda key: buffer.yields[key]):
-        store = stores[key]
-        room = store.units * (store.capacity_kwh - store.min_kwh)
-        if store.bus == "hydrogen":
-            levels = np.array([solver.values(o.blocks[key].variables["level"]) for o in day.operations])
-            room = (chances @ levels - buffer.floors_kwh[key]).clip(0)
-        reserves[key] = np.minimum(wanted / buffer.yields[key], room)
-        wanted = wanted - reserves[key] * buffer.yields[key]
-    return cap_kw, reserves
+            later = [day.solver.value(o.blocks[name].variables["peak"][0]) for o in day.beyond]
+            cap_kw = max(cap_kw, float(np.quantile(later, _LATER_QUANTILE)))
+        if within[0]:
+            cap_kw = max(cap_kw, grid.start_peak_kw(name, problem.start))
+            stressed_kw = _stressed_kw(problem, _CAP_SIGMAS)[within]
+            cap_kw = buffer.least_cap_kw(
+                stressed_kw, timeline.hours[within], energy_kwh * (1 - _KEPT), cap_kw
+            )
+        caps_kw[within] = cap_kw
+    return caps_kw
+
+
+def _reserve_kwh(day: DayModel, buffer: Buffer, cap_kw: np.ndarray) -> np.ndarray:
+    """What the stores must be able to deliver at each step's end for the cap to hold if things go badly."""
+    problem, assets = day.problem, day.problem.assets
+    wanted = buffer.reserve_kwh(
+        _stressed_kw(problem, _RESERVE_SIGMAS), problem.faced[0].timeline.hours, cap_kw
+    )
+    # A forecast knows nothing of the lull after its horizon, so the worst of the last weeks counts too.
+    for sequel in day.futures_beyond[::3] if _HISTORY_MARGIN is not None else []:
+        weeks = sequel.inputs.fine
+        net_kw = net_import_kw(assets, weeks) + _HISTORY_MARGIN * electric_load_kw(assets, weeks)
+        wanted = np.maximum(wanted, buffer.reserve_kwh(net_kw, weeks.timeline.hours, cap_kw[0]).max())
+    return wanted

@@ -30,7 +30,9 @@ def random_problem(assets, seed, start, minutes, **more):
     WHEN,
     st.sampled_from([30, 60, 120]),
     st.sampled_from(["deterministic", "stochastic", "robust"]),
-    st.sampled_from([{}, {"reserve": {"power_kw": 5, "load_share": 0.2}}, {"emission_cap_kg": 10, "risk_weight": 0.5}]),
+    st.sampled_from(
+        [{}, {"reserve": {"power_kw": 5, "load_share": 0.2}}, {"emission_cap_kg": 10, "risk_weight": 0.5}]
+    ),
     st.booleans(),
 )
 def test_every_plan_passes_the_check(assets, seed, start, minutes, method, more, looks_ahead):
@@ -49,7 +51,9 @@ def test_every_policy_lives_within_the_limits_on_other_values(assets, seed, star
     rules = [Rule(name, foreseen.assets, measured, PlantState()) for name in RULES]
     for policy in (Controller.for_plan(make_plan(foreseen)), *rules):
         policy.run(measured)
-        found = check_table(foreseen.assets, measured, PlantState(), policy.table, policy.shortfalls, is_plan=False)
+        found = check_table(
+            foreseen.assets, measured, PlantState(), policy.table, policy.shortfalls, is_plan=False
+        )
         assert found.faults == [], (type(policy).__name__, found.faults)
 
 
@@ -60,4 +64,6 @@ def test_a_right_forecast_is_lived_as_planned(assets, seed, start):
     plan = make_plan(foreseen)
     controller = Controller.for_plan(plan)
     controller.run(foreseen.futures[0])
-    assert controller.table[plan.schedule.columns].to_numpy() == pytest.approx(plan.schedule.to_numpy(), abs=1e-4)
+    assert controller.table[plan.schedule.columns].to_numpy() == pytest.approx(
+        plan.schedule.to_numpy(), abs=1e-4
+    )

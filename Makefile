@@ -1,0 +1,39 @@
+PYTHON ?= python3
+BIN := .venv/bin
+INSTALL := $(BIN)/python -m pip install --quiet --disable-pip-version-check --no-compile -c constraints.txt
+
+.PHONY: demo test lint bench check-install
+
+demo: .venv/.product
+	$(BIN)/morrow demo
+
+test: lint
+	$(BIN)/pytest -q -n auto --dist worksteal
+
+lint: .venv/.tools
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/lint-imports
+	$(BIN)/mypy
+
+# DATA is the folder of real sites. ONLY names some of the benchmarks.
+bench: .venv/.peers
+	$(BIN)/python -m benchmarks $(ONLY) $(if $(DATA),--data $(DATA))
+
+check-install: .venv/.tools
+	$(BIN)/python scripts/check_install.py
+
+$(BIN)/python:
+	$(PYTHON) -m venv .venv
+
+.venv/.product: pyproject.toml constraints.txt | $(BIN)/python
+	$(INSTALL) -e .
+	touch $@
+
+.venv/.tools: pyproject.toml constraints.txt | $(BIN)/python
+	$(INSTALL) -e '.[dev,cluster]'
+	touch $@ .venv/.product
+
+.venv/.peers: pyproject.toml constraints.txt | $(BIN)/python
+	$(INSTALL) -e '.[benchmark]'
+	touch $@ .venv/.product
