@@ -151,7 +151,7 @@ def main() -> None:
         subprocess.run([*MORROW, *train], check=True, capture_output=True, cwd=folder)
         print(f"One training: {cpu_seconds():.0f} CPU s, {peak_megabytes():.0f} MB")
         ways = {"a command each": sites[:SAMPLE], "--jobs": sites}
-        ways |= {"--cluster": sites} if find_spec("distributed") else {}
+        ways |= {"--cluster": sites[: max(len(sites) // 4, 2)]} if find_spec("distributed") else {}
         peer = None
         print(f"{'Way':16}{'Sites':>6}{'CPU s a site':>14}{'Wall s a site':>15}{'Ratio':>7}{'Peak MB':>9}")
         for number, (way, chosen) in enumerate(ways.items()):

@@ -49,5 +49,8 @@ def compare(
             settings[_SETTINGS_SHOWN:] = ["..."] if settings[_SETTINGS_SHOWN:] else []
             figures = [f"{key} {number(comparison.metrics.loc[label, key])}" for key in comparison.headline]
             rows.append([label, "\n".join(settings), "\n".join(figures)])
-        show_table(f"{comparison.kind} runs", rows, ["Run", "Settings that differ", "Figures"])
+        header = ["Run", "Settings that differ", "Figures"]
+        if comparison.settings.columns.empty:
+            rows, header = [row[::2] for row in rows], header[::2]
+        show_table(f"{comparison.kind} runs", rows, header)
     say(f"Report: {out / 'report.html'}")

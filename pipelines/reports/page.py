@@ -2,7 +2,8 @@
 
 import html
 import json
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Iterator, Sequence
+from contextlib import contextmanager
 from functools import cache
 from importlib.util import find_spec
 from pathlib import Path
@@ -124,6 +125,13 @@ class Page:
         """A paragraph."""
         if text:
             self._parts.append(f'<p class="note">{html.escape(text)}</p>')
+
+    @contextmanager
+    def folded(self, title: str) -> Iterator[None]:
+        """Text and tables added meanwhile are shown only on a click."""
+        self._parts.append(f"<details><summary>{html.escape(title)}</summary>")
+        yield
+        self._parts.append("</details>")
 
     def table(self, rows: Iterable[Sequence[Any]], header: Sequence[str] = ()) -> None:
         """A table. Numbers are formatted and set to the right; all else is shown as text."""

@@ -113,7 +113,7 @@ def _lines(site: Site, state: State, run: PastRun) -> dict[tuple[str, str], pd.S
         elif name == "running_cost.csv":
             lines["Running bill", ""] = table["morrow"]
         else:
-            lines |= {(str(column), ""): table[column] for column in table.select_dtypes("number")}
+            lines |= {(name, ""): table[name] for name in table.columns if name.endswith((".kw", ".kwh"))}
     return lines | {(name, "Step"): curve for name, curve in curves_of(state, run).items()}
 
 
@@ -129,6 +129,8 @@ def _compare(site: Site, state: State, kind: str, chosen: list[PastRun]) -> Comp
     settings = frame(lambda run: run.params).fillna(UNSET).sort_index(axis=1)
     metrics = frame(lambda run: {k: v for k, v in run.metrics.items() if k not in run.listed(CURVES_TAG)})
     headline = list(dict.fromkeys(name for run in chosen[::-1] for name in run.listed(HEADLINE_TAG)))
+    if "lived_cost" in metrics:  # a night's, which comes days after the run was recorded
+        headline.insert(1, "lived_cost")
     metrics = metrics[[*headline, *sorted(set(metrics.columns) - set(headline))]]
     warnings = _differences(runs)
     overlays: dict[str, Overlay] = {}

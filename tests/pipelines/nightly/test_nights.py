@@ -57,6 +57,17 @@ def test_thirty_nights_across_a_clock_change_with_faults(farm, morrow):
     assert len(list((farm.out / ".plans").iterdir())) == len(tables)
 
 
+def test_missing_weather_is_stated_and_never_becomes_zero(farm, morrow):
+    sun = pd.Series(200.0, farm.history.loc[:"2025-03-10"].index, name="sun (W/m2)")
+    sun.where(sun.index.hour.isin(range(10, 15)), 0).to_csv(farm.folder / "sun.csv")
+    panels = ["--set", "assets.panels={type: pv, irradiance_wm2: sun, rated_kw: 10}"]
+    done = morrow(
+        *farm.evening("2025-03-10"), "--set", "series.sun={file: sun.csv, known_ahead: 3d}", *panels
+    )
+    assert done.code == 3 and "sun has no value" in done.said
+    assert pd.read_csv(farm.out / "schedule.csv")["panels.kw"].sum() == approx(5 * 2)
+
+
 def test_later_readings_change_nothing_in_a_replay(running_farm, morrow, tmp_path):
     other = Farm(tmp_path / "other")
     other.history.loc["2025-03-10 22:00":, "load"] *= 3
@@ -187,6 +198,8 @@ def test_tracking_catches_up_and_the_model_in_use_forecasts(farm, morrow, monkey
     first, training = runs["nightly 2025-03-11"], runs["train 2025-03-10"]
     assert first.metrics["lived_cost"] == farm.status["scored"]["lived_cost"]
     assert first.tags["training_run"] == training.id
+
+    assert "lived_cost" in morrow("compare", farm.site, "--kind", "nightly").said
 
     import mlflow
 
