@@ -1,7 +1,7 @@
 """Day-ahead load forecasts of four real sites, beside LightGBM and neuralforecast.
 
-Run as `python -m benchmarks.forecast`. Every entrant is scored on the same readings: the meter's own, with
-zeros counted as gaps.
+Run as `python -m benchmarks.forecast --data FOLDER`. Every entrant is scored on the same readings: the
+meter's own, with zeros counted as gaps.
 """
 
 import argparse
@@ -16,7 +16,8 @@ import pandas as pd
 
 from benchmarks.forecast_peers import Problem, lightgbm_peer, neuralforecast_peer
 from forecasting.calendars import Days
-from forecasting.scores import score
+from forecasting.grid import Grid
+from forecasting.scores import naive_forecasts, score
 from pipelines.forecasts.tasks import task_of
 from pipelines.ingest import load_data
 from pipelines.site import Site, load_site
@@ -60,19 +61,25 @@ def _entrant(name: str, path: Path, steps: int) -> Callable[[Problem], pd.DataFr
     return partial(neuralforecast_peer, network=name.upper(), max_steps=steps)
 
 
+def _naive_mae(problem: Problem, site: Site, times: pd.DatetimeIndex) -> float:
+    """Of repeating the day or the week before, whichever does better."""
+    naive = naive_forecasts(problem.load, times, Grid(site.step, site.timezone))
+    return float(naive.sub(problem.load.reindex(times), axis=0).abs().mean().min())
+
+
 def main() -> None:
     """Prints a table for each site, and each preset's loss as a ratio to the best peer's."""
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--data", type=Path, default=Path("../shared"), help="the folder of the real sites")
+    parser.add_argument("--data", type=Path, help="the folder of the real sites")
     parser.add_argument("--sites", nargs="+", choices=WINDOWS, default=list(WINDOWS))
     parser.add_argument("--entrants", nargs="+", choices=[*PRESETS, *PEERS], default=[*PRESETS, *PEERS])
     parser.add_argument("--steps", type=int, default=500, help="the most training steps of a neural peer")
     arguments = parser.parse_args()
-    if not (arguments.data / "sites").is_dir():
-        warn(f"Skipped: {arguments.data} does not hold the real sites. Name their folder with --data.")
+    if not arguments.data or not (arguments.data / "sites").is_dir():
+        warn("Skipped: this needs the real sites. Name their folder with --data.")
         return
     names = arguments.entrants
-    if not find_spec("neuralforecast"):
+    if {"nhits", "lstm"} & set(names) and not find_spec("neuralforecast"):
         warn('NHITS and the LSTM peer are skipped: they need `pip install ".[benchmark]"`.')
         names = [name for name in names if name not in ("nhits", "lstm")]
 
@@ -89,6 +96,7 @@ def main() -> None:
             rows[name]["cpu_seconds"] = time.process_time() - began
         table = pd.DataFrame(rows).T[["pinball", "coverage", "mae", "cpu_seconds"]]
         table["to_best_peer"] = table["pinball"] / table["pinball"].reindex(PEERS).min()
+        table["to_naive_mae"] = table["mae"] / _naive_mae(problem, site, quantiles.index)
         ratios.append(table["to_best_peer"])
         cells = [[name, *(f"{value:.4g}" for value in row)] for name, row in table.iterrows()]
         show_table(f"{key}, {' to '.join(WINDOWS[key])}", cells, ["", *table])

@@ -114,7 +114,7 @@ def _validate(table: Table, model: SeriesModel, midnights: np.ndarray, stop: int
     day = table.grid.per_day
     reach = usual_reach(table, midnights)
     if model.learned:
-        days = cut_windows(table, model.scaling, midnights, sampled_day(table, midnights), reach)
+        days = model.windows(table, midnights, sampled_day(table, midnights), reach)
         held_out = model.members(days)[:, :, : len(model.learned)].astype(np.float32)
         model = replace(model, held_out=held_out, held_out_day=int(table.first + midnights[0]) // day)
     members, actual, age_days = model.replay(table, stop)
@@ -137,7 +137,7 @@ def _validate(table: Table, model: SeriesModel, midnights: np.ndarray, stop: int
 
     places = midnights[:, None] + np.arange(0, table.task.horizon // table.task.step, table.grid.span(1))
     inside = np.minimum(places, stop - 1)
-    whole = cut_windows(table, model.scaling, midnights, inside, reach)
+    whole = model.windows(table, midnights, inside, reach)
     forecasts = model.limit(table, stop, inside, blend.apply(model.members(whole)))
     errors = np.where(places < stop, scores_of(forecasts, whole.actual), np.nan)
     by_day = dict(zip(((table.first + midnights) // day).tolist(), errors, strict=True))

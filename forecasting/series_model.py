@@ -1,12 +1,14 @@
 """The trained members of one target, and its forecast."""
 
 from dataclasses import dataclass, field
+from itertools import groupby
 from typing import Protocol
 
 import numpy as np
 
 from forecasting.blend import Blend
 from forecasting.daylight import is_night
+from forecasting.jumps import restated
 from forecasting.members import seasonal
 from forecasting.table import Table, take
 from forecasting.windows import Scaling, Windows, cut_windows, usual_reach
@@ -37,6 +39,15 @@ class SeriesModel:
         """The members, in the order of their weights."""
         return [*self.learned, *(seasonal.NAMES if self.seasonal_prior else ())]
 
+    def windows(self, table: Table, origins: np.ndarray, places: np.ndarray, reach: np.ndarray) -> Windows:
+        """The windows of rising origins, each with the jumps in level that were known by then taken out."""
+        tables = list(restated(table, origins)) if self.scaling.by_window else [table] * len(origins)
+        parts = []
+        for seen, group in groupby(range(len(origins)), tables.__getitem__):
+            rows = list(group)
+            parts.append(cut_windows(seen, self.scaling, origins[rows], places[rows], reach[rows]))
+        return Windows.join(parts)
+
     def members(self, windows: Windows, learned: np.ndarray | None = None) -> np.ndarray:
         """Every member's quantiles, on the last two axes. `learned` saves working those members out."""
         if learned is None:
@@ -58,7 +69,7 @@ class SeriesModel:
         if not len(midnights):
             return np.zeros((0, 0, 0)), np.zeros(0), np.zeros(0)
         places = sampled_day(table, midnights)
-        windows = cut_windows(table, self.scaling, midnights, places, usual_reach(table, midnights))
+        windows = self.windows(table, midnights, places, usual_reach(table, midnights))
         old, parts = stored < len(self.held_out), []
         if old.any():
             parts.append(self.members(windows[old], self.held_out[stored[old]]))
@@ -77,7 +88,7 @@ class SeriesModel:
         """Quantiles at `places` from the readings before `origin`, with the blend and members behind them."""
         blend = self.blend(*self.replay(table, origin))
         everything_given = np.full((1, len(table.inputs)), len(table.values))
-        windows = cut_windows(table, self.scaling, np.array([origin]), places[None], everything_given)
+        windows = self.windows(table, np.array([origin]), places[None], everything_given)
         members = self.limit(table, origin, places, self.members(windows)[0])
         return self.limit(table, origin, places, blend.apply(members)), blend, members
 
