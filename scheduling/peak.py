@@ -103,3 +103,10 @@ class Buffer:
         """What must be in store at each step's end to hold the cap through all later steps."""
         drawn = self._drawn_kwh(net_kw, hours, cap_kw)
         return np.asarray((np.maximum.accumulate(drawn[::-1])[::-1] - drawn).clip(max=self.capacity_kwh))
+
+    def deepest_draw(self, net_kw: np.ndarray, hours: np.ndarray, cap_kw: Any) -> tuple[float, float]:
+        """The most that holding the cap takes out of full stores, in kWh, and over how many hours."""
+        drawn = np.append(0, self._drawn_kwh(net_kw, hours, cap_kw))
+        depths = (drawn - np.minimum.accumulate(drawn)).clip(max=self.capacity_kwh)
+        end = int(depths.argmax())
+        return float(depths[end]), float(hours[drawn[: end + 1].argmin() : end].sum())

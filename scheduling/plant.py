@@ -17,6 +17,7 @@ Assets = Mapping[str, Asset]
 # Shortfalls that belong to no asset go by the key that asked for them.
 RESERVE, RESERVE_SHORT = "plan.reserve", "reserve not held"
 EMISSION_CAP = "plan.emission_cap_kg"
+CARBON_PRICE = "plan.carbon_price"  # as a column of the set-points
 
 
 def electric_load_kw(assets: Assets, inputs: Inputs) -> np.ndarray:

@@ -145,7 +145,7 @@ class _Replay:
         }
 
 
-def _measure(site: Site, data: SiteData, start: pd.Timestamp, end: pd.Timestamp) -> tuple[Inputs, list[str]]:
+def measured_inputs(site: Site, data: SiteData, start: pd.Timestamp, end: pd.Timestamp) -> tuple[Inputs, list[str]]:
     """The values to live by, and what had to be filled."""
     if not timedelta(0) < end - start <= LONGEST_SPAN:
         raise InputError(f"--end must come after --start, by at most the limit of {LONGEST_SPAN.days} days.")
@@ -193,7 +193,7 @@ def backtest_site(
 ) -> Backtest:
     """Trains on what came before `start`, and again every `retrain`; plans each midnight, and every `replan`."""
     data, report = data or load_data(site), progress or (lambda done, total: None)
-    measured, warnings = _measure(site, data, start, end)
+    measured, warnings = measured_inputs(site, data, start, end)
     timeline = measured.timeline
     starts = _plan_starts(site, timeline, replan)
     if retrain is not None and retrain < timedelta(days=1):

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from scheduling.assets import Appliance, Battery
+from scheduling.assets import Appliance, Battery, Ev, Generator, Load
 from scheduling.assets.base import HYDROGEN, is_electric
 from scheduling.control.engine import Engine
 from scheduling.control.guard import Guard
@@ -16,7 +16,7 @@ from scheduling.control.units import Connection, Demand, Holder, Source, Trader,
 from scheduling.inputs import Inputs
 from scheduling.peak import Buffer
 from scheduling.plan import Plan
-from scheduling.plant import Assets
+from scheduling.plant import CARBON_PRICE, Assets
 from scheduling.state import PlantState
 
 # Among choices that are worth the same to within this share, the plan's own wins. Stores are held to the plan
@@ -26,11 +26,12 @@ _SUPPLY_LOYALTY = 0.001
 # Stored energy is worth at least this share of the dearest price, so that none is thrown away.
 _LEAST_WORTH = 1e-4
 _ON_PLAN_KW = 1e-4
+_FLOWS = ("kw", "available_kw", "shifted_in_kw", "shifted_out_kw", "shed_kw", "electric_kw")
 _BANDS = 4
 _SLOPE = 0.1
 _FW = 1.0
 _BLEND = 0.0
-_STOP = 0.0
+_STOP = 0.5
 
 
 class Controller(Policy):
@@ -50,8 +51,8 @@ class Controller(Policy):
         self._grids = [unit for unit in self.units if isinstance(unit, Connection)]
         worths = (max(map(abs, row)) for key, row in self._plan.items() if key.endswith(".worth_per_kwh"))
         self._highest = max([0.0, *worths, *(grid.asset.peak_price for grid in self._grids)])
-        self._forecast_kw, drawn_kw = self._net_loads_kw()
-        self._guard = Guard(Buffer.of(assets), frame.timeline, drawn_kw)
+        self._load_kw, self._renewable_kw, drawn_kw = self._electric_flows_kw()
+        self._guard = Guard(Buffer.of(assets), frame.timeline, drawn_kw, self._renewable_kw)
         self._on_plan = True
 
     @classmethod
@@ -62,27 +63,23 @@ class Controller(Policy):
             problem.assets, plan.courses[0].inputs, start or problem.start, plan.schedule, plan.setpoints
         )
 
-    def _net_loads_kw(self) -> tuple[np.ndarray, np.ndarray]:
-        """The electric load less wind and sun as forecast, and the part of it left to the grid and the stores."""
-        forecast_kw, drawn_kw = np.zeros((2, len(self.frame.timeline)))
-        for unit in (unit for unit in self.units if is_electric(unit.asset.bus)):
-            kw = {
-                column: np.array(self._plan.get(f"{unit.name}.{column}", 0.0))
-                for column in ("kw", "available_kw", "shifted_in_kw", "shifted_out_kw", "shed_kw")
-            }
-            if isinstance(unit, Demand):
+    def _electric_flows_kw(self) -> np.ndarray:
+        """The load and the wind and sun as forecast, and what the plan leaves to the grid and the stores."""
+        load_kw, renewable_kw, drawn_kw = flows = np.zeros((3, len(self.frame.timeline)))
+        for unit in self.units:
+            kw = {key: np.array(self._plan.get(f"{unit.name}.{key}", 0.0)) for key in _FLOWS}
+            drawn_kw += kw["electric_kw"]  # of a heat pump
+            if not is_electric(unit.asset.bus):
+                continue
+            if isinstance(unit.asset, Load):
+                load_kw += kw["kw"] - kw["shifted_in_kw"] + kw["shifted_out_kw"] + kw["shed_kw"]
+            renewable_kw += kw["available_kw"]
+            if isinstance(unit.asset, Load | Appliance):
                 drawn_kw += kw["kw"]
-                if not isinstance(unit.asset, Appliance):
-                    forecast_kw += kw["kw"] - kw["shifted_in_kw"] + kw["shifted_out_kw"] + kw["shed_kw"]
-            elif isinstance(unit, Source):
-                forecast_kw -= kw["available_kw"]
-                drawn_kw -= kw["available_kw"]
-            elif isinstance(unit, Engine) or unit.asset.type == "ev":
+            elif isinstance(unit.asset, Generator | Ev):
                 drawn_kw -= kw["kw"]
-        for name, asset in self.assets.items():
-            if asset.type == "heat_pump":
-                drawn_kw += self._plan[f"{name}.electric_kw"]
-        return forecast_kw, drawn_kw
+        drawn_kw -= renewable_kw
+        return flows
 
     def highest_price(self) -> float:
         return self._highest
@@ -93,13 +90,19 @@ class Controller(Policy):
 
     def prepare(self, step: int) -> None:
         super().prepare(step)
-        error_kw = self.net_load_kw - self._forecast_kw[step]
-        self._on_plan &= abs(error_kw) < _ON_PLAN_KW and all(
+        if carbon_prices := self._plan.get(CARBON_PRICE):
+            for now in (unit.now for unit in self.units):
+                for price, emission in (("price", "emission"), ("running_price", "running_emission")):
+                    if emission in now:
+                        now[price] += carbon_prices[step] * now[emission]
+        load_kw = sum(unit.now.get("demand", 0) for unit in self.units if is_electric(unit.asset.bus))
+        errors_kw = (load_kw - self._load_kw[step], self._renewable_kw[step] - (load_kw - self.net_load_kw))
+        self._on_plan &= max(map(abs, errors_kw)) < _ON_PLAN_KW and all(
             abs(unit.kw_to_reach(self.planned(unit, "kwh")) - self.planned(unit, "kw")) < _ON_PLAN_KW
             for unit in self._holders
             if unit.present
         )
-        self._guard.observe(step, error_kw)
+        self._guard.observe(step, *errors_kw)
         levels = {unit.name: unit.level for unit in self._holders}
         self._caps_kw = {
             grid.name: self._guard.cap_kw(max(self.planned(grid, "import_cap_kw"), grid.peak_kw), levels)
@@ -119,7 +122,7 @@ class Controller(Policy):
     def _loyal(self, unit: Unit, price: float, upto_kw: float = inf) -> list[tuple[float, float]]:
         """Tiers that bend at the planned output.
 
-        The plan may have known better than the price, as with a ramp, a fuel limit or a carbon price. So more
+        The plan may have known better than the price, as with a ramp, a fuel limit or an emission cap. So more
         never comes cheaper, nor does less save more, than the plan's marginal price on that bus.
         """
         marginal = self._plan.get(f"{unit.asset.bus}.marginal_price")
@@ -129,8 +132,6 @@ class Controller(Policy):
 
     def engine_tiers(self, engine: Engine) -> list[tuple[float, float]]:
         (planned_kw, saving), more = self._loyal(engine, engine.now["price"])
-        if self._grid_price is None and not engine.asset.heat_ratio:
-            return [(inf, engine.now["price"])]
         # Trading does not see a CHP's heat, so its planned output gives way only to a surplus.
         return [(planned_kw, min(saving, 0) if engine.asset.heat_ratio else saving), more]
 
@@ -178,18 +179,17 @@ class Controller(Policy):
             for level, worth in worths
         ]
         _, bid, offer = bands[-1]
-        if self._grid_price is not None and (gain := self._guard.buffer.yields.get(unit.name)):
-            # The reserve costs a little more than the grid below its cap, and batteries are drawn first.
-            above_grid = (
-                self._grid_price + abs(self._grid_price) * _STORE_LOYALTY + _LEAST_WORTH * self.dearest
-            )
-            if asset.bus == HYDROGEN:
-                offer = max(
-                    offer, 1.1 * gain / asset.discharge_efficiency * max(above_grid, self._battery_offer())
-                )
-            else:
-                bid, offer = max(bid, above_grid), max(offer, above_grid)
-        return [*bands, (0, bid, offer)]
+        gain = self._guard.buffer.yields.get(unit.name)
+        if self._grid_price is None or not gain:
+            return [*bands, (0, bid, offer)]
+        # The reserve is worth a premium, but needs no more than to outbid the grid. Batteries are drawn first.
+        premium = max(self.planned(grid, "reserve_price") for grid in self._grids)
+        enough = self._grid_price + abs(self._grid_price) * _STORE_LOYALTY + _LEAST_WORTH * self.dearest
+        if asset.bus == HYDROGEN:
+            burn = gain / asset.discharge_efficiency
+            enough = max(enough, self._battery_offer()) * (1 + _STORE_LOYALTY) * burn
+            return [*bands, (0, bid, max(offer, min(offer + premium * burn, enough)))]
+        return [*bands, (0, *(max(price, min(price + premium, enough)) for price in (bid, offer)))]
 
     def _battery_offer(self) -> float:
         return max(

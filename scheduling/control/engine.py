@@ -23,7 +23,8 @@ class Engine(Unit):
         before = asset.start_state(name, start)
         self.kw, self.running, self._fuel_today = before.kw, before.running, before.fuel_today
         self._switches = [(-ago, count) for ago, count in before.switches]
-        self._daily_fuel = asset.fuel_limits(inputs)[1]
+        daily_fuel = asset.fuel.supply_per_day if asset.fuel else None
+        self._daily_fuel = inf if daily_fuel is None else daily_fuel
 
     def conditions(self, inputs: Inputs) -> dict[str, np.ndarray]:
         asset, fuel = self.asset, self.asset.fuel
@@ -32,6 +33,11 @@ class Engine(Unit):
             "price": inputs.of(asset.price) + fuel_price * (fuel.per_kwh if fuel else 0),
             "running_price": inputs.of(asset.running_price) + fuel_price * asset.idle_fuel,
             "start_price": inputs.of(asset.start_price),
+            "emission": inputs.of(asset.emission_kg_per_kwh)
+            + (fuel.emission_kg * fuel.per_kwh if fuel else 0),
+            "running_emission": np.full(
+                len(inputs.timeline), fuel.emission_kg * asset.idle_fuel if fuel else 0
+            ),
             "fuel": asset.fuel_limits(inputs)[0],
         }
 

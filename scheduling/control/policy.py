@@ -55,14 +55,16 @@ class Policy(ABC):
 
     def step(self, readings: Mapping[str, float]) -> dict[str, float]:
         """Runs the next step on each series' present value, and returns its row of `realised.csv`."""
-        now = len(self._rows)
-        if now == len(self.frame.timeline):
-            raise PlanInputError("The plan has run out. Make the next one, and a new controller for it.")
-        self.run(replace(self.frame.part(now, now + 1), series=pd.DataFrame([dict(readings)])))
-        return self._rows[-1]
+        self.run(pd.DataFrame([dict(readings)]))
+        return dict(self._rows[-1])
 
-    def run(self, measured: Inputs) -> None:
-        """Runs as many further steps as `measured` has, each on its own readings."""
+    def run(self, measured: pd.DataFrame | Inputs) -> None:
+        """Runs a further step for each row of `measured`, which has a column for each series."""
+        if isinstance(measured, pd.DataFrame):
+            first, stop = len(self._rows), len(self._rows) + len(measured)
+            if stop > len(self.frame.timeline):
+                raise PlanInputError("The plan has run out. Make the next one, and a new controller for it.")
+            measured = replace(self.frame.part(first, stop), series=measured)
         require_values({f"assets.{name}": asset for name, asset in self.assets.items()}, measured)
         conditions = [
             {key: row.tolist() for key, row in unit.conditions(measured).items()} for unit in self.units

@@ -202,6 +202,7 @@ class Connection(Trader):
         )
         return {
             "price": grid.import_price(inputs),
+            "emission": inputs.of(grid.emission_kg_per_kwh),
             "high": high,
             "sell_price": inputs.of(grid.sell_price),
             "low": -sold,

@@ -7,14 +7,15 @@ from scheduling.assets import Grid, Store
 from scheduling.assets.storage import Storage
 from scheduling.model.day import DayModel
 from scheduling.peak import Buffer, net_import_kw
-from scheduling.plant import electric_load_kw, renewable_kw
+from scheduling.plant import CARBON_PRICE, electric_load_kw, renewable_kw
 from scheduling.problem import Problem
 
 _CAP_SIGMAS = 0.5
 _RESERVE_SIGMAS = 2.0
 _HISTORY_MARGIN = 0.2
-_LATER_QUANTILE = 0.5
+_LATER_QUANTILE = 0.25
 _KEPT = 0.0
+_CHANCE = 0.2
 
 
 def read_setpoints(day: DayModel, scale: float, marginal_prices: pd.DataFrame) -> pd.DataFrame:
@@ -30,7 +31,9 @@ def read_setpoints(day: DayModel, scale: float, marginal_prices: pd.DataFrame) -
             )
             if grid.peak_price:
                 levels = {key: _mean(day, key, "level") for key in buffer.yields}
-                reserves = buffer.share_out(_reserve_kwh(day, buffer, cap_kw), levels)
+                reserve_kwh, lull_hours = _reserve(day, buffer, cap_kw)
+                reserves = buffer.share_out(reserve_kwh, levels)
+                columns[f"{name}.reserve_price"] = np.full(steps, _CHANCE * grid.peak_price / lull_hours)
             if np.isfinite(cap_kw).all():
                 columns[f"{name}.import_cap_kw"] = cap_kw
     for name, asset in problem.assets.items():
@@ -39,6 +42,8 @@ def read_setpoints(day: DayModel, scale: float, marginal_prices: pd.DataFrame) -
         if isinstance(asset, Storage):
             rows = (solver.rows(operation.blocks[name].rows["energy"]) for operation in day.operations)
             columns[f"{name}.worth_per_kwh"] = -scale * sum(solver.row_duals[places] for places in rows)
+    if problem.settings.carbon_price:
+        columns[CARBON_PRICE] = np.full(steps, problem.settings.carbon_price)
     setpoints = pd.DataFrame({key: values[:steps] for key, values in columns.items()}, marginal_prices.index)
     return setpoints.join(marginal_prices.add_suffix(".marginal_price"))
 
@@ -84,15 +89,21 @@ def _cap_kw(day: DayModel, name: str, grid: Grid, buffer: Buffer) -> np.ndarray:
     return caps_kw
 
 
-def _reserve_kwh(day: DayModel, buffer: Buffer, cap_kw: np.ndarray) -> np.ndarray:
-    """What the stores must be able to deliver at each step's end for the cap to hold if things go badly."""
-    problem, assets = day.problem, day.problem.assets
-    wanted = buffer.reserve_kwh(
-        _stressed_kw(problem, _RESERVE_SIGMAS), problem.faced[0].timeline.hours, cap_kw
-    )
-    # A forecast knows nothing of the lull after its horizon, so the worst of the last weeks counts too.
-    for sequel in day.futures_beyond[::3] if _HISTORY_MARGIN is not None else []:
+def _reserve(day: DayModel, buffer: Buffer, cap_kw: np.ndarray) -> tuple[np.ndarray, float]:
+    """What the stores must be able to deliver at each step's end for the cap to hold if things go badly.
+
+    Also how many hours the longest such draw lasts: a kWh too little raises the peak by a kW over that many.
+    """
+    problem, assets, timeline = day.problem, day.problem.assets, day.problem.faced[0].timeline
+    stressed_kw = _stressed_kw(problem, _RESERVE_SIGMAS)
+    wanted = buffer.reserve_kwh(stressed_kw, timeline.hours, cap_kw)
+    deepest = [buffer.deepest_draw(stressed_kw, timeline.hours, cap_kw)]
+    # A forecast knows nothing of the lull after its horizon, so the worst of the last weeks at that hour counts.
+    for sequel in day.futures_beyond[:: len(day.futures_beyond) // 2 or 1]:
         weeks = sequel.inputs.fine
         net_kw = net_import_kw(assets, weeks) + _HISTORY_MARGIN * electric_load_kw(assets, weeks)
-        wanted = np.maximum(wanted, buffer.reserve_kwh(net_kw, weeks.timeline.hours, cap_kw[0]).max())
-    return wanted
+        needed = pd.Series(buffer.reserve_kwh(net_kw, weeks.timeline.hours, cap_kw[0]))
+        worst = needed.groupby(weeks.timeline.minute_of_day).max()
+        wanted = np.fmax(wanted, worst.reindex(timeline.minute_of_day).to_numpy())
+        deepest.append(buffer.deepest_draw(net_kw, weeks.timeline.hours, cap_kw[0]))
+    return wanted, max(max(deepest)[1], float(timeline.hours.max()))

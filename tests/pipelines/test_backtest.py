@@ -1,0 +1,148 @@
+"""`morrow backtest` on a small synthetic farm."""
+
+import json
+
+import numpy as np
+import pandas as pd
+import pytest
+from pytest import approx
+
+from pipelines.ingest import load_data
+from pipelines.site import load_site
+from pipelines.workflows import backtest
+from scheduling.baselines import live_by_rule, live_with_foresight
+from scheduling.check import check_table
+from scheduling.errors import NoPlanError
+from scheduling.state import PlantState
+
+ZONE = "Europe/Oslo"
+# Across a clock change and the turn of a month.
+SPAN = ["--start", "2025-03-30", "--end", "2025-04-02"]
+
+
+def history():
+    times = pd.date_range("2025-03-10", "2025-04-06", freq="h", tz=ZONE, name="time")
+    noise, angle = np.random.default_rng(1).normal(size=(3, len(times))), times.hour * np.pi / 12
+    columns = {
+        "load": 12 - 5 * np.cos(angle) + noise[0],
+        "wind": (6 + 8 * np.sin(np.arange(len(times)) / 9) + noise[1]).clip(0),
+        "price": 0.3 + 0.15 * np.sin(angle) + 0.01 * noise[2],
+    }
+    return pd.DataFrame(columns, times).round(3)
+
+
+@pytest.fixture
+def farm(write_site, tmp_path):
+    def write(readings=None):
+        (history() if readings is None else readings).to_csv(tmp_path / "farm.csv")
+        series = {name: {"file": "farm.csv", "column": name} for name in ("load", "wind", "price")}
+        series["price"]["known_ahead"] = "1d"
+        assets = {
+            "house": {"type": "load", "power_kw": "load", "shift": {"max_kw": 1, "window": "2h"}},
+            "turbine": {"type": "wind", "power_kw": "wind", "rated_kw": 30},
+            "battery": {"type": "battery", "capacity_kwh": 40, "initial_kwh": 10},
+            "grid": {"type": "grid", "buy_price": "price", "peak_price": 0.5},
+        }
+        keys = {"forecast": {"preset": "naive"}, "plan": {"horizon": "2d"}}
+        return write_site(timezone=ZONE, series=series, assets=assets, **keys)
+
+    return write
+
+
+def outputs(folder):
+    table = pd.read_csv(folder / "realised.csv", index_col="time")
+    table.index = pd.to_datetime(table.index, utc=True).tz_convert(ZONE)
+    return table, json.loads((folder / "summary.json").read_text())
+
+
+def bill(import_kw):
+    return (
+        import_kw @ history()["price"][import_kw.index]
+        + 0.5 * import_kw.groupby(import_kw.index.month).max().sum()
+    )
+
+
+@pytest.mark.parametrize("more", [[], ["--replan", "12h", "--retrain", "2d"], ["--set", "plan.lead=10h"]])
+def test_the_days_are_lived_on_the_meters_and_billed(morrow, farm, tmp_path, more):
+    path = farm()
+    assert morrow("backtest", path, *SPAN, "--out", "out", *more).code == 0
+    table, summary = outputs(tmp_path / "out")
+    metered = history().loc[table.index]
+    assert len(table) == 71
+    assert table["house.kw"].sum() == approx(metered["load"].sum())
+    assert table["turbine.available_kw"].tolist() == approx(metered["wind"].tolist())
+    drawn_kwh = np.where(table["battery.kw"] > 0, table["battery.kw"] / 0.95, table["battery.kw"] * 0.95)
+    assert table["battery.kwh"].tolist() == approx((10 - drawn_kwh.cumsum()).tolist(), abs=1e-4)
+
+    cost = summary["cost"]
+    assert cost["morrow"] == approx(bill(table["grid.kw"]))
+    assert cost["no_storage"] == approx(bill((metered["load"] - metered["wind"]).clip(0)))
+    assert cost["perfect_foresight"] < cost["morrow"] < cost["no_storage"]
+    assert set(summary["end_levels_kwh"]) == {
+        "morrow",
+        "rule",
+        "peak_rule",
+        "no_storage",
+        "perfect_foresight",
+    }
+
+    site = load_site(path)
+    measured, _ = backtest.measured_inputs(
+        site, load_data(site), table.index[0], site.instant(SPAN[3], "end")
+    )
+    assert check_table(site.assets, measured, PlantState(), table, is_plan=False).faults == []
+
+
+@pytest.mark.parametrize("last", ["2025-03-30 13:00", "2025-03-30 23:00"])
+def test_nothing_that_comes_after_a_step_changes_it(morrow, farm, tmp_path, last):
+    last, span = pd.Timestamp(last, tz=ZONE), [*SPAN[:3], "2025-04-01"]
+    morrow("backtest", farm(), *span, "--out", "first")
+    changed = history()
+    changed.loc[changed.index > last, ["load", "wind"]] *= 1.5
+    changed.loc[changed.index.date > last.date(), "price"] += 1
+    morrow("backtest", farm(changed), *span, "--out", "second")
+    first, second = (outputs(tmp_path / name)[0] for name in ("first", "second"))
+    pd.testing.assert_frame_equal(first[:last], second[:last], check_exact=True, check_dtype=False)
+    assert not first.equals(second)
+
+
+def test_a_gap_is_filled_lived_and_reported(morrow, farm, tmp_path):
+    readings = history()
+    readings.loc["2025-03-30 06:00":"2025-03-30 20:00", "load"] = np.nan
+    assert morrow("backtest", farm(readings), *SPAN[:3], "2025-03-31", "--out", "out").code == 0
+    table, summary = outputs(tmp_path / "out")
+    assert len(table) == 23 and table["house.kw"].min() > 3
+    assert any("load" in warning and "filled" in warning for warning in summary["warnings"])
+
+
+def test_a_day_without_a_plan_is_lived_by_the_rule_and_exits_3(morrow, farm, tmp_path, monkeypatch):
+    def out_of_time(day):
+        raise NoPlanError("No time.")
+
+    monkeypatch.setattr(backtest, "plan_day", out_of_time)
+    assert morrow("backtest", farm(), *SPAN[:3], "2025-03-31", "--out", "out").code == 3
+    assert outputs(tmp_path / "out")[1]["fallback_days"] == ["2025-03-30"]
+
+
+@pytest.mark.parametrize(
+    ("arguments", "remedy"),
+    [
+        (["--start", "2025-03-30", "--end", "2025-03-30"], "--end must come after --start"),
+        (["--start", "2025-03-30T06:00", "--end", "2025-04-01"], "whole days"),
+        (["--start", "2025-03-30", "--end", "2025-05-01"], "2025-04-06"),
+        ([*SPAN, "--replan", "90min"], "multiple of 1h"),
+        ([*SPAN, "--retrain", "soon"], "--retrain"),
+    ],
+)
+def test_a_wrong_span_is_refused(morrow, farm, arguments, remedy):
+    finished = morrow("backtest", farm(), *arguments)
+    assert finished.code == 2 and remedy in finished.said
+
+
+def test_ryes_baselines_match_bills_worked_out_elsewhere(shared):
+    site = load_site(shared / "sites/rye.yaml")
+    span = [site.instant(day, "day") for day in ("2020-10-01", "2021-02-01")]
+    measured, _ = backtest.measured_inputs(site, load_data(site), *span)
+    lived = [live_by_rule(name, site.assets, measured) for name in ("no_storage", "rule", "peak_rule")]
+    lived.append(live_with_foresight(site.assets, measured, site.plan)[0])
+    assert [x.figures["cost"] for x in lived] == approx([22886, 19675, 16511, 11342], rel=0.001)

@@ -1,0 +1,136 @@
+"""Days that go otherwise than planned, worked out by hand."""
+
+from dataclasses import replace
+
+import pandas as pd
+import pytest
+from pytest import approx
+
+from scheduling.control.controller import Controller
+from scheduling.errors import PlanInputError
+from scheduling.inputs import Inputs
+from scheduling.state import PlantState
+from tests.scheduling.plants import battery, generator, grid, load, planned
+
+
+def follow(plan, start=None, **series):
+    controller = Controller.for_plan(plan, start)
+    controller.run(pd.DataFrame(series))
+    return controller
+
+
+def peak_plan(hours=8):
+    assets = {
+        "house": load("demand"),
+        "battery": battery(40, initial_kwh=40),
+        "grid": grid(1, peak_price=50, peak_so_far_kw=10),
+    }
+    return planned(assets, hours, series={"demand": [10] * hours})
+
+
+def test_a_surplus_that_was_not_foreseen_is_stored():
+    wind = {"type": "wind", "power_kw": "wind"}
+    assets = {"house": load(5), "wind": wind, "battery": battery(20), "grid": grid(1)}
+    table = follow(planned(assets, 3, series={"wind": [0, 0, 0]}), wind=[12, 0, 0]).table
+    assert table["battery.kwh"].tolist() == approx([7, 2, 0])
+    assert table["grid.kw"].tolist() == approx([0, 0, 3])
+
+
+def test_energy_that_is_kept_for_a_dear_hour_is_not_spent_on_an_error():
+    assets = {"house": load("demand"), "battery": battery(5), "grid": grid([1, 2, 9])}
+    table = follow(planned(assets, 3, series={"demand": [0, 1, 8]}), demand=[0, 4, 8]).table
+    assert table["grid.kw"].tolist() == approx([5, 4, 3])
+
+
+def test_a_short_spike_is_taken_by_the_battery_which_is_then_refilled_under_the_cap():
+    table = follow(peak_plan(), demand=[10, 14, 7, 7, 10, 10, 10, 10]).table
+    assert table["grid.kw"].tolist() == approx([10, 10, 10, 8, 10, 10, 10, 10])
+
+
+def test_a_lasting_error_lifts_the_cap_before_the_battery_is_empty():
+    # Holding 10 kW would empty the battery in four hours and then cost a peak of 20. Foresight gives 15.
+    table = follow(peak_plan(), demand=[20] * 8).table
+    assert 15 <= table["grid.kw"].max() < 19
+
+
+def test_the_cap_is_on_the_mean_over_the_bills_interval():
+    line = grid(1, peak_price=50, peak_so_far_kw=10, peak_interval="1h")
+    assets = {"house": load("demand"), "battery": battery(40, initial_kwh=40), "grid": line}
+    table = follow(planned(assets, 1, minutes=30, series={"demand": [10, 10]}), demand=[4, 19]).table
+    assert table["grid.kw"].tolist() == approx([4, 16])
+
+
+def test_a_reserve_is_kept_from_the_grid_and_never_by_burning_hydrogen():
+    assets = {
+        "house": load("demand"),
+        "battery": battery(40, initial_kwh=20),
+        "tank": {"type": "hydrogen_tank", "capacity_kwh": 100, "initial_kwh": 20},
+        "cell": {"type": "fuel_cell", "rated_kw": 50, "efficiency": 0.5},
+        "grid": grid(1, peak_price=50, peak_so_far_kw=10),
+    }
+    plan = planned(assets, 2, series={"demand": [5, 5]})
+    plan = replace(
+        plan,
+        setpoints=plan.setpoints.assign(
+            **{"battery.reserve_kwh": 40, "tank.reserve_kwh": 20, "grid.reserve_price": 5}
+        ),
+    )
+    table = follow(plan, demand=[4, 12]).table
+    assert table["battery.kwh"].tolist() == approx([26, 24])
+    assert table["tank.kwh"].tolist() == approx([20, 20])
+
+
+def test_an_island_starts_a_generator_that_the_plan_left_off_and_keeps_its_run_time():
+    diesel = generator(50, 0.3, min_kw=10, start_price=5, min_up="2h")
+    assets = {"house": load(20), "wind": {"type": "wind", "power_kw": "wind"}, "diesel": diesel}
+    controller = follow(planned(assets, 4, series={"wind": [30] * 4}), wind=[30, 5, 30, 30])
+    assert controller.table["diesel.kw"].tolist() == approx([0, 15, 10, 0])
+    assert controller.shortfalls == []
+
+
+def test_a_carbon_price_still_steers_when_the_day_goes_off_plan():
+    assets = {
+        "house": load("demand"),
+        "diesel": generator(50, 0.1, emission_kg_per_kwh=1),
+        "grid": grid(0.3),
+    }
+    plan = planned(assets, 2, series={"demand": [10, 10]}, plan={"carbon_price": 1})
+    assert follow(plan, demand=[12, 8]).table["diesel.kw"].tolist() == approx([0, 0])
+
+
+def test_what_cannot_be_served_is_reported():
+    plan = planned({"house": load("demand"), "grid": grid(1, import_kw=10)}, 2, series={"demand": [5, 5]})
+    (shortfall,) = follow(plan, demand=[5, 13]).shortfalls
+    assert (shortfall.time.hour, shortfall.asset, shortfall.kwh) == (1, "house", approx(3))
+
+
+def test_it_starts_from_the_state_that_was_found_and_hands_on_its_own():
+    found = PlantState(levels_kwh={"battery": 3}, peaks_kw={"grid": 12})
+    state = follow(peak_plan(2), found, demand=[10, 10]).state
+    assert state.levels_kwh == approx({"battery": 7})
+    assert state.peaks_kw == approx({"grid": 12})
+
+
+def test_single_steps_give_the_same_as_a_whole_run():
+    plan, demand = peak_plan(4), [12, 30, 5, 18]
+    controller = Controller.for_plan(plan)
+    rows = [controller.step({"demand": kw}) for kw in demand]
+    assert rows == follow(plan, demand=demand).table.to_dict("records")
+    with pytest.raises(PlanInputError, match="run out"):
+        controller.step({"demand": 1})
+
+
+def test_a_missing_reading_is_refused_and_can_be_given_again():
+    controller = Controller.for_plan(peak_plan(2))
+    with pytest.raises(PlanInputError, match="'demand'"):
+        controller.step({"demand": float("nan")})
+    assert controller.step({"demand": 10})["grid.kw"] == approx(10)
+
+
+def test_the_published_tables_are_all_it_needs():
+    fuel = {"per_kwh": 1, "price": 0.1, "supply_per_hour": "gas"}
+    assets = {"house": load(10), "engine": {"type": "generator", "fuel": fuel}, "grid": grid(1)}
+    plan = planned(assets, 1, series={"gas": [8]})
+    bare = Inputs(plan.courses[0].inputs.timeline)
+    controller = Controller(plan.problem.assets, bare, PlantState(), plan.schedule, plan.setpoints)
+    assert controller.step({"gas": 6})["grid.kw"] == approx(4)
