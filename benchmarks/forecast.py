@@ -30,7 +30,6 @@ WINDOWS = {
     "cambridge": ("2019-04-01", "2019-10-27"),
     "metalworks": ("2018-07-01", "2018-10-28"),
 }
-PRESETS = {"morrow": "default", "morrow-lstm": "lstm"}
 PEERS = ("lightgbm", "nhits", "lstm")
 
 
@@ -45,8 +44,8 @@ def _problem(site: Site, start: pd.Timestamp, end: pd.Timestamp) -> Problem:
     return Problem(load, known, list(pd.date_range(start, end)), pd.Timedelta(days=1) // site.step)
 
 
-def _morrow(problem: Problem, path: Path, preset: str) -> pd.DataFrame:
-    site = load_site(path, [f"forecast.preset={preset}"])
+def _morrow(problem: Problem, path: Path) -> pd.DataFrame:
+    site = load_site(path, None)
     # Series are trained apart, so leaving out the other targets changes nothing but the time.
     kept = {name: spec for name, spec in site.series.items() if name == "load" or spec.known_ahead}
     site = site.model_copy(update={"series": kept})
@@ -54,8 +53,8 @@ def _morrow(problem: Problem, path: Path, preset: str) -> pd.DataFrame:
 
 
 def _entrant(name: str, path: Path, steps: int) -> Callable[[Problem], pd.DataFrame]:
-    if name in PRESETS:
-        return partial(_morrow, path=path, preset=PRESETS[name])
+    if name == "morrow":
+        return partial(_morrow, path=path)
     if name == "lightgbm":
         return lightgbm_peer
     return partial(neuralforecast_peer, network=name.upper(), max_steps=steps)
@@ -68,11 +67,11 @@ def _naive_mae(problem: Problem, site: Site, times: pd.DatetimeIndex) -> float:
 
 
 def main() -> None:
-    """Prints a table for each site, and each preset's loss as a ratio to the best peer's."""
+    """Prints a table for each site, and each entrant's loss as a ratio to the best peer's."""
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--data", type=Path, help="the folder of the real sites")
     parser.add_argument("--sites", nargs="+", choices=WINDOWS, default=list(WINDOWS))
-    parser.add_argument("--entrants", nargs="+", choices=[*PRESETS, *PEERS], default=[*PRESETS, *PEERS])
+    parser.add_argument("--entrants", nargs="+", choices=["morrow", *PEERS], default=["morrow", *PEERS])
     parser.add_argument("--steps", type=int, default=500, help="the most training steps of a neural peer")
     arguments = parser.parse_args()
     if not arguments.data or not (arguments.data / "sites").is_dir():
@@ -94,11 +93,14 @@ def main() -> None:
             quantiles = _entrant(name, path, arguments.steps)(problem)
             rows[name] = score(quantiles, problem.load.reindex(quantiles.index))
             rows[name]["cpu_seconds"] = time.process_time() - began
-        table = pd.DataFrame(rows).T[["pinball", "coverage", "mae", "cpu_seconds"]]
+            if name == "morrow":  # its networks before blending and calibration
+                alone = quantiles["pinball_lstm"][problem.load.reindex(quantiles.index).notna()]
+                rows["morrow's LSTMs alone"] = {"pinball": alone.mean()}
+        table = pd.DataFrame(rows).T.reindex(columns=["pinball", "coverage", "mae", "cpu_seconds"])
         table["to_best_peer"] = table["pinball"] / table["pinball"].reindex(PEERS).min()
         table["to_naive_mae"] = table["mae"] / _naive_mae(problem, site, quantiles.index)
         ratios.append(table["to_best_peer"])
-        cells = [[name, *(f"{value:.4g}" for value in row)] for name, row in table.iterrows()]
+        cells = [[name, *("" if pd.isna(v) else f"{v:.4g}" for v in row)] for name, row in table.iterrows()]
         show_table(f"{key}, {' to '.join(WINDOWS[key])}", cells, ["", *table])
     for name, ratio in np.exp(np.log(pd.DataFrame(ratios)).mean()).dropna().items():
         say(f"{name}: {ratio:.3f} of the best peer's pinball loss, in the geometric mean")

@@ -79,7 +79,13 @@ def find_jump(table: Table, origin: int) -> Jump | None:
     # The evidence may reach back over hours that were merely odd. The jump is where a step fits best.
     backwards = scores[evidence.argmax() :][::-1]
     fit = np.nancumsum(backwards) / np.sqrt(np.cumsum(np.isfinite(backwards)).clip(1))
-    return _fit(table, origin - 1 - int(fit.argmax()), origin)
+    place = origin - 1 - int(fit.argmax())
+    # An evening at the daytime level is overtime. Only a whole day can show it to be more.
+    low, high = gappy.quantiles(take(table.values, past), [0.01, 0.99])
+    since = table.values[place:origin]
+    if len(since) < day and ((since < low) | (since > high)).mean() < 1 / 3:
+        return None
+    return _fit(table, place, origin)
 
 
 def _fit(table: Table, place: int, origin: int) -> Jump | None:

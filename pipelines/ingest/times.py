@@ -142,7 +142,7 @@ def _zone(table: Table, moment: Moment, spec: SeriesSpec, site_zone: str) -> tup
     if _has_offsets(moment):
         return ZoneInfo(site_zone), "offsets in the file"
     if given:
-        return given, f"{given}, from timezone"
+        return given, f"{given}, from the series' timezone"
     names = [c for c in table.columns if c.words & {"timezone", "tz"} and len(c.cells.distinct[0]) == 1]
     stated = (
         zones.region_in(moment.columns[-1].cells[0])

@@ -57,6 +57,7 @@ def test_a_level_that_comes_back_is_followed_back():
         (history(), False),
         (changed(lambda kw: kw + 100, stop=at("2024-03-05 18:00")), False),  # over by midnight
         (changed(lambda kw: kw + 100, at("2024-03-05 21:00")), False),  # too brief to tell
+        (changed(lambda kw: kw + 18, at("2024-03-05 17:00")), False),  # overtime
         (changed(lambda kw: kw.clip(upper=11), at("2024-03-04")), False),  # closed, with the nights as ever
         (changed(lambda kw: kw + 100, at("2024-03-06")), False),  # yet to come
     ],

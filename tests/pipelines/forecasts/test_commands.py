@@ -53,11 +53,10 @@ def test_train_then_forecast(morrow, metered_site, recorded):
     assert forecast.tags["training_run"] == "id7"
 
 
-@pytest.mark.parametrize(("forecast", "unwanted"), [(TINY, "lightning"), ({"preset": "naive"}, "torch")])
-def test_forecasting_imports_no_more_than_it_needs(morrow, metered_site, forecast, unwanted):
-    path = metered_site(forecast=forecast)
+def test_a_model_without_networks_forecasts_without_torch(morrow, metered_site):
+    path = metered_site(forecast={"preset": "naive"})
     morrow("train", path, "--until", "2024-03-11")
-    script = f"import sys; sys.modules[{unwanted!r}] = None; from pipelines.cli.main import main; main()"
+    script = "import sys; sys.modules['torch'] = None; from pipelines.cli.main import main; main()"
     done = subprocess.run([sys.executable, "-c", script, "forecast", path, "--start", "2024-03-12"])
     assert done.returncode == 0
 

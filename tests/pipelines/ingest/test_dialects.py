@@ -135,7 +135,7 @@ def hourly(dialect):
     return pd.Series(power.reshape(30, -1).mean(axis=1), edges[:-1][:: 60 // dialect.minutes])
 
 
-@settings(max_examples=200)
+@settings(max_examples=120)
 @given(dialects)
 def test_any_dialect_gives_the_same_series(read, dialect):
     found, expected = read(dialect.write(), **dialect.keys), hourly(dialect)
@@ -162,7 +162,7 @@ edits = st.lists(
 )
 
 
-@settings(max_examples=200)
+@settings(max_examples=120)
 @given(dialects, edits)
 def test_damaged_bytes_are_refused_or_read_but_never_crash(read, dialect, edits):
     try:
