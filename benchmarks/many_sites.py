@@ -153,11 +153,11 @@ def main() -> None:
         ways = {"a command each": sites[:SAMPLE], "--jobs": sites}
         ways |= {"--cluster": sites[: max(len(sites) // 4, 2)]} if find_spec("distributed") else {}
         peer = None
-        print(f"{'Way':16}{'Sites':>6}{'CPU s a site':>14}{'Wall s a site':>15}{'Ratio':>7}{'Peak MB':>9}")
+        print(f"{'Way':16}{'Sites':>6}{'CPU s a site':>14}{'Wall s a site':>15}{'Ratio':>7}")
         for number, (way, chosen) in enumerate(ways.items()):
             cpu, wall = run_nights(way, chosen, now, trained, folder / str(number), flags.jobs)
             peer = peer or cpu
-            print(f"{way:16}{len(chosen):6}{cpu:14.2f}{wall:15.2f}{peer / cpu:7.1f}{peak_megabytes():9.0f}")
+            print(f"{way:16}{len(chosen):6}{cpu:14.2f}{wall:15.2f}{peer / cpu:7.1f}")
         show_sizes(sites, trained, folder / "1")
 
 

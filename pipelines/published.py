@@ -3,6 +3,8 @@
 import json
 from pathlib import Path
 
+import pandas as pd
+
 from pipelines.errors import InputError
 from pipelines.outputs import table_of
 from pipelines.site import Site
@@ -38,4 +40,5 @@ def read_controller(site: Site, folder: Path, start: PlantState | None) -> Contr
             raise InputError(
                 f"{folder / name} lacks a row of numbers for each step of {site.path}. Plan the site again."
             )
-    return Controller(site.assets, Inputs(timeline, place=site.place), start, schedule, setpoints)
+    unknown = pd.DataFrame(index=timeline.times, columns=list(site.series), dtype=float)  # until each step
+    return Controller(site.assets, Inputs(timeline, unknown, site.place), start, schedule, setpoints)

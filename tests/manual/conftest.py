@@ -10,7 +10,10 @@ from pathlib import Path
 import pytest
 from filelock import FileLock
 
+from forecasting.settings import PRESETS, Recipe
 from tests.manual.pages import PAGES, steps
+
+TINY = Recipe(networks=1, hidden_units=4, max_epochs=2, trees=2, windows=64)
 
 
 @pytest.fixture
@@ -19,6 +22,8 @@ def follow(morrow, monkeypatch, tmp_path_factory):
     base = tmp_path_factory.getbasetemp()
     shared = (base.parent if "PYTEST_XDIST_WORKER" in os.environ else base) / "manual"
     monkeypatch.setenv("PATH", os.pathsep.join([str(Path(sys.executable).parent), os.environ["PATH"]]))
+    for preset in ("default", "quick"):  # the commands are under test here, and not the forecasts' skill
+        monkeypatch.setitem(PRESETS, preset, TINY)
 
     def run(name, folder, reports):
         monkeypatch.chdir(folder)

@@ -5,6 +5,8 @@ from pathlib import Path
 
 DOCS = Path(__file__).parents[2] / "docs"
 PAGES = {path.relative_to(DOCS).as_posix(): path.read_text("utf-8") for path in sorted(DOCS.rglob("*.md"))}
+# The README gives it as `make demo`, which would also install.
+PAGES["demo"] = "```sh\nmorrow demo\n```"
 # A call of morrow that needs no shell.
 _PLAIN_CALL = re.compile(r"(?m)^(morrow [^\n|<>$&;*`]*)$")
 

@@ -11,7 +11,14 @@ from pipelines.reports.page import Page, bars, line
 from tests.manual.pages import page_with
 
 KINDS = [*(name for name in COMMANDS if name not in ("init", "ui", "schema")), "sweep"]
-PHONE = {"width": 375, "height": 740, "deviceScaleFactor": 1, "mobile": False}
+PHONE = {
+    "width": 375,
+    "height": 740,
+    "screenWidth": 375,
+    "screenHeight": 740,
+    "deviceScaleFactor": 1,
+    "mobile": True,
+}
 LOOK = """
 const finish = arguments[0];
 const plots = [...document.querySelectorAll('.plot')];
@@ -23,7 +30,7 @@ requestAnimationFrame(() => setTimeout(() => finish({
         const area = plot.querySelector('.nsewdrag')?.getBoundingClientRect();
         return area && (area.width < 150 || area.height < 100);
     }).map(plot => plot.id),
-    overflow: document.documentElement.scrollWidth - document.documentElement.clientWidth,
+    overflow: document.documentElement.scrollWidth - screen.width,
     text: document.body.innerText,
 })));
 """

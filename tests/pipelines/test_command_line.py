@@ -44,7 +44,7 @@ def test_every_command_has_help_and_each_with_a_result_has_json(morrow):
 
 
 def test_json_is_all_that_goes_to_standard_output(morrow, tmp_path):
-    """`compare` and `demo` are covered with tracking, and with the examples."""
+    """That of `compare` is tested with tracking."""
     farm = Farm(tmp_path / "farm")
     night = farm.evening("2025-03-10")
     day, end = [farm.site, "--start", "2025-03-08"], ["--end", "2025-03-09"]
@@ -59,6 +59,7 @@ def test_json_is_all_that_goes_to_standard_output(morrow, tmp_path):
         "cost": ["backtest", *day, *end],
         "runs": ["evaluate", *day, *end, "--sweep", "forecast.seed=1,2", "--jobs", 1],
         "outcome": night,
+        "cases": ["demo", "--example", "building"],
         "units": ["size", farm.site, "--set", invest],
         "duty": ["converter", "--vin", 30, "--vout", 400, "--power", 200, "--frequency", 5e4],
     }
