@@ -9,9 +9,10 @@ from pipelines.ingest.intervals import Intervals, spans
 from pipelines.ingest.points import Points, last_of_each
 from pipelines.ingest.registers import differences
 from pipelines.ingest.remarks import Remarks
-from pipelines.ingest.stamps import DAY, HOUR
+from pipelines.ingest.stamps import DAY, HOUR, MINUTE
 from pipelines.ingest.times import Times
 from pipelines.ingest.units import RATE_OF
+from pipelines.ingest.zones import shown
 
 Channels = dict[tuple[int, int], Points]
 
@@ -27,6 +28,8 @@ def from_rows(times: Times, channels: Channels, lone_step: int, remarks: Remarks
             stated[at] = points.length
     lone_step = times.moment.period or (lone_step if times.moment.shows_clock else DAY)
     start, end = spans(time, stated, times.is_end, times.zone, lone_step)
+    if stated is None and every[0].unit is not None and every[0].unit.measure in RATE_OF:
+        _query_edge_gaps(every[0].source, time, start, end, times.zone, remarks)
     total, present = np.zeros(len(time)), np.zeros(len(time), np.int16)
     for points, at in zip(every, places, strict=True):
         is_amount = points.unit is not None and points.unit.measure in RATE_OF
@@ -38,6 +41,18 @@ def from_rows(times: Times, channels: Channels, lone_step: int, remarks: Remarks
     if (present > usual).any():
         remarks.warn(f"{every[0].source}: a part of the sum is mostly missing, and then counts as 0.")
     return every[0].source, Intervals(start, end, total, end).take(np.flatnonzero(present >= usual))
+
+
+def _query_edge_gaps(
+    source: str, time: np.ndarray, start: np.ndarray, end: np.ndarray, zone: tzinfo, remarks: Remarks
+) -> None:
+    """One longer spacing at either end of a file may be the last of another step, which changes the power."""
+    for at in (0, len(time) - 2) if len(time) > 2 else ():
+        if start[at + 1] > end[at] and time[at + 1] - time[at] in (30 * MINUTE, HOUR):
+            remarks.warn(
+                f"{source}: a row is taken to be missing after {shown(time[at], zone)}. If the step changes "
+                "there instead, export more rows, or a column with each interval's end."
+            )
 
 
 def from_instants(

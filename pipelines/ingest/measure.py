@@ -145,7 +145,11 @@ def _units(
     """The units in use, which of them each row has, and where they were stated."""
     same = np.zeros(len(rows), np.int8)
     if spec.unit is not None:
-        return [parse_unit(spec.unit) or unit_in(spec.unit) or Unit(spec.unit, "other")], same, "the site file"
+        return (
+            [parse_unit(spec.unit) or unit_in(spec.unit) or Unit(spec.unit, "other")],
+            same,
+            "the site file",
+        )
     shapes, codes = column.cells.shapes
     in_cells = [parse_unit(form.unit) if (form := form_of(shape)) and form.unit else None for shape in shapes]
     if stated := next((unit for unit in in_cells if unit and unit.measure != "money"), None):

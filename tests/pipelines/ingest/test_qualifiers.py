@@ -62,6 +62,11 @@ def test_a_stated_duration_tells_a_longer_step_from_a_missing_row(read, long, sh
     assert read(table("time,Duration,kWh", *rows)).values == [4, 3]
 
 
+def test_without_one_a_lone_longer_spacing_at_the_edge_is_queried(read):
+    rows = [f"2024-02-14 {clock},1" for clock in ("00:00", "01:00", "01:30", "02:00")]
+    assert "step changes" in read(table("time,kWh", *rows)).warned
+
+
 def test_the_repeated_hour_as_2a_and_2b(read):
     rows = [f"27.10.2024;{hour}:00;{kw}" for kw, hour in enumerate(["01", "2A", "2B", "03"], 1)]
     assert read(table("Datum;Zeit;kW", *rows), zone="Europe/Berlin").values == [1, 2, 3, 4]
