@@ -12,6 +12,8 @@ _WEIGHT_HALF_LIVES = (2.5, 14.0)  # in days, as is the band's
 _BAND_HALF_LIFE = 14.0
 _PRIOR_DAYS = 3.0  # how many days of errors it takes to go half-way to the calibration that they suggest
 _BIAS_SHARE = 0.4  # of a recent bias that is corrected; the rest is taken to be chance
+# The weights were fitted on the same few days, so errors to come are a little larger than those seen.
+_WIDENING = 1.03
 
 
 @dataclass(frozen=True)
@@ -74,4 +76,4 @@ def _calibration(quantiles: np.ndarray, actual: np.ndarray, age_days: np.ndarray
     found = np.interp(LEVELS, reached, scores[order])
     found -= (1 - _BIAS_SHARE) * found[MEDIAN]
     days = len(np.unique(np.ceil(age_days)))
-    return np.asarray(SCORES + (found - SCORES) * days / (days + _PRIOR_DAYS))
+    return np.asarray(SCORES + (_WIDENING * found - SCORES) * days / (days + _PRIOR_DAYS))
