@@ -13,12 +13,13 @@ _QUIET_SECONDS = 3
 def _now_and_then() -> Callable[[str], None]:
     """Lines, not a bar: how long a search takes is not known ahead, and a log file should show it too."""
     from pipelines.terminal import warn
+    from scheduling.sizing.watch import STOPPING
 
     began = last = time.monotonic()
 
     def show(news: str) -> None:
         nonlocal last
-        if (now := time.monotonic()) - last > max(_QUIET_SECONDS, (now - began) / 10):
+        if (now := time.monotonic()) - last > max(_QUIET_SECONDS, (now - began) / 10) or news == STOPPING:
             last = now
             warn(news, label=f"{now - began:.0f} s", colour="blue")
 

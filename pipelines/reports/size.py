@@ -4,9 +4,11 @@ from typing import Any
 
 import numpy as np
 
-from pipelines.reports.dispatch import plot_dispatch, plot_levels
-from pipelines.reports.page import INK, Page, bars, colour, line, number
+from pipelines.reports.dispatch import asset_colour, plot_dispatch, plot_levels
+from pipelines.reports.page import INK, Page, band, bars, colour, line, number
 from pipelines.site import Site
+from scheduling.assets import Asset, Ev, Store
+from scheduling.plant import Assets
 from scheduling.sizing.design import Design
 from scheduling.sizing.sizer import Sizing
 
@@ -38,6 +40,14 @@ def headline(site: Site, sizing: Sizing) -> list[tuple[str, str]]:
     ]
 
 
+def _in_all(asset: Asset, count: int) -> str:
+    """The size of so many units."""
+    if isinstance(asset, Store):
+        return f"{count * asset.capacity_kwh:,.6g} kWh"
+    rating = asset.charge_kw if isinstance(asset, Ev) else getattr(asset, "rated_kw", None)
+    return "" if rating is None else f"{count * rating:,.6g} kW"
+
+
 def _designs(designs: dict[str, Design], label: str) -> Table:
     rows = [
         [
@@ -56,12 +66,16 @@ def tables(sizing: Sizing) -> dict[str, Table]:
     """Rows and a header, by title."""
     design = sizing.design
     rows = [
-        [name, f"{design.units[name]:,}", f"{invest.min_units:,} to {invest.max_units:,}", number(cost)]
-        for (name, invest), cost in zip(
-            design.study.invests.items(), design.owning_costs.values(), strict=True
-        )
+        [
+            name,
+            f"{design.units[name]:,}",
+            _in_all(design.study.assets[name], design.units[name]),
+            f"{invest.min_units:,} to {invest.max_units:,}",
+            number(design.owning_costs[name], 0),
+        ]
+        for name, invest in design.study.invests.items()
     ]
-    found: dict[str, Table] = {"What to build": (rows, ["asset", "units", "allowed", "cost a year"])}
+    found = {"What to build": (rows, ["asset", "units", "in all", "allowed", "owning, a year"])}
     if sizing.front:
         points = {f"{n}{' (chosen)' * (p is sizing.exact)}": p for n, p in enumerate(sizing.front, 1)}
         found["Cost against emissions"] = _designs(points, "point")
@@ -104,8 +118,17 @@ def tables(sizing: Sizing) -> dict[str, Table]:
 
 def _plot_costs(page: Page, sizing: Sizing) -> None:
     design = sizing.design
-    parts = {"owning": design.owning_costs, "running": {n: c for n, c in design.running_costs.items() if c}}
-    traces = [bars(list(costs), list(costs.values()), name) for name, costs in parts.items() if costs]
+    page.text("The gap is the most by which the annual cost can be above the optimum.")
+    if base := sizing.payback_base:
+        units = ", ".join(f"{name} {count:,}" for name, count in base.units.items() if count)
+        page.text(
+            f"The payback is against building {units or 'nothing'}, "
+            f"which costs {number(base.annual_cost)} a year with an LPSP of {_percent(base.lpsp)}."
+        )
+    traces = []
+    for part, costs in (("owning", design.owning_costs), ("running, less sales", design.running_costs)):
+        if names := [name for name, cost in costs.items() if abs(cost) > 1e-6]:
+            traces.append(bars(names, [costs[name] for name in names], part))
     page.plot(traces, "cost a year", xaxis={"type": "category"}, height=280)
 
 
@@ -158,8 +181,21 @@ def _plot_draws(page: Page, sizing: Sizing) -> None:
     )
 
 
+def _plot_seasons(page: Page, design: Design, assets: Assets, firsts: np.ndarray) -> None:
+    days, traces = design.study.inputs.timeline.times[firsts], []
+    for name, asset in assets.items():
+        if isinstance(asset, Store) and (capacity := asset.units * asset.capacity_kwh):
+            share, shade = 100 * design.table[f"{name}.kwh"].to_numpy() / capacity, asset_colour(assets, name)
+            low, high = (extreme.reduceat(share, firsts) for extreme in (np.minimum, np.maximum))
+            traces += band(days, low, high, name, shade, 0.4)
+            traces.append(line(days, high, name, shade, width=1, legendgroup=name, showlegend=False))
+    if traces:
+        page.section("Stores, day by day", "From each day's lowest level to its highest.")
+        page.plot(traces, "% full", yaxis={"range": [-2, 102]}, height=280)
+
+
 def _plot_operation(page: Page, design: Design) -> None:
-    """The stores over the whole span, and the flows of its hardest week."""
+    """The stores over the whole span, and everything in its hardest week."""
     assets, timeline, table = design.study.built(design.counts), design.study.inputs.timeline, design.table
     firsts = np.unique(timeline.days, return_index=True)[1]
     shown = slice(0, len(timeline))
@@ -170,9 +206,15 @@ def _plot_operation(page: Page, design: Design) -> None:
         by_day = np.add.reduceat(np.asarray(spare) * timeline.hours, firsts)
         worst = int(np.convolve(by_day, np.ones(_SHOWN_DAYS), "valid").argmin())
         shown = slice(firsts[worst], np.append(firsts, len(timeline))[worst + _SHOWN_DAYS])
-        page.section("The hardest week", "The week in which wind and sun fall furthest short of the load.")
-    plot_dispatch(page, assets, table.iloc[shown], timeline.edges[shown.start : shown.stop + 1])
-    plot_levels(page, assets, table, table[[]], timeline.edges)
+        _plot_seasons(page, design, assets, firsts)
+        page.section(
+            "The hardest week",
+            f"The plots below show the week from {timeline.days[shown.start]}, "
+            "in which wind and sun fall furthest short of the load.",
+        )
+    table, edges = table.iloc[shown], timeline.edges[shown.start : shown.stop + 1]
+    plot_dispatch(page, assets, table, edges)
+    plot_levels(page, assets, table, table[[]], edges)
 
 
 def size_report(site: Site, sizing: Sizing, warnings: list[str]) -> str:

@@ -14,7 +14,17 @@ from scheduling.sizing.model import SizingModel
 from scheduling.sizing.watch import Watch
 
 FLOWING_KW = 1e-6
-_GAP, _MOST_NODES = 0.005, 30  # of one day's search
+_GAP, _HURRIED_GAP = 0.005, 0.5  # of one day's search: as a share of its own cost, or of the mean day's
+# These heuristics doubled the time that a year took, and saved under 0.05% of its cost.
+_OPTIONS = {
+    "output_flag": False,
+    "mip_max_nodes": 30,
+    "mip_allow_restart": False,
+    "mip_pscost_minreliable": 0,
+    "mip_heuristic_run_feasibility_jump": False,
+    "mip_heuristic_run_rins": False,
+    "mip_heuristic_run_root_reduced_cost": False,
+}
 
 
 class Commitment:
@@ -45,6 +55,7 @@ class Commitment:
         """Changes the solver's solution, in place."""
         solver = self._model.solver
         self._row_bounds = read_rows(solver.highs)[1:]
+        self._mean_day = abs(objective.at(solver.solution)) / self._days
         for day in range(self._days):
             self._watch.tell(f"running day {day + 1} of {self._days} with whole on/off decisions")
             on = solver.solution[self._is_switch & (self._day == day)]
@@ -77,9 +88,8 @@ class Commitment:
         whole = np.flatnonzero(self._is_switch[free] & (self._day[free] <= day)).astype(np.int32)
 
         highs = highspy.Highs()
-        options = {"output_flag": False, "mip_rel_gap": _GAP, "mip_max_nodes": _MOST_NODES}
-        options |= {"mip_allow_restart": False, "mip_heuristic_run_feasibility_jump": False}
-        for key, value in (options | ({"mip_rel_gap": 0.2} if self._watch.should_stop() else {})).items():
+        gap = _HURRIED_GAP if self._watch.should_stop() else _GAP
+        for key, value in (_OPTIONS | {"mip_rel_gap": gap, "mip_abs_gap": gap * self._mean_day}).items():
             highs.setOptionValue(key, value)
         highs.addVars(len(free), solver.lower[free], solver.upper[free])
         highs.changeColsCost(len(free), np.arange(len(free), dtype=np.int32), objective.weights[free])

@@ -39,13 +39,16 @@ class DecomposedSearch:
                 self._watch.tell(f"design {len(planes.cuts)}; none keeps to the limits yet")
                 units = None if self._watch.should_stop() else planes.nearest(units, np.inf)
                 continue
-            favoured, lowest = planes.lowest(gap / 10)
+            favoured, lowest = planes.lowest(gap / 100)
             bound = max(bound, lowest)
             reached = Found(best.units, best.value, bound).gap
             self._watch.tell(
                 f"design {len(planes.cuts)}; the best, at {best.value:,.0f}, has a gap of {reached:.2%}"
             )
-            if reached <= gap + 1e-9 or self._watch.should_stop():
+            # A share of a large bill that no design can change may be more than the units cost.
+            prices = objective.weights[self.model.counts]
+            is_close = not prices.any() or best.value - bound <= 2 * gap * float(prices @ best.units)
+            if (reached <= gap + 1e-9 and (is_close or reached < 1e-9)) or self._watch.should_stop():
                 break
             nearest = planes.nearest(units, best.value - _AMBITION * (best.value - bound))
             units = favoured if nearest is None else nearest

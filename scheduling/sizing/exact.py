@@ -21,7 +21,8 @@ from scheduling.sizing.watch import Watch
 MOST_DIRECT_STEPS = 200
 _LONG_STEPS = 2500
 _MOST_TYPICAL_NODES = 200
-_FAIR_GAP = 0.01  # past this, fractions of a generator may have led to the wrong design
+# Past these, fractions of a generator may have led to the wrong design. A long span is slow to ask.
+_FAIR_GAP, _FAIR_LONG_GAP = 0.01, 0.05
 Search = DirectSearch | DecomposedSearch
 
 
@@ -135,7 +136,8 @@ class ExactSizer:
         """Fractions of a generator hide the worth of small sets and stores, so whole days get a say."""
         study, search, allowed = self.study, self._search, self.model.allowed
         fits = not exceeds(design.amounts, allowed).any()
-        is_near = fits and design.gap <= max(self.gap, _FAIR_GAP)
+        fair_gap = _FAIR_LONG_GAP if len(study.inputs.timeline) > _LONG_STEPS else _FAIR_GAP
+        is_near = fits and design.gap <= max(self.gap, fair_gap)
         if self.is_exhaustive or is_near or self._watch.should_stop():
             return design
         self._watch.tell("choosing generators and stores again, on typical days")
@@ -148,7 +150,9 @@ class ExactSizer:
         found = search.minimise(objective, low, high, self.gap) or search.minimise(
             objective, low, most, self.gap
         )
-        if found is None or (found.units == design.counts).all() or (fits and found.value >= design.value):
+        if found is None or (found.units == design.counts).all():
+            return design
+        if fits and (found.value >= design.value or self._watch.should_stop()):
             return design
         other = read_design(self.model, search.finish(found, objective, low, most, self.gap))
 

@@ -13,6 +13,7 @@ from scheduling.sizing.design import Design
 from scheduling.sizing.exact import CHEAPEST, ExactSizer, Goal
 from scheduling.sizing.front import trace_front
 from scheduling.sizing.heuristics import Trial, run_trial
+from scheduling.sizing.model import MISSED
 from scheduling.sizing.simulation import Simulator
 from scheduling.sizing.study import Study, exceeds
 from scheduling.sizing.watch import Watch
@@ -136,14 +137,15 @@ def _compare(result: Sizing, sizer: ExactSizer, watch: Watch) -> None:
 
 
 def _pay_back(result: Sizing, sizer: ExactSizer, watch: Watch) -> None:
-    """Against the fewest units; or, if those leave the site dark, against what is cheapest to buy."""
+    """Against the fewest units; or, if those cannot serve the site, against what is cheapest to buy."""
     study, design = sizer.study, result.design
     has_running_costs = sizer.model.running.weights.any() or study.settings.unserved_price
     if not has_running_costs or (design.counts == study.fewest).all() or watch.should_stop():
         return
     watch.stage = "Working out the payback"
     base = sizer.run(study.fewest)
-    if design.fits and base.lpsp > study.settings.max_lpsp + _TOLERABLE_LPSP:
+    is_dark = base.lpsp > study.settings.max_lpsp + _TOLERABLE_LPSP
+    if design.fits and (is_dark or exceeds(base.amounts, study.limits)[MISSED]):
         base = sizer.run(sizer.least_raise(study.fewest, study.prices)[0])
     if (saving := base.yearly_outlay - design.yearly_outlay) > 1e-6:
         result.payback_years, result.payback_base = max(design.investment - base.investment, 0) / saving, base
@@ -177,6 +179,7 @@ def _explain(result: Sizing, sizer: ExactSizer, watch: Watch) -> None:
             f"{name} is at its max_units ({count}). Raising that may lower the cost."
             for name, count in design.units.items()
             if study.invests[name].min_units < count == study.invests[name].max_units
+            and count < getattr(study.assets[name], "count", np.inf)  # a point for each vehicle is enough
         ]
         if design.lpsp and any(design.running_costs.values()):
             # The rules never drop load by choice, so what they serve can surely be served.
@@ -191,10 +194,11 @@ def _explain(result: Sizing, sizer: ExactSizer, watch: Watch) -> None:
     result.cut_short = watch.cut_short
     if watch.cut_short:
         cause = "The search was interrupted" if watch.interrupted else "sizing.time_limit ran out"
+        optimum = "the typical days' optimum" if result.on_typical_days else "the optimum"
         result.degraded.append(
-            f"{cause}. This is the best design so far, within {design.gap:.2%} of the optimum."
+            f"{cause}. This is the best design so far, within {design.gap:.2%} of {optimum}."
         )
-    elif result.exact.gap > sizer.gap + 1e-4:
+    elif result.exact.gap > sizer.gap + 1e-4 and not result.on_typical_days:
         result.warnings.append(
             f"The cost is proven only to within {result.exact.gap:.2%} of the optimum. The bound comes from "
             "a year in which generators may be partly on and power may flow both ways at once; the cost, "

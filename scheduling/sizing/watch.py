@@ -7,6 +7,8 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
 
+STOPPING = "Stopping: the best design so far is being run and checked."
+
 
 @dataclass
 class Watch:
@@ -20,7 +22,10 @@ class Watch:
 
     def should_stop(self) -> bool:
         """Whether to leave undone the work that is about to begin."""
-        self.cut_short |= self.interrupted or time.monotonic() > self.deadline
+        if not self.cut_short and (self.interrupted or time.monotonic() > self.deadline):
+            self.cut_short = True
+            if self.progress:
+                self.progress(STOPPING)
         return self.cut_short
 
     def tell(self, news: str) -> None:

@@ -197,6 +197,16 @@ def test_vehicles_may_be_there_as_the_span_begins_and_away_as_it_ends():
     assert -design.table["cars.kw"].sum() * 6 == approx(48 + 5 * 96)
 
 
+def test_a_large_bill_does_not_hide_a_wrong_count(monkeypatch):
+    monkeypatch.setattr(exact, "MOST_DIRECT_STEPS", 0)
+    assets, units, _ = CASES["peak charge"]
+    assert sized(assets | {"grid": assets["grid"] | {"daily_fee": 9000}}, gap=0.01).design.units == units
+
+
+def test_a_point_for_each_vehicle_is_not_a_bound_to_raise():
+    assert not sized({"grid": GRID, "cars": unit("ev", 60, 4, **CARS | {"charge_kw": 2})}).warnings
+
+
 def test_a_store_gets_nothing_from_its_first_level():
     design = sized(CABIN | {"battery": CABIN["battery"] | {"initial_kwh": 5}}).design
     assert design.units == {"panel": 5, "battery": 5}

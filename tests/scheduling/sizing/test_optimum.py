@@ -141,7 +141,7 @@ def test_an_interrupt_keeps_the_best_design_so_far(monkeypatch):
         heard.append(news)
 
     result = size(study(CABIN, compare=["gwo"]), progress=interrupt)
-    assert "design 1; the best" in heard[0]
+    assert "design 1; the best" in heard[0] and heard[1].startswith("Stopping")
     assert result.design.fits and not result.trials
     assert result.design.annual_cost * (1 - result.design.gap) <= 1025 < result.design.annual_cost
     assert "interrupted" in result.degraded[0]
