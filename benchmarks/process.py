@@ -3,6 +3,7 @@
 python -m benchmarks.process [--data FOLDER]
 """
 
+import compileall
 import json
 import math
 import sys
@@ -51,6 +52,9 @@ def main() -> None:
     if not find_spec("pypsa"):
         print("Skipped: install the benchmark extra, for PyPSA.")
         return
+    # pip compiled PyPSA as it installed it. A checkout may not be compiled, as under PYTHONDONTWRITEBYTECODE.
+    for package in ("forecasting", "scheduling", "pipelines"):
+        compileall.compile_dir(Path(find_spec(package).origin).parent, quiet=1)
     print(f"{'':32}{'Wall seconds':>22}{'CPU seconds':>22}{'MB':>15}")
     print(f"{'':32}" + "  Morrow  PyPSA  Ratio" * 2 + "  Morrow  PyPSA")
     with tempfile.TemporaryDirectory() as temporary:

@@ -14,6 +14,8 @@ import pandas as pd
 import pypsa
 import yaml
 
+warnings.filterwarnings("ignore", category=FutureWarning, module="pypsa")
+
 Keys = dict[str, Any]
 PLENTY_KW = 1e4
 HYDROGEN_KWH_PER_KG = 33.33

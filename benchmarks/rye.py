@@ -46,7 +46,6 @@ def data_folder(description: str | None) -> Path | None:
     parser = argparse.ArgumentParser(description=description)
     parser.add_argument("--data", type=Path, help="the folder that holds sites/ and data/")
     data = parser.parse_args().data
-    print("Rye's own meters." if data else "Synthetic series, since there is no --data.")
     return data.resolve() if data else None
 
 
@@ -68,6 +67,7 @@ def synthetic_series(days: int = 400) -> pd.DataFrame:
 def rye_series(data: Path | None) -> pd.DataFrame:
     """Load, wind, sun and price by the UTC hour."""
     if data is None:
+        print("The series are synthetic, since there is no --data.")
         return synthetic_series()
     table = pd.read_csv(data / "data/rye/train.csv", index_col="time", parse_dates=True)
     return pd.DataFrame({name: table[column] for name, column in COLUMNS.items()})

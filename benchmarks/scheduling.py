@@ -23,8 +23,8 @@ SITE_DAYS = {
 }
 
 
-def beside_pypsa(label: str, assets: dict, scenarios: list[pd.DataFrame]) -> None:
-    """Morrow's time includes reading the plan and its independent check."""
+def beside_pypsa(label: str, assets: dict, scenarios: list[pd.DataFrame]) -> str:
+    """A row of the table. Morrow's time includes reading the plan and its independent check."""
     from benchmarks.pypsa_peer import Plant
 
     def peer() -> float:
@@ -36,7 +36,7 @@ def beside_pypsa(label: str, assets: dict, scenarios: list[pd.DataFrame]) -> Non
     ours, cost = timed(lambda: make_plan(problem(assets, scenarios)).cost, 9)
     theirs, peer_cost = timed(peer, 3)
     assert math.isclose(cost, peer_cost, rel_tol=1e-5, abs_tol=1e-4), (cost, peer_cost)
-    print(f"{label:14}{ours:10.3f}{theirs:10.3f}{theirs / ours:8.1f}{cost:10.3f}{peer_cost:12.3f}")
+    return f"{label:14}{ours:10.3f}{theirs:10.3f}{theirs / ours:8.1f}{cost:10.3f}{peer_cost:12.3f}"
 
 
 def front(day: list[pd.DataFrame]) -> None:
@@ -83,11 +83,12 @@ def main() -> None:
     if data:  # first, since a child process starts with this one's peak of memory
         real_sites(data)
     if find_spec("pypsa"):
-        print(f"\n{'CPU seconds':14}{'Morrow':>10}{'PyPSA':>10}{'Ratio':>8}{'Cost':>10}{'PyPSA cost':>12}")
-        beside_pypsa("A Rye day", ASSETS, past_days(series, 1))
+        day = beside_pypsa("A Rye day", ASSETS, past_days(series, 1))
         # PyPSA would share one peak among the scenarios, where each has its own bill.
         no_peak = ASSETS | {"grid": ASSETS["grid"] | {"peak_price": 0}}
-        beside_pypsa("20 scenarios", no_peak, past_days(series, 20))
+        many = beside_pypsa("20 scenarios", no_peak, past_days(series, 20))
+        print(f"\n{'CPU seconds':14}{'Morrow':>10}{'PyPSA':>10}{'Ratio':>8}{'Cost':>10}{'PyPSA cost':>12}")
+        print(day, many, sep="\n")
     else:
         print("PyPSA is skipped: install the benchmark extra.")
     front(past_days(series, 1))

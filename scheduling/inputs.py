@@ -1,6 +1,7 @@
 """What the assets face over a timeline, in one possible future."""
 
 from dataclasses import dataclass, field, replace
+from functools import cached_property
 
 import numpy as np
 import pandas as pd
@@ -24,10 +25,17 @@ class Inputs:
     name: str = "expected"
     probability: float = 1.0
 
+    @cached_property
+    def _arrays(self) -> dict[str, np.ndarray]:
+        """The series that have been read, since pandas is slow to hand out a column."""
+        return {}
+
     def of(self, value: Varying) -> np.ndarray:
         """A value of the site file at each step."""
         if isinstance(value, str):
-            return np.asarray(self.series[value], float)
+            if value not in self._arrays:
+                self._arrays[value] = np.asarray(self.series[value], float)
+            return self._arrays[value]
         if isinstance(value, list):
             return np.asarray(value, float)[profile_places(self.timeline)]
         if isinstance(value, TimeOfUse):

@@ -119,6 +119,10 @@ class Plan:
 
     def summary(self) -> dict[str, Any]:
         """The plan's figures, as `summary.json` holds them."""
+        return dict(self._figures)
+
+    @cached_property
+    def _figures(self) -> dict[str, Any]:
         assets, settings = self.problem.assets, self.problem.settings
         timeline, costs = self.courses[0].inputs.timeline, np.array([course.cost for course in self.courses])
         return {

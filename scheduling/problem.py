@@ -46,7 +46,7 @@ class Problem:
     def faced(self) -> list[Inputs]:
         """The futures as the method sees them."""
         worse = self.settings.uncertainty if self.settings.method == "robust" else 0.0
-        return [replace(future, uncertainty=worse) for future in self.futures]
+        return [f if f.uncertainty == worse else replace(f, uncertainty=worse) for f in self.futures]
 
     def validate(self) -> None:
         """Names what is wrong before any solve."""

@@ -1,7 +1,7 @@
 """The `plan` key of a site file."""
 
 from datetime import timedelta
-from typing import Literal
+from typing import Any, Literal
 
 from pydantic import Field, field_validator
 
@@ -33,7 +33,9 @@ class PlanSettings(Strict):
     horizon: Duration = Field(timedelta(days=3), description="How far a plan looks ahead: 1d to 31d.")
     lead: Duration = Field(timedelta(0), description="How long before the plan starts the readings end.")
     time_limit: Duration = Field(
-        timedelta(minutes=1), gt=timedelta(0), description="The solver's time for one plan."
+        timedelta(minutes=1),
+        gt=timedelta(0),
+        description="The solver's time for one plan. A bare number is seconds.",
     )
     gap: Share | None = Field(
         None, description="How near the optimum is near enough. Default: 0.001, or 0.01 with scenarios."
@@ -47,6 +49,11 @@ class PlanSettings(Strict):
     reserve: Reserve | None = Field(None, description="Spare power to hold.")
     carbon_price: Amount = Field(0, description="Steers the plan, per kg emitted. It is not part of `cost`.")
     emission_cap_kg: Amount | None = Field(None, description="The most that the reported span may emit, kg.")
+
+    @field_validator("time_limit", mode="before")
+    @classmethod
+    def _bare_seconds(cls, value: Any) -> Any:
+        return timedelta(seconds=value) if type(value) in (int, float) and 0 <= value < 1e9 else value
 
     @field_validator("horizon", "lead")
     @classmethod

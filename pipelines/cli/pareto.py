@@ -29,7 +29,6 @@ def pareto(
     from pipelines.site import load_site
     from pipelines.state import State
     from pipelines.terminal import progress_bar
-    from pipelines.tracking import record
     from pipelines.workflows.pareto import trade_off
     from pipelines.workflows.schedule import OPTIONAL_FILES, plan_files, plan_run, set_day
 
@@ -43,5 +42,7 @@ def pareto(
     files = plan_files(site, result, front)
     publish(out, files, OPTIONAL_FILES)
     if not no_track:
+        from pipelines.tracking import record
+
         record(site, state, plan_run(data, result, files, "pareto", name))
     planning.show_plan(site, result, out, as_json)

@@ -20,7 +20,6 @@ def schedule(
     from pipelines.outputs import publish, require_writable
     from pipelines.site import load_site
     from pipelines.state import State
-    from pipelines.tracking import record
     from pipelines.workflows.schedule import OPTIONAL_FILES, plan_files, plan_run, schedule_site
 
     site, state = load_site(site_path, overrides), State.of(site_path, state_dir)
@@ -31,5 +30,7 @@ def schedule(
     files = plan_files(site, result)
     publish(out, files, OPTIONAL_FILES)
     if not no_track:
+        from pipelines.tracking import record
+
         record(site, state, plan_run(data, result, files, name=name))
     planning.show_plan(site, result, out, as_json)

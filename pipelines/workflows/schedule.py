@@ -4,7 +4,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from datetime import timedelta
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
@@ -17,7 +17,6 @@ from pipelines.outputs import csv_text, json_text
 from pipelines.scenario_file import read_scenarios
 from pipelines.site import Site
 from pipelines.state import State
-from pipelines.tracking import Run
 from scheduling.assets import Grid
 from scheduling.errors import PlanInputError
 from scheduling.fields import format_duration
@@ -27,6 +26,9 @@ from scheduling.problem import Problem
 from scheduling.settings import LONGEST_HORIZON
 from scheduling.state import PlantState
 from scheduling.timeline import DAY, Timeline, advance, midnight
+
+if TYPE_CHECKING:
+    from pipelines.tracking import Run
 
 # Files that only some plans have, and that must not outlive the plan they belong to.
 OPTIONAL_FILES = ("scenario_schedules.csv", "pareto.csv", "cases.csv")
@@ -212,8 +214,10 @@ def plan_files(site: Site, result: DayPlan, front: pd.DataFrame | None = None) -
 
 def plan_run(
     data: SiteData, result: DayPlan, files: Mapping[str, str], kind: str = "schedule", name: str | None = None
-) -> Run:
+) -> "Run":
     """What MLflow keeps of a plan."""
+    from pipelines.tracking import Run
+
     summary, day = result.summary(), result.day
     keys = (
         "cost",

@@ -68,13 +68,14 @@ class Block:
     ) -> np.ndarray:
         """A variable for each step, or `size` of them. `whole` says which must be whole numbers."""
         size = len(self.hours) if size is None else size
-        component = pyo.Var(range(size))
+        component = pyo.Var(self.operation.index(size))
         self.pyomo.add_component(key, component)
         variables = np.fromiter(component.values(), object, size)
         for variable, low, high in zip(variables, _each(lower, size), _each(upper, size), strict=True):
             variable._lb, variable._ub = low, high  # the setters take ten times as long
-        for variable in variables[np.broadcast_to(whole, size)]:
-            variable.domain = pyo.Integers
+        if whole is not False:
+            for variable in variables[np.broadcast_to(whole, size)]:
+                variable.domain = pyo.Integers
         self.variables[key] = variables
         return variables
 
@@ -142,7 +143,7 @@ class Block:
         rows = [a == b if exact else a <= b for a, b in zip(left, right, strict=True)]
         # A row of plain numbers that holds says nothing.
         rows = [row for row in rows if row is not True and row is not np.True_]
-        component = pyo.Constraint(range(len(rows)), rule=lambda _, index: rows[index])
+        component = pyo.Constraint(self.operation.index(len(rows)), rule=lambda _, index: rows[index])
         self.pyomo.add_component(key, component)
         self.rows[key] = list(component.values())
 

@@ -41,6 +41,9 @@ class DayModel:
             self._measure_risk()
             self.program = Program(self.pyomo, self.operations)
             self.solver = self.program.solver
+            if len(self.operations) > 1:
+                # Devex pricing. The default's steps grow dearer with each scenario, and are no fewer.
+                self.solver.highs.setOptionValue("simplex_dual_edge_weight_strategy", 1)
             self.cost, self.emissions_kg = self._mean(self.operations)
             self.objective = self._objective()
 

@@ -69,6 +69,12 @@ class Operation:
         """Whether the timeline stands for a span that comes round again, so that `start` does not apply."""
         return self.ends in ("cyclic", "free")
 
+    def index(self, size: int) -> pyo.Set:
+        """The numbers below `size`. Components share these, since a set takes longer to make than they do."""
+        if (found := self.pyomo.component(f"index_{size}")) is None:
+            self.pyomo.add_component(f"index_{size}", found := pyo.Set(initialize=range(size), dimen=1))
+        return found
+
     def build(self, model: pyo.ConcreteModel, name: str) -> "Operation":
         """Adds the equations to `model` as the block `name`."""
         model.add_component(name, self.pyomo)

@@ -13,7 +13,7 @@ from typing import Any
 import highspy
 import numpy as np
 import pyomo.core as pyo
-from pyomo.core.base.var import VarData
+from pyomo.core.base.var import ScalarVar, VarData
 from pyomo.core.expr import (
     EqualityExpression,
     MonomialTermExpression,
@@ -32,6 +32,7 @@ _OPTIONS = {
     "mip_heuristic_run_root_reduced_cost": False,
     "mip_heuristic_run_feasibility_jump": False,
     "mip_allow_restart": False,
+    "mip_allow_cut_separation_at_nodes": False,
     "mip_pscost_minreliable": 2,
 }
 
@@ -120,14 +121,17 @@ class Solver:
             column = self._columns[id(variable)]
             terms[column] = terms.get(column, 0.0) + factor * weight
             return 0.0
-        if kind is VarData or isinstance(expression, VarData):
+        if kind is VarData or kind is ScalarVar:
             column = self._columns[id(expression)]
             terms[column] = terms.get(column, 0.0) + factor
             return 0.0
         if isinstance(expression, _NUMBERS):
             return float(factor * expression)
         if isinstance(expression, SumExpression):
-            return sum([self._gather(part, factor, terms) for part in expression.args])
+            constant = 0.0
+            for part in expression.args:
+                constant += self._gather(part, factor, terms)
+            return constant
         if kind is NegationExpression:
             return self._gather(expression.args[0], -factor, terms)
         if kind is ProductExpression:

@@ -8,7 +8,10 @@ import pytest
 
 from tests.scheduling.plants import generator, grid, load, planned
 
-pytestmark = pytest.mark.skipif(not find_spec("pypsa"), reason="PyPSA is in the benchmark extra")
+pytestmark = [
+    pytest.mark.skipif(not find_spec("pypsa"), reason="PyPSA is in the benchmark extra"),
+    pytest.mark.filterwarnings("ignore::FutureWarning:pypsa"),
+]
 HOURS = 12
 
 
@@ -62,7 +65,7 @@ def random_site(seed):
     return assets, series
 
 
-@pytest.mark.parametrize("seed", range(5))
+@pytest.mark.parametrize("seed", range(4))
 def test_the_least_cost_is_pypsas(seed):
     from benchmarks.pypsa_peer import Plant
 

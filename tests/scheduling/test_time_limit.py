@@ -7,6 +7,7 @@ import pytest
 from scheduling.check import check_plan
 from scheduling.errors import NoPlanError
 from scheduling.model import solver
+from scheduling.settings import PlanSettings
 from tests.scheduling.plants import generator, grid, load, planned
 
 SETS = {
@@ -34,6 +35,10 @@ def test_the_best_plan_so_far_is_checked_and_comes_with_its_gap(monkeypatch):
     assert (plan.status, check_plan(plan)) == ("feasible", [])
     assert plan.cost * (1 - plan.gap) - 1e-6 <= best.cost < plan.cost
     assert "plan.time_limit" in plan.warnings[0]
+
+
+def test_a_bare_number_is_seconds_as_in_every_solver():
+    assert PlanSettings(time_limit=90) == PlanSettings(time_limit="1min30s")
 
 
 def test_no_plan_yet_is_a_plain_message():
