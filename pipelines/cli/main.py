@@ -1,5 +1,7 @@
 """The entry point: gathers the commands, and turns errors into messages and exit codes."""
 
+import atexit
+import gc
 import io
 import sys
 from importlib import import_module
@@ -58,7 +60,11 @@ def _morrow(
 
 def main(arguments: list[str] | None = None) -> None:
     """Runs a command line and exits with its status."""
-    arguments = sys.argv[1:] if arguments is None else arguments
+    if arguments is None:
+        arguments = sys.argv[1:]
+        # The process is ours, and collecting what its imports make would take a fifth of a plan's time.
+        gc.set_threshold(200_000)
+        atexit.register(gc.freeze)
     if isinstance(sys.stdout, io.TextIOWrapper):  # under cron, or on Windows, it may lack a name's letters
         sys.stdout.reconfigure(errors="backslashreplace")
     try:
