@@ -26,7 +26,10 @@ class Problem:
 
 
 def lightgbm_peer(problem: Problem) -> pd.DataFrame:
-    """One booster for each quantile, on lags of whole days, the last day's level and what is known ahead."""
+    """One booster for each quantile, on lags of whole days, the last day's level and what is known ahead.
+
+    Trees cannot leave the range that they were trained on, so loads are shares of the last week's mean.
+    """
     import lightgbm
 
     load, day = problem.load, problem.steps_per_day
@@ -39,15 +42,18 @@ def lightgbm_peer(problem: Problem) -> pd.DataFrame:
     daily = load.groupby(dates).agg(["mean", "max", "last"]).shift(1)
     daily["week_mean"] = daily["mean"].rolling(7, min_periods=1).mean()
     features[list(daily)] = daily.loc[dates].to_numpy()
-    training = (load.index < problem.midnights[0]) & load.notna()
+    level = features.pop("week_mean").ffill()
+    loads = features.columns.difference(problem.known.columns)
+    features[loads], share = features[loads].div(level, axis=0), load / level
+    training = (load.index < problem.midnights[0]) & share.notna()
     tested = features[(load.index >= problem.midnights[0]) & (load.index < problem.midnights[-1])]
-    rows = lightgbm.Dataset(features[training].to_numpy(float), load[training], params={"verbosity": -1})
+    rows = lightgbm.Dataset(features[training].to_numpy(float), share[training], params={"verbosity": -1})
     settings = {"objective": "quantile", "learning_rate": 0.05, "verbosity": -1, "seed": 0}
     quantiles = [
         lightgbm.train(settings | {"alpha": level}, rows, 300).predict(tested.to_numpy(float))
         for level in LEVELS
     ]
-    return pd.DataFrame(np.sort(quantiles, 0).T, tested.index, COLUMNS)
+    return pd.DataFrame(np.sort(quantiles, 0).T, tested.index, COLUMNS).mul(level[tested.index], axis=0)
 
 
 def neuralforecast_peer(problem: Problem, network: str, max_steps: int) -> pd.DataFrame:
