@@ -13,29 +13,23 @@ from scheduling.control.guard import Guard
 from scheduling.control.market import Device, Market
 from scheduling.control.policy import NOTICEABLE, Policy
 from scheduling.control.units import Connection, Demand, Holder, Source, Trader, Unit
+from scheduling.control.worth import LOYALTY, Band, island_bands, planned_bands, with_reserve
 from scheduling.inputs import Inputs
 from scheduling.peak import Buffer
 from scheduling.plan import Plan
 from scheduling.plant import CARBON_PRICE, Assets
 from scheduling.state import PlantState
 
-# Among choices that are worth the same to within this share, the plan's own wins. Stores are held to the plan
-# more firmly than the grid and generators, so a store that has drifted is brought back.
-_STORE_LOYALTY = 0.01
-_SUPPLY_LOYALTY = 0.001
+# Far less than a store's, so that a store that has drifted from the plan is brought back.
+_SUPPLY_LOYALTY = LOYALTY / 10
 # Stored energy is worth at least this share of the dearest price, so that none is thrown away.
 _LEAST_WORTH = 1e-4
 _ON_PLAN_KW = 1e-4
 _FLOWS = ("kw", "available_kw", "shifted_in_kw", "shifted_out_kw", "shed_kw", "electric_kw")
-_BANDS = 4
-_SLOPE = 0.1
-_FW = 1.0
-_BLEND = 0.0
-_STOP = 0.5
 
 
 class Controller(Policy):
-    """Follows a schedule and its set-points, takes up forecast errors with the stores, and guards the peak."""
+    """Follows a schedule and its set-points, takes up errors with the stores, and guards the peak."""
 
     def __init__(
         self,
@@ -122,8 +116,8 @@ class Controller(Policy):
     def _loyal(self, unit: Unit, price: float, upto_kw: float = inf) -> list[tuple[float, float]]:
         """Tiers that bend at the planned output.
 
-        The plan may have known better than the price, as with a ramp, a fuel limit or an emission cap. So more
-        never comes cheaper, nor does less save more, than the plan's marginal price on that bus.
+        The plan may have known better than the price, as with a ramp, a fuel limit or an emission cap. So
+        more never comes cheaper, nor does less save more, than the plan's marginal price on that bus.
         """
         marginal = self._plan.get(f"{unit.asset.bus}.marginal_price")
         prices = [price, marginal[self.now]] if marginal and unit.name not in self._caps_kw else [price]
@@ -151,51 +145,34 @@ class Controller(Policy):
         room_kw, peak_price = inf, 0.0
         if isinstance(unit, Connection) and unit.asset.peak_price:
             room_kw, peak_price = unit.room_kw(self._caps_kw[unit.name]), unit.asset.peak_price / unit.hours
+            if self._on_plan:  # a plan may draw early within the bill's interval, and make up for it later
+                room_kw = max(room_kw, self.planned(unit, "kw"))
         price = unit.now["price"]
         tiers = [*self._loyal(unit, unit.now["sell_price"], 0), *self._loyal(unit, price, room_kw)]
         return unit.device([*tiers, (inf, price + peak_price)], min(self.planned(unit, "kw"), room_kw))
 
-    def _bands(self, unit: Holder) -> list[tuple[float, float, float]]:
-        """From full to empty: down to which level, the bid to charge and the offer to discharge."""
-        asset, worth = unit.asset, self.planned(unit, "worth_per_kwh")
-        reserve = self._reserves_kwh[unit.name]
-        if worth >= 0:
-            worth = max(worth, _LEAST_WORTH * self.dearest)
-        lean = abs(worth) * _STORE_LOYALTY
-        worths = [(self.planned(unit, "kwh"), worth - lean), (0.0, worth + lean)]
-        if isinstance(asset, Battery) and (fuel_price := self._fuel_price()) and _FW:
-            saved = (fuel_price - unit.now["wear"]) * asset.discharge_efficiency * _FW
-            saved += _BLEND * (min(worth, saved) - saved)
-            depths = (np.arange(_BANDS) + 1) / _BANDS
-            worths = [
-                (unit.capacity * (1 - d), saved * (1 + _SLOPE * (2 * d - 1 - 1 / _BANDS))) for d in depths
-            ]
-        bands = [
-            (
-                max(level, reserve),
-                worth * asset.charge_efficiency,
-                worth / asset.discharge_efficiency + unit.now["wear"],
-            )
-            for level, worth in worths
-        ]
-        _, bid, offer = bands[-1]
-        gain = self._guard.buffer.yields.get(unit.name)
-        if self._grid_price is None or not gain:
-            return [*bands, (0, bid, offer)]
-        # The reserve is worth a premium, but needs no more than to outbid the grid. Batteries are drawn first.
-        premium = max(self.planned(grid, "reserve_price") for grid in self._grids)
-        enough = self._grid_price + abs(self._grid_price) * _STORE_LOYALTY + _LEAST_WORTH * self.dearest
-        if asset.bus == HYDROGEN:
-            burn = gain / asset.discharge_efficiency
-            enough = max(enough, self._battery_offer()) * (1 + _STORE_LOYALTY) * burn
-            return [*bands, (0, bid, max(offer, min(offer + premium * burn, enough)))]
-        return [*bands, (0, *(max(price, min(price + premium, enough)) for price in (bid, offer)))]
-
-    def _battery_offer(self) -> float:
-        return max(
-            (self._bands(unit)[-1][2] for unit in self._holders if isinstance(unit.asset, Battery)),
-            default=0.0,
+    def _bands(self, unit: Holder) -> list[Band]:
+        asset, least = unit.asset, _LEAST_WORTH * self.dearest
+        if isinstance(asset, Battery) and (fuel_price := self._fuel_price()):
+            return island_bands(unit, fuel_price)
+        worth = self.planned(unit, "worth_per_kwh")
+        bands = planned_bands(unit, self.planned(unit, "kwh"), max(worth, least) if worth >= 0 else worth)
+        delivered = self._guard.buffer.yields.get(unit.name)
+        if self._grid_price is None or not delivered:
+            return bands
+        # A reserve need only outbid the grid. Any higher, and one store would be drained to fill another.
+        reserve_kwh, enough = (
+            self._reserves_kwh[unit.name],
+            self._grid_price + abs(self._grid_price) * LOYALTY + least,
         )
+        premium = max(self.planned(grid, "reserve_price") for grid in self._grids)
+        if asset.bus != HYDROGEN:
+            return with_reserve(bands, reserve_kwh, premium, enough, enough)
+        # Hydrogen is dear to replace, so it is burnt after the batteries and not made from the grid for this.
+        batteries = (other for other in self._holders if isinstance(other.asset, Battery))
+        enough = max([enough, *(self._bands(other)[-1].offer for other in batteries)]) * (1 + LOYALTY)
+        burn = delivered / asset.discharge_efficiency
+        return with_reserve(bands, reserve_kwh, premium * burn, -inf, enough * burn)
 
     def _fuel_price(self) -> float:
         """Where a site on its own has a deficit: what a kWh costs from its best generator at full load."""
@@ -209,20 +186,19 @@ class Controller(Policy):
         return min(prices, default=0.0)
 
     def is_settled(self, parts: dict[str, Any], unbalanced_kw: float) -> bool:
-        """The plan's commitment stands while it meets every need, unless the site is on its own and off plan."""
+        """With a grid, the plan's commitment stands while it meets every need and keeps to the cap."""
+        if self._on_plan or self._grid_price is None:
+            return self._on_plan
         devices = [part for part in parts.values() if isinstance(part, Device)]
         if unbalanced_kw > NOTICEABLE or sum(map(self.need_cost, devices)) > self.needs.floor * NOTICEABLE:
             return False
         capped = (grid for grid in self._grids if grid.asset.peak_price)
-        if any(parts[g.name].kw > g.room_kw(self._caps_kw[g.name]) + NOTICEABLE for g in capped):
-            return False
-        return self._on_plan or self._grid_price is not None
+        return all(parts[g.name].kw <= g.room_kw(self._caps_kw[g.name]) + NOTICEABLE for g in capped)
 
     def commitment_cost(self, engine: Engine, on: int) -> float:
-        stop = max(engine.running - on, 0) * engine.now["start_price"] / engine.hours
-        return engine.standing_cost(on) + _STOP * (
-            stop - max(on - engine.running, 0) * engine.now["start_price"] / engine.hours
-        )
+        # A stop commits to a later start, so each bears half of the price.
+        switching = abs(on - engine.running) * engine.now["start_price"] / 2
+        return on * engine.now["running_price"] + switching / engine.hours
 
     def cost(self, unit: Unit, device: Device) -> float:
         if isinstance(unit, Engine):

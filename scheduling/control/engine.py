@@ -90,7 +90,9 @@ class Engine(Unit):
             result.columns["heat_kw"] = device.kw * asset.heat_ratio
         if asset.switches:
             result.columns["on"] = on
-            result.unmet[STOPS_EARLY] = (self.must_run - on) * max(asset.min_kw, 1) * self.hours
+            # A unit that starts now does not make up for one that tripped.
+            due = min(self.must_run + max(change, 0) * bool(asset.min_up), asset.units)
+            result.unmet[STOPS_EARLY] = (due - on) * max(asset.min_kw, 1) * self.hours
             self._switches += [(self._time, change)] * bool(change)
         if asset.fuel:
             result.columns["fuel"] = (asset.fuel.per_kwh * device.kw + asset.idle_fuel * on) * self.hours

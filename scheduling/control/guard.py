@@ -11,7 +11,6 @@ from scheduling.timeline import Timeline
 _MEMORY_HOURS = 2.0
 _LOAD_FADE_HOURS = 12.0
 _RENEWABLE_FADE_HOURS = 6.0
-_SPENT = 1.0
 
 
 class Guard:
@@ -38,7 +37,7 @@ class Guard:
             lost_kw * np.exp(-ahead_hours / _RENEWABLE_FADE_HOURS), self._renewable_kw[step:]
         )
         errors_kw[0] = self._errors_kw.sum()
-        energy_kwh = _SPENT * self.buffer.energy_kwh(levels_kwh)
+        energy_kwh = self.buffer.energy_kwh(levels_kwh)
         return self.buffer.least_cap_kw(
             self._drawn_kw[step:] + errors_kw, timeline.hours[step:], energy_kwh, low_kw
         )

@@ -8,7 +8,7 @@ from math import inf, prod
 from scheduling.assets.base import HEAT, is_electric
 
 TINY_KW = 1e-9
-_MOST_TRADES = 1000
+_TRADES_PER_DEVICE = 20
 _MOST_HOPS = 5
 
 
@@ -60,6 +60,7 @@ class Pipe:
     most_kw: float
     kw: float = 0.0
     is_green: bool = False
+    opposite: "Pipe | None" = None  # the other way through the same converter, which must first stand still
 
 
 Route = tuple[tuple[int, bool], ...]  # each pipe's place, and whether its flow rises or is turned down
@@ -119,9 +120,13 @@ class Market:
 
     def clear(self) -> float:
         """Trades until nobody gains. Returns the kW that could not be balanced."""
-        for _ in range(_MOST_TRADES):
-            if not self._trade():
+        for _ in range(2):
+            if any(not self._trade() for _ in range(_TRADES_PER_DEVICE * len(self.devices))):
                 break
+            # A CHP's heat upsets the heat bus, and a heat pump then the electric one, perhaps without end.
+            for device in self.devices:
+                if device.heat_ratio:
+                    device.edges, device.prices = [device.kw], []
         return sum(map(abs, self.surplus_kw().values()))
 
     def _trade(self) -> bool:
@@ -166,6 +171,8 @@ class Market:
                 if rises
                 else pipe.kw * pipe.gain
             )
+            if rises and pipe.opposite and pipe.opposite.kw > TINY_KW:
+                free = 0
             room = min(room, free / prod(gains))
             gains.append(pipe.gain if rises else 1 / pipe.gain)
         return prod(gains), room

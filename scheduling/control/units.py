@@ -1,5 +1,6 @@
 """Each kind of asset as it runs: what it remembers, what it can do in a step, and what it then reports."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 from math import inf
 from typing import Any, NamedTuple
@@ -69,7 +70,7 @@ class Demand(Unit):
     def device(
         self, needs: Needs, added_kw: float, moved_out_kw: float = 0, shed_kw: float | None = None
     ) -> Device:
-        """`added_kw` is shifted in, or an appliance's draw. With no `shed_kw`, shedding is the last resort."""
+        """`added_kw` is shifted in, or an appliance's draw. With no `shed_kw`, shedding comes last."""
         demand = self.now.get("demand", 0.0)
         self._moved = (added_kw, min(moved_out_kw, max(demand, 0)))
         self._wanted = wanted = demand + self._moved[0] - self._moved[1]
@@ -144,7 +145,7 @@ class Holder(Unit):
         drop = (self.level - level) / self.hours
         return drop * self.asset.discharge_efficiency if drop > 0 else drop / self.asset.charge_efficiency
 
-    def device(self, needs: Needs, bands: list[tuple[float, float, float]], kw: float = 0) -> Device:
+    def device(self, needs: Needs, bands: Sequence[tuple[float, float, float]], kw: float = 0) -> Device:
         """`bands` are (down to this level, its bid to charge, its offer to discharge), from full to empty."""
         kept = max(self.floor, self.due)
         bands = [(max(level, kept), bid, offer) for level, bid, offer in bands]
@@ -218,7 +219,7 @@ class Connection(Trader):
         self._interval_hours += self.hours
 
     def room_kw(self, cap_kw: float) -> float:
-        """The import that keeps the mean over the bill's interval so far within the cap, or the month's peak."""
+        """The import that keeps the bill's interval so far within the cap, or the month's peak."""
         return max((max(cap_kw, self.peak_kw) * self._interval_hours - self._interval_kwh) / self.hours, 0)
 
     def end(self, parts: Device) -> Result:
@@ -239,10 +240,9 @@ class Passage(Unit):
         asset, rated = self.asset, self.asset.total(self.asset.rated_kw)
         if isinstance(asset, Converter):
             (near, far), gain = asset.between, asset.efficiency
-            return [
-                Pipe(far, near, gain, rated / gain, max(kw, 0) / gain),
-                Pipe(near, far, gain, rated / gain, max(-kw, 0)),
-            ]
+            inward = Pipe(far, near, gain, rated / gain, max(kw, 0) / gain)
+            inward.opposite = Pipe(near, far, gain, rated / gain, max(-kw, 0), opposite=inward)
+            return [inward, inward.opposite]
         gain = self.now.get("gain", 1.0)
         per_kw = 1 if asset.consumes else 1 / gain
         return [Pipe(*asset.ends(), gain, rated * per_kw, kw * per_kw, getattr(asset, "green_only", False))]

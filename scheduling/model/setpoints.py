@@ -1,4 +1,4 @@
-"""What a controller needs beside the schedule: the import cap, reserve levels and the worth of stored energy."""
+"""What a controller needs beside the schedule: the import cap, reserves and the worth of stored energy."""
 
 import numpy as np
 import pandas as pd
@@ -10,12 +10,11 @@ from scheduling.peak import Buffer, net_import_kw
 from scheduling.plant import CARBON_PRICE, electric_load_kw, renewable_kw
 from scheduling.problem import Problem
 
-_CAP_SIGMAS = 0.5
-_RESERVE_SIGMAS = 2.0
-_HISTORY_MARGIN = 0.2
-_LATER_QUANTILE = 0.25
-_KEPT = 0.0
-_CHANCE = 0.2
+# Each of these errs to the safe side, since stores that run empty leave the whole load to set the peak.
+_CAP_SIGMAS = 0.5  # the cap holds with the forecast this many deviations worse throughout
+_RESERVE_SIGMAS = 2.0  # and the reserve with it this many worse
+_HISTORY_MARGIN = 0.5  # or with the last weeks over again, and this share more load
+_CHANCE = 0.2  # that a reserve is then needed to its last kWh
 
 
 def read_setpoints(day: DayModel, scale: float, marginal_prices: pd.DataFrame) -> pd.DataFrame:
@@ -78,13 +77,11 @@ def _cap_kw(day: DayModel, name: str, grid: Grid, buffer: Buffer) -> np.ndarray:
         cap_kw = float(billed_kw[within].max())
         if within[-1] and name in day.peaked_grids():
             later = [day.solver.value(o.blocks[name].variables["peak"][0]) for o in day.beyond]
-            cap_kw = max(cap_kw, float(np.quantile(later, _LATER_QUANTILE)))
+            cap_kw = max(cap_kw, float(np.median(later)))
         if within[0]:
             cap_kw = max(cap_kw, grid.start_peak_kw(name, problem.start))
             stressed_kw = _stressed_kw(problem, _CAP_SIGMAS)[within]
-            cap_kw = buffer.least_cap_kw(
-                stressed_kw, timeline.hours[within], energy_kwh * (1 - _KEPT), cap_kw
-            )
+            cap_kw = buffer.least_cap_kw(stressed_kw, timeline.hours[within], energy_kwh, cap_kw)
         caps_kw[within] = cap_kw
     return caps_kw
 
@@ -98,7 +95,7 @@ def _reserve(day: DayModel, buffer: Buffer, cap_kw: np.ndarray) -> tuple[np.ndar
     stressed_kw = _stressed_kw(problem, _RESERVE_SIGMAS)
     wanted = buffer.reserve_kwh(stressed_kw, timeline.hours, cap_kw)
     deepest = [buffer.deepest_draw(stressed_kw, timeline.hours, cap_kw)]
-    # A forecast knows nothing of the lull after its horizon, so the worst of the last weeks at that hour counts.
+    # A forecast knows nothing of the lull after its horizon, so the last weeks' worst at that hour counts.
     for sequel in day.futures_beyond[:: len(day.futures_beyond) // 2 or 1]:
         weeks = sequel.inputs.fine
         net_kw = net_import_kw(assets, weeks) + _HISTORY_MARGIN * electric_load_kw(assets, weeks)

@@ -2,7 +2,7 @@
 
 import numpy as np
 import pytest
-from hypothesis import given, settings
+from hypothesis import assume, given, settings
 from hypothesis import strategies as st
 
 from scheduling.check import check_plan, check_table
@@ -62,6 +62,7 @@ def test_every_policy_lives_within_the_limits_on_other_values(assets, seed, star
 def test_a_right_forecast_is_lived_as_planned(assets, seed, start):
     foreseen = random_problem(assets, seed, start, 60, plan={"gap": 0.05})
     plan = make_plan(foreseen)
+    assume(not plan.shortfalls)  # of equal shortfalls, the controller may well choose another
     controller = Controller.for_plan(plan)
     controller.run(foreseen.futures[0])
     assert controller.table[plan.schedule.columns].to_numpy() == pytest.approx(

@@ -50,7 +50,8 @@ def test_a_short_spike_is_taken_by_the_battery_which_is_then_refilled_under_the_
 def test_a_lasting_error_lifts_the_cap_before_the_battery_is_empty():
     # Holding 10 kW would empty the battery in four hours and then cost a peak of 20. Foresight gives 15.
     table = follow(peak_plan(), demand=[20] * 8).table
-    assert 15 <= table["grid.kw"].max() < 19
+    assert 15 <= table["grid.kw"].max() < 20
+    assert table["battery.kwh"].iloc[:-1].min() > 0
 
 
 def test_the_cap_is_on_the_mean_over_the_bills_interval():

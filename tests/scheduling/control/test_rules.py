@@ -92,3 +92,22 @@ def test_foresight_may_end_with_empty_stores():
 def test_the_plan_of_last_resort_is_the_rule():
     plan = rule_plan(problem(windy_then_calm(), 4), "No solver.")
     assert (plan.status, plan.warnings, plan.cost) == ("fallback", ["No solver."], approx(10))
+
+
+def test_a_converter_never_runs_both_ways_to_use_up_a_surplus():
+    assets = {
+        "house": load(2),
+        "diesel": generator(30, 0.3, min_kw=12, min_up="2h", initial_kw=12, initial_for="0h"),
+        "lights": load(1, bus="dc"),
+        "converter": {"type": "converter", "efficiency": 0.5},
+    }
+    result = lived("rule", assets, 1)
+    assert result.table["diesel.kw"].tolist() == [0]
+    assert {item.asset for item in result.shortfalls} >= {"diesel"}
+
+
+def test_a_restart_after_a_trip_is_lived_and_reported():
+    diesel = generator(30, 0.3, min_kw=12, min_up="4h", units=2)
+    result = lived("rule", {"house": load([15, 0, 15]), "diesel": diesel}, 3)
+    assert result.table["diesel.kw"].tolist() == approx([15, 0, 15])
+    assert [item.time.hour for item in result.shortfalls] == [1, 2]

@@ -1,0 +1,61 @@
+"""The lived bill of four real sites, beside the simple rules and perfect foresight.
+
+Run as `python -m benchmarks.backtest --data FOLDER`. Each is `morrow backtest` with default settings.
+"""
+
+import argparse
+import json
+import os
+import subprocess
+import sys
+import tempfile
+import time
+from pathlib import Path
+
+from pipelines.terminal import say, show_table
+
+WINDOWS = {
+    "rye": ("2020-10-01", "2021-02-01"),
+    "ouessant": ("2016-10-01", "2016-11-01"),
+    "cambridge": ("2019-04-01", "2019-05-01"),
+    "metalworks": ("2018-07-01", "2018-08-01"),
+}
+
+
+def _show(site: Path, start: str, end: str) -> None:
+    with tempfile.TemporaryDirectory() as out:
+        command = ["backtest", str(site), "--start", start, "--end", end, "--out", out, "--no-track"]
+        began = time.monotonic()
+        process = subprocess.Popen([sys.executable, "-m", "pipelines", *command], stdout=subprocess.DEVNULL)
+        usage = os.wait4(process.pid, 0)[2]
+        summary = json.loads((Path(out) / "summary.json").read_text("utf-8"))
+    costs = summary["cost"]
+    rows = [
+        [
+            name,
+            f"{cost:,.0f}",
+            f"{costs['morrow'] / cost:.3f}",
+            f"{summary['unserved_kwh'][name]:,.0f}",
+            ", ".join(f"{store} {kwh:,.0f}" for store, kwh in summary["end_levels_kwh"][name].items()),
+        ]
+        for name, cost in costs.items()
+    ]
+    header = ["Policy", f"Bill {summary['currency']}", "Morrow / this", "Unserved kWh", "End levels kWh"]
+    show_table(f"{site.stem}, {start} up to {end}", rows, header)
+    say(f"{time.monotonic() - began:.0f} s, {usage.ru_maxrss / 2**20:.2f} GB")
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--data", type=Path, help="the folder that holds sites/ and data/")
+    parser.add_argument("--sites", nargs="+", choices=list(WINDOWS), default=list(WINDOWS))
+    flags = parser.parse_args()
+    if flags.data is None:
+        say("Skipped: this needs the real sites. Name their folder with --data.")
+        return
+    for name in flags.sites:
+        _show(flags.data / "sites" / f"{name}.yaml", *WINDOWS[name])
+
+
+if __name__ == "__main__":
+    main()
