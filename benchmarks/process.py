@@ -16,7 +16,7 @@ import yaml
 
 from benchmarks.rye import ASSETS, COLUMNS, DAY, MORROW, data_folder, run_process, rye_series
 
-ROUNDS = 5
+ROUNDS = 3
 
 
 def write_site(path: Path, table: Path) -> Path:

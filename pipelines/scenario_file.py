@@ -101,25 +101,40 @@ def _read_table(path: Path, site: Site) -> pd.DataFrame:
     ]
     table = table.iloc[1:].set_axis(header, axis=1).drop(columns="", errors="ignore")
     table = table[(table != "").any(axis=1)]
-    if wrong := [name for name in table if name not in known.values() or header.count(name) > 1]:
-        raise InputError(
-            f"{path}: the column {wrong[0]!r} is repeated, or is none of the series {', '.join(site.series)}."
-        )
+    if twice := [name for name in table if header.count(name) > 1]:
+        raise InputError(f"{path}: the column {twice[0]!r} is repeated. Remove one.")
+    # A column of remarks is ignored. One of numbers may be a series misspelt, and cannot be.
+    for name in table.columns.difference(list(known.values())):
+        if table.pop(name).str.fullmatch(r"[-+−]?[\d.,]+").any():
+            raise InputError(
+                f"{path}: the column {name!r} is none of the series {', '.join(site.series)}. "
+                "Rename or remove it."
+            )
     if table.empty or not set(_KEYS) <= set(table):
         raise InputError(
             f"{path} needs the columns {', '.join(_KEYS)}, and a row for each scenario and step."
         )
+    for name in ("scenario", "time"):
+        if len(blank := table.index[table[name] == ""]):
+            raise InputError(f"{path}, line {blank[0]}: {name} is empty. Fill it in, or remove the line.")
     for name in table.columns.drop(["scenario", "time"]):
-        numbers = pd.to_numeric(
-            table[name] if separator == "," else table[name].str.replace(",", "."), errors="coerce"
-        )
-        if len(bad := numbers.index[~np.isfinite(numbers)]):
-            raise InputError(
-                f"{path}, line {bad[0]}: {name} is {table[name][bad[0]]!r}. Give a plain number."
-            )
-        table[name] = numbers.astype(float)
+        table[name] = _numbers(table[name], path, separator)
     times = {
         text: site.instant(text, f"{path}, line {line}: the time")
         for line, text in table["time"].drop_duplicates().items()
     }
     return table.assign(time=table["time"].map(times))
+
+
+def _numbers(cells: pd.Series, path: Path, separator: str) -> pd.Series:
+    """A column as numbers. Where it has decimal commas, a point could only mark thousands, and is refused."""
+    texts = cells.str.replace("−", "-")
+    if separator != "," and texts.str.contains(",").any():
+        texts = texts.str.replace(".", "?").str.replace(",", ".")
+    numbers = pd.to_numeric(texts, errors="coerce").astype(float)
+    if len(bad := numbers.index[~np.isfinite(numbers)]):
+        raise InputError(
+            f"{path}, line {bad[0]}: {cells.name} is {cells[bad[0]]!r}. "
+            "Give a plain number, with no unit and no mark for thousands."
+        )
+    return numbers

@@ -63,10 +63,13 @@ def pareto_front(
     add_point(cost)
     if emissions.weights.any():
         add_point(emissions, cost_row, plans[0].cost - cost.constant)
-        cheapest = plans[-1]
+        cheapest = plans[0]
+        if not _alike(cheapest, plans[-1]):  # a plan's last solve must be for cost, to price things in money
+            add_point(cost, emissions_row, plans[-1].emissions_kg)
+            cheapest = plans[-1]
         add_point(emissions)
         add_point(cost, emissions_row, plans[-1].emissions_kg)
-        plans[:] = [cheapest, plans[-1]]
+        plans[:] = [cheapest, cheapest if _alike(cheapest, plans[-1]) else plans[-1]]
         cost_range, emissions_range = (
             plans[1].cost - cheapest.cost,
             cheapest.emissions_kg - plans[1].emissions_kg,
@@ -76,10 +79,8 @@ def pareto_front(
             for share in np.linspace(0, 1, points)[1:-1].tolist():
                 most = cheapest.emissions_kg - share * emissions_range
                 if method == "weighted":
-                    add_point(cost * (1 - share) + emissions * (share * exchange))
-                elif (
-                    len(plans) == 2 or plans[-1].emissions_kg > most
-                ):  # else the last point answers this one too
+                    add_point(cost + emissions * (exchange * share / (1 - share)))
+                elif len(plans) == 2 or plans[-1].emissions_kg > most:  # else the last point serves here too
                     add_point(cost + emissions * (_SLACK_REWARD * exchange), emissions_row, most)
 
     plans = [plans[index] for index in undominated(_points(plans))]
@@ -90,6 +91,10 @@ def pareto_front(
         chosen=np.arange(len(plans)) == chosen
     )
     return Front(table, plans, plans[chosen], score)
+
+
+def _alike(one: Plan, other: Plan) -> bool:
+    return bool(np.allclose(*_points([one, other]), rtol=1e-6, atol=1e-7))
 
 
 def _points(plans: list[Plan]) -> np.ndarray:

@@ -149,7 +149,8 @@ def _prices(page: Page, site: Site, plan: Plan) -> None:
     if traces:
         page.section(
             "Prices",
-            "The marginal price is what one more kWh on a bus would cost, with starts and stops as planned.",
+            "The marginal price is what one more kWh on a bus would cost, with starts and stops as planned."
+            + " It is no guide in or near a shortfall." * bool(plan.shortfalls),
         )
         page.plot(traces, f"{site.currency} per kWh".strip(), height=280, yaxis={"rangemode": "tozero"})
 

@@ -98,7 +98,8 @@ class Program:
                 if not np.isfinite(value) or not (near or time.monotonic() > deadline):
                     self._add_switches(both)
                     continue
-            reached = (value - outcome.bound) / max(abs(value), 1e-9) if len(self.solver.whole) else 0.0
+            is_exact = self._finished and not len(self.solver.whole)
+            reached = 0.0 if is_exact else (value - outcome.bound) / max(abs(value), 1e-9)
             return Solved(self._finished, float(np.clip(np.nan_to_num(reached, nan=1.0), 0, 1)), scale)
 
     def _minimise(self, objective: Linear, deadline: float, gap: float) -> Outcome:

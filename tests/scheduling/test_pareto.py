@@ -77,3 +77,16 @@ def test_a_front_solves_one_model_again_and_again(points, monkeypatch):
     monkeypatch.setattr(Solver, "add", lambda solver, block: loaded.append(add(solver, block)))
     front = pareto_front(problem(FUELS, 1), points)
     assert (len(front.table), front.table["chosen"].sum(), len(loaded)) == (points, 1, 1)
+
+
+@pytest.mark.parametrize("method", ["epsilon", "weighted"])
+def test_marginal_prices_are_money_and_not_emissions(method):
+    alone = {"works": load(5), "coal": generator(10, 0.1, emission_kg_per_kwh=7)}
+    assert pareto_front(problem(alone, 1), 3, method).chosen.marginal_prices["ac"].iloc[0] == approx(
+        0.1, abs=1e-4
+    )
+    # With a limit on emissions, one more kWh costs at least the cheapest source and at most the cleanest.
+    front = pareto_front(
+        problem(FUELS | {"works": load(5), "peat": generator(10, 0.1, emission_kg_per_kwh=7)}, 1), 5, method
+    )
+    assert all(0.0999 < plan.marginal_prices["ac"].iloc[0] < 0.8001 for plan in front.plans[:-1])

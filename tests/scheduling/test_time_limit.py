@@ -37,6 +37,18 @@ def test_the_best_plan_so_far_is_checked_and_comes_with_its_gap(monkeypatch):
     assert "plan.time_limit" in plan.warnings[0]
 
 
+def test_a_plan_whose_cost_was_never_minimised_claims_no_small_gap(monkeypatch):
+    minimise, calls = solver.Solver.minimise, iter(range(99))
+
+    def hurried(*given):
+        """Finds that not all can be met, then the least shortfall, and then runs out of time."""
+        return minimise(*given) if next(calls) < 2 else solver.Outcome(found=False, finished=False)
+
+    monkeypatch.setattr(solver.Solver, "minimise", hurried)
+    plan = planned({"works": load([5, 30]), "diesel": generator(10, 0.1), "grid": grid(1, import_kw=10)}, 2)
+    assert (plan.status, plan.gap) == ("shortfall", 1)
+
+
 def test_a_bare_number_is_seconds_as_in_every_solver():
     assert PlanSettings(time_limit=90) == PlanSettings(time_limit="1min30s")
 

@@ -51,11 +51,21 @@ def test_another_method_plans_for_their_mean_and_says_so(schedule, written):
         (GOOD.replace(",", "\t"), "utf-16"),
         (GOOD.replace(",", ";").replace(".", ","), "utf-8"),
         ("Our scenarios\n\n" + GOOD.title().replace("t0", "T0") + ",,,\n", "utf-8"),
+        (GOOD.replace("\n", ",ask Operations\n"), "utf-8"),
         (GOOD.replace("T", " ").replace(":00+01:00", ""), "utf-8"),
         (GOOD.replace("06T00:00:00+01:00", "05T23:00:00Z"), "utf-8"),
         (GOOD + "never,0,2025-01-06T00:00:00+01:00,999\nnever,0,2025-01-06T01:00:00+01:00,999\n", "utf-8"),
     ],
-    ids=["windows", "utf-16", "decimal commas", "title", "wall clock", "utc", "impossible scenario"],
+    ids=[
+        "windows",
+        "utf-16",
+        "decimal commas",
+        "title",
+        "remarks",
+        "wall clock",
+        "utc",
+        "impossible scenario",
+    ],
 )
 def test_it_reads_the_same_however_it_was_saved(text, encoding, schedule, written):
     assert schedule(text, encoding=encoding).code == 0
@@ -77,6 +87,8 @@ def test_it_reads_the_same_however_it_was_saved(text, encoding, schedule, writte
         (GOOD.replace("4.5", ""), "line 3: demand is ''"),
         (GOOD.replace("4.5", "inf"), "line 3: demand is 'inf'"),
         (GOOD.replace("2025-01-06T00:00:00+01:00", "noon"), "line 2: the time noon"),
+        (GOOD.replace(",", ";").replace(".", ",").replace(";20\n", ";1.200\n"), "line 5: demand is '1.200'"),
+        (GOOD.replace("calm", "", 1), "line 2: scenario is empty"),
         (GOOD.replace("demand", "dmand"), "the column 'dmand'"),
         (GOOD.replace("probability", "weight"), "needs a header with scenario, probability, time"),
         (GOOD.partition("\n")[0], "a row for each scenario and step"),
