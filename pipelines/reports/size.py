@@ -52,14 +52,14 @@ def _designs(designs: dict[str, Design], label: str) -> Table:
     rows = [
         [
             name,
-            *map(str, design.units.values()),
+            ", ".join(f"{asset} {count}" for asset, count in design.units.items() if count) or "nothing",
             number(design.annual_cost),
             _percent(design.lpsp) + ("" if design.fits else " (misses a limit)"),
             number(design.emissions_kg),
         ]
         for name, design in designs.items()
     ]
-    return rows, [label, *next(iter(designs.values())).units, "annual cost", "LPSP", "kg a year"]
+    return rows, [label, "units", "annual cost", "LPSP", "kg a year"]
 
 
 def tables(sizing: Sizing) -> dict[str, Table]:
@@ -97,11 +97,11 @@ def tables(sizing: Sizing) -> dict[str, Table]:
         ]
         header = [
             "method",
-            "runs that fit",
+            "runs fit",
             "best",
             "mean",
             "spread",
-            "best, run optimally",
+            "best, run well",
             "above exact",
             "seconds",
         ]
@@ -153,6 +153,7 @@ def _plot_front(page: Page, sizing: Sizing) -> None:
 def _plot_convergence(page: Page, sizing: Sizing) -> None:
     page.text(
         "Best, mean and spread are annual costs under the simple rules that the heuristics search over. "
+        "That best design, run well, is operated as the exact method would operate it. "
         "A solid line is the mean of the runs, once all of them fit the limits. A dotted one is the best."
     )
     traces = []
