@@ -102,7 +102,9 @@ class ForecastSettings(Strict):
         None, description="The weekly days off. Default: the country's, else sat and sun."
     )
     closed: list[date] = Field([], description="Dates that count as holidays, beside the public ones.")
-    scenarios: ScenarioSettings = Field(default_factory=ScenarioSettings, description="How paths are drawn.")
+    scenarios: ScenarioSettings = Field(
+        default_factory=lambda: ScenarioSettings.model_validate({}), description="How paths are drawn."
+    )
 
     def recipe(self) -> Recipe:
         """The preset, with every key that was given in its place."""

@@ -61,7 +61,9 @@ def outlook(
     task, start = task_of(site), timeline.edges[0]
     filed = [name for name in names if site.series[name].file]
     metered = [name for name in filed if name in task.targets]
-    view, warnings, degraded = pd.DataFrame(), [], []
+    view = pd.DataFrame()
+    warnings: list[str] = []
+    degraded: list[str] = []
     if filed:
         view = data.view(issued, start)
         view = view[view.index < timeline.edges[-1] + DAY]

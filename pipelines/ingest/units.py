@@ -152,7 +152,7 @@ def unit_in(name: str) -> Unit | None:
     """The unit in a column's name: `Power [kW]`, `Import T1 kWh`, `price_eur_per_mwh`."""
     name = plain(name[:200])
     found = [unit for text in re.findall(r"[\[(]([^\[\]()]+)[\])]", name)[::-1] if (unit := parse_unit(text))]
-    ratings = []  # `2 MW` in `Turbine 2 MW output kW`; it is the unit only if there is no other
+    ratings: list[Unit] = []  # `2 MW` in `Turbine 2 MW output kW`; the unit only if there is no other
     pieces = list(re.finditer(r"[^\s_,;:\[\]()]+", re.sub(r"(?<=[^\W\d]{2})[-.](?=[^\W\d])", "_", name)))
     for size in (4, 3, 2, 1):
         for first, last in zip(pieces, pieces[size - 1 :], strict=False):
