@@ -94,7 +94,7 @@ def pareto_front(
 
 
 def _alike(one: Plan, other: Plan) -> bool:
-    return bool(np.allclose(*_points([one, other]), rtol=1e-6, atol=1e-7))
+    return bool(np.allclose(_points([one]), _points([other]), rtol=1e-6, atol=1e-7))
 
 
 def _points(plans: list[Plan]) -> np.ndarray:

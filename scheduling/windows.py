@@ -11,7 +11,7 @@ from scheduling.timeline import DAY, HOUR, Timeline
 
 _NAMES = ("monday", "tuesday", "wednesday", "thursday", "friday", "saturday", "sunday")
 WEEK = tuple(name[:3] for name in _NAMES)
-_DAYS = {word: (name[:3],) for name in _NAMES for word in (name, name[:3])}
+_DAYS: dict[str, tuple[str, ...]] = {word: (name[:3],) for name in _NAMES for word in (name, name[:3])}
 _DAYS |= {"weekdays": WEEK[:5], "weekend": WEEK[5:], "weekends": WEEK[5:]}
 
 

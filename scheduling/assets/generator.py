@@ -148,6 +148,10 @@ class Generator(Asset):
         # Without these, a start and a stop in one step would buy a jump in output.
         block.at_most("starts_need_on", starts, on)
         block.at_most("stops_need_off", stops + on, block.units)
+        if block.most_units > 1 and self.ramp_kw_per_hour and self.min_kw:  # as would a swap of two units
+            rising = block.variable("rising", 1, whole=block.operation.whole)
+            block.at_most("starts_or", starts, rising * block.most_units)
+            block.at_most("stops_not_both", stops + rising * block.most_units, block.most_units)
 
         def tighten(solver: Any) -> None:
             change = solver.values(on) - solver.values(was_on)
@@ -226,7 +230,10 @@ class Generator(Asset):
             change = np.diff(on, prepend=before.running)
             audit.equal("runs a part of a unit", on, np.clip(np.round(on), 0, self.units))
             audit.within(
-                "is outside min_kw to rated_kw for the units on", kw, on * self.min_kw, on * self.rated_kw
+                "is outside min_kw to rated_kw for the units on",
+                kw,
+                on * self.min_kw,
+                on * (self.rated_kw or 0),
             )
             audit.cost += inputs.of(self.running_price) * on * hours + inputs.of(
                 self.start_price

@@ -98,7 +98,7 @@ class Solver:
         self.whole = np.append(self.whole, whole).astype(np.int32)
         self._set_integrality(True)
 
-        starts, columns, weights, lows, highs = [], [], [], [], []
+        starts, columns, weights, lows, highs = list[int](), list[int](), list[float](), [], []
         row = self.highs.getNumRow()
         for component in block.component_objects(pyo.Constraint, active=True):
             for constraint in component.values():

@@ -118,3 +118,8 @@ def test_chp_runs_for_the_worth_of_its_heat_and_vents_the_rest():
 def test_chp_cannot_make_heat_with_nowhere_to_put_its_power():
     assets = {"works": load(2), "radiators": load(10, bus="heat"), "chp": generator(10, 0.2, heat_ratio=2)}
     assert unmet(planned(assets, 1)) == {"radiators": 6}
+
+
+def test_two_units_cannot_swap_places_to_outrun_the_ramp():
+    diesel = generator(30, 0.1, min_kw=12, ramp_kw_per_hour=8, units=2)
+    assert column(beside_grid([12, 23], 1, diesel, 1, minutes=30), "diesel.kw") == [12, 20]
