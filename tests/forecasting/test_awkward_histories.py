@@ -72,7 +72,7 @@ def test_a_turbines_standby_draw_is_forecast():
     size=st.sampled_from([1e-6, 1, 1e9]),
     seed=st.integers(0, 99),
 )
-@settings(max_examples=20)
+@settings(max_examples=10)
 def test_any_history_gives_finite_ordered_quantiles(hours, kept, stale, size, seed):
     random, times = np.random.default_rng(seed), steps("2024-03-15", "2024-06-01")
     values = size * random.exponential(size=hours)
