@@ -4,7 +4,9 @@ import shutil
 import sqlite3
 import subprocess
 import sys
+import zlib
 from contextlib import closing
+from importlib.metadata import version
 from pathlib import Path
 
 from filelock import FileLock
@@ -39,28 +41,38 @@ def _create(path: Path) -> None:
         leftover.unlink()
     store = SqlAlchemyStore(database_uri(draft), (path.parent / ARTIFACTS).as_uri())
     store.engine.dispose()
+    _set_stamp(draft)
     draft.replace(path)
 
 
-def is_outdated(error: Exception) -> bool:
-    """Whether this is MLflow's refusal of tables that another version of it made."""
-    return "out-of-date database schema" in str(error)
+def _stamp() -> int:
+    """The installed MLflow's version, as a number that a SQLite file's header can hold."""
+    return zlib.crc32(version("mlflow").encode()) >> 1
 
 
-def upgrade(root: Path) -> None:
-    """Brings the tables up to the installed MLflow's. It works on a copy, and the old file is kept."""
-    path, draft = root / DATABASE, root / f".{DATABASE}.tmp"
-    with FileLock(root / f"{DATABASE}.lock", timeout=_CREATION_SECONDS):
-        shutil.copyfile(path, draft)
-        before = _revision(draft)
-        command = [sys.executable, "-m", "mlflow", "db", "upgrade", database_uri(draft)]
-        failed = subprocess.run(command, capture_output=True, timeout=_UPGRADE_SECONDS).returncode
-        if not failed and _revision(draft) != before:  # else another process was quicker
-            shutil.copyfile(path, root / f"{DATABASE}.{before}.old")
-            draft.replace(path)
-        draft.unlink(missing_ok=True)
-    if failed:
+def _is_stamped(path: Path) -> bool:
+    with closing(sqlite3.connect(path, timeout=_BUSY_SECONDS)) as database:
+        return bool(database.execute("PRAGMA user_version").fetchone()[0] == _stamp())
+
+
+def _set_stamp(path: Path) -> None:
+    with closing(sqlite3.connect(path, timeout=_BUSY_SECONDS)) as database:
+        database.execute(f"PRAGMA user_version = {_stamp()}")
+
+
+def _upgrade(path: Path) -> None:
+    """Upgrades a copy, and keeps the old file. MLflow itself would refuse it, or change it in place."""
+    before, draft = _revision(path), path.with_name(f".{path.name}.tmp")
+    shutil.copyfile(path, draft)
+    command = [sys.executable, "-m", "mlflow", "db", "upgrade", database_uri(draft)]
+    if subprocess.run(command, capture_output=True, timeout=_UPGRADE_SECONDS).returncode:
+        draft.unlink()
         raise OSError("its tables cannot be upgraded. If a newer MLflow made them, install that one again")
+    if _revision(draft) != before:
+        shutil.copyfile(path, path.with_name(f"{path.name}.{before}.old"))
+        draft.replace(path)
+    draft.unlink(missing_ok=True)
+    _set_stamp(path)
 
 
 def _revision(path: Path) -> str:
@@ -78,7 +90,7 @@ def _follow_move(database: sqlite3.Connection, artifacts: str) -> None:
 
 
 def prepare(root: Path) -> str:
-    """Makes the store if it is new, checks that it can be written, and returns its address."""
+    """Makes the store if it is new, upgrades it if it is old, and returns its address."""
     path = root / DATABASE
     if not path.exists():
         root.mkdir(parents=True, exist_ok=True)
@@ -86,6 +98,10 @@ def prepare(root: Path) -> str:
             if not path.exists():
                 _create(path)
     try:
+        if not _is_stamped(path):
+            with FileLock(root / f"{DATABASE}.lock", timeout=_UPGRADE_SECONDS):
+                if not _is_stamped(path):
+                    _upgrade(path)
         with closing(sqlite3.connect(path, timeout=_BUSY_SECONDS)) as database, database:
             database.execute("BEGIN IMMEDIATE")
             _follow_move(database, (root / ARTIFACTS).as_uri())

@@ -106,12 +106,6 @@ def _client(state: State) -> Any:
     logging.getLogger("alembic").setLevel(logging.ERROR)
     if uri is None:
         own = local.prepare(state.root)
-        try:
-            return MlflowClient(own, own)
-        except Exception as error:
-            if not local.is_outdated(error):
-                raise
-        local.upgrade(state.root)
         return MlflowClient(own, own)
     if uri.startswith(("postgresql", "mysql", "mssql")):
         # MLflow would go on trying a database that is down for 100 seconds.

@@ -53,4 +53,4 @@ def test_a_store_of_an_older_mlflow_is_upgraded_read_and_added_to(morrow, tmp_pa
     assert costs == approx({"first": 279.6, "second": 1}, abs=0.05)
     assert "battery.kwh" in (tmp_path / "out/report.html").read_text("utf-8")
     [kept] = state.root.glob("mlflow.db.*.old")
-    assert len(kept.read_bytes()) == len(before)
+    assert kept.read_bytes() == before
