@@ -4,6 +4,7 @@ from collections.abc import Iterator
 from datetime import timedelta
 from typing import Any
 
+from pydantic import BaseModel
 from pydantic.json_schema import GenerateJsonSchema, models_json_schema
 
 from pipelines.site.model import Site
@@ -69,8 +70,9 @@ def _asset(references: dict[str, Schema]) -> Schema:
 
 def site_schema() -> Schema:
     """The schema of a whole site file."""
+    models: list[type[BaseModel]] = [Site, *ASSET_TYPES.values()]
     references, whole = models_json_schema(
-        [(model, "validation") for model in (Site, *ASSET_TYPES.values())], schema_generator=_Generator
+        [(model, "validation") for model in models], schema_generator=_Generator
     )
     definitions = whole["$defs"]
     for definition in definitions.values():
