@@ -12,7 +12,8 @@ FOLDER = Path(__file__).parent
 def sources() -> dict[str, str]:
     """The text of each benchmark, by name. None is imported here, since its peers may be absent."""
     texts = {path.stem: path.read_text("utf-8") for path in sorted(FOLDER.glob("[!_]*.py"))}
-    return {name: text for name, text in texts.items() if "\ndef main(" in text}
+    # A peer's script has a main too, but is started by the benchmark that it serves.
+    return {name: text for name, text in texts.items() if "\ndef main(" in text and "_peer" not in name}
 
 
 def main() -> None:
