@@ -4,7 +4,7 @@ A plan that ends in three days cannot tell what a full tank is worth, or whether
 anyway. So the plant is run on through these weeks in coarse steps, and the plan bears their mean cost.
 """
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from datetime import timedelta
 
 import numpy as np
@@ -30,10 +30,9 @@ _SWITCHING_KEYS = ("min_kw", "running_price", "start_price", "min_up", "min_down
 class Coarse(Inputs):
     """The means of finer inputs over longer steps."""
 
-    fine: Inputs | None = None
+    fine: Inputs = field(kw_only=True)
 
     def of(self, value: Varying) -> np.ndarray:
-        assert self.fine is not None
         timeline = self.fine.timeline
         step = np.searchsorted(self.timeline.elapsed_hours, timeline.elapsed_hours[:-1], "right") - 1
         return np.asarray(

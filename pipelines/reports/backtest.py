@@ -83,7 +83,7 @@ def backtest_report(site: Site, result: "Backtest") -> str:
     worst = (daily["morrow"] - daily[rival]).nlargest(5).index
     page.section(
         "Worst days",
-        f"Where Morrow paid most beyond {rival}. A day that fills the stores or sets a peak pays for later ones.",
+        f"Where Morrow paid most beyond {rival}. Filling stores or setting a peak pays for later days.",
     )
     page.table([[f"{day:%a %Y-%m-%d}", *daily.loc[day]] for day in worst], ["Day", *costs])
     page.text(f"The dispatch below is that of {worst[0]:%Y-%m-%d}; the stores are shown over all the days.")

@@ -91,9 +91,8 @@ class _Replay:
     shortfalls: list[Shortfall] = field(default_factory=list)
     fallback_days: list[pd.Timestamp] = field(default_factory=list)
     degraded: dict[pd.Timestamp, str] = field(default_factory=dict)
-    last: tuple[Plan, int, PlantState] | None = (
-        None  # the plan in force, its first step and the true state then
-    )
+    # The plan in force, its first step, and the true state then.
+    last: tuple[Plan, int, PlantState] | None = None
 
     def live(self, first: int, stop: int) -> None:
         """Plans from step `first` to the end of its day, and lives up to `stop`."""
@@ -127,7 +126,9 @@ class _Replay:
         plan, began, state = self.last
         edges = self.measured.timeline.edges
         known = max(int(edges.searchsorted(edges[first] - self.site.plan.lead, "right")) - 1, began)
-        expected = sum(course.inputs.probability * course.inputs.series for course in plan.courses)
+        expected: pd.DataFrame = sum(
+            course.inputs.probability * course.inputs.series for course in plan.courses
+        )
         series = pd.concat(
             [self.measured.series.iloc[began:known], expected.iloc[known - began : first - began]]
         )
@@ -145,7 +146,9 @@ class _Replay:
         }
 
 
-def measured_inputs(site: Site, data: SiteData, start: pd.Timestamp, end: pd.Timestamp) -> tuple[Inputs, list[str]]:
+def measured_inputs(
+    site: Site, data: SiteData, start: pd.Timestamp, end: pd.Timestamp
+) -> tuple[Inputs, list[str]]:
     """The values to live by, and what had to be filled."""
     if not timedelta(0) < end - start <= LONGEST_SPAN:
         raise InputError(f"--end must come after --start, by at most the limit of {LONGEST_SPAN.days} days.")
@@ -191,7 +194,7 @@ def backtest_site(
     progress: Progress | None = None,
     data: SiteData | None = None,
 ) -> Backtest:
-    """Trains on what came before `start`, and again every `retrain`; plans each midnight, and every `replan`."""
+    """Trains before `start` and every `retrain`; plans each midnight and every `replan`."""
     data, report = data or load_data(site), progress or (lambda done, total: None)
     measured, warnings = measured_inputs(site, data, start, end)
     timeline = measured.timeline

@@ -158,7 +158,7 @@ class Policy(ABC):
         return _Trial(commitment, parts, market, unbalanced_kw, cost)
 
     def _finish(self, trial: _Trial) -> None:
-        row, step = {}, len(self._rows)
+        row, step = dict[str, float](), len(self._rows)
         for unit in self.units:
             result = unit.end(trial.parts[unit.name])
             row |= {

@@ -20,27 +20,21 @@ _CHANCE = 0.2  # that a reserve is then needed to its last kWh
 def read_setpoints(day: DayModel, scale: float, marginal_prices: pd.DataFrame) -> pd.DataFrame:
     """For each reported step. `scale` is the money that one unit of the duals stands for."""
     problem, solver, steps = day.problem, day.solver, day.problem.steps
-    buffer, columns, reserves = Buffer.of(problem.assets), {}, dict[str, np.ndarray]()
+    buffer, columns, reserves = Buffer.of(problem.assets), dict[str, np.ndarray](), dict[str, np.ndarray]()
     for name, grid in problem.assets.items():
-        if isinstance(grid, Grid):
-            cap_kw = (
-                _cap_kw(day, name, grid, buffer)
-                if grid.peak_price
-                else problem.faced[0].limit(grid.import_kw)
-            )
-            if grid.peak_price:
-                levels = {key: _mean(day, key, "level") for key in buffer.yields}
-                reserve_kwh, lull_hours = _reserve(day, buffer, cap_kw)
-                reserves = buffer.share_out(reserve_kwh, levels)
-                columns[f"{name}.reserve_price"] = np.full(steps, _CHANCE * grid.peak_price / lull_hours)
-            if np.isfinite(cap_kw).all():
-                columns[f"{name}.import_cap_kw"] = cap_kw
+        if isinstance(grid, Grid) and grid.peak_price:
+            columns[f"{name}.import_cap_kw"] = cap_kw = _cap_kw(day, name, grid, buffer)
+            reserve_kwh, lull_hours = _reserve(day, buffer, cap_kw)
+            reserves = buffer.share_out(reserve_kwh, {key: _mean(day, key, "level") for key in buffer.yields})
+            columns[f"{name}.reserve_price"] = np.full(steps, _CHANCE * grid.peak_price / lull_hours)
+        elif isinstance(grid, Grid) and grid.import_kw is not None:
+            columns[f"{name}.import_cap_kw"] = grid.units * problem.faced[0].limit(grid.import_kw)
     for name, asset in problem.assets.items():
         if isinstance(asset, Store):
             columns[f"{name}.reserve_kwh"] = reserves.get(name, np.full(steps, asset.units * asset.min_kwh))
         if isinstance(asset, Storage):
             rows = (solver.rows(operation.blocks[name].rows["energy"]) for operation in day.operations)
-            columns[f"{name}.worth_per_kwh"] = -scale * sum(solver.row_duals[places] for places in rows)
+            columns[f"{name}.worth_per_kwh"] = -scale * np.sum([solver.row_duals[at] for at in rows], 0)
     if problem.settings.carbon_price:
         columns[CARBON_PRICE] = np.full(steps, problem.settings.carbon_price)
     setpoints = pd.DataFrame({key: values[:steps] for key, values in columns.items()}, marginal_prices.index)
