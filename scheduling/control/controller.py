@@ -8,6 +8,7 @@ import pandas as pd
 
 from scheduling.assets import Appliance, Battery, Ev, Generator, Load
 from scheduling.assets.base import HYDROGEN, is_electric
+from scheduling.control.chore import Chore
 from scheduling.control.engine import Engine
 from scheduling.control.guard import Guard
 from scheduling.control.market import Device, Market
@@ -130,13 +131,11 @@ class Controller(Policy):
         return [(planned_kw, min(saving, 0) if engine.asset.heat_ratio else saving), more]
 
     def device(self, unit: Unit) -> Device:
+        if isinstance(unit, Chore):
+            return unit.device(self.needs, max(self.planned(unit, "kw"), unit.due_kw()))
         if isinstance(unit, Demand):
-            columns = (
-                ["kw"]
-                if isinstance(unit.asset, Appliance)
-                else ["shifted_in_kw", "shifted_out_kw", "shed_kw"]
-            )
-            return unit.device(self.needs, *(self.planned(unit, column) for column in columns))
+            moves = (self.planned(unit, key) for key in ("shifted_in_kw", "shifted_out_kw", "shed_kw"))
+            return unit.device(self.needs, *moves)
         if isinstance(unit, Source):
             return unit.device(self.needs, self.planned(unit, "available_kw") - self.planned(unit, "kw"))
         if isinstance(unit, Holder):

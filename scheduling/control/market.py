@@ -104,7 +104,7 @@ class Market:
         if any(device.heat_ratio or device.bus == HEAT for device in devices) or any(
             p.sink == HEAT for p in pipes
         ):
-            self.vent = Device(HEAT, -inf, 0, [(0, 0.0)])
+            self.vent = Device(HEAT, -inf, 0, [(0, 0.0)], -self.surplus_kw()[HEAT])
             self.devices.append(self.vent)
 
     def surplus_kw(self) -> dict[str, float]:

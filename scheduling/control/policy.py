@@ -7,12 +7,14 @@ from typing import Any
 
 import pandas as pd
 
-from scheduling.assets import Generator
+from scheduling.assets import Appliance, Asset, Converter, Generator, Grid, HydrogenMarket, Link, Load
 from scheduling.assets.base import HEAT, is_electric
+from scheduling.assets.storage import Storage
 from scheduling.carry import state_after
+from scheduling.control.chore import Chore
 from scheduling.control.engine import Engine
 from scheduling.control.market import Device, Market, Pipe, find_routes
-from scheduling.control.units import Needs, Passage, Unit, unit_type
+from scheduling.control.units import Connection, Demand, Holder, Needs, Passage, Source, Trader, Unit
 from scheduling.errors import PlanInputError
 from scheduling.inputs import Inputs
 from scheduling.plant import Assets, require_values
@@ -41,9 +43,7 @@ class Policy(ABC):
         self.assets, self.start = assets, start
         self.frame = Inputs(frame.timeline, place=frame.place)
         self.units: list[Unit] = [
-            (Engine if isinstance(asset, Generator) else unit_type(asset))(
-                name, asset, replace(frame, uncertainty=0), start
-            )
+            _unit_type(asset)(name, asset, replace(frame, uncertainty=0), start)
             for name, asset in assets.items()
         ]
         self.engines = [unit for unit in self.units if isinstance(unit, Engine)]
@@ -223,6 +223,19 @@ class Policy(ABC):
     @abstractmethod
     def cost(self, unit: Unit, device: Device) -> float:
         """For an hour, of where a device has ended up: what commitments are compared by."""
+
+
+def _unit_type(asset: Asset) -> type[Unit]:
+    kinds = (
+        (Generator, Engine),
+        (Appliance, Chore),
+        (Load, Demand),
+        (Storage, Holder),
+        (Grid, Connection),
+        (HydrogenMarket, Trader),
+        (Converter | Link, Passage),
+    )
+    return next((unit for kind, unit in kinds if isinstance(asset, kind)), Source)
 
 
 def _rank(trial: _Trial) -> tuple[float, float]:

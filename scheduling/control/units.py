@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from scheduling.assets import Appliance, Asset, Converter, Ev, Grid, HydrogenMarket, Link, Load, Store
+from scheduling.assets import Appliance, Converter, Ev, Grid, Link, Load, Store
 from scheduling.assets.base import UNSERVED
 from scheduling.assets.ev import BELOW_TARGET
 from scheduling.assets.load import SPILT
@@ -253,15 +253,3 @@ class Passage(Unit):
             return Result({"kw": given - parts[1].kw, "far_kw": parts[1].kw * parts[1].gain - taken})
         kw, other = (taken, given) if self.asset.consumes else (given, taken)
         return Result({"kw": kw, self.asset.other_column: other})
-
-
-def unit_type(asset: Asset) -> type[Unit]:
-    """How an asset other than a generator is run."""
-    kinds = (
-        (Load | Appliance, Demand),
-        (Storage, Holder),
-        (Grid, Connection),
-        (HydrogenMarket, Trader),
-        (Converter | Link, Passage),
-    )
-    return next((unit for kind, unit in kinds if isinstance(asset, kind)), Source)
