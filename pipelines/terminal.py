@@ -14,6 +14,7 @@ if TYPE_CHECKING:
     from collections.abc import Callable
 
 _CONTROL = re.compile(r"[\x00-\x08\x0b-\x1f\x7f-\x9f]")
+_SHORT_NAME = 20
 
 
 def _text(value: Any, style: str = "") -> Text:
@@ -38,6 +39,8 @@ def show_table(title: str, rows: Iterable[Sequence[Any]], header: Sequence[str] 
     cells = [[_text(cell) for cell in row] for row in rows]
     for name in header or [""] * max(map(len, cells), default=0):
         table.add_column(_text(name), overflow="fold")
+    if cells and table.columns:  # the first column names the row, so it is the last to be folded
+        table.columns[0].no_wrap = max(len(row[0]) for row in cells) <= _SHORT_NAME
     for row in cells:
         table.add_row(*row)
     console = Console()

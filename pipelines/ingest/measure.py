@@ -108,6 +108,10 @@ def _decimal_mark(table: Table, column: Column, remarks: Remarks) -> str:
     if example is None or (table.separator is None and "," not in example and not _is_typed_text(column)):
         return "."
     if mark := shown_mark(column.cells):
+        if table.separator is None and mark == "." and "," in example:
+            # A workbook's own numbers come with a point, which says nothing of a cell that was typed as text.
+            remedy = 'If that is wrong, set decimal: ",".'
+            remarks.warn(f"{table.name}: the text {quoted(example)} read as thousands. {remedy}")
         return mark
     others = {shown_mark(other.cells.sample(2000)) for other in table.columns if other.kind == NUMBER} - {
         None

@@ -26,6 +26,17 @@ _REGIONS = {
     "MDT": "America/Denver",
     "PPT|PDT": "America/Los_Angeles",
 }
+# "Eastern Standard Time" is left out: some mean the region's clock by it, and some its winter offset.
+_SPELT_OUT = {
+    "central european": "Europe/Brussels",
+    "eastern european": "Europe/Helsinki",
+    "australian eastern": "Australia/Sydney",
+    "australian central": "Australia/Adelaide",
+    "eastern": "America/New_York",
+    "central": "America/Chicago",
+    "mountain": "America/Denver",
+    "pacific": "America/Los_Angeles",
+}
 _REGION = r"(?:Africa|America|Asia|Atlantic|Australia|Europe|Indian|Pacific|Etc|US)/[\w/+-]+"
 _OFFSET = r"([+-]) ?(\d\d?)(?::?(\d\d))?"
 
@@ -88,7 +99,8 @@ def zone_in(text: str) -> tzinfo | None:
     ):
         if (found := re.search(pattern, text)) and (zone := parse_zone(found[0])):
             return zone
-    return None
+    found = re.search(rf"\b({'|'.join(_SPELT_OUT)})(?: prevailing)? time\b", text.lower())
+    return ZoneInfo(_SPELT_OUT[found[1]]) if found else None
 
 
 def zone_of_column(name: str, notes: list[list[str]]) -> tzinfo | None:

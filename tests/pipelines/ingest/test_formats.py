@@ -96,6 +96,12 @@ def test_workbooks(read, rows):
     assert (found.first, found.values, found.warned) == ("2024-02-13 23:00", [1.204, 987], "")
 
 
+def test_text_with_a_comma_among_a_workbooks_numbers_is_queried(read):
+    rows = [["time", "kW"], *([datetime(2024, 2, 13, h), kw] for h, kw in enumerate([1.25, "1,500", 1.75]))]
+    assert 'decimal: ","' in read({"meter.xlsx": workbook(Data=rows)}).warned
+    assert read({"meter.xlsx": workbook(Data=rows)}, decimal=",").values == [1.25, 1.5, 1.75]
+
+
 def test_sheets_are_joined_or_chosen(read):
     sheets = {f"m{hour}": [["time", "kW"], [datetime(2024, 2, 13, hour), hour]] for hour in (1, 2)}
     assert read({"meter.xlsx": workbook(**sheets)}).values == [1, 2]

@@ -181,3 +181,12 @@ def test_a_typical_year_is_pointed_out(read):
 
 def test_a_young_register_that_resets_counts_from_zero(read):
     assert read([1000, 1001, 3, 7], cumulative=True, unit="kWh").values == [1, 3, 4]
+
+
+@pytest.mark.parametrize(
+    ("clock", "first"),
+    [("Eastern Time", "16:00"), ("Pacific Prevailing Time", "19:00"), ("Central European Time", "10:00")],
+)
+def test_a_header_that_spells_out_its_clock(read, clock, first):
+    found = read(f"Start ({clock}),kW\n2024-06-03 12:00,1\n2024-06-03 13:00,2\n")
+    assert found.first == f"2024-06-03 {first}"
