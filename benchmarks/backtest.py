@@ -15,10 +15,10 @@ from pathlib import Path
 from pipelines.terminal import say, show_table
 
 WINDOWS = {
-    "rye": ("2020-10-01", "2021-02-01"),
-    "ouessant": ("2016-10-01", "2016-11-01"),
-    "cambridge": ("2019-04-01", "2019-05-01"),
-    "metalworks": ("2018-07-01", "2018-08-01"),
+    "rye": [("2020-10-01", "2021-02-01"), ("2020-05-01", "2020-07-01")],
+    "ouessant": [("2016-10-01", "2016-11-01")],
+    "cambridge": [("2019-04-01", "2019-05-01")],
+    "metalworks": [("2018-07-01", "2018-08-01"), ("2018-08-01", "2018-12-01")],
 }
 
 
@@ -34,7 +34,7 @@ def _show(site: Path, start: str, end: str) -> None:
         [
             name,
             f"{cost:,.0f}",
-            f"{costs['morrow'] / cost:.3f}",
+            f"{costs['morrow'] / cost:.3f}" if cost else "",
             f"{summary['unserved_kwh'][name]:,.0f}",
             ", ".join(f"{store} {kwh:,.0f}" for store, kwh in summary["end_levels_kwh"][name].items()),
         ]
@@ -54,7 +54,8 @@ def main() -> None:
         say("Skipped: this needs the real sites. Name their folder with --data.")
         return
     for name in flags.sites:
-        _show(flags.data / "sites" / f"{name}.yaml", *WINDOWS[name])
+        for start, end in WINDOWS[name]:
+            _show(flags.data / "sites" / f"{name}.yaml", start, end)
 
 
 if __name__ == "__main__":

@@ -39,7 +39,7 @@ def run(*words: object, cwd: Path) -> str:
 
 
 def check(source: str, folder: Path, constraints: Path) -> None:
-    """Installs `source` in a new environment, and takes it through a first session."""
+    """Installs `source` in a new environment, and runs its first commands."""
     folder.mkdir()
     run(sys.executable, "-m", "venv", "environment", cwd=folder)
     programs = folder / "environment" / ("Scripts" if os.name == "nt" else "bin")
