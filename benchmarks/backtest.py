@@ -5,14 +5,11 @@ Run as `python -m benchmarks.backtest --data FOLDER`. Each is `morrow backtest` 
 
 import argparse
 import json
-import os
-import subprocess
-import sys
 import tempfile
-import time
 from pathlib import Path
 
-from pipelines.terminal import say, show_table
+from benchmarks.usage import MORROW, run_process
+from pipelines.terminal import say, show_table, warn
 
 WINDOWS = {
     "rye": [("2020-10-01", "2021-02-01"), ("2020-05-01", "2020-07-01")],
@@ -25,9 +22,7 @@ WINDOWS = {
 def _show(site: Path, start: str, end: str) -> None:
     with tempfile.TemporaryDirectory() as out:
         command = ["backtest", str(site), "--start", start, "--end", end, "--out", out, "--no-track"]
-        began = time.monotonic()
-        process = subprocess.Popen([sys.executable, "-m", "pipelines", *command], stdout=subprocess.DEVNULL)
-        usage = os.wait4(process.pid, 0)[2]
+        usage = run_process(*MORROW, *command, exits=(0, 3))
         summary = json.loads((Path(out) / "summary.json").read_text("utf-8"))
     costs = summary["cost"]
     rows = [
@@ -42,7 +37,8 @@ def _show(site: Path, start: str, end: str) -> None:
     ]
     header = ["Policy", f"Bill {summary['currency']}", "Morrow / this", "Unserved kWh", "End levels kWh"]
     show_table(f"{site.stem}, {start} up to {end}", rows, header)
-    say(f"{time.monotonic() - began:.0f} s, {usage.ru_maxrss / 2**20:.2f} GB")
+    warn(*summary["warnings"])
+    say(f"{usage.wall_seconds:.0f} s, {usage.megabytes / 2**10:.2f} GB")
 
 
 def main() -> None:

@@ -12,7 +12,8 @@ from typing import Any
 
 import yaml
 
-from benchmarks.rye import ASSETS, DAY, MORROW, data_folder, run_process, synthetic_series
+from benchmarks.rye import ASSETS, DAY, data_folder, synthetic_series
+from benchmarks.usage import MORROW, run_process
 
 # Runs the command twice in one process, and times the second, which has nothing left to import.
 _TWICE = """

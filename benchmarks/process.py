@@ -14,7 +14,8 @@ from statistics import median
 
 import yaml
 
-from benchmarks.rye import ASSETS, COLUMNS, DAY, MORROW, data_folder, run_process, rye_series
+from benchmarks.rye import ASSETS, COLUMNS, DAY, data_folder, rye_series
+from benchmarks.usage import MORROW, run_process
 
 ROUNDS = 3
 

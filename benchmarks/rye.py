@@ -2,11 +2,8 @@
 
 import argparse
 import os
-import subprocess
-import sys
 import time
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
@@ -19,7 +16,6 @@ from scheduling.problem import Problem
 from scheduling.settings import PlanSettings
 from scheduling.timeline import HOUR, Timeline
 
-MORROW = [sys.executable, "-m", "pipelines"]
 DAY = "2020-11-12"
 COLUMNS = {
     "load": "consumption",
@@ -101,24 +97,3 @@ def timed(job: Callable[[], Any], repeats: int) -> tuple[float, Any]:
         job()
         seconds.append(time.process_time() - began)
     return float(np.median(seconds)), result
-
-
-@dataclass(frozen=True)
-class Usage:
-    """What a whole process took."""
-
-    cpu_seconds: float
-    wall_seconds: float
-    megabytes: float
-    stdout: str
-
-
-def run_process(*words: object) -> Usage:
-    """Runs a command, which must succeed."""
-    began, pipes = time.perf_counter(), {"stdout": subprocess.PIPE, "stderr": subprocess.STDOUT}
-    with subprocess.Popen(list(map(str, words)), text=True, **pipes) as process:
-        stdout = process.stdout.read()
-        _, status, usage = os.wait4(process.pid, 0)
-    if status:
-        raise SystemExit(f"{' '.join(map(str, words))} failed:\n{stdout}")
-    return Usage(usage.ru_utime + usage.ru_stime, time.perf_counter() - began, usage.ru_maxrss / 1024, stdout)

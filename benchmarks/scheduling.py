@@ -11,7 +11,8 @@ from pathlib import Path
 
 import pandas as pd
 
-from benchmarks.rye import ASSETS, MORROW, data_folder, past_days, problem, run_process, rye_series, timed
+from benchmarks.rye import ASSETS, data_folder, past_days, problem, rye_series, timed
+from benchmarks.usage import MORROW, run_process
 from scheduling.pareto import pareto_front
 from scheduling.planner import make_plan
 

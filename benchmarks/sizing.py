@@ -8,11 +8,8 @@ FOLDER holds data/ouessant/. Without it, the year is synthetic. The equipment an
 import argparse
 import json
 import logging
-import os
-import subprocess
 import sys
 import tempfile
-import time
 from dataclasses import dataclass
 from importlib.util import find_spec
 from pathlib import Path
@@ -20,6 +17,8 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+
+from benchmarks.usage import Usage, run_process
 
 CONFIGS = Path(__file__).parents[1] / "configs"
 PAPERS = {
@@ -141,33 +140,21 @@ class Measured:
     """A whole process, from its start to its last file."""
 
     design: dict[str, Any]
-    seconds: float
-    cpu_seconds: float
-    peak_mb: float
+    usage: Usage
 
     def cells(self) -> str:
         """Its part of a table's row."""
         units = ", ".join(map(str, self.design["units"].values()))
         return (
             f"{units} | {self.design['annual_cost']:,.0f} | {self.design['gap']:.2%} "
-            f"| {self.seconds:.1f} | {self.cpu_seconds:.1f} | {self.peak_mb:,.0f}"
+            f"| {self.usage.wall_seconds:.1f} | {self.usage.cpu_seconds:.1f} | {self.usage.megabytes:,.0f}"
         )
 
 
 def measure(folder: Path, *arguments: object) -> Measured:
     """Runs a module that writes design.json in the folder."""
-    began = time.monotonic()
-    with (folder / "log").open("w") as log:
-        process = subprocess.Popen([sys.executable, "-m", *map(str, arguments)], stdout=log, stderr=log)
-        _, status, used = os.wait4(process.pid, 0)
-    if status:
-        sys.exit((folder / "log").read_text()[-2000:])
-    return Measured(
-        json.loads((folder / "design.json").read_text()),
-        time.monotonic() - began,
-        used.ru_utime + used.ru_stime,
-        used.ru_maxrss / (2**20 if sys.platform == "darwin" else 2**10),
-    )
+    usage = run_process(sys.executable, "-m", *arguments)
+    return Measured(json.loads((folder / "design.json").read_text()), usage)
 
 
 def size_by_morrow(folder: Path, site: Path, *flags: str) -> Measured:
@@ -197,9 +184,10 @@ def bench_island(folder: Path, data: Path | None, diesel: bool, peer: bool) -> N
     print(f"| PyPSA | {theirs.cells()} |")
     costs, gaps = (np.array([run.design[key] for run in (ours, theirs)]) for key in ("annual_cost", "gap"))
     assert costs.min() >= (costs * (1 - gaps)).max() * (1 - 1e-6), "the two solved different problems"
+    own, other = ours.usage, theirs.usage
     print(
-        f"\nMorrow is {theirs.seconds / ours.seconds:.1f} times as fast by the clock and "
-        f"{theirs.cpu_seconds / ours.cpu_seconds:.1f} by CPU time, in {ours.peak_mb / theirs.peak_mb:.2f} of "
+        f"\nMorrow is {other.wall_seconds / own.wall_seconds:.1f} times as fast by the clock and "
+        f"{other.cpu_seconds / own.cpu_seconds:.1f} by CPU time, in {own.megabytes / other.megabytes:.2f} of "
         f"the memory, at {costs[0] / costs[1]:.4f} of the cost. Units: {', '.join(UNITS)}."
     )
 

@@ -3,8 +3,6 @@
 import json
 from pathlib import Path
 
-import pandas as pd
-
 from pipelines.errors import InputError
 from pipelines.outputs import table_of
 from pipelines.site import Site
@@ -40,5 +38,4 @@ def read_controller(site: Site, folder: Path, start: PlantState | None) -> Contr
             raise InputError(
                 f"{folder / name} lacks a row of numbers for each step of {site.path}. Plan the site again."
             )
-    unknown = pd.DataFrame(index=timeline.times, columns=list(site.series), dtype=float)  # until each step
-    return Controller(site.assets, Inputs(timeline, unknown, site.place), start, schedule, setpoints)
+    return Controller(site.assets, Inputs(timeline, place=site.place), start, schedule, setpoints)

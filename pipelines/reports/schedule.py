@@ -199,8 +199,7 @@ def _front(page: Page, site: Site, front: pd.DataFrame) -> None:
     page.section(
         "Cost against emissions",
         "Each point is a checked plan. The compromise is the one that is least far from the best in both "
-        "cost "
-        "and emissions, and the rest of this report describes it.",
+        "cost and emissions, and the rest of this report describes it.",
     )
     traces = [
         line(front["emissions_kg"], front["cost"], "front", COLOURS[0], mode="lines+markers"),

@@ -107,7 +107,7 @@ class Controller(Policy):
         reserves = {unit.name: self.planned(unit, "reserve_kwh") for unit in self._holders}
         buffer = self._guard.buffer
         # Which store holds the reserve does not matter, so it is shared out anew over what they hold now.
-        self._reserves_kwh = reserves | buffer.share_out(buffer.energy_kwh(reserves), levels)
+        self._reserves_kwh = buffer.share_out(buffer.energy_kwh(reserves), levels)
         self._grid_price = min((g.now["price"] for g in self._grids if g.now["high"] > 0), default=None)
 
     def stands(self, market: Market) -> bool:
@@ -160,10 +160,8 @@ class Controller(Policy):
         if self._grid_price is None or not delivered:
             return bands
         # A reserve need only outbid the grid. Any higher, and one store would be drained to fill another.
-        reserve_kwh, enough = (
-            self._reserves_kwh[unit.name],
-            self._grid_price + abs(self._grid_price) * LOYALTY + least,
-        )
+        enough = self._grid_price + abs(self._grid_price) * LOYALTY + least
+        reserve_kwh = self._reserves_kwh[unit.name]
         premium = max(self.planned(grid, "reserve_price") for grid in self._grids)
         if asset.bus != HYDROGEN:
             return with_reserve(bands, reserve_kwh, premium, enough, enough)
