@@ -1,6 +1,6 @@
 """Quick sums on how low the stores can hold the import, with all of them taken as one."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from typing import Any
 
@@ -22,6 +22,16 @@ def net_import_kw(assets: Assets, inputs: Inputs) -> np.ndarray:
         elif isinstance(asset, Load) and is_electric(asset.bus):
             net_kw = net_kw - asset.sheddable_kw(inputs)
     return np.asarray(net_kw)
+
+
+def least_that_holds(holds: Callable[[float], bool], low_kw: float, high_kw: float) -> float:
+    """The lowest cap from `low_kw` up that `holds`, given that `high_kw` does."""
+    if high_kw <= low_kw or holds(low_kw):
+        return low_kw
+    for _ in range(14):
+        middle = (low_kw + high_kw) / 2
+        low_kw, high_kw = (low_kw, middle) if holds(middle) else (middle, high_kw)
+    return low_kw
 
 
 @dataclass(frozen=True)
@@ -80,24 +90,21 @@ class Buffer:
             np.cumsum(np.where(net_kw > cap_kw, 1, self.round_trip) * (net_kw - cap_kw) * hours)
         )
 
+    def holds(self, net_kw: np.ndarray, hours: np.ndarray, energy_kwh: float, cap_kw: float) -> bool:
+        """Whether the cap can be held from a start with `energy_kwh`."""
+        if net_kw.max() - self.discharge_kw > cap_kw:
+            return False
+        drawn = self._drawn_kwh(net_kw, hours, cap_kw)
+        fullest = np.minimum.accumulate(drawn).clip(max=energy_kwh - self.capacity_kwh)
+        return bool((drawn - fullest).max() <= self.capacity_kwh + 1e-6)
+
     def least_cap_kw(
         self, net_kw: np.ndarray, hours: np.ndarray, energy_kwh: float, low_kw: float = 0
     ) -> float:
         """The lowest cap, from `low_kw` up, that can be held from a start with `energy_kwh`."""
-
-        def holds(cap_kw: float) -> bool:
-            drawn = self._drawn_kwh(net_kw, hours, cap_kw)
-            fullest = np.minimum.accumulate(drawn).clip(max=energy_kwh - self.capacity_kwh)
-            return bool((drawn - fullest).max() <= self.capacity_kwh + 1e-6)
-
-        high = max(float(net_kw.max()), low_kw)
-        low = max(high - self.discharge_kw, low_kw)
-        if holds(low):
-            return low
-        for _ in range(14):
-            middle = (low + high) / 2
-            low, high = (low, middle) if holds(middle) else (middle, high)
-        return low
+        high_kw = float(net_kw.max())
+        low_kw = max(high_kw - self.discharge_kw, low_kw)
+        return least_that_holds(lambda cap_kw: self.holds(net_kw, hours, energy_kwh, cap_kw), low_kw, high_kw)
 
     def reserve_kwh(self, net_kw: np.ndarray, hours: np.ndarray, cap_kw: np.ndarray) -> np.ndarray:
         """What must be in store at each step's end to hold the cap through all later steps."""

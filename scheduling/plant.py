@@ -17,7 +17,9 @@ Assets = Mapping[str, Asset]
 # Shortfalls that belong to no asset go by the key that asked for them.
 RESERVE, RESERVE_SHORT = "plan.reserve", "reserve not held"
 EMISSION_CAP = "plan.emission_cap_kg"
-CARBON_PRICE = "plan.carbon_price"  # as a column of the set-points
+# Columns of the set-points that belong to no asset.
+CARBON_PRICE = "plan.carbon_price"
+LOAD_SIGMA, RENEWABLE_SIGMA = "plan.load_sigma_kw", "plan.renewable_sigma_kw"
 
 
 def electric_load_kw(assets: Assets, inputs: Inputs) -> np.ndarray:

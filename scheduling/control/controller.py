@@ -10,15 +10,15 @@ from scheduling.assets import Appliance, Battery, Ev, Generator, Load
 from scheduling.assets.base import HYDROGEN, is_electric
 from scheduling.control.chore import Chore
 from scheduling.control.engine import Engine
-from scheduling.control.guard import Guard
+from scheduling.control.guard import Guard, Outlook
 from scheduling.control.market import Device, Market
 from scheduling.control.policy import NOTICEABLE, Policy
 from scheduling.control.units import Connection, Demand, Holder, Source, Trader, Unit
-from scheduling.control.worth import LOYALTY, Band, island_bands, planned_bands, with_reserve
+from scheduling.control.worth import LOYALTY, Band, island_bands, planned_bands, premium_ladder, with_reserve
 from scheduling.inputs import Inputs
 from scheduling.peak import Buffer
 from scheduling.plan import Plan
-from scheduling.plant import CARBON_PRICE, Assets
+from scheduling.plant import CARBON_PRICE, LOAD_SIGMA, RENEWABLE_SIGMA, Assets
 from scheduling.state import PlantState
 
 # Far less than a store's, so that a store that has drifted from the plan is brought back.
@@ -47,7 +47,10 @@ class Controller(Policy):
         worths = (max(map(abs, row)) for key, row in self._plan.items() if key.endswith(".worth_per_kwh"))
         self._highest = max([0.0, *worths, *(grid.asset.peak_price for grid in self._grids)])
         self._load_kw, self._renewable_kw, drawn_kw = self._electric_flows_kw()
-        self._guard = Guard(Buffer.of(assets), frame.timeline, drawn_kw, self._renewable_kw)
+        sigmas_kw = (self._column(key) for key in (LOAD_SIGMA, RENEWABLE_SIGMA))
+        outlook = Outlook(drawn_kw, self._renewable_kw, *sigmas_kw)
+        self._guard = Guard(Buffer.of(assets), frame.timeline, outlook)
+        self._keeps_reserve = any(self._column(f"{grid.name}.reserve_kwh").any() for grid in self._grids)
         self._on_plan = True
 
     @classmethod
@@ -58,11 +61,15 @@ class Controller(Policy):
             problem.assets, plan.courses[0].inputs, start or problem.start, plan.schedule, plan.setpoints
         )
 
+    def _column(self, key: str) -> np.ndarray:
+        """Of the schedule or the set-points. Zero where the plan has none."""
+        return np.array(self._plan.get(key, np.zeros(len(self.frame.timeline))))
+
     def _electric_flows_kw(self) -> np.ndarray:
         """The load and the wind and sun as forecast, and what the plan leaves to the grid and the stores."""
         load_kw, renewable_kw, drawn_kw = flows = np.zeros((3, len(self.frame.timeline)))
         for unit in self.units:
-            kw = {key: np.array(self._plan.get(f"{unit.name}.{key}", 0.0)) for key in _FLOWS}
+            kw = {key: self._column(f"{unit.name}.{key}") for key in _FLOWS}
             drawn_kw += kw["electric_kw"]  # of a heat pump
             if not is_electric(unit.asset.bus):
                 continue
@@ -99,16 +106,21 @@ class Controller(Policy):
         )
         self._guard.observe(step, *errors_kw)
         levels = {unit.name: unit.level for unit in self._holders}
-        self._caps_kw = {
-            grid.name: self._guard.cap_kw(max(self.planned(grid, "import_cap_kw"), grid.peak_kw), levels)
-            for grid in self._grids
-            if grid.asset.peak_price
-        }
-        reserves = {unit.name: self.planned(unit, "reserve_kwh") for unit in self._holders}
+        self._caps_kw = {g.name: self._cap_kw(g, levels) for g in self._grids if g.asset.peak_price}
         buffer = self._guard.buffer
+        held_kwh = buffer.energy_kwh({unit.name: self.planned(unit, "reserve_kwh") for unit in self._holders})
+        energies_kwh, self._premiums = premium_ladder(
+            max([held_kwh, *(self.planned(grid, "reserve_kwh") for grid in self._grids)]),
+            max((self.planned(grid, "reserve_price") for grid in self._grids), default=0.0),
+        )
         # Which store holds the reserve does not matter, so it is shared out anew over what they hold now.
-        self._reserves_kwh = buffer.share_out(buffer.energy_kwh(reserves), levels)
+        self._rungs_kwh = buffer.share_out(energies_kwh, levels)
         self._grid_price = min((g.now["price"] for g in self._grids if g.now["high"] > 0), default=None)
+
+    def _cap_kw(self, grid: Connection, levels_kwh: dict[str, float]) -> float:
+        least = "least_cap_kw" if f"{grid.name}.least_cap_kw" in self._plan else "import_cap_kw"
+        low_kw = max(self.planned(grid, least), grid.peak_kw)
+        return self._guard.cap_kw(low_kw, self.planned(grid, "likely_peak_kw"), levels_kwh)
 
     def stands(self, market: Market) -> bool:
         self._on_plan &= all(abs(kw) < NOTICEABLE for kw in market.surplus_kw().values())
@@ -155,21 +167,23 @@ class Controller(Policy):
         if isinstance(asset, Battery) and (fuel_price := self._fuel_price()):
             return island_bands(unit, fuel_price)
         worth = self.planned(unit, "worth_per_kwh")
+        if isinstance(asset, Battery) and self._keeps_reserve:
+            # What is spent must be bought back, so at flat prices the battery does not cycle for nothing.
+            worth = max(worth, self._column(f"{asset.bus}.marginal_price").min() / asset.charge_efficiency)
         bands = planned_bands(unit, self.planned(unit, "kwh"), max(worth, least) if worth >= 0 else worth)
         delivered = self._guard.buffer.yields.get(unit.name)
         if self._grid_price is None or not delivered:
             return bands
         # A reserve need only outbid the grid. Any higher, and one store would be drained to fill another.
         enough = self._grid_price + abs(self._grid_price) * LOYALTY + least
-        reserve_kwh = self._reserves_kwh[unit.name]
-        premium = max(self.planned(grid, "reserve_price") for grid in self._grids)
+        levels_kwh = self._rungs_kwh[unit.name]
         if asset.bus != HYDROGEN:
-            return with_reserve(bands, reserve_kwh, premium, enough, enough)
+            return with_reserve(bands, levels_kwh, self._premiums, enough, enough)
         # Hydrogen is dear to replace, so it is burnt after the batteries and not made from the grid for this.
         batteries = (other for other in self._holders if isinstance(other.asset, Battery))
         enough = max([enough, *(self._bands(other)[-1].offer for other in batteries)]) * (1 + LOYALTY)
         burn = delivered / asset.discharge_efficiency
-        return with_reserve(bands, reserve_kwh, premium * burn, -inf, enough * burn)
+        return with_reserve(bands, levels_kwh, self._premiums * burn, -inf, enough * burn)
 
     def _fuel_price(self) -> float:
         """Where a site on its own has a deficit: what a kWh costs from its best generator at full load."""

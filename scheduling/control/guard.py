@@ -1,24 +1,47 @@
 """Keeps the import under a cap, and lifts the cap early and a little rather than late and a lot."""
 
 from collections.abc import Mapping
+from statistics import NormalDist
+from typing import NamedTuple
 
 import numpy as np
 
-from scheduling.peak import Buffer
+from scheduling.peak import Buffer, least_that_holds
 from scheduling.timeline import Timeline
 
 # A forecast error is averaged over the last hours, and expected to die away over the next ones.
 _MEMORY_HOURS = 2.0
 _LOAD_FADE_HOURS = 12.0
 _RENEWABLE_FADE_HOURS = 6.0
+_PEAK_SPREAD = 0.08  # the deviation of a month's peak, as a share of the likely one
+_MOST_SIGMAS = 2.0
+_NORMAL = NormalDist()
+
+
+class Outlook(NamedTuple):
+    """At each step: what the plan leaves to the grid and the stores, and how sure its forecasts are."""
+
+    drawn_kw: np.ndarray
+    renewable_kw: np.ndarray
+    load_sigma_kw: np.ndarray
+    renewable_sigma_kw: np.ndarray
+
+
+def safety_sigmas(cap_kw: float, likely_peak_kw: float) -> float:
+    """How many deviations worse than forecast a cap must withstand.
+
+    A cap needs an even chance of lasting through both the plan and the rest of the month. Under the likely
+    peak it has none, but a mild month still pays for it, so it is kept for as long as it is quite safe.
+    """
+    month_lasts = _NORMAL.cdf((cap_kw - likely_peak_kw) / max(_PEAK_SPREAD * likely_peak_kw, 1e-9))
+    return _NORMAL.inv_cdf(0.5 / max(month_lasts, 0.5 / _NORMAL.cdf(_MOST_SIGMAS)))
 
 
 class Guard:
-    """At each step, `drawn_kw` is what the plan leaves to the grid and the stores, after `renewable_kw`."""
+    """Corrects the outlook by the latest errors, and finds the cap that the stores can then hold."""
 
-    def __init__(self, buffer: Buffer, timeline: Timeline, drawn_kw: np.ndarray, renewable_kw: np.ndarray):
-        self.buffer, self._timeline = buffer, timeline
-        self._drawn_kw, self._renewable_kw = drawn_kw, renewable_kw.clip(0)
+    def __init__(self, buffer: Buffer, timeline: Timeline, outlook: Outlook):
+        self.buffer, self._timeline, self._outlook = buffer, timeline, outlook
         self._step, self._errors_kw, self._mean_errors_kw = 0, np.zeros(2), np.zeros(2)
 
     def observe(self, step: int, extra_load_kw: float, lost_renewable_kw: float) -> None:
@@ -27,17 +50,23 @@ class Guard:
         self._step, self._errors_kw = step, np.array([extra_load_kw, lost_renewable_kw])
         self._mean_errors_kw = kept * self._mean_errors_kw + (1 - kept) * self._errors_kw
 
-    def cap_kw(self, low_kw: float, levels_kwh: Mapping[str, float]) -> float:
+    def cap_kw(self, low_kw: float, likely_peak_kw: float, levels_kwh: Mapping[str, float]) -> float:
         """The lowest cap, from `low_kw` up, that stores at these levels can hold for the rest of the plan."""
         step, timeline = self._step, self._timeline
+        drawn_kw, renewable_kw, load_sigma_kw, renewable_sigma_kw = (kw[step:] for kw in self._outlook)
         ahead_hours = timeline.elapsed_hours[step:-1] - timeline.elapsed_hours[step]
-        extra_kw, lost_kw = self._mean_errors_kw
-        errors_kw = extra_kw * np.exp(-ahead_hours / _LOAD_FADE_HOURS)
-        errors_kw += np.minimum(
-            lost_kw * np.exp(-ahead_hours / _RENEWABLE_FADE_HOURS), self._renewable_kw[step:]
-        )
-        errors_kw[0] = self._errors_kw.sum()
+        extra_kw = self._mean_errors_kw[0] * np.exp(-ahead_hours / _LOAD_FADE_HOURS)
+        lost_kw = self._mean_errors_kw[1] * np.exp(-ahead_hours / _RENEWABLE_FADE_HOURS)
         energy_kwh = self.buffer.energy_kwh(levels_kwh)
-        return self.buffer.least_cap_kw(
-            self._drawn_kw[step:] + errors_kw, timeline.hours[step:], energy_kwh, low_kw
-        )
+
+        def net_kw(sigmas: float) -> np.ndarray:
+            errors_kw = extra_kw + sigmas * load_sigma_kw
+            errors_kw += np.minimum(lost_kw + sigmas * renewable_sigma_kw, renewable_kw.clip(0))
+            errors_kw[0] = self._errors_kw.sum()
+            return np.asarray(drawn_kw + errors_kw)
+
+        def holds(cap_kw: float) -> bool:
+            stressed_kw = net_kw(safety_sigmas(cap_kw, likely_peak_kw))
+            return self.buffer.holds(stressed_kw, timeline.hours[step:], energy_kwh, cap_kw)
+
+        return least_that_holds(holds, low_kw, float(net_kw(_MOST_SIGMAS).max()))

@@ -2,12 +2,17 @@
 
 from typing import NamedTuple
 
+import numpy as np
+
 from scheduling.control.units import Holder
 
 # Energy is worth this share more below the planned level and less above it, so the plan wins a tie.
 LOYALTY = 0.01
-# A lull may be worse than any that the reserve was set for, so the energy above gets a share of its premium.
-_SPARE_SHARE = 0.1
+# The less is left, the likelier a kWh is needed and the shorter the lull that uses it up. So the premium goes
+# with the inverse square of the energy below the reserve, and dies away faster above it.
+_RUNGS = 2 ** np.arange(2, -3.5, -0.5)  # the energies at which it changes, as multiples of the reserve
+_MIDDLES = _RUNGS / 2**0.25
+_PREMIUMS = _MIDDLES ** np.where(_MIDDLES > 1, -4, -2)
 # On an island a battery's energy is worth a little more than the fuel it saves when it is nearly empty, and a
 # little less when nearly full, which leaves room for the wind: (share of capacity, share of that worth).
 _ISLAND_STEPS = ((0.75, 0.925), (0.5, 0.975), (0.25, 1.025), (0.0, 1.075))
@@ -40,14 +45,19 @@ def island_bands(unit: Holder, fuel_price: float) -> list[Band]:
     return [_band(unit, fill * unit.capacity, share * saved) for fill, share in _ISLAND_STEPS]
 
 
+def premium_ladder(reserve_kwh: float, reserve_price: float) -> tuple[np.ndarray, np.ndarray]:
+    """From full to empty: energies in all the stores, and the premium on a kWh down to each."""
+    return reserve_kwh * np.append(_RUNGS, 0), reserve_price * np.append(0, _PREMIUMS)
+
+
 def with_reserve(
-    bands: list[Band], reserve_kwh: float, premium: float, most_bid: float, most_offer: float
+    bands: list[Band], levels_kwh: np.ndarray, premiums: np.ndarray, most_bid: float, most_offer: float
 ) -> list[Band]:
-    """Adds `premium` to the prices below the reserve, as far as `most_bid` and `most_offer`."""
-
-    def raised(band: Band, level_kwh: float, extra: float) -> Band:
+    """Adds the premium that holds down to each level, with prices as far as `most_bid` and `most_offer`."""
+    ladder, raised = list(zip(levels_kwh.tolist(), premiums.tolist(), strict=True)), []
+    for level_kwh in sorted({band.level_kwh for band in bands} | {kwh for kwh, _ in ladder}, reverse=True):
+        band = next((band for band in bands if band.level_kwh <= level_kwh), bands[-1])
+        extra = next((price for kwh, price in ladder if kwh <= level_kwh), ladder[-1][1])
         bid, offer = min(band.bid + extra, most_bid), min(band.offer + extra, most_offer)
-        return Band(level_kwh, max(band.bid, bid), max(band.offer, offer))
-
-    spare = [raised(band, max(band.level_kwh, reserve_kwh), _SPARE_SHARE * premium) for band in bands]
-    return [*spare, raised(bands[-1], 0, premium)]
+        raised.append(Band(level_kwh, max(band.bid, bid), max(band.offer, offer)))
+    return raised

@@ -1,5 +1,7 @@
 """What a controller needs beside the schedule: the import cap, reserves and the worth of stored energy."""
 
+from typing import NamedTuple
+
 import numpy as np
 import pandas as pd
 
@@ -7,14 +9,22 @@ from scheduling.assets import Grid, Store
 from scheduling.assets.storage import Storage
 from scheduling.model.day import DayModel
 from scheduling.peak import Buffer, net_import_kw
-from scheduling.plant import CARBON_PRICE, electric_load_kw, renewable_kw
+from scheduling.plant import CARBON_PRICE, LOAD_SIGMA, RENEWABLE_SIGMA, electric_load_kw, renewable_kw
 from scheduling.problem import Problem
 
 # Each of these errs to the safe side, since stores that run empty leave the whole load to set the peak.
 _CAP_SIGMAS = 0.5  # the cap holds with the forecast this many deviations worse throughout
 _RESERVE_SIGMAS = 2.0  # and the reserve with it this many worse
-_HISTORY_MARGIN = 0.5  # or with the last weeks over again, and this share more load
-_CHANCE = 0.2  # that a reserve is then needed to its last kWh
+_HISTORY_MARGIN = 0.25  # or with the last weeks over again, and this share more load
+_CHANCE = 0.1  # that a reserve is then needed to its last kWh
+
+
+class _Caps(NamedTuple):
+    """A grid's columns of the set-points that bear on the month's peak."""
+
+    import_cap_kw: np.ndarray
+    least_cap_kw: np.ndarray
+    likely_peak_kw: np.ndarray
 
 
 def read_setpoints(day: DayModel, scale: float, marginal_prices: pd.DataFrame) -> pd.DataFrame:
@@ -23,9 +33,11 @@ def read_setpoints(day: DayModel, scale: float, marginal_prices: pd.DataFrame) -
     buffer, columns, reserves = Buffer.of(problem.assets), dict[str, np.ndarray](), dict[str, np.ndarray]()
     for name, grid in problem.assets.items():
         if isinstance(grid, Grid) and grid.peak_price:
-            columns[f"{name}.import_cap_kw"] = cap_kw = _cap_kw(day, name, grid, buffer)
-            reserve_kwh, lull_hours = _reserve(day, buffer, cap_kw)
+            caps = _caps(day, name, grid, buffer)
+            columns |= {f"{name}.{key}": kw for key, kw in caps._asdict().items()}
+            reserve_kwh, lull_hours = _reserve(day, buffer, caps.import_cap_kw)
             reserves = buffer.share_out(reserve_kwh, {key: _mean(day, key, "level") for key in buffer.yields})
+            columns[f"{name}.reserve_kwh"] = reserve_kwh
             columns[f"{name}.reserve_price"] = np.full(steps, _CHANCE * grid.peak_price / lull_hours)
         elif isinstance(grid, Grid) and grid.import_kw is not None:
             columns[f"{name}.import_cap_kw"] = grid.units * problem.faced[0].limit(grid.import_kw)
@@ -35,6 +47,9 @@ def read_setpoints(day: DayModel, scale: float, marginal_prices: pd.DataFrame) -
         if isinstance(asset, Storage):
             rows = (solver.rows(operation.blocks[name].rows["energy"]) for operation in day.operations)
             columns[f"{name}.worth_per_kwh"] = -scale * np.sum([solver.row_duals[at] for at in rows], 0)
+    if any(isinstance(grid, Grid) and grid.peak_price for grid in problem.assets.values()):
+        weights, used_kw, made_kw = _spread_kw(problem)
+        columns[LOAD_SIGMA], columns[RENEWABLE_SIGMA] = _sigma(weights, used_kw), _sigma(weights, made_kw)
     if problem.settings.carbon_price:
         columns[CARBON_PRICE] = np.full(steps, problem.settings.carbon_price)
     setpoints = pd.DataFrame({key: values[:steps] for key, values in columns.items()}, marginal_prices.index)
@@ -48,36 +63,68 @@ def _mean(day: DayModel, name: str, key: str) -> np.ndarray:
     )
 
 
-def _stressed_kw(problem: Problem, sigmas: float) -> np.ndarray:
-    """The net import with the load this many deviations high at every step, and wind and sun as many low."""
+def _spread_kw(problem: Problem) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """For each future: its probability, what generators cannot give of the load, and the wind and sun."""
     futures = problem.spread or problem.faced
-    weights = np.array([future.probability for future in futures])
     made = np.array([renewable_kw(problem.assets, future) for future in futures])
     used = np.array([net_import_kw(problem.assets, future) for future in futures]) + made
-    made_sigma, used_sigma = (np.sqrt(weights @ (kw - weights @ kw) ** 2) for kw in (made, used))
-    least_made = np.maximum(weights @ made - sigmas * made_sigma, made.min(axis=0).clip(max=0))
-    return np.asarray(weights @ used + sigmas * used_sigma - least_made)
+    return np.array([future.probability for future in futures]), used, made
 
 
-def _cap_kw(day: DayModel, name: str, grid: Grid, buffer: Buffer) -> np.ndarray:
-    """The peak that each month is likely to reach anyway, up to which importing costs no more."""
+def _sigma(weights: np.ndarray, kw: np.ndarray) -> np.ndarray:
+    return np.asarray(np.sqrt(weights @ (kw - weights @ kw) ** 2))
+
+
+def _stressed_kw(problem: Problem, sigmas: float) -> np.ndarray:
+    """The net import with the load this many deviations high at every step, and wind and sun as many low."""
+    weights, used, made = _spread_kw(problem)
+    least_made = np.maximum(weights @ made - sigmas * _sigma(weights, made), made.min(axis=0).clip(max=0))
+    return np.asarray(weights @ used + sigmas * _sigma(weights, used) - least_made)
+
+
+def _caps(day: DayModel, name: str, grid: Grid, buffer: Buffer) -> _Caps:
+    """For each month in the horizon."""
     problem, timeline = day.problem, day.problem.faced[0].timeline
     billed_kw = grid.billed_kw(timeline, _mean(day, name, "bought"))
     stores = {key: asset for key, asset in problem.assets.items() if isinstance(asset, Store)}
     energy_kwh = buffer.energy_kwh({key: s.start_kwh(key, problem.start) for key, s in stores.items()})
-    caps_kw = np.zeros(len(timeline))
+    price = grid.import_price(problem.faced[0])
+    # What the plan buys while it is cheap pays for its peak, so the controller may not hold that back.
+    bargain_kw = np.where(price < price.max() * buffer.round_trip, billed_kw, 0)
+    refill_kw = _refill_kw(problem, buffer)
+    caps = _Caps(*np.zeros((3, len(timeline))))
     for month in np.unique(timeline.months):
         within = timeline.months == month
-        cap_kw = float(billed_kw[within].max())
-        if within[-1] and name in day.peaked_grids():
-            later = [day.solver.value(o.blocks[name].variables["peak"][0]) for o in day.beyond]
-            cap_kw = max(cap_kw, float(np.median(later)))
+        planned_kw, likely_kw = float(billed_kw[within].max()), 0.0
         if within[0]:
-            cap_kw = max(cap_kw, grid.start_peak_kw(name, problem.start))
+            planned_kw = max(planned_kw, grid.start_peak_kw(name, problem.start))
+        if within[-1] and name in day.peaked_grids():
+            likely_kw = _later_peak_kw(day, name, planned_kw)
+        if within[0]:
             stressed_kw = _stressed_kw(problem, _CAP_SIGMAS)[within]
-            cap_kw = buffer.least_cap_kw(stressed_kw, timeline.hours[within], energy_kwh, cap_kw)
-        caps_kw[within] = cap_kw
-    return caps_kw
+            likely_kw = buffer.least_cap_kw(stressed_kw, timeline.hours[within], energy_kwh, likely_kw)
+        caps.import_cap_kw[within] = cap_kw = max(planned_kw, likely_kw)
+        caps.least_cap_kw[within] = max(bargain_kw[within].max(), min(cap_kw, refill_kw))
+        caps.likely_peak_kw[within] = likely_kw
+    return caps
+
+
+def _later_peak_kw(day: DayModel, name: str, planned_kw: float) -> float:
+    """The median of the peaks that the weeks past the horizon need for themselves."""
+    peaks_kw = []
+    for operation, sequel in zip(day.beyond, day.futures_beyond, strict=True):
+        peak_kw = day.solver.value(operation.blocks[name].variables["peak"][0])
+        # One that only inherits the plan's peak says nothing of what it needs.
+        is_own = peak_kw > planned_kw * 1.001 + 1e-6
+        peaks_kw.append(peak_kw if is_own else min(peak_kw, sequel.least_peak_kw))
+    return float(np.median(peaks_kw))
+
+
+def _refill_kw(problem: Problem, buffer: Buffer) -> float:
+    """The steady import that covers a bad day, and fills the stores from empty within a day."""
+    today, hours = slice(problem.steps), problem.faced[0].timeline.hours
+    mean_kw = np.average(_stressed_kw(problem, _RESERVE_SIGMAS)[today], weights=hours[today])
+    return float(mean_kw + buffer.capacity_kwh / buffer.round_trip / 24)
 
 
 def _reserve(day: DayModel, buffer: Buffer, cap_kw: np.ndarray) -> tuple[np.ndarray, float]:
