@@ -83,6 +83,10 @@ def spans(
     times: np.ndarray, stated: np.ndarray | None, is_end: bool, zone: tzinfo, lone_step: int
 ) -> tuple[np.ndarray, np.ndarray]:
     """The start and end of the interval of each of these distinct, ordered times."""
+    if stated is None and _are_months_apart(times):
+        next_days = (zones.to_wall(times, zone) + DAY).astype("datetime64[s]")
+        if (next_days == next_days.astype("datetime64[M]")).all():  # a month's last day stands for that month
+            times, is_end = _instants(next_days, zone), True
     if is_end:  # the mirror image of the same problem
         lengths = _lengths(times, zone, lone_step, backwards=True)
         return times - lengths, times
@@ -101,10 +105,33 @@ def spans(
     return times, np.minimum(times + lengths, np.r_[times[1:], np.iinfo(np.int64).max])
 
 
+def _are_months_apart(times: np.ndarray) -> bool:
+    return bool(len(times) > 1 and np.diff(times).min() > 27 * DAY)
+
+
+def _instants(wall: np.ndarray, zone: tzinfo) -> np.ndarray:
+    """The start of a skipped hour is the moment at which the clock jumps."""
+    shown, hour_later = (zones.instants(wall.astype(np.int64) + late, zone)[0] for late in (0, HOUR))
+    return np.where(shown == NONE, hour_later, shown)
+
+
+def _month_lengths(times: np.ndarray, zone: tzinfo, backwards: bool) -> np.ndarray | None:
+    """Where all fall on one day of the month, the calendar gives the lengths, the last one's too."""
+    wall = zones.to_wall(times, zone).astype("datetime64[s]")
+    months = wall.astype("datetime64[M]")
+    into_month = wall - months
+    if (into_month != into_month[0]).any():
+        return None
+    step = np.diff(months).min()
+    return np.asarray(np.abs(_instants(months + (-step if backwards else step) + into_month, zone) - times))
+
+
 def _lengths(times: np.ndarray, zone: tzinfo, lone_step: int, backwards: bool) -> np.ndarray:
     if len(times) == 1:
         return np.array([lone_step])
     spacings = np.diff(times)
+    if _are_months_apart(times) and (months := _month_lengths(times, zone, backwards)) is not None:
+        return months
     # Steps of several hours keep to the clock, so one of them stretches when it changes.
     on_clock = np.diff(zones.to_wall(times, zone)) if spacings.min() > HOUR else spacings
     order = slice(None, None, -1 if backwards else 1)

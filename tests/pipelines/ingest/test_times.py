@@ -298,3 +298,25 @@ def test_a_mistyped_year_costs_its_row_alone(read):
 
 def test_rows_in_any_order(read):
     assert read(rows("2024-02-13", "02:00 00:00 03:00 01:00")).values == [2, 4, 1, 3]
+
+
+@pytest.mark.parametrize(
+    ("dates", "keys"),
+    [
+        ("2024-01-01 2024-02-01 2024-03-01", {}),
+        ("2024-02-01T00:00 2024-03-01T00:00 2024-04-01T00:00", {"stamp": "end"}),
+        ("2024-01-31 2024-02-29 2024-03-31", {"stamp": "end"}),
+        ("2024-01-31 2024-02-29 2024-03-31", {}),
+    ],
+)
+def test_monthly_totals_last_their_own_month(read, dates, keys):
+    # March loses an hour to summer time.
+    lines = [f"{date},{kwh}" for date, kwh in zip(dates.split(), (744, 2 * 696, 3 * 743), strict=True)]
+    found = read("\n".join(["date,kWh", *lines]), zone="Europe/Berlin", **keys)
+    assert found.first == "2023-12-31 23:00"
+    assert found.values == pytest.approx([1] * 744 + [2] * 696 + [3] * 743)
+
+
+def test_a_missing_month_is_a_gap(read):
+    found = read("date,kWh\n2023-01-15,744\n2023-02-15,672\n2023-04-15,720\n2023-05-15,744")
+    assert found.data.raw["x"].dropna().tolist() == pytest.approx([1] * (744 + 672 + 720 + 744))
