@@ -13,6 +13,7 @@ from pipelines.forecasts import TrainedModel, fit_model, needs_model, outlook
 from pipelines.forecasts.spans import outside
 from pipelines.forecasts.tasks import planned_series
 from pipelines.ingest import SiteData, load_data
+from pipelines.ingest.remarks import counted
 from pipelines.outputs import csv_text, json_text
 from pipelines.reports.backtest import backtest_report
 from pipelines.site import Site
@@ -222,12 +223,12 @@ def backtest_site(
     if gap and gap > 0.01:
         warnings.append(f"Perfect foresight ran out of time; its true bill may be up to {gap:.1%} lower.")
     if replay.fallback_days:
-        warnings.append(
-            f"{len(replay.fallback_days)} plans fell back on a rule, as the solver had none in time."
-        )
+        plans = counted(len(replay.fallback_days), "plan")
+        warnings.append(f"{plans} fell back on a rule, as the solver had none in time.")
     if replay.degraded:
         when, why = next(iter(replay.degraded.items()))
-        warnings.append(f"{len(replay.degraded)} plans lacked data. The first, on {when:%Y-%m-%d}: {why}")
+        plans = counted(len(replay.degraded), "plan")
+        warnings.append(f"{plans} lacked data. The first, on {when:%Y-%m-%d}: {why}")
     return Backtest(timeline, lived, gap, replay.fallback_days, warnings + data.warnings)
 
 
