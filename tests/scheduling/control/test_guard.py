@@ -1,0 +1,121 @@
+"""When the cap is lifted, and what a reserve keeps back."""
+
+from dataclasses import replace
+from statistics import NormalDist
+
+import numpy as np
+from hypothesis import given
+from hypothesis import strategies as st
+from pytest import approx
+
+from scheduling.control.guard import Guard, Outlook, safety_sigmas
+from scheduling.control.worth import Band, premium_ladder, with_reserve
+from scheduling.peak import Buffer
+from scheduling.planner import make_plan
+from tests.scheduling.control.test_controller import follow
+from tests.scheduling.plants import battery, grid, load, planned, problem, timeline
+from tests.scheduling.test_peak import past
+
+MILD_DAY = [5] * 12 + [15] + [5] * 11
+BUSY_DAY = [5] * 12 + [40] + [5] * 11
+
+
+def after_busy_weeks(demand=MILD_DAY, price=1, **store):
+    """Each past day had 40 kW for an hour, which the battery can only cut to 30."""
+    store = battery(10, **{"initial_kwh": 10, "wear_price": 0.1} | store)
+    assets = {"house": load("demand"), "battery": store, "grid": grid(price, peak_price=50)}
+    day = problem(assets, 24, series={"demand": demand})
+    return make_plan(replace(day, history=past(demand=BUSY_DAY)))
+
+
+def with_setpoints(plan, **columns):
+    return replace(plan, setpoints=plan.setpoints.assign(**columns))
+
+
+def off_plan(demand):
+    return [demand[0] - 0.01, *demand[1:]]
+
+
+def test_a_mild_day_is_shaved_though_the_month_is_likely_to_peak_higher():
+    plan = after_busy_weeks()
+    assert plan.setpoints["grid.likely_peak_kw"].to_numpy() == approx(30, abs=0.01)
+    least_kw = np.mean(MILD_DAY) + 10 / 24  # the day's energy and a refill, spread evenly
+    assert plan.setpoints["grid.least_cap_kw"].to_numpy() == approx(least_kw)
+    assert follow(plan, demand=off_plan(MILD_DAY)).table["grid.kw"].max() == approx(least_kw)
+
+
+def cap_kw(sigma_kw, likely_peak_kw):
+    """For 40 kWh in store, and after this hour four more that are forecast at 50 kW."""
+    buffer = Buffer.of(problem({"battery": battery(40)}, 1).assets)
+    drawn_kw, none = np.array([0.0, 50, 50, 50, 50]), np.zeros(5)
+    guard = Guard(buffer, timeline(5), Outlook(drawn_kw, none, none + sigma_kw, none))
+    return guard.cap_kw(0, likely_peak_kw, {"battery": 40})
+
+
+def test_under_the_likely_peak_the_cap_withstands_two_deviations():
+    assert cap_kw(sigma_kw=0, likely_peak_kw=100) == approx(50 - 40 / 4, abs=0.01)
+    assert cap_kw(sigma_kw=5, likely_peak_kw=100) == approx(60 - 40 / 4, abs=0.01)
+
+
+def test_far_above_the_likely_peak_the_cap_trusts_the_forecast():
+    assert cap_kw(sigma_kw=5, likely_peak_kw=20) == approx(40, abs=0.01)
+    assert 42 < cap_kw(sigma_kw=5, likely_peak_kw=42) < 46
+
+
+def test_the_margin_leaves_a_cap_an_even_chance():
+    assert safety_sigmas(50, 100) == safety_sigmas(100, 100) == approx(2)
+    # One deviation above the likely peak, the rest of the month keeps under it 84.13 times in 100.
+    assert 0.8413 * NormalDist().cdf(safety_sigmas(108, 100)) == approx(0.5, abs=1e-4)
+    assert safety_sigmas(200, 100) == safety_sigmas(1, 0) == approx(0)
+
+
+def test_at_flat_prices_the_battery_does_not_cycle_under_the_peak():
+    plan = after_busy_weeks([5] * 24, charge_efficiency=0.9, wear_price=0)
+    assert follow(plan, demand=off_plan([5] * 24)).table["battery.kw"].to_numpy() == approx(0, abs=1e-6)
+
+
+def reserved(level_kwh, price, demand):
+    """Two hours with a reserve of 10 kWh at 0.3 a kWh, and energy that is worth 0.1."""
+    store = battery(100, initial_kwh=level_kwh)
+    assets = {
+        "house": load("demand"),
+        "battery": store,
+        "grid": grid(price, peak_price=50, peak_so_far_kw=99),
+    }
+    plan = planned(assets, 2, series={"demand": [1, 1]})
+    columns = {"grid.reserve_kwh": 10, "battery.reserve_kwh": 10, "grid.reserve_price": 0.3}
+    plan = with_setpoints(plan, **columns, **{"battery.worth_per_kwh": 0.1, "ac.marginal_price": 0.1})
+    return follow(plan, demand=demand).table
+
+
+def test_a_dear_hour_takes_part_of_the_reserve_and_leaves_the_rest():
+    # 0.1 + 0.3 * (10 / kWh) ** 2 reaches the price of 1.3 at 5 kWh.
+    assert reserved(10, 1.3, [20, 20])["battery.kwh"].tolist() == approx([5, 5])
+
+
+def test_energy_far_above_the_reserve_is_spent_for_a_small_gain():
+    assert reserved(100, 0.11, [20, 20])["battery.kwh"].tolist() == approx([80, 60])
+
+
+@given(st.floats(0, 100), st.floats(0, 5), st.floats(0, 100), st.floats(0, 3))
+def test_prices_never_fall_as_a_store_empties(reserve_kwh, price, level_kwh, most):
+    bands = [Band(level_kwh, 0.9, 1.1), Band(0, 1.0, 1.2)]
+    levels, bids, offers = np.transpose(with_reserve(bands, *premium_ladder(reserve_kwh, price), most, most))
+    assert (np.diff(levels) < 0).all()
+    assert levels[-1] == 0
+    assert (np.diff(bids) >= 0).all()
+    assert (np.diff(offers) >= 0).all()
+    assert (bids <= offers).all()
+
+
+def test_what_the_plan_buys_cheap_is_not_held_back():
+    prices = [0.1] + [9] * 23
+    plan = after_busy_weeks([5] * 24, prices, initial_kwh=0)
+    assert follow(plan, demand=[4] + [5] * 23).table["battery.kwh"].iloc[0] == approx(10)
+
+
+def test_set_points_with_a_plain_cap_and_reserve_are_followed():
+    plan = after_busy_weeks(initial_kwh=0)
+    columns = {"grid.import_cap_kw": 12, "battery.reserve_kwh": 10, "grid.reserve_price": 5}
+    plan = replace(plan, setpoints=plan.setpoints[["battery.worth_per_kwh"]].assign(**columns))
+    assert follow(plan, demand=[4, 5, 15]).table["grid.kw"].tolist() == approx([12, 7, 12])
