@@ -13,7 +13,7 @@ import pandas as pd
 from scheduling.assets import Asset, Generator, Grid, Load, Store
 from scheduling.assets.renewable import Renewable
 from scheduling.inputs import Inputs
-from scheduling.peak import Buffer, net_import_kw
+from scheduling.paying_peak import paying_peak_kw
 from scheduling.plant import Assets
 from scheduling.timeline import Timeline, advance
 from scheduling.varying import Varying, varying_values
@@ -122,10 +122,7 @@ def _coarsen(assets: Assets, fine: Inputs, coarse: Timeline, probability: float)
     inputs = Coarse(
         coarse, uncertainty=fine.uncertainty, probability=probability, fine=replace(fine, series=series)
     )
-    this_month = fine.timeline.months == fine.timeline.months[0]
-    net_kw, hours = net_import_kw(assets, fine)[this_month], fine.timeline.hours[this_month]
-    buffer = Buffer.of(assets)
-    return Sequel(simple, inputs, buffer.least_cap_kw(net_kw, hours, buffer.capacity_kwh))
+    return Sequel(simple, inputs, paying_peak_kw(assets, fine))
 
 
 def _free_running(generator: Generator, inputs: Inputs) -> Generator:

@@ -90,21 +90,34 @@ class Buffer:
             np.cumsum(np.where(net_kw > cap_kw, 1, self.round_trip) * (net_kw - cap_kw) * hours)
         )
 
-    def holds(self, net_kw: np.ndarray, hours: np.ndarray, energy_kwh: float, cap_kw: float) -> bool:
-        """Whether the cap can be held from a start with `energy_kwh`."""
-        if net_kw.max() - self.discharge_kw > cap_kw:
-            return False
+    def _room_kwh(
+        self, net_kw: np.ndarray, hours: np.ndarray, energy_kwh: float, cap_kw: float
+    ) -> np.ndarray:
+        """How far the stores are from full at each step's end."""
         drawn = self._drawn_kwh(net_kw, hours, cap_kw)
-        fullest = np.minimum.accumulate(drawn).clip(max=energy_kwh - self.capacity_kwh)
-        return bool((drawn - fullest).max() <= self.capacity_kwh + 1e-6)
+        return np.asarray(drawn - np.minimum.accumulate(drawn).clip(max=energy_kwh - self.capacity_kwh))
+
+    def can_wait(self, net_kw: np.ndarray, hours: np.ndarray, energy_kwh: float, cap_kw: float) -> bool:
+        """Whether nothing is lost by keeping to the cap in the first step.
+
+        Importing more now only adds energy. That is no help against a later lack of power, nor against
+        anything that comes after the stores are full again.
+        """
+        most_kw = cap_kw + self.discharge_kw
+        room_kwh = self._room_kwh(net_kw.clip(max=most_kw), hours, energy_kwh, cap_kw)
+        until_full = np.logical_and.accumulate(room_kwh > 1e-6)
+        return bool(net_kw[0] <= most_kw and room_kwh[until_full].max(initial=0) <= self.capacity_kwh + 1e-6)
 
     def least_cap_kw(
         self, net_kw: np.ndarray, hours: np.ndarray, energy_kwh: float, low_kw: float = 0
     ) -> float:
         """The lowest cap, from `low_kw` up, that can be held from a start with `energy_kwh`."""
+
+        def holds(cap_kw: float) -> bool:
+            return bool(self._room_kwh(net_kw, hours, energy_kwh, cap_kw).max() <= self.capacity_kwh + 1e-6)
+
         high_kw = float(net_kw.max())
-        low_kw = max(high_kw - self.discharge_kw, low_kw)
-        return least_that_holds(lambda cap_kw: self.holds(net_kw, hours, energy_kwh, cap_kw), low_kw, high_kw)
+        return least_that_holds(holds, max(high_kw - self.discharge_kw, low_kw), high_kw)
 
     def reserve_kwh(self, net_kw: np.ndarray, hours: np.ndarray, cap_kw: np.ndarray) -> np.ndarray:
         """What must be in store at each step's end to hold the cap through all later steps."""

@@ -8,13 +8,22 @@ import pandas as pd
 
 from scheduling.assets import Appliance, Battery, Ev, Generator, Load
 from scheduling.assets.base import HYDROGEN, is_electric
+from scheduling.control.backup import find_backups
 from scheduling.control.chore import Chore
 from scheduling.control.engine import Engine
-from scheduling.control.guard import Guard, Outlook
+from scheduling.control.guard import Cap, Guard, Outlook
 from scheduling.control.market import Device, Market
 from scheduling.control.policy import NOTICEABLE, Policy
 from scheduling.control.units import Connection, Demand, Holder, Source, Trader, Unit
-from scheduling.control.worth import LOYALTY, Band, island_bands, planned_bands, premium_ladder, with_reserve
+from scheduling.control.worth import (
+    LOYALTY,
+    Band,
+    held_back,
+    island_bands,
+    planned_bands,
+    premium_ladder,
+    with_reserve,
+)
 from scheduling.inputs import Inputs
 from scheduling.peak import Buffer
 from scheduling.plan import Plan
@@ -106,7 +115,14 @@ class Controller(Policy):
         )
         self._guard.observe(step, *errors_kw)
         levels = {unit.name: unit.level for unit in self._holders}
-        self._caps_kw = {g.name: self._cap_kw(g, levels) for g in self._grids if g.asset.peak_price}
+        caps = {grid: self._cap(grid, levels) for grid in self._grids if grid.asset.peak_price}
+        self._caps_kw = {grid.name: cap.kw for grid, cap in caps.items()}
+        # Stores that cannot hold a cap alone go after the backups, but still before a higher peak.
+        self._short_prices = [
+            grid.now["price"] + (1 - 2 * LOYALTY) * grid.asset.peak_price / cap.short_hours
+            for grid, cap in caps.items()
+            if cap.short_hours
+        ]
         buffer = self._guard.buffer
         held_kwh = buffer.energy_kwh({unit.name: self.planned(unit, "reserve_kwh") for unit in self._holders})
         energies_kwh, self._premiums = premium_ladder(
@@ -117,10 +133,15 @@ class Controller(Policy):
         self._rungs_kwh = buffer.share_out(energies_kwh, levels)
         self._grid_price = min((g.now["price"] for g in self._grids if g.now["high"] > 0), default=None)
 
-    def _cap_kw(self, grid: Connection, levels_kwh: dict[str, float]) -> float:
-        least = "least_cap_kw" if f"{grid.name}.least_cap_kw" in self._plan else "import_cap_kw"
-        low_kw = max(self.planned(grid, least), grid.peak_kw)
-        return self._guard.cap_kw(low_kw, self.planned(grid, "likely_peak_kw"), levels_kwh)
+    def _cap(self, grid: Connection, levels_kwh: dict[str, float]) -> Cap:
+        backups = list(find_backups(self.units, grid, self.planned))
+        low_kw = free_kw = self.planned(grid, "import_cap_kw")
+        # Holding the import lower than the month needs is worth a battery's losses, but not fuel.
+        pays_extra = any(backup.planned_kw > NOTICEABLE and backup.pays_hours < inf for backup in backups)
+        if f"{grid.name}.least_cap_kw" in self._plan and not pays_extra:
+            low_kw = self.planned(grid, "least_cap_kw")
+        likely_kw = self.planned(grid, "likely_peak_kw")
+        return self._guard.backed_cap(max(low_kw, grid.peak_kw), free_kw, likely_kw, levels_kwh, backups)
 
     def stands(self, market: Market) -> bool:
         self._on_plan &= all(abs(kw) < NOTICEABLE for kw in market.surplus_kw().values())
@@ -177,31 +198,31 @@ class Controller(Policy):
         # A reserve need only outbid the grid. Any higher, and one store would be drained to fill another.
         enough = self._grid_price + abs(self._grid_price) * LOYALTY + least
         levels_kwh = self._rungs_kwh[unit.name]
+        short_price = max(self._short_prices, default=-inf)
         if asset.bus != HYDROGEN:
-            return with_reserve(bands, levels_kwh, self._premiums, enough, enough)
+            return held_back(with_reserve(bands, levels_kwh, self._premiums, enough, enough), short_price)
         # Hydrogen is dear to replace, so it is burnt after the batteries and not made from the grid for this.
         batteries = (other for other in self._holders if isinstance(other.asset, Battery))
         enough = max([enough, *(self._bands(other)[-1].offer for other in batteries)]) * (1 + LOYALTY)
         burn = delivered / asset.discharge_efficiency
-        return with_reserve(bands, levels_kwh, self._premiums * burn, -inf, enough * burn)
+        bands = with_reserve(bands, levels_kwh, self._premiums * burn, -inf, enough * burn)
+        return held_back(bands, short_price * (1 + LOYALTY / 2) * burn)
 
     def _fuel_price(self) -> float:
         """Where a site on its own has a deficit: what a kWh costs from its best generator at full load."""
         if self._grid_price is not None or self.net_load_kw <= 0:
             return 0.0
-        prices = (
-            engine.now["price"] + engine.now["running_price"] / (engine.asset.rated_kw or inf)
-            for engine in self.engines
-            if is_electric(engine.asset.bus)
-        )
+        prices = (engine.full_load_price() for engine in self.engines if is_electric(engine.asset.bus))
         return min(prices, default=0.0)
 
     def is_settled(self, parts: dict[str, Any], unbalanced_kw: float) -> bool:
-        """With a grid, the plan's commitment stands while it meets every need and keeps to the cap."""
+        """With a grid, the plan's commitment stands while it meets every need and the cap needs no backup."""
         if self._on_plan or self._grid_price is None:
             return self._on_plan
         devices = [part for part in parts.values() if isinstance(part, Device)]
         if unbalanced_kw > NOTICEABLE or sum(map(self.need_cost, devices)) > self.needs.floor * NOTICEABLE:
+            return False
+        if self._short_prices:
             return False
         capped = (grid for grid in self._grids if grid.asset.peak_price)
         return all(parts[g.name].kw <= g.room_kw(self._caps_kw[g.name]) + NOTICEABLE for g in capped)

@@ -71,6 +71,15 @@ class Engine(Unit):
             (low, max(high, low)) if low <= high + 1e3 * TINY_KW and (allowed or not asset.switches) else None
         )
 
+    def most_kw(self) -> float:
+        """The highest output that it can reach in this step."""
+        counts = range(self.asset.units + 1) if self.asset.switches else [self.asset.units]
+        return max((self.range_kw(on, may_trip=False) or (0, 0))[1] for on in counts)
+
+    def full_load_price(self) -> float:
+        """Of a kWh, with the cost of running."""
+        return self.now["price"] + self.now["running_price"] / (self.asset.rated_kw or inf)
+
     def _ramp_floor_kw(self, change: int) -> float:
         ramp = (self.asset.ramp_kw_per_hour or inf) * self.hours
         return self.kw - ramp * max(self.asset.units, 1) - max(self.asset.min_kw - ramp, 0) * max(-change, 0)

@@ -1,11 +1,12 @@
 """Keeps the import under a cap, and lifts the cap early and a little rather than late and a lot."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from statistics import NormalDist
 from typing import NamedTuple
 
 import numpy as np
 
+from scheduling.control.backup import Backup
 from scheduling.peak import Buffer, least_that_holds
 from scheduling.timeline import Timeline
 
@@ -25,6 +26,13 @@ class Outlook(NamedTuple):
     renewable_kw: np.ndarray
     load_sigma_kw: np.ndarray
     renewable_sigma_kw: np.ndarray
+
+
+class Cap(NamedTuple):
+    """Where the stores cannot hold it alone, `short_hours` is how long the load stays above it."""
+
+    kw: float
+    short_hours: float | None = None
 
 
 def safety_sigmas(cap_kw: float, likely_peak_kw: float) -> float:
@@ -50,23 +58,47 @@ class Guard:
         self._step, self._errors_kw = step, np.array([extra_load_kw, lost_renewable_kw])
         self._mean_errors_kw = kept * self._mean_errors_kw + (1 - kept) * self._errors_kw
 
-    def cap_kw(self, low_kw: float, likely_peak_kw: float, levels_kwh: Mapping[str, float]) -> float:
-        """The lowest cap, from `low_kw` up, that stores at these levels can hold for the rest of the plan."""
-        step, timeline = self._step, self._timeline
+    def _net_kw(self, sigmas: float) -> np.ndarray:
+        """The present step as it is, and the later ones corrected and then this many deviations worse."""
+        step, elapsed_hours = self._step, self._timeline.elapsed_hours
         drawn_kw, renewable_kw, load_sigma_kw, renewable_sigma_kw = (kw[step:] for kw in self._outlook)
-        ahead_hours = timeline.elapsed_hours[step:-1] - timeline.elapsed_hours[step]
-        extra_kw = self._mean_errors_kw[0] * np.exp(-ahead_hours / _LOAD_FADE_HOURS)
+        ahead_hours = elapsed_hours[step:-1] - elapsed_hours[step]
+        errors_kw = self._mean_errors_kw[0] * np.exp(-ahead_hours / _LOAD_FADE_HOURS) + sigmas * load_sigma_kw
         lost_kw = self._mean_errors_kw[1] * np.exp(-ahead_hours / _RENEWABLE_FADE_HOURS)
-        energy_kwh = self.buffer.energy_kwh(levels_kwh)
+        errors_kw += np.minimum(lost_kw + sigmas * renewable_sigma_kw, renewable_kw.clip(0))
+        errors_kw[0] = self._errors_kw.sum()
+        return np.asarray(drawn_kw + errors_kw)
 
-        def net_kw(sigmas: float) -> np.ndarray:
-            errors_kw = extra_kw + sigmas * load_sigma_kw
-            errors_kw += np.minimum(lost_kw + sigmas * renewable_sigma_kw, renewable_kw.clip(0))
-            errors_kw[0] = self._errors_kw.sum()
-            return np.asarray(drawn_kw + errors_kw)
+    def _hours_above(self, cap_kw: float) -> float:
+        hours = self._timeline.hours[self._step :]
+        return float(max(hours @ (self._net_kw(0) > cap_kw), hours[0]))
+
+    def cap_kw(
+        self, low_kw: float, likely_kw: float, levels_kwh: Mapping[str, float], backups: Sequence[Backup] = ()
+    ) -> float:
+        """The lowest cap, from `low_kw` up, that stores at these levels and the backups can keep to."""
+        energy_kwh, hours = self.buffer.energy_kwh(levels_kwh), self._timeline.hours[self._step :]
 
         def holds(cap_kw: float) -> bool:
-            stressed_kw = net_kw(safety_sigmas(cap_kw, likely_peak_kw))
-            return self.buffer.holds(stressed_kw, timeline.hours[step:], energy_kwh, cap_kw)
+            net_kw = self._net_kw(safety_sigmas(cap_kw, likely_kw))
+            backup_kw = sum(b.spare_kw for b in backups if b.pays_hours > self._hours_above(cap_kw))
+            net_kw -= (net_kw - cap_kw).clip(0, backup_kw)
+            return self.buffer.can_wait(net_kw, hours, energy_kwh, cap_kw)
 
-        return least_that_holds(holds, low_kw, float(net_kw(_MOST_SIGMAS).max()))
+        return least_that_holds(holds, low_kw, float(self._net_kw(_MOST_SIGMAS).max()))
+
+    def backed_cap(
+        self,
+        low_kw: float,
+        free_kw: float,
+        likely_kw: float,
+        levels_kwh: Mapping[str, float],
+        backups: Sequence[Backup],
+    ) -> Cap:
+        """Backups cost money, so they only defend a cap from `free_kw` up, which the month reaches anyway."""
+        alone_kw = self.cap_kw(low_kw, likely_kw, levels_kwh)
+        if backups and alone_kw > (free_kw := max(free_kw, low_kw)):
+            backed_kw = self.cap_kw(free_kw, likely_kw, levels_kwh, backups)
+            if backed_kw < alone_kw * (1 - 1e-3):  # by more than the search's own error
+                return Cap(backed_kw, self._hours_above(backed_kw))
+        return Cap(alone_kw)

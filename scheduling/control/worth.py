@@ -61,3 +61,8 @@ def with_reserve(
         bid, offer = min(band.bid + extra, most_bid), min(band.offer + extra, most_offer)
         raised.append(Band(level_kwh, max(band.bid, bid), max(band.offer, offer)))
     return raised
+
+
+def held_back(bands: list[Band], least_offer: float) -> list[Band]:
+    """The same bands, with nothing given for less than `least_offer`."""
+    return [band._replace(offer=max(band.offer, least_offer)) for band in bands]

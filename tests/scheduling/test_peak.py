@@ -4,14 +4,16 @@ from dataclasses import replace
 
 import numpy as np
 import pandas as pd
+import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from pytest import approx
 
 from scheduling.beyond import sequels
+from scheduling.paying_peak import paying_peak_kw
 from scheduling.peak import Buffer
 from scheduling.planner import make_plan
-from tests.scheduling.plants import battery, grid, load, planned, problem
+from tests.scheduling.plants import battery, generator, grid, load, planned, problem
 
 
 def past(**daily_profiles):
@@ -84,3 +86,24 @@ def test_the_weeks_beyond_keep_the_weekday_and_the_hour():
     for weeks in (sequel.inputs.fine for sequel in found):
         times = weeks.timeline.times
         assert weeks.of("demand").tolist() == (100 * times.dayofweek + times.hour).tolist()
+
+
+@pytest.mark.parametrize(("peak_price", "peak_kw"), [(1, 36), (20, 20), (500, 4)])
+def test_a_generator_shaves_only_as_far_as_its_fuel_pays(peak_price, peak_kw):
+    # On each of ten days, a kW off the peak takes one hour of fuel down to 20 kW, and five below that.
+    line, demand = grid(1, peak_price=peak_price), [0] * 19 + [20] * 4 + [36]
+    assets = {"house": load("demand"), "diesel": generator(32, 2), "grid": line}
+    days = problem(assets, 240, series={"demand": demand * 10})
+    assert paying_peak_kw(days.assets, days.futures[0]) == approx(peak_kw)
+
+
+def test_what_the_battery_can_shave_costs_no_fuel():
+    # The battery takes the peak from 36 kW to 28. Each kW more would cost 10 in fuel, and save 5.
+    assets = {
+        "house": load("demand"),
+        "diesel": generator(32, 2),
+        "battery": battery(8),
+        "grid": grid(1, peak_price=5),
+    }
+    days = problem(assets, 240, series={"demand": ([0] * 23 + [36]) * 10})
+    assert paying_peak_kw(days.assets, days.futures[0]) == approx(28, abs=0.01)

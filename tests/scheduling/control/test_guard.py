@@ -4,6 +4,7 @@ from dataclasses import replace
 from statistics import NormalDist
 
 import numpy as np
+import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 from pytest import approx
@@ -13,7 +14,7 @@ from scheduling.control.worth import Band, premium_ladder, with_reserve
 from scheduling.peak import Buffer
 from scheduling.planner import make_plan
 from tests.scheduling.control.test_controller import follow
-from tests.scheduling.plants import battery, grid, load, planned, problem, timeline
+from tests.scheduling.plants import battery, generator, grid, load, planned, problem, timeline
 from tests.scheduling.test_peak import past
 
 MILD_DAY = [5] * 12 + [15] + [5] * 11
@@ -44,22 +45,73 @@ def test_a_mild_day_is_shaved_though_the_month_is_likely_to_peak_higher():
     assert follow(plan, demand=off_plan(MILD_DAY)).table["grid.kw"].max() == approx(least_kw)
 
 
-def cap_kw(sigma_kw, likely_peak_kw):
-    """For 40 kWh in store, and after this hour four more that are forecast at 50 kW."""
-    buffer = Buffer.of(problem({"battery": battery(40)}, 1).assets)
-    drawn_kw, none = np.array([0.0, 50, 50, 50, 50]), np.zeros(5)
-    guard = Guard(buffer, timeline(5), Outlook(drawn_kw, none, none + sigma_kw, none))
+def cap_kw(sigma_kw=0, likely_peak_kw=0, drawn_kw=(50, 50, 50, 50), **store):
+    """For this hour and the next ones, with a full store of 40 kWh."""
+    buffer, none = Buffer.of(problem({"battery": battery(40, **store)}, 1).assets), np.zeros(len(drawn_kw))
+    guard = Guard(buffer, timeline(len(none)), Outlook(none + drawn_kw, none, none + sigma_kw, none))
     return guard.cap_kw(0, likely_peak_kw, {"battery": 40})
 
 
 def test_under_the_likely_peak_the_cap_withstands_two_deviations():
     assert cap_kw(sigma_kw=0, likely_peak_kw=100) == approx(50 - 40 / 4, abs=0.01)
-    assert cap_kw(sigma_kw=5, likely_peak_kw=100) == approx(60 - 40 / 4, abs=0.01)
+    assert cap_kw(sigma_kw=5, likely_peak_kw=100) == approx((50 + 3 * 60 - 40) / 4, abs=0.01)
 
 
 def test_far_above_the_likely_peak_the_cap_trusts_the_forecast():
     assert cap_kw(sigma_kw=5, likely_peak_kw=20) == approx(40, abs=0.01)
     assert 42 < cap_kw(sigma_kw=5, likely_peak_kw=42) < 46
+
+
+def test_a_later_lack_of_power_does_not_lift_the_cap_now():
+    assert cap_kw(drawn_kw=[20, 90], discharge_kw=10) == approx(10, abs=0.01)
+
+
+def test_a_lull_after_the_store_is_full_again_does_not_lift_the_cap_now():
+    # At 10 kW, the second hour puts back what the first took.
+    assert cap_kw(drawn_kw=[20, 0, 90, 90]) == approx(10, abs=0.01)
+
+
+def backed(demand, hours=4, **assets):
+    """A plan for 10 kW, which is the month's peak, lived against `demand`. A kW more costs 50."""
+    line = grid(0.1, peak_price=50, peak_so_far_kw=10)
+    plan = planned({"house": load("demand"), "grid": line} | assets, hours, series={"demand": [10] * hours})
+    return follow(plan, demand=demand).table
+
+
+@pytest.mark.parametrize(
+    "backup",
+    [
+        {"diesel": generator(50, 0.5)},
+        {"diesel": generator(50, 0.5, min_kw=5, start_price=2)},
+        {"house": load("demand", shed={"max_kw": 20, "price": 1})},
+    ],
+)
+def test_a_backup_that_the_plan_left_idle_guards_the_peak(backup):
+    assert backed([9, 20, 20, 10], **backup)["grid.kw"].tolist() == approx([9, 10, 10, 10])
+
+
+def test_a_backup_that_costs_more_than_the_peak_stays_idle():
+    table = backed([20] * 4, diesel=generator(50, 60))
+    assert table["grid.kw"].to_numpy() == approx(20, abs=0.01)
+
+
+@pytest.mark.parametrize("more", [{}, {"min_kw": 1, "start_price": 1}])
+def test_a_small_generator_runs_early_so_that_the_battery_lasts(more):
+    # The last hour needs the battery. Spent on the first three, it would leave a peak of 16 kW.
+    line = grid(0.1, peak_price=50, peak_so_far_kw=10)
+    store, diesel = battery(12, initial_kwh=12), generator(3, 0.5, **more)
+    assets = {"house": load("demand"), "grid": line, "battery": store, "diesel": diesel}
+    plan = planned(assets, 4, series={"demand": [10, 10, 10, 22]}, may_drain=True)
+    table = follow(plan, demand=[13, 13, 13, 22]).table
+    assert table["diesel.kw"].iloc[:3].to_numpy() == approx(3, abs=0.01)
+    assert table["grid.kw"].max() == approx(10, abs=0.01)
+
+
+def test_no_fuel_is_burnt_to_stay_under_a_peak_that_will_come_anyway():
+    assets = {"house": load("demand"), "diesel": generator(10, 0.5), "grid": grid(0.1, peak_price=50)}
+    plan = planned(assets, 3, series={"demand": [5, 25, 40]})
+    plan = with_setpoints(plan, **{"grid.least_cap_kw": 5})
+    assert follow(plan, demand=[8, 25, 28]).table["diesel.kw"].to_numpy() == approx(0, abs=0.01)
 
 
 def test_the_margin_leaves_a_cap_an_even_chance():
