@@ -100,5 +100,8 @@ class Guard:
         if backups and alone_kw > (free_kw := max(free_kw, low_kw)):
             backed_kw = self.cap_kw(free_kw, likely_kw, levels_kwh, backups)
             if backed_kw < alone_kw * (1 - 1e-3):  # by more than the search's own error
-                return Cap(backed_kw, self._hours_above(backed_kw))
+                # Fuel is burnt ahead of the stores for a lack that is expected, not for one that is feared.
+                energy_kwh, hours = self.buffer.energy_kwh(levels_kwh), self._timeline.hours[self._step :]
+                stores_last = self.buffer.can_wait(self._net_kw(0), hours, energy_kwh, backed_kw)
+                return Cap(backed_kw, None if stores_last else self._hours_above(backed_kw))
         return Cap(alone_kw)

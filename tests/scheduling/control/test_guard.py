@@ -107,6 +107,16 @@ def test_a_small_generator_runs_early_so_that_the_battery_lasts(more):
     assert table["grid.kw"].max() == approx(10, abs=0.01)
 
 
+def test_no_fuel_is_burnt_for_a_lack_that_is_only_feared():
+    line, store = grid(0.1, peak_price=50, peak_so_far_kw=10), battery(12, initial_kwh=12)
+    assets = {"house": load("demand"), "grid": line, "battery": store, "diesel": generator(50, 0.5)}
+    plan = planned(assets, 4, series={"demand": [10] * 4})
+    plan = with_setpoints(plan, **{"plan.load_sigma_kw": 5, "grid.likely_peak_kw": 10})
+    table = follow(plan, demand=[12, 10, 10, 10]).table
+    assert table["grid.kw"].to_numpy() == approx(10)
+    assert table["diesel.kw"].to_numpy() == approx(0)
+
+
 def test_no_fuel_is_burnt_to_stay_under_a_peak_that_will_come_anyway():
     assets = {"house": load("demand"), "diesel": generator(10, 0.5), "grid": grid(0.1, peak_price=50)}
     plan = planned(assets, 3, series={"demand": [5, 25, 40]})
