@@ -1,17 +1,22 @@
 """Reaches the tracking store, and gives up within seconds on one that does not answer."""
 
+import hashlib
 import logging
 import os
 import re
 import ssl
+import tempfile
 import threading
 import time
 import urllib.error
 import urllib.request
 from collections.abc import Callable
 from concurrent.futures import Future
+from pathlib import Path
 from typing import TYPE_CHECKING, Any, TypeVar
 from urllib.parse import urlsplit
+
+from filelock import FileLock
 
 from pipelines.state import State
 from pipelines.tracking import local
@@ -36,6 +41,7 @@ _QUICK_AND_QUIET = {
     "MLFLOW_DISABLE_AGENT_HINT": "true",
     "MLFLOW_UV_AUTO_DETECT": "false",
 }
+_DATABASE_SERVERS = ("postgresql", "mysql", "mssql")
 _silent_since: dict[str, float] = {}
 
 
@@ -93,6 +99,28 @@ def _within(seconds: float, work: Callable[[], T]) -> T:
     return result.result(seconds)
 
 
+def _probe_database(uri: str) -> None:
+    """Raises unless the database answers. MLflow would go on trying one that is down for 100 seconds."""
+    import sqlalchemy
+
+    try:
+        engine = sqlalchemy.create_engine(uri, poolclass=sqlalchemy.NullPool)
+    except ModuleNotFoundError as error:
+        raise OSError(f"its driver is missing. Install the module {error.name!r} beside Morrow") from error
+    engine.connect().close()
+
+
+def _open_database(uri: str) -> Any:
+    """One process at a time, since MLflow builds an empty database's tables without a lock."""
+    # The slow imports come before the lock.
+    import mlflow.store.tracking.sqlalchemy_store
+
+    # With the home folder in its name, no other user owns the file.
+    name = hashlib.sha256(os.fsencode(f"{Path.home()} {without_passwords(uri)}")).hexdigest()[:16]
+    with FileLock(Path(tempfile.gettempdir()) / f"morrow-{name}.lock", timeout=WORK_SECONDS):
+        return mlflow.MlflowClient(uri, uri)
+
+
 def _client(state: State) -> Any:
     uri = outside_uri()
     if uri is not None and is_server(uri):
@@ -100,16 +128,16 @@ def _client(state: State) -> Any:
     os.environ.update(NO_OUTSIDE_CALLS)
     for name, value in _QUICK_AND_QUIET.items():
         os.environ.setdefault(name, value)
-    import sqlalchemy
     from mlflow import MlflowClient
 
     logging.getLogger("alembic").setLevel(logging.ERROR)
     if uri is None:
         own = local.prepare(state.root)
         return MlflowClient(own, own)
-    if uri.startswith(("postgresql", "mysql", "mssql")):
-        # MLflow would go on trying a database that is down for 100 seconds.
-        _within(PROBE_SECONDS, lambda: sqlalchemy.create_engine(uri).connect().close())
+    if uri.startswith(_DATABASE_SERVERS):
+        _within(PROBE_SECONDS, lambda: _probe_database(uri))
+    if uri.startswith((*_DATABASE_SERVERS, "sqlite")):
+        return _within(WORK_SECONDS, lambda: _open_database(uri))
     return _within(WORK_SECONDS, lambda: MlflowClient(uri, uri))
 
 

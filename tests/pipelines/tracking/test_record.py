@@ -71,7 +71,18 @@ def test_a_dead_server_costs_a_warning_without_its_password(site, state, monkeyp
     assert ("in time" if listens else "refused") in said
 
 
-def test_writers_at_once_share_a_new_store_and_print_nothing(site, tmp_path):
+def test_a_database_without_its_driver_says_what_to_install(site, state, monkeypatch, capsys):
+    monkeypatch.setitem(sys.modules, "psycopg", None)
+    monkeypatch.setenv("MLFLOW_TRACKING_URI", "postgresql+psycopg://me:hush@/runs")
+    assert record(site, state, Run("train")) is None
+    said = capsys.readouterr().err
+    assert "Install" in said and "'psycopg'" in said and "hush" not in said
+
+
+@pytest.mark.parametrize("named", [False, True], ids=["default", "named database"])
+def test_writers_at_once_share_a_new_store_and_print_nothing(site, tmp_path, monkeypatch, named):
+    if named:
+        monkeypatch.setenv("MLFLOW_TRACKING_URI", f"sqlite:///{tmp_path / 'shared.db'}")
     script = (
         "import os, sys; from pipelines.site import load_site; from pipelines.state import State\n"
         "from pipelines.tracking import Run, record\n"
