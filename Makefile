@@ -33,8 +33,9 @@ $(BIN)/python:
 	$(INSTALL) -e .
 	touch $@
 
+# Most installed modules are never imported, and Python compiles the rest on first use.
 .venv/.tools: pyproject.toml constraints.txt | $(BIN)/python
-	$(INSTALL) -e '.[dev,cluster]'
+	$(INSTALL) --no-compile -e '.[dev,cluster]'
 	touch $@ .venv/.product
 
 .venv/.peers: pyproject.toml constraints.txt | $(BIN)/python
