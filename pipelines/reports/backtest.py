@@ -80,12 +80,16 @@ def backtest_report(site: Site, result: "Backtest") -> str:
             page.section(f"Peaks of {name}, kW")
             page.table([[month, *row] for month, row in peaks.iterrows()], ["Month", *costs])
 
-    worst = (daily["morrow"] - daily[rival]).nlargest(5).index
-    page.section(
-        "Worst days",
-        f"Where Morrow paid most beyond {rival}. Filling stores or setting a peak pays for later days.",
-    )
-    page.table([[f"{day:%a %Y-%m-%d}", *daily.loc[day]] for day in worst], ["Day", *costs])
+    beyond = (daily["morrow"] - daily[rival]).nlargest(5)
+    worst, lost = beyond.index, beyond.index[beyond.round(2) > 0]
+    if len(lost):
+        page.section(
+            "Worst days",
+            f"Where Morrow paid most beyond {rival}. Filling stores or setting a peak pays for later days.",
+        )
+        page.table([[f"{day:%a %Y-%m-%d}", *daily.loc[day]] for day in lost], ["Day", *costs])
+    else:
+        page.section("Worst days", f"On no day did Morrow pay more than {rival}.")
     page.text(f"The dispatch below is that of {worst[0]:%Y-%m-%d}; the stores are shown over all the days.")
     steps = (result.timeline.days == worst[0].to_datetime64()).nonzero()[0]
     plot_dispatch(page, site.assets, result.realised.iloc[steps], edges[steps[0] : steps[-1] + 2])
