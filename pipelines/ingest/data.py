@@ -211,9 +211,13 @@ class SiteData:
     @property
     def warnings(self) -> list[str]:
         """What the user should look at, by series. What several series have in common is said once."""
+        return self.warnings_before(None)
+
+    def warnings_before(self, end: pd.Timestamp | None) -> list[str]:
+        """The same for work that reads nothing from `end` on, and so is not told of later faults."""
         series_of: dict[str, list[str]] = {}
         for name, report in self.reports.items():
-            for warning in report.warnings:
+            for warning in report.warnings if end is None else report.warnings_before(end):
                 series_of.setdefault(warning, []).append(name)
         found = [f"{', '.join(names)}: {warning}" for warning, names in series_of.items()]
         if self.reports:

@@ -48,6 +48,12 @@ class SeriesReport:
     notes: list[str]
     warnings: list[str]
 
+    def warnings_before(self, end: pd.Timestamp) -> list[str]:
+        """The warnings, without the removals that begin from `end` on."""
+        removals = _removals(self.decisions)
+        earlier = _removals([decision for decision in self.decisions if decision.start < end])
+        return earlier + [warning for warning in self.warnings if warning not in removals]
+
 
 def describe(raw: pd.Series, cleaned: Cleaned, readings: Readings, doubts: list[str]) -> SeriesReport:
     """The report on one series."""
@@ -58,14 +64,8 @@ def describe(raw: pd.Series, cleaned: Cleaned, readings: Readings, doubts: list[
     values = pd.Series(cleaned.values[span])
     decisions = _decisions(raw.iloc[span], cleaned.reasons[span], cleaned.is_filled[span])
     removed = {name: int((cleaned.reasons == code).sum()) for code, name in REASONS.items()}
-    for code, name in REASONS.items():
-        if own := [decision for decision in decisions if decision.reason == name]:
-            shown = ", ".join(f"{d.value:,.6g} at {d.start:%Y-%m-%d %H:%M}" for d in own[:3])
-            remedy = "zeros: real" if code == FALSE_ZERO else "clean: false"
-            remarks.warn(
-                f"{counted(removed[name], 'step')} removed ({name}): {shown}{' and more' * (len(own) > 3)}. "
-                f"To keep them, set {remedy}."
-            )
+    for removal in _removals(decisions):
+        remarks.warn(removal)
     if gaps := [decision for decision in decisions if decision.reason == "gap" and not decision.filled]:
         longest = max(gaps, key=lambda gap: gap.steps)
         tell = remarks.warn if values.isna().mean() > 0.2 else remarks.note
@@ -97,6 +97,20 @@ def describe(raw: pd.Series, cleaned: Cleaned, readings: Readings, doubts: list[
         notes=remarks.notes,
         warnings=remarks.warnings,
     )
+
+
+def _removals(decisions: list[Decision]) -> list[str]:
+    """A warning for each reason. It quotes the newest, or a new fault would hide behind old ones."""
+    warnings = []
+    for code, name in REASONS.items():
+        if own := [decision for decision in decisions if decision.reason == name]:
+            shown = ", ".join(f"{d.value:,.6g} at {d.start:%Y-%m-%d %H:%M}" for d in own[-3:])
+            remedy = "zeros: real" if code == FALSE_ZERO else "clean: false"
+            warnings.append(
+                f"{counted(sum(d.steps for d in own), 'step')} removed ({name}): "
+                f"{shown}{' and earlier' * (len(own) > 3)}. To keep them, set {remedy}."
+            )
+    return warnings
 
 
 def _decisions(raw: pd.Series, reasons: np.ndarray, is_filled: np.ndarray) -> list[Decision]:

@@ -229,7 +229,7 @@ def backtest_site(
         when, why = next(iter(replay.degraded.items()))
         plans = counted(len(replay.degraded), "plan")
         warnings.append(f"{plans} lacked data. The first, on {when:%Y-%m-%d}: {why}")
-    return Backtest(timeline, lived, gap, replay.fallback_days, warnings + data.warnings)
+    return Backtest(timeline, lived, gap, replay.fallback_days, warnings + data.warnings_before(end))
 
 
 def as_run(

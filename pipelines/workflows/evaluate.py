@@ -81,7 +81,7 @@ def evaluate_site(
         name: part.join(naive_forecasts(data.frame[name], part.index, grid)) for name, part in days.items()
     }
     degraded = [notes.pop(name) for name in model.forecaster.fallbacks] if model else []
-    warnings = [*data.warnings, *notes.values(), *list(cautions)[:_SHOWN_CAUTIONS]]
+    warnings = [*data.warnings_before(end), *notes.values(), *list(cautions)[:_SHOWN_CAUTIONS]]
     if len(cautions) > _SHOWN_CAUTIONS:
         warnings.append(
             f"There were {len(cautions) - _SHOWN_CAUTIONS} more such gaps at the time of a forecast."

@@ -69,9 +69,8 @@ def forecast_site(
     timeline = site.timeline(start, advance(start, site.plan.horizon))
     issued = timeline.edges[0] - site.plan.lead
     view = outlook(site, data, model, timeline, issued, site.plan.scenarios, series=series)
-    result = SiteForecast(
-        view, quantile_table(view.quantiles), scenario_table(view.scenarios), [*data.warnings, *view.warnings]
-    )
+    warnings = [*data.warnings_before(timeline.edges[-1]), *view.warnings]
+    result = SiteForecast(view, quantile_table(view.quantiles), scenario_table(view.scenarios), warnings)
     recent = data.view(issued, start).loc[issued - 3 * DAY :]
     files = {
         "forecasts.csv": csv_text(result.quantiles),

@@ -134,7 +134,7 @@ def set_day(
             for name, frame in given.frames.items()
         ]
         expected = replace(expected, series=sum(future.probability * future.series for future in spread))
-    warnings = [*seen.warnings, *data.warnings]
+    warnings = [*seen.warnings, *data.warnings_before(timeline.edges[-1])]
     if given and len(spread) > 1 and not is_stochastic:
         warnings.insert(
             0,

@@ -78,7 +78,7 @@ def train_site(
     """Fits on the readings before `until`, by default all, and makes that the site's model in use."""
     state.require_writable()
     data, folder = data or load_data(site), model_folder(state)
-    targets, warnings = list(task_of(site).targets), list(data.warnings)
+    targets, warnings = list(task_of(site).targets), data.warnings_before(until)
     if not targets:
         return Training(None, folder, warnings, [])
     last = data.frame[targets].last_valid_index()

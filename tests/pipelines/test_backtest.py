@@ -1,6 +1,8 @@
 """`morrow backtest` on a small synthetic farm."""
 
 import json
+import re
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
@@ -8,6 +10,7 @@ import pytest
 from pytest import approx
 
 from pipelines.ingest import load_data
+from pipelines.reports.backtest import backtest_report
 from pipelines.site import load_site
 from pipelines.workflows import backtest
 from scheduling.baselines import live_by_rule, live_with_foresight
@@ -146,3 +149,26 @@ def test_ryes_baselines_match_bills_worked_out_elsewhere(shared):
     lived = [live_by_rule(name, site.assets, measured) for name in ("no_storage", "rule", "peak_rule")]
     lived.append(live_with_foresight(site.assets, measured, site.plan)[0])
     assert [x.figures["cost"] for x in lived] == approx([22886, 19675, 16511, 11342], rel=0.001)
+
+
+def test_faults_after_the_span_are_not_its_warnings(morrow, farm, tmp_path):
+    readings = history()
+    readings.loc[["2025-03-20 04:00", "2025-04-04 04:00"], "wind"] = -500
+    morrow("backtest", farm(readings), *SPAN[:3], "2025-03-31", "--out", "out")
+    assert [w for w in outputs(tmp_path / "out")[1]["warnings"] if "removed" in w] == [
+        "wind: 1 step removed (impossible): -500 at 2025-03-20 04:00. To keep them, set clean: false."
+    ]
+
+
+def test_only_days_that_lost_money_are_among_the_worst(farm):
+    site = load_site(farm())
+    result = backtest.backtest_site(site, site.instant(SPAN[1], "start"), site.instant(SPAN[3], "end"))
+
+    def report(extra_by_day):
+        rival = result.lived["rule"]
+        extra = rival.cost.index.day.map(extra_by_day).to_numpy()
+        lived = dict.fromkeys(result.lived, rival) | {"morrow": replace(rival, cost=rival.cost + extra)}
+        return backtest_report(site, replace(result, lived=lived))
+
+    assert re.findall(r"[A-Z]\w\w 2025-\d\d-\d\d", report({30: 0, 31: 1, 1: -1})) == ["Mon 2025-03-31"]
+    assert "On no day did Morrow pay more" in report({30: 0, 31: 0, 1: -1})

@@ -115,3 +115,13 @@ def test_a_site_without_files(write_site):
     data = load_data(load_site(write_site(), None))
     assert data.frame.empty and data.view(START).empty and not data.warnings
     assert data.metered(hours(0, 3))[0].shape == (3, 0)
+
+
+def test_a_new_fault_does_not_hide_behind_old_ones(read):
+    wind_kw = np.round(np.random.default_rng(0).normal(10, 2, 300), 2)
+    wind_kw[[24, 48, 72, 96]] = 201, 202, 203, 204
+    data = read(wind_kw.tolist(), "turbine").data
+    assert "4 steps removed (impossible): 202 at 2024-06-05 00:00, 203 at" in data.warnings[0]
+    assert "204 at 2024-06-07 00:00 and earlier." in data.warnings[0]
+    assert "1 step removed (impossible): 201 at 2024-06-04 00:00." in data.warnings_before(at(48))[0]
+    assert data.warnings_before(at(24)) == data.warnings[1:]
