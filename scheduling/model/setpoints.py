@@ -17,6 +17,7 @@ _CAP_SIGMAS = 0.5  # the cap holds with the forecast this many deviations worse 
 _RESERVE_SIGMAS = 2.0  # and the reserve with it this many worse
 _HISTORY_MARGIN = 0.25  # or with the last weeks over again, and this share more load
 _CHANCE = 0.1  # that a reserve is then needed to its last kWh
+_REFILL_SIGMAS = 1.0  # the least cap covers a day that is this many deviations worse
 
 
 class _Caps(NamedTuple):
@@ -91,7 +92,7 @@ def _caps(day: DayModel, name: str, grid: Grid, buffer: Buffer) -> _Caps:
     price = grid.import_price(problem.faced[0])
     # What the plan buys while it is cheap pays for its peak, so the controller may not hold that back.
     bargain_kw = np.where(price < price.max() * buffer.round_trip, billed_kw, 0)
-    refill_kw = _refill_kw(problem, buffer)
+    refill_kw = _refill_kw(problem, buffer, energy_kwh)
     caps = _Caps(*np.zeros((3, len(timeline))))
     for month in np.unique(timeline.months):
         within = timeline.months == month
@@ -120,11 +121,11 @@ def _later_peak_kw(day: DayModel, name: str, planned_kw: float) -> float:
     return float(np.median(peaks_kw))
 
 
-def _refill_kw(problem: Problem, buffer: Buffer) -> float:
-    """The steady import that covers a bad day, and fills the stores from empty within a day."""
+def _refill_kw(problem: Problem, buffer: Buffer, energy_kwh: float) -> float:
+    """The steady import that covers a bad day, and fills stores that hold `energy_kwh` within a day."""
     today, hours = slice(problem.steps), problem.faced[0].timeline.hours
-    mean_kw = np.average(_stressed_kw(problem, _RESERVE_SIGMAS)[today], weights=hours[today])
-    return float(mean_kw + buffer.capacity_kwh / buffer.round_trip / 24)
+    mean_kw = np.average(_stressed_kw(problem, _REFILL_SIGMAS)[today], weights=hours[today])
+    return float(mean_kw + (buffer.capacity_kwh - energy_kwh) / buffer.round_trip / 24)
 
 
 def _reserve(day: DayModel, buffer: Buffer, cap_kw: np.ndarray) -> tuple[np.ndarray, float]:

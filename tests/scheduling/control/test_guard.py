@@ -40,9 +40,17 @@ def off_plan(demand):
 def test_a_mild_day_is_shaved_though_the_month_is_likely_to_peak_higher():
     plan = after_busy_weeks()
     assert plan.setpoints["grid.likely_peak_kw"].to_numpy() == approx(30, abs=0.01)
-    least_kw = np.mean(MILD_DAY) + 10 / 24  # the day's energy and a refill, spread evenly
+    least_kw = np.mean(MILD_DAY)  # the day's energy, spread evenly; the battery is full
     assert plan.setpoints["grid.least_cap_kw"].to_numpy() == approx(least_kw)
     assert follow(plan, demand=off_plan(MILD_DAY)).table["grid.kw"].max() == approx(least_kw)
+
+
+def test_the_least_cap_covers_a_day_one_deviation_worse_and_what_the_battery_lacks():
+    day = after_busy_weeks(initial_kwh=7).problem
+    mean = day.futures[0]
+    spread = [replace(mean, series=mean.series + kw, probability=0.5) for kw in (-2, 2)]
+    setpoints = make_plan(replace(day, spread=spread)).setpoints
+    assert setpoints["grid.least_cap_kw"].to_numpy() == approx(np.mean(MILD_DAY) + 2 + 3 / 24)
 
 
 def cap_kw(sigma_kw=0, likely_peak_kw=0, drawn_kw=(50, 50, 50, 50), **store):
