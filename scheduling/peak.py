@@ -124,6 +124,14 @@ class Buffer:
         drawn = self._drawn_kwh(net_kw, hours, cap_kw)
         return np.asarray((np.maximum.accumulate(drawn[::-1])[::-1] - drawn).clip(max=self.capacity_kwh))
 
+    def less_refill(
+        self, needed_kwh: np.ndarray, net_kw: np.ndarray, hours: np.ndarray, cap_kw: Any, within_hours: float
+    ) -> np.ndarray:
+        """At each step's end, no more than what grows under the cap to the need of `within_hours` later."""
+        drawn, ends = self._drawn_kwh(net_kw, hours, cap_kw), np.cumsum(hours)
+        later = np.searchsorted(ends, ends + within_hours - 1e-6).clip(max=len(ends) - 1)
+        return np.asarray(np.clip(needed_kwh[later] + drawn[later] - drawn, 0, needed_kwh))
+
     def deepest_draw(self, net_kw: np.ndarray, hours: np.ndarray, cap_kw: Any) -> tuple[float, float]:
         """The most that holding the cap takes out of full stores, in kWh, and over how many hours."""
         drawn = np.append(0, self._drawn_kwh(net_kw, hours, cap_kw))

@@ -16,6 +16,7 @@ from scheduling.problem import Problem
 _CAP_SIGMAS = 0.5  # the cap holds with the forecast this many deviations worse throughout
 _RESERVE_SIGMAS = 2.0  # and the reserve with it this many worse
 _HISTORY_MARGIN = 0.25  # or with the last weeks over again, and this share more load
+_NOTICE_HOURS = 12.0  # in which the forecast is trusted to refill the stores before such weeks begin
 _CHANCE = 0.1  # that a reserve is then needed to its last kWh
 _REFILL_SIGMAS = 1.0  # the least cap covers a day that is this many deviations worse
 
@@ -36,7 +37,10 @@ def read_setpoints(day: DayModel, scale: float, marginal_prices: pd.DataFrame) -
         if isinstance(grid, Grid) and grid.peak_price:
             caps = _caps(day, name, grid, buffer)
             columns |= {f"{name}.{key}": kw for key, kw in caps._asdict().items()}
-            reserve_kwh, lull_hours = _reserve(day, buffer, caps.import_cap_kw)
+            months = problem.faced[0].timeline.months
+            billed_kw = np.where(months == months[0], grid.start_peak_kw(name, problem.start), 0)
+            refill_kw = np.maximum(caps.least_cap_kw, billed_kw)
+            reserve_kwh, lull_hours = _reserve(day, buffer, caps.import_cap_kw, refill_kw)
             reserves = buffer.share_out(reserve_kwh, {key: _mean(day, key, "level") for key in buffer.yields})
             columns[f"{name}.reserve_kwh"] = reserve_kwh
             columns[f"{name}.reserve_price"] = np.full(steps, _CHANCE * grid.peak_price / lull_hours)
@@ -128,21 +132,28 @@ def _refill_kw(problem: Problem, buffer: Buffer, energy_kwh: float) -> float:
     return float(mean_kw + (buffer.capacity_kwh - energy_kwh) / buffer.round_trip / 24)
 
 
-def _reserve(day: DayModel, buffer: Buffer, cap_kw: np.ndarray) -> tuple[np.ndarray, float]:
+def _reserve(
+    day: DayModel, buffer: Buffer, cap_kw: np.ndarray, refill_kw: np.ndarray
+) -> tuple[np.ndarray, float]:
     """What the stores must be able to deliver at each step's end for the cap to hold if things go badly.
 
     Also how many hours the longest such draw lasts: a kWh too little raises the peak by a kW over that many.
+    `refill_kw` is the cap that the controller starts from, which is all that a refill can count on.
     """
     problem, assets, timeline = day.problem, day.problem.assets, day.problem.faced[0].timeline
     stressed_kw = _stressed_kw(problem, _RESERVE_SIGMAS)
     wanted = buffer.reserve_kwh(stressed_kw, timeline.hours, cap_kw)
     deepest = [buffer.deepest_draw(stressed_kw, timeline.hours, cap_kw)]
+    unforeseen = np.zeros(len(timeline))
     # A forecast knows nothing of the lull after its horizon, so the last weeks' worst at that hour counts.
     for sequel in day.futures_beyond[:: len(day.futures_beyond) // 2 or 1]:
         weeks = sequel.inputs.fine
         net_kw = net_import_kw(assets, weeks) + _HISTORY_MARGIN * electric_load_kw(assets, weeks)
         needed = pd.Series(buffer.reserve_kwh(net_kw, weeks.timeline.hours, cap_kw[0]))
         worst = needed.groupby(weeks.timeline.minute_of_day).max()
-        wanted = np.fmax(wanted, worst.reindex(timeline.minute_of_day).to_numpy())
+        unforeseen = np.fmax(unforeseen, worst.reindex(timeline.minute_of_day).to_numpy())
         deepest.append(buffer.deepest_draw(net_kw, weeks.timeline.hours, cap_kw[0]))
-    return wanted, max(max(deepest)[1], float(timeline.hours.max()))
+    # Kept full through a calm night, a battery would have no room for the morning's wind and sun.
+    expected_kw = _stressed_kw(problem, 0)
+    unforeseen = buffer.less_refill(unforeseen, expected_kw, timeline.hours, refill_kw, _NOTICE_HOURS)
+    return np.maximum(wanted, unforeseen), max(max(deepest)[1], float(timeline.hours.max()))

@@ -40,6 +40,19 @@ def test_the_reserve_covers_the_deepest_draw_to_come():
     assert needed.tolist() == approx([4 - 2 + 5, 5 - 2, 5, 0, 0])
 
 
+def test_no_reserve_is_kept_for_past_lulls_while_a_refill_is_near():
+    assets = {
+        "house": load(10),
+        "wind": {"type": "wind", "power_kw": "wind"},
+        "battery": battery(40, initial_kwh=40),
+        "grid": grid(1, peak_price=50, peak_so_far_kw=10),
+    }
+    day = problem(assets, 24, series={"wind": [0] * 14 + [30] * 2 + [0] * 8})
+    # Calm weeks ask for the whole battery. Each windy hour within the next twelve puts 30 kWh back.
+    reserve_kwh = make_plan(replace(day, history=past(wind=0))).setpoints["grid.reserve_kwh"]
+    assert reserve_kwh.tolist() == approx([40, 40, 10] + [0] * 11 + [10] + [40] * 9)
+
+
 def test_hydrogen_that_is_there_counts_first_toward_the_reserve():
     tank = {"type": "hydrogen_tank", "capacity_kwh": 100}
     cell = {"type": "fuel_cell", "rated_kw": 5, "efficiency": 0.5}
