@@ -154,6 +154,7 @@ def _reserve(
         unforeseen = np.fmax(unforeseen, worst.reindex(timeline.minute_of_day).to_numpy())
         deepest.append(buffer.deepest_draw(net_kw, weeks.timeline.hours, cap_kw[0]))
     # Kept full through a calm night, a battery would have no room for the morning's wind and sun.
-    expected_kw = _stressed_kw(problem, 0)
-    unforeseen = buffer.less_refill(unforeseen, expected_kw, timeline.hours, refill_kw, _NOTICE_HOURS)
+    if renewable_kw(assets, problem.faced[0]).any():
+        expected_kw = _stressed_kw(problem, 0)
+        unforeseen = buffer.less_refill(unforeseen, expected_kw, timeline.hours, refill_kw, _NOTICE_HOURS)
     return np.maximum(wanted, unforeseen), max(max(deepest)[1], float(timeline.hours.max()))

@@ -53,6 +53,14 @@ def test_no_reserve_is_kept_for_past_lulls_while_a_refill_is_near():
     assert reserve_kwh.tolist() == approx([40, 40, 10] + [0] * 11 + [10] + [40] * 9)
 
 
+def test_with_no_wind_or_sun_to_make_room_for_the_reserve_stays():
+    line = grid(1, peak_price=50, peak_so_far_kw=10)
+    assets = {"house": load("demand"), "battery": battery(40, initial_kwh=40), "grid": line}
+    day = problem(assets, 24, series={"demand": [1] * 24})
+    reserve_kwh = make_plan(replace(day, history=past(demand=10))).setpoints["grid.reserve_kwh"]
+    assert reserve_kwh.to_numpy() == approx(40)
+
+
 def test_hydrogen_that_is_there_counts_first_toward_the_reserve():
     tank = {"type": "hydrogen_tank", "capacity_kwh": 100}
     cell = {"type": "fuel_cell", "rated_kw": 5, "efficiency": 0.5}
