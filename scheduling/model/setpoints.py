@@ -38,9 +38,9 @@ def read_setpoints(day: DayModel, scale: float, marginal_prices: pd.DataFrame) -
             caps = _caps(day, name, grid, buffer)
             columns |= {f"{name}.{key}": kw for key, kw in caps._asdict().items()}
             months = problem.faced[0].timeline.months
-            billed_kw = np.where(months == months[0], grid.start_peak_kw(name, problem.start), 0)
-            refill_kw = np.maximum(caps.least_cap_kw, billed_kw)
-            reserve_kwh, lull_hours = _reserve(day, buffer, caps.import_cap_kw, refill_kw)
+            peak_so_far_kw = np.where(months == months[0], grid.start_peak_kw(name, problem.start), 0)
+            first_cap_kw = np.maximum(caps.least_cap_kw, peak_so_far_kw)
+            reserve_kwh, lull_hours = _reserve(day, buffer, caps.import_cap_kw, first_cap_kw)
             reserves = buffer.share_out(reserve_kwh, {key: _mean(day, key, "level") for key in buffer.yields})
             columns[f"{name}.reserve_kwh"] = reserve_kwh
             columns[f"{name}.reserve_price"] = np.full(steps, _CHANCE * grid.peak_price / lull_hours)
@@ -133,12 +133,12 @@ def _refill_kw(problem: Problem, buffer: Buffer, energy_kwh: float) -> float:
 
 
 def _reserve(
-    day: DayModel, buffer: Buffer, cap_kw: np.ndarray, refill_kw: np.ndarray
+    day: DayModel, buffer: Buffer, cap_kw: np.ndarray, first_cap_kw: np.ndarray
 ) -> tuple[np.ndarray, float]:
     """What the stores must be able to deliver at each step's end for the cap to hold if things go badly.
 
     Also how many hours the longest such draw lasts: a kWh too little raises the peak by a kW over that many.
-    `refill_kw` is the cap that the controller starts from, which is all that a refill can count on.
+    `first_cap_kw` is the cap that the controller starts from, which is all that a refill can count on.
     """
     problem, assets, timeline = day.problem, day.problem.assets, day.problem.faced[0].timeline
     stressed_kw = _stressed_kw(problem, _RESERVE_SIGMAS)
@@ -156,5 +156,5 @@ def _reserve(
     # Kept full through a calm night, a battery would have no room for the morning's wind and sun.
     if renewable_kw(assets, problem.faced[0]).any():
         expected_kw = _stressed_kw(problem, 0)
-        unforeseen = buffer.less_refill(unforeseen, expected_kw, timeline.hours, refill_kw, _NOTICE_HOURS)
+        unforeseen = buffer.less_refill(unforeseen, expected_kw, timeline.hours, first_cap_kw, _NOTICE_HOURS)
     return np.maximum(wanted, unforeseen), max(max(deepest)[1], float(timeline.hours.max()))
