@@ -15,7 +15,7 @@ _MEMORY_HOURS = 2.0
 _LOAD_FADE_HOURS = 12.0
 _RENEWABLE_FADE_HOURS = 6.0
 _PEAK_SPREAD = 0.08  # the deviation of a month's peak, as a share of the likely one
-_MOST_SIGMAS = 1.5  # more lifts the cap in mild months, and less lifts it too late in hard ones
+_MOST_SIGMAS = 2.0
 _NORMAL = NormalDist()
 
 

@@ -60,9 +60,9 @@ def cap_kw(sigma_kw=0, likely_peak_kw=0, drawn_kw=(50, 50, 50, 50), **store):
     return guard.cap_kw(0, likely_peak_kw, {"battery": 40})
 
 
-def test_under_the_likely_peak_the_cap_withstands_one_and_a_half_deviations():
+def test_under_the_likely_peak_the_cap_withstands_two_deviations():
     assert cap_kw(sigma_kw=0, likely_peak_kw=100) == approx(50 - 40 / 4, abs=0.01)
-    assert cap_kw(sigma_kw=5, likely_peak_kw=100) == approx((50 + 3 * 57.5 - 40) / 4, abs=0.01)
+    assert cap_kw(sigma_kw=5, likely_peak_kw=100) == approx((50 + 3 * 60 - 40) / 4, abs=0.01)
 
 
 def test_far_above_the_likely_peak_the_cap_trusts_the_forecast():
@@ -133,7 +133,7 @@ def test_no_fuel_is_burnt_to_stay_under_a_peak_that_will_come_anyway():
 
 
 def test_the_margin_leaves_a_cap_an_even_chance():
-    assert safety_sigmas(50, 100) == safety_sigmas(100, 100) == approx(1.5)
+    assert safety_sigmas(50, 100) == safety_sigmas(100, 100) == approx(2)
     # One deviation above the likely peak, the rest of the month keeps under it 84.13 times in 100.
     assert 0.8413 * NormalDist().cdf(safety_sigmas(108, 100)) == approx(0.5, abs=1e-4)
     assert safety_sigmas(200, 100) == safety_sigmas(1, 0) == approx(0)
