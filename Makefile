@@ -5,12 +5,16 @@ INSTALL := $(BIN)/python -m pip install --quiet --disable-pip-version-check -c c
 # Without bytecode, every process that the tests start would compile its imports again.
 unexport PYTHONDONTWRITEBYTECODE
 
-.PHONY: demo test lint bench check-install
+.PHONY: demo test suite lint bench check-install
 
 demo: .venv/.product
 	$(BIN)/morrow demo
 
-test: lint
+# mypy keeps only one core busy, so the suite runs beside it.
+test: .venv/.tools
+	$(MAKE) --no-print-directory -j2 lint suite
+
+suite: .venv/.tools
 	$(BIN)/pytest -q -n auto --dist worksteal
 
 lint: .venv/.tools
@@ -26,8 +30,10 @@ bench: .venv/.peers
 check-install: .venv/.tools
 	$(BIN)/python scripts/check_install.py
 
+# The pip that comes with Python 3.11 takes twice as long to install the rest.
 $(BIN)/python:
 	$(PYTHON) -m venv .venv
+	$(INSTALL) --upgrade pip
 
 .venv/.product: pyproject.toml constraints.txt | $(BIN)/python
 	$(INSTALL) -e .
