@@ -29,18 +29,49 @@ class _Caps(NamedTuple):
     likely_peak_kw: np.ndarray
 
 
+class _Spread(NamedTuple):
+    """Over the futures: what generators cannot give of the load, and what wind and sun make."""
+
+    used_kw: np.ndarray
+    used_sigma_kw: np.ndarray
+    made_kw: np.ndarray
+    made_sigma_kw: np.ndarray
+    standby_kw: np.ndarray  # the least that is made, where that is below zero
+
+    @classmethod
+    def of(cls, problem: Problem) -> "_Spread":
+        futures = problem.spread or problem.faced
+        weights = np.array([future.probability for future in futures])
+        made = np.array([renewable_kw(problem.assets, future) for future in futures])
+        used = np.array([net_import_kw(problem.assets, future) for future in futures]) + made
+        return cls(*_moments(weights, used), *_moments(weights, made), made.min(axis=0).clip(max=0))
+
+    def stressed_kw(self, sigmas: float) -> np.ndarray:
+        """The net import with the load this many deviations high throughout, and wind and sun as many low."""
+        least_made_kw = np.maximum(self.made_kw - sigmas * self.made_sigma_kw, self.standby_kw)
+        return np.asarray(self.used_kw + sigmas * self.used_sigma_kw - least_made_kw)
+
+
+def _moments(weights: np.ndarray, kw: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """The mean and the standard deviation."""
+    mean_kw = weights @ kw
+    return mean_kw, np.sqrt(weights @ (kw - mean_kw) ** 2)
+
+
 def read_setpoints(day: DayModel, scale: float, marginal_prices: pd.DataFrame) -> pd.DataFrame:
     """For each reported step. `scale` is the money that one unit of the duals stands for."""
     problem, solver, steps = day.problem, day.solver, day.problem.steps
     buffer, columns, reserves = Buffer.of(problem.assets), dict[str, np.ndarray](), dict[str, np.ndarray]()
+    spread = None  # only a peak charge needs it
     for name, grid in problem.assets.items():
         if isinstance(grid, Grid) and grid.peak_price:
-            caps = _caps(day, name, grid, buffer)
+            spread = spread or _Spread.of(problem)
+            caps = _caps(day, name, grid, buffer, spread)
             columns |= {f"{name}.{key}": kw for key, kw in caps._asdict().items()}
             months = problem.faced[0].timeline.months
             peak_so_far_kw = np.where(months == months[0], grid.start_peak_kw(name, problem.start), 0)
             first_cap_kw = np.maximum(caps.least_cap_kw, peak_so_far_kw)
-            reserve_kwh, lull_hours = _reserve(day, buffer, caps.import_cap_kw, first_cap_kw)
+            reserve_kwh, lull_hours = _reserve(day, buffer, spread, caps.import_cap_kw, first_cap_kw)
             reserves = buffer.share_out(reserve_kwh, {key: _mean(day, key, "level") for key in buffer.yields})
             columns[f"{name}.reserve_kwh"] = reserve_kwh
             columns[f"{name}.reserve_price"] = np.full(steps, _CHANCE * grid.peak_price / lull_hours)
@@ -52,9 +83,8 @@ def read_setpoints(day: DayModel, scale: float, marginal_prices: pd.DataFrame) -
         if isinstance(asset, Storage):
             rows = (solver.rows(operation.blocks[name].rows["energy"]) for operation in day.operations)
             columns[f"{name}.worth_per_kwh"] = -scale * np.sum([solver.row_duals[at] for at in rows], 0)
-    if any(isinstance(grid, Grid) and grid.peak_price for grid in problem.assets.values()):
-        weights, used_kw, made_kw = _spread_kw(problem)
-        columns[LOAD_SIGMA], columns[RENEWABLE_SIGMA] = _sigma(weights, used_kw), _sigma(weights, made_kw)
+    if spread:
+        columns[LOAD_SIGMA], columns[RENEWABLE_SIGMA] = spread.used_sigma_kw, spread.made_sigma_kw
     if problem.settings.carbon_price:
         columns[CARBON_PRICE] = np.full(steps, problem.settings.carbon_price)
     setpoints = pd.DataFrame({key: values[:steps] for key, values in columns.items()}, marginal_prices.index)
@@ -68,26 +98,7 @@ def _mean(day: DayModel, name: str, key: str) -> np.ndarray:
     )
 
 
-def _spread_kw(problem: Problem) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """For each future: its probability, what generators cannot give of the load, and the wind and sun."""
-    futures = problem.spread or problem.faced
-    made = np.array([renewable_kw(problem.assets, future) for future in futures])
-    used = np.array([net_import_kw(problem.assets, future) for future in futures]) + made
-    return np.array([future.probability for future in futures]), used, made
-
-
-def _sigma(weights: np.ndarray, kw: np.ndarray) -> np.ndarray:
-    return np.asarray(np.sqrt(weights @ (kw - weights @ kw) ** 2))
-
-
-def _stressed_kw(problem: Problem, sigmas: float) -> np.ndarray:
-    """The net import with the load this many deviations high at every step, and wind and sun as many low."""
-    weights, used, made = _spread_kw(problem)
-    least_made = np.maximum(weights @ made - sigmas * _sigma(weights, made), made.min(axis=0).clip(max=0))
-    return np.asarray(weights @ used + sigmas * _sigma(weights, used) - least_made)
-
-
-def _caps(day: DayModel, name: str, grid: Grid, buffer: Buffer) -> _Caps:
+def _caps(day: DayModel, name: str, grid: Grid, buffer: Buffer, spread: _Spread) -> _Caps:
     """For each month in the horizon."""
     problem, timeline = day.problem, day.problem.faced[0].timeline
     billed_kw = grid.billed_kw(timeline, _mean(day, name, "bought"))
@@ -96,7 +107,7 @@ def _caps(day: DayModel, name: str, grid: Grid, buffer: Buffer) -> _Caps:
     price = grid.import_price(problem.faced[0])
     # What the plan buys while it is cheap pays for its peak, so the controller may not hold that back.
     bargain_kw = np.where(price < price.max() * buffer.round_trip, billed_kw, 0)
-    refill_kw = _refill_kw(problem, buffer, energy_kwh)
+    refill_kw = _refill_kw(problem, buffer, spread, energy_kwh)
     caps = _Caps(*np.zeros((3, len(timeline))))
     for month in np.unique(timeline.months):
         within = timeline.months == month
@@ -106,7 +117,7 @@ def _caps(day: DayModel, name: str, grid: Grid, buffer: Buffer) -> _Caps:
         if within[-1] and name in day.peaked_grids():
             likely_kw = _later_peak_kw(day, name, planned_kw)
         if within[0]:
-            stressed_kw = _stressed_kw(problem, _CAP_SIGMAS)[within]
+            stressed_kw = spread.stressed_kw(_CAP_SIGMAS)[within]
             likely_kw = buffer.least_cap_kw(stressed_kw, timeline.hours[within], energy_kwh, likely_kw)
         caps.import_cap_kw[within] = cap_kw = max(planned_kw, likely_kw)
         caps.least_cap_kw[within] = max(bargain_kw[within].max(), min(cap_kw, refill_kw))
@@ -125,15 +136,15 @@ def _later_peak_kw(day: DayModel, name: str, planned_kw: float) -> float:
     return float(np.median(peaks_kw))
 
 
-def _refill_kw(problem: Problem, buffer: Buffer, energy_kwh: float) -> float:
+def _refill_kw(problem: Problem, buffer: Buffer, spread: _Spread, energy_kwh: float) -> float:
     """The steady import that covers a bad day, and fills stores that hold `energy_kwh` within a day."""
     today, hours = slice(problem.steps), problem.faced[0].timeline.hours
-    mean_kw = np.average(_stressed_kw(problem, _REFILL_SIGMAS)[today], weights=hours[today])
+    mean_kw = np.average(spread.stressed_kw(_REFILL_SIGMAS)[today], weights=hours[today])
     return float(mean_kw + (buffer.capacity_kwh - energy_kwh) / buffer.round_trip / 24)
 
 
 def _reserve(
-    day: DayModel, buffer: Buffer, cap_kw: np.ndarray, first_cap_kw: np.ndarray
+    day: DayModel, buffer: Buffer, spread: _Spread, cap_kw: np.ndarray, first_cap_kw: np.ndarray
 ) -> tuple[np.ndarray, float]:
     """What the stores must be able to deliver at each step's end for the cap to hold if things go badly.
 
@@ -141,7 +152,7 @@ def _reserve(
     `first_cap_kw` is the cap that the controller starts from, which is all that a refill can count on.
     """
     problem, assets, timeline = day.problem, day.problem.assets, day.problem.faced[0].timeline
-    stressed_kw = _stressed_kw(problem, _RESERVE_SIGMAS)
+    stressed_kw = spread.stressed_kw(_RESERVE_SIGMAS)
     wanted = buffer.reserve_kwh(stressed_kw, timeline.hours, cap_kw)
     deepest = [buffer.deepest_draw(stressed_kw, timeline.hours, cap_kw)]
     unforeseen = np.zeros(len(timeline))
@@ -155,6 +166,6 @@ def _reserve(
         deepest.append(buffer.deepest_draw(net_kw, weeks.timeline.hours, cap_kw[0]))
     # Kept full through a calm night, a battery would have no room for the morning's wind and sun.
     if renewable_kw(assets, problem.faced[0]).any():
-        expected_kw = _stressed_kw(problem, 0)
+        expected_kw = spread.stressed_kw(0)
         unforeseen = buffer.less_refill(unforeseen, expected_kw, timeline.hours, first_cap_kw, _NOTICE_HOURS)
     return np.maximum(wanted, unforeseen), max(max(deepest)[1], float(timeline.hours.max()))
