@@ -144,7 +144,7 @@ def size(site: Site) -> Result:
 
 
 def load_controller(site: Site, folder: Folder, start: "PlantState | None" = None) -> "Controller":
-    """The controller of a published plan, from the state that the plan assumed, or else from `start`."""
+    """The controller of a published plan, from the state that the plan assumed, with `start` laid over it."""
     from pipelines.published import read_controller
 
     return read_controller(site, Path(folder), start)

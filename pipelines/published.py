@@ -21,7 +21,7 @@ def read_controller(site: Site, folder: Path, start: PlantState | None) -> Contr
             for name in ("schedule.csv", "setpoints.csv")
         )
         summary = json.loads((real / "summary.json").read_bytes())
-        start = start or PlantState.model_validate_json((real / "start.json").read_bytes())
+        start = PlantState.model_validate_json((real / "start.json").read_bytes()).overlaid(start)
         timeline = site.timeline(*(site.instant(summary[key], key) for key in ("start", "end")))
         planned = set(summary["cost_by_asset"])
     except (OSError, ValueError, KeyError, TypeError) as error:

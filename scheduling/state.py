@@ -1,6 +1,6 @@
 """What one day hands to the next."""
 
-from typing import Literal
+from typing import Any, Literal
 
 from pydantic import Field
 
@@ -26,3 +26,18 @@ class PlantState(Strict):
     generators: dict[str, GeneratorState] = Field({}, description="Generators and boilers.")
     peaks_kw: dict[str, float] = Field({}, description="Each grid's highest import so far this month.")
     run_hours: dict[str, float] = Field({}, description="How long each appliance has run in its open window.")
+
+    def overlaid(self, measured: "PlantState | None") -> "PlantState":
+        """This state with each value that `measured` gives in place of its own."""
+        if measured is None:
+            return self
+        own, given = self.model_dump(), measured.model_dump()
+        for name, generator in measured.generators.items():
+            given["generators"][name] = generator.model_dump(exclude_unset=True)
+        return PlantState.model_validate(_merged(own, given))
+
+
+def _merged(own: Any, given: Any) -> Any:
+    if isinstance(own, dict) and isinstance(given, dict):
+        return own | {key: _merged(own.get(key), value) for key, value in given.items()}
+    return given

@@ -64,11 +64,10 @@ class Controller(Policy):
 
     @classmethod
     def for_plan(cls, plan: Plan, start: PlantState | None = None) -> "Controller":
-        """The controller of a plan, from the state that it assumed or from the one that was then found."""
+        """The controller of a plan, from the state that it assumed, with `start` laid over that."""
         problem = plan.problem
-        return cls(
-            problem.assets, plan.courses[0].inputs, start or problem.start, plan.schedule, plan.setpoints
-        )
+        start = problem.start.overlaid(start)
+        return cls(problem.assets, plan.courses[0].inputs, start, plan.schedule, plan.setpoints)
 
     def _column(self, key: str) -> np.ndarray:
         """Of the schedule or the set-points. Zero where the plan has none."""
@@ -191,7 +190,8 @@ class Controller(Policy):
         if isinstance(asset, Battery) and self._keeps_reserve:
             # What is spent must be bought back, so at flat prices the battery does not cycle for nothing.
             worth = max(worth, self._column(f"{asset.bus}.marginal_price").min() / asset.charge_efficiency)
-        bands = planned_bands(unit, self.planned(unit, "kwh"), max(worth, least) if worth >= 0 else worth)
+        # Tie-breaks leak into the duals, so a worth of nothing can come out a hair below zero.
+        bands = planned_bands(unit, self.planned(unit, "kwh"), max(worth, least) if worth > -least else worth)
         delivered = self._guard.buffer.yields.get(unit.name)
         if self._grid_price is None or not delivered:
             return bands

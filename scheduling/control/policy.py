@@ -9,6 +9,7 @@ import pandas as pd
 
 from scheduling.assets import Appliance, Asset, Converter, Generator, Grid, HydrogenMarket, Link, Load
 from scheduling.assets.base import HEAT, is_electric
+from scheduling.assets.renewable import Renewable
 from scheduling.assets.storage import Storage
 from scheduling.carry import state_after
 from scheduling.control.chore import Chore
@@ -234,8 +235,12 @@ def _unit_type(asset: Asset) -> type[Unit]:
         (Grid, Connection),
         (HydrogenMarket, Trader),
         (Converter | Link, Passage),
+        (Renewable, Source),
     )
-    return next((unit for kind, unit in kinds if isinstance(asset, kind)), Source)
+    for kind, unit in kinds:
+        if isinstance(asset, kind):
+            return unit
+    raise PlanInputError(f"The controller cannot run a {asset.type}. Leave it out, or use morrow schedule.")
 
 
 def _rank(trial: _Trial) -> tuple[float, float]:

@@ -99,6 +99,14 @@ def test_a_site_follows_its_published_plan_from_where_the_last_one_ended(farm, m
     assert row["battery.kwh"] + row["battery.kw"] == approx(31)
 
 
+def test_a_measured_level_is_laid_over_the_published_start(farm):
+    site = pipelines.load_site(farm.site, ["assets.house.power_kw=9"])
+    pipelines.schedule(site, "2025-03-11").write(farm.out)
+    (farm.out / "start.json").write_text(json.dumps({"levels_kwh": {"battery": 3}, "peaks_kw": {"grid": 44}}))
+    state = pipelines.load_controller(site, farm.out, scheduling.PlantState(levels_kwh={"battery": 31})).state
+    assert (state.levels_kwh, state.peaks_kw) == ({"battery": 31}, {"grid": 44})
+
+
 def test_a_controller_needs_no_series_to_load_and_keeps_odd_names(write_site, tmp_path):
     fuel = {"per_kwh": 1, "supply_per_hour": "gas"}
     assets = {

@@ -6,10 +6,11 @@ import pandas as pd
 import pytest
 from pytest import approx
 
+from scheduling.assets import Asset
 from scheduling.control.controller import Controller
 from scheduling.errors import PlanInputError
 from scheduling.inputs import Inputs
-from scheduling.state import PlantState
+from scheduling.state import GeneratorState, PlantState
 from tests.scheduling.plants import battery, generator, grid, load, planned
 
 
@@ -144,3 +145,43 @@ def test_a_run_that_the_plan_could_not_fit_in_is_tried_or_reported(wind, runs, u
     controller = follow(planned(assets, 3, series={"wind": [0] * 3}), wind=[wind] * 3)
     assert controller.table["washer.kw"].tolist() == approx(runs)
     assert sum(item.kwh for item in controller.shortfalls) == approx(unserved)
+
+
+def test_a_full_battery_is_not_emptied_into_unpaid_export():
+    sunny = [7 <= hour < 17 for hour in range(24)]
+    store = {"type": "battery", "capacity_kwh": 6.4, "initial_kwh": 0}
+    assets = {"house": load(1), "roof": {"type": "pv", "power_kw": "sun"}, "battery": store}
+    plan = planned(assets | {"grid": grid(0.3, export_kw=10)}, 24, series={"sun": [4 * up for up in sunny]})
+    table = follow(plan, sun=[3.9 * up for up in sunny]).table
+    assert table["battery.kwh"].iloc[9:17].tolist() == approx([6.4] * 8)
+
+
+def test_a_measured_state_of_charge_keeps_the_rest_of_the_plans_start():
+    assets = {
+        "house": load(10),
+        "battery": battery(40),
+        "diesel": generator(5, 9, min_kw=1, min_up="3h"),
+        "grid": grid(1, peak_price=50),
+    }
+    running = GeneratorState(kw=1, running=1, switches=((1, 1),))
+    start = PlantState(levels_kwh={"battery": 5}, peaks_kw={"grid": 30}, generators={"diesel": running})
+    plan = planned(assets, 3, start="2025-01-06")
+    plan = replace(plan, problem=replace(plan.problem, start=start))
+    measured = PlantState(levels_kwh={"battery": 21}, generators={"diesel": GeneratorState(kw=2)})
+    state = Controller.for_plan(plan, measured).state
+    assert (state.levels_kwh, state.peaks_kw) == ({"battery": 21}, {"grid": 30})
+    assert state.generators["diesel"] == running.model_copy(update={"kw": 2})
+
+
+def test_an_asset_that_cannot_be_run_is_refused():
+    class Stranger(Asset):
+        type: str = "stranger"
+
+        def build(self, block): ...
+
+        def audit(self, audit): ...
+
+    plan = peak_plan()
+    assets = {**plan.problem.assets, "new": Stranger()}
+    with pytest.raises(PlanInputError, match="stranger"):
+        Controller.for_plan(replace(plan, problem=replace(plan.problem, assets=assets)))
