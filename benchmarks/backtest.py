@@ -9,7 +9,7 @@ import tempfile
 from pathlib import Path
 
 from benchmarks.usage import MORROW, run_process
-from pipelines.terminal import say, show_table, warn
+from pipelines.common.terminal import say, show_table, warn
 
 WINDOWS = {
     "rye": [("2020-10-01", "2021-02-01"), ("2020-05-01", "2020-07-01")],

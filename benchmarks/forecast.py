@@ -15,13 +15,13 @@ import numpy as np
 import pandas as pd
 
 from benchmarks.forecast_peers import Problem, lightgbm_peer, neuralforecast_peer
-from forecasting.calendars import Days
-from forecasting.grid import Grid
+from forecasting.features.calendars import Days
+from forecasting.features.grid import Grid
 from forecasting.scores import naive_forecasts, score
+from pipelines.common.terminal import say, show_table, warn
 from pipelines.forecasts.tasks import task_of
-from pipelines.ingest import load_data
+from pipelines.history import load_data
 from pipelines.site import Site, load_site
-from pipelines.terminal import say, show_table, warn
 from pipelines.workflows.evaluate import evaluate_site
 
 WINDOWS = {

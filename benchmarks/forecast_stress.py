@@ -12,9 +12,9 @@ import pandas as pd
 
 from benchmarks.forecast_peers import Problem, lightgbm_peer
 from forecasting import Forecaster, Target, Task, score
-from forecasting.grid import Grid
+from forecasting.features.grid import Grid
 from forecasting.scores import naive_forecasts
-from pipelines.terminal import show_table
+from pipelines.common.terminal import show_table
 
 START = pd.Timestamp("2024-05-06", tz="UTC")
 MIDNIGHTS = list(pd.date_range(START, periods=43))

@@ -49,7 +49,7 @@ def write_site(folder: Path, dialect: str, years: int) -> float:
 def load(reader: str, folder: Path, dialect: str) -> pd.Series:
     """The quarter-hours, by Morrow or by its peer."""
     if reader == "morrow":
-        from pipelines.ingest import load_data
+        from pipelines.history import load_data
         from pipelines.site import load_site
 
         return load_data(load_site(folder / "site.yaml", None)).frame["load"]

@@ -22,10 +22,10 @@ from pathlib import Path
 
 import yaml
 
-from pipelines.examples import write_example
+from pipelines.common.state import State
+from pipelines.examples.catalogue import write_example
 from pipelines.forecasts import model_folder
 from pipelines.site import load_site
-from pipelines.state import State
 
 RYE_NOW, ISLAND_NOW = "2020-11-14T22:00", "2025-06-13T22:00"
 SAMPLE = 4  # sites that are run by a command of their own

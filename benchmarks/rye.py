@@ -11,10 +11,10 @@ import numpy as np
 import pandas as pd
 
 from scheduling.assets import parse_asset
-from scheduling.inputs import Inputs
-from scheduling.problem import Problem
-from scheduling.settings import PlanSettings
-from scheduling.timeline import HOUR, Timeline
+from scheduling.core.inputs import Inputs
+from scheduling.core.settings import PlanSettings
+from scheduling.core.timeline import HOUR, Timeline
+from scheduling.plans.problem import Problem
 
 DAY = "2020-11-12"
 COLUMNS = {

@@ -13,8 +13,8 @@ import pandas as pd
 
 from benchmarks.rye import ASSETS, data_folder, past_days, problem, rye_series, timed
 from benchmarks.usage import MORROW, run_process
-from scheduling.pareto import pareto_front
-from scheduling.planner import make_plan
+from scheduling.optimisation.pareto import pareto_front
+from scheduling.optimisation.planner import make_plan
 
 SITE_DAYS = {
     "rye": "2020-11-15",

@@ -8,7 +8,7 @@ import pandas as pd
 
 from forecasting.quantiles import COLUMNS
 from forecasting.scenarios.copula import Copula
-from forecasting.scenarios.margins import Margin
+from forecasting.scenarios.marginals import Margin
 from forecasting.scenarios.reduction import fast_forward
 from forecasting.settings import ScenarioSettings
 from forecasting.task import Target

@@ -7,14 +7,14 @@ import numpy as np
 import pandas as pd
 
 from forecasting.errors import ForecastInputError
+from forecasting.features.grid import Grid
+from forecasting.features.table import LOOKBACK_DAYS, Table
 from forecasting.forecast import Forecast
-from forecasting.grid import Grid
 from forecasting.scenarios.copula import Copula
-from forecasting.scenarios.margins import Bounded, FromQuantiles, Margin
+from forecasting.scenarios.marginals import Bounded, FromQuantiles, Margin
 from forecasting.series_fitting import LEAST_DAYS, fit_series
 from forecasting.series_model import RECORD_DAYS, SeriesModel
 from forecasting.settings import ForecastSettings, Recipe
-from forecasting.table import LOOKBACK_DAYS, Table
 from forecasting.task import Task
 
 _MOST_TRAINING_DAYS = 3 * 366

@@ -4,9 +4,9 @@ import numpy as np
 import pandas as pd
 
 from forecasting import gappy
-from forecasting.grid import Grid
+from forecasting.features.grid import Grid
+from forecasting.features.table import LOOKBACK_DAYS, take
 from forecasting.quantiles import COLUMNS, HIGH, LOW, MEDIAN, pinball
-from forecasting.table import LOOKBACK_DAYS, take
 
 NAIVE_DAYS = {"naive_daily": 1, "naive_weekly": 7}
 _NEAR_ZERO = 1e-3  # of the mean reading; a percentage of less than this means nothing

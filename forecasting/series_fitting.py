@@ -7,11 +7,11 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
+from forecasting.features.table import Table
+from forecasting.models.windows import Scaling, Windows, cut_windows, usual_reach
 from forecasting.quantiles import HIGH, LOW, MEDIAN, pinball, scores_of
 from forecasting.series_model import RECORD_DAYS, Member, SeriesModel, sampled_day
 from forecasting.settings import Recipe
-from forecasting.table import Table
-from forecasting.windows import Scaling, Windows, cut_windows, usual_reach
 
 LEAST_DAYS = 21  # of readings, for the learned members
 _AMPLE_DAYS = 56
@@ -96,12 +96,12 @@ def _train(
     final: dict[str, Member] = {}
     curves: dict[str, list[float]] = {}
     if recipe.trees:
-        from forecasting.members.trees import fit_trees
+        from forecasting.models.lightgbm import fit_trees
     # LightGBM releases the interpreter, so the trees grow on a second core while the LSTMs train.
     with ThreadPoolExecutor(1) as pool:
         trees = pool.submit(fit_trees, *windows, recipe.trees, seed) if recipe.trees else None
         if recipe.networks:
-            from forecasting.members.network_training import fit_networks
+            from forecasting.models.lstm_training import fit_networks
 
             held_out["lstm"], final["lstm"], curves = fit_networks(*windows, recipe, table, seed, progress)
         if trees:

@@ -6,12 +6,12 @@ from typing import Protocol
 
 import numpy as np
 
-from forecasting.blend import Blend
-from forecasting.daylight import is_night
-from forecasting.jumps import restated
-from forecasting.members import seasonal
-from forecasting.table import Table, take
-from forecasting.windows import Scaling, Windows, cut_windows, usual_reach
+from forecasting.features.daylight import is_night
+from forecasting.features.level_shifts import restated
+from forecasting.features.table import Table, take
+from forecasting.models import seasonal
+from forecasting.models.ensemble import Blend
+from forecasting.models.windows import Scaling, Windows, cut_windows, usual_reach
 
 RECORD_DAYS = 42
 

@@ -11,11 +11,11 @@ import safetensors.numpy
 
 from forecasting.errors import ForecastInputError
 from forecasting.forecaster import Forecaster
+from forecasting.models.windows import Scaling
 from forecasting.scenarios.copula import Copula
 from forecasting.series_model import Member, SeriesModel
 from forecasting.settings import ForecastSettings
 from forecasting.task import Task
-from forecasting.windows import Scaling
 
 FORMAT = 1
 
@@ -68,13 +68,13 @@ def to_bytes(forecaster: Forecaster, attachment: Any = None) -> bytes:
 def _series_model(entry: dict[str, Any], arrays: dict[str, np.ndarray], number: int) -> SeriesModel:
     learned: dict[str, Member] = {}
     if entry["layout"]:
-        from forecasting.members.network import Ensemble, Layout
+        from forecasting.models.lstm import Ensemble, Layout
 
         prefix = f"{number}.lstm."
         weights = {key.removeprefix(prefix): array for key, array in arrays.items() if key.startswith(prefix)}
         learned["lstm"] = Ensemble.from_arrays(Layout(**entry["layout"]), weights)
     if f"{number}.trees" in arrays:
-        from forecasting.members.trees import Trees
+        from forecasting.models.lightgbm import Trees
 
         learned["trees"] = Trees.from_texts(json.loads(zlib.decompress(arrays[f"{number}.trees"].tobytes())))
     scaling, held_out = Scaling(**entry["scaling"]), arrays[f"{number}.held_out"]

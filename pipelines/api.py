@@ -11,13 +11,13 @@ from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 
-from pipelines.outputs import csv_text, plain, publish, require_writable, table_of
+from pipelines.common.files import csv_text, plain, publish, require_writable, table_of
+from pipelines.common.state import State
 from pipelines.site import Site
-from pipelines.state import State
 
 if TYPE_CHECKING:
     from scheduling.control.controller import Controller
-    from scheduling.state import PlantState
+    from scheduling.core.state import PlantState
 
 When = str | date  # a time with no zone is the site's
 Folder = str | Path
@@ -105,8 +105,8 @@ def schedule(
 
 def pareto(site: Site, start: When, *, points: int = 21, state: Folder | None = None) -> Result:
     """The table `pareto`, of cost against emissions, and the compromise's `schedule` and `setpoints`."""
-    from pipelines.errors import InputError
-    from pipelines.ingest import load_data
+    from pipelines.common.errors import InputError
+    from pipelines.history import load_data
     from pipelines.workflows.pareto import trade_off
     from pipelines.workflows.schedule import plan_files, set_day
 
@@ -145,6 +145,6 @@ def size(site: Site) -> Result:
 
 def load_controller(site: Site, folder: Folder, start: "PlantState | None" = None) -> "Controller":
     """The controller of a published plan, from the state that the plan assumed, with `start` laid over it."""
-    from pipelines.published import read_controller
+    from pipelines.outputs.published import read_controller
 
     return read_controller(site, Path(folder), start)

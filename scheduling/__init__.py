@@ -6,14 +6,14 @@ from typing import TYPE_CHECKING, Any
 if TYPE_CHECKING:
     from scheduling.api import optimise
     from scheduling.control.controller import Controller
-    from scheduling.errors import NoPlanError, PlanInputError
-    from scheduling.plan import Plan
-    from scheduling.state import PlantState
+    from scheduling.core.errors import NoPlanError, PlanInputError
+    from scheduling.core.state import PlantState
+    from scheduling.plans.plan import Plan
 
 __all__ = ["Controller", "NoPlanError", "Plan", "PlanInputError", "PlantState", "optimise"]
 
 # The lightest first, so that a name costs no import that it does not need.
-_MODULES = ("errors", "state", "plan", "api", "control.controller")
+_MODULES = ("core.errors", "core.state", "plans.plan", "api", "control.controller")
 
 
 def __getattr__(name: str) -> Any:

@@ -8,13 +8,13 @@ import pandas as pd
 from pydantic import ValidationError
 
 from scheduling.assets import parse_asset
-from scheduling.errors import PlanInputError
-from scheduling.inputs import Inputs
-from scheduling.plan import Plan
-from scheduling.problem import Problem
-from scheduling.settings import PlanSettings
-from scheduling.state import PlantState
-from scheduling.timeline import DAY, Timeline
+from scheduling.core.errors import PlanInputError
+from scheduling.core.inputs import Inputs
+from scheduling.core.settings import PlanSettings
+from scheduling.core.state import PlantState
+from scheduling.core.timeline import DAY, Timeline
+from scheduling.plans.plan import Plan
+from scheduling.plans.problem import Problem
 
 T = TypeVar("T")
 
@@ -55,7 +55,7 @@ def optimise(
     `assets` and `settings` have the keys of a site file's `assets` and `plan`. Stores aim to end where they
     began. `place` is latitude and longitude, which tilted panels need.
     """
-    from scheduling.planner import make_plan
+    from scheduling.optimisation.planner import make_plan
 
     timeline = _timeline(series.index)
     plant = {name: _parsed(parse_asset, keys, f"assets.{name}") for name, keys in assets.items()}

@@ -9,11 +9,11 @@ from typing import Annotated
 import typer
 
 from pipelines.cli import options, parallel
-from pipelines.errors import InputError
+from pipelines.common.errors import InputError
 
 
 def _duration(text: str | None, flag: str) -> timedelta | None:
-    from scheduling.fields import parse_duration
+    from scheduling.core.fields import parse_duration
 
     try:
         return None if text is None else parse_duration(text)
@@ -42,14 +42,14 @@ def backtest(
     as_json: options.Json = False,
 ) -> None:
     """Plans each past day, lives it against the meters, and sets the bill beside simple rules."""
-    from pipelines.outputs import publish, require_writable
+    from pipelines.common.files import publish, require_writable
+    from pipelines.common.state import State
+    from pipelines.common.terminal import progress_bar, say, show_json, show_table, warn
     from pipelines.reports.backtest import bill_rows
     from pipelines.site import load_site
-    from pipelines.state import State
-    from pipelines.sweeps import run_sweep
-    from pipelines.terminal import progress_bar, say, show_json, show_table, warn
     from pipelines.tracking import record
     from pipelines.workflows.backtest import as_run
+    from pipelines.workflows.sweeps import run_sweep
 
     work = partial(
         as_run,

@@ -12,10 +12,10 @@ def check(
     as_json: Json = False,
 ) -> None:
     """Validates a site and says how each file was read. Writes series.csv and report.html."""
-    from pipelines.outputs import csv_text, publish, require_writable
+    from pipelines.common.files import csv_text, publish, require_writable
+    from pipelines.common.terminal import say, show_json, warn
     from pipelines.reports.check import check_report, show_check
     from pipelines.site import load_site
-    from pipelines.terminal import say, show_json, warn
     from pipelines.workflows.check import check_site
 
     site = load_site(site_path, overrides)

@@ -24,12 +24,12 @@ def compare(
     """Shows recorded runs side by side: the settings that differ, their figures and their plots."""
     import pandas as pd
 
-    from pipelines.outputs import csv_text, publish, require_writable
+    from pipelines.common.files import csv_text, publish, require_writable
+    from pipelines.common.state import State
+    from pipelines.common.terminal import say, show_json, show_table, warn
     from pipelines.reports.compare import compare_report
     from pipelines.reports.page import number
     from pipelines.site import load_site
-    from pipelines.state import State
-    from pipelines.terminal import say, show_json, show_table, warn
     from pipelines.workflows.compare import compare_runs
 
     site = load_site(site_file, None)

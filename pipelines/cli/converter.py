@@ -6,7 +6,7 @@ from typing import Annotated, Any
 import typer
 
 from pipelines.cli import options
-from pipelines.errors import InputError
+from pipelines.common.errors import InputError
 
 _ANALYSE, _DESIGN, _LOSSES = "To analyse a circuit", "To design one", "To estimate losses"
 _USAGE = "To analyse, give --duty, --load-ohm, --l1 and --l3. To design, give --vout and --power."
@@ -49,11 +49,14 @@ def converter(
     as_json: options.Json = False,
 ) -> None:
     """Analyses or designs the high step-up SEPIC converter that joins PV or a battery to a DC bus."""
-    from pipelines.outputs import publish, require_writable
+    from pipelines.common.files import publish, require_writable
+    from pipelines.common.terminal import say, show_json, show_table, warn
     from pipelines.reports.converter import converter_report
-    from pipelines.terminal import say, show_json, show_table, warn
     from pipelines.workflows.converter import study_converter
-    from scheduling.physics import sepic, sepic_design, sepic_losses, sepic_netlist
+    from scheduling.sepic import circuit as sepic
+    from scheduling.sepic import design as sepic_design
+    from scheduling.sepic import losses as sepic_losses
+    from scheduling.sepic import netlist as sepic_netlist
 
     given = {"--duty": duty, "--load-ohm": load_ohm, "--l1": l1, "--l3": l3}
     if vout is None and power is None:

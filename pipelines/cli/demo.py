@@ -17,10 +17,10 @@ def demo(
     as_json: options.Json = False,
 ) -> None:
     """Trains and plans an example with no network, and compares its paper's cases."""
-    from pipelines.outputs import require_writable
+    from pipelines.common.files import require_writable
+    from pipelines.common.terminal import progress_bar, say, show_json, show_table
     from pipelines.reports.demo import case_rows
     from pipelines.reports.schedule import headline, title
-    from pipelines.terminal import progress_bar, say, show_json, show_table
     from pipelines.workflows.demo import run_demo
 
     require_writable(out, "--out")

@@ -22,14 +22,14 @@ def evaluate(
     as_json: options.Json = False,
 ) -> None:
     """Trains once, forecasts each past day at its midnight, and scores the forecasts."""
-    from pipelines.outputs import publish, require_writable
+    from pipelines.common.files import publish, require_writable
+    from pipelines.common.state import State
+    from pipelines.common.terminal import progress_bar, say, show_json, show_table, warn
     from pipelines.reports.evaluate import score_rows
     from pipelines.site import load_site
-    from pipelines.state import State
-    from pipelines.sweeps import run_sweep
-    from pipelines.terminal import progress_bar, say, show_json, show_table, warn
     from pipelines.tracking import record
     from pipelines.workflows.evaluate import as_run, evaluate_site, evaluation_run
+    from pipelines.workflows.sweeps import run_sweep
 
     if sweep:
         swept = run_sweep(

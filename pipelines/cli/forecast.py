@@ -16,10 +16,10 @@ def forecast(
     as_json: options.Json = False,
 ) -> None:
     """Writes quantiles and scenarios for the planning horizon."""
+    from pipelines.common.state import State
+    from pipelines.common.terminal import say, show_json, show_table, warn
     from pipelines.reports.page import number
     from pipelines.site import load_site
-    from pipelines.state import State
-    from pipelines.terminal import say, show_json, show_table, warn
     from pipelines.workflows.forecast import forecast_site
 
     site = load_site(site_path, overrides)

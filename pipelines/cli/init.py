@@ -24,8 +24,8 @@ def init(
     """Starts a site from your own files or from an example. Nothing is overwritten."""
     import shlex
 
-    from pipelines.errors import InputError
-    from pipelines.terminal import say
+    from pipelines.common.errors import InputError
+    from pipelines.common.terminal import say
 
     if files and not example:
         from pipelines.workflows.init import start_site
@@ -37,7 +37,7 @@ def init(
         for guess in started.guesses:
             say(f"  {guess}")
     else:
-        from pipelines.examples import EXAMPLES, write_example
+        from pipelines.examples.catalogue import EXAMPLES, write_example
 
         if not example or files or more_files or timezone:
             raise InputError(f"Give either --from FILE... or --example NAME, one of: {', '.join(EXAMPLES)}.")

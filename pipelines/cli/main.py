@@ -9,9 +9,9 @@ from typing import Annotated
 
 import typer
 
-from pipelines.errors import BAD_INPUT
-from pipelines.terminal import warn
-from scheduling.errors import NoPlanError
+from pipelines.common.errors import BAD_INPUT
+from pipelines.common.terminal import warn
+from scheduling.core.errors import NoPlanError
 
 # Each is a function of that name in the module of that name.
 COMMANDS = (

@@ -8,12 +8,12 @@ import typer
 from pipelines.cli import options, parallel
 
 if TYPE_CHECKING:
-    from pipelines.nightly.status import Status
+    from pipelines.operations.status import Status
 
 
 def _show(statuses: list["Status"], as_json: bool) -> None:
+    from pipelines.common.terminal import say, show_json, show_table, warn
     from pipelines.reports.page import number
-    from pipelines.terminal import say, show_json, show_table, warn
 
     many = len(statuses) > 1
     for status in statuses:
@@ -62,7 +62,7 @@ def nightly(
     as_json: options.Json = False,
 ) -> None:
     """Plans and publishes tomorrow, retraining when that is due. Made for cron or a systemd timer."""
-    from pipelines.terminal import progress_bar
+    from pipelines.common.terminal import progress_bar
     from pipelines.workflows.nightly import nightly_site, nightly_sites
 
     if len(sites) == 1 and cluster is None:

@@ -24,11 +24,11 @@ def pareto(
     as_json: options.Json = False,
 ) -> None:
     """Trades cost against emissions, and plans the compromise."""
-    from pipelines.ingest import load_data
-    from pipelines.outputs import publish, require_writable
+    from pipelines.common.files import publish, require_writable
+    from pipelines.common.state import State
+    from pipelines.common.terminal import progress_bar
+    from pipelines.history import load_data
     from pipelines.site import load_site
-    from pipelines.state import State
-    from pipelines.terminal import progress_bar
     from pipelines.workflows.pareto import trade_off
     from pipelines.workflows.schedule import OPTIONAL_FILES, plan_files, plan_run, set_day
 

@@ -25,8 +25,8 @@ Scenarios = Annotated[
 
 def show_plan(site: "Site", result: "DayPlan", out: Path, as_json: bool) -> None:
     """Prints a plan's warnings and figures, and exits with 3 if it is degraded."""
+    from pipelines.common.terminal import say, show_json, show_table, warn
     from pipelines.reports.schedule import headline, shortfall_lines, title
-    from pipelines.terminal import say, show_json, show_table, warn
 
     summary = result.summary()
     warn(*summary["warnings"])

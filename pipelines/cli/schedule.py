@@ -16,10 +16,10 @@ def schedule(
     as_json: options.Json = False,
 ) -> None:
     """Plans a day at least cost, checks the plan, and writes it with a report."""
-    from pipelines.ingest import load_data
-    from pipelines.outputs import publish, require_writable
+    from pipelines.common.files import publish, require_writable
+    from pipelines.common.state import State
+    from pipelines.history import load_data
     from pipelines.site import load_site
-    from pipelines.state import State
     from pipelines.workflows.schedule import OPTIONAL_FILES, plan_files, plan_run, schedule_site
 
     site, state = load_site(site_path, overrides), State.of(site_path, state_dir)

@@ -12,7 +12,7 @@ _QUIET_SECONDS = 3
 
 def _now_and_then() -> Callable[[str], None]:
     """Lines, not a bar: how long a search takes is not known ahead, and a log file should show it too."""
-    from pipelines.terminal import warn
+    from pipelines.common.terminal import warn
     from scheduling.sizing.watch import STOPPING
 
     began = last = time.monotonic()
@@ -39,15 +39,15 @@ def size(
     as_json: options.Json = False,
 ) -> None:
     """Chooses how many units to build of each asset with `invest`. Ctrl-C keeps the best design so far."""
-    from pipelines.errors import InputError
-    from pipelines.outputs import publish, require_writable
+    from pipelines.common.errors import InputError
+    from pipelines.common.files import publish, require_writable
+    from pipelines.common.state import State
+    from pipelines.common.terminal import say, show_json, show_table, warn
     from pipelines.reports.size import headline, tables
     from pipelines.site import load_site
-    from pipelines.state import State
-    from pipelines.sweeps import run_sweep
-    from pipelines.terminal import say, show_json, show_table, warn
     from pipelines.tracking import record
     from pipelines.workflows.size import OPTIONAL_FILES, as_run, size_site, sizing_run
+    from pipelines.workflows.sweeps import run_sweep
 
     if sweep:
         swept = run_sweep(

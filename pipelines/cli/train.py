@@ -22,10 +22,10 @@ def train(
     as_json: options.Json = False,
 ) -> None:
     """Fits the forecaster on the site's history."""
+    from pipelines.common.state import State
+    from pipelines.common.terminal import progress_bar, say, show_json, show_table, warn
     from pipelines.reports.train import score_rows
     from pipelines.site import load_site
-    from pipelines.state import State
-    from pipelines.terminal import progress_bar, say, show_json, show_table, warn
     from pipelines.workflows.train import train_site
 
     site = load_site(site_path, overrides)

@@ -13,8 +13,8 @@ def ui(
     state: options.State = None,
 ) -> None:
     """Serves MLflow's own pages for the site's runs, to this machine only."""
+    from pipelines.common.state import State
     from pipelines.site import load_site
-    from pipelines.state import State
     from pipelines.workflows.ui import serve
 
     serve(State.of(load_site(site, None).path, state), port)

@@ -4,8 +4,8 @@ import numpy as np
 import pandas as pd
 
 from forecasting import gappy
-from forecasting.grid import Grid
-from scheduling.timeline import Timeline
+from forecasting.features.grid import Grid
+from scheduling.core.timeline import Timeline
 
 _SEARCH_DAYS = 14
 

@@ -10,16 +10,16 @@ import pandas as pd
 from forecasting.errors import ForecastInputError
 from forecasting.forecaster import Forecaster
 from forecasting.store import from_bytes, to_bytes
-from pipelines.errors import InputError
+from pipelines.common.errors import InputError
+from pipelines.common.files import plain, publish
+from pipelines.common.state import State
 from pipelines.forecasts.spans import require_readings
 from pipelines.forecasts.tasks import filed_series, task_of
-from pipelines.outputs import plain, publish
 from pipelines.site import Site
-from pipelines.state import State
-from scheduling.fields import format_duration
+from scheduling.core.fields import format_duration
 
 if TYPE_CHECKING:
-    from pipelines.ingest import SiteData
+    from pipelines.history import SiteData
 
 MODEL_FILE = "model.safetensors"
 _MEMORY = pd.Timedelta(days=28)

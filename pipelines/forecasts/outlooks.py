@@ -8,21 +8,21 @@ import pandas as pd
 
 from forecasting.forecast import Forecast, Scenario
 from forecasting.forecaster import Forecaster
-from forecasting.scenarios.seasons import seasonal_forecast
-from forecasting.scenarios.unmetered import unmetered_margin
+from forecasting.models.distributions import seasonal_forecast
+from forecasting.models.unmetered import unmetered_margin
 from forecasting.settings import ForecastSettings
 from forecasting.task import Task
-from pipelines.errors import InputError
-from pipelines.forecasts import cautions
+from pipelines.common.errors import InputError
+from pipelines.forecasts import warnings as outlook_warnings
 from pipelines.forecasts.known import continued
 from pipelines.forecasts.models import TrainedModel, untrained
 from pipelines.forecasts.spans import moment, outside, require_readings
 from pipelines.forecasts.tasks import planned_series, target_of, task_of
 from pipelines.site import Site
-from scheduling.timeline import DAY, Timeline
+from scheduling.core.timeline import DAY, Timeline
 
 if TYPE_CHECKING:
-    from pipelines.ingest import SiteData
+    from pipelines.history import SiteData
 
 _FARTHEST = 7 * DAY  # past the last reading; a later start is taken for a slip in the date
 
@@ -93,7 +93,7 @@ def outlook(
             )
         forecaster = model.forecaster if model else _seasonal(site, view[view.index < start], wanted)
         forecast = forecaster.predict(view, timeline.times, metered)
-        more = cautions.of_forecast(
+        more = outlook_warnings.of_forecast(
             site, forecaster, metered, view[metered + list(task.inputs)], timeline, issued
         )
         warnings, degraded = warnings + more[0], degraded + more[1]
@@ -103,7 +103,7 @@ def outlook(
     for name in (name for name in filed if name not in metered):
         given = view.loc[view.index < timeline.edges[-1], name]
         known[name] = continued(given, timeline)
-        more = cautions.of_known(site, given, timeline)
+        more = outlook_warnings.of_known(site, given, timeline)
         warnings, degraded = warnings + more[0], degraded + more[1]
 
     def whole(frame: pd.DataFrame) -> pd.DataFrame:

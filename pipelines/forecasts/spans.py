@@ -4,10 +4,10 @@ from typing import TYPE_CHECKING
 
 import pandas as pd
 
-from pipelines.errors import InputError
+from pipelines.common.errors import InputError
 
 if TYPE_CHECKING:
-    from pipelines.ingest import SiteData
+    from pipelines.history import SiteData
 
 
 def moment(time: pd.Timestamp) -> str:

@@ -1,3 +1,1 @@
-"""From the files that people have to tidy series: unpack, decode, find the table, read, align, clean."""
-
-from pipelines.ingest.data import SiteData, load_data
+"""From the files that people have to readings: unpack, decode, find the table, read and align."""

@@ -7,21 +7,21 @@ from zoneinfo import ZoneInfo
 
 import numpy as np
 
-from pipelines.errors import InputError
+from pipelines.common.errors import InputError
 from pipelines.ingest import vocabulary as said
-from pipelines.ingest import zones
-from pipelines.ingest.cells import fold, words
-from pipelines.ingest.columns import value_columns
-from pipelines.ingest.dates import OpenOrderError
-from pipelines.ingest.grid import TEXT
-from pipelines.ingest.measure import MEASURE_OF_KIND, stated_unit
-from pipelines.ingest.reader import Reader
-from pipelines.ingest.remarks import Remarks
-from pipelines.ingest.series import Readings, read_series
-from pipelines.ingest.stamps import DAY, HOUR, NONE
-from pipelines.ingest.table import Column, Table
-from pipelines.ingest.times import Times, read_times
-from pipelines.ingest.units import RATE_OF, STANDARD, Unit
+from pipelines.ingest.notes import Remarks
+from pipelines.ingest.readings.measure import MEASURE_OF_KIND, stated_unit
+from pipelines.ingest.readings.reader import Reader
+from pipelines.ingest.readings.series import Readings, read_series
+from pipelines.ingest.tables.columns import value_columns
+from pipelines.ingest.tables.grid import TEXT
+from pipelines.ingest.tables.table import Column, Table
+from pipelines.ingest.text.cells import fold, words
+from pipelines.ingest.text.stamps import DAY, HOUR, NONE
+from pipelines.ingest.text.units import RATE_OF, STANDARD, Unit
+from pipelines.ingest.times import zones
+from pipelines.ingest.times.dates import OpenOrderError
+from pipelines.ingest.times.row_times import Times, read_times
 from pipelines.site.series import SeriesSpec
 
 # Beginnings of words that name each kind, the most telling kind first. "" is for what is not wanted.

@@ -3,12 +3,12 @@
 import numpy as np
 import pandas as pd
 
-from pipelines.ingest.remarks import counted, listed
-from pipelines.ingest.report import SeriesReport
+from pipelines.common.terminal import say, show_table
+from pipelines.history.report import SeriesReport
+from pipelines.ingest.notes import counted, listed
 from pipelines.reports.page import COLOURS, Page, Trace, band, line, number
-from pipelines.terminal import say, show_table
 from pipelines.workflows.check import Checked
-from scheduling.fields import format_duration
+from scheduling.core.fields import format_duration
 
 _MOST_POINTS = 10_000
 _MOST_DECISIONS = 200

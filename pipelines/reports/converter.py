@@ -6,7 +6,7 @@ import numpy as np
 
 from pipelines.reports.page import INK, Page, Trace, colour, line
 from pipelines.workflows.converter import ConverterResult, with_unit
-from scheduling.physics.sepic import analyse, continuous_gain
+from scheduling.sepic.circuit import analyse, continuous_gain
 
 
 def _here(duty: float, value: float) -> Trace:

@@ -10,9 +10,9 @@ from pipelines.reports.page import INK, Page, Trace, bars, colour, line
 from scheduling.assets import Converter, Ev, Generator, Link, Load
 from scheduling.assets.base import HEAT, HYDROGEN, UNSERVED, is_electric
 from scheduling.assets.storage import Storage
-from scheduling.plant import Assets
-from scheduling.priority import Shortfall
-from scheduling.timeline import HOUR
+from scheduling.core.priority import Shortfall
+from scheduling.core.timeline import HOUR
+from scheduling.plans.plant import Assets
 
 _CARRIERS = {"electricity": "Electricity", HEAT: "Heat", HYDROGEN: "Hydrogen"}
 _LOST_COLOURS = {"unserved": "#d7191c", "curtailed": "#b5bec7", "vented": "#b5bec7"}

@@ -5,7 +5,7 @@ import pandas as pd
 
 from pipelines.reports.page import Page, number
 from scheduling.assets import Appliance, Asset, Ev, Generator, Grid, Load
-from scheduling.plan import Plan
+from scheduling.plans.plan import Plan
 
 _FLOWING_KW = 1e-4
 

@@ -12,7 +12,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from pipelines.outputs import plain
+from pipelines.common.files import plain
 
 Trace = dict[str, Any]
 # Okabe and Ito's colours, which most colour-blind readers tell apart, and some more for large sites.

@@ -12,9 +12,9 @@ from pipelines.reports.orders import add_orders
 from pipelines.reports.page import COLOURS, INK, Page, bars, line, number
 from pipelines.site import Site
 from scheduling.assets import Electrolyser, Ev, Grid, Store
-from scheduling.fields import format_duration
-from scheduling.plan import Plan
-from scheduling.priority import Shortfall
+from scheduling.core.fields import format_duration
+from scheduling.core.priority import Shortfall
+from scheduling.plans.plan import Plan
 
 if TYPE_CHECKING:
     from pipelines.workflows.schedule import DayPlan

@@ -8,7 +8,7 @@ from pipelines.reports.dispatch import asset_colour, plot_dispatch, plot_levels
 from pipelines.reports.page import INK, Page, band, bars, colour, line, number
 from pipelines.site import Site
 from scheduling.assets import Asset, Ev, Store
-from scheduling.plant import Assets
+from scheduling.plans.plant import Assets
 from scheduling.sizing.design import Design
 from scheduling.sizing.sizer import Sizing
 

@@ -8,7 +8,7 @@ from typing import Any, get_args
 
 from pydantic import BaseModel, ValidationError
 
-from pipelines.errors import InputError
+from pipelines.common.errors import InputError
 from pipelines.site.model import Site
 from pipelines.site.yaml_text import line_of, parse, read_text
 from scheduling.assets import ASSET_TYPES

@@ -22,18 +22,18 @@ from pydantic import (
 )
 
 from forecasting.settings import ForecastSettings
-from pipelines.errors import InputError
-from pipelines.nightly.settings import NightlySettings
+from pipelines.common.errors import InputError
+from pipelines.site.nightly import NightlySettings
 from pipelines.site.series import SeriesSpec
 from pipelines.site.yaml_text import dump
 from scheduling.assets import Asset, Generator, Grid, Store, parse_asset
 from scheduling.assets.base import HEAT
-from scheduling.fields import Duration, Strict
-from scheduling.plant import layout_faults, unfed_assets
-from scheduling.settings import PlanSettings
+from scheduling.core.fields import Duration, Strict
+from scheduling.core.profiles import stated_numbers, varying_values
+from scheduling.core.settings import PlanSettings
+from scheduling.core.timeline import Timeline, localise
+from scheduling.plans.plant import layout_faults, unfed_assets
 from scheduling.sizing.settings import SizingSettings
-from scheduling.timeline import Timeline, localise
-from scheduling.varying import stated_numbers, varying_values
 
 Text = Annotated[
     str,

@@ -9,7 +9,7 @@ from pydantic.json_schema import GenerateJsonSchema, models_json_schema
 
 from pipelines.site.model import Site
 from scheduling.assets import ASSET_TYPES
-from scheduling.fields import LARGEST, format_clock, format_duration
+from scheduling.core.fields import LARGEST, format_clock, format_duration
 
 Schema = dict[str, Any]
 DURATION, CLOCK = "duration", "time of day"

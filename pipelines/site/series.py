@@ -6,7 +6,7 @@ from pydantic import BeforeValidator, Field, model_validator
 
 from forecasting.inventory import Inventory
 from forecasting.settings import Distribution
-from scheduling.fields import Duration, Number, Strict
+from scheduling.core.fields import Duration, Number, Strict
 
 
 def _as_text(value: Any) -> Any:

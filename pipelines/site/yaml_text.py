@@ -7,8 +7,8 @@ from typing import Any
 
 import yaml
 
-from pipelines.errors import InputError
-from pipelines.terminal import warn
+from pipelines.common.errors import InputError
+from pipelines.common.terminal import warn
 
 MOST_BYTES = 2_000_000
 MOST_DEPTH = 20

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 
-from pipelines.state import State
+from pipelines.common.state import State
 from pipelines.tracking import local
 from pipelines.tracking.runs import CURVES_TAG
 from pipelines.tracking.store import consult, experiment_name, outside_uri

@@ -5,11 +5,11 @@ from typing import Any
 
 import pandas as pd
 
-from pipelines.errors import InputError
+from pipelines.common.errors import InputError
 from pipelines.forecasts import load_model
 from pipelines.forecasts.tables import quantile_table
 from pipelines.site import load_site
-from scheduling.timeline import DAY, advance
+from scheduling.core.timeline import DAY, advance
 
 
 class TrackedForecaster:

@@ -10,8 +10,8 @@ from importlib.metadata import version
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from pipelines.state import State
-from pipelines.terminal import warn
+from pipelines.common.state import State
+from pipelines.common.terminal import warn
 from pipelines.tracking import local, registry
 from pipelines.tracking.store import TrackingError, consult, experiment_name, is_server, outside_uri
 

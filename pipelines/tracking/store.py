@@ -18,7 +18,7 @@ from urllib.parse import urlsplit
 
 from filelock import FileLock
 
-from pipelines.state import State
+from pipelines.common.state import State
 from pipelines.tracking import local
 
 if TYPE_CHECKING:

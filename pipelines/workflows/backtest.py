@@ -8,28 +8,28 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from pipelines.errors import InputError
+from pipelines.common.errors import InputError
+from pipelines.common.files import csv_text, json_text
 from pipelines.forecasts import TrainedModel, fit_model, needs_model, outlook
 from pipelines.forecasts.spans import outside
 from pipelines.forecasts.tasks import planned_series
-from pipelines.ingest import SiteData, load_data
-from pipelines.ingest.remarks import counted
-from pipelines.outputs import csv_text, json_text
+from pipelines.history import SiteData, load_data
+from pipelines.ingest.notes import counted
 from pipelines.reports.backtest import backtest_report
 from pipelines.site import Site
 from pipelines.tracking import Run
 from pipelines.workflows.schedule import plan_day, rule_day, set_day
 from scheduling.assets import Appliance, Grid
-from scheduling.baselines import Lived, bill, live_by_rule, live_with_foresight
 from scheduling.control.controller import Controller
 from scheduling.control.rules import RULES
-from scheduling.errors import NoPlanError
-from scheduling.fields import format_duration, in_hours
-from scheduling.inputs import Inputs
-from scheduling.plan import Plan
-from scheduling.priority import Shortfall
-from scheduling.state import PlantState
-from scheduling.timeline import Timeline, advance
+from scheduling.core.errors import NoPlanError
+from scheduling.core.fields import format_duration, in_hours
+from scheduling.core.inputs import Inputs
+from scheduling.core.priority import Shortfall
+from scheduling.core.state import PlantState
+from scheduling.core.timeline import Timeline, advance
+from scheduling.plans.plan import Plan
+from scheduling.simulation.baselines import Lived, bill, live_by_rule, live_with_foresight
 
 LONGEST_SPAN = timedelta(days=3 * 366)
 Progress = Callable[[float, float], None]

@@ -5,8 +5,8 @@ from typing import Any
 
 import pandas as pd
 
-from pipelines.ingest import load_data
-from pipelines.ingest.report import SeriesReport
+from pipelines.history import load_data
+from pipelines.history.report import SeriesReport
 from pipelines.site import Site
 
 

@@ -6,9 +6,9 @@ from typing import Any
 
 import pandas as pd
 
-from pipelines.errors import InputError
+from pipelines.common.errors import InputError
+from pipelines.common.state import State
 from pipelines.site import Site
-from pipelines.state import State
 from pipelines.tracking.history import PastRun, curves_of, past_runs, tables_of
 from pipelines.tracking.runs import CURVES_TAG, HEADLINE_TAG, HEADLINES, PARENT_TAG
 from pipelines.tracking.store import TrackingError

@@ -3,9 +3,9 @@
 from dataclasses import asdict, dataclass
 from typing import Any
 
-from scheduling.physics.sepic import Circuit, OperatingPoint, analyse, continuous_gain
-from scheduling.physics.sepic_design import Capacitors, Ratings, ratings
-from scheduling.physics.sepic_losses import LEFT_OUT, Losses, Parasitics, estimate_losses
+from scheduling.sepic.circuit import Circuit, OperatingPoint, analyse, continuous_gain
+from scheduling.sepic.design import Capacitors, Ratings, ratings
+from scheduling.sepic.losses import LEFT_OUT, Losses, Parasitics, estimate_losses
 
 _PREFIXES = ((1e6, "M"), (1e3, "k"), (1.0, ""), (1e-3, "m"), (1e-6, "u"), (1e-9, "n"))
 _LARGE_LOSS = 0.1

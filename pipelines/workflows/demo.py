@@ -6,20 +6,20 @@ from pathlib import Path
 
 import pandas as pd
 
-from pipelines.errors import InputError
-from pipelines.examples import bundled_table, write_example
-from pipelines.ingest import SiteData, load_data
-from pipelines.outputs import csv_text, publish
+from pipelines.common.errors import InputError
+from pipelines.common.files import csv_text, publish
+from pipelines.common.state import State
+from pipelines.examples.catalogue import bundled_table, write_example
+from pipelines.history import SiteData, load_data
 from pipelines.reports.demo import demo_report
 from pipelines.site import Site, load_site
-from pipelines.state import State
 from pipelines.tracking import record
 from pipelines.workflows.schedule import OPTIONAL_FILES, DayPlan, plan_day, plan_files, plan_run, set_day
 from pipelines.workflows.train import train_site
 from scheduling.assets import Generator, Grid
 from scheduling.assets.base import is_electric
-from scheduling.plan import Plan
-from scheduling.plant import renewable_kw
+from scheduling.plans.plan import Plan
+from scheduling.plans.plant import renewable_kw
 
 
 @dataclass(frozen=True)

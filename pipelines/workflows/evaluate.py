@@ -6,21 +6,21 @@ from itertools import pairwise
 
 import pandas as pd
 
-from forecasting.grid import Grid
+from forecasting.features.grid import Grid
 from forecasting.quantiles import COLUMNS
 from forecasting.scores import naive_forecasts
-from pipelines.errors import InputError
+from pipelines.common.errors import InputError
+from pipelines.common.files import csv_text, json_text
 from pipelines.forecasts import fit_model, needs_model, outlook
 from pipelines.forecasts.evaluation import Evaluation, day_rows
 from pipelines.forecasts.spans import moment, outside
 from pipelines.forecasts.tables import quantile_table
 from pipelines.forecasts.tasks import task_of
-from pipelines.ingest import SiteData, load_data
-from pipelines.outputs import csv_text, json_text
+from pipelines.history import SiteData, load_data
 from pipelines.reports.evaluate import evaluate_report
 from pipelines.site import Site
 from pipelines.tracking import Run
-from scheduling.timeline import DAY, advance, midnight
+from scheduling.core.timeline import DAY, advance, midnight
 
 _TRAINING_SHARE = 0.7  # of the progress bar
 _SHOWN_CAUTIONS = 3

@@ -6,17 +6,17 @@ from typing import Any
 
 import pandas as pd
 
-from pipelines.errors import InputError
+from pipelines.common.errors import InputError
+from pipelines.common.files import csv_text, publish, require_writable
+from pipelines.common.state import State
 from pipelines.forecasts import Outlook, load_model, model_folder, needs_model, outlook
 from pipelines.forecasts.tables import quantile_table, scenario_table
 from pipelines.forecasts.tasks import filed_series, task_of
-from pipelines.ingest import load_data
-from pipelines.outputs import csv_text, publish, require_writable
+from pipelines.history import load_data
 from pipelines.reports.forecast import forecast_report
 from pipelines.site import Site
-from pipelines.state import State
 from pipelines.tracking import Run, record
-from scheduling.timeline import DAY, advance
+from scheduling.core.timeline import DAY, advance
 
 
 @dataclass(frozen=True)

@@ -14,14 +14,14 @@ from zoneinfo import ZoneInfo
 import numpy as np
 import yaml
 
-from pipelines.errors import InputError
-from pipelines.ingest.reader import Reader
-from pipelines.ingest.series import Readings
-from pipelines.ingest.stamps import DAY
+from pipelines.common.errors import InputError
+from pipelines.common.files import publish, require_writable
+from pipelines.ingest.readings.reader import Reader
+from pipelines.ingest.readings.series import Readings
 from pipelines.ingest.survey import Found, Source, candidates, guess_zone, open_sources, settle
-from pipelines.ingest.unpack import find_files
-from pipelines.ingest.zones import parse_zone
-from pipelines.outputs import publish, require_writable
+from pipelines.ingest.tables.unpack import find_files
+from pipelines.ingest.text.stamps import DAY
+from pipelines.ingest.times.zones import parse_zone
 
 SITE_FILE = "site.yaml"
 _SERIES_NAMES = {"load": "load", "heat_load": "heat", "pv_power": "solar", "wind_power": "wind"}

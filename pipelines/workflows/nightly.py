@@ -13,13 +13,13 @@ from pathlib import Path
 import pandas as pd
 from filelock import FileLock, Timeout
 
-from pipelines.errors import InputError
-from pipelines.jobs import Outcome, exit_status, run_jobs
-from pipelines.nightly.publishing import remove_leftovers
-from pipelines.nightly.status import Status
-from pipelines.outputs import require_writable
+from pipelines.common.errors import InputError
+from pipelines.common.files import require_writable
+from pipelines.common.jobs import Outcome, exit_status, run_jobs
+from pipelines.common.state import State
+from pipelines.operations.status import Status
+from pipelines.outputs.publishing import remove_leftovers
 from pipelines.site import load_site
-from pipelines.state import State
 
 LOCK_SECONDS = 1800
 
@@ -71,7 +71,7 @@ def nightly_site(
     track: bool = True,
 ) -> Status:
     """Publishes tomorrow's plan in `out`. A failure is written to the status file, and then raised."""
-    from pipelines.nightly.night import NightRun
+    from pipelines.operations.night import NightRun
 
     require_writable(out, "--out")
     status = Status(site_file=site_path.resolve(), out=out, started=datetime.now(UTC))

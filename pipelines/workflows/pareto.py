@@ -7,7 +7,7 @@ from typing import Literal
 import pandas as pd
 
 from pipelines.workflows.schedule import Day, DayPlan
-from scheduling.pareto import pareto_front
+from scheduling.optimisation.pareto import pareto_front
 
 
 def trade_off(

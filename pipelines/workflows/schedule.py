@@ -9,23 +9,23 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
-from pipelines.errors import InputError
+from pipelines.common.errors import InputError
+from pipelines.common.files import csv_text, json_text
+from pipelines.common.state import State
 from pipelines.forecasts import Outlook, TrainedModel, load_model, model_folder, needs_model, outlook
 from pipelines.forecasts.tasks import planned_series
-from pipelines.ingest import SiteData, load_data
-from pipelines.outputs import csv_text, json_text
-from pipelines.scenario_file import read_scenarios
+from pipelines.history import SiteData, load_data
+from pipelines.planning.scenario_file import read_scenarios
 from pipelines.site import Site
-from pipelines.state import State
 from scheduling.assets import Grid
-from scheduling.errors import PlanInputError
-from scheduling.fields import format_duration
-from scheduling.inputs import Inputs
-from scheduling.plan import Plan
-from scheduling.problem import Problem
-from scheduling.settings import LONGEST_HORIZON
-from scheduling.state import PlantState
-from scheduling.timeline import DAY, Timeline, advance, midnight
+from scheduling.core.errors import PlanInputError
+from scheduling.core.fields import format_duration
+from scheduling.core.inputs import Inputs
+from scheduling.core.settings import LONGEST_HORIZON
+from scheduling.core.state import PlantState
+from scheduling.core.timeline import DAY, Timeline, advance, midnight
+from scheduling.plans.plan import Plan
+from scheduling.plans.problem import Problem
 
 if TYPE_CHECKING:
     from pipelines.tracking import Run
@@ -168,14 +168,14 @@ def set_day(
 
 def plan_day(day: Day) -> DayPlan:
     """Solves a day. Raises NoPlanError if the solver has nothing in time."""
-    from scheduling.planner import make_plan
+    from scheduling.optimisation.planner import make_plan
 
     return DayPlan(day, make_plan(day.problem))
 
 
 def rule_day(day: Day, reason: str) -> DayPlan:
     """Plans a day by a simple rule, with no solver. `reason` says why, in the plan's warnings."""
-    from scheduling.fallback import rule_plan
+    from scheduling.simulation.fallback import rule_plan
 
     return DayPlan(day, rule_plan(day.problem, reason))
 

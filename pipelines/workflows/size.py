@@ -11,16 +11,16 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from pipelines.errors import InputError
-from pipelines.outputs import csv_text, json_text
+from pipelines.common.errors import InputError
+from pipelines.common.files import csv_text, json_text
+from pipelines.planning.sizing_year import sizing_year
 from pipelines.reports.size import size_report
 from pipelines.site import Site
 from pipelines.site.series import as_list
 from pipelines.site.yaml_text import dump
-from pipelines.sizing_year import sizing_year
 from pipelines.tracking import Run
 from scheduling.assets import Store
-from scheduling.errors import PlanInputError
+from scheduling.core.errors import PlanInputError
 from scheduling.sizing.design import Design
 from scheduling.sizing.sizer import Sizing, size
 from scheduling.sizing.study import Study

@@ -7,13 +7,13 @@ from typing import Any
 
 import pandas as pd
 
+from pipelines.common.state import State
 from pipelines.forecasts import TrainedModel, fit_model, model_folder, save_model
 from pipelines.forecasts.spans import moment
 from pipelines.forecasts.tasks import task_of
-from pipelines.ingest import SiteData, load_data
+from pipelines.history import SiteData, load_data
 from pipelines.reports.train import train_report
 from pipelines.site import Site
-from pipelines.state import State
 from pipelines.tracking import Run, record
 
 

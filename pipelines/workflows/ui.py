@@ -4,9 +4,9 @@ import os
 import socket
 import sys
 
-from pipelines.errors import InputError
-from pipelines.state import State
-from pipelines.terminal import say
+from pipelines.common.errors import InputError
+from pipelines.common.state import State
+from pipelines.common.terminal import say
 from pipelines.tracking import local
 from pipelines.tracking.store import NO_OUTSIDE_CALLS, consult, is_server, outside_uri, without_passwords
 

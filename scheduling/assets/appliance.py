@@ -6,15 +6,15 @@ import numpy as np
 from pydantic import Field, model_validator
 
 from scheduling.assets.base import UNSERVED, Asset
-from scheduling.audit import Audit
-from scheduling.fields import Clock, Duration, Positive, in_hours
-from scheduling.priority import Priority
-from scheduling.state import PlantState
-from scheduling.timeline import Timeline
-from scheduling.windows import Days, Window, daily_windows, days_field, overlap
+from scheduling.core.fields import Clock, Duration, Positive, in_hours
+from scheduling.core.priority import Priority
+from scheduling.core.state import PlantState
+from scheduling.core.timeline import Timeline
+from scheduling.core.windows import Days, Window, daily_windows, days_field, overlap
+from scheduling.formulation.audit import Audit
 
 if TYPE_CHECKING:
-    from scheduling.model.block import Block
+    from scheduling.formulation.block import Block
 
 UNFINISHED = "does not run for run_for"
 

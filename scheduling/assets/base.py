@@ -6,13 +6,13 @@ from typing import TYPE_CHECKING, ClassVar, Self
 import numpy as np
 from pydantic import Field, model_validator
 
-from scheduling.audit import Audit
-from scheduling.fields import Amount, Positive, Share, Strict
-from scheduling.inputs import Inputs
-from scheduling.varying import NEVER_NEGATIVE, stated_numbers, varying_values
+from scheduling.core.fields import Amount, Positive, Share, Strict
+from scheduling.core.inputs import Inputs
+from scheduling.core.profiles import NEVER_NEGATIVE, stated_numbers, varying_values
+from scheduling.formulation.audit import Audit
 
 if TYPE_CHECKING:
-    from scheduling.model.block import Block
+    from scheduling.formulation.block import Block
 
 AC, DC, HEAT, HYDROGEN = "ac", "dc", "heat", "hydrogen"
 HYDROGEN_KWH_PER_KG = 33.33

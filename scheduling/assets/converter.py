@@ -6,11 +6,11 @@ import numpy as np
 from pydantic import Field, model_validator
 
 from scheduling.assets.base import AC, DC, Asset, is_electric
-from scheduling.audit import Audit
-from scheduling.fields import Amount, Efficiency
+from scheduling.core.fields import Amount, Efficiency
+from scheduling.formulation.audit import Audit
 
 if TYPE_CHECKING:
-    from scheduling.model.block import Block
+    from scheduling.formulation.block import Block
 
 # Stands in for no limit, since a negative price would pay for endless losses in one without any.
 _UNLIMITED_KW = 1e6

@@ -7,8 +7,8 @@ from pydantic import Field
 
 from scheduling.assets.base import HYDROGEN
 from scheduling.assets.link import Link
-from scheduling.fields import Amount, Efficiency
-from scheduling.inputs import Inputs
+from scheduling.core.fields import Amount, Efficiency
+from scheduling.core.inputs import Inputs
 
 
 class Electrolyser(Link):

@@ -7,15 +7,15 @@ import numpy as np
 from pydantic import Field, model_validator
 
 from scheduling.assets.storage import Storage
-from scheduling.audit import Audit
-from scheduling.fields import Amount, Clock, Efficiency
-from scheduling.inputs import Inputs
-from scheduling.priority import Priority
-from scheduling.state import PlantState
-from scheduling.windows import Days, daily_windows, days_field
+from scheduling.core.fields import Amount, Clock, Efficiency
+from scheduling.core.inputs import Inputs
+from scheduling.core.priority import Priority
+from scheduling.core.state import PlantState
+from scheduling.core.windows import Days, daily_windows, days_field
+from scheduling.formulation.audit import Audit
 
 if TYPE_CHECKING:
-    from scheduling.model.block import Block
+    from scheduling.formulation.block import Block
 
 BELOW_TARGET = "below target_kwh"
 
@@ -108,7 +108,7 @@ class Ev(Storage):
         return Stays(plugged, arrival_kwh, due_kwh, leaves, charge_kw * plugged, discharge_kw * plugged)
 
     def build(self, block: "Block") -> None:
-        from scheduling.model.block import lagged
+        from scheduling.formulation.block import lagged
 
         operation = block.operation
         stays = self.stays(block.name, block.inputs, operation.start, block.most_units)

@@ -7,15 +7,15 @@ import numpy as np
 from pydantic import Field, model_validator
 
 from scheduling.assets.base import HEAT, Asset
-from scheduling.audit import Audit
-from scheduling.fields import Amount, Duration, Positive, Strict, in_hours
-from scheduling.inputs import Inputs
-from scheduling.priority import Priority
-from scheduling.state import GeneratorState, PlantState
-from scheduling.varying import Varying, varying
+from scheduling.core.fields import Amount, Duration, Positive, Strict, in_hours
+from scheduling.core.inputs import Inputs
+from scheduling.core.priority import Priority
+from scheduling.core.profiles import Varying, varying
+from scheduling.core.state import GeneratorState, PlantState
+from scheduling.formulation.audit import Audit
 
 if TYPE_CHECKING:
-    from scheduling.model.block import Block
+    from scheduling.formulation.block import Block
 
 STOPS_EARLY = "stops before min_up, as nothing can take its power"
 DROPS_FAST = "drops faster than its ramp, as nothing can take its power"
@@ -135,7 +135,7 @@ class Generator(Asset):
         self, block: "Block", before: GeneratorState
     ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         """How many units run, start and stop at each step."""
-        from scheduling.model.block import lagged
+        from scheduling.formulation.block import lagged
 
         repeats, now = block.operation.repeats, block.timeline.elapsed_hours[:-1]
         taken = block.pinned("on")
@@ -187,7 +187,7 @@ class Generator(Asset):
         return on, starts, stops
 
     def _ramp(self, block: "Block", kw: np.ndarray, starts: Any, stops: Any, before: GeneratorState) -> None:
-        from scheduling.model.block import lagged
+        from scheduling.formulation.block import lagged
 
         step_kw = self.ramp_kw_per_hour * block.hours
         rise = kw - lagged(kw[-1] if block.operation.repeats else before.kw, kw)

@@ -7,15 +7,15 @@ import numpy as np
 from pydantic import Field
 
 from scheduling.assets.base import Asset
-from scheduling.audit import Audit
-from scheduling.fields import Amount, Duration
-from scheduling.inputs import Inputs
-from scheduling.state import PlantState
-from scheduling.timeline import Timeline
-from scheduling.varying import Varying, varying
+from scheduling.core.fields import Amount, Duration
+from scheduling.core.inputs import Inputs
+from scheduling.core.profiles import Varying, varying
+from scheduling.core.state import PlantState
+from scheduling.core.timeline import Timeline
+from scheduling.formulation.audit import Audit
 
 if TYPE_CHECKING:
-    from scheduling.model.block import Block
+    from scheduling.formulation.block import Block
 
 
 class Grid(Asset):

@@ -7,10 +7,10 @@ from pydantic import Field
 
 from scheduling.assets.base import HEAT
 from scheduling.assets.link import Link
-from scheduling.fields import Amount
-from scheduling.inputs import Inputs
+from scheduling.core.fields import Amount
+from scheduling.core.inputs import Inputs
+from scheduling.core.profiles import Varying, varying
 from scheduling.physics.heat import heat_pump_cop
-from scheduling.varying import Varying, varying
 
 
 class HeatPump(Link):

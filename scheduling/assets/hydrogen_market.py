@@ -6,13 +6,13 @@ import numpy as np
 from pydantic import Field, model_validator
 
 from scheduling.assets.base import HYDROGEN, HYDROGEN_KWH_PER_KG, Asset
-from scheduling.audit import Audit
-from scheduling.errors import PlanInputError
-from scheduling.inputs import Inputs
-from scheduling.varying import Varying, varying
+from scheduling.core.errors import PlanInputError
+from scheduling.core.inputs import Inputs
+from scheduling.core.profiles import Varying, varying
+from scheduling.formulation.audit import Audit
 
 if TYPE_CHECKING:
-    from scheduling.model.block import Block
+    from scheduling.formulation.block import Block
 
 
 class HydrogenMarket(Asset):

@@ -6,12 +6,12 @@ from typing import TYPE_CHECKING, ClassVar
 import numpy as np
 
 from scheduling.assets.base import Asset
-from scheduling.audit import Audit
-from scheduling.fields import Amount
-from scheduling.inputs import Inputs
+from scheduling.core.fields import Amount
+from scheduling.core.inputs import Inputs
+from scheduling.formulation.audit import Audit
 
 if TYPE_CHECKING:
-    from scheduling.model.block import Block
+    from scheduling.formulation.block import Block
 
 
 class Link(Asset):

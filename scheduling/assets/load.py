@@ -6,14 +6,14 @@ import numpy as np
 from pydantic import Field, model_validator
 
 from scheduling.assets.base import UNSERVED, Asset
-from scheduling.audit import Audit
-from scheduling.fields import Duration, Strict, in_hours
-from scheduling.inputs import Inputs
-from scheduling.priority import Priority
-from scheduling.varying import Varying, varying
+from scheduling.core.fields import Duration, Strict, in_hours
+from scheduling.core.inputs import Inputs
+from scheduling.core.priority import Priority
+from scheduling.core.profiles import Varying, varying
+from scheduling.formulation.audit import Audit
 
 if TYPE_CHECKING:
-    from scheduling.model.block import Block
+    from scheduling.formulation.block import Block
 
 SPILT = "surplus that nothing can take"
 
@@ -107,7 +107,7 @@ class Load(Asset):
 
         That is the same as tracking every kWh, with two variables a step where that would take dozens.
         """
-        from scheduling.model.block import lagged
+        from scheduling.formulation.block import lagged
 
         assert self.shift is not None
         timeline, most = block.timeline, self.units * block.inputs.limit(self.shift.max_kw)

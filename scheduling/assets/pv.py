@@ -6,10 +6,10 @@ import numpy as np
 from pydantic import Field, model_validator
 
 from scheduling.assets.renewable import Renewable
-from scheduling.errors import PlanInputError
-from scheduling.inputs import Inputs
+from scheduling.core.errors import PlanInputError
+from scheduling.core.inputs import Inputs
+from scheduling.core.profiles import Varying, varying
 from scheduling.physics.solar import pv_power_kw, tilted_irradiance_wm2
-from scheduling.varying import Varying, varying
 
 
 class Pv(Renewable):

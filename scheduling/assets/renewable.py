@@ -7,14 +7,14 @@ import numpy as np
 from pydantic import Field
 
 from scheduling.assets.base import UNSERVED, Asset
-from scheduling.audit import Audit
-from scheduling.fields import Amount
-from scheduling.inputs import Inputs
-from scheduling.priority import Priority
-from scheduling.varying import Varying
+from scheduling.core.fields import Amount
+from scheduling.core.inputs import Inputs
+from scheduling.core.priority import Priority
+from scheduling.core.profiles import Varying
+from scheduling.formulation.audit import Audit
 
 if TYPE_CHECKING:
-    from scheduling.model.block import Block
+    from scheduling.formulation.block import Block
 
 
 class Renewable(Asset):

@@ -6,13 +6,13 @@ import numpy as np
 from pydantic import Field, model_validator
 
 from scheduling.assets.base import Asset
-from scheduling.audit import Audit
-from scheduling.fields import Amount, Efficiency
-from scheduling.priority import Priority
-from scheduling.varying import Varying, varying
+from scheduling.core.fields import Amount, Efficiency
+from scheduling.core.priority import Priority
+from scheduling.core.profiles import Varying, varying
+from scheduling.formulation.audit import Audit
 
 if TYPE_CHECKING:
-    from scheduling.model.block import Block
+    from scheduling.formulation.block import Block
 
 BELOW_FLOOR = "below min_kwh"
 BELOW_FINAL = "below final_kwh"

@@ -6,13 +6,13 @@ import numpy as np
 from pydantic import Field
 
 from scheduling.assets.storage import Storage
-from scheduling.audit import Audit
-from scheduling.fields import Efficiency
-from scheduling.priority import Priority
-from scheduling.state import PlantState
+from scheduling.core.fields import Efficiency
+from scheduling.core.priority import Priority
+from scheduling.core.state import PlantState
+from scheduling.formulation.audit import Audit
 
 if TYPE_CHECKING:
-    from scheduling.model.block import Block
+    from scheduling.formulation.block import Block
 
 BELOW_START = "ends below where it began"
 
@@ -28,7 +28,7 @@ class Store(Storage):
         return self.units * (half_full if self.initial_kwh is None else self.initial_kwh)
 
     def build(self, block: "Block") -> None:
-        from scheduling.model.block import lagged
+        from scheduling.formulation.block import lagged
 
         operation, hours = block.operation, block.hours
         level = block.rated("level", self.capacity_kwh, "capacity_kwh")

@@ -7,10 +7,10 @@ import numpy as np
 from pydantic import Discriminator, Field, Tag, model_validator
 
 from scheduling.assets.renewable import Renewable
-from scheduling.fields import Amount, Positive
-from scheduling.inputs import Inputs
+from scheduling.core.fields import Amount, Positive
+from scheduling.core.inputs import Inputs
+from scheduling.core.profiles import Varying, varying
 from scheduling.physics.wind import curve_power_kw, table_power_kw
-from scheduling.varying import Varying, varying
 
 Curve = Annotated[
     Annotated[Literal["linear", "cubic"], Tag("<shape>")]

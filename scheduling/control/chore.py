@@ -1,10 +1,10 @@
 """An appliance as it runs."""
 
 from scheduling.assets import Appliance
-from scheduling.control.market import Device
+from scheduling.control.merit_order import Device
 from scheduling.control.units import Demand, Result
-from scheduling.inputs import Inputs
-from scheduling.state import PlantState
+from scheduling.core.inputs import Inputs
+from scheduling.core.state import PlantState
 
 
 class Chore(Demand):

@@ -10,10 +10,10 @@ from scheduling.assets import Appliance, Battery, Ev, Generator, Load
 from scheduling.assets.base import HYDROGEN, is_electric
 from scheduling.control.backup import find_backups
 from scheduling.control.chore import Chore
+from scheduling.control.dispatcher import NOTICEABLE, Policy
 from scheduling.control.engine import Engine
 from scheduling.control.guard import Cap, Guard, Outlook
-from scheduling.control.market import Device, Market
-from scheduling.control.policy import NOTICEABLE, Policy
+from scheduling.control.merit_order import Device, Market
 from scheduling.control.units import Connection, Demand, Holder, Source, Trader, Unit
 from scheduling.control.worth import (
     LOYALTY,
@@ -24,11 +24,11 @@ from scheduling.control.worth import (
     premium_ladder,
     with_reserve,
 )
-from scheduling.inputs import Inputs
-from scheduling.peak import Buffer
-from scheduling.plan import Plan
-from scheduling.plant import CARBON_PRICE, LOAD_SIGMA, RENEWABLE_SIGMA, Assets
-from scheduling.state import PlantState
+from scheduling.core.inputs import Inputs
+from scheduling.core.state import PlantState
+from scheduling.plans.plan import Plan
+from scheduling.plans.plant import CARBON_PRICE, LOAD_SIGMA, RENEWABLE_SIGMA, Assets
+from scheduling.value.peak import Buffer
 
 # Far less than a store's, so that a store that has drifted from the plan is brought back.
 _SUPPLY_LOYALTY = LOYALTY / 10

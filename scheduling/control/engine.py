@@ -6,11 +6,11 @@ import numpy as np
 
 from scheduling.assets import Generator
 from scheduling.assets.generator import DROPS_FAST, STOPS_EARLY
-from scheduling.control.market import TINY_KW, Device
+from scheduling.control.merit_order import TINY_KW, Device
 from scheduling.control.units import Result, Unit
-from scheduling.fields import in_hours
-from scheduling.inputs import Inputs
-from scheduling.state import PlantState
+from scheduling.core.fields import in_hours
+from scheduling.core.inputs import Inputs
+from scheduling.core.state import PlantState
 
 
 class Engine(Unit):

@@ -7,8 +7,8 @@ from typing import NamedTuple
 import numpy as np
 
 from scheduling.control.backup import Backup
-from scheduling.peak import Buffer, least_that_holds
-from scheduling.timeline import Timeline
+from scheduling.core.timeline import Timeline
+from scheduling.value.peak import Buffer, least_that_holds
 
 # A forecast error is averaged over the last hours, and expected to die away over the next ones.
 _MEMORY_HOURS = 2.0

@@ -7,14 +7,14 @@ import numpy as np
 
 from scheduling.assets import Appliance, Ev
 from scheduling.assets.base import HEAT, HYDROGEN
+from scheduling.control.dispatcher import Policy
 from scheduling.control.engine import Engine
-from scheduling.control.market import Device
-from scheduling.control.policy import Policy
+from scheduling.control.merit_order import Device
 from scheduling.control.units import Connection, Demand, Holder, Source, Trader, Unit
-from scheduling.inputs import Inputs
-from scheduling.plant import Assets
-from scheduling.state import PlantState
-from scheduling.windows import overlap
+from scheduling.core.inputs import Inputs
+from scheduling.core.state import PlantState
+from scheduling.core.windows import overlap
+from scheduling.plans.plant import Assets
 
 RuleName = Literal["no_storage", "rule", "peak_rule"]
 RULES: tuple[RuleName, ...] = ("no_storage", "rule", "peak_rule")

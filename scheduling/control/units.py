@@ -12,9 +12,9 @@ from scheduling.assets.base import UNSERVED
 from scheduling.assets.ev import BELOW_TARGET
 from scheduling.assets.load import SPILT
 from scheduling.assets.storage import BELOW_FLOOR, Storage
-from scheduling.control.market import Device, Pipe
-from scheduling.inputs import Inputs
-from scheduling.state import PlantState
+from scheduling.control.merit_order import Device, Pipe
+from scheduling.core.inputs import Inputs
+from scheduling.core.state import PlantState
 
 
 class Needs(NamedTuple):

@@ -5,9 +5,9 @@ import math
 import numpy as np
 
 from scheduling.assets.base import MOST_UNITS, UNSERVED
-from scheduling.sizing import model
 from scheduling.sizing.design import Design
-from scheduling.sizing.exact import ExactSizer
+from scheduling.sizing.exact import model
+from scheduling.sizing.exact.search import ExactSizer
 from scheduling.sizing.study import exceeds
 from scheduling.sizing.watch import Watch
 

@@ -8,15 +8,15 @@ import pandas as pd
 from scheduling.assets import Electrolyser, Ev, Generator, Grid, HydrogenMarket
 from scheduling.assets.base import is_electric
 from scheduling.assets.storage import Storage
-from scheduling.audit import Audit
-from scheduling.check import check_table, require_sound
-from scheduling.model.reading import read_course
-from scheduling.plan import Course, energy_figures
-from scheduling.plant import Assets
+from scheduling.core.state import GeneratorState, PlantState
+from scheduling.formulation.audit import Audit
+from scheduling.optimisation.reading import read_course
+from scheduling.plans.plan import Course, energy_figures
+from scheduling.plans.plant import Assets
+from scheduling.plans.verification import check_table, require_sound
 from scheduling.sizing.costs import present_worth
-from scheduling.sizing.model import EMITTED, UNSERVED, Found, SizingModel
+from scheduling.sizing.exact.model import EMITTED, UNSERVED, Found, SizingModel
 from scheduling.sizing.study import Study, exceeds
-from scheduling.state import GeneratorState, PlantState
 
 
 @dataclass(frozen=True, eq=False)

@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from scheduling.compromise import fuzzy_compromise, undominated
+from scheduling.optimisation.compromise import fuzzy_compromise, undominated
 from scheduling.sizing.design import Design
-from scheduling.sizing.exact import ExactSizer, Goal
+from scheduling.sizing.exact.search import ExactSizer, Goal
 from scheduling.sizing.watch import Watch
 
 

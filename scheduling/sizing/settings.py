@@ -5,7 +5,7 @@ from typing import Literal
 
 from pydantic import Field
 
-from scheduling.fields import Amount, Duration, Share, Strict
+from scheduling.core.fields import Amount, Duration, Share, Strict
 
 Heuristic = Literal["gwo_sca", "kho_gwo", "harmony", "gwo", "sca", "pso", "ga"]
 

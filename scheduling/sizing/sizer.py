@@ -7,14 +7,14 @@ from typing import Any
 
 import numpy as np
 
-from scheduling.inputs import Inputs
+from scheduling.core.inputs import Inputs
 from scheduling.sizing.advice import bounds_to_raise, misses
 from scheduling.sizing.design import Design
-from scheduling.sizing.exact import CHEAPEST, ExactSizer, Goal
+from scheduling.sizing.exact.model import MISSED
+from scheduling.sizing.exact.search import CHEAPEST, ExactSizer, Goal
 from scheduling.sizing.front import trace_front
-from scheduling.sizing.heuristics import Trial, run_trial
-from scheduling.sizing.model import MISSED
-from scheduling.sizing.simulation import Simulator
+from scheduling.sizing.heuristics.runs import Trial, run_trial
+from scheduling.sizing.heuristics.simulation import Simulator
 from scheduling.sizing.study import Study, exceeds
 from scheduling.sizing.watch import Watch
 

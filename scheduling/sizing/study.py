@@ -8,14 +8,14 @@ import numpy as np
 
 from scheduling.assets import Appliance, Asset, Ev
 from scheduling.assets.base import Invest
-from scheduling.errors import PlanInputError
-from scheduling.fields import LARGEST
-from scheduling.inputs import Inputs
-from scheduling.plant import Assets
-from scheduling.problem import Problem
+from scheduling.core.errors import PlanInputError
+from scheduling.core.fields import LARGEST
+from scheduling.core.inputs import Inputs
+from scheduling.core.state import PlantState
+from scheduling.plans.plant import Assets
+from scheduling.plans.problem import Problem
 from scheduling.sizing.costs import annual_unit_cost
 from scheduling.sizing.settings import SizingSettings
-from scheduling.state import PlantState
 
 YEAR_HOURS = 8760
 # Without these, one unit would do the work of any number.

@@ -7,8 +7,8 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from forecasting import Forecaster, ForecastInputError, ForecastSettings, Place
-from forecasting.calendars import Days, season_numbers
-from forecasting.scenarios.seasons import seasonal_forecast
+from forecasting.features.calendars import Days, season_numbers
+from forecasting.models.distributions import seasonal_forecast
 from tests.forecasting.synthetic import PLACE, ZONE, history, steps, task
 
 NAIVE = ForecastSettings(preset="naive")

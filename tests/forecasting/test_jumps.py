@@ -4,9 +4,9 @@ import numpy as np
 import pytest
 
 from forecasting import Forecaster, ForecastSettings
-from forecasting.grid import Grid
-from forecasting.jumps import restated
-from forecasting.table import Table
+from forecasting.features.grid import Grid
+from forecasting.features.level_shifts import restated
+from forecasting.features.table import Table
 from tests.forecasting.synthetic import at, history, steps, task
 
 LOAD = task("load")

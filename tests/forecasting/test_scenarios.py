@@ -11,11 +11,11 @@ from hypothesis.extra.numpy import arrays
 from scipy import signal, stats
 
 from forecasting import Forecast, Place, Target, Task
+from forecasting.models.distributions import seasonal_forecast
 from forecasting.quantiles import LEVELS
 from forecasting.scenarios.copula import Copula
-from forecasting.scenarios.margins import Beta, FromQuantiles, Normal, Weibull
+from forecasting.scenarios.marginals import Beta, FromQuantiles, Normal, Weibull
 from forecasting.scenarios.reduction import fast_forward
-from forecasting.scenarios.seasons import seasonal_forecast
 from forecasting.settings import ScenarioSettings
 
 TIMES = pd.date_range("2024-07-01", periods=24, freq="h", tz="UTC")

@@ -8,8 +8,8 @@ import pytest
 from scipy import stats
 
 from forecasting import score
-from forecasting.blend import Blend
-from forecasting.grid import Grid
+from forecasting.features.grid import Grid
+from forecasting.models.ensemble import Blend
 from forecasting.quantiles import COLUMNS, LEVELS
 from forecasting.scores import naive_forecasts, share_below
 from tests.forecasting.synthetic import ZONE, steps

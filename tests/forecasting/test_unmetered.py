@@ -8,8 +8,8 @@ from scipy import stats
 from forecasting import ForecastSettings, Target
 from forecasting.fields import SEASONS
 from forecasting.inventory import Inventory
+from forecasting.models.unmetered import unmetered_margin
 from forecasting.quantiles import LEVELS
-from forecasting.scenarios.unmetered import unmetered_margin
 from forecasting.settings import Distribution
 from tests.forecasting.synthetic import steps, task
 

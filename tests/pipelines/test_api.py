@@ -10,7 +10,7 @@ from pytest import approx
 import forecasting
 import pipelines
 import scheduling
-from tests.pipelines.nightly.farm import ZONE, Farm
+from tests.pipelines.operations.farm import ZONE, Farm
 from tests.pipelines.processes import ROOT
 
 ASSETS = {

@@ -9,14 +9,14 @@ import pandas as pd
 import pytest
 from pytest import approx
 
-from pipelines.ingest import load_data
+from pipelines.history import load_data
 from pipelines.reports.backtest import backtest_report
 from pipelines.site import load_site
 from pipelines.workflows import backtest
-from scheduling.baselines import live_by_rule, live_with_foresight
-from scheduling.check import check_table
-from scheduling.errors import NoPlanError
-from scheduling.state import PlantState
+from scheduling.core.errors import NoPlanError
+from scheduling.core.state import PlantState
+from scheduling.plans.verification import check_table
+from scheduling.simulation.baselines import live_by_rule, live_with_foresight
 
 ZONE = "Europe/Oslo"
 # Across a clock change and the turn of a month.

@@ -7,7 +7,7 @@ import pytest
 import typer.main
 
 from pipelines.cli.main import COMMANDS, app
-from tests.pipelines.nightly.farm import Farm
+from tests.pipelines.operations.farm import Farm
 from tests.pipelines.processes import ROOT, in_one_process
 
 

@@ -4,9 +4,9 @@ from pathlib import Path
 
 import pytest
 
-from pipelines import jobs
-from pipelines.errors import InputError
-from pipelines.jobs import Outcome, exit_status, run_jobs
+from pipelines.common import jobs
+from pipelines.common.errors import InputError
+from pipelines.common.jobs import Outcome, exit_status, run_jobs
 
 
 def halve(item):

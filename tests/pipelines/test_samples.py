@@ -10,7 +10,7 @@ from pytest import approx
 
 import pipelines
 import scheduling
-from pipelines.state import State
+from pipelines.common.state import State
 from pipelines.tracking import Run, record
 from scheduling.assets import ASSET_TYPES
 from tests.pipelines.processes import ROOT

@@ -8,10 +8,10 @@ import pytest
 import yaml
 from pytest import approx
 
+from pipelines.planning.sizing_year import sizing_year
 from pipelines.site import load_site
-from pipelines.sizing_year import sizing_year
 from pipelines.workflows.size import size_site, sizing_run
-from scheduling.compromise import fuzzy_compromise
+from scheduling.optimisation.compromise import fuzzy_compromise
 from scheduling.sizing.costs import annual_unit_cost, present_worth
 from tests.scheduling.sizing.studies import CABIN, load, unit
 

@@ -7,11 +7,11 @@ import pytest
 from hypothesis import strategies as st
 
 from scheduling.assets import parse_asset
-from scheduling.inputs import Inputs
-from scheduling.planner import make_plan
-from scheduling.problem import Problem
-from scheduling.settings import PlanSettings
-from scheduling.timeline import Timeline
+from scheduling.core.inputs import Inputs
+from scheduling.core.settings import PlanSettings
+from scheduling.core.timeline import Timeline
+from scheduling.optimisation.planner import make_plan
+from scheduling.plans.problem import Problem
 
 
 def timeline(hours, minutes=60, start="2025-01-06", zone="UTC"):

@@ -5,11 +5,11 @@ import pytest
 from hypothesis import assume, given, settings
 from hypothesis import strategies as st
 
-from scheduling.check import check_plan, check_table
 from scheduling.control.controller import Controller
 from scheduling.control.rules import RULES, Rule
-from scheduling.planner import make_plan
-from scheduling.state import PlantState
+from scheduling.core.state import PlantState
+from scheduling.optimisation.planner import make_plan
+from scheduling.plans.verification import check_plan, check_table
 from tests.scheduling.plants import problem, random_assets, random_series
 
 WHEN = st.sampled_from(["2025-01-31 20:00", "2025-01-06", "2025-03-30", "2025-10-26"])

@@ -1,7 +1,7 @@
 import shutil
 
+from pipelines.common.state import State
 from pipelines.forecasts import model_folder
-from pipelines.state import State
 from tests.pipelines.processes import ROOT, in_one_process
 
 TRAINING_AND_TRACKING = {"lightning", "pytorch_lightning", "mlflow"}

@@ -7,9 +7,9 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from pipelines.errors import InputError
+from pipelines.common.errors import InputError
 from pipelines.forecasts import fit_model, load_model, needs_model, outlook, save_model
-from pipelines.ingest import load_data
+from pipelines.history import load_data
 from pipelines.site import load_site
 from tests.forecasting.synthetic import at
 

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import pandas as pd
 import pytest
 
-from pipelines.ingest import SiteData, load_data
+from pipelines.history import SiteData, load_data
 from pipelines.site import load_site
 
 ASSETS = {

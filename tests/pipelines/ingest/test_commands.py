@@ -9,7 +9,7 @@ import pandas as pd
 import pytest
 import yaml
 
-from pipelines.ingest import load_data
+from pipelines.history import load_data
 from pipelines.site import load_site
 
 METER = "time,P [W]\n2024-02-13 00:00,1000\n2024-02-13 01:00,\n2024-02-13 02:00,3000\n"

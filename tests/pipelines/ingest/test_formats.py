@@ -10,7 +10,7 @@ import openpyxl
 import pandas as pd
 import pytest
 
-from pipelines.errors import InputError
+from pipelines.common.errors import InputError
 from pipelines.ingest import limits
 
 PLAIN = "time,kW\n2024-02-13 00:00,1.5\n2024-02-13 01:00,2\n"

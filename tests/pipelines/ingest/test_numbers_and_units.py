@@ -2,7 +2,7 @@
 
 import pytest
 
-from pipelines.errors import InputError
+from pipelines.common.errors import InputError
 
 
 def table(cells, header="kW", separator=";", minutes=60):

@@ -7,7 +7,7 @@ import openpyxl
 import pandas as pd
 import pytest
 
-from pipelines.errors import InputError
+from pipelines.common.errors import InputError
 
 
 def table(header, *rows):

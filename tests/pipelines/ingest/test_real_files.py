@@ -2,7 +2,7 @@
 
 import pytest
 
-from pipelines.ingest import load_data
+from pipelines.history import load_data
 from pipelines.site import load_site
 
 

@@ -2,7 +2,7 @@
 
 import pytest
 
-from pipelines.errors import InputError
+from pipelines.common.errors import InputError
 
 ONE, TWO, THREE = (f"2024-02-13 0{hour}:00" for hour in range(3))
 

@@ -2,7 +2,7 @@
 
 import pytest
 
-from pipelines.errors import InputError
+from pipelines.common.errors import InputError
 
 
 @pytest.mark.parametrize(

@@ -8,10 +8,11 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from pipelines.errors import InputError
-from pipelines.ingest import formats, load_data
+from pipelines.common.errors import InputError
+from pipelines.history import load_data
+from pipelines.ingest.tables import formats
 from pipelines.site import load_site
-from scheduling.timeline import Timeline
+from scheduling.core.timeline import Timeline
 
 START = pd.Timestamp("2024-06-03", tz="UTC")
 

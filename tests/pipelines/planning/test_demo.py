@@ -5,7 +5,7 @@ import shutil
 import pytest
 from pytest import approx
 
-from pipelines import examples
+from pipelines.examples import catalogue as examples
 
 
 @pytest.fixture

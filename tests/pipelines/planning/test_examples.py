@@ -6,9 +6,9 @@ from http.server import BaseHTTPRequestHandler, HTTPServer
 
 import pytest
 
-from pipelines import examples
+from pipelines.examples import catalogue as examples
+from pipelines.examples.synthetic import island_history
 from pipelines.site import load_site
-from pipelines.synthetic import island_history
 
 BODY = b"time,consumption\n2020-01-01 00:00:00,1\n"
 

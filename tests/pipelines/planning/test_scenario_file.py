@@ -3,7 +3,7 @@
 import pytest
 from pytest import approx
 
-from scheduling.model.solver import Solver
+from scheduling.optimisation.highs import Solver
 from tests.scheduling.plants import grid, load
 
 GOOD = """scenario,probability,time,demand

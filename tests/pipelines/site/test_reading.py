@@ -8,7 +8,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from pipelines.errors import InputError
+from pipelines.common.errors import InputError
 from pipelines.site import load_site, yaml_text
 
 TEXT = """\

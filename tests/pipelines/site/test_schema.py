@@ -8,7 +8,7 @@ import pytest
 import yaml
 from jsonschema import Draft202012Validator
 
-from pipelines.errors import InputError
+from pipelines.common.errors import InputError
 from pipelines.site import load_site
 from pipelines.site.schema import site_schema
 from scheduling.assets import ASSET_TYPES

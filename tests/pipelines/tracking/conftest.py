@@ -2,8 +2,8 @@ import shutil
 
 import pytest
 
+from pipelines.common.state import State
 from pipelines.site import load_site
-from pipelines.state import State
 from pipelines.tracking.store import consult
 
 

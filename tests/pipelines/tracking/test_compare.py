@@ -7,12 +7,12 @@ from dataclasses import replace
 
 import pytest
 
-from pipelines.errors import InputError
+from pipelines.common.errors import InputError
 from pipelines.site import load_site
-from pipelines.sweeps import combinations, run_sweep
 from pipelines.tracking import Run, record
 from pipelines.tracking.history import past_runs
 from pipelines.tracking.store import consult
+from pipelines.workflows.sweeps import combinations, run_sweep
 from tests.pipelines.processes import MORROW, free_port, started, wait_until
 
 

@@ -6,7 +6,7 @@ from contextlib import ExitStack
 import numpy as np
 import pytest
 
-from pipelines.state import State
+from pipelines.common.state import State
 from pipelines.tracking import Run, record, store
 from pipelines.tracking.history import curves_of, past_runs, tables_of
 from pipelines.tracking.store import consult
@@ -84,7 +84,7 @@ def test_writers_at_once_share_a_new_store_and_print_nothing(site, tmp_path, mon
     if named:
         monkeypatch.setenv("MLFLOW_TRACKING_URI", f"sqlite:///{tmp_path / 'shared.db'}")
     script = (
-        "import os, sys; from pipelines.site import load_site; from pipelines.state import State\n"
+        "import os, sys; from pipelines.site import load_site; from pipelines.common.state import State\n"
         "from pipelines.tracking import Run, record\n"
         "assert 'mlflow' not in sys.modules\n"
         "site = load_site(sys.argv[1], None)\n"

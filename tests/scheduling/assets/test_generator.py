@@ -5,7 +5,7 @@ from dataclasses import replace
 import pytest
 from pytest import approx
 
-from scheduling.planner import make_plan
+from scheduling.optimisation.planner import make_plan
 from tests.scheduling.plants import battery, column, generator, grid, load, planned, problem, unmet
 
 

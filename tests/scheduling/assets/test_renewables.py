@@ -5,7 +5,7 @@ from dataclasses import replace
 import pytest
 from pytest import approx
 
-from scheduling.planner import make_plan
+from scheduling.optimisation.planner import make_plan
 from tests.scheduling.plants import column, grid, load, planned, problem
 
 TURBINE = {"type": "wind", "rated_kw": 80, "cut_in_ms": 2, "rated_ms": 10, "cut_out_ms": 20}

@@ -8,9 +8,9 @@ from pytest import approx
 
 from scheduling.assets import Asset
 from scheduling.control.controller import Controller
-from scheduling.errors import PlanInputError
-from scheduling.inputs import Inputs
-from scheduling.state import GeneratorState, PlantState
+from scheduling.core.errors import PlanInputError
+from scheduling.core.inputs import Inputs
+from scheduling.core.state import GeneratorState, PlantState
 from tests.scheduling.plants import battery, generator, grid, load, planned
 
 

@@ -11,11 +11,11 @@ from pytest import approx
 
 from scheduling.control.guard import Guard, Outlook, safety_sigmas
 from scheduling.control.worth import Band, premium_ladder, with_reserve
-from scheduling.peak import Buffer
-from scheduling.planner import make_plan
+from scheduling.optimisation.planner import make_plan
+from scheduling.value.peak import Buffer
 from tests.scheduling.control.test_controller import follow
 from tests.scheduling.plants import battery, generator, grid, load, planned, problem, timeline
-from tests.scheduling.test_peak import past
+from tests.scheduling.value.test_peak import past
 
 MILD_DAY = [5] * 12 + [15] + [5] * 11
 BUSY_DAY = [5] * 12 + [40] + [5] * 11

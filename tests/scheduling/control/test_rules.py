@@ -3,8 +3,8 @@
 import pytest
 from pytest import approx
 
-from scheduling.baselines import live_by_rule, live_with_foresight
-from scheduling.fallback import rule_plan
+from scheduling.simulation.baselines import live_by_rule, live_with_foresight
+from scheduling.simulation.fallback import rule_plan
 from tests.scheduling.plants import battery, generator, grid, load, problem
 
 HYDROGEN = {

@@ -5,11 +5,11 @@ from datetime import timedelta
 import pandas as pd
 
 from scheduling.assets import parse_asset
-from scheduling.inputs import Inputs
+from scheduling.core.inputs import Inputs
+from scheduling.core.timeline import Timeline
 from scheduling.sizing.settings import SizingSettings
 from scheduling.sizing.sizer import size
 from scheduling.sizing.study import Study
-from scheduling.timeline import Timeline
 
 
 def study(assets, days=1, minutes=360, series=None, start="2025-01-06", zone="UTC", worse=0.0, **settings):

@@ -3,8 +3,8 @@
 import pytest
 from pytest import approx
 
-from scheduling.errors import PlanInputError
-from scheduling.sizing import exact
+from scheduling.core.errors import PlanInputError
+from scheduling.sizing.exact import search as exact
 from tests.scheduling.sizing.studies import CABIN, LOSSLESS, load, sized, unit
 
 SUN = unit("pv", 50, power_kw=[0, 1, 1, 0])

@@ -8,10 +8,10 @@ import pytest
 from pytest import approx
 from scipy.optimize import linprog
 
-from scheduling.sizing import exact
-from scheduling.sizing.simulation import Simulator, cyclic_levels
+from scheduling.sizing.exact import search as exact
+from scheduling.sizing.heuristics.simulation import Simulator, cyclic_levels
+from scheduling.sizing.heuristics.swarms import ALGORITHMS
 from scheduling.sizing.sizer import size
-from scheduling.sizing.swarms import ALGORITHMS
 from tests.scheduling.sizing.studies import CABIN, load, sized, study, unit
 
 STEPS, HOURS, MOST = 8, 3, 4

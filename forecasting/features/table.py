@@ -1,0 +1,88 @@
+"""One target's history on the wall-clock grid, with the inputs and the calendar beside it."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+import pandas as pd
+
+from forecasting import gappy
+from forecasting.features.calendars import Days
+from forecasting.features.daylight import sun_heights
+from forecasting.features.grid import Grid
+from forecasting.settings import ForecastSettings
+from forecasting.task import Target, Task
+
+LOOKBACK_DAYS = 28
+
+
+@dataclass(frozen=True, eq=False)
+class Table:
+    """Arrays over whole days. A place in them is a slot less `first`."""
+
+    task: Task
+    target: Target
+    grid: Grid
+    first: int
+    values: np.ndarray
+    inputs: dict[str, np.ndarray]
+    days: Days
+    sun: np.ndarray | None
+
+    @classmethod
+    def of(
+        cls, history: pd.DataFrame, name: str, task: Task, settings: ForecastSettings, first: int, stop: int
+    ) -> "Table":
+        """Lays out the days that hold slots `first` up to `stop`."""
+        grid, target = Grid(task.step, task.place.timezone), task.targets[name]
+        first, stop = first - first % grid.per_day, stop + -stop % grid.per_day
+        slots = np.arange(first, stop)
+        # A day's margin, since the index is in instants and the slots are not.
+        history = history.loc[grid.times(slots[:1] - grid.per_day)[0] :].reindex(columns=[name, *task.inputs])
+        return cls(
+            task=task,
+            target=target,
+            grid=grid,
+            first=first,
+            values=grid.lay_out(history[name], first, stop),
+            inputs={key: grid.lay_out(history[key], first, stop) for key in task.inputs},
+            days=Days.of(grid.days(slots[:: grid.per_day]), task.place, settings),
+            sun=sun_heights(grid, slots, task.place) if target.is_solar else None,
+        )
+
+    def earlier_days(self, origins: np.ndarray, places: np.ndarray) -> np.ndarray:
+        """The same time of day as each place on the last days before its origin, the latest first."""
+        day = self.grid.per_day
+        latest = places - ((places - origins) // day + 1) * day
+        return latest[..., None] - day * np.arange(LOOKBACK_DAYS)
+
+    def alike(self, kinds: np.ndarray, places: np.ndarray, earlier: np.ndarray) -> np.ndarray:
+        """Whether each earlier day is of the same kind as its place's. To wind and sun, all days are."""
+        if self.target.is_resource:
+            return np.ones(earlier.shape, bool)
+        day = self.grid.per_day
+        return np.asarray(kinds.take(earlier // day, mode="clip") == kinds[places // day][..., None])
+
+    @cached_property
+    def running(self) -> gappy.Running:
+        """Means of the target."""
+        return gappy.Running(self.values)
+
+    @cached_property
+    def usual(self) -> np.ndarray:
+        """What each value would have been taken to be, from the days before it."""
+        places = np.arange(len(self.values))
+        earlier = self.earlier_days(places, places)
+        return usual_value(take(self.values, earlier), self.alike(self.days.off, places, earlier))
+
+
+def take(values: np.ndarray, places: np.ndarray) -> np.ndarray:
+    """The values at these places, and gaps outside the array."""
+    return np.where((places >= 0) & (places < len(values)), values.take(places, mode="clip"), np.nan)
+
+
+def usual_value(earlier: np.ndarray, alike: np.ndarray) -> np.ndarray:
+    """The median of the last seven days of the same kind, or of any kind if there are none."""
+    same = np.where(alike, earlier, np.nan)
+    chosen = np.where(np.isfinite(same).any(-1, keepdims=True), same, earlier)
+    return gappy.median(gappy.leading(chosen, 7))

@@ -1,1 +1,0 @@
-"""The forecasts that are blended: LSTMs, boosted trees and seasonal rules."""

@@ -1,0 +1,149 @@
+"""Cuts a table into what a forecast may see at its origin, and what it is to forecast."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass, fields
+
+import numpy as np
+
+from forecasting import gappy
+from forecasting.features.known_ahead import calendar_features, input_features
+from forecasting.features.table import Table, take
+from forecasting.fields import Strict
+from forecasting.models.seasonal import Recollection
+
+PAST_HOURS = 168
+TOKEN_HOURS = 6
+
+
+class Scaling(Strict):
+    """A target's size over the training part."""
+
+    mean: float
+    spread: float
+    by_window: bool  # whether each window is scaled by its own last week instead
+
+
+@dataclass(frozen=True)
+class Windows:
+    """The first axis counts windows and the second, where there is one, the steps forecast."""
+
+    past: np.ndarray  # the last week, scaled, as tokens of six hours
+    guesses: np.ndarray  # at each step's scaled value, from earlier days
+    state: np.ndarray  # how the last hours and days went; first, how far off such guesses have been
+    calendar: np.ndarray
+    weather: np.ndarray  # from the inputs; NaN where they are not known
+    lead_hours: np.ndarray
+    base: np.ndarray  # learned members forecast (value - base) / scale
+    scale: np.ndarray
+    seasonal: np.ndarray  # the seasonal members' quantiles
+    actual: np.ndarray
+
+    def __len__(self) -> int:
+        return len(self.past)
+
+    def __getitem__(self, chosen: np.ndarray) -> "Windows":
+        return Windows(*(getattr(self, field.name)[chosen] for field in fields(self)))
+
+    @classmethod
+    def join(cls, parts: list["Windows"]) -> "Windows":
+        """One after another."""
+        return cls(*(np.concatenate([getattr(part, field.name) for part in parts]) for field in fields(cls)))
+
+    @property
+    def ahead(self) -> np.ndarray:
+        """All the features of each step."""
+        return np.concatenate([self.guesses, self.state, self.calendar, self.weather], -1)
+
+    @property
+    def wanted(self) -> np.ndarray:
+        """What a learned member should have said."""
+        return (self.actual - self.base) / self.scale
+
+    def unscale(self, quantiles: np.ndarray) -> np.ndarray:
+        """A learned member's quantiles in the target's unit."""
+        return self.base[..., None] + self.scale[..., None] * quantiles
+
+
+def cut_windows(
+    table: Table, scaling: Scaling, origins: np.ndarray, places: np.ndarray, known_until: np.ndarray
+) -> Windows:
+    """One window for each origin, with a row of `places` to forecast.
+
+    The target is read only before the origin. Each input is read only before its column of `known_until`.
+    """
+    origins = origins[:, None]
+    span, running = table.grid.span, table.running
+    centre, scale = np.full(origins.shape, scaling.mean), np.full(origins.shape, scaling.spread)
+    if scaling.by_window:
+        week = take(table.values, origins - 1 - np.arange(span(PAST_HOURS)))
+        centre = gappy.first_known(gappy.mean(week)[:, None], centre)
+        scale = gappy.first_known(gappy.mean(np.abs(week - centre))[:, None] + 0.1 * scale, scale)
+
+    recalled = Recollection(table, origins, places, scaling.mean)
+    base = recalled.usual if scaling.by_window else np.broadcast_to(centre, places.shape)
+    lead_hours = (places - origins) * 24 / table.grid.per_day
+    trained_hours = np.minimum(lead_hours, table.task.horizon.total_seconds() / 3600)
+    surprise = gappy.Running(table.values - table.usual)
+    recent = [running.mean(origins - span(hours), origins) for hours in (0, 3, 24)]
+    surprises = [gappy.first_known(surprise.mean(origins - span(h), origins), 0) for h in (0, 3, 12, 24, 72)]
+    # How the last hours differ from the same hours a day before.
+    step_up = recent[1] - running.mean(origins - span(27), origins - span(24))
+    shifted = [recalled.usual + surprises[1], recalled.usual + surprises[3], recalled.yesterday + step_up]
+    guesses = [*recalled.levels(), *shifted, recent[0]]
+    fading = np.exp(-trained_hours / 6)
+    state = [
+        recalled.scatter / scale,
+        *((gappy.first_known(value, centre) - centre) / scale for value in recent[:2]),
+        *(value / scale for value in surprises),
+        fading * surprises[0] / scale,
+        gappy.first_known(
+            gappy.Running(np.abs(table.values - table.usual)).mean(origins - span(48), origins), 0
+        )
+        / scale,
+    ]
+
+    def stack(columns: Iterable[np.ndarray]) -> np.ndarray:
+        full = np.array([np.broadcast_to(column, places.shape) for column in columns], np.float32)
+        return np.moveaxis(full.reshape(-1, *places.shape), 0, -1)
+
+    return Windows(
+        past=_past(table, surprise, origins, centre, scale),
+        guesses=stack((gappy.first_known(guess, recalled.usual) - base) / scale for guess in guesses),
+        state=stack(state),
+        calendar=stack(
+            [(recalled.usual - centre) / scale, fading, trained_hours / 24, *calendar_features(table, places)]
+        ),
+        weather=stack(input_features(table, origins, places, known_until)),
+        lead_hours=lead_hours,
+        base=base,
+        scale=scale,
+        seasonal=recalled.quantiles(),
+        actual=take(table.values, places),
+    )
+
+
+def _past(
+    table: Table, surprise: gappy.Running, origins: np.ndarray, centre: np.ndarray, scale: np.ndarray
+) -> np.ndarray:
+    """Hourly means whatever the step, so that the LSTM's work does not grow with finer meters."""
+    day = table.grid.per_day
+    starts = origins + np.arange(-PAST_HOURS, 0) * day // 24
+    stops = np.maximum(starts + 1, origins + np.arange(1 - PAST_HOURS, 1) * day // 24)
+    hourly = (table.running.mean(starts, stops) - centre) / scale
+    tokens = hourly.reshape(len(origins), -1, TOKEN_HOURS)
+    first, stop = starts[:, ::TOKEN_HOURS], stops[:, TOKEN_HOURS - 1 :: TOKEN_HOURS]
+    angle = 2 * np.pi * first / day
+    more = [
+        np.isfinite(tokens).mean(-1),
+        surprise.mean(first, stop) / scale,
+        np.sin(angle),
+        np.cos(angle),
+        table.days.off.take(first // day, mode="clip") & (not table.target.is_resource),
+    ]
+    return np.nan_to_num(np.concatenate([tokens, np.stack(more, -1)], -1)).clip(-10, 10).astype(np.float32)
+
+
+def usual_reach(table: Table, origins: np.ndarray) -> np.ndarray:
+    """The place before which each input is known at each origin."""
+    ahead = [spec.known_ahead // table.task.step for spec in table.task.inputs.values()]
+    return origins[:, None] + np.array(ahead, int)

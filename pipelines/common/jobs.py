@@ -1,0 +1,176 @@
+"""Runs one function over many items, in local processes or on Dask. One item's failure touches no other."""
+
+import multiprocessing
+import os
+import threading
+import time
+from collections.abc import Callable, Iterator, Sequence
+from concurrent.futures import FIRST_COMPLETED, Future, ProcessPoolExecutor, wait
+from concurrent.futures.process import BrokenProcessPool
+from dataclasses import dataclass
+from typing import Any
+
+from pipelines.common.errors import BAD_INPUT, InputError
+from scheduling.core.errors import NoPlanError
+
+CONNECT_SECONDS = 10
+NO_WORKER_SECONDS = 60
+_DIED = "Its process died each time it was tried. It may have run out of memory."
+# Pyomo redirects the process's output while it solves, so a worker's threads must take turns.
+_ONE_AT_A_TIME = threading.Lock()
+
+
+@dataclass(frozen=True)
+class Outcome:
+    """What the function returned for one item, or why it did not."""
+
+    value: Any = None
+    error: str | None = None
+    bad_input: bool = False
+
+    @classmethod
+    def of_error(cls, error: Exception) -> "Outcome":
+        """A failure, in the words that the command line would use."""
+        foreseen = isinstance(error, (*BAD_INPUT, NoPlanError, OSError))
+        message = str(error) if foreseen else f"{type(error).__name__}: {error}"
+        return cls(error=message, bad_input=isinstance(error, BAD_INPUT))
+
+
+def _attempt(function: Callable[[Any], Any], item: Any) -> Outcome:
+    try:
+        return Outcome(function(item))
+    except Exception as error:
+        return Outcome.of_error(error)
+
+
+def _start_worker() -> None:
+    """Keeps a local worker to one core, and ends it if the command that started it is killed."""
+    os.environ.setdefault("OMP_NUM_THREADS", "1")
+
+    def follow_parent() -> None:
+        parent = multiprocessing.parent_process()
+        assert parent is not None
+        parent.join()
+        os._exit(1)
+
+    threading.Thread(target=follow_parent, daemon=True).start()
+
+
+def _in_processes(
+    function: Callable[[Any], Any], items: Sequence[Any], jobs: int
+) -> Iterator[tuple[int, Outcome]]:
+    """Each worker is a pool of its own, since a death in a shared pool fails all of its work."""
+    waiting, died = list(reversed(range(len(items)))), set()
+    running: dict[Future[Outcome], tuple[int, ProcessPoolExecutor]] = {}
+
+    def give_work(pool: ProcessPoolExecutor | None) -> None:
+        pool = pool or ProcessPoolExecutor(1, multiprocessing.get_context("spawn"), _start_worker)
+        try:
+            future = pool.submit(_attempt, function, items[waiting[-1]])
+        except BrokenProcessPool:
+            pool.shutdown()
+            give_work(None)
+        else:
+            running[future] = (waiting.pop(), pool)
+
+    for _ in range(jobs):
+        give_work(None)
+    while running:
+        for future in wait(running, return_when=FIRST_COMPLETED).done:
+            index, pool = running.pop(future)
+            error = future.exception()
+            if isinstance(error, BrokenProcessPool) and index not in died:
+                died.add(index)
+                waiting.append(index)
+            elif error is not None:
+                yield index, Outcome(error=_DIED if isinstance(error, BrokenProcessPool) else str(error))
+            else:
+                yield index, future.result()
+            if waiting:
+                give_work(pool)
+            else:
+                pool.shutdown()
+
+
+def _on_worker(function: Callable[[Any], Any], item: Any, tracking_uri: str | None) -> Outcome:
+    """A Dask worker records where the command would, and keeps its own setting if the command has none."""
+    with _ONE_AT_A_TIME:
+        own = os.environ.get("MLFLOW_TRACKING_URI", "")
+        os.environ["MLFLOW_TRACKING_URI"] = tracking_uri or own
+        try:
+            return _attempt(function, item)
+        finally:
+            os.environ["MLFLOW_TRACKING_URI"] = own
+
+
+def _on_cluster(
+    function: Callable[[Any], Any], items: Sequence[Any], address: str
+) -> Iterator[tuple[int, Outcome]]:
+    """Dask gives a dead worker's items to another, so an item may be started twice."""
+    try:
+        import distributed
+    except ImportError:
+        raise InputError("--cluster needs Dask: pip install 'morrow-microgrid[cluster]'") from None
+    try:
+        client = distributed.Client(address, timeout=CONNECT_SECONDS, set_as_default=False)
+    except (OSError, ValueError) as error:
+        raise InputError(
+            f"--cluster: no Dask scheduler answers at {address} ({error}). Give an address such as "
+            "tcp://127.0.0.1:8786, or leave the flag out to run on this machine."
+        ) from None
+    with client:
+        uri = os.environ.get("MLFLOW_TRACKING_URI")
+        running = {
+            client.submit(_on_worker, function, item, uri, pure=False): i for i, item in enumerate(items)
+        }
+        last_staffed = time.monotonic()
+        while running and time.monotonic() - last_staffed < NO_WORKER_SECONDS:
+            time.sleep(0.2)
+            for future in [future for future in running if future.done()]:
+                try:
+                    outcome = future.result(timeout=NO_WORKER_SECONDS)
+                except distributed.KilledWorker:
+                    outcome = Outcome(error=_DIED)
+                except Exception as error:
+                    outcome = Outcome.of_error(error)
+                yield running.pop(future), outcome
+            if client.status == "running" and client.nthreads():
+                last_staffed = time.monotonic()
+        for index in running.values():
+            yield index, Outcome(error=f"The cluster at {address} had no worker for {NO_WORKER_SECONDS} s.")
+
+
+def run_jobs(
+    function: Callable[[Any], Any],
+    items: Sequence[Any],
+    jobs: int | None = None,
+    cluster: str | None = None,
+    progress: Callable[[float, float], None] | None = None,
+) -> list[Outcome]:
+    """One outcome for each item, in order. `jobs` defaults to the number of cores; 1 stays in this process.
+
+    `function` must be importable, or a `partial` of one that is, and harmless to start twice.
+    Paths in it and in the items should be absolute, since a cluster's workers start elsewhere.
+    """
+    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+    jobs = min(jobs or cores, len(items))
+    if cluster is not None:
+        finished = _on_cluster(function, items, cluster)
+    elif jobs > 1:
+        finished = _in_processes(function, items, jobs)
+    else:
+        finished = ((index, _attempt(function, item)) for index, item in enumerate(items))
+    outcomes = {}
+    for index, outcome in finished:
+        outcomes[index] = outcome
+        if progress:
+            progress(len(outcomes), len(items))
+    return [outcomes[index] for index in range(len(items))]
+
+
+def exit_status(outcomes: Sequence[Outcome], degraded: bool) -> int:
+    """The status of a command that ran many jobs: a failure outranks bad input, which outranks a fallback."""
+    failures = [outcome for outcome in outcomes if outcome.error is not None]
+    if failures:
+        return 2 if all(outcome.bad_input for outcome in failures) else 1
+    return 3 if degraded else 0

@@ -1,0 +1,1 @@
+"""The bundled example sites, and their synthetic histories."""

@@ -1,0 +1,204 @@
+"""Removes what a meter got wrong, and keeps what is merely unusual. Short gaps are filled."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from pipelines.ingest.times.intervals import runs
+
+KEPT, IMPOSSIBLE, SPIKE, STUCK, FALSE_ZERO = range(5)
+REASONS = {IMPOSSIBLE: "impossible", SPIKE: "spike", STUCK: "stuck", FALSE_ZERO: "zero taken as a gap"}
+SHORT_GAP_HOURS = 3
+
+_GENERATION = ("pv_power", "wind_power")
+_LOADS = ("load", "heat_load")
+_SUN = ("pv_power", "irradiance")
+# Prices, limits and levels may leap or stand still as they please.
+_MEASURED = (*_LOADS, *_GENERATION, "irradiance", "wind_speed", "temperature", "power")
+_BOUNDS = {"irradiance": (-50.0, 2000.0), "wind_speed": (0.0, 100.0), "temperature": (-90.0, 70.0)}
+# With fewer steps than this, nothing can be said to be unusual for the series.
+_ENOUGH = 48
+
+
+@dataclass(frozen=True)
+class Rules:
+    """What cleaning knows of a series."""
+
+    kind: str
+    step_hours: float
+    repeats: int = 1  # how many steps one reading covers
+    rated_kw: float | None = None
+    enabled: bool = True
+    zeros: str | None = None
+
+    @property
+    def bounds(self) -> tuple[float, float]:
+        """What the equipment or the weather can do. A turbine's standby draw is well inside."""
+        if self.kind in _GENERATION and self.rated_kw:
+            return -0.2 * self.rated_kw, 1.5 * self.rated_kw
+        return _BOUNDS.get(self.kind, (-np.inf, np.inf))
+
+    def steps(self, hours: float) -> int:
+        """The steps in so many hours; at least one."""
+        return max(1, round(hours / self.step_hours))
+
+
+@dataclass(frozen=True)
+class Cleaned:
+    """`values` has NaN for long gaps; `reasons` says why a reading was removed, if it was."""
+
+    values: np.ndarray
+    reasons: np.ndarray
+    is_filled: np.ndarray
+
+
+def clean(raw: np.ndarray, rules: Rules) -> Cleaned:
+    """Cleans a series, looking at nothing but the values given."""
+    values, reasons = raw.copy(), np.zeros(len(raw), np.int8)
+    tests = [(FALSE_ZERO, false_zeros)] if rules.zeros == "gaps" else []
+    if rules.enabled and rules.kind in _MEASURED:
+        tests = [(IMPOSSIBLE, _impossible), (SPIKE, _spikes), (FALSE_ZERO, false_zeros), (STUCK, _stuck)]
+        tests += [(STUCK, _dark_days)] * (rules.kind in _SUN and rules.zeros != "real")
+    for reason, test in tests:
+        if np.isfinite(values).any():
+            is_wrong = test(values, rules)
+            values[is_wrong], reasons[is_wrong] = np.nan, reason
+    # A winter day's few hours of a stuck meter are part of a long fault, not a short gap.
+    filled = np.where(reasons == STUCK, np.nan, _fill_short_gaps(values, rules))
+    return Cleaned(filled, reasons, np.isnan(values) & np.isfinite(filled))
+
+
+def out_of_bounds(values: np.ndarray, rules: Rules) -> np.ndarray:
+    """Which readings the equipment or the weather cannot have given."""
+    low, high = rules.bounds
+    return (values < low) | (values > high)
+
+
+def _impossible(values: np.ndarray, rules: Rules) -> np.ndarray:
+    """Where many readings are impossible, it is the unit or the rating that is wrong, and they stay."""
+    is_out = out_of_bounds(values, rules)
+    first, _ = runs(is_out)
+    occasions, telling = int(is_out[first].sum()), int((np.abs(values) > 0).sum())
+    return is_out & (occasions <= max(3, telling / 50) and is_out.sum() <= telling / 4)
+
+
+def _spikes(values: np.ndarray, rules: Rules) -> np.ndarray:
+    """Brief readings that stand far apart from everything else that the series does."""
+    known = values[np.isfinite(values)][:: rules.repeats]
+    # One bright or gusty hour in a dull month is no spike, so for those the bounds alone decide.
+    is_spike = np.zeros(len(values), bool)
+    if len(known) < 6 or (np.isfinite(rules.bounds[1]) and rules.kind in (*_SUN, *_GENERATION)):
+        return is_spike
+    centre = float(np.median(known))
+    distances = np.sort(np.abs(known - centre))
+    suspects = max(1, min(len(known) // 8, max(4, len(known) // 50)))
+    floor = 5.0 if rules.kind == "temperature" else abs(centre)
+    usual = max(distances[-suspects - 1], floor)
+    # A short series may be a made-up example, in which only a wild value is not meant.
+    factor = 4 if len(known) >= _ENOUGH else 30
+    top = distances[-suspects - 1 :]
+    apart = np.flatnonzero((top[1:] > factor * usual) & (top[1:] > 2.5 * top[:-1]))
+    if not len(apart) or len(np.unique(known)) < 4:
+        return is_spike
+    is_spike = np.abs(values - centre) >= top[apart[0] + 1]
+    _, lengths = runs(is_spike)
+    is_wild = np.abs(values - centre) > 100 * usual
+    return is_spike & (np.repeat(lengths <= 3 * rules.repeats, lengths) | is_wild)
+
+
+def false_zeros(values: np.ndarray, rules: Rules) -> np.ndarray:
+    """A load that never comes near zero does not drop to exactly nothing, unless it does so by habit."""
+    is_zero = values == 0
+    if rules.zeros or rules.kind != "load" or not is_zero.any():
+        return is_zero & (rules.zeros == "gaps")
+    others = values[np.isfinite(values) & ~is_zero]
+    if len(others) < _ENOUGH * rules.repeats or len(np.unique(others)) < 8:
+        return np.zeros(len(values), bool)
+    base, typical = np.quantile(others, [0.02, 0.5])
+    if base < 0.1 * typical:
+        return np.zeros(len(values), bool)
+    first, lengths = runs(is_zero)
+    is_false = is_zero[first]
+    # Nights, weekends and breaks come round again, a day or a week apart.
+    recurs, run = np.zeros(len(values), bool), np.repeat(first, lengths)
+    for lag in (rules.steps(24), rules.steps(168)):
+        again = is_zero[lag:] & is_zero[:-lag] & (run[lag:] != run[:-lag])
+        recurs[lag:] |= again
+        recurs[:-lag] |= again
+    is_habit = np.add.reduceat(recurs, first) >= 0.5 * lengths
+    if is_habit[is_false].mean() >= 0.5:
+        return np.zeros(len(values), bool)
+    # A plant that shuts down winds down first; a meter that drops out does not.
+    padded = np.r_[np.nan, values, np.nan]
+    winds_down = np.fmin(padded[first], padded[first + lengths + 1]) < 0.5 * base
+    return np.repeat(is_false & ~winds_down & ~is_holiday(lengths, rules), lengths)
+
+
+def is_holiday(lengths: np.ndarray, rules: Rules) -> np.ndarray:
+    """Which stretches last as a planned shutdown does: whole days, from a long weekend to a month."""
+    days = lengths * rules.step_hours / 24
+    is_whole = np.abs(days - np.round(days)) <= 1.01 / 24  # a clock change may fall inside
+    return np.asarray(is_whole & (days > 3.5) & (days < 31.5))
+
+
+def _stuck(values: np.ndarray, rules: Rules) -> np.ndarray:
+    """One value for hours on end, in a series that is not given to repeating it. The first is real."""
+    is_stuck = np.zeros(len(values), bool)
+    first, lengths = runs(values)
+    levels, readings = values[first], lengths / rules.repeats
+    is_live = np.isfinite(levels) & (levels != 0)
+    if is_live.sum() < _ENOUGH / 2:
+        return is_stuck
+    hours = 6 if is_live.sum() >= 3 * _ENOUGH else 12
+    suspects = is_live & (lengths >= rules.steps(hours)) & (readings >= 6)
+    if rules.kind in _GENERATION:  # full power and standby both last
+        is_full = (levels >= 0.98 * np.nanmax(values)) & (
+            lengths <= rules.steps(12 if rules.kind in _SUN else 72)
+        )
+        suspects &= (levels > 0) & ~is_full
+    ordinary = is_live & ~suspects
+    if not suspects.any() or ordinary.sum() < _ENOUGH / 2:
+        return is_stuck
+    overall = max(1 - ordinary.sum() / readings[ordinary].sum(), 0.001)
+    if overall > 0.5 or (lengths[suspects].sum() > 0.5 * lengths[is_live].sum() and suspects.sum() > 2):
+        return is_stuck
+    for at in np.flatnonzero(suspects):
+        alike = (levels == levels[at]) & (lengths < rules.steps(96))
+        alike[at] = False
+        # How likely a reading of this size is to be followed by the same again.
+        chance = max(overall, 1 - (alike.sum() + 1) / (readings[alike].sum() + 1))
+        if chance ** (readings[at] - 1) * is_live.sum() < (1e-4 if lengths[at] >= rules.steps(12) else 1e-8):
+            is_stuck[first[at] + rules.repeats : first[at] + lengths[at]] = True
+    return is_stuck
+
+
+def _dark_days(values: np.ndarray, rules: Rules) -> np.ndarray:
+    """Days without any sun between sunny ones: a meter stuck at zero, or snow. Their nights are real."""
+    is_stuck = np.zeros(len(values), bool)
+    first, lengths = runs(values == 0)
+    day = rules.steps(24)
+    for at in np.flatnonzero((values[first] == 0) & (lengths >= 2.5 * day)):
+        start, stop = first[at], first[at] + lengths[at]
+        around = np.r_[max(start - 5 * day, 0) : start, stop : min(stop + 5 * day, len(values))]
+        is_lit = np.bincount(around % day, values[around] > 0.02 * np.nanmax(values), day) >= 2
+        is_stuck[start:stop] = is_lit[np.arange(start, stop) % day]
+    return is_stuck
+
+
+def _fill_short_gaps(values: np.ndarray, rules: Rules) -> np.ndarray:
+    is_gap = np.isnan(values)
+    first, lengths = runs(is_gap)
+    is_short = (
+        is_gap[first]
+        & (lengths <= rules.steps(SHORT_GAP_HOURS))
+        & (first > 0)
+        & (first + lengths < len(values))
+    )
+    if not is_short.any() or rules.kind == "level":
+        return values
+    gaps, known, filled = np.flatnonzero(np.repeat(is_short, lengths)), np.flatnonzero(~is_gap), values.copy()
+    if rules.kind == "direction":
+        filled[gaps] = np.interp(gaps, known, np.unwrap(values[known], period=360)) % 360
+    else:
+        filled[gaps] = np.interp(gaps, known, values[known])
+    return filled

@@ -1,0 +1,267 @@
+"""A site's series on its grid of steps, and the views of them that the workflows use."""
+
+from dataclasses import dataclass, replace
+from datetime import timedelta
+from functools import cached_property
+from hashlib import sha256
+from typing import TYPE_CHECKING
+
+import numpy as np
+import pandas as pd
+
+from pipelines.common.errors import InputError
+from pipelines.history.cleaning import Cleaned, Rules, clean
+from pipelines.history.plausibility import doubts
+from pipelines.history.repair import repair
+from pipelines.history.report import SeriesReport, describe
+from pipelines.ingest import limits
+from pipelines.ingest.notes import counted
+from pipelines.ingest.readings.align import resample
+from pipelines.ingest.readings.reader import Reader
+from pipelines.ingest.readings.series import Readings, read_series
+from pipelines.ingest.text.stamps import DAY, HOUR
+from pipelines.site.series import as_list
+from scheduling.core.fields import in_hours
+from scheduling.core.timeline import Timeline, advance, step_edges
+
+if TYPE_CHECKING:
+    from pipelines.site import Site
+
+# How a series that no asset reads is cleaned.
+_KIND_OF_MEASURE = {"speed": "wind_speed"} | {
+    k: k for k in ("temperature", "irradiance", "direction", "power")
+}
+_REPAIRS = ("an impossible reading, replaced", "no reading, filled from earlier ones")
+
+
+@dataclass(frozen=True)
+class _Series:
+    raw: np.ndarray  # on the site's grid
+    known: np.ndarray  # the second by which each step's readings were all in
+    rules: Rules
+    readings: Readings | None
+
+
+class SiteData:
+    """The series that have files. Frames are indexed by each step's local start; NaN is a gap.
+
+    Power is in kW and prices are per kWh. `failures` gives the error of each series that a tolerant load
+    could not read.
+    """
+
+    def __init__(self, site: "Site", readings: dict[str, Readings], failures: dict[str, str]) -> None:
+        self.failures = failures
+        self._site = site
+        self._edges = _covering_edges(site, readings)
+        self._seconds = self._edges.as_unit("s").asi8
+        names = [name for name in site.series if name in readings or name in failures]
+        self._series = {name: self._on_grid(name, readings.get(name)) for name in names}
+
+    def _on_grid(self, name: str, readings: Readings | None) -> _Series:
+        spec, role = self._site.series[name], self._site.roles.get(name)
+        start, end = self._seconds[:-1], self._seconds[1:]
+        kind = (
+            role.kind
+            if role
+            else _KIND_OF_MEASURE.get(readings.measure or "", "other")
+            if readings
+            else "other"
+        )
+        rules = Rules(
+            kind, in_hours(self._site.step), 1, role.rated_kw if role else None, spec.clean, spec.zeros
+        )
+        if readings is None:
+            return _Series(np.full(len(start), np.nan), end, rules, None)
+        raw, known = np.zeros(len(start)), end
+        for part in readings.parts:
+            if kind == "level":
+                means = np.full(len(start), np.nan)
+                means[np.searchsorted(end, part.start, "right")] = part.value
+            else:
+                if (
+                    readings.is_held and part.end[-1] == part.start[-1] + 1
+                ):  # the last state sees its step out
+                    part = replace(part, end=np.r_[part.end[:-1], end[np.searchsorted(end, part.end[-1])]])
+                means, shares, part_known = resample(part, start, end, readings.measure == "direction")
+                means[shares < min(0.5, shares.max())] = np.nan
+                known = np.maximum(known, part_known)
+                if partial := int(((shares < 1) & np.isfinite(means)).sum()):
+                    readings.remarks.note(
+                        f"{counted(partial, 'step')} only partly covered: the mean is of that part."
+                    )
+            raw += means
+        if np.isnan(raw).all():
+            raise InputError(
+                f"Series {name}: the parts that it sums have no time in common. Check column and where."
+            )
+        hours = 0 if readings.is_held else np.median(part.end - part.start) / HOUR
+        return _Series(raw, known, replace(rules, repeats=rules.steps(hours)), readings)
+
+    def _table(self, columns: dict[str, np.ndarray]) -> pd.DataFrame:
+        """A frame from the first step that has a value to the last."""
+        rows = [np.flatnonzero(np.isfinite(values)) for values in columns.values()]
+        first = min((found[0] for found in rows if len(found)), default=0)
+        stop = max((found[-1] + 1 for found in rows if len(found)), default=0)
+        table = np.full((stop - first, len(columns)), np.nan)
+        for at, values in enumerate(columns.values()):
+            table[: len(values[first:stop]), at] = values[first:stop]
+        return pd.DataFrame(table, self._edges[first:stop].rename("time"), list(columns))
+
+    @cached_property
+    def _cleaned(self) -> dict[str, Cleaned]:
+        return {name: clean(series.raw, series.rules) for name, series in self._series.items()}
+
+    @cached_property
+    def frame(self) -> pd.DataFrame:
+        """The whole span, cleaned. Not for forecasts or plans, since cleaning looks both ways in time."""
+        return self._table({name: cleaned.values for name, cleaned in self._cleaned.items()})
+
+    @cached_property
+    def observed(self) -> pd.DataFrame:
+        """`frame` without the values that filled short gaps: what forecasts are scored against."""
+        kept = {name: np.where(c.is_filled, np.nan, c.values) for name, c in self._cleaned.items()}
+        return self._table(kept).reindex(self.frame.index)
+
+    @cached_property
+    def raw(self) -> pd.DataFrame:
+        """The readings on the site's steps, before any cleaning."""
+        return self._table({name: series.raw for name, series in self._series.items()})
+
+    def view(self, issued: pd.Timestamp, start: pd.Timestamp | None = None) -> pd.DataFrame:
+        """What was known at `issued` to a plan that begins at `start`. It is cut first and cleaned after."""
+        now, columns = int(issued.timestamp()), {}
+        begins = (issued if start is None else start).tz_convert(self._site.timezone)
+        ended = int(np.searchsorted(self._seconds[1:], now, "right"))
+        for name, series in self._series.items():
+            ahead = self._site.series[name].known_ahead
+            if ahead is None:
+                values = np.where(series.known[:ended] <= now, series.raw[:ended], np.nan)
+            else:
+                stop = int(np.searchsorted(self._seconds[:-1], advance(begins, ahead).timestamp()))
+                values = series.raw[: max(stop, ended)]
+            columns[name] = clean(values, series.rules).values
+        return self._table(columns)
+
+    def last_reading(self, name: str, issued: pd.Timestamp) -> tuple[pd.Timestamp, float] | None:
+        """The time and value of a gauge's newest reading by `issued`, even inside an unfinished step."""
+        readings = self._series[name].readings
+        newest = [
+            (p, int(np.searchsorted(p.start, issued.timestamp(), "right")) - 1)
+            for p in (readings.parts if readings else [])
+        ]
+        if not newest or any(at < 0 for _, at in newest):
+            return None
+        time = pd.Timestamp(min(int(part.start[at]) for part, at in newest), unit="s", tz=self._site.timezone)
+        return time, sum(float(part.value[at]) for part, at in newest)
+
+    def metered(self, timeline: Timeline) -> tuple[pd.DataFrame, list[str]]:
+        """Values to live and bill a timeline by, and what had to be filled. None depends on a later one."""
+        times = timeline.times
+        edges = step_edges(
+            min([*self._edges[:1], times[0]]), timeline.edges[-1], timeline.step, self._site.timezone
+        )
+        places = self._edges[:-1].get_indexer(edges[:-1])
+        columns, notes = {}, []
+        for name, series in self._series.items():
+            repaired = repair(np.r_[series.raw, np.nan][places], series.rules)
+            values, is_impossible, is_gap = (part[-len(times) :] for part in repaired)
+            if np.isnan(values).any():
+                if name in self._site.roles and series.rules.kind not in ("level", "meter"):
+                    raise InputError(
+                        f"Series {name} has no reading by {times[0]:%Y-%m-%d %H:%M}. Start later."
+                    )
+                continue
+            columns[name] = values
+            notes += [
+                f"{name}: {counted(int(flags.sum()), 'step')} with {what}; "
+                f"the first at {times[flags][0]:%Y-%m-%d %H:%M}."
+                for flags, what in zip((is_impossible, is_gap), _REPAIRS, strict=True)
+                if flags.any()
+            ]
+        return pd.DataFrame(columns, times), notes
+
+    def digest(self, until: pd.Timestamp | None = None) -> str:
+        """A fingerprint of the readings, or of those in steps that ended by `until`."""
+        stop = (
+            len(self._seconds)
+            if until is None
+            else np.searchsorted(self._seconds[1:], until.timestamp(), "right")
+        )
+        digest = sha256()
+        for name, series in sorted(self._series.items()):
+            rows = np.flatnonzero(np.isfinite(series.raw[:stop]))
+            digest.update(
+                name.encode() + self._seconds[rows].tobytes() + (series.raw[rows].round(9) + 0.0).tobytes()
+            )
+        return digest.hexdigest()[:16]
+
+    @cached_property
+    def reports(self) -> dict[str, SeriesReport]:
+        """How each series was read and cleaned."""
+        reports, times = {}, self._edges[:-1]
+        for name, series in self._series.items():
+            if series.readings:
+                cleaned = self._cleaned[name]
+                found = list(
+                    doubts(pd.Series(cleaned.values, times), series.readings, series.rules, self._site)
+                )
+                reports[name] = describe(pd.Series(series.raw, times), cleaned, series.readings, found)
+        return reports
+
+    @property
+    def warnings(self) -> list[str]:
+        """What the user should look at, by series. What several series have in common is said once."""
+        return self.warnings_before(None)
+
+    def warnings_before(self, end: pd.Timestamp | None) -> list[str]:
+        """The same for work that reads nothing from `end` on, and so is not told of later faults."""
+        series_of: dict[str, list[str]] = {}
+        for name, report in self.reports.items():
+            for warning in report.warnings if end is None else report.warnings_before(end):
+                series_of.setdefault(warning, []).append(name)
+        found = [f"{', '.join(names)}: {warning}" for warning, names in series_of.items()]
+        if self.reports:
+            early = min(self.reports, key=lambda name: self.reports[name].last)
+            late = max(self.reports, key=lambda name: self.reports[name].first)
+            if self.reports[early].last + timedelta(days=1) < self.reports[late].first:
+                found.append(
+                    f"{early} ends before {late} begins, so no day has both. Check their files' dates."
+                )
+        return found
+
+
+def _covering_edges(site: "Site", readings: dict[str, Readings]) -> pd.DatetimeIndex:
+    parts = [part for series in readings.values() for part in series.parts]
+    if not parts:
+        return pd.DatetimeIndex([], tz=site.timezone).as_unit("ns")
+    first, last = min(int(part.start[0]) for part in parts), max(int(part.end[-1]) for part in parts)
+    start, end = (pd.Timestamp(seconds, unit="s", tz="UTC") for seconds in (first, last))
+    if last - first > limits.SPAN_YEARS * 366 * DAY:
+        raise InputError(
+            f"The series run from {start:%Y-%m-%d} to {end:%Y-%m-%d}, past the limit of {limits.SPAN_YEARS} "
+            "years. Look for a mistyped date, or export a shorter span."
+        )
+    return step_edges(start, end, site.step, site.timezone)
+
+
+def load_data(site: "Site", tolerant: bool = False) -> SiteData:
+    """Reads every series that has a file. If `tolerant`, one that cannot be read is all gaps."""
+    specs = {name: spec for name, spec in site.series.items() if spec.file is not None}
+    expected = [
+        text
+        for spec in specs.values()
+        for texts in (spec.column, spec.time_column, list(spec.where), *spec.where.values())
+        for text in as_list(texts)
+    ]
+    reader = Reader(site.folder, site.timezone, site.step, expected)
+    readings, failures = {}, {}
+    for name, spec in specs.items():
+        try:
+            readings[name] = read_series(
+                reader, spec, site.roles[name].kind if name in site.roles else "other"
+            )
+        except InputError as error:
+            if not tolerant:
+                raise InputError(f"Series {name}: {error}") from None
+            failures[name] = str(error)
+    return SiteData(site, readings, failures)

@@ -1,0 +1,1 @@
+"""From chosen columns to a series' readings in the standard unit."""

@@ -1,0 +1,81 @@
+"""From the points of a series' channels to intervals: summed by row, or followed from instant to instant."""
+
+from datetime import tzinfo
+
+import numpy as np
+
+from pipelines.ingest.notes import Remarks
+from pipelines.ingest.readings.align import disagreement
+from pipelines.ingest.readings.points import Points, last_of_each
+from pipelines.ingest.readings.registers import differences
+from pipelines.ingest.text.stamps import DAY, HOUR, MINUTE
+from pipelines.ingest.text.units import RATE_OF
+from pipelines.ingest.times.intervals import Intervals, spans
+from pipelines.ingest.times.row_times import Times
+from pipelines.ingest.times.zones import shown
+
+Channels = dict[tuple[int, int], Points]
+
+
+def from_rows(times: Times, channels: Channels, lone_step: int, remarks: Remarks) -> tuple[str, Intervals]:
+    """The sum of a table's channels, where each row stands for an interval."""
+    every = list(channels.values())
+    time = every[0].time if len(every) == 1 else np.unique(np.concatenate([points.time for points in every]))
+    places = [slice(None) if len(every) == 1 else np.searchsorted(time, points.time) for points in every]
+    stated = None if every[0].length is None else np.zeros(len(time), np.int64)
+    for points, at in zip(every, places, strict=True):
+        if stated is not None and points.length is not None:
+            stated[at] = points.length
+    lone_step = times.moment.period or (lone_step if times.moment.shows_clock else DAY)
+    start, end = spans(time, stated, times.is_end, times.zone, lone_step)
+    if stated is None and every[0].unit is not None and every[0].unit.measure in RATE_OF:
+        _query_edge_gaps(every[0].source, time, start, end, times.zone, remarks)
+    total, present = np.zeros(len(time)), np.zeros(len(time), np.int16)
+    for points, at in zip(every, places, strict=True):
+        is_amount = points.unit is not None and points.unit.measure in RATE_OF
+        total[at] += np.nan_to_num(points.value) * (HOUR / (end - start)[at] if is_amount else 1)
+        present[at] += np.isfinite(points.value)
+    # Day and night registers take turns, while two meters are both needed: fewer than is usual is a gap.
+    tally = np.bincount(present, minlength=2)[1:]
+    usual = len(tally) - np.argmax(tally[::-1])
+    if (present > usual).any():
+        remarks.warn(f"{every[0].source}: a part of the sum is mostly missing, and then counts as 0.")
+    return every[0].source, Intervals(start, end, total, end).take(np.flatnonzero(present >= usual))
+
+
+def _query_edge_gaps(
+    source: str, time: np.ndarray, start: np.ndarray, end: np.ndarray, zone: tzinfo, remarks: Remarks
+) -> None:
+    """One longer spacing at either end of a file may be the last of another step, which changes the power."""
+    for at in (0, len(time) - 2) if len(time) > 2 else ():
+        if start[at + 1] > end[at] and time[at + 1] - time[at] in (30 * MINUTE, HOUR):
+            remarks.warn(
+                f"{source}: a row is taken to be missing after {shown(time[at], zone)}. If the step changes "
+                "there instead, export more rows, or a column with each interval's end."
+            )
+
+
+def from_instants(
+    read: list[tuple[Times, Channels]], is_register: bool, zone: tzinfo, remarks: Remarks
+) -> list[Intervals]:
+    """Each channel by itself, where a row tells the state at an instant: of a register, or of a sensor."""
+    parts = []
+    for key in dict.fromkeys(key for _, channels in read for key in channels):
+        every = [channels[key] for _, channels in read if key in channels]
+        # With both ends of an interval given, a register's reading is that at the end.
+        time = np.concatenate(
+            [p.time + (p.length if is_register and p.length is not None else 0) for p in every]
+        )
+        value = np.concatenate([points.value for points in every])
+        source = np.repeat(np.arange(len(every)), [len(points.time) for points in every])
+        kept, overruled = last_of_each(time, value)
+        if len(overruled):
+            winner = kept[np.searchsorted(time[kept], time[overruled[0]])]
+            earlier, later = (every[source[row]].source for row in (overruled[0], winner))
+            remarks.warn(disagreement(earlier, later, time[overruled], zone))
+        time, value = time[kept], value[kept]
+        if is_register:
+            parts.append(differences(time, value, zone, remarks))
+        else:
+            parts.append(Intervals(time, np.r_[time[1:], time[-1] + 1], value, time))
+    return parts

@@ -1,0 +1,257 @@
+"""A column's numbers in the standard unit: which decimal mark and which unit the file uses."""
+
+import re
+from dataclasses import dataclass
+
+import numpy as np
+
+from pipelines.common.errors import InputError
+from pipelines.ingest import vocabulary as said
+from pipelines.ingest.notes import Remarks, counted, listed, quoted
+from pipelines.ingest.tables.columns import select_rows
+from pipelines.ingest.tables.grid import DATE, NUMBER
+from pipelines.ingest.tables.table import Column, Table
+from pipelines.ingest.text.cells import fold, words
+from pipelines.ingest.text.numbers import first_open, form_of, is_placeholder, read_numbers, shown_mark
+from pipelines.ingest.text.units import RATE_OF, STANDARD, Unit, parse_unit, unit_in
+from pipelines.site.series import SeriesSpec
+
+POWER_KINDS = ("load", "heat_load", "pv_power", "wind_power", "limit", "meter")
+# What a series must measure, for the use that an asset makes of it.
+MEASURE_OF_KIND = dict.fromkeys(POWER_KINDS, "power") | {
+    "irradiance": "irradiance",
+    "wind_speed": "speed",
+    "temperature": "temperature",
+    "price": "price",
+    "price_per_kg": "price per kg",
+    "emission": "emission",
+}
+
+
+@dataclass(frozen=True)
+class Measured:
+    """Numbers in the standard unit of their measure, which may still be an amount per interval."""
+
+    values: np.ndarray
+    unit: Unit | None
+    origin: str
+
+
+def measure(
+    table: Table, column: Column, rows: np.ndarray, spec: SeriesSpec, kind: str, remarks: Remarks
+) -> Measured:
+    """These rows of a column, for a series of this kind."""
+    values = _values(table, column, rows, spec.decimal, remarks)
+    _drop_flagged_zeros(table, rows, values, remarks)
+    units, codes, origin = _units(table, column, rows, spec, kind)
+    if origin == "the header" and spec.scale == 1:
+        _query_prefixes(table, column, remarks)
+    units = [_suited(unit, kind, table, column, remarks) if unit else None for unit in units]
+    used = [units[code] for code in np.flatnonzero(np.bincount(codes[np.isfinite(values)]))] or units[:1]
+    known = [unit for unit in used if unit]
+    if len({unit.measure for unit in known}) > 1 or 0 < len(known) < len(used):
+        raise InputError(
+            f"{table.name}: the rows of {quoted(column.name)} are in different units "
+            f"({listed(unit.text if unit else '' for unit in used)}). Choose rows with where, or set unit."
+        )
+    factors, shifts = np.array([(unit.factor, unit.shift) if unit else (1, 0) for unit in units]).T
+    return Measured((values * factors[codes] + shifts[codes]) * spec.scale, used[0], origin)
+
+
+def stated_unit(table: Table, column: Column, spec: SeriesSpec) -> Unit | None:
+    """The unit that the file gives for the first row that `spec` chooses."""
+    rows = np.flatnonzero(select_rows(table, spec.where) >= 0)[:1]
+    units, codes, _ = _units(table, column, rows, spec, "other")
+    return units[codes[0]] if len(rows) else None
+
+
+def _values(table: Table, column: Column, rows: np.ndarray, mark: str | None, remarks: Remarks) -> np.ndarray:
+    values, is_unreadable = (
+        part[rows] for part in read_numbers(column.cells, mark or _decimal_mark(table, column, remarks))
+    )
+    if is_unreadable.any():
+        row, count = rows[is_unreadable].min(), int(is_unreadable.sum())
+        message = f"{table.place(row)}: {quoted(column.cells[row])} in {quoted(column.name)} is not a number"
+        if count > np.isfinite(values).sum():
+            raise InputError(f"{message}, like most of that column. Set column to one of numbers.")
+        remarks.warn(f"{message}; {counted(count, 'such cell')} taken as missing.")
+    if (is_mark := is_placeholder(values)).any():
+        remarks.note(f"{values[is_mark][0]:g} taken as a mark for a missing value.")
+        values[is_mark] = np.nan
+    return values
+
+
+def _drop_flagged_zeros(table: Table, rows: np.ndarray, values: np.ndarray, remarks: Remarks) -> None:
+    """Some exports write 0 where they have no reading, and say so in a column beside it."""
+    for flags in (other for other in table.columns if other.words & said.QUALITY and other.kind != NUMBER):
+        texts, codes = flags.cells.distinct
+        if len(texts) > 100:
+            continue
+        is_gap = np.array([fold(text) in said.NO_READING for text in texts])[codes[rows]] & (values == 0)
+        if is_gap.any():
+            values[is_gap] = np.nan
+            remarks.note(f"{counted(int(is_gap.sum()), 'zero')} marked as missing in {quoted(flags.name)}.")
+
+
+def _query_prefixes(table: Table, column: Column, remarks: Remarks) -> None:
+    """`(1000 kWh)` may be a multiplier or a rating, and mW is as often a slip for MW as it is meant."""
+    place = f"{table.name}: {quoted(column.name)}"
+    if found := re.search(r"[\[(](?:in |[x×*] ?)?(0[.,]0*1|10+) ?[^\W\d]", column.name):
+        factor = found[1].replace(",", ".")
+        remarks.warn(f"{place} is not multiplied by {factor}. If it should be, set scale: {factor}.")
+    if re.search(r"(?<![A-Za-z])mWh?(?![A-Za-z])", column.name):
+        remarks.warn(f"{place} is read as megawatts. If it means milliwatts, set scale: 1e-9.")
+
+
+def _decimal_mark(table: Table, column: Column, remarks: Remarks) -> str:
+    example = first_open(column.cells)
+    if example is None or (table.separator is None and "," not in example and not _is_typed_text(column)):
+        return "."
+    if mark := shown_mark(column.cells):
+        if table.separator is None and mark == "." and "," in example:
+            # A workbook's own numbers come with a point, which says nothing of a cell that was typed as text.
+            remedy = 'If that is wrong, set decimal: ",".'
+            remarks.warn(f"{table.name}: the text {quoted(example)} read as thousands. {remedy}")
+        return mark
+    others = {shown_mark(other.cells.sample(2000)) for other in table.columns if other.kind == NUMBER} - {
+        None
+    }
+    if len(others) == 1:
+        return str(others.pop())
+    written, other = (",", ".") if "," in example else (".", ",")
+    shapes = column.cells.shapes[0]
+    if table.separator == other.replace(".", ";") and (written == "." or "000" not in shapes):
+        return written  # the usual pairs: commas with points, semicolons with commas
+    if "000" in shapes and not any(re.fullmatch(r"-?0{4,}", shape) for shape in shapes):
+        remarks.warn(
+            f"{table.name}: {quoted(example)} read as thousands, as smaller numbers have no decimals. "
+            f'If that is wrong, set decimal: "{written}".'
+        )
+        return other
+    dotted = any("0.00.0" in "".join(c.cells.sample(5).shapes[0]) for c in table.columns if c.kind == DATE)
+    if written == "." and not dotted:
+        remarks.note(f"{quoted(example)} read with a decimal point.")
+        return written
+    raise InputError(
+        f"{table.name}: {quoted(example)} in {quoted(column.name)} could have three decimals or a thousands "
+        f'mark. Set decimal: "{written}" for the first or decimal: "{other}" for the second.'
+    )
+
+
+def _is_typed_text(column: Column) -> bool:
+    """A workbook's true numbers never have a comma; where some cells do, all were kept as text."""
+    return any("," in shape for shape in column.cells.shapes[0])
+
+
+def _units(
+    table: Table, column: Column, rows: np.ndarray, spec: SeriesSpec, kind: str
+) -> tuple[list[Unit | None], np.ndarray, str]:
+    """The units in use, which of them each row has, and where they were stated."""
+    same = np.zeros(len(rows), np.int8)
+    if spec.unit is not None:
+        return (
+            [parse_unit(spec.unit) or unit_in(spec.unit) or Unit(spec.unit, "other")],
+            same,
+            "the site file",
+        )
+    shapes, codes = column.cells.shapes
+    in_cells = [parse_unit(form.unit) if (form := form_of(shape)) and form.unit else None for shape in shapes]
+    if stated := next((unit for unit in in_cells if unit and unit.measure != "money"), None):
+        return [unit or stated for unit in in_cells], codes[rows], "the cells"
+    in_header = next(filter(None, map(unit_in, (*column.below, column.name))), None)
+    if in_header and in_header.measure != "money":
+        return [in_header], same, "the header"
+    after = table.columns[table.columns.index(column) + 1 :]
+    for other in (*after, *table.columns):
+        if other.words & said.UNIT and other.kind != NUMBER and _describes(table, other, column):
+            texts, codes = other.cells.distinct
+            if (
+                any(units := [parse_unit(text) or unit_in(text) for text in texts[:100]])
+                and len(texts) <= 100
+            ):
+                return units, codes[rows], f"the column {quoted(other.name)}"
+    if stated := _unit_in_notes(table, column, kind):
+        return [stated], same, "the text around the table"
+    labels = [other for other in table.columns if other.name in spec.where or other.words & said.SOURCE]
+    for other in labels:
+        texts, codes = other.cells.distinct
+        units = [unit_in(text) for text in texts[:100]]
+        if len(texts) <= 100 and all(units[code] for code in np.unique(codes[rows])):
+            return units, codes[rows], f"the column {quoted(other.name)}"
+    if kind == "price" and (cents := _cents(column, in_cells)):
+        return [cents], same, "the header" if cents not in in_cells else "the cells"
+    return [in_header], same, "the header" if in_header else ""
+
+
+def _cents(column: Column, in_cells: list[Unit | None]) -> Unit | None:
+    """In a price, and only there, a lone `ct` or `p` is a hundredth of the currency."""
+    last = words(column.name)[1:][-1:]
+    named = Unit(last[0], "money", 0.01) if last and last[0] in said.CENTS else None
+    return next((unit for unit in in_cells if unit and unit.factor == 0.01), named)
+
+
+def _describes(table: Table, unit_column: Column, column: Column) -> bool:
+    """A column of units is not about the cost that stands beside the readings."""
+    return not column.words & {"cost", "kosten", "temperature", "temp"} or (
+        table.columns.index(unit_column) == table.columns.index(column) + 1
+    )
+
+
+def _unit_in_notes(table: Table, column: Column, kind: str) -> Unit | None:
+    lines = [" ".join(row) for row in table.notes]
+    for line in lines:  # a legend, such as `P: PV system power (W)`
+        if legend := re.match(rf"(?i){re.escape(column.name)}[: ](.*)", line):
+            texts = [legend[1], *re.findall(r"[\[(]([^\[\]()]+)[\])]", legend[1])[::-1]]
+            if unit := next(filter(None, map(parse_unit, texts)), None):
+                return unit
+    keyed = [
+        parse_unit(value) or unit_in(value)
+        for key, value in table.facts.items()
+        if said.UNIT & set(key.split())
+    ]
+    above = [parse_unit(text) for text in column.above if len(text) > 1]
+    # A title such as `Consumption in kWh`, but not a fact such as `Contracted power: 36 kW`.
+    titles = [
+        unit
+        for row, line in zip(table.notes, lines, strict=True)
+        if len(list(filter(None, row))) == 1 and not re.search(r"(?i)\d ?[km]?w", line)
+        if (unit := unit_in(line)) and unit.measure in ("power", "energy", "price") and len(unit.text) > 1
+    ]
+    # Among several columns, what is said of the whole file holds only for one that it suits.
+    is_alone = table.by_day or sum(other.kind == NUMBER for other in table.columns) == 1
+    for units in (keyed, above, titles):
+        suited = {
+            (unit.measure, unit.factor): unit
+            for unit in units
+            if unit and (is_alone or RATE_OF.get(unit.measure, unit.measure) == MEASURE_OF_KIND.get(kind))
+        }
+        if len(suited) == 1:
+            return next(iter(suited.values()))
+    return None
+
+
+def _suited(unit: Unit, kind: str, table: Table, column: Column, remarks: Remarks) -> Unit:
+    """The unit as it is meant for this kind of series, or a refusal if it cannot be."""
+    wanted = MEASURE_OF_KIND.get(kind)
+    if wanted is None or wanted in (unit.measure, RATE_OF.get(unit.measure)):
+        return unit
+    if wanted == "irradiance" and unit.measure in ("power", "energy"):  # weather services leave out the m2
+        return Unit(unit.text, "irradiance" if unit.measure == "power" else "irradiation", 1000 * unit.factor)
+    if wanted == "temperature" and unit.measure == "direction":
+        return Unit(unit.text, wanted)
+    if (
+        wanted == "power"
+        and (real := parse_unit(unit.text.lower().replace("va", "w")))
+        and real.measure in STANDARD
+    ) and real.measure in ("power", "energy"):
+        remarks.warn(f"{table.name}: {unit.text} is apparent power, and is taken as {real.text}.")
+        return real
+    if wanted.startswith("price") and unit.measure == "money":
+        return Unit(unit.text, wanted, unit.factor, currency=unit.currency, is_partial=True)
+    if wanted == "price" and unit.measure == "energy" and column.words & said.PRICE:
+        remarks.warn(f"{table.name}: {quoted(column.name)} is taken as the site's currency per {unit.text}.")
+        return Unit(f"per {unit.text}", wanted, 1 / unit.factor)
+    raise InputError(
+        f"{table.name}: {quoted(column.name)} is in {quoted(unit.text)}, but its asset needs {wanted} "
+        f"({STANDARD[wanted]}). Set column to another one, or unit to what it really is; scale multiplies it."
+    )

@@ -1,0 +1,150 @@
+"""One series' readings in one table: the chosen rows, at their instants, each time once."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from pipelines.common.errors import InputError
+from pipelines.ingest import vocabulary as said
+from pipelines.ingest.notes import Remarks, counted, listed, quoted
+from pipelines.ingest.readings.align import TOLERANCE, disagreement
+from pipelines.ingest.readings.measure import measure
+from pipelines.ingest.tables.columns import select_rows
+from pipelines.ingest.tables.grid import NUMBER, TEXT
+from pipelines.ingest.tables.table import Column, Table
+from pipelines.ingest.text.stamps import DAY, NONE
+from pipelines.ingest.text.units import Unit
+from pipelines.ingest.times.intervals import snapped
+from pipelines.ingest.times.row_times import Times, instants
+from pipelines.site.series import SeriesSpec
+
+
+@dataclass(frozen=True)
+class Points:
+    """Readings of one channel (a column, and one of the values of `where`) in order of time."""
+
+    source: str
+    time: np.ndarray
+    value: np.ndarray
+    length: np.ndarray | None  # seconds, where the file states them
+    unit: Unit | None
+    unit_origin: str
+
+
+def last_of_each(time: np.ndarray, value: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """In order of time, the last row with a value for each time; and the rows that it overrules."""
+    if (np.diff(time) > 0).all():
+        return np.arange(len(time)), np.zeros(0, int)
+    order = np.lexsort((np.isfinite(value), time))
+    is_last = np.r_[np.diff(time[order]) > 0, True]
+    winners = order[is_last][np.cumsum(is_last) - is_last]
+    differs = np.isfinite(value[order]) & ~np.isclose(value[order], value[winners], rtol=TOLERANCE, atol=0)
+    return order[is_last], order[differs]
+
+
+def read_points(
+    table: Table, times: Times, columns: list[Column], spec: SeriesSpec, kind: str, remarks: Remarks
+) -> dict[tuple[int, int], Points]:
+    """The points of each channel, by the places of its column and of its `where` value."""
+    channels = select_rows(table, spec.where)
+    rows = _timed_rows(table, times, np.flatnonzero(channels >= 0), remarks)
+    if not len(rows):
+        return {}
+    _require_one_source(table, rows, channels)
+    channels, found = channels[rows], {}
+    for place, column in enumerate(columns):
+        measured = measure(table, column, rows, spec, kind, remarks)
+        at = instants(table, times, rows, channels, measured.values, remarks)
+        for channel in np.flatnonzero(np.bincount(channels)):
+            own = np.flatnonzero((channels == channel) & (at != NONE))
+            if not len(own):
+                continue
+            time, value = at[own] if times.is_held else snapped(at[own]), measured.values[own]
+            kept, overruled = last_of_each(time, value)
+            if len(overruled) and not times.is_held:
+                _explain_repeats(table, times, column, rows[own], time, overruled)
+                remarks.warn(disagreement(table.name, table.name, time[overruled], times.zone))
+            elif len(kept) < len(own):
+                remarks.note(f"{table.name}: {counted(len(own) - len(kept), 'repeated row')} counted once.")
+            length = None if times.moment.length is None else times.moment.length[rows[own][kept]]
+            found[place, int(channel)] = Points(
+                table.name, time[kept], value[kept], length, measured.unit, measured.origin
+            )
+    return found
+
+
+def _timed_rows(table: Table, times: Times, rows: np.ndarray, remarks: Remarks) -> np.ndarray:
+    """Those of the rows whose time can be read and believed, the oldest first."""
+    wall = times.moment.wall[rows]
+    is_bad = wall == NONE
+    if is_bad.sum() > len(rows) / 2:
+        raise InputError(
+            f"{_example(table, times, rows[is_bad][0])} is not a time that exists, like most of that column. "
+            "Set time_column, or export the times as 2024-03-31 14:00."
+        )
+    good = np.flatnonzero(~is_bad)
+    if len(good) > 4:
+        # One wrong digit sends a row far from both of its neighbours, which are close to each other.
+        steps = np.diff(wall[good])
+        far = max(20 * DAY, 50 * np.median(np.abs(steps)))
+        is_far = np.abs(steps) > far
+        is_bad[good[1:-1]] = is_far[:-1] & is_far[1:] & (np.abs(steps[:-1] + steps[1:]) < far / 10)
+        for end in (0, -1):
+            is_bad[good[end]] = abs(steps[end]) > max(300 * DAY, far) and is_far.sum() == 1
+    if is_bad.any():
+        remarks.warn(
+            f"{_example(table, times, rows[is_bad][0])} is not a time that fits; "
+            f"{counted(int(is_bad.sum()), 'such row')} left out."
+        )
+    rows, wall = rows[~is_bad], wall[~is_bad]
+    steps = np.sign(np.diff(wall))
+    if table.by_day and (np.diff(wall // DAY) < 0).any():
+        return rows[np.argsort(-table.lines[rows], kind="stable")]
+    if steps.sum() < 0:
+        remarks.note(f"{table.name} has its newest row first.")
+        return rows[::-1]
+    return rows
+
+
+def _example(table: Table, times: Times, row: int) -> str:
+    return f"{table.place(row)}: {quoted(' '.join(column.cells[row] for column in times.moment.columns))}"
+
+
+def _several(table: Table, column: Column, rows: np.ndarray) -> InputError:
+    values = column.cells.take(rows).distinct[0]
+    return InputError(
+        f"{table.name} holds several series, told apart by {quoted(column.name)}: {listed(values, 30)}. "
+        f"Choose with where, such as where: {{{column.name}: {values[0]}}}; a list of values is summed."
+    )
+
+
+def _require_one_source(table: Table, rows: np.ndarray, channels: np.ndarray) -> None:
+    """Sensors that log at times of their own would be woven into one series without a single clash."""
+    for column in table.columns:
+        if column.words & said.SOURCE and column.kind == TEXT:
+            codes = column.cells.distinct[1][rows]
+            if len(np.unique(codes)) > len(np.unique(channels[rows])):
+                raise _several(table, column, rows)
+
+
+def _explain_repeats(
+    table: Table, times: Times, values: Column, rows: np.ndarray, time: np.ndarray, overruled: np.ndarray
+) -> None:
+    """A few clashes are corrections. Many, or ones that a column explains, mean that series are mixed."""
+    _, counts = np.unique(time, return_counts=True)
+    is_common = counts[counts > 1].sum() > len(time) / 2
+    for column in sorted(table.columns, key=lambda column: column.kind != TEXT):
+        if column is values or column in times.columns or column.kind not in (TEXT, NUMBER):
+            continue
+        texts, codes = column.cells.take(rows).distinct
+        is_label = len(texts) <= max(counts.max() * 3, 2) and (
+            column.kind == TEXT or len(texts) == counts.max()
+        )
+        if is_common and is_label and len(np.unique(time * len(texts) + codes)) > 1.4 * len(counts):
+            raise _several(table, column, rows)
+    if is_common and len(overruled) > max(2, len(time) / 4):
+        raise InputError(
+            f"{_example(table, times, rows[overruled[0]])} comes more than once with different values, "
+            "as most times do. If another column holds the time of day, list both in time_column; if the "
+            "file holds several series, choose one with where."
+        )

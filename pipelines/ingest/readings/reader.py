@@ -1,0 +1,157 @@
+"""Opens a series' files, and chooses the tables and columns that hold it."""
+
+from collections.abc import Sequence
+from contextlib import suppress
+from dataclasses import dataclass, field
+from datetime import timedelta
+from pathlib import Path
+
+from pipelines.common.errors import InputError
+from pipelines.ingest.notes import Remarks, listed, quoted
+from pipelines.ingest.tables.columns import (
+    NO_FIT,
+    as_long,
+    find_column,
+    has_hours,
+    matching,
+    side_by_side,
+    unmatched,
+    value_columns,
+    without_unit,
+)
+from pipelines.ingest.tables.formats import open_tables
+from pipelines.ingest.tables.grid import CLOCK, DATE, NUMBER, TEXT
+from pipelines.ingest.tables.table import Column, Table
+from pipelines.ingest.tables.unpack import find_files
+from pipelines.ingest.text.cells import fold, words
+from pipelines.ingest.times.dates import OpenOrderError
+from pipelines.ingest.times.row_times import Times, read_times
+from pipelines.site.series import SeriesSpec, as_list
+
+
+@dataclass
+class Reader:
+    """Reads the files of one site. Each is opened once, however many series share it."""
+
+    folder: Path
+    timezone: str
+    step: timedelta
+    expected: Sequence[str] = ()  # names that the site file looks for
+    opened: dict[tuple[Path, str | None, str | None], list[Table]] = field(default_factory=dict)
+
+    def files(self, spec: SeriesSpec, remarks: Remarks) -> list[list[Table]]:
+        """The tables of each of a series' files that has any."""
+        found = {}
+        for path in find_files(as_list(spec.file), self.folder):
+            name = (path.relative_to(self.folder) if path.is_relative_to(self.folder) else path).as_posix()
+            key = (path.resolve(), spec.encoding, spec.sheet)
+            if key not in self.opened:
+                tables = open_tables(path, name, spec.encoding, spec.sheet, self.expected)
+                self.opened[key] = [as_long(t) or t for table in tables for t in side_by_side(table)]
+            found[name] = self.opened[key]
+        for name in (name for name, tables in found.items() if not tables):
+            if not any(found.values()):
+                raise InputError(
+                    f"{name} holds no rows with a time and a number. Export it again; times need a date with "
+                    "its year, such as 2024-03-31 14:00 or 31.03.2024 14:00."
+                )
+            remarks.warn(f"{name} holds no rows with a time and a number, and was left out.")
+        return [tables for tables in found.values() if tables]
+
+    def resolved(self, spec: SeriesSpec) -> SeriesSpec:
+        """`spec`, with a `column` that names a sensor among the rows of a long table put as a `where`."""
+        tables, names = self.files(spec, Remarks())[0], as_list(spec.column)
+        if not names or any(matching(table, names[0])[0] for table in tables):
+            return spec
+        for column in (column for table in tables for column in table.columns if column.kind == TEXT):
+            if set(map(fold, names)) <= set(map(fold, column.cells.distinct[0][:1000])):
+                return spec.model_copy(update={"column": None, "where": spec.where | {column.name: names}})
+        return spec
+
+    def sources(self, spec: SeriesSpec, remarks: Remarks) -> list[tuple[Table, Times, list[Column]]]:
+        """Each table that holds a series, with its times and the columns to sum."""
+        tables = [table for file in self.files(spec, remarks) for table in _holding(file, spec, remarks)]
+        for table in tables:
+            if table.problem:
+                raise InputError(table.problem)
+            for name in as_list(spec.column):  # a wrong name is told before any doubt about the times
+                find_column(table, name)
+        _check_where(tables, spec, remarks)
+        timed = zip(tables, self._times(tables, spec), strict=True)
+        return [(table, times, _columns(table, times, spec)) for table, times in timed]
+
+    def _times(self, tables: list[Table], spec: SeriesSpec) -> list[Times]:
+        """The times of each table. Where one leaves day and month open, the others may settle it."""
+        found: dict[Table, Times] = {}
+        for table in tables:
+            with suppress(OpenOrderError):
+                found[table] = read_times(table, spec, self.timezone, spec.day_first)
+        orders = {times.moment.day_first for times in found.values()} - {None}
+        order = orders.pop() if len(orders) == 1 else None
+        return [found.get(table) or read_times(table, spec, self.timezone, order) for table in tables]
+
+
+def _holding(tables: list[Table], spec: SeriesSpec, remarks: Remarks) -> list[Table]:
+    """A file's tables that hold the series. The others are summaries, or facts about the meter."""
+    names = [*as_list(spec.column), *spec.where]
+    looseness = {table: max((matching(table, name)[1] for name in names), default=0) for table in tables}
+    fitting = [table for table in tables if looseness[table] == min(looseness.values())]
+    main = max(fitting, key=lambda table: len(table.lines))
+    if len(tables) == 1 or looseness[main] == NO_FIT:
+        return [main]  # which will say what it lacks
+    peers = [table for table in fitting if _timing(table) == _timing(main)]
+    chosen = [table for table in peers if _is_alike(table, main)]
+    rivals = [t for t in peers if t not in chosen and len(t.lines) > max(1, len(main.lines) / 10)]
+    if rivals and looseness[main] == 0 and spec.column:
+        chosen = [table for table in peers if table in chosen or table in rivals]
+    elif any(column.kind == NUMBER for table in rivals for column in table.columns):
+        held = (table.columns[-1].name for table in (main, *rivals))
+        raise InputError(f"{main.name} holds several series. Set column to one of: {listed(held)}.")
+    for table in tables:
+        is_beside = table.name == main.name and table.notes is main.notes
+        if table not in chosen and len(table.lines) > 2 and not is_beside:
+            # Rows that go on in the same form, under a damaged or renamed header, are a loss.
+            is_peer = _timing(table) == _timing(main) and len(table.columns) == len(main.columns)
+            tell = remarks.warn if is_peer and any(_timing(table)) else remarks.note
+            tell(f"{table.place(0)}: a table of {len(table.lines):,} rows with other columns was left out.")
+    return chosen
+
+
+def _timing(table: Table) -> list[bool]:
+    """Sums by day or month may name their values as the readings do, but their times differ in kind."""
+    return sorted(has_hours(c) or len(table.lines) == 1 for c in table.columns if c.kind in (DATE, CLOCK))
+
+
+def _is_alike(table: Table, main: Table) -> bool:
+    own, mains = ({" ".join(words(without_unit(c.name))) for c in each.columns} for each in (table, main))
+    return own == mains or (len(table.lines) > 1 and (own < mains or mains < own))
+
+
+def _check_where(tables: list[Table], spec: SeriesSpec, remarks: Remarks) -> None:
+    for name, values in spec.where.items():
+        absent, held = unmatched(tables, name, as_list(values))
+        message = (
+            f"{tables[0].name}: no row has {listed(absent)} in {quoted(name)}. It holds {listed(held, 30)}."
+        )
+        if len(absent) == len(as_list(values)):
+            raise InputError(f"{message} Correct where.")
+        if absent:
+            remarks.warn(message)
+
+
+def _columns(table: Table, times: Times, spec: SeriesSpec) -> list[Column]:
+    if spec.column:
+        columns = [find_column(table, name) for name in as_list(spec.column)]
+        if len(set(columns)) < len(columns):
+            raise InputError(f"{table.name}: column names one column twice. List each once.")
+        return columns
+    columns = table.columns[-1:] if table.by_day else value_columns(table, times.columns)
+    columns = [
+        column for column in columns if not any(column in matching(table, name)[0] for name in spec.where)
+    ]
+    if len(columns) != 1:
+        raise InputError(
+            f"{table.name} has {len(columns) or 'no'} columns of numbers. Set column to one of: "
+            f"{listed(column.name for column in columns or table.columns)}."
+        )
+    return columns

@@ -1,0 +1,79 @@
+"""A meter's running total as the amount in each interval, through resets, roll-overs and false readings."""
+
+from datetime import tzinfo
+
+import numpy as np
+
+from pipelines.ingest.notes import Remarks, counted
+from pipelines.ingest.text.stamps import DAY, HOUR
+from pipelines.ingest.times.intervals import Intervals
+from pipelines.ingest.times.zones import shown
+
+_LONGEST_DROPOUT = 12  # readings
+
+
+def differences(times: np.ndarray, totals: np.ndarray, zone: tzinfo, remarks: Remarks) -> Intervals:
+    """The amount per hour between readings. It is NaN where the register does not tell."""
+    times, totals = times[np.isfinite(totals)], totals[np.isfinite(totals)]
+    is_false = _false_readings(totals)
+    if is_false.any():
+        remarks.warn(
+            f"{counted(int(is_false.sum()), 'reading')} of the register left out, since it went on from "
+            f"where it had been; the first at {shown(times[is_false][0], zone)}."
+        )
+        times, totals = times[~is_false], totals[~is_false]
+    amounts, seconds = np.diff(totals), np.diff(times)
+    rates = amounts / seconds
+    falls = np.flatnonzero(amounts < 0)
+    for at in falls:
+        before = rates[max(at - 200, 0) : at]
+        margin = 2 if len(before) >= 24 else 10  # a few intervals say little of the highest rate
+        most = margin * np.max(before[before >= 0], initial=0) * seconds[at] if at else np.inf
+        amounts[at] = _after_fall(totals[at], totals[at + 1], most)
+    if len(falls):
+        remarks.warn(
+            f"The register fell back {counted(len(falls), 'time')}, first at "
+            f"{shown(times[falls[0] + 1], zone)}. A reset counts from zero; any other fall is a gap."
+        )
+    if len(seconds):
+        # The amount over a long outage is known, but not when it was used.
+        is_outage = (seconds > max(DAY, 3 * np.median(seconds))) & (amounts > 0)
+        amounts[is_outage] = np.nan
+    return Intervals(times[:-1], times[1:], np.round(amounts, 9) * HOUR / seconds, times[1:])
+
+
+def _false_readings(totals: np.ndarray) -> np.ndarray:
+    """Readings that drop out, or leap, before the register carries on as it was."""
+    is_false = np.zeros(len(totals), bool)
+    for at in np.flatnonzero(np.diff(totals) < 0):
+        if is_false[at]:
+            continue
+        ahead = totals[at + 1 : at + 2 + _LONGEST_DROPOUT]
+        back = int(np.argmax(ahead >= totals[at]))
+        if (
+            at
+            and totals[at - 1] <= ahead[0]
+            and (not back or totals[at] - ahead[0] > ahead[0] - totals[at - 1])
+        ):
+            is_false[at] = ahead[0] > totals[at] / 2 or (totals[at - 1] > 0 and ahead[0] > 0 and not back)
+        # A register that was reset climbs back by degrees, not in one leap.
+        elif back and ahead[back] - ahead[back - 1] >= 0.8 * (totals[at] - ahead[0]):
+            is_false[at + 1 : at + 1 + back] = True
+    return is_false
+
+
+def _after_fall(before: float, after: float, most: float) -> float:
+    """The amount in an interval in which the register fell. `most` is the largest that is believable."""
+    rolled_over = 10 ** np.ceil(np.log10(before)) - before + after if before > 900 else np.inf
+    if rolled_over <= min(most, before / 100):
+        return float(rolled_over)
+    return after if 0 < after <= min(most, before / 2) else np.nan
+
+
+def looks_cumulative(values: np.ndarray) -> bool:
+    """Whether readings rise as a register does."""
+    values = values[np.isfinite(values)]
+    steps = np.diff(values)
+    if len(steps) < 2 or (steps > 0).mean() < 0.2 or (steps < 0).mean() > 0.01:
+        return False
+    return bool(len(steps) >= 24 or values[0] > 20 * steps.max())

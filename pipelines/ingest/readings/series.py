@@ -1,0 +1,180 @@
+"""Reads one series from its files: the stages in their order."""
+
+import re
+from dataclasses import dataclass
+from datetime import tzinfo
+from zoneinfo import ZoneInfo
+
+import numpy as np
+
+from pipelines.common.errors import InputError
+from pipelines.ingest import limits
+from pipelines.ingest.notes import Remarks, listed, quoted
+from pipelines.ingest.readings.align import join
+from pipelines.ingest.readings.combine import from_instants, from_rows
+from pipelines.ingest.readings.measure import MEASURE_OF_KIND
+from pipelines.ingest.readings.points import Points, read_points
+from pipelines.ingest.readings.reader import Reader
+from pipelines.ingest.readings.registers import looks_cumulative
+from pipelines.ingest.tables.table import Column, Table
+from pipelines.ingest.text.stamps import DAY, HOUR
+from pipelines.ingest.text.units import RATE_OF, STANDARD, Unit
+from pipelines.ingest.times.intervals import Intervals
+from pipelines.ingest.times.row_times import Times
+from pipelines.ingest.times.zones import shown
+from pipelines.site.series import SeriesSpec
+
+_DEAREST_KWH = 5
+
+
+@dataclass(frozen=True)
+class Readings:
+    """A series as its files give it: the sum of its `parts`, in the standard unit of its `measure`."""
+
+    parts: list[Intervals]
+    measure: str | None
+    unit: Unit | None  # as the file has it
+    unit_origin: str
+    files: list[str]
+    columns: list[str]
+    timing: str
+    is_held: bool  # whether each reading stands until the next
+    seems_cumulative: bool  # though it was not read so
+    remarks: Remarks
+
+
+def read_series(reader: Reader, spec: SeriesSpec, kind: str = "other") -> Readings:
+    """The readings of a series that the site uses as this kind."""
+    remarks, zone = Remarks(), ZoneInfo(reader.timezone)
+    spec = reader.resolved(spec)
+    sources, read = reader.sources(spec, remarks), []
+    for table, times, columns in sources:
+        remarks.include(table.remarks)
+        remarks.include(times.moment.remarks)
+        if channels := read_points(table, times, columns, spec, kind, remarks):
+            read.append((times, channels))
+    files = list(dict.fromkeys(table.name for table, _, _ in sources))
+    names = list(dict.fromkeys(column.name for _, _, columns in sources for column in columns))
+    points = [p for _, channels in read for p in channels.values() if np.isfinite(p.value).any()]
+    if not points:
+        raise InputError(f"{files[0]}: {listed(names)} holds no readings. Check column and where.")
+    _require_span(points, zone)
+    if spec.stamp is None:
+        _query_hour_before(sources, remarks)
+    unit, times = _common_unit(points, remarks), read[0][0]
+    is_register = _is_register(spec, kind, times, points[0], remarks)
+    if is_register or times.is_held or kind == "level":
+        parts = from_instants(read, is_register, zone, remarks)
+    else:
+        step = _usual_step(points) or int(reader.step.total_seconds())
+        parts = [join([from_rows(*each, step, remarks) for each in read], zone, remarks)]
+    parts = [part.where_known() for part in parts]
+    if not all(map(len, parts)):
+        raise InputError(f"{files[0]}: too few readings; a register needs two, and a sum needs every part.")
+    measure = unit.measure if unit else MEASURE_OF_KIND.get(kind)
+    may_be_register = (
+        spec.cumulative is None and not is_register and measure in (*RATE_OF, None if unit else measure)
+    )
+    seems_cumulative = may_be_register and kind != "level" and looks_cumulative(points[0].value)
+    if seems_cumulative:
+        remarks.warn(
+            f"{files[0]}: the values only rise, as a meter's total does. If so, set cumulative: true."
+        )
+    if unit and unit.is_partial and kind == "price":
+        # Markets write EUR and mean EUR/MWh. Only the size of the numbers tells.
+        message = f"{files[0]}: {listed(names)} is in {unit.text}, but not per what"
+        if np.median(np.abs(parts[0].value)) > _DEAREST_KWH:
+            raise InputError(f"{message}. Set unit: {unit.text}/MWh or unit: {unit.text}/kWh.")
+        remarks.warn(f"{message}; per kWh is assumed. If it is per MWh, set unit.")
+    if unit is None and measure in STANDARD:
+        # Over an hour, kW and kWh are the same number.
+        could_be_energy = measure == "power" and np.median(parts[0].end - parts[0].start) != HOUR
+        if (could_be_energy and not is_register) or re.search(
+            r"[\[(](?![A-Za-z][a-z]{3,})[^()]{2,8}[\])]", names[0]
+        ):
+            assumed = "kWh" if is_register else STANDARD[measure]
+            remarks.warn(
+                f"{files[0]}: {listed(names)} states no known unit, so {assumed} is assumed. Set unit."
+            )
+    return Readings(
+        parts=parts,
+        measure=measure if kind == "level" else RATE_OF.get(measure or "", measure),
+        unit=unit,
+        unit_origin=points[0].unit_origin,
+        files=files,
+        columns=names,
+        timing=f"{times.zone_origin}; {_stamping(times, is_register)}",
+        is_held=(times.is_held or kind == "level") and not is_register,
+        seems_cumulative=seems_cumulative,
+        remarks=remarks,
+    )
+
+
+def _usual_step(points: list[Points]) -> int | None:
+    """The step of the series as a whole, which a file with a single row cannot show."""
+    spacings = np.diff(np.unique(np.concatenate([p.time[:1000] for p in points])))
+    return int(np.quantile(spacings, 0.5, method="lower")) if len(spacings) else None
+
+
+def _query_hour_before(sources: list[tuple[Table, Times, list[Column]]], remarks: Remarks) -> None:
+    """Open-Meteo gives radiation as the mean of the hour before, and all else as at the hour."""
+    for table, _, columns in sources:
+        words = columns[0].words
+        if (
+            "utc offset seconds" in table.facts
+            and words & {"radiation", "irradiance"}
+            and "instant" not in words
+        ):
+            remarks.warn(
+                f"{table.name}: Open-Meteo's radiation is the mean of the hour before each time, and is read "
+                "as that of the hour after. Set stamp: end."
+            )
+
+
+def _stamping(times: Times, is_register: bool) -> str:
+    if is_register or times.is_held:
+        return "a running total" if is_register else "each value holds until the next"
+    return f"stamped at the {'end' if times.is_end else 'start'}"
+
+
+def _require_span(points: list[Points], zone: tzinfo) -> None:
+    first, last = min(points, key=lambda p: p.time[0]), max(points, key=lambda p: p.time[-1])
+    if last.time[-1] - first.time[0] > limits.SPAN_YEARS * 366 * DAY:
+        raise InputError(
+            f"{first.source} starts at {shown(first.time[0], zone)} and {last.source} ends at "
+            f"{shown(last.time[-1], zone)}: a span past the limit of {limits.SPAN_YEARS} years. "
+            "Look for a mistyped date, or export a shorter span."
+        )
+
+
+def _common_unit(points: list[Points], remarks: Remarks) -> Unit | None:
+    by_measure = {RATE_OF.get(p.unit.measure, p.unit.measure) if p.unit else None: p for p in points}
+    if len(by_measure) > 1:
+        described = [
+            f"{p.source} has {quoted(p.unit.text) if p.unit else 'no unit'}" for p in by_measure.values()
+        ]
+        raise InputError(
+            f"The parts of the series do not match: {' and '.join(described)}. Set unit, or column."
+        )
+    if len({p.unit.currency for p in points if p.unit and p.unit.currency}) > 1:
+        remarks.warn("The files state different currencies, and none is converted.")
+    return points[0].unit
+
+
+def _is_register(spec: SeriesSpec, kind: str, times: Times, points: Points, remarks: Remarks) -> bool:
+    unit = points.unit
+    is_amount = unit is not None and unit.measure in RATE_OF
+    if spec.cumulative and unit and not is_amount and unit.measure != "other":
+        raise InputError(
+            f"{points.source}: a running total cannot be in {quoted(unit.text)}. Set unit, such as kWh, "
+            "or leave out cumulative."
+        )
+    if not (times.is_held and is_amount) or kind == "level" or spec.cumulative:
+        return bool(spec.cumulative)
+    if spec.cumulative is False:
+        raise InputError(
+            f"{points.source}: a sensor's states in {quoted(unit.text if unit else '')} cover no stated "
+            "interval. Set cumulative: true for a running total, or unit if it measures power."
+        )
+    remarks.note("A sensor's state in a unit of energy is read as a running total.")
+    return True

@@ -1,0 +1,1 @@
+"""Opens a file of any format, and finds its tables and columns."""

@@ -1,0 +1,304 @@
+"""Finds the tables in a grid: their headers, their rows, and the text around them."""
+
+import re
+from dataclasses import dataclass, field
+from functools import cached_property
+from itertools import zip_longest
+from typing import Any
+
+import numpy as np
+
+from pipelines.common.errors import InputError
+from pipelines.ingest import limits
+from pipelines.ingest.notes import Remarks, counted, quoted
+from pipelines.ingest.tables.grid import BLANK, CLOCK, DATE, MISSING, NUMBER, TEXT, Grid, kind_of
+from pipelines.ingest.text.cells import Cells, fold, shape_of, words
+from pipelines.ingest.text.stamps import has_clock, has_date
+from pipelines.ingest.text.units import parse_unit
+from pipelines.ingest.text.vocabulary import TIME, TOTALS
+
+_HEADER_ROWS = 4
+_NOTE_ROWS = 300
+_MOST_TABLES = 5_000
+# Any words but a comment; or what a spreadsheet leaves of a time, such as #### or #VALUE!, before a number.
+_LOST_READING = re.compile(r"(?!#).*\w|(?:#{3,}|#[A-Z/0]+[!?]?) -?\d")
+
+
+@dataclass(eq=False)
+class Column:
+    """`above` and `below` are what further header rows say of it, such as a device or a unit."""
+
+    name: str
+    cells: Cells
+    above: tuple[str, ...] = ()
+    below: tuple[str, ...] = ()
+
+    @cached_property
+    def kind(self) -> int:
+        """What most of its filled cells hold. Damage, or a few words among numbers, does not change it."""
+        for cells in (self.cells.sample(), self.cells):
+            counts = np.bincount(cells.per_shape(kind_of, np.int8), minlength=TEXT + 1)
+            if counts[NUMBER:].any():
+                return NUMBER + int(np.argmax(counts[NUMBER:]))
+        return BLANK
+
+    @cached_property
+    def words(self) -> set[str]:
+        """The folded words of its name."""
+        return set(words(self.name))
+
+
+@dataclass(eq=False)
+class Table:
+    """Columns of text, with what the file says around them."""
+
+    name: str
+    columns: list[Column]
+    lines: np.ndarray  # of the file, for each row
+    separator: str | None = None
+    notes: list[list[str]] = field(default_factory=list)  # the rows outside the table
+    remarks: Remarks = field(default_factory=Remarks)
+    problem: str | None = None  # a reason not to trust it, which matters only if it is used
+    by_day: bool = False  # whether it was made from one row a day, so that its last column holds the readings
+    known: dict[Any, Any] = field(default_factory=dict)  # what series that share it need not work out again
+
+    def place(self, row: Any) -> str:
+        """A row, for a message."""
+        return f"{self.name}, line {self.lines[row]}"
+
+    @cached_property
+    def facts(self) -> dict[str, str]:
+        """Keys and values among the notes: side by side, after a colon, or one row above the other."""
+        facts: dict[str, str] = {}
+        for row, below in zip(self.notes, [*self.notes[1:], []], strict=False):
+            pairs = [re.split("[:=]", cell, maxsplit=1) for cell in row if re.search("[:=].", cell)]
+            if len(row) > 2 and len(below) > 2:
+                pairs += map(list, zip(row, below, strict=False))
+            elif len(row) > 1:
+                pairs.append(row[:2])
+            for key, value in pairs:
+                facts.setdefault(" ".join(words(key)), value.strip())
+        return facts
+
+
+class _Layout:
+    """Which rows of a grid hold readings."""
+
+    def __init__(self, grid: Grid) -> None:
+        self.grid = grid
+        self.kinds = grid.cells.per_shape(kind_of, np.int8)
+        self.widths = np.diff(grid.starts)
+        dates, numbers, clocks = (self.count(self.kinds == kind) for kind in (DATE, NUMBER, CLOCK))
+        self.filled = self.count(self.kinds != BLANK)
+        # The row of dates, if time runs across the page instead of down it.
+        across = int(np.argmax(dates)) if len(dates) else 0
+        is_across = len(dates) > across + 1 and (dates > 0).sum() <= 3 and not dates[across + 1]
+        self.across = (
+            across
+            if is_across
+            and dates[across] >= max(2, self.filled[across] - 2)
+            and numbers[across + 1] >= dates[across]
+            else None
+        )
+        undated = (dates == 0) & (clocks == 0) & (numbers > 1)
+        if ((dates > 0) & (self.filled > 1)).sum() >= max(undated.sum() / 2, 1):
+            # Some reports give the date only on a day's first row.
+            continued = (clocks > 0) & (clocks < 3) & (numbers > 0) & (np.cumsum(dates) > 0)
+            self.is_data = ((dates > 0) & (self.widths > 1)) | continued
+        else:
+            self.is_data = self._numbered(numbers)
+        self.is_total = self.count(grid.cells.per_shape(_is_total)) > 0
+        self._drop_summaries(dates + clocks)
+
+    def _drop_summaries(self, timed: np.ndarray) -> None:
+        """A total or a footer may hold a date, but it has a word where a reading has its time."""
+        rows = np.flatnonzero(self.is_data)
+        firsts = self.kinds[self.grid.starts[rows]]
+        is_word = (firsts == TEXT) & ~self.grid.cells.per_shape(lambda shape: "0" in shape)[
+            self.grid.starts[rows]
+        ]
+        if (firsts == DATE).sum() > len(rows) / 3:
+            self.is_data[rows[is_word]] = False
+        if (ordinary := self.is_data & ~self.is_total).any() and (self.is_data & self.is_total).any():
+            timed = timed + self.count(self.grid.cells.per_shape(lambda s: has_date(s) and has_clock(s)))
+            self.is_data &= ~self.is_total | (timed >= np.median(timed[ordinary]))
+
+    def count(self, flags: np.ndarray) -> np.ndarray:
+        """How many of each row's cells are flagged."""
+        # `reduceat` gives an empty row the cell after it.
+        counts = np.add.reduceat(np.r_[flags, False].view(np.int8), self.grid.starts[:-1], dtype=np.int16)
+        return np.asarray(counts * (self.widths > 0))
+
+    def places(self, rows: np.ndarray, column: int) -> np.ndarray:
+        """Where these rows' cells of a column are, or -1 where a row is too short."""
+        return np.where(column < self.widths[rows], self.grid.starts[rows] + column, -1)
+
+    def _numbered(self, numbers: np.ndarray) -> np.ndarray:
+        """Where times are numbers, readings are the rows with a number in the first column of numbers."""
+        rows = np.arange(len(numbers))
+        for column in range(min(self.widths.max(initial=0), 10)):
+            places = self.places(rows, column)
+            found = (places >= 0) & (self.kinds[places] == NUMBER) & (self.widths > 1)
+            if found.sum() > (numbers > 1).sum() / 2:
+                return found
+        return np.zeros(len(numbers), bool)
+
+    def signature(self, row: int) -> list[int]:
+        """Where a row has its dates and times."""
+        kinds = self.kinds[self.grid.starts[row] : self.grid.starts[row + 1]]
+        return np.flatnonzero((kinds == DATE) | (kinds == CLOCK)).tolist()
+
+
+def _is_total(text: str) -> bool:
+    return 0 < len(text) < 40 and text[0].isalpha() and bool(TOTALS & set(words(text)[:1]))
+
+
+def _is_detail(row: list[str]) -> bool:
+    """Whether a header row gives units or formats rather than names."""
+    cells = [cell for cell in row if cell]
+    details = [
+        parse_unit(c) or re.fullmatch(r"(?i)[\[(].*[\])]|[dmyhsjt:./ -]{5,}|avg|smp|tot", c) for c in cells
+    ]
+    is_named = bool(row[0]) and not details[0] and bool(TIME & set(words(row[0])) - {"ts", "utc"})
+    return any(details) and not is_named and 2 * sum(map(bool, details)) >= len(cells)
+
+
+def _header(layout: _Layout, first: int, floor: int) -> list[int]:
+    """The header rows above the reading in row `first`, and not above row `floor`."""
+    rows: list[int] = []
+    for row in range(first - 1, max(floor, first - 20) - 1, -1):
+        cells = layout.grid.row(row)
+        fits = len(cells) > 1 and any(re.search(r"[^-=+_ ]", cell) for cell in cells)
+        if fits and not rows:
+            kinds = [kind_of(shape_of(cell)) for cell in cells]
+            fits = DATE not in kinds and not (_is_total(next(filter(None, cells))) and NUMBER in kinds)
+            fits = fits and not re.match(r"\d+[-./]\d|\d{6}", cells[0])  # a damaged reading
+        if rows and (not fits or len(cells) > layout.widths[first] or len(rows) == _HEADER_ROWS):
+            break
+        if fits:
+            rows.insert(0, row)
+    return rows
+
+
+def find_tables(grid: Grid, remarks: Remarks) -> list[Table]:
+    """Every table in the grid. A header that is repeated, as on each page, does not start a new one."""
+    layout = _Layout(grid)
+    if layout.across is not None:
+        rows = [grid.row(row) for row in range(layout.across, min(len(layout.widths), limits.COLUMNS))]
+        rows = [row for row in rows if len(row) > 1]
+        grid = Grid.of(grid.name, zip_longest(*rows, fillvalue=""), grid.separator)
+        layout = _Layout(grid)
+    data = np.flatnonzero(layout.is_data)
+    if not len(data):
+        return []
+    if layout.widths[data].max() > limits.COLUMNS:
+        raise InputError(f"{grid.name}: more than the limit of {limits.COLUMNS:,} columns. Export fewer.")
+    headers = {0: _header(layout, data[0], 0)}
+    repeated: list[int] = []
+    names = _main_row(grid, headers[0])
+    others = np.cumsum(~layout.is_data & (layout.filled > 1))
+    for at in np.flatnonzero(np.diff(others[data])) + 1:
+        header = _header(layout, data[at], data[at - 1] + 1)
+        new = _main_row(grid, header)
+        if new == names:
+            repeated += header
+        elif new and _is_new_table(layout, data[at - 1], data[at], names, new):
+            headers[int(at)], names = header, new
+            if len(headers) > _MOST_TABLES:
+                raise InputError(f"{grid.name}: more than the limit of {_MOST_TABLES:,} tables in one file.")
+    is_spare = ~layout.is_data & (layout.filled > 0)
+    is_spare[[row for header in (repeated, *headers.values()) for row in header]] = False
+    tables = []
+    for (first, header), stop in zip(headers.items(), [*list(headers)[1:], len(data)], strict=True):
+        table = _table(layout, header, data[first:stop], is_spare)
+        table.remarks.include(remarks)
+        tables.append(table)
+    return tables
+
+
+def _main_row(grid: Grid, header: list[int]) -> list[str]:
+    rows = [grid.row(row) for row in header]
+    return next((row for row in reversed(rows) if not _is_detail(row)), rows[-1] if rows else [])
+
+
+def _is_new_table(layout: _Layout, before: int, after: int, names: list[str], new: list[str]) -> bool:
+    if not names or {fold(name) for name in names if name} & set(map(fold, new)):
+        return True
+    shapes = [(layout.widths[row], layout.signature(row)) for row in (before, after)]
+    has_number = NUMBER in [kind_of(shape_of(cell)) for cell in new]
+    return shapes[0] != shapes[1] or (not has_number and bool(TIME & set(words(" ".join(new)))))
+
+
+def _table(layout: _Layout, header: list[int], rows: np.ndarray, is_spare: np.ndarray) -> Table:
+    grid = layout.grid
+    labels, names = [grid.row(row) for row in header], _main_row(grid, header)
+    main = max((at for at, row in enumerate(labels) if row == names), default=0)
+    width = int(np.median(layout.widths[rows]) + 0.5)
+    if len(names) == width - 1 and layout.signature(rows[0]) == [0, 1] and len(grid.row(rows[0])) == width:
+        names = [names[0], *names]  # split at spaces, one name stands over the date and the time
+    columns = []
+    for at in range(len(names) or width):
+        above, below = (
+            tuple(row[at] for row in part if at < len(row) and row[at])
+            for part in (labels[:main], labels[main + 1 :])
+        )
+        name = " ".join(names[at].split()) if names else ""
+        if name and names.count(names[at]) > 1 and kind_of(shape_of(name)) == TEXT:
+            name = " ".join((*above, name, *below))
+        name = name or (above[-1] if above else f"column {at + 1}")
+        columns.append(Column(name, grid.cells.take(layout.places(rows, at)), above, below))
+    before = np.flatnonzero(layout.filled[: rows[0]])[-_NOTE_ROWS:]
+    after = rows[-1] + np.flatnonzero(is_spare[rows[-1] :])[:_NOTE_ROWS]
+    own = set(header[main:])
+    notes = [grid.row(row) for row in (*before, *after) if row not in own]
+    table = Table(grid.name, columns, rows + 1, grid.separator, notes)
+    _report_skipped(layout, table, is_spare, (header[-1] if header else rows[0]), rows[-1])
+    _check_widths(layout, table, rows)
+    return table
+
+
+def _report_skipped(layout: _Layout, table: Table, is_spare: np.ndarray, first: int, last: int) -> None:
+    is_near = np.zeros(len(is_spare), bool)
+    is_near[first : last + 2] = True
+    if totals := int((is_spare & is_near & layout.is_total).sum()):
+        table.remarks.note(f"{table.name}: {counted(totals, 'row')} of totals left out.")
+    skipped = np.flatnonzero(is_spare & is_near & ~layout.is_total)
+    if len(skipped) < 1000:  # rules and comments were never readings
+        texts = (" ".join(layout.grid.row(row)) for row in skipped.tolist())
+        skipped = skipped[[bool(_LOST_READING.match(text)) for text in texts]]
+    # Text under the table is a footer, unless it begins as a reading does.
+    if len(skipped) and skipped[-1] > last and not re.match(r"\S?\d", layout.grid.row(skipped[-1])[0]):
+        skipped = skipped[:-1]
+    if len(skipped):
+        example = quoted(" ".join(layout.grid.row(skipped[0])))
+        message = f"{table.name}: {counted(len(skipped), 'row')} with no readable time"
+        table.remarks.warn(f"{message} left out, the first on line {skipped[0] + 1}: {example}.")
+        if len(skipped) > max(3, len(table.lines)):
+            table.problem = f"{message}, such as line {skipped[0] + 1}: {example}. Export it again."
+
+
+def _check_widths(layout: _Layout, table: Table, rows: np.ndarray) -> None:
+    """Cells beyond the header mean that a row was split in the wrong places, so its values are not used."""
+    width = len(table.columns)
+    long = np.flatnonzero(layout.widths[rows] > width)
+    is_value = np.r_[0, np.cumsum(layout.kinds > MISSING, dtype=np.int32)] if len(long) else np.zeros(1)
+    long = long[
+        is_value[layout.grid.starts[rows[long] + 1]] > is_value[layout.grid.starts[rows[long]] + width]
+    ]
+    if not len(long):
+        return
+    extra = layout.grid.row(rows[long[0]])[width:]
+    if all(kind_of(shape_of(cell)) in (TEXT, BLANK) and not re.search(r"\d", cell) for cell in extra):
+        return  # a remark typed beside the table
+    message = f"{table.place(long[0])}: {counted(len(long), 'row')} with more cells than the header has names"
+    if len(long) > max(1, len(rows) / 20):
+        table.problem = (
+            f"{message}. If commas are both the separator and part of the numbers, export it with semicolons "
+            "or quotes; else give every column a name."
+        )
+        return
+    table.remarks.warn(f"{message} left out.")
+    keep = np.delete(np.arange(len(rows)), long)
+    table.lines = table.lines[keep]
+    for column in table.columns:
+        column.cells = column.cells.take(keep)

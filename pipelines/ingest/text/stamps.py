@@ -1,0 +1,175 @@
+"""Dates and times as they are written, taken apart. Times are in whole seconds throughout the package."""
+
+import re
+from dataclasses import dataclass
+from functools import lru_cache
+
+import numpy as np
+
+from pipelines.ingest.text.cells import Cells
+from pipelines.ingest.text.vocabulary import month_number
+
+MINUTE, HOUR, DAY = 60, 3600, 86400
+# Stands for a time, or a part of one, that is not there.
+NONE = -(2**31)
+# How a date's three numbers are ordered. The last two leave day and month open.
+KNOWN, SLASHED, DOTTED = 1, 2, 3
+
+_WORD = r"[^\W\d_]"
+_WEEKDAY = rf"(?:{_WORD}[^\W\d_]{{1,11}}\.?,? )?"
+_DATES = (
+    r"(?P<year>0000)(?:[-/._年] ?| )(?P<month>00?)(?:[-/._月] ?| )(?P<day>00?)[.日]?",
+    r"(?P<first>00?)(?P<mark>[-/.]) ?(?P<second>00?)[-/.] ?(?P<year>0000|00)\.?",
+    rf"(?P<day>00?)(?:st|nd|rd|th|er|\.)?(?: de |[-/ ])?(?P<name>{_WORD}{{2,10}})\.?,?"
+    r"(?: de |[-/ ])?(?P<year>0000|00)",
+    rf"(?P<name>{_WORD}{{3,10}})\.?[-/ ](?P<day>00?)(?:st|nd|rd|th)?(?:, ?|[-/ ])(?P<year>0000|00)",
+    rf"(?P<year>0000)[-/ ](?P<name>{_WORD}{{3,10}})\.?[-/ ](?P<day>00?)",
+)
+_HALF = r"(?P<half>[ap]\.? ?m\.?|ق\.?ظ\.?|ب\.?ظ\.?|ص|م)"
+_SECONDS = r"(?P<seconds>00?)(?:[.,:](?P<fraction>0)0*)?"
+# Markets write the two passes of the repeated hour as 2A:00 and 2B:00.
+_CLOCK = (
+    rf"(?P<hour>00?)(?:(?:[ab]?:|h)(?P<minute>00?)(?::{_SECONDS})?|h|(?= ?[ap]\.?m))"
+    rf"(?: ?{_HALF}| ?uhr| ?h)?"
+)
+# After a date, digits can only be a time, so looser spellings are safe.
+_LOOSE_CLOCK = rf"(?P<hour>00?)(?:[.-]?(?P<minute>00)(?:[.-]?{_SECONDS})?)?(?: ?{_HALF})?"
+_ZONE = (
+    r"(?: ?\(?(?P<zone>z|ut|utc|gmt|[a-z]{1,3}[sde]t|mes?z|msk)?"
+    r"(?: ?(?P<sign>[+-])(?P<zone_hour>00?)(?::?(?P<zone_minute>00))?)?\)?"
+    r"(?: ?\[[\w/+-]+\]| [a-z]+/[a-z_/-]+| \([a-z ]+\)| [a-z]{3,4})??)"
+)
+_JOIN = r"(?:t|_|:|,? ?(?:at|um|à|klo|kl\.?|-)? ?)"
+_RANGE = re.compile(r" ?(?:-|~|/|->) ?| (?:to|bis|à|a|tot|til|تا) ", re.IGNORECASE)
+
+
+@lru_cache(maxsize=1)
+def _patterns() -> list[re.Pattern[str]]:
+    compact = r"(?P<year>0000)(?P<month>00)(?P<day>00)"
+    forms = [rf"{_WEEKDAY}{date}(?:(?!0){_JOIN}{_CLOCK}{_ZONE})?" for date in _DATES]
+    forms += [rf"{date}(?!0){_JOIN}{_LOOSE_CLOCK}{_ZONE}" for date in (*_DATES[:3], compact)]
+    forms += [rf"{compact}(?!0){_JOIN}{_CLOCK}{_ZONE}", rf"{_CLOCK}{_ZONE}"]
+    forms += [rf"{_CLOCK},? (?:- )?{date}" for date in _DATES[:2]]
+    forms += [
+        rf"{_WEEKDAY}(?P<name>[a-z]{{3}})  ?(?P<day>00?) {_CLOCK}{_ZONE} (?P<year>0000)"
+    ]  # as C prints it
+    return [re.compile(form, re.IGNORECASE) for form in forms]
+
+
+def _moment(shape: str, first: int, stop: int) -> re.Match[str] | None:
+    for pattern in _patterns():
+        if found := pattern.fullmatch(shape, first, stop):
+            name = found.groupdict().get("name")
+            if name is None or month_number(name):
+                return found
+    return None
+
+
+@lru_cache(maxsize=8192)
+def match(shape: str) -> tuple[re.Match[str], ...]:
+    """The moment that a shape holds, or the two ends of a range, or nothing."""
+    if len(shape) > 90 or "0" not in shape or re.fullmatch(r"[-+]?0*[.,]?0*", shape):
+        return ()
+    if hours := re.fullmatch(r"(?P<hour>00?)( ?- ?)00?", shape):
+        last = re.compile("(?P<hour>00?)").fullmatch(shape, hours.end(2))
+        return (hours, last) if last else ()
+    whole = _moment(shape, 0, len(shape))
+    if whole and whole.groupdict().get("year") and not (whole.groupdict().get("sign") and " - " in shape):
+        return (whole,)
+    for dash in _RANGE.finditer(shape):
+        start, end = _moment(shape, 0, dash.start()), _moment(shape, dash.end(), len(shape))
+        if start and end and bool(start.groupdict().get("hour")) == bool(end.groupdict().get("hour")):
+            return (start, end)
+    return (whole,) if whole else ()
+
+
+def has_date(shape: str) -> bool:
+    """Whether the shape holds a date."""
+    return any(found.groupdict().get("year") for found in match(shape)[:1])
+
+
+def has_clock(shape: str) -> bool:
+    """Whether the shape holds a time of day."""
+    return any(found.groupdict().get("hour") for found in match(shape)[:1])
+
+
+@dataclass
+class Stamps:
+    """The parts of each row's time. `month` and `day` are as written: `order` says if they may be swapped."""
+
+    order: np.ndarray
+    year: np.ndarray
+    month: np.ndarray
+    day: np.ndarray
+    clock: np.ndarray  # seconds after midnight
+    offset: np.ndarray  # seconds east of UTC
+
+    @classmethod
+    def blank(cls, size: int) -> "Stamps":
+        """Rows with neither date nor time."""
+        date = (np.zeros(size, np.int16) for _ in range(3))
+        return cls(np.zeros(size, np.int8), *date, *(np.full(size, NONE, np.int32) for _ in range(2)))
+
+
+def read_stamps(cells: Cells, abbreviations: dict[str, int]) -> tuple[Stamps, Stamps | None]:
+    """Each cell's moment and, where cells hold ranges, their ends."""
+    ends = [Stamps.blank(len(cells))]
+    for shape, rows, digits in cells.by_shape():
+        for side, found in enumerate(match(shape)):
+            if side == len(ends):
+                ends.append(Stamps.blank(len(cells)))
+            text = {key: value for key, value in found.groupdict().items() if value}
+            parts = {key: digits(*found.span(key)) for key, value in text.items() if value[0] == "0"}
+            _fill_date(ends[side], rows, text, parts)
+            _fill_clock(ends[side], rows, text, parts, abbreviations)
+    return (ends[0], ends[1]) if len(ends) == 2 else _range_or_offset(ends[0])
+
+
+def _fill_date(stamps: Stamps, rows: np.ndarray, text: dict[str, str], parts: dict[str, np.ndarray]) -> None:
+    if "year" not in parts:
+        return
+    stamps.year[rows] = parts["year"]
+    if "first" in parts:
+        stamps.order[rows] = DOTTED if text["mark"] == "." else SLASHED
+        stamps.day[rows], stamps.month[rows] = parts["first"], parts["second"]
+    else:
+        stamps.order[rows] = KNOWN
+        stamps.day[rows] = parts["day"]
+        stamps.month[rows] = month_number(text["name"]) if "name" in text else parts["month"]
+
+
+def _fill_clock(
+    stamps: Stamps,
+    rows: np.ndarray,
+    text: dict[str, str],
+    parts: dict[str, np.ndarray],
+    abbreviations: dict[str, int],
+) -> None:
+    if "hour" not in parts:
+        return
+    hour, minute, seconds = parts["hour"], parts.get("minute", 0), parts.get("seconds", 0)
+    if "half" in text:
+        hour = np.where(hour > 12, hour, hour % 12 + 12 * (text["half"][0] in "pPبم"))
+    clock = hour * HOUR + minute * MINUTE + seconds + (parts.get("fraction", 0) >= 5)
+    valid = (minute < 60) & (seconds <= 60) & (clock <= DAY + HOUR)
+    stamps.clock[rows] = np.where(valid, clock, NONE)
+    stamps.order[rows[~valid]] = 0
+    if "sign" in text:
+        size = parts["zone_hour"] * HOUR + parts.get("zone_minute", 0) * MINUTE
+        stamps.offset[rows] = size if text["sign"] == "+" else -size
+    elif "zone" in text:
+        stamps.offset[rows] = abbreviations.get(text["zone"].upper(), NONE)
+
+
+def _range_or_offset(stamps: Stamps) -> tuple[Stamps, Stamps | None]:
+    """`01:00-02:00` after a date is a range, not an offset, if its second half moves with the first."""
+    rows = np.flatnonzero((stamps.offset != NONE) & (stamps.offset <= 0))[:500]
+    clocks, ends = stamps.clock[rows], -stamps.offset[rows]
+    lengths = (ends - clocks) % DAY
+    # A zone has at most two offsets.
+    if len(np.unique(ends)) < (2 if len(np.unique(lengths)) == 1 else 3):
+        return stamps, None
+    end = Stamps.blank(len(stamps.clock))
+    end.clock = np.where(stamps.offset == NONE, NONE, -stamps.offset)
+    stamps.offset = end.offset
+    return stamps, end

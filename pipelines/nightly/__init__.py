@@ -1,1 +1,0 @@
-"""The parts of the unattended run. `pipelines.workflows.nightly` joins them."""

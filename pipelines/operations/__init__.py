@@ -1,0 +1,1 @@
+"""The operating cycle, and what it keeps from one run to the next."""

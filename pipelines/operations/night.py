@@ -1,0 +1,151 @@
+"""One site's night, from reading its files to recording the plan."""
+
+from contextlib import suppress
+from datetime import date, timedelta
+
+import pandas as pd
+
+from pipelines.common.errors import InputError
+from pipelines.common.state import State
+from pipelines.history import load_data
+from pipelines.operations.cycle import Planner, sentence
+from pipelines.operations.memory import RememberingData
+from pipelines.operations.plan_log import Ledger
+from pipelines.operations.recording import bring_up_to_date
+from pipelines.operations.retraining import Trial, model_in_use, reason_to_train, try_new_model
+from pipelines.operations.scoring import score_night
+from pipelines.operations.status import Status
+from pipelines.reports.schedule import shortfall_lines
+from pipelines.site import Site
+from scheduling.core.timeline import midnight
+
+_DAY = timedelta(days=1)
+MOST_CAUGHT_UP = 7
+_SCORED_WITHIN = timedelta(days=14)
+
+
+class NightRun:
+    """Fills in `status` as it goes. Only the failure to publish tomorrow's plan is raised."""
+
+    def __init__(self, site: Site, state: State, now: pd.Timestamp, track: bool, status: Status) -> None:
+        self.site, self.state, self.now, self.status = site, state, now, status
+        self.day = status.day = now.date() + _DAY
+        self.start = midnight(self.day, site.timezone)
+        self.data = RememberingData(site, state, load_data(site, tolerant=True), now, self.start)
+        self.ledger = Ledger(state, self.day)
+        model, self.damage = model_in_use(site, state)
+        self.planner = Planner(site, self.data, self.ledger, status.out, track, model)
+        self.degraded = [self.damage] if self.damage else []
+        self.warnings: list[str] = []
+        last_whole = max((str(night.day) for night in self.ledger.before(self.day)), default="")
+        if lost := [day for day in self.ledger.unreadable if last_whole < day < str(self.day)]:
+            self.degraded.append(
+                f"The record of the plan for {lost[-1]} is damaged, so its end levels are lost."
+            )
+        if self.ledger.has_later:
+            self.warnings.append(
+                "The state holds later plans, which are ignored. Give a replay its own --state."
+            )
+
+    def run(self) -> None:
+        """A plan is published before any training, so that a training that dies cannot cost it."""
+        self._score()
+        self._catch_up()
+        self._plan_tomorrow()
+        trial = None if self.damage else self._train()
+        if trial and trial.won:
+            self.planner.model = trial.model
+            self._plan_tomorrow()
+        with suppress(OSError):  # the last copy serves, and a full disk is reported with the ledger
+            self.data.keep(self.now, self.start)
+        if self.planner.track:
+            self._track(trial)
+        model = self.planner.model
+        self.status.model_until = model.until if model else None
+        self.status.warnings = list(dict.fromkeys([*self.status.warnings, *self.warnings]))
+        if self.planner.unsaved:
+            self.status.reasons.append(self.planner.unsaved)
+
+    def _score(self) -> None:
+        recent = [night for night in self.ledger.nights if self.day - night.day <= _SCORED_WITHIN]
+        due = [night for night in recent if night.score is None and night.edges[-1] <= self.now]
+        readings = self.data.view(self.now).drop(columns=self.data.lost) if due else pd.DataFrame()
+        for night in due:
+            try:
+                score = score_night(self.site, self.data, night, readings)
+            except Exception as error:
+                self.warnings.append(f"{night.day} could not be scored. {sentence(error)}")
+                continue
+            if score:
+                owed = night.needs_tracking or night.run_id is not None
+                self.planner.save(night.model_copy(update={"score": score, "needs_tracking": owed}))
+        for night in self.ledger.nights:
+            if night.score:
+                self.status.scored = {"day": night.day, **night.score.plan, "forecast": night.score.forecast}
+
+    def _missed_days(self) -> list[date]:
+        earlier = self.ledger.before(self.day)
+        count = (self.day - earlier[-1].day).days - 1 if earlier else 0
+        if count <= MOST_CAUGHT_UP:
+            return [self.day - back * _DAY for back in range(count, 0, -1)]
+        self.warnings.append(
+            f"The last plan was for {earlier[-1].day}. Unmeasured levels go on from where it ended."
+        )
+        return [self.day - _DAY]
+
+    def _catch_up(self) -> None:
+        """Plans each missed day as it looked at its start: today needs a plan, and tomorrow its levels."""
+        for day in self._missed_days():
+            note = f"The night before {day} was missed, and has been caught up."
+            try:
+                result = self.planner.plan(day, midnight(day, self.site.timezone), self.degraded, [note])
+                self.planner.publish(day, result, is_latest=False)
+            except Exception as error:
+                self.degraded.append(f"The missed day {day} could not be planned. {sentence(error)}")
+                continue
+            self.status.caught_up.append(day)
+            self.warnings.append(note)
+            self._score()
+
+    def _plan_tomorrow(self) -> None:
+        status = self.status
+        try:
+            result = self.planner.plan(self.day, self.now, self.degraded, self.warnings)
+        except InputError as error:
+            raise InputError(" ".join([*dict.fromkeys(self.data.failures.values()), str(error)])) from error
+        status.changed |= self.planner.publish(self.day, result, is_latest=True)
+        summary = result.summary()
+        status.planned_until, status.plan_status, status.cost = (
+            summary["end"],
+            summary["status"],
+            summary["cost"],
+        )
+        status.reasons = [*result.day.degraded, *shortfall_lines(result.plan.shortfalls)]
+        status.warnings = [text for text in summary["warnings"] if text not in status.reasons]
+        status.write()
+
+    def _train(self) -> Trial | None:
+        model = self.planner.model
+        reason = reason_to_train(self.site, self.state, model, self.ledger.nights, self.now)
+        # Weeks kept from an earlier night may stand in for a plan, but are no history to learn from.
+        if reason is None or (self.data.lost and (model or self.data.has_stand_ins)):
+            return None
+        try:
+            trial = try_new_model(self.site, self.state, self.data, model, reason, self.now)
+        except Exception as error:
+            self.warnings.append(f"Training failed, and is tried again by the next run. {sentence(error)}")
+            return None
+        self.status.training = str(trial) if trial else None
+        return trial
+
+    def _track(self, trial: Trial | None) -> None:
+        try:
+            bring_up_to_date(self.planner, self.state, trial)
+            self.status.tracking = "recorded"
+        except Exception as error:
+            self.status.tracking = "failed"
+            self.warnings.append(
+                f"{sentence(error)} Tracking falls back to the state, until a run reaches MLflow."
+            )
+        night = self.ledger.of(self.day)
+        self.status.run_id = night.run_id if night else None

@@ -1,0 +1,96 @@
+"""What each night leaves for the next: one JSON file for each planned day."""
+
+from datetime import date, timedelta
+from typing import Any, Literal
+
+import pandas as pd
+from pydantic import AwareDatetime, BaseModel
+
+from pipelines.common.files import publish
+from pipelines.common.state import State
+from scheduling.core.state import PlantState
+
+KEPT = timedelta(days=62)
+Columns = dict[str, list[float | None]]
+
+
+def columns_of(frame: pd.DataFrame) -> Columns:
+    """A table's values, in the form in which they are stored."""
+    return {str(name): column.astype(float).tolist() for name, column in frame.items()}
+
+
+class Score(BaseModel):
+    """How a day's forecast and plan did, once its readings were in."""
+
+    forecast: dict[str, dict[str, float]] = {}
+    plan: dict[str, float] = {}
+    peaks_kw: dict[str, float] = {}
+
+
+class Night(BaseModel):
+    """A published plan. `plan_id` is a digest of it, so the same plan made again has the same one."""
+
+    format: Literal[1] = 1
+    day: date
+    plan_id: str
+    edges: list[AwareDatetime]
+    start: PlantState
+    end: PlantState
+    schedule: Columns
+    setpoints: Columns
+    quantiles: dict[str, Columns]
+    degraded: list[str]
+    model_until: AwareDatetime | None
+    metrics: dict[str, Any]
+    tags: dict[str, Any]
+    score: Score | None = None
+    run_id: str | None = None
+    needs_tracking: bool = False
+
+    def instants(self, timezone: str) -> pd.DatetimeIndex:
+        """The edges of its steps."""
+        return pd.DatetimeIndex(pd.to_datetime(self.edges, utc=True)).tz_convert(timezone).as_unit("ns")
+
+    def frame(self, columns: Columns, timezone: str) -> pd.DataFrame:
+        """One of its tables."""
+        return pd.DataFrame(columns, self.instants(timezone)[:-1].rename("time"), dtype=float)
+
+
+class Ledger:
+    """The nights up to the day that is being planned. `unreadable` lists the days of damaged files."""
+
+    def __init__(self, state: State, day: date) -> None:
+        self._folder = state.folder / "nights"
+        self._nights: dict[date, Night] = {}
+        self.unreadable: list[str] = []
+        paths = sorted(self._folder.glob("????-??-??.json"))
+        self.has_later = any(path.stem > str(day) for path in paths)
+        paths = [path for path in paths if path.stem <= str(day)]
+        # However old, the newest two stay: they hold the last known levels.
+        self._expired = [path for path in paths[:-2] if path.stem < str(day - KEPT)]
+        for path in paths[len(self._expired) :]:
+            try:
+                night = Night.model_validate_json(path.read_bytes())
+                self._nights[night.day] = night
+            except (ValueError, OSError):
+                self.unreadable.append(path.stem)
+
+    @property
+    def nights(self) -> list[Night]:
+        """Oldest first."""
+        return [self._nights[day] for day in sorted(self._nights)]
+
+    def of(self, day: date) -> Night | None:
+        """The plan for a day."""
+        return self._nights.get(day)
+
+    def before(self, day: date) -> list[Night]:
+        """The plans for earlier days, oldest first."""
+        return [night for night in self.nights if night.day < day]
+
+    def save(self, night: Night) -> None:
+        """Writes a night whole, or not at all. It counts for the rest of this run either way."""
+        self._nights[night.day] = night
+        publish(self._folder, {f"{night.day}.json": night.model_dump_json()})
+        while self._expired:
+            self._expired.pop().unlink(missing_ok=True)

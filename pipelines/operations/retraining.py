@@ -1,0 +1,151 @@
+"""When to train again, and whether the new model has earned the old one's place."""
+
+from dataclasses import dataclass
+from datetime import timedelta
+from itertools import pairwise
+from statistics import fmean
+from typing import Literal
+
+import pandas as pd
+from pydantic import AwareDatetime, BaseModel
+
+from forecasting.errors import ForecastInputError
+from forecasting.scores import score
+from forecasting.store import from_bytes
+from pipelines.common.errors import InputError
+from pipelines.common.files import publish
+from pipelines.common.state import State
+from pipelines.forecasts import TrainedModel, fit_model, load_model, model_folder, needs_model, save_model
+from pipelines.forecasts.models import MODEL_FILE
+from pipelines.forecasts.tasks import planned_series, task_of
+from pipelines.history import SiteData
+from pipelines.operations.plan_log import Night
+from pipelines.site import Site
+from scheduling.core.timeline import DAY, midnight
+
+_FILE = "trial.json"
+_DRIFT_DAYS, _LEAST_BASELINE_DAYS, _BASELINE_DAYS = 3, 5, 28
+
+
+class LastTrial(BaseModel):
+    """The stored form: when a new model was last tried."""
+
+    format: Literal[1] = 1
+    tried: AwareDatetime
+
+
+@dataclass(frozen=True)
+class Trial:
+    """A newly trained model. `error_ratio` is its pinball loss over the old one's, if there was one."""
+
+    model: TrainedModel
+    reason: str
+    error_ratio: float | None = None
+
+    @property
+    def won(self) -> bool:
+        """Whether it is now the model in use."""
+        return self.error_ratio is None or self.error_ratio < 1
+
+    def __str__(self) -> str:
+        text = f"A new model was trained, since {self.reason}."
+        if self.error_ratio is None:
+            return text
+        verdict = "replaces it" if self.won else "is not used"
+        return (
+            f"{text} On recent days its error is {self.error_ratio:.2f} times the old one's, so it {verdict}."
+        )
+
+
+def model_in_use(site: Site, state: State) -> tuple[TrainedModel | None, str | None]:
+    """The model, if there is one that fits the site; and what was wrong with a damaged one."""
+    path = model_folder(state) / MODEL_FILE
+    if not needs_model(site) or not path.exists():
+        return None, None
+    try:
+        return load_model(path.parent, site), None
+    except InputError:
+        pass
+    try:
+        from_bytes(path.read_bytes())
+    except (ForecastInputError, OSError) as error:
+        aside = path.replace(path.with_suffix(".damaged"))
+        return None, f"{str(error).rstrip('.')}. It is now {aside}, and the next run trains a new one."
+    return None, None  # whole, but trained for the site as it was
+
+
+def _drifted(site: Site, model: TrainedModel, nights: list[Night]) -> str | None:
+    scored = [night.score.forecast for night in nights if night.score and not night.degraded]
+    for name, validation in model.scores.items():
+        losses = [scores[name]["pinball"] for scores in scored if name in scores]
+        recent, before = losses[-_DRIFT_DAYS:], losses[:-_DRIFT_DAYS][-_BASELINE_DAYS:]
+        usual = fmean(before) if len(before) >= _LEAST_BASELINE_DAYS else validation.get("pinball")
+        if (
+            len(recent) == _DRIFT_DAYS
+            and usual is not None
+            and fmean(recent) > site.nightly.drift_ratio * usual
+        ):
+            return f"the error of {name} has drifted from {usual:.3g} to {fmean(recent):.3g}"
+    return None
+
+
+def reason_to_train(
+    site: Site, state: State, model: TrainedModel | None, nights: list[Night], now: pd.Timestamp
+) -> str | None:
+    """Why a new model should be tried tonight, if it should."""
+    if model is None:
+        return "there was none for the site as it is" if needs_model(site) else None
+    try:
+        tried = LastTrial.model_validate_json((state.folder / _FILE).read_bytes()).tried
+    except (ValueError, OSError):
+        tried = model.until
+    # By calendar days, so that a timer that fires a moment early does not put it off for a night.
+    since = max(model.until, tried if tried <= now else model.until).astimezone(now.tzinfo)
+    waited = now.date() - since.date()
+    if waited >= max(site.nightly.retrain_after, timedelta(days=1)):
+        return f"the one in use is {(now - model.until).days} days old"
+    if waited.days < _DRIFT_DAYS:
+        return None
+    return (
+        "the one in use had too little history"
+        if model.forecaster.fallbacks
+        else _drifted(site, model, nights)
+    )
+
+
+def _losses(site: Site, data: SiteData, model: TrainedModel, days: list[pd.Timestamp]) -> pd.Series:
+    """Each planned series' pinball loss, forecast at each midnight but the last."""
+    names = [name for name in planned_series(site) if name in model.forecaster.models]
+    readings, losses = data.view(days[-1]), []
+    for start, end in pairwise(days):
+        times = site.timeline(start, end).times
+        quantiles = model.forecaster.predict(data.view(start), times, names).quantiles
+        losses.append(
+            {name: score(quantiles[name], readings[name].reindex(times))["pinball"] for name in names}
+        )
+    return pd.DataFrame(losses).mean()
+
+
+def try_new_model(
+    site: Site, state: State, data: SiteData, model: TrainedModel | None, reason: str, now: pd.Timestamp
+) -> Trial | None:
+    """Trains a model, and puts it in use if it wins. None if there are too few new days for a fair trial."""
+    metered = data.view(now)[list(task_of(site).targets)].dropna(how="all")
+    end = min(now, metered.index[-1] + site.step) if len(metered) else now
+    if model is None:
+        trial = Trial(fit_model(site, data, end), reason)
+    else:
+        # Neither model may have seen the trial's days, and the new one must know more than the old.
+        count = min(site.nightly.trial.days, (end.date() - model.until.date()).days // 2)
+        if count < 1:
+            return None
+        days = [midnight(end.date() - back * DAY, site.timezone) for back in range(count, -1, -1)]
+        new = fit_model(site, data, days[0])
+        new_loss, old_loss = (_losses(site, data, each, days) for each in (new, model))
+        # As a share of the two losses' sum, each series counts alike, whatever its unit.
+        share = (new_loss / (new_loss + old_loss)).fillna(0.5).mean()
+        trial = Trial(new, reason, float(share / max(1 - share, 1e-9)))
+    if trial.won:
+        save_model(trial.model, model_folder(state))
+    publish(state.folder, {_FILE: LastTrial(tried=now).model_dump_json()})
+    return trial

@@ -1,0 +1,120 @@
+"""The plant's state as a plan starts: measured where the site says how, else as the last plan left it."""
+
+from dataclasses import dataclass, field
+from datetime import timedelta
+
+import numpy as np
+import pandas as pd
+
+from pipelines.forecasts.spans import moment
+from pipelines.history import SiteData
+from pipelines.operations.plan_log import Night
+from pipelines.site import Site
+from scheduling.assets import Grid, Store
+from scheduling.assets.base import HYDROGEN_KWH_PER_KG
+from scheduling.core.state import PlantState
+from scheduling.core.timeline import midnight
+
+_STALE_GAUGE, _STALE_METER = timedelta(hours=6), timedelta(hours=24)
+_GAUGE_SLACK = 0.05  # of capacity: how far past empty or full a working gauge may read
+
+
+@dataclass
+class Starting:
+    """`degraded` lists the measurements that had to be done without."""
+
+    plant: PlantState
+    degraded: list[str] = field(default_factory=list)
+
+
+def _planned_change(name: str, store: Store, last: Night, since: pd.Timestamp) -> float:
+    """What the last plan adds to a store from `since` to its end."""
+    if f"{name}.kwh" not in last.schedule:
+        return 0.0
+    levels = np.array([store.start_kwh(name, last.start), *last.schedule[f"{name}.kwh"]], float)
+    seconds = [edge.timestamp() for edge in last.edges]
+    return float(levels[-1] - np.interp(since.timestamp(), seconds, levels))
+
+
+def _measure_level(
+    site: Site,
+    data: SiteData,
+    name: str,
+    store: Store,
+    last: Night | None,
+    issued: pd.Timestamp,
+    found: Starting,
+) -> None:
+    series, capacity = site.nightly.levels[name], store.units * store.capacity_kwh
+    instead = f"The level of {name} is taken from {'the last plan' if last else 'the site file'}."
+    reading = data.last_reading(series, issued) if site.series[series].file else None
+    if reading is None:
+        found.degraded.append(f"The gauge {series} has no reading. {instead}")
+        return
+    (time, value), unit = reading, data.reports[series].unit
+    kwh = value * {"%": capacity / 100, "kg": HYDROGEN_KWH_PER_KG}.get(unit or "", 1)
+    if not -_GAUGE_SLACK * capacity <= kwh <= (1 + _GAUGE_SLACK) * capacity:
+        found.degraded.append(
+            f"The gauge {series} reads {kwh:g} kWh, of a capacity of {capacity:g}. {instead}"
+        )
+        return
+    if issued - time > max(_STALE_GAUGE, 2 * site.step):
+        stale = f"The gauge {series} is stale: its last reading is from {moment(time)}."
+        # The last plan began from a reading at least as new as this one.
+        if last and time < last.edges[0]:
+            found.degraded.append(f"{stale} {instead}")
+            return
+        found.degraded.append(f"{stale} The level of {name} is rolled on from there.")
+    rolled = kwh + (_planned_change(name, store, last, time) if last else 0)
+    found.plant.levels_kwh[name] = float(np.clip(rolled, 0, capacity))
+
+
+def _measure_peak(
+    site: Site,
+    data: SiteData,
+    name: str,
+    grid: Grid,
+    start: pd.Timestamp,
+    issued: pd.Timestamp,
+    found: Starting,
+) -> None:
+    series, month_began = site.nightly.meters[name], midnight(start.date().replace(day=1), site.timezone)
+    if start == month_began:
+        found.plant.peaks_kw[name] = 0.0
+        return
+    timeline = site.timeline(month_began, start)
+    # Uncleaned, since the bill counts a spike that really happened; but no more than the line can carry.
+    kw = data.raw.reindex(index=timeline.times, columns=[series])[series].where(timeline.edges[1:] <= issued)
+    is_known = kw.notna()
+    if site.plant_kw is not None:
+        kw = kw.where(kw <= 2 * site.plant_kw)
+    peak = float(grid.billed_kw(timeline, kw.fillna(0).to_numpy()).max())
+    newest = timeline.edges[1:][is_known].max() if is_known.any() else month_began
+    if issued - newest > _STALE_METER:
+        found.degraded.append(
+            f"The meter {series} is stale: it has no reading since {moment(newest)}. "
+            "The month's peak is the higher of its own and the one that was planned."
+        )
+    if issued - newest > _STALE_METER or not is_known.any():
+        peak = max(peak, grid.start_peak_kw(name, found.plant))
+    found.plant.peaks_kw[name] = peak
+
+
+def starting_state(
+    site: Site, data: SiteData, earlier: list[Night], start: pd.Timestamp, issued: pd.Timestamp
+) -> Starting:
+    """The plant at `start`, from the readings up to `issued` and the plans before it, oldest first."""
+    last = earlier[-1] if earlier else None
+    found = Starting(last.end.model_copy(deep=True) if last else PlantState())
+    this_month = [night for night in earlier if night.day.replace(day=1) == start.date().replace(day=1)]
+    for name, asset in site.assets.items():
+        if isinstance(asset, Store) and name in site.nightly.levels:
+            _measure_level(site, data, name, asset, last, issued, found)
+        elif isinstance(asset, Grid):
+            if last:
+                lived = [night.score.peaks_kw.get(name, 0) for night in this_month if night.score]
+                planned = asset.start_peak_kw(name, last.end) if this_month else 0.0
+                found.plant.peaks_kw[name] = max([planned, *lived])
+            if name in site.nightly.meters and asset.peak_price:
+                _measure_peak(site, data, name, asset, start, issued, found)
+    return found

@@ -1,0 +1,1 @@
+"""Where a plan goes once it is made."""

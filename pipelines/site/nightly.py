@@ -1,0 +1,35 @@
+"""The site file's `nightly:` key. Light to import."""
+
+from datetime import timedelta
+
+from pydantic import Field
+
+from scheduling.core.fields import Duration, Positive, Strict
+
+
+class NightlySettings(Strict):
+    """What the unattended run measures, and when it trains again."""
+
+    levels: dict[str, str] = Field(
+        default={},
+        description="For each store whose level is measured, the series that holds it, in kWh, % or kg.",
+    )
+    meters: dict[str, str] = Field(
+        default={},
+        description="For each grid connection with a meter, the series that holds its import, in kW.",
+    )
+    retrain_after: Duration = Field(
+        default=timedelta(days=14),
+        description="A new model is tried once this long has passed since the last was trained or tried.",
+    )
+    drift_ratio: Positive = Field(
+        default=2,
+        description="A new model is tried sooner if a series' error on the last three scored days is "
+        "this many times that of the days before them.",
+    )
+    trial: Duration = Field(
+        default=timedelta(days=5),
+        ge=timedelta(days=1),
+        le=timedelta(days=60),
+        description="The recent days, unseen by both models, on which a new one must beat the one in use.",
+    )

@@ -1,0 +1,1 @@
+"""Time, values that vary in it, settings and state: what every other layer shares."""

@@ -1,0 +1,51 @@
+"""What the assets face over a timeline, in one possible future."""
+
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+
+import numpy as np
+import pandas as pd
+
+from scheduling.core.profiles import TimeOfUse, Varying, profile_places
+from scheduling.core.timeline import Timeline
+
+
+@dataclass(frozen=True, eq=False)
+class Inputs:
+    """Series over a timeline.
+
+    `uncertainty` is the share by which a robust plan takes every load and resource to be off.
+    `place` is latitude and longitude, which tilted panels need.
+    """
+
+    timeline: Timeline
+    series: pd.DataFrame = field(default_factory=pd.DataFrame)
+    place: tuple[float, float] | None = None
+    uncertainty: float = 0.0
+    name: str = "expected"
+    probability: float = 1.0
+
+    @cached_property
+    def _arrays(self) -> dict[str, np.ndarray]:
+        """The series that have been read, since pandas is slow to hand out a column."""
+        return {}
+
+    def of(self, value: Varying) -> np.ndarray:
+        """A value of the site file at each step."""
+        if isinstance(value, str):
+            if value not in self._arrays:
+                self._arrays[value] = np.asarray(self.series[value], float)
+            return self._arrays[value]
+        if isinstance(value, list):
+            return np.asarray(value, float)[profile_places(self.timeline)]
+        if isinstance(value, TimeOfUse):
+            return value.over(self.timeline)
+        return np.full(len(self.timeline), float(value))
+
+    def limit(self, value: Varying | None) -> np.ndarray:
+        """As `of`, but never negative, and infinite where no limit is given."""
+        return np.full(len(self.timeline), np.inf) if value is None else np.maximum(self.of(value), 0)
+
+    def part(self, first: int, stop: int) -> "Inputs":
+        """Steps `first` up to, not including, `stop`."""
+        return replace(self, timeline=self.timeline.part(first, stop), series=self.series.iloc[first:stop])

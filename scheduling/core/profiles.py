@@ -1,0 +1,113 @@
+"""Values that may vary in time: a number, a series' name, a daily profile or time-of-use periods."""
+
+import re
+from collections.abc import Iterator
+from datetime import date, timedelta
+from typing import Annotated, Any
+
+import numpy as np
+import pandas as pd
+from pydantic import BaseModel, Discriminator, Field, Tag, field_validator
+
+from scheduling.core.fields import Clock, Number, Strict
+from scheduling.core.timeline import Timeline
+from scheduling.core.windows import Days, daily_windows, days_field
+
+# Kinds of value that make no sense below zero.
+NEVER_NEGATIVE = ("limit", "share", "fuel_supply", "wind_speed", "payment")
+
+
+class Period(Strict):
+    """A time-of-use period. One that crosses midnight belongs to the day on which it begins."""
+
+    value: Number = Field(description="The value during the period.")
+    start: Clock = Field(0, description="When it begins, by the wall clock.")
+    end: Clock = Field(1440, description="When it ends; not later than `start` means the next day.")
+    days: Days = days_field("it begins")
+    months: tuple[Annotated[int, Field(ge=1, le=12)], ...] | None = Field(
+        None, description="The months in which it applies, 1 to 12."
+    )
+    season: tuple[str, str] | None = Field(
+        None, description="Its first and last day each year, as `[11-15, 03-31]`."
+    )
+    dates: tuple[date, ...] | None = Field(
+        None, description="Only these dates, as for holidays or an outage."
+    )
+
+    @field_validator("season")
+    @classmethod
+    def _real_days(cls, season: tuple[str, str] | None) -> tuple[str, str] | None:
+        for text in season or ():
+            if not re.fullmatch(r"(0[1-9]|1[0-2])-(0[1-9]|[12]\d|3[01])", text):
+                raise ValueError(f"{text!r} is not a month and day; write it like 03-31")
+        return season
+
+    def applies_on(self, day: pd.Timestamp) -> bool:
+        """Whether the month, season and dates allow the period to begin on this day."""
+        if self.season:
+            (first, last), today = self.season, f"{day:%m-%d}"
+            if not (first <= today <= last if first <= last else today >= first or today <= last):
+                return False
+        return (self.months is None or day.month in self.months) and (
+            self.dates is None or day.date() in self.dates
+        )
+
+
+class TimeOfUse(Strict):
+    """A value by time of day, weekday and season. Where periods overlap, the first listed wins."""
+
+    default: Number = Field(description="The value outside every period.")
+    periods: tuple[Period, ...] = Field(max_length=200, description="The periods.")
+
+    def over(self, timeline: Timeline) -> np.ndarray:
+        """The mean over each step."""
+        minutes = np.round(timeline.elapsed_hours * 60).astype(int)
+        by_minute = np.full(minutes[-1], self.default)
+        for period in reversed(self.periods):
+            for window in daily_windows(timeline, period.start, period.end, period.days):
+                if period.applies_on(window.day):
+                    by_minute[max(round(window.opens * 60), 0) : round(window.closes * 60)] = period.value
+        return np.asarray(np.add.reduceat(by_minute, minutes[:-1]) / np.diff(minutes))
+
+
+def _form(value: Any) -> str:
+    if isinstance(value, dict | TimeOfUse):
+        return "<periods>"
+    return "<list>" if isinstance(value, list | tuple) else "<name>" if isinstance(value, str) else "<number>"
+
+
+Varying = Annotated[
+    Annotated[Number, Tag("<number>")]
+    | Annotated[str, Tag("<name>")]
+    | Annotated[list[Number], Field(min_length=1), Tag("<list>")]
+    | Annotated[TimeOfUse, Tag("<periods>")],
+    Discriminator(_form),
+]
+
+
+def varying(kind: str, default: Any, description: str) -> Any:
+    """The field of a Varying. `kind` tells readers and forecasters what a series named there holds."""
+    return Field(default, description=description, json_schema_extra={"kind": kind})
+
+
+def varying_values(settings: BaseModel, prefix: str = "") -> Iterator[tuple[str, str, Varying]]:
+    """The key, kind and value of each Varying that is given in `settings`, however deep."""
+    for key, field in type(settings).model_fields.items():
+        value, extra = getattr(settings, key), field.json_schema_extra
+        if isinstance(extra, dict) and "kind" in extra:
+            if value is not None:
+                yield prefix + key, str(extra["kind"]), value
+        elif isinstance(value, BaseModel):
+            yield from varying_values(value, f"{prefix}{key}.")
+
+
+def stated_numbers(value: Varying) -> list[float]:
+    """The numbers that the site file itself gives for a value: none where it names a series."""
+    if isinstance(value, TimeOfUse):
+        return [value.default, *(period.value for period in value.periods)]
+    return [] if isinstance(value, str) else value if isinstance(value, list) else [value]
+
+
+def profile_places(timeline: Timeline) -> np.ndarray:
+    """Which value of a daily profile each step takes."""
+    return np.asarray(timeline.minute_of_day // (timeline.step // timedelta(minutes=1)))

@@ -1,0 +1,69 @@
+"""Spans that come back every day by the wall clock: tariff periods, vehicles' stays, appliances' windows."""
+
+from dataclasses import dataclass
+from typing import Annotated, Any
+
+import numpy as np
+import pandas as pd
+from pydantic import BeforeValidator, Field
+
+from scheduling.core.timeline import DAY, HOUR, Timeline
+
+_NAMES = ("monday", "tuesday", "wednesday", "thursday", "friday", "saturday", "sunday")
+WEEK = tuple(name[:3] for name in _NAMES)
+_DAYS: dict[str, tuple[str, ...]] = {word: (name[:3],) for name in _NAMES for word in (name, name[:3])}
+_DAYS |= {"weekdays": WEEK[:5], "weekend": WEEK[5:], "weekends": WEEK[5:]}
+
+
+def _parse_days(value: Any) -> tuple[str, ...]:
+    words = [str(word).strip().lower() for word in (value if isinstance(value, list | tuple) else [value])]
+    if unknown := [word for word in words if word not in _DAYS]:
+        raise ValueError(f"{unknown[0]!r} is not a day; use {', '.join(WEEK)}, weekdays or weekend")
+    return tuple(day for day in WEEK if any(day in _DAYS[word] for word in words))
+
+
+Days = Annotated[tuple[str, ...], BeforeValidator(_parse_days, json_schema_input_type=str | list[str])]
+
+
+def days_field(what: str) -> Any:
+    """A field for the days of the week on which `what`."""
+    return Field(WEEK, description=f"The days on which {what}: `mon` to `sun`, `weekdays` or `weekend`.")
+
+
+@dataclass(frozen=True)
+class Window:
+    """One day's span, in hours from the timeline's first edge. It may stick out at either end."""
+
+    day: pd.Timestamp
+    opens: float
+    closes: float
+    steps: slice
+    share: np.ndarray  # of each of those steps that lies inside
+
+
+def daily_windows(timeline: Timeline, opens: int, closes: int, days: tuple[str, ...] = WEEK) -> list[Window]:
+    """The spans from `opens` to `closes`, in minutes of the day, that touch the timeline.
+
+    A span that does not close later than it opens runs past midnight, and belongs to the day it opens on.
+    """
+    dates = pd.date_range(pd.Timestamp(timeline.days[0]) - DAY, pd.Timestamp(timeline.days[-1]))
+    dates = dates[dates.weekday.isin([WEEK.index(day) for day in days])]
+
+    def elapsed(minutes: int) -> np.ndarray:
+        wall = dates + pd.Timedelta(minutes=minutes)
+        early = np.ones(len(wall), bool)
+        instants = wall.tz_localize(timeline.edges.tz, ambiguous=early, nonexistent="shift_forward")
+        return np.asarray((instants - timeline.edges[0]) / HOUR)
+
+    edges, windows = timeline.elapsed_hours, []
+    for day, a, b in zip(dates, elapsed(opens), elapsed(closes + 1440 * (closes <= opens)), strict=True):
+        first = max(int(np.searchsorted(edges, a + 1e-9)) - 1, 0)
+        stop = min(int(np.searchsorted(edges, b - 1e-9)), len(timeline))
+        if first < stop and a < b:
+            windows.append(Window(day, a, b, slice(first, stop), overlap(edges[first : stop + 1], a, b)))
+    return windows
+
+
+def overlap(edges: np.ndarray, opens: float, closes: float) -> np.ndarray:
+    """The share of each step between `edges` that lies from `opens` to `closes`."""
+    return np.asarray(np.diff(np.clip(edges, opens, closes)) / np.diff(edges))

@@ -1,0 +1,1 @@
+"""The verbs in which an asset states its equations and its check."""

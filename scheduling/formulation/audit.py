@@ -1,0 +1,69 @@
+"""The verbs of the independent check. Plain NumPy on a finished table, with nothing of the model."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from scheduling.core.inputs import Inputs
+from scheduling.core.state import PlantState
+
+ABSOLUTE_TOLERANCE = 1e-4
+RELATIVE_TOLERANCE = 1e-6
+
+
+@dataclass(eq=False)
+class Audit:
+    """One asset's columns under examination, and what they are found to add up to."""
+
+    name: str
+    table: Mapping[str, np.ndarray]
+    inputs: Inputs
+    start: PlantState
+    declared: Mapping[tuple[str, str], np.ndarray]  # kWh of shortfall at each step, by asset and reason
+    is_plan: bool = True  # a lived span has no end levels to meet
+    is_fragment: bool = False  # what is left of a day, whose shifts and runs began earlier
+    faults: list[str] = field(default_factory=list)
+    supplies: list[tuple[str, np.ndarray]] = field(default_factory=list)
+
+    def __post_init__(self) -> None:
+        self.timeline = self.inputs.timeline
+        self.hours = self.timeline.hours
+        self.cost = np.zeros(len(self.hours))
+        self.emissions_kg = np.zeros(len(self.hours))
+
+    def column(self, key: str) -> np.ndarray:
+        """One of the asset's columns. A missing or broken one is a fault, and reads as zeros."""
+        values = self.table.get(f"{self.name}.{key}")
+        if values is None or len(values) != len(self.hours) or not np.isfinite(values).all():
+            self.faults.append(f"{self.name}: the column {key} is missing or has a gap")
+            return np.zeros(len(self.hours))
+        return values
+
+    def unmet_kwh(self, reason: str) -> np.ndarray:
+        """What the plan admits to leaving unmet at each step."""
+        return self.declared.get((self.name, reason), np.zeros(len(self.hours)))
+
+    def at_most(self, fault: str, values: Any, most: Any) -> None:
+        """Records `fault` at the first step where `values` exceed `most`."""
+        size = np.maximum(np.abs(values), np.where(np.isfinite(most), np.abs(most), 0))
+        excess = np.broadcast_to(values - most, len(self.hours))
+        bad = np.flatnonzero(excess > ABSOLUTE_TOLERANCE + RELATIVE_TOLERANCE * size)
+        if len(bad):
+            time: pd.Timestamp = self.timeline.times[bad[0]]
+            self.faults.append(f"{self.name}: {fault} at {time.isoformat()}, by {excess[bad[0]]:.6g}")
+
+    def within(self, fault: str, values: Any, least: Any, most: Any) -> None:
+        """Records `fault` where `values` leave a range."""
+        self.at_most(fault, least, values)
+        self.at_most(fault, values, most)
+
+    def equal(self, fault: str, values: Any, wanted: Any) -> None:
+        """Records `fault` where `values` differ from what is wanted."""
+        self.within(fault, values, wanted, wanted)
+
+    def supply(self, bus: str, kw: np.ndarray) -> None:
+        """Counts power onto a bus."""
+        self.supplies.append((bus, kw))

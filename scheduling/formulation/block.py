@@ -1,0 +1,182 @@
+"""An asset's Pyomo block, with the verbs in which its equations are written.
+
+Variables are NumPy arrays of Pyomo variables, one for each step, so an equation covers all steps at once.
+"""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pyomo.core as pyo
+
+from scheduling.core.priority import Priority
+
+if TYPE_CHECKING:
+    from scheduling.optimisation.plant_model import Operation
+
+Term = tuple[np.ndarray, np.ndarray]  # weights, and the variables that they multiply
+
+
+@dataclass(frozen=True)
+class Slack:
+    """Variables that let a demand or target go unmet. They stay at zero unless nothing else works."""
+
+    asset: str
+    reason: str
+    priority: Priority
+    variables: np.ndarray
+    steps: np.ndarray
+    upper: np.ndarray
+    kwh_each: np.ndarray  # what one unit of each variable amounts to
+    weight: float
+
+
+def _each(value: Any, size: int) -> list[Any]:
+    """One plain Python value for each step, since Pyomo is slow with NumPy's own numbers."""
+    return list(value.tolist()) if isinstance(value, np.ndarray) and value.ndim else [value] * size
+
+
+class Block:
+    """One asset in one operation. `units` is a number, or a Pyomo variable when the asset is being sized."""
+
+    def __init__(self, operation: "Operation", name: str, units: Any = 1, most_units: float = 1) -> None:
+        self.operation, self.name = operation, name
+        self.units, self.most_units = units, most_units
+        self.inputs, self.timeline = operation.inputs, operation.inputs.timeline
+        self.hours = self.timeline.hours
+        self.pyomo = pyo.Block(concrete=True)
+        operation.pyomo.add_component(f"asset_{len(operation.blocks)}", self.pyomo)
+        operation.blocks[name] = self
+        self.variables: dict[str, np.ndarray] = {}
+        self.rows: dict[str, list[Any]] = {}
+        self.columns: dict[str, Any] = {}
+        self.costs: list[Term] = []
+        self.fixed_cost = np.zeros(len(self.hours))
+        self.emissions: list[Term] = []
+        self.limits: dict[str, Term] = {}
+        self.first_level: Any = None  # of a store
+        self.tighten: Callable[[Any], None] | None = None  # given the solver, once it has a solution
+
+    @property
+    def is_sized(self) -> bool:
+        """Whether the number of units is left to the solver."""
+        return not isinstance(self.units, int | float)
+
+    def variable(
+        self, key: str, upper: Any = np.inf, lower: Any = 0, *, size: int | None = None, whole: Any = False
+    ) -> np.ndarray:
+        """A variable for each step, or `size` of them. `whole` says which must be whole numbers."""
+        size = len(self.hours) if size is None else size
+        component = pyo.Var(self.operation.index(size))
+        self.pyomo.add_component(key, component)
+        variables = np.fromiter(component.values(), object, size)
+        for variable, low, high in zip(variables, _each(lower, size), _each(upper, size), strict=True):
+            variable._lb, variable._ub = low, high  # the setters take ten times as long
+        if whole is not False:
+            for variable in variables[np.broadcast_to(whole, size)]:
+                variable.domain = pyo.Integers
+        self.variables[key] = variables
+        return variables
+
+    def rated(self, key: str, per_unit: Any, limit: str | None = None) -> np.ndarray:
+        """A variable that stays within a rating times the number of units. `limit` names it in reports."""
+        per_unit = np.broadcast_to(np.inf if per_unit is None else per_unit, len(self.hours)).astype(float)
+        upper = per_unit * self.most_units if self.most_units else np.zeros(len(per_unit))
+        variables = self.variable(key, upper)
+        if self.is_sized:
+            bounded = np.isfinite(per_unit) & (per_unit > 0)
+            self.at_most(f"{key}_rating", variables[bounded], self.times_units(per_unit[bounded]))
+        if limit:
+            self.limits[limit] = (upper, variables)
+        return variables
+
+    def times_units(self, per_unit: Any) -> Any:
+        """An amount for one unit, or an array of them, times the number of units."""
+        if self.is_sized and isinstance(per_unit, np.ndarray):
+            return np.fromiter((amount * self.units for amount in per_unit.tolist()), object, len(per_unit))
+        return per_unit * self.units
+
+    def day_ahead(self, make: Callable[[], Any]) -> Any:
+        """Decisions that all scenarios share: `make` builds them for the first, and the rest reuse them."""
+        shared = self.operation.shared
+        if self.name not in shared:
+            shared[self.name] = make()
+        return shared[self.name]
+
+    def pinned(self, column: str) -> np.ndarray:
+        """Day-ahead decisions that are already taken, for as many first steps as there are values."""
+        return self.operation.pinned.get(f"{self.name}.{column}", np.empty(0))
+
+    def slack(
+        self,
+        key: str,
+        priority: Priority,
+        reason: str,
+        upper: Any = np.inf,
+        *,
+        steps: Any = None,
+        kwh_each: Any = 1.0,
+        weight: float = 1.0,
+        asset: str | None = None,
+    ) -> np.ndarray:
+        """How far something is left unmet, at each of `steps` (default: all)."""
+        steps = np.arange(len(self.hours)) if steps is None else np.asarray(steps, int)
+        variables = self.variable(key, 0.0, size=len(steps))
+        upper, kwh_each = (np.broadcast_to(value, len(steps)).astype(float) for value in (upper, kwh_each))
+        self.operation.slacks.append(
+            Slack(asset or self.name, reason, priority, variables, steps, upper, kwh_each, weight)
+        )
+        return variables
+
+    def equal(self, key: str, left: Any, right: Any) -> None:
+        """Requires `left == right`, element by element. `left` is an array or a list."""
+        self._require(key, left, right, True)
+
+    def at_most(self, key: str, left: Any, right: Any) -> None:
+        """Requires `left <= right`, element by element. `left` is an array or a list."""
+        self._require(key, left, right, False)
+
+    def _require(self, key: str, left: Any, right: Any, exact: bool) -> None:
+        left = left.tolist() if isinstance(left, np.ndarray) else left
+        right = right if isinstance(right, list) else _each(right, len(left))
+        rows = [a == b if exact else a <= b for a, b in zip(left, right, strict=True)]
+        # A row of plain numbers that holds says nothing.
+        rows = [row for row in rows if row is not True and row is not np.True_]
+        component = pyo.Constraint(self.operation.index(len(rows)), rule=lambda _, index: rows[index])
+        self.pyomo.add_component(key, component)
+        self.rows[key] = list(component.values())
+
+    def supply(self, bus: str, kw: Any) -> None:
+        """Puts power on a bus. Drawing from it is supplying a negative amount."""
+        self.operation.supplies.setdefault(bus, []).append(kw)
+
+    def pay(self, price: Any, variables: np.ndarray) -> None:
+        """Adds to each step's cost."""
+        if np.any(price):
+            self.costs.append((np.broadcast_to(price, len(variables)), variables))
+
+    def emit(self, kg: Any, variables: np.ndarray) -> None:
+        """Adds to each step's emissions."""
+        if np.any(kg):
+            self.emissions.append((np.broadcast_to(kg, len(variables)), variables))
+
+    def avoid(self, weight: Any, variables: np.ndarray) -> None:
+        """Breaks ties: among plans of equal cost, prefers less of these. A weight of 1 is one kWh's worth."""
+        self.operation.tie_breaks.append((np.broadcast_to(weight, len(variables)), variables))
+
+    def one_way(self, forward: np.ndarray, backward: np.ndarray) -> None:
+        """Forbids both flows in one step. Binaries are added only if a solution does that."""
+        self.operation.opposites.append((forward, backward))
+        self.avoid(self.hours, backward)
+
+    def show(self, **columns: Any) -> None:
+        """Names the asset's columns in the schedule."""
+        self.columns |= columns
+
+
+def lagged(first: Any, values: np.ndarray) -> np.ndarray:
+    """Each step's value in the step before, with `first` ahead of them all."""
+    before = np.empty(len(values), object)
+    before[0], before[1:] = first, values[:-1]
+    return before

@@ -1,1 +1,0 @@
-"""The Pyomo model and its solver. Importing anything here imports Pyomo."""

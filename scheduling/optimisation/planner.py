@@ -1,0 +1,48 @@
+"""From a problem to a checked plan."""
+
+import time
+from dataclasses import replace
+
+from scheduling.assets import Store
+from scheduling.optimisation.dispatch_model import DayModel
+from scheduling.optimisation.lexicographic import Solved
+from scheduling.optimisation.reading import read_plan
+from scheduling.plans.plan import Plan
+from scheduling.plans.problem import Problem
+from scheduling.plans.verification import check_plan, require_sound
+
+
+def make_plan(problem: Problem) -> Plan:
+    """The cheapest plan that meets as much as can be met. It has passed the independent check."""
+    began = time.perf_counter()
+    day = DayModel(problem)
+    built = time.perf_counter()
+    solved = day.solve()
+    assert solved is not None
+    return checked_plan(
+        day, solved, {"build_seconds": built - began, "solve_seconds": time.perf_counter() - built}
+    )
+
+
+def checked_plan(day: DayModel, solved: Solved, seconds: dict[str, float]) -> Plan:
+    """Reads the last solution, and checks it."""
+    plan = read_plan(day, solved, seconds)
+    require_sound(check_plan(plan))
+    return replace(plan, warnings=[*_start_warnings(day.problem), *plan.warnings])
+
+
+def _start_warnings(problem: Problem) -> list[str]:
+    warnings = []
+    for name, asset in problem.assets.items():
+        if isinstance(asset, Store):
+            level, floor = asset.start_kwh(name, problem.start), asset.units * asset.min_kwh
+            if level < floor - 1e-6:
+                warnings.append(
+                    f"{name} starts at {level:.4g} kWh, below its min_kwh of {floor:.4g}, "
+                    "and is refilled first."
+                )
+        if asset.invest and "units" not in asset.model_fields_set:
+            warnings.append(
+                f"{name} has not been sized. Run morrow size and plan the site.yaml it writes, or give units."
+            )
+    return warnings

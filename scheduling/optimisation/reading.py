@@ -1,0 +1,133 @@
+"""Reads a plan out of a solved model."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from scheduling.assets.base import HEAT
+from scheduling.core.priority import Priority, Shortfall
+from scheduling.optimisation.dispatch_model import DayModel
+from scheduling.optimisation.highs import Solver
+from scheduling.optimisation.lexicographic import Solved
+from scheduling.optimisation.plant_model import PLANT, Operation
+from scheduling.optimisation.setpoints import read_setpoints
+from scheduling.plans.plan import Course, Plan
+from scheduling.plans.plant import EMISSION_CAP
+
+_NOTICEABLE = 2e-6
+
+
+def read_course(operation: Operation, solver: Solver) -> Course:
+    """What one operation does in its reported steps."""
+    steps, inputs = operation.reported, operation.inputs
+    inputs = inputs if steps == len(inputs.timeline) else inputs.part(0, steps)
+    columns, costs, emissions_kg = {}, {}, 0.0
+    for name, block in operation.blocks.items():
+        if block.tighten:
+            block.tighten(solver)
+        for key, values in block.columns.items():
+            columns[f"{HEAT if name == PLANT else name}.{key}"] = solver.values(values[:steps])
+        spent, emitted = (
+            sum(float(weights[:steps] @ solver.values(variables[:steps])) for weights, variables in terms)
+            for terms in (block.costs, block.emissions)
+        )
+        emissions_kg += emitted
+        if name != PLANT:
+            costs[name] = spent + float(block.fixed_cost[:steps].sum())
+    values = np.array(list(columns.values()), float).T
+    table = pd.DataFrame(np.where(np.abs(values) < 1e-9, 0, values), inputs.timeline.times, list(columns))
+    unmet = [
+        item
+        for step, priority, item in _unmet(operation, solver)
+        if step < steps and priority != Priority.AIMS
+    ]
+    return Course(inputs, table, unmet, costs, emissions_kg)
+
+
+def _unmet(operation: Operation, solver: Solver) -> list[tuple[int, Priority, Shortfall]]:
+    found = []
+    for slack in operation.slacks:
+        kwh = solver.values(slack.variables) * slack.kwh_each
+        for index in np.flatnonzero(kwh > _NOTICEABLE):
+            step, size, reason = int(slack.steps[index]), float(kwh[index]), slack.reason
+            if slack.asset == EMISSION_CAP:
+                size, reason = 0.0, f"emits {size:.6g} kg more than the cap"
+            found.append(
+                (
+                    step,
+                    slack.priority,
+                    Shortfall(operation.inputs.timeline.times[step], slack.asset, size, reason),
+                )
+            )
+    return found
+
+
+def _warnings(day: DayModel) -> list[str]:
+    """Stores that end low, and the first trouble of each kind that the look-ahead holds."""
+    steps, found = day.problem.steps, dict[tuple[str, str], str]()
+    for operation in day.operations:
+        for step, priority, item in _unmet(operation, day.solver):
+            if priority == Priority.AIMS and step < steps:
+                found.setdefault(
+                    (item.asset, item.reason), f"{item.asset} {item.reason}, by {item.kwh:.4g} kWh."
+                )
+            elif priority != Priority.AIMS and step >= steps:
+                when = f"{item.time:%Y-%m-%d %H:%M}"
+                message = f"Looking ahead, {item.asset} may fall short from {when} ({item.reason})."
+                found.setdefault((item.asset, item.reason), message)
+    return list(found.values())
+
+
+def _marginal_prices(day: DayModel, scale: float) -> pd.DataFrame:
+    steps, timeline, solver = day.problem.steps, day.operations[0].inputs.timeline, day.solver
+    prices = {}
+    for bus in day.operations[0].balances:
+        duals = sum(solver.row_duals[solver.rows(o.balances[bus][:steps])] for o in day.operations)
+        prices[bus] = duals * scale / timeline.hours[:steps]
+    return pd.DataFrame(prices, timeline.times[:steps])
+
+
+def _binding_limits(day: DayModel, scale: float) -> list[dict[str, Any]]:
+    """Each rating that is reached and would be worth raising, dearest first."""
+    steps, solver, found = day.problem.steps, day.solver, dict[tuple[str, str], np.ndarray]()
+    for operation in day.operations:
+        for name, block in operation.blocks.items():
+            for key, (upper, variables) in block.limits.items():
+                columns = solver.columns(variables[:steps])
+                reached = (upper[:steps] > 0) & (solver.solution[columns] >= upper[:steps] - _NOTICEABLE)
+                hours = operation.inputs.probability * float(block.hours[:steps] @ reached)
+                saving = -scale * float(solver.reduced_costs[columns][reached].clip(max=0).sum())
+                found[name, key] = found.get((name, key), 0) + np.array([hours, saving])
+    limits = [
+        {"asset": name, "limit": key, "hours": hours, "saving_per_unit": saving if saving > scale else 0.0}
+        for (name, key), (hours, saving) in found.items()
+        if hours
+    ]
+    return sorted(limits, key=lambda limit: -limit["saving_per_unit"])
+
+
+def read_plan(day: DayModel, solved: Solved, seconds: dict[str, float]) -> Plan:
+    """The plan that the model's last solution stands for. It has not been checked."""
+    courses = [read_course(operation, day.solver) for operation in day.operations]
+    mean = sum(course.inputs.probability * course.table.to_numpy() for course in courses)
+    schedule = pd.DataFrame(mean, courses[0].table.index, courses[0].table.columns)
+    warnings = _warnings(day)
+    if not solved.finished:
+        warnings.append(
+            f"Time ran out with the plan at most {solved.gap:.2%} from the best. Raise plan.time_limit."
+        )
+    highs, prices = day.solver.highs, _marginal_prices(day, solved.scale)
+    return Plan(
+        day.problem,
+        courses,
+        schedule,
+        read_setpoints(day, solved.scale, prices),
+        gap=solved.gap,
+        finished=solved.finished,
+        warnings=warnings,
+        marginal_prices=prices,
+        limits=_binding_limits(day, solved.scale),
+        solver=seconds
+        | {"variables": highs.getNumCol(), "integers": len(day.solver.whole), "rows": highs.getNumRow()},
+    )

@@ -1,0 +1,140 @@
+"""The weeks past the horizon, as the site's own recent weeks suggest they may go.
+
+A plan that ends in three days cannot tell what a full tank is worth, or whether the month's peak will rise
+anyway. So the plant is run on through these weeks in coarse steps, and the plan bears their mean cost.
+"""
+
+from dataclasses import dataclass, field, replace
+from datetime import timedelta
+
+import numpy as np
+import pandas as pd
+
+from scheduling.assets import Asset, Generator, Grid, Load, Store
+from scheduling.assets.renewable import Renewable
+from scheduling.core.inputs import Inputs
+from scheduling.core.profiles import Varying, varying_values
+from scheduling.core.timeline import Timeline, advance
+from scheduling.plans.plant import Assets
+from scheduling.value.paying_peak import paying_peak_kw
+
+# Long enough to reach the end of any month from the end of the default horizon.
+SPAN = timedelta(days=28)
+COARSE_STEP = timedelta(hours=6)
+MOST_WEEKS = 6
+_WEEK_MINUTES = 7 * 1440
+_SWITCHING_KEYS = ("min_kw", "running_price", "start_price", "min_up", "min_down", "ramp_kw_per_hour")
+
+
+@dataclass(frozen=True, eq=False)
+class Coarse(Inputs):
+    """The means of finer inputs over longer steps."""
+
+    fine: Inputs = field(kw_only=True)
+
+    def of(self, value: Varying) -> np.ndarray:
+        timeline = self.fine.timeline
+        step = np.searchsorted(self.timeline.elapsed_hours, timeline.elapsed_hours[:-1], "right") - 1
+        return np.asarray(
+            np.bincount(step, self.fine.of(value) * timeline.hours) / np.bincount(step, timeline.hours)
+        )
+
+
+@dataclass(frozen=True)
+class Sequel:
+    """One way in which the weeks past the horizon may go."""
+
+    assets: Assets
+    inputs: Coarse
+    least_peak_kw: float  # in the month that the horizon ends in; coarse steps would hide it
+
+
+def sequels(assets: Assets, plan_inputs: Inputs, history: pd.DataFrame | None) -> list[Sequel]:
+    """Each of the last weeks in turn, followed by the others. Empty where the horizon sees far enough."""
+    kinds = {
+        value: kind
+        for asset in assets.values()
+        for _, kind, value in varying_values(asset)
+        if isinstance(value, str)
+    }
+    if history is None or not kinds or not set(kinds) <= set(history) or not _looks_far(assets, plan_inputs):
+        return []
+    timeline = plan_inputs.timeline
+    history = history.loc[history.index < timeline.edges[0], list(kinds)].dropna(how="all")
+    minutes = np.asarray(history.index.tz_localize(None)).astype("datetime64[m]").astype(int)
+    today = int(timeline.wall[0].astype(int))
+    known = {
+        name: (minutes[ok], column.to_numpy()[ok])
+        for name, column in history.items()
+        for ok in [column.notna()]
+    }
+    weeks = min((today - at[0]) // _WEEK_MINUTES if len(at) else 0 for at, _ in known.values())
+    weeks, end = min(int(weeks), MOST_WEEKS), timeline.edges[-1]
+    if not weeks:
+        return []
+    fine = Timeline.between(end, advance(end, SPAN), timeline.step, str(end.tz))
+    grid = Timeline.between(end, fine.edges[-1], COARSE_STEP, str(end.tz)).edges
+    coarse = Timeline(fine.edges[np.unique(fine.edges.searchsorted(grid).clip(0, len(fine)))], COARSE_STEP)
+    found = []
+    for turn in range(weeks):
+        series = {}
+        for name, (at, values) in known.items():
+            # Prices drift more than they vary, so only their last week counts.
+            span = _WEEK_MINUTES * (1 if kinds[name].startswith("price") else weeks)
+            stop = int(at[-1]) + 1
+            wanted = stop - span + (fine.wall.astype(int) + turn * _WEEK_MINUTES - stop) % span
+            series[name] = values[(np.searchsorted(at, wanted, "right") - 1).clip(0)]
+        inputs = Inputs(fine, pd.DataFrame(series), plan_inputs.place, plan_inputs.uncertainty)
+        found.append(_coarsen(assets, inputs, coarse, 1 / weeks))
+    return found
+
+
+def _looks_far(assets: Assets, inputs: Inputs) -> bool:
+    """Whether there is a peak charge, or a store that holds more than half a day of the load."""
+    if not all(
+        len(value) == timedelta(days=1) // inputs.timeline.step
+        for asset in assets.values()
+        for _, _, value in varying_values(asset)
+        if isinstance(value, list)
+    ):
+        return False
+    load_kw = sum(a.units * a.demand_kw(inputs).mean() for a in assets.values() if isinstance(a, Load))
+    return any(
+        (isinstance(asset, Grid) and asset.peak_price > 0)
+        or (isinstance(asset, Store) and asset.units * asset.capacity_kwh > 12 * load_kw)
+        for asset in assets.values()
+    )
+
+
+def _coarsen(assets: Assets, fine: Inputs, coarse: Timeline, probability: float) -> Sequel:
+    simple: dict[str, Asset] = {}
+    series = fine.series.copy()
+    for name, asset in assets.items():
+        if isinstance(asset, Renewable):
+            # Power is averaged, not the weather, since the curves bend. Uncertainty is applied once, here.
+            series[key := f"<{name}>"] = asset.available_kw(fine) / (1 - fine.uncertainty)
+            asset = asset.model_copy(update={"power_kw": key})
+        elif isinstance(asset, Load):
+            asset = asset.model_copy(update={"shift": None})
+        elif isinstance(asset, Generator):
+            asset = _free_running(asset, fine)
+        simple[name] = asset
+    inputs = Coarse(
+        coarse, uncertainty=fine.uncertainty, probability=probability, fine=replace(fine, series=series)
+    )
+    return Sequel(simple, inputs, paying_peak_kw(assets, fine))
+
+
+def _free_running(generator: Generator, inputs: Inputs) -> Generator:
+    """With no starts and stops to decide, and the cost of running spread over its full output."""
+    rated_kw, fuel = generator.rated_kw or np.inf, generator.fuel
+    changes = {key: Generator.model_fields[key].default for key in _SWITCHING_KEYS}
+    if generator.running_price:
+        changes["price"] = float(
+            np.mean(inputs.of(generator.price) + inputs.of(generator.running_price) / rated_kw)
+        )
+    if fuel:
+        changes["fuel"] = fuel.model_copy(
+            update={"per_kwh": fuel.per_kwh + fuel.idle_per_rated_kw, "idle_per_rated_kw": 0}
+        )
+    return generator.model_copy(update=changes)

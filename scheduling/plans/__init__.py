@@ -1,0 +1,1 @@
+"""A planning problem, the plan that answers it, and the independent check of that plan."""

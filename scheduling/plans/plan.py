@@ -1,0 +1,151 @@
+"""A finished plan."""
+
+from dataclasses import dataclass, field
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from scheduling.assets import Electrolyser, Generator
+from scheduling.assets.base import HYDROGEN_KWH_PER_KG
+from scheduling.core.inputs import Inputs
+from scheduling.core.priority import Shortfall
+from scheduling.core.state import PlantState
+from scheduling.plans.end_state import state_after
+from scheduling.plans.plant import Assets
+from scheduling.plans.problem import Problem
+
+
+@dataclass(frozen=True, eq=False)
+class Course:
+    """What the plant does in one future."""
+
+    inputs: Inputs
+    table: pd.DataFrame
+    shortfalls: list[Shortfall]
+    cost_by_asset: dict[str, float]
+    emissions_kg: float
+
+    @property
+    def cost(self) -> float:
+        """Money only."""
+        return sum(self.cost_by_asset.values())
+
+
+def energy_figures(assets: Assets, table: pd.DataFrame, hours: np.ndarray) -> dict[str, Any]:
+    """Hydrogen made, renewable energy curtailed, and fuel burnt by generator."""
+    made = sum(
+        table[f"{name}.hydrogen_kw"] @ hours for name, a in assets.items() if isinstance(a, Electrolyser)
+    )
+    spare = (table[f"{name}.available_kw"] - table[f"{name}.kw"] for name, a in assets.items() if a.renewable)
+    return {
+        "hydrogen_kg": float(made) / HYDROGEN_KWH_PER_KG,
+        "curtailed_kwh": float(sum(kw.clip(lower=0) @ hours for kw in spare)),
+        "fuel": {
+            name: {"amount": float(table[f"{name}.fuel"].sum()), "unit": asset.fuel.unit}
+            for name, asset in assets.items()
+            if isinstance(asset, Generator) and asset.fuel
+        },
+    }
+
+
+def conditional_value_at_risk(costs: np.ndarray, probabilities: np.ndarray, level: float) -> float:
+    """The mean of the dearest (1 - level) of the probability."""
+    dearest_first = np.argsort(-costs)
+    reached = np.minimum(np.cumsum(probabilities[dearest_first]), 1 - level)
+    return float(costs[dearest_first] @ np.diff(reached, prepend=0) / reached[-1])
+
+
+@dataclass(frozen=True, eq=False)
+class Plan:
+    """A plan for the reported steps: one course for each future, and `schedule`, their weighted mean.
+
+    `setpoints` is what the controller needs beside the schedule. `marginal_prices` is the cost of one more
+    kWh on each bus, and `limits` lists the ratings that bind, with what one more kW or kWh would save.
+    """
+
+    problem: Problem
+    courses: list[Course]
+    schedule: pd.DataFrame
+    setpoints: pd.DataFrame = field(default_factory=pd.DataFrame)
+    gap: float | None = 0.0
+    finished: bool = True
+    is_fallback: bool = False
+    warnings: list[str] = field(default_factory=list)
+    marginal_prices: pd.DataFrame = field(default_factory=pd.DataFrame)
+    limits: list[dict[str, Any]] = field(default_factory=list)
+    solver: dict[str, float] = field(default_factory=dict)
+
+    @cached_property
+    def probabilities(self) -> np.ndarray:
+        """Of each course."""
+        return np.array([course.inputs.probability for course in self.courses])
+
+    @property
+    def cost(self) -> float:
+        """The expected money spent."""
+        return float(self.probabilities @ [course.cost for course in self.courses])
+
+    @property
+    def emissions_kg(self) -> float:
+        """The expected emissions."""
+        return float(self.probabilities @ [course.emissions_kg for course in self.courses])
+
+    @cached_property
+    def shortfalls(self) -> list[Shortfall]:
+        """What is left unmet, each weighted by its scenario's probability."""
+        expected: dict[tuple[pd.Timestamp, str, str], float] = {}
+        for course in self.courses:
+            for item in course.shortfalls:
+                key = (item.time, item.asset, item.reason)
+                expected[key] = expected.get(key, 0) + course.inputs.probability * item.kwh
+        return [
+            Shortfall(time, asset, kwh, reason) for (time, asset, reason), kwh in sorted(expected.items())
+        ]
+
+    @property
+    def status(self) -> str:
+        """`optimal`, `feasible` (time ran out), `shortfall` or `fallback`."""
+        if self.is_fallback:
+            return "fallback"
+        return "shortfall" if self.shortfalls else "optimal" if self.finished else "feasible"
+
+    def state_after(self, steps: int | None = None) -> PlantState:
+        """The plant after the first `steps` steps, by default all, if it keeps to the schedule."""
+        steps = len(self.schedule) if steps is None else steps
+        problem, inputs = self.problem, self.courses[0].inputs
+        return state_after(problem.assets, inputs.part(0, steps), problem.start, self.schedule.iloc[:steps])
+
+    def summary(self) -> dict[str, Any]:
+        """The plan's figures, as `summary.json` holds them."""
+        return dict(self._figures)
+
+    @cached_property
+    def _figures(self) -> dict[str, Any]:
+        assets, settings = self.problem.assets, self.problem.settings
+        timeline, costs = self.courses[0].inputs.timeline, np.array([course.cost for course in self.courses])
+        return {
+            "status": self.status,
+            "method": settings.method,
+            "start": timeline.edges[0],
+            "end": timeline.edges[-1],
+            "steps": len(timeline),
+            "gap": self.gap,
+            "cost": self.cost,
+            "cvar": conditional_value_at_risk(costs, self.probabilities, settings.risk_level),
+            "emissions_kg": self.emissions_kg,
+            "carbon_cost": settings.carbon_price * self.emissions_kg,
+            **energy_figures(assets, self.schedule, timeline.hours),
+            "shed_kwh": float(self.schedule.filter(regex=r"\.shed_kw$").sum(axis=1) @ timeline.hours),
+            "cost_by_asset": {
+                name: float(self.probabilities @ [course.cost_by_asset[name] for course in self.courses])
+                for name in assets
+            },
+            "shortfall_chance": float(
+                self.probabilities @ [bool(course.shortfalls) for course in self.courses]
+            ),
+            "shortfalls": [vars(item) for item in self.shortfalls],
+            "warnings": self.warnings,
+            "limits": self.limits,
+        }

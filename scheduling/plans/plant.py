@@ -1,0 +1,127 @@
+"""Facts about a set of assets as a whole, and the faults that can be named before any solve."""
+
+from collections.abc import Mapping
+from datetime import timedelta
+
+import numpy as np
+
+from scheduling.assets import Asset, Converter, Grid, Store
+from scheduling.assets.base import AC, DC, HEAT, HYDROGEN, is_electric
+from scheduling.core.errors import PlanInputError
+from scheduling.core.fields import LARGEST, Strict, format_duration
+from scheduling.core.inputs import Inputs
+from scheduling.core.profiles import profile_places, varying_values
+from scheduling.core.settings import Reserve
+
+Assets = Mapping[str, Asset]
+# Shortfalls that belong to no asset go by the key that asked for them.
+RESERVE, RESERVE_SHORT = "plan.reserve", "reserve not held"
+EMISSION_CAP = "plan.emission_cap_kg"
+# Columns of the set-points that belong to no asset.
+CARBON_PRICE = "plan.carbon_price"
+LOAD_SIGMA, RENEWABLE_SIGMA = "plan.load_sigma_kw", "plan.renewable_sigma_kw"
+
+
+def electric_load_kw(assets: Assets, inputs: Inputs) -> np.ndarray:
+    """The load on all electric buses, before shifting."""
+    total = np.zeros(len(inputs.timeline))
+    for asset in assets.values():
+        if is_electric(asset.bus) and (demand := asset.demand_kw(inputs)) is not None:
+            total += asset.units * demand
+    return total
+
+
+def renewable_kw(assets: Assets, inputs: Inputs) -> np.ndarray:
+    """The wind and PV power available on all electric buses."""
+    sources = (asset for asset in assets.values() if asset.renewable and is_electric(asset.bus))
+    return sum(
+        (asset.units * asset.available_kw(inputs) for asset in sources), np.zeros(len(inputs.timeline))
+    )
+
+
+def green_surplus_kw(assets: Assets, inputs: Inputs) -> np.ndarray:
+    """What green electrolysers may take between them."""
+    return np.asarray(np.maximum(renewable_kw(assets, inputs) - electric_load_kw(assets, inputs), 0))
+
+
+def reserve_kw(assets: Assets, inputs: Inputs, reserve: Reserve) -> np.ndarray:
+    """The spare power that is asked for."""
+    shares = reserve.load_share * electric_load_kw(assets, inputs).clip(0)
+    shares += reserve.renewable_share * renewable_kw(assets, inputs).clip(0)
+    return np.asarray(inputs.limit(reserve.power_kw) + shares)
+
+
+def layout_faults(assets: Assets, step: timedelta) -> list[str]:
+    """Keys that cannot be right, given the other assets and the step."""
+    named = {bus for asset in assets.values() if isinstance(asset, Converter) for bus in asset.between}
+    buses = [AC, DC, HEAT, HYDROGEN, *sorted(named - {AC, DC})]
+    faults = []
+    for name, asset in assets.items():
+        if asset.bus not in buses:
+            faults.append(
+                f"assets.{name}.bus: nothing feeds the bus {asset.bus!r}. Use one of {', '.join(buses)}, "
+                "or name it in a converter's between."
+            )
+        interval = asset.peak_interval if isinstance(asset, Grid) else None
+        if interval and interval > step and (interval % step or timedelta(days=1) % interval):
+            faults.append(
+                f"assets.{name}.peak_interval: it must be whole steps of {format_duration(step)} that "
+                "divide a day."
+            )
+        faults += [
+            f"assets.{name}.{key}: a list is one day's profile, "
+            f"so it holds at most {timedelta(days=1) // step} "
+            f"values at a step of {format_duration(step)}, not {len(value)}. "
+            "Use a series for anything longer."
+            for key, _, value in varying_values(asset)
+            if isinstance(value, list) and len(value) > timedelta(days=1) // step
+        ]
+    return faults
+
+
+def unfed_assets(assets: Assets) -> list[str]:
+    """A message for each asset on a bus that nothing feeds. A store may feed others, but not itself."""
+    links = [link for asset in assets.values() for link in asset.feeds()]
+
+    def reached(sources: set[str]) -> set[str]:
+        fed = set(sources)
+        while more := {sink for source, sink in links if source is None or source in fed} - fed:
+            fed |= more
+        return fed
+
+    fed = reached({asset.bus for asset in assets.values() if isinstance(asset, Store)})
+    used = reached(set()).union(*(asset.buses() for asset in assets.values() if not isinstance(asset, Store)))
+    return [
+        f"assets.{name} is on the {bus} bus, which nothing feeds. Add a source to that bus"
+        + (" or a converter to one that has a source" if is_electric(bus) else "")
+        + f", or remove {name}."
+        for name, asset in assets.items()
+        for bus in sorted(asset.buses() - (used if isinstance(asset, Store) else fed))
+        # A tank may wait for an electrolyser that a case leaves out, or be sold off.
+        if not (isinstance(asset, Store) and bus == HYDROGEN)
+    ]
+
+
+def require_values(settings: Mapping[str, Strict], inputs: Inputs) -> None:
+    """Refuses inputs that leave any varying value of `settings`, keyed by their place, unknown at a step."""
+    times, needed = inputs.timeline.times, int(profile_places(inputs.timeline).max()) + 1
+    for place, model in settings.items():
+        for key, _, value in varying_values(model):
+            if isinstance(value, list) and len(value) < needed:
+                raise PlanInputError(
+                    f"{place}.{key}: the list has {len(value)} values, but this needs {needed}, "
+                    "one for each step "
+                    f"of {format_duration(inputs.timeline.step)} from midnight. Complete it, "
+                    "or plan fewer --hours."
+                )
+            if not isinstance(value, str):
+                continue
+            if value not in inputs.series or len(inputs.series) != len(times):
+                raise PlanInputError(
+                    f"{place}.{key}: there are no values for the series {value!r}. Give one a step."
+                )
+            if len(bad := np.flatnonzero(~(np.abs(inputs.of(value)) <= LARGEST))):
+                raise PlanInputError(
+                    f"{place}.{key}: the series {value!r} has no usable value at "
+                    f"{times[bad[0]].isoformat()}. Give one."
+                )

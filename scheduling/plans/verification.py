@@ -1,0 +1,159 @@
+"""The independent check: plain NumPy on the finished tables, with none of the model's equations."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from scheduling.assets import Battery, Converter, Electrolyser, Generator
+from scheduling.assets.base import HEAT
+from scheduling.core.errors import NoPlanError
+from scheduling.core.fields import in_hours
+from scheduling.core.inputs import Inputs
+from scheduling.core.priority import Shortfall
+from scheduling.core.settings import Reserve
+from scheduling.core.state import PlantState
+from scheduling.formulation.audit import ABSOLUTE_TOLERANCE, RELATIVE_TOLERANCE, Audit
+from scheduling.plans.plan import Plan
+from scheduling.plans.plant import EMISSION_CAP, RESERVE, RESERVE_SHORT, Assets, green_surplus_kw, reserve_kw
+
+# Decided a day ahead, so the same in every scenario.
+DAY_AHEAD_COLUMNS = ("on", "shifted_in_kw", "shifted_out_kw")
+
+
+@dataclass(frozen=True)
+class Findings:
+    """What is wrong with a table, and what it really costs and emits at each step."""
+
+    faults: list[str]
+    cost: dict[str, np.ndarray]  # by asset
+    emissions_kg: np.ndarray
+
+
+def check_table(
+    assets: Assets,
+    inputs: Inputs,
+    start: PlantState,
+    table: pd.DataFrame,
+    shortfalls: Sequence[Shortfall] = (),
+    *,
+    reserve: Reserve | None = None,
+    is_plan: bool = True,
+    is_fragment: bool = False,
+) -> Findings:
+    """Checks balances, limits, store levels and run times, allowing for the shortfalls that are declared."""
+    times = inputs.timeline.times
+    if len(table) != len(times) or not (table.index == times).all():
+        return Findings(["the table's times are not the steps that were planned"], {}, np.zeros(len(times)))
+    declared: dict[tuple[str, str], np.ndarray] = {}
+    for item in shortfalls:
+        declared.setdefault((item.asset, item.reason), np.zeros(len(times)))[times.get_loc(item.time)] += (
+            item.kwh
+        )
+    columns = dict(zip(table.columns, table.to_numpy(float).T, strict=True))
+    faults: list[str] = []
+
+    def audit_of(name: str) -> Audit:
+        return Audit(name, columns, inputs, start, declared, is_plan, is_fragment, faults)
+
+    audits = {name: audit_of(name) for name in assets}
+    for name, asset in assets.items():
+        asset.audit(audits[name])
+    flows = [flow for audit in audits.values() for flow in audit.supplies]
+    for bus in dict.fromkeys(bus for bus, _ in flows):
+        given = sum(kw.clip(0) for on_bus, kw in flows if on_bus == bus)
+        taken = sum((-kw).clip(0) for on_bus, kw in flows if on_bus == bus)
+        audit_of(f"bus {bus}").at_most("takes more than it is given", taken, given)
+        if bus != HEAT:
+            audit_of(f"bus {bus}").at_most("is given more than it takes", given, taken)
+    if green := [name for name, a in assets.items() if isinstance(a, Electrolyser) and a.green_only]:
+        taken = sum(audits[name].column("kw") for name in green)
+        audits[green[0]].at_most("takes more than the green surplus", taken, green_surplus_kw(assets, inputs))
+    if reserve:
+        _check_reserve(assets, audits, audit_of(RESERVE), reserve)
+    emissions_kg = sum((audit.emissions_kg for audit in audits.values()), np.zeros(len(times)))
+    return Findings(faults, {name: audit.cost for name, audit in audits.items()}, emissions_kg)
+
+
+def _check_reserve(assets: Assets, audits: dict[str, Audit], audit: Audit, reserve: Reserve) -> None:
+    spare = {
+        bus: np.zeros(len(audit.hours)) for a in assets.values() for bus in (reserve.bus, a.bus, *a.buses())
+    }
+    for name, asset in assets.items():
+        kw = audits[name].column("kw")
+        if isinstance(asset, Generator) and asset.rated_kw is not None:
+            spare[asset.bus] += (
+                asset.rated_kw * (audits[name].column("on") if asset.switches else asset.units) - kw
+            )
+        elif isinstance(asset, Battery):
+            usable_kwh = (audits[name].column("kwh") - asset.units * asset.min_kwh).clip(0)
+            lasts_kw = usable_kwh * asset.discharge_efficiency / in_hours(reserve.hold_for)
+            spare[asset.bus] += np.minimum(lasts_kw, asset.total(asset.discharge_kw) - kw)
+    converters = [(n, a) for n, a in assets.items() if isinstance(a, Converter) and reserve.bus in a.between]
+    for name, converter in sorted(converters, key=lambda item: -item[1].efficiency):
+        side = converter.between.index(reserve.bus)
+        room = converter.total(converter.rated_kw) - audits[name].column(("kw", "far_kw")[side])
+        passed = np.minimum(spare[converter.between[1 - side]] * converter.efficiency, room)
+        spare[converter.between[1 - side]] -= passed / converter.efficiency
+        spare[reserve.bus] += passed
+    held = spare[reserve.bus] + audit.unmet_kwh(RESERVE_SHORT) / audit.hours
+    audit.at_most("is not held", reserve_kw(assets, audit.inputs, reserve), held)
+
+
+def _differ(stated: np.ndarray | float, found: np.ndarray | float) -> bool:
+    return not np.allclose(stated, found, rtol=RELATIVE_TOLERANCE, atol=ABSOLUTE_TOLERANCE)
+
+
+def check_plan(plan: Plan) -> list[str]:
+    """Everything that is wrong with a plan: in each scenario, and in the schedule as their weighted mean."""
+    problem, faults = plan.problem, []
+    for course in plan.courses:
+        # A fallback is made by rules, which know of no reserve or end level.
+        found = check_table(
+            problem.assets,
+            course.inputs,
+            problem.start,
+            course.table,
+            course.shortfalls,
+            reserve=None if plan.is_fallback else problem.settings.reserve,
+            is_plan=not plan.is_fallback,
+            is_fragment=any(not key.endswith(".on") for key in problem.pinned),
+        )
+        wrong = found.faults + [
+            f"{name}: its cost is stated as {course.cost_by_asset[name]:.9g}, but comes to {cost.sum():.9g}"
+            for name, cost in found.cost.items()
+            if _differ(course.cost_by_asset[name], cost.sum())
+        ]
+        if _differ(course.emissions_kg, found.emissions_kg.sum()):
+            wrong.append(
+                f"emissions are stated as {course.emissions_kg:.9g}, "
+                f"but come to {found.emissions_kg.sum():.9g}"
+            )
+        faults += (
+            [f"scenario {course.inputs.name}: {fault}" for fault in wrong] if len(plan.courses) > 1 else wrong
+        )
+    if faults:
+        return faults
+    tables = np.array([course.table[plan.schedule.columns].to_numpy(float) for course in plan.courses])
+    if _differ(plan.schedule.to_numpy(float), np.tensordot(plan.probabilities, tables, 1)):
+        faults.append("the schedule is not the weighted mean of its scenarios")
+    faults += [
+        f"{column} differs between scenarios, though it is decided a day ahead"
+        for index, column in enumerate(plan.schedule.columns)
+        if column.rpartition(".")[2] in DAY_AHEAD_COLUMNS
+        and _differ(tables[:, :, index], tables[0, :, index])
+    ]
+    cap = problem.settings.emission_cap_kg
+    admitted = plan.is_fallback or any(item.asset == EMISSION_CAP for item in plan.shortfalls)
+    if cap is not None and not admitted and plan.emissions_kg > cap and _differ(plan.emissions_kg, cap):
+        faults.append(f"emissions of {plan.emissions_kg:.9g} kg are above the cap")
+    return faults
+
+
+def require_sound(faults: list[str]) -> None:
+    """Stops anything that failed the check from being used."""
+    if faults:
+        raise NoPlanError(
+            f"The plan failed its independent check and was not written: {'; '.join(faults[:5])}."
+        )

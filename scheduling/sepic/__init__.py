@@ -1,0 +1,1 @@
+"""The high step-up converter: its steady state, design, losses and netlist."""

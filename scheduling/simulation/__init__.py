@@ -1,0 +1,1 @@
+"""Runs in closed loop under simple rules, and with perfect foresight."""

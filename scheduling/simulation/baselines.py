@@ -1,0 +1,71 @@
+"""What the same days cost under simple rules, and with perfect foresight."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from scheduling.assets.appliance import UNFINISHED
+from scheduling.assets.base import UNSERVED
+from scheduling.assets.ev import BELOW_TARGET
+from scheduling.assets.store import Store
+from scheduling.control.rules import Rule, RuleName
+from scheduling.core.inputs import Inputs
+from scheduling.core.priority import Shortfall
+from scheduling.core.settings import PlanSettings
+from scheduling.core.state import PlantState
+from scheduling.plans.plan import energy_figures
+from scheduling.plans.plant import Assets
+from scheduling.plans.problem import Problem
+from scheduling.plans.verification import check_table, require_sound
+
+# A bound needs no last digit, which for months of starts and stops would take hours.
+_FORESIGHT_GAP = 0.005
+
+
+@dataclass(frozen=True)
+class Lived:
+    """A span that has been lived, checked and billed."""
+
+    table: pd.DataFrame
+    shortfalls: Sequence[Shortfall]
+    cost: pd.Series  # of each step; a peak charge falls on the step that raised the peak
+    figures: dict[str, Any]
+
+
+def bill(assets: Assets, measured: Inputs, table: pd.DataFrame, shortfalls: Sequence[Shortfall]) -> Lived:
+    """Checks and bills a span that began as the site file says."""
+    found = check_table(assets, measured, PlantState(), table, shortfalls, is_plan=False)
+    require_sound(found.faults)
+    cost = pd.Series(np.sum(list(found.cost.values()), axis=0), table.index)
+    figures = {
+        "cost": float(cost.sum()),
+        "unserved_kwh": float(
+            sum(s.kwh for s in shortfalls if s.reason in (UNSERVED, UNFINISHED, BELOW_TARGET))
+        ),
+        "emissions_kg": float(found.emissions_kg.sum()),
+        "end_levels_kwh": {
+            n: float(table[f"{n}.kwh"].iloc[-1]) for n, a in assets.items() if isinstance(a, Store)
+        },
+        "cost_by_asset": {name: float(steps.sum()) for name, steps in found.cost.items()},
+    }
+    return Lived(table, shortfalls, cost, figures | energy_figures(assets, table, measured.timeline.hours))
+
+
+def live_by_rule(name: RuleName, assets: Assets, measured: Inputs) -> Lived:
+    """The span under one of the simple rules."""
+    rule = Rule(name, assets, measured, PlantState())
+    rule.run(measured)
+    return bill(assets, measured, rule.table, rule.shortfalls)
+
+
+def live_with_foresight(assets: Assets, measured: Inputs, settings: PlanSettings) -> tuple[Lived, float]:
+    """One optimisation over the whole span, free to end with empty stores; and its gap."""
+    from scheduling.optimisation.planner import make_plan
+
+    gap = _FORESIGHT_GAP if settings.gap is None else settings.gap
+    plain = PlanSettings(time_limit=2 * settings.time_limit, gap=gap, carbon_price=settings.carbon_price)
+    plan = make_plan(Problem(assets, [measured], plain, may_drain=True))
+    return bill(assets, measured, plan.schedule, plan.shortfalls), plan.gap or 0.0

@@ -1,0 +1,1 @@
+"""The least-cost design, with a proven bound."""

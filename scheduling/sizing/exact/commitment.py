@@ -1,0 +1,108 @@
+"""Turns a year's fractional on/off decisions into whole ones, a day at a time.
+
+Each day is solved again together with the next, which may stay fractional, while the rest of the year holds
+still. So seasonal stores keep the course that the relaxed year gave them.
+"""
+
+import highspy
+import numpy as np
+
+from scheduling.core.errors import NoPlanError
+from scheduling.optimisation.highs import Linear
+from scheduling.sizing.exact.dispatch import read_rows
+from scheduling.sizing.exact.model import SizingModel
+from scheduling.sizing.watch import Watch
+
+FLOWING_KW = 1e-6
+_GAP, _HURRIED_GAP = 0.005, 0.5  # of one day's search: as a share of its own cost, or of the mean day's
+# These heuristics doubled the time that a year took, and saved under 0.05% of its cost.
+_OPTIONS = {
+    "output_flag": False,
+    "mip_max_nodes": 30,
+    "mip_allow_restart": False,
+    "mip_pscost_minreliable": 0,
+    "mip_heuristic_run_feasibility_jump": False,
+    "mip_heuristic_run_rins": False,
+    "mip_heuristic_run_root_reduced_cost": False,
+}
+
+
+class Commitment:
+    """`opposites` holds two rows of columns, which may not both flow in one step."""
+
+    def __init__(self, model: SizingModel, opposites: np.ndarray, watch: Watch) -> None:
+        self._model, self._opposites, self._watch = model, opposites, watch
+        solver, (operation,) = model.solver, model.operations
+        day = np.unique(model.study.inputs.timeline.days, return_inverse=True)[1]
+        self._days = int(day[-1]) + 1
+        self._day = np.full(len(solver.lower), -1)  # of each column, where it has one
+        for block in operation.blocks.values():
+            for key, variables in block.variables.items():
+                if len(variables) == len(day) and key != "rise":  # any day may raise its month's peak
+                    self._day[solver.columns(variables)] = day
+        for slack in operation.slacks:
+            self._day[solver.columns(slack.variables)] = day[slack.steps]
+        self._matrix = read_rows(solver.highs)[0].tocsc()
+        # An appliance's choice of start belongs to the first day that it touches.
+        by_row = self._matrix.tocsr()
+        for column in model.switches[self._day[model.switches] < 0]:
+            rows = self._matrix.indices[self._matrix.indptr[column] : self._matrix.indptr[column + 1]]
+            days = self._day[by_row[rows].indices]
+            self._day[column] = days[days >= 0].min(initial=self._days - 1)
+        self._is_switch = np.isin(np.arange(len(self._day)), model.switches)
+
+    def make_whole(self, objective: Linear) -> None:
+        """Changes the solver's solution, in place."""
+        solver = self._model.solver
+        self._row_bounds = read_rows(solver.highs)[1:]
+        self._mean_day = abs(objective.at(solver.solution)) / self._days
+        for day in range(self._days):
+            self._watch.tell(f"running day {day + 1} of {self._days} with whole on/off decisions")
+            on = solver.solution[self._is_switch & (self._day == day)]
+            if np.abs(on - on.round()).max(initial=0) < 1e-7 and not len(self._two_way(solver.solution, day)):
+                continue
+            reach = 1
+            while not self._solve(objective, day, reach):
+                if reach > self._days:
+                    raise NoPlanError(
+                        "The solver found no way to run this design. Check min_kw and run times."
+                    )
+                reach *= 2
+
+    def _two_way(self, solution: np.ndarray, day: int) -> np.ndarray:
+        """The lesser of each two opposite flows, up to the end of a day."""
+        flows = solution[self._opposites]
+        both = (flows.min(0) > FLOWING_KW) & (self._day[self._opposites[0]] <= day)
+        return np.where(flows[0] < flows[1], *self._opposites)[both]
+
+    def _solve(self, objective: Linear, day: int, reach: int) -> bool:
+        """Solves a day with `reach` days after it, and one fewer before, counting round the year's end."""
+        solver = self._model.solver
+        is_near = ((self._day - day + reach - 1) % self._days < 2 * reach) | (self._day < 0)
+        free = np.flatnonzero(is_near & (solver.lower < solver.upper))
+        solution = solver.solution.copy()
+        solution[free] = 0
+        part = self._matrix[:, free].tocsr()
+        rows = np.flatnonzero(np.diff(part.indptr))
+        part, held = part[rows], (self._matrix @ solution)[rows]
+        whole = np.flatnonzero(self._is_switch[free] & (self._day[free] <= day)).astype(np.int32)
+
+        highs = highspy.Highs()
+        gap = _HURRIED_GAP if self._watch.should_stop() else _GAP
+        for key, value in (_OPTIONS | {"mip_rel_gap": gap, "mip_abs_gap": gap * self._mean_day}).items():
+            highs.setOptionValue(key, value)
+        highs.addVars(len(free), solver.lower[free], solver.upper[free])
+        highs.changeColsCost(len(free), np.arange(len(free), dtype=np.int32), objective.weights[free])
+        highs.changeColsIntegrality(len(whole), whole, np.ones(len(whole), np.uint8))
+        lower, upper = (side[rows] - held for side in self._row_bounds)
+        highs.addRows(len(rows), lower, upper, part.nnz, part.indptr[:-1], part.indices, part.data)
+        while True:
+            highs.run()
+            if highs.getInfo().primal_solution_status != highspy.kSolutionStatusFeasible:
+                return False
+            solution[free] = np.clip(highs.getSolution().col_value, solver.lower[free], solver.upper[free])
+            closed = np.flatnonzero(np.isin(free, self._two_way(solution, day))).astype(np.int32)
+            if not len(closed):
+                solver.solution = solution
+                return True
+            highs.changeColsBounds(len(closed), closed, np.zeros(len(closed)), np.zeros(len(closed)))

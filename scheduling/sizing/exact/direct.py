@@ -1,0 +1,42 @@
+"""A short span, solved as one mixed-integer program with every on/off decision whole."""
+
+from typing import Any
+
+import numpy as np
+
+from scheduling.optimisation.highs import Linear
+from scheduling.sizing.exact.model import Found, SizingModel
+from scheduling.sizing.watch import Watch
+
+
+class DirectSearch:
+    """Leaves each design's operation in the model's solver. After `most_nodes`, any design found will do."""
+
+    def __init__(self, model: SizingModel, watch: Watch, most_nodes: float = np.inf) -> None:
+        self.model, self._watch, self._most_nodes = model, watch, most_nodes
+        model.solver.highs.cbMipInterrupt.subscribe(self._look_in)
+
+    def _look_in(self, event: Any) -> None:
+        has_design = np.isfinite(event.data_out.mip_primal_bound)
+        if has_design:
+            self._watch.tell(f"the best so far is within {min(event.data_out.mip_gap, 1):.2%} of the optimum")
+        is_enough = event.data_out.mip_node_count > self._most_nodes
+        event.data_in.user_interrupt = bool(has_design and (is_enough or self._watch.should_stop()))
+
+    def minimise(self, objective: Linear, fewest: np.ndarray, most: np.ndarray, gap: float) -> Found | None:
+        """The best design in a range that keeps to the model's limits, if any does."""
+        model, solver = self.model, self.model.solver
+        solver.bound(model.counts, fewest, most)
+        solved = model.program.solve(objective, np.inf, gap, may_give_way=False)
+        if solved is None:
+            return None
+        value = objective.at(solver.solution)
+        return Found(
+            solver.solution[model.counts].round().astype(int), value, value - solved.gap * abs(value)
+        )
+
+    def finish(
+        self, found: Found, objective: Linear, fewest: np.ndarray, most: np.ndarray, gap: float
+    ) -> Found:
+        """The last search has left nothing to settle."""
+        return found

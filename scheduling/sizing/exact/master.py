@@ -1,0 +1,77 @@
+"""Cutting planes: a small model of the year's cost in the counts alone, sharpened by each design tried.
+
+With on/off decisions relaxed, that cost is convex in the counts. So the lowest point under all the planes
+is a proven bound, and the search is the level method of Lemaréchal, Nemirovskii and Nesterov.
+"""
+
+import highspy
+import numpy as np
+
+from scheduling.sizing.exact.dispatch import Cut
+
+
+class Planes:
+    """The cuts so far, over the designs from `fewest` to `most`. `sizes` weighs a unit of each asset."""
+
+    def __init__(self, fewest: np.ndarray, most: np.ndarray, sizes: np.ndarray) -> None:
+        self.fewest, self.most = fewest, most
+        sizes = np.abs(sizes) / (np.abs(sizes).max() or 1)
+        self._sizes = np.maximum(sizes, 1e-4)
+        self.cuts: list[Cut] = []
+
+    @property
+    def best(self) -> Cut | None:
+        """The best design tried that fits the limits."""
+        return min((cut for cut in self.cuts if cut.fits), key=lambda cut: cut.value, default=None)
+
+    def _master(self, ceiling: float, scale: float) -> highspy.Highs:
+        """Columns: the counts, then the objective over `scale`, which is at most `ceiling`."""
+        highs, size = highspy.Highs(), len(self.most)
+        highs.setOptionValue("output_flag", False)
+        # These take longer to set up than so small a search takes.
+        for heuristic in ("feasibility_jump", "rins", "rens", "root_reduced_cost"):
+            highs.setOptionValue(f"mip_heuristic_run_{heuristic}", False)
+        highs.addVars(size + 1, np.append(self.fewest, -np.inf), np.append(self.most, ceiling / scale))
+        columns = np.arange(size + 1, dtype=np.int32)
+        highs.changeColsIntegrality(size, columns[:-1], np.ones(size, np.uint8))
+        for cut in self.cuts:
+            if cut.fits:
+                weights, most = np.append(cut.slope / scale, -1), (cut.slope @ cut.units - cut.value) / scale
+            else:
+                steepest = np.abs(cut.slope).max() or 1
+                # A design that only just misses must not slip back in through the solver's tolerance.
+                margin = max(cut.value / steepest, 1e-5)
+                weights, most = np.append(cut.slope / steepest, 0), cut.slope @ cut.units / steepest - margin
+            highs.addRow(-np.inf, most, size + 1, columns, weights)
+        return highs
+
+    def _scale(self) -> float:
+        return (abs(self.best.value) if self.best else 0) / 1e3 or 1.0
+
+    def _solved(self, highs: highspy.Highs, gap: float) -> np.ndarray | None:
+        highs.setOptionValue("mip_rel_gap", gap)
+        highs.run()
+        if highs.getModelStatus() != highspy.HighsModelStatus.kOptimal:
+            return None
+        return np.array(highs.getSolution().col_value[: len(self.most)]).round().astype(int)
+
+    def lowest(self, gap: float) -> tuple[np.ndarray | None, float]:
+        """The design that the planes favour, and a bound on all designs. Some design must have fitted."""
+        highs = self._master(np.inf, self._scale())
+        highs.changeColCost(len(self.most), 1)
+        units = self._solved(highs, gap)
+        return units, -np.inf if units is None else highs.getInfo().mip_dual_bound * self._scale()
+
+    def nearest(self, centre: np.ndarray, level: float) -> np.ndarray | None:
+        """The design nearest `centre` that, for all the planes say, fits and is no dearer than `level`."""
+        highs, size = self._master(level, self._scale()), len(self.most)
+        highs.addVars(size + 1, np.zeros(size + 1), np.full(size + 1, np.inf))
+        longest = 2 * size + 1
+        highs.changeColCost(longest, 3)  # many short moves spoil less of the last solve than one long one
+        for index, weight in enumerate(self._sizes):
+            move = size + 1 + index
+            highs.changeColCost(move, 1)
+            for side in (weight, -weight):
+                highs.addRow(-np.inf, side * centre[index], 2, np.array([index, move]), np.array([side, -1]))
+            highs.addRow(-np.inf, 0, 2, np.array([move, longest]), np.array([1, -1]))
+        return self._solved(highs, 0.2)

@@ -1,0 +1,133 @@
+"""The scheduler's equations with the counts of units set free, and their sums over a year."""
+
+import gc
+from dataclasses import dataclass
+from typing import TYPE_CHECKING
+
+import numpy as np
+import pyomo.core as pyo
+
+from scheduling.assets import Store
+from scheduling.assets.storage import BELOW_FLOOR
+from scheduling.core.priority import Priority
+from scheduling.formulation.block import Slack, Term
+from scheduling.optimisation.highs import Linear
+from scheduling.optimisation.lexicographic import Program
+from scheduling.optimisation.plant_model import Operation
+from scheduling.sizing.study import Study
+
+if TYPE_CHECKING:
+    from scheduling.sizing.exact.typical_days import TypicalDays
+
+# The three limits, in the order in which they give way last: load, all other demands, emissions.
+UNSERVED, MISSED, EMITTED = range(3)
+MOST_WHOLE_STEPS = 300  # of typical days; past this, their on/off decisions may be fractions
+_UNSERVED_TIE = 100  # at equal cost, serving load goes before every other tie-break
+
+
+@dataclass(frozen=True)
+class Found:
+    """A design, its value by the objective, and the least that any design's could be."""
+
+    units: np.ndarray
+    value: float
+    bound: float
+
+    @property
+    def gap(self) -> float:
+        """How far above the optimum it can be, as a share of its value."""
+        return float(np.clip((self.value - self.bound) / max(abs(self.value), 1e-9), 0, 1))
+
+
+class SizingModel:
+    """One model of the whole span, or of its typical days.
+
+    Each of `amounts` is held to what is `allowed`, but for its `excess` column, which is normally zero.
+    """
+
+    def __init__(self, study: Study, typical: "TypicalDays | None" = None) -> None:
+        self.study, model = study, pyo.ConcreteModel()
+        limits = list(zip(study.fewest.tolist(), study.most.tolist(), strict=True))
+        model.units = pyo.Var(range(len(limits)), domain=pyo.Integers, bounds=lambda _, index: limits[index])
+        model.excess = pyo.Var(range(3), bounds=(0, 0))
+        counts = dict(zip(study.invests, model.units.values(), strict=True))
+        spans = typical.days if typical else [(study.inputs, study.repeats)]
+        self.operations = [
+            Operation(
+                study.assets,
+                inputs,
+                ends="free" if typical else "cyclic",
+                whole_steps=0 if typical and typical.steps > MOST_WHOLE_STEPS else None,
+                sized=counts,
+            ).build(model, f"span_{index}")
+            for index, (inputs, _) in enumerate(spans)
+        ]
+        costs: list[Term] = typical.link(model, self.operations) if typical else []
+        amounts: list[list[Term]] = [[], [], []]
+        fixed_cost, slacks = 0.0, []
+        for operation, (_, repeats) in zip(self.operations, spans, strict=True):
+            for block in operation.blocks.values():
+                fixed_cost += repeats * float(block.fixed_cost.sum())
+                peak_repeats = 0 if typical else study.peak_repeats
+                costs += [
+                    (
+                        price * (peak_repeats if variables is block.variables.get("rise") else repeats),
+                        variables,
+                    )
+                    for price, variables in block.costs
+                ]
+                amounts[EMITTED] += [(kg * repeats, variables) for kg, variables in block.emissions]
+            for slack in filter(self._may_be_needed, operation.slacks):
+                slacks.append(slack)
+                is_load = slack.priority == Priority.LOAD
+                amounts[UNSERVED if is_load else MISSED].append((slack.kwh_each * repeats, slack.variables))
+                if is_load:
+                    operation.tie_breaks.append((_UNSERVED_TIE * slack.kwh_each, slack.variables))
+
+        self.program = Program(model, self.operations)
+        self.solver = solver = self.program.solver
+        for slack in slacks:
+            solver.bound(solver.columns(slack.variables), 0, slack.upper)
+        self.counts, self.excess = solver.columns(model.units.values()), solver.columns(model.excess.values())
+        self.switches = np.setdiff1d(solver.whole, self.counts).astype(np.int32)
+        self.amounts = [solver.weigh(terms) for terms in amounts]
+        self.owning = self.weights_on(self.counts, study.unit_costs)
+        self.running = Linear(solver.weigh(costs).weights, fixed_cost)
+        self.cost = self.owning + self.running + self.amounts[UNSERVED] * study.settings.unserved_price
+        self._rows = [
+            solver.add_limit(amount + self.weights_on(self.excess[[index]], -1.0))
+            for index, amount in enumerate(self.amounts)
+        ]
+        self.allowed = np.full(3, np.inf)
+
+    def _may_be_needed(self, slack: Slack) -> bool:
+        """A store that loses nothing can always keep its floor."""
+        asset = self.study.assets[slack.asset]
+        return not (slack.reason == BELOW_FLOOR and isinstance(asset, Store) and not asset.loss_per_hour)
+
+    def weights_on(self, columns: np.ndarray, weights: np.ndarray | float) -> Linear:
+        """An objective that weighs only these columns."""
+        spread = np.zeros(len(self.solver.lower))
+        spread[columns] = weights
+        return Linear(spread)
+
+    @classmethod
+    def of(cls, study: Study, typical: "TypicalDays | None" = None) -> "SizingModel":
+        """Builds with the garbage collector at rest, as it would double the time that a year takes."""
+        was_collecting = gc.isenabled()
+        gc.disable()
+        try:
+            return cls(study, typical)
+        finally:
+            if was_collecting:
+                gc.enable()
+
+    def allow(self, allowed: np.ndarray) -> None:
+        """Sets the three limits."""
+        self.allowed = allowed.copy()
+        for row, most in zip(self._rows, allowed, strict=True):
+            self.solver.limit(row, float(most))
+
+    def rows_deleted(self, count: int) -> None:
+        """Finds the limits' rows again, after so many before them have gone."""
+        self._rows = [row - count for row in self._rows]

@@ -1,0 +1,173 @@
+"""The exact method: the best whole numbers of units, with a proven bound."""
+
+from dataclasses import dataclass, replace
+from datetime import timedelta
+from functools import cached_property
+
+import numpy as np
+
+from scheduling.assets import Generator
+from scheduling.assets.storage import Storage
+from scheduling.optimisation.highs import Linear
+from scheduling.sizing.design import Design, read_design
+from scheduling.sizing.exact.benders import DecomposedSearch
+from scheduling.sizing.exact.direct import DirectSearch
+from scheduling.sizing.exact.dispatch import unsolvable
+from scheduling.sizing.exact.model import EMITTED, Found, SizingModel
+from scheduling.sizing.exact.typical_days import TypicalDays
+from scheduling.sizing.study import Study, exceeds
+from scheduling.sizing.watch import Watch
+
+MOST_DIRECT_STEPS = 200
+_LONG_STEPS = 2500
+_MOST_TYPICAL_NODES = 200
+# Past these, fractions of a generator may have led to the wrong design. A long span is slow to ask.
+_FAIR_GAP, _FAIR_LONG_GAP = 0.01, 0.05
+Search = DirectSearch | DecomposedSearch
+
+
+@dataclass(frozen=True)
+class Goal:
+    """A further cap on a year's emissions, and a price on them that steers but is not paid."""
+
+    cap_kg: float = np.inf
+    carbon_price: float = 0.0
+
+    def limits(self, study: Study) -> np.ndarray:
+        """The study's limits, with this cap."""
+        return np.minimum(study.limits, [np.inf, np.inf, self.cap_kg])
+
+    def objective(self, model: SizingModel) -> Linear:
+        """The annual cost, with this price."""
+        return model.cost + model.amounts[EMITTED] * self.carbon_price
+
+
+CHEAPEST = Goal()
+
+
+class ExactSizer:
+    """Chooses and runs designs for one study, on one model of its span."""
+
+    def __init__(self, study: Study, watch: Watch) -> None:
+        self.study, self._watch = study, watch
+        steps = len(study.inputs.timeline)
+        self.model = SizingModel.of(study)
+        self._search: Search = (DirectSearch if steps <= MOST_DIRECT_STEPS else DecomposedSearch)(
+            self.model, watch
+        )
+        is_slow = steps > _LONG_STEPS and any(isinstance(asset, Storage) for asset in study.assets.values())
+        usual = 0.01 if is_slow else 0.001 if len(self.model.switches) else 0.0
+        self.gap = usual if study.settings.gap is None else study.settings.gap
+        self.typical_miss: Design | None = None  # the typical days' last choice, if the year overruled it
+
+    def _on_typical_days(self, count: int) -> DirectSearch:
+        model = SizingModel.of(self.study, TypicalDays.of(self.study, count))
+        return DirectSearch(model, self._watch, _MOST_TYPICAL_NODES if len(model.switches) else np.inf)
+
+    @cached_property
+    def _typical(self) -> DirectSearch | None:
+        count = self.study.settings.typical_days
+        if count is None or count >= len(np.unique(self.study.inputs.timeline.days)):
+            return None
+        return self._on_typical_days(count)
+
+    @cached_property
+    def _few_days(self) -> DirectSearch:
+        """So few typical days that their on/off decisions can be whole."""
+        per_day = timedelta(days=1) // self.study.inputs.timeline.step
+        return self._on_typical_days(int(np.clip(200 // per_day, 1, 12)))
+
+    @property
+    def uses_typical_days(self) -> bool:
+        """Whether designs are chosen, and gaps proven, on typical days."""
+        return self._typical is not None
+
+    @property
+    def is_exhaustive(self) -> bool:
+        """Whether the search sees every on/off decision whole, and so misses no design."""
+        return isinstance(self._search, DirectSearch) or not len(self.model.switches)
+
+    def _settle(
+        self, search: Search, objective: Linear, limits: np.ndarray, fewest: np.ndarray, most: np.ndarray
+    ) -> Found:
+        """The best design. Where none keeps to the limits, each in turn is eased as little as it can be."""
+        model = search.model
+        model.allow(limits)
+        if found := search.minimise(objective, fewest, most, self.gap):
+            return found
+        allowed = np.full(len(limits), np.inf)
+        for index in np.flatnonzero(np.isfinite(limits)):
+            if model.amounts[index].weights.any():
+                model.allow(allowed)
+                if (least := search.minimise(model.amounts[index], fewest, most, self.gap)) is None:
+                    raise unsolvable(unbounded=False)
+                allowed[index] = max(limits[index], least.value * (1 + 1e-8) + 1e-6)
+        model.allow(allowed)
+        if found := search.minimise(objective, fewest, most, self.gap):
+            return found
+        raise unsolvable(unbounded=not self._watch.cut_short)
+
+    def _design(self, goal: Goal, fewest: np.ndarray, most: np.ndarray) -> Design:
+        objective = goal.objective(self.model)
+        found = self._settle(self._search, objective, goal.limits(self.study), fewest, most)
+        return read_design(self.model, self._search.finish(found, objective, fewest, most, self.gap))
+
+    def run(self, units: np.ndarray, goal: Goal = CHEAPEST) -> Design:
+        """A given design, run through the whole span as well as it can be."""
+        return self._design(goal, units, units)
+
+    def choose(self, goal: Goal = CHEAPEST, most: np.ndarray | None = None) -> Design:
+        """The best design, within `most` units if that is given."""
+        study, self.typical_miss = self.study, None
+        most = study.most if most is None else most
+        fewest, limits = np.minimum(study.fewest, most), goal.limits(study)
+        if self._typical is None:
+            return self._reconsider(self._design(goal, fewest, most), goal, fewest, most)
+        found = self._settle(self._typical, goal.objective(self._typical.model), limits, fewest, most)
+        design = self.run(found.units, goal)
+        if not exceeds(design.amounts, limits).any():
+            return replace(design, value=found.value, bound=found.bound)
+        # Typical days smooth out the worst spells, so units are added until the real year is served.
+        self.typical_miss = design
+        larger = self._design(goal, found.units, most)
+        return replace(larger, bound=min(larger.bound, found.bound))
+
+    def _reconsider(self, design: Design, goal: Goal, fewest: np.ndarray, most: np.ndarray) -> Design:
+        """Fractions of a generator hide the worth of small sets and stores, so whole days get a say."""
+        study, search, allowed = self.study, self._search, self.model.allowed
+        fits = not exceeds(design.amounts, allowed).any()
+        fair_gap = _FAIR_LONG_GAP if len(study.inputs.timeline) > _LONG_STEPS else _FAIR_GAP
+        is_near = fits and design.gap <= max(self.gap, fair_gap)
+        if self.is_exhaustive or is_near or self._watch.should_stop():
+            return design
+        self._watch.tell("choosing generators and stores again, on typical days")
+        days, objective = self._few_days, goal.objective(self.model)
+        units = self._settle(days, goal.objective(days.model), goal.limits(study), fewest, most).units
+        # The year still chooses wind and PV, and adds what its worst spells need: generators only if it must.
+        assets = [study.assets[name] for name in study.invests]
+        low = np.where([asset.renewable for asset in assets], fewest, units)
+        high = np.where([isinstance(asset, Generator) for asset in assets], units, most)
+        found = search.minimise(objective, low, high, self.gap) or search.minimise(
+            objective, low, most, self.gap
+        )
+        if found is None or (found.units == design.counts).all():
+            return design
+        if fits and (found.value >= design.value or self._watch.should_stop()):
+            return design
+        other = read_design(self.model, search.finish(found, objective, low, most, self.gap))
+
+        def rank(one: Design) -> tuple[float, ...]:
+            return (*np.where(exceeds(one.amounts, allowed), one.amounts.round(3), 0), one.value)
+
+        return replace(min(design, other, key=rank), bound=design.bound)
+
+    def least_raise(self, present: np.ndarray, prices: np.ndarray) -> tuple[np.ndarray, bool]:
+        """The cheapest counts from `present` up that come nearest the limits, and whether they fit."""
+        study = self.study
+        prices = np.maximum(prices, 1e-3 * prices.max() or 1)
+        added = self.model.weights_on(self.model.counts, prices) + Linear(
+            np.zeros(0), -float(prices @ present)
+        )
+        found = self._settle(self._search, added, study.limits, present, study.most)
+        eased = exceeds(self.model.allowed, study.limits) & np.isfinite(self.model.allowed)
+        return found.units, not eased.any()

@@ -1,0 +1,1 @@
+"""Population heuristics over a year that is run by rules."""

@@ -1,0 +1,1 @@
+"""What stored energy and a higher peak are worth."""

@@ -1,0 +1,68 @@
+"""Store levels and the month's peak, from gauges and meters."""
+
+import numpy as np
+import pandas as pd
+import pytest
+from pytest import approx
+
+from pipelines.operations.plan_log import Ledger
+from tests.pipelines.operations.farm import opening_kwh
+
+GAUGE = ["--set", "series.soc={file: soc.csv, column: soc}", "--set", "nightly.levels={battery: soc}"]
+METER = [
+    "--set",
+    "series.meter={file: meter.csv, column: meter, unit: kW}",
+    "--set",
+    "nightly.meters={grid: meter}",
+]
+PEAK = ["--set", "assets.grid.peak_price=5"]
+
+
+def write_gauge(farm, unit, last_time, value):
+    times = pd.date_range(end=last_time, periods=30, freq="15min", tz="Europe/Oslo", name="time")
+    pd.Series([*np.linspace(10, 12, 29), value], times, name=f"soc ({unit})").to_csv(farm.folder / "soc.csv")
+
+
+@pytest.mark.parametrize(("unit", "value"), [("kWh", 20), ("%", 50)])
+def test_a_measured_level_is_rolled_on_by_the_last_plan(running_farm, morrow, unit, value):
+    farm, flows = running_farm, running_farm.plan()[0]["battery.kw"]
+    write_gauge(farm, unit, "2025-03-11 21:30", value)
+    assert morrow(*farm.evening("2025-03-11"), *GAUGE).code == 0
+    drawn = flows.iloc[21] / 2 + flows.iloc[22] + flows.iloc[23]
+    assert abs(drawn) > 1
+    assert opening_kwh(farm.plan()[0]) == approx(20 - drawn)
+
+
+@pytest.mark.parametrize(
+    ("last_time", "value", "reason"),
+    [("2025-03-09 12:00", 20, "stale"), ("2025-03-11 21:30", 6553, "6553"), ("2025-04-01", 20, "no reading")],
+)
+def test_a_bad_gauge_gives_way_to_the_last_plan(running_farm, morrow, last_time, value, reason):
+    farm, closing = running_farm, running_farm.plan()[0]["battery.kwh"].iloc[-1]
+    write_gauge(farm, "kWh", last_time, value)
+    done = morrow(*farm.evening("2025-03-11"), *GAUGE)
+    assert done.code == 3 and reason in done.said
+    assert opening_kwh(farm.plan()[0]) == approx(closing)
+
+
+def opening_peak(farm, day):
+    return Ledger(farm.state, pd.Timestamp(day).date()).nights[-1].start.peaks_kw["grid"]
+
+
+def test_the_peak_is_this_months_highest_reading_so_far(farm, morrow):
+    meter = farm.history["load"].rename("meter")
+    meter[["2025-02-28 23:00", "2025-03-04 12:00", "2025-03-10 22:00"]] = [90, 60, 80]
+    meter[:"2025-04-01"].to_csv(farm.folder / "meter.csv")
+    for evening, day, peak in (("03-10", "03-11", 60), ("03-11", "03-12", 80), ("03-31", "04-01", 0)):
+        assert morrow(*farm.evening(f"2025-{evening}"), *METER, *PEAK).code == 0
+        assert opening_peak(farm, f"2025-{day}") == peak
+    done = morrow(*farm.evening("2025-04-03"), *METER, *PEAK)
+    assert done.code == 3 and "meter is stale" in done.said
+
+
+def test_without_a_meter_the_peak_follows_from_the_loads_that_came(farm, morrow):
+    farm.history.loc["2025-03-11 12:00", "load"] = 25
+    morrow(*farm.evening("2025-03-10"), *PEAK)
+    assert farm.plan()[0]["grid.kw"].max() < 18
+    morrow(*farm.evening("2025-03-12"), *PEAK)
+    assert 22 - 1e-6 <= opening_peak(farm, "2025-03-13") <= 25  # the battery gives at most 3 kW
