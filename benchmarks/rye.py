@@ -80,13 +80,13 @@ def problem(assets: dict[str, dict[str, Any]], scenarios: Sequence[pd.DataFrame]
     """From midnight of DAY, with no look-ahead and scenarios that are equally likely."""
     start = pd.Timestamp(DAY, tz="UTC")
     steps = Timeline.between(start, start + len(scenarios[0]) * HOUR, HOUR.to_pytimedelta(), "UTC")
-    futures = [
+    scenarios = [
         Inputs(steps, series.set_axis(steps.times), name=f"s{index}", probability=1 / len(scenarios))
         for index, series in enumerate(scenarios)
     ]
-    method = "stochastic" if len(futures) > 1 else "deterministic"
+    method = "stochastic" if len(scenarios) > 1 else "deterministic"
     parsed = {name: parse_asset(keys) for name, keys in assets.items()}
-    return Problem(parsed, futures, PlanSettings(method=method, **settings))
+    return Problem(parsed, scenarios, PlanSettings(method=method, **settings))
 
 
 def timed(job: Callable[[], Any], repeats: int) -> tuple[float, Any]:

@@ -108,11 +108,13 @@ def pareto(site: Site, start: When, *, points: int = 21, state: Folder | None = 
     from pipelines.common.errors import InputError
     from pipelines.history import load_data
     from pipelines.workflows.pareto import trade_off
-    from pipelines.workflows.schedule import plan_files, set_day
+    from pipelines.workflows.schedule import plan_files, pose_problem
 
     if points < 1:
         raise InputError(f"points is {points}. Give 1 or more.")
-    day = set_day(site, load_data(site), site.instant(start, "start"), _state(site, state), look_ahead=False)
+    day = pose_problem(
+        site, load_data(site), site.instant(start, "start"), _state(site, state), look_ahead=False
+    )
     front, made = trade_off(day, points)
     return _result(site, plan_files(site, made, front))
 

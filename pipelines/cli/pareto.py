@@ -30,13 +30,13 @@ def pareto(
     from pipelines.history import load_data
     from pipelines.site import load_site
     from pipelines.workflows.pareto import trade_off
-    from pipelines.workflows.schedule import OPTIONAL_FILES, plan_files, plan_run, set_day
+    from pipelines.workflows.schedule import OPTIONAL_FILES, plan_files, plan_run, pose_problem
 
     site, state = load_site(site_path, overrides), State.of(site_path, state_dir)
     first = site.instant(start, "--start")
     require_writable(out, "--out")
     data = load_data(site)
-    day = set_day(site, data, first, state, hours=hours, look_ahead=False, scenarios_file=scenarios)
+    day = pose_problem(site, data, first, state, hours=hours, look_ahead=False, scenarios_file=scenarios)
     with progress_bar("Tracing the front") as progress:
         front, result = trade_off(day, points, "weighted" if weighted else "epsilon", progress)
     files = plan_files(site, result, front)

@@ -17,7 +17,7 @@ if TYPE_CHECKING:
 _POLAR_LATITUDE = 65
 
 
-def doubts(values: pd.Series, readings: Readings, rules: Rules, site: "Site") -> Iterator[str]:
+def plausibility_warnings(values: pd.Series, readings: Readings, rules: Rules, site: "Site") -> Iterator[str]:
     """What a person who knows the site would query in these cleaned values."""
     known = values.dropna()
     if known.empty:

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from pipelines.history.cleaning import FALSE_ZERO, REASONS, Cleaned
-from pipelines.ingest.notes import Remarks, counted
+from pipelines.ingest.notes import Notes, counted
 from pipelines.ingest.readings.series import Readings
 from pipelines.ingest.text.units import STANDARD
 from pipelines.ingest.times.intervals import runs
@@ -55,9 +55,11 @@ class SeriesReport:
         return earlier + [warning for warning in self.warnings if warning not in removals]
 
 
-def describe(raw: pd.Series, cleaned: Cleaned, readings: Readings, doubts: list[str]) -> SeriesReport:
+def describe(
+    raw: pd.Series, cleaned: Cleaned, readings: Readings, plausibility_warnings: list[str]
+) -> SeriesReport:
     """The report on one series."""
-    remarks = Remarks()
+    remarks = Notes()
     remarks.include(readings.remarks)
     known = np.flatnonzero(raw.notna())
     span = slice(known[0], known[-1] + 1)
@@ -73,7 +75,7 @@ def describe(raw: pd.Series, cleaned: Cleaned, readings: Readings, doubts: list[
             f"{counted(len(gaps), 'long gap')} left out of training and scoring; the longest has "
             f"{counted(longest.steps, 'step')} from {longest.start:%Y-%m-%d %H:%M}."
         )
-    for doubt in doubts:
+    for doubt in plausibility_warnings:
         remarks.warn(doubt)
     unit = readings.unit
     standard = STANDARD.get(readings.measure or "", unit.text if unit else "")

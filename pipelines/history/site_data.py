@@ -11,7 +11,7 @@ import pandas as pd
 
 from pipelines.common.errors import InputError
 from pipelines.history.cleaning import Cleaned, Rules, clean
-from pipelines.history.plausibility import doubts
+from pipelines.history.plausibility import plausibility_warnings
 from pipelines.history.repair import repair
 from pipelines.history.report import SeriesReport, describe
 from pipelines.ingest import limits
@@ -203,7 +203,9 @@ class SiteData:
             if series.readings:
                 cleaned = self._cleaned[name]
                 found = list(
-                    doubts(pd.Series(cleaned.values, times), series.readings, series.rules, self._site)
+                    plausibility_warnings(
+                        pd.Series(cleaned.values, times), series.readings, series.rules, self._site
+                    )
                 )
                 reports[name] = describe(pd.Series(series.raw, times), cleaned, series.readings, found)
         return reports

@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 
 
 @dataclass
-class Remarks:
+class Notes:
     """Notes and warnings, each said once."""
 
     notes: list[str] = field(default_factory=list)
@@ -21,7 +21,7 @@ class Remarks:
         if message not in self.warnings:
             self.warnings.append(message)
 
-    def include(self, other: "Remarks") -> None:
+    def include(self, other: "Notes") -> None:
         """Takes over the remarks of an earlier stage."""
         for message in other.notes:
             self.note(message)

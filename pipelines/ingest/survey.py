@@ -8,14 +8,14 @@ from zoneinfo import ZoneInfo
 import numpy as np
 
 from pipelines.common.errors import InputError
-from pipelines.ingest import vocabulary as said
-from pipelines.ingest.notes import Remarks
+from pipelines.ingest.notes import Notes
 from pipelines.ingest.readings.measure import MEASURE_OF_KIND, stated_unit
 from pipelines.ingest.readings.reader import Reader
 from pipelines.ingest.readings.series import Readings, read_series
 from pipelines.ingest.tables.columns import value_columns
 from pipelines.ingest.tables.grid import TEXT
 from pipelines.ingest.tables.table import Column, Table
+from pipelines.ingest.text import vocabulary as said
 from pipelines.ingest.text.cells import fold, words
 from pipelines.ingest.text.stamps import DAY, HOUR, NONE
 from pipelines.ingest.text.units import RATE_OF, STANDARD, Unit
@@ -76,7 +76,7 @@ def open_sources(reader: Reader, files: list[str]) -> list[Source]:
     """The files, grouped by their columns."""
     sources: dict[tuple[str, ...], Source] = {}
     for file in files:
-        tables = reader.files(SeriesSpec(file=file), Remarks())[0]
+        tables = reader.files(SeriesSpec(file=file), Notes())[0]
         table = max(tables, key=lambda table: len(table.lines))
         if table.problem:
             raise InputError(table.problem)

@@ -13,11 +13,19 @@ from pipelines.forecasts import TrainedModel
 from pipelines.forecasts.tables import quantile_table
 from pipelines.forecasts.tasks import planned_series
 from pipelines.operations.memory import RememberingData
-from pipelines.operations.plan_log import Ledger, Night, columns_of
+from pipelines.operations.plan_log import Night, PlanLog, columns_of
 from pipelines.operations.state_estimate import starting_state
 from pipelines.outputs.publishing import is_published, publishing, tidy
 from pipelines.site import Site
-from pipelines.workflows.schedule import Day, DayPlan, plan_day, plan_files, plan_run, rule_day, set_day
+from pipelines.workflows.schedule import (
+    DayPlan,
+    PlanningProblem,
+    plan_day,
+    plan_files,
+    plan_run,
+    pose_problem,
+    rule_day,
+)
 from scheduling.core.state import PlantState
 from scheduling.core.timeline import midnight
 
@@ -33,25 +41,27 @@ class Planner:
 
     site: Site
     data: RememberingData
-    ledger: Ledger
+    plan_log: PlanLog
     out: Path
     track: bool
     model: TrainedModel | None
     unsaved: str | None = None
 
-    def _set(self, start: pd.Timestamp, issued: pd.Timestamp, plant: PlantState) -> Day:
+    def _set(self, start: pd.Timestamp, issued: pd.Timestamp, plant: PlantState) -> PlanningProblem:
         try:
-            return set_day(self.site, self.data, start, self.model, issued=issued, plant=plant, fallback=True)
+            return pose_problem(
+                self.site, self.data, start, self.model, issued=issued, plant=plant, fallback=True
+            )
         except Exception as error:
             if self.model is None:
                 raise
-            day = set_day(self.site, self.data, start, None, issued=issued, plant=plant, fallback=True)
+            day = pose_problem(self.site, self.data, start, None, issued=issued, plant=plant, fallback=True)
             return replace(day, degraded=[f"The model could not forecast. {sentence(error)}", *day.degraded])
 
     def plan(self, day: date, issued: pd.Timestamp, degraded: list[str], warnings: list[str]) -> DayPlan:
         """The day's checked plan. `degraded` and `warnings` are what the run has already found."""
         start = midnight(day, self.site.timezone)
-        starting = starting_state(self.site, self.data, self.ledger.before(day), start, issued)
+        starting = starting_state(self.site, self.data, self.plan_log.before(day), start, issued)
         problem = self._set(start, issued, starting.plant)
         # A lost series that only helps the forecast counts as degraded if the forecast says that it does.
         lost, planned = self.data.notes(), planned_series(self.site)
@@ -86,7 +96,7 @@ class Planner:
         content = [text for name, text in files.items() if name.endswith(".csv")]
         content += [self.site.yaml_text(), f"{plan.cost:.6g}", *result.day.degraded]
         plan_id = sha256("\n".join(content).encode()).hexdigest()[:16]
-        night = self.ledger.of(day)
+        night = self.plan_log.of(day)
         if night and night.plan_id == plan_id:
             if is_published(self.out, day, files):
                 tidy(self.out)
@@ -96,7 +106,7 @@ class Planner:
             night = Night(
                 day=day,
                 plan_id=plan_id,
-                edges=list(plan.courses[0].inputs.timeline.edges),
+                edges=list(plan.dispatches[0].inputs.timeline.edges),
                 start=plan.problem.start,
                 end=plan.state_after(),
                 schedule=columns_of(plan.schedule),
@@ -115,7 +125,7 @@ class Planner:
     def save(self, night: Night) -> None:
         """The plant needs its plan even when the state's disk is full."""
         try:
-            self.ledger.save(night)
+            self.plan_log.save(night)
         except OSError as error:
             self.unsaved = (
                 f"The state could not be saved, so the next run will plan this day again. {sentence(error)}"

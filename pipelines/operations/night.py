@@ -10,7 +10,7 @@ from pipelines.common.state import State
 from pipelines.history import load_data
 from pipelines.operations.cycle import Planner, sentence
 from pipelines.operations.memory import RememberingData
-from pipelines.operations.plan_log import Ledger
+from pipelines.operations.plan_log import PlanLog
 from pipelines.operations.recording import bring_up_to_date
 from pipelines.operations.retraining import Trial, model_in_use, reason_to_train, try_new_model
 from pipelines.operations.scoring import score_night
@@ -32,17 +32,17 @@ class NightRun:
         self.day = status.day = now.date() + _DAY
         self.start = midnight(self.day, site.timezone)
         self.data = RememberingData(site, state, load_data(site, tolerant=True), now, self.start)
-        self.ledger = Ledger(state, self.day)
+        self.plan_log = PlanLog(state, self.day)
         model, self.damage = model_in_use(site, state)
-        self.planner = Planner(site, self.data, self.ledger, status.out, track, model)
+        self.planner = Planner(site, self.data, self.plan_log, status.out, track, model)
         self.degraded = [self.damage] if self.damage else []
         self.warnings: list[str] = []
-        last_whole = max((str(night.day) for night in self.ledger.before(self.day)), default="")
-        if lost := [day for day in self.ledger.unreadable if last_whole < day < str(self.day)]:
+        last_whole = max((str(night.day) for night in self.plan_log.before(self.day)), default="")
+        if lost := [day for day in self.plan_log.unreadable if last_whole < day < str(self.day)]:
             self.degraded.append(
                 f"The record of the plan for {lost[-1]} is damaged, so its end levels are lost."
             )
-        if self.ledger.has_later:
+        if self.plan_log.has_later:
             self.warnings.append(
                 "The state holds later plans, which are ignored. Give a replay its own --state."
             )
@@ -67,7 +67,7 @@ class NightRun:
             self.status.reasons.append(self.planner.unsaved)
 
     def _score(self) -> None:
-        recent = [night for night in self.ledger.nights if self.day - night.day <= _SCORED_WITHIN]
+        recent = [night for night in self.plan_log.nights if self.day - night.day <= _SCORED_WITHIN]
         due = [night for night in recent if night.score is None and night.edges[-1] <= self.now]
         readings = self.data.view(self.now).drop(columns=self.data.lost) if due else pd.DataFrame()
         for night in due:
@@ -79,12 +79,12 @@ class NightRun:
             if score:
                 owed = night.needs_tracking or night.run_id is not None
                 self.planner.save(night.model_copy(update={"score": score, "needs_tracking": owed}))
-        for night in self.ledger.nights:
+        for night in self.plan_log.nights:
             if night.score:
                 self.status.scored = {"day": night.day, **night.score.plan, "forecast": night.score.forecast}
 
     def _missed_days(self) -> list[date]:
-        earlier = self.ledger.before(self.day)
+        earlier = self.plan_log.before(self.day)
         count = (self.day - earlier[-1].day).days - 1 if earlier else 0
         if count <= MOST_CAUGHT_UP:
             return [self.day - back * _DAY for back in range(count, 0, -1)]
@@ -126,7 +126,7 @@ class NightRun:
 
     def _train(self) -> Trial | None:
         model = self.planner.model
-        reason = reason_to_train(self.site, self.state, model, self.ledger.nights, self.now)
+        reason = reason_to_train(self.site, self.state, model, self.plan_log.nights, self.now)
         # Weeks kept from an earlier night may stand in for a plan, but are no history to learn from.
         if reason is None or (self.data.lost and (model or self.data.has_stand_ins)):
             return None
@@ -147,5 +147,5 @@ class NightRun:
             self.warnings.append(
                 f"{sentence(error)} Tracking falls back to the state, until a run reaches MLflow."
             )
-        night = self.ledger.of(self.day)
+        night = self.plan_log.of(self.day)
         self.status.run_id = night.run_id if night else None

@@ -56,7 +56,7 @@ class Night(BaseModel):
         return pd.DataFrame(columns, self.instants(timezone)[:-1].rename("time"), dtype=float)
 
 
-class Ledger:
+class PlanLog:
     """The nights up to the day that is being planned. `unreadable` lists the days of damaged files."""
 
     def __init__(self, state: State, day: date) -> None:

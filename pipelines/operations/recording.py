@@ -47,7 +47,7 @@ def bring_up_to_date(planner: Planner, state: State, trial: Trial | None) -> Non
         save_model(planner.model, model_folder(state))
     if trial and not trial.won:
         _record_model(planner, state, trial.model, trial)
-    for night in planner.ledger.nights:
+    for night in planner.plan_log.nights:
         if night.needs_tracking:
             run_id = _record_night(planner, state, night)
             planner.save(night.model_copy(update={"run_id": run_id, "needs_tracking": False}))

@@ -35,7 +35,7 @@ def _actions(name: str, asset: Asset, table: pd.DataFrame) -> list[tuple[str, pd
 
 def order_rows(plan: Plan) -> list[list[str]]:
     """The asset, the order, when, and how much."""
-    timeline, rows = plan.courses[0].inputs.timeline, []
+    timeline, rows = plan.dispatches[0].inputs.timeline, []
     for name, asset in plan.problem.assets.items():
         for verb, signal, kw in _actions(name, asset, plan.schedule):
             if (active := signal.to_numpy() > _FLOWING_KW).any():

@@ -78,8 +78,8 @@ def plan_page(site: Site, result: "DayPlan") -> Page:
         how += f", on readings up to {summary['issued']:%Y-%m-%d %H:%M}"
     if summary["method"] == "robust":
         how += f". Every load and resource is taken {percent(site.plan.uncertainty)} worse than expected"
-    elif len(result.plan.courses) > 1:
-        how += f". Plots show the mean of {len(result.plan.courses)} scenarios"
+    elif len(result.plan.dispatches) > 1:
+        how += f". Plots show the mean of {len(result.plan.dispatches)} scenarios"
     page = Page(
         title(site, summary), f"{steps} from {summary['start']:%H:%M}, {site.timezone}. Made by {how}."
     )
@@ -92,7 +92,7 @@ def plan_page(site: Site, result: "DayPlan") -> Page:
 
 def add_plan(page: Page, site: Site, result: "DayPlan") -> None:
     """The dispatch, stores, prices and forecasts, and why the plan is as it is."""
-    plan, edges = result.plan, result.plan.courses[0].inputs.timeline.edges
+    plan, edges = result.plan, result.plan.dispatches[0].inputs.timeline.edges
     plot_dispatch(page, site.assets, plan.schedule, edges, plan.shortfalls)
     add_orders(page, plan)
     plot_levels(page, site.assets, plan.schedule, plan.setpoints, edges, _levels_before(plan))
@@ -113,34 +113,35 @@ def add_plan(page: Page, site: Site, result: "DayPlan") -> None:
             "line": {"dash": "dot", "width": 1},
         }
         page.plot(fan(quantiles), unit_of(site, name), height=260, shapes=[marker] * looks_ahead)
-    if len(plan.courses) > 1:
+    if len(plan.dispatches) > 1:
         _spread(page, site, plan)
     _reasons(page, site, plan)
 
 
 def _levels_before(plan: Plan) -> dict[str, np.ndarray]:
     """Each store's level as a step begins, where no step before gives it: at the start, and on arrival."""
-    inputs, start, levels = plan.courses[0].inputs, plan.problem.start, {}
+    inputs, start, levels = plan.dispatches[0].inputs, plan.problem.start, {}
     for name, asset in plan.problem.assets.items():
         if isinstance(asset, Store):
             levels[name] = np.append(asset.start_kwh(name, start), np.full(len(plan.schedule) - 1, np.nan))
         elif isinstance(asset, Ev):
-            stays = asset.stays(name, inputs, start)
-            levels[name] = np.where(stays.plugged > 0, stays.arrival_kwh, np.nan)
+            sessions = asset.sessions(name, inputs, start)
+            levels[name] = np.where(sessions.plugged > 0, sessions.arrival_kwh, np.nan)
     return levels
 
 
 def _prices(page: Page, site: Site, plan: Plan) -> None:
-    edges, traces = plan.courses[0].inputs.timeline.edges, []
+    edges, traces = plan.dispatches[0].inputs.timeline.edges, []
     for name, asset in site.assets.items():
         if isinstance(asset, Grid):
             shade = asset_colour(site.assets, name)
             price = sum(
-                course.inputs.probability * asset.import_price(course.inputs) for course in plan.courses
+                dispatch.inputs.probability * asset.import_price(dispatch.inputs)
+                for dispatch in plan.dispatches
             )
             traces.append(stepped(edges, price, f"{name}: buying", shade))
             if asset.export_kw:
-                price = sum(c.inputs.probability * c.inputs.of(asset.sell_price) for c in plan.courses)
+                price = sum(c.inputs.probability * c.inputs.of(asset.sell_price) for c in plan.dispatches)
                 traces.append(stepped(edges, price, f"{name}: selling", shade, dash="dash", width=1))
     for (bus, prices), dash in zip(
         plan.marginal_prices.items(), ("solid", "dash", "dot", "dashdot") * 99, strict=False
@@ -156,20 +157,20 @@ def _prices(page: Page, site: Site, plan: Plan) -> None:
 
 
 def _spread(page: Page, site: Site, plan: Plan) -> None:
-    courses, summary = sorted(plan.courses, key=lambda course: course.cost), plan.summary()
+    dispatches, summary = sorted(plan.dispatches, key=lambda dispatch: dispatch.cost), plan.summary()
     page.section(
         "Cost in each scenario",
         f"Cheapest first, each with its probability. The dearest {percent(1 - site.plan.risk_level)} cost "
         f"{number(summary['cvar'])} {site.currency} on average (CVaR). Red marks a shortfall.",
     )
-    labels = [f"{course.inputs.name} ({percent(course.inputs.probability)})" for course in courses]
-    shades = [COLOURS[3 if course.shortfalls else 0] for course in courses]
-    trace = bars(labels, [course.cost for course in courses], "cost") | {"marker": {"color": shades}}
+    labels = [f"{dispatch.inputs.name} ({percent(dispatch.inputs.probability)})" for dispatch in dispatches]
+    shades = [COLOURS[3 if dispatch.shortfalls else 0] for dispatch in dispatches]
+    trace = bars(labels, [dispatch.cost for dispatch in dispatches], "cost") | {"marker": {"color": shades}}
     page.plot([trace], site.currency, xaxis={"type": "category"}, showlegend=False, height=280)
 
 
 def _reasons(page: Page, site: Site, plan: Plan) -> None:
-    costs, hours = plan.summary()["cost_by_asset"], plan.courses[0].inputs.timeline.hours
+    costs, hours = plan.summary()["cost_by_asset"], plan.dispatches[0].inputs.timeline.hours
     page.section("Cost by asset")
     rows = []
     for name, asset in site.assets.items():

@@ -18,7 +18,7 @@ from pipelines.ingest.notes import counted
 from pipelines.reports.backtest import backtest_report
 from pipelines.site import Site
 from pipelines.tracking import Run
-from pipelines.workflows.schedule import plan_day, rule_day, set_day
+from pipelines.workflows.schedule import plan_day, pose_problem, rule_day
 from scheduling.assets import Appliance, Grid
 from scheduling.control.controller import Controller
 from scheduling.control.rules import RULES
@@ -29,7 +29,7 @@ from scheduling.core.priority import Shortfall
 from scheduling.core.state import PlantState
 from scheduling.core.timeline import Timeline, advance
 from scheduling.plans.plan import Plan
-from scheduling.simulation.baselines import Lived, bill, live_by_rule, live_with_foresight
+from scheduling.simulation.baselines import Realised, bill, simulate_foresight, simulate_rule
 
 LONGEST_SPAN = timedelta(days=3 * 366)
 Progress = Callable[[float, float], None]
@@ -40,7 +40,7 @@ class Backtest:
     """Each policy's lived span, Morrow's first."""
 
     timeline: Timeline
-    lived: dict[str, Lived]
+    lived: dict[str, Realised]
     foresight_gap: float | None
     fallback_days: list[pd.Timestamp]
     warnings: list[str]
@@ -98,14 +98,14 @@ class _Replay:
     def live(self, first: int, stop: int) -> None:
         """Plans from step `first` to the end of its day, and lives up to `stop`."""
         start = self.measured.timeline.times[first]
-        day = set_day(
+        day = pose_problem(
             self.site,
             self.data,
             start,
             self.model,
             plant=self._foreseen(first),
             fallback=True,
-            pinned=self._pinned(start),
+            first_stage=self._first_stage(start),
         )
         try:
             plan = plan_day(day).plan
@@ -128,7 +128,7 @@ class _Replay:
         edges = self.measured.timeline.edges
         known = max(int(edges.searchsorted(edges[first] - self.site.plan.lead, "right")) - 1, began)
         expected: pd.DataFrame = sum(
-            course.inputs.probability * course.inputs.series for course in plan.courses
+            dispatch.inputs.probability * dispatch.inputs.series for dispatch in plan.dispatches
         )
         series = pd.concat(
             [self.measured.series.iloc[began:known], expected.iloc[known - began : first - began]]
@@ -137,7 +137,7 @@ class _Replay:
         controller.run(replace(self.measured.part(began, first), series=series))
         return controller.state
 
-    def _pinned(self, start: pd.Timestamp) -> dict[str, np.ndarray]:
+    def _first_stage(self, start: pd.Timestamp) -> dict[str, np.ndarray]:
         """A plan made within a day keeps the shifts and runs that the day began with."""
         if self.last is None or (rest := self.last[0].schedule.loc[start:]).empty:
             return {}
@@ -202,7 +202,7 @@ def backtest_site(
     starts = _plan_starts(site, timeline, replan)
     if retrain is not None and retrain < timedelta(days=1):
         raise InputError("--retrain must be at least 1d.")
-    set_day(site, data, start, fallback=True)  # what cannot be planned is refused before the training
+    pose_problem(site, data, start, fallback=True)  # what cannot be planned is refused before the training
 
     replay, due = _Replay(site, data, measured), start
     for index, (first, stop) in enumerate(zip(starts, [*starts[1:], len(timeline)], strict=True)):
@@ -214,10 +214,10 @@ def backtest_site(
         replay.live(first, stop)
         report(0.3 + 0.6 * (index + 1) / len(starts), 1)
     lived = {"morrow": bill(site.assets, measured, pd.concat(replay.tables), replay.shortfalls)}
-    lived |= {name: live_by_rule(name, site.assets, measured) for name in reversed(RULES)}
+    lived |= {name: simulate_rule(name, site.assets, measured) for name in reversed(RULES)}
     gap = None
     try:
-        lived["perfect_foresight"], gap = live_with_foresight(site.assets, measured, site.plan)
+        lived["perfect_foresight"], gap = simulate_foresight(site.assets, measured, site.plan)
     except NoPlanError as error:
         warnings.append(f"There is no bill for perfect foresight. {error}")
     if gap and gap > 0.01:

@@ -14,7 +14,7 @@ from pipelines.history import SiteData, load_data
 from pipelines.reports.demo import demo_report
 from pipelines.site import Site, load_site
 from pipelines.tracking import record
-from pipelines.workflows.schedule import OPTIONAL_FILES, DayPlan, plan_day, plan_files, plan_run, set_day
+from pipelines.workflows.schedule import OPTIONAL_FILES, DayPlan, plan_day, plan_files, plan_run, pose_problem
 from pipelines.workflows.train import train_site
 from scheduling.assets import Generator, Grid
 from scheduling.assets.base import is_electric
@@ -33,7 +33,7 @@ class Demo:
 
 def case_figures(plan: Plan) -> dict[str, float]:
     """Energy efficiency is paper A's: 1 - wasted surplus / all the electricity that was available or made."""
-    summary, assets, inputs = plan.summary(), plan.problem.assets, plan.courses[0].inputs
+    summary, assets, inputs = plan.summary(), plan.problem.assets, plan.dispatches[0].inputs
     made = (
         n
         for n, a in assets.items()
@@ -57,7 +57,7 @@ def plan_cases(
     """Each case as in its paper: one day with no look-ahead, solved exactly so that costs can be compared."""
     rows = []
     for name, overrides in cases.items():
-        day = set_day(load_site(path, [*overrides, "plan.gap=0"]), data, start, state, look_ahead=False)
+        day = pose_problem(load_site(path, [*overrides, "plan.gap=0"]), data, start, state, look_ahead=False)
         rows.append({"case": name} | case_figures(plan_day(day).plan))
     return pd.DataFrame(rows)
 
@@ -79,7 +79,7 @@ def run_demo(
     site, state = load_site(path), State.of(path, state_dir)
     data, start = load_data(site), site.instant(demos[example]["start"], "start")
     train_site(site, state, start, track, progress=progress, data=data)
-    result = plan_day(set_day(site, data, start, state))
+    result = plan_day(pose_problem(site, data, start, state))
     demo = Demo(site, result, plan_cases(path, demos[example]["cases"], start, state, data))
     files = (
         {"cases.csv": csv_text(demo.cases)} | plan_files(site, result) | {"report.html": demo_report(demo)}

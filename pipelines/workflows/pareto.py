@@ -6,12 +6,12 @@ from typing import Literal
 
 import pandas as pd
 
-from pipelines.workflows.schedule import Day, DayPlan
+from pipelines.workflows.schedule import DayPlan, PlanningProblem
 from scheduling.optimisation.pareto import pareto_front
 
 
 def trade_off(
-    day: Day,
+    day: PlanningProblem,
     points: int = 21,
     method: Literal["epsilon", "weighted"] = "epsilon",
     progress: Callable[[float, float], None] | None = None,

@@ -35,7 +35,7 @@ OPTIONAL_FILES = ("scenario_schedules.csv", "pareto.csv", "cases.csv")
 
 
 @dataclass(frozen=True)
-class Day:
+class PlanningProblem:
     """A problem as it looked when it was set, and what had to be made do with."""
 
     problem: Problem
@@ -50,7 +50,7 @@ class Day:
 class DayPlan:
     """A checked plan, with the day that it was made for."""
 
-    day: Day
+    day: PlanningProblem
     plan: Plan
 
     @property
@@ -85,7 +85,7 @@ def _span(site: Site, start: pd.Timestamp, hours: float | None, look_ahead: bool
     return timeline, int(timeline.edges.get_loc(end))
 
 
-def set_day(
+def pose_problem(
     site: Site,
     data: SiteData,
     start: pd.Timestamp,
@@ -97,8 +97,8 @@ def set_day(
     plant: PlantState | None = None,
     scenarios_file: Path | None = None,
     fallback: bool = False,
-    pinned: Mapping[str, np.ndarray] | None = None,
-) -> Day:
+    first_stage: Mapping[str, np.ndarray] | None = None,
+) -> PlanningProblem:
     """The problem from `start` to the next local midnight, or for `hours`, on what was known at `issued`.
 
     Where `model` is a State, its model is loaded if one is needed. `plant` is the state to start from.
@@ -150,13 +150,13 @@ def set_day(
         steps,
         history=data.view(issued, start) if looks_on else None,
         spread=spread,
-        pinned=pinned or {},
+        first_stage=first_stage or {},
     )
     try:
         problem.validate()
     except PlanInputError as error:
         raise InputError(f"{site.path}: {error}") from error
-    return Day(
+    return PlanningProblem(
         problem,
         seen,
         issued,
@@ -166,14 +166,14 @@ def set_day(
     )
 
 
-def plan_day(day: Day) -> DayPlan:
+def plan_day(day: PlanningProblem) -> DayPlan:
     """Solves a day. Raises NoPlanError if the solver has nothing in time."""
     from scheduling.optimisation.planner import make_plan
 
     return DayPlan(day, make_plan(day.problem))
 
 
-def rule_day(day: Day, reason: str) -> DayPlan:
+def rule_day(day: PlanningProblem, reason: str) -> DayPlan:
     """Plans a day by a simple rule, with no solver. `reason` says why, in the plan's warnings."""
     from scheduling.simulation.fallback import rule_plan
 
@@ -190,7 +190,7 @@ def schedule_site(
 ) -> DayPlan:
     """The plan for a site, from its files and its trained model."""
     return plan_day(
-        set_day(site, data or load_data(site), start, state, hours=hours, scenarios_file=scenarios_file)
+        pose_problem(site, data or load_data(site), start, state, hours=hours, scenarios_file=scenarios_file)
     )
 
 
@@ -202,7 +202,10 @@ def plan_files(site: Site, result: DayPlan, front: pd.DataFrame | None = None) -
     files = {"schedule.csv": csv_text(plan.schedule), "setpoints.csv": csv_text(plan.setpoints)}
     files["start.json"] = json_text(plan.problem.start.model_dump(mode="json"))
     if plan.problem.settings.method == "stochastic":
-        tables = {(course.inputs.name, course.inputs.probability): course.table for course in plan.courses}
+        tables = {
+            (dispatch.inputs.name, dispatch.inputs.probability): dispatch.table
+            for dispatch in plan.dispatches
+        }
         files["scenario_schedules.csv"] = csv_text(
             pd.concat(tables, names=["scenario", "probability"]).reset_index()
         )

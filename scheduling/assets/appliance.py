@@ -61,14 +61,14 @@ class Appliance(Asset):
 
     def build(self, block: "Block") -> None:
         kw = block.day_ahead(lambda: self._choose_times(block))
-        if len(block.pinned("kw")):
-            most = np.append(block.pinned("kw"), np.zeros(len(kw)))[: len(kw)]
+        if len(block.first_stage("kw")):
+            most = np.append(block.first_stage("kw"), np.zeros(len(kw)))[: len(kw)]
             kw = kw - block.slack("unserved", Priority.LOAD, UNSERVED, most, kwh_each=block.hours)
         block.supply(self.bus, -kw)
         block.show(kw=kw)
 
     def _choose_times(self, block: "Block") -> np.ndarray:
-        timeline, taken, power = block.timeline, block.pinned("kw"), self.units * self.power_kw
+        timeline, taken, power = block.timeline, block.first_stage("kw"), self.units * self.power_kw
         share = np.zeros(len(timeline), object)
         for index, (window, done, hours) in enumerate(self.runs(block.name, timeline, block.operation.start)):
             if hours < 1e-9 or window.steps.start < len(taken) or not power:
@@ -93,7 +93,7 @@ class Appliance(Asset):
         first, last = max(window.opens, 0), window.closes - hours
         starts = np.array([first]) if done else np.unique(np.clip(edges, first, last).round(9))
         chosen = block.variable(
-            key, 1, size=len(starts), whole=bool(block.operation.whole[window.steps.start])
+            key, 1, size=len(starts), integer=bool(block.operation.integer[window.steps.start])
         )
         block.at_most(f"{key}_once", [sum(chosen)], 1)
         shapes = np.array([overlap(edges, start, start + hours) for start in starts])
@@ -111,7 +111,7 @@ class Appliance(Asset):
             and abs(round(hours / lengths[0]) - hours / lengths[0]) < 1e-9
         )
         ran = block.variable(
-            key, window.share, size=len(lengths), whole=block.operation.whole[window.steps] & fits
+            key, window.share, size=len(lengths), integer=block.operation.integer[window.steps] & fits
         )
         total = sum(ran * lengths)
         block.at_most(f"{key}_enough", [total], hours)

@@ -21,7 +21,7 @@ BELOW_TARGET = "below target_kwh"
 
 
 @dataclass(frozen=True)
-class Stays:
+class ChargingSessions:
     """A whole fleet's comings and goings, step by step."""
 
     plugged: np.ndarray  # the share of the step
@@ -66,7 +66,9 @@ class Ev(Storage):
         """The level of one vehicle on arrival."""
         return self.capacity_kwh / 2 if self.arrival_kwh is None else self.arrival_kwh
 
-    def stays(self, name: str, inputs: Inputs, state: PlantState, points: float | None = None) -> Stays:
+    def sessions(
+        self, name: str, inputs: Inputs, state: PlantState, points: float | None = None
+    ) -> ChargingSessions:
         """The timetable over the inputs' timeline, with `points` charging points if not the asset's own."""
         timeline, worse = inputs.timeline, inputs.uncertainty
         arrival = self.arrives_with_kwh
@@ -105,42 +107,46 @@ class Ev(Storage):
             wanted = self.count * min(target * (1 + worse), self.capacity_kwh)
             due_kwh[first:stop] = np.clip((wanted - still_to_come) / kept, 0, self.count * self.capacity_kwh)
             leaves[stop - 1] = hours_left[-1] < 1e-9
-        return Stays(plugged, arrival_kwh, due_kwh, leaves, charge_kw * plugged, discharge_kw * plugged)
+        return ChargingSessions(
+            plugged, arrival_kwh, due_kwh, leaves, charge_kw * plugged, discharge_kw * plugged
+        )
 
     def build(self, block: "Block") -> None:
         from scheduling.formulation.block import lagged
 
         operation = block.operation
-        stays = self.stays(block.name, block.inputs, operation.start, block.most_units)
-        present = stays.plugged > 0
+        sessions = self.sessions(block.name, block.inputs, operation.start, block.most_units)
+        present = sessions.plugged > 0
         level = block.variable("level", self.count * self.capacity_kwh * present)
-        flows = [block.variable(key, getattr(stays, f"{key}_kw")) for key in ("charge", "discharge")]
-        block.limits["charge_kw"] = (stays.charge_kw, flows[0])
+        flows = [block.variable(key, getattr(sessions, f"{key}_kw")) for key in ("charge", "discharge")]
+        block.limits["charge_kw"] = (sessions.charge_kw, flows[0])
         if block.is_sized:
-            one_point = self.stays(block.name, block.inputs, operation.start, 1)
+            one_point = self.sessions(block.name, block.inputs, operation.start, 1)
             per_point = (one_point.charge_kw, one_point.discharge_kw)
             for key, flow, kw in zip(("charge_points", "discharge_points"), flows, per_point, strict=True):
                 block.at_most(key, flow[kw > 0], block.times_units(kw[kw > 0]))
-        before: Any = np.where(np.isnan(stays.arrival_kwh), lagged(0, level), stays.arrival_kwh)
-        due = stays.leaves.copy()
-        if operation.repeats and present[0] and present[-1] and not stays.leaves[-1]:
+        before: Any = np.where(np.isnan(sessions.arrival_kwh), lagged(0, level), sessions.arrival_kwh)
+        due = sessions.leaves.copy()
+        if operation.repeats and present[0] and present[-1] and not sessions.leaves[-1]:
             before[0] = level[-1]  # the stay that the end cuts is the one that the start cuts
         else:
             due[-1] = present[-1]
         self.build_flows(block, before, level, *flows)
         self.build_floor(block, level, np.flatnonzero(present), self.count * self.min_kwh)
         short = block.slack("below_target", Priority.VEHICLES, BELOW_TARGET, steps=np.flatnonzero(due))
-        block.at_most("target", stays.due_kwh[due], level[due] + short)
+        block.at_most("target", sessions.due_kwh[due], level[due] + short)
         if self.final_kwh is not None and present[operation.reported - 1] and not operation.repeats:
             self.build_final(block, level, self.count * self.final_kwh)
 
     def audit(self, audit: Audit) -> None:
-        stays = self.stays(audit.name, audit.inputs, audit.start)
+        sessions = self.sessions(audit.name, audit.inputs, audit.start)
         kw, level = audit.column("kw"), audit.column("kwh")
-        audit.at_most("charges above charge_kw, or while away", -kw, stays.charge_kw)
-        audit.at_most("discharges above discharge_kw, or while away", kw, stays.discharge_kw)
-        before = np.where(np.isnan(stays.arrival_kwh), np.roll(level, 1), stays.arrival_kwh)
-        self.audit_flows(audit, before, self.count, stays.plugged > 0)
+        audit.at_most("charges above charge_kw, or while away", -kw, sessions.charge_kw)
+        audit.at_most("discharges above discharge_kw, or while away", kw, sessions.discharge_kw)
+        before = np.where(np.isnan(sessions.arrival_kwh), np.roll(level, 1), sessions.arrival_kwh)
+        self.audit_flows(audit, before, self.count, sessions.plugged > 0)
         audit.at_most(
-            "leaves below target_kwh", stays.due_kwh * stays.leaves, level + audit.unmet_kwh(BELOW_TARGET)
+            "leaves below target_kwh",
+            sessions.due_kwh * sessions.leaves,
+            level + audit.unmet_kwh(BELOW_TARGET),
         )

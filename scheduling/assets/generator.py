@@ -138,10 +138,10 @@ class Generator(Asset):
         from scheduling.formulation.block import lagged
 
         repeats, now = block.operation.repeats, block.timeline.elapsed_hours[:-1]
-        taken = block.pinned("on")
+        taken = block.first_stage("on")
         upper, lower = np.full(len(now), float(block.most_units)), np.zeros(len(now))
         upper[: len(taken)] = lower[: len(taken)] = taken
-        on = block.variable("on", upper, lower, whole=block.operation.whole)
+        on = block.variable("on", upper, lower, integer=block.operation.integer)
         starts, stops = block.variable("starts", block.most_units), block.variable("stops", block.most_units)
         was_on = lagged(on[-1] if repeats else before.running, on)
         block.equal("switching", starts - stops, on - was_on)
@@ -149,7 +149,7 @@ class Generator(Asset):
         block.at_most("starts_need_on", starts, on)
         block.at_most("stops_need_off", stops + on, block.units)
         if block.most_units > 1 and self.ramp_kw_per_hour and self.min_kw:  # as would a swap of two units
-            rising = block.variable("rising", 1, whole=block.operation.whole)
+            rising = block.variable("rising", 1, integer=block.operation.integer)
             block.at_most("starts_or", starts, rising * block.most_units)
             block.at_most("stops_not_both", stops + rising * block.most_units, block.most_units)
 

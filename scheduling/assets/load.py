@@ -83,7 +83,7 @@ class Load(Asset):
             served = served + moved_in - moved_out
             given_up.append(moved_out)
             # Shifts that are already under way stand, whatever the load is now thought to be.
-            moving_in, moving_out = block.pinned("shifted_in_kw"), block.pinned("shifted_out_kw")
+            moving_in, moving_out = block.first_stage("shifted_in_kw"), block.first_stage("shifted_out_kw")
             wanted[: len(moving_in)] = np.maximum(wanted[: len(moving_in)] + moving_in, moving_out)
         if self.shed:
             shed = block.variable("shed", self.sheddable_kw(block.inputs))
@@ -114,7 +114,7 @@ class Load(Asset):
         moved, totals = [], []
         new_day = np.append(True, timeline.days[1:] != timeline.days[:-1])
         for key in ("shifted_in_kw", "shifted_out_kw"):
-            taken = block.pinned(key)
+            taken = block.first_stage(key)
             upper, lower = np.append(taken, most[len(taken) :]), np.append(taken, 0 * most[len(taken) :])
             moved.append(block.variable(key, upper, lower))
             totals.append(block.variable(f"{key}_total"))

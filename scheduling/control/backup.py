@@ -5,8 +5,8 @@ from math import inf
 from typing import NamedTuple
 
 from scheduling.assets.base import is_electric
-from scheduling.control.engine import Engine
-from scheduling.control.units import Connection, Unit
+from scheduling.control.engine import GeneratorRuntime
+from scheduling.control.units import GridRuntime, Runtime
 
 
 class Backup(NamedTuple):
@@ -18,11 +18,11 @@ class Backup(NamedTuple):
 
 
 def find_backups(
-    units: Iterable[Unit], grid: Connection, planned: Callable[[Unit, str], float]
+    units: Iterable[Runtime], grid: GridRuntime, planned: Callable[[Runtime, str], float]
 ) -> Iterator[Backup]:
     """`planned` gives a unit's value in a column of the schedule."""
     for unit in (unit for unit in units if is_electric(unit.asset.bus)):
-        if isinstance(unit, Engine):
+        if isinstance(unit, GeneratorRuntime):
             planned_kw, most_kw, price = planned(unit, "kw"), unit.most_kw(), unit.full_load_price()
         elif unit.now.get("sheddable"):
             planned_kw, most_kw, price = planned(unit, "shed_kw"), unit.now["sheddable"], unit.now["price"]

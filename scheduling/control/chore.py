@@ -1,13 +1,13 @@
 """An appliance as it runs."""
 
 from scheduling.assets import Appliance
-from scheduling.control.merit_order import Device
-from scheduling.control.units import Demand, Result
+from scheduling.control.merit_order import OfferCurve
+from scheduling.control.units import LoadRuntime, Result
 from scheduling.core.inputs import Inputs
 from scheduling.core.state import PlantState
 
 
-class Chore(Demand):
+class ApplianceRuntime(LoadRuntime):
     """Remembers what each window still asks for, so that a run which the plan left out is still tried."""
 
     asset: Appliance
@@ -35,7 +35,7 @@ class Chore(Demand):
             due_kw += min(max(self._owed_kwh[place] - later_kwh, 0) / self.hours, most_kw)
         return due_kw
 
-    def end(self, parts: Device) -> Result:
+    def end(self, parts: OfferCurve) -> Result:
         asked_kw = self._wanted  # what went unserved is reported as that, and is not owed again
         for place, most_kw in self._open():
             counted_kw = min(asked_kw, most_kw, self._owed_kwh[place] / self.hours)

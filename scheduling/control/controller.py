@@ -9,14 +9,21 @@ import pandas as pd
 from scheduling.assets import Appliance, Battery, Ev, Generator, Load
 from scheduling.assets.base import HYDROGEN, is_electric
 from scheduling.control.backup import find_backups
-from scheduling.control.chore import Chore
-from scheduling.control.dispatcher import NOTICEABLE, Policy
-from scheduling.control.engine import Engine
-from scheduling.control.guard import Cap, Guard, Outlook
-from scheduling.control.merit_order import Device, Market
-from scheduling.control.units import Connection, Demand, Holder, Source, Trader, Unit
+from scheduling.control.chore import ApplianceRuntime
+from scheduling.control.dispatcher import NOTICEABLE, Dispatcher
+from scheduling.control.engine import GeneratorRuntime
+from scheduling.control.guard import Cap, Outlook, PeakShaving
+from scheduling.control.merit_order import MeritOrder, OfferCurve
+from scheduling.control.units import (
+    GridRuntime,
+    LoadRuntime,
+    MarketRuntime,
+    RenewableRuntime,
+    Runtime,
+    StorageRuntime,
+)
 from scheduling.control.worth import (
-    LOYALTY,
+    PLAN_PREFERENCE,
     Band,
     held_back,
     island_bands,
@@ -31,14 +38,14 @@ from scheduling.plans.plant import CARBON_PRICE, LOAD_SIGMA, RENEWABLE_SIGMA, As
 from scheduling.value.peak import Buffer
 
 # Far less than a store's, so that a store that has drifted from the plan is brought back.
-_SUPPLY_LOYALTY = LOYALTY / 10
+_SUPPLY_PREFERENCE = PLAN_PREFERENCE / 10
 # Stored energy is worth at least this share of the dearest price, so that none is thrown away.
 _LEAST_WORTH = 1e-4
 _ON_PLAN_KW = 1e-4
 _FLOWS = ("kw", "available_kw", "shifted_in_kw", "shifted_out_kw", "shed_kw", "electric_kw")
 
 
-class Controller(Policy):
+class Controller(Dispatcher):
     """Follows a schedule and its set-points, takes up errors with the stores, and guards the peak."""
 
     def __init__(
@@ -51,14 +58,14 @@ class Controller(Policy):
     ) -> None:
         super().__init__(assets, frame, start)
         self._plan = {key: kw.tolist() for table in (schedule, setpoints) for key, kw in table.items()}
-        self._holders = [unit for unit in self.units if isinstance(unit, Holder)]
-        self._grids = [unit for unit in self.units if isinstance(unit, Connection)]
+        self._holders = [unit for unit in self.units if isinstance(unit, StorageRuntime)]
+        self._grids = [unit for unit in self.units if isinstance(unit, GridRuntime)]
         worths = (max(map(abs, row)) for key, row in self._plan.items() if key.endswith(".worth_per_kwh"))
         self._highest = max([0.0, *worths, *(grid.asset.peak_price for grid in self._grids)])
         self._load_kw, self._renewable_kw, drawn_kw = self._electric_flows_kw()
         sigmas_kw = (self._column(key) for key in (LOAD_SIGMA, RENEWABLE_SIGMA))
         outlook = Outlook(drawn_kw, self._renewable_kw, *sigmas_kw)
-        self._guard = Guard(Buffer.of(assets), frame.timeline, outlook)
+        self._guard = PeakShaving(Buffer.of(assets), frame.timeline, outlook)
         self._keeps_reserve = any(self._column(f"{grid.name}.reserve_kwh").any() for grid in self._grids)
         self._on_plan = True
 
@@ -67,7 +74,7 @@ class Controller(Policy):
         """The controller of a plan, from the state that it assumed, with `start` laid over that."""
         problem = plan.problem
         start = problem.start.overlaid(start)
-        return cls(problem.assets, plan.courses[0].inputs, start, plan.schedule, plan.setpoints)
+        return cls(problem.assets, plan.dispatches[0].inputs, start, plan.schedule, plan.setpoints)
 
     def _column(self, key: str) -> np.ndarray:
         """Of the schedule or the set-points. Zero where the plan has none."""
@@ -94,7 +101,7 @@ class Controller(Policy):
     def highest_price(self) -> float:
         return self._highest
 
-    def planned(self, unit: Unit, column: str) -> float:
+    def planned(self, unit: Runtime, column: str) -> float:
         values = self._plan.get(f"{unit.name}.{column}")
         return float(values[self.now]) if values else 0.0
 
@@ -118,7 +125,7 @@ class Controller(Policy):
         self._caps_kw = {grid.name: cap.kw for grid, cap in caps.items()}
         # Stores that cannot hold a cap alone go after the backups, but still before a higher peak.
         self._short_prices = [
-            grid.now["price"] + (1 - 2 * LOYALTY) * grid.asset.peak_price / cap.short_hours
+            grid.now["price"] + (1 - 2 * PLAN_PREFERENCE) * grid.asset.peak_price / cap.short_hours
             for grid, cap in caps.items()
             if cap.short_hours
         ]
@@ -132,7 +139,7 @@ class Controller(Policy):
         self._rungs_kwh = buffer.share_out(energies_kwh, levels)
         self._grid_price = min((g.now["price"] for g in self._grids if g.now["high"] > 0), default=None)
 
-    def _cap(self, grid: Connection, levels_kwh: dict[str, float]) -> Cap:
+    def _cap(self, grid: GridRuntime, levels_kwh: dict[str, float]) -> Cap:
         backups = list(find_backups(self.units, grid, self.planned))
         low_kw = free_kw = self.planned(grid, "import_cap_kw")
         # Holding the import lower than the month needs is worth a battery's losses, but not fuel.
@@ -142,11 +149,11 @@ class Controller(Policy):
         likely_kw = self.planned(grid, "likely_peak_kw")
         return self._guard.backed_cap(max(low_kw, grid.peak_kw), free_kw, likely_kw, levels_kwh, backups)
 
-    def stands(self, market: Market) -> bool:
-        self._on_plan &= all(abs(kw) < NOTICEABLE for kw in market.surplus_kw().values())
+    def stands(self, merit_order: MeritOrder) -> bool:
+        self._on_plan &= all(abs(kw) < NOTICEABLE for kw in merit_order.surplus_kw().values())
         return self._on_plan
 
-    def _loyal(self, unit: Unit, price: float, upto_kw: float = inf) -> list[tuple[float, float]]:
+    def _loyal(self, unit: Runtime, price: float, upto_kw: float = inf) -> list[tuple[float, float]]:
         """Tiers that bend at the planned output.
 
         The plan may have known better than the price, as with a ramp, a fuel limit or an emission cap. So
@@ -154,27 +161,27 @@ class Controller(Policy):
         """
         marginal = self._plan.get(f"{unit.asset.bus}.marginal_price")
         prices = [price, marginal[self.now]] if marginal and unit.name not in self._caps_kw else [price]
-        lean = abs(price) * _SUPPLY_LOYALTY
+        lean = abs(price) * _SUPPLY_PREFERENCE
         return [(min(self.planned(unit, "kw"), upto_kw), min(prices) - lean), (upto_kw, max(prices) + lean)]
 
-    def engine_tiers(self, engine: Engine) -> list[tuple[float, float]]:
+    def engine_tiers(self, engine: GeneratorRuntime) -> list[tuple[float, float]]:
         (planned_kw, saving), more = self._loyal(engine, engine.now["price"])
         # Trading does not see a CHP's heat, so its planned output gives way only to a surplus.
         return [(planned_kw, min(saving, 0) if engine.asset.heat_ratio else saving), more]
 
-    def device(self, unit: Unit) -> Device:
-        if isinstance(unit, Chore):
+    def device(self, unit: Runtime) -> OfferCurve:
+        if isinstance(unit, ApplianceRuntime):
             return unit.device(self.needs, max(self.planned(unit, "kw"), unit.due_kw()))
-        if isinstance(unit, Demand):
+        if isinstance(unit, LoadRuntime):
             moves = (self.planned(unit, key) for key in ("shifted_in_kw", "shifted_out_kw", "shed_kw"))
             return unit.device(self.needs, *moves)
-        if isinstance(unit, Source):
+        if isinstance(unit, RenewableRuntime):
             return unit.device(self.needs, self.planned(unit, "available_kw") - self.planned(unit, "kw"))
-        if isinstance(unit, Holder):
+        if isinstance(unit, StorageRuntime):
             return unit.device(self.needs, self._bands(unit), self.planned(unit, "kw"))
-        assert isinstance(unit, Trader)
+        assert isinstance(unit, MarketRuntime)
         room_kw, peak_price = inf, 0.0
-        if isinstance(unit, Connection) and unit.asset.peak_price:
+        if isinstance(unit, GridRuntime) and unit.asset.peak_price:
             room_kw, peak_price = unit.room_kw(self._caps_kw[unit.name]), unit.asset.peak_price / unit.hours
             if self._on_plan:  # a plan may draw early within the bill's interval, and make up for it later
                 room_kw = max(room_kw, self.planned(unit, "kw"))
@@ -182,7 +189,7 @@ class Controller(Policy):
         tiers = [*self._loyal(unit, unit.now["sell_price"], 0), *self._loyal(unit, price, room_kw)]
         return unit.device([*tiers, (inf, price + peak_price)], min(self.planned(unit, "kw"), room_kw))
 
-    def _bands(self, unit: Holder) -> list[Band]:
+    def _bands(self, unit: StorageRuntime) -> list[Band]:
         asset, least = unit.asset, _LEAST_WORTH * self.dearest
         if isinstance(asset, Battery) and (fuel_price := self._fuel_price()):
             return island_bands(unit, fuel_price)
@@ -196,17 +203,17 @@ class Controller(Policy):
         if self._grid_price is None or not delivered:
             return bands
         # A reserve need only outbid the grid. Any higher, and one store would be drained to fill another.
-        enough = self._grid_price + abs(self._grid_price) * LOYALTY + least
+        enough = self._grid_price + abs(self._grid_price) * PLAN_PREFERENCE + least
         levels_kwh = self._rungs_kwh[unit.name]
         short_price = max(self._short_prices, default=-inf)
         if asset.bus != HYDROGEN:
             return held_back(with_reserve(bands, levels_kwh, self._premiums, enough, enough), short_price)
         # Hydrogen is dear to replace, so it is burnt after the batteries and not made from the grid for this.
         batteries = (other for other in self._holders if isinstance(other.asset, Battery))
-        enough = max([enough, *(self._bands(other)[-1].offer for other in batteries)]) * (1 + LOYALTY)
+        enough = max([enough, *(self._bands(other)[-1].offer for other in batteries)]) * (1 + PLAN_PREFERENCE)
         burn = delivered / asset.discharge_efficiency
         bands = with_reserve(bands, levels_kwh, self._premiums * burn, -inf, enough * burn)
-        return held_back(bands, short_price * (1 + LOYALTY / 2) * burn)
+        return held_back(bands, short_price * (1 + PLAN_PREFERENCE / 2) * burn)
 
     def _fuel_price(self) -> float:
         """Where a site on its own has a deficit: what a kWh costs from its best generator at full load."""
@@ -219,7 +226,7 @@ class Controller(Policy):
         """With a grid, the plan's commitment stands while it meets every need and the cap needs no backup."""
         if self._on_plan or self._grid_price is None:
             return self._on_plan
-        devices = [part for part in parts.values() if isinstance(part, Device)]
+        devices = [part for part in parts.values() if isinstance(part, OfferCurve)]
         if unbalanced_kw > NOTICEABLE or sum(map(self.need_cost, devices)) > self.needs.floor * NOTICEABLE:
             return False
         if self._short_prices:
@@ -227,13 +234,13 @@ class Controller(Policy):
         capped = (grid for grid in self._grids if grid.asset.peak_price)
         return all(parts[g.name].kw <= g.room_kw(self._caps_kw[g.name]) + NOTICEABLE for g in capped)
 
-    def commitment_cost(self, engine: Engine, on: int) -> float:
+    def commitment_cost(self, engine: GeneratorRuntime, on: int) -> float:
         # A stop commits to a later start, so each bears half of the price.
         switching = abs(on - engine.running) * engine.now["start_price"] / 2
         return on * engine.now["running_price"] + switching / engine.hours
 
-    def cost(self, unit: Unit, device: Device) -> float:
-        if isinstance(unit, Engine):
+    def cost(self, unit: Runtime, device: OfferCurve) -> float:
+        if isinstance(unit, GeneratorRuntime):
             return unit.now["price"] * device.kw
         return self.need_cost(device) + sum(
             price * (min(max(device.kw, low), high) - min(max(0, low), high))

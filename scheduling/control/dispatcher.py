@@ -11,10 +11,19 @@ from scheduling.assets import Appliance, Asset, Converter, Generator, Grid, Hydr
 from scheduling.assets.base import HEAT, is_electric
 from scheduling.assets.renewable import Renewable
 from scheduling.assets.storage import Storage
-from scheduling.control.chore import Chore
-from scheduling.control.engine import Engine
-from scheduling.control.merit_order import Device, Market, Pipe, find_routes
-from scheduling.control.units import Connection, Demand, Holder, Needs, Passage, Source, Trader, Unit
+from scheduling.control.chore import ApplianceRuntime
+from scheduling.control.engine import GeneratorRuntime
+from scheduling.control.merit_order import Branch, MeritOrder, OfferCurve, find_routes
+from scheduling.control.units import (
+    BranchRuntime,
+    GridRuntime,
+    LoadRuntime,
+    MarketRuntime,
+    RenewableRuntime,
+    Runtime,
+    StorageRuntime,
+    ValueOfLostLoad,
+)
 from scheduling.core.errors import PlanInputError
 from scheduling.core.inputs import Inputs
 from scheduling.core.priority import Shortfall
@@ -32,24 +41,24 @@ class _Trial:
 
     commitment: Commitment
     parts: dict[str, Any]
-    market: Market
+    merit_order: MeritOrder
     unbalanced_kw: float
     cost: float
 
 
-class Policy(ABC):
+class Dispatcher(ABC):
     """Sees the present step's readings and nothing later. `frame` gives the timeline and the site's place."""
 
     def __init__(self, assets: Assets, frame: Inputs, start: PlantState) -> None:
         self.assets, self.start = assets, start
         self.frame = Inputs(frame.timeline, place=frame.place)
-        self.units: list[Unit] = [
+        self.units: list[Runtime] = [
             _unit_type(asset)(name, asset, replace(frame, uncertainty=0), start)
             for name, asset in assets.items()
         ]
-        self.engines = [unit for unit in self.units if isinstance(unit, Engine)]
+        self.engines = [unit for unit in self.units if isinstance(unit, GeneratorRuntime)]
         self._routes = find_routes(
-            [pipe for unit in self.units if isinstance(unit, Passage) for pipe in unit.pipes()]
+            [branch for unit in self.units if isinstance(unit, BranchRuntime) for branch in unit.branches()]
         )
         self._rows: list[dict[str, float]] = []
         self.shortfalls: list[Shortfall] = []
@@ -91,7 +100,7 @@ class Policy(ABC):
         self.dearest = max(
             self.highest_price(), *(abs(v) for u in units for k, v in u.now.items() if "price" in k), 1e-6
         )
-        self.needs = Needs(*(self.dearest * 10.0**power for power in (7, 9, 11, 15)))
+        self.needs = ValueOfLostLoad(*(self.dearest * 10.0**power for power in (7, 9, 11, 15)))
         self.net_load_kw = sum(
             unit.now.get("demand", 0) - unit.now.get("available", 0)
             for unit in units
@@ -133,30 +142,30 @@ class Policy(ABC):
 
     def _try(self, commitment: Commitment, may_trip: bool) -> _Trial:
         parts: dict[str, Any] = {}
-        devices: dict[Unit, Device] = {}
-        pipes: list[Pipe] = []
+        devices: dict[Runtime, OfferCurve] = {}
+        branches: list[Branch] = []
         running = dict(zip(self.engines, commitment, strict=True))
         for unit in self.units:
-            if isinstance(unit, Passage):
-                parts[unit.name] = unit.pipes(self.planned(unit, "kw"))
-                pipes += parts[unit.name]
-            elif isinstance(unit, Engine):
+            if isinstance(unit, BranchRuntime):
+                parts[unit.name] = unit.branches(self.planned(unit, "kw"))
+                branches += parts[unit.name]
+            elif isinstance(unit, GeneratorRuntime):
                 low, high = unit.range_kw(running[unit], may_trip) or (0, 0)
-                devices[unit] = Device(
+                devices[unit] = OfferCurve(
                     unit.asset.bus, low, high, self.engine_tiers(unit), self.planned(unit, "kw")
                 )
                 devices[unit].heat_ratio = unit.asset.heat_ratio
                 parts[unit.name] = (devices[unit], running[unit])
             else:
                 parts[unit.name] = devices[unit] = self.device(unit)
-        market = Market(
-            list(devices.values()), pipes, self._routes, max(-self.net_load_kw, 0), self.needs.balance
+        merit_order = MeritOrder(
+            list(devices.values()), branches, self._routes, max(-self.net_load_kw, 0), self.needs.balance
         )
-        unbalanced_kw = 0.0 if self.stands(market) else market.clear()
+        unbalanced_kw = 0.0 if self.stands(merit_order) else merit_order.clear()
         cost = sum(self.cost(unit, device) for unit, device in devices.items())
         cost += sum(self.commitment_cost(engine, on) for engine, on in running.items())
         cost += sum(self.needs.load * max(engine.must_run - on, 0) for engine, on in running.items())
-        return _Trial(commitment, parts, market, unbalanced_kw, cost)
+        return _Trial(commitment, parts, merit_order, unbalanced_kw, cost)
 
     def _finish(self, trial: _Trial) -> None:
         row, step = dict[str, float](), len(self._rows)
@@ -171,11 +180,11 @@ class Policy(ABC):
                 for reason, kwh in result.unmet.items()
                 if kwh > NOTICEABLE
             ]
-        if hasattr(trial.market, "vent"):
-            row[f"{HEAT}.vented_kw"] = -trial.market.vent.kw
+        if hasattr(trial.merit_order, "vent"):
+            row[f"{HEAT}.vented_kw"] = -trial.merit_order.vent.kw
         self._rows.append(row)
 
-    def need_cost(self, device: Device) -> float:
+    def need_cost(self, device: OfferCurve) -> float:
         """The part of a device's cost that stands for needs left unmet."""
         return sum(
             price * max(min(device.kw, high) - low, 0)
@@ -193,15 +202,15 @@ class Policy(ABC):
         """Works out what holds for the whole step, whichever generators run."""
         self.now = step
 
-    def planned(self, unit: Unit, column: str) -> float:
+    def planned(self, unit: Runtime, column: str) -> float:
         """Where an asset is set before the trading begins."""
         return 0.0
 
-    def stands(self, market: Market) -> bool:
+    def stands(self, merit_order: MeritOrder) -> bool:
         """Whether things are right as they were first set, with no trading."""
         return False
 
-    def preferred_units(self, engine: Engine) -> int:
+    def preferred_units(self, engine: GeneratorRuntime) -> int:
         """How many units of a generator to try first."""
         return round(self.planned(engine, "on"))
 
@@ -209,33 +218,33 @@ class Policy(ABC):
         """Whether a trial is good enough to try no other commitment."""
         return False
 
-    def commitment_cost(self, engine: Engine, on: int) -> float:
+    def commitment_cost(self, engine: GeneratorRuntime, on: int) -> float:
         """For an hour, of having `on` units running."""
         return engine.standing_cost(on)
 
     @abstractmethod
-    def engine_tiers(self, engine: Engine) -> list[tuple[float, float]]:
+    def engine_tiers(self, engine: GeneratorRuntime) -> list[tuple[float, float]]:
         """The prices of a generator's output."""
 
     @abstractmethod
-    def device(self, unit: Unit) -> Device:
+    def device(self, unit: Runtime) -> OfferCurve:
         """Any asset other than a generator or a link, with the policy's prices on it."""
 
     @abstractmethod
-    def cost(self, unit: Unit, device: Device) -> float:
+    def cost(self, unit: Runtime, device: OfferCurve) -> float:
         """For an hour, of where a device has ended up: what commitments are compared by."""
 
 
-def _unit_type(asset: Asset) -> type[Unit]:
+def _unit_type(asset: Asset) -> type[Runtime]:
     kinds = (
-        (Generator, Engine),
-        (Appliance, Chore),
-        (Load, Demand),
-        (Storage, Holder),
-        (Grid, Connection),
-        (HydrogenMarket, Trader),
-        (Converter | Link, Passage),
-        (Renewable, Source),
+        (Generator, GeneratorRuntime),
+        (Appliance, ApplianceRuntime),
+        (Load, LoadRuntime),
+        (Storage, StorageRuntime),
+        (Grid, GridRuntime),
+        (HydrogenMarket, MarketRuntime),
+        (Converter | Link, BranchRuntime),
+        (Renewable, RenewableRuntime),
     )
     for kind, unit in kinds:
         if isinstance(asset, kind):

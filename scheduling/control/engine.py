@@ -6,14 +6,14 @@ import numpy as np
 
 from scheduling.assets import Generator
 from scheduling.assets.generator import DROPS_FAST, STOPS_EARLY
-from scheduling.control.merit_order import TINY_KW, Device
-from scheduling.control.units import Result, Unit
+from scheduling.control.merit_order import TINY_KW, OfferCurve
+from scheduling.control.units import Result, Runtime
 from scheduling.core.fields import in_hours
 from scheduling.core.inputs import Inputs
 from scheduling.core.state import PlantState
 
 
-class Engine(Unit):
+class GeneratorRuntime(Runtime):
     """Keeps to its run times, ramp and fuel supply."""
 
     asset: Generator
@@ -90,7 +90,7 @@ class Engine(Unit):
             on * self.now["running_price"] + max(on - self.running, 0) * self.now["start_price"] / self.hours
         )
 
-    def end(self, parts: tuple[Device, int]) -> Result:
+    def end(self, parts: tuple[OfferCurve, int]) -> Result:
         (device, on), asset = parts, self.asset
         change = (on - self.running) * asset.switches
         result = Result({"kw": device.kw})

@@ -45,7 +45,7 @@ def safety_sigmas(cap_kw: float, likely_peak_kw: float) -> float:
     return _NORMAL.inv_cdf(0.5 / max(month_lasts, 0.5 / _NORMAL.cdf(_MOST_SIGMAS)))
 
 
-class Guard:
+class PeakShaving:
     """Corrects the outlook by the latest errors, and finds the cap that the stores can then hold."""
 
     def __init__(self, buffer: Buffer, timeline: Timeline, outlook: Outlook):

@@ -12,7 +12,7 @@ _TRADES_PER_DEVICE = 20
 _MOST_HOPS = 5
 
 
-class Device:
+class OfferCurve:
     """Something that can supply from `low` to `high` kW; drawing is supplying less than nothing.
 
     `tiers` are (up to this kW, at this price a kWh), in rising order. Going up costs that, and going down
@@ -51,7 +51,7 @@ class Device:
 
 
 @dataclass(eq=False)
-class Pipe:
+class Branch:
     """A one-way link between buses. Its flow and limit are measured where it takes power."""
 
     source: str
@@ -60,16 +60,16 @@ class Pipe:
     most_kw: float
     kw: float = 0.0
     is_green: bool = False
-    opposite: "Pipe | None" = None  # the other way through the same converter, which must first stand still
+    opposite: "Branch | None" = None  # the other way through the converter, which must first stand still
 
 
 Route = tuple[tuple[int, bool], ...]  # each pipe's place, and whether its flow rises or is turned down
 
 
-def find_routes(pipes: Sequence[Pipe]) -> dict[tuple[str, str], list[Route]]:
+def find_routes(branches: Sequence[Branch]) -> dict[tuple[str, str], list[Route]]:
     """Every way from one bus to another that passes only through electric ones."""
-    hops = [(p.sink, p.source, (i, False)) for i, p in enumerate(pipes)]
-    hops += [(p.source, p.sink, (i, True)) for i, p in enumerate(pipes)]
+    hops = [(p.sink, p.source, (i, False)) for i, p in enumerate(branches)]
+    hops += [(p.source, p.sink, (i, True)) for i, p in enumerate(branches)]
     routes: dict[tuple[str, str], list[Route]] = {}
 
     def extend(buses: tuple[str, ...], route: Route) -> None:
@@ -84,27 +84,27 @@ def find_routes(pipes: Sequence[Pipe]) -> dict[tuple[str, str], list[Route]]:
     return routes
 
 
-class Market:
+class MeritOrder:
     """Devices and pipes as they are first set. `clear` moves them until every bus balances at least cost."""
 
     def __init__(
         self,
-        devices: Sequence[Device],
-        pipes: Sequence[Pipe],
+        devices: Sequence[OfferCurve],
+        branches: Sequence[Branch],
         routes: dict[tuple[str, str], list[Route]],
         green_kw: float,
         urgency: float,
     ) -> None:
-        self.devices, self.pipes, self.routes = list(devices), pipes, routes
+        self.devices, self.branches, self.routes = list(devices), branches, routes
         self.green_kw, self.urgency = green_kw, urgency
-        for pipe in pipes:
-            if pipe.is_green:
-                pipe.kw = min(pipe.kw, self.green_kw)
-                self.green_kw -= pipe.kw
+        for branch in branches:
+            if branch.is_green:
+                branch.kw = min(branch.kw, self.green_kw)
+                self.green_kw -= branch.kw
         if any(device.heat_ratio or device.bus == HEAT for device in devices) or any(
-            p.sink == HEAT for p in pipes
+            p.sink == HEAT for p in branches
         ):
-            self.vent = Device(HEAT, -inf, 0, [(0, 0.0)], -self.surplus_kw()[HEAT])
+            self.vent = OfferCurve(HEAT, -inf, 0, [(0, 0.0)], -self.surplus_kw()[HEAT])
             self.devices.append(self.vent)
 
     def surplus_kw(self) -> dict[str, float]:
@@ -112,7 +112,7 @@ class Market:
         flows = [(d.bus, d.kw) for d in self.devices] + [
             (HEAT, d.kw * d.heat_ratio) for d in self.devices if d.heat_ratio
         ]
-        flows += [flow for p in self.pipes for flow in ((p.source, -p.kw), (p.sink, p.kw * p.gain))]
+        flows += [flow for p in self.branches for flow in ((p.source, -p.kw), (p.sink, p.kw * p.gain))]
         surplus: dict[str, float] = {}
         for bus, kw in flows:
             surplus[bus] = surplus.get(bus, 0.0) + kw
@@ -131,8 +131,8 @@ class Market:
 
     def _trade(self) -> bool:
         """Makes the best trade there is. A bus out of balance trades that away at any price."""
-        offers: dict[str, tuple[float, float, Device | None]] = {}
-        bids: dict[str, tuple[float, float, Device | None]] = {}
+        offers: dict[str, tuple[float, float, OfferCurve | None]] = {}
+        bids: dict[str, tuple[float, float, OfferCurve | None]] = {}
         for bus, kw in self.surplus_kw().items():
             offers[bus] = (-self.urgency, kw, None) if kw > TINY_KW else (inf, 0, None)
             bids[bus] = (self.urgency, -kw, None) if kw < -TINY_KW else (-inf, 0, None)
@@ -141,7 +141,14 @@ class Market:
                 offers[device.bus] = (*offer, device)
             if (bid := device.bid())[0] > bids[device.bus][0]:
                 bids[device.bus] = (*bid, device)
-        best: tuple[float, float, float, Route, Device | None, Device | None] = (0, 0, 0, (), None, None)
+        best: tuple[float, float, float, Route, OfferCurve | None, OfferCurve | None] = (
+            0,
+            0,
+            0,
+            (),
+            None,
+            None,
+        )
         for source, (cost, can_give, seller) in offers.items():
             for sink, (worth, can_take, buyer) in bids.items():
                 for route in [()] if source == sink else self.routes.get((source, sink), ()):
@@ -155,24 +162,24 @@ class Market:
         if buyer:
             buyer.kw -= kw * gain
         for index, rises in route:
-            pipe = self.pipes[index]
-            change = kw if rises else -kw / pipe.gain
-            pipe.kw, self.green_kw = pipe.kw + change, self.green_kw - change * pipe.is_green
-            kw = kw * pipe.gain if rises else -change
+            branch = self.branches[index]
+            change = kw if rises else -kw / branch.gain
+            branch.kw, self.green_kw = branch.kw + change, self.green_kw - change * branch.is_green
+            kw = kw * branch.gain if rises else -change
         return profit > 0
 
     def _capacity(self, route: Route) -> tuple[float, float]:
         """What arrives for each kW sent along a route, and how much can be sent."""
         gains, room = list[float](), inf
         for index, rises in route:
-            pipe = self.pipes[index]
+            branch = self.branches[index]
             free = (
-                min(pipe.most_kw - pipe.kw, self.green_kw if pipe.is_green else inf)
+                min(branch.most_kw - branch.kw, self.green_kw if branch.is_green else inf)
                 if rises
-                else pipe.kw * pipe.gain
+                else branch.kw * branch.gain
             )
-            if rises and pipe.opposite and pipe.opposite.kw > TINY_KW:
+            if rises and branch.opposite and branch.opposite.kw > TINY_KW:
                 free = 0
             room = min(room, free / prod(gains))
-            gains.append(pipe.gain if rises else 1 / pipe.gain)
+            gains.append(branch.gain if rises else 1 / branch.gain)
         return prod(gains), room

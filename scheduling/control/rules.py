@@ -7,10 +7,17 @@ import numpy as np
 
 from scheduling.assets import Appliance, Ev
 from scheduling.assets.base import HEAT, HYDROGEN
-from scheduling.control.dispatcher import Policy
-from scheduling.control.engine import Engine
-from scheduling.control.merit_order import Device
-from scheduling.control.units import Connection, Demand, Holder, Source, Trader, Unit
+from scheduling.control.dispatcher import Dispatcher
+from scheduling.control.engine import GeneratorRuntime
+from scheduling.control.merit_order import OfferCurve
+from scheduling.control.units import (
+    GridRuntime,
+    LoadRuntime,
+    MarketRuntime,
+    RenewableRuntime,
+    Runtime,
+    StorageRuntime,
+)
 from scheduling.core.inputs import Inputs
 from scheduling.core.state import PlantState
 from scheduling.core.windows import overlap
@@ -25,7 +32,7 @@ _SELL, _FILL_TANK, _FILL_BATTERY, _DRAIN_BATTERY, _DRAIN_TANK, _BUY = -14, -12, 
 _REFILL, _GUARD_BATTERY, _GUARD_TANK, _RAISE_PEAK = 0.5, 1.5, 2.5, 4.5
 
 
-class Rule(Policy):
+class Rule(Dispatcher):
     """The cheapest supply covers a deficit, vehicles charge on arrival, and no load shifts.
 
     - `no_storage` leaves the stores idle.
@@ -37,7 +44,7 @@ class Rule(Policy):
     def __init__(self, name: RuleName, assets: Assets, frame: Inputs, start: PlantState) -> None:
         super().__init__(assets, frame, start)
         self.stores = name != "no_storage"
-        self.guards = name == "peak_rule" and any(isinstance(unit, Connection) for unit in self.units)
+        self.guards = name == "peak_rule" and any(isinstance(unit, GridRuntime) for unit in self.units)
         self._appliance_kw = {
             key: self._at_once(key, a) for key, a in assets.items() if isinstance(a, Appliance)
         }
@@ -53,34 +60,34 @@ class Rule(Policy):
     def _price(self, rank: float) -> float:
         return float(self.dearest * 10.0**rank)
 
-    def _bought(self, unit: Unit) -> float:
+    def _bought(self, unit: Runtime) -> float:
         return max(unit.now["price"], self._price(_BUY))
 
-    def engine_tiers(self, engine: Engine) -> list[tuple[float, float]]:
+    def engine_tiers(self, engine: GeneratorRuntime) -> list[tuple[float, float]]:
         return [(inf, self._bought(engine))]
 
-    def device(self, unit: Unit) -> Device:
-        if isinstance(unit, Demand):
+    def device(self, unit: Runtime) -> OfferCurve:
+        if isinstance(unit, LoadRuntime):
             return unit.device(
                 self.needs, self._appliance_kw[unit.name][self.now] if unit.name in self._appliance_kw else 0
             )
-        if isinstance(unit, Source):
+        if isinstance(unit, RenewableRuntime):
             return unit.device(self.needs)
-        if isinstance(unit, Holder):
+        if isinstance(unit, StorageRuntime):
             return self._holder(unit)
-        assert isinstance(unit, Trader)
+        assert isinstance(unit, MarketRuntime)
         selling = unit.now["sell_price"] if unit.now["sell_price"] < 0 else self._price(_SELL)
-        room = unit.room_kw(0) if self.guards and isinstance(unit, Connection) else inf
+        room = unit.room_kw(0) if self.guards and isinstance(unit, GridRuntime) else inf
         return unit.device([(0, selling), (room, self._bought(unit)), (inf, self._price(_RAISE_PEAK))])
 
-    def _holder(self, unit: Holder) -> Device:
+    def _holder(self, unit: StorageRuntime) -> OfferCurve:
         asset, price = unit.asset, self._price
         if isinstance(asset, Ev):
             target = unit.capacity if asset.target_kwh is None else asset.count * asset.target_kwh
             low = min(max(unit.kw_to_reach(target), -unit.charge_kw), 0)
-            return Device(asset.bus, low, 0, [(0, self.needs.vehicles)], low)
+            return OfferCurve(asset.bus, low, 0, [(0, self.needs.vehicles)], low)
         if not self.stores:
-            return Device(asset.bus, 0, 0, [])
+            return OfferCurve(asset.bus, 0, 0, [])
         if asset.bus == HYDROGEN:
             return unit.device(
                 self.needs, [(0, price(_FILL_TANK), price(_GUARD_TANK if self.guards else _DRAIN_TANK))]
@@ -92,7 +99,7 @@ class Rule(Policy):
         ]
         return unit.device(self.needs, bands)
 
-    def cost(self, unit: Unit, device: Device) -> float:
-        if isinstance(unit, Engine | Trader):
+    def cost(self, unit: Runtime, device: OfferCurve) -> float:
+        if isinstance(unit, GeneratorRuntime | MarketRuntime):
             return unit.now["price"] * max(device.kw, 0)
         return self.need_cost(device)

@@ -12,12 +12,12 @@ from scheduling.assets.base import UNSERVED
 from scheduling.assets.ev import BELOW_TARGET
 from scheduling.assets.load import SPILT
 from scheduling.assets.storage import BELOW_FLOOR, Storage
-from scheduling.control.merit_order import Device, Pipe
+from scheduling.control.merit_order import Branch, OfferCurve
 from scheduling.core.inputs import Inputs
 from scheduling.core.state import PlantState
 
 
-class Needs(NamedTuple):
+class ValueOfLostLoad(NamedTuple):
     """Prices that stand for what comes before cost, each far above the last."""
 
     floor: float
@@ -34,7 +34,7 @@ class Result:
     unmet: dict[str, float] = field(default_factory=dict)
 
 
-class Unit:
+class Runtime:
     """An asset at work. `now` holds the present step's values of what `conditions` gives."""
 
     def __init__(self, name: str, asset: Any, inputs: Inputs, start: PlantState) -> None:
@@ -55,7 +55,7 @@ class Unit:
         return Result({"kw": parts.kw})
 
 
-class Demand(Unit):
+class LoadRuntime(Runtime):
     """A load or an appliance."""
 
     asset: Load | Appliance
@@ -68,8 +68,8 @@ class Demand(Unit):
         return {"demand": demand, "sheddable": self.asset.sheddable_kw(inputs), "price": shed_price}
 
     def device(
-        self, needs: Needs, added_kw: float, moved_out_kw: float = 0, shed_kw: float | None = None
-    ) -> Device:
+        self, needs: ValueOfLostLoad, added_kw: float, moved_out_kw: float = 0, shed_kw: float | None = None
+    ) -> OfferCurve:
         """`added_kw` is shifted in, or an appliance's draw. With no `shed_kw`, shedding comes last."""
         demand = self.now.get("demand", 0.0)
         self._moved = (added_kw, min(moved_out_kw, max(demand, 0)))
@@ -77,7 +77,7 @@ class Demand(Unit):
         self._sheddable = min(self.now.get("sheddable", 0.0), max(wanted, 0))
         price = needs.floor / 10 if shed_kw is None else self.now.get("price", 0.0)
         tiers = [(-wanted, -needs.balance / 100), (self._sheddable - wanted, price), (inf, needs.load)]
-        return Device(
+        return OfferCurve(
             self.asset.bus,
             min(-wanted, 0),
             max(-wanted, 0),
@@ -85,7 +85,7 @@ class Demand(Unit):
             min(shed_kw or 0, self._sheddable) - wanted,
         )
 
-    def end(self, parts: Device) -> Result:
+    def end(self, parts: OfferCurve) -> Result:
         lacking = self._wanted + parts.kw
         shed = min(max(lacking, 0), self._sheddable)
         columns = {"kw": -parts.kw}
@@ -96,33 +96,35 @@ class Demand(Unit):
         return Result(columns, {UNSERVED: (lacking - shed) * self.hours, SPILT: -lacking * self.hours})
 
 
-class Source(Unit):
+class RenewableRuntime(Runtime):
     """PV or wind."""
 
     def conditions(self, inputs: Inputs) -> dict[str, np.ndarray]:
         return {"available": self.asset.units * self.asset.available_kw(inputs)}
 
-    def device(self, needs: Needs, curtailed_kw: float = 0) -> Device:
+    def device(self, needs: ValueOfLostLoad, curtailed_kw: float = 0) -> OfferCurve:
         """Free to curtail, except for a standby draw."""
         available = self.now["available"]
         kw = max(available - curtailed_kw, min(available, 0))
-        return Device(self.asset.bus, min(available, 0), max(available, 0), [(0, needs.load), (inf, 0.0)], kw)
+        return OfferCurve(
+            self.asset.bus, min(available, 0), max(available, 0), [(0, needs.load), (inf, 0.0)], kw
+        )
 
-    def end(self, parts: Device) -> Result:
+    def end(self, parts: OfferCurve) -> Result:
         available = self.now["available"]
         return Result(
             {"kw": parts.kw, "available_kw": available}, {UNSERVED: (parts.kw - available) * self.hours}
         )
 
 
-class Holder(Unit):
+class StorageRuntime(Runtime):
     """A store or a fleet. `level` is what it would hold at the step's end if it stood idle."""
 
     asset: Storage
 
     def __init__(self, name: str, asset: Store | Ev, inputs: Inputs, start: PlantState) -> None:
         super().__init__(name, asset, inputs, start)
-        self.stays = asset.stays(name, inputs, start) if isinstance(asset, Ev) else None
+        self.sessions = asset.sessions(name, inputs, start) if isinstance(asset, Ev) else None
         self.level = asset.start_kwh(name, start) if isinstance(asset, Store) else 0.0
         count = asset.count if isinstance(asset, Ev) else asset.units
         self.capacity, self.floor, self.due = count * asset.capacity_kwh, count * asset.min_kwh, 0.0
@@ -134,10 +136,15 @@ class Holder(Unit):
 
     def begin(self, step: int, now: dict[str, float]) -> None:
         super().begin(step, now)
-        if stays := self.stays:
-            self.level = self.level if np.isnan(stays.arrival_kwh[step]) else float(stays.arrival_kwh[step])
-            self.charge_kw, self.discharge_kw = float(stays.charge_kw[step]), float(stays.discharge_kw[step])
-            self.present, self.due = bool(stays.plugged[step]), float(stays.due_kwh[step])
+        if sessions := self.sessions:
+            self.level = (
+                self.level if np.isnan(sessions.arrival_kwh[step]) else float(sessions.arrival_kwh[step])
+            )
+            self.charge_kw, self.discharge_kw = (
+                float(sessions.charge_kw[step]),
+                float(sessions.discharge_kw[step]),
+            )
+            self.present, self.due = bool(sessions.plugged[step]), float(sessions.due_kwh[step])
         self.level *= (1 - self.asset.loss_per_hour) ** self.hours
 
     def kw_to_reach(self, level: float) -> float:
@@ -145,7 +152,9 @@ class Holder(Unit):
         drop = (self.level - level) / self.hours
         return drop * self.asset.discharge_efficiency if drop > 0 else drop / self.asset.charge_efficiency
 
-    def device(self, needs: Needs, bands: Sequence[tuple[float, float, float]], kw: float = 0) -> Device:
+    def device(
+        self, needs: ValueOfLostLoad, bands: Sequence[tuple[float, float, float]], kw: float = 0
+    ) -> OfferCurve:
         """`bands` are (down to this level, its bid to charge, its offer to discharge), from full to empty."""
         kept = max(self.floor, self.due)
         bands = [(max(level, kept), bid, offer) for level, bid, offer in bands]
@@ -156,15 +165,15 @@ class Holder(Unit):
             max(self.kw_to_reach(self.capacity), -self.charge_kw),
             min(self.kw_to_reach(0), self.discharge_kw),
         )
-        return Device(self.asset.bus, min(low, 0), high, tiers, kw)
+        return OfferCurve(self.asset.bus, min(low, 0), high, tiers, kw)
 
-    def end(self, parts: Device) -> Result:
+    def end(self, parts: OfferCurve) -> Result:
         kw, asset = parts.kw, self.asset
         self.level -= self.hours * (
             kw / asset.discharge_efficiency if kw > 0 else kw * asset.charge_efficiency
         )
         self.level = min(max(self.level, 0), self.capacity)
-        leaves = bool(self.stays and self.stays.leaves[self.step])
+        leaves = bool(self.sessions and self.sessions.leaves[self.step])
         unmet = {
             BELOW_FLOOR: (self.floor - self.level) * self.present,
             BELOW_TARGET: (self.due - self.level) * leaves,
@@ -172,7 +181,7 @@ class Holder(Unit):
         return Result({"kw": kw, "kwh": self.level}, unmet)
 
 
-class Trader(Unit):
+class MarketRuntime(Runtime):
     """A hydrogen market."""
 
     def conditions(self, inputs: Inputs) -> dict[str, np.ndarray]:
@@ -181,12 +190,12 @@ class Trader(Unit):
         lines = max(self.asset.units, 1)
         return {"price": price, "high": most * lines, "sell_price": sell_price, "low": -most_sold * lines}
 
-    def device(self, tiers: list[tuple[float, float]], kw: float = 0) -> Device:
+    def device(self, tiers: list[tuple[float, float]], kw: float = 0) -> OfferCurve:
         """Within its limits, at the prices that the policy puts on it."""
-        return Device(self.asset.bus, self.now["low"], self.now["high"], tiers, kw)
+        return OfferCurve(self.asset.bus, self.now["low"], self.now["high"], tiers, kw)
 
 
-class Connection(Trader):
+class GridRuntime(MarketRuntime):
     """A grid connection, which remembers the month's peak."""
 
     asset: Grid
@@ -222,12 +231,12 @@ class Connection(Trader):
         """The import that keeps the bill's interval so far within the cap, or the month's peak."""
         return max((max(cap_kw, self.peak_kw) * self._interval_hours - self._interval_kwh) / self.hours, 0)
 
-    def end(self, parts: Device) -> Result:
+    def end(self, parts: OfferCurve) -> Result:
         self._interval_kwh += max(parts.kw, 0) * self.hours
         return super().end(parts)
 
 
-class Passage(Unit):
+class BranchRuntime(Runtime):
     """A converter, or a link between two forms of energy."""
 
     asset: Converter | Link
@@ -235,19 +244,19 @@ class Passage(Unit):
     def conditions(self, inputs: Inputs) -> dict[str, np.ndarray]:
         return {"gain": self.asset.gain(inputs)} if isinstance(self.asset, Link) else {}
 
-    def pipes(self, kw: float = 0) -> list[Pipe]:
+    def branches(self, kw: float = 0) -> list[Branch]:
         """Its pipes, set to give `kw` as its column counts it."""
         asset, rated = self.asset, self.asset.total(self.asset.rated_kw)
         if isinstance(asset, Converter):
             (near, far), gain = asset.between, asset.efficiency
-            inward = Pipe(far, near, gain, rated / gain, max(kw, 0) / gain)
-            inward.opposite = Pipe(near, far, gain, rated / gain, max(-kw, 0), opposite=inward)
+            inward = Branch(far, near, gain, rated / gain, max(kw, 0) / gain)
+            inward.opposite = Branch(near, far, gain, rated / gain, max(-kw, 0), opposite=inward)
             return [inward, inward.opposite]
         gain = self.now.get("gain", 1.0)
         per_kw = 1 if asset.consumes else 1 / gain
-        return [Pipe(*asset.ends(), gain, rated * per_kw, kw * per_kw, getattr(asset, "green_only", False))]
+        return [Branch(*asset.ends(), gain, rated * per_kw, kw * per_kw, getattr(asset, "green_only", False))]
 
-    def end(self, parts: list[Pipe]) -> Result:
+    def end(self, parts: list[Branch]) -> Result:
         taken, given = parts[0].kw, parts[0].kw * parts[0].gain
         if isinstance(self.asset, Converter):
             return Result({"kw": given - parts[1].kw, "far_kw": parts[1].kw * parts[1].gain - taken})

@@ -4,10 +4,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from scheduling.control.units import Holder
+from scheduling.control.units import StorageRuntime
 
 # Energy is worth this share more below the planned level and less above it, so the plan wins a tie.
-LOYALTY = 0.01
+PLAN_PREFERENCE = 0.01
 # The less is left, the likelier a kWh is needed and the shorter the lull that uses it up. So the premium goes
 # with the inverse square of the energy below the reserve, and dies away faster above it.
 _RUNGS = 2 ** np.arange(2, -3.5, -0.5)  # the energies at which it changes, as multiples of the reserve
@@ -26,20 +26,20 @@ class Band(NamedTuple):
     offer: float
 
 
-def _band(unit: Holder, level_kwh: float, worth: float) -> Band:
+def _band(unit: StorageRuntime, level_kwh: float, worth: float) -> Band:
     asset = unit.asset
     return Band(
         level_kwh, worth * asset.charge_efficiency, worth / asset.discharge_efficiency + unit.now["wear"]
     )
 
 
-def planned_bands(unit: Holder, level_kwh: float, worth: float) -> list[Band]:
+def planned_bands(unit: StorageRuntime, level_kwh: float, worth: float) -> list[Band]:
     """From full to empty, around the plan's level and its worth of a kWh held."""
-    lean = abs(worth) * LOYALTY
+    lean = abs(worth) * PLAN_PREFERENCE
     return [_band(unit, level_kwh, worth - lean), _band(unit, 0, worth + lean)]
 
 
-def island_bands(unit: Holder, fuel_price: float) -> list[Band]:
+def island_bands(unit: StorageRuntime, fuel_price: float) -> list[Band]:
     """For a battery that stands in for a generator at `fuel_price` a kWh, whatever the forecast said."""
     saved = (fuel_price - unit.now["wear"]) * unit.asset.discharge_efficiency
     return [_band(unit, fill * unit.capacity, share * saved) for fill, share in _ISLAND_STEPS]

@@ -13,7 +13,7 @@ import pyomo.core as pyo
 from scheduling.core.priority import Priority
 
 if TYPE_CHECKING:
-    from scheduling.optimisation.plant_model import Operation
+    from scheduling.optimisation.plant_model import PlantModel
 
 Term = tuple[np.ndarray, np.ndarray]  # weights, and the variables that they multiply
 
@@ -40,7 +40,7 @@ def _each(value: Any, size: int) -> list[Any]:
 class Block:
     """One asset in one operation. `units` is a number, or a Pyomo variable when the asset is being sized."""
 
-    def __init__(self, operation: "Operation", name: str, units: Any = 1, most_units: float = 1) -> None:
+    def __init__(self, operation: "PlantModel", name: str, units: Any = 1, most_units: float = 1) -> None:
         self.operation, self.name = operation, name
         self.units, self.most_units = units, most_units
         self.inputs, self.timeline = operation.inputs, operation.inputs.timeline
@@ -64,17 +64,17 @@ class Block:
         return not isinstance(self.units, int | float)
 
     def variable(
-        self, key: str, upper: Any = np.inf, lower: Any = 0, *, size: int | None = None, whole: Any = False
+        self, key: str, upper: Any = np.inf, lower: Any = 0, *, size: int | None = None, integer: Any = False
     ) -> np.ndarray:
-        """A variable for each step, or `size` of them. `whole` says which must be whole numbers."""
+        """A variable for each step, or `size` of them. `integer` says which must be whole numbers."""
         size = len(self.hours) if size is None else size
         component = pyo.Var(self.operation.index(size))
         self.pyomo.add_component(key, component)
         variables = np.fromiter(component.values(), object, size)
         for variable, low, high in zip(variables, _each(lower, size), _each(upper, size), strict=True):
             variable._lb, variable._ub = low, high  # the setters take ten times as long
-        if whole is not False:
-            for variable in variables[np.broadcast_to(whole, size)]:
+        if integer is not False:
+            for variable in variables[np.broadcast_to(integer, size)]:
                 variable.domain = pyo.Integers
         self.variables[key] = variables
         return variables
@@ -104,9 +104,9 @@ class Block:
             shared[self.name] = make()
         return shared[self.name]
 
-    def pinned(self, column: str) -> np.ndarray:
+    def first_stage(self, column: str) -> np.ndarray:
         """Day-ahead decisions that are already taken, for as many first steps as there are values."""
-        return self.operation.pinned.get(f"{self.name}.{column}", np.empty(0))
+        return self.operation.first_stage.get(f"{self.name}.{column}", np.empty(0))
 
     def slack(
         self,

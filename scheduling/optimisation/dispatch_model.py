@@ -10,32 +10,33 @@ from scheduling.core.fields import in_hours
 from scheduling.core.priority import Priority
 from scheduling.optimisation.highs import Linear
 from scheduling.optimisation.lexicographic import Program, Solved, typical_weight
-from scheduling.optimisation.plant_model import PLANT, Operation
+from scheduling.optimisation.plant_model import PLANT, PlantModel
 from scheduling.optimisation.reserve import hold_reserve
-from scheduling.optimisation.terminal_value import Sequel, sequels
+from scheduling.optimisation.terminal_value import TerminalScenario, terminal_scenarios
 from scheduling.plans.plant import EMISSION_CAP
 from scheduling.plans.problem import Problem
 
 # On/off decisions stay whole this long past the plan, so that it does not end on a start it would regret.
-_WHOLE_HOURS_AHEAD = 6
+_INTEGER_HOURS_AHEAD = 6
 # With all weight on CVaR, the other scenarios would be free to waste money.
 _LEAST_MEAN_WEIGHT = 1e-3
 # What an unmet kWh costs past the horizon, in typical prices: dear, but no reason to shed load today.
-_SEQUEL_PENALTY = 10
+_TERMINAL_PENALTY = 10
 _FEW_DECISIONS = 30
 
 
-class DayModel:
+class DispatchModel:
     """Built once, and solved for any objective made of `objective`, `cost` and `emissions_kg`."""
 
     def __init__(self, problem: Problem) -> None:
         problem.validate()
         self.problem, self.pyomo = problem, pyo.ConcreteModel()
-        self.futures_beyond = sequels(problem.assets, problem.faced[0], problem.history)
+        self.terminal_scenarios = terminal_scenarios(problem.assets, problem.faced[0], problem.history)
         with PauseGC():
             self.operations = self._build_operations()
-            self.beyond = [
-                self._build_sequel(index, sequel) for index, sequel in enumerate(self.futures_beyond)
+            self.terminal_models = [
+                self._build_terminal(index, terminal)
+                for index, terminal in enumerate(self.terminal_scenarios)
             ]
             self._cap_emissions()
             self._measure_risk()
@@ -47,23 +48,23 @@ class DayModel:
             self.cost, self.emissions_kg = self._mean(self.operations)
             self.objective = self._objective()
 
-    def _build_operations(self) -> list[Operation]:
+    def _build_operations(self) -> list[PlantModel]:
         problem, operations, shared = self.problem, [], dict[str, object]()
         run_times = [in_hours(a.min_up) for a in problem.assets.values() if isinstance(a, Generator)]
         elapsed = problem.faced[0].timeline.elapsed_hours
-        whole_steps = int(
-            np.searchsorted(elapsed, elapsed[problem.steps] + max([_WHOLE_HOURS_AHEAD, *run_times]))
+        integer_steps = int(
+            np.searchsorted(elapsed, elapsed[problem.steps] + max([_INTEGER_HOURS_AHEAD, *run_times]))
         )
-        for index, future in enumerate(problem.faced):
-            operation = Operation(
+        for index, scenario in enumerate(problem.faced):
+            operation = PlantModel(
                 problem.assets,
-                future,
+                scenario,
                 problem.start,
-                "open" if self.futures_beyond or problem.may_drain else "kept",
+                "open" if self.terminal_scenarios or problem.may_drain else "kept",
                 problem.steps,
-                whole_steps,
+                integer_steps,
                 shared=shared,
-                pinned=problem.pinned,
+                first_stage=problem.first_stage,
             )
             operations.append(operation.build(self.pyomo, f"scenario_{index}"))
             if problem.settings.reserve:
@@ -77,22 +78,22 @@ class DayModel:
     def peaked_grids(self) -> dict[str, Grid]:
         """The grids whose month's peak runs on past the horizon."""
         last_month = self.problem.faced[0].timeline.months[-1]
-        if not self.futures_beyond or self.futures_beyond[0].inputs.timeline.months[0] != last_month:
+        if not self.terminal_scenarios or self.terminal_scenarios[0].inputs.timeline.months[0] != last_month:
             return {}
         return {name: a for name, a in self.problem.assets.items() if isinstance(a, Grid) and a.peak_price}
 
-    def _build_sequel(self, index: int, sequel: Sequel) -> Operation:
-        operation = Operation(sequel.assets, sequel.inputs, ends="free", whole_steps=0)
+    def _build_terminal(self, index: int, terminal: TerminalScenario) -> PlantModel:
+        operation = PlantModel(terminal.assets, terminal.inputs, ends="free", integer_steps=0)
         operation.build(self.pyomo, f"beyond_{index}")
-        grids = [name for name, asset in sequel.assets.items() if isinstance(asset, Grid)]
-        for name, asset in sequel.assets.items():
+        grids = [name for name, asset in terminal.assets.items() if isinstance(asset, Grid)]
+        for name, asset in terminal.assets.items():
             block = operation.blocks[name]
             if isinstance(asset, Store):
                 block.equal("carries_on", [block.first_level], self._last(name, "level"))
             if name in self.peaked_grids():
                 block.at_most("peak_carries_on", [self._last(name, "peak")], block.variables["peak"][0])
             if grids == [name] and "peak" in block.variables:
-                block.at_most("least_peak", [sequel.least_peak_kw], block.variables["peak"][0])
+                block.at_most("least_peak", [terminal.least_peak_kw], block.variables["peak"][0])
         return operation
 
     def _cap_emissions(self) -> None:
@@ -118,7 +119,7 @@ class DayModel:
             model.tail.add(spent <= model.threshold + excess)
             self._cvar = self._cvar + operation.inputs.probability / (1 - settings.risk_level) * excess
 
-    def _mean(self, operations: list[Operation]) -> tuple[Linear, Linear]:
+    def _mean(self, operations: list[PlantModel]) -> tuple[Linear, Linear]:
         """Expected cost and emissions."""
         blocks = [(o.inputs.probability, block) for o in operations for block in o.blocks.values()]
         cost = self.solver.weigh((p * weights, items) for p, b in blocks for weights, items in b.costs)
@@ -135,33 +136,33 @@ class DayModel:
         if self.risk_weight:
             mean_weight = max(1 - self.risk_weight, _LEAST_MEAN_WEIGHT)
             objective = objective * mean_weight + solver.linear(self._cvar) * self.risk_weight
-        if not self.beyond:
+        if not self.terminal_models:
             return objective
-        cost, emissions = self._mean(self.beyond)
-        slacks = [(o.inputs.probability, slack) for o in self.beyond for slack in o.slacks]
+        cost, emissions = self._mean(self.terminal_models)
+        slacks = [(o.inputs.probability, slack) for o in self.terminal_models for slack in o.slacks]
         for _, slack in slacks:
             solver.bound(solver.columns(slack.variables), 0, slack.upper)
-        penalty = _SEQUEL_PENALTY * self.typical_weight * len(self.operations) / step_hours
+        penalty = _TERMINAL_PENALTY * self.typical_weight * len(self.operations) / step_hours
         unmet = solver.weigh((p * slack.kwh_each, slack.variables) for p, slack in slacks)
         later = cost + emissions * carbon_price + unmet * penalty
         for name, grid in self.peaked_grids().items():
             later = later + solver.linear(self._last(name, "peak")) * -grid.peak_price  # not to be paid twice
-        if len(solver.whole):
+        if len(solver.integer):
             # The gap is a share of the objective, which the weeks beyond must not swell.
             with solver.relaxed():
                 if solver.minimise((objective + later) * (1 / self.typical_weight)).found:
                     later = Linear(later.weights, later.constant - later.at(solver.solution))
         return objective + later
 
-    def solve(self, objective: Linear | None = None, may_give_way: bool = True) -> Solved | None:
+    def solve(self, objective: Linear | None = None, may_relax: bool = True) -> Solved | None:
         """Minimises `objective`, by default the problem's own, within the settings' time and gap."""
         settings, gap = self.problem.settings, self.problem.settings.gap
         if gap is None:
             gap = 0.01 if len(self.operations) > 1 else 0.001
-            gap *= len(self.solver.whole) > _FEW_DECISIONS  # the last of the gap then costs no time
+            gap *= len(self.solver.integer) > _FEW_DECISIONS  # the last of the gap then costs no time
         objective = self.objective if objective is None else objective
-        solved = self.program.solve(objective, settings.time_limit.total_seconds(), gap, may_give_way)
-        if solved is None and may_give_way:
+        solved = self.program.solve(objective, settings.time_limit.total_seconds(), gap, may_relax)
+        if solved is None and may_relax:
             raise NoPlanError(
                 "The solver failed on these figures. Look for a price or rating far out of scale."
             )

@@ -79,7 +79,7 @@ class Solver:
         self._columns: dict[int, int] = {}
         self._rows: dict[int, int] = {}
         self.lower, self.upper, self.solution = np.empty(0), np.empty(0), np.empty(0)
-        self.whole = np.empty(0, np.int32)
+        self.integer = np.empty(0, np.int32)
         self.row_duals, self.reduced_costs = np.empty(0), np.empty(0)
         self._relaxed = False
         self.add(model)
@@ -94,8 +94,10 @@ class Solver:
         upper = np.array([np.inf if high is None else high for _, high in bounds], float)
         self.lower, self.upper = np.append(self.lower, lower), np.append(self.upper, upper)
         self.highs.addVars(len(variables), lower, upper)
-        whole = [first + i for i, v in enumerate(variables) if v._domain is not pyo.Reals and v.is_integer()]
-        self.whole = np.append(self.whole, whole).astype(np.int32)
+        integer = [
+            first + i for i, v in enumerate(variables) if v._domain is not pyo.Reals and v.is_integer()
+        ]
+        self.integer = np.append(self.integer, integer).astype(np.int32)
         self._set_integrality(True)
 
         starts, columns, weights, lows, highs = list[int](), list[int](), list[float](), [], []
@@ -192,11 +194,11 @@ class Solver:
         """Sets the upper bound of a row from `add_limit`."""
         self.highs.changeRowBounds(row, -np.inf, most)
 
-    def _set_integrality(self, whole: bool) -> None:
-        self._relaxed = not whole
-        if len(self.whole):
+    def _set_integrality(self, integer: bool) -> None:
+        self._relaxed = not integer
+        if len(self.integer):
             self.highs.changeColsIntegrality(
-                len(self.whole), self.whole, np.full(len(self.whole), whole, np.uint8)
+                len(self.integer), self.integer, np.full(len(self.integer), integer, np.uint8)
             )
 
     @contextmanager
@@ -222,7 +224,7 @@ class Solver:
     def minimise(self, objective: Linear, deadline: float = np.inf, gap: float = 0.0) -> Outcome:
         """Solves until `deadline` on the monotonic clock. Finding nothing keeps the last solution."""
         highs, size = self.highs, len(self._columns)
-        branches = bool(len(self.whole)) and not self._relaxed
+        branches = bool(len(self.integer)) and not self._relaxed
         weights = (objective + Linear(np.zeros(size))).weights
         highs.changeColsCost(size, np.arange(size, dtype=np.int32), weights)
         highs.changeObjectiveOffset(objective.constant)

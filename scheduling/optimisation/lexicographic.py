@@ -10,7 +10,7 @@ import pyomo.core as pyo
 from scheduling.core.errors import NoPlanError, PlanInputError
 from scheduling.core.priority import Priority
 from scheduling.optimisation.highs import Linear, Outcome, Solver
-from scheduling.optimisation.plant_model import Operation
+from scheduling.optimisation.plant_model import PlantModel
 
 # Objectives are scaled so that a typical price is this, whatever the currency. A tie-break is then a
 # millionth of a price, and still well above the solver's tolerance.
@@ -39,7 +39,7 @@ def typical_weight(objective: Linear) -> float:
 class Program:
     """A built model in its solver. `operations` are the ones whose demands and one-way flows it enforces."""
 
-    def __init__(self, model: pyo.ConcreteModel, operations: Sequence[Operation]) -> None:
+    def __init__(self, model: pyo.ConcreteModel, operations: Sequence[PlantModel]) -> None:
         self.model, self.operations, self.solver = model, operations, Solver(model)
         solver = self.solver
         self._ties = (
@@ -59,20 +59,18 @@ class Program:
         self._locks: dict[Priority, int] = {}
         self._finished = True
 
-    def solve(
-        self, objective: Linear, seconds: float, gap: float, may_give_way: bool = True
-    ) -> Solved | None:
+    def solve(self, objective: Linear, seconds: float, gap: float, may_relax: bool = True) -> Solved | None:
         """Minimises `objective`, and leaves the solution in the solver.
 
         What was given up in an earlier solve stays given up. If that is not enough, more is given up where
-        `may_give_way`, and otherwise the result is None.
+        `may_relax`, and otherwise the result is None.
         """
         deadline, scale = time.monotonic() + seconds, typical_weight(objective) / TYPICAL_WEIGHT
         objective, self._finished = objective * (1 / scale), True
         while True:
             outcome = self._minimise(objective, deadline, gap)
-            if not outcome.found and outcome.finished and may_give_way:
-                fallback = self._give_way(deadline, gap)
+            if not outcome.found and outcome.finished and may_relax:
+                fallback = self._relax_needs(deadline, gap)
                 outcome = self._minimise(objective, deadline, gap)
                 if outcome.unbounded:
                     raise PlanInputError(
@@ -93,22 +91,22 @@ class Program:
                 value = self._polish(objective, keep_directions=True)
                 near = (
                     value - outcome.bound
-                    <= gap * abs(value) * bool(len(self.solver.whole)) + 1e-6 * TYPICAL_WEIGHT
+                    <= gap * abs(value) * bool(len(self.solver.integer)) + 1e-6 * TYPICAL_WEIGHT
                 )
                 if not np.isfinite(value) or not (near or time.monotonic() > deadline):
                     self._add_switches(both)
                     continue
-            is_exact = self._finished and not len(self.solver.whole)
+            is_exact = self._finished and not len(self.solver.integer)
             reached = 0.0 if is_exact else (value - outcome.bound) / max(abs(value), 1e-9)
             return Solved(self._finished, float(np.clip(np.nan_to_num(reached, nan=1.0), 0, 1)), scale)
 
     def _minimise(self, objective: Linear, deadline: float, gap: float) -> Outcome:
         # A search need not settle ties: the polish does that.
         outcome = self.solver.minimise(
-            objective if len(self.solver.whole) else objective + self._ties, deadline, gap
+            objective if len(self.solver.integer) else objective + self._ties, deadline, gap
         )
         self._finished &= outcome.finished
-        if outcome.found and not len(self.solver.whole):
+        if outcome.found and not len(self.solver.integer):
             value = objective.at(self.solver.solution)
             return Outcome(True, outcome.finished, objective=value, bound=value)
         return outcome
@@ -116,7 +114,7 @@ class Program:
     def _polish(self, objective: Linear, keep_directions: bool = False) -> float:
         """Solves again with whole numbers fixed, for exact values, tie-breaks and marginal prices."""
         solver = self.solver
-        columns, values = solver.whole, solver.solution[solver.whole].round()
+        columns, values = solver.integer, solver.solution[solver.integer].round()
         if keep_directions:
             forward, backward = self._flow_values()
             closed = np.where(forward >= backward, self._backward, self._forward)[
@@ -155,7 +153,7 @@ class Program:
                 block.one_way.add(flows[index] <= float(min(solver.upper[columns[index]], ceiling)) * is_open)
         solver.add(block)
 
-    def _give_way(self, deadline: float, gap: float) -> Outcome:
+    def _relax_needs(self, deadline: float, gap: float) -> Outcome:
         """Finds the least that must go unmet, one priority after another, and holds each to that."""
         solver = self.solver
         tiers: dict[Priority, list[tuple[np.ndarray, np.ndarray]]] = {}
@@ -181,8 +179,8 @@ class Program:
                         "Look for a price or rating that is far out of scale."
                     )
                 )
-            if len(solver.whole):
-                with solver.relaxed(), solver.held(solver.whole, solver.solution[solver.whole].round()):
+            if len(solver.integer):
+                with solver.relaxed(), solver.held(solver.integer, solver.solution[solver.integer].round()):
                     solver.minimise(unmet)
             least = unmet.at(solver.solution)
             if least < 1e-9:

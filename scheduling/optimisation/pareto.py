@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from scheduling.optimisation.compromise import fuzzy_compromise, undominated
-from scheduling.optimisation.dispatch_model import DayModel
+from scheduling.optimisation.dispatch_model import DispatchModel
 from scheduling.optimisation.highs import Linear
 from scheduling.optimisation.planner import checked_plan
 from scheduling.plans.plan import Plan
@@ -41,7 +41,7 @@ def pareto_front(
     """
     began = time.perf_counter()
     settings = problem.settings.model_copy(update={"carbon_price": 0.0, "risk_weight": 0.0})
-    day = DayModel(replace(problem, settings=settings, history=None))
+    day = DispatchModel(replace(problem, settings=settings, history=None))
     built, solver = time.perf_counter(), day.solver
     cost, emissions = day.cost, day.emissions_kg
     cost_row, emissions_row = solver.add_limit(cost), solver.add_limit(emissions)
@@ -51,7 +51,7 @@ def pareto_front(
         if row is not None:
             solver.limit(row, most + 1e-9 * abs(most) + 1e-9)
         # Only the first solve may leave demand unmet: no load goes dark to cut emissions.
-        if solved := day.solve(objective, may_give_way=not plans):
+        if solved := day.solve(objective, may_relax=not plans):
             seconds = {"build_seconds": built - began, "solve_seconds": time.perf_counter() - built}
             plans.append(checked_plan(day, solved, seconds))
         if row is not None:

@@ -4,7 +4,7 @@ import time
 from dataclasses import replace
 
 from scheduling.assets import Store
-from scheduling.optimisation.dispatch_model import DayModel
+from scheduling.optimisation.dispatch_model import DispatchModel
 from scheduling.optimisation.lexicographic import Solved
 from scheduling.optimisation.reading import read_plan
 from scheduling.plans.plan import Plan
@@ -15,7 +15,7 @@ from scheduling.plans.verification import check_plan, require_sound
 def make_plan(problem: Problem) -> Plan:
     """The cheapest plan that meets as much as can be met. It has passed the independent check."""
     began = time.perf_counter()
-    day = DayModel(problem)
+    day = DispatchModel(problem)
     built = time.perf_counter()
     solved = day.solve()
     assert solved is not None
@@ -24,7 +24,7 @@ def make_plan(problem: Problem) -> Plan:
     )
 
 
-def checked_plan(day: DayModel, solved: Solved, seconds: dict[str, float]) -> Plan:
+def checked_plan(day: DispatchModel, solved: Solved, seconds: dict[str, float]) -> Plan:
     """Reads the last solution, and checks it."""
     plan = read_plan(day, solved, seconds)
     require_sound(check_plan(plan))

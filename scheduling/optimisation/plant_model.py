@@ -31,7 +31,7 @@ def weighted_sum(terms: list[Term], stop: int | None = None) -> Any:
 
 
 @dataclass(eq=False)
-class Operation:
+class PlantModel:
     """Call `build` to add the plant's equations to a Pyomo model.
 
     `ends` says what holds stores at the two ends of the timeline:
@@ -47,15 +47,15 @@ class Operation:
     start: PlantState = field(default_factory=PlantState)
     ends: Literal["kept", "open", "cyclic", "free"] = "kept"
     reported: int = 0  # the steps that make the plan, ahead of its look-ahead; 0 means all
-    whole_steps: int | None = None  # on/off decisions after this many steps may be fractions
+    integer_steps: int | None = None  # on/off decisions after this many steps may be fractions
     sized: Mapping[str, Any] | None = None  # when sizing: the Pyomo variable that counts each asset's units
     shared: dict[str, Any] = field(default_factory=dict)  # day-ahead decisions, common to scenarios
-    pinned: Mapping[str, np.ndarray] = field(default_factory=dict)
+    first_stage: Mapping[str, np.ndarray] = field(default_factory=dict)
 
     def __post_init__(self) -> None:
         steps = len(self.inputs.timeline)
         self.reported = self.reported or steps
-        self.whole = np.arange(steps) < (steps if self.whole_steps is None else self.whole_steps)
+        self.integer = np.arange(steps) < (steps if self.integer_steps is None else self.integer_steps)
         self.pyomo = pyo.Block(concrete=True)
         self.blocks: dict[str, Block] = {}
         self.supplies: dict[str, list[Any]] = {}
@@ -75,7 +75,7 @@ class Operation:
             self.pyomo.add_component(f"index_{size}", found := pyo.Set(initialize=range(size), dimen=1))
         return found
 
-    def build(self, model: pyo.ConcreteModel, name: str) -> "Operation":
+    def build(self, model: pyo.ConcreteModel, name: str) -> "PlantModel":
         """Adds the equations to `model` as the block `name`."""
         model.add_component(name, self.pyomo)
         for key, asset in self.assets.items():

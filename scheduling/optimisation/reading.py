@@ -7,18 +7,18 @@ import pandas as pd
 
 from scheduling.assets.base import HEAT
 from scheduling.core.priority import Priority, Shortfall
-from scheduling.optimisation.dispatch_model import DayModel
+from scheduling.optimisation.dispatch_model import DispatchModel
 from scheduling.optimisation.highs import Solver
 from scheduling.optimisation.lexicographic import Solved
-from scheduling.optimisation.plant_model import PLANT, Operation
+from scheduling.optimisation.plant_model import PLANT, PlantModel
 from scheduling.optimisation.setpoints import read_setpoints
-from scheduling.plans.plan import Course, Plan
+from scheduling.plans.plan import Plan, ScenarioDispatch
 from scheduling.plans.plant import EMISSION_CAP
 
 _NOTICEABLE = 2e-6
 
 
-def read_course(operation: Operation, solver: Solver) -> Course:
+def read_dispatch(operation: PlantModel, solver: Solver) -> ScenarioDispatch:
     """What one operation does in its reported steps."""
     steps, inputs = operation.reported, operation.inputs
     inputs = inputs if steps == len(inputs.timeline) else inputs.part(0, steps)
@@ -42,10 +42,10 @@ def read_course(operation: Operation, solver: Solver) -> Course:
         for step, priority, item in _unmet(operation, solver)
         if step < steps and priority != Priority.AIMS
     ]
-    return Course(inputs, table, unmet, costs, emissions_kg)
+    return ScenarioDispatch(inputs, table, unmet, costs, emissions_kg)
 
 
-def _unmet(operation: Operation, solver: Solver) -> list[tuple[int, Priority, Shortfall]]:
+def _unmet(operation: PlantModel, solver: Solver) -> list[tuple[int, Priority, Shortfall]]:
     found = []
     for slack in operation.slacks:
         kwh = solver.values(slack.variables) * slack.kwh_each
@@ -63,7 +63,7 @@ def _unmet(operation: Operation, solver: Solver) -> list[tuple[int, Priority, Sh
     return found
 
 
-def _warnings(day: DayModel) -> list[str]:
+def _warnings(day: DispatchModel) -> list[str]:
     """Stores that end low, and the first trouble of each kind that the look-ahead holds."""
     steps, found = day.problem.steps, dict[tuple[str, str], str]()
     for operation in day.operations:
@@ -79,7 +79,7 @@ def _warnings(day: DayModel) -> list[str]:
     return list(found.values())
 
 
-def _marginal_prices(day: DayModel, scale: float) -> pd.DataFrame:
+def _marginal_prices(day: DispatchModel, scale: float) -> pd.DataFrame:
     steps, timeline, solver = day.problem.steps, day.operations[0].inputs.timeline, day.solver
     prices = {}
     for bus in day.operations[0].balances:
@@ -88,7 +88,7 @@ def _marginal_prices(day: DayModel, scale: float) -> pd.DataFrame:
     return pd.DataFrame(prices, timeline.times[:steps])
 
 
-def _binding_limits(day: DayModel, scale: float) -> list[dict[str, Any]]:
+def _binding_limits(day: DispatchModel, scale: float) -> list[dict[str, Any]]:
     """Each rating that is reached and would be worth raising, dearest first."""
     steps, solver, found = day.problem.steps, day.solver, dict[tuple[str, str], np.ndarray]()
     for operation in day.operations:
@@ -107,11 +107,11 @@ def _binding_limits(day: DayModel, scale: float) -> list[dict[str, Any]]:
     return sorted(limits, key=lambda limit: -limit["saving_per_unit"])
 
 
-def read_plan(day: DayModel, solved: Solved, seconds: dict[str, float]) -> Plan:
+def read_plan(day: DispatchModel, solved: Solved, seconds: dict[str, float]) -> Plan:
     """The plan that the model's last solution stands for. It has not been checked."""
-    courses = [read_course(operation, day.solver) for operation in day.operations]
-    mean = sum(course.inputs.probability * course.table.to_numpy() for course in courses)
-    schedule = pd.DataFrame(mean, courses[0].table.index, courses[0].table.columns)
+    dispatches = [read_dispatch(operation, day.solver) for operation in day.operations]
+    mean = sum(dispatch.inputs.probability * dispatch.table.to_numpy() for dispatch in dispatches)
+    schedule = pd.DataFrame(mean, dispatches[0].table.index, dispatches[0].table.columns)
     warnings = _warnings(day)
     if not solved.finished:
         warnings.append(
@@ -120,7 +120,7 @@ def read_plan(day: DayModel, solved: Solved, seconds: dict[str, float]) -> Plan:
     highs, prices = day.solver.highs, _marginal_prices(day, solved.scale)
     return Plan(
         day.problem,
-        courses,
+        dispatches,
         schedule,
         read_setpoints(day, solved.scale, prices),
         gap=solved.gap,
@@ -129,5 +129,5 @@ def read_plan(day: DayModel, solved: Solved, seconds: dict[str, float]) -> Plan:
         marginal_prices=prices,
         limits=_binding_limits(day, solved.scale),
         solver=seconds
-        | {"variables": highs.getNumCol(), "integers": len(day.solver.whole), "rows": highs.getNumRow()},
+        | {"variables": highs.getNumCol(), "integers": len(day.solver.integer), "rows": highs.getNumRow()},
     )

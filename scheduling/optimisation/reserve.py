@@ -8,11 +8,11 @@ from scheduling.assets import Battery, Converter, Generator
 from scheduling.core.fields import in_hours
 from scheduling.core.priority import Priority
 from scheduling.core.settings import Reserve
-from scheduling.optimisation.plant_model import PLANT, Operation
+from scheduling.optimisation.plant_model import PLANT, PlantModel
 from scheduling.plans.plant import RESERVE, RESERVE_SHORT, reserve_kw
 
 
-def hold_reserve(operation: Operation, reserve: Reserve) -> None:
+def hold_reserve(operation: PlantModel, reserve: Reserve) -> None:
     """Adds the requirement to a built operation."""
     plant, spare = operation.blocks[PLANT], dict[str, Any]()
     for index, (name, asset) in enumerate(operation.assets.items()):

@@ -7,7 +7,7 @@ import pandas as pd
 
 from scheduling.assets import Grid, Store
 from scheduling.assets.storage import Storage
-from scheduling.optimisation.dispatch_model import DayModel
+from scheduling.optimisation.dispatch_model import DispatchModel
 from scheduling.plans.plant import CARBON_PRICE, LOAD_SIGMA, RENEWABLE_SIGMA, electric_load_kw, renewable_kw
 from scheduling.plans.problem import Problem
 from scheduling.value.peak import Buffer, net_import_kw
@@ -40,10 +40,10 @@ class _Spread(NamedTuple):
 
     @classmethod
     def of(cls, problem: Problem) -> "_Spread":
-        futures = problem.spread or problem.faced
-        weights = np.array([future.probability for future in futures])
-        made = np.array([renewable_kw(problem.assets, future) for future in futures])
-        used = np.array([net_import_kw(problem.assets, future) for future in futures]) + made
+        scenarios = problem.spread or problem.faced
+        weights = np.array([scenario.probability for scenario in scenarios])
+        made = np.array([renewable_kw(problem.assets, scenario) for scenario in scenarios])
+        used = np.array([net_import_kw(problem.assets, scenario) for scenario in scenarios]) + made
         return cls(*_moments(weights, used), *_moments(weights, made), made.min(axis=0).clip(max=0))
 
     def stressed_kw(self, sigmas: float) -> np.ndarray:
@@ -58,7 +58,7 @@ def _moments(weights: np.ndarray, kw: np.ndarray) -> tuple[np.ndarray, np.ndarra
     return mean_kw, np.sqrt(weights @ (kw - mean_kw) ** 2)
 
 
-def read_setpoints(day: DayModel, scale: float, marginal_prices: pd.DataFrame) -> pd.DataFrame:
+def read_setpoints(day: DispatchModel, scale: float, marginal_prices: pd.DataFrame) -> pd.DataFrame:
     """For each reported step. `scale` is the money that one unit of the duals stands for."""
     problem, solver, steps = day.problem, day.solver, day.problem.steps
     buffer, columns, reserves = Buffer.of(problem.assets), dict[str, np.ndarray](), dict[str, np.ndarray]()
@@ -91,14 +91,14 @@ def read_setpoints(day: DayModel, scale: float, marginal_prices: pd.DataFrame) -
     return setpoints.join(marginal_prices.add_suffix(".marginal_price"))
 
 
-def _mean(day: DayModel, name: str, key: str) -> np.ndarray:
+def _mean(day: DispatchModel, name: str, key: str) -> np.ndarray:
     """Of one of an asset's variables, over the scenarios."""
     return np.sum(
         [o.inputs.probability * day.solver.values(o.blocks[name].variables[key]) for o in day.operations], 0
     )
 
 
-def _caps(day: DayModel, name: str, grid: Grid, buffer: Buffer, spread: _Spread) -> _Caps:
+def _caps(day: DispatchModel, name: str, grid: Grid, buffer: Buffer, spread: _Spread) -> _Caps:
     """For each month in the horizon."""
     problem, timeline = day.problem, day.problem.faced[0].timeline
     billed_kw = grid.billed_kw(timeline, _mean(day, name, "bought"))
@@ -125,14 +125,14 @@ def _caps(day: DayModel, name: str, grid: Grid, buffer: Buffer, spread: _Spread)
     return caps
 
 
-def _later_peak_kw(day: DayModel, name: str, planned_kw: float) -> float:
+def _later_peak_kw(day: DispatchModel, name: str, planned_kw: float) -> float:
     """The median of the peaks that the weeks past the horizon need for themselves."""
     peaks_kw = []
-    for operation, sequel in zip(day.beyond, day.futures_beyond, strict=True):
+    for operation, terminal in zip(day.terminal_models, day.terminal_scenarios, strict=True):
         peak_kw = day.solver.value(operation.blocks[name].variables["peak"][0])
         # One that only inherits the plan's peak says nothing of what it needs.
         is_own = peak_kw > planned_kw * 1.001 + 1e-6
-        peaks_kw.append(peak_kw if is_own else min(peak_kw, sequel.least_peak_kw))
+        peaks_kw.append(peak_kw if is_own else min(peak_kw, terminal.least_peak_kw))
     return float(np.median(peaks_kw))
 
 
@@ -144,7 +144,7 @@ def _refill_kw(problem: Problem, buffer: Buffer, spread: _Spread, energy_kwh: fl
 
 
 def _reserve(
-    day: DayModel, buffer: Buffer, spread: _Spread, cap_kw: np.ndarray, first_cap_kw: np.ndarray
+    day: DispatchModel, buffer: Buffer, spread: _Spread, cap_kw: np.ndarray, first_cap_kw: np.ndarray
 ) -> tuple[np.ndarray, float]:
     """What the stores must be able to deliver at each step's end for the cap to hold if things go badly.
 
@@ -157,8 +157,8 @@ def _reserve(
     deepest = [buffer.deepest_draw(stressed_kw, timeline.hours, cap_kw)]
     unforeseen = np.zeros(len(timeline))
     # A forecast knows nothing of the lull after its horizon, so the last weeks' worst at that hour counts.
-    for sequel in day.futures_beyond[:: len(day.futures_beyond) // 2 or 1]:
-        weeks = sequel.inputs.fine
+    for terminal in day.terminal_scenarios[:: len(day.terminal_scenarios) // 2 or 1]:
+        weeks = terminal.inputs.fine
         net_kw = net_import_kw(assets, weeks) + _HISTORY_MARGIN * electric_load_kw(assets, weeks)
         needed = pd.Series(buffer.reserve_kwh(net_kw, weeks.timeline.hours, cap_kw[0]))
         worst = needed.groupby(weeks.timeline.minute_of_day).max()

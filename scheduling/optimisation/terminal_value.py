@@ -41,7 +41,7 @@ class Coarse(Inputs):
 
 
 @dataclass(frozen=True)
-class Sequel:
+class TerminalScenario:
     """One way in which the weeks past the horizon may go."""
 
     assets: Assets
@@ -49,7 +49,9 @@ class Sequel:
     least_peak_kw: float  # in the month that the horizon ends in; coarse steps would hide it
 
 
-def sequels(assets: Assets, plan_inputs: Inputs, history: pd.DataFrame | None) -> list[Sequel]:
+def terminal_scenarios(
+    assets: Assets, plan_inputs: Inputs, history: pd.DataFrame | None
+) -> list[TerminalScenario]:
     """Each of the last weeks in turn, followed by the others. Empty where the horizon sees far enough."""
     kinds = {
         value: kind
@@ -106,7 +108,7 @@ def _looks_far(assets: Assets, inputs: Inputs) -> bool:
     )
 
 
-def _coarsen(assets: Assets, fine: Inputs, coarse: Timeline, probability: float) -> Sequel:
+def _coarsen(assets: Assets, fine: Inputs, coarse: Timeline, probability: float) -> TerminalScenario:
     simple: dict[str, Asset] = {}
     series = fine.series.copy()
     for name, asset in assets.items():
@@ -122,7 +124,7 @@ def _coarsen(assets: Assets, fine: Inputs, coarse: Timeline, probability: float)
     inputs = Coarse(
         coarse, uncertainty=fine.uncertainty, probability=probability, fine=replace(fine, series=series)
     )
-    return Sequel(simple, inputs, paying_peak_kw(assets, fine))
+    return TerminalScenario(simple, inputs, paying_peak_kw(assets, fine))
 
 
 def _free_running(generator: Generator, inputs: Inputs) -> Generator:

@@ -22,8 +22,8 @@ def state_after(assets: Assets, inputs: Inputs, start: PlantState, table: pd.Dat
         if isinstance(asset, Store):
             levels[name] = float(table[f"{name}.kwh"].iloc[-1])
         elif isinstance(asset, Ev):
-            stays = asset.stays(name, inputs, start)
-            stays_on = stays.plugged[-1] and not stays.leaves[-1]
+            sessions = asset.sessions(name, inputs, start)
+            stays_on = sessions.plugged[-1] and not sessions.leaves[-1]
             levels[name] = (
                 float(table[f"{name}.kwh"].iloc[-1]) if stays_on else asset.count * asset.arrives_with_kwh
             )

@@ -18,7 +18,7 @@ from scheduling.plans.problem import Problem
 
 
 @dataclass(frozen=True, eq=False)
-class Course:
+class ScenarioDispatch:
     """What the plant does in one future."""
 
     inputs: Inputs
@@ -66,7 +66,7 @@ class Plan:
     """
 
     problem: Problem
-    courses: list[Course]
+    dispatches: list[ScenarioDispatch]
     schedule: pd.DataFrame
     setpoints: pd.DataFrame = field(default_factory=pd.DataFrame)
     gap: float | None = 0.0
@@ -80,26 +80,26 @@ class Plan:
     @cached_property
     def probabilities(self) -> np.ndarray:
         """Of each course."""
-        return np.array([course.inputs.probability for course in self.courses])
+        return np.array([dispatch.inputs.probability for dispatch in self.dispatches])
 
     @property
     def cost(self) -> float:
         """The expected money spent."""
-        return float(self.probabilities @ [course.cost for course in self.courses])
+        return float(self.probabilities @ [dispatch.cost for dispatch in self.dispatches])
 
     @property
     def emissions_kg(self) -> float:
         """The expected emissions."""
-        return float(self.probabilities @ [course.emissions_kg for course in self.courses])
+        return float(self.probabilities @ [dispatch.emissions_kg for dispatch in self.dispatches])
 
     @cached_property
     def shortfalls(self) -> list[Shortfall]:
         """What is left unmet, each weighted by its scenario's probability."""
         expected: dict[tuple[pd.Timestamp, str, str], float] = {}
-        for course in self.courses:
-            for item in course.shortfalls:
+        for dispatch in self.dispatches:
+            for item in dispatch.shortfalls:
                 key = (item.time, item.asset, item.reason)
-                expected[key] = expected.get(key, 0) + course.inputs.probability * item.kwh
+                expected[key] = expected.get(key, 0) + dispatch.inputs.probability * item.kwh
         return [
             Shortfall(time, asset, kwh, reason) for (time, asset, reason), kwh in sorted(expected.items())
         ]
@@ -114,7 +114,7 @@ class Plan:
     def state_after(self, steps: int | None = None) -> PlantState:
         """The plant after the first `steps` steps, by default all, if it keeps to the schedule."""
         steps = len(self.schedule) if steps is None else steps
-        problem, inputs = self.problem, self.courses[0].inputs
+        problem, inputs = self.problem, self.dispatches[0].inputs
         return state_after(problem.assets, inputs.part(0, steps), problem.start, self.schedule.iloc[:steps])
 
     def summary(self) -> dict[str, Any]:
@@ -124,7 +124,10 @@ class Plan:
     @cached_property
     def _figures(self) -> dict[str, Any]:
         assets, settings = self.problem.assets, self.problem.settings
-        timeline, costs = self.courses[0].inputs.timeline, np.array([course.cost for course in self.courses])
+        timeline, costs = (
+            self.dispatches[0].inputs.timeline,
+            np.array([dispatch.cost for dispatch in self.dispatches]),
+        )
         return {
             "status": self.status,
             "method": settings.method,
@@ -139,11 +142,13 @@ class Plan:
             **energy_figures(assets, self.schedule, timeline.hours),
             "shed_kwh": float(self.schedule.filter(regex=r"\.shed_kw$").sum(axis=1) @ timeline.hours),
             "cost_by_asset": {
-                name: float(self.probabilities @ [course.cost_by_asset[name] for course in self.courses])
+                name: float(
+                    self.probabilities @ [dispatch.cost_by_asset[name] for dispatch in self.dispatches]
+                )
                 for name in assets
             },
             "shortfall_chance": float(
-                self.probabilities @ [bool(course.shortfalls) for course in self.courses]
+                self.probabilities @ [bool(dispatch.shortfalls) for dispatch in self.dispatches]
             ),
             "shortfalls": [vars(item) for item in self.shortfalls],
             "warnings": self.warnings,

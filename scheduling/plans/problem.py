@@ -19,53 +19,53 @@ from scheduling.plans.plant import Assets, layout_faults, require_values, unfed_
 class Problem:
     """The assets, and what they face.
 
-    `futures` share one timeline: one for a deterministic or robust plan, each scenario for a stochastic one.
+    `scenarios` share one timeline. A deterministic or robust plan has one.
     The first `reported` steps are the plan and the rest its look-ahead; 0 means all.
     With `history`, the series' past values, what is left at the horizon is valued on the weeks to come.
     Without it, stores aim to end where they began, unless `may_drain`.
     `spread` holds scenarios from which the controller's reserves are set; by default, the futures.
-    `pinned` fixes day-ahead columns, such as `diesel.on`, for as many first steps as it has values.
+    `first_stage` fixes day-ahead columns, such as `diesel.on`, for as many first steps as it has values.
     """
 
     assets: Assets
-    futures: Sequence[Inputs]
+    scenarios: Sequence[Inputs]
     settings: PlanSettings = field(default_factory=PlanSettings)
     start: PlantState = field(default_factory=PlantState)
     reported: int = 0
     history: pd.DataFrame | None = None
     may_drain: bool = False
     spread: Sequence[Inputs] = ()
-    pinned: Mapping[str, np.ndarray] = field(default_factory=dict)
+    first_stage: Mapping[str, np.ndarray] = field(default_factory=dict)
 
     @property
     def steps(self) -> int:
         """How many steps the plan has."""
-        return self.reported or len(self.futures[0].timeline)
+        return self.reported or len(self.scenarios[0].timeline)
 
     @cached_property
     def faced(self) -> list[Inputs]:
         """The futures as the method sees them."""
         worse = self.settings.uncertainty if self.settings.method == "robust" else 0.0
-        return [f if f.uncertainty == worse else replace(f, uncertainty=worse) for f in self.futures]
+        return [f if f.uncertainty == worse else replace(f, uncertainty=worse) for f in self.scenarios]
 
     def validate(self) -> None:
         """Names what is wrong before any solve."""
         if not self.assets:
             raise PlanInputError("assets: there is nothing to plan. Add a load and something to supply it.")
-        if faults := layout_faults(self.assets, self.futures[0].timeline.step) or unfed_assets(self.assets):
+        if faults := layout_faults(self.assets, self.scenarios[0].timeline.step) or unfed_assets(self.assets):
             raise PlanInputError(" ".join(faults))
-        if len(self.futures) > MOST_SCENARIOS:
+        if len(self.scenarios) > MOST_SCENARIOS:
             raise PlanInputError(
-                f"There are {len(self.futures)} scenarios, and the limit is {MOST_SCENARIOS}."
+                f"There are {len(self.scenarios)} scenarios, and the limit is {MOST_SCENARIOS}."
             )
-        probabilities = [future.probability for future in self.futures]
+        probabilities = [scenario.probability for scenario in self.scenarios]
         if min(probabilities) <= 0 or abs(sum(probabilities) - 1) > 1e-6:
             raise PlanInputError(
                 "Each scenario's probability must be above 0, and they must sum to 1, "
                 f"not {sum(probabilities):g}."
             )
-        if len({future.name for future in self.futures}) < len(self.futures):
+        if len({scenario.name for scenario in self.scenarios}) < len(self.scenarios):
             raise PlanInputError("Two scenarios have the same name. Give each its own.")
         settings: dict[str, Strict] = {f"assets.{name}": asset for name, asset in self.assets.items()}
-        for future in self.futures:
-            require_values(settings | {"plan": self.settings}, future)
+        for scenario in self.scenarios:
+            require_values(settings | {"plan": self.settings}, scenario)

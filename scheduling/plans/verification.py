@@ -108,34 +108,36 @@ def _differ(stated: np.ndarray | float, found: np.ndarray | float) -> bool:
 def check_plan(plan: Plan) -> list[str]:
     """Everything that is wrong with a plan: in each scenario, and in the schedule as their weighted mean."""
     problem, faults = plan.problem, []
-    for course in plan.courses:
+    for dispatch in plan.dispatches:
         # A fallback is made by rules, which know of no reserve or end level.
         found = check_table(
             problem.assets,
-            course.inputs,
+            dispatch.inputs,
             problem.start,
-            course.table,
-            course.shortfalls,
+            dispatch.table,
+            dispatch.shortfalls,
             reserve=None if plan.is_fallback else problem.settings.reserve,
             is_plan=not plan.is_fallback,
-            is_fragment=any(not key.endswith(".on") for key in problem.pinned),
+            is_fragment=any(not key.endswith(".on") for key in problem.first_stage),
         )
         wrong = found.faults + [
-            f"{name}: its cost is stated as {course.cost_by_asset[name]:.9g}, but comes to {cost.sum():.9g}"
+            f"{name}: its cost is stated as {dispatch.cost_by_asset[name]:.9g}, but comes to {cost.sum():.9g}"
             for name, cost in found.cost.items()
-            if _differ(course.cost_by_asset[name], cost.sum())
+            if _differ(dispatch.cost_by_asset[name], cost.sum())
         ]
-        if _differ(course.emissions_kg, found.emissions_kg.sum()):
+        if _differ(dispatch.emissions_kg, found.emissions_kg.sum()):
             wrong.append(
-                f"emissions are stated as {course.emissions_kg:.9g}, "
+                f"emissions are stated as {dispatch.emissions_kg:.9g}, "
                 f"but come to {found.emissions_kg.sum():.9g}"
             )
         faults += (
-            [f"scenario {course.inputs.name}: {fault}" for fault in wrong] if len(plan.courses) > 1 else wrong
+            [f"scenario {dispatch.inputs.name}: {fault}" for fault in wrong]
+            if len(plan.dispatches) > 1
+            else wrong
         )
     if faults:
         return faults
-    tables = np.array([course.table[plan.schedule.columns].to_numpy(float) for course in plan.courses])
+    tables = np.array([dispatch.table[plan.schedule.columns].to_numpy(float) for dispatch in plan.dispatches])
     if _differ(plan.schedule.to_numpy(float), np.tensordot(plan.probabilities, tables, 1)):
         faults.append("the schedule is not the weighted mean of its scenarios")
     faults += [

@@ -26,7 +26,7 @@ _FORESIGHT_GAP = 0.005
 
 
 @dataclass(frozen=True)
-class Lived:
+class Realised:
     """A span that has been lived, checked and billed."""
 
     table: pd.DataFrame
@@ -35,7 +35,7 @@ class Lived:
     figures: dict[str, Any]
 
 
-def bill(assets: Assets, measured: Inputs, table: pd.DataFrame, shortfalls: Sequence[Shortfall]) -> Lived:
+def bill(assets: Assets, measured: Inputs, table: pd.DataFrame, shortfalls: Sequence[Shortfall]) -> Realised:
     """Checks and bills a span that began as the site file says."""
     found = check_table(assets, measured, PlantState(), table, shortfalls, is_plan=False)
     require_sound(found.faults)
@@ -51,17 +51,17 @@ def bill(assets: Assets, measured: Inputs, table: pd.DataFrame, shortfalls: Sequ
         },
         "cost_by_asset": {name: float(steps.sum()) for name, steps in found.cost.items()},
     }
-    return Lived(table, shortfalls, cost, figures | energy_figures(assets, table, measured.timeline.hours))
+    return Realised(table, shortfalls, cost, figures | energy_figures(assets, table, measured.timeline.hours))
 
 
-def live_by_rule(name: RuleName, assets: Assets, measured: Inputs) -> Lived:
+def simulate_rule(name: RuleName, assets: Assets, measured: Inputs) -> Realised:
     """The span under one of the simple rules."""
     rule = Rule(name, assets, measured, PlantState())
     rule.run(measured)
     return bill(assets, measured, rule.table, rule.shortfalls)
 
 
-def live_with_foresight(assets: Assets, measured: Inputs, settings: PlanSettings) -> tuple[Lived, float]:
+def simulate_foresight(assets: Assets, measured: Inputs, settings: PlanSettings) -> tuple[Realised, float]:
     """One optimisation over the whole span, free to end with empty stores; and its gap."""
     from scheduling.optimisation.planner import make_plan
 

@@ -6,7 +6,7 @@ from scheduling.assets import Grid, Store
 from scheduling.assets.base import HEAT, HYDROGEN
 from scheduling.control.rules import Rule, RuleName
 from scheduling.core.inputs import Inputs
-from scheduling.plans.plan import Course, Plan
+from scheduling.plans.plan import Plan, ScenarioDispatch
 from scheduling.plans.problem import Problem
 from scheduling.plans.verification import check_plan, check_table, require_sound
 
@@ -14,8 +14,8 @@ from scheduling.plans.verification import check_plan, check_table, require_sound
 def rule_plan(problem: Problem, reason: str) -> Plan:
     """Runs the simple rule through the mean of the futures, and checks it. `reason` becomes its warning."""
     problem.validate()
-    assets, first = problem.assets, problem.futures[0]
-    mean = sum(future.probability * future.series for future in problem.futures)
+    assets, first = problem.assets, problem.scenarios[0]
+    mean = sum(scenario.probability * scenario.series for scenario in problem.scenarios)
     inputs = Inputs(first.timeline, mean, first.place).part(0, problem.steps)
     guards = any(isinstance(asset, Grid) and asset.peak_price for asset in assets.values())
     name: RuleName = "peak_rule" if guards else "rule"
@@ -24,7 +24,7 @@ def rule_plan(problem: Problem, reason: str) -> Plan:
     table = rule.table
     found = check_table(assets, inputs, problem.start, table, rule.shortfalls, is_plan=False)
     costs = {key: float(cost.sum()) for key, cost in found.cost.items()}
-    course = Course(inputs, table, rule.shortfalls, costs, float(found.emissions_kg.sum()))
+    dispatch = ScenarioDispatch(inputs, table, rule.shortfalls, costs, float(found.emissions_kg.sum()))
     setpoints = pd.DataFrame(index=table.index)
     for key, asset in assets.items():
         if isinstance(asset, Grid) and asset.peak_price:
@@ -33,6 +33,6 @@ def rule_plan(problem: Problem, reason: str) -> Plan:
         elif isinstance(asset, Store):
             kept = {HYDROGEN: 1, HEAT: 0}.get(asset.bus, 0.5) * guards
             setpoints[f"{key}.reserve_kwh"] = asset.units * max(asset.min_kwh, kept * asset.capacity_kwh)
-    plan = Plan(problem, [course], table, setpoints, gap=None, is_fallback=True, warnings=[reason])
+    plan = Plan(problem, [dispatch], table, setpoints, gap=None, is_fallback=True, warnings=[reason])
     require_sound(check_plan(plan))
     return plan

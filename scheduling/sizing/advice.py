@@ -23,7 +23,7 @@ def misses(design: Design) -> list[str]:
         )
     if over[model.MISSED]:
         kinds = {
-            f"{item.asset} ({item.reason})" for item in design.course.shortfalls if item.reason != UNSERVED
+            f"{item.asset} ({item.reason})" for item in design.dispatch.shortfalls if item.reason != UNSERVED
         }
         found.append(
             f"It falls short by {design.amounts[model.MISSED]:,.6g} kWh a year: {', '.join(sorted(kinds))}."

@@ -10,8 +10,8 @@ from scheduling.assets.base import is_electric
 from scheduling.assets.storage import Storage
 from scheduling.core.state import GeneratorState, PlantState
 from scheduling.formulation.audit import Audit
-from scheduling.optimisation.reading import read_course
-from scheduling.plans.plan import Course, energy_figures
+from scheduling.optimisation.reading import read_dispatch
+from scheduling.plans.plan import ScenarioDispatch, energy_figures
 from scheduling.plans.plant import Assets
 from scheduling.plans.verification import check_table, require_sound
 from scheduling.sizing.costs import present_worth
@@ -28,7 +28,7 @@ class Design:
 
     study: Study
     counts: np.ndarray
-    course: Course
+    dispatch: ScenarioDispatch
     running_costs: dict[str, float]
     amounts: np.ndarray
     value: float
@@ -47,7 +47,7 @@ class Design:
     @property
     def table(self) -> pd.DataFrame:
         """What every asset does at each step, in the columns of a schedule."""
-        return self.course.table
+        return self.dispatch.table
 
     @property
     def owning_costs(self) -> dict[str, float]:
@@ -126,14 +126,14 @@ class Design:
         }
 
 
-def _faults(assets: Assets, course: Course) -> list[str]:
+def _faults(assets: Assets, dispatch: ScenarioDispatch) -> list[str]:
     """The scheduler's independent check, on a span that begins as it ends."""
-    last, inputs = course.table.iloc[-1], course.inputs
+    last, inputs = dispatch.table.iloc[-1], dispatch.inputs
 
     def carries_over(name: str) -> bool:
         if isinstance(asset := assets[name], Ev):  # a year is not whole weeks, so they may be away as it ends
-            stays = asset.stays(name, inputs, PlantState())
-            return bool(stays.plugged[-1] and not stays.leaves[-1])
+            sessions = asset.sessions(name, inputs, PlantState())
+            return bool(sessions.plugged[-1] and not sessions.leaves[-1])
         return isinstance(asset, Storage)
 
     start = PlantState(
@@ -148,18 +148,18 @@ def _faults(assets: Assets, course: Course) -> list[str]:
     # Sizing has its own rule for green hydrogen, which is checked below.
     green = [name for name, a in assets.items() if isinstance(a, Electrolyser) and a.green_only]
     plain = dict(assets) | {name: assets[name].model_copy(update={"green_only": False}) for name in green}
-    found = check_table(plain, inputs, start, course.table, course.shortfalls, is_plan=False)
+    found = check_table(plain, inputs, start, dispatch.table, dispatch.shortfalls, is_plan=False)
     if green:
         sources = [f"{n}.kw" for n, a in assets.items() if a.renewable and is_electric(a.bus)]
         Audit(green[0], {}, inputs, start, {}, faults=found.faults).at_most(
             "takes more than the renewable output",
-            course.table[[f"{name}.kw" for name in green]].to_numpy().sum(1),
-            course.table[sources].to_numpy().clip(0).sum(1),
+            dispatch.table[[f"{name}.kw" for name in green]].to_numpy().sum(1),
+            dispatch.table[sources].to_numpy().clip(0).sum(1),
         )
     return found.faults + [
-        f"{name}: its cost is stated as {course.cost_by_asset[name]:.9g}, but comes to {cost.sum():.9g}"
+        f"{name}: its cost is stated as {dispatch.cost_by_asset[name]:.9g}, but comes to {cost.sum():.9g}"
         for name, cost in found.cost.items()
-        if abs(course.cost_by_asset[name] - cost.sum()) > 1e-3 + 1e-5 * np.abs(cost).sum()
+        if abs(dispatch.cost_by_asset[name] - cost.sum()) > 1e-3 + 1e-5 * np.abs(cost).sum()
     ]
 
 
@@ -167,12 +167,12 @@ def read_design(model: SizingModel, found: Found) -> Design:
     """The design whose operation is in the model's solver, once that has passed the check."""
     study, solver, (operation,) = model.study, model.solver, model.operations
     solver.solution[model.counts] = found.units
-    course = read_course(operation, solver)
-    require_sound(_faults(study.built(found.units), course))
-    running = {name: cost * study.repeats for name, cost in course.cost_by_asset.items()}
+    dispatch = read_dispatch(operation, solver)
+    require_sound(_faults(study.built(found.units), dispatch))
+    running = {name: cost * study.repeats for name, cost in dispatch.cost_by_asset.items()}
     for name, asset in study.assets.items():
         if isinstance(asset, Grid) and asset.peak_price:
             peaks_kw = float(solver.values(operation.blocks[name].variables["rise"]).sum())
             running[name] += asset.peak_price * peaks_kw * (study.peak_repeats - study.repeats)
     amounts = np.array([amount.at(solver.solution) for amount in model.amounts]).round(6)
-    return Design(study, found.units, course, running, amounts, found.value, found.bound)
+    return Design(study, found.units, dispatch, running, amounts, found.value, found.bound)

@@ -16,7 +16,7 @@ from pipelines.workflows import backtest
 from scheduling.core.errors import NoPlanError
 from scheduling.core.state import PlantState
 from scheduling.plans.verification import check_table
-from scheduling.simulation.baselines import live_by_rule, live_with_foresight
+from scheduling.simulation.baselines import simulate_foresight, simulate_rule
 
 ZONE = "Europe/Oslo"
 # Across a clock change and the turn of a month.
@@ -146,8 +146,8 @@ def test_ryes_baselines_match_bills_worked_out_elsewhere(shared):
     site = load_site(shared / "sites/rye.yaml")
     span = [site.instant(day, "day") for day in ("2020-10-01", "2021-02-01")]
     measured, _ = backtest.measured_inputs(site, load_data(site), *span)
-    lived = [live_by_rule(name, site.assets, measured) for name in ("no_storage", "rule", "peak_rule")]
-    lived.append(live_with_foresight(site.assets, measured, site.plan)[0])
+    lived = [simulate_rule(name, site.assets, measured) for name in ("no_storage", "rule", "peak_rule")]
+    lived.append(simulate_foresight(site.assets, measured, site.plan)[0])
     assert [x.figures["cost"] for x in lived] == approx([22886, 19675, 16511, 11342], rel=0.001)
 
 

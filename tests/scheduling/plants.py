@@ -20,13 +20,13 @@ def timeline(hours, minutes=60, start="2025-01-06", zone="UTC"):
 
 
 def problem(
-    assets, hours, minutes=60, start="2025-01-06", zone="UTC", series=None, futures=None, plan=None, **more
+    assets, hours, minutes=60, start="2025-01-06", zone="UTC", series=None, scenarios=None, plan=None, **more
 ):
-    """`futures` is a list of (probability, series)."""
+    """`scenarios` is a list of (probability, series)."""
     steps = timeline(hours, minutes, start, zone)
     inputs = [
         Inputs(steps, pd.DataFrame(values, steps.times), name=f"s{index}", probability=probability)
-        for index, (probability, values) in enumerate(futures or [(1, series or {})])
+        for index, (probability, values) in enumerate(scenarios or [(1, series or {})])
     ]
     parsed = {name: parse_asset(keys) for name, keys in assets.items()}
     return Problem(parsed, inputs, PlanSettings(**{"gap": 0} | (plan or {})), **more)

@@ -17,10 +17,10 @@ WHEN = st.sampled_from(["2025-01-31 20:00", "2025-01-06", "2025-03-30", "2025-10
 
 def random_problem(assets, seed, start, minutes, **more):
     random = np.random.default_rng(seed)
-    size = len(problem({}, 8, minutes, start, "Europe/Oslo").futures[0].timeline)
+    size = len(problem({}, 8, minutes, start, "Europe/Oslo").scenarios[0].timeline)
     chances = [0.3, 0.7] if more.get("plan", {}).get("method") == "stochastic" else [1]
-    futures = [(chance, random_series(random, size)) for chance in chances]
-    return problem(assets, 8, minutes, start, "Europe/Oslo", futures=futures, **more)
+    scenarios = [(chance, random_series(random, size)) for chance in chances]
+    return problem(assets, 8, minutes, start, "Europe/Oslo", scenarios=scenarios, **more)
 
 
 @settings(max_examples=80)
@@ -47,7 +47,7 @@ def test_every_plan_passes_the_check(assets, seed, start, minutes, method, more,
 @given(random_assets(), st.integers(0, 1000), WHEN, st.sampled_from([30, 60]))
 def test_every_policy_lives_within_the_limits_on_other_values(assets, seed, start, minutes):
     foreseen = random_problem(assets, seed, start, minutes, plan={"gap": 0.05})
-    measured = random_problem(assets, seed + 1, start, minutes).futures[0]
+    measured = random_problem(assets, seed + 1, start, minutes).scenarios[0]
     rules = [Rule(name, foreseen.assets, measured, PlantState()) for name in RULES]
     for policy in (Controller.for_plan(make_plan(foreseen)), *rules):
         policy.run(measured)
@@ -64,7 +64,7 @@ def test_a_right_forecast_is_lived_as_planned(assets, seed, start):
     plan = make_plan(foreseen)
     assume(not plan.shortfalls)  # of equal shortfalls, the controller may well choose another
     controller = Controller.for_plan(plan)
-    controller.run(foreseen.futures[0])
+    controller.run(foreseen.scenarios[0])
     assert controller.table[plan.schedule.columns].to_numpy() == pytest.approx(
         plan.schedule.to_numpy(), abs=1e-4
     )

@@ -4,7 +4,7 @@ from datetime import tzinfo
 
 import numpy as np
 
-from pipelines.ingest.notes import Remarks, counted
+from pipelines.ingest.notes import Notes, counted
 from pipelines.ingest.times.intervals import Intervals
 from pipelines.ingest.times.zones import shown
 
@@ -46,7 +46,7 @@ def resample(
     return means, covered / (end - start), known
 
 
-def join(parts: list[tuple[str, Intervals]], zone: tzinfo, remarks: Remarks) -> Intervals:
+def join(parts: list[tuple[str, Intervals]], zone: tzinfo, remarks: Notes) -> Intervals:
     """The readings of several files. In an overlap the finer counts, or else the later."""
     pieces: list[tuple[str, Intervals]] = []
     parts = [(name, part) for name, part in parts if len(part)] or parts[:1]
@@ -84,7 +84,7 @@ def _outside(part: Intervals, other: Intervals) -> Intervals:
 
 
 def _compare(
-    name: str, part: Intervals, later_name: str, later: Intervals, zone: tzinfo, remarks: Remarks
+    name: str, part: Intervals, later_name: str, later: Intervals, zone: tzinfo, remarks: Notes
 ) -> None:
     coarse, fine = sorted((part, later), key=_typical, reverse=True)
     means, shares, _ = resample(fine, coarse.start, coarse.end)

@@ -4,7 +4,7 @@ from datetime import tzinfo
 
 import numpy as np
 
-from pipelines.ingest.notes import Remarks
+from pipelines.ingest.notes import Notes
 from pipelines.ingest.readings.align import disagreement
 from pipelines.ingest.readings.points import Points, last_of_each
 from pipelines.ingest.readings.registers import differences
@@ -17,7 +17,7 @@ from pipelines.ingest.times.zones import shown
 Channels = dict[tuple[int, int], Points]
 
 
-def from_rows(times: Times, channels: Channels, lone_step: int, remarks: Remarks) -> tuple[str, Intervals]:
+def from_rows(times: Times, channels: Channels, lone_step: int, remarks: Notes) -> tuple[str, Intervals]:
     """The sum of a table's channels, where each row stands for an interval."""
     every = list(channels.values())
     time = every[0].time if len(every) == 1 else np.unique(np.concatenate([points.time for points in every]))
@@ -44,7 +44,7 @@ def from_rows(times: Times, channels: Channels, lone_step: int, remarks: Remarks
 
 
 def _query_edge_gaps(
-    source: str, time: np.ndarray, start: np.ndarray, end: np.ndarray, zone: tzinfo, remarks: Remarks
+    source: str, time: np.ndarray, start: np.ndarray, end: np.ndarray, zone: tzinfo, remarks: Notes
 ) -> None:
     """One longer spacing at either end of a file may be the last of another step, which changes the power."""
     for at in (0, len(time) - 2) if len(time) > 2 else ():
@@ -56,7 +56,7 @@ def _query_edge_gaps(
 
 
 def from_instants(
-    read: list[tuple[Times, Channels]], is_register: bool, zone: tzinfo, remarks: Remarks
+    read: list[tuple[Times, Channels]], is_register: bool, zone: tzinfo, remarks: Notes
 ) -> list[Intervals]:
     """Each channel by itself, where a row tells the state at an instant: of a register, or of a sensor."""
     parts = []

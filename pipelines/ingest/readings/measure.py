@@ -6,11 +6,11 @@ from dataclasses import dataclass
 import numpy as np
 
 from pipelines.common.errors import InputError
-from pipelines.ingest import vocabulary as said
-from pipelines.ingest.notes import Remarks, counted, listed, quoted
+from pipelines.ingest.notes import Notes, counted, listed, quoted
 from pipelines.ingest.tables.columns import select_rows
 from pipelines.ingest.tables.grid import DATE, NUMBER
 from pipelines.ingest.tables.table import Column, Table
+from pipelines.ingest.text import vocabulary as said
 from pipelines.ingest.text.cells import fold, words
 from pipelines.ingest.text.numbers import first_open, form_of, is_placeholder, read_numbers, shown_mark
 from pipelines.ingest.text.units import RATE_OF, STANDARD, Unit, parse_unit, unit_in
@@ -38,7 +38,7 @@ class Measured:
 
 
 def measure(
-    table: Table, column: Column, rows: np.ndarray, spec: SeriesSpec, kind: str, remarks: Remarks
+    table: Table, column: Column, rows: np.ndarray, spec: SeriesSpec, kind: str, remarks: Notes
 ) -> Measured:
     """These rows of a column, for a series of this kind."""
     values = _values(table, column, rows, spec.decimal, remarks)
@@ -65,7 +65,7 @@ def stated_unit(table: Table, column: Column, spec: SeriesSpec) -> Unit | None:
     return units[codes[0]] if len(rows) else None
 
 
-def _values(table: Table, column: Column, rows: np.ndarray, mark: str | None, remarks: Remarks) -> np.ndarray:
+def _values(table: Table, column: Column, rows: np.ndarray, mark: str | None, remarks: Notes) -> np.ndarray:
     values, is_unreadable = (
         part[rows] for part in read_numbers(column.cells, mark or _decimal_mark(table, column, remarks))
     )
@@ -81,7 +81,7 @@ def _values(table: Table, column: Column, rows: np.ndarray, mark: str | None, re
     return values
 
 
-def _drop_flagged_zeros(table: Table, rows: np.ndarray, values: np.ndarray, remarks: Remarks) -> None:
+def _drop_flagged_zeros(table: Table, rows: np.ndarray, values: np.ndarray, remarks: Notes) -> None:
     """Some exports write 0 where they have no reading, and say so in a column beside it."""
     for flags in (other for other in table.columns if other.words & said.QUALITY and other.kind != NUMBER):
         texts, codes = flags.cells.distinct
@@ -93,7 +93,7 @@ def _drop_flagged_zeros(table: Table, rows: np.ndarray, values: np.ndarray, rema
             remarks.note(f"{counted(int(is_gap.sum()), 'zero')} marked as missing in {quoted(flags.name)}.")
 
 
-def _query_prefixes(table: Table, column: Column, remarks: Remarks) -> None:
+def _query_prefixes(table: Table, column: Column, remarks: Notes) -> None:
     """`(1000 kWh)` may be a multiplier or a rating, and mW is as often a slip for MW as it is meant."""
     place = f"{table.name}: {quoted(column.name)}"
     if found := re.search(r"[\[(](?:in |[x×*] ?)?(0[.,]0*1|10+) ?[^\W\d]", column.name):
@@ -103,7 +103,7 @@ def _query_prefixes(table: Table, column: Column, remarks: Remarks) -> None:
         remarks.warn(f"{place} is read as megawatts. If it means milliwatts, set scale: 1e-9.")
 
 
-def _decimal_mark(table: Table, column: Column, remarks: Remarks) -> str:
+def _decimal_mark(table: Table, column: Column, remarks: Notes) -> str:
     example = first_open(column.cells)
     if example is None or (table.separator is None and "," not in example and not _is_typed_text(column)):
         return "."
@@ -230,7 +230,7 @@ def _unit_in_notes(table: Table, column: Column, kind: str) -> Unit | None:
     return None
 
 
-def _suited(unit: Unit, kind: str, table: Table, column: Column, remarks: Remarks) -> Unit:
+def _suited(unit: Unit, kind: str, table: Table, column: Column, remarks: Notes) -> Unit:
     """The unit as it is meant for this kind of series, or a refusal if it cannot be."""
     wanted = MEASURE_OF_KIND.get(kind)
     if wanted is None or wanted in (unit.measure, RATE_OF.get(unit.measure)):

@@ -5,13 +5,13 @@ from dataclasses import dataclass
 import numpy as np
 
 from pipelines.common.errors import InputError
-from pipelines.ingest import vocabulary as said
-from pipelines.ingest.notes import Remarks, counted, listed, quoted
+from pipelines.ingest.notes import Notes, counted, listed, quoted
 from pipelines.ingest.readings.align import TOLERANCE, disagreement
 from pipelines.ingest.readings.measure import measure
 from pipelines.ingest.tables.columns import select_rows
 from pipelines.ingest.tables.grid import NUMBER, TEXT
 from pipelines.ingest.tables.table import Column, Table
+from pipelines.ingest.text import vocabulary as said
 from pipelines.ingest.text.stamps import DAY, NONE
 from pipelines.ingest.text.units import Unit
 from pipelines.ingest.times.intervals import snapped
@@ -43,7 +43,7 @@ def last_of_each(time: np.ndarray, value: np.ndarray) -> tuple[np.ndarray, np.nd
 
 
 def read_points(
-    table: Table, times: Times, columns: list[Column], spec: SeriesSpec, kind: str, remarks: Remarks
+    table: Table, times: Times, columns: list[Column], spec: SeriesSpec, kind: str, remarks: Notes
 ) -> dict[tuple[int, int], Points]:
     """The points of each channel, by the places of its column and of its `where` value."""
     channels = select_rows(table, spec.where)
@@ -73,7 +73,7 @@ def read_points(
     return found
 
 
-def _timed_rows(table: Table, times: Times, rows: np.ndarray, remarks: Remarks) -> np.ndarray:
+def _timed_rows(table: Table, times: Times, rows: np.ndarray, remarks: Notes) -> np.ndarray:
     """Those of the rows whose time can be read and believed, the oldest first."""
     wall = times.moment.wall[rows]
     is_bad = wall == NONE

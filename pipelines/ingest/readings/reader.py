@@ -7,7 +7,7 @@ from datetime import timedelta
 from pathlib import Path
 
 from pipelines.common.errors import InputError
-from pipelines.ingest.notes import Remarks, listed, quoted
+from pipelines.ingest.notes import Notes, listed, quoted
 from pipelines.ingest.tables.columns import (
     NO_FIT,
     as_long,
@@ -39,7 +39,7 @@ class Reader:
     expected: Sequence[str] = ()  # names that the site file looks for
     opened: dict[tuple[Path, str | None, str | None], list[Table]] = field(default_factory=dict)
 
-    def files(self, spec: SeriesSpec, remarks: Remarks) -> list[list[Table]]:
+    def files(self, spec: SeriesSpec, remarks: Notes) -> list[list[Table]]:
         """The tables of each of a series' files that has any."""
         found = {}
         for path in find_files(as_list(spec.file), self.folder):
@@ -60,7 +60,7 @@ class Reader:
 
     def resolved(self, spec: SeriesSpec) -> SeriesSpec:
         """`spec`, with a `column` that names a sensor among the rows of a long table put as a `where`."""
-        tables, names = self.files(spec, Remarks())[0], as_list(spec.column)
+        tables, names = self.files(spec, Notes())[0], as_list(spec.column)
         if not names or any(matching(table, names[0])[0] for table in tables):
             return spec
         for column in (column for table in tables for column in table.columns if column.kind == TEXT):
@@ -68,7 +68,7 @@ class Reader:
                 return spec.model_copy(update={"column": None, "where": spec.where | {column.name: names}})
         return spec
 
-    def sources(self, spec: SeriesSpec, remarks: Remarks) -> list[tuple[Table, Times, list[Column]]]:
+    def sources(self, spec: SeriesSpec, remarks: Notes) -> list[tuple[Table, Times, list[Column]]]:
         """Each table that holds a series, with its times and the columns to sum."""
         tables = [table for file in self.files(spec, remarks) for table in _holding(file, spec, remarks)]
         for table in tables:
@@ -91,7 +91,7 @@ class Reader:
         return [found.get(table) or read_times(table, spec, self.timezone, order) for table in tables]
 
 
-def _holding(tables: list[Table], spec: SeriesSpec, remarks: Remarks) -> list[Table]:
+def _holding(tables: list[Table], spec: SeriesSpec, remarks: Notes) -> list[Table]:
     """A file's tables that hold the series. The others are summaries, or facts about the meter."""
     names = [*as_list(spec.column), *spec.where]
     looseness = {table: max((matching(table, name)[1] for name in names), default=0) for table in tables}
@@ -127,7 +127,7 @@ def _is_alike(table: Table, main: Table) -> bool:
     return own == mains or (len(table.lines) > 1 and (own < mains or mains < own))
 
 
-def _check_where(tables: list[Table], spec: SeriesSpec, remarks: Remarks) -> None:
+def _check_where(tables: list[Table], spec: SeriesSpec, remarks: Notes) -> None:
     for name, values in spec.where.items():
         absent, held = unmatched(tables, name, as_list(values))
         message = (

@@ -4,7 +4,7 @@ from datetime import tzinfo
 
 import numpy as np
 
-from pipelines.ingest.notes import Remarks, counted
+from pipelines.ingest.notes import Notes, counted
 from pipelines.ingest.text.stamps import DAY, HOUR
 from pipelines.ingest.times.intervals import Intervals
 from pipelines.ingest.times.zones import shown
@@ -12,7 +12,7 @@ from pipelines.ingest.times.zones import shown
 _LONGEST_DROPOUT = 12  # readings
 
 
-def differences(times: np.ndarray, totals: np.ndarray, zone: tzinfo, remarks: Remarks) -> Intervals:
+def differences(times: np.ndarray, totals: np.ndarray, zone: tzinfo, remarks: Notes) -> Intervals:
     """The amount per hour between readings. It is NaN where the register does not tell."""
     times, totals = times[np.isfinite(totals)], totals[np.isfinite(totals)]
     is_false = _false_readings(totals)

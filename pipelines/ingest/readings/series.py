@@ -9,7 +9,7 @@ import numpy as np
 
 from pipelines.common.errors import InputError
 from pipelines.ingest import limits
-from pipelines.ingest.notes import Remarks, listed, quoted
+from pipelines.ingest.notes import Notes, listed, quoted
 from pipelines.ingest.readings.align import join
 from pipelines.ingest.readings.combine import from_instants, from_rows
 from pipelines.ingest.readings.measure import MEASURE_OF_KIND
@@ -40,12 +40,12 @@ class Readings:
     timing: str
     is_held: bool  # whether each reading stands until the next
     seems_cumulative: bool  # though it was not read so
-    remarks: Remarks
+    remarks: Notes
 
 
 def read_series(reader: Reader, spec: SeriesSpec, kind: str = "other") -> Readings:
     """The readings of a series that the site uses as this kind."""
-    remarks, zone = Remarks(), ZoneInfo(reader.timezone)
+    remarks, zone = Notes(), ZoneInfo(reader.timezone)
     spec = reader.resolved(spec)
     sources, read = reader.sources(spec, remarks), []
     for table, times, columns in sources:
@@ -116,7 +116,7 @@ def _usual_step(points: list[Points]) -> int | None:
     return int(np.quantile(spacings, 0.5, method="lower")) if len(spacings) else None
 
 
-def _query_hour_before(sources: list[tuple[Table, Times, list[Column]]], remarks: Remarks) -> None:
+def _query_hour_before(sources: list[tuple[Table, Times, list[Column]]], remarks: Notes) -> None:
     """Open-Meteo gives radiation as the mean of the hour before, and all else as at the hour."""
     for table, _, columns in sources:
         words = columns[0].words
@@ -147,7 +147,7 @@ def _require_span(points: list[Points], zone: tzinfo) -> None:
         )
 
 
-def _common_unit(points: list[Points], remarks: Remarks) -> Unit | None:
+def _common_unit(points: list[Points], remarks: Notes) -> Unit | None:
     by_measure = {RATE_OF.get(p.unit.measure, p.unit.measure) if p.unit else None: p for p in points}
     if len(by_measure) > 1:
         described = [
@@ -161,7 +161,7 @@ def _common_unit(points: list[Points], remarks: Remarks) -> Unit | None:
     return points[0].unit
 
 
-def _is_register(spec: SeriesSpec, kind: str, times: Times, points: Points, remarks: Remarks) -> bool:
+def _is_register(spec: SeriesSpec, kind: str, times: Times, points: Points, remarks: Notes) -> bool:
     unit = points.unit
     is_amount = unit is not None and unit.measure in RATE_OF
     if spec.cumulative and unit and not is_amount and unit.measure != "other":

@@ -8,10 +8,10 @@ import numpy as np
 import pyarrow as pa
 
 from pipelines.common.errors import InputError
-from pipelines.ingest import vocabulary as said
 from pipelines.ingest.notes import listed, quoted
 from pipelines.ingest.tables.grid import BLANK, CLOCK, DATE, NUMBER, kind_of
 from pipelines.ingest.tables.table import Column, Table
+from pipelines.ingest.text import vocabulary as said
 from pipelines.ingest.text.cells import Cells, fold, plain, shape_of, words
 from pipelines.ingest.text.stamps import read_stamps
 from pipelines.ingest.text.units import parse_unit, unit_in

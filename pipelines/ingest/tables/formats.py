@@ -16,7 +16,7 @@ import pyarrow.compute as pc
 
 from pipelines.common.errors import InputError
 from pipelines.ingest import limits
-from pipelines.ingest.notes import Remarks, listed, quoted
+from pipelines.ingest.notes import Notes, listed, quoted
 from pipelines.ingest.tables.grid import Grid, require_size, split_text
 from pipelines.ingest.tables.table import Column, Table, find_tables
 from pipelines.ingest.tables.unpack import is_workbook, too_large, unpack
@@ -60,7 +60,7 @@ def open_tables(
 
 
 def _tables(name: str, data: bytes, encoding: str | None, expected: Sequence[str]) -> list[Table]:
-    remarks = Remarks()
+    remarks = Notes()
     for magic, advice in _UNREAD.items():
         if data.startswith(magic):
             raise InputError(f"{name} is {advice}.")

@@ -10,7 +10,7 @@ import numpy as np
 
 from pipelines.common.errors import InputError
 from pipelines.ingest import limits
-from pipelines.ingest.notes import Remarks, counted, quoted
+from pipelines.ingest.notes import Notes, counted, quoted
 from pipelines.ingest.tables.grid import BLANK, CLOCK, DATE, MISSING, NUMBER, TEXT, Grid, kind_of
 from pipelines.ingest.text.cells import Cells, fold, shape_of, words
 from pipelines.ingest.text.stamps import has_clock, has_date
@@ -57,7 +57,7 @@ class Table:
     lines: np.ndarray  # of the file, for each row
     separator: str | None = None
     notes: list[list[str]] = field(default_factory=list)  # the rows outside the table
-    remarks: Remarks = field(default_factory=Remarks)
+    remarks: Notes = field(default_factory=Notes)
     problem: str | None = None  # a reason not to trust it, which matters only if it is used
     by_day: bool = False  # whether it was made from one row a day, so that its last column holds the readings
     known: dict[Any, Any] = field(default_factory=dict)  # what series that share it need not work out again
@@ -180,7 +180,7 @@ def _header(layout: _Layout, first: int, floor: int) -> list[int]:
     return rows
 
 
-def find_tables(grid: Grid, remarks: Remarks) -> list[Table]:
+def find_tables(grid: Grid, remarks: Notes) -> list[Table]:
     """Every table in the grid. A header that is repeated, as on each page, does not start a new one."""
     layout = _Layout(grid)
     if layout.across is not None:

@@ -5,7 +5,7 @@ import re
 from collections.abc import Sequence
 
 from pipelines.common.errors import InputError
-from pipelines.ingest.notes import Remarks, counted
+from pipelines.ingest.notes import Notes, counted
 from pipelines.ingest.text.cells import fold
 
 _MARKS = (
@@ -25,7 +25,7 @@ class NotTextError(InputError):
     """The bytes are no text in any encoding."""
 
 
-def decode(name: str, data: bytes, encoding: str | None, expected: Sequence[str], remarks: Remarks) -> bytes:
+def decode(name: str, data: bytes, encoding: str | None, expected: Sequence[str], remarks: Notes) -> bytes:
     """`data` as UTF-8. A code page does not name itself, so the `expected` names help to tell which it is."""
     chosen = encoding or _encoding(data, expected)
     if chosen != "utf-8" or not data.isascii():

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from pipelines.common.errors import InputError
-from pipelines.ingest.notes import Remarks
+from pipelines.ingest.notes import Notes
 from pipelines.ingest.text.stamps import DAY, DOTTED, HOUR, KNOWN, MINUTE, NONE, SLASHED, Stamps
 
 _FIRST_YEAR, _LAST_YEAR = 1940, 2150
@@ -47,7 +47,7 @@ def _solar_month(year: np.ndarray, month: np.ndarray) -> np.ndarray:
     return np.asarray(19802 + 365 * (year - 1403) + leap_days + 30 * (month - 1) + np.minimum(month - 1, 6))
 
 
-def read_days(stamps: Stamps, day_first: bool | None, place: str, remarks: Remarks) -> Days:
+def read_days(stamps: Stamps, day_first: bool | None, place: str, remarks: Notes) -> Days:
     """The day of each row. `place` names the file and an example for messages."""
     key = ((stamps.order.astype(np.int64) * 10_000 + stamps.year) * 100 + stamps.month) * 100 + stamps.day
     codes, dates = pd.factorize(key)
@@ -90,7 +90,7 @@ def _shown_order(
     order: np.ndarray,
     within_days: bool,
     place: str,
-    remarks: Remarks,
+    remarks: Notes,
 ) -> bool | None:
     if only[True] or only[False]:
         if 5 * min(only.values()) > max(only.values()):

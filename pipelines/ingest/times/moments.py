@@ -6,10 +6,10 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from pipelines.common.errors import InputError
-from pipelines.ingest import vocabulary as said
-from pipelines.ingest.notes import Remarks, quoted
+from pipelines.ingest.notes import Notes, quoted
 from pipelines.ingest.tables.grid import CLOCK, DATE, NUMBER, TEXT
 from pipelines.ingest.tables.table import Column, Table
+from pipelines.ingest.text import vocabulary as said
 from pipelines.ingest.text.numbers import read_numbers, shown_mark
 from pipelines.ingest.text.stamps import DAY, HOUR, MINUTE, NONE, Stamps, has_clock, match, read_stamps
 from pipelines.ingest.text.units import unit_in
@@ -32,7 +32,7 @@ class Moment:
     period: int | None = None  # its seconds, where the rows number the periods of the day from 1
     days: np.ndarray | None = None  # and then the day of each
     closes_days: bool = False  # whether there is 24:00 and no 00:00
-    remarks: Remarks = field(default_factory=Remarks)
+    remarks: Notes = field(default_factory=Notes)
 
     @property
     def words(self) -> set[str]:
@@ -102,7 +102,7 @@ class MomentFinder:
         return moments
 
     def _from_text(self, column: Column) -> Moment:
-        remarks = Remarks()
+        remarks = Notes()
         start, end = read_stamps(column.cells, self.abbreviations)
         row = int(np.argmax(start.order > 0))
         place = f"{self.table.place(row)} ({quoted(column.cells[row])})"

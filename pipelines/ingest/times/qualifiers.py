@@ -6,9 +6,9 @@ Each function amends the moment, and returns the columns that it used.
 import numpy as np
 import pandas as pd
 
-from pipelines.ingest import vocabulary as said
 from pipelines.ingest.tables.grid import NUMBER, TEXT
 from pipelines.ingest.tables.table import Column, Table
+from pipelines.ingest.text import vocabulary as said
 from pipelines.ingest.text.cells import fold
 from pipelines.ingest.text.numbers import read_numbers
 from pipelines.ingest.text.stamps import DAY, HOUR, MINUTE, NONE

@@ -8,10 +8,10 @@ from zoneinfo import ZoneInfo
 import numpy as np
 
 from pipelines.common.errors import InputError
-from pipelines.ingest import vocabulary as said
-from pipelines.ingest.notes import Remarks, counted, listed, quoted
+from pipelines.ingest.notes import Notes, counted, listed, quoted
 from pipelines.ingest.tables.columns import find_column
 from pipelines.ingest.tables.table import Column, Table
+from pipelines.ingest.text import vocabulary as said
 from pipelines.ingest.text.stamps import DAY, HOUR, NONE
 from pipelines.ingest.times import qualifiers, zones
 from pipelines.ingest.times.intervals import runs
@@ -177,7 +177,7 @@ def _is_end(table: Table, moment: Moment, stamp: str | None, has_start: bool) ->
 
 
 def instants(
-    table: Table, times: Times, rows: np.ndarray, channels: np.ndarray, values: np.ndarray, remarks: Remarks
+    table: Table, times: Times, rows: np.ndarray, channels: np.ndarray, values: np.ndarray, remarks: Notes
 ) -> np.ndarray:
     """The instant of each of these rows, which run from old to new; NONE where there is none."""
     moment = times.moment
@@ -205,7 +205,7 @@ def instants(
     return found
 
 
-def _query_lost_hour(table: Table, times: Times, found: np.ndarray, remarks: Remarks) -> None:
+def _query_lost_hour(table: Table, times: Times, found: np.ndarray, remarks: Notes) -> None:
     """A file on a clock that never changes lacks the repeated hour, and is an hour out all summer."""
     steps = np.diff(found)
     usual = np.median(steps[:1000][steps[:1000] > 0]) if (steps[:1000] > 0).any() else DAY
@@ -249,7 +249,7 @@ def _counted(wall: np.ndarray, found: np.ndarray, days: np.ndarray, period: int,
 
 
 def _report_skipped(
-    table: Table, times: Times, rows: np.ndarray, values: np.ndarray, wall: np.ndarray, remarks: Remarks
+    table: Table, times: Times, rows: np.ndarray, values: np.ndarray, wall: np.ndarray, remarks: Notes
 ) -> None:
     text = " ".join(column.cells[rows[0]] for column in times.moment.columns)
     message = (

@@ -85,7 +85,7 @@ class Commitment:
         part = self._matrix[:, free].tocsr()
         rows = np.flatnonzero(np.diff(part.indptr))
         part, held = part[rows], (self._matrix @ solution)[rows]
-        whole = np.flatnonzero(self._is_switch[free] & (self._day[free] <= day)).astype(np.int32)
+        integer = np.flatnonzero(self._is_switch[free] & (self._day[free] <= day)).astype(np.int32)
 
         highs = highspy.Highs()
         gap = _HURRIED_GAP if self._watch.should_stop() else _GAP
@@ -93,7 +93,7 @@ class Commitment:
             highs.setOptionValue(key, value)
         highs.addVars(len(free), solver.lower[free], solver.upper[free])
         highs.changeColsCost(len(free), np.arange(len(free), dtype=np.int32), objective.weights[free])
-        highs.changeColsIntegrality(len(whole), whole, np.ones(len(whole), np.uint8))
+        highs.changeColsIntegrality(len(integer), integer, np.ones(len(integer), np.uint8))
         lower, upper = (side[rows] - held for side in self._row_bounds)
         highs.addRows(len(rows), lower, upper, part.nnz, part.indptr[:-1], part.indices, part.data)
         while True:

@@ -27,7 +27,7 @@ class DirectSearch:
         """The best design in a range that keeps to the model's limits, if any does."""
         model, solver = self.model, self.model.solver
         solver.bound(model.counts, fewest, most)
-        solved = model.program.solve(objective, np.inf, gap, may_give_way=False)
+        solved = model.program.solve(objective, np.inf, gap, may_relax=False)
         if solved is None:
             return None
         value = objective.at(solver.solution)

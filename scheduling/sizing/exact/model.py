@@ -13,7 +13,7 @@ from scheduling.core.priority import Priority
 from scheduling.formulation.block import Slack, Term
 from scheduling.optimisation.highs import Linear
 from scheduling.optimisation.lexicographic import Program
-from scheduling.optimisation.plant_model import Operation
+from scheduling.optimisation.plant_model import PlantModel
 from scheduling.sizing.study import Study
 
 if TYPE_CHECKING:
@@ -21,7 +21,7 @@ if TYPE_CHECKING:
 
 # The three limits, in the order in which they give way last: load, all other demands, emissions.
 UNSERVED, MISSED, EMITTED = range(3)
-MOST_WHOLE_STEPS = 300  # of typical days; past this, their on/off decisions may be fractions
+MOST_INTEGER_STEPS = 300  # of typical days; past this, their on/off decisions may be fractions
 _UNSERVED_TIE = 100  # at equal cost, serving load goes before every other tie-break
 
 
@@ -53,11 +53,11 @@ class SizingModel:
         counts = dict(zip(study.invests, model.units.values(), strict=True))
         spans = typical.days if typical else [(study.inputs, study.repeats)]
         self.operations = [
-            Operation(
+            PlantModel(
                 study.assets,
                 inputs,
                 ends="free" if typical else "cyclic",
-                whole_steps=0 if typical and typical.steps > MOST_WHOLE_STEPS else None,
+                integer_steps=0 if typical and typical.steps > MOST_INTEGER_STEPS else None,
                 sized=counts,
             ).build(model, f"span_{index}")
             for index, (inputs, _) in enumerate(spans)
@@ -89,7 +89,7 @@ class SizingModel:
         for slack in slacks:
             solver.bound(solver.columns(slack.variables), 0, slack.upper)
         self.counts, self.excess = solver.columns(model.units.values()), solver.columns(model.excess.values())
-        self.switches = np.setdiff1d(solver.whole, self.counts).astype(np.int32)
+        self.switches = np.setdiff1d(solver.integer, self.counts).astype(np.int32)
         self.amounts = [solver.weigh(terms) for terms in amounts]
         self.owning = self.weights_on(self.counts, study.unit_costs)
         self.running = Linear(solver.weigh(costs).weights, fixed_cost)

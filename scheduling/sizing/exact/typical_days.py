@@ -15,7 +15,7 @@ from scheduling.core.inputs import Inputs
 from scheduling.core.profiles import profile_places, varying_values
 from scheduling.core.windows import daily_windows
 from scheduling.formulation.block import Block, Term
-from scheduling.optimisation.plant_model import Operation
+from scheduling.optimisation.plant_model import PlantModel
 from scheduling.sizing.study import YEAR_HOURS, Study
 
 
@@ -77,7 +77,7 @@ class TypicalDays:
             days.append((study.inputs.part(firsts[chosen], stops[chosen]), float(often)))
         return cls(study, days, order)
 
-    def link(self, model: pyo.ConcreteModel, operations: list[Operation]) -> list[Term]:
+    def link(self, model: pyo.ConcreteModel, operations: list[PlantModel]) -> list[Term]:
         """Ties the days' stores and monthly peaks together, and returns what the peaks cost."""
         model.links, costs = pyo.ConstraintList(), []
         for index, (name, asset) in enumerate(self.study.assets.items()):

@@ -88,12 +88,12 @@ class Simulator:
                     share = overlap(timeline.elapsed_hours, window.opens, window.opens + hours)
                     found[name] -= asset.power_kw * share
             elif isinstance(asset, Ev):
-                stays = asset.stays(name, study.inputs, PlantState())
+                sessions = asset.sessions(name, study.inputs, PlantState())
                 arrival_kwh = asset.count * asset.arrives_with_kwh * (1 - study.inputs.uncertainty)
                 stay_hours = ((asset.depart - asset.arrive) % 1440 or 1440) / 60
-                stored_kw = max(stays.due_kwh.max() - arrival_kwh, 0) / stay_hours
-                stored_kw += asset.loss_per_hour * stays.due_kwh.max()
-                found[name] = -stays.plugged * stored_kw / asset.charge_efficiency
+                stored_kw = max(sessions.due_kwh.max() - arrival_kwh, 0) / stay_hours
+                stored_kw += asset.loss_per_hour * sessions.due_kwh.max()
+                found[name] = -sessions.plugged * stored_kw / asset.charge_efficiency
         return {name: kw[:, None] for name, kw in found.items()}
 
 

@@ -12,7 +12,7 @@ from pytest import approx
 
 from forecasting.forecaster import Forecaster
 from pipelines.operations import night, retraining
-from pipelines.operations.plan_log import Ledger
+from pipelines.operations.plan_log import PlanLog
 from pipelines.operations.status import Status
 from pipelines.site import load_site
 from pipelines.tracking.history import past_runs
@@ -218,7 +218,7 @@ def test_tracking_catches_up_and_the_model_in_use_forecasts(farm, morrow, monkey
 def test_the_first_stored_formats_are_still_read(farm, morrow):
     shutil.copytree(SAMPLES, farm.state.folder)
     assert Status.read(SAMPLES).outcome == "ok"
-    [stored] = Ledger(farm.state, date(2025, 3, 12)).nights
+    [stored] = PlanLog(farm.state, date(2025, 3, 12)).nights
     command = farm.evening("2025-03-11")
     (farm.folder / "price.csv").unlink()
     assert "kept from an earlier night" in morrow(*command).said

@@ -5,7 +5,7 @@ import pandas as pd
 import pytest
 from pytest import approx
 
-from pipelines.operations.plan_log import Ledger
+from pipelines.operations.plan_log import PlanLog
 from tests.pipelines.operations.farm import opening_kwh
 
 GAUGE = ["--set", "series.soc={file: soc.csv, column: soc}", "--set", "nightly.levels={battery: soc}"]
@@ -46,7 +46,7 @@ def test_a_bad_gauge_gives_way_to_the_last_plan(running_farm, morrow, last_time,
 
 
 def opening_peak(farm, day):
-    return Ledger(farm.state, pd.Timestamp(day).date()).nights[-1].start.peaks_kw["grid"]
+    return PlanLog(farm.state, pd.Timestamp(day).date()).nights[-1].start.peaks_kw["grid"]
 
 
 def test_the_peak_is_this_months_highest_reading_so_far(farm, morrow):

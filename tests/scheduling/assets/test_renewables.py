@@ -51,7 +51,7 @@ def test_in_winter_panels_that_face_the_sun_beat_flat_ones_and_those_that_face_a
     def noon_kw(tilt, azimuth):
         roof = {"type": "pv", "rated_kw": 10, "irradiance_wm2": 250, "tilt": tilt, "azimuth": azimuth}
         noon = problem({"roof": roof, "grid": grid(1)}, 1, start="2025-01-06 12:00")
-        noon = replace(noon, futures=[replace(noon.futures[0], place=(50, 0))])
+        noon = replace(noon, scenarios=[replace(noon.scenarios[0], place=(50, 0))])
         return make_plan(noon).schedule["roof.available_kw"].iloc[0]
 
     assert noon_kw(0, 180) == approx(2.5, rel=0.01)

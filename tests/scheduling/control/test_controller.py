@@ -133,7 +133,7 @@ def test_the_published_tables_are_all_it_needs():
     fuel = {"per_kwh": 1, "price": 0.1, "supply_per_hour": "gas"}
     assets = {"house": load(10), "engine": {"type": "generator", "fuel": fuel}, "grid": grid(1)}
     plan = planned(assets, 1, series={"gas": [8]})
-    bare = Inputs(plan.courses[0].inputs.timeline)
+    bare = Inputs(plan.dispatches[0].inputs.timeline)
     controller = Controller(plan.problem.assets, bare, PlantState(), plan.schedule, plan.setpoints)
     assert controller.step({"gas": 6})["grid.kw"] == approx(4)
 

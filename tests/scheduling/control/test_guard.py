@@ -9,7 +9,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 from pytest import approx
 
-from scheduling.control.guard import Guard, Outlook, safety_sigmas
+from scheduling.control.guard import Outlook, PeakShaving, safety_sigmas
 from scheduling.control.worth import Band, premium_ladder, with_reserve
 from scheduling.optimisation.planner import make_plan
 from scheduling.value.peak import Buffer
@@ -47,7 +47,7 @@ def test_a_mild_day_is_shaved_though_the_month_is_likely_to_peak_higher():
 
 def test_the_least_cap_covers_a_day_one_deviation_worse_and_what_the_battery_lacks():
     day = after_busy_weeks(initial_kwh=7).problem
-    mean = day.futures[0]
+    mean = day.scenarios[0]
     spread = [replace(mean, series=mean.series + kw, probability=0.5) for kw in (-2, 2)]
     setpoints = make_plan(replace(day, spread=spread)).setpoints
     assert setpoints["grid.least_cap_kw"].to_numpy() == approx(np.mean(MILD_DAY) + 2 + 3 / 24)
@@ -56,7 +56,7 @@ def test_the_least_cap_covers_a_day_one_deviation_worse_and_what_the_battery_lac
 def cap_kw(sigma_kw=0, likely_peak_kw=0, drawn_kw=(50, 50, 50, 50), **store):
     """For this hour and the next ones, with a full store of 40 kWh."""
     buffer, none = Buffer.of(problem({"battery": battery(40, **store)}, 1).assets), np.zeros(len(drawn_kw))
-    guard = Guard(buffer, timeline(len(none)), Outlook(none + drawn_kw, none, none + sigma_kw, none))
+    guard = PeakShaving(buffer, timeline(len(none)), Outlook(none + drawn_kw, none, none + sigma_kw, none))
     return guard.cap_kw(0, likely_peak_kw, {"battery": 40})
 
 

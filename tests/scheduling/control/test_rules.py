@@ -3,7 +3,7 @@
 import pytest
 from pytest import approx
 
-from scheduling.simulation.baselines import live_by_rule, live_with_foresight
+from scheduling.simulation.baselines import simulate_foresight, simulate_rule
 from scheduling.simulation.fallback import rule_plan
 from tests.scheduling.plants import battery, generator, grid, load, problem
 
@@ -16,7 +16,7 @@ HYDROGEN = {
 
 def lived(rule, assets, hours, **more):
     day = problem(assets, hours, **more)
-    return live_by_rule(rule, day.assets, day.futures[0])
+    return simulate_rule(rule, day.assets, day.scenarios[0])
 
 
 def windy_then_calm():
@@ -84,7 +84,7 @@ def test_vehicles_charge_on_arrival_the_boiler_heats_and_nothing_shifts(rule):
 
 def test_foresight_may_end_with_empty_stores():
     day = problem({"house": load(5), "battery": battery(10, initial_kwh=4), "grid": grid([1, 3, 2])}, 3)
-    result, _ = live_with_foresight(day.assets, day.futures[0], day.settings)
+    result, _ = simulate_foresight(day.assets, day.scenarios[0], day.settings)
     assert result.figures["cost"] == approx(11)
     assert result.figures["end_levels_kwh"] == approx({"battery": 0})
 

@@ -35,7 +35,7 @@ QUIET_OR_BUSY = [(0.9, {"demand": [0]}), (0.1, {"demand": [50]})]
 def test_enough_weight_on_risk_buys_the_start(weight, on, cost, cvar):
     # Off scores 5 + 20 w, and on 8.5 + 2 w: they cross at w = 0.194.
     plan = planned(
-        GAMBLE, 1, futures=QUIET_OR_BUSY, plan=STOCHASTIC | {"risk_weight": weight, "risk_level": 0.8}
+        GAMBLE, 1, scenarios=QUIET_OR_BUSY, plan=STOCHASTIC | {"risk_weight": weight, "risk_level": 0.8}
     )
     assert (column(plan, "diesel.on"), plan.cost, plan.summary()["cvar"]) == (
         [on],
@@ -45,9 +45,9 @@ def test_enough_weight_on_risk_buys_the_start(weight, on, cost, cvar):
 
 
 def test_all_weight_on_risk_still_wastes_nothing_in_the_other_scenarios():
-    futures = [(0.9, {"demand": [10]}), (0.1, {"demand": [50]})]
-    plan = planned(GAMBLE, 1, futures=futures, plan=STOCHASTIC | {"risk_weight": 1})
-    assert [course.cost for course in plan.courses] == approx([9, 13])
+    scenarios = [(0.9, {"demand": [10]}), (0.1, {"demand": [50]})]
+    plan = planned(GAMBLE, 1, scenarios=scenarios, plan=STOCHASTIC | {"risk_weight": 1})
+    assert [dispatch.cost for dispatch in plan.dispatches] == approx([9, 13])
 
 
 @pytest.mark.parametrize(("level", "cvar"), [(0, 2.9), (0.6, 5), (0.8, 7), (0.95, 10)])
@@ -63,22 +63,29 @@ def test_shifts_are_shared_while_stores_adapt():
         "cells": battery(1),
         "grid": grid("price"),
     }
-    plan = planned(assets, 2, futures=[(0.75, {"price": [1, 3]}), (0.25, {"price": [3, 1]})], plan=STOCHASTIC)
-    assert [course.table["house.kw"].tolist() for course in plan.courses] == [approx([6, 2])] * 2
-    assert [course.table["cells.kw"].tolist() for course in plan.courses] == [approx([-1, 1]), approx([0, 0])]
+    plan = planned(
+        assets, 2, scenarios=[(0.75, {"price": [1, 3]}), (0.25, {"price": [3, 1]})], plan=STOCHASTIC
+    )
+    assert [dispatch.table["house.kw"].tolist() for dispatch in plan.dispatches] == [approx([6, 2])] * 2
+    assert [dispatch.table["cells.kw"].tolist() for dispatch in plan.dispatches] == [
+        approx([-1, 1]),
+        approx([0, 0]),
+    ]
     assert column(plan, "cells.kw") == [-0.75, 0.75]
 
 
 def test_a_shortfall_in_one_scenario_gives_its_chance_and_expected_size():
     plan = planned(
-        {"works": load("demand"), "grid": grid(1, import_kw=30)}, 1, futures=QUIET_OR_BUSY, plan=STOCHASTIC
+        {"works": load("demand"), "grid": grid(1, import_kw=30)}, 1, scenarios=QUIET_OR_BUSY, plan=STOCHASTIC
     )
     assert (plan.summary()["shortfall_chance"], unmet(plan)) == (approx(0.1), {"works": 2})
 
 
 def test_even_a_rare_shortfall_comes_before_cost():
     assets = {"works": load("demand"), "diesel": generator(60, 0.1, start_price=1000)}
-    plan = planned(assets, 1, futures=[(0.9999, {"demand": [0]}), (0.0001, {"demand": [1]})], plan=STOCHASTIC)
+    plan = planned(
+        assets, 1, scenarios=[(0.9999, {"demand": [0]}), (0.0001, {"demand": [1]})], plan=STOCHASTIC
+    )
     assert (plan.status, column(plan, "diesel.on")) == ("optimal", [1])
 
 
@@ -88,7 +95,7 @@ def test_one_scenario_or_two_alike_equal_the_deterministic_plan(assets, seed):
     series = random_series(np.random.default_rng(seed), 5)
     plain = planned(assets, 5, series=series)
     alone = planned(assets, 5, series=series, plan=STOCHASTIC | {"risk_weight": 0.5})
-    twins = planned(assets, 5, futures=[(0.4, series), (0.6, series)], plan=STOCHASTIC)
+    twins = planned(assets, 5, scenarios=[(0.4, series), (0.6, series)], plan=STOCHASTIC)
     assert alone.schedule.equals(plain.schedule)
     assert twins.cost == approx(plain.cost, rel=1e-4, abs=1e-3)
 
@@ -104,20 +111,20 @@ def test_foresight_costs_no_more_than_the_stochastic_plan_nor_that_more_than_the
     costs = []
     for seed in range(6):
         random, chances = np.random.default_rng(seed), [0.2, 0.3, 0.5]
-        futures = [
+        scenarios = [
             (p, {"demand": random.uniform(5, 30, 6), "wind": random.uniform(0, 30, 6)}) for p in chances
         ]
-        mean = {key: sum(p * series[key] for p, series in futures) for key in ("demand", "wind")}
+        mean = {key: sum(p * series[key] for p, series in scenarios) for key in ("demand", "wind")}
         for_mean = planned(assets, 6, series=mean).schedule
-        pinned = {
+        first_stage = {
             key: for_mean[key].to_numpy()
             for key in ("diesel.on", "house.shifted_in_kw", "house.shifted_out_kw")
         }
-        uncertain = problem(assets, 6, futures=futures, plan=STOCHASTIC)
-        plans = [make_plan(uncertain), make_plan(replace(uncertain, pinned=pinned))]
+        uncertain = problem(assets, 6, scenarios=scenarios, plan=STOCHASTIC)
+        plans = [make_plan(uncertain), make_plan(replace(uncertain, first_stage=first_stage))]
         assert not any(plan.shortfalls for plan in plans)
         costs.append(
-            [sum(p * planned(assets, 6, series=s).cost for p, s in futures), *(plan.cost for plan in plans)]
+            [sum(p * planned(assets, 6, series=s).cost for p, s in scenarios), *(plan.cost for plan in plans)]
         )
     rises = np.diff(costs)
     assert (rises > -1e-5).all()

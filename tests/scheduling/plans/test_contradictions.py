@@ -54,16 +54,16 @@ def test_an_asset_that_cannot_be_right(asset, message, no_solve):
 
 
 @pytest.mark.parametrize(
-    ("futures", "message"),
+    ("scenarios", "message"),
     [
         ([(0.5, {"demand": [1]}), (0.4, {"demand": [1]})], "sum to 1, not 0.9"),
         ([(1.5, {"demand": [1]}), (-0.5, {"demand": [1]})], "above 0"),
         ([(1, {"demand": [float("nan")]})], "no usable value at 2025-01-06T00:00"),
     ],
 )
-def test_scenarios_that_cannot_be_right(futures, message, no_solve):
+def test_scenarios_that_cannot_be_right(scenarios, message, no_solve):
     with pytest.raises(PlanInputError, match=message):
-        planned(SITE | {"house": load("demand")}, 1, futures=futures, plan={"method": "stochastic"})
+        planned(SITE | {"house": load("demand")}, 1, scenarios=scenarios, plan={"method": "stochastic"})
 
 
 def test_a_plant_that_could_earn_without_end_is_told_so():

@@ -120,7 +120,7 @@ TAMPERED = [
 
 
 def faults_of(assets, columns, **more):
-    inputs = problem({}, 3).futures[0]
+    inputs = problem({}, 3).scenarios[0]
     parsed = {name: parse_asset(keys) for name, keys in assets.items()}
     return check_table(
         parsed, inputs, PlantState(), pd.DataFrame(columns, inputs.timeline.times), **more
@@ -167,11 +167,11 @@ PLANT = {
 
 @pytest.fixture(scope="module")
 def plan():
-    return planned(PLANT, 2, futures=FUTURES, plan={"method": "stochastic"})
+    return planned(PLANT, 2, scenarios=FUTURES, plan={"method": "stochastic"})
 
 
 def with_course(plan, **changes):
-    return replace(plan, courses=[plan.courses[0], replace(plan.courses[1], **changes)])
+    return replace(plan, dispatches=[plan.dispatches[0], replace(plan.dispatches[1], **changes)])
 
 
 def with_settings(plan, **keys):
@@ -184,7 +184,7 @@ def only_fault(plan):
 
 
 def test_cost(plan):
-    costs = plan.courses[1].cost_by_asset | {"diesel": 1.1}  # the start is left out
+    costs = plan.dispatches[1].cost_by_asset | {"diesel": 1.1}  # the start is left out
     assert "s1: diesel: its cost is stated as 1.1, but comes to 1.2" in only_fault(
         with_course(plan, cost_by_asset=costs)
     )
@@ -195,20 +195,20 @@ def test_emissions(plan):
 
 
 def test_times(plan):
-    assert "times" in check_plan(with_course(plan, table=plan.courses[1].table.shift(freq="1h")))[0]
+    assert "times" in check_plan(with_course(plan, table=plan.dispatches[1].table.shift(freq="1h")))[0]
 
 
 def test_the_schedule_is_the_weighted_mean(plan):
-    plain_mean = (plan.courses[0].table + plan.courses[1].table) / 2
+    plain_mean = (plan.dispatches[0].table + plan.dispatches[1].table) / 2
     assert "weighted mean" in only_fault(replace(plan, schedule=plain_mean))
 
 
 def test_commitment_is_shared_by_all_scenarios(plan):
-    table = plan.courses[1].table.assign(**{"diesel.on": 0.0, "diesel.kw": 0.0, "grid.kw": [8.0, 3.0]})
+    table = plan.dispatches[1].table.assign(**{"diesel.on": 0.0, "diesel.kw": 0.0, "grid.kw": [8.0, 3.0]})
     own_way = with_course(
         plan, table=table, cost_by_asset={"house": 0, "diesel": 0, "grid": 11}, emissions_kg=0
     )
-    mean = 0.25 * plan.courses[0].table + 0.75 * table
+    mean = 0.25 * plan.dispatches[0].table + 0.75 * table
     assert "diesel.on differs between scenarios" in only_fault(replace(own_way, schedule=mean))
 
 
@@ -224,12 +224,14 @@ def test_the_reserve(plan):
 
 def test_a_shortfall_cannot_be_hidden():
     plan = planned({"house": load(5), "grid": grid(1, import_kw=3)}, 1)
-    assert "is not served" in only_fault(replace(plan, courses=[replace(plan.courses[0], shortfalls=[])]))
+    assert "is not served" in only_fault(
+        replace(plan, dispatches=[replace(plan.dispatches[0], shortfalls=[])])
+    )
 
 
 def test_a_plan_that_fails_is_never_returned(monkeypatch):
-    read = reading.read_course
-    monkeypatch.setattr(reading, "read_course", lambda *given: replace(read(*given), emissions_kg=7))
+    read = reading.read_dispatch
+    monkeypatch.setattr(reading, "read_dispatch", lambda *given: replace(read(*given), emissions_kg=7))
     with pytest.raises(NoPlanError, match="failed its independent check"):
         planned({"house": load(5), "grid": grid(1)}, 1)
 

@@ -10,7 +10,7 @@ from hypothesis import strategies as st
 from pytest import approx
 
 from scheduling.optimisation.planner import make_plan
-from scheduling.optimisation.terminal_value import sequels
+from scheduling.optimisation.terminal_value import terminal_scenarios
 from scheduling.value.paying_peak import paying_peak_kw
 from scheduling.value.peak import Buffer
 from tests.scheduling.plants import battery, generator, grid, load, planned, problem
@@ -102,9 +102,9 @@ def test_the_weeks_beyond_keep_the_weekday_and_the_hour():
     day = problem({"house": load("demand"), "grid": grid(1, peak_price=1)}, 24, series={"demand": [1] * 24})
     history = past(demand=0)
     history["demand"] = 100.0 * history.index.dayofweek + history.index.hour
-    found = sequels(day.assets, day.futures[0], history)
-    assert [sequel.inputs.probability for sequel in found] == [0.5, 0.5]
-    for weeks in (sequel.inputs.fine for sequel in found):
+    found = terminal_scenarios(day.assets, day.scenarios[0], history)
+    assert [terminal.inputs.probability for terminal in found] == [0.5, 0.5]
+    for weeks in (terminal.inputs.fine for terminal in found):
         times = weeks.timeline.times
         assert weeks.of("demand").tolist() == (100 * times.dayofweek + times.hour).tolist()
 
@@ -115,7 +115,7 @@ def test_a_generator_shaves_only_as_far_as_its_fuel_pays(peak_price, peak_kw):
     line, demand = grid(1, peak_price=peak_price), [0] * 19 + [20] * 4 + [36]
     assets = {"house": load("demand"), "diesel": generator(32, 2), "grid": line}
     days = problem(assets, 240, series={"demand": demand * 10})
-    assert paying_peak_kw(days.assets, days.futures[0]) == approx(peak_kw)
+    assert paying_peak_kw(days.assets, days.scenarios[0]) == approx(peak_kw)
 
 
 def test_what_the_battery_can_shave_costs_no_fuel():
@@ -127,4 +127,4 @@ def test_what_the_battery_can_shave_costs_no_fuel():
         "grid": grid(1, peak_price=5),
     }
     days = problem(assets, 240, series={"demand": ([0] * 23 + [36]) * 10})
-    assert paying_peak_kw(days.assets, days.futures[0]) == approx(28, abs=0.01)
+    assert paying_peak_kw(days.assets, days.scenarios[0]) == approx(28, abs=0.01)
