@@ -22,7 +22,7 @@ from pipelines.ingest.readings.series import Readings, read_series
 from pipelines.ingest.text.stamps import DAY, HOUR
 from pipelines.site.series import as_list
 from scheduling.core.fields import in_hours
-from scheduling.core.timeline import Timeline, advance, step_edges
+from scheduling.core.timeline import Timeline, advance, published_until, step_edges
 
 if TYPE_CHECKING:
     from pipelines.site import Site
@@ -133,11 +133,14 @@ class SiteData:
         begins = (issued if start is None else start).tz_convert(self._site.timezone)
         ended = int(np.searchsorted(self._seconds[1:], now, "right"))
         for name, series in self._series.items():
-            ahead = self._site.series[name].known_ahead
-            if ahead is None:
+            spec = self._site.series[name]
+            if spec.known_ahead is None:
                 values = np.where(series.known[:ended] <= now, series.raw[:ended], np.nan)
             else:
-                stop = int(np.searchsorted(self._seconds[:-1], advance(begins, ahead).timestamp()))
+                until = advance(begins, spec.known_ahead)
+                if spec.published is not None:
+                    until = published_until(issued.tz_convert(self._site.timezone), spec.published)
+                stop = int(np.searchsorted(self._seconds[:-1], until.timestamp()))
                 values = series.raw[: max(stop, ended)]
             columns[name] = clean(values, series.rules).values
         return self._table(columns)

@@ -1,12 +1,13 @@
 """A series of the site file: which file holds it, and how to read that file. Light to import."""
 
+from datetime import timedelta
 from typing import Annotated, Any, Literal
 
 from pydantic import BeforeValidator, Field, model_validator
 
 from forecasting.inventory import Inventory
 from forecasting.settings import Distribution
-from scheduling.core.fields import Duration, Number, Strict
+from scheduling.core.fields import Clock, Duration, Number, Strict
 
 
 def _as_text(value: Any) -> Any:
@@ -69,6 +70,11 @@ class SeriesSpec(Strict):
         description="How far past a plan's start the values may be read; 1d is a local calendar day. "
         "Without it, the series is forecast.",
     )
+    published: Clock | None = Field(
+        default=None,
+        description="The wall-clock time from which the next day's values are known, as 13:00 for day-ahead "
+        "prices. A plan made earlier sees only today's. It wins over the length of `known_ahead`.",
+    )
     time_column: Texts | None = Field(
         default=None,
         description="The column, or the date and time columns, to use where the file has several.",
@@ -100,6 +106,13 @@ class SeriesSpec(Strict):
     distribution: Distribution | None = Field(
         default=None, description="The mean and deviation of a series with no history."
     )
+
+    @model_validator(mode="before")
+    @classmethod
+    def _published_is_known_ahead(cls, keys: Any) -> Any:
+        if isinstance(keys, dict) and keys.get("published") is not None and keys.get("known_ahead") is None:
+            return keys | {"known_ahead": timedelta(days=1)}
+        return keys
 
     @model_validator(mode="after")
     def _one_source(self) -> "SeriesSpec":

@@ -28,6 +28,16 @@ def advance(start: pd.Timestamp, span: timedelta) -> pd.Timestamp:
     return moved + (span - days)
 
 
+def published_until(now: pd.Timestamp, published: int) -> pd.Timestamp:
+    """The end of the last day known at `now`, if each is published the day before, at minute `published`.
+
+    >>> published_until(pd.Timestamp("2025-01-06 13:00", tz="Europe/Oslo"), 13 * 60).isoformat()
+    '2025-01-08T00:00:00+01:00'
+    """
+    days = 2 if 60 * now.hour + now.minute >= published else 1
+    return midnight(now.date() + timedelta(days=days), now.tz)
+
+
 def step_edges(start: pd.Timestamp, end: pd.Timestamp, step: timedelta, timezone: str) -> pd.DatetimeIndex:
     """The edges of the steps that cover `start` to `end`: one more than there are steps."""
     start, end = start.tz_convert(timezone), end.tz_convert(timezone)

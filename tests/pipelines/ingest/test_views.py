@@ -126,3 +126,9 @@ def test_a_new_fault_does_not_hide_behind_old_ones(read):
     assert "204 at 2024-06-07 00:00 and earlier." in data.warnings[0]
     assert "1 step removed (impossible): 201 at 2024-06-04 00:00." in data.warnings_before(at(48))[0]
     assert data.warnings_before(at(24)) == data.warnings[1:]
+
+
+@pytest.mark.parametrize(("hour", "known"), [(0, 24), (12.9, 24), (13, 48), (23, 48), (24, 48), (37, 72)])
+def test_the_next_day_is_known_from_its_publication_and_not_before(read, hour, known):
+    data = read(range(96), "price", published="13:00").data
+    assert len(data.view(at(hour), at(24 * (hour // 24 + 1)))) == known
