@@ -46,10 +46,16 @@ class TrainedModel:
 def _signature(site: Site) -> dict[str, Any]:
     signature: dict[str, Any] = {"step": format_duration(site.step), "timezone": site.timezone}
     for name in filed_series(site):
-        spec = site.series[name]
-        meaning = spec.model_dump(mode="json", include=_MEANING, exclude_defaults=True)
-        signature[f"series.{name}"] = meaning | {"known_ahead": spec.known_ahead is not None}
+        is_known_ahead = site.series[name].known_ahead is not None
+        signature[f"series.{name}"] = _meaning(site, name) | {"known_ahead": is_known_ahead}
     return signature
+
+
+def _meaning(site: Site, name: str) -> dict[str, Any]:
+    spec = site.series[name]
+    terms = {term: [sign, _meaning(site, term)] for term, sign in spec.terms.items()}
+    own = spec.model_dump(mode="json", include=_MEANING, exclude_defaults=True)
+    return own | ({"terms": terms} if terms else {})
 
 
 def model_folder(state: State) -> Path:

@@ -59,7 +59,7 @@ def outlook(
     """
     names = planned_series(site) if series is None else list(series)
     task, start = task_of(site), timeline.edges[0]
-    filed = [name for name in names if site.series[name].file]
+    filed = [name for name in names if site.series[name].has_readings]
     metered = [name for name in filed if name in task.targets]
     view = pd.DataFrame()
     warnings: list[str] = []

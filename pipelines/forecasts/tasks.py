@@ -34,8 +34,13 @@ def planned_series(site: Site) -> list[str]:
 
 
 def filed_series(site: Site) -> list[str]:
-    """The series with a file, other than gauges."""
-    return [name for name, spec in site.series.items() if spec.file and _kind(site, name) not in _GAUGES]
+    """The series with readings, other than sensors and the terms of a sum that no asset reads."""
+    unread_terms = {term for spec in site.series.values() for term in spec.terms} - site.roles.keys()
+    return [
+        name
+        for name, spec in site.series.items()
+        if spec.has_readings and name not in unread_terms and _kind(site, name) not in _GAUGES
+    ]
 
 
 def target_of(site: Site, name: str) -> Target:

@@ -14,6 +14,7 @@ from pipelines.history.cleaning import Cleaned, Rules, clean
 from pipelines.history.plausibility import plausibility_warnings
 from pipelines.history.repair import repair
 from pipelines.history.report import SeriesReport, describe
+from pipelines.history.sums import summed
 from pipelines.ingest import limits
 from pipelines.ingest.notes import counted
 from pipelines.ingest.readings.align import resample
@@ -21,6 +22,7 @@ from pipelines.ingest.readings.reader import Reader
 from pipelines.ingest.readings.series import Readings, read_series
 from pipelines.ingest.text.stamps import DAY, HOUR
 from pipelines.site.series import as_list
+from pipelines.site.sums import terms_first
 from scheduling.core.fields import in_hours
 from scheduling.core.timeline import Timeline, advance, published_until, step_edges
 
@@ -43,7 +45,7 @@ class _Series:
 
 
 class SiteData:
-    """The series that have files. Frames are indexed by each step's local start; NaN is a gap.
+    """The series that have readings. Frames are indexed by each step's local start; NaN is a gap.
 
     Power is in kW and prices are per kWh. `failures` gives the error of each series that a tolerant load
     could not read.
@@ -60,13 +62,8 @@ class SiteData:
     def _on_grid(self, name: str, readings: Readings | None) -> _Series:
         spec, role = self._site.series[name], self._site.roles.get(name)
         start, end = self._seconds[:-1], self._seconds[1:]
-        kind = (
-            role.kind
-            if role
-            else _KIND_OF_MEASURE.get(readings.measure or "", "other")
-            if readings
-            else "other"
-        )
+        kind = role.kind if role else _KIND_OF_MEASURE.get((readings and readings.measure) or "", "other")
+        kind = "level" if _kinds(self._site).get(name) == "level" else kind
         rules = Rules(
             kind, in_hours(self._site.step), 1, role.rated_kw if role else None, spec.clean, spec.zeros
         )
@@ -92,9 +89,9 @@ class SiteData:
             raw += means
         if np.isnan(raw).all():
             raise InputError(
-                f"Series {name}: the parts that it sums have no time in common. Check column and where."
+                f"Series {name}: the parts that it sums have no time in common. Check their files."
             )
-        hours = 0 if readings.is_held else np.median(part.end - part.start) / HOUR
+        hours = 0 if readings.is_held else min(np.median(p.end - p.start) for p in readings.parts) / HOUR
         return _Series(raw, known, replace(rules, repeats=rules.steps(hours)), readings)
 
     def _table(self, columns: dict[str, np.ndarray]) -> pd.DataFrame:
@@ -249,8 +246,17 @@ def _covering_edges(site: "Site", readings: dict[str, Readings]) -> pd.DatetimeI
     return step_edges(start, end, site.step, site.timezone)
 
 
+def _kinds(site: "Site") -> dict[str, str]:
+    """What each series is read as. A term that no asset reads is of its sum's kind, and so in its unit."""
+    kinds = {name: role.kind for name, role in site.roles.items()}
+    for name in reversed(terms_first(site.series)):
+        if name in kinds:
+            kinds = dict.fromkeys(site.series[name].terms, kinds[name]) | kinds
+    return kinds
+
+
 def load_data(site: "Site", tolerant: bool = False) -> SiteData:
-    """Reads every series that has a file. If `tolerant`, one that cannot be read is all gaps."""
+    """Reads every series that has readings. If `tolerant`, one that cannot be read is all gaps."""
     specs = {name: spec for name, spec in site.series.items() if spec.file is not None}
     expected = [
         text
@@ -259,12 +265,18 @@ def load_data(site: "Site", tolerant: bool = False) -> SiteData:
         for text in as_list(texts)
     ]
     reader = Reader(site.folder, site.timezone, site.step, expected)
-    readings, failures = {}, {}
-    for name, spec in specs.items():
+    readings: dict[str, Readings] = {}
+    failures: dict[str, str] = {}
+    kinds = _kinds(site)
+    for name in terms_first(site.series):
+        spec = site.series[name]
         try:
-            readings[name] = read_series(
-                reader, spec, site.roles[name].kind if name in site.roles else "other"
-            )
+            if lost := [failures[term] for term in spec.terms if term in failures]:
+                failures[name] = lost[0]
+            elif spec.terms:
+                readings[name] = summed(spec, readings)
+            elif spec.file is not None:
+                readings[name] = read_series(reader, spec, kinds.get(name, "other"))
         except InputError as error:
             if not tolerant:
                 raise InputError(f"Series {name}: {error}") from None

@@ -40,7 +40,7 @@ def _lived(site: Site, data: SiteData, night: Night, timeline: Timeline) -> Scor
 def score_night(site: Site, data: SiteData, night: Night, readings: pd.DataFrame) -> Score | None:
     """The scores of a day that has ended, or None while its `readings` are not in."""
     timeline, names = Timeline(night.instants(site.timezone), site.step), planned_series(site)
-    filed = [name for name in names if site.series[name].file]
+    filed = [name for name in names if site.series[name].has_readings]
     came = readings.reindex(index=timeline.times, columns=filed)
     later = readings.reindex(columns=filed)[readings.index >= timeline.times[-1]]
     if (came.notna().mean() < _LEAST_COVER).any() or later.isna().all().any():

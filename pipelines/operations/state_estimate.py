@@ -47,7 +47,7 @@ def _measure_level(
 ) -> None:
     series, capacity = site.nightly.levels[name], store.units * store.capacity_kwh
     instead = f"The level of {name} is taken from {'the last plan' if last else 'the site file'}."
-    reading = data.last_reading(series, issued) if site.series[series].file else None
+    reading = data.last_reading(series, issued) if site.series[series].has_readings else None
     if reading is None:
         found.degraded.append(f"The gauge {series} has no reading. {instead}")
         return

@@ -126,7 +126,7 @@ def sizing_year(site: Site) -> Year:
     names, settings = planned_series(site), site.sizing
     if settings.start and not 1900 <= settings.start.year < 2200:
         raise InputError(f"{site.path}: sizing.start: give a day from 1900 to 2199.")
-    if filed := [name for name in names if site.series[name].file]:
+    if filed := [name for name in names if site.series[name].has_readings]:
         timeline, series, warnings, digest = _readings(site, filed)
     else:
         timeline = _days(site, settings.start or _FIRST_DAY, _days_that_repeat(site))

@@ -25,6 +25,7 @@ from forecasting.settings import ForecastSettings
 from pipelines.common.errors import InputError
 from pipelines.site.nightly import NightlySettings
 from pipelines.site.series import SeriesSpec
+from pipelines.site.sums import sum_faults, with_foresight
 from pipelines.site.yaml_text import dump
 from scheduling.assets import Asset, Generator, Grid, Store, parse_asset
 from scheduling.assets.base import HEAT
@@ -119,7 +120,7 @@ class Site(Strict):
 
     @model_validator(mode="after")
     def _names_agree(self) -> Self:
-        faults = layout_faults(self.assets, self.step)
+        faults = layout_faults(self.assets, self.step) + sum_faults(self.series)
         faults += [
             f"series.{name}: that name is taken; choose another."
             for name in _TAKEN_NAMES
@@ -147,6 +148,7 @@ class Site(Strict):
             ]
         if faults:
             raise ValueError("\n".join(faults))
+        self.series.update(with_foresight(self.series))
         return self
 
     def _varying(self) -> list[tuple[str, str, str, Any]]:

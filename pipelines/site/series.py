@@ -20,6 +20,10 @@ def _as_text(value: Any) -> Any:
 
 
 Texts = Annotated[str | list[str], BeforeValidator(_as_text)]
+_KEYS_OF_A_FILE = (
+    *("unit", "timezone", "stamp", "day_first", "cumulative", "where"),
+    *("time_column", "sheet", "encoding", "decimal"),
+)
 
 
 def as_list(value: str | list[str] | None) -> list[str]:
@@ -33,7 +37,7 @@ class SeriesSpec(Strict):
     file: Texts | None = Field(
         default=None,
         description="A path, a glob or a list of them, relative to the site file. Overlaps count once. "
-        "Without it, the series comes from `inventory`, `distribution` or `--scenarios`.",
+        "Without it, the series comes from `add`, `inventory`, `distribution` or `--scenarios`.",
     )
     column: Texts | None = Field(
         default=None,
@@ -100,12 +104,39 @@ class SeriesSpec(Strict):
         default=None,
         description="Whether readings of exactly 0 are real or missing. Default: judged from the series.",
     )
+    add: Texts | None = Field(
+        default=None,
+        description="Other series whose sum this one is, in place of a file. It has all of their gaps.",
+    )
+    subtract: Texts | None = Field(
+        default=None, description="Other series that are taken off that sum, such as what a net meter sold."
+    )
     inventory: Inventory | None = Field(
         default=None, description="Appliances that make up a load with no meter."
     )
     distribution: Distribution | None = Field(
         default=None, description="The mean and deviation of a series with no history."
     )
+
+    @property
+    def has_readings(self) -> bool:
+        """Whether the series has a history, of its own or through its terms, and is not merely described."""
+        return self.file is not None or bool(self.terms)
+
+    @property
+    def terms(self) -> dict[str, int]:
+        """The series that this one sums, each with its sign, 1 or -1."""
+        return dict.fromkeys(as_list(self.add), 1) | dict.fromkeys(as_list(self.subtract), -1)
+
+    @property
+    def formula(self) -> str:
+        """The sum in writing.
+
+        >>> SeriesSpec(add=["bought", "solar"], subtract="sold").formula
+        'bought + solar - sold'
+        """
+        signed = " ".join(f"{'+' if sign > 0 else '-'} {name}" for name, sign in self.terms.items())
+        return signed.removeprefix("+ ")
 
     @model_validator(mode="before")
     @classmethod
@@ -117,12 +148,23 @@ class SeriesSpec(Strict):
     @model_validator(mode="after")
     def _one_source(self) -> "SeriesSpec":
         given = [key for key in ("file", "inventory", "distribution") if getattr(self, key) is not None]
+        given += [key for key in ("add", "subtract") if getattr(self, key) is not None][:1]
         if len(given) > 1:
             raise ValueError(f"give only one of {' and '.join(given)}")
         if self.file is not None and not (self.file and all(as_list(self.file))):
             raise ValueError("file is empty; give a path, a glob or a list of them")
         if self.file is None and self.column is not None:
             raise ValueError("column needs a file; add the key file")
+        if self.add is not None or self.subtract is not None:
+            self._require_plain_sum()
         if self.scale == 0:
             raise ValueError("a scale of 0 would wipe out the series; give another factor")
         return self
+
+    def _require_plain_sum(self) -> None:
+        if not self.terms:
+            raise ValueError("the sum is empty; list other series under add or subtract")
+        if len(self.terms) < len(as_list(self.add) + as_list(self.subtract)):
+            raise ValueError("a series comes twice in add and subtract; name each once")
+        if idle := [key for key in _KEYS_OF_A_FILE if getattr(self, key) not in (None, {})]:
+            raise ValueError(f"a sum reads no file; move {' and '.join(idle)} to the series that it sums")

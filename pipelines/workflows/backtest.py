@@ -161,7 +161,7 @@ def measured_inputs(
         or end != end.normalize()
     ):
         raise InputError("A backtest lives whole days. Give --start and --end as dates, such as 2025-01-06.")
-    filed = [name for name in names if site.series[name].file]
+    filed = [name for name in names if site.series[name].has_readings]
     for name in filed:
         known = data.raw[name].dropna().index
         # A file may stop a few hours short, as one in UTC does of a local midnight.

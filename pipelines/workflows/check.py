@@ -30,7 +30,7 @@ class Checked:
             if spec.distribution
             else "--scenarios"
             for name, spec in self.site.series.items()
-            if spec.file is None
+            if not spec.has_readings
         }
 
     def summary(self) -> dict[str, Any]:
