@@ -7,7 +7,7 @@ from pipelines.common.terminal import say, show_table
 from pipelines.history.report import SeriesReport
 from pipelines.ingest.notes import counted, listed
 from pipelines.reports.page import COLOURS, Page, Trace, band, line, number
-from pipelines.workflows.check import Checked
+from pipelines.results.check import Checked
 from scheduling.core.fields import format_duration
 
 _MOST_POINTS = 10_000
