@@ -1,5 +1,6 @@
 """Joins forecasting and scheduling: site files, ingest, workflows, MLflow, reports and commands."""
 
+import logging
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
@@ -32,6 +33,9 @@ __all__ = [
     "size",
     "train",
 ]
+
+# As a library Morrow is silent: its log goes only where the program that uses it sends it.
+logging.getLogger(__name__).addHandler(logging.NullHandler())
 
 # The lightest first, so that a name costs no import that it does not need.
 _MODULES = ("site", "api")

@@ -1,6 +1,5 @@
 """The commands as functions, for notebooks. They record nothing in MLflow, and only `train` writes a file."""
 
-import json
 import tempfile
 import warnings
 from collections.abc import Mapping
@@ -11,11 +10,12 @@ from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 
-from pipelines.common.files import csv_text, plain, publish, require_writable, table_of
+from pipelines.common.files import DECIMALS, csv_text, plain, publish, require_writable
 from pipelines.common.state import State
 from pipelines.site import Site
 
 if TYPE_CHECKING:
+    from pipelines.planning.day_plan import DayPlan
     from scheduling.control.controller import Controller
     from scheduling.core.state import PlantState
 
@@ -33,16 +33,37 @@ class Result:
 
     def write(self, folder: Folder) -> None:
         """Writes the command's files, with `report.html`."""
-        from pipelines.workflows.schedule import OPTIONAL_FILES
+        from pipelines.outputs.plan_files import OPTIONAL_FILES
 
         require_writable(Path(folder), "write")
         publish(Path(folder), self._files, OPTIONAL_FILES if "schedule" in self.tables else ())
 
 
-def _result(site: Site, files: Mapping[str, str | bytes], summary: Any = None) -> Result:
-    texts = {name: text if isinstance(text, str) else text.decode() for name, text in files.items()}
-    tables = {name[:-4]: table_of(text, site.timezone) for name, text in texts.items() if name[-4:] == ".csv"}
-    return Result(tables, plain(summary) if summary else json.loads(texts["summary.json"]), files)
+def _table(site: Site, frame: pd.DataFrame) -> pd.DataFrame:
+    """A copy in the form of its CSV file: indexed by local time if it has times, and to nine decimals."""
+    is_timed = isinstance(frame.index, pd.DatetimeIndex)
+    table = frame.rename_axis("time").reset_index() if is_timed else frame.reset_index(drop=True)
+    table = table.rename_axis(columns=None).infer_objects()
+    for name in table.select_dtypes("floating"):
+        table[name] = table[name].astype(float).round(DECIMALS) + 0.0
+    if "time" in table:
+        table.index = pd.DatetimeIndex(table.pop("time")).tz_convert(site.timezone).as_unit("ns")
+    return table
+
+
+def _result(
+    site: Site,
+    tables: Mapping[str, pd.DataFrame],
+    summary: Mapping[str, Any],
+    files: Mapping[str, str | bytes],
+) -> Result:
+    return Result({name: _table(site, frame) for name, frame in tables.items()}, plain(summary), files)
+
+
+def _plan_result(site: Site, made: "DayPlan", front: pd.DataFrame | None = None) -> Result:
+    from pipelines.outputs.plan_files import plan_files, plan_summary, plan_tables
+
+    return _result(site, plan_tables(made, front), plan_summary(site, made), plan_files(site, made, front))
 
 
 def _state(site: Site, state: Folder | None) -> State:
@@ -75,12 +96,10 @@ def train(site: Site, until: When | None = None, *, state: Folder | None = None)
 
 def forecast(site: Site, start: When, *, state: Folder | None = None) -> Result:
     """The tables `forecasts` and `scenarios`, over `plan.horizon`."""
-    from pipelines.workflows.forecast import forecast_site
+    from pipelines.workflows.forecast import forecast_files, forecast_site
 
-    with tempfile.TemporaryDirectory() as folder:
-        out, first = Path(folder), site.instant(start, "start")
-        made = forecast_site(site, _state(site, state), first, out, track=False)
-        return _result(site, {path.name: path.read_bytes() for path in out.iterdir()}, made.summary())
+    made = forecast_site(site, _state(site, state), site.instant(start, "start"), track=False)
+    return _result(site, made.tables(), made.summary(), forecast_files(site, made))
 
 
 def schedule(
@@ -92,7 +111,7 @@ def schedule(
     state: Folder | None = None,
 ) -> Result:
     """The tables `schedule` and `setpoints`. `scenarios` is a table like the one from `forecast`."""
-    from pipelines.workflows.schedule import plan_files, schedule_site
+    from pipelines.workflows.schedule import schedule_site
 
     with tempfile.TemporaryDirectory() as folder:
         given = None
@@ -100,15 +119,15 @@ def schedule(
             given = Path(folder, "scenarios")
             given.write_text(csv_text(scenarios), "utf-8")
         made = schedule_site(site, site.instant(start, "start"), _state(site, state), hours, given)
-    return _result(site, plan_files(site, made))
+    return _plan_result(site, made)
 
 
 def pareto(site: Site, start: When, *, points: int = 21, state: Folder | None = None) -> Result:
     """The table `pareto`, of cost against emissions, and the compromise's `schedule` and `setpoints`."""
     from pipelines.common.errors import InputError
     from pipelines.history import load_data
+    from pipelines.planning.problem import pose_problem
     from pipelines.workflows.pareto import trade_off
-    from pipelines.workflows.schedule import plan_files, pose_problem
 
     if points < 1:
         raise InputError(f"points is {points}. Give 1 or more.")
@@ -116,33 +135,31 @@ def pareto(site: Site, start: When, *, points: int = 21, state: Folder | None = 
         site, load_data(site), site.instant(start, "start"), _state(site, state), look_ahead=False
     )
     front, made = trade_off(day, points)
-    return _result(site, plan_files(site, made, front))
-
-
-def _span(site: Site, start: When, end: When) -> tuple[str, str]:
-    return site.instant(start, "start").isoformat(), site.instant(end, "end").isoformat()
+    return _plan_result(site, made, front)
 
 
 def evaluate(site: Site, start: When, end: When) -> Result:
     """The table `forecasts`, with the scores in the summary. It trains its own model."""
-    from pipelines.workflows.evaluate import as_run
+    from pipelines.workflows.evaluate import evaluate_site, evaluation_run
 
-    return _result(site, as_run(site, *_span(site, start, end)).files)
+    made = evaluate_site(site, site.instant(start, "start"), site.instant(end, "end"))
+    return _result(site, made.tables(), made.summary(), evaluation_run(site, made).files)
 
 
 def backtest(site: Site, start: When, end: When) -> Result:
     """The tables `realised` and `running_cost`, with the bills in the summary. It trains its own model."""
-    from pipelines.workflows.backtest import as_run
+    from pipelines.workflows.backtest import backtest_run, backtest_site, backtest_summary
 
-    return _result(site, as_run(site, *_span(site, start, end)).files)
+    made = backtest_site(site, site.instant(start, "start"), site.instant(end, "end"))
+    return _result(site, made.tables(), backtest_summary(site, made), backtest_run(site, made).files)
 
 
 def size(site: Site) -> Result:
     """The table `year`, with `design.json` as the summary."""
-    from pipelines.workflows.size import as_run
+    from pipelines.workflows.size import size_site, sizing_run
 
-    files = as_run(site).files
-    return _result(site, files, json.loads(files["design.json"]))
+    made = size_site(site)
+    return _result(site, made.tables(), made.summary(), sizing_run(made).files)
 
 
 def load_controller(site: Site, folder: Folder, start: "PlantState | None" = None) -> "Controller":

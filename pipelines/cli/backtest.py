@@ -41,7 +41,7 @@ def backtest(
     cluster: parallel.Cluster = None,
     as_json: options.Json = False,
 ) -> None:
-    """Plans each past day, lives it against the meters, and sets the bill beside simple rules."""
+    """Plans each past day, simulates it on the meters, and sets the bill beside simple rules."""
     from pipelines.common.files import publish, require_writable
     from pipelines.common.state import State
     from pipelines.common.terminal import progress_bar, say, show_json, show_table, warn
@@ -66,7 +66,7 @@ def backtest(
 
     site = load_site(site_path, overrides)
     require_writable(out, "--out")
-    with progress_bar("Training, planning and living the days") as progress:
+    with progress_bar("Training, planning and simulating the days") as progress:
         run = work(site, progress=progress)
     publish(out, run.files)
     if not no_track:

@@ -28,9 +28,10 @@ def pareto(
     from pipelines.common.state import State
     from pipelines.common.terminal import progress_bar
     from pipelines.history import load_data
+    from pipelines.outputs.plan_files import OPTIONAL_FILES, plan_files
+    from pipelines.planning.problem import pose_problem
     from pipelines.site import load_site
     from pipelines.workflows.pareto import trade_off
-    from pipelines.workflows.schedule import OPTIONAL_FILES, plan_files, plan_run, pose_problem
 
     site, state = load_site(site_path, overrides), State.of(site_path, state_dir)
     first = site.instant(start, "--start")
@@ -42,6 +43,7 @@ def pareto(
     files = plan_files(site, result, front)
     publish(out, files, OPTIONAL_FILES)
     if not no_track:
+        from pipelines.outputs.runs import plan_run
         from pipelines.tracking import record
 
         record(site, state, plan_run(data, result, files, "pareto", name))

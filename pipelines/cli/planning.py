@@ -6,8 +6,8 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 if TYPE_CHECKING:
+    from pipelines.planning.day_plan import DayPlan
     from pipelines.site import Site
-    from pipelines.workflows.schedule import DayPlan
 
 Hours = Annotated[
     float | None,

@@ -19,8 +19,9 @@ def schedule(
     from pipelines.common.files import publish, require_writable
     from pipelines.common.state import State
     from pipelines.history import load_data
+    from pipelines.outputs.plan_files import OPTIONAL_FILES, plan_files
     from pipelines.site import load_site
-    from pipelines.workflows.schedule import OPTIONAL_FILES, plan_files, plan_run, schedule_site
+    from pipelines.workflows.schedule import schedule_site
 
     site, state = load_site(site_path, overrides), State.of(site_path, state_dir)
     first = site.instant(start, "--start")
@@ -30,6 +31,7 @@ def schedule(
     files = plan_files(site, result)
     publish(out, files, OPTIONAL_FILES)
     if not no_track:
+        from pipelines.outputs.runs import plan_run
         from pipelines.tracking import record
 
         record(site, state, plan_run(data, result, files, name=name))

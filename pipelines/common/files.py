@@ -15,6 +15,7 @@ import pandas as pd
 
 from pipelines.common.errors import InputError
 
+DECIMALS = 9  # of the numbers in a table that is handed out
 # A spreadsheet runs a cell that begins with one of these as a formula.
 _FORMULA = re.compile(r"\s*[=+\-@]|[\t\r]")
 
@@ -34,11 +35,16 @@ def csv_text(frame: pd.DataFrame) -> str:
         elif pd.api.types.is_bool_dtype(column):
             column = column.map({True: "true", False: "false"})
         elif pd.api.types.is_float_dtype(column):
-            column = column.round(9) + 0.0  # adding zero turns -0.0 into 0.0
+            column = column.round(DECIMALS) + 0.0  # adding zero turns -0.0 into 0.0
         elif not pd.api.types.is_numeric_dtype(column):
             column = column.map(_inert)
         columns[_inert(name)] = column
     return str(pd.DataFrame(columns).to_csv(index=False, lineterminator="\n"))
+
+
+def csv_files(tables: Mapping[str, pd.DataFrame]) -> dict[str, str]:
+    """Each table as the text of `<its name>.csv`."""
+    return {f"{name}.csv": csv_text(table) for name, table in tables.items()}
 
 
 def table_of(text: str, timezone: str) -> pd.DataFrame:

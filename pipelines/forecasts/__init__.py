@@ -1,5 +1,5 @@
 """Joins a site to the forecaster: its stored model, and the outlook that a plan is made from."""
 
 from pipelines.forecasts.models import TrainedModel, fit_model, load_model, model_folder, save_model
-from pipelines.forecasts.outlooks import Outlook, Scenario, outlook
+from pipelines.forecasts.outlooks import Outlook, OutlookProvider, Scenario, outlook
 from pipelines.forecasts.tasks import needs_model

@@ -10,6 +10,7 @@ import pandas as pd
 from forecasting import gappy
 from forecasting.quantiles import COLUMNS, LEVELS, pinball
 from forecasting.scores import NAIVE_DAYS, score, share_below
+from pipelines.forecasts.tables import quantile_table
 
 MEMBER_PREFIX = "pinball_"
 
@@ -72,6 +73,10 @@ class Evaluation:
     def calibration(self, name: str) -> pd.Series:
         """The share of readings under each quantile, indexed by the share that it should be."""
         return share_below(self.days[name][COLUMNS], self.days[name]["actual"]).set_axis(LEVELS)
+
+    def tables(self) -> dict[str, pd.DataFrame]:
+        """Each table, under the stem of its CSV file."""
+        return {"forecasts": quantile_table({name: rows[COLUMNS] for name, rows in self.days.items()})}
 
     def summary(self) -> dict[str, Any]:
         """The content of `summary.json`."""

@@ -2,7 +2,7 @@
 
 from collections.abc import Collection
 from dataclasses import dataclass, replace
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Protocol
 
 import pandas as pd
 
@@ -41,6 +41,22 @@ class Outlook:
     def quantiles(self) -> dict[str, pd.DataFrame]:
         """For each uncertain series, columns q0.05 to q0.95."""
         return self.forecast.quantiles
+
+
+class OutlookProvider(Protocol):
+    """Anything that stands in for `outlook`, such as a cache of its results. It must not see the future."""
+
+    def __call__(
+        self,
+        site: Site,
+        data: "SiteData",
+        model: TrainedModel | None,
+        timeline: Timeline,
+        issued: pd.Timestamp,
+        scenarios: int = 0,
+        fallback: bool = False,
+        series: Collection[str] | None = None,
+    ) -> Outlook: ...
 
 
 def outlook(

@@ -1,33 +1,29 @@
-"""Makes one day's plan, falling back as far as it must, and publishes it."""
+"""The operating cycle: read, estimate the state, forecast, solve or fall back, publish, control.
 
+This is the outer loop of model predictive control (MPC). Its users differ only in what they hand it:
+
+            clock                   plant                 outputs
+backtest    the days of the past    `SimulatedPlant`      none
+nightly     tonight, and any missed `UnattendedPlant`     `PlanPublisher`
+"""
+
+import logging
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
-from datetime import date
-from hashlib import sha256
-from pathlib import Path
+from typing import Protocol
 
 import pandas as pd
 
-from pipelines.common.files import csv_text, plain
 from pipelines.common.jobs import Outcome
-from pipelines.forecasts import TrainedModel
-from pipelines.forecasts.tables import quantile_table
+from pipelines.forecasts import OutlookProvider, TrainedModel, outlook
 from pipelines.forecasts.tasks import planned_series
-from pipelines.operations.memory import RememberingData
-from pipelines.operations.plan_log import Night, PlanLog, columns_of
-from pipelines.operations.state_estimate import starting_state
-from pipelines.outputs.publishing import is_published, publishing, tidy
+from pipelines.history import SiteData
+from pipelines.operations.state_estimate import StateEstimate
+from pipelines.planning.day_plan import DayPlan, plan_day, rule_day
+from pipelines.planning.problem import PlanningProblem, pose_problem
 from pipelines.site import Site
-from pipelines.workflows.schedule import (
-    DayPlan,
-    PlanningProblem,
-    plan_day,
-    plan_files,
-    plan_run,
-    pose_problem,
-    rule_day,
-)
-from scheduling.core.state import PlantState
-from scheduling.core.timeline import midnight
+
+log = logging.getLogger(__name__)
 
 
 def sentence(error: Exception) -> str:
@@ -35,49 +31,106 @@ def sentence(error: Exception) -> str:
     return f"{str(Outcome.of_error(error).error).rstrip('.')}."
 
 
+@dataclass(frozen=True)
+class Tick:
+    """One turn of the clock. A plan is made on what is known at `issued`, and is in force from `start`.
+
+    It reaches to the next local midnight. `until` is when the next plan takes over, where that is known.
+    """
+
+    issued: pd.Timestamp
+    start: pd.Timestamp
+    until: pd.Timestamp | None = None
+
+
+class Plant(Protocol):
+    """The site as the cycle meets it, real or simulated."""
+
+    def read(self, tick: Tick) -> tuple[SiteData, Mapping[str, str]]:
+        """The site's data, and a sentence for each series that could not be read."""
+
+    def estimate_state(self, tick: Tick, data: SiteData) -> StateEstimate:
+        """The state at `tick.start`, from what is known at `tick.issued`."""
+
+    def control(self, tick: Tick, result: DayPlan) -> None:
+        """Puts the plan in force."""
+
+
+class Output(Protocol):
+    """Somewhere that plans are published."""
+
+    def publish(self, tick: Tick, result: DayPlan) -> None:
+        """Publishes a checked plan. An error ends the turn before the plan is put in force."""
+
+
 @dataclass
-class Planner:
-    """Plans the days of one run. `unsaved` says why the state could not be written, if it could not."""
+class Cycle:
+    """Plans and runs one site. `model` may be replaced between two turns, as retraining does.
+
+    `forecast` gives each plan its outlook, so a cache of forecasts can stand in for the forecaster.
+    """
 
     site: Site
-    data: RememberingData
-    plan_log: PlanLog
-    out: Path
-    track: bool
-    model: TrainedModel | None
-    unsaved: str | None = None
+    plant: Plant
+    outputs: Sequence[Output] = ()
+    model: TrainedModel | None = None
+    forecast: OutlookProvider = outlook
 
-    def _set(self, start: pd.Timestamp, issued: pd.Timestamp, plant: PlantState) -> PlanningProblem:
-        try:
-            return pose_problem(
-                self.site, self.data, start, self.model, issued=issued, plant=plant, fallback=True
+    def run(self, tick: Tick, degraded: Sequence[str] = (), warnings: Sequence[str] = ()) -> DayPlan:
+        """One turn. `degraded` and `warnings` are what the caller has already found, and go with the plan."""
+        log.debug("%s: planning from %s, on what was known at %s", self.site.name, tick.start, tick.issued)
+        data, unread = self.plant.read(tick)
+        estimate = self.plant.estimate_state(tick, data)
+        log.debug("%s: estimated state: %s", self.site.name, estimate.plant)
+        problem = self._pose(tick, data, estimate)
+        # A lost series that only helps the forecast counts as degraded if the forecast says that it does.
+        planned = planned_series(self.site)
+        needed = [note for name, note in unread.items() if name in planned]
+        helpful = [note for name, note in unread.items() if name not in planned]
+        result = self._solve(
+            replace(
+                problem,
+                degraded=[*degraded, *needed, *estimate.degraded, *problem.degraded],
+                warnings=[*warnings, *helpful, *problem.warnings],
             )
+        )
+        self._log(tick, result)
+        for output in self.outputs:
+            output.publish(tick, result)
+        self.plant.control(tick, result)
+        return result
+
+    def _pose(self, tick: Tick, data: SiteData, estimate: StateEstimate) -> PlanningProblem:
+        """Forecasts with the model, or else from earlier days alone."""
+
+        def pose(model: TrainedModel | None) -> PlanningProblem:
+            return pose_problem(
+                self.site,
+                data,
+                tick.start,
+                model,
+                issued=tick.issued,
+                plant=estimate.plant,
+                fallback=True,
+                first_stage=estimate.first_stage,
+                forecast=self.forecast,
+            )
+
+        try:
+            return pose(self.model)
         except Exception as error:
             if self.model is None:
                 raise
-            day = pose_problem(self.site, self.data, start, None, issued=issued, plant=plant, fallback=True)
-            return replace(day, degraded=[f"The model could not forecast. {sentence(error)}", *day.degraded])
+            log.debug("%s: the model could not forecast", self.site.name, exc_info=True)
+            problem, reason = pose(None), f"The model could not forecast. {sentence(error)}"
+            return replace(problem, degraded=[reason, *problem.degraded])
 
-    def plan(self, day: date, issued: pd.Timestamp, degraded: list[str], warnings: list[str]) -> DayPlan:
-        """The day's checked plan. `degraded` and `warnings` are what the run has already found."""
-        start = midnight(day, self.site.timezone)
-        starting = starting_state(self.site, self.data, self.plan_log.before(day), start, issued)
-        problem = self._set(start, issued, starting.plant)
-        # A lost series that only helps the forecast counts as degraded if the forecast says that it does.
-        lost, planned = self.data.notes(), planned_series(self.site)
-        problem = replace(
-            problem,
-            degraded=[
-                *degraded,
-                *(lost[n] for n in lost if n in planned),
-                *starting.degraded,
-                *problem.degraded,
-            ],
-            warnings=[*warnings, *(lost[n] for n in lost if n not in planned), *problem.warnings],
-        )
+    def _solve(self, problem: PlanningProblem) -> DayPlan:
+        """The optimum, or else the best plan found in time, or else a rule's. The reason is said last."""
         try:
             result = plan_day(problem)
         except Exception as error:
+            log.debug("%s: the solver gave no plan", self.site.name, exc_info=True)
             reason = f"{sentence(error)} This plan follows a simple rule instead."
             return rule_day(replace(problem, degraded=[*problem.degraded, reason]), reason)
         if result.plan.finished:
@@ -85,48 +138,14 @@ class Planner:
         reason = "The solver ran into plan.time_limit, so this is only the best plan found so far."
         return replace(result, day=replace(problem, degraded=[*problem.degraded, reason]))
 
-    def publish(self, day: date, result: DayPlan, is_latest: bool) -> bool:
-        """Publishes a plan and enters it in the ledger. False if that very plan was there already."""
-        plan, files = result.plan, plan_files(self.site, result)
-        quantiles = {
-            name: table.iloc[: len(plan.schedule)] for name, table in result.day.outlook.quantiles.items()
-        }
-        if quantiles:
-            files = {"forecasts.csv": csv_text(quantile_table(quantiles))} | files
-        content = [text for name, text in files.items() if name.endswith(".csv")]
-        content += [self.site.yaml_text(), f"{plan.cost:.6g}", *result.day.degraded]
-        plan_id = sha256("\n".join(content).encode()).hexdigest()[:16]
-        night = self.plan_log.of(day)
-        if night and night.plan_id == plan_id:
-            if is_published(self.out, day, files):
-                tidy(self.out)
-                return False
-        else:
-            run = plan_run(self.data, result, {})
-            night = Night(
-                day=day,
-                plan_id=plan_id,
-                edges=list(plan.dispatches[0].inputs.timeline.edges),
-                start=plan.problem.start,
-                end=plan.state_after(),
-                schedule=columns_of(plan.schedule),
-                setpoints=columns_of(plan.setpoints),
-                quantiles={name: columns_of(table) for name, table in quantiles.items()},
-                degraded=result.day.degraded,
-                model_until=self.model.until if self.model else None,
-                metrics=plain(run.metrics),
-                tags=plain(run.tags),
-                needs_tracking=self.track,
-            )
-        with publishing(self.out, day, files, is_latest):
-            self.save(night)
-        return True
-
-    def save(self, night: Night) -> None:
-        """The plant needs its plan even when the state's disk is full."""
-        try:
-            self.plan_log.save(night)
-        except OSError as error:
-            self.unsaved = (
-                f"The state could not be saved, so the next run will plan this day again. {sentence(error)}"
-            )
+    def _log(self, tick: Tick, result: DayPlan) -> None:
+        name, plan = self.site.name, result.plan
+        for reason in result.day.degraded:
+            log.warning("%s: fallback in the plan from %s: %s", name, tick.start, reason)
+        log.info(
+            "%s: planned from %s, at a cost of %.2f, with %d shortfalls",
+            name,
+            tick.start,
+            plan.cost,
+            len(plan.shortfalls),
+        )

@@ -1,20 +1,24 @@
 """One site's night, from reading its files to recording the plan."""
 
 from contextlib import suppress
+from dataclasses import dataclass
 from datetime import date, timedelta
 
 import pandas as pd
 
 from pipelines.common.errors import InputError
 from pipelines.common.state import State
-from pipelines.history import load_data
-from pipelines.operations.cycle import Planner, sentence
+from pipelines.history import SiteData, load_data
+from pipelines.operations.cycle import Cycle, Tick, sentence
 from pipelines.operations.memory import RememberingData
 from pipelines.operations.plan_log import PlanLog
+from pipelines.operations.publisher import PlanPublisher
 from pipelines.operations.recording import bring_up_to_date
 from pipelines.operations.retraining import Trial, model_in_use, reason_to_train, try_new_model
 from pipelines.operations.scoring import score_night
+from pipelines.operations.state_estimate import StateEstimate, estimate_state
 from pipelines.operations.status import Status
+from pipelines.planning.day_plan import DayPlan
 from pipelines.reports.schedule import shortfall_lines
 from pipelines.site import Site
 from scheduling.core.timeline import midnight
@@ -22,6 +26,25 @@ from scheduling.core.timeline import midnight
 _DAY = timedelta(days=1)
 MOST_CAUGHT_UP = 7
 _SCORED_WITHIN = timedelta(days=14)
+
+
+@dataclass(frozen=True)
+class UnattendedPlant:
+    """A real plant, known by its files and its earlier plans."""
+
+    site: Site
+    data: RememberingData
+    plan_log: PlanLog
+
+    def read(self, tick: Tick) -> tuple[SiteData, dict[str, str]]:
+        return self.data, self.data.notes()
+
+    def estimate_state(self, tick: Tick, data: SiteData) -> StateEstimate:
+        earlier = self.plan_log.before(tick.start.date())
+        return estimate_state(self.site, data, earlier, tick.start, tick.issued)
+
+    def control(self, tick: Tick, result: DayPlan) -> None:
+        """The site's own equipment follows the published plan, so nothing is sent."""
 
 
 class NightRun:
@@ -34,7 +57,8 @@ class NightRun:
         self.data = RememberingData(site, state, load_data(site, tolerant=True), now, self.start)
         self.plan_log = PlanLog(state, self.day)
         model, self.damage = model_in_use(site, state)
-        self.planner = Planner(site, self.data, self.plan_log, status.out, track, model)
+        self.publisher = PlanPublisher(site, self.data, self.plan_log, status.out, self.day, track)
+        self.cycle = Cycle(site, UnattendedPlant(site, self.data, self.plan_log), [self.publisher], model)
         self.degraded = [self.damage] if self.damage else []
         self.warnings: list[str] = []
         last_whole = max((str(night.day) for night in self.plan_log.before(self.day)), default="")
@@ -54,17 +78,17 @@ class NightRun:
         self._plan_tomorrow()
         trial = None if self.damage else self._train()
         if trial and trial.won:
-            self.planner.model = trial.model
+            self.cycle.model = trial.model
             self._plan_tomorrow()
-        with suppress(OSError):  # the last copy serves, and a full disk is reported with the ledger
+        with suppress(OSError):  # the last copy serves, and a full disk is reported with the plan log
             self.data.keep(self.now, self.start)
-        if self.planner.track:
+        if self.publisher.track:
             self._track(trial)
-        model = self.planner.model
+        model = self.cycle.model
         self.status.model_until = model.until if model else None
         self.status.warnings = list(dict.fromkeys([*self.status.warnings, *self.warnings]))
-        if self.planner.unsaved:
-            self.status.reasons.append(self.planner.unsaved)
+        if self.publisher.unsaved:
+            self.status.reasons.append(self.publisher.unsaved)
 
     def _score(self) -> None:
         recent = [night for night in self.plan_log.nights if self.day - night.day <= _SCORED_WITHIN]
@@ -78,7 +102,7 @@ class NightRun:
                 continue
             if score:
                 owed = night.needs_tracking or night.run_id is not None
-                self.planner.save(night.model_copy(update={"score": score, "needs_tracking": owed}))
+                self.publisher.save(night.model_copy(update={"score": score, "needs_tracking": owed}))
         for night in self.plan_log.nights:
             if night.score:
                 self.status.scored = {"day": night.day, **night.score.plan, "forecast": night.score.forecast}
@@ -97,9 +121,9 @@ class NightRun:
         """Plans each missed day as it looked at its start: today needs a plan, and tomorrow its levels."""
         for day in self._missed_days():
             note = f"The night before {day} was missed, and has been caught up."
+            start = midnight(day, self.site.timezone)
             try:
-                result = self.planner.plan(day, midnight(day, self.site.timezone), self.degraded, [note])
-                self.planner.publish(day, result, is_latest=False)
+                self.cycle.run(Tick(start, start), self.degraded, [note])
             except Exception as error:
                 self.degraded.append(f"The missed day {day} could not be planned. {sentence(error)}")
                 continue
@@ -110,10 +134,10 @@ class NightRun:
     def _plan_tomorrow(self) -> None:
         status = self.status
         try:
-            result = self.planner.plan(self.day, self.now, self.degraded, self.warnings)
+            result = self.cycle.run(Tick(self.now, self.start), self.degraded, self.warnings)
         except InputError as error:
             raise InputError(" ".join([*dict.fromkeys(self.data.failures.values()), str(error)])) from error
-        status.changed |= self.planner.publish(self.day, result, is_latest=True)
+        status.changed = self.publisher.changed
         summary = result.summary()
         status.planned_until, status.plan_status, status.cost = (
             summary["end"],
@@ -125,7 +149,7 @@ class NightRun:
         status.write()
 
     def _train(self) -> Trial | None:
-        model = self.planner.model
+        model = self.cycle.model
         reason = reason_to_train(self.site, self.state, model, self.plan_log.nights, self.now)
         # Weeks kept from an earlier night may stand in for a plan, but are no history to learn from.
         if reason is None or (self.data.lost and (model or self.data.has_stand_ins)):
@@ -140,7 +164,7 @@ class NightRun:
 
     def _track(self, trial: Trial | None) -> None:
         try:
-            bring_up_to_date(self.planner, self.state, trial)
+            bring_up_to_date(self.cycle, self.publisher, self.state, trial)
             self.status.tracking = "recorded"
         except Exception as error:
             self.status.tracking = "failed"

@@ -17,8 +17,8 @@ from scheduling.plans.verification import check_table
 _LEAST_COVER = 0.75  # of a day's steps with a reading
 
 
-def _lived(site: Site, data: SiteData, night: Night, timeline: Timeline) -> Score:
-    """What following the plan with the controller comes to, on the day as it was metered."""
+def _realised(site: Site, data: SiteData, night: Night, timeline: Timeline) -> Score:
+    """The plan and its controller, simulated in closed loop on the day as it was metered."""
     inputs = Inputs(
         timeline, data.metered(timeline)[0] if planned_series(site) else pd.DataFrame(), site.place
     )
@@ -45,12 +45,12 @@ def score_night(site: Site, data: SiteData, night: Night, readings: pd.DataFrame
     later = readings.reindex(columns=filed)[readings.index >= timeline.times[-1]]
     if (came.notna().mean() < _LEAST_COVER).any() or later.isna().all().any():
         return None
-    # A series that is only described has no readings to live by, and a changed site cannot follow the plan.
+    # An unmetered series has no readings to simulate on, and a changed site cannot follow the plan.
     planned_for = night.metrics["cost_by_asset"].keys() == site.assets.keys()
     same_steps = timeline.edges.equals(site.timeline(timeline.edges[0], timeline.edges[-1]).edges)
     if not same_steps:
         return Score()
-    found = _lived(site, data, night, timeline) if filed == names and planned_for else Score()
+    found = _realised(site, data, night, timeline) if filed == names and planned_for else Score()
     for name in filter(night.quantiles.__contains__, filed):
         scores = score(night.frame(night.quantiles[name], site.timezone), came[name])
         found.forecast[name] = {key: value for key, value in scores.items() if math.isfinite(value)}

@@ -15,56 +15,60 @@ from scheduling.assets.base import HYDROGEN_KWH_PER_KG
 from scheduling.core.state import PlantState
 from scheduling.core.timeline import midnight
 
-_STALE_GAUGE, _STALE_METER = timedelta(hours=6), timedelta(hours=24)
-_GAUGE_SLACK = 0.05  # of capacity: how far past empty or full a working gauge may read
+_STALE_SENSOR, _STALE_METER = timedelta(hours=6), timedelta(hours=24)
+_SENSOR_SLACK = 0.05  # of capacity: how far past empty or full a working sensor may read
 
 
 @dataclass
-class Starting:
-    """`degraded` lists the measurements that had to be done without."""
+class StateEstimate:
+    """The state that a plan starts from. `degraded` lists the measurements that had to be done without.
+
+    `first_stage` holds the schedule's columns that an earlier plan has fixed, from the new plan's first step.
+    """
 
     plant: PlantState
     degraded: list[str] = field(default_factory=list)
+    first_stage: dict[str, np.ndarray] = field(default_factory=dict)
 
 
 def _planned_change(name: str, store: Store, last: Night, since: pd.Timestamp) -> float:
     """What the last plan adds to a store from `since` to its end."""
     if f"{name}.kwh" not in last.schedule:
         return 0.0
-    levels = np.array([store.start_kwh(name, last.start), *last.schedule[f"{name}.kwh"]], float)
+    stored_kwh = np.array([store.start_kwh(name, last.start), *last.schedule[f"{name}.kwh"]], float)
     seconds = [edge.timestamp() for edge in last.edges]
-    return float(levels[-1] - np.interp(since.timestamp(), seconds, levels))
+    return float(stored_kwh[-1] - np.interp(since.timestamp(), seconds, stored_kwh))
 
 
-def _measure_level(
+def _measure_state_of_charge(
     site: Site,
     data: SiteData,
     name: str,
     store: Store,
     last: Night | None,
     issued: pd.Timestamp,
-    found: Starting,
+    found: StateEstimate,
 ) -> None:
     series, capacity = site.nightly.levels[name], store.units * store.capacity_kwh
-    instead = f"The level of {name} is taken from {'the last plan' if last else 'the site file'}."
+    instead = f"The state of charge of {name} is taken from {'the last plan' if last else 'the site file'}."
     reading = data.last_reading(series, issued) if site.series[series].has_readings else None
     if reading is None:
-        found.degraded.append(f"The gauge {series} has no reading. {instead}")
+        found.degraded.append(f"The sensor {series} has no reading. {instead}")
         return
     (time, value), unit = reading, data.reports[series].unit
     kwh = value * {"%": capacity / 100, "kg": HYDROGEN_KWH_PER_KG}.get(unit or "", 1)
-    if not -_GAUGE_SLACK * capacity <= kwh <= (1 + _GAUGE_SLACK) * capacity:
+    if not -_SENSOR_SLACK * capacity <= kwh <= (1 + _SENSOR_SLACK) * capacity:
         found.degraded.append(
-            f"The gauge {series} reads {kwh:g} kWh, of a capacity of {capacity:g}. {instead}"
+            f"The sensor {series} reads {kwh:g} kWh, of a capacity of {capacity:g}. {instead}"
         )
         return
-    if issued - time > max(_STALE_GAUGE, 2 * site.step):
-        stale = f"The gauge {series} is stale: its last reading is from {moment(time)}."
+    if issued - time > max(_STALE_SENSOR, 2 * site.step):
+        stale = f"The sensor {series} is stale: its last reading is from {moment(time)}."
         # The last plan began from a reading at least as new as this one.
         if last and time < last.edges[0]:
             found.degraded.append(f"{stale} {instead}")
             return
-        found.degraded.append(f"{stale} The level of {name} is rolled on from there.")
+        found.degraded.append(f"{stale} The state of charge of {name} is rolled on from there.")
     rolled = kwh + (_planned_change(name, store, last, time) if last else 0)
     found.plant.levels_kwh[name] = float(np.clip(rolled, 0, capacity))
 
@@ -76,7 +80,7 @@ def _measure_peak(
     grid: Grid,
     start: pd.Timestamp,
     issued: pd.Timestamp,
-    found: Starting,
+    found: StateEstimate,
 ) -> None:
     series, month_began = site.nightly.meters[name], midnight(start.date().replace(day=1), site.timezone)
     if start == month_began:
@@ -100,21 +104,21 @@ def _measure_peak(
     found.plant.peaks_kw[name] = peak
 
 
-def starting_state(
+def estimate_state(
     site: Site, data: SiteData, earlier: list[Night], start: pd.Timestamp, issued: pd.Timestamp
-) -> Starting:
+) -> StateEstimate:
     """The plant at `start`, from the readings up to `issued` and the plans before it, oldest first."""
     last = earlier[-1] if earlier else None
-    found = Starting(last.end.model_copy(deep=True) if last else PlantState())
+    found = StateEstimate(last.end.model_copy(deep=True) if last else PlantState())
     this_month = [night for night in earlier if night.day.replace(day=1) == start.date().replace(day=1)]
     for name, asset in site.assets.items():
         if isinstance(asset, Store) and name in site.nightly.levels:
-            _measure_level(site, data, name, asset, last, issued, found)
+            _measure_state_of_charge(site, data, name, asset, last, issued, found)
         elif isinstance(asset, Grid):
             if last:
-                lived = [night.score.peaks_kw.get(name, 0) for night in this_month if night.score]
+                realised = [night.score.peaks_kw.get(name, 0) for night in this_month if night.score]
                 planned = asset.start_peak_kw(name, last.end) if this_month else 0.0
-                found.plant.peaks_kw[name] = max([planned, *lived])
+                found.plant.peaks_kw[name] = max([planned, *realised])
             if name in site.nightly.meters and asset.peak_price:
                 _measure_peak(site, data, name, asset, start, issued, found)
     return found

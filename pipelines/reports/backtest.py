@@ -1,6 +1,6 @@
 """The report of a backtest."""
 
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import pandas as pd
 
@@ -8,12 +8,10 @@ from pipelines.reports.dispatch import plot_dispatch, plot_levels
 from pipelines.reports.fans import percent
 from pipelines.reports.page import Page, bars, colour, line, number
 from pipelines.reports.schedule import shortfall_lines
+from pipelines.results.backtest import Backtest
 from pipelines.site import Site
 from scheduling.assets import Grid
 from scheduling.control.rules import RULES
-
-if TYPE_CHECKING:
-    from pipelines.workflows.backtest import Backtest
 
 _POLICIES = (
     "morrow: planned each day and run by the controller. no_storage: the stores stand idle. rule: a surplus "
@@ -32,10 +30,10 @@ def bill_rows(summary: dict[str, Any], currency: str) -> tuple[list[list[str]], 
         ]
         for name in summary["cost"]
     ]
-    return rows, ["Policy", f"Bill {currency}", "Unserved kWh", "Emissions kg", "End levels kWh"]
+    return rows, ["Policy", f"Bill {currency}", "Unserved kWh", "Emissions kg", "Stored at the end kWh"]
 
 
-def backtest_report(site: Site, result: "Backtest") -> str:
+def backtest_report(site: Site, result: Backtest) -> str:
     """The bills, how they grew, and the days that went worst."""
     summary, costs, money, edges = result.summary(), result.step_costs, site.currency, result.timeline.edges
     bills, rival = summary["cost"], min(RULES, key=lambda name: summary["cost"][name])
@@ -53,7 +51,7 @@ def backtest_report(site: Site, result: "Backtest") -> str:
         figures.append(("Perfect foresight", f"{number(bills['perfect_foresight'])} {money}"))
     page.figures([*figures, ("Unserved", f"{number(summary['unserved_kwh']['morrow'])} kWh")])
     page.warnings(
-        [f"Shortfall: {text}" for text in shortfall_lines(result.lived["morrow"].shortfalls)]
+        [f"Shortfall: {text}" for text in shortfall_lines(result.policies["morrow"].shortfalls)]
         + result.warnings
     )
     page.table(*bill_rows(summary, money))
@@ -74,14 +72,14 @@ def backtest_report(site: Site, result: "Backtest") -> str:
         if isinstance(grid, Grid) and grid.peak_price:
             billed = {
                 k: grid.billed_kw(result.timeline, x.table[f"{name}.kw"].to_numpy())
-                for k, x in result.lived.items()
+                for k, x in result.policies.items()
             }
             peaks = pd.DataFrame(billed).groupby(costs.index.strftime("%Y-%m")).max()
             page.section(f"Peaks of {name}, kW")
             page.table([[month, *row] for month, row in peaks.iterrows()], ["Month", *costs])
 
-    beyond = (daily["morrow"] - daily[rival]).nlargest(5)
-    worst, lost = beyond.index, beyond.index[beyond.round(2) > 0]
+    excess = (daily["morrow"] - daily[rival]).nlargest(5)
+    worst, lost = excess.index, excess.index[excess.round(2) > 0]
     if len(lost):
         page.section(
             "Worst days",

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import pandas as pd
 
 from pipelines.reports.page import Page, bars, colour, line
-from pipelines.workflows.compare import Comparison, Overlay
+from pipelines.results.compare import Comparison, Overlay
 
 _MOST_OVERLAYS = 12
 

@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from pipelines.reports.page import INK, Page, Trace, colour, line
-from pipelines.workflows.converter import ConverterResult, with_unit
+from pipelines.results.converter import ConverterResult, with_unit
 from scheduling.sepic.circuit import analyse, continuous_gain
 
 

@@ -1,15 +1,13 @@
 """The demo's report: a plan, with its paper's cases first."""
 
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 from pipelines.reports.page import number
 from pipelines.reports.schedule import add_plan, plan_page
-
-if TYPE_CHECKING:
-    from pipelines.workflows.demo import Demo
+from pipelines.results.demo import Demo
 
 
-def case_rows(demo: "Demo", brief: bool = False) -> tuple[list[list[Any]], list[str]]:
+def case_rows(demo: Demo, brief: bool = False) -> tuple[list[list[Any]], list[str]]:
     """A row for each case, and their header. A figure that no case changes is left out.
 
     `brief` makes it fit a terminal.
@@ -33,7 +31,7 @@ def case_rows(demo: "Demo", brief: bool = False) -> tuple[list[list[Any]], list[
     return rows, ["Case", *(titles[key] for key in keys)]
 
 
-def demo_report(demo: "Demo") -> str:
+def demo_report(demo: Demo) -> str:
     """The page."""
     page = plan_page(demo.site, demo.result)
     rows, header = case_rows(demo)

@@ -1,11 +1,12 @@
 """The report of a plan."""
 
 from collections.abc import Sequence
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
+from pipelines.planning.day_plan import DayPlan
 from pipelines.reports.dispatch import asset_colour, plot_dispatch, plot_levels, stepped
 from pipelines.reports.fans import fan, percent, unit_of
 from pipelines.reports.orders import add_orders
@@ -15,9 +16,6 @@ from scheduling.assets import Electrolyser, Ev, Grid, Store
 from scheduling.core.fields import format_duration
 from scheduling.core.priority import Shortfall
 from scheduling.plans.plan import Plan
-
-if TYPE_CHECKING:
-    from pipelines.workflows.schedule import DayPlan
 
 _MOST_LINES = 12
 
@@ -60,7 +58,7 @@ def shortfall_lines(shortfalls: Sequence[Shortfall]) -> list[str]:
     return lines
 
 
-def schedule_report(site: Site, result: "DayPlan", front: pd.DataFrame | None = None) -> str:
+def schedule_report(site: Site, result: DayPlan, front: pd.DataFrame | None = None) -> str:
     """The report of a plan, with the front that it was chosen from if there is one."""
     page = plan_page(site, result)
     if front is not None and len(front) > 1:
@@ -69,7 +67,7 @@ def schedule_report(site: Site, result: "DayPlan", front: pd.DataFrame | None = 
     return page.html()
 
 
-def plan_page(site: Site, result: "DayPlan") -> Page:
+def plan_page(site: Site, result: DayPlan) -> Page:
     """A page that opens with a plan's figures and warnings."""
     summary = result.summary()
     steps = f"{summary['steps']} steps of {format_duration(site.step)}"
@@ -90,7 +88,7 @@ def plan_page(site: Site, result: "DayPlan") -> Page:
     return page
 
 
-def add_plan(page: Page, site: Site, result: "DayPlan") -> None:
+def add_plan(page: Page, site: Site, result: DayPlan) -> None:
     """The dispatch, stores, prices and forecasts, and why the plan is as it is."""
     plan, edges = result.plan, result.plan.dispatches[0].inputs.timeline.edges
     plot_dispatch(page, site.assets, plan.schedule, edges, plan.shortfalls)

@@ -1,13 +1,13 @@
 """Puts a site's recorded runs side by side, one kind at a time."""
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass, field
 from typing import Any
 
 import pandas as pd
 
 from pipelines.common.errors import InputError
 from pipelines.common.state import State
+from pipelines.results.compare import Comparison, Overlay
 from pipelines.site import Site
 from pipelines.tracking.history import PastRun, curves_of, past_runs, tables_of
 from pipelines.tracking.runs import CURVES_TAG, HEADLINE_TAG, HEADLINES, PARENT_TAG
@@ -16,45 +16,6 @@ from pipelines.tracking.store import TrackingError
 _TABLES = ("running_cost.csv", "realised.csv", "schedule.csv", "pareto.csv", "forecasts.csv")
 _SHORTEST_ID = 4
 UNSET = "–"
-
-
-@dataclass(frozen=True)
-class Overlay:
-    """One plot, with a line for each run that has it."""
-
-    x_title: str
-    lines: dict[str, pd.Series] = field(default_factory=dict)
-
-
-@dataclass(frozen=True)
-class Comparison:
-    """Runs of one kind, oldest first. Each frame has a row for each run, under a label of its own."""
-
-    kind: str
-    runs: pd.DataFrame  # run_id, recorded, start, end, data_digest, training_run
-    settings: pd.DataFrame  # only those that differ
-    metrics: pd.DataFrame
-    headline: list[str]
-    overlays: dict[str, Overlay]
-    warnings: list[str]
-
-    def summary(self) -> dict[str, Any]:
-        """The runs as plain values."""
-        runs = [
-            {
-                "name": label,
-                **self.runs.loc[label],
-                "settings": self.settings.loc[label].to_dict(),
-                "metrics": self.metrics.loc[label].dropna().to_dict(),
-            }
-            for label in self.runs.index
-        ]
-        return {"runs": runs, "warnings": self.warnings}
-
-    def table(self) -> pd.DataFrame:
-        """A row for each run, with its settings and figures."""
-        table = self.runs.join(self.settings, rsuffix=" (setting)").join(self.metrics, rsuffix=" (result)")
-        return table.set_axis(pd.MultiIndex.from_product([[self.kind], table.index], names=["kind", "run"]))
 
 
 def _named(runs: list[PastRun], wanted: Sequence[str]) -> list[PastRun]:

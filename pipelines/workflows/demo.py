@@ -1,7 +1,6 @@
 """The main job on an example, and its paper's cases side by side."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
 from pathlib import Path
 
 import pandas as pd
@@ -11,24 +10,19 @@ from pipelines.common.files import csv_text, publish
 from pipelines.common.state import State
 from pipelines.examples.catalogue import bundled_table, write_example
 from pipelines.history import SiteData, load_data
+from pipelines.outputs.plan_files import OPTIONAL_FILES, plan_files
+from pipelines.outputs.runs import plan_run
+from pipelines.planning.day_plan import plan_day
+from pipelines.planning.problem import pose_problem
 from pipelines.reports.demo import demo_report
-from pipelines.site import Site, load_site
+from pipelines.results.demo import Demo
+from pipelines.site import load_site
 from pipelines.tracking import record
-from pipelines.workflows.schedule import OPTIONAL_FILES, DayPlan, plan_day, plan_files, plan_run, pose_problem
 from pipelines.workflows.train import train_site
 from scheduling.assets import Generator, Grid
 from scheduling.assets.base import is_electric
 from scheduling.plans.plan import Plan
 from scheduling.plans.plant import renewable_kw
-
-
-@dataclass(frozen=True)
-class Demo:
-    """The example's own plan, and a row for each case."""
-
-    site: Site
-    result: DayPlan
-    cases: pd.DataFrame
 
 
 def case_figures(plan: Plan) -> dict[str, float]:

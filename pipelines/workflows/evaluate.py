@@ -7,14 +7,12 @@ from itertools import pairwise
 import pandas as pd
 
 from forecasting.features.grid import Grid
-from forecasting.quantiles import COLUMNS
 from forecasting.scores import naive_forecasts
 from pipelines.common.errors import InputError
-from pipelines.common.files import csv_text, json_text
+from pipelines.common.files import csv_files, json_text
 from pipelines.forecasts import fit_model, needs_model, outlook
 from pipelines.forecasts.evaluation import Evaluation, day_rows
 from pipelines.forecasts.spans import moment, outside
-from pipelines.forecasts.tables import quantile_table
 from pipelines.forecasts.tasks import task_of
 from pipelines.history import SiteData, load_data
 from pipelines.reports.evaluate import evaluate_report
@@ -23,7 +21,7 @@ from pipelines.tracking import Run
 from scheduling.core.timeline import DAY, advance, midnight
 
 _TRAINING_SHARE = 0.7  # of the progress bar
-_SHOWN_CAUTIONS = 3
+_SHOWN_GAPS = 3
 _CURVES = ("pinball", "mae", "coverage", "skill")
 
 
@@ -64,12 +62,12 @@ def evaluate_site(
     if needs_model(site, names):
         model = fit_model(site, data, start, lambda done, total: report(_TRAINING_SHARE * done / total, 1))
     rows: dict[str, list[pd.DataFrame]] = {name: [] for name in names}
-    cautions: dict[str, None] = {}
+    gaps: dict[str, None] = {}
     notes = {name: f"{name} {note}." for name, note in model.forecaster.notes.items()} if model else {}
     for done, (first, stop) in enumerate(pairwise(edges), 1):
         # A gap in the meters is part of the test, and no reason to stop it.
         day = outlook(site, data, model, site.timeline(first, stop), first, fallback=True, series=names)
-        cautions |= dict.fromkeys(text for text in day.degraded if text not in notes.values())
+        gaps |= dict.fromkeys(text for text in day.degraded if text not in notes.values())
         for name in names:
             members = day.forecast.members.get(name, {})
             rows[name].append(day_rows(day.quantiles[name], members, data.observed[name]))
@@ -81,11 +79,9 @@ def evaluate_site(
         name: part.join(naive_forecasts(data.frame[name], part.index, grid)) for name, part in days.items()
     }
     degraded = [notes.pop(name) for name in model.forecaster.fallbacks] if model else []
-    warnings = [*data.warnings_before(end), *notes.values(), *list(cautions)[:_SHOWN_CAUTIONS]]
-    if len(cautions) > _SHOWN_CAUTIONS:
-        warnings.append(
-            f"There were {len(cautions) - _SHOWN_CAUTIONS} more such gaps at the time of a forecast."
-        )
+    warnings = [*data.warnings_before(end), *notes.values(), *list(gaps)[:_SHOWN_GAPS]]
+    if len(gaps) > _SHOWN_GAPS:
+        warnings.append(f"There were {len(gaps) - _SHOWN_GAPS} more such gaps at the time of a forecast.")
     return Evaluation(start, end, days, warnings, degraded, data.digest(end))
 
 
@@ -107,7 +103,7 @@ def evaluation_run(site: Site, result: Evaluation, name: str | None = None) -> R
             "degraded": bool(result.degraded),
         },
         files={
-            "forecasts.csv": csv_text(quantile_table({s: rows[COLUMNS] for s, rows in result.days.items()})),
+            **csv_files(result.tables()),
             "summary.json": json_text(result.summary()),
             "report.html": evaluate_report(site, result),
         },

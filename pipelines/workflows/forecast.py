@@ -1,46 +1,27 @@
 """Forecasts a site's series over the planning horizon, as quantiles and as scenarios."""
 
-from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
 
 import pandas as pd
 
 from pipelines.common.errors import InputError
-from pipelines.common.files import csv_text, publish, require_writable
+from pipelines.common.files import csv_files, publish, require_writable
 from pipelines.common.state import State
-from pipelines.forecasts import Outlook, load_model, model_folder, needs_model, outlook
+from pipelines.forecasts import load_model, model_folder, needs_model, outlook
 from pipelines.forecasts.tables import quantile_table, scenario_table
 from pipelines.forecasts.tasks import filed_series, task_of
 from pipelines.history import load_data
 from pipelines.reports.forecast import forecast_report
+from pipelines.results.forecast import SiteForecast
 from pipelines.site import Site
 from pipelines.tracking import Run, record
 from scheduling.core.timeline import DAY, advance
 
 
-@dataclass(frozen=True)
-class SiteForecast:
-    """The outlook, and its two tables as they are written."""
-
-    outlook: Outlook
-    quantiles: pd.DataFrame
-    scenarios: pd.DataFrame
-    warnings: list[str]
-
-    def summary(self) -> dict[str, Any]:
-        """The result in plain values. Each series' figures are its means over the horizon."""
-        view, times = self.outlook, self.outlook.expected.index
-        return {
-            "start": times[0],
-            "steps": len(times),
-            "series": {
-                name: {"mean": view.expected[name].mean(), "low": q["q0.1"].mean(), "high": q["q0.9"].mean()}
-                for name, q in view.quantiles.items()
-            },
-            "probabilities": {scenario.name: scenario.probability for scenario in view.scenarios},
-            "warnings": view.degraded + self.warnings,
-        }
+def forecast_files(site: Site, result: SiteForecast) -> dict[str, str]:
+    """A forecast's outputs by file name."""
+    report = forecast_report(site, result.outlook, result.recent, result.summary()["warnings"])
+    return csv_files(result.tables()) | {"report.html": report}
 
 
 def forecast_site(
@@ -70,13 +51,11 @@ def forecast_site(
     issued = timeline.edges[0] - site.plan.lead
     view = outlook(site, data, model, timeline, issued, site.plan.scenarios, series=series)
     warnings = [*data.warnings_before(timeline.edges[-1]), *view.warnings]
-    result = SiteForecast(view, quantile_table(view.quantiles), scenario_table(view.scenarios), warnings)
     recent = data.view(issued, start).loc[issued - 3 * DAY :]
-    files = {
-        "forecasts.csv": csv_text(result.quantiles),
-        "scenarios.csv": csv_text(result.scenarios),
-        "report.html": forecast_report(site, view, recent, result.summary()["warnings"]),
-    }
+    result = SiteForecast(
+        view, quantile_table(view.quantiles), scenario_table(view.scenarios), warnings, recent
+    )
+    files = forecast_files(site, result) if out is not None or track else {}
     if out is not None:
         publish(out, files)
     if track:

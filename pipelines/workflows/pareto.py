@@ -6,7 +6,8 @@ from typing import Literal
 
 import pandas as pd
 
-from pipelines.workflows.schedule import DayPlan, PlanningProblem
+from pipelines.planning.day_plan import DayPlan
+from pipelines.planning.problem import PlanningProblem
 from scheduling.optimisation.pareto import pareto_front
 
 

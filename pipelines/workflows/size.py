@@ -1,105 +1,21 @@
 """Chooses what to build, and writes the site that results."""
 
-import copy
-import glob
-import math
 from collections.abc import Callable
-from dataclasses import dataclass
-from pathlib import Path
-from typing import Any
 
 import numpy as np
-import pandas as pd
 
 from pipelines.common.errors import InputError
-from pipelines.common.files import csv_text, json_text
+from pipelines.common.files import csv_files, json_text
 from pipelines.planning.sizing_year import sizing_year
 from pipelines.reports.size import size_report
+from pipelines.results.size import SiteSizing
 from pipelines.site import Site
-from pipelines.site.series import as_list
-from pipelines.site.yaml_text import dump
 from pipelines.tracking import Run
-from scheduling.assets import Store
 from scheduling.core.errors import PlanInputError
-from scheduling.sizing.design import Design
-from scheduling.sizing.sizer import Sizing, size
+from scheduling.sizing.sizer import size
 from scheduling.sizing.study import Study
 
-FORMAT = 1
 OPTIONAL_FILES = ("pareto.csv", "convergence.csv")
-
-
-def _brief(design: Design) -> dict[str, Any]:
-    return {"units": design.units, **design.figures(), "gap": design.gap, "within_limits": design.fits}
-
-
-@dataclass(frozen=True, eq=False)
-class SiteSizing:
-    """A site's design. `sizing.design.table` holds its run through the year."""
-
-    site: Site
-    sizing: Sizing
-    warnings: list[str]
-    data_digest: str
-
-    def summary(self) -> dict[str, Any]:
-        """What design.json holds."""
-        sizing, design, settings = self.sizing, self.sizing.design, self.site.sizing
-        edges = design.study.inputs.timeline.edges
-        is_proven = (
-            not sizing.cut_short and not sizing.on_typical_days and design.gap <= sizing.asked_gap + 1e-6
-        )
-        return {
-            "format": FORMAT,
-            "status": "shortfall" if not design.fits else "optimal" if is_proven else "feasible",
-            **_brief(design),
-            "payback_years": sizing.payback_years,
-            "payback_against": sizing.payback_base.units if sizing.payback_base else None,
-            "currency": self.site.currency,
-            "method": "exact" if design is sizing.exact else settings.method,
-            "typical_days": settings.typical_days if sizing.on_typical_days else None,
-            "uncertainty": design.study.inputs.uncertainty,
-            "span": {"start": edges[0], "end": edges[-1], "steps": len(edges) - 1},
-            "costs": {
-                "owning": design.owning_costs,
-                "running": design.running_costs,
-                "unserved": design.unserved_cost,
-            },
-            "raise_max_units": sizing.raise_max_units,
-            "front": [_brief(point) | {"chosen": point is sizing.exact} for point in sizing.front],
-            "compromise_score": sizing.compromise_score,
-            "cases": {case: _brief(other) for case, other in sizing.cases.items()},
-            "heuristics": sizing.heuristic_figures(),
-            "monte_carlo": sizing.draw_figures(),
-            "warnings": [*sizing.degraded, *self.warnings],
-        }
-
-    def site_text(self) -> str:
-        """The site file with counts in place of `invest`, and with paths that hold from any folder."""
-        document, folder = copy.deepcopy(self.site.document), self.site.folder.resolve()
-
-        def anchored(pattern: str) -> str:
-            if Path(pattern).expanduser().is_absolute():
-                return pattern
-            is_plain = (folder / pattern).is_file()
-            return Path(folder if is_plain else glob.escape(str(folder)), pattern).as_posix()
-
-        design = self.sizing.design
-        for name, count in design.units.items():
-            keys, asset = document["assets"][name], self.site.assets[name]
-            del keys["invest"]
-            keys["units"] = count
-            # A store with nothing to spare may not last the first night from half full.
-            if count and isinstance(asset, Store) and asset.initial_kwh is None:
-                keys["initial_kwh"] = min(
-                    math.ceil(1e6 * design.midnight_kwh(name)) / 1e6, asset.capacity_kwh
-                )
-        for name, spec in self.site.series.items():
-            if paths := [anchored(pattern) for pattern in as_list(spec.file)]:
-                document["series"][name]["file"] = paths[0] if isinstance(spec.file, str) else paths
-        return "# Written by morrow size. Each asset's ratings are those of one of its units.\n" + dump(
-            document
-        )
 
 
 def size_site(site: Site, progress: Callable[[str], None] | None = None) -> SiteSizing:
@@ -122,25 +38,9 @@ def sizing_run(result: SiteSizing, name: str | None = None) -> Run:
     files = {
         "design.json": json_text(summary),
         "site.yaml": result.site_text(),
-        "year.csv": csv_text(sizing.design.table),
+        **csv_files(result.tables()),
         "report.html": size_report(result.site, sizing, summary["warnings"]),
     }
-    if sizing.front:
-        rows = [
-            {"cost": point.annual_cost, "emissions_kg": point.emissions_kg, "chosen": point is sizing.exact}
-            | {f"{asset}.units": count for asset, count in point.units.items()}
-            for point in sizing.front
-        ]
-        files["pareto.csv"] = csv_text(pd.DataFrame(rows))
-    if sizing.trials:
-        curves = [
-            pd.DataFrame(
-                {"method": trial.method, "run": run, "designs_tried": trial.tried, "annual_cost": curve}
-            )
-            for trial, _ in sizing.trials
-            for run, curve in enumerate(trial.curves, 1)
-        ]
-        files["convergence.csv"] = csv_text(pd.concat(curves))
     further = ("gap", "payback_years", "units", "heuristics", "monte_carlo")
     return Run(
         "size",

@@ -1,69 +1,19 @@
 """Trains a site's forecaster, puts it in use and records it."""
 
 from collections.abc import Callable
-from dataclasses import asdict, dataclass, replace
-from pathlib import Path
-from typing import Any
+from dataclasses import replace
 
 import pandas as pd
 
 from pipelines.common.state import State
-from pipelines.forecasts import TrainedModel, fit_model, model_folder, save_model
+from pipelines.forecasts import fit_model, model_folder, save_model
 from pipelines.forecasts.spans import moment
 from pipelines.forecasts.tasks import task_of
 from pipelines.history import SiteData, load_data
-from pipelines.reports.train import train_report
+from pipelines.outputs.runs import training_run
+from pipelines.results.train import Training
 from pipelines.site import Site
-from pipelines.tracking import Run, record
-
-
-@dataclass(frozen=True)
-class Training:
-    """`model` is None where every series is known ahead, so that there was nothing to train."""
-
-    model: TrainedModel | None
-    folder: Path
-    warnings: list[str]
-    degraded: list[str]
-
-    @property
-    def scores(self) -> pd.DataFrame:
-        """A row for each series, on its validation days."""
-        return pd.DataFrame(self.model.scores if self.model else {}).T
-
-    def summary(self) -> dict[str, Any]:
-        """The result in plain values."""
-        model = self.model
-        return {
-            "model": self.folder if model else None,
-            "until": model.until if model else None,
-            "run_id": model.run_id if model else None,
-            "scores": model.scores if model else {},
-            "warnings": self.degraded + self.warnings,
-        }
-
-
-def training_run(
-    site: Site, data: SiteData, model: TrainedModel, folder: Path, name: str | None = None
-) -> Run:
-    """What MLflow keeps of a training, whose model has been saved in `folder`."""
-    forecaster = model.forecaster
-    headline = {f"{series}.pinball": scores.get("pinball") for series, scores in model.scores.items()}
-    return Run(
-        "train",
-        name or f"train {model.until:%Y-%m-%d}",
-        params={"recipe": asdict(site.forecast.recipe()), "inputs": ", ".join(forecaster.task.inputs)},
-        metrics=headline
-        | {
-            f"{series}.{key}": value for series, found in model.scores.items() for key, value in found.items()
-        },
-        curves={
-            f"{s}.{key}": curve for s, curves in forecaster.curves.items() for key, curve in curves.items()
-        },
-        tags={"end": model.until, "data_digest": data.digest(model.until)},
-        files={"report.html": train_report(site, model)},
-        model_folder=folder,
-    )
+from pipelines.tracking import record
 
 
 def train_site(

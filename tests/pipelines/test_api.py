@@ -10,6 +10,7 @@ from pytest import approx
 import forecasting
 import pipelines
 import scheduling
+from pipelines.common.files import table_of
 from tests.pipelines.operations.farm import ZONE, Farm
 from tests.pipelines.processes import ROOT
 
@@ -35,6 +36,17 @@ def farm(tmp_path):
     return farm
 
 
+def as_written(result):
+    """A result's tables, once they and the summary are found to be just what its files say."""
+    files = result._files
+    assert {f"{name}.csv" for name in result.tables} == {name for name in files if name.endswith(".csv")}
+    for name, table in result.tables.items():
+        pd.testing.assert_frame_equal(table, table_of(files[f"{name}.csv"], ZONE), check_index_type=True)
+    for name in {"summary.json", "design.json"} & set(files):
+        assert result.summary == json.loads(files[name])
+    return result.tables
+
+
 @pytest.mark.parametrize("package", PROMISED, ids=lambda package: package.__name__)
 def test_the_public_names_are_the_promised_ones_and_are_documented(package):
     manual = (ROOT / "docs/python.md").read_text("utf-8")
@@ -56,11 +68,16 @@ def test_a_plan_is_the_commands_plan(farm, morrow, tmp_path):
     assert morrow("schedule", farm.site, "--start", "2025-03-11").code == 0
     for name in ("schedule.csv", "setpoints.csv", "summary.json"):
         assert (tmp_path / "api" / name).read_text() == (tmp_path / "out" / name).read_text()
-    table = result.tables["schedule"]
+    table = as_written(result)["schedule"]
     assert table.index[0] == pd.Timestamp("2025-03-11", tz=ZONE) and str(table.index.tz) == ZONE
     assert result.summary["cost"] == approx(table["grid.kw"] @ farm.history["price"][table.index])
 
-    scenarios = pipelines.forecast(site, "2025-03-11").tables["scenarios"]
+    scenarios = as_written(pipelines.forecast(site, "2025-03-11"))["scenarios"]
+    stochastic = pipelines.load_site(farm.site, ["plan.method=stochastic"])
+    two = scenarios[scenarios["scenario"].isin(scenarios["scenario"].unique()[:2])].assign(probability=0.5)
+    assert "scenario_schedules" in as_written(
+        pipelines.schedule(stochastic, "2025-03-11", hours=2, scenarios=two)
+    )
     fixed = pipelines.schedule(site, "2025-03-11", hours=3, scenarios=scenarios.assign(load=7.0))
     assert fixed.tables["schedule"]["house.kw"].tolist() == approx([7] * 3)
 
@@ -69,13 +86,14 @@ def test_the_other_commands_give_their_tables(farm):
     site = pipelines.load_site(farm.site, ["series.load.known_ahead=2d"])
     span = ("2025-03-11", "2025-03-12")
     day = farm.history.loc["2025-03-11"]
-    lived = pipelines.backtest(site, *span)
-    assert lived.summary["cost"]["no_storage"] == approx(day["load"] @ day["price"])
-    assert lived.tables["realised"]["house.kw"].tolist() == approx(day["load"].tolist())
-    assert pipelines.pareto(site, span[0], points=2).tables["pareto"]["chosen"].tolist() == [True]
-    assert len(pipelines.evaluate(pipelines.load_site(farm.site), *span).tables["forecasts"]) == 24
+    realised = pipelines.backtest(site, *span)
+    assert realised.summary["cost"]["no_storage"] == approx(day["load"] @ day["price"])
+    assert as_written(realised)["realised"]["house.kw"].tolist() == approx(day["load"].tolist())
+    assert as_written(pipelines.pareto(site, span[0], points=2))["pareto"]["chosen"].tolist() == [True]
+    assert len(as_written(pipelines.evaluate(pipelines.load_site(farm.site), *span))["forecasts"]) == 24
     dear = pipelines.load_site(farm.site, ["assets.battery.invest={max_units: 1, price: 1e9, life_years: 1}"])
-    assert pipelines.size(dear).summary["units"] == {"battery": 0}
+    sized = pipelines.size(dear)
+    assert sized.summary["units"] == {"battery": 0} and "year" in as_written(sized)
     with pytest.raises(ValueError, match="not a date"):
         pipelines.schedule(site, "tomorrow")
 

@@ -9,6 +9,7 @@ import pandas as pd
 import pytest
 from pytest import approx
 
+from pipelines.forecasts import outlook
 from pipelines.history import load_data
 from pipelines.reports.backtest import backtest_report
 from pipelines.site import load_site
@@ -66,7 +67,7 @@ def bill(import_kw):
 
 
 @pytest.mark.parametrize("more", [[], ["--replan", "12h", "--retrain", "2d"], ["--set", "plan.lead=10h"]])
-def test_the_days_are_lived_on_the_meters_and_billed(morrow, farm, tmp_path, more):
+def test_the_days_are_simulated_on_the_meters_and_billed(morrow, farm, tmp_path, more):
     path = farm()
     assert morrow("backtest", path, *SPAN, "--out", "out", *more).code == 0
     table, summary = outputs(tmp_path / "out")
@@ -109,7 +110,7 @@ def test_nothing_that_comes_after_a_step_changes_it(morrow, farm, tmp_path, last
     assert not first.equals(second)
 
 
-def test_a_gap_is_filled_lived_and_reported(morrow, farm, tmp_path):
+def test_a_gap_is_filled_simulated_and_reported(morrow, farm, tmp_path):
     readings = history()
     readings.loc["2025-03-30 06:00":"2025-03-30 20:00", "load"] = np.nan
     assert morrow("backtest", farm(readings), *SPAN[:3], "2025-03-31", "--out", "out").code == 0
@@ -118,13 +119,54 @@ def test_a_gap_is_filled_lived_and_reported(morrow, farm, tmp_path):
     assert any("load" in warning and "filled" in warning for warning in summary["warnings"])
 
 
-def test_a_day_without_a_plan_is_lived_by_the_rule_and_exits_3(morrow, farm, tmp_path, monkeypatch):
+@pytest.mark.parametrize("error", [NoPlanError("No time."), RuntimeError("The solver broke.")])
+def test_a_day_without_a_plan_is_run_by_the_rule_and_exits_3(morrow, farm, tmp_path, monkeypatch, error):
     def out_of_time(day):
-        raise NoPlanError("No time.")
+        raise error
 
-    monkeypatch.setattr(backtest, "plan_day", out_of_time)
+    monkeypatch.setattr("pipelines.operations.cycle.plan_day", out_of_time)
     assert morrow("backtest", farm(), *SPAN[:3], "2025-03-31", "--out", "out").code == 3
-    assert outputs(tmp_path / "out")[1]["fallback_days"] == ["2025-03-30"]
+    summary = outputs(tmp_path / "out")[1]
+    assert summary["fallback_days"] == ["2025-03-30"]
+    assert sum(str(error) in warning for warning in summary["warnings"]) == 1
+
+
+@pytest.mark.parametrize(
+    ("published", "more", "expected"),
+    [
+        ("13:00", [], ["29 13:00", "30 13:00"]),
+        ("12:45", [], ["29 13:00", "30 13:00"]),
+        ("02:00", [], ["29 02:00", "30 03:00"]),  # the clocks skip 02:00 on the 30th
+        ("23:30", [], []),
+        ("13:10", ["step=15min"], ["29 13:15", "30 13:15"]),
+        ("13:10", ["step=15min", "assets.grid.peak_interval=1h"], ["29 14:00", "30 14:00"]),
+        ("13:00", ["plan.lead=2h"], ["29 15:00", "30 15:00"]),
+        ("13:00", ["assets.grid.buy_price=0.3"], []),  # no asset reads the series
+    ],
+)
+def test_a_plan_is_made_as_soon_as_prices_are_published(farm, published, more, expected):
+    site = load_site(farm(), [f"series.price.published='{published}'", *more])
+    timeline = site.timeline(site.instant("2025-03-29", "start"), site.instant("2025-03-31", "end"))
+    ticks = backtest.backtest_clock(site, timeline)
+    assert [f"{tick.start:%d %H:%M}" for tick in ticks] == sorted(["29 00:00", "30 00:00", *expected])
+    assert [tick.until for tick in ticks] == [*(tick.start for tick in ticks[1:]), timeline.edges[-1]]
+
+
+def test_forecasts_handed_in_give_the_same_bill_with_no_training(farm):
+    site, kept = load_site(farm(), ["series.price.published='13:00'", "plan.scenarios=3"]), {}
+    span = site.instant("2025-03-28", "start"), site.instant("2025-03-29", "end")
+
+    def cached(site, data, model, timeline, issued, *more):
+        if model is not None:
+            kept[issued.hour] = outlook(site, data, model, timeline, issued, *more)
+        return kept[issued.hour]
+
+    first = backtest.backtest_site(site, *span, forecast=cached)
+    again = backtest.backtest_site(site, *span, forecast=cached, train=lambda *_: None)
+    pd.testing.assert_frame_equal(first.realised, again.realised)
+    true_prices = history()["price"]["2025-03-29"].tolist()
+    assert kept[13].expected["price"]["2025-03-29"].tolist() == approx(true_prices)
+    assert kept[0].expected["price"]["2025-03-29"].tolist() != approx(true_prices)
 
 
 @pytest.mark.parametrize(
@@ -146,9 +188,9 @@ def test_ryes_baselines_match_bills_worked_out_elsewhere(shared):
     site = load_site(shared / "sites/rye.yaml")
     span = [site.instant(day, "day") for day in ("2020-10-01", "2021-02-01")]
     measured, _ = backtest.measured_inputs(site, load_data(site), *span)
-    lived = [simulate_rule(name, site.assets, measured) for name in ("no_storage", "rule", "peak_rule")]
-    lived.append(simulate_foresight(site.assets, measured, site.plan)[0])
-    assert [x.figures["cost"] for x in lived] == approx([22886, 19675, 16511, 11342], rel=0.001)
+    realised = [simulate_rule(name, site.assets, measured) for name in ("no_storage", "rule", "peak_rule")]
+    realised.append(simulate_foresight(site.assets, measured, site.plan)[0])
+    assert [x.figures["cost"] for x in realised] == approx([22886, 19675, 16511, 11342], rel=0.001)
 
 
 def test_faults_after_the_span_are_not_its_warnings(morrow, farm, tmp_path):
@@ -165,10 +207,10 @@ def test_only_days_that_lost_money_are_among_the_worst(farm):
     result = backtest.backtest_site(site, site.instant(SPAN[1], "start"), site.instant(SPAN[3], "end"))
 
     def report(extra_by_day):
-        rival = result.lived["rule"]
+        rival = result.policies["rule"]
         extra = rival.cost.index.day.map(extra_by_day).to_numpy()
-        lived = dict.fromkeys(result.lived, rival) | {"morrow": replace(rival, cost=rival.cost + extra)}
-        return backtest_report(site, replace(result, lived=lived))
+        policies = dict.fromkeys(result.policies, rival) | {"morrow": replace(rival, cost=rival.cost + extra)}
+        return backtest_report(site, replace(result, policies=policies))
 
     assert re.findall(r"[A-Z]\w\w 2025-\d\d-\d\d", report({30: 0, 31: 1, 1: -1})) == ["Mon 2025-03-31"]
     assert "On no day did Morrow pay more" in report({30: 0, 31: 0, 1: -1})

@@ -1,4 +1,4 @@
-"""Store levels and the month's peak, from gauges and meters."""
+"""States of charge and the month's peak, from sensors and meters."""
 
 import numpy as np
 import pandas as pd
@@ -8,7 +8,7 @@ from pytest import approx
 from pipelines.operations.plan_log import PlanLog
 from tests.pipelines.operations.farm import opening_kwh
 
-GAUGE = ["--set", "series.soc={file: soc.csv, column: soc}", "--set", "nightly.levels={battery: soc}"]
+SENSOR = ["--set", "series.soc={file: soc.csv, column: soc}", "--set", "nightly.levels={battery: soc}"]
 METER = [
     "--set",
     "series.meter={file: meter.csv, column: meter, unit: kW}",
@@ -18,7 +18,7 @@ METER = [
 PEAK = ["--set", "assets.grid.peak_price=5"]
 
 
-def write_gauge(farm, unit, last_time, value):
+def write_sensor(farm, unit, last_time, value):
     times = pd.date_range(end=last_time, periods=30, freq="15min", tz="Europe/Oslo", name="time")
     pd.Series([*np.linspace(10, 12, 29), value], times, name=f"soc ({unit})").to_csv(farm.folder / "soc.csv")
 
@@ -26,8 +26,8 @@ def write_gauge(farm, unit, last_time, value):
 @pytest.mark.parametrize(("unit", "value"), [("kWh", 20), ("%", 50)])
 def test_a_measured_level_is_rolled_on_by_the_last_plan(running_farm, morrow, unit, value):
     farm, flows = running_farm, running_farm.plan()[0]["battery.kw"]
-    write_gauge(farm, unit, "2025-03-11 21:30", value)
-    assert morrow(*farm.evening("2025-03-11"), *GAUGE).code == 0
+    write_sensor(farm, unit, "2025-03-11 21:30", value)
+    assert morrow(*farm.evening("2025-03-11"), *SENSOR).code == 0
     drawn = flows.iloc[21] / 2 + flows.iloc[22] + flows.iloc[23]
     assert abs(drawn) > 1
     assert opening_kwh(farm.plan()[0]) == approx(20 - drawn)
@@ -37,10 +37,10 @@ def test_a_measured_level_is_rolled_on_by_the_last_plan(running_farm, morrow, un
     ("last_time", "value", "reason"),
     [("2025-03-09 12:00", 20, "stale"), ("2025-03-11 21:30", 6553, "6553"), ("2025-04-01", 20, "no reading")],
 )
-def test_a_bad_gauge_gives_way_to_the_last_plan(running_farm, morrow, last_time, value, reason):
+def test_a_bad_sensor_gives_way_to_the_last_plan(running_farm, morrow, last_time, value, reason):
     farm, closing = running_farm, running_farm.plan()[0]["battery.kwh"].iloc[-1]
-    write_gauge(farm, "kWh", last_time, value)
-    done = morrow(*farm.evening("2025-03-11"), *GAUGE)
+    write_sensor(farm, "kWh", last_time, value)
+    done = morrow(*farm.evening("2025-03-11"), *SENSOR)
     assert done.code == 3 and reason in done.said
     assert opening_kwh(farm.plan()[0]) == approx(closing)
 

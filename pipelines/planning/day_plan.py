@@ -1,0 +1,55 @@
+"""Solves a planning problem, by optimisation or by rule."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import pandas as pd
+
+from pipelines.planning.problem import PlanningProblem
+from scheduling.plans.plan import Plan
+
+
+@dataclass(frozen=True)
+class DayPlan:
+    """A checked plan, with the day that it was made for."""
+
+    day: PlanningProblem
+    plan: Plan
+
+    @property
+    def is_degraded(self) -> bool:
+        """Whether it has a shortfall or rests on a fallback."""
+        return bool(self.plan.shortfalls or self.plan.is_fallback or self.day.degraded)
+
+    def tables(self) -> dict[str, pd.DataFrame]:
+        """The plan's tables, each under the stem of its CSV file."""
+        plan = self.plan
+        tables = {"schedule": plan.schedule, "setpoints": plan.setpoints}
+        if plan.problem.settings.method == "stochastic":
+            by_scenario = {(d.inputs.name, d.inputs.probability): d.table for d in plan.dispatches}
+            tables["scenario_schedules"] = pd.concat(
+                by_scenario, names=["scenario", "probability"]
+            ).reset_index()
+        return tables
+
+    def summary(self) -> dict[str, Any]:
+        """What `summary.json` holds."""
+        summary = self.plan.summary()
+        if self.day.degraded and not self.plan.shortfalls:
+            summary["status"] = "fallback"
+        warnings = list(dict.fromkeys([*self.day.degraded, *self.plan.warnings, *self.day.warnings]))
+        return {"status": "", "verified": True} | summary | {"warnings": warnings, "issued": self.day.issued}
+
+
+def plan_day(day: PlanningProblem) -> DayPlan:
+    """Solves a day. Raises NoPlanError if the solver has nothing in time."""
+    from scheduling.optimisation.planner import make_plan
+
+    return DayPlan(day, make_plan(day.problem))
+
+
+def rule_day(day: PlanningProblem, reason: str) -> DayPlan:
+    """Plans a day by a simple rule, with no solver. `reason` says why, in the plan's warnings."""
+    from scheduling.simulation.fallback import rule_plan
+
+    return DayPlan(day, rule_plan(day.problem, reason))

@@ -1,0 +1,45 @@
+"""Recorded runs, side by side."""
+
+from dataclasses import dataclass, field
+from typing import Any
+
+import pandas as pd
+
+
+@dataclass(frozen=True)
+class Overlay:
+    """One plot, with a line for each run that has it."""
+
+    x_title: str
+    lines: dict[str, pd.Series] = field(default_factory=dict)
+
+
+@dataclass(frozen=True)
+class Comparison:
+    """Runs of one kind, oldest first. Each frame has a row for each run, under a label of its own."""
+
+    kind: str
+    runs: pd.DataFrame  # run_id, recorded, start, end, data_digest, training_run
+    settings: pd.DataFrame  # only those that differ
+    metrics: pd.DataFrame
+    headline: list[str]
+    overlays: dict[str, Overlay]
+    warnings: list[str]
+
+    def summary(self) -> dict[str, Any]:
+        """The runs as plain values."""
+        runs = [
+            {
+                "name": label,
+                **self.runs.loc[label],
+                "settings": self.settings.loc[label].to_dict(),
+                "metrics": self.metrics.loc[label].dropna().to_dict(),
+            }
+            for label in self.runs.index
+        ]
+        return {"runs": runs, "warnings": self.warnings}
+
+    def table(self) -> pd.DataFrame:
+        """A row for each run, with its settings and figures."""
+        table = self.runs.join(self.settings, rsuffix=" (setting)").join(self.metrics, rsuffix=" (result)")
+        return table.set_axis(pd.MultiIndex.from_product([[self.kind], table.index], names=["kind", "run"]))
