@@ -37,7 +37,7 @@ def plausibility_warnings(values: pd.Series, readings: Readings, rules: Rules, s
             "at those dates. Download hourly data of whole, real years instead."
         )
     if kind in ("load", "heat_load"):
-        yield from _load_doubts(known, site.plant_kw if kind == "load" else None)
+        yield from _load_warnings(known, site.plant_kw if kind == "load" else None)
     if kind == "load" and rules.zeros is None:
         first, lengths = runs(values.to_numpy() == 0)
         if len(stops := first[(values.to_numpy()[first] == 0) & is_holiday(lengths, rules)]):
@@ -46,7 +46,7 @@ def plausibility_warnings(values: pd.Series, readings: Readings, rules: Rules, s
                 "If the meter was out, set zeros: gaps."
             )
     if kind in ("pv_power", "irradiance"):
-        yield from _sun_doubts(known, rules, site)
+        yield from _sun_warnings(known, rules, site)
     is_plant = kind in ("pv_power", "wind_power") and len(known) > rules.steps(168)
     if is_plant and rules.rated_kw and known.max() < 0.01 * rules.rated_kw:
         yield f"It never passes {known.max():.3g} kW, of a rating of {rules.rated_kw:g} kW. Check unit."
@@ -69,7 +69,7 @@ def _is_typical_year(times: pd.DatetimeIndex) -> bool:
     return len(times.year.unique()) > 3 and len(times.month.unique()) == 12
 
 
-def _load_doubts(known: pd.Series, plant_kw: float | None) -> Iterator[str]:
+def _load_warnings(known: pd.Series, plant_kw: float | None) -> Iterator[str]:
     mean = float(known.mean())
     if plant_kw and mean > 3 * plant_kw:
         yield (
@@ -89,7 +89,7 @@ def _load_doubts(known: pd.Series, plant_kw: float | None) -> Iterator[str]:
         yield f"Its level changes a thousandfold on {days.index[jumps][0]:%Y-%m-%d}. Did the unit change?"
 
 
-def _sun_doubts(known: pd.Series, rules: Rules, site: "Site") -> Iterator[str]:
+def _sun_warnings(known: pd.Series, rules: Rules, site: "Site") -> Iterator[str]:
     light = known.clip(lower=0).to_numpy()
     if not light.any() or rules.step_hours * rules.repeats > 3:
         return

@@ -1,4 +1,4 @@
-"""Values for living and billing a day: as metered, with every repair made from earlier values alone."""
+"""Realised values, for simulation and bills: as metered, with every repair made from earlier ones alone."""
 
 import numpy as np
 

@@ -59,24 +59,24 @@ def describe(
     raw: pd.Series, cleaned: Cleaned, readings: Readings, plausibility_warnings: list[str]
 ) -> SeriesReport:
     """The report on one series."""
-    remarks = Notes()
-    remarks.include(readings.remarks)
+    notes = Notes()
+    notes.include(readings.notes)
     known = np.flatnonzero(raw.notna())
     span = slice(known[0], known[-1] + 1)
     values = pd.Series(cleaned.values[span])
     decisions = _decisions(raw.iloc[span], cleaned.reasons[span], cleaned.is_filled[span])
     removed = {name: int((cleaned.reasons == code).sum()) for code, name in REASONS.items()}
     for removal in _removals(decisions):
-        remarks.warn(removal)
+        notes.warn(removal)
     if gaps := [decision for decision in decisions if decision.reason == "gap" and not decision.filled]:
         longest = max(gaps, key=lambda gap: gap.steps)
-        tell = remarks.warn if values.isna().mean() > 0.2 else remarks.note
+        tell = notes.warn if values.isna().mean() > 0.2 else notes.note
         tell(
             f"{counted(len(gaps), 'long gap')} left out of training and scoring; the longest has "
             f"{counted(longest.steps, 'step')} from {longest.start:%Y-%m-%d %H:%M}."
         )
-    for doubt in plausibility_warnings:
-        remarks.warn(doubt)
+    for warning in plausibility_warnings:
+        notes.warn(warning)
     unit = readings.unit
     standard = STANDARD.get(readings.measure or "", unit.text if unit else "")
     return SeriesReport(
@@ -96,8 +96,8 @@ def describe(
         mean=float(values.mean()),
         maximum=float(values.max()),
         decisions=decisions,
-        notes=remarks.notes,
-        warnings=remarks.warnings,
+        notes=notes.notes,
+        warnings=notes.warnings,
     )
 
 

@@ -83,7 +83,7 @@ class SiteData:
                 means[shares < min(0.5, shares.max())] = np.nan
                 known = np.maximum(known, part_known)
                 if partial := int(((shares < 1) & np.isfinite(means)).sum()):
-                    readings.remarks.note(
+                    readings.notes.note(
                         f"{counted(partial, 'step')} only partly covered: the mean is of that part."
                     )
             raw += means
@@ -143,7 +143,7 @@ class SiteData:
         return self._table(columns)
 
     def last_reading(self, name: str, issued: pd.Timestamp) -> tuple[pd.Timestamp, float] | None:
-        """The time and value of a gauge's newest reading by `issued`, even inside an unfinished step."""
+        """The time and value of a sensor's newest reading by `issued`, even inside an unfinished step."""
         readings = self._series[name].readings
         newest = [
             (p, int(np.searchsorted(p.start, issued.timestamp(), "right")) - 1)
@@ -155,7 +155,7 @@ class SiteData:
         return time, sum(float(part.value[at]) for part, at in newest)
 
     def metered(self, timeline: Timeline) -> tuple[pd.DataFrame, list[str]]:
-        """Values to live and bill a timeline by, and what had to be filled. None depends on a later one."""
+        """The realised values of a timeline, and what had to be filled. None depends on a later one."""
         times = timeline.times
         edges = step_edges(
             min([*self._edges[:1], times[0]]), timeline.edges[-1], timeline.step, self._site.timezone

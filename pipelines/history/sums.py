@@ -30,5 +30,5 @@ def summed(spec: SeriesSpec, readings: dict[str, Readings]) -> Readings:
         timing="those of its terms",
         is_held=any(term.is_held for term in terms.values()),
         seems_cumulative=False,
-        remarks=Notes([f"It is {spec.formula}."]),
+        notes=Notes([f"It is {spec.formula}."]),
     )

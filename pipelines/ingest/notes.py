@@ -17,12 +17,12 @@ class Notes:
             self.notes.append(message)
 
     def warn(self, message: str) -> None:
-        """Records a repair, or a doubt."""
+        """Records a repair, or a failed plausibility check."""
         if message not in self.warnings:
             self.warnings.append(message)
 
     def include(self, other: "Notes") -> None:
-        """Takes over the remarks of an earlier stage."""
+        """Takes over the notes and warnings of an earlier stage."""
         for message in other.notes:
             self.note(message)
         for message in other.warnings:

@@ -201,7 +201,9 @@ def candidates(source: Source, zone: str) -> list[Found]:
             keys = {"file": source.files[0] if len(source.files) == 1 else source.files}
             keys |= {} if table.by_day else {"column": column.name}
             keys |= {"where": {labels.name: value}} if labels else {}
-            legend = next((" ".join(row) for row in table.notes if row[0].startswith(f"{column.name}:")), "")
+            legend = next(
+                (" ".join(row) for row in table.preamble if row[0].startswith(f"{column.name}:")), ""
+            )
             unit = stated_unit(table, column, SeriesSpec(**keys))
             kind, is_named = _kind(f"{label} {legend.replace('direct', '')}", unit)
             if not is_named and len(columns) == 1 and not labels:

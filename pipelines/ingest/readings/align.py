@@ -46,7 +46,7 @@ def resample(
     return means, covered / (end - start), known
 
 
-def join(parts: list[tuple[str, Intervals]], zone: tzinfo, remarks: Notes) -> Intervals:
+def join(parts: list[tuple[str, Intervals]], zone: tzinfo, notes: Notes) -> Intervals:
     """The readings of several files. In an overlap the finer counts, or else the later."""
     pieces: list[tuple[str, Intervals]] = []
     parts = [(name, part) for name, part in parts if len(part)] or parts[:1]
@@ -56,7 +56,7 @@ def join(parts: list[tuple[str, Intervals]], zone: tzinfo, remarks: Notes) -> In
     for name, part in reversed(parts):
         for later_name, later in pieces:
             if len(part) and later.start[0] < part.end[-1] and part.start[0] < later.end[-1]:
-                _compare(name, part, later_name, later, zone, remarks)
+                _compare(name, part, later_name, later, zone, notes)
                 part = _outside(part, later)
         if len(part):
             pieces.append((name, part))
@@ -84,15 +84,15 @@ def _outside(part: Intervals, other: Intervals) -> Intervals:
 
 
 def _compare(
-    name: str, part: Intervals, later_name: str, later: Intervals, zone: tzinfo, remarks: Notes
+    name: str, part: Intervals, later_name: str, later: Intervals, zone: tzinfo, notes: Notes
 ) -> None:
     coarse, fine = sorted((part, later), key=_typical, reverse=True)
     means, shares, _ = resample(fine, coarse.start, coarse.end)
     differs = (shares == 1) & ~np.isclose(means, coarse.value, rtol=TOLERANCE, atol=1e-9)
     if differs.any():
-        remarks.warn(disagreement(name, later_name, coarse.start[differs], zone))
+        notes.warn(disagreement(name, later_name, coarse.start[differs], zone))
     elif shares.any():
-        remarks.note(f"{name} and {later_name} overlap and agree; the overlap counts once.")
+        notes.note(f"{name} and {later_name} overlap and agree; the overlap counts once.")
 
 
 def disagreement(name: str, later_name: str, times: np.ndarray, zone: tzinfo) -> str:

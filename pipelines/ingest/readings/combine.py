@@ -17,7 +17,7 @@ from pipelines.ingest.times.zones import shown
 Channels = dict[tuple[int, int], Points]
 
 
-def from_rows(times: Times, channels: Channels, lone_step: int, remarks: Notes) -> tuple[str, Intervals]:
+def from_rows(times: Times, channels: Channels, lone_step: int, notes: Notes) -> tuple[str, Intervals]:
     """The sum of a table's channels, where each row stands for an interval."""
     every = list(channels.values())
     time = every[0].time if len(every) == 1 else np.unique(np.concatenate([points.time for points in every]))
@@ -29,7 +29,7 @@ def from_rows(times: Times, channels: Channels, lone_step: int, remarks: Notes) 
     lone_step = times.moment.period or (lone_step if times.moment.shows_clock else DAY)
     start, end = spans(time, stated, times.is_end, times.zone, lone_step)
     if stated is None and every[0].unit is not None and every[0].unit.measure in RATE_OF:
-        _query_edge_gaps(every[0].source, time, start, end, times.zone, remarks)
+        _query_edge_gaps(every[0].source, time, start, end, times.zone, notes)
     total, present = np.zeros(len(time)), np.zeros(len(time), np.int16)
     for points, at in zip(every, places, strict=True):
         is_amount = points.unit is not None and points.unit.measure in RATE_OF
@@ -39,24 +39,24 @@ def from_rows(times: Times, channels: Channels, lone_step: int, remarks: Notes) 
     tally = np.bincount(present, minlength=2)[1:]
     usual = len(tally) - np.argmax(tally[::-1])
     if (present > usual).any():
-        remarks.warn(f"{every[0].source}: a part of the sum is mostly missing, and then counts as 0.")
+        notes.warn(f"{every[0].source}: a part of the sum is mostly missing, and then counts as 0.")
     return every[0].source, Intervals(start, end, total, end).take(np.flatnonzero(present >= usual))
 
 
 def _query_edge_gaps(
-    source: str, time: np.ndarray, start: np.ndarray, end: np.ndarray, zone: tzinfo, remarks: Notes
+    source: str, time: np.ndarray, start: np.ndarray, end: np.ndarray, zone: tzinfo, notes: Notes
 ) -> None:
     """One longer spacing at either end of a file may be the last of another step, which changes the power."""
     for at in (0, len(time) - 2) if len(time) > 2 else ():
         if start[at + 1] > end[at] and time[at + 1] - time[at] in (30 * MINUTE, HOUR):
-            remarks.warn(
+            notes.warn(
                 f"{source}: a row is taken to be missing after {shown(time[at], zone)}. If the step changes "
                 "there instead, export more rows, or a column with each interval's end."
             )
 
 
 def from_instants(
-    read: list[tuple[Times, Channels]], is_register: bool, zone: tzinfo, remarks: Notes
+    read: list[tuple[Times, Channels]], is_register: bool, zone: tzinfo, notes: Notes
 ) -> list[Intervals]:
     """Each channel by itself, where a row tells the state at an instant: of a register, or of a sensor."""
     parts = []
@@ -72,10 +72,10 @@ def from_instants(
         if len(overruled):
             winner = kept[np.searchsorted(time[kept], time[overruled[0]])]
             earlier, later = (every[source[row]].source for row in (overruled[0], winner))
-            remarks.warn(disagreement(earlier, later, time[overruled], zone))
+            notes.warn(disagreement(earlier, later, time[overruled], zone))
         time, value = time[kept], value[kept]
         if is_register:
-            parts.append(differences(time, value, zone, remarks))
+            parts.append(differences(time, value, zone, notes))
         else:
             parts.append(Intervals(time, np.r_[time[1:], time[-1] + 1], value, time))
     return parts

@@ -38,15 +38,15 @@ class Measured:
 
 
 def measure(
-    table: Table, column: Column, rows: np.ndarray, spec: SeriesSpec, kind: str, remarks: Notes
+    table: Table, column: Column, rows: np.ndarray, spec: SeriesSpec, kind: str, notes: Notes
 ) -> Measured:
     """These rows of a column, for a series of this kind."""
-    values = _values(table, column, rows, spec.decimal, remarks)
-    _drop_flagged_zeros(table, rows, values, remarks)
+    values = _values(table, column, rows, spec.decimal, notes)
+    _drop_flagged_zeros(table, rows, values, notes)
     units, codes, origin = _units(table, column, rows, spec, kind)
     if origin == "the header" and spec.scale == 1:
-        _query_prefixes(table, column, remarks)
-    units = [_suited(unit, kind, table, column, remarks) if unit else None for unit in units]
+        _query_prefixes(table, column, notes)
+    units = [_suited(unit, kind, table, column, notes) if unit else None for unit in units]
     used = [units[code] for code in np.flatnonzero(np.bincount(codes[np.isfinite(values)]))] or units[:1]
     known = [unit for unit in used if unit]
     if len({unit.measure for unit in known}) > 1 or 0 < len(known) < len(used):
@@ -65,23 +65,23 @@ def stated_unit(table: Table, column: Column, spec: SeriesSpec) -> Unit | None:
     return units[codes[0]] if len(rows) else None
 
 
-def _values(table: Table, column: Column, rows: np.ndarray, mark: str | None, remarks: Notes) -> np.ndarray:
+def _values(table: Table, column: Column, rows: np.ndarray, mark: str | None, notes: Notes) -> np.ndarray:
     values, is_unreadable = (
-        part[rows] for part in read_numbers(column.cells, mark or _decimal_mark(table, column, remarks))
+        part[rows] for part in read_numbers(column.cells, mark or _decimal_mark(table, column, notes))
     )
     if is_unreadable.any():
         row, count = rows[is_unreadable].min(), int(is_unreadable.sum())
         message = f"{table.place(row)}: {quoted(column.cells[row])} in {quoted(column.name)} is not a number"
         if count > np.isfinite(values).sum():
             raise InputError(f"{message}, like most of that column. Set column to one of numbers.")
-        remarks.warn(f"{message}; {counted(count, 'such cell')} taken as missing.")
+        notes.warn(f"{message}; {counted(count, 'such cell')} taken as missing.")
     if (is_mark := is_placeholder(values)).any():
-        remarks.note(f"{values[is_mark][0]:g} taken as a mark for a missing value.")
+        notes.note(f"{values[is_mark][0]:g} taken as a mark for a missing value.")
         values[is_mark] = np.nan
     return values
 
 
-def _drop_flagged_zeros(table: Table, rows: np.ndarray, values: np.ndarray, remarks: Notes) -> None:
+def _drop_flagged_zeros(table: Table, rows: np.ndarray, values: np.ndarray, notes: Notes) -> None:
     """Some exports write 0 where they have no reading, and say so in a column beside it."""
     for flags in (other for other in table.columns if other.words & said.QUALITY and other.kind != NUMBER):
         texts, codes = flags.cells.distinct
@@ -90,20 +90,20 @@ def _drop_flagged_zeros(table: Table, rows: np.ndarray, values: np.ndarray, rema
         is_gap = np.array([fold(text) in said.NO_READING for text in texts])[codes[rows]] & (values == 0)
         if is_gap.any():
             values[is_gap] = np.nan
-            remarks.note(f"{counted(int(is_gap.sum()), 'zero')} marked as missing in {quoted(flags.name)}.")
+            notes.note(f"{counted(int(is_gap.sum()), 'zero')} marked as missing in {quoted(flags.name)}.")
 
 
-def _query_prefixes(table: Table, column: Column, remarks: Notes) -> None:
+def _query_prefixes(table: Table, column: Column, notes: Notes) -> None:
     """`(1000 kWh)` may be a multiplier or a rating, and mW is as often a slip for MW as it is meant."""
     place = f"{table.name}: {quoted(column.name)}"
     if found := re.search(r"[\[(](?:in |[x×*] ?)?(0[.,]0*1|10+) ?[^\W\d]", column.name):
         factor = found[1].replace(",", ".")
-        remarks.warn(f"{place} is not multiplied by {factor}. If it should be, set scale: {factor}.")
+        notes.warn(f"{place} is not multiplied by {factor}. If it should be, set scale: {factor}.")
     if re.search(r"(?<![A-Za-z])mWh?(?![A-Za-z])", column.name):
-        remarks.warn(f"{place} is read as megawatts. If it means milliwatts, set scale: 1e-9.")
+        notes.warn(f"{place} is read as megawatts. If it means milliwatts, set scale: 1e-9.")
 
 
-def _decimal_mark(table: Table, column: Column, remarks: Notes) -> str:
+def _decimal_mark(table: Table, column: Column, notes: Notes) -> str:
     example = first_open(column.cells)
     if example is None or (table.separator is None and "," not in example and not _is_typed_text(column)):
         return "."
@@ -111,7 +111,7 @@ def _decimal_mark(table: Table, column: Column, remarks: Notes) -> str:
         if table.separator is None and mark == "." and "," in example:
             # A workbook's own numbers come with a point, which says nothing of a cell that was typed as text.
             remedy = 'If that is wrong, set decimal: ",".'
-            remarks.warn(f"{table.name}: the text {quoted(example)} read as thousands. {remedy}")
+            notes.warn(f"{table.name}: the text {quoted(example)} read as thousands. {remedy}")
         return mark
     others = {shown_mark(other.cells.sample(2000)) for other in table.columns if other.kind == NUMBER} - {
         None
@@ -123,14 +123,14 @@ def _decimal_mark(table: Table, column: Column, remarks: Notes) -> str:
     if table.separator == other.replace(".", ";") and (written == "." or "000" not in shapes):
         return written  # the usual pairs: commas with points, semicolons with commas
     if "000" in shapes and not any(re.fullmatch(r"-?0{4,}", shape) for shape in shapes):
-        remarks.warn(
+        notes.warn(
             f"{table.name}: {quoted(example)} read as thousands, as smaller numbers have no decimals. "
             f'If that is wrong, set decimal: "{written}".'
         )
         return other
     dotted = any("0.00.0" in "".join(c.cells.sample(5).shapes[0]) for c in table.columns if c.kind == DATE)
     if written == "." and not dotted:
-        remarks.note(f"{quoted(example)} read with a decimal point.")
+        notes.note(f"{quoted(example)} read with a decimal point.")
         return written
     raise InputError(
         f"{table.name}: {quoted(example)} in {quoted(column.name)} could have three decimals or a thousands "
@@ -170,7 +170,7 @@ def _units(
                 and len(texts) <= 100
             ):
                 return units, codes[rows], f"the column {quoted(other.name)}"
-    if stated := _unit_in_notes(table, column, kind):
+    if stated := _unit_in_preamble(table, column, kind):
         return [stated], same, "the text around the table"
     labels = [other for other in table.columns if other.name in spec.where or other.words & said.SOURCE]
     for other in labels:
@@ -197,8 +197,8 @@ def _describes(table: Table, unit_column: Column, column: Column) -> bool:
     )
 
 
-def _unit_in_notes(table: Table, column: Column, kind: str) -> Unit | None:
-    lines = [" ".join(row) for row in table.notes]
+def _unit_in_preamble(table: Table, column: Column, kind: str) -> Unit | None:
+    lines = [" ".join(row) for row in table.preamble]
     for line in lines:  # a legend, such as `P: PV system power (W)`
         if legend := re.match(rf"(?i){re.escape(column.name)}[: ](.*)", line):
             texts = [legend[1], *re.findall(r"[\[(]([^\[\]()]+)[\])]", legend[1])[::-1]]
@@ -213,7 +213,7 @@ def _unit_in_notes(table: Table, column: Column, kind: str) -> Unit | None:
     # A title such as `Consumption in kWh`, but not a fact such as `Contracted power: 36 kW`.
     titles = [
         unit
-        for row, line in zip(table.notes, lines, strict=True)
+        for row, line in zip(table.preamble, lines, strict=True)
         if len(list(filter(None, row))) == 1 and not re.search(r"(?i)\d ?[km]?w", line)
         if (unit := unit_in(line)) and unit.measure in ("power", "energy", "price") and len(unit.text) > 1
     ]
@@ -230,7 +230,7 @@ def _unit_in_notes(table: Table, column: Column, kind: str) -> Unit | None:
     return None
 
 
-def _suited(unit: Unit, kind: str, table: Table, column: Column, remarks: Notes) -> Unit:
+def _suited(unit: Unit, kind: str, table: Table, column: Column, notes: Notes) -> Unit:
     """The unit as it is meant for this kind of series, or a refusal if it cannot be."""
     wanted = MEASURE_OF_KIND.get(kind)
     if wanted is None or wanted in (unit.measure, RATE_OF.get(unit.measure)):
@@ -244,12 +244,12 @@ def _suited(unit: Unit, kind: str, table: Table, column: Column, remarks: Notes)
         and (real := parse_unit(unit.text.lower().replace("va", "w")))
         and real.measure in STANDARD
     ) and real.measure in ("power", "energy"):
-        remarks.warn(f"{table.name}: {unit.text} is apparent power, and is taken as {real.text}.")
+        notes.warn(f"{table.name}: {unit.text} is apparent power, and is taken as {real.text}.")
         return real
     if wanted.startswith("price") and unit.measure == "money":
         return Unit(unit.text, wanted, unit.factor, currency=unit.currency, is_partial=True)
     if wanted == "price" and unit.measure == "energy" and column.words & said.PRICE:
-        remarks.warn(f"{table.name}: {quoted(column.name)} is taken as the site's currency per {unit.text}.")
+        notes.warn(f"{table.name}: {quoted(column.name)} is taken as the site's currency per {unit.text}.")
         return Unit(f"per {unit.text}", wanted, 1 / unit.factor)
     raise InputError(
         f"{table.name}: {quoted(column.name)} is in {quoted(unit.text)}, but its asset needs {wanted} "

@@ -43,18 +43,18 @@ def last_of_each(time: np.ndarray, value: np.ndarray) -> tuple[np.ndarray, np.nd
 
 
 def read_points(
-    table: Table, times: Times, columns: list[Column], spec: SeriesSpec, kind: str, remarks: Notes
+    table: Table, times: Times, columns: list[Column], spec: SeriesSpec, kind: str, notes: Notes
 ) -> dict[tuple[int, int], Points]:
     """The points of each channel, by the places of its column and of its `where` value."""
     channels = select_rows(table, spec.where)
-    rows = _timed_rows(table, times, np.flatnonzero(channels >= 0), remarks)
+    rows = _timed_rows(table, times, np.flatnonzero(channels >= 0), notes)
     if not len(rows):
         return {}
     _require_one_source(table, rows, channels)
     channels, found = channels[rows], {}
     for place, column in enumerate(columns):
-        measured = measure(table, column, rows, spec, kind, remarks)
-        at = instants(table, times, rows, channels, measured.values, remarks)
+        measured = measure(table, column, rows, spec, kind, notes)
+        at = instants(table, times, rows, channels, measured.values, notes)
         for channel in np.flatnonzero(np.bincount(channels)):
             own = np.flatnonzero((channels == channel) & (at != NONE))
             if not len(own):
@@ -63,9 +63,9 @@ def read_points(
             kept, overruled = last_of_each(time, value)
             if len(overruled) and not times.is_held:
                 _explain_repeats(table, times, column, rows[own], time, overruled)
-                remarks.warn(disagreement(table.name, table.name, time[overruled], times.zone))
+                notes.warn(disagreement(table.name, table.name, time[overruled], times.zone))
             elif len(kept) < len(own):
-                remarks.note(f"{table.name}: {counted(len(own) - len(kept), 'repeated row')} counted once.")
+                notes.note(f"{table.name}: {counted(len(own) - len(kept), 'repeated row')} counted once.")
             length = None if times.moment.length is None else times.moment.length[rows[own][kept]]
             found[place, int(channel)] = Points(
                 table.name, time[kept], value[kept], length, measured.unit, measured.origin
@@ -73,7 +73,7 @@ def read_points(
     return found
 
 
-def _timed_rows(table: Table, times: Times, rows: np.ndarray, remarks: Notes) -> np.ndarray:
+def _timed_rows(table: Table, times: Times, rows: np.ndarray, notes: Notes) -> np.ndarray:
     """Those of the rows whose time can be read and believed, the oldest first."""
     wall = times.moment.wall[rows]
     is_bad = wall == NONE
@@ -92,7 +92,7 @@ def _timed_rows(table: Table, times: Times, rows: np.ndarray, remarks: Notes) ->
         for end in (0, -1):
             is_bad[good[end]] = abs(steps[end]) > max(300 * DAY, far) and is_far.sum() == 1
     if is_bad.any():
-        remarks.warn(
+        notes.warn(
             f"{_example(table, times, rows[is_bad][0])} is not a time that fits; "
             f"{counted(int(is_bad.sum()), 'such row')} left out."
         )
@@ -101,7 +101,7 @@ def _timed_rows(table: Table, times: Times, rows: np.ndarray, remarks: Notes) ->
     if table.by_day and (np.diff(wall // DAY) < 0).any():
         return rows[np.argsort(-table.lines[rows], kind="stable")]
     if steps.sum() < 0:
-        remarks.note(f"{table.name} has its newest row first.")
+        notes.note(f"{table.name} has its newest row first.")
         return rows[::-1]
     return rows
 

@@ -39,7 +39,7 @@ class Reader:
     expected: Sequence[str] = ()  # names that the site file looks for
     opened: dict[tuple[Path, str | None, str | None], list[Table]] = field(default_factory=dict)
 
-    def files(self, spec: SeriesSpec, remarks: Notes) -> list[list[Table]]:
+    def files(self, spec: SeriesSpec, notes: Notes) -> list[list[Table]]:
         """The tables of each of a series' files that has any."""
         found = {}
         for path in find_files(as_list(spec.file), self.folder):
@@ -55,7 +55,7 @@ class Reader:
                     f"{name} holds no rows with a time and a number. Export it again; times need a date with "
                     "its year, such as 2024-03-31 14:00 or 31.03.2024 14:00."
                 )
-            remarks.warn(f"{name} holds no rows with a time and a number, and was left out.")
+            notes.warn(f"{name} holds no rows with a time and a number, and was left out.")
         return [tables for tables in found.values() if tables]
 
     def resolved(self, spec: SeriesSpec) -> SeriesSpec:
@@ -68,15 +68,15 @@ class Reader:
                 return spec.model_copy(update={"column": None, "where": spec.where | {column.name: names}})
         return spec
 
-    def sources(self, spec: SeriesSpec, remarks: Notes) -> list[tuple[Table, Times, list[Column]]]:
+    def sources(self, spec: SeriesSpec, notes: Notes) -> list[tuple[Table, Times, list[Column]]]:
         """Each table that holds a series, with its times and the columns to sum."""
-        tables = [table for file in self.files(spec, remarks) for table in _holding(file, spec, remarks)]
+        tables = [table for file in self.files(spec, notes) for table in _holding(file, spec, notes)]
         for table in tables:
             if table.problem:
                 raise InputError(table.problem)
             for name in as_list(spec.column):  # a wrong name is told before any doubt about the times
                 find_column(table, name)
-        _check_where(tables, spec, remarks)
+        _check_where(tables, spec, notes)
         timed = zip(tables, self._times(tables, spec), strict=True)
         return [(table, times, _columns(table, times, spec)) for table, times in timed]
 
@@ -91,7 +91,7 @@ class Reader:
         return [found.get(table) or read_times(table, spec, self.timezone, order) for table in tables]
 
 
-def _holding(tables: list[Table], spec: SeriesSpec, remarks: Notes) -> list[Table]:
+def _holding(tables: list[Table], spec: SeriesSpec, notes: Notes) -> list[Table]:
     """A file's tables that hold the series. The others are summaries, or facts about the meter."""
     names = [*as_list(spec.column), *spec.where]
     looseness = {table: max((matching(table, name)[1] for name in names), default=0) for table in tables}
@@ -108,11 +108,11 @@ def _holding(tables: list[Table], spec: SeriesSpec, remarks: Notes) -> list[Tabl
         held = (table.columns[-1].name for table in (main, *rivals))
         raise InputError(f"{main.name} holds several series. Set column to one of: {listed(held)}.")
     for table in tables:
-        is_beside = table.name == main.name and table.notes is main.notes
+        is_beside = table.name == main.name and table.preamble is main.preamble
         if table not in chosen and len(table.lines) > 2 and not is_beside:
             # Rows that go on in the same form, under a damaged or renamed header, are a loss.
             is_peer = _timing(table) == _timing(main) and len(table.columns) == len(main.columns)
-            tell = remarks.warn if is_peer and any(_timing(table)) else remarks.note
+            tell = notes.warn if is_peer and any(_timing(table)) else notes.note
             tell(f"{table.place(0)}: a table of {len(table.lines):,} rows with other columns was left out.")
     return chosen
 
@@ -127,7 +127,7 @@ def _is_alike(table: Table, main: Table) -> bool:
     return own == mains or (len(table.lines) > 1 and (own < mains or mains < own))
 
 
-def _check_where(tables: list[Table], spec: SeriesSpec, remarks: Notes) -> None:
+def _check_where(tables: list[Table], spec: SeriesSpec, notes: Notes) -> None:
     for name, values in spec.where.items():
         absent, held = unmatched(tables, name, as_list(values))
         message = (
@@ -136,7 +136,7 @@ def _check_where(tables: list[Table], spec: SeriesSpec, remarks: Notes) -> None:
         if len(absent) == len(as_list(values)):
             raise InputError(f"{message} Correct where.")
         if absent:
-            remarks.warn(message)
+            notes.warn(message)
 
 
 def _columns(table: Table, times: Times, spec: SeriesSpec) -> list[Column]:

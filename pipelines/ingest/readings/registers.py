@@ -12,12 +12,12 @@ from pipelines.ingest.times.zones import shown
 _LONGEST_DROPOUT = 12  # readings
 
 
-def differences(times: np.ndarray, totals: np.ndarray, zone: tzinfo, remarks: Notes) -> Intervals:
+def differences(times: np.ndarray, totals: np.ndarray, zone: tzinfo, notes: Notes) -> Intervals:
     """The amount per hour between readings. It is NaN where the register does not tell."""
     times, totals = times[np.isfinite(totals)], totals[np.isfinite(totals)]
     is_false = _false_readings(totals)
     if is_false.any():
-        remarks.warn(
+        notes.warn(
             f"{counted(int(is_false.sum()), 'reading')} of the register left out, since it went on from "
             f"where it had been; the first at {shown(times[is_false][0], zone)}."
         )
@@ -31,7 +31,7 @@ def differences(times: np.ndarray, totals: np.ndarray, zone: tzinfo, remarks: No
         most = margin * np.max(before[before >= 0], initial=0) * seconds[at] if at else np.inf
         amounts[at] = _after_fall(totals[at], totals[at + 1], most)
     if len(falls):
-        remarks.warn(
+        notes.warn(
             f"The register fell back {counted(len(falls), 'time')}, first at "
             f"{shown(times[falls[0] + 1], zone)}. A reset counts from zero; any other fall is a gap."
         )

@@ -40,18 +40,18 @@ class Readings:
     timing: str
     is_held: bool  # whether each reading stands until the next
     seems_cumulative: bool  # though it was not read so
-    remarks: Notes
+    notes: Notes
 
 
 def read_series(reader: Reader, spec: SeriesSpec, kind: str = "other") -> Readings:
     """The readings of a series that the site uses as this kind."""
-    remarks, zone = Notes(), ZoneInfo(reader.timezone)
+    notes, zone = Notes(), ZoneInfo(reader.timezone)
     spec = reader.resolved(spec)
-    sources, read = reader.sources(spec, remarks), []
+    sources, read = reader.sources(spec, notes), []
     for table, times, columns in sources:
-        remarks.include(table.remarks)
-        remarks.include(times.moment.remarks)
-        if channels := read_points(table, times, columns, spec, kind, remarks):
+        notes.include(table.notes)
+        notes.include(times.moment.notes)
+        if channels := read_points(table, times, columns, spec, kind, notes):
             read.append((times, channels))
     files = list(dict.fromkeys(table.name for table, _, _ in sources))
     names = list(dict.fromkeys(column.name for _, _, columns in sources for column in columns))
@@ -60,14 +60,14 @@ def read_series(reader: Reader, spec: SeriesSpec, kind: str = "other") -> Readin
         raise InputError(f"{files[0]}: {listed(names)} holds no readings. Check column and where.")
     _require_span(points, zone)
     if spec.stamp is None:
-        _query_hour_before(sources, remarks)
-    unit, times = _common_unit(points, remarks), read[0][0]
-    is_register = _is_register(spec, kind, times, points[0], remarks)
+        _query_hour_before(sources, notes)
+    unit, times = _common_unit(points, notes), read[0][0]
+    is_register = _is_register(spec, kind, times, points[0], notes)
     if is_register or times.is_held or kind == "level":
-        parts = from_instants(read, is_register, zone, remarks)
+        parts = from_instants(read, is_register, zone, notes)
     else:
         step = _usual_step(points) or int(reader.step.total_seconds())
-        parts = [join([from_rows(*each, step, remarks) for each in read], zone, remarks)]
+        parts = [join([from_rows(*each, step, notes) for each in read], zone, notes)]
     parts = [part.where_known() for part in parts]
     if not all(map(len, parts)):
         raise InputError(f"{files[0]}: too few readings; a register needs two, and a sum needs every part.")
@@ -77,15 +77,13 @@ def read_series(reader: Reader, spec: SeriesSpec, kind: str = "other") -> Readin
     )
     seems_cumulative = may_be_register and kind != "level" and looks_cumulative(points[0].value)
     if seems_cumulative:
-        remarks.warn(
-            f"{files[0]}: the values only rise, as a meter's total does. If so, set cumulative: true."
-        )
+        notes.warn(f"{files[0]}: the values only rise, as a meter's total does. If so, set cumulative: true.")
     if unit and unit.is_partial and kind == "price":
         # Markets write EUR and mean EUR/MWh. Only the size of the numbers tells.
         message = f"{files[0]}: {listed(names)} is in {unit.text}, but not per what"
         if np.median(np.abs(parts[0].value)) > _DEAREST_KWH:
             raise InputError(f"{message}. Set unit: {unit.text}/MWh or unit: {unit.text}/kWh.")
-        remarks.warn(f"{message}; per kWh is assumed. If it is per MWh, set unit.")
+        notes.warn(f"{message}; per kWh is assumed. If it is per MWh, set unit.")
     if unit is None and measure in STANDARD:
         # Over an hour, kW and kWh are the same number.
         could_be_energy = measure == "power" and np.median(parts[0].end - parts[0].start) != HOUR
@@ -93,7 +91,7 @@ def read_series(reader: Reader, spec: SeriesSpec, kind: str = "other") -> Readin
             r"[\[(](?![A-Za-z][a-z]{3,})[^()]{2,8}[\])]", names[0]
         ):
             assumed = "kWh" if is_register else STANDARD[measure]
-            remarks.warn(
+            notes.warn(
                 f"{files[0]}: {listed(names)} states no known unit, so {assumed} is assumed. Set unit."
             )
     return Readings(
@@ -106,7 +104,7 @@ def read_series(reader: Reader, spec: SeriesSpec, kind: str = "other") -> Readin
         timing=f"{times.zone_origin}; {_stamping(times, is_register)}",
         is_held=(times.is_held or kind == "level") and not is_register,
         seems_cumulative=seems_cumulative,
-        remarks=remarks,
+        notes=notes,
     )
 
 
@@ -116,7 +114,7 @@ def _usual_step(points: list[Points]) -> int | None:
     return int(np.quantile(spacings, 0.5, method="lower")) if len(spacings) else None
 
 
-def _query_hour_before(sources: list[tuple[Table, Times, list[Column]]], remarks: Notes) -> None:
+def _query_hour_before(sources: list[tuple[Table, Times, list[Column]]], notes: Notes) -> None:
     """Open-Meteo gives radiation as the mean of the hour before, and all else as at the hour."""
     for table, _, columns in sources:
         words = columns[0].words
@@ -125,7 +123,7 @@ def _query_hour_before(sources: list[tuple[Table, Times, list[Column]]], remarks
             and words & {"radiation", "irradiance"}
             and "instant" not in words
         ):
-            remarks.warn(
+            notes.warn(
                 f"{table.name}: Open-Meteo's radiation is the mean of the hour before each time, and is read "
                 "as that of the hour after. Set stamp: end."
             )
@@ -147,7 +145,7 @@ def _require_span(points: list[Points], zone: tzinfo) -> None:
         )
 
 
-def _common_unit(points: list[Points], remarks: Notes) -> Unit | None:
+def _common_unit(points: list[Points], notes: Notes) -> Unit | None:
     by_measure = {RATE_OF.get(p.unit.measure, p.unit.measure) if p.unit else None: p for p in points}
     if len(by_measure) > 1:
         described = [
@@ -157,11 +155,11 @@ def _common_unit(points: list[Points], remarks: Notes) -> Unit | None:
             f"The parts of the series do not match: {' and '.join(described)}. Set unit, or column."
         )
     if len({p.unit.currency for p in points if p.unit and p.unit.currency}) > 1:
-        remarks.warn("The files state different currencies, and none is converted.")
+        notes.warn("The files state different currencies, and none is converted.")
     return points[0].unit
 
 
-def _is_register(spec: SeriesSpec, kind: str, times: Times, points: Points, remarks: Notes) -> bool:
+def _is_register(spec: SeriesSpec, kind: str, times: Times, points: Points, notes: Notes) -> bool:
     unit = points.unit
     is_amount = unit is not None and unit.measure in RATE_OF
     if spec.cumulative and unit and not is_amount and unit.measure != "other":
@@ -176,5 +174,5 @@ def _is_register(spec: SeriesSpec, kind: str, times: Times, points: Points, rema
             f"{points.source}: a sensor's states in {quoted(unit.text if unit else '')} cover no stated "
             "interval. Set cumulative: true for a running total, or unit if it measures power."
         )
-    remarks.note("A sensor's state in a unit of energy is read as a running total.")
+    notes.note("A sensor's state in a unit of energy is read as a running total.")
     return True

@@ -142,7 +142,7 @@ def as_long(table: Table) -> Table | None:
     below = (unit.text,) if unit else first.below
     columns.append(Column("value", values.take(places * days + rows), first.above, below))
     long = replace(table, columns=columns, lines=table.lines[rows], known={}, by_day=True)
-    long.remarks.note(f"One row a day, with {count} readings across it.")
+    long.notes.note(f"One row a day, with {count} readings across it.")
     return long
 
 

@@ -60,19 +60,19 @@ def open_tables(
 
 
 def _tables(name: str, data: bytes, encoding: str | None, expected: Sequence[str]) -> list[Table]:
-    remarks = Notes()
+    notes = Notes()
     for magic, advice in _UNREAD.items():
         if data.startswith(magic):
             raise InputError(f"{name} is {advice}.")
     if data.startswith(b"PAR1"):
         return [_parquet(name, data)]
     if is_workbook(data):
-        return [table for grid in _sheets(name, data) for table in find_tables(grid, remarks)]
-    data = decode(name, data, encoding, expected, remarks)
+        return [table for grid in _sheets(name, data) for table in find_tables(grid, notes)]
+    data = decode(name, data, encoding, expected, notes)
     head = data[:2000].lstrip()
     is_xml, is_json = re.match(rb"<(?:[?!]|[\w:]+[^>]*>\s*<)", head), re.match(rb'\{\s*"|\[\s*[\[{]', head)
     if not is_xml and not is_json:
-        return find_tables(split_text(name, data), remarks)
+        return find_tables(split_text(name, data), notes)
     if len(data) > limits.MARKUP_BYTES:
         raise too_large(name, "as XML or JSON, it is larger than", limits.MARKUP_BYTES)
     if is_xml:
@@ -82,7 +82,7 @@ def _tables(name: str, data: bytes, encoding: str | None, expected: Sequence[str
     else:
         tables = _json(name, data)
     for table in tables:
-        table.remarks.include(remarks)
+        table.notes.include(notes)
     return tables
 
 
@@ -158,9 +158,9 @@ def _arrow_text(values: pa.Array) -> pa.Array:
 
 
 def _json(name: str, data: bytes) -> list[Table]:
-    notes: list[list[str]] = []
+    preamble: list[list[str]] = []
     try:
-        found = list(_json_columns(json.loads(data), "", notes))
+        found = list(_json_columns(json.loads(data), "", preamble))
     except (ValueError, RecursionError) as error:
         raise InputError(f"{name} is damaged JSON ({error}). Download it again.") from None
     tables = []
@@ -168,11 +168,11 @@ def _json(name: str, data: bytes) -> list[Table]:
         cells = [
             Column(key, Cells.of([_cell_text(value) for value in values])) for key, values in columns.items()
         ]
-        tables.append(Table(name, cells, np.arange(1, len(cells[0].cells) + 1), notes=notes[:500]))
+        tables.append(Table(name, cells, np.arange(1, len(cells[0].cells) + 1), preamble=preamble[:500]))
     return tables
 
 
-def _json_columns(node: Any, key: str, notes: list[list[str]]) -> Iterator[dict[str, list[Any]]]:
+def _json_columns(node: Any, key: str, preamble: list[list[str]]) -> Iterator[dict[str, list[Any]]]:
     """Tables kept as a list of records, as lists of one length, or as values keyed by their time."""
     if isinstance(node, list) and node and all(isinstance(item, list) for item in node):
         node = [record for records in node for record in records]
@@ -183,9 +183,9 @@ def _json_columns(node: Any, key: str, notes: list[list[str]]) -> Iterator[dict[
             yield {name: [record.get(name) for record in node] for name in names}
     elif isinstance(node, list):
         for item in node[:1]:
-            yield from _json_columns(item, key, notes)
+            yield from _json_columns(item, key, preamble)
     elif not isinstance(node, dict):
-        notes.append([key, str(node)])
+        preamble.append([key, str(node)])
     elif len(node) > 1 and all(
         isinstance(v, list) and not isinstance([*v, {}][0], dict) for v in node.values()
     ):
@@ -198,4 +198,4 @@ def _json_columns(node: Any, key: str, notes: list[list[str]]) -> Iterator[dict[
         yield {"time": times} | {name: [values.get(at) for at in times] for name, values in node.items()}
     else:
         for name, child in node.items():
-            yield from _json_columns(child, key if name in ("unit", "units") else name, notes)
+            yield from _json_columns(child, key if name in ("unit", "units") else name, preamble)

@@ -90,7 +90,7 @@ def _table(name: str, kind: Any, readings: list[Any]) -> Table:
     ]
     table = Table(name, columns, np.arange(1, len(readings) + 1))
     if code not in _UNITS:
-        table.remarks.warn(f"{name}: its unit, code {code}, is not known. Set unit.")
+        table.notes.warn(f"{name}: its unit, code {code}, is not known. Set unit.")
     if stated("accumulationBehaviour", "4") in _REGISTERS and (np.diff(values) >= 0).all():
-        table.remarks.warn(f"{name} says that it holds a running total. If it does, set cumulative: true.")
+        table.notes.warn(f"{name} says that it holds a running total. If it does, set cumulative: true.")
     return table

@@ -18,7 +18,7 @@ from pipelines.ingest.text.units import parse_unit
 from pipelines.ingest.text.vocabulary import TIME, TOTALS
 
 _HEADER_ROWS = 4
-_NOTE_ROWS = 300
+_PREAMBLE_ROWS = 300
 _MOST_TABLES = 5_000
 # Any words but a comment; or what a spreadsheet leaves of a time, such as #### or #VALUE!, before a number.
 _LOST_READING = re.compile(r"(?!#).*\w|(?:#{3,}|#[A-Z/0]+[!?]?) -?\d")
@@ -56,8 +56,8 @@ class Table:
     columns: list[Column]
     lines: np.ndarray  # of the file, for each row
     separator: str | None = None
-    notes: list[list[str]] = field(default_factory=list)  # the rows outside the table
-    remarks: Notes = field(default_factory=Notes)
+    preamble: list[list[str]] = field(default_factory=list)  # the rows above the table, and its footer
+    notes: Notes = field(default_factory=Notes)
     problem: str | None = None  # a reason not to trust it, which matters only if it is used
     by_day: bool = False  # whether it was made from one row a day, so that its last column holds the readings
     known: dict[Any, Any] = field(default_factory=dict)  # what series that share it need not work out again
@@ -68,9 +68,9 @@ class Table:
 
     @cached_property
     def facts(self) -> dict[str, str]:
-        """Keys and values among the notes: side by side, after a colon, or one row above the other."""
+        """Keys and values in the preamble: side by side, after a colon, or one row above the other."""
         facts: dict[str, str] = {}
-        for row, below in zip(self.notes, [*self.notes[1:], []], strict=False):
+        for row, below in zip(self.preamble, [*self.preamble[1:], []], strict=False):
             pairs = [re.split("[:=]", cell, maxsplit=1) for cell in row if re.search("[:=].", cell)]
             if len(row) > 2 and len(below) > 2:
                 pairs += map(list, zip(row, below, strict=False))
@@ -180,7 +180,7 @@ def _header(layout: _Layout, first: int, floor: int) -> list[int]:
     return rows
 
 
-def find_tables(grid: Grid, remarks: Notes) -> list[Table]:
+def find_tables(grid: Grid, notes: Notes) -> list[Table]:
     """Every table in the grid. A header that is repeated, as on each page, does not start a new one."""
     layout = _Layout(grid)
     if layout.across is not None:
@@ -211,7 +211,7 @@ def find_tables(grid: Grid, remarks: Notes) -> list[Table]:
     tables = []
     for (first, header), stop in zip(headers.items(), [*list(headers)[1:], len(data)], strict=True):
         table = _table(layout, header, data[first:stop], is_spare)
-        table.remarks.include(remarks)
+        table.notes.include(notes)
         tables.append(table)
     return tables
 
@@ -247,11 +247,11 @@ def _table(layout: _Layout, header: list[int], rows: np.ndarray, is_spare: np.nd
             name = " ".join((*above, name, *below))
         name = name or (above[-1] if above else f"column {at + 1}")
         columns.append(Column(name, grid.cells.take(layout.places(rows, at)), above, below))
-    before = np.flatnonzero(layout.filled[: rows[0]])[-_NOTE_ROWS:]
-    after = rows[-1] + np.flatnonzero(is_spare[rows[-1] :])[:_NOTE_ROWS]
+    before = np.flatnonzero(layout.filled[: rows[0]])[-_PREAMBLE_ROWS:]
+    after = rows[-1] + np.flatnonzero(is_spare[rows[-1] :])[:_PREAMBLE_ROWS]
     own = set(header[main:])
-    notes = [grid.row(row) for row in (*before, *after) if row not in own]
-    table = Table(grid.name, columns, rows + 1, grid.separator, notes)
+    preamble = [grid.row(row) for row in (*before, *after) if row not in own]
+    table = Table(grid.name, columns, rows + 1, grid.separator, preamble)
     _report_skipped(layout, table, is_spare, (header[-1] if header else rows[0]), rows[-1])
     _check_widths(layout, table, rows)
     return table
@@ -261,7 +261,7 @@ def _report_skipped(layout: _Layout, table: Table, is_spare: np.ndarray, first: 
     is_near = np.zeros(len(is_spare), bool)
     is_near[first : last + 2] = True
     if totals := int((is_spare & is_near & layout.is_total).sum()):
-        table.remarks.note(f"{table.name}: {counted(totals, 'row')} of totals left out.")
+        table.notes.note(f"{table.name}: {counted(totals, 'row')} of totals left out.")
     skipped = np.flatnonzero(is_spare & is_near & ~layout.is_total)
     if len(skipped) < 1000:  # rules and comments were never readings
         texts = (" ".join(layout.grid.row(row)) for row in skipped.tolist())
@@ -272,7 +272,7 @@ def _report_skipped(layout: _Layout, table: Table, is_spare: np.ndarray, first: 
     if len(skipped):
         example = quoted(" ".join(layout.grid.row(skipped[0])))
         message = f"{table.name}: {counted(len(skipped), 'row')} with no readable time"
-        table.remarks.warn(f"{message} left out, the first on line {skipped[0] + 1}: {example}.")
+        table.notes.warn(f"{message} left out, the first on line {skipped[0] + 1}: {example}.")
         if len(skipped) > max(3, len(table.lines)):
             table.problem = f"{message}, such as line {skipped[0] + 1}: {example}. Export it again."
 
@@ -289,7 +289,7 @@ def _check_widths(layout: _Layout, table: Table, rows: np.ndarray) -> None:
         return
     extra = layout.grid.row(rows[long[0]])[width:]
     if all(kind_of(shape_of(cell)) in (TEXT, BLANK) and not re.search(r"\d", cell) for cell in extra):
-        return  # a remark typed beside the table
+        return  # a comment typed beside the table
     message = f"{table.place(long[0])}: {counted(len(long), 'row')} with more cells than the header has names"
     if len(long) > max(1, len(rows) / 20):
         table.problem = (
@@ -297,7 +297,7 @@ def _check_widths(layout: _Layout, table: Table, rows: np.ndarray) -> None:
             "or quotes; else give every column a name."
         )
         return
-    table.remarks.warn(f"{message} left out.")
+    table.notes.warn(f"{message} left out.")
     keep = np.delete(np.arange(len(rows)), long)
     table.lines = table.lines[keep]
     for column in table.columns:

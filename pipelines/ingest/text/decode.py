@@ -25,7 +25,7 @@ class NotTextError(InputError):
     """The bytes are no text in any encoding."""
 
 
-def decode(name: str, data: bytes, encoding: str | None, expected: Sequence[str], remarks: Notes) -> bytes:
+def decode(name: str, data: bytes, encoding: str | None, expected: Sequence[str], notes: Notes) -> bytes:
     """`data` as UTF-8. A code page does not name itself, so the `expected` names help to tell which it is."""
     chosen = encoding or _encoding(data, expected)
     if chosen != "utf-8" or not data.isascii():
@@ -36,7 +36,7 @@ def decode(name: str, data: bytes, encoding: str | None, expected: Sequence[str]
                 f"{name}: {chosen!r} is not a known encoding. Set encoding to one such as utf-8 or cp1252."
             ) from None
     if chosen != "utf-8":
-        remarks.note(f"Text read as {chosen}.")
+        notes.note(f"Text read as {chosen}.")
     # Loggers pad with NUL, and DOS ends with Ctrl-Z. Inside the text, a NUL is damage that must not hide.
     data = data.rstrip(b"\0\x1a").replace(b"\0", DAMAGE.encode())
     if b"\r" in data:
@@ -48,7 +48,7 @@ def decode(name: str, data: bytes, encoding: str | None, expected: Sequence[str]
         )
     if damaged:
         line = data.count(b"\n", 0, data.index(DAMAGE.encode())) + 1
-        remarks.warn(f"{name}: {counted(damaged, 'damaged character')} skipped, the first on line {line}.")
+        notes.warn(f"{name}: {counted(damaged, 'damaged character')} skipped, the first on line {line}.")
     return data
 
 

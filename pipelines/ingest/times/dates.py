@@ -47,7 +47,7 @@ def _solar_month(year: np.ndarray, month: np.ndarray) -> np.ndarray:
     return np.asarray(19802 + 365 * (year - 1403) + leap_days + 30 * (month - 1) + np.minimum(month - 1, 6))
 
 
-def read_days(stamps: Stamps, day_first: bool | None, place: str, remarks: Notes) -> Days:
+def read_days(stamps: Stamps, day_first: bool | None, place: str, notes: Notes) -> Days:
     """The day of each row. `place` names the file and an example for messages."""
     key = ((stamps.order.astype(np.int64) * 10_000 + stamps.year) * 100 + stamps.month) * 100 + stamps.day
     codes, dates = pd.factorize(key)
@@ -62,13 +62,13 @@ def read_days(stamps: Stamps, day_first: bool | None, place: str, remarks: Notes
     if day_first is None and within_days and (year[is_open] < 100).all():
         year_first = np.where(is_open, day_numbers(day, month, year), as_written)
         if _unbroken(year_first) and not any(map(_unbroken, readings.values())):
-            remarks.note("Dates read as year, month, day: only so do they follow one another.")
+            notes.note("Dates read as year, month, day: only so do they follow one another.")
             return Days(year_first[codes])
     only = {
         first: int(((readings[first] != NONE) & (readings[not first] == NONE)).sum()) for first in readings
     }
     if day_first is None:
-        day_first = _shown_order(readings, only, order, within_days, place, remarks)
+        day_first = _shown_order(readings, only, order, within_days, place, notes)
     elif only[not day_first] > only[day_first]:
         raise InputError(
             f"{place}: the dates have the {'month' if day_first else 'day'} first. "
@@ -90,7 +90,7 @@ def _shown_order(
     order: np.ndarray,
     within_days: bool,
     place: str,
-    remarks: Notes,
+    notes: Notes,
 ) -> bool | None:
     if only[True] or only[False]:
         if 5 * min(only.values()) > max(only.values()):
@@ -104,10 +104,10 @@ def _shown_order(
     unbroken = [first for first, days in readings.items() if _unbroken(days[days != NONE])]
     if within_days and len(unbroken) == 1:
         first = "day" if unbroken[0] else "month"
-        remarks.note(f"Dates read with the {first} first: only so do they follow one another.")
+        notes.note(f"Dates read with the {first} first: only so do they follow one another.")
         return unbroken[0]
     if (order == DOTTED).any() and not (order == SLASHED).any():
-        remarks.note("Dates with dots read with the day first.")
+        notes.note("Dates with dots read with the day first.")
         return True
     raise OpenOrderError(
         f"{place}: the dates could have the day or the month first. "

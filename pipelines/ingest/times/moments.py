@@ -32,7 +32,7 @@ class Moment:
     period: int | None = None  # its seconds, where the rows number the periods of the day from 1
     days: np.ndarray | None = None  # and then the day of each
     closes_days: bool = False  # whether there is 24:00 and no 00:00
-    remarks: Notes = field(default_factory=Notes)
+    notes: Notes = field(default_factory=Notes)
 
     @property
     def words(self) -> set[str]:
@@ -102,18 +102,18 @@ class MomentFinder:
         return moments
 
     def _from_text(self, column: Column) -> Moment:
-        remarks = Notes()
+        notes = Notes()
         start, end = read_stamps(column.cells, self.abbreviations)
         row = int(np.argmax(start.order > 0))
         place = f"{self.table.place(row)} ({quoted(column.cells[row])})"
         for shape in column.cells.shapes[0][:100]:
             zone = next((found.groupdict().get("zone") for found in match(shape)), None)
             if zone and zone.upper() not in (*self.abbreviations, "DST"):
-                remarks.warn(f"{self.table.name}: the zone {quoted(zone)} is not known. Set timezone.")
-        days = read_days(start, self._stated_order(column), place, remarks)
+                notes.warn(f"{self.table.name}: the zone {quoted(zone)} is not known. Set timezone.")
+        days = read_days(start, self._stated_order(column), place, notes)
         # A spreadsheet drops 00:00, and gives a plain date that time.
         clock = np.maximum(start.clock, 0)
-        moment = Moment([column], _sum(days.numbers, clock), start.offset, remarks=remarks)
+        moment = Moment([column], _sum(days.numbers, clock), start.offset, notes=notes)
         moment.has_clock, moment.day_first = bool(clock.any()), days.day_first
         moment.closes_days = _closes_days(clock[start.order > 0])
         if end is not None and (end.clock != NONE).any():
@@ -164,14 +164,14 @@ class MomentFinder:
                 continue  # it goes up and down, as readings do and times do not
             moment = Moment([column], wall, np.zeros(len(wall), np.int32) if kind == "epoch" else None)
             moment.has_clock = kind == "epoch" or bool((wall[wall != NONE] % DAY).any())
-            moment.remarks.note(f"Times in {quoted(column.name)} read as {kind}.")
+            moment.notes.note(f"Times in {quoted(column.name)} read as {kind}.")
             moments.append(moment)
         return moments
 
     def _with_clock(self, day: Moment, column: Column) -> Moment:
         start, end = read_stamps(column.cells, self.abbreviations)
         days = np.where(day.wall == NONE, NONE, day.wall // DAY)
-        moment = Moment([*day.columns, column], _sum(days, start.clock), start.offset, remarks=day.remarks)
+        moment = Moment([*day.columns, column], _sum(days, start.clock), start.offset, notes=day.notes)
         moment.day_first, moment.length = day.day_first, _length(start, end) if end else None
         moment.closes_days = _closes_days(start.clock)
         return moment
@@ -189,7 +189,7 @@ class MomentFinder:
         known = values[np.isfinite(values)]
         if not len(known):
             return None
-        moment = Moment([*day.columns, column], day.wall, day_first=day.day_first, remarks=day.remarks)
+        moment = Moment([*day.columns, column], day.wall, day_first=day.day_first, notes=day.notes)
         four_digits = column.cells.per_shape(lambda shape: shape == "0000").any()
         if column is minute:
             clock = values * MINUTE
@@ -221,7 +221,7 @@ class MomentFinder:
             clock = (values - bool(from_one)) * length
             moment.period = length if from_one else None
             if from_one:
-                moment.remarks.note(f"{quoted(column.name)} counts from 1: number 1 begins at midnight.")
+                moment.notes.note(f"{quoted(column.name)} counts from 1: number 1 begins at midnight.")
         clock = _whole(np.where((clock >= 0) & (clock <= DAY + HOUR), clock, np.nan))
         moment.days = np.where(day.wall == NONE, NONE, day.wall // DAY)
         moment.wall, moment.closes_days = _sum(moment.days, clock), _closes_days(clock)

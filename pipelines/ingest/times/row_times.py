@@ -133,7 +133,7 @@ def _is_pvgis(moment: Moment) -> bool:
 def _zone(table: Table, moment: Moment, spec: SeriesSpec, site_zone: str) -> tuple[tzinfo, str]:
     if _is_pvgis(moment):
         moment.wall = np.where(moment.wall == NONE, NONE, moment.wall // HOUR * HOUR)
-        moment.remarks.note("PVGIS readings stand for the hour that they fall in.")
+        moment.notes.note("PVGIS readings stand for the hour that they fall in.")
     given = zones.parse_zone(spec.timezone) if spec.timezone else None
     if spec.timezone and given is None:
         raise InputError(
@@ -148,12 +148,12 @@ def _zone(table: Table, moment: Moment, spec: SeriesSpec, site_zone: str) -> tup
         zones.region_in(moment.columns[-1].cells[0])
         or _header_zone(moment)
         or (zones.parse_zone(names[0].cells[0]) if names else None)
-        or zones.zone_of_column(moment.columns[0].name, table.notes)
-        or zones.stated_zone(table.facts, [" ".join(row) for row in table.notes])
+        or zones.zone_of_column(moment.columns[0].name, table.preamble)
+        or zones.stated_zone(table.facts, [" ".join(row) for row in table.preamble])
         or (UTC if _is_pvgis(moment) else None)
     )
-    if not stated and any("NASA/POWER" in row[0] for row in table.notes):
-        moment.remarks.warn(
+    if not stated and any("NASA/POWER" in row[0] for row in table.preamble):
+        moment.notes.warn(
             f"{table.name} does not say whether it is in UTC or in solar time, as NASA POWER is by default. "
             "The site's zone is used; set timezone."
         )
@@ -167,17 +167,17 @@ def _is_end(table: Table, moment: Moment, stamp: str | None, has_start: bool) ->
         return False
     if stamp:
         return stamp == "end"
-    notes = " ".join(cell for row in table.notes for cell in row)
-    if not has_start or _ENDING.search(notes):
+    preamble = " ".join(cell for row in table.preamble for cell in row)
+    if not has_start or _ENDING.search(preamble):
         return True
     if moment.closes_days:
-        moment.remarks.note(f"{table.name} has 24:00 and no 00:00, so its times end their intervals.")
+        moment.notes.note(f"{table.name} has 24:00 and no 00:00, so its times end their intervals.")
         return True
     return False
 
 
 def instants(
-    table: Table, times: Times, rows: np.ndarray, channels: np.ndarray, values: np.ndarray, remarks: Notes
+    table: Table, times: Times, rows: np.ndarray, channels: np.ndarray, values: np.ndarray, notes: Notes
 ) -> np.ndarray:
     """The instant of each of these rows, which run from old to new; NONE where there is none."""
     moment = times.moment
@@ -199,13 +199,13 @@ def instants(
         )
     skipped = np.flatnonzero((found == NONE) & np.isfinite(values))
     if len(skipped):
-        _report_skipped(table, times, rows[skipped], values[skipped], wall, remarks)
+        _report_skipped(table, times, rows[skipped], values[skipped], wall, notes)
     elif not moment.period:
-        _query_lost_hour(table, times, found[found != NONE], remarks)
+        _query_lost_hour(table, times, found[found != NONE], notes)
     return found
 
 
-def _query_lost_hour(table: Table, times: Times, found: np.ndarray, remarks: Notes) -> None:
+def _query_lost_hour(table: Table, times: Times, found: np.ndarray, notes: Notes) -> None:
     """A file on a clock that never changes lacks the repeated hour, and is an hour out all summer."""
     steps = np.diff(found)
     usual = np.median(steps[:1000][steps[:1000] > 0]) if (steps[:1000] > 0).any() else DAY
@@ -213,7 +213,7 @@ def _query_lost_hour(table: Table, times: Times, found: np.ndarray, remarks: Not
     if usual <= HOUR and len(after):
         clock_steps = zones.to_wall(after, times.zone) - zones.to_wall(after - int(usual) - HOUR, times.zone)
         if len(lost := after[clock_steps == usual]):
-            remarks.warn(
+            notes.warn(
                 f"{table.name} does not repeat the hour before {zones.shown(lost[0], times.zone)}, as the "
                 f"clock in {times.zone} does. If the file keeps one offset all year, set timezone."
             )
@@ -249,7 +249,7 @@ def _counted(wall: np.ndarray, found: np.ndarray, days: np.ndarray, period: int,
 
 
 def _report_skipped(
-    table: Table, times: Times, rows: np.ndarray, values: np.ndarray, wall: np.ndarray, remarks: Notes
+    table: Table, times: Times, rows: np.ndarray, values: np.ndarray, wall: np.ndarray, notes: Notes
 ) -> None:
     text = " ".join(column.cells[rows[0]] for column in times.moment.columns)
     message = (
@@ -263,6 +263,6 @@ def _report_skipped(
             f"{message}. If the file keeps one offset all year, say which, such as timezone: UTC or "
             'timezone: "+01:00".'
         )
-    remarks.warn(
+    notes.warn(
         f"{message}; {counted(len(rows), 'such row')} left out. If it is not in local time, set timezone."
     )

@@ -103,16 +103,16 @@ def zone_in(text: str) -> tzinfo | None:
     return ZoneInfo(_SPELT_OUT[found[1]]) if found else None
 
 
-def zone_of_column(name: str, notes: list[list[str]]) -> tzinfo | None:
+def zone_of_column(name: str, preamble: list[list[str]]) -> tzinfo | None:
     """The zone that a legend gives to one column, as in `time in UTC, local_time in Europe/London`."""
-    for cell in (cell for row in notes for cell in row):
+    for cell in (cell for row in preamble for cell in row):
         found = re.search(rf"(?:^|[:;,#] ?){re.escape(name)} in ([\w/+:-]+)", cell)
         if found and (zone := parse_zone(found[1])):
             return zone
     return None
 
 
-def stated_zone(facts: dict[str, str], notes: list[str]) -> tzinfo | None:
+def stated_zone(facts: dict[str, str], preamble: list[str]) -> tzinfo | None:
     """The zone that a file states outside its table."""
     if re.fullmatch(r"-?\d{1,5}(?:\.0*)?", seconds := facts.get("utc offset seconds", "")):
         return _fixed(float(seconds))
@@ -123,11 +123,11 @@ def stated_zone(facts: dict[str, str], notes: list[str]) -> tzinfo | None:
             hours = re.fullmatch(r"[-+]?\d\d?(?:\.\d+)?", value)
             if zone := _fixed(float(value) * HOUR) if hours else parse_zone(value) or zone_in(value):
                 return zone
-    text = "\n".join(notes)
+    text = "\n".join(preamble)
     longitude = re.search(r"(?i)longitude\W*?(-?\d+(?:\.\d+)?)", text)
     if longitude and re.search(r"\bLST\b", text):  # solar time, by bands of 15 degrees
         return _fixed(round(float(longitude[1]) / 15) * HOUR)
-    for line in notes:
+    for line in preamble:
         # When a file was made says nothing about the clock of its readings.
         about_times = re.search(r"(?i)\b(?:times?|timestamps?|dates?|zone|timezone|zeit\w*|heures?)\b", line)
         made = re.search(r"(?i)creat|generat|export|download|erstellt|print|\d:\d\d:\d\d", line)
