@@ -93,7 +93,7 @@ def main() -> None:
             quantiles = _entrant(name, path, arguments.steps)(problem)
             rows[name] = score(quantiles, problem.load.reindex(quantiles.index))
             rows[name]["cpu_seconds"] = time.process_time() - began
-            if name == "morrow":  # its networks before blending and calibration
+            if name == "morrow":  # its networks before weighting and calibration
                 alone = quantiles["pinball_lstm"][problem.load.reindex(quantiles.index).notna()]
                 rows["morrow's LSTMs alone"] = {"pinball": alone.mean()}
         table = pd.DataFrame(rows).T.reindex(columns=["pinball", "coverage", "mae", "cpu_seconds"])

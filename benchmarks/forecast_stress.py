@@ -1,4 +1,4 @@
-"""Day-ahead forecasts of a synthetic office whose level jumps or whose history is thin, beside LightGBM.
+"""Day-ahead forecasts of a synthetic office with level shifts or a thin history, beside LightGBM.
 
 Run as `python -m benchmarks.forecast_stress`.
 """
@@ -30,8 +30,8 @@ def office(random: np.random.Generator) -> pd.Series:
     return usual * (1 + 0.08 * noise / noise.std())
 
 
-def jumped(load: pd.Series, random: np.random.Generator) -> dict[str, pd.Series]:
-    """The load with jumps that all come after the training part."""
+def with_level_shifts(load: pd.Series, random: np.random.Generator) -> dict[str, pd.Series]:
+    """The load with level shifts that all come after the training part."""
     days = np.asarray((load.index - START) / timedelta(days=1))
     spell = np.cumsum((random.random(len(load)) < 1 / 168) & (days > 0))
     size = np.r_[0, random.standard_normal(spell[-1])][spell]
@@ -64,7 +64,7 @@ def main() -> None:
     for days in HISTORY_DAYS:
         load = whole[START - timedelta(days=days) :]
         forecaster = Forecaster.fit(load[load.index < START].to_frame("load"), TASK)
-        cases = {"steady": load} | (jumped(load, random) if days == max(HISTORY_DAYS) else {})
+        cases = {"steady": load} | (with_level_shifts(load, random) if days == max(HISTORY_DAYS) else {})
         rows += [row(name, days, forecaster, series) for name, series in cases.items()]
     header = ["Synthetic load", "Days trained on", "Pinball", "Coverage", "To LightGBM", "MAE to naive"]
     show_table("Six weeks of day-ahead forecasts", rows, header)

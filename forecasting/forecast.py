@@ -8,7 +8,7 @@ import pandas as pd
 
 from forecasting.quantiles import COLUMNS
 from forecasting.scenarios.copula import Copula
-from forecasting.scenarios.marginals import Margin
+from forecasting.scenarios.marginals import Marginal
 from forecasting.scenarios.reduction import fast_forward
 from forecasting.settings import ScenarioSettings
 from forecasting.task import Target
@@ -34,10 +34,10 @@ class Forecast:
 
     times: pd.DatetimeIndex
     targets: dict[str, Target] = field(default_factory=dict)
-    margins: dict[str, Margin] = field(default_factory=dict)
+    margins: dict[str, Marginal] = field(default_factory=dict)
     copula: Copula = field(default_factory=lambda: Copula.model_validate({}))
-    weights: dict[str, dict[str, float]] = field(default_factory=dict)  # of each series' members
-    members: dict[str, dict[str, np.ndarray]] = field(default_factory=dict)  # their quantiles, unblended
+    weights: dict[str, dict[str, float]] = field(default_factory=dict)  # of each series' base models
+    members: dict[str, dict[str, np.ndarray]] = field(default_factory=dict)  # each base model's quantiles
 
     @cached_property
     def quantiles(self) -> dict[str, pd.DataFrame]:
@@ -47,10 +47,12 @@ class Forecast:
     @cached_property
     def expected(self) -> pd.DataFrame:
         """The mean of each series."""
-        return pd.DataFrame({name: margin.expected() for name, margin in self.margins.items()}, self.times)
+        return pd.DataFrame(
+            {name: marginal.expected() for name, marginal in self.margins.items()}, self.times
+        )
 
     def paths(self, settings: ScenarioSettings, seed: int, least: int = 0) -> np.ndarray:
-        """Monte Carlo values by path, step and series, drawn until paper B's stopping rule is met."""
+        """Monte Carlo values by path, step and series, drawn until each series' mean has settled."""
         random = np.random.default_rng([seed, abs(int(self.times[0].timestamp()))])
         most = max(settings.max_paths, least)
         batches: list[np.ndarray] = []
@@ -84,11 +86,11 @@ class Forecast:
 
     def _draw(self, count: int, settings: ScenarioSettings, random: np.random.Generator) -> np.ndarray:
         paths = self.copula.draw(list(self.margins), self._hours, count, random)
-        for column, (name, margin) in enumerate(self.margins.items()):
+        for column, (name, marginal) in enumerate(self.margins.items()):
             scores = paths[..., column].T
             if settings.load_levels and self.targets[name].kind == "load":
                 scores = np.round(2 * scores).clip(-6, 6) / 2
-            paths[..., column] = margin.values(scores).T
+            paths[..., column] = marginal.values(scores).T
         return paths
 
     def _kw_per_unit(self, paths: np.ndarray) -> np.ndarray:
@@ -105,5 +107,5 @@ class Forecast:
 
 
 def _settled(means: np.ndarray, tolerance: float) -> bool:
-    """Paper B's rule, sqrt(variance / n) / mean below the tolerance, for every series."""
+    """Whether sqrt(variance / n) / |mean| <= tolerance for every series (Sepahvand and Mehrabi, 2026)."""
     return bool((np.sqrt(means.var(0, ddof=1) / len(means)) <= tolerance * np.abs(means.mean(0))).all())

@@ -11,7 +11,7 @@ from forecasting.features.grid import Grid
 from forecasting.features.table import LOOKBACK_DAYS, Table
 from forecasting.forecast import Forecast
 from forecasting.scenarios.copula import Copula
-from forecasting.scenarios.marginals import Bounded, FromQuantiles, Margin
+from forecasting.scenarios.marginals import Bounded, FromQuantiles, Marginal
 from forecasting.series_fitting import LEAST_DAYS, fit_series
 from forecasting.series_model import RECORD_DAYS, SeriesModel
 from forecasting.settings import ForecastSettings, Recipe
@@ -86,8 +86,8 @@ class Forecaster:
         """
         grid = Grid(self.task.step, self.task.place.timezone)
         slots = grid.slots(_checked(times))
-        margins: dict[str, Margin] = {}
-        weights, members = {}, {}
+        marginals: dict[str, Marginal] = {}
+        weights, base_forecasts = {}, {}
         for name, model in self.models.items():
             if series is not None and name not in series:
                 continue
@@ -97,11 +97,11 @@ class Forecaster:
             first = origin - (RECORD_DAYS + 2 * LOOKBACK_DAYS) * grid.per_day
             table = Table.of(readings, name, self.task, self.settings, first, slots.max() + 1)
             origin, places = origin - table.first, slots - table.first
-            quantiles, blend, each = model.forecast(table, origin, places)
-            margins[name] = Bounded(FromQuantiles(quantiles), *model.bounds(table, origin, places))
-            weights[name] = dict(zip(model.names, blend.weights.tolist(), strict=True))
-            members[name] = dict(zip(model.names, each.swapaxes(0, 1), strict=True))
-        return Forecast(times, self.task.targets, margins, self.copula, weights, members)
+            quantiles, ensemble, each = model.forecast(table, origin, places)
+            marginals[name] = Bounded(FromQuantiles(quantiles), *model.bounds(table, origin, places))
+            weights[name] = dict(zip(model.names, ensemble.weights.tolist(), strict=True))
+            base_forecasts[name] = dict(zip(model.names, each.swapaxes(0, 1), strict=True))
+        return Forecast(times, self.task.targets, marginals, self.copula, weights, base_forecasts)
 
 
 def _checked(times: pd.Index) -> pd.DatetimeIndex:

@@ -1,4 +1,4 @@
-"""Fits one target: splits its history by time, draws training windows, and trains the members."""
+"""Fits one target: splits its history by time, draws training windows, and trains the base models."""
 
 import math
 from collections.abc import Callable
@@ -10,14 +10,14 @@ import numpy as np
 from forecasting.features.table import Table
 from forecasting.models.windows import Scaling, Windows, cut_windows, usual_reach
 from forecasting.quantiles import HIGH, LOW, MEDIAN, pinball, scores_of
-from forecasting.series_model import RECORD_DAYS, Member, SeriesModel, sampled_day
+from forecasting.series_model import RECORD_DAYS, LearnedModel, SeriesModel, sampled_day
 from forecasting.settings import Recipe
 
-LEAST_DAYS = 21  # of readings, for the learned members
+LEAST_DAYS = 21  # of readings, for the learned models
 _AMPLE_DAYS = 56
 _STEPS_PER_WINDOW = 32
 _BLIND_SHARE = 0.05  # of windows are shown no inputs, so that a forecast can do without them
-_JUMP_SHARE = 0.15
+_LEVEL_SHIFT_SHARE = 0.15
 _CHUNK = 400
 _SEASONAL = "its forecast falls back on the same times of earlier days"
 
@@ -42,7 +42,7 @@ def _floor(table: Table, readings: np.ndarray) -> float | None:
     )
 
 
-def _with_jumps(table: Table, random: np.random.Generator) -> Table:
+def _with_level_shifts(table: Table, random: np.random.Generator) -> Table:
     """The same history with its level changed every two weeks or so, as tenants and machines come and go."""
     spell = np.cumsum(random.random(len(table.values)) < 1 / (14 * table.grid.per_day))
     return replace(table, values=table.values * np.exp(random.normal(0, 0.3, spell[-1] + 1))[spell])
@@ -77,23 +77,23 @@ def _train(
     recipe: Recipe,
     seed: int,
     progress: Callable[[float], None],
-) -> tuple[dict[str, Member], dict[str, Member], dict[str, list[float]]]:
-    """The members before and after they saw the validation part, and the loss curves."""
+) -> tuple[dict[str, LearnedModel], dict[str, LearnedModel], dict[str, list[float]]]:
+    """The base models before and after they saw the validation part, and the loss curves."""
     first, split, stop = edges
     random = np.random.default_rng(seed)
 
     def training_windows(stop: int) -> Windows:
         count = min(recipe.windows, 24 * math.ceil((stop - first) / table.grid.per_day))
-        jumps = round(count * _JUMP_SHARE) * scaling.by_window
-        parts = [_draw(table, scaling, first, stop, count - jumps, random)]
-        if jumps:
-            parts.append(_draw(_with_jumps(table, random), scaling, first, stop, jumps, random))
+        shifted = round(count * _LEVEL_SHIFT_SHARE) * scaling.by_window
+        parts = [_draw(table, scaling, first, stop, count - shifted, random)]
+        if shifted:
+            parts.append(_draw(_with_level_shifts(table, random), scaling, first, stop, shifted, random))
         return Windows.join(parts)
 
     validation = _draw(table, scaling, split, stop, recipe.windows // 8, random)
     windows = training_windows(split), validation, training_windows(stop)
-    held_out: dict[str, Member] = {}
-    final: dict[str, Member] = {}
+    held_out: dict[str, LearnedModel] = {}
+    final: dict[str, LearnedModel] = {}
     curves: dict[str, list[float]] = {}
     if recipe.trees:
         from forecasting.models.lightgbm import fit_trees
@@ -115,30 +115,34 @@ def _validate(table: Table, model: SeriesModel, midnights: np.ndarray, stop: int
     reach = usual_reach(table, midnights)
     if model.learned:
         days = model.windows(table, midnights, sampled_day(table, midnights), reach)
-        held_out = model.members(days)[:, :, : len(model.learned)].astype(np.float32)
+        held_out = model.base_forecasts(days)[:, :, : len(model.learned)].astype(np.float32)
         model = replace(model, held_out=held_out, held_out_day=int(table.first + midnights[0]) // day)
-    members, actual, age_days = model.replay(table, stop)
+    base_forecasts, actual, age_days = model.replay(table, stop)
     known = np.isfinite(actual)
     if not known.any():
         return Fitted(model, {})
-    # Each day is scored with the blend that the days before it gave.
-    quantiles = np.zeros_like(members[:, 0])
+    # Each day is scored with the ensemble that the days before it gave.
+    quantiles = np.zeros_like(base_forecasts[:, 0])
     day_number = np.round(stop - age_days * day) // day
     for number in np.unique(day_number):
         before, today = day_number < number, day_number == number
-        blend = model.blend(members[before], actual[before], age_days[before] - age_days[today].max())
-        quantiles[today] = blend.apply(members[today])
-    members, quantiles, actual = members[known], quantiles[known], actual[known]
+        ensemble = model.ensemble(
+            base_forecasts[before], actual[before], age_days[before] - age_days[today].max()
+        )
+        quantiles[today] = ensemble.apply(base_forecasts[today])
+    base_forecasts, quantiles, actual = base_forecasts[known], quantiles[known], actual[known]
     scores = {
         "pinball": pinball(quantiles, actual).mean(),
         "mae": np.abs(quantiles[:, MEDIAN] - actual).mean(),
         "coverage": ((quantiles[:, LOW] <= actual) & (actual <= quantiles[:, HIGH])).mean(),
-    } | {f"{name}_pinball": pinball(members[:, i], actual).mean() for i, name in enumerate(model.names)}
+    } | {
+        f"{name}_pinball": pinball(base_forecasts[:, i], actual).mean() for i, name in enumerate(model.names)
+    }
 
     places = midnights[:, None] + np.arange(0, table.task.horizon // table.task.step, table.grid.span(1))
     inside = np.minimum(places, stop - 1)
     whole = model.windows(table, midnights, inside, reach)
-    forecasts = model.limit(table, stop, inside, blend.apply(model.members(whole)))
+    forecasts = model.limit(table, stop, inside, ensemble.apply(model.base_forecasts(whole)))
     errors = np.where(places < stop, scores_of(forecasts, whole.actual), np.nan)
     by_day = dict(zip(((table.first + midnights) // day).tolist(), errors, strict=True))
     return Fitted(model, by_day, {name: float(value) for name, value in scores.items()})
@@ -169,7 +173,7 @@ def fit_series(table: Table, recipe: Recipe, seed: int, progress: Callable[[floa
         spread=float(np.abs(training - training.mean()).mean()) or 1.0,
         by_window=not (table.target.is_resource or recipe.plain),
     )
-    # The shorter the history, the less the learned members are trusted at first.
+    # The shorter the history, the less the learned models are trusted at first.
     prior = max(0.02, (14 / max(days, 14)) ** 1.5) if recipe.seasonal or not learns else 0
     model = SeriesModel(scaling, _floor(table, table.values[metered]), prior)
     midnights = np.arange(split, stop, day)[-RECORD_DAYS:]

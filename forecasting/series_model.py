@@ -1,4 +1,4 @@
-"""The trained members of one target, and its forecast."""
+"""The trained base models of one target, and its forecast."""
 
 from dataclasses import dataclass, field
 from itertools import groupby
@@ -10,13 +10,13 @@ from forecasting.features.daylight import is_night
 from forecasting.features.level_shifts import restated
 from forecasting.features.table import Table, take
 from forecasting.models import seasonal
-from forecasting.models.ensemble import Blend
+from forecasting.models.ensemble import Ensemble
 from forecasting.models.windows import Scaling, Windows, cut_windows, usual_reach
 
 RECORD_DAYS = 42
 
 
-class Member(Protocol):
+class LearnedModel(Protocol):
     """A learned forecast."""
 
     def predict(self, windows: Windows) -> np.ndarray:
@@ -25,22 +25,22 @@ class Member(Protocol):
 
 @dataclass(frozen=True)
 class SeriesModel:
-    """`held_out` has each learned member's forecasts of the validation days, made before it saw them."""
+    """`held_out` has each learned model's forecasts of the validation days, made before it saw them."""
 
     scaling: Scaling
     floor: float | None
-    seasonal_prior: float  # each seasonal member's weight before any errors are seen, beside 1 if learned
-    learned: dict[str, Member] = field(default_factory=dict)
+    seasonal_prior: float  # each seasonal model's weight before any errors are seen, beside 1 if learned
+    learned: dict[str, LearnedModel] = field(default_factory=dict)
     held_out: np.ndarray = field(default_factory=lambda: np.zeros((0, 0, 0, 0)))
     held_out_day: int = 0  # the first of those days, counted from 1970
 
     @property
     def names(self) -> list[str]:
-        """The members, in the order of their weights."""
+        """The base models, in the order of their weights."""
         return [*self.learned, *(seasonal.NAMES if self.seasonal_prior else ())]
 
     def windows(self, table: Table, origins: np.ndarray, places: np.ndarray, reach: np.ndarray) -> Windows:
-        """The windows of rising origins, each with the jumps in level that were known by then taken out."""
+        """The windows of rising origins, each with the level shifts that were known by then taken out."""
         tables = list(restated(table, origins)) if self.scaling.by_window else [table] * len(origins)
         parts = []
         for seen, group in groupby(range(len(origins)), tables.__getitem__):
@@ -48,18 +48,18 @@ class SeriesModel:
             parts.append(cut_windows(seen, self.scaling, origins[rows], places[rows], reach[rows]))
         return Windows.join(parts)
 
-    def members(self, windows: Windows, learned: np.ndarray | None = None) -> np.ndarray:
-        """Every member's quantiles, on the last two axes. `learned` saves working those members out."""
+    def base_forecasts(self, windows: Windows, learned: np.ndarray | None = None) -> np.ndarray:
+        """Every base model's quantiles, on the last two axes. `learned` saves working those out again."""
         if learned is None:
-            parts = [member.predict(windows)[..., None, :] for member in self.learned.values()]
+            parts = [model.predict(windows)[..., None, :] for model in self.learned.values()]
         else:
             parts = [learned]
         return np.concatenate(parts + [windows.seasonal] * bool(self.seasonal_prior), -2)
 
     def replay(self, table: Table, origin: int) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-        """The members' forecasts from recent midnights, the readings that came, and their age in days.
+        """The base models' forecasts from recent midnights, the readings that came, and their age in days.
 
-        Days that the members were fitted on are left out, since they would look too good.
+        Days that the base models were fitted on are left out, since they would look too good.
         """
         day = table.grid.per_day
         midnights = day * ((origin - 1) // day - np.arange(RECORD_DAYS)[::-1])
@@ -72,25 +72,31 @@ class SeriesModel:
         windows = self.windows(table, midnights, places, usual_reach(table, midnights))
         old, parts = stored < len(self.held_out), []
         if old.any():
-            parts.append(self.members(windows[old], self.held_out[stored[old]]))
+            parts.append(self.base_forecasts(windows[old], self.held_out[stored[old]]))
         if not old.all():
-            parts.append(self.members(windows[~old]))
-        members = self.limit(table, origin, places, np.concatenate(parts))
+            parts.append(self.base_forecasts(windows[~old]))
+        base_forecasts = self.limit(table, origin, places, np.concatenate(parts))
         actual = np.where(places < origin, windows.actual, np.nan)
-        return members.reshape(-1, *members.shape[2:]), actual.ravel(), (origin - places.ravel()) / day
+        return (
+            base_forecasts.reshape(-1, *base_forecasts.shape[2:]),
+            actual.ravel(),
+            (origin - places.ravel()) / day,
+        )
 
-    def blend(self, members: np.ndarray, actual: np.ndarray, age_days: np.ndarray) -> Blend:
-        """The blend that a replay supports."""
+    def ensemble(self, base_forecasts: np.ndarray, actual: np.ndarray, age_days: np.ndarray) -> Ensemble:
+        """The ensemble that a replay supports."""
         prior = np.array([1.0 if name in self.learned else self.seasonal_prior for name in self.names])
-        return Blend.learn(members, actual, age_days, prior / prior.sum())
+        return Ensemble.learn(base_forecasts, actual, age_days, prior / prior.sum())
 
-    def forecast(self, table: Table, origin: int, places: np.ndarray) -> tuple[np.ndarray, Blend, np.ndarray]:
-        """Quantiles at `places` from the readings before `origin`, with the blend and members behind them."""
-        blend = self.blend(*self.replay(table, origin))
+    def forecast(
+        self, table: Table, origin: int, places: np.ndarray
+    ) -> tuple[np.ndarray, Ensemble, np.ndarray]:
+        """Quantiles at `places` from the readings before `origin`, the ensemble, and its base forecasts."""
+        ensemble = self.ensemble(*self.replay(table, origin))
         everything_given = np.full((1, len(table.inputs)), len(table.values))
         windows = self.windows(table, np.array([origin]), places[None], everything_given)
-        members = self.limit(table, origin, places, self.members(windows)[0])
-        return self.limit(table, origin, places, blend.apply(members)), blend, members
+        base_forecasts = self.limit(table, origin, places, self.base_forecasts(windows)[0])
+        return self.limit(table, origin, places, ensemble.apply(base_forecasts)), ensemble, base_forecasts
 
     def bounds(self, table: Table, origin: int, places: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """The least and the most that the target can be at each place."""

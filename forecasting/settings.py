@@ -25,8 +25,8 @@ class Recipe:
     validation_share: float = 0.15
     trees: int = 160
     windows: int = 2400
-    seasonal: bool = True  # whether the seasonal members join the blend
-    plain: bool = False  # paper A's network: a linear layer on the LSTM, and no input but the series itself
+    seasonal: bool = True  # whether the seasonal models join the ensemble
+    plain: bool = False  # a univariate LSTM with a linear layer on top (Aryannezhad, 2023)
 
 
 PRESETS = {
@@ -62,7 +62,7 @@ class ScenarioSettings(Strict):
         1000, ge=10, le=5000, description="The most paths drawn, whatever the tolerance."
     )
     load_levels: Literal[13] | None = Field(
-        None, description="13 rounds each load to paper B's 13 levels, half a deviation apart."
+        None, description="13 rounds each load to 13 levels, half a standard deviation apart."
     )
 
 
@@ -76,9 +76,9 @@ class ForecastSettings(Strict):
     )
     preset: Literal["default", "lstm", "quick", "naive", "paper_a"] = Field(
         "default",
-        description="`default`: LSTMs blended with trees and seasonal forecasts. `lstm`: the LSTMs alone. "
-        "`quick`: a small blend that trains in seconds. `naive`: seasonal forecasts only. "
-        "`paper_a`: paper A's network and settings.",
+        description="`default`: an ensemble of LSTMs, trees and seasonal forecasts. "
+        "`lstm`: the LSTMs alone. `quick`: a small ensemble that trains in seconds. "
+        "`naive`: seasonal forecasts only. `paper_a`: the univariate LSTM of Aryannezhad (2023).",
     )
     seed: Whole = Field(0, ge=0, lt=2**31, description="Seeds training and scenarios.")
     networks: Whole | None = Field(None, ge=0, le=20, description="LSTMs in each series' ensemble.")
@@ -145,7 +145,7 @@ class Distribution(Strict):
         None,
         gt=0,
         description="The largest value, in the series' unit, of a beta distribution. Default: the asset's "
-        "rating, else three deviations above the mean, and for irradiance at least 1000 W/m2.",
+        "rating, else three standard deviations above the mean, and for irradiance at least 1000 W/m2.",
     )
 
     @model_validator(mode="after")

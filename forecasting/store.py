@@ -13,7 +13,7 @@ from forecasting.errors import ForecastInputError
 from forecasting.forecaster import Forecaster
 from forecasting.models.windows import Scaling
 from forecasting.scenarios.copula import Copula
-from forecasting.series_model import Member, SeriesModel
+from forecasting.series_model import LearnedModel, SeriesModel
 from forecasting.settings import ForecastSettings
 from forecasting.task import Task
 
@@ -36,18 +36,18 @@ def to_bytes(forecaster: Forecaster, attachment: Any = None) -> bytes:
     arrays: dict[str, np.ndarray] = {}
     series = {}
     for number, (name, model) in enumerate(forecaster.models.items()):
-        members: dict[str, Any] = dict(model.learned)
+        learned: dict[str, Any] = dict(model.learned)
         arrays[f"{number}.held_out"] = np.ascontiguousarray(model.held_out, np.float32)
-        if "lstm" in members:
-            arrays |= {f"{number}.lstm.{key}": array for key, array in members["lstm"].arrays().items()}
-        if "trees" in members:
-            arrays[f"{number}.trees"] = _bytes(zlib.compress(json.dumps(members["trees"].texts()).encode()))
+        if "lstm" in learned:
+            arrays |= {f"{number}.lstm.{key}": array for key, array in learned["lstm"].arrays().items()}
+        if "trees" in learned:
+            arrays[f"{number}.trees"] = _bytes(zlib.compress(json.dumps(learned["trees"].texts()).encode()))
         series[name] = {
             "scaling": model.scaling.model_dump(),
             "floor": model.floor,
             "seasonal_prior": model.seasonal_prior,
             "held_out_day": model.held_out_day,
-            "layout": members["lstm"].layout.model_dump() if "lstm" in members else None,
+            "layout": learned["lstm"].layout.model_dump() if "lstm" in learned else None,
         }
     manifest = {
         "format": FORMAT,
@@ -66,13 +66,13 @@ def to_bytes(forecaster: Forecaster, attachment: Any = None) -> bytes:
 
 
 def _series_model(entry: dict[str, Any], arrays: dict[str, np.ndarray], number: int) -> SeriesModel:
-    learned: dict[str, Member] = {}
+    learned: dict[str, LearnedModel] = {}
     if entry["layout"]:
-        from forecasting.models.lstm import Ensemble, Layout
+        from forecasting.models.lstm import Layout, LstmEnsemble
 
         prefix = f"{number}.lstm."
         weights = {key.removeprefix(prefix): array for key, array in arrays.items() if key.startswith(prefix)}
-        learned["lstm"] = Ensemble.from_arrays(Layout(**entry["layout"]), weights)
+        learned["lstm"] = LstmEnsemble.from_arrays(Layout(**entry["layout"]), weights)
     if f"{number}.trees" in arrays:
         from forecasting.models.lightgbm import Trees
 

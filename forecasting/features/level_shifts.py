@@ -1,6 +1,6 @@
-"""Finds jumps in a series' level, and restates the readings before each at the level after it.
+"""Finds level shifts in a series, and restates the readings before each at the level after it.
 
-Every member forecasts from earlier days. After a jump those are all wrong, and the last few weekends stay
+Base models forecast from earlier days. After a shift those are all wrong, and the last few weekends stay
 wrong for a fortnight. Restated, they are as useful as before.
 """
 
@@ -12,17 +12,17 @@ import numpy as np
 from forecasting import gappy
 from forecasting.features.table import LOOKBACK_DAYS, Table, take, usual_value
 
-_OPEN_DAYS = 3  # for so long, a jump is fitted again as readings come
+_OPEN_DAYS = 3  # for so long, a shift is fitted again as readings come
 _LEAST_DAYS = 7  # of errors, to know what an ordinary one is
-# In typical errors: what each step of a jump must pass, and the most that one step counts for.
+# In typical errors: what each step of a shift must pass, and the most that one step counts for.
 _UNUSUAL, _MOST = 3.0, 20.0
 _EVIDENCE_HOURS = 80.0  # the excess over `_UNUSUAL`, summed over time: five wild hours, or a day at 6.3
-_MOST_MISFIT = 0.35  # of the jump's size; with more, the days have changed their shape and not their level
+_MOST_MISFIT = 0.35  # of the shift's size; with more, the days have changed their shape and not their level
 _MOST_FACTOR = 10.0
 
 
 @dataclass(frozen=True)
-class Jump:
+class LevelShift:
     """From `place` on, the series is `shift` plus `factor` times what it was."""
 
     place: int
@@ -43,27 +43,27 @@ def restated(table: Table, origins: np.ndarray) -> Iterator[Table]:
     midnights = np.arange(max(origins[0] // day - LOOKBACK_DAYS, 1) * day, origins[-1], day)
     settled, current, pending = table, table, None
     for origin in np.union1d(midnights, origins).tolist():
-        jump = find_jump(settled, origin)
-        is_refitted = pending and jump and abs(jump.place - pending.place) < day // 2
-        # One that held for a whole day stays. If the level has gone back, that is a second jump.
+        level_shift = find_level_shift(settled, origin)
+        is_refitted = pending and level_shift and abs(level_shift.place - pending.place) < day // 2
+        # One that held for a whole day stays. If the level has gone back, that is a second shift.
         if pending and not is_refitted and origin - pending.place >= 2 * day:
-            settled, jump = current, find_jump(current, origin)
-        pending, current = jump, jump.restate(settled) if jump else settled
-        if jump and origin - jump.place > (_OPEN_DAYS - 1) * day:
+            settled, level_shift = current, find_level_shift(current, origin)
+        pending, current = level_shift, level_shift.restate(settled) if level_shift else settled
+        if level_shift and origin - level_shift.place > (_OPEN_DAYS - 1) * day:
             settled, pending = current, None
         if origin in origins:
             yield current
 
 
-def find_jump(table: Table, origin: int) -> Jump | None:
-    """The jump in the last few days that still holds at `origin`, if there is one."""
+def find_level_shift(table: Table, origin: int) -> LevelShift | None:
+    """The shift in the last few days that still holds at `origin`, if there is one."""
     day = table.grid.per_day
     first = origin - _OPEN_DAYS * day
     past = np.arange(first - LOOKBACK_DAYS * day, first)
     errors = np.abs(take(table.values, past) - take(table.usual, past))
     if np.isfinite(errors).sum() < _LEAST_DAYS * day:
         return None
-    # Nights are often far steadier than days, and a jump must stand out in both.
+    # Nights are often far steadier than days, and a shift must stand out in both.
     overall = max(gappy.median(errors), 0.005 * gappy.mean(np.abs(take(table.values, past))), 1e-9)
     typical = (gappy.first_known(gappy.median(errors.reshape(-1, day).T), overall) + overall) / 2
     scores = (table.values[first:origin] - table.usual[first:origin]) / np.tile(typical, _OPEN_DAYS)
@@ -71,12 +71,12 @@ def find_jump(table: Table, origin: int) -> Jump | None:
     if not abs(latest) > _UNUSUAL:
         return None
     scores = scores * np.sign(latest)
-    # An ordinary step counts against a jump as much as a wild one counts for it.
+    # An ordinary step counts against a shift as much as a wild one counts for it.
     excess = np.where(scores < _UNUSUAL / 2, _UNUSUAL - _MOST, np.minimum(scores, _MOST) - _UNUSUAL)
     evidence = np.cumsum(np.nan_to_num(excess)[::-1])[::-1] * 24 / day
     if evidence.max() < _EVIDENCE_HOURS:
         return None
-    # The evidence may reach back over hours that were merely odd. The jump is where a step fits best.
+    # The evidence may reach back over hours that were merely odd. The shift is where a step fits best.
     backwards = scores[evidence.argmax() :][::-1]
     fit = np.nancumsum(backwards) / np.sqrt(np.cumsum(np.isfinite(backwards)).clip(1))
     place = origin - 1 - int(fit.argmax())
@@ -88,7 +88,7 @@ def find_jump(table: Table, origin: int) -> Jump | None:
     return _fit(table, place, origin)
 
 
-def _fit(table: Table, place: int, origin: int) -> Jump | None:
+def _fit(table: Table, place: int, origin: int) -> LevelShift | None:
     """The mix of a shift and a factor that best turns the usual values into the readings since `place`."""
     places = np.arange(place, origin)
     earlier = table.earlier_days(np.array(place), places)
@@ -99,9 +99,9 @@ def _fit(table: Table, place: int, origin: int) -> Jump | None:
     usual, came = usual[known], table.values[places][known]
     level, size = usual.mean(), (came - usual).mean()
     best, least = None, _MOST_MISFIT * abs(size)
-    for share in (0.5, 0.25, 0.75, 0.0, 1.0) if usual.min() > 0 else (0.0,):  # of the jump that is a factor
-        jump = Jump(place, (1 - share) * size, 1 + share * size / level if share else 1)
-        misfit = np.abs(jump.shift + jump.factor * usual - came).mean()
-        if misfit < least and 1 / _MOST_FACTOR < jump.factor < _MOST_FACTOR:
-            best, least = jump, misfit
+    for share in (0.5, 0.25, 0.75, 0.0, 1.0) if usual.min() > 0 else (0.0,):  # of the shift that is a factor
+        level_shift = LevelShift(place, (1 - share) * size, 1 + share * size / level if share else 1)
+        misfit = np.abs(level_shift.shift + level_shift.factor * usual - came).mean()
+        if misfit < least and 1 / _MOST_FACTOR < level_shift.factor < _MOST_FACTOR:
+            best, least = level_shift, misfit
     return best

@@ -1,4 +1,7 @@
-"""Paper B's distributions, fitted to a history by season and time of day."""
+"""Weibull, Beta and normal marginals, fitted by moments for each season and time of day.
+
+The method is that of Sepahvand and Mehrabi (2026).
+"""
 
 import numpy as np
 import pandas as pd
@@ -11,7 +14,7 @@ from forecasting.features.grid import Grid
 from forecasting.forecast import Forecast
 from forecasting.quantiles import normal_scores
 from forecasting.scenarios.copula import Copula
-from forecasting.scenarios.marginals import Beta, Bounded, Margin, Normal, Weibull
+from forecasting.scenarios.marginals import Beta, Bounded, Marginal, Normal, Weibull
 from forecasting.settings import ForecastSettings, Shape
 from forecasting.task import Place, Target, Task
 
@@ -25,21 +28,21 @@ def usual_shape(target: Target) -> Shape:
     return "weibull" if target.kind == "wind_speed" else "beta" if target.is_resource else "normal"
 
 
-def shaped(shape: Shape, mean: np.ndarray, deviation: np.ndarray, ceiling: np.ndarray) -> Margin:
-    """The member of a family that has this mean and deviation."""
+def shaped(shape: Shape, mean: np.ndarray, deviation: np.ndarray, ceiling: np.ndarray) -> Marginal:
+    """The distribution of this shape that has this mean and standard deviation."""
     if shape == "beta":
         return Beta.from_moments(mean, deviation, ceiling)
     return Weibull.from_moments(mean, deviation) if shape == "weibull" else Normal(mean, deviation)
 
 
 def physical(
-    margin: Margin, target: Target, signed: bool, grid: Grid, slots: np.ndarray, place: Place
-) -> Margin:
-    """`margin` within its rating, zero at night if solar, and not negative unless `signed`."""
+    marginal: Marginal, target: Target, signed: bool, grid: Grid, slots: np.ndarray, place: Place
+) -> Marginal:
+    """`marginal` within its rating, zero at night if solar, and not negative unless `signed`."""
     high = np.full(len(slots), np.inf if target.ceiling is None else target.ceiling)
     if target.is_solar and (heights := sun_heights(grid, slots, place)) is not None:
         high[is_night(heights)] = 0
-    return Bounded(margin, -np.inf if signed else 0, high)
+    return Bounded(marginal, -np.inf if signed else 0, high)
 
 
 def _season(by_day: np.ndarray, days: np.ndarray, day: np.datetime64, alike: np.ndarray) -> np.ndarray:
@@ -55,7 +58,7 @@ def _season(by_day: np.ndarray, days: np.ndarray, day: np.datetime64, alike: np.
 
 
 def _moments(sample: np.ndarray) -> np.ndarray:
-    """Mean, deviation and ceiling of each row. A row with too few readings borrows from all the others."""
+    """Each row's mean, standard deviation and ceiling. A row with few readings borrows from the rest."""
     count = np.isfinite(sample).sum(1)
     mean = gappy.first_known(gappy.mean(sample), np.nanmean(sample))
     variance = gappy.mean((sample - mean[:, None]) ** 2) * count / np.maximum(count - 1, 1)
@@ -92,7 +95,7 @@ def seasonal_forecast(
     days = np.arange(first, last + 1).astype("datetime64[D]")
     dates, which = np.unique(grid.days(slots), return_inverse=True)
     past_off, coming_off = (Days.of(run, task.place, settings).off for run in (days, dates))
-    margins, scores = {}, {}
+    marginals, scores = {}, {}
     for name, target in task.targets.items():
         by_day = grid.lay_out(history[name], first * per_day, (last + 1) * per_day).reshape(-1, per_day)
         heeded = not target.is_resource
@@ -102,9 +105,9 @@ def seasonal_forecast(
                 for date, off in zip(dates, coming_off, strict=True)
             ]
         )
-        margin = shaped(usual_shape(target), *moments[which, slots % per_day].T)
+        marginal = shaped(usual_shape(target), *moments[which, slots % per_day].T)
         signed = target.kind == "signed" or (heeded and np.nanmin(by_day) < 0)
-        margins[name] = physical(margin, target, signed, grid, slots, task.place)
+        marginals[name] = physical(marginal, target, signed, grid, slots, task.place)
         recent = slice(-_COPULA_DAYS, None)
         scores[name] = {0: _rank_scores(by_day[recent], days[recent], past_off[recent] & heeded)}
-    return Forecast(times, task.targets, margins, Copula.fit(scores, 24 / per_day))
+    return Forecast(times, task.targets, marginals, Copula.fit(scores, 24 / per_day))

@@ -1,4 +1,4 @@
-"""Weighs the members and calibrates their blend, both on the errors of recent days."""
+"""Weighs the base models and calibrates their ensemble, both on the errors of recent days."""
 
 from dataclasses import dataclass
 
@@ -17,44 +17,46 @@ _WIDENING = 1.03
 
 
 @dataclass(frozen=True)
-class Blend:
-    """Each member's weight, and the normal score at which each quantile is read from their average."""
+class Ensemble:
+    """Each base model's weight, and the normal score at which each quantile is read from their average."""
 
     weights: np.ndarray
     scores: np.ndarray
 
-    def apply(self, members: np.ndarray) -> np.ndarray:
-        """Quantiles from the members' quantiles, which are on the last two axes."""
-        return values_at(self.weights @ members, self.scores)
+    def apply(self, base_forecasts: np.ndarray) -> np.ndarray:
+        """Quantiles from the base models' quantiles, which are on the last two axes."""
+        return values_at(self.weights @ base_forecasts, self.scores)
 
     @classmethod
     def learn(
-        cls, members: np.ndarray, actual: np.ndarray, age_days: np.ndarray, prior: np.ndarray
-    ) -> "Blend":
-        """Fits past forecasts, one a row, to what came. With none, the blend is the prior, uncalibrated."""
+        cls, base_forecasts: np.ndarray, actual: np.ndarray, age_days: np.ndarray, prior: np.ndarray
+    ) -> "Ensemble":
+        """Fits past forecasts, one a row, to what came. With none, it is the prior, uncalibrated."""
         known = np.isfinite(actual)
         if not known.any():
             return cls(prior, SCORES)
-        members, actual, age_days = members[known], actual[known], age_days[known]
-        # The short memory catches a jump in level within days; the long one keeps the weights steady.
+        base_forecasts, actual, age_days = base_forecasts[known], actual[known], age_days[known]
+        # The short memory catches a level shift within days; the long one keeps the weights steady.
         recency = sum(0.5 ** (age_days / days) / days for days in _WEIGHT_HALF_LIVES)
-        weights = _weights(members, actual, np.asarray(recency), prior)
-        return cls(weights, _calibration(weights @ members, actual, age_days))
+        weights = _weights(base_forecasts, actual, np.asarray(recency), prior)
+        return cls(weights, _calibration(weights @ base_forecasts, actual, age_days))
 
 
-def _weights(members: np.ndarray, actual: np.ndarray, recency: np.ndarray, prior: np.ndarray) -> np.ndarray:
+def _weights(
+    base_forecasts: np.ndarray, actual: np.ndarray, recency: np.ndarray, prior: np.ndarray
+) -> np.ndarray:
     """Mirror descent on the relative pinball loss plus a pull towards the prior."""
     recency = recency / recency.sum()
-    by_member = np.moveaxis(members, 1, 0).reshape(len(prior), -1)
+    by_model = np.moveaxis(base_forecasts, 1, 0).reshape(len(prior), -1)
     logits = np.log(prior)
     weights = prior
     for done in range(_ROUNDS):
-        blended = (weights @ by_member).reshape(len(actual), -1)
-        loss = recency @ pinball(blended, actual)
+        combined = (weights @ by_model).reshape(len(actual), -1)
+        loss = recency @ pinball(combined, actual)
         if loss <= 0:
             break
-        slope = recency[:, None] * ((blended > actual[:, None]) - LEVELS) / len(LEVELS)
-        gradient = by_member @ slope.ravel() / loss + _PRIOR_PULL * (logits - np.log(prior))
+        slope = recency[:, None] * ((combined > actual[:, None]) - LEVELS) / len(LEVELS)
+        gradient = by_model @ slope.ravel() / loss + _PRIOR_PULL * (logits - np.log(prior))
         gradient -= weights @ gradient
         logits = logits - np.clip(8 / np.sqrt(done + 1) * gradient, -1, 1)
         weights = np.exp(logits - logits.max())

@@ -74,7 +74,7 @@ class EncoderDecoder(nn.Module):
 
 
 class PlainLstm(nn.Module):
-    """Paper A's network: an LSTM reads the series alone, hour by hour, and a linear layer follows."""
+    """A univariate LSTM with a linear layer on top, read hour by hour (Aryannezhad, 2023)."""
 
     def __init__(self, layout: Layout) -> None:
         super().__init__()
@@ -91,7 +91,7 @@ class PlainLstm(nn.Module):
         return _ordered(every_hour.gather(1, hour[..., None].expand(-1, -1, len(LEVELS))))
 
 
-class Ensemble(nn.Module):
+class LstmEnsemble(nn.Module):
     """Networks that differ in their starting weights, with the scaler of their features."""
 
     mean: Tensor
@@ -134,7 +134,7 @@ class Ensemble(nn.Module):
         return {name: tensor.numpy() for name, tensor in self.state_dict().items()}
 
     @classmethod
-    def from_arrays(cls, layout: Layout, arrays: dict[str, np.ndarray]) -> "Ensemble":
+    def from_arrays(cls, layout: Layout, arrays: dict[str, np.ndarray]) -> "LstmEnsemble":
         """Reads what `arrays` gave."""
         ensemble = cls(layout)
         ensemble.load_state_dict({name: torch.tensor(array) for name, array in arrays.items()})
@@ -142,5 +142,5 @@ class Ensemble(nn.Module):
 
 
 def as_tensors(windows: Windows) -> list[Tensor]:
-    """The arguments of `Ensemble.forward`."""
+    """The arguments of `LstmEnsemble.forward`."""
     return [torch.as_tensor(part).float() for part in (windows.past, windows.ahead, windows.lead_hours)]

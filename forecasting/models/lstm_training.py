@@ -17,13 +17,14 @@ from torch import Tensor
 from torch.utils.data import BatchSampler, DataLoader, RandomSampler, SequentialSampler, TensorDataset
 
 from forecasting.features.table import Table
-from forecasting.models.lstm import Ensemble, Layout, as_tensors
+from forecasting.models.lstm import Layout, LstmEnsemble, as_tensors
 from forecasting.models.windows import Windows
 from forecasting.quantiles import LEVELS
 from forecasting.settings import Recipe
 
 _BATCH = 32
-_PLAIN_BATCHES = 4  # paper A's epoch is a single update, so a few keep its 210 epochs affordable
+# An epoch of Aryannezhad (2023) is a single update, so a few batches keep its 210 epochs affordable.
+_PLAIN_BATCHES = 4
 _WEIGHT_DECAY = 1.0
 _AVERAGING = 0.02
 
@@ -58,7 +59,7 @@ class QuantileLstm(LightningModule):
 
     levels: Tensor
 
-    def __init__(self, ensemble: Ensemble, recipe: Recipe, on_epoch: Callable[[], None]) -> None:
+    def __init__(self, ensemble: LstmEnsemble, recipe: Recipe, on_epoch: Callable[[], None]) -> None:
         super().__init__()
         self.ensemble, self.averaged = deepcopy(ensemble).train(), deepcopy(ensemble).requires_grad_(False)
         self.register_buffer("levels", torch.tensor(LEVELS).float())
@@ -137,7 +138,7 @@ def _run(module: QuantileLstm, data: WindowData, recipe: Recipe, epochs: int, *c
     ).fit(module, datamodule=data)
 
 
-def _untrained(training: Windows, recipe: Recipe, table: Table) -> Ensemble:
+def _untrained(training: Windows, recipe: Recipe, table: Table) -> LstmEnsemble:
     guesses, state, calendar, weather = (
         part.shape[-1] for part in (training.guesses, training.state, training.calendar, training.weather)
     )
@@ -150,7 +151,7 @@ def _untrained(training: Windows, recipe: Recipe, table: Table) -> Ensemble:
         horizon_hours=math.ceil(table.task.horizon.total_seconds() / 3600),
         plain=recipe.plain,
     )
-    ensemble = Ensemble(layout)
+    ensemble = LstmEnsemble(layout)
     ensemble.fit_scaler(training.ahead)
     return ensemble
 
@@ -163,7 +164,7 @@ def fit_networks(
     table: Table,
     seed: int,
     progress: Callable[[float], None],
-) -> tuple[Ensemble, Ensemble, dict[str, list[float]]]:
+) -> tuple[LstmEnsemble, LstmEnsemble, dict[str, list[float]]]:
     """The ensemble stopped early, the same after some more epochs on all the windows, and the loss curves."""
     further = 0 if recipe.plain else math.ceil(recipe.max_epochs / 4)
     shares = iter(np.linspace(0, 1, recipe.max_epochs + further + 1)[1:])

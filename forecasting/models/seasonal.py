@@ -1,4 +1,4 @@
-"""What earlier days say about a step. It feeds the learned members, and gives four members of its own."""
+"""What earlier days say about a step. It feeds the learned models, and gives four base models of its own."""
 
 import numpy as np
 
@@ -75,7 +75,7 @@ class Recollection:
         ]
 
     def quantiles(self) -> np.ndarray:
-        """The quantiles of the members in `NAMES`, on the last two axes."""
+        """The quantiles of the base models in `NAMES`, on the last two axes."""
         spread = self.scatter[..., None] * _SHAPE
         around = [guess[..., None] + spread for guess in (self.yesterday, self._last_week, self._rescaled)]
         sample = gappy.quantiles(gappy.leading(self._same_kind, 14), LEVELS)

@@ -1,4 +1,4 @@
-"""The distribution of a series that has no history: from an inventory, or from a mean and a deviation."""
+"""The distribution of a series that has no history: from an inventory, or from its stated moments."""
 
 from collections.abc import Callable
 
@@ -10,7 +10,7 @@ from forecasting.features.grid import Grid
 from forecasting.fields import SEASONS, Season
 from forecasting.inventory import Inventory
 from forecasting.models.distributions import physical, shaped, usual_shape
-from forecasting.scenarios.marginals import Margin, Normal
+from forecasting.scenarios.marginals import Marginal, Normal
 from forecasting.settings import Distribution, ForecastSettings
 from forecasting.task import Target, Task
 
@@ -22,13 +22,13 @@ def _step_means(profile: list[float], per_day: int) -> np.ndarray:
     return np.asarray(np.repeat(profile, per_day).reshape(per_day, -1).mean(1))
 
 
-def unmetered_margin(
+def unmetered_marginal(
     source: Inventory | Distribution,
     target: Target,
     task: Task,
     times: pd.DatetimeIndex,
     settings: ForecastSettings,
-) -> Margin:
+) -> Marginal:
     """The series at each of `times`. The task gives the step and the place."""
     grid = Grid(task.step, task.place.timezone)
     slots = grid.slots(times)
@@ -49,6 +49,6 @@ def unmetered_margin(
     ceiling = np.maximum(mean + 3 * deviation, _FULL_SUN_WM2 if target.kind == "irradiance" else 0)
     if given := source.ceiling or target.ceiling:
         ceiling = np.full(len(mean), given)
-    margin = shaped(source.shape or usual_shape(target), mean, deviation, ceiling)
+    marginal = shaped(source.shape or usual_shape(target), mean, deviation, ceiling)
     signed = target.kind == "signed" or (not target.is_resource and bool((mean < 0).any()))
-    return physical(margin, target, signed, grid, slots, task.place)
+    return physical(marginal, target, signed, grid, slots, task.place)

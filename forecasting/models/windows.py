@@ -33,9 +33,9 @@ class Windows:
     calendar: np.ndarray
     weather: np.ndarray  # from the inputs; NaN where they are not known
     lead_hours: np.ndarray
-    base: np.ndarray  # learned members forecast (value - base) / scale
+    base: np.ndarray  # learned models forecast (value - base) / scale
     scale: np.ndarray
-    seasonal: np.ndarray  # the seasonal members' quantiles
+    seasonal: np.ndarray  # the seasonal models' quantiles
     actual: np.ndarray
 
     def __len__(self) -> int:
@@ -56,11 +56,11 @@ class Windows:
 
     @property
     def wanted(self) -> np.ndarray:
-        """What a learned member should have said."""
+        """What a learned model should have said."""
         return (self.actual - self.base) / self.scale
 
     def unscale(self, quantiles: np.ndarray) -> np.ndarray:
-        """A learned member's quantiles in the target's unit."""
+        """A learned model's quantiles in the target's unit."""
         return self.base[..., None] + self.scale[..., None] * quantiles
 
 

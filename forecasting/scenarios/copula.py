@@ -18,7 +18,7 @@ _LEAST_PAIRS = 48
 
 
 class Copula(Strict):
-    """How the series' deviations hang together."""
+    """A Gaussian copula: how forecast errors are correlated in time and between series."""
 
     shares: dict[str, list[float]] = Field({}, description="Of each series' variance, by length of memory.")
     correlation: list[list[float]] = Field([], description="Between the series, in the order of `shares`.")

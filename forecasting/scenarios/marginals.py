@@ -11,7 +11,7 @@ _TINY = 1e-9
 _BETA_KNOTS = np.linspace(-5, 5, 201)
 
 
-class Margin(ABC):
+class Marginal(ABC):
     """Turns normal scores into values. Its parameters are arrays with one element a step."""
 
     @abstractmethod
@@ -28,7 +28,7 @@ class Margin(ABC):
 
 
 @dataclass(frozen=True)
-class FromQuantiles(Margin):
+class FromQuantiles(Marginal):
     """A forecast's quantiles, continued into the tails."""
 
     knots: np.ndarray
@@ -38,10 +38,10 @@ class FromQuantiles(Margin):
 
 
 @dataclass(frozen=True)
-class Bounded(Margin):
-    """Another margin, held between a floor and a ceiling."""
+class Bounded(Marginal):
+    """Another marginal, held between a floor and a ceiling."""
 
-    inner: Margin
+    inner: Marginal
     low: np.ndarray | float
     high: np.ndarray | float
 
@@ -52,8 +52,8 @@ class Bounded(Margin):
 
 
 @dataclass(frozen=True)
-class Normal(Margin):
-    """Paper B's load."""
+class Normal(Marginal):
+    """The usual distribution of a load. `deviation` is the standard deviation."""
 
     mean: np.ndarray
     deviation: np.ndarray
@@ -63,8 +63,8 @@ class Normal(Margin):
 
 
 @dataclass(frozen=True)
-class Weibull(Margin):
-    """Paper B's wind speed, with shape k and scale c. A shape of 2 is Rayleigh's."""
+class Weibull(Marginal):
+    """The usual distribution of wind speed, with shape k and scale c. A shape of 2 is Rayleigh's."""
 
     shape: np.ndarray
     scale: np.ndarray
@@ -74,7 +74,7 @@ class Weibull(Margin):
         """Solves mean = c G(1 + 1/k) and variance = c^2 (G(1 + 2/k) - G(1 + 1/k)^2)."""
         from scipy.special import gamma
 
-        inverse = np.linspace(0, 5, 5001)  # of the shape; the ratio of deviation to mean rises with it
+        inverse = np.linspace(0, 5, 5001)  # of the shape; the coefficient of variation rises with it
         ratios = np.sqrt(gamma(1 + 2 * inverse) / gamma(1 + inverse) ** 2 - 1)
         found = np.interp(deviation / np.maximum(mean, _TINY), ratios, inverse).clip(_TINY)
         return cls(1 / found, mean.clip(0) / gamma(1 + found))
@@ -86,8 +86,8 @@ class Weibull(Margin):
 
 
 @dataclass(frozen=True)
-class Beta(Margin):
-    """Paper B's irradiance, as a share of its ceiling."""
+class Beta(Marginal):
+    """The usual distribution of irradiance, as a share of its ceiling."""
 
     alpha: np.ndarray
     beta: np.ndarray
@@ -95,7 +95,7 @@ class Beta(Margin):
 
     @classmethod
     def from_moments(cls, mean: np.ndarray, deviation: np.ndarray, ceiling: np.ndarray) -> "Beta":
-        """A deviation that no Beta with this mean can have is cut to nearly the largest that one can."""
+        """A standard deviation too large for any Beta with this mean is cut to nearly the largest."""
         share = (mean / np.maximum(ceiling, _TINY)).clip(_TINY, 1 - _TINY)
         variance = np.maximum(deviation / np.maximum(ceiling, _TINY), _TINY) ** 2
         size = (share * (1 - share) / variance - 1).clip(0.05, 1e10)

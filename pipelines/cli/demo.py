@@ -9,7 +9,7 @@ from pipelines.cli import options
 
 def demo(
     example: Annotated[
-        str, typer.Option(metavar="NAME", help="island (paper A) or building (paper B).")
+        str, typer.Option(metavar="NAME", help="island (an islanded microgrid) or building (an office).")
     ] = "island",
     out: options.Out = options.DEFAULT_OUT,
     state_dir: options.State = None,

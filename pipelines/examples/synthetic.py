@@ -7,7 +7,7 @@ import pandas as pd
 
 
 def _wander(random: np.random.Generator, size: int, hours: float) -> np.ndarray:
-    """Hourly noise of unit deviation that takes about `hours` to forget itself."""
+    """Hourly noise of unit variance that takes about `hours` to forget itself."""
     kept, path = np.exp(-1 / hours), random.standard_normal(size)
     for step in range(1, size):
         path[step] = kept * path[step - 1] + np.sqrt(1 - kept**2) * path[step]

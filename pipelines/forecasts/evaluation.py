@@ -12,14 +12,16 @@ from forecasting.quantiles import COLUMNS, LEVELS, pinball
 from forecasting.scores import NAIVE_DAYS, score, share_below
 from pipelines.forecasts.tables import quantile_table
 
-MEMBER_PREFIX = "pinball_"
+BASE_MODEL_PREFIX = "pinball_"
 
 
-def day_rows(quantiles: pd.DataFrame, members: dict[str, np.ndarray], actual: pd.Series) -> pd.DataFrame:
-    """One day's forecast of a series, with its lead times, the readings and each member's loss."""
+def day_rows(
+    quantiles: pd.DataFrame, base_forecasts: dict[str, np.ndarray], actual: pd.Series
+) -> pd.DataFrame:
+    """One day's forecast of a series, with its lead times, the readings and each base model's loss."""
     times = quantiles.index
     came = actual.reindex(times).to_numpy(float)
-    losses = {MEMBER_PREFIX + name: pinball(values, came) for name, values in members.items()}
+    losses = {BASE_MODEL_PREFIX + name: pinball(values, came) for name, values in base_forecasts.items()}
     return quantiles.assign(lead_hour=(times - times[0]) // pd.Timedelta(hours=1), actual=came, **losses)
 
 
@@ -62,11 +64,11 @@ class Evaluation:
             for hour, part in rows.groupby("lead_hour")
         )
 
-    def members(self, name: str) -> dict[str, float]:
-        """The pinball loss of each member alone, before blending and calibration."""
-        losses = self.days[name].filter(like=MEMBER_PREFIX)
+    def base_model_losses(self, name: str) -> dict[str, float]:
+        """The pinball loss of each base model alone, before weighting and calibration."""
+        losses = self.days[name].filter(like=BASE_MODEL_PREFIX)
         return {
-            key.removeprefix(MEMBER_PREFIX): float(gappy.mean(loss.to_numpy()))
+            key.removeprefix(BASE_MODEL_PREFIX): float(gappy.mean(loss.to_numpy()))
             for key, loss in losses.items()
         }
 
@@ -84,7 +86,7 @@ class Evaluation:
             name: scores
             | {
                 "naive": self.naive[name],
-                "pinball_by_member": self.members(name),
+                "pinball_by_member": self.base_model_losses(name),
                 "by_lead": self.by_lead[self.by_lead["series"] == name]
                 .drop(columns="series")
                 .to_dict("records"),

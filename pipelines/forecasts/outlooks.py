@@ -9,7 +9,7 @@ import pandas as pd
 from forecasting.forecast import Forecast, Scenario
 from forecasting.forecaster import Forecaster
 from forecasting.models.distributions import seasonal_forecast
-from forecasting.models.unmetered import unmetered_margin
+from forecasting.models.unmetered import unmetered_marginal
 from forecasting.settings import ForecastSettings
 from forecasting.task import Task
 from pipelines.common.errors import InputError
@@ -152,7 +152,7 @@ def _with_memory(
 
 def _with_unmetered(forecast: Forecast, site: Site, task: Task, names: list[str]) -> Forecast:
     """Adds the series that an inventory or a distribution describes."""
-    targets, margins = dict(forecast.targets), dict(forecast.margins)
+    targets, marginals = dict(forecast.targets), dict(forecast.margins)
     for name in names:
         source = site.series[name].inventory or site.series[name].distribution
         if source is None:
@@ -161,5 +161,5 @@ def _with_unmetered(forecast: Forecast, site: Site, task: Task, names: list[str]
                 "or pass its values to `morrow schedule` with --scenarios FILE."
             )
         targets[name] = target_of(site, name)
-        margins[name] = unmetered_margin(source, targets[name], task, forecast.times, site.forecast)
-    return replace(forecast, targets=targets, margins=margins)
+        marginals[name] = unmetered_marginal(source, targets[name], task, forecast.times, site.forecast)
+    return replace(forecast, targets=targets, margins=marginals)

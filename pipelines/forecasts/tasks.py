@@ -19,7 +19,7 @@ _KINDS: dict[str, Kind] = {
 }
 # For a series that no asset reads.
 _KINDS_BY_UNIT: dict[str, Kind] = {"w/m2": "irradiance", "m/s": "wind_speed", "degc": "signed"}
-_GAUGES = ("level", "meter")  # the nightly run reads them; nothing is planned from their future
+_SENSORS = ("level", "meter")  # the nightly run reads them; nothing is planned from their future
 _NOT_CAUSES = ("price", "price_per_kg", "emission", "limit", "fuel_supply")
 _SHORTEST_HORIZON, _LONGEST_HORIZON = timedelta(days=3), timedelta(days=7)
 
@@ -30,7 +30,7 @@ def _kind(site: Site, name: str) -> str | None:
 
 def planned_series(site: Site) -> list[str]:
     """The series that an asset reads."""
-    return [name for name in site.series if _kind(site, name) not in (None, *_GAUGES)]
+    return [name for name in site.series if _kind(site, name) not in (None, *_SENSORS)]
 
 
 def filed_series(site: Site) -> list[str]:
@@ -39,7 +39,7 @@ def filed_series(site: Site) -> list[str]:
     return [
         name
         for name, spec in site.series.items()
-        if spec.has_readings and name not in unread_terms and _kind(site, name) not in _GAUGES
+        if spec.has_readings and name not in unread_terms and _kind(site, name) not in _SENSORS
     ]
 
 

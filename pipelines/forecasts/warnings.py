@@ -9,7 +9,7 @@ from pipelines.forecasts.spans import moment
 from pipelines.site import Site
 from scheduling.core.timeline import HOUR, Timeline, advance
 
-Cautions = tuple[list[str], list[str]]
+Warnings = tuple[list[str], list[str]]
 _LATE, _STALE = 3 * HOUR, 24 * HOUR
 _BLIND_SHARE = 0.25  # of the first day without an input, above which the forecast counts as degraded
 
@@ -20,7 +20,7 @@ def _promised(site: Site, name: str, timeline: Timeline) -> pd.DatetimeIndex:
     return timeline.times[(timeline.days == timeline.days[0]) & (timeline.times < limit)]
 
 
-def of_known(site: Site, known: pd.Series, timeline: Timeline) -> Cautions:
+def of_known(site: Site, known: pd.Series, timeline: Timeline) -> Warnings:
     """Values of a known-ahead series that an asset reads and that were not there."""
     name = str(known.name)
     needed = known.reindex(_promised(site, name, timeline)).isna()
@@ -42,7 +42,7 @@ def of_forecast(
     view: pd.DataFrame,
     timeline: Timeline,
     issued: pd.Timestamp,
-) -> Cautions:
+) -> Warnings:
     """Thin histories, stale meters and missing weather."""
     warnings: list[str] = []
     degraded: list[str] = []

@@ -64,7 +64,7 @@ class NightRun:
         last_whole = max((str(night.day) for night in self.plan_log.before(self.day)), default="")
         if lost := [day for day in self.plan_log.unreadable if last_whole < day < str(self.day)]:
             self.degraded.append(
-                f"The record of the plan for {lost[-1]} is damaged, so its end levels are lost."
+                f"The record of the plan for {lost[-1]} is damaged, so its final state is lost."
             )
         if self.plan_log.has_later:
             self.warnings.append(
@@ -113,12 +113,12 @@ class NightRun:
         if count <= MOST_CAUGHT_UP:
             return [self.day - back * _DAY for back in range(count, 0, -1)]
         self.warnings.append(
-            f"The last plan was for {earlier[-1].day}. Unmeasured levels go on from where it ended."
+            f"The last plan was for {earlier[-1].day}. Unmeasured storage goes on from where it ended."
         )
         return [self.day - _DAY]
 
     def _catch_up(self) -> None:
-        """Plans each missed day as it looked at its start: today needs a plan, and tomorrow its levels."""
+        """Plans each missed day as it looked at its start: today needs a plan, and tomorrow its end state."""
         for day in self._missed_days():
             note = f"The night before {day} was missed, and has been caught up."
             start = midnight(day, self.site.timezone)

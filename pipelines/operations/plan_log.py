@@ -66,7 +66,7 @@ class PlanLog:
         paths = sorted(self._folder.glob("????-??-??.json"))
         self.has_later = any(path.stem > str(day) for path in paths)
         paths = [path for path in paths if path.stem <= str(day)]
-        # However old, the newest two stay: they hold the last known levels.
+        # However old, the newest two stay: they hold the last known states of charge.
         self._expired = [path for path in paths[:-2] if path.stem < str(day - KEPT)]
         for path in paths[len(self._expired) :]:
             try:

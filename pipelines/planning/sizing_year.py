@@ -8,8 +8,8 @@ import numpy as np
 import pandas as pd
 from scipy.special import ndtri
 
-from forecasting.models.unmetered import unmetered_margin
-from forecasting.scenarios.marginals import Margin
+from forecasting.models.unmetered import unmetered_marginal
+from forecasting.scenarios.marginals import Marginal
 from pipelines.common.errors import InputError
 from pipelines.forecasts.tasks import planned_series, target_of, task_of
 from pipelines.history import load_data
@@ -26,19 +26,19 @@ _FIRST_DAY = date(2025, 1, 1)  # of a site with no readings
 
 @dataclass(frozen=True, eq=False)
 class Year:
-    """`margins` are the distributions of the series that are drawn by Monte Carlo."""
+    """`marginals` are the distributions of the series that are drawn by Monte Carlo."""
 
     inputs: Inputs
-    margins: dict[str, Margin]
+    marginals: dict[str, Marginal]
     warnings: list[str]
     data_digest: str
 
     def others(self, count: int, seed: int) -> Iterator[Inputs]:
         """Further years with every step drawn anew. There are none if nothing is drawn."""
         random, series = np.random.default_rng([seed, 1]), self.inputs.series
-        for _ in range(count if self.margins else 0):
+        for _ in range(count if self.marginals else 0):
             drawn = {
-                n: m.values(random.standard_normal((len(series), 1)))[:, 0] for n, m in self.margins.items()
+                n: m.values(random.standard_normal((len(series), 1)))[:, 0] for n, m in self.marginals.items()
             }
             yield replace(self.inputs, series=series.assign(**drawn))
 
@@ -131,18 +131,20 @@ def sizing_year(site: Site) -> Year:
     else:
         timeline = _days(site, settings.start or _FIRST_DAY, _days_that_repeat(site))
         series, warnings, digest = pd.DataFrame(index=timeline.times), [], ""
-    random, margins = np.random.default_rng([settings.seed, 0]), {}
+    random, marginals = np.random.default_rng([settings.seed, 0]), {}
     for name in (name for name in names if name not in filed):
         spec = site.series[name]
         if (source := spec.inventory or spec.distribution) is None:
             raise InputError(
                 f"{site.path}: series.{name} has no file. Give it a file, an inventory or a distribution."
             )
-        margin = unmetered_margin(source, target_of(site, name), task_of(site), timeline.times, site.forecast)
+        marginal = unmetered_marginal(
+            source, target_of(site, name), task_of(site), timeline.times, site.forecast
+        )
         if spec.distribution:
-            series[name], margins[name] = margin.values(_even_scores(timeline, random))[:, 0], margin
+            series[name], marginals[name] = marginal.values(_even_scores(timeline, random))[:, 0], marginal
         else:
-            series[name] = margin.expected()
+            series[name] = marginal.expected()
     usual = site.plan.uncertainty if site.plan.method == "robust" else 0.0
     uncertainty = usual if settings.uncertainty is None else settings.uncertainty
-    return Year(Inputs(timeline, series, site.place, uncertainty), margins, warnings, digest)
+    return Year(Inputs(timeline, series, site.place, uncertainty), marginals, warnings, digest)

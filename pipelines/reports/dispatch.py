@@ -1,4 +1,4 @@
-"""Plots of what the plant does, for a plan or for lived days."""
+"""Plots of what the plant does, for a plan or for realised days."""
 
 from collections.abc import Mapping, Sequence
 from typing import Any

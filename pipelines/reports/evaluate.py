@@ -61,10 +61,10 @@ def _series(page: Page, site: Site, result: Evaluation, name: str) -> None:
         ),
     ]
     page.plot(traces, unit, "hours after midnight", yaxis={"rangemode": "tozero"})
-    if members := result.members(name):
-        page.text("Pinball loss of the blend, and of each of its members alone and uncalibrated.")
-        header = ["blend", *(member.replace("_", " ") for member in members)]
-        page.table([[result.scores.at[name, "pinball"], *members.values()]], header)
+    if losses := result.base_model_losses(name):
+        page.text("Pinball loss of the ensemble, and of each base model alone and uncalibrated.")
+        header = ["ensemble", *(model.replace("_", " ") for model in losses)]
+        page.table([[result.scores.at[name, "pinball"], *losses.values()]], header)
 
 
 def evaluate_report(site: Site, result: Evaluation) -> str:

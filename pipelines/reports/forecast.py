@@ -26,10 +26,13 @@ def forecast_report(site: Site, outlook: Outlook, recent: pd.DataFrame, warnings
     page.warnings(warnings)
     for name, quantiles in outlook.quantiles.items():
         weights = sorted(outlook.forecast.weights.get(name, {}).items(), key=lambda item: -item[1])
-        blend = ", ".join(
-            f"{member.replace('_', ' ')} {share:.0%}" for member, share in weights if share >= 0.005
+        ensemble = ", ".join(
+            f"{model.replace('_', ' ')} {share:.0%}" for model, share in weights if share >= 0.005
         )
-        page.section(name, f"Blended on recent errors: {blend}." if blend else "From its distribution.")
+        page.section(
+            name,
+            f"Ensemble weights, from recent errors: {ensemble}." if ensemble else "From its distribution.",
+        )
         before = recent.loc[recent.index < times[0], name] if name in recent else pd.Series(dtype=float)
         metered = [line(before.index, before, "metered", INK, width=1.5)] if before.notna().any() else []
         page.plot([*metered, *fan(quantiles)], unit_of(site, name))

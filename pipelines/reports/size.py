@@ -191,7 +191,7 @@ def _plot_seasons(page: Page, design: Design, assets: Assets, firsts: np.ndarray
             traces += band(days, low, high, name, shade, 0.4)
             traces.append(line(days, high, name, shade, width=1, legendgroup=name, showlegend=False))
     if traces:
-        page.section("Stores, day by day", "From each day's lowest level to its highest.")
+        page.section("Stores, day by day", "From each day's lowest state of charge to its highest.")
         page.plot(traces, "% full", yaxis={"range": [-2, 102]}, height=280)
 
 

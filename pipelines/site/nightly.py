@@ -12,7 +12,7 @@ class NightlySettings(Strict):
 
     levels: dict[str, str] = Field(
         default={},
-        description="For each store whose level is measured, the series that holds it, in kWh, % or kg.",
+        description="For each store with a sensor, the series of its state of charge, in kWh, % or kg.",
     )
     meters: dict[str, str] = Field(
         default={},

@@ -26,7 +26,7 @@ from scheduling.plans.plant import renewable_kw
 
 
 def case_figures(plan: Plan) -> dict[str, float]:
-    """Energy efficiency is paper A's: 1 - wasted surplus / all the electricity that was available or made."""
+    """Energy efficiency = 1 - curtailed kWh / kWh of electricity available or made (Aryannezhad, 2023)."""
     summary, assets, inputs = plan.summary(), plan.problem.assets, plan.dispatches[0].inputs
     made = (
         n

@@ -69,8 +69,8 @@ def evaluate_site(
         day = outlook(site, data, model, site.timeline(first, stop), first, fallback=True, series=names)
         gaps |= dict.fromkeys(text for text in day.degraded if text not in notes.values())
         for name in names:
-            members = day.forecast.members.get(name, {})
-            rows[name].append(day_rows(day.quantiles[name], members, data.observed[name]))
+            base_forecasts = day.forecast.members.get(name, {})
+            rows[name].append(day_rows(day.quantiles[name], base_forecasts, data.observed[name]))
         report(_TRAINING_SHARE + (1 - _TRAINING_SHARE) * done / (len(edges) - 1), 1)
 
     days = {name: pd.concat(parts) for name, parts in rows.items()}
@@ -88,7 +88,9 @@ def evaluate_site(
 def evaluation_run(site: Site, result: Evaluation, name: str | None = None) -> Run:
     """The outputs, and what MLflow keeps with them."""
     metrics = {f"{s}.{key}": result.scores.at[s, key] for key in result.scores for s in result.scores.index}
-    metrics |= {f"{s}.pinball_{m}": loss for s in result.days for m, loss in result.members(s).items()}
+    metrics |= {
+        f"{s}.pinball_{m}": loss for s in result.days for m, loss in result.base_model_losses(s).items()
+    }
     by_lead = result.by_lead.groupby("series", sort=False)
     return Run(
         "evaluate",

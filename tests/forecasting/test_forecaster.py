@@ -73,12 +73,12 @@ def test_a_forecast_does_not_depend_on_those_made_before(trained):
     assert same(trained.predict(HISTORY, TOMORROW), first)
 
 
-def test_a_jump_in_level_is_followed_within_days(trained):
-    jumped = HISTORY.copy()
-    jumped.loc[at("2024-03-12") :, "load"] *= 3
-    quantiles = daily(trained, jumped, "load", "2024-03-14", 2)
+def test_a_level_shift_is_followed_within_days(trained):
+    shifted = HISTORY.copy()
+    shifted.loc[at("2024-03-12") :, "load"] *= 3
+    quantiles = daily(trained, shifted, "load", "2024-03-14", 2)
     # The old level would be 35 kW out.
-    assert score(quantiles, jumped["load"][quantiles.index])["mae"] < 8
+    assert score(quantiles, shifted["load"][quantiles.index])["mae"] < 8
 
 
 def test_the_band_widens_when_errors_grow(trained):

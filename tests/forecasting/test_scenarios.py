@@ -33,24 +33,24 @@ def years(count):
 
 
 def load_forecast(deviation, copula=None):
-    margins = {"load": Normal(100 * ONES, deviation * ONES)}
-    return Forecast(TIMES, {"load": Target()}, margins, copula or Copula())
+    marginals = {"load": Normal(100 * ONES, deviation * ONES)}
+    return Forecast(TIMES, {"load": Target()}, marginals, copula or Copula())
 
 
 @pytest.mark.parametrize(("shape", "scale"), [(0.8, 3), (2, 8), (5, 1)])
 def test_weibull_from_moments(shape, scale):
     truth = stats.weibull_min(shape, scale=scale)
-    margin = Weibull.from_moments(np.array([truth.mean()]), np.array([truth.std()]))
-    assert (margin.shape[0], margin.scale[0]) == pytest.approx((shape, scale), rel=1e-4)
-    assert margin.quantiles()[0] == pytest.approx(truth.ppf(LEVELS), rel=1e-3)
+    marginal = Weibull.from_moments(np.array([truth.mean()]), np.array([truth.std()]))
+    assert (marginal.shape[0], marginal.scale[0]) == pytest.approx((shape, scale), rel=1e-4)
+    assert marginal.quantiles()[0] == pytest.approx(truth.ppf(LEVELS), rel=1e-3)
 
 
 def test_beta_from_moments():
     truth = stats.beta(2, 5, scale=900)
-    margin = Beta.from_moments(np.array([truth.mean()]), np.array([truth.std()]), np.array([900.0]))
-    assert (margin.alpha[0], margin.beta[0]) == pytest.approx((2, 5))
-    assert margin.quantiles()[0] == pytest.approx(truth.ppf(LEVELS))
-    assert margin.expected()[0] == pytest.approx(900 * 2 / 7, rel=1e-3)
+    marginal = Beta.from_moments(np.array([truth.mean()]), np.array([truth.std()]), np.array([900.0]))
+    assert (marginal.alpha[0], marginal.beta[0]) == pytest.approx((2, 5))
+    assert marginal.quantiles()[0] == pytest.approx(truth.ppf(LEVELS))
+    assert marginal.expected()[0] == pytest.approx(900 * 2 / 7, rel=1e-3)
 
 
 def test_fits_by_season_and_hour_recover_known_parameters():
@@ -76,7 +76,7 @@ def test_loads_are_fitted_apart_for_days_off():
     assert friday_on.expected["load"].iloc[[0, 24]].tolist() == pytest.approx([50, 20])
 
 
-def test_paths_keep_the_historys_margins_and_correlation():
+def test_paths_keep_the_historys_marginals_and_correlation():
     times, random = years(2), np.random.default_rng(0)
     shocks = random.multivariate_normal([0, 0], [[1, -0.6], [-0.6, 1]], len(times))
     scores = signal.lfilter([np.sqrt(1 - 0.8**2)], [1, -0.8], shocks, axis=0)

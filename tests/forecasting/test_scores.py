@@ -1,4 +1,4 @@
-"""Scores and the blend, against values worked by hand."""
+"""Scores and the ensemble, against values worked by hand."""
 
 from datetime import timedelta
 
@@ -9,7 +9,7 @@ from scipy import stats
 
 from forecasting import score
 from forecasting.features.grid import Grid
-from forecasting.models.ensemble import Blend
+from forecasting.models.ensemble import Ensemble
 from forecasting.quantiles import COLUMNS, LEVELS
 from forecasting.scores import naive_forecasts, share_below
 from tests.forecasting.synthetic import ZONE, steps
@@ -50,14 +50,16 @@ def test_naive_forecasts_go_by_the_wall_clock_and_across_gaps():
     assert found["naive_daily"].at_time("05:00").tolist() == [2505]
 
 
-def test_the_blend_moves_to_the_member_that_has_been_right():
+def test_the_ensemble_moves_to_the_base_model_that_has_been_right():
     actual = np.random.default_rng(0).normal(size=240)
-    members = np.tile([NORMAL + 8, NORMAL], (240, 1, 1))
-    assert Blend.learn(members, actual, np.arange(240) / 24, np.array([0.98, 0.02])).weights[1] > 0.9
+    base_forecasts = np.tile([NORMAL + 8, NORMAL], (240, 1, 1))
+    assert (
+        Ensemble.learn(base_forecasts, actual, np.arange(240) / 24, np.array([0.98, 0.02])).weights[1] > 0.9
+    )
 
 
 def test_calibration_widens_a_band_that_has_been_too_narrow():
     actual = np.random.default_rng(0).normal(0, 2, 42 * 96)
-    members = np.tile(NORMAL, (len(actual), 1, 1))
-    blend = Blend.learn(members, actual, np.arange(len(actual)) / 96, np.ones(1))
-    assert blend.apply(members[0])[[1, 9]] == pytest.approx([-2.56, 2.56], rel=0.08)
+    base_forecasts = np.tile(NORMAL, (len(actual), 1, 1))
+    ensemble = Ensemble.learn(base_forecasts, actual, np.arange(len(actual)) / 96, np.ones(1))
+    assert ensemble.apply(base_forecasts[0])[[1, 9]] == pytest.approx([-2.56, 2.56], rel=0.08)

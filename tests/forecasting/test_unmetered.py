@@ -8,7 +8,7 @@ from scipy import stats
 from forecasting import ForecastSettings, Target
 from forecasting.fields import SEASONS
 from forecasting.inventory import Inventory
-from forecasting.models.unmetered import unmetered_margin
+from forecasting.models.unmetered import unmetered_marginal
 from forecasting.quantiles import LEVELS
 from forecasting.settings import Distribution
 from tests.forecasting.synthetic import steps, task
@@ -32,22 +32,22 @@ OFFICE = Inventory(
 )
 
 
-def margin(source, start, end, kind="load", step="1h"):
+def marginal(source, start, end, kind="load", step="1h"):
     times = steps(start, end, step)
-    return unmetered_margin(source, Target(kind=kind), task(step=step), times, ForecastSettings())
+    return unmetered_marginal(source, Target(kind=kind), task(step=step), times, ForecastSettings())
 
 
 def test_an_inventory_by_hand():
-    friday, saturday = margin(OFFICE, "2024-07-05", "2024-07-07").expected().reshape(2, 24) / 1.1
+    friday, saturday = marginal(OFFICE, "2024-07-05", "2024-07-07").expected().reshape(2, 24) / 1.1
     assert friday[[2, 7, 8, 12, 17, 23]] == pytest.approx([5, 1, 58.5, 96, 21, 5])
     assert saturday[[2, 12]] == pytest.approx([5, 1])
-    assert margin(OFFICE, "2024-01-05", "2024-01-06").expected()[12] == pytest.approx(1.1 * 21)
-    assert margin(OFFICE, "2024-10-03", "2024-10-04").expected()[12] == pytest.approx(1.1)  # a holiday
+    assert marginal(OFFICE, "2024-01-05", "2024-01-06").expected()[12] == pytest.approx(1.1 * 21)
+    assert marginal(OFFICE, "2024-10-03", "2024-10-04").expected()[12] == pytest.approx(1.1)  # a holiday
 
 
 @pytest.mark.parametrize("step", ["5min", "45min", "6h"])
 def test_a_days_energy_is_the_same_at_any_step(step):
-    day_kwh = 24 * margin(OFFICE, "2024-07-05", "2024-07-06", step=step).expected().mean()
+    day_kwh = 24 * marginal(OFFICE, "2024-07-05", "2024-07-06", step=step).expected().mean()
     assert day_kwh == pytest.approx(1.1 * (75 * 8.5 + 4 * 8 + 200 + 24))
 
 
@@ -70,15 +70,17 @@ def test_paper_bs_year():
 def test_a_given_wind_speed_is_weibull():
     rayleigh = stats.rayleigh(scale=5)
     given = Distribution(mean=rayleigh.mean(), deviation=rayleigh.std())
-    found = margin(given, "2024-07-05", "2024-07-06", "wind_speed").quantiles()
+    found = marginal(given, "2024-07-05", "2024-07-06", "wind_speed").quantiles()
     assert found[0] == pytest.approx(rayleigh.ppf(LEVELS), rel=1e-3)
 
 
 def test_given_irradiance_follows_its_season_and_is_dark_at_night():
     mean = dict.fromkeys(SEASONS, 100) | {"summer": [0, 400, 600, 0]}
-    found = margin(Distribution(mean=mean, deviation=90), "2024-07-05", "2024-07-06", "irradiance").expected()
+    found = marginal(
+        Distribution(mean=mean, deviation=90), "2024-07-05", "2024-07-06", "irradiance"
+    ).expected()
     assert found[[1, 9, 15, 22]] == pytest.approx([0, 400, 600, 0], abs=1)
-    winter = margin(
+    winter = marginal(
         Distribution(mean=mean, deviation=90), "2024-01-05", "2024-01-06", "irradiance"
     ).expected()
     assert winter[[2, 12]] == pytest.approx([0, 100], abs=1) and np.isfinite(winter).all()

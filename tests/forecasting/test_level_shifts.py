@@ -1,4 +1,4 @@
-"""Jumps in level, on synthetic offices at 30 kW in working hours and 10 kW outside them."""
+"""Level shifts, on synthetic offices at 30 kW in working hours and 10 kW outside them."""
 
 import numpy as np
 import pytest
@@ -62,5 +62,5 @@ def test_a_level_that_comes_back_is_followed_back():
         (changed(lambda kw: kw + 100, at("2024-03-06")), False),  # yet to come
     ],
 )
-def test_what_counts_as_a_jump(readings, expected):
+def test_what_counts_as_a_level_shift(readings, expected):
     assert is_restated(readings, "2024-03-06") == expected
