@@ -3,15 +3,20 @@
 import atexit
 import gc
 import io
+import logging
 import sys
 from importlib import import_module
+from pathlib import Path
 from typing import Annotated
 
 import typer
 
 from pipelines.common.errors import BAD_INPUT
+from pipelines.common.logs import LogSettings, start_logging, stop_logging
 from pipelines.common.terminal import warn
 from scheduling.core.errors import NoPlanError
+
+log = logging.getLogger(__name__)
 
 # Each is a function of that name in the module of that name.
 COMMANDS = (
@@ -47,15 +52,44 @@ def _print_version(wanted: bool) -> None:
 
 @app.callback()
 def _morrow(
+    context: typer.Context,
     version: Annotated[
         bool, typer.Option("--version", callback=_print_version, is_eager=True, help="Print the version.")
     ] = False,
-    debug: Annotated[bool, typer.Option("--debug", help="Show the traceback of an error.")] = False,
+    debug: Annotated[
+        bool, typer.Option("--debug", help="Show the traceback of an error, and log in detail.")
+    ] = False,
+    verbose: Annotated[bool, typer.Option("--verbose", help="Log what is done on standard error.")] = False,
+    log_file: Annotated[
+        Path | None,
+        typer.Option(
+            "--log", metavar="FILE", envvar="MORROW_LOG", help="Add a log of what is done to this file."
+        ),
+    ] = None,
 ) -> None:
     """Plans tomorrow for a microgrid or a building.
 
     Exit status: 0 done; 2 bad input; 3 done, with a shortfall or a fallback; 1 anything else.
     """
+    start_logging(LogSettings(verbose, log_file and log_file.absolute(), debug))
+    log.info("morrow %s started", context.invoked_subcommand)
+
+
+def _root_flags_first(arguments: list[str]) -> list[str]:
+    """Moves the flags that every command takes to the front, so that they work after the command too."""
+    root: list[str] = []
+    rest: list[str] = []
+    words = iter(arguments)
+    for word in words:
+        if word in ("--debug", "--verbose") or word.startswith("--log="):
+            root.append(word)
+        elif word == "--log":
+            if (file := next(words, None)) is None:
+                return [word]  # which the parser refuses, for lack of its file
+            root += [word, file]
+        else:
+            rest.append(word)
+    return root + rest
 
 
 def main(arguments: list[str] | None = None) -> None:
@@ -68,9 +102,13 @@ def main(arguments: list[str] | None = None) -> None:
     if isinstance(sys.stdout, io.TextIOWrapper):  # under cron, or on Windows, it may lack a name's letters
         sys.stdout.reconfigure(errors="backslashreplace")
     try:
-        # --debug is taken out here so that it works after the command too.
-        app([word for word in arguments if word != "--debug"], prog_name="morrow")
+        app(_root_flags_first(arguments), prog_name="morrow")
+    except SystemExit as stop:
+        log.info("finished with exit status %s", stop.code)
+        raise
     except Exception as error:
+        log.error("failed: %s: %s", type(error).__name__, error)
+        log.debug("the error arose here:", exc_info=True)
         if "--debug" in arguments:
             raise
         message = str(error)
@@ -78,3 +116,5 @@ def main(arguments: list[str] | None = None) -> None:
             message = f"{type(error).__name__}: {error}. Run again with --debug to see where."
         warn(message, label="Error", colour="red")
         sys.exit(2 if isinstance(error, BAD_INPUT) else 1)
+    finally:
+        stop_logging()

@@ -2,6 +2,7 @@
 
 import io
 import json
+import logging
 import os
 import re
 import uuid
@@ -14,6 +15,8 @@ import numpy as np
 import pandas as pd
 
 from pipelines.common.errors import InputError
+
+log = logging.getLogger(__name__)
 
 DECIMALS = 9  # of the numbers in a table that is handed out
 # A spreadsheet runs a cell that begins with one of these as a formula.
@@ -109,5 +112,6 @@ def publish(folder: Path, files: Mapping[str, str | bytes], outdated: Iterable[s
     finally:
         for temporary in staged.values():
             temporary.unlink(missing_ok=True)
+    log.debug("wrote %s in %s", ", ".join(files), folder)
     for name in set(outdated) - set(files):
         (folder / name).unlink(missing_ok=True)

@@ -7,10 +7,12 @@ import time
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import FIRST_COMPLETED, Future, ProcessPoolExecutor, wait
 from concurrent.futures.process import BrokenProcessPool
+from contextlib import suppress
 from dataclasses import dataclass
 from typing import Any
 
 from pipelines.common.errors import BAD_INPUT, InputError
+from pipelines.common.logs import LogSettings, log_settings, start_logging
 from scheduling.core.errors import NoPlanError
 
 CONNECT_SECONDS = 10
@@ -43,9 +45,11 @@ def _attempt(function: Callable[[Any], Any], item: Any) -> Outcome:
         return Outcome.of_error(error)
 
 
-def _start_worker() -> None:
+def _start_worker(logs: LogSettings) -> None:
     """Keeps a local worker to one core, and ends it if the command that started it is killed."""
     os.environ.setdefault("OMP_NUM_THREADS", "1")
+    with suppress(InputError):  # a log that has become unwritable is no reason to fail the work
+        start_logging(logs)
 
     def follow_parent() -> None:
         parent = multiprocessing.parent_process()
@@ -64,7 +68,9 @@ def _in_processes(
     running: dict[Future[Outcome], tuple[int, ProcessPoolExecutor]] = {}
 
     def give_work(pool: ProcessPoolExecutor | None) -> None:
-        pool = pool or ProcessPoolExecutor(1, multiprocessing.get_context("spawn"), _start_worker)
+        pool = pool or ProcessPoolExecutor(
+            1, multiprocessing.get_context("spawn"), _start_worker, (log_settings(),)
+        )
         try:
             future = pool.submit(_attempt, function, items[waiting[-1]])
         except BrokenProcessPool:

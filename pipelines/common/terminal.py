@@ -2,6 +2,7 @@
 
 import json
 import re
+import time
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from typing import TYPE_CHECKING, Any
@@ -15,11 +16,17 @@ if TYPE_CHECKING:
 
 _CONTROL = re.compile(r"[\x00-\x08\x0b-\x1f\x7f-\x9f]")
 _SHORT_NAME = 20
+QUIET_SECONDS = 15  # the least time before a line of progress, and between two
+
+
+def printable(value: Any) -> str:
+    """`value` as text, with no control codes for a terminal to act on."""
+    return _CONTROL.sub("\ufffd", str(value))
 
 
 def _text(value: Any, style: str = "") -> Text:
     """Users' text is never read as markup or as a terminal's control codes."""
-    return Text(_CONTROL.sub("\ufffd", str(value)), style)
+    return Text(printable(value), style)
 
 
 def say(message: str) -> None:
@@ -56,13 +63,30 @@ def show_json(value: Any) -> None:
     print(json.dumps(plain(value), indent=2))
 
 
+def _progress_lines(label: str) -> "Callable[[float, float], None]":
+    """Lines that grow rarer as time passes, so that short work prints none and long work few."""
+    began = last = time.monotonic()
+
+    def show(done: float, total: float) -> None:
+        nonlocal last
+        now = time.monotonic()
+        if done < total and now - last >= max(QUIET_SECONDS, (now - began) / 10):
+            last = now
+            warn(f"{label}: {done / total:.0%}", label=f"{now - began:.0f} s", colour="blue")
+
+    return show
+
+
 @contextmanager
 def progress_bar(label: str) -> Iterator["Callable[[float, float], None]"]:
-    """Yields a function of (done, total) that moves a bar. Nothing is drawn in a log file."""
+    """Yields a function of (done, total) that moves a bar, or prints a line now and then if piped."""
     from rich.markup import escape
     from rich.progress import Progress
 
     console = Console(stderr=True)
-    with Progress(console=console, transient=True, disable=not console.is_terminal) as bar:
+    if not console.is_terminal:
+        yield _progress_lines(label)
+        return
+    with Progress(console=console, transient=True) as bar:
         task = bar.add_task(escape(_text(label).plain), total=None)
         yield lambda done, total: bar.update(task, completed=done, total=total)

@@ -1,5 +1,7 @@
 """A site's trained model: fitted, stored as one file, and refused once the site no longer matches it."""
 
+import logging
+import math
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from pathlib import Path
@@ -20,6 +22,8 @@ from scheduling.core.fields import format_duration
 
 if TYPE_CHECKING:
     from pipelines.history import SiteData
+
+log = logging.getLogger(__name__)
 
 MODEL_FILE = "model.safetensors"
 _MEMORY = pd.Timedelta(days=28)
@@ -69,7 +73,14 @@ def fit_model(
     """Trains on what was known at `until`."""
     task, view = task_of(site), data.view(until)
     require_readings(data, view, list(task.targets), until)
+    log.info("%s: training preset %s on readings before %s", site.name, site.forecast.preset, until)
     forecaster = Forecaster.fit(view[view.index < until], task, site.forecast, progress)
+    for name, scores in forecaster.scores.items():
+        log.info(
+            "%s: trained %s, to a pinball loss of %.4g", site.name, name, scores.get("pinball", math.nan)
+        )
+    for name in forecaster.fallbacks:
+        log.warning("%s: %s %s", site.name, name, forecaster.notes[name])
     memory = (
         view.loc[min(until, view.index[-1]) - _MEMORY :, filed_series(site)] if task.targets else view[:0]
     )

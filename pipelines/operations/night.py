@@ -1,5 +1,6 @@
 """One site's night, from reading its files to recording the plan."""
 
+import logging
 from contextlib import suppress
 from dataclasses import dataclass
 from datetime import date, timedelta
@@ -22,6 +23,8 @@ from pipelines.planning.day_plan import DayPlan
 from pipelines.reports.schedule import shortfall_lines
 from pipelines.site import Site
 from scheduling.core.timeline import midnight
+
+log = logging.getLogger(__name__)
 
 _DAY = timedelta(days=1)
 MOST_CAUGHT_UP = 7
@@ -101,6 +104,7 @@ class NightRun:
                 self.warnings.append(f"{night.day} could not be scored. {sentence(error)}")
                 continue
             if score:
+                log.info("%s: scored %s: %s", self.site.name, night.day, score.plan)
                 owed = night.needs_tracking or night.run_id is not None
                 self.publisher.save(night.model_copy(update={"score": score, "needs_tracking": owed}))
         for night in self.plan_log.nights:
@@ -154,12 +158,14 @@ class NightRun:
         # Weeks kept from an earlier night may stand in for a plan, but are no history to learn from.
         if reason is None or (self.data.lost and (model or self.data.has_stand_ins)):
             return None
+        log.info("%s: trying a new model, since %s", self.site.name, reason)
         try:
             trial = try_new_model(self.site, self.state, self.data, model, reason, self.now)
         except Exception as error:
             self.warnings.append(f"Training failed, and is tried again by the next run. {sentence(error)}")
             return None
         self.status.training = str(trial) if trial else None
+        log.info("%s: %s", self.site.name, trial or "too few new days for a fair trial of a new model")
         return trial
 
     def _track(self, trial: Trial | None) -> None:

@@ -1,5 +1,6 @@
 """Writes one finished run to MLflow."""
 
+import logging
 import math
 import re
 import tempfile
@@ -17,6 +18,8 @@ from pipelines.tracking.store import TrackingError, consult, experiment_name, is
 
 if TYPE_CHECKING:
     from pipelines.site import Site
+
+log = logging.getLogger(__name__)
 
 PARENT_TAG, HEADLINE_TAG, CURVES_TAG = "mlflow.parentRunId", "headline", "curves"
 ONCE_TAG = "once"  # a run with this tag is not written if a finished one has the same value
@@ -138,7 +141,13 @@ def _write(client: Any, site: "Site", state: State, run: Run) -> str:
 
 def write_run(site: "Site", state: State, run: Run) -> str:
     """Records a run and returns its id, or raises TrackingError."""
-    return consult(state, lambda client: _write(client, site, state, run))
+    try:
+        run_id = consult(state, lambda client: _write(client, site, state, run))
+    except TrackingError as error:
+        log.warning("%s: the %s run is not recorded. %s", site.name, run.kind, error)
+        raise
+    log.info("%s: recorded the %s run in MLflow as %s", site.name, run.kind, run_id)
+    return run_id
 
 
 def add_metrics(state: State, run_id: str, metrics: Mapping[str, Any]) -> None:

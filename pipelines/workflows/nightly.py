@@ -1,5 +1,6 @@
 """The unattended run, over one site or many."""
 
+import logging
 import re
 from collections import Counter
 from collections.abc import Callable, Iterator, Sequence
@@ -21,7 +22,10 @@ from pipelines.operations.status import Status
 from pipelines.outputs.publishing import remove_leftovers
 from pipelines.site import load_site
 
+log = logging.getLogger(__name__)
+
 LOCK_SECONDS = 1800
+_LOG_LEVELS = {"ok": logging.INFO, "degraded": logging.WARNING, "failed": logging.ERROR}
 
 
 @dataclass(frozen=True)
@@ -59,6 +63,10 @@ def _close(status: Status, failure: Outcome | None = None) -> Status:
         status.exit_code = 2 if failure.bad_input else 1
     else:
         status.outcome, status.exit_code = ("degraded", 3) if status.reasons else ("ok", 0)
+    name, level = status.site or status.site_file, _LOG_LEVELS[status.outcome]
+    for warning in status.warnings:
+        log.warning("%s: %s", name, warning)
+    log.log(level, "%s: the night ended %s", name, " ".join([f"{status.outcome}.", *status.reasons]))
     return status
 
 
