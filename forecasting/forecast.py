@@ -21,7 +21,23 @@ _RATED_AT = {"wind_speed": 12.0, "irradiance": 1000.0}
 
 @dataclass(frozen=True)
 class Scenario:
-    """One way that the horizon may go."""
+    """One possible course of all series over the horizon.
+
+    Parameters
+    ----------
+    name : str
+    probability : float
+        From 0 to 1. Those of one set of scenarios sum to 1.
+    frame : DataFrame
+        A row for each step and a column for each series, in the series' own unit.
+
+    Examples
+    --------
+    >>> low = forecasting.Scenario("low", 0.75, pd.DataFrame({"load": [4.0]}))
+    >>> high = forecasting.Scenario("high", 0.25, pd.DataFrame({"load": [8.0]}))
+    >>> sum(each.probability * each.frame["load"] for each in (low, high)).tolist()
+    [5.0]
+    """
 
     name: str
     probability: float
@@ -30,14 +46,41 @@ class Scenario:
 
 @dataclass(frozen=True)
 class Forecast:
-    """Some series over `times`, the starts of the steps."""
+    """The joint distribution of some series over a horizon. It is made by `Forecaster.predict`.
+
+    `quantiles`, `expected` and `scenarios` are all in each series' own unit, which is kW for power.
+
+    Parameters
+    ----------
+    times : DatetimeIndex
+        The starts of the steps.
+    targets : dict of Target
+    margins : dict
+        Each series' marginal distribution at each step.
+    copula : Copula
+        How the marginals are correlated, in time and between series.
+    weights, members : dict
+        For each series, the weight of each base model in the ensemble, and that model's own quantiles.
+
+    Examples
+    --------
+    >>> times = pd.date_range("2025-01-01", periods=15 * 24, freq="h", tz="UTC")
+    >>> history = pd.DataFrame({"load": 10.0 + times.hour}, times)[:-24]
+    >>> task = forecasting.Task(step="PT1H", targets={"load": forecasting.Target()})
+    >>> forecaster = forecasting.Forecaster.fit(history, task, forecasting.ForecastSettings(preset="naive"))
+    >>> forecast = forecaster.predict(history, times[-24:])
+    >>> forecast.quantiles["load"].shape, round(float(forecast.expected["load"].iloc[5]))
+    ((24, 11), 15)
+    >>> round(sum(scenario.probability for scenario in forecast.scenarios(3)), 9)
+    1.0
+    """
 
     times: pd.DatetimeIndex
     targets: dict[str, Target] = field(default_factory=dict)
     margins: dict[str, Marginal] = field(default_factory=dict)
     copula: Copula = field(default_factory=lambda: Copula.model_validate({}))
-    weights: dict[str, dict[str, float]] = field(default_factory=dict)  # of each series' base models
-    members: dict[str, dict[str, np.ndarray]] = field(default_factory=dict)  # each base model's quantiles
+    weights: dict[str, dict[str, float]] = field(default_factory=dict)
+    members: dict[str, dict[str, np.ndarray]] = field(default_factory=dict)
 
     @cached_property
     def quantiles(self) -> dict[str, pd.DataFrame]:

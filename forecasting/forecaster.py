@@ -23,16 +23,37 @@ _FULL_EFFORT_SERIES = 3  # more series than this share the same number of traini
 
 @dataclass(frozen=True)
 class Forecaster:
-    """Made by `fit`."""
+    """An ensemble of base models for each series, and a copula that joins them. It is made by `fit`.
+
+    Attributes
+    ----------
+    task : Task
+    settings : ForecastSettings
+    scores : dict
+        Each series' `pinball` and `mae` in its own unit and `coverage` as a share, on the validation days.
+    notes : dict
+        What a short or constant history meant for a series.
+    fallbacks : list
+        The series with too little history to learn from, which have the seasonal models alone.
+
+    Examples
+    --------
+    >>> times = pd.date_range("2025-01-01", periods=15 * 24, freq="h", tz="UTC")
+    >>> history = pd.DataFrame({"load": 10.0 + times.hour}, times)[:-24]
+    >>> task = forecasting.Task(step="PT1H", targets={"load": forecasting.Target()})
+    >>> forecaster = forecasting.Forecaster.fit(history, task, forecasting.ForecastSettings(preset="naive"))
+    >>> forecaster.predict(history, times[-24:]).quantiles["load"]["q0.5"].round().tolist()[:3]
+    [10.0, 11.0, 12.0]
+    """
 
     task: Task
     settings: ForecastSettings
     models: dict[str, SeriesModel]
     copula: Copula
-    scores: dict[str, dict[str, float]] = field(default_factory=dict)  # on each series' validation days
+    scores: dict[str, dict[str, float]] = field(default_factory=dict)
     curves: dict[str, dict[str, list[float]]] = field(default_factory=dict)  # each series' loss by epoch
-    notes: dict[str, str] = field(default_factory=dict)  # what a thin or flat history meant for a series
-    fallbacks: list[str] = field(default_factory=list)  # the series with too little history to learn from
+    notes: dict[str, str] = field(default_factory=dict)
+    fallbacks: list[str] = field(default_factory=list)
 
     @classmethod
     def fit(
@@ -42,9 +63,17 @@ class Forecaster:
         settings: ForecastSettings | None = None,
         progress: Callable[[float, float], None] | None = None,
     ) -> "Forecaster":
-        """Trains on `history`: timezone-aware step starts, a column for each series, and NaN for gaps.
+        """Trains on a history.
 
-        `progress` is called with how much is done and the total.
+        Parameters
+        ----------
+        history : DataFrame
+            Indexed by timezone-aware step starts, with a column a series, power in kW and NaN for gaps.
+        task : Task
+            Names the columns to forecast, and those that are known ahead.
+        settings : ForecastSettings, optional
+        progress : callable, optional
+            Called with how much is done and the total.
         """
         settings = settings or ForecastSettings.model_validate({})
         grid, total = Grid(task.step, task.place.timezone), len(task.targets)
@@ -80,9 +109,17 @@ class Forecaster:
     def predict(
         self, history: pd.DataFrame, times: pd.DatetimeIndex, series: Collection[str] | None = None
     ) -> Forecast:
-        """Forecasts the steps that start at `times`, for all the targets or those in `series`.
+        """Forecasts some steps.
 
-        Each target is read up to its last reading before `times`. Inputs are read as far as they are given.
+        Parameters
+        ----------
+        history : DataFrame
+            As for `fit`. Each target is read up to its last reading before `times`, and each input as far as
+            it is given.
+        times : DatetimeIndex
+            The timezone-aware starts of the steps.
+        series : collection of str, optional
+            The targets to forecast. By default all are.
         """
         grid = Grid(self.task.step, self.task.place.timezone)
         slots = grid.slots(_checked(times))

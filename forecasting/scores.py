@@ -25,10 +25,36 @@ def naive_forecasts(readings: pd.Series, times: pd.DatetimeIndex, grid: Grid) ->
 
 
 def score(quantiles: pd.DataFrame, actual: pd.Series, naive: pd.Series | None = None) -> dict[str, float]:
-    """Scores columns q0.05 to q0.95 on the steps that have a reading. What is not defined is NaN.
+    """Scores quantile forecasts on the steps that have a reading.
 
-    The errors are the median's. `coverage` is of the 10 to 90% band, `mape` is a share, and `skill` is the
-    share by which the MAE is below that of `naive`.
+    Parameters
+    ----------
+    quantiles : DataFrame
+        Columns `q0.05` to `q0.95`, as in `Forecast.quantiles`.
+    actual : Series
+        The readings y of the same steps, with NaN for gaps.
+    naive : Series, optional
+        A reference forecast of the same steps.
+
+    Returns
+    -------
+    dict
+        Means over the `steps` that have a reading. What is not defined is NaN. In the series' own unit::
+
+            pinball = mean over the quantiles q, at levels t, of max(t (y - q), (t - 1) (y - q))
+            mae = mean |y - median|        rmse = sqrt(mean (y - median)^2)        naive_mae
+
+        and as shares::
+
+            coverage = mean [q0.1 <= y <= q0.9]        mape = mean |y - median| / |y|
+            skill = 1 - mae / naive_mae
+
+    Examples
+    --------
+    >>> quantiles = pd.DataFrame(10.0, [0, 1], COLUMNS)
+    >>> scores = forecasting.score(quantiles, pd.Series([8.0, 14.0]), naive=pd.Series([2.0, 20.0]))
+    >>> round(scores["pinball"], 9), scores["mae"], scores["skill"]
+    (1.5, 3.0, 0.5)
     """
     known = actual.notna().to_numpy()
     values, came = quantiles[COLUMNS].to_numpy()[known], actual.to_numpy(float)[known]

@@ -67,7 +67,31 @@ class ScenarioSettings(Strict):
 
 
 class ForecastSettings(Strict):
-    """The site file's `forecast` key. What is left out is taken from the preset."""
+    """The site file's `forecast` key. What is left out is taken from the preset.
+
+    Parameters
+    ----------
+    source : str
+        `model`, or `distributions` for marginals fitted by season and hour.
+    preset : str
+        `default`, `lstm`, `quick`, `naive` or `paper_a`.
+    seed : int
+        Seeds training and scenarios.
+    networks, hidden_units, max_epochs, patience, trees, windows : int, optional
+        Counts that size the LSTMs, the boosted trees and their training.
+    learning_rate, gradient_clip, validation_share : float, optional
+        Adam's learning rate, the largest norm of a gradient, and the share of the history that is held out.
+    weekend, closed : list, optional
+        The weekly days off, such as `sat`, and dates that count as holidays.
+    scenarios : mapping, optional
+        The Monte Carlo sample's `tolerance`, `max_paths` and `load_levels`.
+
+    Examples
+    --------
+    >>> recipe = forecasting.ForecastSettings(preset="quick", trees=0).recipe()
+    >>> recipe.networks, recipe.trees
+    (1, 0)
+    """
 
     source: Literal["model", "distributions"] = Field(
         "model",

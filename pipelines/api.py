@@ -1,4 +1,8 @@
-"""The commands as functions, for notebooks. They record nothing in MLflow, and only `train` writes a file."""
+"""The commands as functions, for notebooks. They record nothing in MLflow, and only `train` writes a file.
+
+The examples use a synthetic `site.yaml`, with hourly readings from 1 to 14 January 2025. Its house draws
+2 kW, and buys at 0.10 a kWh before noon and 0.30 after. Its lossless battery holds 5 of its 10 kWh.
+"""
 
 import tempfile
 import warnings
@@ -25,7 +29,24 @@ Folder = str | Path
 
 @dataclass(frozen=True, eq=False)
 class Result:
-    """What the command of the same name writes: each CSV file as a table, by its stem, and the summary."""
+    """What the command of the same name writes.
+
+    Attributes
+    ----------
+    tables : dict of DataFrame
+        Each CSV file by its stem, indexed by the local start of each step if it has times. Power is in kW,
+        energy in kWh and money in the site's currency.
+    summary : dict
+        The command's figures and warnings, in the types that JSON has.
+
+    Examples
+    --------
+    >>> site = pipelines.load_site("site.yaml")
+    >>> result = pipelines.schedule(site, "2025-01-13", hours=2)
+    >>> list(result.tables), result.summary["status"]
+    (['schedule', 'setpoints'], 'optimal')
+    >>> result.write("plan")
+    """
 
     tables: dict[str, pd.DataFrame] = field(repr=False)
     summary: dict[str, Any]
@@ -76,7 +97,25 @@ def _warn(messages: list[str]) -> None:
 
 
 def read_series(site: Site) -> pd.DataFrame:
-    """Each series that has a file, cleaned and on the site's steps, as in `series.csv`."""
+    """Each series that has readings, cleaned and on the site's steps, as in `series.csv`.
+
+    Parameters
+    ----------
+    site : Site
+        From `load_site`.
+
+    Returns
+    -------
+    DataFrame
+        A column for each series, with power in kW, prices per kWh and NaN for a gap. What looks wrong in
+        the files is raised as Python warnings.
+
+    Examples
+    --------
+    >>> site = pipelines.load_site("site.yaml")
+    >>> pipelines.read_series(site).loc["2025-01-13 15:00"].to_dict()
+    {'load': 2.0, 'price': 0.3}
+    """
     from pipelines.workflows.check import check_site
 
     checked = check_site(site)
@@ -85,7 +124,29 @@ def read_series(site: Site) -> pd.DataFrame:
 
 
 def train(site: Site, until: When | None = None, *, state: Folder | None = None) -> pd.DataFrame:
-    """Fits and stores the site's model. Returns each series' scores on its validation days."""
+    """Fits the site's forecaster, and stores it as the model in use.
+
+    Parameters
+    ----------
+    site : Site
+        From `load_site`.
+    until : str, date or Timestamp, optional
+        Only readings before this time are used. By default all are.
+    state : str or Path, optional
+        The folder of models, as `--state`. By default it is `.morrow` beside the site file.
+
+    Returns
+    -------
+    DataFrame
+        A row for each series, with its scores on the validation days. `pinball` and `mae` are in the
+        series' unit, and `coverage` is the share of readings between the 10% and 90% quantiles.
+
+    Examples
+    --------
+    >>> site = pipelines.load_site("site.yaml")
+    >>> float(pipelines.train(site, until="2025-01-13").at["load", "mae"])
+    0.0
+    """
     from pipelines.workflows.train import train_site
 
     instant = None if until is None else site.instant(until, "until")
@@ -95,7 +156,29 @@ def train(site: Site, until: When | None = None, *, state: Folder | None = None)
 
 
 def forecast(site: Site, start: When, *, state: Folder | None = None) -> Result:
-    """The tables `forecasts` and `scenarios`, over `plan.horizon`."""
+    """Forecasts the site's uncertain series over `plan.horizon`, with the model from `train`.
+
+    Parameters
+    ----------
+    site : Site
+        From `load_site`.
+    start : str, date or Timestamp
+        The start of the first step. A time with no zone is the site's.
+    state : str or Path, optional
+        The folder of models, as `--state`. By default it is `.morrow` beside the site file.
+
+    Returns
+    -------
+    Result
+        The tables `forecasts` (quantiles `q0.05` to `q0.95`) and `scenarios`, in each series' own unit.
+
+    Examples
+    --------
+    >>> site = pipelines.load_site("site.yaml")
+    >>> quantiles = pipelines.forecast(site, "2025-01-13").tables["forecasts"]
+    >>> len(quantiles), float(quantiles["q0.5"].mean())
+    (24, 2.0)
+    """
     from pipelines.workflows.forecast import forecast_files, forecast_site
 
     made = forecast_site(site, _state(site, state), site.instant(start, "start"), track=False)
@@ -110,7 +193,34 @@ def schedule(
     scenarios: pd.DataFrame | None = None,
     state: Folder | None = None,
 ) -> Result:
-    """The tables `schedule` and `setpoints`. `scenarios` is a table like the one from `forecast`."""
+    """Plans the dispatch of least cost up to the next local midnight, and checks it.
+
+    Parameters
+    ----------
+    site : Site
+        From `load_site`.
+    start : str, date or Timestamp
+        The start of the first step. A time with no zone is the site's.
+    hours : float, optional
+        Plans this many hours instead, with no look-ahead.
+    scenarios : DataFrame, optional
+        Stands in for the forecast. It is laid out like the table `scenarios` from `forecast`.
+    state : str or Path, optional
+        The folder of models, as `--state`. By default it is `.morrow` beside the site file.
+
+    Returns
+    -------
+    Result
+        The tables `schedule` and `setpoints`, in kW and kWh. A shortfall raises nothing: see the summary.
+
+    Examples
+    --------
+    The battery moves 5 kWh from the morning to the afternoon, which saves 1.00 of 9.60.
+
+    >>> site = pipelines.load_site("site.yaml")
+    >>> round(pipelines.schedule(site, "2025-01-13").summary["cost"], 2)
+    8.6
+    """
     from pipelines.workflows.schedule import schedule_site
 
     with tempfile.TemporaryDirectory() as folder:
@@ -123,7 +233,33 @@ def schedule(
 
 
 def pareto(site: Site, start: When, *, points: int = 21, state: Folder | None = None) -> Result:
-    """The table `pareto`, of cost against emissions, and the compromise's `schedule` and `setpoints`."""
+    """Traces a day's Pareto front of cost against emissions, by the epsilon-constraint method.
+
+    Parameters
+    ----------
+    site : Site
+        From `load_site`.
+    start : str, date or Timestamp
+        The start of the first step. A time with no zone is the site's.
+    points : int
+        The most points on the front.
+    state : str or Path, optional
+        The folder of models, as `--state`. By default it is `.morrow` beside the site file.
+
+    Returns
+    -------
+    Result
+        The table `pareto`, with `cost`, `emissions_kg` and `chosen`, and the chosen compromise's `schedule`
+        and `setpoints`.
+
+    Examples
+    --------
+    With no emissions to trade, the front is one point.
+
+    >>> site = pipelines.load_site("site.yaml")
+    >>> pipelines.pareto(site, "2025-01-13", points=3).tables["pareto"]["cost"].round(2).tolist()
+    [8.6]
+    """
     from pipelines.common.errors import InputError
     from pipelines.history import load_data
     from pipelines.planning.problem import pose_problem
@@ -139,7 +275,27 @@ def pareto(site: Site, start: When, *, points: int = 21, state: Folder | None = 
 
 
 def evaluate(site: Site, start: When, end: When) -> Result:
-    """The table `forecasts`, with the scores in the summary. It trains its own model."""
+    """Trains a model on the readings before `start`, and scores its forecast of each day at its midnight.
+
+    Parameters
+    ----------
+    site : Site
+        From `load_site`.
+    start, end : str, date or Timestamp
+        The first local day, and the day after the last.
+
+    Returns
+    -------
+    Result
+        The table `forecasts`, with each series' scores in the summary, as `forecasting.score` defines them.
+        The model in use is left alone.
+
+    Examples
+    --------
+    >>> site = pipelines.load_site("site.yaml")
+    >>> pipelines.evaluate(site, "2025-01-13", "2025-01-14").summary["series"]["load"]["mae"]
+    0.0
+    """
     from pipelines.workflows.evaluate import evaluate_site, evaluation_run
 
     made = evaluate_site(site, site.instant(start, "start"), site.instant(end, "end"))
@@ -147,7 +303,28 @@ def evaluate(site: Site, start: When, end: When) -> Result:
 
 
 def backtest(site: Site, start: When, end: When) -> Result:
-    """The tables `realised` and `running_cost`, with the bills in the summary. It trains its own model."""
+    """Simulates model predictive control in closed loop on the site's history, beside the baselines.
+
+    Parameters
+    ----------
+    site : Site
+        From `load_site`.
+    start, end : str, date or Timestamp
+        The first local day, and the day after the last.
+
+    Returns
+    -------
+    Result
+        The tables `realised`, in kW and kWh, and `running_cost`. The summary has each policy's bill, in the
+        site's currency. It trains its own model, and leaves the one in use alone.
+
+    Examples
+    --------
+    >>> site = pipelines.load_site("site.yaml")
+    >>> bills = pipelines.backtest(site, "2025-01-13", "2025-01-14").summary["cost"]
+    >>> round(bills["no_storage"], 2), bills["morrow"] < bills["no_storage"]
+    (9.6, True)
+    """
     from pipelines.workflows.backtest import backtest_run, backtest_site, backtest_summary
 
     made = backtest_site(site, site.instant(start, "start"), site.instant(end, "end"))
@@ -155,7 +332,26 @@ def backtest(site: Site, start: When, end: When) -> Result:
 
 
 def size(site: Site) -> Result:
-    """The table `year`, with `design.json` as the summary."""
+    """Chooses how many units of each asset with `invest` to build, for the least annual cost.
+
+    Parameters
+    ----------
+    site : Site
+        From `load_site`.
+
+    Returns
+    -------
+    Result
+        The table `year`, which is the design's dispatch in kW and kWh, with `design.json` as the summary.
+
+    Examples
+    --------
+    A battery saves 2.00 a day, so one that costs 100 a year pays.
+
+    >>> invest = "assets.battery.invest={max_units: 1, price: 1000, life_years: 10}"
+    >>> pipelines.size(pipelines.load_site("site.yaml", [invest])).summary["units"]
+    {'battery': 1}
+    """
     from pipelines.workflows.size import size_site, sizing_run
 
     made = size_site(site)
@@ -163,7 +359,30 @@ def size(site: Site) -> Result:
 
 
 def load_controller(site: Site, folder: Folder, start: "PlantState | None" = None) -> "Controller":
-    """The controller of a published plan, from the state that the plan assumed, with `start` laid over it."""
+    """The controller of a published plan.
+
+    Parameters
+    ----------
+    site : Site
+        From `load_site`.
+    folder : str or Path
+        Where `schedule` or `nightly` wrote the plan.
+    start : PlantState, optional
+        What has been measured, such as stored energy in kWh. It is laid over the state that the plan assumed.
+
+    Returns
+    -------
+    scheduling.Controller
+        Its `step` takes the readings of one step, and gives each asset's power in kW.
+
+    Examples
+    --------
+    >>> site = pipelines.load_site("site.yaml")
+    >>> pipelines.schedule(site, "2025-01-13").write("plan")
+    >>> row = pipelines.load_controller(site, "plan").step({"load": 3.0, "price": 0.1})
+    >>> round(float(row["grid.kw"] + row["battery.kw"]), 6)
+    3.0
+    """
     from pipelines.outputs.published import read_controller
 
     return read_controller(site, Path(folder), start)

@@ -17,7 +17,26 @@ _MOST_FAULTS = 10
 
 
 def load_site(path: str | Path, overrides: Sequence[str] | None = None) -> Site:
-    """Reads a site file. Each override is `key.path=value`, with the value in YAML."""
+    """Reads and validates a site file. Its data files are not read yet.
+
+    Parameters
+    ----------
+    path : str or Path
+        The site file, in YAML.
+    overrides : sequence of str, optional
+        Each is `key.path=value` with the value in YAML, as with `--set`. The value `null` removes a key.
+
+    Returns
+    -------
+    Site
+        A fault raises a `ValueError` that names the line and the remedy.
+
+    Examples
+    --------
+    >>> site = pipelines.load_site("site.yaml", ["assets.battery.capacity_kwh=20"])
+    >>> site.assets["battery"].capacity_kwh
+    20.0
+    """
     path = Path(path)
     document, nodes = parse(read_text(path), str(path))
     if not isinstance(document, dict):

@@ -66,7 +66,23 @@ class Role:
 
 
 class Site(Strict):
-    """A site: its series, its equipment, and how it is forecast, planned and sized."""
+    """A site: its series, its equipment, and how it is forecast, planned and sized.
+
+    Attributes
+    ----------
+    name, timezone, currency : str
+        As the site file gives them. Days and wall-clock times are those of `timezone`.
+    step : timedelta
+        The length of a step.
+    path : Path
+        The site file that `load_site` read.
+
+    Examples
+    --------
+    >>> site = pipelines.load_site("site.yaml")
+    >>> site.timezone, site.step.total_seconds(), list(site.assets)
+    ('Europe/Oslo', 3600.0, ['house', 'battery', 'grid'])
+    """
 
     name: Text = Field(min_length=1, description="Names the site in reports and in MLflow.")
     timezone: str = Field(description="The zone of its calendar days and wall clock, such as Europe/Oslo.")

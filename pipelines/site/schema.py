@@ -1,5 +1,6 @@
 """The site file's JSON Schema, for editors. It checks each key; how keys fit together is left to loading."""
 
+import re
 from collections.abc import Iterator
 from datetime import timedelta
 from typing import Any
@@ -76,6 +77,8 @@ def site_schema() -> Schema:
     )
     definitions = whole["$defs"]
     for definition in definitions.values():
+        if "description" in definition:  # a docstring's sections are for Python's users
+            definition["description"] = re.split(r"\n\n\w+\n-+\n", definition["description"])[0]
         for part in _parts(definition):
             _as_typed(part)
     series = definitions["SeriesSpec"]
