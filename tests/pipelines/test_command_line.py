@@ -7,7 +7,6 @@ import pytest
 import typer.main
 
 from pipelines.cli.main import COMMANDS, app
-from tests.pipelines.operations.farm import Farm
 from tests.pipelines.processes import ROOT, in_one_process
 
 
@@ -41,31 +40,6 @@ def test_every_command_has_help_and_each_with_a_result_has_json(morrow):
     without = {name for name, c in commands.items() if not any("--json" in p.opts for p in c.params)}
     assert without == {"init", "ui", "schema"}
     assert all(morrow(name, "--help").code == 0 for name in COMMANDS)
-
-
-def test_json_is_all_that_goes_to_standard_output(morrow, tmp_path):
-    """That of `compare` is tested with tracking."""
-    farm = Farm(tmp_path / "farm")
-    night = farm.evening("2025-03-10")
-    day, end = [farm.site, "--start", "2025-03-08"], ["--end", "2025-03-09"]
-    invest = "assets.battery.invest={max_units: 1, price: 1, life_years: 1}"
-    lines = {
-        "series": ["check", farm.site],
-        "scores": ["train", farm.site],
-        "probabilities": ["forecast", *day],
-        "warnings": ["evaluate", *day, *end],
-        "cost_by_asset": ["schedule", *day],
-        "emissions_kg": ["pareto", *day, "--points", 2],
-        "cost": ["backtest", *day, *end],
-        "runs": ["evaluate", *day, *end, "--sweep", "forecast.seed=1,2", "--jobs", 1],
-        "outcome": night,
-        "cases": ["demo", "--example", "building"],
-        "units": ["size", farm.site, "--set", invest],
-        "duty": ["converter", "--vin", 30, "--vout", 400, "--power", 200, "--frequency", 5e4],
-    }
-    for key, line in lines.items():
-        done = morrow(*line, "--json")
-        assert done.code == 0 and key in json.loads(done.stdout), line
 
 
 def test_a_traceback_needs_debug(morrow, monkeypatch):

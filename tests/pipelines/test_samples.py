@@ -6,6 +6,7 @@ import sqlite3
 from contextlib import closing
 
 import pandas as pd
+import pytest
 from pytest import approx
 
 import pipelines
@@ -54,3 +55,17 @@ def test_a_store_of_an_older_mlflow_is_upgraded_read_and_added_to(morrow, tmp_pa
     assert "battery.kwh" in (tmp_path / "out/report.html").read_text("utf-8")
     [kept] = state.root.glob("mlflow.db.*.old")
     assert kept.read_bytes() == before
+
+
+@pytest.mark.parametrize("noon_kw", [10, 9])
+def test_a_published_plan_is_followed(noon_kw):
+    """108 kWh over 24 hours is a flat import of 4.5 kW, with the battery covering the two hours at noon."""
+    site = pipelines.load_site(SAMPLES / "plan-1/site.yaml")
+    controller = pipelines.load_controller(site, SAMPLES / "plan-1")
+    loads = [noon_kw if hour in (11, 12) else 4 for hour in range(24)]
+    for load in loads:
+        controller.step({"load": load})
+    table = controller.table
+    assert (table["grid.kw"] + table["battery.kw"]).tolist() == approx(loads)
+    assert table["battery.kwh"].tolist() == approx((10 - table["battery.kw"].cumsum()).tolist(), abs=1e-6)
+    assert table["grid.kw"].max() == approx(4.5, abs=1e-3)
