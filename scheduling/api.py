@@ -59,7 +59,7 @@ def optimise(
 
     timeline = _timeline(series.index)
     plant = {name: _parsed(parse_asset, keys, f"assets.{name}") for name, keys in assets.items()}
-    if place is None and any(getattr(asset, "tilt", None) is not None for asset in plant.values()):
+    if place is None and any(asset.needs_place for asset in plant.values()):
         raise PlanInputError("Tilted panels need the sun's position. Give place=(latitude, longitude).")
     problem = Problem(
         plant,

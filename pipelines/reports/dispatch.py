@@ -8,9 +8,9 @@ import pandas as pd
 
 from pipelines.reports.page import INK, Page, Trace, bars, colour, line
 from scheduling.assets import Converter, Ev, Generator, Link, Load
-from scheduling.assets.base import HEAT, HYDROGEN, UNSERVED, is_electric
+from scheduling.assets.base import HEAT, HYDROGEN, is_electric
 from scheduling.assets.storage import Storage
-from scheduling.core.priority import Shortfall
+from scheduling.core.priority import UNSERVED, Shortfall
 from scheduling.core.timeline import HOUR
 from scheduling.plans.plant import Assets
 

@@ -1,20 +1,27 @@
 """Appliances and processes that must run for so long within a daily window."""
 
-from typing import TYPE_CHECKING, Any, Literal, Self
+from math import inf
+from typing import Any, Literal, Self
 
 import numpy as np
 from pydantic import Field, model_validator
 
-from scheduling.assets.base import UNSERVED, Asset
+from scheduling.assets.base import Asset
 from scheduling.core.fields import Clock, Duration, Positive, in_hours
-from scheduling.core.priority import Priority
+from scheduling.core.inputs import Inputs
+from scheduling.core.priority import UNSERVED, Priority
 from scheduling.core.state import PlantState
 from scheduling.core.timeline import Timeline
-from scheduling.core.windows import Days, Window, daily_windows, days_field, overlap
+from scheduling.core.windows import Days, Window, daily_windows, days_field, on_days, overlap
 from scheduling.formulation.audit import Audit
-
-if TYPE_CHECKING:
-    from scheduling.formulation.block import Block
+from scheduling.formulation.block import Block
+from scheduling.formulation.descriptions import (
+    Columns,
+    Order,
+    Profile,
+)
+from scheduling.formulation.offers import Offer, OfferCurve
+from scheduling.formulation.runtime import Policy, Result, Runtime
 
 UNFINISHED = "does not run for run_for"
 
@@ -23,6 +30,7 @@ class Appliance(Asset):
     """A load whose time is free within a window. All its units run together."""
 
     consumes = True
+    unserved_reasons = (UNSERVED, UNFINISHED)
 
     type: Literal["appliance"] = "appliance"
     power_kw: Positive = Field(description="What it draws while it runs, kW.")
@@ -59,7 +67,7 @@ class Appliance(Asset):
             found.append((window, done, float(np.clip(in_hours(self.run_for) - done, 0, room))))
         return found
 
-    def build(self, block: "Block") -> None:
+    def build(self, block: Block) -> None:
         kw = block.day_ahead(lambda: self._choose_times(block))
         if len(block.first_stage("kw")):
             most = np.append(block.first_stage("kw"), np.zeros(len(kw)))[: len(kw)]
@@ -67,10 +75,10 @@ class Appliance(Asset):
         block.supply(self.bus, -kw)
         block.show(kw=kw)
 
-    def _choose_times(self, block: "Block") -> np.ndarray:
+    def _choose_times(self, block: Block) -> np.ndarray:
         timeline, taken, power = block.timeline, block.first_stage("kw"), self.units * self.power_kw
         share = np.zeros(len(timeline), object)
-        for index, (window, done, hours) in enumerate(self.runs(block.name, timeline, block.operation.start)):
+        for index, (window, done, hours) in enumerate(self.runs(block.name, timeline, block.context.start)):
             if hours < 1e-9 or window.steps.start < len(taken) or not power:
                 continue
             choose = self._one_run if self.unbroken else self._any_steps
@@ -85,15 +93,13 @@ class Appliance(Asset):
         block.avoid(timeline.elapsed_hours[:-1] % 24 / 24 * block.hours, kw)
         return kw
 
-    def _one_run(
-        self, block: "Block", key: str, window: Window, done: float, hours: float
-    ) -> tuple[Any, Any]:
+    def _one_run(self, block: Block, key: str, window: Window, done: float, hours: float) -> tuple[Any, Any]:
         """Picks one start. Returns each step's share of running, and the hours left unmet."""
         edges = block.timeline.elapsed_hours[window.steps.start : window.steps.stop + 1]
         first, last = max(window.opens, 0), window.closes - hours
         starts = np.array([first]) if done else np.unique(np.clip(edges, first, last).round(9))
         chosen = block.variable(
-            key, 1, size=len(starts), integer=bool(block.operation.integer[window.steps.start])
+            key, 1, size=len(starts), integer=bool(block.context.integer[window.steps.start])
         )
         block.at_most(f"{key}_once", [sum(chosen)], 1)
         shapes = np.array([overlap(edges, start, start + hours) for start in starts])
@@ -101,7 +107,7 @@ class Appliance(Asset):
         return ran, hours * (1 - sum(chosen))
 
     def _any_steps(
-        self, block: "Block", key: str, window: Window, done: float, hours: float
+        self, block: Block, key: str, window: Window, done: float, hours: float
     ) -> tuple[Any, Any]:
         """Picks steps: whole ones where the run fits them, and otherwise parts."""
         lengths = block.hours[window.steps]
@@ -111,7 +117,7 @@ class Appliance(Asset):
             and abs(round(hours / lengths[0]) - hours / lengths[0]) < 1e-9
         )
         ran = block.variable(
-            key, window.share, size=len(lengths), integer=block.operation.integer[window.steps] & fits
+            key, window.share, size=len(lengths), integer=block.context.integer[window.steps] & fits
         )
         total = sum(ran * lengths)
         block.at_most(f"{key}_enough", [total], hours)
@@ -144,3 +150,112 @@ class Appliance(Asset):
             audit.at_most("runs for more than run_for", extra, 0)
             audit.at_most("breaks off its run", breaks, 0)
         audit.supply(self.bus, -kw)
+
+    def runtime(self, name: str, inputs: Inputs, start: PlantState) -> Runtime:
+        return ApplianceRuntime(name, self, inputs, start)
+
+    def state_after(self, name: str, inputs: Inputs, start: PlantState, columns: Columns) -> PlantState:
+        if not self.units:
+            return PlantState()
+        timeline, kw = inputs.timeline, columns["kw"]
+        hours = sum(
+            done + float(kw[window.steps] @ timeline.hours[window.steps]) / (self.units * self.power_kw)
+            for window, done, _ in self.runs(name, timeline, start)
+            if window.closes > timeline.elapsed_hours[-1] + 1e-9
+        )
+        return PlantState(run_hours={name: hours})
+
+    def profile(self, name: str, inputs: Inputs) -> Profile:
+        """Starting as each window opens."""
+        timeline, kw = inputs.timeline, inputs.of(0)
+        for window, _, hours in self.runs(name, timeline, PlantState()):
+            kw -= self.power_kw * overlap(timeline.elapsed_hours, window.opens, window.opens + hours)
+        return Profile(self.bus, kw)
+
+    def without_initial_state(self) -> Self:
+        return self.model_copy(update={"initial_for": None})
+
+    def cyclic_state(self, name: str, inputs: Inputs, columns: Columns) -> PlantState:
+        return PlantState()
+
+    def demand_kwh(self, name: str, inputs: Inputs) -> float:
+        runs = self.runs(name, inputs.timeline, PlantState())
+        return self.units * self.power_kw * sum(hours for window, _, hours in runs if window.opens >= 0)
+
+    def day_features(self, inputs: Inputs) -> list[np.ndarray]:
+        return [on_days(inputs.timeline, self.days)]
+
+    def orders(self, columns: Columns) -> list[Order]:
+        return [Order("run", columns["kw"], columns["kw"])]
+
+
+class ApplianceRuntime(Runtime):
+    """Remembers what each window still asks for, so that a run which the plan left out is still tried."""
+
+    role = "demand"
+    asset: Appliance
+
+    def __init__(self, name: str, asset: Appliance, inputs: Inputs, start: PlantState) -> None:
+        super().__init__(name, asset, inputs)
+        runs = asset.runs(name, self.timeline, start)
+        self._power_kw = asset.units * asset.power_kw
+        self._windows = [window for window, _, _ in runs]
+        self._owed_kwh = [self._power_kw * hours for _, _, hours in runs]
+        self._measured: dict[int, float] = {}  # by window: the hours run, counted on from a measurement
+        self._at_once_kw = np.zeros(len(self.timeline))
+        for window, _, hours in runs:
+            edges, opens = (
+                self.timeline.elapsed_hours[window.steps.start : window.steps.stop + 1],
+                max(window.opens, 0),
+            )
+            self._at_once_kw[window.steps] += overlap(edges, opens, opens + hours) * self._power_kw
+
+    def _open(self) -> list[tuple[int, float]]:
+        """The place of each window that is open in this step, and the most that it allows in it, kW."""
+        return [
+            (place, self._power_kw * window.share[self.step - window.steps.start])
+            for place, window in enumerate(self._windows)
+            if window.steps.start <= self.step < window.steps.stop
+        ]
+
+    def due_kw(self) -> float:
+        """What must run now for every open window to be served before it closes."""
+        end_hours, due_kw = self.timeline.elapsed_hours[self.step + 1], 0.0
+        for place, most_kw in self._open():
+            later_kwh = self._power_kw * max(self._windows[place].closes - end_hours, 0)
+            due_kw += min(max(self._owed_kwh[place] - later_kwh, 0) / self.hours, most_kw)
+        return due_kw
+
+    def measure(self, state: PlantState) -> bool:
+        if (hours := state.run_hours.get(self.name)) is None:
+            return False
+        for place, _ in self._open():
+            if self._windows[place].opens < self.timeline.elapsed_hours[self.step]:
+                self._owed_kwh[place] = self._power_kw * max(in_hours(self.asset.run_for) - hours, 0)
+                self._measured[place] = hours
+        return True
+
+    def remembered(self) -> PlantState:
+        now = self.timeline.elapsed_hours[self.step + 1]
+        hours = [ran for place, ran in self._measured.items() if self._windows[place].closes > now + 1e-9]
+        return PlantState(run_hours={self.name: sum(hours)} if hours else {})
+
+    def offer(self, policy: Policy, on: int) -> Offer:
+        self._wanted = float(self._at_once_kw[self.step])
+        if policy.follows_plan:
+            self._wanted = max(policy.planned(self, "kw"), self.due_kw())
+        if self._measured:  # the plan does not know how far the run has got
+            self._wanted = min(
+                self._wanted, sum(self._owed_kwh[place] for place, _ in self._open()) / self.hours
+            )
+        return Offer([OfferCurve(self.bus, -self._wanted, 0, [(inf, policy.needs.load)], -self._wanted)])
+
+    def end(self, offer: Offer) -> Result:
+        asked_kw = self._wanted  # what went unserved is reported as that, and is not owed again
+        for place, most_kw in self._open():
+            counted_kw = min(asked_kw, most_kw, self._owed_kwh[place] / self.hours)
+            self._owed_kwh[place] -= counted_kw * self.hours
+            asked_kw -= counted_kw
+            if place in self._measured and counted_kw:
+                self._measured[place] += min(counted_kw, -offer.curve.kw) * self.hours / self._power_kw
+        return Result({"kw": -offer.curve.kw}, {UNSERVED: (self._wanted + offer.curve.kw) * self.hours})

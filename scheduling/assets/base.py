@@ -1,23 +1,39 @@
 """What every kind of asset has."""
 
 from abc import abstractmethod
-from typing import TYPE_CHECKING, ClassVar, Self
+from datetime import timedelta
+from math import inf
+from typing import Any, ClassVar, Self
 
 import numpy as np
 from pydantic import Field, model_validator
 
+from scheduling.core.errors import PlanInputError
 from scheduling.core.fields import Amount, Positive, Share, Strict
 from scheduling.core.inputs import Inputs
+from scheduling.core.priority import UNSERVED
 from scheduling.core.profiles import NEVER_NEGATIVE, stated_numbers, varying_values
+from scheduling.core.settings import Reserve
+from scheduling.core.state import PlantState
 from scheduling.formulation.audit import Audit
-
-if TYPE_CHECKING:
-    from scheduling.formulation.block import Block
+from scheduling.formulation.block import Block
+from scheduling.formulation.calendar import Calendar
+from scheduling.formulation.descriptions import (
+    BranchSpec,
+    Columns,
+    Dispatchable,
+    Flow,
+    Order,
+    Profile,
+    Spare,
+    StorageSpec,
+    Totals,
+)
+from scheduling.formulation.runtime import Runtime
 
 AC, DC, HEAT, HYDROGEN = "ac", "dc", "heat", "hydrogen"
 HYDROGEN_KWH_PER_KG = 33.33
 MOST_UNITS = 1_000_000
-UNSERVED = "unserved"
 
 
 def is_electric(bus: str) -> bool:
@@ -45,14 +61,22 @@ class Invest(Strict):
 
 
 class Asset(Strict):
-    """A kind of equipment: its parameters, its Pyomo block (`build`) and the check of its result (`audit`).
+    """A kind of equipment. Everything that depends on the kind is a method here, so nothing else asks for it.
 
-    The two methods share no code, so that a slip in one is caught by the other.
+    Every kind states its equations (`build`) and their check (`audit`). The two share no code, so that a slip
+    in one is caught by the other. The other methods either have a default that says "it has none of this",
+    or refuse the kind by name where a command cannot do without them.
     """
 
     consumes: ClassVar[bool] = False  # whether its `kw` is positive when it draws power
-    renewable: ClassVar[bool] = False
+    renewable: ClassVar[bool] = False  # whether it has `available_kw`, which it may curtail
+    stationary_storage: ClassVar[bool] = False  # whether its `kwh` is always there to feed its bus
     electric_only: ClassVar[bool] = False
+    unit_rating: ClassVar[str | None] = None  # the key without which one unit would do the work of any number
+    unserved_reasons: ClassVar[tuple[str, ...]] = (
+        UNSERVED,
+    )  # its shortfalls that count as energy not served
+    day_ahead_columns: ClassVar[tuple[str, ...]] = ()  # decided before the scenario is known
 
     type: str
     bus: str = Field(
@@ -85,6 +109,12 @@ class Asset(Strict):
         """A rating of one unit, for all the units. No rating means no limit."""
         return (np.inf if rating is None else rating) * self.units if self.units else 0.0
 
+    def refusal(self, name: str, lack: str, remedy: str) -> PlanInputError:
+        """The error for a kind that lacks what a command needs."""
+        return PlanInputError(f"assets.{name}: a {self.type} {lack}. {remedy}")
+
+    # Its place in the plant.
+
     def feeds(self) -> list[tuple[str | None, str]]:
         """Each way in which it can put energy on a bus: from which bus (None for outside), to which."""
         return []
@@ -92,6 +122,76 @@ class Asset(Strict):
     def buses(self) -> set[str]:
         """The buses that it needs to be live."""
         return {self.bus}
+
+    def new_buses(self) -> set[str]:
+        """The buses that exist because it names them."""
+        return set()
+
+    def step_faults(self, step: timedelta) -> list[str]:
+        """Its keys that do not suit the site's step, each as `key: what is wrong`."""
+        return []
+
+    def start_warnings(self, name: str, state: PlantState) -> list[str]:
+        """What an operator should know of the state that a plan finds it in."""
+        return []
+
+    @property
+    def needs_place(self) -> bool:
+        """Whether it needs the site's latitude and longitude."""
+        return False
+
+    @property
+    def has_demand_charge(self) -> bool:
+        """Whether a peak of its power is billed."""
+        return False
+
+    @property
+    def takes_green_only(self) -> bool:
+        """Whether its `kw` must come out of the renewable surplus."""
+        return False
+
+    # The model, and its check.
+
+    @abstractmethod
+    def build(self, block: Block) -> None:
+        """States its variables, equations, costs and columns, among which is `kw`."""
+
+    @abstractmethod
+    def audit(self, audit: Audit) -> None:
+        """Checks its columns in a finished table, and adds up their flows, cost and emissions."""
+
+    def build_reserve(self, block: Block, reserve: Reserve) -> Spare | None:
+        """The reserve that it holds, in the variables of its built block."""
+        return None
+
+    def audit_reserve(self, audit: Audit, reserve: Reserve) -> Spare | None:
+        """The reserve that its columns leave it."""
+        return None
+
+    @property
+    def commitment_hours(self) -> float:
+        """How long a start binds it, and so how far past a plan its unit commitment must stay integer."""
+        return 0.0
+
+    def coarse(self, name: str, fine: Inputs) -> tuple[Self, dict[str, np.ndarray]]:
+        """Its form in the long steps that give the terminal value, and any new series that this names."""
+        return self, {}
+
+    # Real time, and its state.
+
+    def runtime(self, name: str, inputs: Inputs, start: PlantState) -> Runtime:
+        """What runs it step by step from `start`. Of `inputs`, only the timeline and place may be read."""
+        raise self.refusal(
+            name,
+            "has no runtime, so the controller and the rules cannot run it",
+            "Leave it out, or use morrow schedule.",
+        )
+
+    def state_after(self, name: str, inputs: Inputs, start: PlantState, columns: Columns) -> PlantState:
+        """Its own part of the plant's state, after `columns` that began in `start`."""
+        return PlantState()
+
+    # What it can do, in terms that name no kind.
 
     def demand_kw(self, inputs: Inputs) -> np.ndarray | None:
         """The load of one unit before any shifting, if it is a load."""
@@ -101,10 +201,79 @@ class Asset(Strict):
         """What one unit of a renewable source could give."""
         return np.zeros(len(inputs.timeline))
 
-    @abstractmethod
-    def build(self, block: "Block") -> None:
-        """States its variables, equations, costs and columns."""
+    def dispatchable(self, inputs: Inputs) -> list[Dispatchable]:
+        """What it can supply or take on demand, and at what price."""
+        return []
 
-    @abstractmethod
-    def audit(self, audit: Audit) -> None:
-        """Checks its columns in a finished table, and adds up their flows, cost and emissions."""
+    def storage(self, name: str, inputs: Inputs, start: PlantState) -> StorageSpec | None:
+        """The energy that it can hold. It reads no series."""
+        return None
+
+    def branches(self, inputs: Inputs) -> list[BranchSpec]:
+        """Each way in which it can pass power from one bus to another."""
+        return []
+
+    def profile(self, name: str, inputs: Inputs) -> Profile | None:
+        """What it supplies or draws when nothing is planned."""
+        return None
+
+    # Sizing.
+
+    def without_initial_state(self) -> Self:
+        """Itself in a span that repeats, where its state as one plan starts must not come back each time."""
+        return self
+
+    def cyclic_state(self, name: str, inputs: Inputs, columns: Columns) -> PlantState:
+        """The state in which it begins a span that ends as it began."""
+        return self.state_after(name, inputs, PlantState(), columns)
+
+    def demand_kwh(self, name: str, inputs: Inputs) -> float:
+        """The energy that it asks for over the span, which the LPSP is a share of."""
+        demand = self.demand_kw(inputs)
+        return 0.0 if demand is None else self.units * float(demand.clip(0) @ inputs.timeline.hours)
+
+    def day_features(self, inputs: Inputs) -> list[np.ndarray]:
+        """All that tells one of its days from another, at each step, for choosing typical days."""
+        return [inputs.of(value) for _, _, value in varying_values(self)]
+
+    def link_days(self, calendar: Calendar) -> None:
+        """Ties its typical days together. By default each day's states end as they began."""
+        for index, day in enumerate(calendar.days):
+            for key, state in day.states.items():
+                calendar.links.equal(f"{key}_{index}", [state.first], state.values[-1])
+
+    def annual_charges(self, inputs: Inputs, kw: np.ndarray) -> Any:
+        """What a year of supplying `kw`, by step and design, costs beyond the prices of `dispatchable`."""
+        return 0.0
+
+    @property
+    def most_useful_units(self) -> float:
+        """The number of units past which more change nothing."""
+        return inf
+
+    def sized_keys(self, usual_kwh: float | None) -> dict[str, float]:
+        """Keys to write beside `units` in a sized site file. `usual_kwh` is one unit's `kwh` at midnight."""
+        return {}
+
+    # Reports.
+
+    def flows(self, columns: Columns) -> list[Flow]:
+        """What it supplied to each bus."""
+        return [Flow(self.bus, -columns["kw"] if self.consumes else columns["kw"])]
+
+    def orders(self, columns: Columns) -> list[Order]:
+        """What an operator must tell it to do."""
+        return []
+
+    def totals(self, columns: Columns, hours: np.ndarray) -> Totals:
+        """What it adds to the figures of a span."""
+        return Totals()
+
+    def unit_size(self) -> tuple[float, str] | None:
+        """The size of one unit, and what that is measured in."""
+        rating = getattr(self, self.unit_rating) if self.unit_rating else None
+        return None if rating is None else (rating, "kW")
+
+    def source_rating_kw(self) -> float | None:
+        """The most that one unit can bring to the site: 0 if it is no source, None with no stated limit."""
+        return 0.0

@@ -1,16 +1,25 @@
 """Converters between electric buses."""
 
-from typing import TYPE_CHECKING, Literal, Self
+from typing import Literal, Self
 
 import numpy as np
 from pydantic import Field, model_validator
 
 from scheduling.assets.base import AC, DC, Asset, is_electric
 from scheduling.core.fields import Amount, Efficiency
+from scheduling.core.inputs import Inputs
+from scheduling.core.settings import Reserve
+from scheduling.core.state import PlantState
 from scheduling.formulation.audit import Audit
-
-if TYPE_CHECKING:
-    from scheduling.formulation.block import Block
+from scheduling.formulation.block import Block
+from scheduling.formulation.descriptions import (
+    BranchSpec,
+    Columns,
+    Flow,
+    Spare,
+)
+from scheduling.formulation.offers import Branch, Offer
+from scheduling.formulation.runtime import Policy, Result, Runtime
 
 # Stands in for no limit, since a negative price would pay for endless losses in one without any.
 _UNLIMITED_KW = 1e6
@@ -18,6 +27,8 @@ _UNLIMITED_KW = 1e6
 
 class Converter(Asset):
     """Joins two electric buses, both ways. It supplies `kw` to the first, and `far_kw` to the second."""
+
+    unit_rating = "rated_kw"
 
     type: Literal["converter"] = "converter"
     rated_kw: Amount | None = Field(None, description="Its highest output, either way, kW.")
@@ -38,7 +49,10 @@ class Converter(Asset):
     def buses(self) -> set[str]:
         return set(self.between)
 
-    def build(self, block: "Block") -> None:
+    def new_buses(self) -> set[str]:
+        return set(self.between)
+
+    def build(self, block: Block) -> None:
         rating = _UNLIMITED_KW if self.rated_kw is None else self.rated_kw
         to_first = block.rated("to_first", rating, f"rated_kw, to {self.between[0]}")
         to_second = block.rated("to_second", rating, f"rated_kw, to {self.between[1]}")
@@ -58,3 +72,55 @@ class Converter(Asset):
         audit.equal("its output does not match its input", given, taken * self.efficiency)
         audit.supply(self.between[0], near)
         audit.supply(self.between[1], far)
+
+    def build_reserve(self, block: Block, reserve: Reserve) -> Spare | None:
+        if reserve.bus not in self.between:
+            return None
+        is_near, passed = self.between[0] == reserve.bus, block.variable("passed")
+        if self.rated_kw is not None:
+            given = block.columns["kw" if is_near else "far_kw"]
+            block.at_most("reserve_room", passed + given, self.total(self.rated_kw))
+        return Spare(reserve.bus, passed, self.between[is_near], self.efficiency)
+
+    def audit_reserve(self, audit: Audit, reserve: Reserve) -> Spare | None:
+        if reserve.bus not in self.between:
+            return None
+        side = self.between.index(reserve.bus)
+        room_kw = self.total(self.rated_kw) - audit.column(("kw", "far_kw")[side])
+        return Spare(reserve.bus, room_kw, self.between[1 - side], self.efficiency)
+
+    def runtime(self, name: str, inputs: Inputs, start: PlantState) -> Runtime:
+        return ConverterRuntime(name, self, inputs)
+
+    def branches(self, inputs: Inputs) -> list[BranchSpec]:
+        gain = inputs.of(self.efficiency)
+        return [
+            BranchSpec(a, b, gain, self.total(self.rated_kw) / gain)
+            for a, b in (self.between, self.between[::-1])
+        ]
+
+    def flows(self, columns: Columns) -> list[Flow]:
+        return [Flow(self.between[0], columns["kw"] + columns["far_kw"], is_loss=True)]
+
+
+class ConverterRuntime(Runtime):
+    """A branch each way, of which only one flows at a time."""
+
+    role = "branch"
+    asset: Converter
+
+    def branches(self, kw: float = 0) -> list[Branch]:
+        (near, far), gain = self.asset.between, self.asset.efficiency
+        most_kw = self.asset.total(self.asset.rated_kw) / gain
+        inward = Branch(far, near, gain, most_kw, max(kw, 0) / gain)
+        inward.opposite = Branch(near, far, gain, most_kw, max(-kw, 0), opposite=inward)
+        return [inward, inward.opposite]
+
+    def offer(self, policy: Policy, on: int) -> Offer:
+        return Offer(branches=self.branches(policy.planned(self, "kw")))
+
+    def end(self, offer: Offer) -> Result:
+        inward, outward = offer.branches
+        return Result(
+            {"kw": inward.kw * inward.gain - outward.kw, "far_kw": outward.kw * outward.gain - inward.kw}
+        )

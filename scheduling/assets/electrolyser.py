@@ -9,6 +9,10 @@ from scheduling.assets.base import HYDROGEN
 from scheduling.assets.link import Link
 from scheduling.core.fields import Amount, Efficiency
 from scheduling.core.inputs import Inputs
+from scheduling.formulation.descriptions import (
+    Columns,
+    Totals,
+)
 
 
 class Electrolyser(Link):
@@ -29,3 +33,10 @@ class Electrolyser(Link):
 
     def gain(self, inputs: Inputs) -> np.ndarray:
         return inputs.of(self.efficiency)
+
+    @property
+    def takes_green_only(self) -> bool:
+        return self.green_only
+
+    def totals(self, columns: Columns, hours: np.ndarray) -> Totals:
+        return Totals(hydrogen_kwh=float(columns["hydrogen_kw"] @ hours))

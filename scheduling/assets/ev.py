@@ -1,7 +1,8 @@
 """Electric vehicles that come and go every day."""
 
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any, Literal, Self
+from math import inf
+from typing import Any, Literal, Self
 
 import numpy as np
 from pydantic import Field, model_validator
@@ -9,15 +10,19 @@ from pydantic import Field, model_validator
 from scheduling.assets.storage import Storage
 from scheduling.core.fields import Amount, Clock, Efficiency
 from scheduling.core.inputs import Inputs
-from scheduling.core.priority import Priority
+from scheduling.core.priority import BELOW_TARGET, Priority
 from scheduling.core.state import PlantState
-from scheduling.core.windows import Days, daily_windows, days_field
+from scheduling.core.windows import Days, daily_windows, days_field, on_days
 from scheduling.formulation.audit import Audit
-
-if TYPE_CHECKING:
-    from scheduling.formulation.block import Block
-
-BELOW_TARGET = "below target_kwh"
+from scheduling.formulation.block import Block, lagged
+from scheduling.formulation.descriptions import (
+    Columns,
+    Order,
+    Profile,
+    StorageSpec,
+)
+from scheduling.formulation.offers import Offer, OfferCurve
+from scheduling.formulation.runtime import Policy, Runtime, StorageRuntime
 
 
 @dataclass(frozen=True)
@@ -31,11 +36,17 @@ class ChargingSessions:
     charge_kw: np.ndarray
     discharge_kw: np.ndarray
 
+    @property
+    def runs_on(self) -> bool:
+        """Whether a session is under way as the timeline ends."""
+        return bool(self.plugged[-1] and not self.leaves[-1])
+
 
 class Ev(Storage):
     """A fleet of like vehicles with one timetable. Levels and ratings are those of one vehicle."""
 
     electric_only = True
+    unserved_reasons = (BELOW_TARGET,)
 
     type: Literal["ev"] = "ev"
     count: int = Field(1, ge=0, le=1_000_000, description="How many vehicles there are.")
@@ -102,7 +113,7 @@ class Ev(Storage):
                 done = -stay.opens / (stay.closes - stay.opens)
                 arrival_kwh[first] = self.count * (arrival + max(target - arrival, 0) * done)
             hours_left = np.maximum(stay.closes - timeline.elapsed_hours[first + 1 : stop + 1], 0)
-            kept = (1 - self.loss_per_hour) ** hours_left
+            kept = self.physics.retained(hours_left)
             still_to_come = charge_kw * self.charge_efficiency * hours_left * np.sqrt(kept)
             wanted = self.count * min(target * (1 + worse), self.capacity_kwh)
             due_kwh[first:stop] = np.clip((wanted - still_to_come) / kept, 0, self.count * self.capacity_kwh)
@@ -111,23 +122,21 @@ class Ev(Storage):
             plugged, arrival_kwh, due_kwh, leaves, charge_kw * plugged, discharge_kw * plugged
         )
 
-    def build(self, block: "Block") -> None:
-        from scheduling.formulation.block import lagged
-
-        operation = block.operation
-        sessions = self.sessions(block.name, block.inputs, operation.start, block.most_units)
+    def build(self, block: Block) -> None:
+        context = block.context
+        sessions = self.sessions(block.name, block.inputs, context.start, block.most_units)
         present = sessions.plugged > 0
         level = block.variable("level", self.count * self.capacity_kwh * present)
         flows = [block.variable(key, getattr(sessions, f"{key}_kw")) for key in ("charge", "discharge")]
         block.limits["charge_kw"] = (sessions.charge_kw, flows[0])
         if block.is_sized:
-            one_point = self.sessions(block.name, block.inputs, operation.start, 1)
+            one_point = self.sessions(block.name, block.inputs, context.start, 1)
             per_point = (one_point.charge_kw, one_point.discharge_kw)
             for key, flow, kw in zip(("charge_points", "discharge_points"), flows, per_point, strict=True):
                 block.at_most(key, flow[kw > 0], block.times_units(kw[kw > 0]))
         before: Any = np.where(np.isnan(sessions.arrival_kwh), lagged(0, level), sessions.arrival_kwh)
         due = sessions.leaves.copy()
-        if operation.repeats and present[0] and present[-1] and not sessions.leaves[-1]:
+        if context.repeats and present[0] and present[-1] and not sessions.leaves[-1]:
             before[0] = level[-1]  # the stay that the end cuts is the one that the start cuts
         else:
             due[-1] = present[-1]
@@ -135,7 +144,7 @@ class Ev(Storage):
         self.build_floor(block, level, np.flatnonzero(present), self.count * self.min_kwh)
         short = block.slack("below_target", Priority.VEHICLES, BELOW_TARGET, steps=np.flatnonzero(due))
         block.at_most("target", sessions.due_kwh[due], level[due] + short)
-        if self.final_kwh is not None and present[operation.reported - 1] and not operation.repeats:
+        if self.final_kwh is not None and present[context.reported - 1] and not context.repeats:
             self.build_final(block, level, self.count * self.final_kwh)
 
     def audit(self, audit: Audit) -> None:
@@ -150,3 +159,73 @@ class Ev(Storage):
             sessions.due_kwh * sessions.leaves,
             level + audit.unmet_kwh(BELOW_TARGET),
         )
+
+    def storage(self, name: str, inputs: Inputs, start: PlantState) -> StorageSpec:
+        sessions = self.sessions(name, inputs, start)
+        return StorageSpec(
+            self.bus,
+            self.physics,
+            capacity_kwh=self.count * self.capacity_kwh,
+            floor_kwh=self.count * self.min_kwh,
+            charge_kw=sessions.charge_kw,
+            discharge_kw=sessions.discharge_kw,
+            degradation_price=self.wear_price,
+            present=sessions.plugged > 0,
+            arrival_kwh=sessions.arrival_kwh,
+            due_kwh=sessions.due_kwh,
+            leaves=sessions.leaves,
+        )
+
+    def runtime(self, name: str, inputs: Inputs, start: PlantState) -> Runtime:
+        return EvRuntime(name, self, inputs, self.storage(name, inputs, start))
+
+    def state_after(self, name: str, inputs: Inputs, start: PlantState, columns: Columns) -> PlantState:
+        runs_on = self.sessions(name, inputs, start).runs_on
+        kwh = float(columns["kwh"][-1]) if runs_on else self.count * self.arrives_with_kwh
+        return PlantState(levels_kwh={name: kwh})
+
+    def profile(self, name: str, inputs: Inputs) -> Profile:
+        """Charging evenly through each session."""
+        sessions, share = self.sessions(name, inputs, PlantState()), 1 - inputs.uncertainty
+        session_hours = ((self.depart - self.arrive) % 1440 or 1440) / 60
+        target_kwh = sessions.due_kwh.max()
+        stored_kw = max(target_kwh - self.count * self.arrives_with_kwh * share, 0) / session_hours
+        stored_kw += self.loss_per_hour * target_kwh
+        point_kw = inf if self.charge_kw is None else self.charge_kw * share
+        kw = -sessions.plugged * stored_kw / self.charge_efficiency
+        return Profile(self.bus, kw, point_kw, self.charge_efficiency)
+
+    def without_initial_state(self) -> Self:
+        return self.model_copy(update={"initial_kwh": None})
+
+    def cyclic_state(self, name: str, inputs: Inputs, columns: Columns) -> PlantState:
+        # A year is not a number of weeks, so they may be away as it ends.
+        runs_on = self.sessions(name, inputs, PlantState()).runs_on
+        return PlantState(levels_kwh={name: float(columns["kwh"][-1])} if runs_on else {})
+
+    def day_features(self, inputs: Inputs) -> list[np.ndarray]:
+        return [*super().day_features(inputs), on_days(inputs.timeline, self.days)]
+
+    @property
+    def most_useful_units(self) -> float:
+        return self.count
+
+    def orders(self, columns: Columns) -> list[Order]:
+        kw = columns["kw"]
+        return [Order("charge", -kw, -kw), Order("feed back", kw, kw)]
+
+    def unit_size(self) -> tuple[float, str] | None:
+        return None if self.charge_kw is None else (self.charge_kw, "kW")
+
+
+class EvRuntime(StorageRuntime):
+    """With no plan, it charges to its target on arrival and never discharges."""
+
+    asset: Ev
+
+    def offer(self, policy: Policy, on: int) -> Offer:
+        if policy.follows_plan:
+            return super().offer(policy, on)
+        target = self.capacity if self.asset.target_kwh is None else self.asset.count * self.asset.target_kwh
+        low = min(max(self.kw_to_reach(target), -self.charge_kw), 0)
+        return Offer([OfferCurve(self.bus, low, 0, [(0, policy.needs.vehicles)], low)])

@@ -1,6 +1,6 @@
 """Buyers and sellers of hydrogen."""
 
-from typing import TYPE_CHECKING, Literal, Self
+from typing import Literal, Self
 
 import numpy as np
 from pydantic import Field, model_validator
@@ -9,14 +9,21 @@ from scheduling.assets.base import HYDROGEN, HYDROGEN_KWH_PER_KG, Asset
 from scheduling.core.errors import PlanInputError
 from scheduling.core.inputs import Inputs
 from scheduling.core.profiles import Varying, varying
+from scheduling.core.state import PlantState
 from scheduling.formulation.audit import Audit
-
-if TYPE_CHECKING:
-    from scheduling.formulation.block import Block
+from scheduling.formulation.block import Block
+from scheduling.formulation.descriptions import (
+    Columns,
+    Dispatchable,
+    Totals,
+)
+from scheduling.formulation.runtime import MarketRuntime, Runtime
 
 
 class HydrogenMarket(Asset):
     """Trade in hydrogen. A direction with no price is closed."""
+
+    unit_rating = "max_kg_per_hour"
 
     type: Literal["hydrogen_market"] = "hydrogen_market"
     bus: Literal["hydrogen"] = Field("hydrogen", description="Always `hydrogen`.")
@@ -46,7 +53,7 @@ class HydrogenMarket(Asset):
             self.max_kg_per_hour
         ) * HYDROGEN_KWH_PER_KG
 
-    def build(self, block: "Block") -> None:
+    def build(self, block: Block) -> None:
         buy_price, buy_kw = self.terms(self.buy_price_per_kg, block.inputs)
         sell_price, sell_kw = self.terms(self.sell_price_per_kg, block.inputs)
         if ((sell_price > buy_price) & np.isinf(buy_kw) & np.isinf(sell_kw)).any():
@@ -72,3 +79,31 @@ class HydrogenMarket(Asset):
             audit.at_most(f"{fault} more than it may", traded, most_kw * max(self.units, 1))
             audit.cost += direction * price * traded * audit.hours
         audit.supply(HYDROGEN, kw)
+
+    def runtime(self, name: str, inputs: Inputs, start: PlantState) -> Runtime:
+        return HydrogenMarketRuntime(name, self, inputs)
+
+    def dispatchable(self, inputs: Inputs) -> list[Dispatchable]:
+        return [
+            Dispatchable("market", HYDROGEN, *self.terms(self.buy_price_per_kg, inputs), self.units),
+            Dispatchable("sale", HYDROGEN, *self.terms(self.sell_price_per_kg, inputs), self.units),
+        ]
+
+    def totals(self, columns: Columns, hours: np.ndarray) -> Totals:
+        return Totals(float(columns["kw"].clip(0) @ hours))
+
+    def unit_size(self) -> None:
+        return None
+
+
+class HydrogenMarketRuntime(MarketRuntime):
+    """Trades within its hourly limit."""
+
+    def conditions(self, inputs: Inputs) -> dict[str, np.ndarray]:
+        buying, selling = self.asset.dispatchable(inputs)
+        return {
+            "price": buying.price,
+            "high": buying.most_kw,
+            "sell_price": selling.price,
+            "low": -selling.most_kw,
+        }

@@ -1,23 +1,30 @@
 """What the assets that turn one form of energy into another have in common."""
 
 from abc import abstractmethod
-from typing import TYPE_CHECKING, ClassVar
+from typing import ClassVar
 
 import numpy as np
 
 from scheduling.assets.base import Asset
 from scheduling.core.fields import Amount
 from scheduling.core.inputs import Inputs
+from scheduling.core.state import PlantState
 from scheduling.formulation.audit import Audit
-
-if TYPE_CHECKING:
-    from scheduling.formulation.block import Block
+from scheduling.formulation.block import Block
+from scheduling.formulation.descriptions import (
+    BranchSpec,
+    Columns,
+    Flow,
+)
+from scheduling.formulation.offers import Branch, Offer
+from scheduling.formulation.runtime import Policy, Result, Runtime
 
 
 class Link(Asset):
     """Feeds one bus from another. `kw` and `rated_kw` are its input if it `consumes`, else its output."""
 
     electric_only = True
+    unit_rating = "rated_kw"
     other_column: ClassVar[str]  # names the side that `kw` is not
 
     rated_kw: Amount | None
@@ -36,7 +43,7 @@ class Link(Asset):
     def buses(self) -> set[str]:
         return {self.ends()[0]}
 
-    def build(self, block: "Block") -> None:
+    def build(self, block: Block) -> None:
         (source, sink), gain = self.ends(), self.gain(block.inputs)
         kw = block.rated("power", self.rated_kw, "rated_kw")
         other = kw * (gain if self.consumes else 1 / gain)
@@ -54,3 +61,41 @@ class Link(Asset):
         audit.equal("its output does not match its input", given, taken * self.gain(audit.inputs))
         audit.supply(self.ends()[0], -taken)
         audit.supply(self.ends()[1], given)
+
+    def runtime(self, name: str, inputs: Inputs, start: PlantState) -> Runtime:
+        return LinkRuntime(name, self, inputs)
+
+    def branches(self, inputs: Inputs) -> list[BranchSpec]:
+        gain, rated_kw = self.gain(inputs), inputs.of(self.total(self.rated_kw))
+        most_kw = rated_kw if self.consumes else rated_kw / gain
+        return [BranchSpec(*self.ends(), gain, most_kw, self.takes_green_only)]
+
+    def flows(self, columns: Columns) -> list[Flow]:
+        (source, sink), kw, other = self.ends(), columns["kw"], columns[self.other_column]
+        taken, given = (kw, other) if self.consumes else (other, kw)
+        return [Flow(source, -taken), Flow(sink, given)]
+
+
+class LinkRuntime(Runtime):
+    """One branch, whose gain may follow the weather."""
+
+    role = "branch"
+    asset: Link
+
+    def conditions(self, inputs: Inputs) -> dict[str, np.ndarray]:
+        return {"gain": self.asset.gain(inputs)}
+
+    def branches(self, kw: float = 0) -> list[Branch]:
+        asset, gain = self.asset, self.now.get("gain", 1.0)
+        per_kw = 1 if asset.consumes else 1 / gain
+        most_kw = asset.total(asset.rated_kw) * per_kw
+        return [Branch(*asset.ends(), gain, most_kw, kw * per_kw, asset.takes_green_only)]
+
+    def offer(self, policy: Policy, on: int) -> Offer:
+        return Offer(branches=self.branches(policy.planned(self, "kw")))
+
+    def end(self, offer: Offer) -> Result:
+        (branch,) = offer.branches
+        taken, given = branch.kw, branch.kw * branch.gain
+        kw, other = (taken, given) if self.asset.consumes else (given, taken)
+        return Result({"kw": kw, self.asset.other_column: other})

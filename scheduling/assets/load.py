@@ -1,19 +1,28 @@
 """Demand for electricity, heat or hydrogen, part of which may be shifted or shed."""
 
-from typing import TYPE_CHECKING, Literal, Self
+from math import inf
+from typing import Literal, Self
 
 import numpy as np
 from pydantic import Field, model_validator
 
-from scheduling.assets.base import UNSERVED, Asset
+from scheduling.assets.base import Asset
 from scheduling.core.fields import Duration, Strict, in_hours
 from scheduling.core.inputs import Inputs
-from scheduling.core.priority import Priority
+from scheduling.core.priority import UNSERVED, Priority
 from scheduling.core.profiles import Varying, varying
+from scheduling.core.state import PlantState
 from scheduling.formulation.audit import Audit
-
-if TYPE_CHECKING:
-    from scheduling.formulation.block import Block
+from scheduling.formulation.block import Block, lagged
+from scheduling.formulation.descriptions import (
+    Columns,
+    Dispatchable,
+    Flow,
+    Order,
+    Profile,
+)
+from scheduling.formulation.offers import Offer, OfferCurve
+from scheduling.formulation.runtime import Policy, Result, Runtime
 
 SPILT = "surplus that nothing can take"
 
@@ -48,6 +57,7 @@ class Load(Asset):
     """A demand. A negative value is power that must be taken, as on a meter with PV behind it."""
 
     consumes = True
+    day_ahead_columns = ("shifted_in_kw", "shifted_out_kw")
 
     type: Literal["load"] = "load"
     power_kw: Varying = varying("load", ..., "The demand, kW.")
@@ -72,7 +82,7 @@ class Load(Asset):
         share = np.minimum(inputs.limit(self.shed.max_share), 1)
         return np.asarray(self.units * np.minimum(inputs.limit(self.shed.max_kw), share * demand))
 
-    def build(self, block: "Block") -> None:
+    def build(self, block: Block) -> None:
         demand = self.units * self.demand_kw(block.inputs)
         wanted = np.maximum(demand, 0)
         served, given_up = demand, []
@@ -102,13 +112,11 @@ class Load(Asset):
         block.supply(self.bus, -served)
         block.show(kw=served)
 
-    def _shifts(self, block: "Block") -> tuple[np.ndarray, np.ndarray]:
+    def _shifts(self, block: Block) -> tuple[np.ndarray, np.ndarray]:
         """A day's running totals, in and out, must each catch up with the other within the window.
 
         That is the same as tracking every kWh, with two variables a step where that would take dozens.
         """
-        from scheduling.formulation.block import lagged
-
         assert self.shift is not None
         timeline, most = block.timeline, self.units * block.inputs.limit(self.shift.max_kw)
         moved, totals = [], []
@@ -181,3 +189,58 @@ class Load(Asset):
                 free[other] -= paired
                 unpaired[step] -= paired
         audit.at_most(fault, unpaired, 0)
+
+    def coarse(self, name: str, fine: Inputs) -> tuple[Self, dict[str, np.ndarray]]:
+        return self.model_copy(update={"shift": None}), {}
+
+    def runtime(self, name: str, inputs: Inputs, start: PlantState) -> Runtime:
+        return LoadRuntime(name, self, inputs)
+
+    def dispatchable(self, inputs: Inputs) -> list[Dispatchable]:
+        if self.shed is None:
+            return []
+        unit_kw = self.sheddable_kw(inputs) / max(self.units, 1)
+        return [Dispatchable("shedding", self.bus, inputs.of(self.shed.price), unit_kw, self.units)]
+
+    def profile(self, name: str, inputs: Inputs) -> Profile:
+        return Profile(self.bus, -self.demand_kw(inputs))
+
+    def flows(self, columns: Columns) -> list[Flow]:
+        return [Flow(self.bus, -columns["kw"], is_load=True)]
+
+    def orders(self, columns: Columns) -> list[Order]:
+        verbs = {"shifted_out_kw": "move load from", "shifted_in_kw": "move load to", "shed_kw": "shed"}
+        return [Order(verb, columns[key], columns[key]) for key, verb in verbs.items() if key in columns]
+
+
+class LoadRuntime(Runtime):
+    """Shifts as planned. It sheds at its price under a plan, and under a rule only as a last resort."""
+
+    role = "demand"
+    asset: Load
+
+    def conditions(self, inputs: Inputs) -> dict[str, np.ndarray]:
+        shed_price = inputs.of(self.asset.shed.price if self.asset.shed else 0)
+        demand = self.asset.units * self.asset.demand_kw(inputs)
+        return {"demand": demand, "sheddable": self.asset.sheddable_kw(inputs), "price": shed_price}
+
+    def offer(self, policy: Policy, on: int) -> Offer:
+        needs, demand = policy.needs, self.now["demand"]
+        self._moved_in = policy.planned(self, "shifted_in_kw")
+        self._moved_out = min(policy.planned(self, "shifted_out_kw"), max(demand, 0))
+        self._wanted = wanted = demand + self._moved_in - self._moved_out
+        self._sheddable = min(self.now["sheddable"], max(wanted, 0))
+        price = self.now["price"] if policy.follows_plan else needs.floor / 10
+        tiers = [(-wanted, -needs.balance / 100), (self._sheddable - wanted, price), (inf, needs.load)]
+        kw = min(policy.planned(self, "shed_kw"), self._sheddable) - wanted
+        return Offer([OfferCurve(self.bus, min(-wanted, 0), max(-wanted, 0), tiers, kw)])
+
+    def end(self, offer: Offer) -> Result:
+        lacking = self._wanted + offer.curve.kw
+        shed = min(max(lacking, 0), self._sheddable)
+        columns = {"kw": -offer.curve.kw}
+        if self.asset.shift:
+            columns |= {"shifted_in_kw": self._moved_in, "shifted_out_kw": self._moved_out}
+        if self.asset.shed:
+            columns["shed_kw"] = shed
+        return Result(columns, {UNSERVED: (lacking - shed) * self.hours, SPILT: -lacking * self.hours})

@@ -47,6 +47,10 @@ class Pv(Renewable):
             )
         return self
 
+    @property
+    def needs_place(self) -> bool:
+        return self.tilt is not None
+
     def weather_power_kw(self, inputs: Inputs) -> np.ndarray:
         assert self.irradiance_wm2 is not None and self.rated_kw is not None
         irradiance = inputs.of(self.irradiance_wm2)

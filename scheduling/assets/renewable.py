@@ -1,20 +1,27 @@
 """What PV and wind have in common."""
 
 from abc import abstractmethod
-from typing import TYPE_CHECKING
+from math import inf
+from typing import Self
 
 import numpy as np
 from pydantic import Field
 
-from scheduling.assets.base import UNSERVED, Asset
+from scheduling.assets.base import Asset
 from scheduling.core.fields import Amount
 from scheduling.core.inputs import Inputs
-from scheduling.core.priority import Priority
+from scheduling.core.priority import UNSERVED, Priority
 from scheduling.core.profiles import Varying
+from scheduling.core.state import PlantState
 from scheduling.formulation.audit import Audit
-
-if TYPE_CHECKING:
-    from scheduling.formulation.block import Block
+from scheduling.formulation.block import Block
+from scheduling.formulation.descriptions import (
+    Columns,
+    Profile,
+    Totals,
+)
+from scheduling.formulation.offers import Offer, OfferCurve
+from scheduling.formulation.runtime import Policy, Result, Runtime
 
 
 class Renewable(Asset):
@@ -40,7 +47,7 @@ class Renewable(Asset):
             kw = kw - inputs.uncertainty * np.abs(kw)
         return kw if self.rated_kw is None else np.minimum(kw, self.rated_kw)
 
-    def build(self, block: "Block") -> None:
+    def build(self, block: Block) -> None:
         available = self.available_kw(block.inputs)
         kw = output = block.rated("output", np.maximum(available, 0))
         if (available < 0).any():
@@ -60,3 +67,50 @@ class Renewable(Asset):
         audit.within("gives power that is not available", output, np.minimum(available, 0), available)
         audit.equal("misstates the available power", audit.column("available_kw"), available)
         audit.supply(self.bus, kw)
+
+    def coarse(self, name: str, fine: Inputs) -> tuple[Self, dict[str, np.ndarray]]:
+        # Power is averaged, not the weather, since the curves bend. Uncertainty is applied once, here.
+        key = f"<{name}>"
+        return self.model_copy(update={"power_kw": key}), {
+            key: self.available_kw(fine) / (1 - fine.uncertainty)
+        }
+
+    def runtime(self, name: str, inputs: Inputs, start: PlantState) -> Runtime:
+        return RenewableRuntime(name, self, inputs)
+
+    def profile(self, name: str, inputs: Inputs) -> Profile:
+        return Profile(self.bus, self.available_kw(inputs))
+
+    def day_features(self, inputs: Inputs) -> list[np.ndarray]:
+        return [self.available_kw(inputs)]
+
+    def totals(self, columns: Columns, hours: np.ndarray) -> Totals:
+        spare_kw = (columns["available_kw"] - columns["kw"]).clip(0)
+        return Totals(float(columns["kw"].clip(0) @ hours), curtailed_kwh=float(spare_kw @ hours))
+
+    def unit_size(self) -> tuple[float, str] | None:
+        return None if self.rated_kw is None else (self.rated_kw, "kW")
+
+    def source_rating_kw(self) -> float | None:
+        return self.rated_kw
+
+
+class RenewableRuntime(Runtime):
+    """Free to curtail, except for a standby draw."""
+
+    role = "renewable"
+
+    def conditions(self, inputs: Inputs) -> dict[str, np.ndarray]:
+        return {"available": self.asset.units * self.asset.available_kw(inputs)}
+
+    def offer(self, policy: Policy, on: int) -> Offer:
+        available = self.now["available"]
+        curtailed_kw = policy.planned(self, "available_kw") - policy.planned(self, "kw")
+        low, tiers = min(available, 0), [(0, policy.needs.load), (inf, 0.0)]
+        return Offer(
+            [OfferCurve(self.bus, low, max(available, 0), tiers, max(available - curtailed_kw, low))]
+        )
+
+    def end(self, offer: Offer) -> Result:
+        kw, available = offer.curve.kw, self.now["available"]
+        return Result({"kw": kw, "available_kw": available}, {UNSERVED: (kw - available) * self.hours})

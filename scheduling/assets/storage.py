@@ -1,20 +1,18 @@
 """The parameters and physics that stores and vehicles share."""
 
-from typing import TYPE_CHECKING, Any, Self
+from typing import Any, Self
 
 import numpy as np
 from pydantic import Field, model_validator
 
 from scheduling.assets.base import Asset
 from scheduling.core.fields import Amount, Efficiency
-from scheduling.core.priority import Priority
+from scheduling.core.priority import BELOW_FLOOR, Priority
 from scheduling.core.profiles import Varying, varying
 from scheduling.formulation.audit import Audit
+from scheduling.formulation.block import Block
+from scheduling.physics.storage import StoragePhysics
 
-if TYPE_CHECKING:
-    from scheduling.formulation.block import Block
-
-BELOW_FLOOR = "below min_kwh"
 BELOW_FINAL = "below final_kwh"
 # Sinking below a floor frees energy that counts as reserve, so it has to be the worse of the two.
 _FLOOR_WEIGHT = 100
@@ -42,13 +40,18 @@ class Storage(Asset):
             self.not_above(key, "capacity_kwh")
         return self
 
+    @property
+    def physics(self) -> StoragePhysics:
+        """Its energy balance."""
+        return StoragePhysics(self.charge_efficiency, self.discharge_efficiency, self.loss_per_hour)
+
     def build_flows(
-        self, block: "Block", before: np.ndarray, level: np.ndarray, charge: np.ndarray, discharge: np.ndarray
+        self, block: Block, before: np.ndarray, level: np.ndarray, charge: np.ndarray, discharge: np.ndarray
     ) -> None:
         """Ties each step's level to the one `before` it and to the two flows."""
-        hours = block.hours
-        kept = before * (1 - self.loss_per_hour) ** hours if self.loss_per_hour else before
-        gain, drain = self.charge_efficiency * hours, -hours / self.discharge_efficiency
+        hours, physics = block.hours, self.physics
+        kept = before * physics.retained(hours) if self.loss_per_hour else before
+        gain, drain = physics.gain(hours), -physics.drain(hours)
         block.equal("energy", level, kept + charge * gain + discharge * drain)
         block.one_way(charge, discharge)
         block.pay(block.inputs.of(self.wear_price) * hours, discharge)
@@ -58,17 +61,22 @@ class Storage(Asset):
         block.supply(self.bus, kw)
         block.show(kw=kw, kwh=level)
 
-    def build_floor(self, block: "Block", level: np.ndarray, steps: np.ndarray, floor_kwh: Any) -> None:
+    def build_floor(self, block: Block, level: np.ndarray, steps: np.ndarray, floor_kwh: Any) -> None:
         """Holds the level at `steps` to the floor, as far as that can be done."""
         if self.min_kwh:
             short = block.slack(
-                "below_floor", Priority.RESERVES, BELOW_FLOOR, steps=steps, weight=_FLOOR_WEIGHT
+                "below_floor",
+                Priority.RESERVES,
+                BELOW_FLOOR,
+                steps=steps,
+                weight=_FLOOR_WEIGHT,
+                avoidable=self.stationary_storage and not self.loss_per_hour,
             )
             block.at_most("floor", [floor_kwh] * len(steps), level[steps] + short)
 
-    def build_final(self, block: "Block", level: np.ndarray, final_kwh: Any) -> None:
+    def build_final(self, block: Block, level: np.ndarray, final_kwh: Any) -> None:
         """Holds the level at the end of the reported span."""
-        last = block.operation.reported - 1
+        last = block.context.reported - 1
         short = block.slack("below_final", Priority.END_LEVELS, BELOW_FINAL, steps=[last])
         block.at_most("final", [final_kwh], level[last] + short)
 

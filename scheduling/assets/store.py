@@ -1,24 +1,34 @@
 """Stores that are always there: batteries, heat stores and hydrogen tanks."""
 
-from typing import TYPE_CHECKING, Any, Literal
+from math import ceil, inf
+from typing import Literal
 
 import numpy as np
 from pydantic import Field
 
 from scheduling.assets.storage import Storage
-from scheduling.core.fields import Efficiency
+from scheduling.core.fields import Efficiency, in_hours
+from scheduling.core.inputs import Inputs
 from scheduling.core.priority import Priority
+from scheduling.core.settings import Reserve
 from scheduling.core.state import PlantState
 from scheduling.formulation.audit import Audit
-
-if TYPE_CHECKING:
-    from scheduling.formulation.block import Block
+from scheduling.formulation.block import Block
+from scheduling.formulation.calendar import Calendar
+from scheduling.formulation.descriptions import (
+    Columns,
+    Spare,
+    StorageSpec,
+)
+from scheduling.formulation.runtime import Runtime, StorageRuntime
 
 BELOW_START = "ends below where it began"
 
 
 class Store(Storage):
     """A store that stays on its bus."""
+
+    stationary_storage = True
 
     def start_kwh(self, name: str, state: PlantState) -> float:
         """Its level in `state`, or else the one that the site file gives."""
@@ -27,10 +37,8 @@ class Store(Storage):
         half_full = max(self.capacity_kwh / 2, self.min_kwh)
         return self.units * (half_full if self.initial_kwh is None else self.initial_kwh)
 
-    def build(self, block: "Block") -> None:
-        from scheduling.formulation.block import lagged
-
-        operation, hours = block.operation, block.hours
+    def build(self, block: Block) -> None:
+        context, hours = block.context, block.hours
         level = block.rated("level", self.capacity_kwh, "capacity_kwh")
         flows = []
         for key, rating, fills_kw in (
@@ -41,21 +49,17 @@ class Store(Storage):
                 flows.append(block.variable(key, fills_kw * block.most_units))
             else:
                 flows.append(block.rated(key, rating, f"{key}_kw"))
-        first: Any = level[-1]
-        if operation.ends == "free":
-            first = block.variable("first_level", self.capacity_kwh * block.most_units, size=1)[0]
-        elif operation.ends != "cyclic":
-            first = self.start_kwh(block.name, operation.start)
-        block.first_level = first
-        self.build_flows(block, lagged(first, level), level, *flows)
+        first = self.start_kwh(block.name, context.start)
+        before = block.carry("level", level, first, self.capacity_kwh * block.most_units)
+        self.build_flows(block, before, level, *flows)
         self.build_floor(block, level, np.arange(len(hours)), block.times_units(self.min_kwh))
-        if operation.repeats:
+        if context.repeats:
             return
         if self.final_kwh is not None:
             self.build_final(block, level, block.times_units(self.final_kwh))
-        if operation.ends == "kept":
+        if context.ends == "kept":
             aim = first if self.final_kwh is None else min(first, self.units * self.final_kwh)
-            if self.final_kwh is None or operation.reported < len(hours):
+            if self.final_kwh is None or context.reported < len(hours):
                 short = block.slack("below_start", Priority.AIMS, BELOW_START, steps=[len(hours) - 1])
                 block.at_most("keeps_its_level", [aim], level[-1] + short)
 
@@ -66,6 +70,67 @@ class Store(Storage):
         before = np.append(self.start_kwh(audit.name, audit.start), level[:-1])
         self.audit_flows(audit, before, self.units, np.ones(len(kw)))
 
+    def start_warnings(self, name: str, state: PlantState) -> list[str]:
+        level, floor = self.start_kwh(name, state), self.units * self.min_kwh
+        if level >= floor - 1e-6:
+            return []
+        return [f"{name} starts at {level:.4g} kWh, below its min_kwh of {floor:.4g}, and is refilled first."]
+
+    def storage(self, name: str, inputs: Inputs, start: PlantState) -> StorageSpec:
+        steps = len(inputs.timeline)
+        return StorageSpec(
+            self.bus,
+            self.physics,
+            capacity_kwh=self.units * self.capacity_kwh,
+            floor_kwh=self.units * self.min_kwh,
+            charge_kw=inputs.of(self.total(self.charge_kw)),
+            discharge_kw=inputs.of(self.total(self.discharge_kw)),
+            degradation_price=self.wear_price,
+            present=np.ones(steps, bool),
+            arrival_kwh=np.append(self.start_kwh(name, start), np.full(steps - 1, np.nan)),
+            due_kwh=np.zeros(steps),
+            leaves=np.zeros(steps, bool),
+        )
+
+    def runtime(self, name: str, inputs: Inputs, start: PlantState) -> Runtime:
+        return StorageRuntime(name, self, inputs, self.storage(name, inputs, start))
+
+    def state_after(self, name: str, inputs: Inputs, start: PlantState, columns: Columns) -> PlantState:
+        return PlantState(levels_kwh={name: float(columns["kwh"][-1])})
+
+    def link_days(self, calendar: Calendar) -> None:
+        """A real day's stored energy is its typical day's, lifted by the difference in their starts."""
+        links, days = calendar.links, calendar.days
+        morning = links.variable("morning", size=len(calendar.order))
+        highest, lowest = (links.variable(key, lower=-inf, size=len(days)) for key in ("highest", "lowest"))
+        for index, day in enumerate(days):
+            levels = day.states["level"].values
+            links.at_most(f"highest_{index}", levels, highest[index])
+            links.at_most(f"lowest_{index}", [lowest[index]] * len(levels), levels)
+        first, last = (
+            np.array(ends, object)[calendar.order]
+            for ends in zip(
+                *((d.states["level"].first, d.states["level"].values[-1]) for d in days), strict=True
+            )
+        )
+        lift = morning - first
+        kept = self.physics.retained(np.array([day.hours.sum() for day in days]))[calendar.order]
+        links.equal("overnight", np.roll(morning, -1), last + lift * kept)
+        links.at_most("capacity", highest[calendar.order] + lift, days[0].times_units(self.capacity_kwh))
+        links.at_most("floor", [days[0].times_units(self.min_kwh)] * len(lift), lowest[calendar.order] + lift)
+
+    def sized_keys(self, usual_kwh: float | None) -> dict[str, float]:
+        # A store with nothing to spare may not last the first night from half full.
+        if usual_kwh is None or self.initial_kwh is not None:
+            return {}
+        return {"initial_kwh": min(ceil(1e6 * usual_kwh) / 1e6, self.capacity_kwh)}
+
+    def unit_size(self) -> tuple[float, str]:
+        return self.capacity_kwh, "kWh"
+
+    def source_rating_kw(self) -> float:
+        return self.discharge_kw or self.capacity_kwh
+
 
 class Battery(Store):
     """A battery."""
@@ -75,6 +140,19 @@ class Battery(Store):
     type: Literal["battery"] = "battery"
     charge_efficiency: Efficiency = Field(0.95, description="The share of what it takes that is stored.")
     discharge_efficiency: Efficiency = Field(0.95, description="The share of what it gives up that arrives.")
+
+    def build_reserve(self, block: Block, reserve: Reserve) -> Spare:
+        held = block.variable("held")
+        usable = block.columns["kwh"] - self.units * self.min_kwh + block.variables.get("below_floor", 0)
+        block.at_most("reserve_lasts", held * self.physics.drain(in_hours(reserve.hold_for)), usable)
+        if self.discharge_kw is not None:
+            block.at_most("reserve_power", held + block.columns["kw"], self.total(self.discharge_kw))
+        return Spare(self.bus, held)
+
+    def audit_reserve(self, audit: Audit, reserve: Reserve) -> Spare:
+        usable_kwh = (audit.column("kwh") - self.units * self.min_kwh).clip(0)
+        lasts_kw = usable_kwh * self.discharge_efficiency / in_hours(reserve.hold_for)
+        return Spare(self.bus, np.minimum(lasts_kw, self.total(self.discharge_kw) - audit.column("kw")))
 
 
 class HeatStore(Store):

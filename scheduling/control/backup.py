@@ -5,8 +5,9 @@ from math import inf
 from typing import NamedTuple
 
 from scheduling.assets.base import is_electric
-from scheduling.control.engine import GeneratorRuntime
-from scheduling.control.units import GridRuntime, Runtime
+from scheduling.assets.generator.runtime import GeneratorRuntime
+from scheduling.assets.grid import GridRuntime
+from scheduling.formulation.runtime import Runtime
 
 
 class Backup(NamedTuple):

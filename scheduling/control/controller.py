@@ -1,30 +1,20 @@
 """Follows a plan step by step, as things really turn out."""
 
 from math import inf
-from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from scheduling.assets import Appliance, Battery, Ev, Generator, Load
 from scheduling.assets.base import HYDROGEN, is_electric
+from scheduling.assets.generator.runtime import GeneratorRuntime
+from scheduling.assets.grid import GridRuntime
 from scheduling.control.backup import find_backups
-from scheduling.control.chore import ApplianceRuntime
 from scheduling.control.dispatcher import NOTICEABLE, Dispatcher
-from scheduling.control.engine import GeneratorRuntime
 from scheduling.control.guard import Cap, Outlook, PeakShaving
-from scheduling.control.merit_order import MeritOrder, OfferCurve
-from scheduling.control.units import (
-    GridRuntime,
-    LoadRuntime,
-    MarketRuntime,
-    RenewableRuntime,
-    Runtime,
-    StorageRuntime,
-)
+from scheduling.control.merit_order import MeritOrder
 from scheduling.control.worth import (
     PLAN_PREFERENCE,
-    Band,
     held_back,
     island_bands,
     planned_bands,
@@ -33,6 +23,8 @@ from scheduling.control.worth import (
 )
 from scheduling.core.inputs import Inputs
 from scheduling.core.state import PlantState
+from scheduling.formulation.offers import Offer, OfferCurve, Tiers
+from scheduling.formulation.runtime import Band, MarketRuntime, Runtime, StorageRuntime
 from scheduling.plans.plan import Plan
 from scheduling.plans.plant import CARBON_PRICE, LOAD_SIGMA, RENEWABLE_SIGMA, Assets
 from scheduling.value.peak import Buffer
@@ -48,6 +40,8 @@ _FLOWS = ("kw", "available_kw", "shifted_in_kw", "shifted_out_kw", "shed_kw", "e
 class Controller(Dispatcher):
     """Follows a schedule and its set-points, takes up errors with the stores, and guards the peak."""
 
+    follows_plan = True
+
     def __init__(
         self,
         assets: Assets,
@@ -58,8 +52,8 @@ class Controller(Dispatcher):
     ) -> None:
         super().__init__(assets, frame, start)
         self._plan = {key: kw.tolist() for table in (schedule, setpoints) for key, kw in table.items()}
-        self._holders = [unit for unit in self.units if isinstance(unit, StorageRuntime)]
-        self._grids = [unit for unit in self.units if isinstance(unit, GridRuntime)]
+        self._holders = [unit for unit in self.runtimes if isinstance(unit, StorageRuntime)]
+        self._grids = [unit for unit in self.runtimes if isinstance(unit, GridRuntime)]
         worths = (max(map(abs, row)) for key, row in self._plan.items() if key.endswith(".worth_per_kwh"))
         self._highest = max([0.0, *worths, *(grid.asset.peak_price for grid in self._grids)])
         self._load_kw, self._renewable_kw, drawn_kw = self._electric_flows_kw()
@@ -83,7 +77,7 @@ class Controller(Dispatcher):
     def _electric_flows_kw(self) -> np.ndarray:
         """The load and the wind and sun as forecast, and what the plan leaves to the grid and the stores."""
         load_kw, renewable_kw, drawn_kw = flows = np.zeros((3, len(self.frame.timeline)))
-        for unit in self.units:
+        for unit in self.runtimes:
             kw = {key: self._column(f"{unit.name}.{key}") for key in _FLOWS}
             drawn_kw += kw["electric_kw"]  # of a heat pump
             if not is_electric(unit.asset.bus):
@@ -108,11 +102,11 @@ class Controller(Dispatcher):
     def prepare(self, step: int) -> None:
         super().prepare(step)
         if carbon_prices := self._plan.get(CARBON_PRICE):
-            for now in (unit.now for unit in self.units):
+            for now in (unit.now for unit in self.runtimes):
                 for price, emission in (("price", "emission"), ("running_price", "running_emission")):
                     if emission in now:
                         now[price] += carbon_prices[step] * now[emission]
-        load_kw = sum(unit.now.get("demand", 0) for unit in self.units if is_electric(unit.asset.bus))
+        load_kw = sum(unit.now.get("demand", 0) for unit in self.runtimes if is_electric(unit.asset.bus))
         errors_kw = (load_kw - self._load_kw[step], self._renewable_kw[step] - (load_kw - self.net_load_kw))
         self._on_plan &= max(map(abs, errors_kw)) < _ON_PLAN_KW and all(
             abs(unit.kw_to_reach(self.planned(unit, "kwh")) - self.planned(unit, "kw")) < _ON_PLAN_KW
@@ -140,7 +134,7 @@ class Controller(Dispatcher):
         self._grid_price = min((g.now["price"] for g in self._grids if g.now["high"] > 0), default=None)
 
     def _cap(self, grid: GridRuntime, levels_kwh: dict[str, float]) -> Cap:
-        backups = list(find_backups(self.units, grid, self.planned))
+        backups = list(find_backups(self.runtimes, grid, self.planned))
         low_kw = free_kw = self.planned(grid, "import_cap_kw")
         # Holding the import lower than the month needs is worth a battery's losses, but not fuel.
         pays_extra = any(backup.planned_kw > NOTICEABLE and backup.pays_hours < inf for backup in backups)
@@ -164,22 +158,12 @@ class Controller(Dispatcher):
         lean = abs(price) * _SUPPLY_PREFERENCE
         return [(min(self.planned(unit, "kw"), upto_kw), min(prices) - lean), (upto_kw, max(prices) + lean)]
 
-    def engine_tiers(self, engine: GeneratorRuntime) -> list[tuple[float, float]]:
-        (planned_kw, saving), more = self._loyal(engine, engine.now["price"])
+    def generator_tiers(self, generator: Runtime, makes_heat: bool) -> Tiers:
+        (planned_kw, saving), more = self._loyal(generator, generator.now["price"])
         # Trading does not see a CHP's heat, so its planned output gives way only to a surplus.
-        return [(planned_kw, min(saving, 0) if engine.asset.heat_ratio else saving), more]
+        return [(planned_kw, min(saving, 0) if makes_heat else saving), more]
 
-    def device(self, unit: Runtime) -> OfferCurve:
-        if isinstance(unit, ApplianceRuntime):
-            return unit.device(self.needs, max(self.planned(unit, "kw"), unit.due_kw()))
-        if isinstance(unit, LoadRuntime):
-            moves = (self.planned(unit, key) for key in ("shifted_in_kw", "shifted_out_kw", "shed_kw"))
-            return unit.device(self.needs, *moves)
-        if isinstance(unit, RenewableRuntime):
-            return unit.device(self.needs, self.planned(unit, "available_kw") - self.planned(unit, "kw"))
-        if isinstance(unit, StorageRuntime):
-            return unit.device(self.needs, self._bands(unit), self.planned(unit, "kw"))
-        assert isinstance(unit, MarketRuntime)
+    def market_tiers(self, unit: MarketRuntime) -> tuple[Tiers, float]:
         room_kw, peak_price = inf, 0.0
         if isinstance(unit, GridRuntime) and unit.asset.peak_price:
             room_kw, peak_price = unit.room_kw(self._caps_kw[unit.name]), unit.asset.peak_price / unit.hours
@@ -187,9 +171,9 @@ class Controller(Dispatcher):
                 room_kw = max(room_kw, self.planned(unit, "kw"))
         price = unit.now["price"]
         tiers = [*self._loyal(unit, unit.now["sell_price"], 0), *self._loyal(unit, price, room_kw)]
-        return unit.device([*tiers, (inf, price + peak_price)], min(self.planned(unit, "kw"), room_kw))
+        return [*tiers, (inf, price + peak_price)], min(self.planned(unit, "kw"), room_kw)
 
-    def _bands(self, unit: StorageRuntime) -> list[Band]:
+    def storage_bands(self, unit: StorageRuntime) -> list[Band]:
         asset, least = unit.asset, _LEAST_WORTH * self.dearest
         if isinstance(asset, Battery) and (fuel_price := self._fuel_price()):
             return island_bands(unit, fuel_price)
@@ -210,7 +194,9 @@ class Controller(Dispatcher):
             return held_back(with_reserve(bands, levels_kwh, self._premiums, enough, enough), short_price)
         # Hydrogen is dear to replace, so it is burnt after the batteries and not made from the grid for this.
         batteries = (other for other in self._holders if isinstance(other.asset, Battery))
-        enough = max([enough, *(self._bands(other)[-1].offer for other in batteries)]) * (1 + PLAN_PREFERENCE)
+        enough = max([enough, *(self.storage_bands(other)[-1].offer for other in batteries)]) * (
+            1 + PLAN_PREFERENCE
+        )
         burn = delivered / asset.discharge_efficiency
         bands = with_reserve(bands, levels_kwh, self._premiums * burn, -inf, enough * burn)
         return held_back(bands, short_price * (1 + PLAN_PREFERENCE / 2) * burn)
@@ -219,31 +205,32 @@ class Controller(Dispatcher):
         """Where a site on its own has a deficit: what a kWh costs from its best generator at full load."""
         if self._grid_price is not None or self.net_load_kw <= 0:
             return 0.0
-        prices = (engine.full_load_price() for engine in self.engines if is_electric(engine.asset.bus))
+        generators = (unit for unit in self.committed if isinstance(unit, GeneratorRuntime))
+        prices = (unit.full_load_price() for unit in generators if is_electric(unit.bus))
         return min(prices, default=0.0)
 
-    def is_settled(self, parts: dict[str, Any], unbalanced_kw: float) -> bool:
+    def is_settled(self, offers: dict[str, Offer], unbalanced_kw: float) -> bool:
         """With a grid, the plan's commitment stands while it meets every need and the cap needs no backup."""
         if self._on_plan or self._grid_price is None:
             return self._on_plan
-        devices = [part for part in parts.values() if isinstance(part, OfferCurve)]
-        if unbalanced_kw > NOTICEABLE or sum(map(self.need_cost, devices)) > self.needs.floor * NOTICEABLE:
+        curves = [curve for offer in offers.values() for curve in offer.curves]
+        if unbalanced_kw > NOTICEABLE or sum(map(self.need_cost, curves)) > self.needs.floor * NOTICEABLE:
             return False
         if self._short_prices:
             return False
         capped = (grid for grid in self._grids if grid.asset.peak_price)
-        return all(parts[g.name].kw <= g.room_kw(self._caps_kw[g.name]) + NOTICEABLE for g in capped)
+        return all(offers[g.name].curve.kw <= g.room_kw(self._caps_kw[g.name]) + NOTICEABLE for g in capped)
 
-    def commitment_cost(self, engine: GeneratorRuntime, on: int) -> float:
+    def commitment_cost(self, runtime: Runtime, on: int) -> float:
         # A stop commits to a later start, so each bears half of the price.
-        switching = abs(on - engine.running) * engine.now["start_price"] / 2
-        return on * engine.now["running_price"] + switching / engine.hours
+        switching = abs(on - runtime.running) * runtime.now["start_price"] / 2
+        return on * runtime.now["running_price"] + switching / runtime.hours
 
-    def cost(self, unit: Runtime, device: OfferCurve) -> float:
-        if isinstance(unit, GeneratorRuntime):
-            return unit.now["price"] * device.kw
-        return self.need_cost(device) + sum(
-            price * (min(max(device.kw, low), high) - min(max(0, low), high))
-            for low, high, price in device.tiers()
+    def cost(self, unit: Runtime, curve: OfferCurve) -> float:
+        if unit.role == "generator":
+            return unit.now["price"] * curve.kw
+        return self.need_cost(curve) + sum(
+            price * (min(max(curve.kw, low), high) - min(max(0, low), high))
+            for low, high, price in curve.tiers()
             if abs(price) < self.needs.floor / 10
         )

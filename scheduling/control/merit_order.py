@@ -1,66 +1,13 @@
 """Balances one step by trading: the cheapest kW on offer goes to whoever values it most, until none gains."""
 
-from bisect import bisect_left, bisect_right
-from collections.abc import Iterable, Iterator, Sequence
-from dataclasses import dataclass
+from collections.abc import Sequence
 from math import inf, prod
 
 from scheduling.assets.base import HEAT, is_electric
+from scheduling.formulation.offers import TINY_KW, Branch, OfferCurve
 
-TINY_KW = 1e-9
 _TRADES_PER_DEVICE = 20
 _MOST_HOPS = 5
-
-
-class OfferCurve:
-    """Something that can supply from `low` to `high` kW; drawing is supplying less than nothing.
-
-    `tiers` are (up to this kW, at this price a kWh), in rising order. Going up costs that, and going down
-    saves it.
-    """
-
-    def __init__(
-        self, bus: str, low: float, high: float, tiers: Iterable[tuple[float, float]], kw: float = 0
-    ) -> None:
-        self.bus, self.kw, self.heat_ratio = bus, min(max(kw, low), high), 0.0
-        self.edges, self.prices = [low], list[float]()
-        for edge, price in tiers:
-            if (edge := min(edge, high)) > self.edges[-1] + TINY_KW:
-                self.edges.append(edge)
-                self.prices.append(price)
-        # Prices must not fall along the way, or a device would gain by trading with itself.
-        here = bisect_left(self.edges, self.kw - TINY_KW)
-        for index in range(max(here, 1), len(self.prices)):
-            self.prices[index] = max(self.prices[index - 1 : index + 1])
-        for index in reversed(range(min(here, len(self.prices)) - 1)):
-            self.prices[index] = min(self.prices[index : index + 2])
-
-    def offer(self) -> tuple[float, float]:
-        """The price of supplying more, and how much more at that price."""
-        index = bisect_right(self.edges, self.kw + TINY_KW)
-        return (self.prices[index - 1], self.edges[index] - self.kw) if index < len(self.edges) else (inf, 0)
-
-    def bid(self) -> tuple[float, float]:
-        """What supplying less is worth, and how much less at that price."""
-        index = bisect_left(self.edges, self.kw - TINY_KW) - 1
-        return (self.prices[index], self.kw - self.edges[index]) if index >= 0 else (-inf, 0)
-
-    def tiers(self) -> Iterator[tuple[float, float, float]]:
-        """From which kW, to which, at what price."""
-        return zip(self.edges, self.edges[1:], self.prices, strict=False)
-
-
-@dataclass(eq=False)
-class Branch:
-    """A one-way link between buses. Its flow and limit are measured where it takes power."""
-
-    source: str
-    sink: str
-    gain: float
-    most_kw: float
-    kw: float = 0.0
-    is_green: bool = False
-    opposite: "Branch | None" = None  # the other way through the converter, which must first stand still
 
 
 Route = tuple[tuple[int, bool], ...]  # each pipe's place, and whether its flow rises or is turned down

@@ -3,24 +3,12 @@
 from math import inf
 from typing import Literal
 
-import numpy as np
-
-from scheduling.assets import Appliance, Ev
 from scheduling.assets.base import HEAT, HYDROGEN
 from scheduling.control.dispatcher import Dispatcher
-from scheduling.control.engine import GeneratorRuntime
-from scheduling.control.merit_order import OfferCurve
-from scheduling.control.units import (
-    GridRuntime,
-    LoadRuntime,
-    MarketRuntime,
-    RenewableRuntime,
-    Runtime,
-    StorageRuntime,
-)
 from scheduling.core.inputs import Inputs
 from scheduling.core.state import PlantState
-from scheduling.core.windows import overlap
+from scheduling.formulation.offers import OfferCurve, Tiers
+from scheduling.formulation.runtime import Band, MarketRuntime, Runtime, StorageRuntime
 from scheduling.plans.plant import Assets
 
 RuleName = Literal["no_storage", "rule", "peak_rule"]
@@ -29,7 +17,7 @@ RULES: tuple[RuleName, ...] = ("no_storage", "rule", "peak_rule")
 # A rule is an order of merit. Each rank is a power of ten of the step's highest price, far enough from the
 # next that no efficiency swaps them. Whatever is bought ranks by its price, from _BUY up to 0.
 _SELL, _FILL_TANK, _FILL_BATTERY, _DRAIN_BATTERY, _DRAIN_TANK, _BUY = -14, -12, -10, -8, -6, -4
-_REFILL, _GUARD_BATTERY, _GUARD_TANK, _RAISE_PEAK = 0.5, 1.5, 2.5, 4.5
+_REFILL, _SHAVE_BATTERY, _SHAVE_TANK, _RAISE_PEAK = 0.5, 1.5, 2.5, 4.5
 
 
 class Rule(Dispatcher):
@@ -44,62 +32,37 @@ class Rule(Dispatcher):
     def __init__(self, name: RuleName, assets: Assets, frame: Inputs, start: PlantState) -> None:
         super().__init__(assets, frame, start)
         self.stores = name != "no_storage"
-        self.guards = name == "peak_rule" and any(isinstance(unit, GridRuntime) for unit in self.units)
-        self._appliance_kw = {
-            key: self._at_once(key, a) for key, a in assets.items() if isinstance(a, Appliance)
-        }
-
-    def _at_once(self, name: str, appliance: Appliance) -> np.ndarray:
-        """An appliance's draw when it starts as soon as each window opens."""
-        timeline, share = self.frame.timeline, np.zeros(len(self.frame.timeline))
-        for window, _, hours in appliance.runs(name, timeline, self.start):
-            edges = timeline.elapsed_hours[window.steps.start : window.steps.stop + 1]
-            share[window.steps] += overlap(edges, max(window.opens, 0), max(window.opens, 0) + hours)
-        return share * appliance.units * appliance.power_kw
+        self.shaves_peak = name == "peak_rule" and any(
+            isinstance(runtime, MarketRuntime) and runtime.meters_peak for runtime in self.runtimes
+        )
 
     def _price(self, rank: float) -> float:
         return float(self.dearest * 10.0**rank)
 
-    def _bought(self, unit: Runtime) -> float:
-        return max(unit.now["price"], self._price(_BUY))
+    def _bought(self, runtime: Runtime) -> float:
+        return max(runtime.now["price"], self._price(_BUY))
 
-    def engine_tiers(self, engine: GeneratorRuntime) -> list[tuple[float, float]]:
-        return [(inf, self._bought(engine))]
+    def generator_tiers(self, generator: Runtime, makes_heat: bool) -> Tiers:
+        return [(inf, self._bought(generator))]
 
-    def device(self, unit: Runtime) -> OfferCurve:
-        if isinstance(unit, LoadRuntime):
-            return unit.device(
-                self.needs, self._appliance_kw[unit.name][self.now] if unit.name in self._appliance_kw else 0
-            )
-        if isinstance(unit, RenewableRuntime):
-            return unit.device(self.needs)
-        if isinstance(unit, StorageRuntime):
-            return self._holder(unit)
-        assert isinstance(unit, MarketRuntime)
-        selling = unit.now["sell_price"] if unit.now["sell_price"] < 0 else self._price(_SELL)
-        room = unit.room_kw(0) if self.guards and isinstance(unit, GridRuntime) else inf
-        return unit.device([(0, selling), (room, self._bought(unit)), (inf, self._price(_RAISE_PEAK))])
+    def market_tiers(self, market: MarketRuntime) -> tuple[Tiers, float]:
+        selling = market.now["sell_price"] if market.now["sell_price"] < 0 else self._price(_SELL)
+        room_kw = market.room_kw(0) if self.shaves_peak else inf
+        return [(0, selling), (room_kw, self._bought(market)), (inf, self._price(_RAISE_PEAK))], 0
 
-    def _holder(self, unit: StorageRuntime) -> OfferCurve:
-        asset, price = unit.asset, self._price
-        if isinstance(asset, Ev):
-            target = unit.capacity if asset.target_kwh is None else asset.count * asset.target_kwh
-            low = min(max(unit.kw_to_reach(target), -unit.charge_kw), 0)
-            return OfferCurve(asset.bus, low, 0, [(0, self.needs.vehicles)], low)
+    def storage_bands(self, storage: StorageRuntime) -> list[Band]:
+        price = self._price
         if not self.stores:
-            return OfferCurve(asset.bus, 0, 0, [])
-        if asset.bus == HYDROGEN:
-            return unit.device(
-                self.needs, [(0, price(_FILL_TANK), price(_GUARD_TANK if self.guards else _DRAIN_TANK))]
-            )
-        kept = unit.capacity / 2 if self.guards and asset.bus != HEAT else 0
-        bands = [
-            (kept, price(_FILL_BATTERY), price(_DRAIN_BATTERY)),
-            (0, price(_REFILL), price(_GUARD_BATTERY)),
+            return []
+        if storage.bus == HYDROGEN:
+            return [Band(0, price(_FILL_TANK), price(_SHAVE_TANK if self.shaves_peak else _DRAIN_TANK))]
+        kept = storage.capacity / 2 if self.shaves_peak and storage.bus != HEAT else 0
+        return [
+            Band(kept, price(_FILL_BATTERY), price(_DRAIN_BATTERY)),
+            Band(0, price(_REFILL), price(_SHAVE_BATTERY)),
         ]
-        return unit.device(self.needs, bands)
 
-    def cost(self, unit: Runtime, device: OfferCurve) -> float:
-        if isinstance(unit, GeneratorRuntime | MarketRuntime):
-            return unit.now["price"] * max(device.kw, 0)
-        return self.need_cost(device)
+    def cost(self, runtime: Runtime, curve: OfferCurve) -> float:
+        if runtime.role in ("generator", "market"):
+            return runtime.now["price"] * max(curve.kw, 0)
+        return self.need_cost(curve)

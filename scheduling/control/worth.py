@@ -1,10 +1,8 @@
 """The prices at which the controller charges and discharges a store."""
 
-from typing import NamedTuple
-
 import numpy as np
 
-from scheduling.control.units import StorageRuntime
+from scheduling.formulation.runtime import Band, StorageRuntime
 
 # Energy is worth this share more below the planned level and less above it, so the plan wins a tie.
 PLAN_PREFERENCE = 0.01
@@ -18,18 +16,12 @@ _PREMIUMS = _MIDDLES ** np.where(_MIDDLES > 1, -4, -2)
 _ISLAND_STEPS = ((0.75, 0.925), (0.5, 0.975), (0.25, 1.025), (0.0, 1.075))
 
 
-class Band(NamedTuple):
-    """Down to `level_kwh`, a store charges at any price below `bid` and discharges at any above `offer`."""
-
-    level_kwh: float
-    bid: float
-    offer: float
-
-
 def _band(unit: StorageRuntime, level_kwh: float, worth: float) -> Band:
-    asset = unit.asset
+    physics = unit.physics
     return Band(
-        level_kwh, worth * asset.charge_efficiency, worth / asset.discharge_efficiency + unit.now["wear"]
+        level_kwh,
+        worth * physics.charge_efficiency,
+        worth / physics.discharge_efficiency + unit.now["degradation"],
     )
 
 
@@ -41,7 +33,7 @@ def planned_bands(unit: StorageRuntime, level_kwh: float, worth: float) -> list[
 
 def island_bands(unit: StorageRuntime, fuel_price: float) -> list[Band]:
     """For a battery that stands in for a generator at `fuel_price` a kWh, whatever the forecast said."""
-    saved = (fuel_price - unit.now["wear"]) * unit.asset.discharge_efficiency
+    saved = (fuel_price - unit.now["degradation"]) * unit.physics.discharge_efficiency
     return [_band(unit, fill * unit.capacity, share * saved) for fill, share in _ISLAND_STEPS]
 
 

@@ -5,6 +5,11 @@ from enum import IntEnum
 
 import pandas as pd
 
+# Reasons of shortfalls that several kinds of asset share.
+UNSERVED = "unserved"
+BELOW_FLOOR = "below min_kwh"
+BELOW_TARGET = "below target_kwh"
+
 
 class Priority(IntEnum):
     """Each is met as far as it can be before the next, and all before cost."""

@@ -1,8 +1,9 @@
 """What one day hands to the next."""
 
+from collections.abc import Iterable
 from typing import Any, Literal
 
-from pydantic import Field
+from pydantic import Field, SerializerFunctionWrapHandler, model_serializer
 
 from scheduling.core.fields import Strict
 
@@ -26,6 +27,28 @@ class PlantState(Strict):
     generators: dict[str, GeneratorState] = Field({}, description="Generators and boilers.")
     peaks_kw: dict[str, float] = Field({}, description="Each grid's highest import so far this month.")
     run_hours: dict[str, float] = Field({}, description="How long each appliance has run in its open window.")
+    asset_states: dict[str, dict[str, float]] = Field(
+        {}, description="The state of any other kind of asset, under keys that the kind chooses."
+    )
+
+    @model_serializer(mode="wrap")
+    def _without_unused(self, serialise: SerializerFunctionWrapHandler) -> dict[str, Any]:
+        """A plant with no such asset writes the same file as a release that knows of none."""
+        return {key: value for key, value in serialise(self).items() if value or key != "asset_states"}
+
+    @classmethod
+    def joined(cls, parts: Iterable["PlantState"]) -> "PlantState":
+        """The states of several assets as one."""
+        fields: dict[str, dict[str, Any]] = {}
+        for part in parts:
+            for key, by_asset in part:
+                if isinstance(by_asset, dict):
+                    fields.setdefault(key, {}).update(by_asset)
+        return cls.model_validate(fields)
+
+    def names(self) -> set[str]:
+        """The assets of which it says anything."""
+        return {name for _, by_asset in self if isinstance(by_asset, dict) for name in by_asset}
 
     def overlaid(self, measured: "PlantState | None") -> "PlantState":
         """This state with each value that `measured` gives in place of its own."""

@@ -64,6 +64,11 @@ def daily_windows(timeline: Timeline, opens: int, closes: int, days: tuple[str, 
     return windows
 
 
+def on_days(timeline: Timeline, days: tuple[str, ...]) -> np.ndarray:
+    """1 at each step that falls on one of these days of the week, and 0 at the others."""
+    return np.asarray(timeline.times.weekday.isin([WEEK.index(day) for day in days]), float)
+
+
 def overlap(edges: np.ndarray, opens: float, closes: float) -> np.ndarray:
     """The share of each step between `edges` that lies from `opens` to `closes`."""
     return np.asarray(np.diff(np.clip(edges, opens, closes)) / np.diff(edges))

@@ -1,35 +1,23 @@
-"""An asset's Pyomo block, with the verbs in which its equations are written.
+"""An asset's block of the model, with the verbs in which its equations are written.
 
 Variables are NumPy arrays of Pyomo variables, one for each step, so an equation covers all steps at once.
+The model makes them through `Components`, so that reading a site file need not import Pyomo.
 """
 
 from collections.abc import Callable
-from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any
+from typing import Any, NamedTuple
 
 import numpy as np
-import pyomo.core as pyo
 
 from scheduling.core.priority import Priority
-
-if TYPE_CHECKING:
-    from scheduling.optimisation.plant_model import PlantModel
-
-Term = tuple[np.ndarray, np.ndarray]  # weights, and the variables that they multiply
+from scheduling.formulation.context import Components, Context, Slack, Term
 
 
-@dataclass(frozen=True)
-class Slack:
-    """Variables that let a demand or target go unmet. They stay at zero unless nothing else works."""
+class State(NamedTuple):
+    """Something that one step hands to the next: its value before the first step, and after each."""
 
-    asset: str
-    reason: str
-    priority: Priority
-    variables: np.ndarray
-    steps: np.ndarray
-    upper: np.ndarray
-    kwh_each: np.ndarray  # what one unit of each variable amounts to
-    weight: float
+    first: Any
+    values: np.ndarray
 
 
 def _each(value: Any, size: int) -> list[Any]:
@@ -38,24 +26,24 @@ def _each(value: Any, size: int) -> list[Any]:
 
 
 class Block:
-    """One asset in one operation. `units` is a number, or a Pyomo variable when the asset is being sized."""
+    """One asset in one context. `units` is a number, or a Pyomo variable when the asset is being sized."""
 
-    def __init__(self, operation: "PlantModel", name: str, units: Any = 1, most_units: float = 1) -> None:
-        self.operation, self.name = operation, name
+    def __init__(
+        self, context: Context, components: Components, name: str, units: Any = 1, most_units: float = 1
+    ) -> None:
+        self.context, self._components, self.name = context, components, name
         self.units, self.most_units = units, most_units
-        self.inputs, self.timeline = operation.inputs, operation.inputs.timeline
+        self.inputs, self.timeline = context.inputs, context.inputs.timeline
         self.hours = self.timeline.hours
-        self.pyomo = pyo.Block(concrete=True)
-        operation.pyomo.add_component(f"asset_{len(operation.blocks)}", self.pyomo)
-        operation.blocks[name] = self
         self.variables: dict[str, np.ndarray] = {}
         self.rows: dict[str, list[Any]] = {}
         self.columns: dict[str, Any] = {}
         self.costs: list[Term] = []
+        self.monthly_costs: list[Term] = []  # those of `costs` that are billed by the month
         self.fixed_cost = np.zeros(len(self.hours))
         self.emissions: list[Term] = []
         self.limits: dict[str, Term] = {}
-        self.first_level: Any = None  # of a store
+        self.states: dict[str, State] = {}
         self.tighten: Callable[[Any], None] | None = None  # given the solver, once it has a solution
 
     @property
@@ -66,16 +54,11 @@ class Block:
     def variable(
         self, key: str, upper: Any = np.inf, lower: Any = 0, *, size: int | None = None, integer: Any = False
     ) -> np.ndarray:
-        """A variable for each step, or `size` of them. `integer` says which must be whole numbers."""
+        """A variable for each step, or `size` of them. `integer` says which are integers."""
         size = len(self.hours) if size is None else size
-        component = pyo.Var(self.operation.index(size))
-        self.pyomo.add_component(key, component)
-        variables = np.fromiter(component.values(), object, size)
-        for variable, low, high in zip(variables, _each(lower, size), _each(upper, size), strict=True):
-            variable._lb, variable._ub = low, high  # the setters take ten times as long
-        if integer is not False:
-            for variable in variables[np.broadcast_to(integer, size)]:
-                variable.domain = pyo.Integers
+        variables = self._components.variables(
+            key, _each(lower, size), _each(upper, size), np.broadcast_to(integer, size)
+        )
         self.variables[key] = variables
         return variables
 
@@ -97,16 +80,32 @@ class Block:
             return np.fromiter((amount * self.units for amount in per_unit.tolist()), object, len(per_unit))
         return per_unit * self.units
 
+    def carry(
+        self, key: str, values: np.ndarray, initial: float, upper: float = np.inf, lower: float = 0
+    ) -> np.ndarray:
+        """Declares `values` a state, and returns its value as each step begins.
+
+        The first is `initial` in a plan. Where the span repeats, or carries on from a plan's horizon, the
+        model ties it to the other end instead, within `lower` to `upper`.
+        """
+        first: Any = initial
+        if self.context.ends == "cyclic":
+            first = values[-1]
+        elif self.context.ends == "free":
+            first = self.variable(f"first_{key}", upper, lower, size=1)[0]
+        self.states[key] = State(first, values)
+        return lagged(first, values)
+
     def day_ahead(self, make: Callable[[], Any]) -> Any:
         """Decisions that all scenarios share: `make` builds them for the first, and the rest reuse them."""
-        shared = self.operation.shared
+        shared = self.context.shared
         if self.name not in shared:
             shared[self.name] = make()
         return shared[self.name]
 
     def first_stage(self, column: str) -> np.ndarray:
         """Day-ahead decisions that are already taken, for as many first steps as there are values."""
-        return self.operation.first_stage.get(f"{self.name}.{column}", np.empty(0))
+        return self.context.first_stage.get(f"{self.name}.{column}", np.empty(0))
 
     def slack(
         self,
@@ -119,13 +118,14 @@ class Block:
         kwh_each: Any = 1.0,
         weight: float = 1.0,
         asset: str | None = None,
+        avoidable: bool = False,
     ) -> np.ndarray:
         """How far something is left unmet, at each of `steps` (default: all)."""
         steps = np.arange(len(self.hours)) if steps is None else np.asarray(steps, int)
         variables = self.variable(key, 0.0, size=len(steps))
         upper, kwh_each = (np.broadcast_to(value, len(steps)).astype(float) for value in (upper, kwh_each))
-        self.operation.slacks.append(
-            Slack(asset or self.name, reason, priority, variables, steps, upper, kwh_each, weight)
+        self.context.slacks.append(
+            Slack(asset or self.name, reason, priority, variables, steps, upper, kwh_each, weight, avoidable)
         )
         return variables
 
@@ -143,18 +143,21 @@ class Block:
         rows = [a == b if exact else a <= b for a, b in zip(left, right, strict=True)]
         # A row of plain numbers that holds says nothing.
         rows = [row for row in rows if row is not True and row is not np.True_]
-        component = pyo.Constraint(self.operation.index(len(rows)), rule=lambda _, index: rows[index])
-        self.pyomo.add_component(key, component)
-        self.rows[key] = list(component.values())
+        self.rows[key] = self._components.constraints(key, rows)
 
     def supply(self, bus: str, kw: Any) -> None:
         """Puts power on a bus. Drawing from it is supplying a negative amount."""
-        self.operation.supplies.setdefault(bus, []).append(kw)
+        self.context.supplies.setdefault(bus, []).append(kw)
 
-    def pay(self, price: Any, variables: np.ndarray) -> None:
-        """Adds to each step's cost."""
+    def pay(self, price: Any, variables: np.ndarray, *, monthly: bool = False) -> None:
+        """Adds to each step's cost. Sizing counts a `monthly` cost once a bill, not once a span."""
         if np.any(price):
             self.costs.append((np.broadcast_to(price, len(variables)), variables))
+            self.monthly_costs += self.costs[-1:] * monthly
+
+    def is_monthly(self, variables: np.ndarray) -> bool:
+        """Whether these variables bear a monthly cost."""
+        return any(variables is charged for _, charged in self.monthly_costs)
 
     def emit(self, kg: Any, variables: np.ndarray) -> None:
         """Adds to each step's emissions."""
@@ -163,11 +166,11 @@ class Block:
 
     def avoid(self, weight: Any, variables: np.ndarray) -> None:
         """Breaks ties: among plans of equal cost, prefers less of these. A weight of 1 is one kWh's worth."""
-        self.operation.tie_breaks.append((np.broadcast_to(weight, len(variables)), variables))
+        self.context.tie_breaks.append((np.broadcast_to(weight, len(variables)), variables))
 
     def one_way(self, forward: np.ndarray, backward: np.ndarray) -> None:
         """Forbids both flows in one step. Binaries are added only if a solution does that."""
-        self.operation.opposites.append((forward, backward))
+        self.context.opposites.append((forward, backward))
         self.avoid(self.hours, backward)
 
     def show(self, **columns: Any) -> None:

@@ -4,7 +4,7 @@ import numpy as np
 import pyomo.core as pyo
 from pyomo.common.gc_manager import PauseGC
 
-from scheduling.assets import Generator, Grid, Store
+from scheduling.assets import Grid
 from scheduling.core.errors import NoPlanError
 from scheduling.core.fields import in_hours
 from scheduling.core.priority import Priority
@@ -50,19 +50,19 @@ class DispatchModel:
 
     def _build_operations(self) -> list[PlantModel]:
         problem, operations, shared = self.problem, [], dict[str, object]()
-        run_times = [in_hours(a.min_up) for a in problem.assets.values() if isinstance(a, Generator)]
+        run_times = [asset.commitment_hours for asset in problem.assets.values()]
         elapsed = problem.faced[0].timeline.elapsed_hours
         integer_steps = int(
             np.searchsorted(elapsed, elapsed[problem.steps] + max([_INTEGER_HOURS_AHEAD, *run_times]))
         )
         for index, scenario in enumerate(problem.faced):
             operation = PlantModel(
-                problem.assets,
                 scenario,
                 problem.start,
                 "open" if self.terminal_scenarios or problem.may_drain else "kept",
                 problem.steps,
                 integer_steps,
+                assets=problem.assets,
                 shared=shared,
                 first_stage=problem.first_stage,
             )
@@ -83,13 +83,16 @@ class DispatchModel:
         return {name: a for name, a in self.problem.assets.items() if isinstance(a, Grid) and a.peak_price}
 
     def _build_terminal(self, index: int, terminal: TerminalScenario) -> PlantModel:
-        operation = PlantModel(terminal.assets, terminal.inputs, ends="free", integer_steps=0)
+        operation = PlantModel(terminal.inputs, assets=terminal.assets, ends="free", integer_steps=0)
         operation.build(self.pyomo, f"beyond_{index}")
         grids = [name for name, asset in terminal.assets.items() if isinstance(asset, Grid)]
-        for name, asset in terminal.assets.items():
+        for name in terminal.assets:
             block = operation.blocks[name]
-            if isinstance(asset, Store):
-                block.equal("carries_on", [block.first_level], self._last(name, "level"))
+            for key, state in block.states.items():
+                last = sum(
+                    o.inputs.probability * o.blocks[name].states[key].values[-1] for o in self.operations
+                )
+                block.equal(f"{key}_carries_on", [state.first], last)
             if name in self.peaked_grids():
                 block.at_most("peak_carries_on", [self._last(name, "peak")], block.variables["peak"][0])
             if grids == [name] and "peak" in block.variables:

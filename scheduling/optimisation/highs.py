@@ -22,6 +22,8 @@ from pyomo.core.expr import (
     SumExpression,
 )
 
+from scheduling.optimisation.pyomo_internals import integer_places, read_bounds
+
 _Status = highspy.HighsModelStatus
 _NUMBERS = (int, float, np.number)
 # A day has few whole numbers beside many flows. These searches each solve all the flows again, and took five
@@ -89,14 +91,12 @@ class Solver:
         first = len(self._columns)
         variables = [item for component in block.component_objects(pyo.Var) for item in component.values()]
         self._columns.update(zip(map(id, variables), range(first, first + len(variables)), strict=True))
-        bounds = [v.bounds if v._lb is None or v._ub is None else (v._lb, v._ub) for v in variables]
+        bounds = read_bounds(variables)
         lower = np.array([-np.inf if low is None else low for low, _ in bounds], float)
         upper = np.array([np.inf if high is None else high for _, high in bounds], float)
         self.lower, self.upper = np.append(self.lower, lower), np.append(self.upper, upper)
         self.highs.addVars(len(variables), lower, upper)
-        integer = [
-            first + i for i, v in enumerate(variables) if v._domain is not pyo.Reals and v.is_integer()
-        ]
+        integer = [first + place for place in integer_places(variables)]
         self.integer = np.append(self.integer, integer).astype(np.int32)
         self._set_integrality(True)
 

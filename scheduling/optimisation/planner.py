@@ -3,7 +3,6 @@
 import time
 from dataclasses import replace
 
-from scheduling.assets import Store
 from scheduling.optimisation.dispatch_model import DispatchModel
 from scheduling.optimisation.lexicographic import Solved
 from scheduling.optimisation.reading import read_plan
@@ -34,13 +33,7 @@ def checked_plan(day: DispatchModel, solved: Solved, seconds: dict[str, float]) 
 def _start_warnings(problem: Problem) -> list[str]:
     warnings = []
     for name, asset in problem.assets.items():
-        if isinstance(asset, Store):
-            level, floor = asset.start_kwh(name, problem.start), asset.units * asset.min_kwh
-            if level < floor - 1e-6:
-                warnings.append(
-                    f"{name} starts at {level:.4g} kWh, below its min_kwh of {floor:.4g}, "
-                    "and is refilled first."
-                )
+        warnings += asset.start_warnings(name, problem.start)
         if asset.invest and "units" not in asset.model_fields_set:
             warnings.append(
                 f"{name} has not been sized. Run morrow size and plan the site.yaml it writes, or give units."

@@ -2,17 +2,18 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field
-from typing import Any, Literal
+from itertools import count
+from typing import Any
 
 import numpy as np
 import pyomo.core as pyo
 from pyomo.core.expr import LinearExpression, MonomialTermExpression
 
-from scheduling.assets import Asset, Electrolyser
+from scheduling.assets import Asset
 from scheduling.assets.base import HEAT, is_electric
-from scheduling.core.inputs import Inputs
-from scheduling.core.state import PlantState
-from scheduling.formulation.block import Block, Slack, Term
+from scheduling.formulation.block import Block
+from scheduling.formulation.context import Components, Context, Term
+from scheduling.optimisation.pyomo_internals import set_bounds
 from scheduling.plans.plant import green_surplus_kw
 
 PLANT = "<plant>"  # the block of what belongs to no one asset
@@ -30,44 +31,45 @@ def weighted_sum(terms: list[Term], stop: int | None = None) -> Any:
     )
 
 
+class _PyomoComponents(Components):
+    """A Pyomo block of its own within the plant's."""
+
+    def __init__(self, plant: "PlantModel", key: str) -> None:
+        self._index, self._block = plant.index, pyo.Block(concrete=True)
+        plant.pyomo.add_component(key, self._block)
+
+    def variables(self, key: str, lower: list[Any], upper: list[Any], integer: np.ndarray) -> np.ndarray:
+        component = pyo.Var(self._index(len(lower)))
+        self._block.add_component(key, component)
+        variables = np.fromiter(component.values(), object, len(lower))
+        set_bounds(variables, lower, upper)
+        for variable in variables[integer]:
+            variable.domain = pyo.Integers
+        return variables
+
+    def constraints(self, key: str, relations: list[Any]) -> list[Any]:
+        component = pyo.Constraint(self._index(len(relations)), rule=lambda _, index: relations[index])
+        self._block.add_component(key, component)
+        return list(component.values())
+
+
 @dataclass(eq=False)
-class PlantModel:
-    """Call `build` to add the plant's equations to a Pyomo model.
+class PlantModel(Context):
+    """Call `build` to add the plant's equations to a Pyomo model."""
 
-    `ends` says what holds stores at the two ends of the timeline:
-
-    - `kept`: they start from `start`, and aim to end no lower;
-    - `open`: they start from `start`, and the caller values what is left;
-    - `cyclic`: they end where they began, wherever that is;
-    - `free`: the caller ties each block's `first_level` and last `level` as it sees fit.
-    """
-
-    assets: Mapping[str, Asset]
-    inputs: Inputs
-    start: PlantState = field(default_factory=PlantState)
-    ends: Literal["kept", "open", "cyclic", "free"] = "kept"
-    reported: int = 0  # the steps that make the plan, ahead of its look-ahead; 0 means all
-    integer_steps: int | None = None  # on/off decisions after this many steps may be fractions
+    assets: Mapping[str, Asset] = field(kw_only=True)
     sized: Mapping[str, Any] | None = None  # when sizing: the Pyomo variable that counts each asset's units
-    shared: dict[str, Any] = field(default_factory=dict)  # day-ahead decisions, common to scenarios
-    first_stage: Mapping[str, np.ndarray] = field(default_factory=dict)
 
     def __post_init__(self) -> None:
-        steps = len(self.inputs.timeline)
-        self.reported = self.reported or steps
-        self.integer = np.arange(steps) < (steps if self.integer_steps is None else self.integer_steps)
+        super().__post_init__()
         self.pyomo = pyo.Block(concrete=True)
         self.blocks: dict[str, Block] = {}
-        self.supplies: dict[str, list[Any]] = {}
-        self.slacks: list[Slack] = []
-        self.tie_breaks: list[Term] = []
-        self.opposites: list[tuple[np.ndarray, np.ndarray]] = []
         self.balances: dict[str, list[Any]] = {}
+        self._numbers = count()
 
-    @property
-    def repeats(self) -> bool:
-        """Whether the timeline stands for a span that comes round again, so that `start` does not apply."""
-        return self.ends in ("cyclic", "free")
+    def new_block(self, name: str, units: Any = 1, most_units: float = 1) -> Block:
+        """An empty block in this model, which is not among `blocks`."""
+        return Block(self, _PyomoComponents(self, f"asset_{next(self._numbers)}"), name, units, most_units)
 
     def index(self, size: int) -> pyo.Set:
         """The numbers below `size`. Components share these, since a set takes longer to make than they do."""
@@ -79,10 +81,15 @@ class PlantModel:
         """Adds the equations to `model` as the block `name`."""
         model.add_component(name, self.pyomo)
         for key, asset in self.assets.items():
-            count = (self.sized or {}).get(key)
-            units = (asset.units, asset.units) if count is None else (count, count.ub)
-            asset.build(Block(self, key, *units))
-        plant = Block(self, PLANT)
+            sized = (self.sized or {}).get(key)
+            units = (asset.units, asset.units) if sized is None else (sized, sized.ub)
+            block = self.blocks[key] = self.new_block(key, *units)
+            asset.build(block)
+            if block.states and type(asset).state_after is Asset.state_after:
+                raise asset.refusal(
+                    key, "carries a state, but has no state_after to hand it on", "Give its class one."
+                )
+        plant = self.blocks[PLANT] = self.new_block(PLANT)
         self._keep_hydrogen_green(plant)
         for index, (bus, flows) in enumerate(self.supplies.items()):
             self._balance(plant, bus, f"balance_{index}", flows)
@@ -90,9 +97,7 @@ class PlantModel:
 
     def _keep_hydrogen_green(self, plant: Block) -> None:
         green = [
-            self.blocks[name].columns["kw"]
-            for name, asset in self.assets.items()
-            if isinstance(asset, Electrolyser) and asset.green_only
+            self.blocks[name].columns["kw"] for name, asset in self.assets.items() if asset.takes_green_only
         ]
         if not green:
             return

@@ -6,7 +6,6 @@ import numpy as np
 import pandas as pd
 
 from scheduling.assets import Grid, Store
-from scheduling.assets.storage import Storage
 from scheduling.optimisation.dispatch_model import DispatchModel
 from scheduling.plans.plant import CARBON_PRICE, LOAD_SIGMA, RENEWABLE_SIGMA, electric_load_kw, renewable_kw
 from scheduling.plans.problem import Problem
@@ -80,7 +79,7 @@ def read_setpoints(day: DispatchModel, scale: float, marginal_prices: pd.DataFra
     for name, asset in problem.assets.items():
         if isinstance(asset, Store):
             columns[f"{name}.reserve_kwh"] = reserves.get(name, np.full(steps, asset.units * asset.min_kwh))
-        if isinstance(asset, Storage):
+        if "energy" in day.operations[0].blocks[name].rows:
             rows = (solver.rows(operation.blocks[name].rows["energy"]) for operation in day.operations)
             columns[f"{name}.worth_per_kwh"] = -scale * np.sum([solver.row_duals[at] for at in rows], 0)
     if spread:

@@ -10,12 +10,12 @@ from datetime import timedelta
 import numpy as np
 import pandas as pd
 
-from scheduling.assets import Asset, Generator, Grid, Load, Store
-from scheduling.assets.renewable import Renewable
+from scheduling.assets import Asset
 from scheduling.core.inputs import Inputs
 from scheduling.core.profiles import Varying, varying_values
+from scheduling.core.state import PlantState
 from scheduling.core.timeline import Timeline, advance
-from scheduling.plans.plant import Assets
+from scheduling.plans.plant import Assets, stationary_storage
 from scheduling.value.paying_peak import paying_peak_kw
 
 # Long enough to reach the end of any month from the end of the default horizon.
@@ -23,7 +23,6 @@ SPAN = timedelta(days=28)
 COARSE_STEP = timedelta(hours=6)
 MOST_WEEKS = 6
 _WEEK_MINUTES = 7 * 1440
-_SWITCHING_KEYS = ("min_kw", "running_price", "start_price", "min_up", "min_down", "ramp_kw_per_hour")
 
 
 @dataclass(frozen=True, eq=False)
@@ -100,11 +99,9 @@ def _looks_far(assets: Assets, inputs: Inputs) -> bool:
         if isinstance(value, list)
     ):
         return False
-    load_kw = sum(a.units * a.demand_kw(inputs).mean() for a in assets.values() if isinstance(a, Load))
-    return any(
-        (isinstance(asset, Grid) and asset.peak_price > 0)
-        or (isinstance(asset, Store) and asset.units * asset.capacity_kwh > 12 * load_kw)
-        for asset in assets.values()
+    load_kw = sum(a.units * kw.mean() for a in assets.values() if (kw := a.demand_kw(inputs)) is not None)
+    return any(asset.has_demand_charge for asset in assets.values()) or any(
+        spec.capacity_kwh > 12 * load_kw for spec in stationary_storage(assets, inputs, PlantState()).values()
     )
 
 
@@ -112,31 +109,10 @@ def _coarsen(assets: Assets, fine: Inputs, coarse: Timeline, probability: float)
     simple: dict[str, Asset] = {}
     series = fine.series.copy()
     for name, asset in assets.items():
-        if isinstance(asset, Renewable):
-            # Power is averaged, not the weather, since the curves bend. Uncertainty is applied once, here.
-            series[key := f"<{name}>"] = asset.available_kw(fine) / (1 - fine.uncertainty)
-            asset = asset.model_copy(update={"power_kw": key})
-        elif isinstance(asset, Load):
-            asset = asset.model_copy(update={"shift": None})
-        elif isinstance(asset, Generator):
-            asset = _free_running(asset, fine)
-        simple[name] = asset
+        simple[name], more = asset.coarse(name, fine)
+        for key, values in more.items():
+            series[key] = values
     inputs = Coarse(
         coarse, uncertainty=fine.uncertainty, probability=probability, fine=replace(fine, series=series)
     )
     return TerminalScenario(simple, inputs, paying_peak_kw(assets, fine))
-
-
-def _free_running(generator: Generator, inputs: Inputs) -> Generator:
-    """With no starts and stops to decide, and the cost of running spread over its full output."""
-    rated_kw, fuel = generator.rated_kw or np.inf, generator.fuel
-    changes = {key: Generator.model_fields[key].default for key in _SWITCHING_KEYS}
-    if generator.running_price:
-        changes["price"] = float(
-            np.mean(inputs.of(generator.price) + inputs.of(generator.running_price) / rated_kw)
-        )
-    if fuel:
-        changes["fuel"] = fuel.model_copy(
-            update={"per_kwh": fuel.per_kwh + fuel.idle_per_rated_kw, "idle_per_rated_kw": 0}
-        )
-    return generator.model_copy(update=changes)

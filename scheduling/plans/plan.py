@@ -7,11 +7,11 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from scheduling.assets import Electrolyser, Generator
 from scheduling.assets.base import HYDROGEN_KWH_PER_KG
 from scheduling.core.inputs import Inputs
 from scheduling.core.priority import Shortfall
 from scheduling.core.state import PlantState
+from scheduling.formulation.descriptions import Totals, columns_of
 from scheduling.plans.end_state import state_after
 from scheduling.plans.plant import Assets
 from scheduling.plans.problem import Problem
@@ -33,19 +33,19 @@ class ScenarioDispatch:
         return sum(self.cost_by_asset.values())
 
 
+def asset_totals(assets: Assets, table: pd.DataFrame, hours: np.ndarray) -> dict[str, Totals]:
+    """What each asset adds to the figures of a span."""
+    return {name: asset.totals(columns_of(name, table), hours) for name, asset in assets.items()}
+
+
 def energy_figures(assets: Assets, table: pd.DataFrame, hours: np.ndarray) -> dict[str, Any]:
     """Hydrogen made, renewable energy curtailed, and fuel burnt by generator."""
-    made = sum(
-        table[f"{name}.hydrogen_kw"] @ hours for name, a in assets.items() if isinstance(a, Electrolyser)
-    )
-    spare = (table[f"{name}.available_kw"] - table[f"{name}.kw"] for name, a in assets.items() if a.renewable)
+    totals = asset_totals(assets, table, hours)
     return {
-        "hydrogen_kg": float(made) / HYDROGEN_KWH_PER_KG,
-        "curtailed_kwh": float(sum(kw.clip(lower=0) @ hours for kw in spare)),
+        "hydrogen_kg": sum(own.hydrogen_kwh or 0.0 for own in totals.values()) / HYDROGEN_KWH_PER_KG,
+        "curtailed_kwh": sum(own.curtailed_kwh or 0.0 for own in totals.values()),
         "fuel": {
-            name: {"amount": float(table[f"{name}.fuel"].sum()), "unit": asset.fuel.unit}
-            for name, asset in assets.items()
-            if isinstance(asset, Generator) and asset.fuel
+            name: {"amount": own.fuel[0], "unit": own.fuel[1]} for name, own in totals.items() if own.fuel
         },
     }
 

@@ -5,13 +5,15 @@ from datetime import timedelta
 
 import numpy as np
 
-from scheduling.assets import Asset, Converter, Grid, Store
+from scheduling.assets import Asset
 from scheduling.assets.base import AC, DC, HEAT, HYDROGEN, is_electric
 from scheduling.core.errors import PlanInputError
 from scheduling.core.fields import LARGEST, Strict, format_duration
 from scheduling.core.inputs import Inputs
 from scheduling.core.profiles import profile_places, varying_values
 from scheduling.core.settings import Reserve
+from scheduling.core.state import PlantState
+from scheduling.formulation.descriptions import StorageSpec
 
 Assets = Mapping[str, Asset]
 # Shortfalls that belong to no asset go by the key that asked for them.
@@ -51,10 +53,16 @@ def reserve_kw(assets: Assets, inputs: Inputs, reserve: Reserve) -> np.ndarray:
     return np.asarray(inputs.limit(reserve.power_kw) + shares)
 
 
+def stationary_storage(assets: Assets, inputs: Inputs, start: PlantState) -> dict[str, StorageSpec]:
+    """The storage that is always on its bus, by name."""
+    stationary = ((name, asset) for name, asset in assets.items() if asset.stationary_storage)
+    return {name: spec for name, asset in stationary if (spec := asset.storage(name, inputs, start))}
+
+
 def layout_faults(assets: Assets, step: timedelta) -> list[str]:
     """Keys that cannot be right, given the other assets and the step."""
-    named = {bus for asset in assets.values() if isinstance(asset, Converter) for bus in asset.between}
-    buses = [AC, DC, HEAT, HYDROGEN, *sorted(named - {AC, DC})]
+    named = {bus for asset in assets.values() for bus in asset.new_buses()}
+    buses = [AC, DC, HEAT, HYDROGEN, *sorted(named - {AC, DC, HEAT, HYDROGEN})]
     faults = []
     for name, asset in assets.items():
         if asset.bus not in buses:
@@ -62,12 +70,7 @@ def layout_faults(assets: Assets, step: timedelta) -> list[str]:
                 f"assets.{name}.bus: nothing feeds the bus {asset.bus!r}. Use one of {', '.join(buses)}, "
                 "or name it in a converter's between."
             )
-        interval = asset.peak_interval if isinstance(asset, Grid) else None
-        if interval and interval > step and (interval % step or timedelta(days=1) % interval):
-            faults.append(
-                f"assets.{name}.peak_interval: it must be whole steps of {format_duration(step)} that "
-                "divide a day."
-            )
+        faults += [f"assets.{name}.{fault}" for fault in asset.step_faults(step)]
         faults += [
             f"assets.{name}.{key}: a list is one day's profile, "
             f"so it holds at most {timedelta(days=1) // step} "
@@ -89,16 +92,16 @@ def unfed_assets(assets: Assets) -> list[str]:
             fed |= more
         return fed
 
-    fed = reached({asset.bus for asset in assets.values() if isinstance(asset, Store)})
-    used = reached(set()).union(*(asset.buses() for asset in assets.values() if not isinstance(asset, Store)))
+    fed = reached({asset.bus for asset in assets.values() if asset.stationary_storage})
+    used = reached(set()).union(*(asset.buses() for asset in assets.values() if not asset.stationary_storage))
     return [
         f"assets.{name} is on the {bus} bus, which nothing feeds. Add a source to that bus"
         + (" or a converter to one that has a source" if is_electric(bus) else "")
         + f", or remove {name}."
         for name, asset in assets.items()
-        for bus in sorted(asset.buses() - (used if isinstance(asset, Store) else fed))
+        for bus in sorted(asset.buses() - (used if asset.stationary_storage else fed))
         # A tank may wait for an electrolyser that a case leaves out, or be sold off.
-        if not (isinstance(asset, Store) and bus == HYDROGEN)
+        if not (asset.stationary_storage and bus == HYDROGEN)
     ]
 
 

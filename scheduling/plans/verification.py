@@ -1,15 +1,14 @@
 """The independent check: plain NumPy on the finished tables, with none of the model's equations."""
 
+from collections import defaultdict
 from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
 
-from scheduling.assets import Battery, Converter, Electrolyser, Generator
-from scheduling.assets.base import HEAT
+from scheduling.assets.base import HEAT, is_electric
 from scheduling.core.errors import NoPlanError
-from scheduling.core.fields import in_hours
 from scheduling.core.inputs import Inputs
 from scheduling.core.priority import Shortfall
 from scheduling.core.settings import Reserve
@@ -17,9 +16,6 @@ from scheduling.core.state import PlantState
 from scheduling.formulation.audit import ABSOLUTE_TOLERANCE, RELATIVE_TOLERANCE, Audit
 from scheduling.plans.plan import Plan
 from scheduling.plans.plant import EMISSION_CAP, RESERVE, RESERVE_SHORT, Assets, green_surplus_kw, reserve_kw
-
-# Decided a day ahead, so the same in every scenario.
-DAY_AHEAD_COLUMNS = ("on", "shifted_in_kw", "shifted_out_kw")
 
 
 @dataclass(frozen=True)
@@ -41,8 +37,12 @@ def check_table(
     reserve: Reserve | None = None,
     is_plan: bool = True,
     is_fragment: bool = False,
+    is_sizing: bool = False,
 ) -> Findings:
-    """Checks balances, limits, store levels and run times, allowing for the shortfalls that are declared."""
+    """Checks balances, limits, store levels and run times, allowing for the shortfalls that are declared.
+
+    With `is_sizing`, green hydrogen is held to the renewable output, as in sizing, and not to the surplus.
+    """
     times = inputs.timeline.times
     if len(table) != len(times) or not (table.index == times).all():
         return Findings(["the table's times are not the steps that were planned"], {}, np.zeros(len(times)))
@@ -67,9 +67,16 @@ def check_table(
         audit_of(f"bus {bus}").at_most("takes more than it is given", taken, given)
         if bus != HEAT:
             audit_of(f"bus {bus}").at_most("is given more than it takes", given, taken)
-    if green := [name for name, a in assets.items() if isinstance(a, Electrolyser) and a.green_only]:
+    if green := [name for name, asset in assets.items() if asset.takes_green_only]:
         taken = sum(audits[name].column("kw") for name in green)
-        audits[green[0]].at_most("takes more than the green surplus", taken, green_surplus_kw(assets, inputs))
+        if is_sizing:
+            sources = (audits[name] for name, a in assets.items() if a.renewable and is_electric(a.bus))
+            made = sum(source.column("kw").clip(0) for source in sources)
+            audits[green[0]].at_most("takes more than the renewable output", taken, made)
+        else:
+            audits[green[0]].at_most(
+                "takes more than the green surplus", taken, green_surplus_kw(assets, inputs)
+            )
     if reserve:
         _check_reserve(assets, audits, audit_of(RESERVE), reserve)
     emissions_kg = sum((audit.emissions_kg for audit in audits.values()), np.zeros(len(times)))
@@ -77,26 +84,14 @@ def check_table(
 
 
 def _check_reserve(assets: Assets, audits: dict[str, Audit], audit: Audit, reserve: Reserve) -> None:
-    spare = {
-        bus: np.zeros(len(audit.hours)) for a in assets.values() for bus in (reserve.bus, a.bus, *a.buses())
-    }
-    for name, asset in assets.items():
-        kw = audits[name].column("kw")
-        if isinstance(asset, Generator) and asset.rated_kw is not None:
-            spare[asset.bus] += (
-                asset.rated_kw * (audits[name].column("on") if asset.switches else asset.units) - kw
-            )
-        elif isinstance(asset, Battery):
-            usable_kwh = (audits[name].column("kwh") - asset.units * asset.min_kwh).clip(0)
-            lasts_kw = usable_kwh * asset.discharge_efficiency / in_hours(reserve.hold_for)
-            spare[asset.bus] += np.minimum(lasts_kw, asset.total(asset.discharge_kw) - kw)
-    converters = [(n, a) for n, a in assets.items() if isinstance(a, Converter) and reserve.bus in a.between]
-    for name, converter in sorted(converters, key=lambda item: -item[1].efficiency):
-        side = converter.between.index(reserve.bus)
-        room = converter.total(converter.rated_kw) - audits[name].column(("kw", "far_kw")[side])
-        passed = np.minimum(spare[converter.between[1 - side]] * converter.efficiency, room)
-        spare[converter.between[1 - side]] -= passed / converter.efficiency
-        spare[reserve.bus] += passed
+    found = [own for name, asset in assets.items() if (own := asset.audit_reserve(audits[name], reserve))]
+    spare = defaultdict[str, np.ndarray](lambda: np.zeros(len(audit.hours)))
+    for own in sorted(found, key=lambda own: (own.source is not None, -own.efficiency)):
+        kw = own.kw
+        if own.source is not None:
+            kw = np.minimum(spare[own.source] * own.efficiency, kw)
+            spare[own.source] -= kw / own.efficiency
+        spare[own.bus] += kw
     held = spare[reserve.bus] + audit.unmet_kwh(RESERVE_SHORT) / audit.hours
     audit.at_most("is not held", reserve_kw(assets, audit.inputs, reserve), held)
 
@@ -140,11 +135,11 @@ def check_plan(plan: Plan) -> list[str]:
     tables = np.array([dispatch.table[plan.schedule.columns].to_numpy(float) for dispatch in plan.dispatches])
     if _differ(plan.schedule.to_numpy(float), np.tensordot(plan.probabilities, tables, 1)):
         faults.append("the schedule is not the weighted mean of its scenarios")
+    day_ahead = {f"{name}.{key}" for name, asset in problem.assets.items() for key in asset.day_ahead_columns}
     faults += [
         f"{column} differs between scenarios, though it is decided a day ahead"
         for index, column in enumerate(plan.schedule.columns)
-        if column.rpartition(".")[2] in DAY_AHEAD_COLUMNS
-        and _differ(tables[:, :, index], tables[0, :, index])
+        if column in day_ahead and _differ(tables[:, :, index], tables[0, :, index])
     ]
     cap = problem.settings.emission_cap_kg
     admitted = plan.is_fallback or any(item.asset == EMISSION_CAP for item in plan.shortfalls)

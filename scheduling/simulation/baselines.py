@@ -7,10 +7,6 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from scheduling.assets.appliance import UNFINISHED
-from scheduling.assets.base import UNSERVED
-from scheduling.assets.ev import BELOW_TARGET
-from scheduling.assets.store import Store
 from scheduling.control.rules import Rule, RuleName
 from scheduling.core.inputs import Inputs
 from scheduling.core.priority import Shortfall
@@ -43,11 +39,15 @@ def bill(assets: Assets, measured: Inputs, table: pd.DataFrame, shortfalls: Sequ
     figures = {
         "cost": float(cost.sum()),
         "unserved_kwh": float(
-            sum(s.kwh for s in shortfalls if s.reason in (UNSERVED, UNFINISHED, BELOW_TARGET))
+            sum(
+                s.kwh
+                for s in shortfalls
+                if s.asset in assets and s.reason in assets[s.asset].unserved_reasons
+            )
         ),
         "emissions_kg": float(found.emissions_kg.sum()),
         "end_levels_kwh": {
-            n: float(table[f"{n}.kwh"].iloc[-1]) for n, a in assets.items() if isinstance(a, Store)
+            n: float(table[f"{n}.kwh"].iloc[-1]) for n, a in assets.items() if a.stationary_storage
         },
         "cost_by_asset": {name: float(steps.sum()) for name, steps in found.cost.items()},
     }

@@ -2,11 +2,12 @@
 
 import pandas as pd
 
-from scheduling.assets import Grid, Store
+from scheduling.assets import Grid
 from scheduling.assets.base import HEAT, HYDROGEN
 from scheduling.control.rules import Rule, RuleName
 from scheduling.core.inputs import Inputs
 from scheduling.plans.plan import Plan, ScenarioDispatch
+from scheduling.plans.plant import stationary_storage
 from scheduling.plans.problem import Problem
 from scheduling.plans.verification import check_plan, check_table, require_sound
 
@@ -17,8 +18,8 @@ def rule_plan(problem: Problem, reason: str) -> Plan:
     assets, first = problem.assets, problem.scenarios[0]
     mean = sum(scenario.probability * scenario.series for scenario in problem.scenarios)
     inputs = Inputs(first.timeline, mean, first.place).part(0, problem.steps)
-    guards = any(isinstance(asset, Grid) and asset.peak_price for asset in assets.values())
-    name: RuleName = "peak_rule" if guards else "rule"
+    shaves_peak = any(asset.has_demand_charge for asset in assets.values())
+    name: RuleName = "peak_rule" if shaves_peak else "rule"
     rule = Rule(name, assets, inputs, problem.start)
     rule.run(inputs)
     table = rule.table
@@ -26,13 +27,14 @@ def rule_plan(problem: Problem, reason: str) -> Plan:
     costs = {key: float(cost.sum()) for key, cost in found.cost.items()}
     dispatch = ScenarioDispatch(inputs, table, rule.shortfalls, costs, float(found.emissions_kg.sum()))
     setpoints = pd.DataFrame(index=table.index)
+    stores = stationary_storage(assets, inputs, problem.start)
     for key, asset in assets.items():
         if isinstance(asset, Grid) and asset.peak_price:
             billed_kw = asset.billed_kw(inputs.timeline, table[f"{key}.kw"].to_numpy())
             setpoints[f"{key}.import_cap_kw"] = billed_kw.max(initial=asset.start_peak_kw(key, problem.start))
-        elif isinstance(asset, Store):
-            kept = {HYDROGEN: 1, HEAT: 0}.get(asset.bus, 0.5) * guards
-            setpoints[f"{key}.reserve_kwh"] = asset.units * max(asset.min_kwh, kept * asset.capacity_kwh)
+        elif store := stores.get(key):
+            kept = {HYDROGEN: 1, HEAT: 0}.get(asset.bus, 0.5) * shaves_peak
+            setpoints[f"{key}.reserve_kwh"] = max(store.floor_kwh, kept * store.capacity_kwh)
     plan = Plan(problem, [dispatch], table, setpoints, gap=None, is_fallback=True, warnings=[reason])
     require_sound(check_plan(plan))
     return plan

@@ -4,11 +4,11 @@ import math
 
 import numpy as np
 
-from scheduling.assets.base import MOST_UNITS, UNSERVED
+from scheduling.assets.base import MOST_UNITS
+from scheduling.core import priority
 from scheduling.sizing.design import Design
-from scheduling.sizing.exact import model
 from scheduling.sizing.exact.search import ExactSizer
-from scheduling.sizing.study import exceeds
+from scheduling.sizing.study import EMITTED, MISSED, UNSERVED, exceeds
 from scheduling.sizing.watch import Watch
 
 
@@ -16,19 +16,21 @@ def misses(design: Design) -> list[str]:
     """A sentence for each limit that a design does not keep to."""
     settings, found = design.study.settings, []
     over = exceeds(design.amounts, design.study.limits)
-    if over[model.UNSERVED]:
+    if over[UNSERVED]:
         found.append(
             f"Its LPSP is {design.lpsp:.4g}, above sizing.max_lpsp ({settings.max_lpsp:g}). "
             f"A limit of {math.ceil(design.lpsp * 1e4 - 1e-4) / 1e4:g} would accept it."
         )
-    if over[model.MISSED]:
+    if over[MISSED]:
         kinds = {
-            f"{item.asset} ({item.reason})" for item in design.dispatch.shortfalls if item.reason != UNSERVED
+            f"{item.asset} ({item.reason})"
+            for item in design.dispatch.shortfalls
+            if item.reason != priority.UNSERVED
         }
         found.append(
-            f"It falls short by {design.amounts[model.MISSED]:,.6g} kWh a year: {', '.join(sorted(kinds))}."
+            f"It falls short by {design.amounts[MISSED]:,.6g} kWh a year: {', '.join(sorted(kinds))}."
         )
-    if over[model.EMITTED]:
+    if over[EMITTED]:
         found.append(
             f"It emits {design.emissions_kg:,.6g} kg a year, above sizing.max_emissions_kg "
             f"({settings.max_emissions_kg:g})."

@@ -10,12 +10,11 @@ import numpy as np
 from scheduling.core.inputs import Inputs
 from scheduling.sizing.advice import bounds_to_raise, misses
 from scheduling.sizing.design import Design
-from scheduling.sizing.exact.model import MISSED
 from scheduling.sizing.exact.search import CHEAPEST, ExactSizer, Goal
 from scheduling.sizing.front import trace_front
 from scheduling.sizing.heuristics.runs import Trial, run_trial
 from scheduling.sizing.heuristics.simulation import Simulator
-from scheduling.sizing.study import Study, exceeds
+from scheduling.sizing.study import MISSED, Study, exceeds
 from scheduling.sizing.watch import Watch
 
 _TOLERABLE_LPSP = 0.05  # past the limit, for a site that is still a fair base for the payback
@@ -78,6 +77,8 @@ def size(
 ) -> Sizing:
     """Chooses a design, and tries it on `other_years`. An interrupt ends the search with the best so far."""
     study.validate()
+    if study.settings.method != "exact" or study.settings.compare:
+        Simulator(study).validate()  # before the exact search has taken its time
     watch = Watch(time.monotonic() + study.settings.time_limit.total_seconds(), progress)
     with watch.catching_interrupts():
         sizer = ExactSizer(study, watch)
@@ -179,9 +180,9 @@ def _explain(result: Sizing, sizer: ExactSizer, watch: Watch) -> None:
             f"{name} is at its max_units ({count}). Raising that may lower the cost."
             for name, count in design.units.items()
             if study.invests[name].min_units < count == study.invests[name].max_units
-            and count < getattr(study.assets[name], "count", np.inf)  # a point for each vehicle is enough
+            and count < study.assets[name].most_useful_units
         ]
-        if design.lpsp and any(design.running_costs.values()):
+        if design.lpsp and any(design.running_costs.values()) and not Simulator(study).undescribed:
             # The rules never drop load by choice, so what they serve can surely be served.
             costs, amounts = Simulator(study)(design.counts[None])
             if exceeds(design.amounts, 1.01 * amounts[0])[0]:

@@ -6,20 +6,19 @@ from functools import cached_property
 
 import numpy as np
 
-from scheduling.assets import Appliance, Asset, Ev
+from scheduling.assets import Asset
 from scheduling.assets.base import Invest
 from scheduling.core.errors import PlanInputError
 from scheduling.core.fields import LARGEST
 from scheduling.core.inputs import Inputs
-from scheduling.core.state import PlantState
+from scheduling.formulation.calendar import bills_per_year, spans_per_year
 from scheduling.plans.plant import Assets
 from scheduling.plans.problem import Problem
 from scheduling.sizing.costs import annual_unit_cost
 from scheduling.sizing.settings import SizingSettings
 
-YEAR_HOURS = 8760
-# Without these, one unit would do the work of any number.
-_RATINGS = {"grid": "import_kw", "hydrogen_market": "max_kg_per_hour"}
+# The three limits, in the order in which they give way last: load, all other demands, emissions.
+UNSERVED, MISSED, EMITTED = range(3)
 
 
 def exceeds(amounts: np.ndarray, limits: np.ndarray) -> np.ndarray:
@@ -36,12 +35,7 @@ class Study:
     settings: SizingSettings = field(default_factory=SizingSettings)
 
     def __post_init__(self) -> None:
-        # How things stand as one plan starts must not come back each time that the span repeats.
-        assets = dict(self.assets)
-        for name, asset in self.assets.items():
-            if isinstance(asset, Ev | Appliance):
-                key = "initial_kwh" if isinstance(asset, Ev) else "initial_for"
-                assets[name] = asset.model_copy(update={key: None})
+        assets = {name: asset.without_initial_state() for name, asset in self.assets.items()}
         object.__setattr__(self, "assets", assets)
 
     @cached_property
@@ -72,24 +66,17 @@ class Study:
     @cached_property
     def repeats(self) -> float:
         """How many times the span fits in a year."""
-        return YEAR_HOURS / float(self.inputs.timeline.hours.sum())
+        return spans_per_year(self.inputs.timeline)
 
     @cached_property
     def peak_repeats(self) -> float:
         """How many monthly peak charges each of the span's stands for."""
-        return 12 / len(np.unique(self.inputs.timeline.months))
+        return bills_per_year(self.inputs.timeline)
 
     @cached_property
     def demand_kwh(self) -> float:
         """What loads of every kind, and appliances, ask for in a year."""
-        timeline, total = self.inputs.timeline, 0.0
-        for name, asset in self.assets.items():
-            if (demand := asset.demand_kw(self.inputs)) is not None:
-                total += asset.units * float(demand.clip(0) @ timeline.hours)
-            elif isinstance(asset, Appliance):
-                runs = asset.runs(name, timeline, PlantState())
-                total += asset.units * asset.power_kw * sum(h for window, _, h in runs if window.opens >= 0)
-        return total * self.repeats
+        return sum(asset.demand_kwh(name, self.inputs) for name, asset in self.assets.items()) * self.repeats
 
     @cached_property
     def limits(self) -> np.ndarray:
@@ -128,8 +115,8 @@ class Study:
                 "invest: {max_units: 50, price: 1000, life_years: 20}."
             )
         for name, cost in zip(self.invests, self.unit_costs, strict=True):
-            rating = _RATINGS.get(self.assets[name].type, "rated_kw")
-            if not self.assets[name].renewable and getattr(self.assets[name], rating, 0) is None:
+            rating = self.assets[name].unit_rating
+            if rating and getattr(self.assets[name], rating) is None:
                 raise PlanInputError(f"assets.{name}: invest needs the size of one unit. Give {rating}.")
             if not abs(cost) <= LARGEST:
                 raise PlanInputError(

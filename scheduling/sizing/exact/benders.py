@@ -5,10 +5,11 @@ from contextlib import ExitStack
 import numpy as np
 
 from scheduling.optimisation.highs import Linear
+from scheduling.sizing.design import Found
 from scheduling.sizing.exact.commitment import FLOWING_KW, Commitment
 from scheduling.sizing.exact.dispatch import Dispatch
 from scheduling.sizing.exact.master import Planes
-from scheduling.sizing.exact.model import Found, SizingModel
+from scheduling.sizing.exact.model import SizingModel
 from scheduling.sizing.watch import Watch
 
 _AMBITION = 0.6  # the share of the gap that each new design must promise to close

@@ -37,8 +37,8 @@ class Commitment:
         self._days = int(day[-1]) + 1
         self._day = np.full(len(solver.lower), -1)  # of each column, where it has one
         for block in operation.blocks.values():
-            for key, variables in block.variables.items():
-                if len(variables) == len(day) and key != "rise":  # any day may raise its month's peak
+            for variables in block.variables.values():
+                if len(variables) == len(day) and not block.is_monthly(variables):  # any day may raise those
                     self._day[solver.columns(variables)] = day
         for slack in operation.slacks:
             self._day[solver.columns(slack.variables)] = day[slack.steps]

@@ -5,7 +5,8 @@ from typing import Any
 import numpy as np
 
 from scheduling.optimisation.highs import Linear
-from scheduling.sizing.exact.model import Found, SizingModel
+from scheduling.sizing.design import Found
+from scheduling.sizing.exact.model import SizingModel
 from scheduling.sizing.watch import Watch
 
 

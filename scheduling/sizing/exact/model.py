@@ -1,42 +1,20 @@
 """The scheduler's equations with the counts of units set free, and their sums over a year."""
 
 import gc
-from dataclasses import dataclass
-from typing import TYPE_CHECKING
 
 import numpy as np
 import pyomo.core as pyo
 
-from scheduling.assets import Store
-from scheduling.assets.storage import BELOW_FLOOR
 from scheduling.core.priority import Priority
-from scheduling.formulation.block import Slack, Term
+from scheduling.formulation.context import Term
 from scheduling.optimisation.highs import Linear
 from scheduling.optimisation.lexicographic import Program
 from scheduling.optimisation.plant_model import PlantModel
-from scheduling.sizing.study import Study
+from scheduling.sizing.exact.typical_days import TypicalDays
+from scheduling.sizing.study import EMITTED, MISSED, UNSERVED, Study
 
-if TYPE_CHECKING:
-    from scheduling.sizing.exact.typical_days import TypicalDays
-
-# The three limits, in the order in which they give way last: load, all other demands, emissions.
-UNSERVED, MISSED, EMITTED = range(3)
 MOST_INTEGER_STEPS = 300  # of typical days; past this, their on/off decisions may be fractions
 _UNSERVED_TIE = 100  # at equal cost, serving load goes before every other tie-break
-
-
-@dataclass(frozen=True)
-class Found:
-    """A design, its value by the objective, and the least that any design's could be."""
-
-    units: np.ndarray
-    value: float
-    bound: float
-
-    @property
-    def gap(self) -> float:
-        """How far above the optimum it can be, as a share of its value."""
-        return float(np.clip((self.value - self.bound) / max(abs(self.value), 1e-9), 0, 1))
 
 
 class SizingModel:
@@ -45,7 +23,7 @@ class SizingModel:
     Each of `amounts` is held to what is `allowed`, but for its `excess` column, which is normally zero.
     """
 
-    def __init__(self, study: Study, typical: "TypicalDays | None" = None) -> None:
+    def __init__(self, study: Study, typical: TypicalDays | None = None) -> None:
         self.study, model = study, pyo.ConcreteModel()
         limits = list(zip(study.fewest.tolist(), study.most.tolist(), strict=True))
         model.units = pyo.Var(range(len(limits)), domain=pyo.Integers, bounds=lambda _, index: limits[index])
@@ -54,15 +32,15 @@ class SizingModel:
         spans = typical.days if typical else [(study.inputs, study.repeats)]
         self.operations = [
             PlantModel(
-                study.assets,
                 inputs,
+                assets=study.assets,
                 ends="free" if typical else "cyclic",
                 integer_steps=0 if typical and typical.steps > MOST_INTEGER_STEPS else None,
                 sized=counts,
             ).build(model, f"span_{index}")
             for index, (inputs, _) in enumerate(spans)
         ]
-        costs: list[Term] = typical.link(model, self.operations) if typical else []
+        costs: list[Term] = typical.link(self.operations) if typical else []
         amounts: list[list[Term]] = [[], [], []]
         fixed_cost, slacks = 0.0, []
         for operation, (_, repeats) in zip(self.operations, spans, strict=True):
@@ -71,13 +49,13 @@ class SizingModel:
                 peak_repeats = 0 if typical else study.peak_repeats
                 costs += [
                     (
-                        price * (peak_repeats if variables is block.variables.get("rise") else repeats),
+                        price * (peak_repeats if block.is_monthly(variables) else repeats),
                         variables,
                     )
                     for price, variables in block.costs
                 ]
                 amounts[EMITTED] += [(kg * repeats, variables) for kg, variables in block.emissions]
-            for slack in filter(self._may_be_needed, operation.slacks):
+            for slack in (slack for slack in operation.slacks if not slack.avoidable):
                 slacks.append(slack)
                 is_load = slack.priority == Priority.LOAD
                 amounts[UNSERVED if is_load else MISSED].append((slack.kwh_each * repeats, slack.variables))
@@ -100,11 +78,6 @@ class SizingModel:
         ]
         self.allowed = np.full(3, np.inf)
 
-    def _may_be_needed(self, slack: Slack) -> bool:
-        """A store that loses nothing can always keep its floor."""
-        asset = self.study.assets[slack.asset]
-        return not (slack.reason == BELOW_FLOOR and isinstance(asset, Store) and not asset.loss_per_hour)
-
     def weights_on(self, columns: np.ndarray, weights: np.ndarray | float) -> Linear:
         """An objective that weighs only these columns."""
         spread = np.zeros(len(self.solver.lower))
@@ -112,7 +85,7 @@ class SizingModel:
         return Linear(spread)
 
     @classmethod
-    def of(cls, study: Study, typical: "TypicalDays | None" = None) -> "SizingModel":
+    def of(cls, study: Study, typical: TypicalDays | None = None) -> "SizingModel":
         """Builds with the garbage collector at rest, as it would double the time that a year takes."""
         was_collecting = gc.isenabled()
         gc.disable()

@@ -6,16 +6,16 @@ from functools import cached_property
 
 import numpy as np
 
-from scheduling.assets import Generator
-from scheduling.assets.storage import Storage
+from scheduling.core.state import PlantState
 from scheduling.optimisation.highs import Linear
-from scheduling.sizing.design import Design, read_design
+from scheduling.sizing.design import Design, Found
 from scheduling.sizing.exact.benders import DecomposedSearch
 from scheduling.sizing.exact.direct import DirectSearch
 from scheduling.sizing.exact.dispatch import unsolvable
-from scheduling.sizing.exact.model import EMITTED, Found, SizingModel
+from scheduling.sizing.exact.model import SizingModel
+from scheduling.sizing.exact.reading import read_design
 from scheduling.sizing.exact.typical_days import TypicalDays
-from scheduling.sizing.study import Study, exceeds
+from scheduling.sizing.study import EMITTED, Study, exceeds
 from scheduling.sizing.watch import Watch
 
 MOST_DIRECT_STEPS = 200
@@ -55,7 +55,9 @@ class ExactSizer:
         self._search: Search = (DirectSearch if steps <= MOST_DIRECT_STEPS else DecomposedSearch)(
             self.model, watch
         )
-        is_slow = steps > _LONG_STEPS and any(isinstance(asset, Storage) for asset in study.assets.values())
+        is_slow = steps > _LONG_STEPS and any(
+            asset.storage(name, study.inputs, PlantState()) for name, asset in study.assets.items()
+        )
         usual = 0.01 if is_slow else 0.001 if len(self.model.switches) else 0.0
         self.gap = usual if study.settings.gap is None else study.settings.gap
         self.typical_miss: Design | None = None  # the typical days' last choice, if the year overruled it
@@ -146,7 +148,8 @@ class ExactSizer:
         # The year still chooses wind and PV, and adds what its worst spells need: generators only if it must.
         assets = [study.assets[name] for name in study.invests]
         low = np.where([asset.renewable for asset in assets], fewest, units)
-        high = np.where([isinstance(asset, Generator) for asset in assets], units, most)
+        generates = [any(own.role == "generator" for own in a.dispatchable(study.inputs)) for a in assets]
+        high = np.where(generates, units, most)
         found = search.minimise(objective, low, high, self.gap) or search.minimise(
             objective, low, most, self.gap
         )

@@ -8,29 +8,19 @@ from datetime import timedelta
 
 import numpy as np
 import pandas as pd
-import pyomo.core as pyo
 
-from scheduling.assets import Appliance, Ev, Grid, Store
 from scheduling.core.inputs import Inputs
-from scheduling.core.profiles import profile_places, varying_values
-from scheduling.core.windows import daily_windows
-from scheduling.formulation.block import Block, Term
+from scheduling.core.profiles import profile_places
+from scheduling.formulation.calendar import YEAR_HOURS, Calendar
+from scheduling.formulation.context import Term
 from scheduling.optimisation.plant_model import PlantModel
-from scheduling.sizing.study import YEAR_HOURS, Study
+from scheduling.sizing.study import Study
 
 
 def _features(study: Study) -> list[np.ndarray]:
     """Everything that tells one day from another, at each step."""
-    inputs, found = study.inputs, []
-    for asset in study.assets.values():
-        if asset.renewable:
-            found.append(asset.available_kw(inputs))
-            continue
-        found += [inputs.of(value) for _, _, value in varying_values(asset)]
-        if isinstance(asset, Ev | Appliance):
-            found.append(np.zeros(len(inputs.timeline)))
-            for window in daily_windows(inputs.timeline, 0, 1440, asset.days):
-                found[-1][window.steps] = 1
+    inputs = study.inputs
+    found = [values for asset in study.assets.values() for values in asset.day_features(inputs)]
     return [values for values in found if np.ptp(values)] or [np.zeros(len(inputs.timeline))]
 
 
@@ -77,40 +67,11 @@ class TypicalDays:
             days.append((study.inputs.part(firsts[chosen], stops[chosen]), float(often)))
         return cls(study, days, order)
 
-    def link(self, model: pyo.ConcreteModel, operations: list[PlantModel]) -> list[Term]:
-        """Ties the days' stores and monthly peaks together, and returns what the peaks cost."""
-        model.links, costs = pyo.ConstraintList(), []
-        for index, (name, asset) in enumerate(self.study.assets.items()):
-            blocks, holder = [operation.blocks[name] for operation in operations], pyo.Block(concrete=True)
-            model.add_component(f"calendar_{index}", holder)
-            if isinstance(asset, Store):
-                self._link_store(model.links, holder, asset, blocks)
-            elif isinstance(asset, Grid) and asset.peak_price:
-                months = np.unique(self.study.inputs.timeline.days).astype("datetime64[M]")
-                month = np.unique(months, return_inverse=True)[1].tolist()
-                holder.peak = pyo.Var(range(month[-1] + 1), bounds=(0, None))
-                for place, typical in sorted(set(zip(month, self.order.tolist(), strict=True))):
-                    model.links.add(blocks[typical].variables["peak"][0] <= holder.peak[place])
-                peaks = np.fromiter(holder.peak.values(), object)
-                costs.append((np.full(len(peaks), asset.peak_price * self.study.peak_repeats), peaks))
+    def link(self, operations: list[PlantModel]) -> list[Term]:
+        """Has each asset tie its typical days together, and returns what that costs in a year."""
+        costs = []
+        for name, asset in self.study.assets.items():
+            days, links = [operation.blocks[name] for operation in operations], operations[0].new_block(name)
+            asset.link_days(Calendar(self.study.inputs.timeline, self.order.tolist(), days, links))
+            costs += links.costs
         return costs
-
-    def _link_store(
-        self, links: pyo.ConstraintList, holder: pyo.Block, store: Store, blocks: list[Block]
-    ) -> None:
-        """A real day's levels are its typical day's, lifted by the difference in where the two begin."""
-        holder.morning = pyo.Var(range(len(self.order)), bounds=(0, None))
-        holder.highest, holder.lowest = (pyo.Var(range(len(blocks))) for _ in range(2))
-        for typical, block in enumerate(blocks):
-            for level in block.variables["level"]:
-                links.add(level <= holder.highest[typical])
-                links.add(holder.lowest[typical] <= level)
-        for day, typical in enumerate(self.order.tolist()):
-            block = blocks[typical]
-            lift = holder.morning[day] - block.first_level
-            kept = float((1 - store.loss_per_hour) ** block.hours.sum())
-            links.add(
-                holder.morning[(day + 1) % len(self.order)] == block.variables["level"][-1] + kept * lift
-            )
-            links.add(holder.highest[typical] + lift <= block.times_units(store.capacity_kwh))
-            links.add(block.times_units(store.min_kwh) <= holder.lowest[typical] + lift)

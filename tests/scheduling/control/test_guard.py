@@ -10,7 +10,8 @@ from hypothesis import strategies as st
 from pytest import approx
 
 from scheduling.control.guard import Outlook, PeakShaving, safety_sigmas
-from scheduling.control.worth import Band, premium_ladder, with_reserve
+from scheduling.control.worth import premium_ladder, with_reserve
+from scheduling.formulation.runtime import Band
 from scheduling.optimisation.planner import make_plan
 from scheduling.value.peak import Buffer
 from tests.scheduling.control.test_controller import follow

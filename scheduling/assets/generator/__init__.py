@@ -1,0 +1,112 @@
+"""Anything that burns fuel on demand: diesel sets, microturbines, CHP, biogas engines and boilers."""
+
+from math import inf
+from typing import Literal, Self
+
+import numpy as np
+
+from scheduling.assets.base import HEAT
+from scheduling.assets.generator.audit import audit_generator
+from scheduling.assets.generator.equations import build_generator
+from scheduling.assets.generator.parameters import GeneratorParameters
+from scheduling.assets.generator.runtime import GeneratorRuntime
+from scheduling.core.fields import in_hours
+from scheduling.core.inputs import Inputs
+from scheduling.core.settings import Reserve
+from scheduling.core.state import GeneratorState, PlantState
+from scheduling.formulation.audit import Audit
+from scheduling.formulation.block import Block
+from scheduling.formulation.descriptions import (
+    Columns,
+    Flow,
+    Order,
+    Spare,
+    Totals,
+)
+from scheduling.formulation.runtime import Runtime
+
+_COMMITMENT_KEYS = ("min_kw", "running_price", "start_price", "min_up", "min_down", "ramp_kw_per_hour")
+
+
+class Generator(GeneratorParameters):
+    """A generator. With `heat_ratio` it is a CHP unit, and with a limited fuel supply a biogas engine."""
+
+    unit_rating = "rated_kw"
+    day_ahead_columns = ("on",)
+
+    type: Literal["generator"] = "generator"
+
+    def build(self, block: Block) -> None:
+        build_generator(self, block)
+
+    def audit(self, audit: Audit) -> None:
+        audit_generator(self, audit)
+
+    def build_reserve(self, block: Block, reserve: Reserve) -> Spare | None:
+        if self.rated_kw is None:
+            return None
+        running = block.columns["on"] if self.switches else self.units
+        return Spare(self.bus, running * self.rated_kw - block.columns["kw"])
+
+    def audit_reserve(self, audit: Audit, reserve: Reserve) -> Spare | None:
+        if self.rated_kw is None:
+            return None
+        online_kw = self.rated_kw * (audit.column("on") if self.switches else self.units)
+        return Spare(self.bus, online_kw - audit.column("kw"))
+
+    @property
+    def commitment_hours(self) -> float:
+        return in_hours(self.min_up)
+
+    def coarse(self, name: str, fine: Inputs) -> tuple[Self, dict[str, np.ndarray]]:
+        """With no unit commitment, and the cost of running spread over its full output."""
+        changes = {key: Generator.model_fields[key].default for key in _COMMITMENT_KEYS}
+        if self.running_price:
+            prices = fine.of(self.price) + fine.of(self.running_price) / (self.rated_kw or inf)
+            changes["price"] = float(np.mean(prices))
+        if fuel := self.fuel:
+            changes["fuel"] = fuel.model_copy(
+                update={"per_kwh": fuel.per_kwh + fuel.idle_per_rated_kw, "idle_per_rated_kw": 0}
+            )
+        return self.model_copy(update=changes), {}
+
+    def runtime(self, name: str, inputs: Inputs, start: PlantState) -> Runtime:
+        return GeneratorRuntime(name, self, inputs, start)
+
+    def state_after(self, name: str, inputs: Inputs, start: PlantState, columns: Columns) -> PlantState:
+        timeline = inputs.timeline
+        before, span = self.start_state(name, start), timeline.elapsed_hours[-1]
+        kw = max(float(columns["kw"][-1]), 0.0)
+        running, switches = self.units * (kw > 0), [(ago + span, count) for ago, count in before.switches]
+        if self.switches:
+            on = columns["on"].round().astype(int)
+            change = np.diff(on, prepend=before.running)
+            switches += [
+                (span - timeline.elapsed_hours[step], int(change[step])) for step in np.flatnonzero(change)
+            ]
+            running = int(on[-1])
+        fuel_today = 0.0
+        if self.fuel:
+            today = timeline.days == np.datetime64(timeline.edges[-1].tz_localize(None), "D")
+            fuel_today = float(columns["fuel"][today].sum()) + before.fuel_today * today[0]
+        binding = in_hours(max(self.min_up, self.min_down))
+        recent = tuple((float(ago), count) for ago, count in switches if ago < binding)
+        own = GeneratorState(kw=kw, running=running, switches=recent, fuel_today=fuel_today)
+        return PlantState(generators={name: own})
+
+    def cyclic_state(self, name: str, inputs: Inputs, columns: Columns) -> PlantState:
+        running = round(columns["on"][-1]) if self.switches else 0
+        return PlantState(generators={name: GeneratorState(kw=columns["kw"][-1], running=running)})
+
+    def flows(self, columns: Columns) -> list[Flow]:
+        return super().flows(columns) + ([Flow(HEAT, columns["heat_kw"])] if self.heat_ratio else [])
+
+    def orders(self, columns: Columns) -> list[Order]:
+        return [Order("run", columns.get("on", columns["kw"]), columns["kw"])]
+
+    def totals(self, columns: Columns, hours: np.ndarray) -> Totals:
+        made_kwh = sum(float(flow.kw.clip(0) @ hours) for flow in self.flows(columns))
+        return Totals(made_kwh, fuel=(float(columns["fuel"].sum()), self.fuel.unit) if self.fuel else None)
+
+    def source_rating_kw(self) -> float | None:
+        return self.rated_kw

@@ -1,0 +1,148 @@
+"""A generator as it runs."""
+
+from math import ceil, inf
+
+import numpy as np
+
+from scheduling.assets.generator.parameters import DROPS_FAST, STOPS_EARLY, GeneratorParameters
+from scheduling.core.fields import in_hours
+from scheduling.core.inputs import Inputs
+from scheduling.core.state import GeneratorState, PlantState
+from scheduling.formulation.offers import TINY_KW, Offer, OfferCurve
+from scheduling.formulation.runtime import Policy, Result, Runtime
+
+
+class GeneratorRuntime(Runtime):
+    """Keeps to its run times, ramp and fuel supply."""
+
+    role, commits = "generator", True
+    asset: GeneratorParameters
+
+    def __init__(self, name: str, asset: GeneratorParameters, inputs: Inputs, start: PlantState) -> None:
+        super().__init__(name, asset, inputs)
+        before = asset.start_state(name, start)
+        self.kw, self.running, self._fuel_today = before.kw, before.running, before.fuel_today
+        self._switches = [(-ago, count) for ago, count in before.switches]
+        daily_fuel = asset.fuel.supply_per_day if asset.fuel else None
+        self._daily_fuel = inf if daily_fuel is None else daily_fuel
+
+    def conditions(self, inputs: Inputs) -> dict[str, np.ndarray]:
+        (output,) = self.asset.dispatchable(inputs)
+        return {
+            "price": output.price,
+            "running_price": output.running_price,
+            "start_price": output.start_price,
+            "emission": output.emission_kg_per_kwh,
+            "running_emission": inputs.of(output.running_emission_kg),
+            "fuel": self.asset.fuel_limits(inputs)[0],
+        }
+
+    def begin(self, step: int, now: dict[str, float]) -> None:
+        super().begin(step, now)
+        self._time, self._found_as_it_is = float(self.timeline.elapsed_hours[step]), step == 0
+        if step and self.timeline.days[step] != self.timeline.days[step - 1]:
+            self._fuel_today = 0.0
+        self._hold_run_times()
+
+    def _hold_run_times(self) -> None:
+        asset = self.asset
+        self._switches = [
+            (when, count)
+            for when, count in self._switches
+            if self._time < when + in_hours(asset.min_up if count > 0 else asset.min_down) - 1e-9
+        ]
+        self.must_run = min(sum(max(count, 0) for _, count in self._switches), asset.units)
+        self.may_run = max(asset.units + sum(min(count, 0) for _, count in self._switches), 0)
+
+    def measure(self, state: PlantState) -> bool:
+        if (found := state.generators.get(self.name)) is None:
+            return False
+        asset, given, running = self.asset, found.model_fields_set, self.running
+        if "running" in given:
+            running = min(max(found.running, 0), asset.units)
+        elif "kw" in given and asset.switches:
+            needed = max(ceil(found.kw / (asset.rated_kw or inf) - 1e-9), running, 1)
+            running = min(needed, asset.units) if found.kw > 0 else 0
+        if "kw" in given:
+            self.kw = min(max(found.kw, 0), asset.total(asset.rated_kw))
+        elif "running" in given:
+            self.kw = min(self.kw, running * (asset.rated_kw or inf)) if running else 0.0
+        if "switches" in given:
+            self._switches = [(self._time - ago, count) for ago, count in found.switches]
+        elif asset.switches and (change := running - self.running):
+            # An unplanned start or stop counts from now, and voids the run time that it cut short.
+            self._switches = [switch for switch in self._switches if switch[1] * change > 0]
+            self._switches.append((self._time, change))
+        if "fuel_today" in given:
+            self._fuel_today = found.fuel_today
+        self.running, self._found_as_it_is = running, True
+        self._hold_run_times()
+        return True
+
+    def remembered(self) -> PlantState:
+        timeline, end = self.timeline, self.step + 1
+        same_day = timeline.edges[end].date() == timeline.edges[self.step].date()
+        own = GeneratorState(
+            switches=tuple((float(timeline.elapsed_hours[end] - when), n) for when, n in self._switches),
+            fuel_today=self._fuel_today * same_day,
+        )
+        return PlantState(generators={self.name: own})
+
+    def range_kw(self, on: int, may_trip: bool) -> tuple[float, float] | None:
+        """Its least and highest output with `on` units running, or None if it may not run so."""
+        asset, change = self.asset, (on - self.running) * self.asset.switches
+        low, high = on * asset.min_kw, on * (inf if asset.rated_kw is None else asset.rated_kw) if on else 0.0
+        if asset.fuel:
+            fuel = min(self.now["fuel"], max(self._daily_fuel - self._fuel_today, 0) / self.hours)
+            high = min(high, (fuel - on * asset.idle_fuel) / asset.fuel.per_kwh)
+        if asset.ramp_kw_per_hour:
+            ramp = asset.ramp_kw_per_hour * self.hours
+            was = max(self.kw, asset.min_kw * self.running) if self._found_as_it_is else self.kw
+            high = min(high, was + asset.units * ramp + max(asset.min_kw - ramp, 0) * max(change, 0))
+            low = low if may_trip else max(low, self._ramp_floor_kw(change))
+        allowed = on <= self.may_run and (may_trip or on >= self.must_run)
+        return (
+            (low, max(high, low)) if low <= high + 1e3 * TINY_KW and (allowed or not asset.switches) else None
+        )
+
+    def unit_counts(self, may_trip: bool) -> list[int]:
+        counts = range(self.asset.units + 1) if self.asset.switches else [self.asset.units]
+        return [on for on in counts if self.range_kw(on, may_trip)]
+
+    def most_kw(self) -> float:
+        """The highest output that it can reach in this step."""
+        return max(((self.range_kw(on, False) or (0, 0))[1] for on in self.unit_counts(False)), default=0)
+
+    def full_load_price(self) -> float:
+        """Of a kWh, with the cost of running."""
+        return self.now["price"] + self.now["running_price"] / (self.asset.rated_kw or inf)
+
+    def _ramp_floor_kw(self, change: int) -> float:
+        ramp = (self.asset.ramp_kw_per_hour or inf) * self.hours
+        return self.kw - ramp * max(self.asset.units, 1) - max(self.asset.min_kw - ramp, 0) * max(-change, 0)
+
+    def offer(self, policy: Policy, on: int) -> Offer:
+        low, high = self.range_kw(on, policy.may_trip) or (0, 0)
+        tiers = policy.generator_tiers(self, bool(self.asset.heat_ratio))
+        curve = OfferCurve(self.bus, low, high, tiers, policy.planned(self, "kw"))
+        curve.heat_ratio = self.asset.heat_ratio
+        return Offer([curve], on=on)
+
+    def end(self, offer: Offer) -> Result:
+        kw, on, asset = offer.curve.kw, offer.on, self.asset
+        change = (on - self.running) * asset.switches
+        result = Result({"kw": kw})
+        result.unmet[DROPS_FAST] = (self._ramp_floor_kw(change) - kw) * self.hours
+        if asset.heat_ratio:
+            result.columns["heat_kw"] = kw * asset.heat_ratio
+        if asset.switches:
+            result.columns["on"] = on
+            # A unit that starts now does not make up for one that tripped.
+            due = min(self.must_run + max(change, 0) * bool(asset.min_up), asset.units)
+            result.unmet[STOPS_EARLY] = (due - on) * max(asset.min_kw, 1) * self.hours
+            self._switches += [(self._time, change)] * bool(change)
+        if asset.fuel:
+            result.columns["fuel"] = (asset.fuel.per_kwh * kw + asset.idle_fuel * on) * self.hours
+            self._fuel_today += result.columns["fuel"]
+        self.kw, self.running = kw, on
+        return result

@@ -1,0 +1,30 @@
+"""How a span, or a few typical days, stand for a year in sizing."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from scheduling.core.timeline import Timeline
+from scheduling.formulation.block import Block
+
+YEAR_HOURS = 8760
+
+
+def spans_per_year(timeline: Timeline) -> float:
+    """How many times the span fits in a year."""
+    return YEAR_HOURS / float(timeline.hours.sum())
+
+
+def bills_per_year(timeline: Timeline) -> float:
+    """How many monthly bills each of the span's calendar months stands for."""
+    return 12 / len(np.unique(timeline.months))
+
+
+@dataclass(frozen=True, eq=False)
+class Calendar:
+    """One asset's typical days, in the order of the real ones."""
+
+    timeline: Timeline  # of the real days
+    order: list[int]  # the typical day of each real day
+    days: list[Block]  # the asset's block in each typical day
+    links: Block  # for what ties them together; what it pays is a year's cost

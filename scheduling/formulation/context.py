@@ -1,0 +1,76 @@
+"""What an asset's equations may know of the model that they are part of. It needs no Pyomo."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from typing import Any, Literal
+
+import numpy as np
+
+from scheduling.core.inputs import Inputs
+from scheduling.core.priority import Priority
+from scheduling.core.state import PlantState
+
+Term = tuple[np.ndarray, np.ndarray]  # weights, and the variables that they multiply
+
+
+@dataclass(frozen=True)
+class Slack:
+    """Variables that let a demand or target go unmet. They stay at zero unless nothing else works."""
+
+    asset: str
+    reason: str
+    priority: Priority
+    variables: np.ndarray
+    steps: np.ndarray
+    upper: np.ndarray
+    kwh_each: np.ndarray  # what one unit of each variable amounts to
+    weight: float
+    avoidable: bool  # whether only a bad initial state can call for it, which a repeating span has not
+
+
+class Components(ABC):
+    """Where one block's variables and constraints are kept."""
+
+    @abstractmethod
+    def variables(self, key: str, lower: list[Any], upper: list[Any], integer: np.ndarray) -> np.ndarray:
+        """Adds a variable for each pair of bounds."""
+
+    @abstractmethod
+    def constraints(self, key: str, relations: list[Any]) -> list[Any]:
+        """Adds a constraint for each relation."""
+
+
+@dataclass(eq=False)
+class Context:
+    """One timeline in one scenario, and what the assets' blocks state about the plant in it.
+
+    `ends` is the boundary condition on stored energy and other states:
+
+    - `kept`: they begin as in `start`, and storage aims to end no lower;
+    - `open`: they begin as in `start`, and the caller values what is left;
+    - `cyclic`: they end where they began, wherever that is;
+    - `free`: the caller ties the two ends of each block's `states` as it sees fit.
+    """
+
+    inputs: Inputs
+    start: PlantState = field(default_factory=PlantState)
+    ends: Literal["kept", "open", "cyclic", "free"] = "kept"
+    reported: int = 0  # the steps that make the plan, ahead of its look-ahead; 0 means all
+    integer_steps: int | None = None  # unit commitment is relaxed after this many steps
+    shared: dict[str, Any] = field(default_factory=dict)  # day-ahead decisions, common to scenarios
+    first_stage: Mapping[str, np.ndarray] = field(default_factory=dict)
+
+    def __post_init__(self) -> None:
+        steps = len(self.inputs.timeline)
+        self.reported = self.reported or steps
+        self.integer = np.arange(steps) < (steps if self.integer_steps is None else self.integer_steps)
+        self.supplies: dict[str, list[Any]] = {}
+        self.slacks: list[Slack] = []
+        self.tie_breaks: list[Term] = []
+        self.opposites: list[tuple[np.ndarray, np.ndarray]] = []
+
+    @property
+    def repeats(self) -> bool:
+        """Whether the timeline stands for a span that comes round again, so that `start` does not apply."""
+        return self.ends in ("cyclic", "free")

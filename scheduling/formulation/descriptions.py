@@ -1,0 +1,137 @@
+"""What an asset can do over a timeline, in terms that name no kind of asset.
+
+Valuation, sizing's simulation and reports read these. Arrays have a value for each step.
+"""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any, Literal, NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from scheduling.core.profiles import Varying
+from scheduling.physics.storage import StoragePhysics
+
+Columns = Mapping[str, np.ndarray]  # one asset's columns of a table, without its name: `kw`, `kwh`
+
+
+def columns_of(name: str, table: pd.DataFrame) -> Columns:
+    """The columns of the asset `name` in a schedule, or in a table of what the plant did."""
+    keys = (key.rpartition(".") for key in table.columns)
+    return {key: table[f"{name}.{key}"].to_numpy() for owner, _, key in keys if owner == name}
+
+
+def times_units(rating: Any, units: Any) -> Any:
+    """A rating of one unit for `units` of them. An infinite rating comes to 0 where there is no unit."""
+    if np.all(units):
+        return rating * units
+    return np.where(units > 0, rating, 0) * np.maximum(units, 1)
+
+
+@dataclass(frozen=True, eq=False)
+class Dispatchable:
+    """Power that an asset supplies to a bus on demand, or takes from it.
+
+    A `generator` and a `market` supply it at `price`, a `sale` takes it and earns `price`, and `shedding`
+    lowers the bus's load at `price`. With `on` units running, an hour at P kW costs
+    price x P + running_price x on, and each start costs `start_price`.
+    """
+
+    role: Literal["generator", "market", "sale", "shedding"]
+    bus: str
+    price: np.ndarray  # per kWh
+    unit_kw: np.ndarray  # the most of one unit; infinite where there is no limit
+    units: Any
+    emission_kg_per_kwh: Any = 0.0
+    committed: bool = False  # whether its units start and stop, so that the next four apply
+    min_kw: float = 0.0  # of one running unit
+    running_price: Any = 0.0  # per hour and running unit
+    start_price: Any = 0.0
+    running_emission_kg: float = 0.0  # per hour and running unit
+    fuel_limit_kw: Any = np.inf  # the output of all units that the fuel supply would allow but for idling
+    idle_kw: float = 0.0  # the output that one unit's no-load fuel would have given
+    heat_ratio: float = 0.0  # kW of heat given off for each kW
+
+    @property
+    def most_kw(self) -> np.ndarray:
+        """The most of all its units together."""
+        fuelled_kw = np.maximum(self.fuel_limit_kw - self.idle_kw * self.units, 0)
+        return np.asarray(np.minimum(times_units(self.unit_kw, self.units), fuelled_kw))
+
+
+@dataclass(frozen=True, eq=False)
+class StorageSpec:
+    """Storage, with all its units together. Powers are at the bus."""
+
+    bus: str
+    physics: StoragePhysics
+    capacity_kwh: float
+    floor_kwh: float
+    charge_kw: np.ndarray
+    discharge_kw: np.ndarray
+    degradation_price: Varying  # per kWh discharged; `Inputs.of` gives it at each step
+    present: np.ndarray  # whether it is on the bus
+    arrival_kwh: np.ndarray  # the energy with which a step begins; NaN where the step before gives it
+    due_kwh: np.ndarray  # the least at each step's end that keeps a target in reach
+    leaves: np.ndarray  # whether it leaves the bus in this step, when `due_kwh` is the target itself
+
+
+@dataclass(frozen=True, eq=False)
+class BranchSpec:
+    """One way from a bus to another, with all its units together."""
+
+    source: str
+    sink: str
+    gain: np.ndarray  # output over input
+    most_kw: np.ndarray  # of input
+    green_only: bool = False  # whether it takes nothing but a renewable surplus
+
+
+@dataclass(frozen=True, eq=False)
+class Profile:
+    """Power that comes when it comes, with no plan: a supply, or a demand as a negative.
+
+    `kw` is that of one unit. But where `unit_kw` is given, `kw` is a demand that the units serve between
+    them, each with up to `unit_kw`, and each kWh that they cannot pass leaves `efficiency` kWh missed.
+    """
+
+    bus: str
+    kw: np.ndarray
+    unit_kw: float | None = None
+    efficiency: float = 1.0
+
+
+class Spare(NamedTuple):
+    """Reserve on a bus. One with a `source` only passes on up to `kw` of what that other bus has spare."""
+
+    bus: str
+    kw: Any
+    source: str | None = None
+    efficiency: float = 1.0
+
+
+class Flow(NamedTuple):
+    """What an asset supplied to a bus, for reports. Drawing is negative."""
+
+    bus: str
+    kw: np.ndarray
+    is_loss: bool = False  # the net of what only passed through
+    is_load: bool = False  # drawn as part of the load served, not as a flow of its own
+
+
+class Order(NamedTuple):
+    """Something that an operator is told to do: while `active` is above zero, at the power `kw`."""
+
+    verb: str
+    active: np.ndarray
+    kw: np.ndarray
+
+
+class Totals(NamedTuple):
+    """What an asset adds to the figures of a span. None stands for a figure that it cannot have."""
+
+    primary_kwh: float | None = None  # brought onto the site's buses from outside them
+    curtailed_kwh: float | None = None
+    hydrogen_kwh: float | None = None  # made
+    fuel: tuple[float, str] | None = None  # burnt, and its unit
