@@ -15,7 +15,7 @@ from scheduling.optimisation.compromise import fuzzy_compromise
 from scheduling.sizing.costs import annual_unit_cost, present_worth
 from tests.scheduling.sizing.studies import CABIN, load, unit
 
-CONFIGS = Path(__file__).parents[2] / "configs"
+CONFIGS = Path(__file__).parents[3] / "configs"
 GRID = {"type": "grid", "buy_price": 0.2}
 
 
