@@ -108,7 +108,7 @@ class Reference:
         if kind == "array":
             return f"list of {self.value(schema['items'], path)}" if "items" in schema else "pair"
         if kind == "object":
-            each = schema["additionalProperties"]
+            each = schema.get("additionalProperties") or next(iter(schema["patternProperties"].values()))
             return "[by name](#assets)" if "allOf" in each else f"mapping to {self.value(each, path)}"
         return "date" if schema.get("format") == "date" else WORDS[kind] + bounds(schema)
 

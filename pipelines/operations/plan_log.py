@@ -25,6 +25,7 @@ class Score(BaseModel):
     forecast: dict[str, dict[str, float]] = {}
     plan: dict[str, float] = {}
     peaks_kw: dict[str, float] = {}
+    grids_kw: dict[str, list[float]] = {}  # the realised import, where the tariff has a billing state
 
 
 class Night(BaseModel):

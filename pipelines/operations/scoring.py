@@ -34,7 +34,9 @@ def _realised(site: Site, data: SiteData, night: Night, timeline: Timeline) -> S
         "lived_emissions_kg": float(found.emissions_kg.sum()),
         "lived_shortfall_kwh": sum(item.kwh for item in controller.shortfalls),
     }
-    return Score(plan=figures, peaks_kw=controller.state.peaks_kw)
+    state = controller.state
+    grids_kw = {name: controller.table[f"{name}.kw"].tolist() for name in state.billing}
+    return Score(plan=figures, peaks_kw=state.peaks_kw, grids_kw=grids_kw)
 
 
 def score_night(site: Site, data: SiteData, night: Night, readings: pd.DataFrame) -> Score | None:

@@ -9,6 +9,7 @@ import pandas as pd
 from pipelines.forecasts.spans import moment
 from pipelines.history import SiteData
 from pipelines.operations.plan_log import Night
+from pipelines.planning.billed_so_far import billed_since, has_billing_state, meter_kw, state_after_imports
 from pipelines.site import Site
 from scheduling.assets import Grid, Store
 from scheduling.assets.base import HYDROGEN_KWH_PER_KG
@@ -87,12 +88,9 @@ def _measure_peak(
         found.plant.peaks_kw[name] = 0.0
         return
     timeline = site.timeline(month_began, start)
-    # Uncleaned, since the bill counts a spike that really happened; but no more than the line can carry.
-    kw = data.raw.reindex(index=timeline.times, columns=[series])[series].where(timeline.edges[1:] <= issued)
+    kw = meter_kw(site, data, name, timeline, issued)
     is_known = kw.notna()
-    if site.plant_kw is not None:
-        kw = kw.where(kw <= 2 * site.plant_kw)
-    peak = float(grid.billed_kw(timeline, kw.fillna(0).to_numpy()).max())
+    peak = float(grid.tariff.peak.demand_kw(timeline, kw.fillna(0).to_numpy()).max())
     newest = timeline.edges[1:][is_known].max() if is_known.any() else month_began
     if issued - newest > _STALE_METER:
         found.degraded.append(
@@ -100,8 +98,41 @@ def _measure_peak(
             "The month's peak is the higher of its own and the one that was planned."
         )
     if issued - newest > _STALE_METER or not is_known.any():
-        peak = max(peak, grid.start_peak_kw(name, found.plant))
+        peak = max(peak, grid.start_peak_kw(name, found.plant, timeline))
     found.plant.peaks_kw[name] = peak
+
+
+def _estimate_billing(
+    site: Site,
+    data: SiteData,
+    name: str,
+    grid: Grid,
+    earlier: list[Night],
+    start: pd.Timestamp,
+    issued: pd.Timestamp,
+    found: StateEstimate,
+) -> None:
+    """Bills each past step again: as it was metered, or else realised, or else planned."""
+    nights = [night for night in earlier if f"{name}.kw" in night.schedule and night.edges[0] < start]
+    since = billed_since(grid.tariff, start)
+    oldest = nights[0].instants(site.timezone)[0] if nights else start
+    timeline = site.timeline(min(since, oldest), start)
+    if not len(timeline):
+        return
+    kw = meter_kw(site, data, name, timeline, issued)
+    metered_from = kw.first_valid_index()
+    for night in reversed(nights):
+        known = (night.score.grids_kw.get(name) if night.score else None) or night.schedule[f"{name}.kw"]
+        kw = kw.fillna(pd.Series(known, night.instants(site.timezone)[:-1], float))
+    # The oldest plan's state holds all that came before it, unless the meter reaches further back.
+    began_with_plan = nights and (metered_from is None or metered_from > max(since, oldest))
+    state = state_after_imports(site, data, name, kw, start, nights[0].start if began_with_plan else None)
+    if (billing := state.billing.get(name)) is None:
+        return
+    for charge, held in (found.plant.billing.get(name) or billing).demand.items():
+        if own := billing.demand.get(charge):  # months that the meter no longer has
+            own.earlier_months_kw.update(held.earlier_months_kw | own.earlier_months_kw)
+    found.plant.billing[name] = billing
 
 
 def estimate_state(
@@ -117,8 +148,10 @@ def estimate_state(
         elif isinstance(asset, Grid):
             if last:
                 realised = [night.score.peaks_kw.get(name, 0) for night in this_month if night.score]
-                planned = asset.start_peak_kw(name, last.end) if this_month else 0.0
+                planned = last.end.peaks_kw.get(name, 0.0) if this_month else 0.0
                 found.plant.peaks_kw[name] = max([planned, *realised])
-            if name in site.nightly.meters and asset.peak_price:
+            if name in site.nightly.meters and asset.tariff.has_billing_periods:
                 _measure_peak(site, data, name, asset, start, issued, found)
+            if has_billing_state(asset):
+                _estimate_billing(site, data, name, asset, earlier, start, issued, found)
     return found

@@ -21,9 +21,9 @@ from pipelines.forecasts import (
 )
 from pipelines.forecasts.tasks import planned_series
 from pipelines.history import SiteData
+from pipelines.planning.billed_so_far import metered_state
 from pipelines.planning.scenario_file import read_scenarios
 from pipelines.site import Site
-from scheduling.assets import Grid
 from scheduling.core.errors import PlanInputError
 from scheduling.core.fields import format_duration
 from scheduling.core.inputs import Inputs
@@ -99,7 +99,7 @@ def pose_problem(
     if isinstance(model, State):
         model = load_model(model_folder(model), site) if needs_model(site, names) else None
     is_stochastic = site.plan.method == "stochastic"
-    shaves_peak = any(isinstance(asset, Grid) and asset.peak_price for asset in site.assets.values())
+    shaves_peak = any(asset.has_demand_charge for asset in site.assets.values())
     count = site.plan.scenarios if (is_stochastic or shaves_peak) and not given else 0
     seen = forecast(site, data, model, timeline, issued, count, fallback, names)
 
@@ -127,7 +127,7 @@ def pose_problem(
         site.assets,
         spread if is_stochastic and spread else [expected],
         site.plan,
-        plant or PlantState(),
+        plant or metered_state(site, data, start, issued),
         steps,
         history=data.view(issued, start) if has_terminal_value else None,
         spread=spread,

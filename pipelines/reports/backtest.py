@@ -12,6 +12,7 @@ from pipelines.results.backtest import Backtest
 from pipelines.site import Site
 from scheduling.assets import Grid
 from scheduling.control.rules import RULES
+from scheduling.tariffs.tariff import PEAK
 
 _POLICIES = (
     "morrow: planned each day and run by the controller. no_storage: the stores stand idle. rule: a surplus "
@@ -69,14 +70,15 @@ def backtest_report(site: Site, result: Backtest) -> str:
     page.plot(traces, money, barmode="group", xaxis={"type": "category"}, height=280)
     page.table([[month, *row] for month, row in monthly.iterrows()], ["Month", *costs])
     for name, grid in site.assets.items():
-        if isinstance(grid, Grid) and grid.peak_price:
-            billed = {
-                k: grid.billed_kw(result.timeline, x.table[f"{name}.kw"].to_numpy())
-                for k, x in result.policies.items()
-            }
-            peaks = pd.DataFrame(billed).groupby(costs.index.strftime("%Y-%m")).max()
-            page.section(f"Peaks of {name}, kW")
-            page.table([[month, *row] for month, row in peaks.iterrows()], ["Month", *costs])
+        for charge in grid.tariff.demand_charges if isinstance(grid, Grid) else ():
+            peaks = {}
+            for policy, realised in result.policies.items():
+                kw = pd.Series(charge.demand_kw(result.timeline, realised.table[f"{name}.kw"].to_numpy()))
+                days = kw.groupby(result.timeline.days).max()
+                highest = days.groupby(days.index.strftime("%Y-%m")).nlargest(charge.mean_of_days)
+                peaks[policy] = highest.groupby(level=0).mean()
+            page.section(f"Peaks of {name}, kW" if charge.name == PEAK else f"{name}: {charge.name}, kW")
+            page.table([[month, *row] for month, row in pd.DataFrame(peaks).iterrows()], ["Month", *peaks])
 
     excess = (daily["morrow"] - daily[rival]).nlargest(5)
     worst, lost = excess.index, excess.index[excess.round(2) > 0]

@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 
 from pipelines.reports.page import Page, number
-from scheduling.assets import Appliance, Asset, Ev, Generator, Grid, Load
+from scheduling.assets import Appliance, Asset, Ev, Generator, Load
 from scheduling.plans.plan import Plan
 
 _FLOWING_KW = 1e-4
@@ -42,7 +42,7 @@ def order_rows(plan: Plan) -> list[list[str]]:
                 kwh = float(kw.clip(lower=0) @ timeline.hours)
                 rows.append([name, verb, spans(timeline.edges, active), f"{number(kwh)} kWh"])
         caps = plan.setpoints.get(f"{name}.import_cap_kw")
-        if isinstance(asset, Grid) and asset.peak_price and caps is not None:
+        if asset.has_demand_charge and caps is not None:
             rows += [
                 [name, "import at most", spans(timeline.edges, caps.to_numpy() == cap), f"{number(cap)} kW"]
                 for cap in caps.unique()

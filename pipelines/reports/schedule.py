@@ -134,12 +134,14 @@ def _prices(page: Page, site: Site, plan: Plan) -> None:
         if isinstance(asset, Grid):
             shade = asset_colour(site.assets, name)
             price = sum(
-                dispatch.inputs.probability * asset.import_price(dispatch.inputs)
+                dispatch.inputs.probability * asset.tariff.import_price(dispatch.inputs)
                 for dispatch in plan.dispatches
             )
             traces.append(stepped(edges, price, f"{name}: buying", shade))
             if asset.export_kw:
-                price = sum(c.inputs.probability * c.inputs.of(asset.sell_price) for c in plan.dispatches)
+                price = sum(
+                    c.inputs.probability * asset.tariff.export_price(c.inputs) for c in plan.dispatches
+                )
                 traces.append(stepped(edges, price, f"{name}: selling", shade, dash="dash", width=1))
     for (bus, prices), dash in zip(
         plan.marginal_prices.items(), ("solid", "dash", "dot", "dashdot") * 99, strict=False

@@ -12,7 +12,7 @@ import pandas as pd
 from pipelines.site import Site
 from pipelines.site.series import as_list
 from pipelines.site.yaml_text import dump
-from scheduling.assets import Store
+from scheduling.assets import Grid, Store
 from scheduling.sizing.design import Design
 from scheduling.sizing.sizer import Sizing
 
@@ -110,6 +110,9 @@ class SiteSizing:
                 keys["initial_kwh"] = min(
                     math.ceil(1e6 * design.midnight_kwh(name)) / 1e6, asset.capacity_kwh
                 )
+        for name, asset in self.site.assets.items():
+            if isinstance(asset, Grid) and asset.urdb:
+                document["assets"][name]["urdb"] = Path(asset.urdb).absolute().as_posix()
         for name, spec in self.site.series.items():
             if paths := [anchored(pattern) for pattern in as_list(spec.file)]:
                 document["series"][name]["file"] = paths[0] if isinstance(spec.file, str) else paths

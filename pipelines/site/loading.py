@@ -10,6 +10,7 @@ from pydantic import BaseModel, ValidationError
 
 from pipelines.common.errors import InputError
 from pipelines.site.model import Site
+from pipelines.site.tariff_keys import completed
 from pipelines.site.yaml_text import line_of, parse, read_text
 from scheduling.assets import ASSET_TYPES
 
@@ -47,7 +48,7 @@ def load_site(path: str | Path, overrides: Sequence[str] | None = None) -> Site:
     document = json.loads(json.dumps(document, default=str))
     overridden = [_override(document, text) for text in overrides or ()]
     try:
-        return Site.model_validate(document).read_from(path, document)
+        return Site.model_validate(completed(document, path.parent)).read_from(path, document)
     except ValidationError as error:
         lines = []
         for keys, message in _faults(error, document):

@@ -1,5 +1,6 @@
 """Packages a trained model for MLflow, and keeps the registry's alias on the one in use."""
 
+import copy
 import shutil
 import tempfile
 from importlib.metadata import version
@@ -17,9 +18,14 @@ def package(model_folder: Path, site: "Site", artifacts: Path) -> None:
     """Adds the model to a run's artifacts, as a pyfunc that names its loader and holds no pickle."""
     import mlflow.pyfunc
 
+    from pipelines.site.yaml_text import dump
+
     with tempfile.TemporaryDirectory() as staging:
         data = shutil.copytree(model_folder, Path(staging, "forecaster"))
-        (data / "site.yaml").write_text(site.yaml_text(), "utf-8")
+        document = copy.deepcopy(site.document)
+        for keys in (document.get("assets") or {}).values():
+            keys.pop("urdb", None)  # a forecast needs no tariff, and its file stays behind
+        (data / "site.yaml").write_text(dump(document), "utf-8")
         mlflow.pyfunc.save_model(
             str(artifacts / ARTIFACT),
             loader_module="pipelines.tracking.pyfunc",

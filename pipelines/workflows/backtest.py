@@ -80,7 +80,7 @@ def backtest_clock(site: Site, timeline: Timeline, replan: timedelta | None = No
 
     A plan starts only on a whole step and billing interval, and is issued `plan.lead` before that.
     """
-    intervals = [a.peak_interval for a in site.assets.values() if isinstance(a, Grid) and a.peak_interval]
+    intervals = [span for a in site.assets.values() if isinstance(a, Grid) for span in a.tariff.intervals]
     whole = max([site.step, *intervals])
     is_start = np.append(True, timeline.days[1:] != timeline.days[:-1])
     can_start = np.flatnonzero(is_start | (timeline.minute_of_day % round(60 * in_hours(whole)) == 0))

@@ -71,6 +71,7 @@ class Asset(Strict):
     consumes: ClassVar[bool] = False  # whether its `kw` is positive when it draws power
     renewable: ClassVar[bool] = False  # whether it has `available_kw`, which it may curtail
     stationary_storage: ClassVar[bool] = False  # whether its `kwh` is always there to feed its bus
+    is_grid: ClassVar[bool] = False  # whether it is a public grid, with the variables `bought` and `sold`
     electric_only: ClassVar[bool] = False
     unit_rating: ClassVar[str | None] = None  # the key without which one unit would do the work of any number
     unserved_reasons: ClassVar[tuple[str, ...]] = (
@@ -150,6 +151,11 @@ class Asset(Strict):
         """Whether its `kw` must come out of the renewable surplus."""
         return False
 
+    @property
+    def barred_grid_flows(self) -> tuple[bool, bool]:
+        """Whether it may not charge while the site imports, and not discharge while it exports."""
+        return False, False
+
     # The model, and its check.
 
     @abstractmethod
@@ -159,6 +165,9 @@ class Asset(Strict):
     @abstractmethod
     def audit(self, audit: Audit) -> None:
         """Checks its columns in a finished table, and adds up their flows, cost and emissions."""
+
+    def build_period_charges(self, block: Block) -> None:
+        """States its charges on whole billing periods, once every asset's block has been built."""
 
     def build_reserve(self, block: Block, reserve: Reserve) -> Spare | None:
         """The reserve that it holds, in the variables of its built block."""
@@ -243,7 +252,7 @@ class Asset(Strict):
                 calendar.links.equal(f"{key}_{index}", [state.first], state.values[-1])
 
     def annual_charges(self, inputs: Inputs, kw: np.ndarray) -> Any:
-        """What a year of supplying `kw`, by step and design, costs beyond the prices of `dispatchable`."""
+        """What a year of the net supply `kw`, by step and design, costs beyond `dispatchable`'s prices."""
         return 0.0
 
     @property

@@ -1,46 +1,45 @@
-"""The connection to a public grid, and its tariff."""
+"""The connection to a public grid."""
 
+from collections.abc import Callable
 from datetime import timedelta
-from typing import Any, Literal
+from typing import Any, Literal, Self
 
 import numpy as np
-from pydantic import Field
 
 from scheduling.assets.base import Asset
-from scheduling.core.fields import Amount, Duration, format_duration
+from scheduling.core.billing_state import BillingState
+from scheduling.core.fields import format_duration
 from scheduling.core.inputs import Inputs
-from scheduling.core.profiles import Varying, stated_numbers, varying
+from scheduling.core.profiles import Varying, profile_places, stated_numbers, varying
 from scheduling.core.state import PlantState
 from scheduling.core.timeline import Timeline
 from scheduling.formulation.audit import Audit
 from scheduling.formulation.block import Block
-from scheduling.formulation.calendar import Calendar, bills_per_year, spans_per_year
-from scheduling.formulation.descriptions import (
-    Columns,
-    Dispatchable,
-    Totals,
-)
+from scheduling.formulation.calendar import Calendar, spans_per_year
+from scheduling.formulation.descriptions import Columns, Dispatchable, Totals
 from scheduling.formulation.offers import Offer
-from scheduling.formulation.runtime import MarketRuntime, Result, Runtime
+from scheduling.formulation.runtime import MarketRuntime, Policy, Result, Runtime
+from scheduling.tariffs.algebra import Numbers
+from scheduling.tariffs.billing import Bill, Meter, bill, meter_prices
+from scheduling.tariffs.keys import TariffKeys
+from scheduling.tariffs.plant_state import billing_state, plant_state
+from scheduling.tariffs.span import Scope, Span
+from scheduling.tariffs.tariff import PEAK
+from scheduling.tariffs.terms import PeriodCharges, period_cost
+
+# Columns of the set-points: what energy tiers, net metering and a minimum charge add to a kWh's price.
+BUY_ADJUSTMENT, SELL_ADJUSTMENT = "buy_adjustment_per_kwh", "sell_adjustment_per_kwh"
 
 
-class Grid(Asset):
+class Grid(TariffKeys, Asset):
     """A grid connection. `kw` is positive when the site imports."""
 
     unit_rating = "import_kw"
+    is_grid = True
 
     type: Literal["grid"] = "grid"
-    buy_price: Varying = varying("price", 0, "The price of each kWh imported.")
-    buy_fee: Varying = varying("price", 0, "Fees and taxes on each kWh imported.")
-    sell_price: Varying = varying("price", 0, "What each kWh exported earns.")
-    daily_fee: Amount = Field(0, description="A standing charge for each day.")
     import_kw: Varying | None = varying("limit", None, "The most that may be imported, kW; 0 in an outage.")
     export_kw: Varying = varying("limit", 0, "The most that may be exported, kW.")
-    peak_price: Amount = Field(0, description="The charge for each kW of a calendar month's highest import.")
-    peak_interval: Duration | None = Field(
-        None, description="The time over which the bill averages import for its peak. Default: one step."
-    )
-    peak_so_far_kw: Amount = Field(0, description="The highest import this month before the plan starts, kW.")
     emission_kg_per_kwh: Varying = varying("emission", 0, "Emissions of each kWh imported, kg.")
 
     def feeds(self) -> list[tuple[str | None, str]]:
@@ -48,153 +47,134 @@ class Grid(Asset):
 
     @property
     def has_demand_charge(self) -> bool:
-        return self.peak_price > 0
+        return bool(self.tariff.demand_charges)
 
     def step_faults(self, step: timedelta) -> list[str]:
-        interval = self.peak_interval
-        if interval and interval > step and (interval % step or timedelta(days=1) % interval):
-            return [f"peak_interval: it must be whole steps of {format_duration(step)} that divide a day."]
-        return []
+        return [
+            f"{key}: {'it' if key != 'urdb' else f'its demandwindow of {format_duration(span)}'} must be "
+            f"whole steps of {format_duration(step)} that divide a day."
+            for key, span in self.interval_faults(step)
+        ]
 
-    def start_peak_kw(self, name: str, state: PlantState) -> float:
-        """The month's peak in `state`, or else the one that the site file gives."""
-        return state.peaks_kw.get(name, self.peak_so_far_kw)
+    def start_warnings(self, name: str, state: PlantState) -> list[str]:
+        found = self.tariff_warnings()
+        if self.net_metering and self.export_kw == 0:
+            found.append("net_metering: it can never apply, as nothing may be exported. Give export_kw.")
+        held = state.billing.get(name) or BillingState()
+        for charge in self.tariff.demand_charges:
+            own = held.demand.get(charge.name, charge.start)
+            if charge.ratchet and not (own.earlier_months_kw or charge.start.earlier_months_kw):
+                found.append(
+                    f"{self.earlier_peaks_key(charge.name)}: the ratchet has no history, so no earlier month "
+                    "raises the billed demand. Give those months' peaks here, or a meter in nightly.meters."
+                )
+        return [f"assets.{name}.{warning}" for warning in found]
 
-    def import_price(self, inputs: Inputs) -> np.ndarray:
-        """The whole price of a kWh imported."""
-        return np.asarray(inputs.of(self.buy_price) + inputs.of(self.buy_fee))
+    def billing_state(self, name: str, start: PlantState, timeline: Timeline) -> BillingState:
+        """Where each charge stands as the timeline starts: as in `start`, or else as the site file says."""
+        return billing_state(self.tariff, name, start, timeline)
 
-    def intervals(self, timeline: Timeline) -> np.ndarray:
-        """Numbers each step by the interval that the bill averages it in, from 0."""
-        if self.peak_interval is None or self.peak_interval <= timeline.step:
-            return np.arange(len(timeline))
-        size = self.peak_interval // timedelta(minutes=1)
-        minute = timeline.wall.astype(int)
-        # The hour that autumn repeats is billed twice, unless it lies within a longer interval.
-        repeated = (np.diff(minute) <= 0) & (size <= 60)
-        return np.append(0, np.cumsum((np.diff(minute // size) != 0) | repeated))
+    def start_peak_kw(self, name: str, start: PlantState, timeline: Timeline) -> float:
+        """The month's highest import as the timeline starts."""
+        return max(self.billing_state(name, start, timeline).demand[PEAK].highest_days_kw, default=0.0)
+
+    def bill(self, name: str, inputs: Inputs, start: PlantState, kw: np.ndarray) -> Bill:
+        """The bill for importing `kw`, or exporting where that is negative."""
+        return bill(self.tariff, inputs, self.billing_state(name, start, inputs.timeline), kw)
 
     def build(self, block: Block) -> None:
-        inputs, hours = block.inputs, block.hours
+        inputs, hours, tariff = block.inputs, block.hours, self.tariff
         bought = block.rated("bought", inputs.limit(self.import_kw), "import_kw")
-        block.pay(self.import_price(inputs) * hours, bought)
+        block.pay(tariff.import_price(inputs) * hours, bought)
         block.emit(inputs.of(self.emission_kg_per_kwh) * hours, bought)
         block.avoid(hours, bought)
-        if self.daily_fee:
-            block.fixed_cost += self.daily_fee * hours / block.timeline.day_hours
+        block.fixed_cost += tariff.standing_cost(block.timeline)
         kw = bought
         if (export_kw := inputs.limit(self.export_kw)).any():
             sold = block.rated("sold", export_kw, "export_kw")
-            block.pay(-inputs.of(self.sell_price) * hours, sold)
+            block.pay(-tariff.export_price(inputs) * hours, sold)
             block.one_way(bought, sold)
             kw = bought - sold
         block.supply(self.bus, kw)
         block.show(kw=kw)
-        if self.peak_price:
-            self._charge_for_peaks(block, bought)
 
-    def _charge_for_peaks(self, block: Block, bought: np.ndarray) -> None:
-        """A peak for each month, and one more where the reported span ends, to tell its own rise."""
-        context, months, hours = block.context, block.timeline.months, block.hours
-        interval = self.intervals(block.timeline)
-        firsts = np.unique(interval, return_index=True)[1]
-        means = bought
-        if len(firsts) < len(bought):
-            means = np.add.reduceat(bought * (hours / np.bincount(interval, hours)[interval]), firsts)
-        new_month = np.append(True, months[1:] != months[:-1])
-        begins = new_month | (np.arange(len(hours)) == context.reported)
-        part = np.cumsum(begins) - 1
-        paid = 0.0 if context.repeats else self.start_peak_kw(block.name, context.start)
-        peaks = block.variable("peak", size=part[-1] + 1)
-        earlier = np.empty(len(peaks), object)
-        earlier[0], earlier[1:] = paid, np.where(new_month[begins][1:], 0.0, peaks[:-1])
-        rise = block.variable("rise", np.where(begins, np.inf, 0))
-        block.equal("peak_rise", rise[begins], peaks - earlier)
-        block.at_most("under_the_peak", means, peaks[part[firsts]])
-        block.pay(self.peak_price * begins, rise, monthly=True)
-        block.avoid(1.0, peaks)
+    def build_period_charges(self, block: Block) -> None:
+        context = block.context
+        scope = context.billing_scopes.get(block.name)
+        if scope is None and context.ends == "free":  # a typical day, which `link_days` bills
+            return
+        bought, sold = block.variables["bought"], block.variables.get("sold")
+        flows = Span(Numbers(), block.inputs, bought, sold, scope or Scope(), context.ends == "cyclic")
+        self._charge(block, context.start, flows, lambda: self._most_kw(block))
 
-        def tighten(solver: Any) -> None:
-            # A rise that the look-ahead needs costs the same now as later, but is not this span's.
-            highest = solver.values(means)
-            for index, (peak, step) in enumerate(
-                zip(solver.columns(peaks), solver.columns(rise[begins]), strict=True)
-            ):
-                floor = solver.value(earlier[index])
-                solver.solution[peak] = highest[part[firsts] == index].max(initial=floor)
-                solver.solution[step] = solver.solution[peak] - floor
+    def _charge(self, block: Block, start: PlantState, flows: Span, most_kw: Callable[[], float]) -> None:
+        if (tariff := self.tariff).has_billing_periods:
+            state = billing_state(tariff, block.name, start, flows.inputs.timeline)
+            block.period_charges = PeriodCharges.build(block, tariff, state, flows, most_kw)
 
-        block.tighten = tighten
-
-    def billed_kw(self, timeline: Timeline, kw: np.ndarray) -> np.ndarray:
-        """At each step, the mean import over its interval."""
-        interval, hours = self.intervals(timeline), timeline.hours
-        return np.asarray(
-            (np.bincount(interval, kw.clip(0) * hours) / np.bincount(interval, hours))[interval]
-        )
+    def _most_kw(self, block: Block) -> float:
+        """A power that neither import nor export can pass."""
+        rated_kw = max(float(upper.max()) for upper, _ in block.limits.values())
+        return rated_kw if np.isfinite(rated_kw) else block.context.most_kw()
 
     def audit(self, audit: Audit) -> None:
         inputs, hours, kw = audit.inputs, audit.hours, audit.column("kw")
         bought, sold, lines = kw.clip(0), (-kw).clip(0), max(self.units, 1e-12)
         audit.at_most("imports above import_kw", bought, inputs.limit(self.import_kw) * lines)
         audit.at_most("exports above export_kw", sold, inputs.limit(self.export_kw) * lines)
-        audit.cost += (self.import_price(inputs) * bought - inputs.of(self.sell_price) * sold) * hours
-        if self.daily_fee:
-            audit.cost += self.daily_fee * hours / audit.timeline.day_hours
+        audit.cost += self.bill(audit.name, inputs, audit.start, kw).cost
         audit.emissions_kg += inputs.of(self.emission_kg_per_kwh) * bought * hours
-        if self.peak_price:
-            billed, paid = self.billed_kw(audit.timeline, kw), self.start_peak_kw(audit.name, audit.start)
-            for month in np.unique(audit.timeline.months):
-                within = audit.timeline.months == month
-                highest = np.maximum.accumulate(np.maximum(billed[within], paid))
-                audit.cost[within] += self.peak_price * np.diff(highest, prepend=paid)
-                paid = 0.0
         audit.supply(self.bus, kw)
 
     def runtime(self, name: str, inputs: Inputs, start: PlantState) -> Runtime:
         return GridRuntime(name, self, inputs, start)
 
     def state_after(self, name: str, inputs: Inputs, start: PlantState, columns: Columns) -> PlantState:
-        timeline = inputs.timeline
-        this_month = timeline.months == np.datetime64(timeline.edges[-1].tz_localize(None), "M")
-        earlier = self.start_peak_kw(name, start) if this_month[0] else 0.0
-        peak_kw = self.billed_kw(timeline, columns["kw"])[this_month].max(initial=earlier)
-        return PlantState(peaks_kw={name: float(peak_kw)})
+        return plant_state(self.tariff, name, self.bill(name, inputs, start, columns["kw"]).state)
 
     def dispatchable(self, inputs: Inputs) -> list[Dispatchable]:
-        price, emission = self.import_price(inputs), inputs.of(self.emission_kg_per_kwh)
+        tariff, emission = self.tariff, inputs.of(self.emission_kg_per_kwh)
+        import_kw, export_kw = inputs.limit(self.import_kw), inputs.limit(self.export_kw)
         return [
-            Dispatchable("market", self.bus, price, inputs.limit(self.import_kw), self.units, emission),
-            Dispatchable(
-                "sale", self.bus, inputs.of(self.sell_price), inputs.limit(self.export_kw), self.units
-            ),
+            Dispatchable("market", self.bus, tariff.import_price(inputs), import_kw, self.units, emission),
+            Dispatchable("sale", self.bus, tariff.export_price(inputs), export_kw, self.units),
         ]
 
+    def without_initial_state(self) -> Self:
+        return self.with_nothing_billed()
+
     def cyclic_state(self, name: str, inputs: Inputs, columns: Columns) -> PlantState:
-        return PlantState(peaks_kw={name: 0})
+        return PlantState()
+
+    def day_features(self, inputs: Inputs) -> list[np.ndarray]:
+        return super().day_features(inputs) + self.tariff.profiles(inputs)
 
     def link_days(self, calendar: Calendar) -> None:
-        """A month's peak is the highest of its typical days'."""
-        if not self.peak_price:
-            return
-        links, months = calendar.links, np.unique(calendar.timeline.days).astype("datetime64[M]")
-        month = np.unique(months, return_inverse=True)[1].tolist()
-        peaks = links.variable("peak", size=month[-1] + 1)
-        pairs = sorted(set(zip(month, calendar.order, strict=True)))
-        daily = [calendar.days[typical].variables["peak"][0] for _, typical in pairs]
-        links.at_most("under_the_peak", daily, [peaks[place] for place, _ in pairs])
-        links.pay(self.peak_price * bills_per_year(calendar.timeline), peaks)
+        """Each real day has its typical day's flows, by the wall clock. The year is billed on them."""
+        timeline, days = calendar.inputs.timeline, calendar.days
+        typical = np.array(calendar.order)[np.unique(timeline.days, return_inverse=True)[1]]
+        places = profile_places(timeline)
+
+        def by_real_day(key: str) -> np.ndarray | None:
+            kw = np.zeros(len(timeline), object)
+            for index, day in enumerate(days):
+                if key in day.variables:
+                    steps = np.searchsorted(profile_places(day.timeline), places[typical == index])
+                    kw[typical == index] = day.variables[key][steps.clip(max=len(day.hours) - 1)]
+            return kw if any(key in day.variables for day in days) else None
+
+        if self.tariff.has_billing_periods and (bought := by_real_day("bought")) is not None:
+            flows = Span(Numbers(), calendar.inputs, bought, by_real_day("sold"), repeats=True)
+            self._charge(calendar.links, PlantState(), flows, lambda: max(map(self._most_kw, days)))
 
     def annual_charges(self, inputs: Inputs, kw: np.ndarray) -> Any:
-        timeline, hours = inputs.timeline, inputs.timeline.hours
-        cost = self.daily_fee * spans_per_year(timeline) * float((hours / timeline.day_hours).sum())
-        if not self.peak_price:
-            return cost
-        firsts = np.unique(self.intervals(timeline), return_index=True)[1]
-        if len(firsts) < len(kw):
-            kw = np.add.reduceat(kw * hours[:, None], firsts) / np.add.reduceat(hours, firsts)[:, None]
-        peaks_kw = np.maximum.reduceat(kw, np.unique(timeline.months[firsts], return_index=True)[1])
-        return cost + self.peak_price * peaks_kw.sum(0) * bills_per_year(timeline)
+        tariff, timeline = self.tariff, inputs.timeline
+        cost = tariff.standing_cost(timeline).sum()
+        if tariff.has_billing_periods:
+            state = billing_state(tariff, "", PlantState(), timeline)
+            sold = (-kw).clip(0) if tariff.energy_charges else None
+            cost = cost + period_cost(tariff, inputs, state, kw.clip(0), sold, repeats=True)
+        return cost * spans_per_year(timeline)
 
     def totals(self, columns: Columns, hours: np.ndarray) -> Totals:
         return Totals(float(columns["kw"].clip(0) @ hours))
@@ -207,48 +187,61 @@ class Grid(Asset):
 
 
 class GridRuntime(MarketRuntime):
-    """A grid connection, which remembers the month's peak."""
+    """A grid connection, which keeps its billing state current.
 
-    meters_peak = True
+    `demand` has a `DemandRegister` for each demand charge, by name. Each says whether it `applies` in the
+    present step, the `room_kw` that keeps its running interval within a limit, and what a limit will `cost`.
+    `now["price"]` and `now["sell_price"]` include fees, VAT and the plan's adjustments.
+    """
+
+    meters_peak = keeps_own_state = True
     asset: Grid
 
     def __init__(self, name: str, asset: Grid, inputs: Inputs, start: PlantState) -> None:
         super().__init__(name, asset, inputs)
-        self.peak_kw, self._intervals = asset.start_peak_kw(name, start), asset.intervals(self.timeline)
-        self._interval_kwh = self._interval_hours = 0.0
+        self.tariff = asset.tariff
+        self.meter = Meter(self.tariff, self.timeline, billing_state(self.tariff, name, start, self.timeline))
+        self.demand = self.meter.demand
 
     def conditions(self, inputs: Inputs) -> dict[str, np.ndarray]:
         buying, selling = self.asset.dispatchable(inputs)
-        return {
+        found = {
             "price": buying.price,
             "emission": buying.emission_kg_per_kwh,
             "high": buying.most_kw,
             "sell_price": selling.price,
             "low": -selling.most_kw,
         }
+        if self.tariff.energy_charges:
+            found["billed_buying"], found["billed_selling"] = meter_prices(self.tariff, inputs)
+        return found
 
-    def begin(self, step: int, now: dict[str, float]) -> None:
-        super().begin(step, now)
-        if step and self._intervals[step] != self._intervals[step - 1]:
-            self.peak_kw = max(self.peak_kw, self._interval_kwh / self._interval_hours)
-            self._interval_kwh = self._interval_hours = 0.0
-        if step and self.timeline.months[step] != self.timeline.months[step - 1]:
-            self.peak_kw = 0.0
-        self._interval_hours += self.hours
+    def adjust(self, policy: Policy) -> None:
+        """With no plan to say where the billing period will end, a kWh costs what its present tier does."""
+        if policy.follows_plan:
+            self.now["price"] += policy.planned(self, BUY_ADJUSTMENT)
+            self.now["sell_price"] += policy.planned(self, SELL_ADJUSTMENT)
+        elif self.tariff.energy_tiers:
+            self.now["price"] += self.meter.tier_premium()
 
     def room_kw(self, limit_kw: float) -> float:
-        """The import that keeps the bill's interval so far within the limit, or the month's peak."""
-        return max((max(limit_kw, self.peak_kw) * self._interval_hours - self._interval_kwh) / self.hours, 0)
+        """The import that keeps each running interval within the limit, or within what is paid for anyway."""
+        if not self.demand:
+            return self.meter.peak.room_kw(max(limit_kw, self.meter.peak.highest_kw))
+        applying = (register for register in self.demand.values() if register.applies)
+        return min((each.room_kw(max(limit_kw, each.cost.free_kw)) for each in applying), default=np.inf)
 
     def measure(self, state: PlantState) -> bool:
-        self.peak_kw = state.peaks_kw.get(self.name, self.peak_kw)
-        return self.name in state.peaks_kw
+        if self.name not in state.peaks_kw and self.name not in state.billing:
+            return False
+        rest = self.timeline.part(self.step, len(self.timeline))
+        self.meter.take(billing_state(self.tariff, self.name, self.remembered().overlaid(state), rest))
+        self.demand = self.meter.demand
+        return True
 
     def remembered(self) -> PlantState:
-        ends = np.datetime64(self.timeline.edges[self.step + 1].tz_localize(None), "M")
-        peak_kw = max(self.peak_kw, self._interval_kwh / self._interval_hours)
-        return PlantState(peaks_kw={self.name: peak_kw if ends == self.timeline.months[self.step] else 0.0})
+        return plant_state(self.tariff, self.name, self.meter.state)
 
     def end(self, offer: Offer) -> Result:
-        self._interval_kwh += max(offer.curve.kw, 0) * self.hours
+        self.meter.record(offer.curve.kw, self.now.get("billed_buying", 0), self.now.get("billed_selling", 0))
         return super().end(offer)

@@ -140,6 +140,12 @@ class Battery(Store):
     type: Literal["battery"] = "battery"
     charge_efficiency: Efficiency = Field(0.95, description="The share of what it takes that is stored.")
     discharge_efficiency: Efficiency = Field(0.95, description="The share of what it gives up that arrives.")
+    charge_from_grid: bool = Field(True, description="If false, it never charges while the site imports.")
+    discharge_to_grid: bool = Field(True, description="If false, it never discharges while the site exports.")
+
+    @property
+    def barred_grid_flows(self) -> tuple[bool, bool]:
+        return not self.charge_from_grid, not self.discharge_to_grid
 
     def build_reserve(self, block: Block, reserve: Reserve) -> Spare:
         held = block.variable("held")

@@ -30,5 +30,5 @@ def find_backups(
         else:
             continue
         extra = price - grid.now["price"]
-        pays_hours = grid.asset.peak_price / extra if extra > 0 else inf
+        pays_hours = grid.tariff.peak_price_per_kw / extra if extra > 0 else inf
         yield Backup(planned_kw, max(most_kw - planned_kw, 0), pays_hours)

@@ -55,7 +55,9 @@ class Controller(Dispatcher):
         self._holders = [unit for unit in self.runtimes if isinstance(unit, StorageRuntime)]
         self._grids = [unit for unit in self.runtimes if isinstance(unit, GridRuntime)]
         worths = (max(map(abs, row)) for key, row in self._plan.items() if key.endswith(".worth_per_kwh"))
-        self._highest = max([0.0, *worths, *(grid.asset.peak_price for grid in self._grids)])
+        self._highest = max(
+            [0.0, *worths, *(r.cost.price_per_kw() for g in self._grids for r in g.demand.values())]
+        )
         self._load_kw, self._renewable_kw, drawn_kw = self._electric_flows_kw()
         sigmas_kw = (self._column(key) for key in (LOAD_SIGMA, RENEWABLE_SIGMA))
         outlook = Outlook(drawn_kw, self._renewable_kw, *sigmas_kw)
@@ -115,11 +117,11 @@ class Controller(Dispatcher):
         )
         self._guard.observe(step, *errors_kw)
         levels = {unit.name: unit.level for unit in self._holders}
-        caps = {grid: self._cap(grid, levels) for grid in self._grids if grid.asset.peak_price}
+        caps = {grid: self._cap(grid, levels) for grid in self._grids if grid.tariff.peak_price_per_kw}
         self._caps_kw = {grid.name: cap.kw for grid, cap in caps.items()}
         # Stores that cannot hold a cap alone go after the backups, but still before a higher peak.
         self._short_prices = [
-            grid.now["price"] + (1 - 2 * PLAN_PREFERENCE) * grid.asset.peak_price / cap.short_hours
+            grid.now["price"] + (1 - 2 * PLAN_PREFERENCE) * grid.tariff.peak_price_per_kw / cap.short_hours
             for grid, cap in caps.items()
             if cap.short_hours
         ]
@@ -141,7 +143,21 @@ class Controller(Dispatcher):
         if f"{grid.name}.least_cap_kw" in self._plan and not pays_extra:
             low_kw = self.planned(grid, "least_cap_kw")
         likely_kw = self.planned(grid, "likely_peak_kw")
-        return self._guard.backed_cap(max(low_kw, grid.peak_kw), free_kw, likely_kw, levels_kwh, backups)
+        return self._guard.backed_cap(
+            max(low_kw, grid.meter.peak.highest_kw), free_kw, likely_kw, levels_kwh, backups
+        )
+
+    def _room_kw(self, grid: GridRuntime) -> float:
+        """Each demand charge but `peak_price` holds the import to the plan's own demand in its window."""
+        timeline, rooms_kw = self.frame.timeline, []
+        for register in grid.demand.values():
+            if register.charge is grid.tariff.peak:
+                limit_kw = self._caps_kw[grid.name]
+            else:
+                planned_kw = register.charge.demand_kw(timeline, self._column(f"{grid.name}.kw"))
+                limit_kw = planned_kw[timeline.months == timeline.months[self.now]].max()
+            rooms_kw.append(register.room_kw(max(limit_kw, register.cost.free_kw)))
+        return min(rooms_kw)
 
     def stands(self, merit_order: MeritOrder) -> bool:
         self._on_plan &= all(abs(kw) < NOTICEABLE for kw in merit_order.surplus_kw().values())
@@ -165,8 +181,9 @@ class Controller(Dispatcher):
 
     def market_tiers(self, unit: MarketRuntime) -> tuple[Tiers, float]:
         room_kw, peak_price = inf, 0.0
-        if isinstance(unit, GridRuntime) and unit.asset.peak_price:
-            room_kw, peak_price = unit.room_kw(self._caps_kw[unit.name]), unit.asset.peak_price / unit.hours
+        if isinstance(unit, GridRuntime) and unit.demand:
+            room_kw = self._room_kw(unit)
+            peak_price = sum(r.cost.price_per_kw() for r in unit.demand.values() if r.applies) / unit.hours
             if self._on_plan:  # a plan may draw early within the bill's interval, and make up for it later
                 room_kw = max(room_kw, self.planned(unit, "kw"))
         price = unit.now["price"]
@@ -218,8 +235,8 @@ class Controller(Dispatcher):
             return False
         if self._short_prices:
             return False
-        capped = (grid for grid in self._grids if grid.asset.peak_price)
-        return all(offers[g.name].curve.kw <= g.room_kw(self._caps_kw[g.name]) + NOTICEABLE for g in capped)
+        capped = (grid for grid in self._grids if grid.demand)
+        return all(offers[g.name].curve.kw <= self._room_kw(g) + NOTICEABLE for g in capped)
 
     def commitment_cost(self, runtime: Runtime, on: int) -> float:
         # A stop commits to a later start, so each bears half of the price.

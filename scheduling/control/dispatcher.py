@@ -3,6 +3,8 @@
 from abc import ABC, abstractmethod
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
+from itertools import count
+from math import inf
 
 import pandas as pd
 
@@ -18,6 +20,7 @@ from scheduling.plans.end_state import state_after
 from scheduling.plans.plant import Assets, require_values
 
 NOTICEABLE = 1e-6
+_MOST_TURNS = 10  # of clearing again, after which a battery that still trades with the grid stands idle
 Commitment = tuple[int, ...]  # how many units run, of each runtime that commits
 
 
@@ -45,6 +48,7 @@ class Dispatcher(ABC):
         self.frame = Inputs(frame.timeline, place=frame.place)
         self.runtimes = [asset.runtime(name, self.frame, start) for name, asset in assets.items()]
         self.committed = [runtime for runtime in self.runtimes if runtime.commits]
+        self._barred = [runtime for runtime in self.runtimes if any(runtime.asset.barred_grid_flows)]
         self._routes = find_routes([branch for runtime in self.runtimes for branch in runtime.branches()])
         self._rows: list[dict[str, float]] = []
         self._measured: set[Runtime] = set()
@@ -80,10 +84,12 @@ class Dispatcher(ABC):
             for runtime in self.runtimes
         ]
         for index in range(len(measured.timeline)):
+            self.now = len(self._rows)
             for runtime, known in zip(self.runtimes, conditions, strict=True):
                 runtime.begin(len(self._rows), {key: values[index] for key, values in known.items()})
                 if state and not index and runtime.measure(state):
                     self._measured.add(runtime)
+                runtime.adjust(self)
             self._finish(self._choose())
 
     @property
@@ -94,7 +100,12 @@ class Dispatcher(ABC):
     @property
     def state(self) -> PlantState:
         """The plant now, for the next plan to start from."""
-        state = state_after(self.assets, self.frame.part(0, len(self._rows)), self.start, self.table)
+        if not self._rows:
+            return self.start
+        own = [runtime.remembered() for runtime in self.runtimes if runtime.keeps_own_state]
+        others = {runtime.name: runtime.asset for runtime in self.runtimes if not runtime.keeps_own_state}
+        told = state_after(others, self.frame.part(0, len(self._rows)), self.start, self.table)
+        state = PlantState.joined([told, *own])
         if self._measured:
             state = state.overlaid(PlantState.joined(runtime.remembered() for runtime in self._measured))
         return state
@@ -151,10 +162,21 @@ class Dispatcher(ABC):
             self.needs.balance,
         )
         unbalanced_kw = 0.0 if self.stands(merit_order) else merit_order.clear()
+        for turn in count() if self._barred else ():
+            if not self._withhold(offers, is_last=turn >= _MOST_TURNS):
+                break
+            unbalanced_kw = merit_order.clear()
         cost = sum(self.cost(runtime, curve) for runtime, curve in curves)
         cost += sum(self.commitment_cost(runtime, on) for runtime, on in running.items())
         cost += sum(self.needs.load * max(runtime.must_run - on, 0) for runtime, on in running.items())
         return _Trial(commitment, offers, merit_order, unbalanced_kw, cost)
+
+    def _withhold(self, offers: dict[str, Offer], is_last: bool) -> bool:
+        """Takes back what one battery trades with the grid against its keys, or at last all of its flow."""
+        grids_kw = [offers[runtime.name].curve.kw for runtime in self.runtimes if runtime.asset.is_grid]
+        flows_kw = [sum(max(sign * kw, 0) for kw in grids_kw) for sign in (1, -1)]
+        import_kw, export_kw = (inf if is_last and kw > NOTICEABLE else kw for kw in flows_kw)
+        return any(runtime.withhold(offers[runtime.name], import_kw, export_kw) for runtime in self._barred)
 
     def _finish(self, trial: _Trial) -> None:
         row, step = dict[str, float](), len(self._rows)

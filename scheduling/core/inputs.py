@@ -6,7 +6,7 @@ from functools import cached_property
 import numpy as np
 import pandas as pd
 
-from scheduling.core.profiles import TimeOfUse, Varying, profile_places
+from scheduling.core.profiles import HourlyTable, TimeOfUse, Varying, profile_places
 from scheduling.core.timeline import Timeline
 
 
@@ -30,7 +30,7 @@ class Inputs:
         """The series that have been read, since pandas is slow to hand out a column."""
         return {}
 
-    def of(self, value: Varying) -> np.ndarray:
+    def of(self, value: Varying | HourlyTable) -> np.ndarray:
         """A value of the site file at each step."""
         if isinstance(value, str):
             if value not in self._arrays:
@@ -38,7 +38,7 @@ class Inputs:
             return self._arrays[value]
         if isinstance(value, list):
             return np.asarray(value, float)[profile_places(self.timeline)]
-        if isinstance(value, TimeOfUse):
+        if isinstance(value, TimeOfUse | HourlyTable):
             return value.over(self.timeline)
         return np.full(len(self.timeline), float(value))
 

@@ -2,25 +2,25 @@
 
 import re
 from collections.abc import Iterator
+from dataclasses import dataclass
 from datetime import date, timedelta
-from typing import Annotated, Any
+from typing import Annotated, Any, Literal, Self
 
 import numpy as np
 import pandas as pd
-from pydantic import BaseModel, Discriminator, Field, Tag, field_validator
+from pydantic import BaseModel, Discriminator, Field, Tag, field_validator, model_validator
 
 from scheduling.core.fields import Clock, Number, Strict
 from scheduling.core.timeline import Timeline
-from scheduling.core.windows import Days, daily_windows, days_field
+from scheduling.core.windows import WEEK, Days, daily_windows, days_field, public_holidays
 
 # Kinds of value that make no sense below zero.
 NEVER_NEGATIVE = ("limit", "share", "fuel_supply", "wind_speed", "payment")
 
 
-class Period(Strict):
-    """A time-of-use period. One that crosses midnight belongs to the day on which it begins."""
+class When(Strict):
+    """Hours of the day, on some days. Those that cross midnight belong to the day on which they begin."""
 
-    value: Number = Field(description="The value during the period.")
     start: Clock = Field(0, description="When it begins, by the wall clock.")
     end: Clock = Field(1440, description="When it ends; not later than `start` means the next day.")
     days: Days = days_field("it begins")
@@ -33,6 +33,20 @@ class Period(Strict):
     dates: tuple[date, ...] | None = Field(
         None, description="Only these dates, as for holidays or an outage."
     )
+    holidays: Literal["include", "exclude", "only"] = Field(
+        "include", description="Whether it applies on public holidays too, not on them, or only on them."
+    )
+    country: str | None = Field(
+        None, description="Whose public holidays, such as `NO` or `GB-ENG`. Default: those of `location`."
+    )
+
+    @model_validator(mode="after")
+    def _known_holidays(self) -> Self:
+        if self.holidays != "include":
+            if self.country is None:
+                raise ValueError("holidays needs a country; give location.country, or country here")
+            public_holidays(self.country, 2000)
+        return self
 
     @field_validator("season")
     @classmethod
@@ -43,7 +57,11 @@ class Period(Strict):
         return season
 
     def applies_on(self, day: pd.Timestamp) -> bool:
-        """Whether the month, season and dates allow the period to begin on this day."""
+        """Whether the month, season, dates and holidays allow the period to begin on this day."""
+        if self.country and self.holidays != "include":
+            is_holiday = day.date() in public_holidays(self.country, day.year)
+            if is_holiday != (self.holidays == "only"):
+                return False
         if self.season:
             (first, last), today = self.season, f"{day:%m-%d}"
             if not (first <= today <= last if first <= last else today >= first or today <= last):
@@ -51,6 +69,20 @@ class Period(Strict):
         return (self.months is None or day.month in self.months) and (
             self.dates is None or day.date() in self.dates
         )
+
+    def can_apply(self) -> bool:
+        """Whether there is any day on which it begins."""
+        # Within these 28 years, every date falls on every day of the week.
+        days = pd.DatetimeIndex(self.dates) if self.dates is not None else pd.date_range("2024", "2052")
+        days = days[days.weekday.isin([WEEK.index(day) for day in self.days])]
+        days = days if self.months is None else days[days.month.isin(self.months)]
+        return (self.start, self.end) != (1440, 0) and any(map(self.applies_on, days))
+
+
+class Period(When):
+    """A time-of-use period. One that crosses midnight belongs to the day on which it begins."""
+
+    value: Number = Field(description="The value during the period.")
 
 
 class TimeOfUse(Strict):
@@ -68,6 +100,26 @@ class TimeOfUse(Strict):
                 if period.applies_on(window.day):
                     by_minute[max(round(window.opens * 60), 0) : round(window.closes * 60)] = period.value
         return np.asarray(np.add.reduceat(by_minute, minutes[:-1]) / np.diff(minutes))
+
+
+@dataclass(frozen=True, eq=False)
+class HourlyTable:
+    """A value for each hour by the wall clock. `values` is indexed by weekday or weekend, month and hour."""
+
+    values: np.ndarray
+
+    def over(self, timeline: Timeline) -> np.ndarray:
+        """The mean over each step."""
+        if not timedelta(hours=1) % timeline.step:
+            return self._at(timeline.wall)
+        minutes = np.round(timeline.elapsed_hours * 60).astype(int)
+        each = pd.date_range(timeline.edges[0], periods=minutes[-1], freq="min").tz_localize(None)
+        return np.asarray(np.add.reduceat(self._at(np.asarray(each)), minutes[:-1]) / np.diff(minutes))
+
+    def _at(self, wall: np.ndarray) -> np.ndarray:
+        month, hour = (wall.astype(f"datetime64[{unit}]").astype(int) for unit in "Mh")
+        is_weekend = ~np.is_busday(wall.astype("datetime64[D]"))
+        return np.asarray(self.values[is_weekend.astype(int), month % 12, hour % 24], float)
 
 
 def _form(value: Any) -> str:

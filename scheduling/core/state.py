@@ -5,6 +5,7 @@ from typing import Any, Literal
 
 from pydantic import Field, SerializerFunctionWrapHandler, model_serializer
 
+from scheduling.core.billing_state import BillingState
 from scheduling.core.fields import Strict
 
 
@@ -27,14 +28,21 @@ class PlantState(Strict):
     generators: dict[str, GeneratorState] = Field({}, description="Generators and boilers.")
     peaks_kw: dict[str, float] = Field({}, description="Each grid's highest import so far this month.")
     run_hours: dict[str, float] = Field({}, description="How long each appliance has run in its open window.")
+    billing: dict[str, BillingState] = Field(
+        {}, description="What else each grid has been billed for so far."
+    )
     asset_states: dict[str, dict[str, float]] = Field(
         {}, description="The state of any other kind of asset, under keys that the kind chooses."
     )
 
     @model_serializer(mode="wrap")
     def _without_unused(self, serialise: SerializerFunctionWrapHandler) -> dict[str, Any]:
-        """A plant with no such asset writes the same file as a release that knows of none."""
-        return {key: value for key, value in serialise(self).items() if value or key != "asset_states"}
+        """A plant with no such tariff or asset writes the same file as a release that knows of none."""
+        return {
+            key: value
+            for key, value in serialise(self).items()
+            if value or key not in ("billing", "asset_states")
+        }
 
     @classmethod
     def joined(cls, parts: Iterable["PlantState"]) -> "PlantState":
@@ -57,6 +65,8 @@ class PlantState(Strict):
         own, given = self.model_dump(), measured.model_dump()
         for name, generator in measured.generators.items():
             given["generators"][name] = generator.model_dump(exclude_unset=True)
+        for name, billing in measured.billing.items():
+            given["billing"][name] = billing.model_dump(exclude_unset=True)
         return PlantState.model_validate(_merged(own, given))
 
 

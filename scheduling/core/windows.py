@@ -1,6 +1,8 @@
 """Spans that come back every day by the wall clock: tariff periods, vehicles' stays, appliances' windows."""
 
 from dataclasses import dataclass
+from datetime import date
+from functools import cache
 from typing import Annotated, Any
 
 import numpy as np
@@ -28,6 +30,24 @@ Days = Annotated[tuple[str, ...], BeforeValidator(_parse_days, json_schema_input
 def days_field(what: str) -> Any:
     """A field for the days of the week on which `what`."""
     return Field(WEEK, description=f"The days on which {what}: `mon` to `sun`, `weekdays` or `weekend`.")
+
+
+@cache
+def public_holidays(country: str, year: int) -> frozenset[date]:
+    """A year's public holidays in a country, such as `NO`, or in a region of one, such as `GB-ENG`.
+
+    >>> date(2025, 5, 17) in public_holidays("NO", 2025)
+    True
+    """
+    import holidays
+
+    code, _, region = country.partition("-")
+    try:
+        return frozenset(holidays.country_holidays(code.upper(), subdiv=region or None, years=year))
+    except NotImplementedError:
+        raise ValueError(
+            f"no public holidays are known for {country!r}; give an ISO 3166 code, such as NO or GB-ENG"
+        ) from None
 
 
 @dataclass(frozen=True)

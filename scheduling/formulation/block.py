@@ -39,12 +39,12 @@ class Block:
         self.rows: dict[str, list[Any]] = {}
         self.columns: dict[str, Any] = {}
         self.costs: list[Term] = []
-        self.monthly_costs: list[Term] = []  # those of `costs` that are billed by the month
         self.fixed_cost = np.zeros(len(self.hours))
         self.emissions: list[Term] = []
         self.limits: dict[str, Term] = {}
         self.states: dict[str, State] = {}
         self.tighten: Callable[[Any], None] | None = None  # given the solver, once it has a solution
+        self.period_charges: Any = None  # the `PeriodCharges` of a tariff, whose cost belongs to no one step
 
     @property
     def is_sized(self) -> bool:
@@ -149,15 +149,15 @@ class Block:
         """Puts power on a bus. Drawing from it is supplying a negative amount."""
         self.context.supplies.setdefault(bus, []).append(kw)
 
-    def pay(self, price: Any, variables: np.ndarray, *, monthly: bool = False) -> None:
-        """Adds to each step's cost. Sizing counts a `monthly` cost once a bill, not once a span."""
+    def pay(self, price: Any, variables: np.ndarray) -> None:
+        """Adds to each step's cost."""
         if np.any(price):
             self.costs.append((np.broadcast_to(price, len(variables)), variables))
-            self.monthly_costs += self.costs[-1:] * monthly
 
-    def is_monthly(self, variables: np.ndarray) -> bool:
-        """Whether these variables bear a monthly cost."""
-        return any(variables is charged for _, charged in self.monthly_costs)
+    @property
+    def period_cost(self) -> Any:
+        """What the whole timeline adds to its charges on billing periods: an expression, or a number."""
+        return self.period_charges.cost if self.period_charges else 0.0
 
     def emit(self, kg: Any, variables: np.ndarray) -> None:
         """Adds to each step's emissions."""

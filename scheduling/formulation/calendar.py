@@ -4,6 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from scheduling.core.inputs import Inputs
 from scheduling.core.timeline import Timeline
 from scheduling.formulation.block import Block
 
@@ -24,7 +25,7 @@ def bills_per_year(timeline: Timeline) -> float:
 class Calendar:
     """One asset's typical days, in the order of the real ones."""
 
-    timeline: Timeline  # of the real days
+    inputs: Inputs  # of the real days
     order: list[int]  # the typical day of each real day
     days: list[Block]  # the asset's block in each typical day
     links: Block  # for what ties them together; what it pays is a year's cost

@@ -60,6 +60,7 @@ class Context:
     integer_steps: int | None = None  # unit commitment is relaxed after this many steps
     shared: dict[str, Any] = field(default_factory=dict)  # day-ahead decisions, common to scenarios
     first_stage: Mapping[str, np.ndarray] = field(default_factory=dict)
+    billing_scopes: Mapping[str, Any] = field(default_factory=dict)  # each tariff's `Scope`, by grid
 
     def __post_init__(self) -> None:
         steps = len(self.inputs.timeline)
@@ -69,6 +70,10 @@ class Context:
         self.slacks: list[Slack] = []
         self.tie_breaks: list[Term] = []
         self.opposites: list[tuple[np.ndarray, np.ndarray]] = []
+
+    def most_kw(self) -> float:
+        """Once every block is built: a power that the plant can neither draw nor supply."""
+        raise NotImplementedError
 
     @property
     def repeats(self) -> bool:

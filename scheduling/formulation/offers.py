@@ -41,6 +41,16 @@ class OfferCurve:
         index = bisect_left(self.edges, self.kw - TINY_KW) - 1
         return (self.prices[index], self.kw - self.edges[index]) if index >= 0 else (-inf, 0)
 
+    def narrow(self, low: float, high: float) -> None:
+        """Keeps it from `low` to `high` kW, a range that must overlap its own."""
+        kept = [(min(top, high), price) for bottom, top, price in self.tiers() if top > low and bottom < high]
+        self.edges, self.prices = [max(self.edges[0], low)], []
+        for edge, price in kept:
+            if edge > self.edges[-1] + TINY_KW:
+                self.edges.append(edge)
+                self.prices.append(price)
+        self.kw = min(max(self.kw, low), high)
+
     def tiers(self) -> Iterator[tuple[float, float, float]]:
         """From which kW, to which, at what price."""
         return zip(self.edges, self.edges[1:], self.prices, strict=False)

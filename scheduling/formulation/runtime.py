@@ -1,7 +1,8 @@
 """One step of real time: an asset's runtime, the policy that prices it, and the roles that runtimes share.
 
-In each step the dispatcher calls `begin`, then `measure` if there is a measured state, then `offer` once for
-each unit commitment that it tries, and last `end` with the offer that was chosen, as the merit order left it.
+In each step the dispatcher calls `begin`, `measure` if there is a measured state, and `adjust`. It then calls
+`offer` once for each unit commitment that it tries, and last `end` with the offer that was chosen, as the
+merit order left it.
 """
 
 from abc import ABC, abstractmethod
@@ -18,6 +19,7 @@ from scheduling.core.state import PlantState
 from scheduling.formulation.descriptions import StorageSpec
 from scheduling.formulation.offers import Branch, Offer, OfferCurve, Tiers
 
+_TRADED_KW = 1e-6
 Role = Literal["demand", "renewable", "generator", "market", "storage", "branch"]
 
 
@@ -76,6 +78,7 @@ class Runtime(ABC):
 
     role: ClassVar[Role]
     commits: ClassVar[bool] = False  # whether the dispatcher chooses among its `unit_counts`
+    keeps_own_state: ClassVar[bool] = False  # whether `remembered` is always its whole state
 
     def __init__(self, name: str, asset: Any, inputs: Inputs) -> None:
         self.name, self.asset, self.bus, self.timeline = name, asset, asset.bus, inputs.timeline
@@ -93,6 +96,13 @@ class Runtime(ABC):
 
     def measure(self, state: PlantState) -> bool:
         """Takes what `state` gives of this asset, as the step begins, and says whether there was any."""
+        return False
+
+    def adjust(self, policy: Policy) -> None:  # noqa: B027
+        """Changes the step's prices by what the policy knows of the time to come."""
+
+    def withhold(self, offer: Offer, import_kw: float, export_kw: float) -> bool:
+        """Narrows a cleared offer that trades with the grid where it may not. Returns whether it did."""
         return False
 
     def remembered(self) -> PlantState:
@@ -156,6 +166,16 @@ class StorageRuntime(Runtime):
         if (kwh := state.levels_kwh.get(self.name)) is not None and self.present:
             self.level = min(max(kwh, 0), self.capacity) * self.physics.retained(self.hours)
         return kwh is not None
+
+    def withhold(self, offer: Offer, import_kw: float, export_kw: float) -> bool:
+        (no_import, no_export), curve = self.asset.barred_grid_flows, offer.curve
+        if no_import and min(-curve.kw, import_kw) > _TRADED_KW:
+            curve.narrow(min(curve.kw + import_kw, 0), inf)
+        elif no_export and min(curve.kw, export_kw) > _TRADED_KW:
+            curve.narrow(-inf, max(curve.kw - export_kw, 0))
+        else:
+            return False
+        return True
 
     def kw_to_reach(self, level: float) -> float:
         """The supply that ends the step at `level` kWh."""

@@ -4,10 +4,10 @@ import numpy as np
 import pyomo.core as pyo
 from pyomo.common.gc_manager import PauseGC
 
-from scheduling.assets import Grid
 from scheduling.core.errors import NoPlanError
 from scheduling.core.fields import in_hours
 from scheduling.core.priority import Priority
+from scheduling.optimisation.billing_periods import BillingPeriods
 from scheduling.optimisation.highs import Linear
 from scheduling.optimisation.lexicographic import Program, Solved, typical_weight
 from scheduling.optimisation.plant_model import PLANT, PlantModel
@@ -32,6 +32,7 @@ class DispatchModel:
         problem.validate()
         self.problem, self.pyomo = problem, pyo.ConcreteModel()
         self.terminal_scenarios = terminal_scenarios(problem.assets, problem.faced[0], problem.history)
+        self._billing = BillingPeriods(problem, self.terminal_scenarios)
         with PauseGC():
             self.operations = self._build_operations()
             self.terminal_models = [
@@ -65,27 +66,19 @@ class DispatchModel:
                 assets=problem.assets,
                 shared=shared,
                 first_stage=problem.first_stage,
+                billing_scopes=self._billing.in_plan(scenario),
             )
             operations.append(operation.build(self.pyomo, f"scenario_{index}"))
             if problem.settings.reserve:
                 hold_reserve(operation, problem.settings.reserve)
         return operations
 
-    def _last(self, name: str, key: str) -> object:
-        """The mean over the scenarios of an asset's last value of a variable."""
-        return sum(o.inputs.probability * o.blocks[name].variables[key][-1] for o in self.operations)
-
-    def peaked_grids(self) -> dict[str, Grid]:
-        """The grids whose month's peak runs on past the horizon."""
-        last_month = self.problem.faced[0].timeline.months[-1]
-        if not self.terminal_scenarios or self.terminal_scenarios[0].inputs.timeline.months[0] != last_month:
-            return {}
-        return {name: a for name, a in self.problem.assets.items() if isinstance(a, Grid) and a.peak_price}
-
     def _build_terminal(self, index: int, terminal: TerminalScenario) -> PlantModel:
-        operation = PlantModel(terminal.inputs, assets=terminal.assets, ends="free", integer_steps=0)
+        scopes = self._billing.in_terminal(terminal, self.operations)
+        operation = PlantModel(
+            terminal.inputs, assets=terminal.assets, ends="free", integer_steps=0, billing_scopes=scopes
+        )
         operation.build(self.pyomo, f"beyond_{index}")
-        grids = [name for name, asset in terminal.assets.items() if isinstance(asset, Grid)]
         for name in terminal.assets:
             block = operation.blocks[name]
             for key, state in block.states.items():
@@ -93,10 +86,6 @@ class DispatchModel:
                     o.inputs.probability * o.blocks[name].states[key].values[-1] for o in self.operations
                 )
                 block.equal(f"{key}_carries_on", [state.first], last)
-            if name in self.peaked_grids():
-                block.at_most("peak_carries_on", [self._last(name, "peak")], block.variables["peak"][0])
-            if grids == [name] and "peak" in block.variables:
-                block.at_most("least_peak", [terminal.least_peak_kw], block.variables["peak"][0])
         return operation
 
     def _cap_emissions(self) -> None:
@@ -129,7 +118,8 @@ class DispatchModel:
         emissions = self.solver.weigh(
             (p * weights, items) for p, b in blocks for weights, items in b.emissions
         )
-        return Linear(cost.weights, sum(p * block.fixed_cost.sum() for p, block in blocks)), emissions
+        others = sum(p * (float(block.fixed_cost.sum()) + block.period_cost) for p, block in blocks)
+        return cost + self.solver.linear(others), emissions
 
     def _objective(self) -> Linear:
         solver, carbon_price = self.solver, self.problem.settings.carbon_price
@@ -148,8 +138,6 @@ class DispatchModel:
         penalty = _TERMINAL_PENALTY * self.typical_weight * len(self.operations) / step_hours
         unmet = solver.weigh((p * slack.kwh_each, slack.variables) for p, slack in slacks)
         later = cost + emissions * carbon_price + unmet * penalty
-        for name, grid in self.peaked_grids().items():
-            later = later + solver.linear(self._last(name, "peak")) * -grid.peak_price  # not to be paid twice
         if len(solver.integer):
             # The gap is a share of the objective, which the weeks beyond must not swell.
             with solver.relaxed():

@@ -120,6 +120,7 @@ class Program:
             closed = np.where(forward >= backward, self._backward, self._forward)[
                 forward + backward > _FLOWING_KW
             ]
+            closed = np.unique(closed)  # a flow may be in several pairs, and HiGHS refuses a repeated column
             columns, values = np.append(columns, closed), np.append(values, np.zeros(len(closed)))
         if len(columns):
             with solver.relaxed(), solver.held(columns, values):

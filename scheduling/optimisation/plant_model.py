@@ -14,9 +14,10 @@ from scheduling.assets.base import HEAT, is_electric
 from scheduling.formulation.block import Block
 from scheduling.formulation.context import Components, Context, Term
 from scheduling.optimisation.pyomo_internals import set_bounds
-from scheduling.plans.plant import green_surplus_kw
+from scheduling.plans.plant import electric_load_kw, green_surplus_kw
 
 PLANT = "<plant>"  # the block of what belongs to no one asset
+_LOSS_ALLOWANCE = 4  # the most that is taken to be drawn for each kW that arrives
 
 
 def weighted_sum(terms: list[Term], stop: int | None = None) -> Any:
@@ -91,6 +92,9 @@ class PlantModel(Context):
                 )
         plant = self.blocks[PLANT] = self.new_block(PLANT)
         self._keep_hydrogen_green(plant)
+        self._keep_batteries_off_the_grid(plant)
+        for key, asset in self.assets.items():
+            asset.build_period_charges(self.blocks[key])
         for index, (bus, flows) in enumerate(self.supplies.items()):
             self._balance(plant, bus, f"balance_{index}", flows)
         return self
@@ -108,6 +112,67 @@ class PlantModel(Context):
             renewable = [n for n, asset in self.assets.items() if asset.renewable and is_electric(asset.bus)]
             plant.at_most("green", sum(green), sum(self.blocks[n].variables["output"] for n in renewable))
 
+    def _keep_batteries_off_the_grid(self, plant: Block) -> None:
+        """Holds `charge_from_grid: false` and `discharge_to_grid: false`.
+
+        The site's own surplus bounds their charging, and the export. That is nearly always enough, so the
+        binaries of `one_way` are seldom added.
+        """
+        grids = [self.blocks[name].variables for name, asset in self.assets.items() if asset.is_grid]
+        no_import, no_export = (
+            [name for name, asset in self.assets.items() if asset.barred_grid_flows[side]] for side in (0, 1)
+        )
+        if not grids or not (no_import or no_export):
+            return
+        surplus, sold = self._own_surplus_kw(), [grid["sold"] for grid in grids if "sold" in grid]
+        pairs = [
+            (grid["bought"], self.blocks[name].variables["charge"]) for grid in grids for name in no_import
+        ]
+        pairs += [(kw, self.blocks[name].variables["discharge"]) for kw in sold for name in no_export]
+        if no_import:
+            plant.at_most("own_charge", sum(self.blocks[n].variables["charge"] for n in no_import), surplus)
+        if no_export and sold:
+            free = [block for n, block in self.blocks.items() if n not in (PLANT, *no_export)]
+            stored = (b.variables.get("discharge", 0) for b in free if is_electric(self.assets[b.name].bus))
+            plant.at_most("own_export", sum(sold), sum(stored, surplus))
+        for pair in pairs if self.sized is None else ():
+            plant.one_way(*pair)
+
+    def _own_surplus_kw(self) -> np.ndarray:
+        """What wind and sun leave over, what is generated, and what load is shed or put off."""
+        electric = {name: asset for name, asset in self.assets.items() if is_electric(asset.bus)}
+        surplus = green_surplus_kw(self.assets, self.inputs)
+        if any(asset.renewable and name in (self.sized or {}) for name, asset in electric.items()):
+            # The surplus would not be linear in the number of units, so the output stands in for it.
+            outputs = (self.blocks[n].variables["output"] for n, asset in electric.items() if asset.renewable)
+            surplus = sum(outputs, (-electric_load_kw(self.assets, self.inputs)).clip(0))
+        for name, asset in electric.items():
+            columns = self.blocks[name].columns
+            sources = [source for source, sink in asset.feeds() if is_electric(sink)]
+            if asset.demand_kw(self.inputs) is not None:
+                surplus = surplus + columns.get("shed_kw", 0) + columns.get("shifted_out_kw", 0)
+            elif asset.renewable or asset.is_grid or "discharge" in self.blocks[name].variables:
+                continue
+            elif any(source is None or not is_electric(source) for source in sources):
+                surplus = surplus + columns["kw"]
+        return surplus
+
+    def most_kw(self) -> float:
+        """A flow with no limit of its own only feeds, or is fed by, those that have one."""
+        fixed = (np.abs(kw).max() for flows in self.supplies.values() for kw in flows if kw.dtype != object)
+        bounded = (
+            max((variable.ub or 0 for variable in variables), default=0)
+            for block in self.blocks.values()
+            for key, variables in block.variables.items()
+            if len(variables) == len(block.hours) and key not in block.states
+        )
+        loads = (
+            asset.units * np.abs(kw).max()
+            for asset in self.assets.values()
+            if (kw := asset.demand_kw(self.inputs)) is not None
+        )
+        return _LOSS_ALLOWANCE * float(sum(fixed) + sum(bounded) + sum(loads)) + 1
+
     def _balance(self, plant: Block, bus: str, key: str, flows: list[Any]) -> None:
         # Every row needs a variable, or it would be dropped and its marginal price with it.
         spare = plant.variable(f"{key}_spare", np.inf if bus == HEAT else 0.0)
@@ -118,11 +183,11 @@ class PlantModel(Context):
         plant.equal(key, sum((flow for flow in flows if flow.dtype == object), -1 * spare), -1.0 * fixed)
         self.balances[bus] = plant.rows[key]
 
-    def cost(self, stop: int | None = None) -> Any:
-        """The money spent in the steps before `stop`."""
+    def cost(self) -> Any:
+        """The money spent over the whole timeline."""
         blocks = self.blocks.values()
-        fixed = float(sum(block.fixed_cost[:stop].sum() for block in blocks))
-        return weighted_sum([term for block in blocks for term in block.costs], stop) + fixed
+        others = sum(float(block.fixed_cost.sum()) + block.period_cost for block in blocks)
+        return weighted_sum([term for block in blocks for term in block.costs]) + others
 
     def emissions_kg(self, stop: int | None = None) -> Any:
         """The emissions of the steps before `stop`."""

@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 
 from scheduling.assets.base import HEAT
+from scheduling.assets.grid import BUY_ADJUSTMENT, SELL_ADJUSTMENT
 from scheduling.core.priority import Priority, Shortfall
 from scheduling.optimisation.dispatch_model import DispatchModel
 from scheduling.optimisation.highs import Solver
@@ -14,6 +15,7 @@ from scheduling.optimisation.plant_model import PLANT, PlantModel
 from scheduling.optimisation.setpoints import read_setpoints
 from scheduling.plans.plan import Plan, ScenarioDispatch
 from scheduling.plans.plant import EMISSION_CAP
+from scheduling.tariffs.terms import COUNTED_ROWS
 
 _NOTICEABLE = 2e-6
 
@@ -33,6 +35,8 @@ def read_dispatch(operation: PlantModel, solver: Solver) -> ScenarioDispatch:
             for terms in (block.costs, block.emissions)
         )
         emissions_kg += emitted
+        if block.period_charges:
+            spent += block.period_charges.cost_in(solver.values, steps)
         if name != PLANT:
             costs[name] = spent + float(block.fixed_cost[:steps].sum())
     values = np.array(list(columns.values()), float).T
@@ -88,6 +92,21 @@ def _marginal_prices(day: DispatchModel, scale: float) -> pd.DataFrame:
     return pd.DataFrame(prices, timeline.times[:steps])
 
 
+def price_adjustments(day: DispatchModel, scale: float) -> dict[str, np.ndarray]:
+    """What the rest of the billing period adds to the price of one more kWh bought or sold, at each step.
+
+    Only a grid with energy tiers, net metering or a minimum charge has these columns of the set-points.
+    """
+    steps, solver, first, found = day.problem.steps, day.solver, day.operations[0], {}
+    for name, block in first.blocks.items():
+        for key, column, sign in zip(COUNTED_ROWS, (BUY_ADJUSTMENT, SELL_ADJUSTMENT), (1, -1), strict=True):
+            if key in block.rows:
+                rows = (o.blocks[name].rows.get(key) for o in day.operations)
+                duals = sum(solver.row_duals[solver.rows(own[:steps])] for own in rows if own)
+                found[f"{name}.{column}"] = (sign * scale * duals / block.hours[:steps]).round(10) + 0.0
+    return found
+
+
 def _binding_limits(day: DispatchModel, scale: float) -> list[dict[str, Any]]:
     """Each rating that is reached and would be worth raising, dearest first."""
     steps, solver, found = day.problem.steps, day.solver, dict[tuple[str, str], np.ndarray]()
@@ -122,7 +141,7 @@ def read_plan(day: DispatchModel, solved: Solved, seconds: dict[str, float]) -> 
         day.problem,
         dispatches,
         schedule,
-        read_setpoints(day, solved.scale, prices),
+        read_setpoints(day, solved.scale, prices).assign(**price_adjustments(day, solved.scale)),
         gap=solved.gap,
         finished=solved.finished,
         warnings=warnings,

@@ -9,6 +9,7 @@ from scheduling.assets import Grid, Store
 from scheduling.optimisation.dispatch_model import DispatchModel
 from scheduling.plans.plant import CARBON_PRICE, LOAD_SIGMA, RENEWABLE_SIGMA, electric_load_kw, renewable_kw
 from scheduling.plans.problem import Problem
+from scheduling.tariffs.tariff import PEAK
 from scheduling.value.peak import Buffer, net_import_kw
 
 # Each of these errs to the safe side, since stores that run empty leave the whole load to set the peak.
@@ -63,17 +64,21 @@ def read_setpoints(day: DispatchModel, scale: float, marginal_prices: pd.DataFra
     buffer, columns, reserves = Buffer.of(problem.assets), dict[str, np.ndarray](), dict[str, np.ndarray]()
     spread = None  # only a peak charge needs it
     for name, grid in problem.assets.items():
-        if isinstance(grid, Grid) and grid.peak_price:
+        if isinstance(grid, Grid) and grid.tariff.peak_price_per_kw:
             spread = spread or _Spread.of(problem)
             caps = _caps(day, name, grid, buffer, spread)
             columns |= {f"{name}.{key}": kw for key, kw in caps._asdict().items()}
             months = problem.faced[0].timeline.months
-            peak_so_far_kw = np.where(months == months[0], grid.start_peak_kw(name, problem.start), 0)
+            peak_so_far_kw = np.where(
+                months == months[0], grid.start_peak_kw(name, problem.start, problem.faced[0].timeline), 0
+            )
             first_cap_kw = np.maximum(caps.least_cap_kw, peak_so_far_kw)
             reserve_kwh, lull_hours = _reserve(day, buffer, spread, caps.import_cap_kw, first_cap_kw)
             reserves = buffer.share_out(reserve_kwh, {key: _mean(day, key, "level") for key in buffer.yields})
             columns[f"{name}.reserve_kwh"] = reserve_kwh
-            columns[f"{name}.reserve_price"] = np.full(steps, _CHANCE * grid.peak_price / lull_hours)
+            columns[f"{name}.reserve_price"] = np.full(
+                steps, _CHANCE * grid.tariff.peak_price_per_kw / lull_hours
+            )
         elif isinstance(grid, Grid) and grid.import_kw is not None:
             columns[f"{name}.import_cap_kw"] = grid.units * problem.faced[0].limit(grid.import_kw)
     for name, asset in problem.assets.items():
@@ -100,10 +105,10 @@ def _mean(day: DispatchModel, name: str, key: str) -> np.ndarray:
 def _caps(day: DispatchModel, name: str, grid: Grid, buffer: Buffer, spread: _Spread) -> _Caps:
     """For each month in the horizon."""
     problem, timeline = day.problem, day.problem.faced[0].timeline
-    billed_kw = grid.billed_kw(timeline, _mean(day, name, "bought"))
+    billed_kw = grid.tariff.peak.demand_kw(timeline, _mean(day, name, "bought"))
     stores = {key: asset for key, asset in problem.assets.items() if isinstance(asset, Store)}
     energy_kwh = buffer.energy_kwh({key: s.start_kwh(key, problem.start) for key, s in stores.items()})
-    price = grid.import_price(problem.faced[0])
+    price = grid.tariff.import_price(problem.faced[0])
     # What the plan buys while it is cheap pays for its peak, so the controller may not hold that back.
     bargain_kw = np.where(price < price.max() * buffer.round_trip, billed_kw, 0)
     refill_kw = _refill_kw(problem, buffer, spread, energy_kwh)
@@ -112,8 +117,12 @@ def _caps(day: DispatchModel, name: str, grid: Grid, buffer: Buffer, spread: _Sp
         within = timeline.months == month
         planned_kw, likely_kw = float(billed_kw[within].max()), 0.0
         if within[0]:
-            planned_kw = max(planned_kw, grid.start_peak_kw(name, problem.start))
-        if within[-1] and name in day.peaked_grids():
+            planned_kw = max(planned_kw, grid.start_peak_kw(name, problem.start, problem.faced[0].timeline))
+        if (
+            within[-1]
+            and day.terminal_scenarios
+            and day.terminal_scenarios[0].inputs.timeline.months[0] == month
+        ):
             likely_kw = _later_peak_kw(day, name, planned_kw)
         if within[0]:
             stressed_kw = spread.stressed_kw(_CAP_SIGMAS)[within]
@@ -128,10 +137,12 @@ def _later_peak_kw(day: DispatchModel, name: str, planned_kw: float) -> float:
     """The median of the peaks that the weeks past the horizon need for themselves."""
     peaks_kw = []
     for operation, terminal in zip(day.terminal_models, day.terminal_scenarios, strict=True):
-        peak_kw = day.solver.value(operation.blocks[name].variables["peak"][0])
+        peak_kw = day.solver.value(
+            next(iter(operation.blocks[name].period_charges.span.demands_kw[PEAK].values()))
+        )
         # One that only inherits the plan's peak says nothing of what it needs.
         is_own = peak_kw > planned_kw * 1.001 + 1e-6
-        peaks_kw.append(peak_kw if is_own else min(peak_kw, terminal.least_peak_kw))
+        peaks_kw.append(peak_kw if is_own else min(peak_kw, max(terminal.least_peaks_kw[PEAK].values())))
     return float(np.median(peaks_kw))
 
 

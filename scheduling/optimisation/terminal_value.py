@@ -10,9 +10,9 @@ from datetime import timedelta
 import numpy as np
 import pandas as pd
 
-from scheduling.assets import Asset
+from scheduling.assets import Asset, Grid
 from scheduling.core.inputs import Inputs
-from scheduling.core.profiles import Varying, varying_values
+from scheduling.core.profiles import HourlyTable, Varying, varying_values
 from scheduling.core.state import PlantState
 from scheduling.core.timeline import Timeline, advance
 from scheduling.plans.plant import Assets, stationary_storage
@@ -31,7 +31,7 @@ class Coarse(Inputs):
 
     fine: Inputs = field(kw_only=True)
 
-    def of(self, value: Varying) -> np.ndarray:
+    def of(self, value: Varying | HourlyTable) -> np.ndarray:
         timeline = self.fine.timeline
         step = np.searchsorted(self.timeline.elapsed_hours, timeline.elapsed_hours[:-1], "right") - 1
         return np.asarray(
@@ -45,7 +45,8 @@ class TerminalScenario:
 
     assets: Assets
     inputs: Coarse
-    least_peak_kw: float  # in the month that the horizon ends in; coarse steps would hide it
+    # By demand charge and day, in the month that these weeks begin in. Coarse steps would hide them.
+    least_peaks_kw: dict[str, dict[str, float]]
 
 
 def terminal_scenarios(
@@ -91,7 +92,7 @@ def terminal_scenarios(
 
 
 def _looks_far(assets: Assets, inputs: Inputs) -> bool:
-    """Whether there is a peak charge, or a store that holds more than half a day of the load."""
+    """Whether a charge goes by the month or year, or a store holds more than half a day of the load."""
     if not all(
         len(value) == timedelta(days=1) // inputs.timeline.step
         for asset in assets.values()
@@ -100,7 +101,10 @@ def _looks_far(assets: Assets, inputs: Inputs) -> bool:
     ):
         return False
     load_kw = sum(a.units * kw.mean() for a in assets.values() if (kw := a.demand_kw(inputs)) is not None)
-    return any(asset.has_demand_charge for asset in assets.values()) or any(
+    tariffs = [asset.tariff for asset in assets.values() if isinstance(asset, Grid)]
+    if any(t.demand_charges or any(charge.per != "D" for charge in t.energy_charges) for t in tariffs):
+        return True
+    return any(
         spec.capacity_kwh > 12 * load_kw for spec in stationary_storage(assets, inputs, PlantState()).values()
     )
 
@@ -115,4 +119,19 @@ def _coarsen(assets: Assets, fine: Inputs, coarse: Timeline, probability: float)
     inputs = Coarse(
         coarse, uncertainty=fine.uncertainty, probability=probability, fine=replace(fine, series=series)
     )
-    return TerminalScenario(simple, inputs, paying_peak_kw(assets, fine))
+    return TerminalScenario(simple, inputs, _least_peaks_kw(assets, fine))
+
+
+def _least_peaks_kw(assets: Assets, fine: Inputs) -> dict[str, dict[str, float]]:
+    """The rest of the month is cut into as many parts as a charge counts days, each with its own peak."""
+    timeline, found = fine.timeline, dict[str, dict[str, float]]()
+    for charge in (
+        c for asset in assets.values() if isinstance(asset, Grid) for c in asset.tariff.demand_charges
+    ):
+        counts = charge.applies(timeline) & (timeline.months == timeline.months[0])
+        found[charge.name] = {
+            str(days[0]): paying_peak_kw(assets, fine, charge, counts & np.isin(timeline.days, days))
+            for days in np.array_split(np.unique(timeline.days[counts]), charge.mean_of_days)
+            if len(days)
+        }
+    return found

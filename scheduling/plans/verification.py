@@ -77,10 +77,31 @@ def check_table(
             audits[green[0]].at_most(
                 "takes more than the green surplus", taken, green_surplus_kw(assets, inputs)
             )
+    _check_grid_flows(assets, audits, is_sizing)
     if reserve:
         _check_reserve(assets, audits, audit_of(RESERVE), reserve)
     emissions_kg = sum((audit.emissions_kg for audit in audits.values()), np.zeros(len(times)))
     return Findings(faults, {name: audit.cost for name, audit in audits.items()}, emissions_kg)
+
+
+def _check_grid_flows(assets: Assets, audits: dict[str, Audit], is_sizing: bool) -> None:
+    """Sizing only holds such a battery, or the export, to what the rest of the site supplies."""
+    barred = {name: asset.barred_grid_flows for name, asset in assets.items() if any(asset.barred_grid_flows)}
+    grids = [audits[name].column("kw") for name, asset in assets.items() if asset.is_grid] if barred else []
+    for name, (no_import, no_export) in barred.items() if grids else ():
+        audit, kw = audits[name], audits[name].column("kw")
+        charged, fed = (
+            np.minimum(-kw, sum(g.clip(0) for g in grids)),
+            np.minimum(kw, -sum(g.clip(max=0) for g in grids)),
+        )
+        if is_sizing:
+            others = (audits[key].supplies for key, a in assets.items() if key != name and not a.is_grid)
+            own_kw = sum(flow.clip(0) for flows in others for bus, flow in flows if is_electric(bus))
+            charged, fed = -kw - own_kw, np.minimum(kw, -sum(g.clip(max=0) for g in grids) - own_kw)
+        if no_import:
+            audit.at_most("charges from the grid", charged, 0)
+        if no_export:
+            audit.at_most("discharges to the grid", fed, 0)
 
 
 def _check_reserve(assets: Assets, audits: dict[str, Audit], audit: Audit, reserve: Reserve) -> None:

@@ -1,5 +1,6 @@
 """A plan that needs no solver."""
 
+import numpy as np
 import pandas as pd
 
 from scheduling.assets import Grid
@@ -10,6 +11,23 @@ from scheduling.plans.plan import Plan, ScenarioDispatch
 from scheduling.plans.plant import stationary_storage
 from scheduling.plans.problem import Problem
 from scheduling.plans.verification import check_plan, check_table, require_sound
+from scheduling.tariffs.demand_cost import DemandCost
+
+
+def _import_limit_kw(
+    name: str, grid: Grid, inputs: Inputs, problem: Problem, table: pd.DataFrame
+) -> np.ndarray:
+    """The rule's own demand under each charge that applies, or what is paid for anyway."""
+    timeline, kw = inputs.timeline, table[f"{name}.kw"].to_numpy()
+    state, limit_kw = grid.billing_state(name, problem.start, timeline), np.full(len(kw), np.inf)
+    for charge in grid.tariff.demand_charges:
+        own_kw = charge.demand_kw(timeline, kw).max(
+            initial=DemandCost(charge, state.demand[charge.name]).free_kw
+        )
+        limit_kw = np.minimum(limit_kw, np.where(charge.applies(timeline), own_kw, np.inf))
+    return np.where(
+        np.isfinite(limit_kw), limit_kw, np.maximum(kw.max(), limit_kw[np.isfinite(limit_kw)].max(initial=0))
+    )
 
 
 def rule_plan(problem: Problem, reason: str) -> Plan:
@@ -29,9 +47,8 @@ def rule_plan(problem: Problem, reason: str) -> Plan:
     setpoints = pd.DataFrame(index=table.index)
     stores = stationary_storage(assets, inputs, problem.start)
     for key, asset in assets.items():
-        if isinstance(asset, Grid) and asset.peak_price:
-            billed_kw = asset.billed_kw(inputs.timeline, table[f"{key}.kw"].to_numpy())
-            setpoints[f"{key}.import_cap_kw"] = billed_kw.max(initial=asset.start_peak_kw(key, problem.start))
+        if isinstance(asset, Grid) and asset.has_demand_charge:
+            setpoints[f"{key}.import_cap_kw"] = _import_limit_kw(key, asset, inputs, problem, table)
         elif store := stores.get(key):
             kept = {HYDROGEN: 1, HEAT: 0}.get(asset.bus, 0.5) * shaves_peak
             setpoints[f"{key}.reserve_kwh"] = max(store.floor_kwh, kept * store.capacity_kwh)

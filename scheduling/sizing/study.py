@@ -11,7 +11,7 @@ from scheduling.assets.base import Invest
 from scheduling.core.errors import PlanInputError
 from scheduling.core.fields import LARGEST
 from scheduling.core.inputs import Inputs
-from scheduling.formulation.calendar import bills_per_year, spans_per_year
+from scheduling.formulation.calendar import spans_per_year
 from scheduling.plans.plant import Assets
 from scheduling.plans.problem import Problem
 from scheduling.sizing.costs import annual_unit_cost
@@ -67,11 +67,6 @@ class Study:
     def repeats(self) -> float:
         """How many times the span fits in a year."""
         return spans_per_year(self.inputs.timeline)
-
-    @cached_property
-    def peak_repeats(self) -> float:
-        """How many monthly peak charges each of the span's stands for."""
-        return bills_per_year(self.inputs.timeline)
 
     @cached_property
     def demand_kwh(self) -> float:

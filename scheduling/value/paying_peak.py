@@ -6,29 +6,43 @@ import numpy as np
 
 from scheduling.assets import Generator, Grid, Load
 from scheduling.assets.base import is_electric
+from scheduling.core.billing_state import DemandState
 from scheduling.core.inputs import Inputs
 from scheduling.plans.plant import Assets, electric_load_kw, renewable_kw
+from scheduling.tariffs.charges import DemandCharge
+from scheduling.tariffs.demand_cost import DemandCost
 from scheduling.value.peak import Buffer, net_import_kw
 
 _CAPS_TRIED = 33
+_REFILLING_KW = 1e6  # outside a charge's window, stores may fill as fast as they like
 
 
-def paying_peak_kw(assets: Assets, inputs: Inputs) -> float:
-    """For the month that `inputs` begin in, from full stores, with the cheapest backup used first."""
-    within = inputs.timeline.months == inputs.timeline.months[0]
+def paying_peak_kw(
+    assets: Assets, inputs: Inputs, charge: DemandCharge | None = None, counts: np.ndarray | None = None
+) -> float:
+    """For the steps in which import `counts`, from full stores, with the cheapest backup used first.
+
+    By default that is the month that `inputs` begin in, under the first demand charge.
+    """
+    counts = inputs.timeline.months == inputs.timeline.months[0] if counts is None else counts
+    within = slice(int(counts.argmax()), len(counts) - int(counts[::-1].argmax()))
     buffer, hours = Buffer.of(assets), inputs.timeline.hours[within]
-    least_kw = buffer.least_cap_kw(net_import_kw(assets, inputs)[within], hours, buffer.capacity_kwh)
-    grid = next((asset for asset in assets.values() if isinstance(asset, Grid) and asset.peak_price), None)
+    free_kw = np.where(counts, 0, _REFILLING_KW)
+    net_kw = (net_import_kw(assets, inputs) - free_kw)[within]
+    least_kw = buffer.least_cap_kw(net_kw, hours, buffer.capacity_kwh)
+    grid = next((a for a in assets.values() if isinstance(a, Grid) and a.has_demand_charge), None)
     backups = sorted(_backups(assets, inputs), key=lambda backup: backup[0])
     if grid is None or not backups:
         return least_kw
-    bare_kw = (electric_load_kw(assets, inputs) - renewable_kw(assets, inputs))[within]
+    charge = charge or grid.tariff.demand_charges[0]
+    cost = DemandCost(charge, DemandState(at=str(inputs.timeline.wall[0])))
+    bare_kw = (electric_load_kw(assets, inputs) - renewable_kw(assets, inputs) - free_kw)[within]
     caps_kw = np.linspace(least_kw, buffer.least_cap_kw(bare_kw, hours, buffer.capacity_kwh), _CAPS_TRIED)
     # A row for no backup, then one more for each: what it takes off the lack is what it must give.
     nets_kw = bare_kw - np.cumsum([0 * bare_kw, *(kw[within] for _, kw in backups)], axis=0)
     given_kwh = -np.diff(_lack_kwh(buffer, nets_kw, hours, caps_kw), axis=0)
-    extras = (np.array([price for price, _ in backups]) - grid.import_price(inputs).mean()).clip(0)
-    return float(caps_kw[np.argmin(grid.peak_price * caps_kw + extras @ given_kwh)])
+    extras = (np.array([price for price, _ in backups]) - grid.tariff.import_price(inputs).mean()).clip(0)
+    return float(caps_kw[np.argmin(cost(caps_kw) / charge.mean_of_days + extras @ given_kwh)])
 
 
 def _backups(assets: Assets, inputs: Inputs) -> Iterator[tuple[float, np.ndarray]]:

@@ -38,7 +38,7 @@ class Commitment:
         self._day = np.full(len(solver.lower), -1)  # of each column, where it has one
         for block in operation.blocks.values():
             for variables in block.variables.values():
-                if len(variables) == len(day) and not block.is_monthly(variables):  # any day may raise those
+                if len(variables) == len(day):
                     self._day[solver.columns(variables)] = day
         for slack in operation.slacks:
             self._day[solver.columns(slack.variables)] = day[slack.steps]

@@ -40,20 +40,16 @@ class SizingModel:
             ).build(model, f"span_{index}")
             for index, (inputs, _) in enumerate(spans)
         ]
-        costs: list[Term] = typical.link(self.operations) if typical else []
+        links = typical.link(self.operations) if typical else []
+        costs: list[Term] = [term for block in links for term in block.costs]
+        billed = links or self.operations[0].blocks.values()
+        period_cost = study.repeats * sum(block.period_cost for block in billed)
         amounts: list[list[Term]] = [[], [], []]
         fixed_cost, slacks = 0.0, []
         for operation, (_, repeats) in zip(self.operations, spans, strict=True):
             for block in operation.blocks.values():
                 fixed_cost += repeats * float(block.fixed_cost.sum())
-                peak_repeats = 0 if typical else study.peak_repeats
-                costs += [
-                    (
-                        price * (peak_repeats if block.is_monthly(variables) else repeats),
-                        variables,
-                    )
-                    for price, variables in block.costs
-                ]
+                costs += [(price * repeats, variables) for price, variables in block.costs]
                 amounts[EMITTED] += [(kg * repeats, variables) for kg, variables in block.emissions]
             for slack in (slack for slack in operation.slacks if not slack.avoidable):
                 slacks.append(slack)
@@ -70,7 +66,7 @@ class SizingModel:
         self.switches = np.setdiff1d(solver.integer, self.counts).astype(np.int32)
         self.amounts = [solver.weigh(terms) for terms in amounts]
         self.owning = self.weights_on(self.counts, study.unit_costs)
-        self.running = Linear(solver.weigh(costs).weights, fixed_cost)
+        self.running = solver.weigh(costs) + solver.linear(period_cost + fixed_cost)
         self.cost = self.owning + self.running + self.amounts[UNSERVED] * study.settings.unserved_price
         self._rows = [
             solver.add_limit(amount + self.weights_on(self.excess[[index]], -1.0))

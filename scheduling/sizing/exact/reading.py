@@ -34,7 +34,8 @@ def read_design(model: SizingModel, found: Found) -> Design:
     require_sound(_faults(study.built(found.units), dispatch))
     running = {name: cost * study.repeats for name, cost in dispatch.cost_by_asset.items()}
     for name in study.assets:
-        for prices, variables in operation.blocks[name].monthly_costs:
-            running[name] += float(prices @ solver.values(variables)) * (study.peak_repeats - study.repeats)
+        if charges := operation.blocks[name].period_charges:  # billed as they would be in a whole year
+            once, repeating = (charges.cost_in(solver.values, operation.reported, r) for r in (False, True))
+            running[name] += (repeating - once) * study.repeats
     amounts = np.array([amount.at(solver.solution) for amount in model.amounts]).round(6)
     return Design(study, found.units, dispatch, running, amounts, found.value, found.bound)

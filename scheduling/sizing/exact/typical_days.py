@@ -11,8 +11,8 @@ import pandas as pd
 
 from scheduling.core.inputs import Inputs
 from scheduling.core.profiles import profile_places
+from scheduling.formulation.block import Block
 from scheduling.formulation.calendar import YEAR_HOURS, Calendar
-from scheduling.formulation.context import Term
 from scheduling.optimisation.plant_model import PlantModel
 from scheduling.sizing.study import Study
 
@@ -67,11 +67,11 @@ class TypicalDays:
             days.append((study.inputs.part(firsts[chosen], stops[chosen]), float(often)))
         return cls(study, days, order)
 
-    def link(self, operations: list[PlantModel]) -> list[Term]:
-        """Has each asset tie its typical days together, and returns what that costs in a year."""
-        costs = []
+    def link(self, operations: list[PlantModel]) -> list[Block]:
+        """Has each asset tie its typical days together, and returns the blocks that do so."""
+        blocks = []
         for name, asset in self.study.assets.items():
             days, links = [operation.blocks[name] for operation in operations], operations[0].new_block(name)
-            asset.link_days(Calendar(self.study.inputs.timeline, self.order.tolist(), days, links))
-            costs += links.costs
-        return costs
+            asset.link_days(Calendar(self.study.inputs, self.order.tolist(), days, links))
+            blocks.append(links)
+        return blocks

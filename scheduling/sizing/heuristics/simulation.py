@@ -116,6 +116,7 @@ class _Year:
         self.units = {name: np.full(len(designs), asset.units) for name, asset in self.study.assets.items()}
         self.units |= dict(zip(self.study.invests, designs.T, strict=True))
         self.cost, self.missed_kwh, self.emitted_kg = np.zeros((3, len(designs)))
+        self.supplied_kw: dict[str, np.ndarray] = {}  # by each asset that is paid, less what is sold to it
 
     def _yearly(self, kw: Any, each: Any = 1.0) -> Any:
         """A year's sum of kWh, each weighed by a number or by a value for its step."""
@@ -151,9 +152,11 @@ class _Year:
                 self._pay(name, spec, network.serve_from(self._source(spec)))
         for name, spec in offers:
             if spec.role == "sale":
-                self._sell(spec)
+                self._sell(name, spec)
             elif spec in free:
                 self._pay(name, spec, free[spec].drawn)
+        for name, kw in self.supplied_kw.items():
+            self.cost += self.study.assets[name].annual_charges(self.inputs, kw)
         unserved_kwh = self._yearly(sum(network.deficits.values())) + 0 * self.cost
         return np.transpose([self.cost, unserved_kwh, self.missed_kwh, self.emitted_kg])
 
@@ -210,10 +213,13 @@ class _Year:
             self.cost += self._yearly(on, spec.running_price)
             self.cost += self._yearly(starts, np.ravel(spec.start_price) / self.hours)
             self.emitted_kg += self._yearly(on, spec.running_emission_kg)
-        self.cost += self._yearly(kw, spec.price) + self.study.assets[name].annual_charges(self.inputs, kw)
+        self.cost += self._yearly(kw, spec.price)
+        self.supplied_kw[name] = kw
         self.emitted_kg += self._yearly(kw, spec.emission_kg_per_kwh)
 
-    def _sell(self, spec: Dispatchable) -> None:
+    def _sell(self, name: str, spec: Dispatchable) -> None:
         most_kw = np.where(spec.price > 0, spec.most_kw, 0)
         kw = np.minimum(most_kw, np.minimum(self.network.available(spec.bus), 1e12))
-        self.cost -= self._yearly(kw - self.network.draw(spec.bus, kw), spec.price)
+        kw = kw - self.network.draw(spec.bus, kw)
+        self.cost -= self._yearly(kw, spec.price)
+        self.supplied_kw[name] = np.broadcast_to(self.supplied_kw.get(name, 0.0) - kw, self.shape)

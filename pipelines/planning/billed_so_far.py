@@ -1,0 +1,79 @@
+"""The billing state at an instant, from the import that came before it."""
+
+import numpy as np
+import pandas as pd
+
+from pipelines.history import SiteData
+from pipelines.site import Site
+from scheduling.assets import Grid
+from scheduling.core.billing_state import BillingState, DemandState, EnergyState
+from scheduling.core.inputs import Inputs
+from scheduling.core.profiles import varying_values
+from scheduling.core.state import PlantState
+from scheduling.core.timeline import Timeline, midnight
+from scheduling.tariffs.tariff import Tariff
+
+
+def has_billing_state(grid: Grid) -> bool:
+    """Whether its tariff remembers more than the month's highest import."""
+    tariff = grid.tariff
+    return bool(tariff.energy_charges) or len(tariff.metered) > 1
+
+
+def _period_start(start: pd.Timestamp, per: str, earlier: int = 0) -> pd.Timestamp:
+    period = np.datetime64(start.date()).astype(f"datetime64[{per}]") - earlier
+    return midnight(pd.Timestamp(period).date(), str(start.tz))
+
+
+def billed_since(tariff: Tariff, start: pd.Timestamp) -> pd.Timestamp:
+    """The earliest time whose import still bears on the bills from `start` on."""
+    starts = [_period_start(start, charge.per) for charge in tariff.energy_charges]
+    for charge in tariff.demand_charges:
+        starts.append(_period_start(start, "M", max(charge.ratchet.months, 12) if charge.ratchet else 0))
+    return min(starts, default=start)
+
+
+def meter_kw(site: Site, data: SiteData, name: str, timeline: Timeline, issued: pd.Timestamp) -> pd.Series:
+    """What a grid's meter had read by `issued`, with gaps where it had not, or where there is none."""
+    if (series := site.nightly.meters.get(name)) is None:
+        return pd.Series(np.nan, timeline.times)
+    # Uncleaned, since the bill counts a spike that really happened; but no more than the line can carry.
+    kw = data.raw.reindex(index=timeline.times, columns=[series])[series].where(timeline.edges[1:] <= issued)
+    return kw if site.plant_kw is None else kw.where(kw <= 2 * site.plant_kw)
+
+
+def state_after_imports(
+    site: Site, data: SiteData, name: str, kw: pd.Series, end: pd.Timestamp, first: PlantState | None = None
+) -> PlantState:
+    """The billing state of the grid `name` at `end`, after importing `kw` in the steps up to there.
+
+    A gap counts as the mean import. `first` is the state at the first known step. Without it, the site file
+    gives what was billed before that step, in the periods that `kw` does not reach the start of.
+    """
+    grid = site.assets[name]
+    assert isinstance(grid, Grid)
+    if (began := kw.first_valid_index()) is None:
+        return PlantState()
+    timeline, tariff = site.timeline(began, end), grid.tariff
+    if first is None:
+        whole = {per for per in "DMY" if began <= _period_start(end, per)}
+        demand = {charge.name: DemandState() for charge in tariff.metered if "M" in whole}
+        energy = {charge.name: EnergyState() for charge in tariff.energy_charges if charge.per in whole}
+        first = PlantState(billing={name: BillingState(demand=demand, energy=energy)})
+    prices = list({value for _, _, value in varying_values(grid) if isinstance(value, str)})
+    series = data.raw.reindex(index=timeline.times, columns=prices).ffill().bfill().fillna(0)
+    columns = {"kw": kw.loc[began:].fillna(kw.mean()).to_numpy(float)}
+    return grid.state_after(name, Inputs(timeline, series), first, columns)
+
+
+def metered_state(site: Site, data: SiteData, start: pd.Timestamp, issued: pd.Timestamp) -> PlantState:
+    """The billing state at `start` of each grid that has one, and a meter to read it from."""
+    parts = []
+    for name, grid in site.assets.items():
+        if isinstance(grid, Grid) and name in site.nightly.meters and has_billing_state(grid):
+            timeline = site.timeline(billed_since(grid.tariff, start), start)
+            if len(timeline):
+                parts.append(
+                    state_after_imports(site, data, name, meter_kw(site, data, name, timeline, issued), start)
+                )
+    return PlantState.joined(parts)

@@ -1,0 +1,165 @@
+"""The bill, worked out step by step as a meter would. It shares no function with the model's `terms`."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from scheduling.core.billing_state import BillingState
+from scheduling.core.inputs import Inputs
+from scheduling.core.timeline import Timeline
+from scheduling.tariffs.registers import (
+    Calendar,
+    DemandRegister,
+    MinimumRegister,
+    NetRegister,
+    TierRegister,
+)
+from scheduling.tariffs.tariff import Tariff
+
+ENERGY, BUY_FEE, EXPORT, SELL_FEE, VAT = "energy", "buy_fee", "export", "sell_fee", "vat"
+DAILY_FEE, MONTHLY_FEE, MINIMUM = "daily_fee", "monthly_fee", "minimum_charge"
+TIERS, NET_METERING, SURPLUS = "energy_tiers", "net_metering", "surplus"
+# The lines of a bill, in order. Each demand charge has one more, under its own name, before the fees.
+LINES = (
+    ENERGY,
+    BUY_FEE,
+    TIERS,
+    NET_METERING,
+    DAILY_FEE,
+    MONTHLY_FEE,
+    MINIMUM,
+    VAT,
+    EXPORT,
+    SURPLUS,
+    SELL_FEE,
+)
+
+
+class Meter:
+    """Keeps a tariff's billing state current over a timeline. `step` is the next one to be recorded.
+
+    `demand` has a `DemandRegister` for each demand charge, by name, and `peak` is that of the
+    month's highest import, which is kept even where it has no price.
+    """
+
+    def __init__(self, tariff: Tariff, timeline: Timeline, state: BillingState) -> None:
+        self.tariff, self._calendar, self.step = tariff, Calendar(timeline), 0
+        self.take(state)
+
+    def take(self, state: BillingState) -> None:
+        """Starts again from `state`, which holds every charge, before the next step."""
+        tariff, calendar, step = self.tariff, self._calendar, self.step
+        self._demand = {
+            charge.name: DemandRegister(charge, calendar, step, state.demand[charge.name])
+            for charge in tariff.metered
+        }
+        self.demand = {charge.name: self._demand[charge.name] for charge in tariff.demand_charges}
+        self.peak = self._demand[tariff.peak.name]
+        self._tiers = [
+            TierRegister(tiers, calendar, step, state.energy[tiers.name], self.demand.get(tiers.demand or ""))
+            for tiers in tariff.energy_tiers
+        ]
+        netting = tariff.net_metering
+        self._net = [NetRegister(netting, calendar, step, state.energy[netting.name])] if netting else []
+        self._minimums = [
+            MinimumRegister(least, calendar, step, state.energy[least.name])
+            for least in tariff.minimum_charges
+        ]
+
+    @property
+    def state(self) -> BillingState:
+        """Where every charge stands before the next step."""
+        return BillingState.model_construct(
+            demand={name: register.state for name, register in self._demand.items()},
+            energy={r.charge.name: r.state for r in (*self._tiers, *self._net, *self._minimums)},
+        )
+
+    def tier_premium(self) -> float:
+        """How much more than in the first tier the next kWh costs, with VAT."""
+        return (1 + self.tariff.vat) * sum(register.premium() for register in self._tiers)
+
+    def record(self, kw: float, buy_price: float, sell_price: float) -> dict[str, float]:
+        """Takes in a step, and returns what it adds to the lines that go by billing period, before VAT.
+
+        `kw` is positive for import. `buy_price` includes the fee and no VAT; `sell_price` is less the fee.
+        """
+        tariff, hours = self.tariff, self._calendar.hours[self.step]
+        bought_kwh, sold_kwh = max(kw, 0.0) * hours, max(-kw, 0.0) * hours
+        added = {name: register.record(bought_kwh) for name, register in self._demand.items()}
+        if self._tiers:
+            counted_kwh = bought_kwh - sold_kwh if self._net else bought_kwh
+            added[TIERS] = sum(register.record(counted_kwh) for register in self._tiers)
+        for netting in self._net:
+            added[NET_METERING], added[SURPLUS] = netting.record(bought_kwh, sold_kwh, buy_price)
+        if self._minimums:
+            day_share, month_days = self._calendar.day_shares[self.step], self._calendar.month_days[self.step]
+            standing = (tariff.daily_fee + tariff.monthly_fee / month_days) * day_share
+            earned = sell_price * sold_kwh - added.get(SURPLUS, 0.0)
+            spent = buy_price * bought_kwh + standing + sum(added.values()) - added.get(SURPLUS, 0.0)
+            added[MINIMUM] = 0.0
+            for least in self._minimums:
+                added[MINIMUM] += least.record(spent + added[MINIMUM] - earned / (1 + tariff.vat))
+        self.step += 1
+        for demand in self._demand.values():
+            demand.move_to(self.step)
+        for register in (*self._tiers, *self._net, *self._minimums):
+            register.move_to(self.step)
+        return added
+
+
+def step_prices(tariff: Tariff, inputs: Inputs) -> dict[str, np.ndarray]:
+    """The lines that go by the kWh, as prices at each step."""
+    none = np.zeros(len(inputs.timeline))
+    return {
+        ENERGY: none + sum(inputs.of(price) for price in tariff.buy_prices),
+        BUY_FEE: inputs.of(tariff.buy_fee),
+        EXPORT: none if tariff.net_metering else none + sum(inputs.of(price) for price in tariff.sell_prices),
+        SELL_FEE: inputs.of(tariff.sell_fee),
+    }
+
+
+def meter_prices(tariff: Tariff, inputs: Inputs) -> tuple[np.ndarray, np.ndarray]:
+    """The buying and the selling price that `Meter.record` takes, at each step."""
+    prices = step_prices(tariff, inputs)
+    return prices[ENERGY] + prices[BUY_FEE], prices[EXPORT] - prices[SELL_FEE]
+
+
+@dataclass(frozen=True)
+class Bill:
+    """What each step adds to each line, earnings being negative, and the state that the last one leaves.
+
+    `demands_kw` has the metered and the billed demand, by charge and then by month.
+    """
+
+    lines: dict[str, np.ndarray]
+    state: BillingState
+    demands_kw: dict[str, dict[str, tuple[float, float]]]
+
+    @property
+    def cost(self) -> np.ndarray:
+        """What each step adds to the whole bill."""
+        return np.asarray(sum(self.lines.values()))
+
+
+def bill(tariff: Tariff, inputs: Inputs, state: BillingState, kw: np.ndarray) -> Bill:
+    """Bills `kw`, the import at each step and negative for export, from the billing state `state`."""
+    timeline, prices = inputs.timeline, step_prices(tariff, inputs)
+    bought_kwh, sold_kwh = kw.clip(0) * timeline.hours, (-kw).clip(0) * timeline.hours
+    lines = {ENERGY: prices[ENERGY] * bought_kwh, BUY_FEE: prices[BUY_FEE] * bought_kwh}
+    meter = Meter(tariff, timeline, state)
+    buy, sell = prices[ENERGY] + prices[BUY_FEE], prices[EXPORT] - prices[SELL_FEE]
+    added = [meter.record(*step) for step in zip(kw.tolist(), buy.tolist(), sell.tolist(), strict=True)]
+    by_period = {name: np.array([step[name] for step in added]) for name in added[0]}
+    lines |= {name: by_period[name] for name in (TIERS, NET_METERING, *meter.demand) if name in by_period}
+    if tariff.daily_fee or tariff.monthly_fee:
+        calendar = Calendar(timeline)
+        lines[DAILY_FEE] = tariff.daily_fee * np.array(calendar.day_shares)
+        lines[MONTHLY_FEE] = tariff.monthly_fee * np.array(calendar.day_shares) / calendar.month_days
+    if MINIMUM in by_period:
+        lines[MINIMUM] = by_period[MINIMUM]
+    lines[VAT] = tariff.vat * np.sum(list(lines.values()), axis=0)
+    lines[EXPORT] = -prices[EXPORT] * sold_kwh
+    if SURPLUS in by_period:
+        lines[SURPLUS] = by_period[SURPLUS]
+    lines[SELL_FEE] = prices[SELL_FEE] * sold_kwh
+    return Bill(lines, meter.state, {name: register.months_kw for name, register in meter.demand.items()})

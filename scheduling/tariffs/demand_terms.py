@@ -1,0 +1,162 @@
+"""A demand charge's terms in the model."""
+
+from collections.abc import Mapping
+from datetime import timedelta
+from typing import Any
+
+import numpy as np
+
+from scheduling.core.billing_state import DemandState
+from scheduling.core.timeline import Timeline
+from scheduling.formulation.calendar import bills_per_year, spans_per_year
+from scheduling.tariffs.algebra import Numbers, is_number
+from scheduling.tariffs.charges import DemandCharge, month_number
+from scheduling.tariffs.demand_cost import expected_demand_kw
+from scheduling.tariffs.span import SoFar, Span
+
+_RUNNING = "running"  # the key of an unfinished interval's mean import and hours
+
+
+def demand_so_far(state: DemandState, timeline: Timeline) -> SoFar:
+    """A billing state, which holds at the timeline's start, in the model's form."""
+    counted: dict[str, Any] = {f"day {n}": float(kw) for n, kw in enumerate(state.highest_days_kw)}
+    if state.today_kw is not None:
+        counted[str(timeline.days[0])] = float(state.today_kw)
+    if state.interval_hours:
+        counted[_RUNNING] = (state.interval_kwh / state.interval_hours, state.interval_hours)
+    earlier_kw = {np.datetime64(month): float(kw) for month, kw in state.earlier_months_kw.items()}
+    return SoFar(timeline.months[0], counted, earlier_kw)
+
+
+def _counted_steps(charge: DemandCharge, span: Span) -> np.ndarray:
+    if span.scope.fine is None or charge.window is None:
+        return np.flatnonzero(charge.applies(span.inputs.timeline))
+    # A long step's mean says nothing of the import in a part of it.
+    fine, edges = span.scope.fine.timeline, span.inputs.timeline.elapsed_hours
+    firsts = np.searchsorted(fine.elapsed_hours, edges[:-1] - 1e-9)
+    return np.flatnonzero(np.logical_and.reduceat(charge.applies(fine), firsts))
+
+
+def _interval_means(
+    charge: DemandCharge, span: Span, running: tuple[float, float] | None
+) -> tuple[np.ndarray, np.ndarray]:
+    """The mean import in each interval that counts, and its day."""
+    timeline, steps = span.inputs.timeline, _counted_steps(charge, span)
+    kw, hours, days = span.bought[steps], timeline.hours[steps], timeline.days[steps]
+    if not len(steps) or (charge.interval or timedelta(0)) <= timeline.step:
+        return kw, days
+    interval = charge.intervals(timeline)[steps]
+    if running and interval[0] == 0:
+        kw, hours = np.insert(kw, 0, running[0], axis=0), np.append(running[1], hours)
+        days, interval = np.append(days[0], days), np.append(0, interval)
+    weights = (hours / np.bincount(interval, hours)[interval]).reshape(-1, *[1] * (kw.ndim - 1))
+    firsts = np.unique(interval, return_index=True)[1]
+    return np.add.reduceat(kw * weights, firsts), days[firsts]
+
+
+def _charge(
+    ops: Numbers, charge: DemandCharge, month: np.datetime64, demand_kw: Any, held_kw: list[Any], exact: bool
+) -> Any:
+    """With VAT, given what the ratchet holds it to. Unless `exact`, its integer variables are relaxed."""
+    floors_kw = [kw for kw in (charge.min_kw, *held_kw) if not is_number(kw) or kw > 0]
+    billed_kw = ops.higher(demand_kw, *floors_kw) if floors_kw else demand_kw
+    rate = charge.rates[month_number(month)]
+    if rate.is_stepped:
+        return (1 + charge.vat) * ops.stepped(rate, billed_kw, exact)
+    cost, least_kw = rate.prices[0] * billed_kw, ops.least(billed_kw)
+    for edge, below, above in zip(rate.edges_kw, rate.prices, rate.prices[1:], strict=False):
+        most_kw = max(ops.most_kw, least_kw, edge) + 1 if above < below else np.inf
+        cost = cost + ops.excess(above - below, billed_kw - edge, least_kw - edge, most_kw - edge, exact)
+    return (1 + charge.vat) * cost
+
+
+def _held_kw(charge: DemandCharge, month: np.datetime64, months_kw: Mapping[np.datetime64, Any]) -> list[Any]:
+    ratchet = charge.ratchet
+    shares = [(ratchet.share(month, earlier), kw) for earlier, kw in months_kw.items()] if ratchet else []
+    return [share * kw for share, kw in shares if share]
+
+
+def add_demand_charge(charge: DemandCharge, span: Span, before: SoFar) -> SoFar:
+    """Adds to the span's costs what it adds to each month's charge, and returns what it has then counted."""
+    ops, scope, timeline = span.ops, span.scope, span.inputs.timeline
+    known, months_kw = dict(before.counted), dict(before.months_kw)
+    running, today, paid = known.pop(_RUNNING, None), str(timeline.days[0]), before.paid
+    if before.period != timeline.months[0]:
+        known, paid = {}, 0.0
+    elif paid is None:
+        so_far = known | ({today: max(running[0], known.get(today, 0.0))} if running else {})
+        paid = 0.0
+        if so_far:
+            span.opening_kw[charge.name] = kw = Numbers().mean_of_highest(
+                [*so_far.values()], charge.mean_of_days
+            )
+            paid = float(
+                _charge(
+                    Numbers(), charge, before.period, kw, _held_kw(charge, before.period, months_kw), True
+                )
+            )
+        if running and not charge.applies(timeline)[charge.intervals(timeline) == 0].any():
+            known = so_far
+    means_kw, days = _interval_means(charge, span, running)
+    least_kw = scope.expected.least_peaks_kw.get(charge.name, {}) if scope.expected else {}
+    history_kw = {month: kw for month, kw in months_kw.items() if is_number(kw) and month < before.period}
+    typical_kw = float(np.mean([*least_kw.values()])) if least_kw else None
+
+    demands_kw, firsts = span.demands_kw.setdefault(charge.name, {}), {}
+    for index, (month, steps) in enumerate(span.periods("M")):
+        within = days.astype("datetime64[M]") == month
+        given = [*known.items(), *least_kw.items()] if not index else []
+        if index and scope.fine and charge.ratchet and len(charge.days(month)):
+            own_kw = expected_demand_kw(month, history_kw, typical_kw) or 0.0
+            given = [(str(day), own_kw) for day in charge.days(month)[: charge.mean_of_days]]
+        known = _daily_peaks(ops, means_kw[within], days[within], given, charge.mean_of_days)
+        if known:
+            demands_kw[month], firsts[month] = (
+                ops.mean_of_highest([*known.values()], charge.mean_of_days),
+                steps.start,
+            )
+            ops.prefer_less(demands_kw[month])
+    months_kw |= demands_kw
+
+    weight = bills_per_year(timeline) / spans_per_year(timeline) if span.repeats else 1.0
+    if span.repeats and charge.ratchet:  # the months before the span are its own, over again
+        count = int((timeline.months[-1] - timeline.months[0]).astype(int)) + 1
+        turns = range(count, charge.ratchet.months + count + 1, count)
+        months_kw |= {month - back: kw for month, kw in demands_kw.items() for back in turns}
+    costs = {}
+    for month, demand_kw in demands_kw.items():
+        is_first, is_stepped = month == timeline.months[0], charge.rates[0].is_stepped
+        exact = scope.fine is None or (is_first and not is_stepped)
+        cost = _charge(ops, charge, month, demand_kw, _held_kw(charge, month, months_kw), exact)
+        if is_first and not is_number(paid) and (is_stepped or _is_mean(before)):
+            # Neither relaxed steps nor the mean of scenarios may undercut what the plan has already cost.
+            cost = ops.higher(cost, paid)
+        costs[month] = cost
+        span.costs.append((firsts[month], weight * (cost - paid if is_first else cost)))
+    if charge.ratchet and scope.expected and not scope.is_continued:
+        for month in timeline.months[-1] + 1 + np.arange(charge.ratchet.months):
+            expected_kw = expected_demand_kw(month, history_kw, typical_kw)
+            if expected_kw is not None and len(charge.days(month)):
+                later = _charge(ops, charge, month, expected_kw, _held_kw(charge, month, months_kw), False)
+                anyway = _charge(
+                    Numbers(), charge, month, expected_kw, _held_kw(charge, month, history_kw), True
+                )
+                span.costs.append((len(timeline), later - float(anyway)))
+    return SoFar(timeline.months[-1], known, months_kw, costs.get(timeline.months[-1], 0.0))
+
+
+def _is_mean(before: SoFar) -> bool:
+    """Whether it is the mean of several scenarios, and so has expressions where one has variables."""
+    return not all(is_number(kw) or hasattr(kw, "lb") for kw in before.counted.values())
+
+
+def _daily_peaks(
+    ops: Numbers, means_kw: np.ndarray, days: np.ndarray, given: list[tuple[str, Any]], number: int
+) -> dict[str, Any]:
+    """A month's peak on each day, at least as `given`. Where only one day counts, they are all one."""
+    if number == 1:
+        return {"all": ops.highest([(means_kw, [kw for _, kw in given])])[0]} if given or len(days) else {}
+    own = {str(day): means_kw[days == day] for day in np.unique(days)}
+    keys = list(dict.fromkeys([*(key for key, _ in given), *own]))
+    groups = [(own.get(key, np.empty(0)), [kw for day, kw in given if day == key]) for key in keys]
+    return dict(zip(keys, ops.highest(groups), strict=True))

@@ -1,0 +1,216 @@
+"""The terms in the model of energy tiers, net metering and a minimum charge.
+
+Each step already pays `Tariff.import_price` and earns `Tariff.export_price`. These add what the billing
+period as a whole changes about that.
+"""
+
+from abc import ABC, abstractmethod
+from typing import Any
+
+import numpy as np
+
+from scheduling.core.billing_state import EnergyState
+from scheduling.tariffs.algebra import Numbers
+from scheduling.tariffs.charges import EnergyCharge, EnergyTiers, MinimumCharge, NetMetering, days_in
+from scheduling.tariffs.span import SoFar, Span
+from scheduling.tariffs.tariff import Tariff, share_of
+
+Sums = dict[str, Any]
+
+
+class _PeriodTerms(ABC):
+    """A charge that is a function of sums over its period."""
+
+    def __init__(self, charge: Any, tariff: Tariff, span: Span) -> None:
+        self.charge, self.tariff, self.span = charge, tariff, span
+        self.hours, self.taxed = span.inputs.timeline.hours, 1 + tariff.vat
+
+    @abstractmethod
+    def opening(self, state: EnergyState) -> Sums:
+        """The sums that a billing state stands for."""
+
+    @abstractmethod
+    def sums(self, period: np.datetime64, steps: slice) -> Sums:
+        """What some steps add to them."""
+
+    @abstractmethod
+    def expected(self, hours: float) -> Sums:
+        """What so many hours past the span are expected to add."""
+
+    @abstractmethod
+    def cost(self, ops: Numbers, sums: Sums, period: np.datetime64, reach: float, exact: bool) -> Any:
+        """The period's charge, with VAT. No sum of energy is larger than `reach`."""
+
+    @property
+    def needs_reach(self) -> bool:
+        """Whether it has a price that falls."""
+        return False
+
+    def net(self, weights: np.ndarray, steps: slice) -> Any:
+        """The sum of weight x import, less the export under net metering."""
+        span = self.span
+        total = span.ops.total(weights[steps], span.bought[steps])
+        if self.tariff.net_metering and span.sold is not None:
+            return total - span.ops.total(weights[steps], span.sold[steps])
+        return total
+
+    def add(self, start: SoFar | EnergyState) -> SoFar:
+        span, scope, timeline = self.span, self.span.scope, self.span.inputs.timeline
+        periods = list(span.periods(self.charge.per))
+        if isinstance(start, EnergyState):
+            sums = self.opening(start)
+            paid = float(self.cost(Numbers(), sums | {"is_opening": True}, periods[0][0], 0.0, True))
+            start = SoFar(periods[0][0], sums, paid=paid, reach=abs(start.kwh))
+        for period, steps in periods:
+            before = start if start.period == period else SoFar(period, {}, paid=0.0)
+            sums = {key: kwh + before.counted.get(key, 0.0) for key, kwh in self.sums(period, steps).items()}
+            hours, left = float(self.hours[steps].sum()), span.hours_left(period)
+            reach = before.reach + (span.ops.most_kw * hours if self.needs_reach else 0.0)
+            closing = SoFar(period, sums, paid=before.paid, reach=reach)
+            if left and scope.is_continued:
+                continue
+            if left and scope.expected:
+                rest = self.expected(left)
+                sums = {key: kwh + rest.get(key, 0.0) for key, kwh in sums.items()}
+                reach += abs(rest.get("kwh", 0.0))
+            # A part of a period that stands for a year is billed as its share of a whole one like it.
+            days = float((self.hours / timeline.day_hours)[steps].sum()) if span.repeats else 0.0
+            scale = days_in(period) / days if span.repeats else 1.0
+            exact = scope.fine is None or not steps.start
+            cost = self.cost(
+                span.ops, {key: scale * kwh for key, kwh in sums.items()}, period, scale * reach, exact
+            )
+            span.costs.append((steps.start, cost * (1 / scale) - before.paid))
+        return closing
+
+
+class _TierTerms(_PeriodTerms):
+    """Above each edge, a kWh costs the difference between the prices of the two tiers there."""
+
+    charge: EnergyTiers
+
+    def __init__(self, charge: EnergyTiers, tariff: Tariff, span: Span) -> None:
+        super().__init__(charge, tariff, span)
+        self.weights = self.hours
+        if charge.window is not None:
+            self.weights = self.hours * span.inputs.of(charge.window)
+
+    @property
+    def needs_reach(self) -> bool:
+        return min(np.diff([0, *self.charge.prices])) < 0
+
+    def opening(self, state: EnergyState) -> Sums:
+        return {"kwh": float(state.kwh)}
+
+    def sums(self, period: np.datetime64, steps: slice) -> Sums:
+        return {"kwh": self.net(self.weights, steps)}
+
+    def expected(self, hours: float) -> Sums:
+        rest, inputs = self.span.scope.expected, self.span.scope.fine or self.span.inputs
+        assert rest is not None
+        this_month = inputs.timeline.months == inputs.timeline.months[-1]
+        share = float(share_of(self.charge.window, inputs)[this_month].mean())
+        return {"kwh": share * hours * (rest.import_kw - rest.export_kw * bool(self.tariff.net_metering))}
+
+    def cost(self, ops: Numbers, sums: Sums, period: np.datetime64, reach: float, exact: bool) -> Any:
+        charge, span, kwh = self.charge, self.span, sums["kwh"]
+        least_kwh, most_kwh = (-reach - 1, reach + 1) if self.needs_reach else (-np.inf, np.inf)
+        cost = 0.0
+        if self.tariff.net_metering:  # the first tier's price is not paid back on a surplus
+            cost = ops.excess(charge.prices[0], -1 * kwh, least_kwh, most_kwh, exact)
+        elif self.needs_reach:
+            least_kwh = min(charge.start.kwh, 0.0)
+        demand_kw = span.demands_kw.get(charge.demand or "", {}).get(period, 0.0)
+        if "is_opening" in sums:
+            demand_kw = span.opening_kw.get(charge.demand or "", 0.0)
+        for edge, below, above in zip(charge.edges, charge.prices, charge.prices[1:], strict=False):
+            edge_kwh = most_edge_kwh = edge.amount * (days_in(period) if edge.per_day else 1)
+            if edge.per_kw and ops.is_model and above > below:
+                # A higher peak would widen a cheap tier. A plan does not seek that, and counts on none.
+                edge_kwh = most_edge_kwh = edge_kwh * ops.least(demand_kw)
+            elif edge.per_kw:
+                most_edge_kwh = edge_kwh * max(ops.most_kw, ops.least(demand_kw))
+                edge_kwh = edge_kwh * demand_kw
+            most = most_kwh if edge.per_kw else most_kwh - most_edge_kwh
+            cost = cost + ops.excess(above - below, kwh - edge_kwh, least_kwh - most_edge_kwh, most, exact)
+        return self.taxed * cost
+
+
+class _NetMeteringTerms(_PeriodTerms):
+    """Credit beyond the period's purchases lapses, and a surplus of energy is paid for."""
+
+    charge: NetMetering
+
+    def __init__(self, charge: NetMetering, tariff: Tariff, span: Span) -> None:
+        super().__init__(charge, tariff, span)
+        self.prices = tariff.retail_price(span.inputs)
+        self.is_flat = all(isinstance(price, int | float) for price in (*tariff.buy_prices, tariff.buy_fee))
+
+    @property
+    def needs_reach(self) -> bool:
+        return self.charge.surplus_price > (self.prices[0] if self.is_flat else 0)
+
+    def opening(self, state: EnergyState) -> Sums:
+        money = state.kwh * self.prices[0] if state.money is None else state.money * self.taxed
+        return {"kwh": float(state.kwh), "money": float(money)}
+
+    def sums(self, period: np.datetime64, steps: slice) -> Sums:
+        return {"kwh": self.net(self.hours, steps), "money": self.net(self.hours * self.prices, steps)}
+
+    def expected(self, hours: float) -> Sums:
+        rest = self.span.scope.expected
+        assert rest is not None
+        kwh = hours * (rest.year_net_kw if self.charge.per == "Y" else rest.import_kw - rest.export_kw)
+        return {"kwh": kwh, "money": kwh * float(np.average(self.prices, weights=self.hours))}
+
+    def cost(self, ops: Numbers, sums: Sums, period: np.datetime64, reach: float, exact: bool) -> Any:
+        most_kwh, price = reach + 1 if self.needs_reach else np.inf, self.charge.surplus_price
+        if self.is_flat and ops.is_model and self.prices[0] > 0:
+            # At one price the two balances change sign together, so no integer variable is needed.
+            return ops.excess(float(self.prices[0]) - price, -1 * sums["kwh"], -most_kwh, most_kwh, exact)
+        # In kWh at the mean price, so that the model's weights stay prices whatever the currency.
+        unit = float(np.abs(self.prices).mean()) or 1.0
+        lapsed = ops.excess(unit, (-1 / unit) * sums["money"], -np.inf, np.inf, exact)
+        return lapsed + ops.excess(-price, -1 * sums["kwh"], -most_kwh, most_kwh, exact)
+
+
+class _MinimumTerms(_PeriodTerms):
+    """What all other charges fall short by. The rest of a period is expected to just meet its share."""
+
+    charge: MinimumCharge
+
+    def opening(self, state: EnergyState) -> Sums:
+        return {"short": self.taxed * (state.money or 0.0)}
+
+    def sums(self, period: np.datetime64, steps: slice) -> Sums:
+        span, tariff, timeline = self.span, self.tariff, self.span.inputs.timeline
+        spent = span.ops.total((tariff.import_price(span.inputs) * self.hours)[steps], span.bought[steps])
+        if span.sold is not None:
+            spent = spent - span.ops.total(
+                (tariff.export_price(span.inputs) * self.hours)[steps], span.sold[steps]
+            )
+        spent = spent + sum(cost for first, cost in span.costs if steps.start <= first < steps.stop)
+        shares = self.hours / timeline.day_hours
+        if not self.charge.per_day:
+            shares = shares / days_in(period)
+        due = self.taxed * self.charge.amount * shares - tariff.standing_cost(timeline)
+        return {"short": float(due[steps].sum()) - spent}
+
+    def expected(self, hours: float) -> Sums:
+        return {}
+
+    def cost(self, ops: Numbers, sums: Sums, period: np.datetime64, reach: float, exact: bool) -> Any:
+        return ops.excess(1.0, sums["short"], -np.inf, np.inf, exact)
+
+
+_TERMS: dict[type, Any] = {
+    EnergyTiers: _TierTerms,
+    NetMetering: _NetMeteringTerms,
+    MinimumCharge: _MinimumTerms,
+}
+
+
+def add_energy_charge(charge: EnergyCharge, tariff: Tariff, span: Span, before: SoFar | EnergyState) -> SoFar:
+    """Adds to the span's costs what it adds to each period's charge, and returns what it has then counted."""
+    terms: _PeriodTerms = _TERMS[type(charge)](charge, tariff, span)
+    return terms.add(before)

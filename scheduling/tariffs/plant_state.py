@@ -1,0 +1,55 @@
+"""Takes a tariff's billing state out of the plant's state, and puts it back.
+
+The month's highest import is kept in `PlantState.peaks_kw`, and all else in `PlantState.billing`.
+"""
+
+from datetime import timedelta
+
+from scheduling.core.billing_state import BillingState, DemandState
+from scheduling.core.state import PlantState
+from scheduling.core.timeline import Timeline
+from scheduling.tariffs.billing import Meter
+from scheduling.tariffs.charges import DemandCharge
+from scheduling.tariffs.tariff import PEAK, Tariff
+
+
+def billing_state(tariff: Tariff, name: str, plant: PlantState, timeline: Timeline) -> BillingState:
+    """Every charge of the grid `name` as the timeline starts: as `plant` has it, or as the site file says.
+
+    Whatever `plant` holds of a day, month or year that has since ended is closed.
+    """
+    held, peak_kw = plant.billing.get(name) or BillingState(), plant.peaks_kw.get(name)
+    stated = BillingState.model_construct(
+        demand={charge.name: held.demand.get(charge.name, charge.start) for charge in tariff.metered},
+        energy={charge.name: held.energy.get(charge.name, charge.start) for charge in tariff.energy_charges},
+    )
+    state = Meter(tariff, timeline.part(0, 1), stated).state
+    for charge in tariff.metered if peak_kw is not None else ():
+        own = state.demand[charge.name]
+        if charge is tariff.peak:
+            takes_it = True
+        elif charge.name in held.demand:
+            is_higher = (peak_kw or 0) > max([own.today_kw or 0, *own.highest_days_kw])
+            takes_it = is_higher and _meters_the_peak(charge, tariff, timeline.step)
+        else:  # the state was kept under another tariff, or by an earlier release
+            takes_it = bool(peak_kw) and (charge.window is None or len(tariff.demand_charges) == 1)
+        if takes_it:
+            state.demand[charge.name] = own.model_copy(update={"highest_days_kw": (peak_kw,)})
+    return state
+
+
+def _meters_the_peak(charge: DemandCharge, tariff: Tariff, step: timedelta) -> bool:
+    same_interval = max(charge.interval or step, step) == max(tariff.peak.interval or step, step)
+    return charge.window is None and charge.mean_of_days == 1 and same_interval
+
+
+def plant_state(tariff: Tariff, name: str, state: BillingState) -> PlantState:
+    """The part of the plant's state that holds `state` for the grid `name`."""
+    demand = dict(state.demand)
+    peak = demand.pop(PEAK)
+    if peak.interval_hours and tariff.demand_charges:
+        demand[PEAK] = DemandState(
+            at=peak.at, interval_kwh=peak.interval_kwh, interval_hours=peak.interval_hours
+        )
+    rest = {name: BillingState(demand=demand, energy=state.energy)} if demand or state.energy else {}
+    return PlantState(peaks_kw={name: max([peak.today_kw or 0.0, *peak.highest_days_kw])}, billing=rest)

@@ -1,0 +1,269 @@
+"""A register for each kind of charge: it holds the billing state, and says what a step adds to the bill."""
+
+from collections.abc import Sequence
+from datetime import timedelta
+from functools import cached_property
+from math import inf
+
+import numpy as np
+
+from scheduling.core.billing_state import DemandState, EnergyState
+from scheduling.core.timeline import Timeline
+from scheduling.tariffs.charges import (
+    STEP_TOLERANCE_KW,
+    DemandCharge,
+    EnergyCharge,
+    EnergyTiers,
+    MinimumCharge,
+    NetMetering,
+    days_in,
+    window_share,
+)
+from scheduling.tariffs.demand_cost import DemandCost
+
+_LABEL_LENGTHS = {"Y": 4, "M": 7, "D": 10}  # of a period's name, which begins the name of each time in it
+
+
+class Calendar:
+    """A timeline as plain lists. `times` names each edge by the wall clock, as 2025-01-06T07:00."""
+
+    def __init__(self, timeline: Timeline) -> None:
+        self.timeline, self.hours = timeline, timeline.hours.tolist()
+        wall = np.append(timeline.wall, np.datetime64(timeline.edges[-1].tz_localize(None), "m"))
+        self.times: list[str] = np.datetime_as_string(wall).tolist()
+        self.minutes: list[int] = wall.astype(int).tolist()
+
+    @cached_property
+    def day_shares(self) -> list[float]:
+        """The share of its day that each step is."""
+        return list((self.timeline.hours / self.timeline.day_hours).tolist())
+
+    @cached_property
+    def month_days(self) -> list[int]:
+        """How many days each step's month has."""
+        return list(self.timeline.times.days_in_month)
+
+
+def _tiered(amount: float, edges: Sequence[float], prices: Sequence[float]) -> float:
+    """Each part of `amount` at the price of the tier that it lies in."""
+    cost = below = 0.0
+    for edge, price in zip((*edges, inf), prices, strict=True):
+        cost += price * max(min(amount, edge) - below, 0.0)
+        below = max(below, edge)
+    return cost
+
+
+class DemandRegister:
+    """Where one demand charge stands before the present step."""
+
+    def __init__(self, charge: DemandCharge, calendar: Calendar, step: int, state: DemandState) -> None:
+        self.charge, self._calendar, self._step = charge, calendar, step
+        self._applies: list[bool] = charge.applies(calendar.timeline).tolist()
+        is_longer = charge.interval and charge.interval > calendar.timeline.step
+        self._minutes = charge.interval // timedelta(minutes=1) if charge.interval and is_longer else 0
+        self._days_kw = sorted(state.highest_days_kw, reverse=True)[: charge.mean_of_days]
+        self._today_kw, self._kwh, self._hours = state.today_kw, state.interval_kwh, state.interval_hours
+        self._earlier_kw = charge.start.earlier_months_kw | state.earlier_months_kw
+        self._at = state.at or calendar.times[step]
+        self._cost: DemandCost | None = None
+        self.months_kw: dict[str, tuple[float, float]] = {}  # the metered and the billed demand
+        if self._hours:
+            began = int(np.datetime64(self._at).astype(int))
+            if not self._minutes or began // self._minutes != calendar.minutes[step] // self._minutes:
+                self._close_interval()
+        self.move_to(step)
+        self._charged = self._month_charge()
+
+    @property
+    def applies(self) -> bool:
+        """Whether the import in the present step counts."""
+        return self._applies[self._step]
+
+    def room_kw(self, limit_kw: float) -> float:
+        """The import in the present step that keeps the running interval's mean so far within `limit_kw`.
+
+        It is infinite where the charge does not apply.
+        """
+        if not self.applies:
+            return inf
+        hours = self._calendar.hours[self._step]
+        return max((limit_kw * (self._hours + hours) - self._kwh) / hours, 0.0)
+
+    @property
+    def cost(self) -> DemandCost:
+        """What an import limit costs from here on. It is kept while the peaks, day and window stay."""
+        if self._cost is None:
+            self._cost = DemandCost(self.charge, self.state)
+        return self._cost
+
+    @property
+    def state(self) -> DemandState:
+        """All that it remembers."""
+        return DemandState.model_construct(
+            at=self._at,
+            highest_days_kw=tuple(self._days_kw),
+            today_kw=self._today_kw,
+            interval_kwh=self._kwh,
+            interval_hours=self._hours,
+            earlier_months_kw=dict(self._earlier_kw),
+        )
+
+    @property
+    def highest_kw(self) -> float:
+        """The highest mean of the month's finished intervals."""
+        return max([self._today_kw or 0.0, *self._days_kw])
+
+    def metered_kw(self) -> float | None:
+        """The month's demand if it ended now, or None if the window has not opened in it."""
+        today_kw = max(self._today_kw or 0, self._kwh / self._hours) if self._hours else self._today_kw
+        days_kw = self._days_kw if today_kw is None else sorted([*self._days_kw, today_kw], reverse=True)
+        days_kw = days_kw[: self.charge.mean_of_days]
+        return sum(days_kw) / len(days_kw) if days_kw else None
+
+    def record(self, kwh: float) -> float:
+        """Takes in the present step's import, and returns what that adds to the month's charge."""
+        step, minutes, size = self._step, self._calendar.minutes, self._minutes
+        if self._applies[step]:
+            self._kwh, self._hours = self._kwh + kwh, self._hours + self._calendar.hours[step]
+        if not self._hours:
+            return 0.0
+        now, then = minutes[step], minutes[step + 1]
+        if not size or now // size != then // size or (then <= now and size <= 60):
+            if not self._close_interval() and not size:
+                return 0.0
+        elif step + 1 < len(self._applies):  # the end of a span is billed on its interval so far
+            return 0.0
+        before, self._charged = self._charged, self._month_charge()
+        return self._charged - before
+
+    def move_to(self, step: int) -> None:
+        """Makes `step` the present one, and closes the day and the month if they have ended."""
+        before, self._step, self._at = self._at, step, self._calendar.times[step]
+        if 0 < step < len(self._applies) and self._applies[step] != self._applies[step - 1]:
+            self._cost = None
+        if before[:10] == self._at[:10]:
+            return
+        if self._today_kw is not None:
+            self._days_kw = sorted([*self._days_kw, self._today_kw], reverse=True)[: self.charge.mean_of_days]
+        self._today_kw = self._cost = None
+        if before[:7] != self._at[:7]:
+            if self.charge.ratchet and (metered_kw := self.metered_kw()) is not None:
+                # A year is kept even for a shorter ratchet, as a guide to the months to come.
+                oldest = str(np.datetime64(self._at[:7]) - max(self.charge.ratchet.months, 12))
+                months_kw = self._earlier_kw | {
+                    before[:7]: max(metered_kw, self._earlier_kw.get(before[:7], 0))
+                }
+                self._earlier_kw = {month: kw for month, kw in months_kw.items() if month >= oldest}
+            self._days_kw, self._charged = [], 0.0
+
+    def _close_interval(self) -> bool:
+        """Returns whether it changes the month's demand."""
+        mean_kw, self._kwh, self._hours = self._kwh / self._hours, 0.0, 0.0
+        if self._today_kw is not None and mean_kw <= self._today_kw:
+            return False
+        self._today_kw = mean_kw
+        if len(self._days_kw) == self.charge.mean_of_days and mean_kw <= self._days_kw[-1]:
+            return False
+        self._cost = None
+        return True
+
+    def _month_charge(self) -> float:
+        if (metered_kw := self.metered_kw()) is None:
+            return 0.0
+        charge, month = self.charge, self._at[:7]
+        billed_kw = max(metered_kw, charge.min_kw)
+        for earlier, kw in self._earlier_kw.items() if charge.ratchet else ():
+            assert charge.ratchet
+            billed_kw = max(
+                billed_kw, kw * charge.ratchet.share(np.datetime64(month), np.datetime64(earlier))
+            )
+        self.months_kw[month] = (metered_kw, billed_kw)
+        rate = charge.rates[int(month[5:]) - 1]
+        if rate.is_stepped:
+            return rate.prices[sum(billed_kw > edge + STEP_TOLERANCE_KW for edge in rate.edges_kw)]
+        return _tiered(billed_kw, rate.edges_kw, rate.prices)
+
+
+class _PeriodRegister:
+    """Sums that start again with each day, month or year."""
+
+    def __init__(self, charge: EnergyCharge, calendar: Calendar, step: int, state: EnergyState) -> None:
+        self.charge, self._calendar, self._length = charge, calendar, _LABEL_LENGTHS[charge.per]
+        self._period = state.period or calendar.times[step][: self._length]
+        self._kwh, self._money, self._charged = state.kwh, state.money, 0.0
+        self.move_to(step)
+
+    def move_to(self, step: int) -> None:
+        self._step, period = step, self._calendar.times[step][: self._length]
+        if period != self._period:
+            self._period, self._kwh, self._money, self._charged = period, 0.0, None, 0.0
+
+    @property
+    def state(self) -> EnergyState:
+        return EnergyState.model_construct(period=self._period, kwh=self._kwh, money=self._money)
+
+
+class TierRegister(_PeriodRegister):
+    """The energy in a period's tiers."""
+
+    charge: EnergyTiers
+
+    def __init__(
+        self,
+        charge: EnergyTiers,
+        calendar: Calendar,
+        step: int,
+        state: EnergyState,
+        demand: DemandRegister | None,
+    ) -> None:
+        super().__init__(charge, calendar, step, state)
+        self._demand, timeline = demand, calendar.timeline
+        shares = np.ones(len(timeline)) if charge.window is None else window_share(charge.window, timeline)
+        self._shares: list[float] = shares.tolist()
+        if step < len(timeline):
+            self._charged = _tiered(self._kwh, self._edges_kwh(), charge.prices)
+
+    def _edges_kwh(self) -> list[float]:
+        demand_kw = (self._demand.metered_kw() or 0.0) if self._demand else 0.0
+        days = self._calendar.month_days[self._step]
+        return [
+            e.amount * (days if e.per_day else 1) * (demand_kw if e.per_kw else 1) for e in self.charge.edges
+        ]
+
+    def premium(self) -> float:
+        """How much more than in the first tier the next kWh costs."""
+        prices, tier = self.charge.prices, sum(self._kwh >= edge for edge in self._edges_kwh() if edge)
+        return (prices[tier] - prices[0]) * self._shares[self._step]
+
+    def record(self, kwh: float) -> float:
+        """Takes in the present step's energy, and returns what that adds to the period's charge."""
+        self._kwh += kwh * self._shares[self._step]
+        before, self._charged = self._charged, _tiered(self._kwh, self._edges_kwh(), self.charge.prices)
+        return self._charged - before
+
+
+class NetRegister(_PeriodRegister):
+    """The net-metering balance, in kWh and in money."""
+
+    charge: NetMetering
+
+    def record(self, bought_kwh: float, sold_kwh: float, price: float) -> tuple[float, float]:
+        """Returns what the step adds to the credit against purchases, and to the pay for a surplus."""
+        # A balance that is given in kWh alone is taken at the present price.
+        money, kwh = self._kwh * price if self._money is None else self._money, self._kwh
+        self._money, self._kwh = money + price * (bought_kwh - sold_kwh), kwh + bought_kwh - sold_kwh
+        credit = max(self._money, 0.0) - max(money, 0.0) - price * bought_kwh
+        return credit, self.charge.surplus_price * (min(self._kwh, 0.0) - min(kwh, 0.0))
+
+
+class MinimumRegister(_PeriodRegister):
+    """How far a period's bill falls short of the minimum that has accrued."""
+
+    charge: MinimumCharge
+
+    def record(self, spent: float) -> float:
+        """Takes in what the step adds to all other lines, and returns what it adds to this one."""
+        days = 1 if self.charge.per_day else days_in(np.datetime64(self._period))
+        before = self._money or 0.0
+        self._money = before + self.charge.amount / days * self._calendar.day_shares[self._step] - spent
+        return max(self._money, 0.0) - max(before, 0.0)

@@ -1,0 +1,108 @@
+"""A grid connection's tariff: its prices at each step, and its charges on whole billing periods."""
+
+from dataclasses import dataclass
+from datetime import timedelta
+
+import numpy as np
+
+from scheduling.core.inputs import Inputs
+from scheduling.core.profiles import HourlyTable, Varying
+from scheduling.core.timeline import Timeline
+from scheduling.tariffs.charges import (
+    DemandCharge,
+    EnergyCharge,
+    EnergyTiers,
+    MinimumCharge,
+    NetMetering,
+    Window,
+    window_share,
+)
+
+PEAK = "peak"  # the name of the charge that `peak_price` stands for
+
+
+@dataclass(frozen=True, eq=False)
+class Tariff:
+    """Prices are before VAT, and those in one tuple add up.
+
+    `peak` meters the month's highest import for `PlantState.peaks_kw`. It is also the first of
+    `demand_charges` where `peak_price` is given.
+    """
+
+    peak: DemandCharge
+    buy_prices: tuple[Varying | HourlyTable, ...] = ()
+    buy_fee: Varying = 0
+    sell_prices: tuple[Varying | HourlyTable, ...] = ()
+    sell_fee: Varying = 0
+    daily_fee: float = 0.0
+    monthly_fee: float = 0.0
+    vat: float = 0.0
+    demand_charges: tuple[DemandCharge, ...] = ()
+    energy_tiers: tuple[EnergyTiers, ...] = ()
+    net_metering: NetMetering | None = None
+    minimum_charges: tuple[MinimumCharge, ...] = ()
+
+    @property
+    def energy_charges(self) -> tuple[EnergyCharge, ...]:
+        """The charges that make the price of a kWh depend on the rest of its billing period."""
+        netting = (self.net_metering,) if self.net_metering else ()
+        return (*self.energy_tiers, *netting, *self.minimum_charges)
+
+    @property
+    def has_billing_periods(self) -> bool:
+        """Whether any charge falls on a day, month or year as a whole."""
+        return bool(self.demand_charges or self.energy_charges)
+
+    @property
+    def metered(self) -> tuple[DemandCharge, ...]:
+        """The demand charges, and `peak` even where it has no price."""
+        return tuple(dict.fromkeys((self.peak, *self.demand_charges)))
+
+    @property
+    def peak_price_per_kw(self) -> float:
+        """What `peak` costs, with VAT."""
+        return (1 + self.vat) * self.peak.rates[0].prices[0]
+
+    @property
+    def intervals(self) -> list[timedelta]:
+        """The billing intervals that are stated."""
+        return [charge.interval for charge in self.metered if charge.interval]
+
+    def retail_price(self, inputs: Inputs) -> np.ndarray:
+        """The buying price and fee per kWh at each step, with VAT and without any energy tier."""
+        return np.asarray((1 + self.vat) * sum(map(inputs.of, self.buy_prices), inputs.of(self.buy_fee)))
+
+    def import_price(self, inputs: Inputs) -> np.ndarray:
+        """What a kWh imported costs at each step, with fees and VAT, in the first of any energy tiers."""
+        price = self.retail_price(inputs)
+        for tiers in self.energy_tiers:
+            if tiers.prices[0]:
+                price = price + (1 + self.vat) * tiers.prices[0] * (
+                    1 if tiers.window is None else inputs.of(tiers.window)
+                )
+        return price
+
+    def export_price(self, inputs: Inputs) -> np.ndarray:
+        """What a kWh exported earns at each step, less the fee. Under net metering it cancels an import."""
+        if self.net_metering:
+            return np.asarray(self.import_price(inputs) - inputs.of(self.sell_fee))
+        return np.asarray(sum(map(inputs.of, self.sell_prices), -inputs.of(self.sell_fee)))
+
+    def standing_cost(self, timeline: Timeline) -> np.ndarray:
+        """The share of the standing charges that falls on each step, with VAT."""
+        if not self.daily_fee and not self.monthly_fee:
+            return np.zeros(len(timeline))
+        first, stop = (month.astype("datetime64[D]") for month in (timeline.months, timeline.months + 1))
+        per_day = self.daily_fee + self.monthly_fee / (stop - first).astype(int)
+        return np.asarray((1 + self.vat) * per_day * timeline.hours / timeline.day_hours)
+
+    def profiles(self, inputs: Inputs) -> list[np.ndarray]:
+        """What sets one day apart from another, beyond the keys that vary in time."""
+        tables = [price for price in (*self.buy_prices, *self.sell_prices) if isinstance(price, HourlyTable)]
+        windows = [charge.window for charge in self.demand_charges] + [t.window for t in self.energy_tiers]
+        return [inputs.of(value) for value in (*tables, *windows) if value is not None]
+
+
+def share_of(window: Window | None, inputs: Inputs) -> np.ndarray:
+    """The share of each step that lies in a charge's window. With no window, all of it does."""
+    return np.ones(len(inputs.timeline)) if window is None else window_share(window, inputs.timeline)

@@ -1,0 +1,103 @@
+"""A tariff's terms in the model. They share no function with the bill that checks them."""
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from scheduling.core.billing_state import BillingState
+from scheduling.core.inputs import Inputs
+from scheduling.formulation.block import Block
+from scheduling.tariffs.algebra import Numbers, Variables
+from scheduling.tariffs.demand_terms import add_demand_charge, demand_so_far
+from scheduling.tariffs.energy_terms import add_energy_charge
+from scheduling.tariffs.span import Scope, SoFar, Span
+from scheduling.tariffs.tariff import Tariff
+
+Values = Callable[[np.ndarray], np.ndarray]  # of a model's variables, in its last solution
+# The rows whose duals are what energy charges add to the price of a kWh bought and sold.
+COUNTED_ROWS = ("counted_bought", "counted_sold")
+
+
+def _add_charges(tariff: Tariff, span: Span, state: BillingState, counted: Span) -> dict[str, SoFar]:
+    before, timeline, after = span.scope.before, span.inputs.timeline, {}
+    for demand in tariff.demand_charges:
+        start = before[demand.name] if before else demand_so_far(state.demand[demand.name], timeline)
+        after[demand.name] = add_demand_charge(demand, span, start)
+    for charge in tariff.energy_charges:
+        opening = before[charge.name] if before else state.energy[charge.name]
+        after[charge.name] = add_energy_charge(charge, tariff, counted, opening)
+    return after
+
+
+def period_cost(
+    tariff: Tariff,
+    inputs: Inputs,
+    state: BillingState,
+    bought: np.ndarray,
+    sold: np.ndarray | None,
+    repeats: bool = False,
+) -> Any:
+    """What the charges on whole billing periods add for known flows, by the model's own terms.
+
+    `bought` and `sold` are kW by step, and may have a column for each of several designs.
+    """
+    span = Span(Numbers(), inputs, bought, sold, repeats=repeats)
+    _add_charges(tariff, span, state, span)
+    return sum(cost for _, cost in span.costs)
+
+
+@dataclass(frozen=True, eq=False)
+class PeriodCharges:
+    """The charges on whole billing periods, as built into one block.
+
+    `cost` is an expression for what the whole span adds to them, `after` is what each has counted by its
+    end, and `demands_kw` has the metered demand by charge and month.
+    """
+
+    tariff: Tariff
+    state: BillingState
+    span: Span
+    after: Mapping[str, SoFar]
+
+    @classmethod
+    def build(
+        cls, block: Block, tariff: Tariff, state: BillingState, flows: Span, most_kw: Callable[[], float]
+    ) -> "PeriodCharges":
+        """States the charges on `flows`, whose `ops` are replaced by the block's."""
+        ops = Variables(block, most_kw)
+        span = counted = replace(flows, ops=ops)
+        if tariff.energy_charges and not span.repeats and span.scope.fine is None:
+            copies = [
+                None if kw is None else _copy(block, key, kw)
+                for key, kw in zip(COUNTED_ROWS, (span.bought, span.sold), strict=True)
+            ]
+            counted = replace(span, bought=copies[0], sold=copies[1])  # type: ignore[arg-type]
+        after = _add_charges(tariff, span, state, counted)
+        ops.finish()
+        return cls(tariff, state, span, after)
+
+    @property
+    def cost(self) -> Any:
+        """What the whole span adds to the charges."""
+        return sum(cost for _, cost in self.span.costs)
+
+    def cost_in(self, values: Values, steps: int, repeats: bool = False) -> float:
+        """What the first `steps` of a solution add. A rise that only later steps need is not theirs."""
+        span = self.span
+        inputs = span.inputs if steps == len(span.bought) else span.inputs.part(0, steps)
+        bought, sold = values(span.bought[:steps]), None if span.sold is None else values(span.sold[:steps])
+        return float(period_cost(self.tariff, inputs, self.state, bought, sold, repeats))
+
+
+def continued(plans: list[tuple[float, PeriodCharges]], scope: Scope) -> Scope:
+    """`scope`, carrying on from the mean end of a plan's scenarios, given the probability of each."""
+    names = plans[0][1].after
+    return replace(scope, before={n: SoFar.mean([(p, plan.after[n]) for p, plan in plans]) for n in names})
+
+
+def _copy(block: Block, key: str, kw: np.ndarray) -> np.ndarray:
+    copy = block.variable(f"{key}_kw", lower=-np.inf)
+    block.equal(key, copy - kw, 0.0)
+    return copy
