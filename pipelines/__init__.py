@@ -8,6 +8,7 @@ if TYPE_CHECKING:
     from pipelines.api import (
         Result,
         backtest,
+        bill,
         evaluate,
         forecast,
         load_controller,
@@ -23,6 +24,7 @@ __all__ = [
     "Result",
     "Site",
     "backtest",
+    "bill",
     "evaluate",
     "forecast",
     "load_controller",

@@ -331,6 +331,34 @@ def backtest(site: Site, start: When, end: When) -> Result:
     return _result(site, made.tables(), backtest_summary(site, made), backtest_run(site, made).files)
 
 
+def bill(site: Site, start: When, end: When) -> Result:
+    """Prices the site's own history under its tariff: its grid meter, or else its loads less wind and PV.
+
+    Parameters
+    ----------
+    site : Site
+        From `load_site`.
+    start, end : str, date or Timestamp
+        The first local day, and the day after the last.
+
+    Returns
+    -------
+    Result
+        The tables `bill`, with a row for each month and charge, and `metered`, with each step's kW and cost.
+        The summary has `cost`, in the site's currency, and its parts.
+
+    Examples
+    --------
+    >>> site = pipelines.load_site("site.yaml")
+    >>> round(pipelines.bill(site, "2025-01-13", "2025-01-14").summary["cost"], 2)
+    9.6
+    """
+    from pipelines.workflows.bill import bill_run, bill_site, bill_summary
+
+    made = bill_site(site, site.instant(start, "start"), site.instant(end, "end"))
+    return _result(site, made.tables(), bill_summary(site, made), bill_run(site, made).files)
+
+
 def size(site: Site) -> Result:
     """Chooses how many units of each asset with `invest` to build, for the least annual cost.
 

@@ -23,6 +23,7 @@ COMMANDS = (
     "demo",
     "init",
     "check",
+    "bill",
     "train",
     "forecast",
     "evaluate",

@@ -154,7 +154,7 @@ class SiteData:
         time = pd.Timestamp(min(int(part.start[at]) for part, at in newest), unit="s", tz=self._site.timezone)
         return time, sum(float(part.value[at]) for part, at in newest)
 
-    def metered(self, timeline: Timeline) -> tuple[pd.DataFrame, list[str]]:
+    def metered(self, timeline: Timeline, names: list[str] | None = None) -> tuple[pd.DataFrame, list[str]]:
         """The realised values of a timeline, and what had to be filled. None depends on a later one."""
         times = timeline.times
         edges = step_edges(
@@ -162,7 +162,8 @@ class SiteData:
         )
         places = self._edges[:-1].get_indexer(edges[:-1])
         columns, notes = {}, []
-        for name, series in self._series.items():
+        for name in self._series if names is None else names:
+            series = self._series[name]
             repaired = repair(np.r_[series.raw, np.nan][places], series.rules)
             values, is_impossible, is_gap = (part[-len(times) :] for part in repaired)
             if np.isnan(values).any():

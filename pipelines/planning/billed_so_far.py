@@ -43,7 +43,12 @@ def meter_kw(site: Site, data: SiteData, name: str, timeline: Timeline, issued: 
 
 
 def state_after_imports(
-    site: Site, data: SiteData, name: str, kw: pd.Series, end: pd.Timestamp, first: PlantState | None = None
+    site: Site,
+    data: SiteData,
+    name: str,
+    kw: pd.Series | None,
+    end: pd.Timestamp,
+    first: PlantState | None = None,
 ) -> PlantState:
     """The billing state of the grid `name` at `end`, after importing `kw` in the steps up to there.
 
@@ -52,14 +57,15 @@ def state_after_imports(
     """
     grid = site.assets[name]
     assert isinstance(grid, Grid)
-    if (began := kw.first_valid_index()) is None:
-        return PlantState()
-    timeline, tariff = site.timeline(began, end), grid.tariff
+    tariff, began = grid.tariff, None if kw is None else kw.first_valid_index()
     if first is None:
-        whole = {per for per in "DMY" if began <= _period_start(end, per)}
+        whole = {per for per in ("D", "M", "Y") if (began or end) <= _period_start(end, per)}
         demand = {charge.name: DemandState() for charge in tariff.metered if "M" in whole}
         energy = {charge.name: EnergyState() for charge in tariff.energy_charges if charge.per in whole}
         first = PlantState(billing={name: BillingState(demand=demand, energy=energy)})
+    if kw is None or began is None:
+        return first
+    timeline = site.timeline(began, end)
     prices = list({value for _, _, value in varying_values(grid) if isinstance(value, str)})
     series = data.raw.reindex(index=timeline.times, columns=prices).ffill().bfill().fillna(0)
     columns = {"kw": kw.loc[began:].fillna(kw.mean()).to_numpy(float)}

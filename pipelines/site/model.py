@@ -32,6 +32,7 @@ from scheduling.assets.base import HEAT
 from scheduling.core.fields import Duration, Strict
 from scheduling.core.profiles import stated_numbers, varying_values
 from scheduling.core.settings import PlanSettings
+from scheduling.core.state import PlantState
 from scheduling.core.timeline import Timeline, localise
 from scheduling.plans.plant import layout_faults, unfed_assets
 from scheduling.sizing.settings import SizingSettings
@@ -245,6 +246,19 @@ class Site(Strict):
     def bus_warnings(self) -> list[str]:
         """Assets on a bus that nothing feeds. A plan refuses them."""
         return unfed_assets(self.assets)
+
+    def tariff_warnings(self) -> list[str]:
+        """What its tariffs state that plays no part, and each ratchet that has neither history nor meter."""
+        return [
+            warning
+            for name, grid in self.assets.items()
+            if isinstance(grid, Grid)
+            for warning in (
+                grid.key_warnings(name)
+                if name in self.nightly.meters
+                else grid.start_warnings(name, PlantState())
+            )
+        ]
 
     def instant(self, value: str | date, flag: str) -> pd.Timestamp:
         """A date or time as the user gave it, in the site's zone. `flag` names it in an error."""

@@ -153,7 +153,7 @@ def backtest_site(
     if gap and gap > 0.01:
         warnings.append(f"Perfect foresight ran out of time; its true bill may be up to {gap:.1%} lower.")
     warnings += _plan_warning(by_rule, "fell back on a rule") + _plan_warning(degraded, "lacked data or time")
-    warnings += data.warnings_before(end)
+    warnings += site.tariff_warnings() + data.warnings_before(end)
     return Backtest(measured.timeline, policies, gap, list(by_rule), warnings, data.digest(end))
 
 

@@ -8,4 +8,10 @@ from pipelines.site import Site
 def check_site(site: Site) -> Checked:
     """Reads and cleans every series of a site. Writes nothing."""
     data = load_data(site)
-    return Checked(site, data.frame, data.raw, data.reports, [*site.bus_warnings(), *data.warnings])
+    return Checked(
+        site,
+        data.frame,
+        data.raw,
+        data.reports,
+        [*site.bus_warnings(), *site.tariff_warnings(), *data.warnings],
+    )

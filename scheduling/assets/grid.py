@@ -56,11 +56,15 @@ class Grid(TariffKeys, Asset):
             for key, span in self.interval_faults(step)
         ]
 
-    def start_warnings(self, name: str, state: PlantState) -> list[str]:
+    def key_warnings(self, name: str) -> list[str]:
+        """What its keys state that plays no part in the bill."""
         found = self.tariff_warnings()
         if self.net_metering and self.export_kw == 0:
             found.append("net_metering: it can never apply, as nothing may be exported. Give export_kw.")
-        held = state.billing.get(name) or BillingState()
+        return [f"assets.{name}.{warning}" for warning in found]
+
+    def start_warnings(self, name: str, state: PlantState) -> list[str]:
+        found, held = [], state.billing.get(name) or BillingState()
         for charge in self.tariff.demand_charges:
             own = held.demand.get(charge.name, charge.start)
             if charge.ratchet and not (own.earlier_months_kw or charge.start.earlier_months_kw):
@@ -68,7 +72,7 @@ class Grid(TariffKeys, Asset):
                     f"{self.earlier_peaks_key(charge.name)}: the ratchet has no history, so no earlier month "
                     "raises the billed demand. Give those months' peaks here, or a meter in nightly.meters."
                 )
-        return [f"assets.{name}.{warning}" for warning in found]
+        return self.key_warnings(name) + [f"assets.{name}.{warning}" for warning in found]
 
     def billing_state(self, name: str, start: PlantState, timeline: Timeline) -> BillingState:
         """Where each charge stands as the timeline starts: as in `start`, or else as the site file says."""

@@ -1,0 +1,55 @@
+"""`morrow bill`."""
+
+from dataclasses import replace
+from functools import partial
+
+import typer
+
+from pipelines.cli import options, parallel
+
+
+def bill(
+    site_path: options.SiteFile,
+    start: options.Start,
+    end: options.End,
+    out: options.Out = options.DEFAULT_OUT,
+    state_dir: options.State = None,
+    overrides: options.Overrides = None,
+    no_track: options.NoTrack = False,
+    name: options.RunName = None,
+    sweep: parallel.Sweep = None,
+    jobs: parallel.Jobs = None,
+    cluster: parallel.Cluster = None,
+    as_json: options.Json = False,
+) -> None:
+    """Prices the site's own history under its tariff, month by month and line by line."""
+    from pipelines.common.files import publish, require_writable
+    from pipelines.common.state import State
+    from pipelines.common.terminal import say, show_json, show_table, warn
+    from pipelines.reports.bill import month_rows
+    from pipelines.site import load_site
+    from pipelines.tracking import record
+    from pipelines.workflows.bill import as_run, bill_run, bill_site, bill_summary
+    from pipelines.workflows.sweeps import run_sweep
+
+    if sweep:
+        work = partial(as_run, start=start, end=end)
+        where = {"out": out, "overrides": overrides, "state_dir": state_dir, "jobs": jobs, "cluster": cluster}
+        swept = run_sweep("bill", work, site_path, sweep, track=not no_track, name=name, **where)  # type: ignore[arg-type]
+        swept.show(as_json)
+        raise typer.Exit(swept.exit_status)
+
+    site = load_site(site_path, overrides)
+    require_writable(out, "--out")
+    result = bill_site(site, site.instant(start, "--start"), site.instant(end, "--end"))
+    run = bill_run(site, result)
+    publish(out, run.files)
+    if not no_track:
+        record(site, State.of(site_path, state_dir), replace(run, name=name))
+    warn(*result.warnings)
+    if as_json:
+        show_json(bill_summary(site, result))
+    else:
+        money = f", {site.currency}" if site.currency else ""
+        show_table(f"{site.name}: bill from {start} up to {end}{money}", *month_rows(result.by_month))
+        say(f"Lines: {out / 'bill.csv'}. Report: {out / 'report.html'}")
