@@ -43,6 +43,7 @@ class DispatchModel:
             self._measure_risk()
             self.program = Program(self.pyomo, self.operations)
             self.solver = self.program.solver
+            self.program.branches_itself = bool(self.terminal_models)
             if len(self.operations) > 1:
                 # Devex pricing. The default's steps grow dearer with each scenario, and are no fewer.
                 self.solver.highs.setOptionValue("simplex_dual_edge_weight_strategy", 1)

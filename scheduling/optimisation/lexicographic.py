@@ -9,6 +9,7 @@ import pyomo.core as pyo
 
 from scheduling.core.errors import NoPlanError, PlanInputError
 from scheduling.core.priority import Priority
+from scheduling.optimisation.branching import MOST_INTEGERS, branch_and_bound
 from scheduling.optimisation.highs import Linear, Outcome, Solver
 from scheduling.optimisation.plant_model import PlantModel
 
@@ -58,6 +59,7 @@ class Program:
         self._has_switch = np.zeros(len(self._family), bool)
         self._locks: dict[Priority, int] = {}
         self._finished = True
+        self.branches_itself = False  # where there are few integer variables, and a basis to start from
 
     def solve(self, objective: Linear, seconds: float, gap: float, may_relax: bool = True) -> Solved | None:
         """Minimises `objective`, and leaves the solution in the solver.
@@ -102,9 +104,11 @@ class Program:
 
     def _minimise(self, objective: Linear, deadline: float, gap: float) -> Outcome:
         # A search need not settle ties: the polish does that.
-        outcome = self.solver.minimise(
-            objective if len(self.solver.integer) else objective + self._ties, deadline, gap
-        )
+        integers = len(self.solver.integer)
+        if self.branches_itself and 0 < integers <= MOST_INTEGERS:
+            outcome = branch_and_bound(self.solver, objective, deadline)
+        else:
+            outcome = self.solver.minimise(objective if integers else objective + self._ties, deadline, gap)
         self._finished &= outcome.finished
         if outcome.found and not len(self.solver.integer):
             value = objective.at(self.solver.solution)

@@ -24,6 +24,9 @@ def billing_state(tariff: Tariff, name: str, plant: PlantState, timeline: Timeli
         energy={charge.name: held.energy.get(charge.name, charge.start) for charge in tariff.energy_charges},
     )
     state = Meter(tariff, timeline.part(0, 1), stated).state
+    for tiers in () if tariff.net_metering else tariff.energy_tiers:
+        if state.energy[tiers.name].kwh < 0:  # counted under net metering, which no longer applies
+            state.energy[tiers.name] = state.energy[tiers.name].model_copy(update={"kwh": 0.0})
     for charge in tariff.metered if peak_kw is not None else ():
         own = state.demand[charge.name]
         if charge is tariff.peak:
