@@ -40,6 +40,15 @@ def warn(*messages: str, label: str = "Warning", colour: str = "yellow") -> None
         Console(stderr=True, soft_wrap=True).print(_text(f"{label}: ", f"bold {colour}") + _text(message))
 
 
+def ask(question: str, default: str) -> str:
+    """Puts a question on the terminal. An empty answer, or the end of the input, gives the default."""
+    Console(soft_wrap=True).print(_text(f"{question} [{default}]: "), end="")
+    try:
+        return input().strip() or default
+    except EOFError:
+        return default
+
+
 def show_table(title: str, rows: Iterable[Sequence[Any]], header: Sequence[str] = ()) -> None:
     """Prints a table whose cells are already formatted."""
     table = Table(show_header=bool(header))

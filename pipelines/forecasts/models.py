@@ -28,7 +28,7 @@ log = logging.getLogger(__name__)
 MODEL_FILE = "model.safetensors"
 _MEMORY = pd.Timedelta(days=28)
 # Where a file lies may change freely; these keys change what its numbers mean.
-_MEANING = {"column", "unit", "timezone", "stamp", "cumulative", "where", "sheet", "scale"}
+_MEANING = {"column", "unit", "timezone", "stamp", "cumulative", "where", "sheet", "scale", "absent"}
 
 
 @dataclass(frozen=True, eq=False)

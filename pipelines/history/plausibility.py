@@ -15,6 +15,7 @@ if TYPE_CHECKING:
 
 # Within the polar circles, and a little outside them, there can be sun at midnight.
 _POLAR_LATITUDE = 65
+_SMALLEST_SITE_KW, _LARGEST_SITE_KW = 0.005, 200_000
 
 
 def plausibility_warnings(values: pd.Series, readings: Readings, rules: Rules, site: "Site") -> Iterator[str]:
@@ -37,6 +38,8 @@ def plausibility_warnings(values: pd.Series, readings: Readings, rules: Rules, s
             "at those dates. Download hourly data of whole, real years instead."
         )
     if kind in ("load", "heat_load"):
+        if len(known) >= 3 * rules.repeats and known.min() == known.max():
+            yield f"It is {typical:,.6g} kW throughout, as no metered load is. Check column."
         yield from _load_warnings(known, site.plant_kw if kind == "load" else None)
     if kind == "load" and rules.zeros is None:
         first, lengths = runs(values.to_numpy() == 0)
@@ -71,6 +74,11 @@ def _is_typical_year(times: pd.DatetimeIndex) -> bool:
 
 def _load_warnings(known: pd.Series, plant_kw: float | None) -> Iterator[str]:
     mean = float(known.mean())
+    if abs(mean) > _LARGEST_SITE_KW or 0 < known.abs().max() < _SMALLEST_SITE_KW:
+        yield (
+            f"The load averages {mean:,.6g} kW, which no building or microgrid does. Check that column is "
+            "not a meter's number or a running total, and check unit."
+        )
     if plant_kw and mean > 3 * plant_kw:
         yield (
             f"The load averages {mean:,.0f} kW, {mean / plant_kw:,.0f} times the plant's rating of "

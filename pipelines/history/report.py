@@ -48,6 +48,11 @@ class SeriesReport:
     notes: list[str]
     warnings: list[str]
 
+    @property
+    def kwh_a_month(self) -> float:
+        """For a power, the energy of an average month: the mean times 730.5 hours."""
+        return self.mean * 365.25 * 24 / 12
+
     def warnings_before(self, end: pd.Timestamp) -> list[str]:
         """The warnings, without the removals that begin from `end` on."""
         removals = _removals(self.decisions)

@@ -64,9 +64,8 @@ class SiteData:
         start, end = self._seconds[:-1], self._seconds[1:]
         kind = role.kind if role else _KIND_OF_MEASURE.get((readings and readings.measure) or "", "other")
         kind = "level" if _kinds(self._site).get(name) == "level" else kind
-        rules = Rules(
-            kind, in_hours(self._site.step), 1, role.rated_kw if role else None, spec.clean, spec.zeros
-        )
+        zeros = spec.zeros or ("real" if readings and readings.has_real_zeros else None)
+        rules = Rules(kind, in_hours(self._site.step), 1, role.rated_kw if role else None, spec.clean, zeros)
         if readings is None:
             return _Series(np.full(len(start), np.nan), end, rules, None)
         raw, known = np.zeros(len(start)), end

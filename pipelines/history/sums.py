@@ -31,4 +31,5 @@ def summed(spec: SeriesSpec, readings: dict[str, Readings]) -> Readings:
         is_held=any(term.is_held for term in terms.values()),
         seems_cumulative=False,
         notes=Notes([f"It is {spec.formula}."]),
+        has_real_zeros=any(term.has_real_zeros for term in terms.values()) and len(terms) == 1,
     )

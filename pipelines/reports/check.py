@@ -33,6 +33,7 @@ def _facts(report: SeriesReport) -> list[tuple[str, str]]:
         ("Times", report.times),
         ("File's unit", report.file_unit),
         ("Values", "least {}, mean {}, most {} {}".format(*figures, report.unit).strip()),
+        *[("Energy", f"{number(report.kwh_a_month, 0)} kWh a month")] * (report.unit == "kW"),
         ("Cleaning", _cleaning(report)),
         *(("Note", note) for note in report.notes),
     ]

@@ -48,7 +48,9 @@ def load_site(path: str | Path, overrides: Sequence[str] | None = None) -> Site:
     document = json.loads(json.dumps(document, default=str))
     overridden = [_override(document, text) for text in overrides or ()]
     try:
-        return Site.model_validate(completed(document, path.parent)).read_from(path, document)
+        names = document["series"] if isinstance(document.get("series"), dict) else ()
+        site = Site.model_validate(completed(document, path.parent), context={"series": names})
+        return site.read_from(path, document)
     except ValidationError as error:
         lines = []
         for keys, message in _faults(error, document):

@@ -93,9 +93,10 @@ class Site(Strict):
     currency: str = Field("", description="The currency of all prices, such as EUR.")
     location: Location | None = Field(None, description="Where it is.")
     series: dict[str, SeriesSpec] = Field({}, description="The quantities that vary in time, by name.")
-    assets: dict[str, Annotated[SerializeAsAny[Asset], PlainValidator(parse_asset)]] = Field(
-        {}, description="The equipment, by name."
-    )
+    assets: dict[
+        str,
+        Annotated[SerializeAsAny[Asset], PlainValidator(lambda keys, info: parse_asset(keys, info.context))],
+    ] = Field({}, description="The equipment, by name.")
     forecast: ForecastSettings = Field(
         default_factory=ForecastSettings, description="How series are forecast."
     )

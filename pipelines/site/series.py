@@ -22,7 +22,7 @@ def _as_text(value: Any) -> Any:
 Texts = Annotated[str | list[str], BeforeValidator(_as_text)]
 _KEYS_OF_A_FILE = (
     *("unit", "timezone", "stamp", "day_first", "cumulative", "where"),
-    *("time_column", "sheet", "encoding", "decimal"),
+    *("time_column", "sheet", "encoding", "decimal", "absent"),
 )
 
 
@@ -103,6 +103,11 @@ class SeriesSpec(Strict):
     zeros: Literal["real", "gaps"] | None = Field(
         default=None,
         description="Whether readings of exactly 0 are real or missing. Default: judged from the series.",
+    )
+    absent: Literal["gap", "zero"] | None = Field(
+        default=None,
+        description="What time with no reading counts as, within the file's span: zero suits an inverter "
+        "that logs nothing at night. Default: gap.",
     )
     add: Texts | None = Field(
         default=None,

@@ -24,12 +24,12 @@ ASSET_TYPES: dict[str, type[Asset]] = {
 }
 
 
-def parse_asset(keys: Any) -> Asset:
-    """The asset that a mapping of site-file keys describes."""
+def parse_asset(keys: Any, context: Any = None) -> Asset:
+    """The asset that a mapping of site-file keys describes. `context` is that of the site's validation."""
     if isinstance(keys, Asset):
         return keys
     kind = keys.get("type") if isinstance(keys, dict) else None
     if not isinstance(kind, str) or kind not in ASSET_TYPES:
         problem = "it has no type" if kind is None else f"the type {kind!r} is unknown"
         raise ValueError(f"{problem}; give type as one of {', '.join(sorted(ASSET_TYPES))}")
-    return ASSET_TYPES[kind].model_validate(keys)
+    return ASSET_TYPES[kind].model_validate(keys, context=context)

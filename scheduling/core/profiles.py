@@ -8,7 +8,16 @@ from typing import Annotated, Any, Literal, Self
 
 import numpy as np
 import pandas as pd
-from pydantic import BaseModel, Discriminator, Field, Tag, field_validator, model_validator
+from pydantic import (
+    BaseModel,
+    BeforeValidator,
+    Discriminator,
+    Field,
+    Tag,
+    ValidationInfo,
+    field_validator,
+    model_validator,
+)
 
 from scheduling.core.fields import Clock, Number, Strict
 from scheduling.core.timeline import Timeline
@@ -128,12 +137,19 @@ def _form(value: Any) -> str:
     return "<list>" if isinstance(value, list | tuple) else "<name>" if isinstance(value, str) else "<number>"
 
 
+def _unquoted(value: Any, info: ValidationInfo) -> Any:
+    """A number in quotes is a number, unless it is among the `series` of the validation's context."""
+    is_number = isinstance(value, str) and re.fullmatch(r" *[-+]?(?:\d+\.?\d*|\.\d+) *", value)
+    return float(value) if is_number and info.context and value not in info.context["series"] else value
+
+
 Varying = Annotated[
     Annotated[Number, Tag("<number>")]
     | Annotated[str, Tag("<name>")]
     | Annotated[list[Number], Field(min_length=1), Tag("<list>")]
     | Annotated[TimeOfUse, Tag("<periods>")],
     Discriminator(_form),
+    BeforeValidator(_unquoted),
 ]
 
 

@@ -1,5 +1,6 @@
 """From the points of a series' channels to intervals: summed by row, or followed from instant to instant."""
 
+from dataclasses import replace
 from datetime import tzinfo
 
 import numpy as np
@@ -20,6 +21,7 @@ Channels = dict[tuple[int, int], Points]
 def from_rows(times: Times, channels: Channels, lone_step: int, notes: Notes) -> tuple[str, Intervals]:
     """The sum of a table's channels, where each row stands for an interval."""
     every = list(channels.values())
+    every = [_at_own_step(every[0])] if len(every) == 1 else every
     time = every[0].time if len(every) == 1 else np.unique(np.concatenate([points.time for points in every]))
     places = [slice(None) if len(every) == 1 else np.searchsorted(time, points.time) for points in every]
     stated = None if every[0].length is None else np.zeros(len(time), np.int64)
@@ -43,6 +45,50 @@ def from_rows(times: Times, channels: Channels, lone_step: int, notes: Notes) ->
     return every[0].source, Intervals(start, end, total, end).take(np.flatnonzero(present >= usual))
 
 
+def _at_own_step(points: Points) -> Points:
+    """An hourly column in a table of quarter-hours has a value in every fourth row, and no gaps."""
+    rows = np.flatnonzero(np.isfinite(points.value))
+    if points.length is not None or not 4 <= len(rows) <= (len(points.value) + 1) / 2:
+        return points
+    apart = np.diff(rows)
+    if apart.min() < 2 or (apart == apart.min()).mean() < 0.9 or np.diff(points.time[rows]).min() > DAY:
+        return points
+    return replace(points, time=points.time[rows], value=points.value[rows])
+
+
+def zero_where_absent(part: Intervals, first: int, last: int) -> Intervals:
+    """The readings, and 0 for all other time from the instant `first` to `last`."""
+    start, end = np.r_[first, part.end], np.r_[part.start, last]
+    start, end = start[end > start], end[end > start]
+    # That nothing was read is known at once, not only when the next reading comes.
+    zeros = (start, end, np.zeros(len(start)), start)
+    whole = Intervals(*map(np.append, (part.start, part.end, part.value, part.known), zeros))
+    return whole.take(np.argsort(whole.start, kind="stable"))
+
+
+def hourly_means(time: np.ndarray) -> np.ndarray:
+    """Which of a sensor's states are on the hour and an hour from the next or last, as its statistics are."""
+    follows = (np.diff(time) == HOUR) & (time[1:] % (30 * MINUTE) == 0)
+    return np.asarray(np.r_[follows, False] | np.r_[False, follows])
+
+
+def means_at_their_end(states: Intervals, stamp: str | None, source: str, notes: Notes) -> Intervals:
+    """A sensor's states under `stamp: end`. Where hourly means lead up to single states, only they move."""
+    time, is_mean = states.start, hourly_means(states.start)
+    if stamp is None and is_mean.sum() >= 24:
+        notes.warn(
+            f"{source} has a state on every hour. If these are hourly means, which Home Assistant stamps at "
+            "their end, set stamp: end; if not, stamp: start."
+        )
+    if stamp != "end" or len(time) < 2:
+        return states
+    if not is_mean.any():
+        return Intervals(np.r_[2 * time[0] - time[1], time[:-1]], time, states.value, time)
+    start = np.where(is_mean, np.maximum(time - HOUR, np.r_[time[0] - HOUR, time[:-1]]), time)
+    end = np.where(is_mean, time, np.r_[start[1:], time[-1] + 1])
+    return Intervals(start, end, states.value, time).take(np.flatnonzero(end > start))
+
+
 def _query_edge_gaps(
     source: str, time: np.ndarray, start: np.ndarray, end: np.ndarray, zone: tzinfo, notes: Notes
 ) -> None:
@@ -60,6 +106,7 @@ def from_instants(
 ) -> list[Intervals]:
     """Each channel by itself, where a row tells the state at an instant: of a register, or of a sensor."""
     parts = []
+    last = max(points.time[-1] for _, channels in read for points in channels.values())
     for key in dict.fromkeys(key for _, channels in read for key in channels):
         every = [channels[key] for _, channels in read if key in channels]
         # With both ends of an interval given, a register's reading is that at the end.
@@ -75,6 +122,9 @@ def from_instants(
             notes.warn(disagreement(earlier, later, time[overruled], zone))
         time, value = time[kept], value[kept]
         if is_register:
+            # A state is written when it changes, so a register that is silent at the end has stood still.
+            if read[0][0].is_held and time[-1] < last and np.isfinite(value[-1]):
+                time, value = np.r_[time, last], np.r_[value, value[-1]]
             parts.append(differences(time, value, zone, notes))
         else:
             parts.append(Intervals(time, np.r_[time[1:], time[-1] + 1], value, time))

@@ -7,8 +7,7 @@ import numpy as np
 
 from pipelines.common.errors import InputError
 from pipelines.ingest.notes import Notes, counted, listed, quoted
-from pipelines.ingest.tables.columns import select_rows
-from pipelines.ingest.tables.grid import DATE, NUMBER
+from pipelines.ingest.tables.grid import DATE, NUMBER, TEXT
 from pipelines.ingest.tables.table import Column, Table
 from pipelines.ingest.text import vocabulary as said
 from pipelines.ingest.text.cells import fold, words
@@ -26,6 +25,10 @@ MEASURE_OF_KIND = dict.fromkeys(POWER_KINDS, "power") | {
     "price_per_kg": "price per kg",
     "emission": "emission",
 }
+
+
+class OpenDecimalError(InputError):
+    """The numbers read as well with three decimals as with a thousands mark."""
 
 
 @dataclass(frozen=True)
@@ -46,8 +49,12 @@ def measure(
     units, codes, origin = _units(table, column, rows, spec, kind)
     if origin == "the header" and spec.scale == 1:
         _query_prefixes(table, column, notes)
-    units = [_suited(unit, kind, table, column, notes) if unit else None for unit in units]
-    used = [units[code] for code in np.flatnonzero(np.bincount(codes[np.isfinite(values)]))] or units[:1]
+    in_use = np.flatnonzero(np.bincount(codes[np.isfinite(values)])).tolist() or [int(codes[0])]
+    units = [
+        _suited(unit, kind, table, column, notes) if unit and code in in_use else None
+        for code, unit in enumerate(units)
+    ]
+    used = [units[code] for code in in_use]
     known = [unit for unit in used if unit]
     if len({unit.measure for unit in known}) > 1 or 0 < len(known) < len(used):
         raise InputError(
@@ -58,16 +65,17 @@ def measure(
     return Measured((values * factors[codes] + shifts[codes]) * spec.scale, used[0], origin)
 
 
-def stated_unit(table: Table, column: Column, spec: SeriesSpec) -> Unit | None:
-    """The unit that the file gives for the first row that `spec` chooses."""
-    rows = np.flatnonzero(select_rows(table, spec.where) >= 0)[:1]
-    units, codes, _ = _units(table, column, rows, spec, "other")
-    return units[codes[0]] if len(rows) else None
+def stated_unit(
+    table: Table, column: Column, row: int, spec: SeriesSpec, kind: str
+) -> tuple[Unit | None, str]:
+    """The unit that the file gives for a row, if it is read as this kind, and where it is stated."""
+    units, codes, origin = _units(table, column, np.array([row]), spec, kind)
+    return units[codes[0]], origin
 
 
 def _values(table: Table, column: Column, rows: np.ndarray, mark: str | None, notes: Notes) -> np.ndarray:
     values, is_unreadable = (
-        part[rows] for part in read_numbers(column.cells, mark or _decimal_mark(table, column, notes))
+        part[rows] for part in read_numbers(column.cells, mark or decimal_mark(table, column, notes))
     )
     if is_unreadable.any():
         row, count = rows[is_unreadable].min(), int(is_unreadable.sum())
@@ -103,7 +111,8 @@ def _query_prefixes(table: Table, column: Column, notes: Notes) -> None:
         notes.warn(f"{place} is read as megawatts. If it means milliwatts, set scale: 1e-9.")
 
 
-def _decimal_mark(table: Table, column: Column, notes: Notes) -> str:
+def decimal_mark(table: Table, column: Column, notes: Notes) -> str:
+    """The decimal mark of a column, as far as it matters to any of its cells."""
     example = first_open(column.cells)
     if example is None or (table.separator is None and "," not in example and not _is_typed_text(column)):
         return "."
@@ -132,7 +141,7 @@ def _decimal_mark(table: Table, column: Column, notes: Notes) -> str:
     if written == "." and not dotted:
         notes.note(f"{quoted(example)} read with a decimal point.")
         return written
-    raise InputError(
+    raise OpenDecimalError(
         f"{table.name}: {quoted(example)} in {quoted(column.name)} could have three decimals or a thousands "
         f'mark. Set decimal: "{written}" for the first or decimal: "{other}" for the second.'
     )
@@ -178,9 +187,21 @@ def _units(
         units = [unit_in(text) for text in texts[:100]]
         if len(texts) <= 100 and all(units[code] for code in np.unique(codes[rows])):
             return units, codes[rows], f"the column {quoted(other.name)}"
+    for other in (other for other in table.columns if other.kind == TEXT and not in_header):
+        # Such as `Active Import Interval (kWh)` in every row, where no choice of rows names that column.
+        if len(rows) and _names_unit(other.cells[rows[0]]):
+            texts, codes = other.cells.distinct
+            if len(texts) <= 100 and _describes(table, other, column):
+                return list(map(unit_in, texts)), codes[rows], f"the column {quoted(other.name)}"
     if kind == "price" and (cents := _cents(column, in_cells)):
         return [cents], same, "the header" if cents not in in_cells else "the cells"
     return [in_header], same, "the header" if in_header else ""
+
+
+def _names_unit(label: str) -> bool:
+    """Whether a label states the unit of the readings, and not a rating such as `3 kW supply`."""
+    unit = unit_in(label)
+    return bool(unit and unit.measure in ("energy", "power") and not re.search(r"(?i)\d ?[km]?w", label))
 
 
 def _cents(column: Column, in_cells: list[Unit | None]) -> Unit | None:

@@ -43,12 +43,7 @@ class Reader:
         """The tables of each of a series' files that has any."""
         found = {}
         for path in find_files(as_list(spec.file), self.folder):
-            name = (path.relative_to(self.folder) if path.is_relative_to(self.folder) else path).as_posix()
-            key = (path.resolve(), spec.encoding, spec.sheet)
-            if key not in self.opened:
-                tables = open_tables(path, name, spec.encoding, spec.sheet, self.expected)
-                self.opened[key] = [as_long(t) or t for table in tables for t in side_by_side(table)]
-            found[name] = self.opened[key]
+            found[self._name(path)] = self._open(path, spec)
         for name in (name for name, tables in found.items() if not tables):
             if not any(found.values()):
                 raise InputError(
@@ -58,15 +53,39 @@ class Reader:
             notes.warn(f"{name} holds no rows with a time and a number, and was left out.")
         return [tables for tables in found.values() if tables]
 
+    def _name(self, path: Path) -> str:
+        return (path.relative_to(self.folder) if path.is_relative_to(self.folder) else path).as_posix()
+
+    def _open(self, path: Path, spec: SeriesSpec) -> list[Table]:
+        key = (path.resolve(), spec.encoding, spec.sheet)
+        if key not in self.opened:
+            tables = open_tables(path, self._name(path), spec.encoding, spec.sheet, self.expected)
+            self.opened[key] = [as_long(t) or t for table in tables for t in side_by_side(table)]
+        return self.opened[key]
+
     def resolved(self, spec: SeriesSpec) -> SeriesSpec:
         """`spec`, with a `column` that names a sensor among the rows of a long table put as a `where`."""
         tables, names = self.files(spec, Notes())[0], as_list(spec.column)
-        if not names or any(matching(table, names[0])[0] for table in tables):
+        if not names or any(_found(table, names) for table in tables):
             return spec
         for column in (column for table in tables for column in table.columns if column.kind == TEXT):
             if set(map(fold, names)) <= set(map(fold, column.cells.distinct[0][:1000])):
                 return spec.model_copy(update={"column": None, "where": spec.where | {column.name: names}})
         return spec
+
+    def across_files(self, spec: SeriesSpec) -> list[SeriesSpec]:
+        """A spec for each listed column, with the files that have it, if no table has them all."""
+        names = as_list(spec.column)
+        if len(names) < 2:
+            return [spec]
+        paths = find_files(as_list(spec.file), self.folder)
+        has = {path: [set(_found(table, names)) for table in self._open(path, spec)] for path in paths}
+        if any(set(names) in found for found in has.values()):
+            return [spec]
+        files = {n: [str(p.absolute()) for p in paths if any(n in found for found in has[p])] for n in names}
+        if not all(files.values()):
+            return [spec]  # which will say what is missing
+        return [spec.model_copy(update={"column": name, "file": files[name]}) for name in names]
 
     def sources(self, spec: SeriesSpec, notes: Notes) -> list[tuple[Table, Times, list[Column]]]:
         """Each table that holds a series, with its times and the columns to sum."""
@@ -89,6 +108,10 @@ class Reader:
         orders = {times.moment.day_first for times in found.values()} - {None}
         order = orders.pop() if len(orders) == 1 else None
         return [found.get(table) or read_times(table, spec, self.timezone, order) for table in tables]
+
+
+def _found(table: Table, names: list[str]) -> list[str]:
+    return [name for name in names if matching(table, name)[0]]
 
 
 def _holding(tables: list[Table], spec: SeriesSpec, notes: Notes) -> list[Table]:

@@ -7,7 +7,7 @@ import numpy as np
 from pipelines.ingest.notes import Notes, counted
 from pipelines.ingest.text.stamps import DAY, HOUR
 from pipelines.ingest.times.intervals import Intervals
-from pipelines.ingest.times.zones import shown
+from pipelines.ingest.times.zones import shown, to_wall
 
 _LONGEST_DROPOUT = 12  # readings
 
@@ -15,6 +15,11 @@ _LONGEST_DROPOUT = 12  # readings
 def differences(times: np.ndarray, totals: np.ndarray, zone: tzinfo, notes: Notes) -> Intervals:
     """The amount per hour between readings. It is NaN where the register does not tell."""
     times, totals = times[np.isfinite(totals)], totals[np.isfinite(totals)]
+    if (np.diff(totals) < 0).any() and len(restarts := daily_restarts(to_wall(times, zone), totals)):
+        notes.note("The register starts from zero each day.")
+        carried = np.zeros(len(totals))
+        carried[restarts + 1] = totals[restarts]
+        totals = np.round(totals + np.cumsum(carried), 9)
     is_false = _false_readings(totals)
     if is_false.any():
         notes.warn(
@@ -37,9 +42,25 @@ def differences(times: np.ndarray, totals: np.ndarray, zone: tzinfo, notes: Note
         )
     if len(seconds):
         # The amount over a long outage is known, but not when it was used.
-        is_outage = (seconds > max(DAY, 3 * np.median(seconds))) & (amounts > 0)
-        amounts[is_outage] = np.nan
+        # A register that moved by no more than it does from one reading to the next was only resting.
+        is_long = seconds > max(DAY, 3 * np.median(seconds))
+        moves = amounts[~is_long & (amounts > 0)]
+        amounts[is_long & (amounts > (np.median(moves) if len(moves) else 0))] = np.nan
     return Intervals(times[:-1], times[1:], np.round(amounts, 9) * HOUR / seconds, times[1:])
+
+
+def daily_restarts(wall: np.ndarray, totals: np.ndarray) -> np.ndarray:
+    """After which readings a counter of the day's energy starts again; none if it is no such counter."""
+    changes = np.diff(totals)
+    falls = np.flatnonzero(changes < 0)
+    # The counter's own clock may be a little off the file's.
+    is_new_day = (wall[falls + 1] + HOUR) // DAY > (wall[falls] - HOUR) // DAY
+    restarts = falls[is_new_day & (totals[falls + 1] < totals[falls] / 2)]
+    days = len(np.unique(wall // DAY))
+    is_daily = len(restarts) >= max(0.8 * len(falls), (days - 1) / 2) and (changes > 0).sum() >= 4 * len(
+        falls
+    )
+    return restarts if is_daily and len(wall) > 4 * days else restarts[:0]
 
 
 def _false_readings(totals: np.ndarray) -> np.ndarray:

@@ -1,7 +1,7 @@
 """Reads one series from its files: the stages in their order."""
 
 import re
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from datetime import tzinfo
 from zoneinfo import ZoneInfo
 
@@ -11,17 +11,18 @@ from pipelines.common.errors import InputError
 from pipelines.ingest import limits
 from pipelines.ingest.notes import Notes, listed, quoted
 from pipelines.ingest.readings.align import join
-from pipelines.ingest.readings.combine import from_instants, from_rows
+from pipelines.ingest.readings.combine import from_instants, from_rows, means_at_their_end, zero_where_absent
+from pipelines.ingest.readings.export import exports_while_zero
 from pipelines.ingest.readings.measure import MEASURE_OF_KIND
 from pipelines.ingest.readings.points import Points, read_points
 from pipelines.ingest.readings.reader import Reader
 from pipelines.ingest.readings.registers import looks_cumulative
 from pipelines.ingest.tables.table import Column, Table
-from pipelines.ingest.text.stamps import DAY, HOUR
+from pipelines.ingest.text.stamps import DAY, HOUR, NONE
 from pipelines.ingest.text.units import RATE_OF, STANDARD, Unit
 from pipelines.ingest.times.intervals import Intervals
 from pipelines.ingest.times.row_times import Times
-from pipelines.ingest.times.zones import shown
+from pipelines.ingest.times.zones import instants, shown
 from pipelines.site.series import SeriesSpec
 
 _DEAREST_KWH = 5
@@ -41,12 +42,29 @@ class Readings:
     is_held: bool  # whether each reading stands until the next
     seems_cumulative: bool  # though it was not read so
     notes: Notes
+    has_real_zeros: bool = False  # whether the file shows that the meter worked while it read 0
 
 
 def read_series(reader: Reader, spec: SeriesSpec, kind: str = "other") -> Readings:
     """The readings of a series that the site uses as this kind."""
+    first, *others = (_read(reader, each, kind) for each in reader.across_files(reader.resolved(spec)))
+    for other in others:
+        if other.measure != first.measure or (other.unit is None) != (first.unit is None):
+            raise InputError(
+                f"{listed(first.columns)} and {listed(other.columns)} are not in like units. Set unit."
+            )
+        first.notes.include(other.notes)
+        first = replace(
+            first,
+            parts=first.parts + other.parts,
+            files=list(dict.fromkeys(first.files + other.files)),
+            columns=first.columns + other.columns,
+        )
+    return first
+
+
+def _read(reader: Reader, spec: SeriesSpec, kind: str) -> Readings:
     notes, zone = Notes(), ZoneInfo(reader.timezone)
-    spec = reader.resolved(spec)
     sources, read = reader.sources(spec, notes), []
     for table, times, columns in sources:
         notes.include(table.notes)
@@ -63,14 +81,22 @@ def read_series(reader: Reader, spec: SeriesSpec, kind: str = "other") -> Readin
         _query_hour_before(sources, notes)
     unit, times = _common_unit(points, notes), read[0][0]
     is_register = _is_register(spec, kind, times, points[0], notes)
-    if is_register or times.is_held or kind == "level":
+    is_held = kind == "level" or (times.is_held and not (unit and unit.measure in RATE_OF))
+    if is_register or is_held:
         parts = from_instants(read, is_register, zone, notes)
+        if is_held and not is_register and kind != "level":
+            parts = [means_at_their_end(part, spec.stamp, files[0], notes) for part in parts]
     else:
         step = _usual_step(points) or int(reader.step.total_seconds())
         parts = [join([from_rows(*each, step, notes) for each in read], zone, notes)]
     parts = [part.where_known() for part in parts]
     if not all(map(len, parts)):
         raise InputError(f"{files[0]}: too few readings; a register needs two, and a sum needs every part.")
+    if spec.absent == "zero":
+        first, last = _span([times for _, times, _ in sources])
+        step = 0 if is_register or is_held else int(np.median(parts[0].end - parts[0].start))
+        span = (first - step, last) if times.is_end else (first, last + step)
+        parts = [zero_where_absent(part, *span) for part in parts]
     measure = unit.measure if unit else MEASURE_OF_KIND.get(kind)
     may_be_register = (
         spec.cumulative is None and not is_register and measure in (*RATE_OF, None if unit else measure)
@@ -101,11 +127,29 @@ def read_series(reader: Reader, spec: SeriesSpec, kind: str = "other") -> Readin
         unit_origin=points[0].unit_origin,
         files=files,
         columns=names,
-        timing=f"{times.zone_origin}; {_stamping(times, is_register)}",
-        is_held=(times.is_held or kind == "level") and not is_register,
+        timing=f"{times.zone_origin}; {_stamping(times, is_register, is_held and times.is_held)}",
+        is_held=is_held and not is_register,
         seems_cumulative=seems_cumulative,
         notes=notes,
+        has_real_zeros=kind == "load"
+        and spec.zeros is None
+        and any((part.value == 0).any() for part in parts)
+        and any(exports_while_zero(*source, spec) for source in sources),
     )
+
+
+def _span(every: list[Times]) -> tuple[int, int]:
+    """The first and the last instant of the tables, whichever series their rows belong to."""
+    ends = []
+    for times in every:
+        moment = times.moment
+        rows = np.flatnonzero(moment.wall != NONE)
+        for row in rows[[moment.wall[rows].argmin(), moment.wall[rows].argmax()]] if len(rows) else ():
+            offset = NONE if moment.offset is None else moment.offset[row]
+            local = instants(moment.wall[[row]], times.zone)[0][0]
+            ends.append(int(local if offset == NONE else moment.wall[row] - offset))
+    known = [at for at in ends if at != NONE]
+    return min(known, default=2**62), max(known, default=0)
 
 
 def _usual_step(points: list[Points]) -> int | None:
@@ -129,8 +173,8 @@ def _query_hour_before(sources: list[tuple[Table, Times, list[Column]]], notes: 
             )
 
 
-def _stamping(times: Times, is_register: bool) -> str:
-    if is_register or times.is_held:
+def _stamping(times: Times, is_register: bool, is_held: bool) -> str:
+    if is_register or is_held:
         return "a running total" if is_register else "each value holds until the next"
     return f"stamped at the {'end' if times.is_end else 'start'}"
 
@@ -167,12 +211,10 @@ def _is_register(spec: SeriesSpec, kind: str, times: Times, points: Points, note
             f"{points.source}: a running total cannot be in {quoted(unit.text)}. Set unit, such as kWh, "
             "or leave out cumulative."
         )
-    if not (times.is_held and is_amount) or kind == "level" or spec.cumulative:
+    if not (times.is_held and is_amount) or kind == "level" or spec.cumulative is not None:
         return bool(spec.cumulative)
-    if spec.cumulative is False:
-        raise InputError(
-            f"{points.source}: a sensor's states in {quoted(unit.text if unit else '')} cover no stated "
-            "interval. Set cumulative: true for a running total, or unit if it measures power."
-        )
+    changes = np.diff(points.value[np.isfinite(points.value)])
+    if (changes < 0).sum() > max(2, (changes > 0).sum() / 2):
+        return False  # it goes up and down, as amounts do
     notes.note("A sensor's state in a unit of energy is read as a running total.")
     return True

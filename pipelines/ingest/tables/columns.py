@@ -9,6 +9,7 @@ import pyarrow as pa
 
 from pipelines.common.errors import InputError
 from pipelines.ingest.notes import listed, quoted
+from pipelines.ingest.tables.budget import Budget
 from pipelines.ingest.tables.grid import BLANK, CLOCK, DATE, NUMBER, kind_of
 from pipelines.ingest.tables.table import Column, Table
 from pipelines.ingest.text import vocabulary as said
@@ -18,7 +19,7 @@ from pipelines.ingest.text.units import parse_unit, unit_in
 from pipelines.site.series import as_list
 
 NO_FIT = 9
-_CLOCK = r"\d\d?:\d\d(?::\d\d)?(?: ?[AaPp][Mm])?"
+_CLOCK = r"\d\d?(?::\d\d(?::\d\d)?(?: ?[AaPp][Mm])?| ?[AaPp][Mm]\b)"
 _PERIODS_A_DAY = (24, 48, 96, 144, 288)
 
 
@@ -43,6 +44,10 @@ def matching(table: Table, name: str) -> tuple[list[Column], int]:
         (2, lambda c: wanted in spelled(c.name)),
         (3, lambda c: wanted in spelled(*c.above, c.name, *c.below)),
     ]
+    number = re.fullmatch(r"(#?)([1-9]\d{0,3})", name.strip())
+    if number and int(number[2]) <= len(table.columns):  # a name comes before a place, unless written #4
+        at_place = (4 * (not number[1]), lambda c: c is table.columns[int(number[2]) - 1])
+        tests.insert(1 if number[1] else len(tests), at_place)
     for looseness, fits in tests:
         if found := [column for column in table.columns if fits(column)]:
             return found, looseness
@@ -60,7 +65,7 @@ def find_column(table: Table, name: str, key: str = "column") -> Column:
     if any(not other.cells.text.equals(found[0].cells.text) for other in found[1:]):
         raise InputError(
             f"{table.name}: {quoted(name)} fits several columns: {listed(column.name for column in found)}. "
-            f"Give {key} the whole name, or rename one of them."
+            f'Give {key} the whole name, or its place, such as "#{table.columns.index(found[-1]) + 1}".'
         )
     return found[0]
 
@@ -71,7 +76,20 @@ def value_columns(table: Table, of_time: list[Column]) -> list[Column]:
 
     def is_label(column: Column) -> bool:
         """A meter's number, or the row numbers that pandas writes."""
-        named = column.words & {"id", "nr", "no", "number", "ean", "mpan", "prm", "index", "unnamed"}
+        named = column.words & {
+            "id",
+            "nr",
+            "no",
+            "number",
+            "ean",
+            "mpan",
+            "mprn",
+            "nmi",
+            "prm",
+            "serial",
+            "index",
+            "unnamed",
+        }
         return bool(named and not unit_in(column.name)) or (
             column is table.columns[0] and column.name == "column 1"
         )
@@ -126,10 +144,12 @@ def as_long(table: Table) -> Table | None:
     if not slots or any(map(has_hours, others)):
         return None
     labels = list(slots.values())
-    if clocks and re.fullmatch(r"(?i)0?0:00(?::00)?|12:00(?::00)? ?am", labels[-1]):
+    if clocks and re.fullmatch(r"(?i)0?0:00(?::00)?|12(?::00){0,2} ?am", labels[-1]):
         labels[-1] = "24:00"
     values = Cells(pa.concat_arrays([column.cells.text for column in slots]))
     days, count = len(table.lines), len(slots)
+    repeated = sum(column.cells.text.nbytes for column in others)
+    Budget(values.text.nbytes // 8).spend(table.name, repeated * count)
     rows, places = np.divmod(np.arange(days * count), count)
     # Blanks stand for the hours that only a day of clock change has.
     filled = values.per_shape(bool)[places * days + rows]
@@ -148,16 +168,17 @@ def as_long(table: Table) -> Table | None:
 
 def side_by_side(table: Table) -> list[Table]:
     """The table's blocks, if each signal has a column of times of its own; else the table itself."""
-    kinds = [column.kind for column in table.columns]
+    filled = [column for column in table.columns if column.kind != BLANK or column.name[:7] != "column "]
+    kinds = [column.kind for column in filled]
     width = kinds.index(DATE, 1) if kinds[:1] == [DATE] and DATE in kinds[1:] else 0
     if NUMBER not in kinds[:width] or len(kinds) % width or set(kinds[::width]) != {DATE}:
         return [table]
-    blocks = [table.columns[first : first + width] for first in range(0, len(kinds), width)]
+    blocks = [filled[first : first + width] for first in range(0, len(kinds), width)]
     dates = [block[0] for block in blocks]
     names = [column.name for column in table.columns if column.kind == NUMBER]
     other_meanings = said.END | said.CLERICAL | {"utc", "gmt", "local"}
     if (
-        len(set(names)) < len(names)
+        (len(set(names)) < len(names) and _share_times(dates[0], dates[1]))
         or any(date.words & other_meanings for date in dates)
         or all(date.cells.text.equals(dates[0].cells.text) for date in dates)
     ):
@@ -168,6 +189,10 @@ def side_by_side(table: Table) -> list[Table]:
         columns = [replace(column, cells=column.cells.take(rows)) for column in block]
         tables.append(replace(table, columns=columns, lines=table.lines[rows], known={}))
     return tables
+
+
+def _share_times(one: Column, other: Column) -> bool:
+    return bool((set(one.cells.distinct[0]) - {""}).intersection(other.cells.distinct[0]))
 
 
 def has_hours(column: Column) -> bool:

@@ -1,9 +1,12 @@
 """Green Button (ESPI) XML as a table. Entities are refused, not expanded."""
 
+import re
 from collections import defaultdict
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
+import pyarrow as pa
 from defusedxml import DefusedXmlException, ElementTree
 
 from pipelines.common.errors import InputError
@@ -22,6 +25,19 @@ _UNITS = {
 }
 _FLOWS = {"1": "delivered", "19": "received", "4": "net"}
 _REGISTERS = ("1", "3", "9")  # bulk quantity, cumulative and summation, as against interval data
+
+
+@dataclass
+class _Stream:
+    """One kind of reading from one meter."""
+
+    table: Table
+    meter: str
+    is_register: bool
+
+    @property
+    def label(self) -> str:
+        return self.table.columns[-1].name
 
 
 def read_green_button(name: str, text: str) -> list[Table]:
@@ -47,13 +63,16 @@ def read_green_button(name: str, text: str) -> list[Table]:
         if kind in kinds
         for block in (*_links(entry, "related"), f"{_link(entry, 'self')}/IntervalBlock")
     }
-    readings: dict[Any, list[Any]] = defaultdict(list)
+    readings: dict[tuple[Any, str], list[Any]] = defaultdict(list)
     latest = next(root.iter("ReadingType"), None)
     for entry in entries:
         latest = next(entry.iter("ReadingType"), latest)
         owner = _link(entry, "up") or _link(entry, "self").rpartition("/")[0]
-        readings[kind_of_block.get(owner, latest)] += entry.iter("IntervalReading")
-    tables = [_table(name, kind, rows) for kind, rows in readings.items() if rows]
+        meter = re.search(r"UsagePoint/([^/]{1,60})", owner)
+        key = kind_of_block.get(owner, latest), meter[1] if meter else ""
+        for block in list(entry.iter("IntervalBlock")) or [entry]:
+            readings[key] += [block] * (block.find(".//IntervalReading") is not None)
+    tables = _by_meter([_stream(name, *key, blocks) for key, blocks in readings.items() if blocks])
     if not tables:
         raise InputError(f"{name} is XML or HTML with no Green Button readings. Download the data as CSV.")
     return tables
@@ -67,17 +86,53 @@ def _link(entry: Any, relation: str) -> str:
     return next(iter(_links(entry, relation)), "")
 
 
-def _table(name: str, kind: Any, readings: list[Any]) -> Table:
+def _by_meter(streams: list[_Stream]) -> list[Table]:
+    """Like readings of several meters share a table, with a column to choose them by."""
+    intervals = {(stream.label, stream.meter): stream for stream in streams if not stream.is_register}
+    alike: dict[str, list[_Stream]] = defaultdict(list)
+    for stream in streams:
+        if stream.is_register and (beside := intervals.get((stream.label, stream.meter))):
+            beside.table.notes.note(f"{stream.table.name}: the register beside the intervals is left out.")
+        else:
+            alike[stream.label].append(stream)
+    tables = []
+    for group in alike.values():
+        own = [stream.table for stream in group]
+        if len({stream.meter for stream in group}) > 1:
+            joined = own[0]
+            meters = [stream.meter for stream in group for _ in stream.table.lines]
+            for at, column in enumerate(joined.columns):
+                column.cells = Cells(pa.concat_arrays([table.columns[at].cells.text for table in own]))
+            joined.columns.insert(0, Column("meter id", Cells.of(meters)))
+            joined.lines, own = np.arange(1, len(meters) + 1), [joined]
+        tables += own
+    return tables
+
+
+def _number(element: Any, path: str, default: float = np.nan) -> float:
+    return float(((element.findtext(path) if element is not None else None) or "").strip() or default)
+
+
+def _block(block: Any, length: float) -> np.ndarray:
+    """The start, duration and value of each reading. With no `timePeriod`, they follow one another."""
+    readings = list(block.iter("IntervalReading"))
+    if np.isnan(length) or not length:
+        length = _number(block, "interval/duration") / len(readings)
+    rows, start = [], _number(block, "interval/start")
+    for reading in readings:
+        start = _number(reading, "timePeriod/start", start)
+        rows.append((start, _number(reading, "timePeriod/duration", length), _number(reading, "value")))
+        start += rows[-1][1]
+    return np.array(rows)
+
+
+def _stream(name: str, kind: Any, meter: str, blocks: list[Any]) -> _Stream:
     def stated(key: str, default: str) -> str:
         return str((kind.findtext(key) or default) if kind is not None else default).strip()
 
-    def numbers(path: str, default: str = "nan") -> np.ndarray:
-        return np.array([(reading.findtext(path) or "").strip() or default for reading in readings], float)
-
     try:
-        starts = numbers("timePeriod/start")
-        ends = starts + numbers("timePeriod/duration", stated("intervalLength", "nan"))
-        values = numbers("value") * 10.0 ** int(stated("powerOfTenMultiplier", "0"))
+        starts, lengths, values = np.vstack([_block(b, _number(kind, "intervalLength")) for b in blocks]).T
+        values = values * 10.0 ** int(stated("powerOfTenMultiplier", "0"))
     except (ValueError, OverflowError) as error:
         raise InputError(f"{name} has a damaged reading ({error}). Download it again.") from None
     code, flow = stated("uom", "72"), stated("flowDirection", "1")
@@ -85,12 +140,14 @@ def _table(name: str, kind: Any, readings: list[Any]) -> Table:
     label = f"{_FLOWS.get(flow, f'flow {flow}')} {what}"
     columns = [
         Column("start", Cells.of([f"{start:.0f}" for start in starts])),
-        Column("end", Cells.of([f"{end:.0f}" for end in ends])),
+        Column("end", Cells.of([f"{end:.0f}" for end in starts + lengths])),
         Column(label, Cells.of([f"{value:.15e}" for value in values]), below=(_UNITS.get(code, ""),)),
     ]
-    table = Table(name, columns, np.arange(1, len(readings) + 1))
+    table = Table(name, columns, np.arange(1, len(values) + 1))
     if code not in _UNITS:
         table.notes.warn(f"{name}: its unit, code {code}, is not known. Set unit.")
-    if stated("accumulationBehaviour", "4") in _REGISTERS and (np.diff(values) >= 0).all():
+    rises = (np.diff(values[np.argsort(starts, kind="stable")]) >= 0).all()
+    is_register = stated("accumulationBehaviour", "4") in _REGISTERS and bool(rises)
+    if is_register:
         table.notes.warn(f"{name} says that it holds a running total. If it does, set cumulative: true.")
-    return table
+    return _Stream(table, meter, is_register)

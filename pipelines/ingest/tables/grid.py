@@ -4,7 +4,7 @@ import csv
 import re
 from collections.abc import Iterable, Sequence
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import lru_cache
 from itertools import islice
 
@@ -13,9 +13,10 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from pipelines.common.errors import InputError
-from pipelines.ingest import limits
+from pipelines.ingest.tables.budget import require_size
 from pipelines.ingest.text import stamps
 from pipelines.ingest.text.cells import Cells, shape_of
+from pipelines.ingest.text.months import first_day
 from pipelines.ingest.text.numbers import form_of, is_missing
 
 BLANK, MISSING, NUMBER, DATE, CLOCK, TEXT = range(6)
@@ -75,12 +76,13 @@ class Grid:
         return cells
 
 
-def require_size(name: str, cells: int) -> None:
-    """Refuses a file with too many cells."""
-    if cells > limits.CELLS:
-        raise InputError(
-            f"{name}: more than the limit of {limits.CELLS:,} cells. Export fewer columns or a shorter span."
-        )
+def with_months_dated(grid: Grid) -> Grid:
+    """A grid that has no dates, with each month such as 2025-03 put as its first day."""
+    shapes = grid.cells.shapes[0]
+    if DATE in map(kind_of, shapes) or len(grid.cells) > _BATCH or not any(map(first_day, shapes)):
+        return grid
+    texts, codes = grid.cells.distinct
+    return replace(grid, cells=Cells.of([first_day(text) or text for text in texts]).take(codes))
 
 
 def split_text(name: str, data: bytes) -> Grid:
@@ -177,7 +179,9 @@ def _score(rows: Iterable[list[str]]) -> int:
         kinds = [kind_of(shape_of(cell)) for cell in row[:30]]
         if DATE in kinds and len(kinds) > 1:
             score += 3 if {NUMBER, MISSING, BLANK} & set(kinds) else 2
-        elif kinds.count(NUMBER) >= 2 or (NUMBER in kinds and CLOCK in kinds):
+        elif kinds.count(NUMBER) >= 2 or (
+            NUMBER in kinds and (CLOCK in kinds or first_day(row[0].strip('" ')))
+        ):
             score += 1
     return score
 

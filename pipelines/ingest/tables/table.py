@@ -11,15 +11,27 @@ import numpy as np
 from pipelines.common.errors import InputError
 from pipelines.ingest import limits
 from pipelines.ingest.notes import Notes, counted, quoted
-from pipelines.ingest.tables.grid import BLANK, CLOCK, DATE, MISSING, NUMBER, TEXT, Grid, kind_of
+from pipelines.ingest.tables.blocks import block_labels
+from pipelines.ingest.tables.budget import Budget, require_width
+from pipelines.ingest.tables.grid import (
+    BLANK,
+    CLOCK,
+    DATE,
+    MISSING,
+    NUMBER,
+    TEXT,
+    Grid,
+    kind_of,
+    with_months_dated,
+)
 from pipelines.ingest.text.cells import Cells, fold, shape_of, words
 from pipelines.ingest.text.stamps import has_clock, has_date
 from pipelines.ingest.text.units import parse_unit
 from pipelines.ingest.text.vocabulary import TIME, TOTALS
 
+BLOCK = "block"
 _HEADER_ROWS = 4
 _PREAMBLE_ROWS = 300
-_MOST_TABLES = 5_000
 # Any words but a comment; or what a spreadsheet leaves of a time, such as #### or #VALUE!, before a number.
 _LOST_READING = re.compile(r"(?!#).*\w|(?:#{3,}|#[A-Z/0]+[!?]?) -?\d")
 
@@ -182,6 +194,7 @@ def _header(layout: _Layout, first: int, floor: int) -> list[int]:
 
 def find_tables(grid: Grid, notes: Notes) -> list[Table]:
     """Every table in the grid. A header that is repeated, as on each page, does not start a new one."""
+    grid = with_months_dated(grid)
     layout = _Layout(grid)
     if layout.across is not None:
         rows = [grid.row(row) for row in range(layout.across, min(len(layout.widths), limits.COLUMNS))]
@@ -191,8 +204,7 @@ def find_tables(grid: Grid, notes: Notes) -> list[Table]:
     data = np.flatnonzero(layout.is_data)
     if not len(data):
         return []
-    if layout.widths[data].max() > limits.COLUMNS:
-        raise InputError(f"{grid.name}: more than the limit of {limits.COLUMNS:,} columns. Export fewer.")
+    require_width(grid.name, layout.widths[data].max())
     headers = {0: _header(layout, data[0], 0)}
     repeated: list[int] = []
     names = _main_row(grid, headers[0])
@@ -204,8 +216,8 @@ def find_tables(grid: Grid, notes: Notes) -> list[Table]:
             repeated += header
         elif new and _is_new_table(layout, data[at - 1], data[at], names, new):
             headers[int(at)], names = header, new
-            if len(headers) > _MOST_TABLES:
-                raise InputError(f"{grid.name}: more than the limit of {_MOST_TABLES:,} tables in one file.")
+            if len(headers) > limits.TABLES:
+                raise InputError(f"{grid.name}: more than the limit of {limits.TABLES:,} tables in one file.")
     is_spare = ~layout.is_data & (layout.filled > 0)
     is_spare[[row for header in (repeated, *headers.values()) for row in header]] = False
     tables = []
@@ -236,6 +248,9 @@ def _table(layout: _Layout, header: list[int], rows: np.ndarray, is_spare: np.nd
     width = int(np.median(layout.widths[rows]) + 0.5)
     if len(names) == width - 1 and layout.signature(rows[0]) == [0, 1] and len(grid.row(rows[0])) == width:
         names = [names[0], *names]  # split at spaces, one name stands over the date and the time
+    require_width(grid.name, len(names))
+    # Short rows under a wide header are filled with blanks.
+    Budget(grid.cells.text.nbytes).spend(grid.name, 0, len(names) * len(rows))
     columns = []
     for at in range(len(names) or width):
         above, below = (
@@ -252,9 +267,27 @@ def _table(layout: _Layout, header: list[int], rows: np.ndarray, is_spare: np.nd
     own = set(header[main:])
     preamble = [grid.row(row) for row in (*before, *after) if row not in own]
     table = Table(grid.name, columns, rows + 1, grid.separator, preamble)
-    _report_skipped(layout, table, is_spare, (header[-1] if header else rows[0]), rows[-1])
     _check_widths(layout, table, rows)
+    _label_blocks(layout, table, is_spare)
+    _report_skipped(layout, table, is_spare, (header[-1] if header else rows[0]), rows[-1])
     return table
+
+
+def _label_blocks(layout: _Layout, table: Table, is_spare: np.ndarray) -> None:
+    """Adds the column `block` if the rows go over the same times again. Titles are then no lost rows."""
+    rows, lone = table.lines - 1, np.flatnonzero(is_spare & (layout.filled == 1))
+    if not len(rows):
+        return
+    lone = lone[lone < rows[-1]][-limits.TABLES :]
+    above = dict(zip(np.searchsorted(rows, lone).tolist(), lone.tolist(), strict=True))  # the nearest wins
+    titles = {at: "".join(layout.grid.row(row)) for at, row in above.items()}
+    times = [table.columns[at].cells for at in layout.signature(rows[0]) if at < len(table.columns)]
+    if (labels := block_labels(times, rows, titles)) is not None:
+        table.columns.append(Column(BLOCK, labels))
+        for first, stop in zip(rows[:-1][np.diff(rows) > 1], rows[1:][np.diff(rows) > 1], strict=True):
+            is_spare[first:stop] &= (
+                labels[np.searchsorted(rows, first)] == labels[np.searchsorted(rows, stop)]
+            )
 
 
 def _report_skipped(layout: _Layout, table: Table, is_spare: np.ndarray, first: int, last: int) -> None:

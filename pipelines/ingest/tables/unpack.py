@@ -14,8 +14,10 @@ from typing import IO, Any
 
 from pipelines.common.errors import InputError
 from pipelines.ingest import limits
+from pipelines.ingest.tables.budget import Budget, too_large
 
-_STREAMS: dict[bytes, Any] = {b"\x1f\x8b": gzip.open, b"BZh9": bz2.open, b"\xfd7zXZ": lzma.open}
+_STREAMS: dict[bytes, Any] = {b"\x1f\x8b": gzip.open, b"\xfd7zXZ": lzma.open}
+_STREAMS |= {b"BZh%d" % level: bz2.open for level in range(1, 10)}
 _DAMAGE = (OSError, EOFError, zlib.error, lzma.LZMAError, zipfile.BadZipFile, RuntimeError, ValueError)
 _NOT_DATA = {".pdf", ".html", ".htm", ".xsl", ".xslt", ".xsd", ".md", ".png", ".jpg", ".doc", ".docx"}
 
@@ -60,13 +62,6 @@ def _natural(name: str) -> str:
     return re.sub(r"\d+", lambda digits: digits[0].zfill(20), name)
 
 
-def too_large(name: str, what: str, limit: int) -> InputError:
-    """The refusal of a file past a limit on size."""
-    return InputError(
-        f"{name}: {what} the limit of {limit // limits.MB:,} MB. Export fewer columns or a shorter span."
-    )
-
-
 def unpack(path: Path, name: str) -> Iterator[tuple[str, bytes]]:
     """The name and bytes of the file, or of each file inside it."""
     try:
@@ -87,10 +82,7 @@ class _Unpacker:
     """Keeps one allowance for everything inside a file, however it is nested."""
 
     def __init__(self, packed_size: int) -> None:
-        self.limit = min(
-            limits.UNPACKED_BYTES, max(limits.ANY_RATIO_BYTES, limits.PACKING_RATIO * packed_size)
-        )
-        self.room = self.limit
+        self.budget = Budget(packed_size)
 
     def members(self, name: str, data: bytes, depth: int) -> Iterator[tuple[str, bytes]]:
         opener = next((opener for magic, opener in _STREAMS.items() if data.startswith(magic)), None)
@@ -114,17 +106,12 @@ class _Unpacker:
         for member, content in inside or ():
             yield from self.members(member, content, depth + 1)
 
-    def _spend(self, name: str, size: int) -> None:
-        self.room -= size
-        if self.room < 0:
-            raise too_large(name, "unpacked, it is larger than", self.limit)
-
     def _stream(self, name: str, opener: Any, data: bytes) -> bytes:
         # A stream does not state its size. It is measured first, so that a refusal takes no memory.
         file: IO[bytes]
         with opener(io.BytesIO(data)) as file:
             while piece := file.read(4 * limits.MB):
-                self._spend(name, len(piece))
+                self.budget.spend(name, len(piece))
             file.seek(0)
             return file.read()
 
@@ -135,7 +122,7 @@ class _Unpacker:
             if len(members) > limits.FILES:
                 raise InputError(f"{name} holds more than the limit of {limits.FILES:,} files. Split it.")
             size = sum(member.file_size for member in members)
-            self._spend(name, size)
+            self.budget.spend(name, size)
             names = archive.namelist()
             if "xl/workbook.xml" in names:
                 if size > limits.MARKUP_BYTES:

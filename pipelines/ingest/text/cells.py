@@ -7,6 +7,7 @@ shape, and the digits are then picked from known places with NumPy.
 import re
 import unicodedata
 from collections.abc import Callable, Iterator, Sequence
+from datetime import datetime, time, timedelta
 from functools import cached_property
 from typing import Any
 
@@ -49,6 +50,21 @@ def words(text: str) -> list[str]:
 def shape_of(text: str) -> str:
     """The shape of one cell."""
     return re.sub("[1-9]", "0", plain(text.strip(_PADDING)))
+
+
+def cell_text(value: Any) -> str:
+    """A value from a workbook or from JSON, as text would have it."""
+    if value is None:
+        return ""
+    if isinstance(value, float):
+        # A fourth decimal shows that the point does not mark thousands.
+        return re.sub(r"(\.\d{3})$", r"\g<1>0", str(int(value)) if value.is_integer() else repr(value))
+    if isinstance(value, datetime) and value.year <= 1900:  # the time 24:00
+        value = value - datetime(1899, 12, 31)
+    if isinstance(value, timedelta):
+        minutes, seconds = divmod(round(value.total_seconds()), 60)
+        return f"{minutes // 60:02}:{minutes % 60:02}:{seconds:02}"
+    return value.isoformat() if isinstance(value, datetime | time) else str(value)
 
 
 def _buffers(text: pa.Array) -> tuple[np.ndarray, np.ndarray]:

@@ -7,7 +7,7 @@ from functools import lru_cache
 import numpy as np
 
 from pipelines.ingest.text.cells import Cells
-from pipelines.ingest.text.vocabulary import month_number
+from pipelines.ingest.text.months import month_number, month_numbers
 
 MINUTE, HOUR, DAY = 60, 3600, 86400
 # Stands for a time, or a part of one, that is not there.
@@ -20,10 +20,10 @@ _WEEKDAY = rf"(?:{_WORD}[^\W\d_]{{1,11}}\.?,? )?"
 _DATES = (
     r"(?P<year>0000)(?:[-/._年] ?| )(?P<month>00?)(?:[-/._月] ?| )(?P<day>00?)[.日]?",
     r"(?P<first>00?)(?P<mark>[-/.]) ?(?P<second>00?)[-/.] ?(?P<year>0000|00)\.?",
-    rf"(?P<day>00?)(?:st|nd|rd|th|er|\.)?(?: de |[-/ ])?(?P<name>{_WORD}{{2,10}})\.?,?"
+    rf"(?P<day>00?)(?:st|nd|rd|th|er|\.)?(?: de |[-/ ])?(?P<name>{_WORD}{{2,14}})\.?,?"
     r"(?: de |[-/ ])?(?P<year>0000|00)",
-    rf"(?P<name>{_WORD}{{3,10}})\.?[-/ ](?P<day>00?)(?:st|nd|rd|th)?(?:, ?|[-/ ])(?P<year>0000|00)",
-    rf"(?P<year>0000)[-/ ](?P<name>{_WORD}{{3,10}})\.?[-/ ](?P<day>00?)",
+    rf"(?P<name>{_WORD}{{3,14}})\.?[-/ ](?P<day>00?)(?:st|nd|rd|th)?(?:, ?|[-/ ])(?P<year>0000|00)",
+    rf"(?P<year>0000)\.?(?: m\.)?[-/ ](?P<name>{_WORD}{{3,14}})\.?[-/ ](?P<day>00?)(?:\.| d\.)?",
 )
 _HALF = r"(?P<half>[ap]\.? ?m\.?|ق\.?ظ\.?|ب\.?ظ\.?|ص|م)"
 _SECONDS = r"(?P<seconds>00?)(?:[.,:](?P<fraction>0)0*)?"
@@ -114,12 +114,16 @@ class Stamps:
 def read_stamps(cells: Cells, abbreviations: dict[str, int]) -> tuple[Stamps, Stamps | None]:
     """Each cell's moment and, where cells hold ranges, their ends."""
     ends = [Stamps.blank(len(cells))]
+    names = {found.groupdict().get("name") for shape in cells.shapes[0] for found in match(shape)}
+    months = month_numbers([name for name in names if name])
     for shape, rows, digits in cells.by_shape():
         for side, found in enumerate(match(shape)):
             if side == len(ends):
                 ends.append(Stamps.blank(len(cells)))
             text = {key: value for key, value in found.groupdict().items() if value}
             parts = {key: digits(*found.span(key)) for key, value in text.items() if value[0] == "0"}
+            if "name" in text:
+                parts["month"] = np.full(len(rows), months[text["name"]])
             _fill_date(ends[side], rows, text, parts)
             _fill_clock(ends[side], rows, text, parts, abbreviations)
     return (ends[0], ends[1]) if len(ends) == 2 else _range_or_offset(ends[0])
@@ -132,10 +136,13 @@ def _fill_date(stamps: Stamps, rows: np.ndarray, text: dict[str, str], parts: di
     if "first" in parts:
         stamps.order[rows] = DOTTED if text["mark"] == "." else SLASHED
         stamps.day[rows], stamps.month[rows] = parts["first"], parts["second"]
+    elif "name" not in text and np.isin(parts["month"], (19, 20)).all():  # ddmmyyyy, with no marks
+        stamps.order[rows], stamps.year[rows] = DOTTED, parts["month"] * 100 + parts["day"]
+        stamps.day[rows], stamps.month[rows] = np.divmod(parts["year"], 100)
     else:
         stamps.order[rows] = KNOWN
         stamps.day[rows] = parts["day"]
-        stamps.month[rows] = month_number(text["name"]) if "name" in text else parts["month"]
+        stamps.month[rows] = parts["month"]
 
 
 def _fill_clock(

@@ -97,9 +97,10 @@ _MONEY |= dict.fromkeys(
     ("c€", "€c", "€ct", "ct€", "eurct", "eurcent", "eurocent", "eurocents"), ("EUR", 0.01)
 )
 _MONEY |= dict.fromkeys(("p", "pence"), ("GBP", 0.01))
-# A unit with nothing between it and the name: `ActivePowerW`, `usagekwh`, `windspeedmph`, `TempF`.
+# A unit with nothing between it and the name: `ActivePowerW`, `usagekwh`, `windspeedmph`, `TempF`, `W.mean`.
 _JOINED = re.compile(
     r"(?<=[a-z])(?:[kKMG]Wh?|Wh|EUR|DKK|(?i:kwh?|mwh|mph|kmh|kph|kmph|knots)|Kts?)$"
+    r"|^(W|Wh)\.[a-z]"
     r"|(?i:(?:power|load|demand|energy|leistung)(m?wh?|watts?)|temp(?:erature)?(?:out|in)?([cfk]))$"
 )
 
@@ -120,6 +121,8 @@ def parse_unit(text: str) -> Unit | None:
     if key in _SIMPLE:
         return Unit(text, *_SIMPLE[key])
     top, *below = key.split("/")
+    if top in _SIMPLE and below in (["kvar"], ["kvarh"]):  # one column for active and reactive rows
+        return Unit(text, *_SIMPLE[top])
     if top in _MONEY and top != "p" and not below:
         return Unit(text, "money", _MONEY[top][1], currency=_MONEY[top][0] or None)
     is_money = top in (*_MONEY, "", "price") or bool(re.match("[A-Z]{3}/", text) and top not in _SIMPLE)
@@ -141,7 +144,7 @@ def _ratio(text: str, top: str, below: list[str]) -> Unit | None:
             factor *= 1000 / _AREAS[part]
         elif measure == "mass" and _SIMPLE.get(part, ("",))[0] == "energy":
             measure, factor = "emission", factor / _SIMPLE[part][1]
-        elif measure == "other":
+        elif measure == "other" and (minutes or part in (*_SIMPLE, *_HOURS, *_AREAS, "s", "min")):
             break
         else:
             return None
@@ -170,7 +173,9 @@ def unit_in(name: str) -> Unit | None:
     found += [unit] if joined and (unit := parse_unit(joined[joined.lastindex or 0])) else []
     # Money alone, or a sign such as %, says less than a full unit beside it.
     vague = ("money", "other", "share", "direction")
-    return min(found + ratings, key=lambda unit: unit.measure in vague, default=None)
+    # In `Energy Wh (C)` the letter is a phase.
+    letters = ("c", "f", "k")
+    return min(found + ratings, key=lambda u: (u.measure in vague, u.text.lower() in letters), default=None)
 
 
 def _is_meant(unit: Unit, before: str, is_last: bool) -> bool:

@@ -23,13 +23,17 @@ TIME = _set(
     "yyyymmdd yyyymmddhh yyyymmddhhmm время дата زمان ساعت تاریخ"
 )
 START = _set(
-    "start starting begin beginning from von ab beginn anfang début van fra från alku "
+    "start starting begin beginning from von ab beginn anfang début van fra från alku alkuaika "
     "inizio inicio desde od شروع"
 )
 END = _set("end ending ended until to bis ende fin tot til till loppu fine hasta he پایان")
 CHANGED = _set("changed updated")
 # Times that tell of the record rather than of the reading.
-CLERICAL = CHANGED | _set("created modified inserted issued published exported received erstellt")
+CLERICAL = CHANGED | _set("created modified inserted issued published exported received revision erstellt")
+# A bill, or the reading of a meter that it rests on, is dated at the end of its period.
+BILL = _set(
+    "bill billing billed invoice statement read reading rechnung rechnungsdatum facture factuur factura"
+)
 DURATION = _set("duration resolution dauer auflösung durée resoluutio resolutie oppløsning")
 YEAR = _set("year yr yyyy jahr année año ano anno jaar år rok سال")
 MONTH = _set("month mo mon mm monat mois mes mese maand måned ماه")
@@ -47,30 +51,3 @@ CENTS = _set("ct cts cent cents p pence øre öre")
 QUALITY = _set("quality status flag validity qualität qualité kvalitet kwaliteit laatu estado")
 NO_READING = _set("missing invalid no_data not_available unavailable fehlt fehlend ungültig mangler manquant")
 SOURCE = _set("entity statistic")
-
-_MONTHS = (
-    "january januar jänner janvier januari enero gennaio janeiro январь января ژانویه فروردین",
-    "february februar février februari febrero febbraio fevereiro февраль февраля فوریه اردیبهشت",
-    "march märz maerz mrz mars maart mrt marts marzo março март марта مارس خرداد",
-    "april avril abril aprile апрель апреля آوریل تیر",
-    "may mai mei maj mayo maggio maio май мая مه مرداد",
-    "june juni juin junio giugno junho июнь июня ژوئن شهریور",
-    "july juli juillet julio luglio julho июль июля ژوئیه مهر",
-    "august août augustus augusti agosto август августа اوت آبان",
-    "september septembre septiembre settembre setembro сентябрь сентября سپتامبر آذر",
-    "october oktober octobre octubre ottobre outubro октябрь октября اکتبر دی",
-    "november novembre noviembre novembro ноябрь ноября نوامبر بهمن",
-    "december dezember desember décembre diciembre dicembre dezembro декабрь декабря دسامبر اسفند",
-)
-_MONTH_NAMES = [_set(names) for names in _MONTHS]
-
-
-def month_number(word: str) -> int | None:
-    """The month that a name, or three letters or more of it, stands for."""
-    word = fold(word)
-    found = [
-        number
-        for number, names in enumerate(_MONTH_NAMES, 1)
-        if word in names or (len(word) >= 3 and any(name.startswith(word) for name in names))
-    ]
-    return found[0] if len(found) == 1 else None

@@ -125,7 +125,7 @@ def _refuse_swaps(days: np.ndarray, order: np.ndarray, swapped: np.ndarray, plac
         )
 
 
-def from_number(values: np.ndarray) -> tuple[np.ndarray, str] | None:
+def from_number(values: np.ndarray, day_first: bool | None = None) -> tuple[np.ndarray, str] | None:
     """Seconds since 1970 (NaN if unreadable) from times kept as numbers, and which kind they were."""
     known = values[np.isfinite(values)]
     if not len(known):
@@ -137,6 +137,9 @@ def from_number(values: np.ndarray) -> tuple[np.ndarray, str] | None:
             # Ten digits are also epoch seconds: of 2014 if read as a Solar Hijri date.
             if np.isfinite(seconds).sum() >= 0.9 * len(known) and (digits != 10 or size > 19.8e8):
                 return seconds, "digits" if clock_digits else "date digits"
+    for clock_digits in (0, 4, 6):
+        if (turned := _year_last(values, clock_digits, day_first)) is not None:
+            return turned, "digits" if clock_digits else "date digits"
     if 25_000 < size < 80_000:
         seconds = (values - _SPREADSHEET_EPOCH_DAYS) * DAY
         # A spreadsheet often shows too few decimals to give the second.
@@ -147,6 +150,22 @@ def from_number(values: np.ndarray) -> tuple[np.ndarray, str] | None:
         if 3e8 < size / per_second < 4.2e9:
             return _within_years(np.round(values / per_second)), "epoch"
     return None
+
+
+def _year_last(values: np.ndarray, clock_digits: int, day_first: bool | None) -> np.ndarray | None:
+    """Times written ddmmyyyy or, if more of them exist so, mmddyyyy. A number has no leading zero."""
+    date, clock = np.divmod(values, 10**clock_digits)
+    first, second, year = date // 10**6, date // 10**4 % 100, date % 10**4
+    enough = 0.9 * np.isfinite(values).sum()
+    if ((year >= 1990) & (year < 2100) & (first >= 1) & (first <= 31)).sum() < enough:
+        return None
+    orders = [(second, first)] * (day_first is not False) + [(first, second)] * (not day_first)
+    readings = (
+        _compact((year * 10**4 + month * 100 + day) * 10**clock_digits + clock, clock_digits)
+        for month, day in orders
+    )
+    best = max(readings, key=lambda seconds: int(np.isfinite(seconds).sum()))
+    return best if np.isfinite(best).sum() >= enough else None
 
 
 def _within_years(seconds: np.ndarray) -> np.ndarray:

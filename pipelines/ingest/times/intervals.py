@@ -1,7 +1,7 @@
 """From readings at instants to the intervals that they stand for."""
 
 from dataclasses import dataclass
-from datetime import tzinfo
+from datetime import UTC, tzinfo
 
 import numpy as np
 
@@ -99,6 +99,9 @@ def spans(
         is_odd = stated != np.median(stated)
         lengths = np.where((stated > 0) & ~(is_clock_change & is_odd), stated, lengths)
         if stated.max() >= DAY - HOUR:
+            # Whole days keep to the clock, in the last row too.
+            on_clock = _instants(zones.to_wall(times, zone) + lengths, zone) - times
+            lengths = np.where(lengths % DAY == 0, on_clock, lengths)
             lengths = np.where(
                 np.abs(np.diff(times, append=NONE) - lengths) == HOUR, np.diff(times, append=0), lengths
             )
@@ -130,8 +133,13 @@ def _lengths(times: np.ndarray, zone: tzinfo, lone_step: int, backwards: bool) -
     if len(times) == 1:
         return np.array([lone_step])
     spacings = np.diff(times)
-    if _are_months_apart(times) and (months := _month_lengths(times, zone, backwards)) is not None:
-        return months
+    # A file in UTC has its months begin at UTC's midnight.
+    for calendar in (zone, UTC) if _are_months_apart(times) else ():
+        if (months := _month_lengths(times, calendar, backwards)) is not None:
+            return months
+    if backwards and np.median(spacings) >= 25 * DAY:  # bills, whose periods vary by some days
+        usual = int(np.median(spacings))
+        return np.r_[usual, np.where(spacings > 1.6 * usual, usual, spacings)]
     # Steps of several hours keep to the clock, so one of them stretches when it changes.
     on_clock = np.diff(zones.to_wall(times, zone)) if spacings.min() > HOUR else spacings
     order = slice(None, None, -1 if backwards else 1)

@@ -10,6 +10,7 @@ from pipelines.ingest.notes import Notes, quoted
 from pipelines.ingest.tables.grid import CLOCK, DATE, NUMBER, TEXT
 from pipelines.ingest.tables.table import Column, Table
 from pipelines.ingest.text import vocabulary as said
+from pipelines.ingest.text.months import month_number
 from pipelines.ingest.text.numbers import read_numbers, shown_mark
 from pipelines.ingest.text.stamps import DAY, HOUR, MINUTE, NONE, Stamps, has_clock, match, read_stamps
 from pipelines.ingest.text.units import unit_in
@@ -118,6 +119,9 @@ class MomentFinder:
         moment.closes_days = _closes_days(clock[start.order > 0])
         if end is not None and (end.clock != NONE).any():
             moment.length = _length(start, end)
+        elif end is not None and end.order.any():  # a range of dates
+            last = read_days(end, days.day_first, place, notes).numbers
+            moment.length = np.where((last == NONE) | (last < days.numbers), 0, last - days.numbers) * DAY
         if not moment.has_clock:  # a date that is given once stands for the rows below it
             is_given = column.cells.per_shape(bool)
             moment.wall = moment.wall[np.maximum.accumulate(np.where(is_given, np.arange(len(clock)), 0))]
@@ -137,7 +141,7 @@ class MomentFinder:
     def _from_parts(self) -> list[Moment]:
         year, month, day, of_year = map(self._part, (said.YEAR, said.MONTH, said.DAY, said.DAY_OF_YEAR))
         if year and month and day:
-            months = month.cells.per_shape(lambda shape: said.month_number(shape) or NONE, np.int64)
+            months = month.cells.per_shape(lambda shape: month_number(shape) or NONE, np.int64)
             months = np.where(months == NONE, _whole(_numbers(month)), months).clip(0, 13)
             columns = [year, month, day]
             days = day_numbers(_whole(_numbers(year)).clip(100, 9999), months, _whole(_numbers(day)))
@@ -156,7 +160,9 @@ class MomentFinder:
         moments = []
         for column in named or numeric[:1]:
             unit = unit_in(column.name)
-            if (unit and unit.measure in ("energy", "power")) or not (found := from_number(_numbers(column))):
+            if (unit and unit.measure in ("energy", "power")) or not (
+                found := from_number(_numbers(column), self.day_first)
+            ):
                 continue
             wall, kind = _whole(found[0]), found[1]
             turns = np.sign(np.diff(wall))

@@ -13,6 +13,7 @@ from pipelines.ingest.tables.columns import find_column
 from pipelines.ingest.tables.table import Column, Table
 from pipelines.ingest.text import vocabulary as said
 from pipelines.ingest.text.stamps import DAY, HOUR, NONE
+from pipelines.ingest.text.units import unit_in
 from pipelines.ingest.times import qualifiers, zones
 from pipelines.ingest.times.intervals import runs
 from pipelines.ingest.times.moments import Moment, MomentFinder
@@ -22,6 +23,10 @@ _ENDING = re.compile(
     r"(?i)(?:interval|period|hour)[- ]ending"
     r"|(?:times?|stamps?)\b[\w ]{0,25}\bend of (?:the |each )?(?:interval|period)"
 )
+
+
+class SkippedHourError(InputError):
+    """The file has readings at a time that the zone's clock skips."""
 
 
 @dataclass(frozen=True)
@@ -76,7 +81,34 @@ def _read_times(table: Table, spec: SeriesSpec, site_zone: str, day_first: bool 
     is_end = _is_end(table, moment, spec.stamp, bool(starts))
     if moment.length is None and not is_end and not spec.cumulative:
         used += qualifiers.take_durations(table, moment)
-    return Times(moment, used, zone, origin, is_end, is_held=bool(moment.words & said.CHANGED))
+    if moment.length is not None and not moment.has_clock:
+        moment.length = _with_last_day(moment)
+    is_held = bool(moment.words & said.CHANGED) and moment.has_clock
+    return Times(moment, used, zone, origin, is_end, is_held)
+
+
+def _with_last_day(moment: Moment) -> np.ndarray:
+    """A period from 1 to 31 January includes the 31st, unless the next one begins on that day."""
+    assert moment.length is not None
+    ends = moment.wall + moment.length
+    meets, follows = (np.isin(ends + days * DAY, moment.wall)[moment.length > 0].sum() for days in (0, 1))
+    after = (ends + DAY).astype("datetime64[s]")
+    closes_months = not meets and (after == after.astype("datetime64[M]")).all()
+    return np.asarray(moment.length + DAY * (moment.length > 0) * bool(follows > meets or closes_months))
+
+
+def _are_bills(table: Table, moment: Moment) -> bool:
+    """Dates a month or more apart that are named as a bill's, or that wander as a meter reader's do."""
+    if moment.has_clock or moment.words & said.START or len(moment.wall) > 5000:
+        return False
+    days = np.unique(moment.wall[moment.wall != NONE] // DAY).astype("datetime64[D]")
+    if len(days) < 2 or np.median(np.diff(days).astype(int)) < 25:
+        return False
+    into_month = days - days.astype("datetime64[M]")
+    are_last_days = (days + 1 == (days + 1).astype("datetime64[M]")).all()
+    units = (unit_in(text) for column in table.columns for text in (column.name, column.cells[0]))
+    wander = (into_month != into_month[0]).any() and any(unit and unit.measure == "energy" for unit in units)
+    return not are_last_days and bool(moment.words & said.BILL or wander)
 
 
 def _says_end(moment: Moment) -> bool:
@@ -170,6 +202,9 @@ def _is_end(table: Table, moment: Moment, stamp: str | None, has_start: bool) ->
     preamble = " ".join(cell for row in table.preamble for cell in row)
     if not has_start or _ENDING.search(preamble):
         return True
+    if _are_bills(table, moment):
+        moment.notes.note(f"{table.name}: each date is read as a bill's, which closes its period.")
+        return True
     if moment.closes_days:
         moment.notes.note(f"{table.name} has 24:00 and no 00:00, so its times end their intervals.")
         return True
@@ -259,7 +294,7 @@ def _report_skipped(
     repeated = wall[early != late]
     # Some exports pad the skipped hour. A file that also repeats the autumn hour is in local time for sure.
     if values.any() and len(np.unique(repeated)) == len(repeated):
-        raise InputError(
+        raise SkippedHourError(
             f"{message}. If the file keeps one offset all year, say which, such as timezone: UTC or "
             'timezone: "+01:00".'
         )

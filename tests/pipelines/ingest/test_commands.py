@@ -92,14 +92,14 @@ def test_init_from_a_meter_prices_and_weather(morrow, tmp_path):
     site, frame, guessed = started(morrow, tmp_path, {"m.csv": meter, "p.csv": prices, "w.csv": weather})
     assert (site.timezone, site.step.seconds, site.currency) == ("Europe/Berlin", 900, "CHF")
     assert (site.location.latitude, site.series["irradiance"].stamp) == (47.4, "end")
-    assert frame[["load", "solar", "price"]].max().tolist() == [10, 4, 0.08]
+    assert frame[["load", "solar", "price"]].max().tolist() == [10 + 4, 4, 0.08]  # bought and made
     assert {name: role.kind for name, role in site.roles.items()} == {
         "load": "load",
         "solar": "pv_power",
         "price": "price",
     }
     assert {"timezone", "known_ahead", "panels"} <= guessed
-    assert site.series["load"].file == "../m.csv"
+    assert site.series["bought"].file == "../m.csv"
 
 
 def test_init_marks_what_the_file_leaves_open(morrow, tmp_path):

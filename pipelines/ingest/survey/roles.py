@@ -1,0 +1,196 @@
+"""Picks a meter for each series, by its name, by its values and by how it moves with the others."""
+
+from collections.abc import Mapping
+
+import numpy as np
+
+from pipelines.common.errors import InputError
+from pipelines.ingest.notes import listed, quoted
+from pipelines.ingest.survey.channels import Channel
+from pipelines.ingest.survey.evidence import by_hour, follows_the_weather, gives_way
+from pipelines.ingest.survey.meters import FLOWS, NOBODY, OWN_NAME, TITLE, UNNAMED, USER, Meter
+from pipelines.ingest.text.cells import fold
+from pipelines.ingest.text.stamps import DAY, HOUR
+
+# Each series that a file may hold, and the kind that it is read as.
+KINDS = dict.fromkeys(("load", "bought", "sold", "net", "charged", "discharged"), "load")
+KINDS |= {"solar": "pv_power", "wind": "wind_power", "heat": "heat_load", "carbon": "emission"}
+KINDS |= {kind: kind for kind in ("price", "temperature", "irradiance", "wind_speed")}
+NOTHING = "none"
+
+
+def rivals_by_role(meters: list[Meter], uses: Mapping[str, list[str]]) -> dict[str, list[Meter]]:
+    """For each role, the meters that might fill it, the likeliest first. `uses` are the user's choices."""
+    given = {role: _chosen_by_user(role, names, meters) for role, names in uses.items()}
+    taken = {channel for meter in given.values() if meter for channel in meter.channels}
+    free = [meter for meter in meters if meter.role and taken.isdisjoint(meter.channels)]
+    for meter in free:
+        _judge_alone(meter, [other for other in meters if other.source is meter.source])
+    ranked = {role: sorted((m for m in free if m.role == role), key=_merit, reverse=True) for role in KINDS}
+    if not any(ranked[role] and ranked[role][0].flow.any() for role in ("load", "bought", "net")):
+        unnamed = sorted((meter for meter in free if meter.role == UNNAMED), key=_merit, reverse=True)
+        ranked["load"] = sorted(unnamed + ranked["load"], key=_merit, reverse=True)
+    if given.keys() & {"bought", "net"} and "load" not in given:
+        ranked["load"] = []
+    ranked |= {role: [meter] if meter else [] for role, meter in given.items()}
+    _judge_together(ranked, set(given))
+    if any(meter.flow.any() for meter in ranked["solar"]):  # an inverter's report, with no meter fitted
+        idle = {"load", "bought", "net"} - given.keys()
+        ranked |= {role: [meter for meter in ranked[role] if meter.flow.any()] for role in idle}
+    return {role: found for role, found in ranked.items() if found}
+
+
+def _chosen_by_user(role: str, names: list[str], meters: list[Meter]) -> Meter | None:
+    if role not in KINDS:
+        raise InputError(f"--use {role}: there is no such series. Give one of {', '.join(KINDS)}.")
+    if names == [NOTHING]:
+        return None
+    channels = [channel for name in names for channel in _named(role, name, meters)]
+    if len({id(c.column) for c in channels}) > 1 and len({tuple(c.where.values()) for c in channels}) > 1:
+        raise InputError(f"--use {role}: sum either columns or kinds of rows, not both.")
+    return Meter(list(dict.fromkeys(channels)), role, USER)
+
+
+def _named(role: str, name: str, meters: list[Meter]) -> list[Channel]:
+    options = [(meter.label, meter.channels) for meter in meters if meter.channels[1:]]
+    options += [(channel.label, [channel]) for meter in meters for channel in meter.channels]
+    full = [(f"{channels[0].source.place}: {label}", channels) for label, channels in options]
+    wanted, found = fold(name), []
+    for spelt, is_whole in ((options + full, True), (full, False)):
+        found = [c for text, c in spelt if (fold(text) == wanted if is_whole else wanted in fold(text))]
+        found = found if is_whole else [channels for channels in found if len(channels) == 1]
+        if len(found) == 1:
+            return found[0]
+    raise InputError(
+        f"--use {role}: {quoted(name)} fits {'several columns' if found else 'no column'}. Give one of: "
+        f"{listed((text for text, channels in full if channels in found or not found), 30)}."
+    )
+
+
+def _judge_alone(meter: Meter, beside: list[Meter]) -> None:
+    """Lets the values name what no word does, and overrule a word that is not the channel's own."""
+    is_open = meter.role == UNNAMED or (meter.role == "load" and meter.named_by < TITLE)
+    is_flow = meter.first.unit or meter.first.name.says("rate", "energy") or len(beside) <= 3
+    is_alone = not any(other.flow.any() for other in beside if other is not meter and other.role)
+    if meter.role == UNNAMED and is_alone and meter.step == DAY and follows_the_weather(meter.flow):
+        meter.role = "solar"
+        meter.reasons.append("it swings from day to day as a yield does")
+    elif is_open and is_flow and meter.follows_the_sun:
+        meter.role, meter.named_by = "solar", NOBODY
+        meter.reasons.append("it is dark every night")
+    elif meter.role in ("bought", "sold") and _is_signed(meter):
+        meter.role = "net"
+    elif meter.role in ("solar", "sold") and meter.named_by < OWN_NAME and _runs_at_night(meter):
+        meter.role, meter.named_by = UNNAMED, NOBODY
+    elif meter.role == "load" and meter.follows_the_sun:
+        meter.reasons.append("its name says so, but it is dark every night, as PV is")
+    if meter.role == "temperature" and any(other.first.name.says("electrical") for other in beside):
+        meter.role = ""  # among volts and hertz, it is a device's own
+    if meter.role == UNNAMED:
+        roles = {other.role for other in beside if other.named_by >= OWN_NAME}
+        among_weather = meter.first.unit is None and roles & {"irradiance", "wind_speed", "price", "carbon"}
+        # An inverter's report has many more columns than its yield.
+        among_yields = "solar" in roles and not (_runs_at_night(meter) and meter.first.unit)
+        if among_yields or (among_weather and len(beside) > 2):
+            meter.role = ""
+
+
+def _runs_at_night(meter: Meter) -> bool:
+    hours = np.abs(by_hour(meter.flow))
+    night = hours[[23, 0, 1, 2]]
+    is_seen = meter.step <= 2 * HOUR and np.isfinite(night).any() and np.isfinite(hours[10:15]).any()
+    return bool(is_seen and np.nanmean(night) > 0.05 * np.nanmax(hours))
+
+
+def _merit(meter: Meter) -> tuple[float, ...]:
+    """What counts first: that it varies, its name, its step, its span, its unit; and then its size."""
+    channel, name = meter.first, meter.first.name
+    if meter.role not in FLOWS:
+        return (meter.named_by, not channel.evidence.is_constant)
+    is_mixed = name.says("extreme") or (meter.role in ("load", "bought") and name.says("solar"))
+    span = np.ptp(meter.flow.index) + meter.step if len(meter.flow) else 1
+    is_energy = meter.is_total or (channel.unit is not None and channel.unit.measure == "energy")
+    size = meter.flow.abs().mean() * (channel.unit.factor if channel.unit else 1) if len(meter.flow) else 0
+    return (
+        bool(meter.flow.any()),
+        not channel.evidence.is_no_reading,
+        not is_mixed,
+        not (meter.role == "solar" and _runs_at_night(meter)),
+        meter.step < DAY / 2,
+        meter.named_by,
+        round(np.log(span) / np.log(4)),
+        channel.unit is not None,
+        meter.role != UNNAMED or name.says("rate", "energy"),
+        -round(np.log(max(meter.step, 900))),
+        # A register's last digit is coarse over a few minutes, while an interval's energy is what is billed.
+        not meter.is_total,
+        not channel.evidence.restarts_daily,
+        is_energy,
+        not ("dc" in name.rest or "pdc" in name.rest),
+        size,
+    )
+
+
+def _judge_together(ranked: dict[str, list[Meter]], given: set[str]) -> None:
+    """Tells a net meter's flows from a load and a yield, which exports call by the same words."""
+
+    def best(role: str) -> Meter | None:
+        return next(iter(ranked[role]), None)
+
+    def move(old: str, new: str, reason: str) -> None:
+        if old not in given and new not in given:
+            ranked[new], ranked[old] = ranked[old][:1], []
+            ranked[new][0].reasons += [reason] * bool(reason)
+
+    taken, sold = best("bought") or best("load"), best("sold")
+    if taken and sold and not best("solar") and taken.source is sold.source and _is_standby(taken, sold):
+        move("sold", "solar", "next to nothing flows the other way, so this meter is the inverter's own")
+        ranked |= {role: [] for role in ("load", "bought") if best(role) is taken and role not in given}
+    if (load := best("load")) and not (best("sold") or best("bought") or _is_signed(load)):
+        beside = [meter for meter in ranked["solar"] if meter.source.files == load.source.files][:1]
+        if beside and given.isdisjoint({"solar", "sold"}) and _gives_way(load, beside[0]):
+            beside[0].reasons.append(
+                "it runs only while nothing is bought, so it is a surplus and not a yield"
+            )
+            ranked["sold"] = beside
+            ranked["solar"] = [meter for meter in ranked["solar"] if meter.source is not beside[0].source]
+    load, solar, sold = best("load"), best("solar"), best("sold")
+    made = solar or best("wind")
+    if load and made and _is_signed(load) and not best("net") and not best("bought"):
+        move("load", "net", "it falls below zero while the site generates")
+    elif load and sold and not best("bought"):
+        is_one_report = made is not None and made.source is load.source
+        if not made or (load.source is sold.source and not is_one_report) or _gives_way(load, sold):
+            move("load", "bought", "")
+    elif load and made and not best("bought") and _gives_way(load, made):
+        load.reasons.append("it stops while the sun is high, as import does; add the file of what was sold")
+    load, bought = best("load"), best("bought")
+    # A load that is metered beside the import, and is less than it, is one circuit among others.
+    if load and bought and "load" not in given and _is_part(load, bought):
+        ranked["load"] = []
+    if best("load") or best("bought"):
+        ranked["net"] = ranked["net"][: "net" in given]
+
+
+def _gives_way(taken: Meter, given: Meter) -> bool:
+    return taken.step <= 2 * HOUR and gives_way(taken.flow, given.flow)
+
+
+def _is_standby(taken: Meter, given: Meter) -> bool:
+    is_long = len(given.flow) >= 24 and taken.first.unit == given.first.unit
+    return is_long and bool(taken.flow.abs().sum() < 0.02 * given.flow.abs().sum())
+
+
+def _is_signed(meter: Meter) -> bool:
+    above, below = meter.flow.clip(lower=0).sum(), -meter.flow.clip(upper=0).sum()
+    return bool(min(above, below) > 0.01 * max(above, below) and (meter.flow < 0).mean() > 0.02)
+
+
+def _is_part(load: Meter, bought: Meter) -> bool:
+    if not load.flow.any() or (load.step >= DAY / 2 > bought.step):
+        return bool(bought.flow.any())
+    is_alike = load.source is bought.source and (load.first.unit, load.step) == (
+        bought.first.unit,
+        bought.step,
+    )
+    return is_alike and bool(load.flow.abs().mean() < 0.6 * bought.flow.abs().mean())

@@ -1,0 +1,193 @@
+"""The keys with which the site file reads a meter, and the reason for each that the file does not settle."""
+
+import re
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from datetime import datetime
+from typing import Any
+from zoneinfo import ZoneInfo
+
+import numpy as np
+
+from pipelines.ingest.readings.combine import hourly_means
+from pipelines.ingest.readings.measure import MEASURE_OF_KIND
+from pipelines.ingest.readings.reader import Reader
+from pipelines.ingest.readings.series import Readings, read_series
+from pipelines.ingest.survey.evidence import by_hour, lacks_nights
+from pipelines.ingest.survey.meters import UNNAMED, Meter
+from pipelines.ingest.survey.roles import KINDS
+from pipelines.ingest.text import vocabulary as said
+from pipelines.ingest.text.stamps import DAY, HOUR, MINUTE, NONE
+from pipelines.ingest.text.units import STANDARD
+from pipelines.ingest.times.row_times import SkippedHourError
+from pipelines.ingest.times.zones import instants
+from pipelines.site.series import SeriesSpec
+
+
+@dataclass
+class Found:
+    """A series that the files hold: its keys for the site file, and the reason for each that is a guess."""
+
+    role: str
+    meter: Meter
+    keys: dict[str, Any]
+    guesses: dict[str, str] = field(default_factory=dict)
+    rivals: list[Meter] = field(default_factory=list)
+    readings: Readings = field(init=False)
+
+    def guess(self, key: str, value: Any, reason: str) -> None:
+        """Sets a key that the file does not settle."""
+        self.keys[key], self.guesses[key] = value, reason
+
+
+def settle(role: str, meter: Meter, beside: list[Meter], reader: Reader, given: Mapping[str, Any]) -> Found:
+    """Reads a meter in a role. `beside` are the other flows in use; the user's `given` keys win."""
+    series = Found(role, meter, _place(meter))
+    if meter.source.day_first is not None:
+        series.guess("day_first", meter.source.day_first, "the dates could have the day or the month first")
+    if meter.first.decimal:
+        series.guess("decimal", meter.first.decimal, "1,234 could have decimals or a thousands mark")
+    measure = MEASURE_OF_KIND[KINDS[role]]
+    if measure == "power":
+        _describe_flow(series, [other for other in beside if other.source is meter.source], given)
+    elif meter.first.measure in (None, "money"):
+        series.guess("unit", _other_unit(meter, measure), "the file states none")
+    _guess_stamp(series)
+    for key, value in given.items():
+        series.keys[key] = value
+        series.guesses.pop(key, None)
+    for key, (value, reason) in meter.source.clock.items():
+        if key not in given:
+            series.guess(key, value, reason)
+    try:
+        series.readings = read_series(reader, SeriesSpec(**series.keys), KINDS[role])
+    except SkippedHourError:
+        if "timezone" in series.keys:
+            raise
+        meter.source.clock["timezone"] = _fixed_clock(meter, reader.timezone)
+        return settle(role, meter, beside, reader, given)
+    return series
+
+
+def _one_or_all(values: list[str]) -> str | list[str]:
+    distinct = list(dict.fromkeys(values))
+    return distinct[0] if len(distinct) == 1 else distinct
+
+
+def _place(meter: Meter) -> dict[str, Any]:
+    channels, source = meter.channels, meter.source
+    keys: dict[str, Any] = {"file": _one_or_all([file for each in channels for file in each.source.files])}
+    keys |= {"sheet": source.sheet} if source.sheet else {}
+    keys |= {} if source.table.by_day else {"column": _one_or_all([channel.key for channel in channels])}
+    where = {name: _one_or_all([c.where[name] for c in channels]) for name in meter.first.where}
+    return keys | ({"where": where} if where else {})
+
+
+def _describe_flow(series: Found, beside: list[Meter], given: Mapping[str, Any]) -> None:
+    meter, flow = series.meter, series.meter.flow
+    is_total = given.get("cumulative", meter.is_total)
+    if is_total:
+        daily = meter.first.evidence.restarts_daily
+        series.guess("cumulative", True, f"the values only rise{' through each day' * daily}")
+    if meter.first.unit is None:
+        unit = _flow_unit(meter, beside, is_total)
+        series.guess("unit", unit, "the file states none; it might be W, kW, or Wh or kWh in each interval")
+    if series.role == "net":
+        night = by_hour(flow)[[22, 23, 0, 1, 2, 3, 4]]
+        if np.isfinite(night).any() and np.nanmean(night) < 0:
+            series.guess("scale", -1, "it is below zero at night, when the site buys")
+    elif flow.sum() < 0 and flow.max() <= 0.05 * -flow.min():
+        series.guess("scale", -1, "the file gives it as negative")
+    if len(flow) and not is_total and not meter.source.times.is_held:
+        rows = len(np.unique(meter.source.times.moment.wall))
+        if series.role in ("solar", "sold") and meter.step <= 2 * HOUR and lacks_nights(flow):
+            series.guess("absent", "zero", "it has no readings at night")
+        elif series.role in ("sold", "bought") and len(flow) < 0.9 * rows and (flow != 0).all():
+            series.guess("absent", "zero", "it has readings only where there was some")
+
+
+def _is_energy(meter: Meter) -> bool:
+    """An export gives amounts. Power is what is called so, or is logged faster than any meter bills."""
+    if meter.is_total or meter.step >= DAY / 2:
+        return meter.is_total or not meter.first.name.says("rate") or meter.first.name.says("load")
+    is_sampled = meter.source.times.is_held or len(np.unique(meter.flow.index.to_numpy() % MINUTE)) > 5
+    return not (meter.first.name.says("rate") or is_sampled or meter.step < 5 * MINUTE or meter.step == HOUR)
+
+
+def _flow_unit(meter: Meter, beside: list[Meter], is_total: bool) -> str:
+    is_energy = is_total or _is_energy(meter)
+    # The flows of one table share their unit, and the load shows it best.
+    alike = [m for m in beside if m.first.unit is None and _is_energy(m) == _is_energy(meter)]
+    leaders = [each for each in (meter, *alike) if each.role in ("load", "bought", "net", UNNAMED)]
+    in_watts = any(_is_in_watts(each) for each in leaders or (meter, *alike) if len(each.flow))
+    return f"{'' if in_watts else 'k'}W{'h' * is_energy}"
+
+
+def _is_in_watts(meter: Meter) -> bool:
+    """Whether kilowatts would make a site too large: over 5 MW, or over 100 kW and as uneven as a home."""
+    sizes = meter.flow.abs().to_numpy() * (HOUR / meter.step if _is_energy(meter) else 1)
+    high = float(np.quantile(sizes, 0.9))
+    is_uneven = len(sizes) >= 24 and np.quantile(sizes, 0.99) > 3 * np.median(sizes)
+    is_whole = meter.step != HOUR and bool((meter.flow % 1 == 0).all())
+    return high > 5000 or (high > 100 and bool(is_uneven or is_whole or meter.source.times.is_held))
+
+
+def _other_unit(meter: Meter, measure: str) -> str:
+    unit, typical = meter.first.unit, float(np.quantile(np.abs(meter.first.evidence.value), 0.9))
+    money = (unit.currency or "EUR") if unit else "EUR"
+    is_cents = unit is not None and unit.factor == 0.01
+    return {
+        "price": "ct/kWh" if is_cents else f"{money}/{'MWh' if typical > 10 else 'kWh'}",
+        "emission": "g/kWh" if typical > 5 else "kg/kWh",
+        "temperature": "K" if typical > 200 else "degF" if typical > 50 else "degC",
+    }.get(measure, STANDARD[measure])
+
+
+def _guess_stamp(series: Found) -> None:
+    source = series.meter.source
+    times, moment = source.times, source.times.moment
+    if times.is_end or moment.length is not None or moment.period or "cumulative" in series.keys:
+        return
+    if times.is_held:
+        is_sensor = any(column.words & said.SOURCE for column in source.table.columns)
+        if is_sensor and hourly_means(series.meter.first.evidence.time).sum() >= 4:
+            series.guess("stamp", "end", "a sensor's states on every hour are means of the hour before")
+        return
+    wall = np.unique(np.concatenate([each.moment.wall for _, each in source.parts]))
+    wall = wall[wall != NONE]
+    if len(wall) > 2 and wall[0] % DAY == wall[1] - wall[0] and wall[-1] % DAY == 0:
+        series.guess("stamp", "end", "it runs from just after midnight to midnight")
+    elif (
+        series.role == "irradiance"
+        and "utc offset seconds" in source.table.facts
+        and "instant" not in series.meter.label
+    ):
+        series.guess("stamp", "end", "Open-Meteo gives the mean of the hour before")
+    elif _ends_in_skipped_hour(wall, times.zone):
+        series.guess("stamp", "end", "the clock's skipped hour has one row, the end of the hour before")
+
+
+def _ends_in_skipped_hour(wall: np.ndarray, zone: Any) -> bool:
+    skipped = np.flatnonzero(instants(wall, zone)[0] == NONE)
+    if not len(skipped) or skipped[-1] + 1 == len(wall) or (step := np.median(np.diff(wall))) > HOUR:
+        return False
+    return bool((wall[skipped + 1] - wall[skipped] == step + HOUR).all())
+
+
+def _fixed_clock(meter: Meter, zone: str) -> tuple[str, str]:
+    """UTC or the site's standard time, for a file whose clock never changes."""
+    seconds = min(
+        int(datetime(2025, month, 15, tzinfo=ZoneInfo(zone)).utcoffset().total_seconds())  # type: ignore[union-attr]
+        for month in (1, 7)
+    )
+    standard = f"{'-' if seconds < 0 else '+'}{abs(seconds) // HOUR:02}:{abs(seconds) % HOUR // MINUTE:02}"
+    hours = np.nan_to_num(by_hour(meter.flow))
+    if abs(seconds) >= 3 * HOUR:
+        # Far from Greenwich, the small hours show which clock it is: little runs in them.
+        small_hours = np.arange(1, 5)
+        is_utc = hours[(small_hours - seconds // HOUR) % 24].sum() < 0.8 * hours[small_hours].sum()
+    else:  # programs write ISO dates and keep UTC, and utilities write local dates and keep local time
+        is_utc = bool(re.match(r"\d{4}-", meter.source.times.moment.columns[0].cells[0]))
+    if is_utc or not seconds:
+        return "UTC", "its clock never changes; give its offset if that is not 0"
+    return standard, "its clock never changes, so it is taken for standard time; it might be UTC"

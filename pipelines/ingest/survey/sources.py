@@ -1,0 +1,188 @@
+"""Groups the tables of a user's files into histories, and finds the zone that their clocks fit."""
+
+import re
+from dataclasses import dataclass, field
+from pathlib import PurePosixPath
+from typing import Any
+from zoneinfo import ZoneInfo
+
+import numpy as np
+
+from pipelines.common.errors import InputError
+from pipelines.ingest.notes import Notes
+from pipelines.ingest.readings.reader import Reader
+from pipelines.ingest.tables.columns import value_columns
+from pipelines.ingest.tables.table import BLOCK, Table
+from pipelines.ingest.text.cells import fold
+from pipelines.ingest.text.numbers import read_numbers
+from pipelines.ingest.text.stamps import DAY, HOUR, NONE
+from pipelines.ingest.times import zones
+from pipelines.ingest.times.dates import OpenOrderError
+from pipelines.ingest.times.row_times import Times, read_times
+from pipelines.site.series import SeriesSpec
+
+_ZONES = (
+    "UTC Europe/Berlin Europe/London Europe/Helsinki America/New_York America/Chicago America/Denver "
+    "America/Los_Angeles Australia/Sydney Australia/Adelaide Pacific/Auckland Asia/Tehran Asia/Kolkata "
+    "Asia/Dubai Europe/Istanbul Asia/Shanghai Asia/Tokyo America/Sao_Paulo Africa/Johannesburg"
+)
+_MONTH_FIRST = re.compile(
+    "US/|Pacific/Honolulu|Asia/Manila|America/(?!Argentina|Sao_|Santiago|Bogota|Lima|Mexico)"
+)
+
+
+@dataclass(eq=False)
+class Source:
+    """Tables with the same columns that are parts of one history, the largest first."""
+
+    files: list[str]
+    parts: list[tuple[Table, Times]]
+    day_first: bool | None  # set only where it is a guess
+    sheet: str | None = None  # set only where the columns do not tell it from others in its file
+    clock: dict[str, tuple[Any, str]] = field(default_factory=dict)  # guesses that all its series share
+
+    @property
+    def table(self) -> Table:
+        """The largest table."""
+        return self.parts[0][0]
+
+    @property
+    def times(self) -> Times:
+        """The times of the largest table."""
+        return self.parts[0][1]
+
+    @property
+    def name(self) -> str:
+        """The first file, without its folder."""
+        return PurePosixPath(self.files[0]).name
+
+    @property
+    def place(self) -> str:
+        """The same, with the sheet if that is needed."""
+        return f"{self.name}/{self.sheet}" if self.sheet else self.name
+
+
+def open_sources(reader: Reader, files: list[str]) -> tuple[list[Source], list[tuple[str, Table, str]]]:
+    """The histories in the files; and each file with no usable table, its largest one, and the reason."""
+    groups: dict[tuple[str, ...], list[Source]] = {}
+    unread = []
+    for file in files:
+        tables = sorted(reader.files(SeriesSpec(file=file), Notes())[0], key=lambda t: -len(t.lines))
+        errors, usable = [], 0
+        for table in tables:
+            # Beside a table of readings, one of a row or two holds facts about the meter.
+            if usable and len(table.lines) <= min(2, len(tables[0].lines) - 1):
+                break
+            try:
+                _join(groups.setdefault(_heading(table), []), _source(file, table, reader.timezone))
+                usable += 1
+            except InputError as error:
+                errors.append(str(error))
+        if not usable:
+            unread.append((file, tables[0], errors[0]))
+    return [source for group in groups.values() for source in group], unread
+
+
+def _heading(table: Table) -> tuple[str, ...]:
+    return tuple(fold(column.name) for column in table.columns if column.name != BLOCK)
+
+
+def _source(file: str, table: Table, zone: str) -> Source:
+    if table.problem:
+        raise InputError(table.problem)
+    try:
+        source = Source([file], [(table, read_times(table, SeriesSpec(), zone, None))], None)
+    except OpenOrderError:
+        both = {first: read_times(table, SeriesSpec(), zone, first) for first in (True, False)}
+        day_first = _likely_order(table, both, zone)
+        source = Source([file], [(table, both[day_first])], day_first)
+    if (source.times.moment.wall == NONE).mean() > 0.5:
+        raise InputError(f"{table.name}: most of its times do not exist. Export them as 2024-03-31 14:00.")
+    return source
+
+
+def _likely_order(table: Table, both: dict[bool, Times], zone: str) -> bool:
+    """The order under which days follow one another, or months begin on their first; else the local one."""
+    days = {first: np.unique(times.moment.wall // DAY) for first, times in both.items()}
+    if len(days[True]) > 1:
+        close = min(days, key=lambda first: np.ptp(days[first]))
+        is_year_of_months = (
+            len(days[True]) == 12 and str(days[close][0].astype("datetime64[D]"))[5:] == "01-01"
+        )
+        return close != is_year_of_months
+    if zone == "UTC":
+        return not any(re.search(r"(?i)\d ?[ap]m", column.cells[0]) for column in table.columns)
+    return not _MONTH_FIRST.match(zone)
+
+
+def _join(group: list[Source], new: Source) -> None:
+    """Tables that share their columns and disagree at the same times are different meters."""
+    for source in group:
+        if not any(_disagree(part, new.parts[0]) for part in source.parts):
+            source.files = list(dict.fromkeys(source.files + new.files))
+            source.parts = sorted(source.parts + new.parts, key=lambda part: -len(part[0].lines))
+            if new.day_first is None:
+                source.day_first = None
+            return
+    for source in (source for source in group if source.files == new.files):
+        for each in (source, new):
+            each.sheet = each.table.name.partition(f"{each.name}/")[2] or None
+    group.append(new)
+
+
+def _disagree(one: tuple[Table, Times], other: tuple[Table, Times]) -> bool:
+    walls = [times.moment.wall for _, times in (one, other)]
+    if walls[0].max() < walls[1].min() or walls[1].max() < walls[0].min():
+        return False
+    shared, *rows = np.intersect1d(walls[0], walls[1], return_indices=True)
+    if len(shared) <= min(len(np.unique(wall)) for wall in walls) / 2:
+        return False
+    for column in value_columns(one[0], one[1].columns):
+        at = one[0].columns.index(column)
+        values = [
+            read_numbers(table.columns[at].cells.take(own[:5000]))[0]
+            for (table, _), own in zip((one, other), rows, strict=True)
+            if at < len(table.columns)
+        ]
+        if (np.abs(values[0] - values[-1]) > 0.02 * np.abs(values[0])).mean() > 0.5:
+            return True
+    return False
+
+
+def _zone_faults(source: Source, zone: str) -> int:
+    """How many of a file's times are at odds with a zone's offsets and clock changes."""
+    moment = source.times.moment
+    rows = np.flatnonzero(moment.wall != NONE)
+    if moment.offset is not None and (moment.offset[rows] != NONE).all():
+        rows = rows[:: len(rows) // 2000 + 1]
+        wall, offset = moment.wall[rows], moment.offset[rows]
+        return int((zones.to_wall(wall - offset, ZoneInfo(zone)) != wall).sum()) if offset.any() else 0
+    if source.times.states_zone or not moment.has_clock or moment.period:
+        return 0
+    wall, counts = np.unique(moment.wall[rows], return_counts=True)
+    early, late = zones.instants(wall, ZoneInfo(zone))
+    is_repeated = counts > np.median(counts)
+    at_odds = (early == NONE) | (is_repeated != (early != late))
+    steps = np.diff(early[early != NONE])
+    return int(at_odds.sum() + (steps == np.median(steps) + HOUR).sum() if len(steps) else 0)
+
+
+def guess_zone(sources: list[Source], preferred: str) -> str:
+    """The zone that the files' offsets and clock changes fit best, or that one of them names."""
+    stated = [str(source.times.zone) for source in sources if source.times.states_zone]
+    stated += [source.table.facts.get("timezone", "") for source in sources]
+    named = [zone for zone in stated if "/" in zone and zones.parse_zone(zone)]
+    offsets = [f"Etc/GMT{hours:+}" for hours in range(-14, 13)]
+    if preferred == "UTC":  # a computer with no zone of its own says less than a file with a fixed offset
+        fixed = (re.fullmatch(r"UTC([+-]\d\d):00", zone) for zone in stated)
+        named += [f"Etc/GMT{-int(found[1]):+}" for found in fixed if found and -12 <= int(found[1]) <= 14]
+    candidates = [*named, preferred, *_ZONES.split(), *offsets]
+    best, fewest = preferred, None
+    for zone in dict.fromkeys(candidates):
+        # A file that fits UTC can be given that zone by itself, so it has half a say.
+        faults = sum(min(_zone_faults(s, zone), np.inf if _zone_faults(s, "UTC") else 0.5) for s in sources)
+        if fewest is None or faults < fewest:
+            best, fewest = zone, faults
+        if not faults:
+            break
+    return best

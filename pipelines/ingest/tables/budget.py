@@ -1,0 +1,41 @@
+"""The limits on columns, cells and unpacked size, for formats that store a repeated text only once."""
+
+from pipelines.common.errors import InputError
+from pipelines.ingest import limits
+
+
+def too_large(name: str, what: str, limit: int) -> InputError:
+    """The refusal of a file past a limit on size."""
+    return InputError(
+        f"{name}: {what} the limit of {limit // limits.MB:,} MB. Export fewer columns or a shorter span."
+    )
+
+
+def require_size(name: str, cells: int) -> None:
+    """Refuses a file with too many cells."""
+    if cells > limits.CELLS:
+        raise InputError(
+            f"{name}: more than the limit of {limits.CELLS:,} cells. Export fewer columns or a shorter span."
+        )
+
+
+def require_width(name: str, columns: int) -> None:
+    """Refuses a table with too many columns."""
+    if columns > limits.COLUMNS:
+        raise InputError(f"{name}: more than the limit of {limits.COLUMNS:,} columns. Export fewer.")
+
+
+class Budget:
+    """The bytes that a file of `packed_size` may unpack to. They are spent before they are allocated."""
+
+    def __init__(self, packed_size: int) -> None:
+        self.limit = min(
+            limits.UNPACKED_BYTES, max(limits.ANY_RATIO_BYTES, limits.PACKING_RATIO * packed_size)
+        )
+        self.room = self.limit
+
+    def spend(self, name: str, size: int, cells: int = 0) -> None:
+        """Counts `size` bytes of text in so many cells, or refuses the file `name`."""
+        self.room -= size + limits.CELL_BYTES * cells
+        if self.room < 0:
+            raise too_large(name, "unpacked, it is larger than", self.limit)

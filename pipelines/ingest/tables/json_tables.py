@@ -1,0 +1,168 @@
+"""Tables in JSON: nested records, lists of rows, lists of one length, and values keyed by time."""
+
+import json
+import re
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+
+from pipelines.common.errors import InputError
+from pipelines.ingest import limits
+from pipelines.ingest.tables.budget import Budget, require_size, require_width
+from pipelines.ingest.tables.table import Column, Table
+from pipelines.ingest.text import vocabulary as said
+from pipelines.ingest.text.cells import Cells, cell_text, words
+
+Record = dict[str, Any]
+_DATE = re.compile(r"\d{4}-?\d\d|\d{10}")
+_LONGEST_NAME = 200
+_MOST_FACTS = 500
+
+
+def read_json(name: str, data: bytes) -> list[Table]:
+    """Every table in the file. A nested value's column is named by its path, such as `power.grid`."""
+    finder = _Finder(name, Budget(len(data)))
+    tables = []
+    try:
+        for columns, units in finder.tables(json.loads(data), "", []):
+            require_width(name, len(columns))
+            cells = [finder.column(key, values) for key, values in columns.items()]
+            tables.append((Table(name, cells, np.arange(1, len(cells[0].cells) + 1)), units))
+            if len(tables) > limits.TABLES:
+                raise InputError(f"{name}: more than the limit of {limits.TABLES:,} tables in one file.")
+    except InputError:
+        raise
+    except (ValueError, RecursionError) as error:
+        raise InputError(f"{name} is damaged JSON ({error}). Download it again.") from None
+    for table, units in tables:
+        table.preamble = units[-1:] + finder.facts
+    return [table for table, _ in tables]
+
+
+def _is_value(node: Any) -> bool:
+    return not isinstance(node, dict | list)
+
+
+def _is_unit(key: str) -> bool:
+    """`unit` or `unit_of_measurement`, but not `timeUnit`."""
+    own = set(words(key))
+    return bool(own & said.UNIT) and not own & (said.TIME | said.DURATION | said.PERIOD)
+
+
+def _is_series(node: Any) -> bool:
+    """Whether a list holds readings, and not the parts of one reading, such as its phases."""
+    if not isinstance(node, list) or not node or _is_value(node[0]):
+        return False
+    first = node[0].values() if isinstance(node[0], dict) else node[0]
+    return any(_DATE.match(str(value)) or _is_series(value) for value in first if not isinstance(value, dict))
+
+
+class _Finder:
+    def __init__(self, name: str, budget: Budget) -> None:
+        self.name, self.budget = name, budget
+        self.facts: list[list[str]] = []
+
+    def column(self, key: str, values: list[Any]) -> Column:
+        texts = [cell_text(value) if _is_value(value) else "" for value in values]
+        self.budget.spend(self.name, sum(map(len, texts)))
+        return Column(key, Cells.of(texts))
+
+    def tables(
+        self, node: Any, key: str, units: list[list[str]]
+    ) -> Iterator[tuple[dict[str, list[Any]], list[list[str]]]]:
+        """Each table's columns, and the units that the objects around it state, the nearest last."""
+        if _is_value(node):
+            self._state(key, node)
+        elif isinstance(node, list):
+            if key == "coordinates" and len(node) > 1 and _is_value(node[0]):  # a GeoJSON point
+                self._state("longitude", node[0])
+                self._state("latitude", node[1])
+            elif (len(node) == 1 and not _is_series(node)) or (
+                len(node) == 1 and isinstance(node[0], dict) and any(map(_is_series, node[0].values()))
+            ):
+                yield from self.tables(node[0], key, units)
+            elif columns := self._columns(self._records(node, {})):
+                yield columns, units
+        elif node and all(map(_DATE.match, node)):
+            rows = [
+                {"time": at} | (row if isinstance(row, dict) else {key or "value": row})
+                for at, row in node.items()
+            ]
+            if columns := self._columns(self._records(rows, {})):
+                yield columns, units
+        else:
+            yield from self._in_object(node, key, units)
+
+    def _in_object(
+        self, node: Record, key: str, units: list[list[str]]
+    ) -> Iterator[tuple[dict[str, list[Any]], list[list[str]]]]:
+        units = units + [
+            ["unit", text] for name, text in node.items() if isinstance(text, str) and _is_unit(name)
+        ]
+        lists = {name: v for name, v in node.items() if isinstance(v, list) and v and _is_value(v[0])}
+        timed = {
+            name: v for name, v in node.items() if isinstance(v, dict) and _DATE.match(next(iter(v), ""))
+        }
+        timed = {name: v for name, v in timed.items() if _is_value(next(iter(v.values())))}
+        if len(lists) < 2 or len(set(map(len, lists.values()))) > 1:
+            lists = {}
+        if lists:
+            yield lists, units
+        if timed:
+            times = list(next(iter(timed.values())))
+            self._spend_cells(len(times), len(timed))
+            yield {"time": times} | {name: list(map(v.get, times)) for name, v in timed.items()}, units
+        for name, child in node.items():
+            if name not in lists and name not in timed:
+                # A unit is stated under the name of what it measures, as a legend does.
+                yield from self.tables(child, key if _is_unit(name) and _is_value(child) else name, units)
+
+    def _state(self, key: str, value: Any) -> None:
+        if len(self.facts) < _MOST_FACTS:
+            self.facts.append([key[:_LONGEST_NAME], str(value)[:_LONGEST_NAME]])
+
+    def _spend_cells(self, rows: int, columns: int) -> None:
+        require_width(self.name, columns)
+        require_size(self.name, rows * columns)
+        self.budget.spend(self.name, 0, rows * columns)
+
+    def _columns(self, records: Iterator[Record]) -> dict[str, list[Any]]:
+        rows, names = [], {}
+        for record in records:
+            rows.append(record)
+            names.update(record)
+        self._spend_cells(len(rows), len(names))
+        return {name: [row.get(name) for row in rows] for name in names}
+
+    def _records(self, items: list[Any], shared: Record) -> Iterator[Record]:
+        """Flat records. One that holds a list of readings gives each of them its own values as labels."""
+        for item in items:
+            if isinstance(item, list) and item and not _is_value(item[0]):
+                yield from self._records(item, shared)
+            elif not _is_value(item):
+                named = item if isinstance(item, dict) else {f"column {n}": v for n, v in enumerate(item, 1)}
+                record: Record = {}
+                inner = list(self._flatten(named, "", record))
+                self.budget.spend(self.name, 0, 4 * len(shared))
+                require_width(self.name, len(record) + len(shared))
+                if not inner:
+                    yield shared | record
+                # Its own times span the readings, and would be taken for theirs.
+                labels = {k: v for k, v in record.items() if not _DATE.match(str(v))} if inner else {}
+                for path, readings in inner:
+                    yield from self._records(
+                        readings, shared | labels | ({"list": path} if inner[1:] else {})
+                    )
+
+    def _flatten(self, node: Record, path: str, record: Record) -> Iterator[tuple[str, list[Any]]]:
+        """Puts the values into `record`, and yields the lists of readings."""
+        for key, value in node.items():
+            name = f"{path}{key}"[-_LONGEST_NAME:]
+            if _is_value(value):
+                record[name] = value
+            elif _is_series(value):
+                yield name, value
+            else:
+                parts = value if isinstance(value, dict) else {str(n): v for n, v in enumerate(value, 1)}
+                yield from self._flatten(parts, f"{name}.", record)

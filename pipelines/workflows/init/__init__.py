@@ -1,0 +1,127 @@
+"""Starts a site from a user's own files: a commented site file that runs, with each guess marked."""
+
+import os
+from collections.abc import Iterator, Sequence
+from contextlib import suppress
+from datetime import timedelta
+from pathlib import Path
+from zoneinfo import ZoneInfo
+
+from pipelines.common.errors import InputError
+from pipelines.common.files import publish, require_writable
+from pipelines.history import load_data
+from pipelines.ingest.notes import listed, quoted
+from pipelines.ingest.readings.reader import Reader
+from pipelines.ingest.survey.findings import Findings
+from pipelines.ingest.survey.meters import FLOWS, OWN_NAME
+from pipelines.ingest.survey.sources import guess_zone, open_sources
+from pipelines.ingest.tables.table import Table
+from pipelines.ingest.tables.unpack import find_files
+from pipelines.ingest.times.zones import parse_zone
+from pipelines.results.init import Started
+from pipelines.site import load_site
+from pipelines.workflows.init import site_file
+from pipelines.workflows.init.answers import Answers, Ask, interview
+
+SITE_FILE = "site.yaml"
+_MOST_COLUMNS_SHOWN = 40
+
+
+def _own_zone() -> str:
+    """The zone of this computer, where it can be told."""
+    with suppress(OSError):
+        for name in (
+            os.environ.get("TZ", ""),
+            str(Path("/etc/localtime").resolve()).partition("zoneinfo/")[2],
+        ):
+            if isinstance(zone := parse_zone(name), ZoneInfo) and "UTC" not in name:
+                return str(zone)
+    return "UTC"
+
+
+def _zone_named(name: str) -> str:
+    if not isinstance(parse_zone(name), ZoneInfo) and name.upper() != "UTC":
+        raise InputError(f"--timezone {name} is not a zone's name. Write it like Europe/Oslo or UTC.")
+    return str(parse_zone(name))
+
+
+def start_site(
+    folder: Path,
+    files: Sequence[Path],
+    timezone: str | None = None,
+    uses: Sequence[str] = (),
+    overrides: Sequence[str] = (),
+    ask: Ask | None = None,
+) -> Started:
+    """Writes `folder`/site.yaml for these files, which stay where they are.
+
+    `uses` are choices of columns, as `load=Import`, and `overrides` keys, as `series.load.unit=W`. With
+    `ask`, the user is asked whatever else the files leave open. If no series is found, a draft is written and
+    an InputError lists the columns.
+    """
+    path = folder / SITE_FILE
+    if path.exists() or path.is_symlink():
+        raise InputError(f"{path} exists already, and is left as it is. Give init another folder.")
+    require_writable(folder, "init")
+    answers, zone = Answers.of_flags(uses, overrides), _zone_named(timezone) if timezone else _own_zone()
+    names = [file.resolve().as_posix() for file in find_files([str(file) for file in files], Path.cwd())]
+    reader = Reader(Path.cwd().resolve(), zone, timedelta(hours=1))
+    sources, unread = open_sources(reader, names)
+    if not timezone:
+        zone = guess_zone(sources, zone)
+        while ask and not timezone:
+            with suppress(InputError):
+                zone = timezone = _zone_named(ask("The site's time zone, such as Europe/Oslo", zone))
+                answers.flags += ["--timezone", zone]
+        reader.timezone = zone
+        for table in (table for tables in reader.opened.values() for table in tables):
+            table.known.clear()
+        sources, unread = open_sources(reader, names)
+    findings = interview(sources, reader, answers, ask)
+    draft = site_file.opening(folder.resolve(), zone, is_guess=not timezone)
+    if failure := _failure(findings, [reason for _, _, reason in unread]):
+        tables = [source.table for source in sources] + [table for _, table, _ in unread]
+        columns = [line for table in tables[:10] for line in _samples(table)]
+        site_file.describe_blank(draft, names[0], columns, folder.resolve())
+        publish(folder, {SITE_FILE: "\n".join(draft.lines) + "\n"})
+        advice = f"Wrote a draft, {path}. Fill in its column, or delete it and add --use load=COLUMN."
+        raise InputError("\n".join([failure, *columns, advice]))
+    site_file.describe(draft, findings, sources, folder.resolve())
+    publish(folder, {SITE_FILE: "\n".join(draft.lines) + "\n"})
+    left_out = [*site_file.unused(findings), *(f"Not used: {reason}" for _, _, reason in unread)]
+    return _understood(path, findings, draft.guesses, left_out, answers.flags)
+
+
+def _failure(findings: Findings, errors: list[str]) -> str | None:
+    """Why no site can be made. A site without the load that its files do hold would be a wrong one."""
+    has_load = "load" in findings.series or findings.load_sum
+    for meter, reason in findings.left_out.items():
+        is_the_load = meter.role in ("load", "bought", "net") and meter.named_by == OWN_NAME
+        if not findings.series or (is_the_load and not has_load):
+            return reason
+    if findings.series:
+        return None
+    return errors[0] if errors else "No column of these files looks like a load, a yield, a price or weather."
+
+
+def _samples(table: Table) -> Iterator[str]:
+    yield f"The columns of {table.name}, with some of their values:"
+    for number, column in enumerate(table.columns[:_MOST_COLUMNS_SHOWN], 1):
+        values = [text[:40] for text in column.cells.sample(50).distinct[0] if text][:3]
+        yield f"  #{number} {quoted(column.name)}: {listed(values) or 'blank'}"
+
+
+def _understood(
+    path: Path, findings: Findings, guesses: list[str], left_out: list[str], flags: list[str]
+) -> Started:
+    """Reads the new site as every command will, so that the summary is of what was written."""
+    try:
+        site = load_site(path)
+        data = load_data(site)
+    except InputError as error:
+        raise InputError(f"{error}\nWrote a draft, {path}. Correct it there.") from None
+    origins = {role: f"{s.meter.label} in {s.meter.source.place}" for role, s in findings.series.items()}
+    origins |= {name: spec.formula for name, spec in site.series.items() if spec.terms}
+    meanings = {name: site_file.MEANINGS[name] for name in site.series}
+    flows = [name for name in site.series if name in FLOWS]
+    return Started(path, guesses, data.reports, meanings, origins, flows, left_out, data.warnings, flags)

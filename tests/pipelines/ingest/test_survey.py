@@ -1,0 +1,258 @@
+"""`init` recovers a known site from its export. Every file here is synthetic."""
+
+import json
+import shlex
+from pathlib import Path
+from tempfile import TemporaryDirectory
+
+import numpy as np
+import pandas as pd
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+
+from pipelines.forecasts.tasks import task_of
+from pipelines.history import load_data
+from pipelines.site import load_site
+from pipelines.workflows.init import start_site
+
+ZONE = "Europe/Berlin"
+# Time, meter number, bought, sold, made, the two registers; separator, decimal mark and format of times.
+LANGUAGES = [
+    ("Time", "Meter", "Import", "Export", "Generation", ("off-peak", "peak"), ",", ".", "%Y-%m-%d %H:%M"),
+    ("Zeit", "Zähler", "Netzbezug", "Einspeisung", "Erzeugung", ("NT", "HT"), ";", ",", "%d.%m.%Y %H:%M"),
+    ("Tijd", "Meter", "Verbruik", "Teruglevering", "Opwek", ("dal", "normaal"), ";", ",", "%d-%m-%Y %H:%M"),
+    ("Date", "Compteur", "Soutirage", "Injection", "Production", ("HC", "HP"), ";", ",", "%d/%m/%Y %H:%M"),
+    ("Fecha", "Contador", "Consumo", "Excedente", "Generación", ("valle", "punta"), ";", ",", "%d%m%Y %H:%M"),
+    ("Czas", "Licznik", "Pobór", "Oddanie", "Produkcja", ("T2", "T1"), "\t", ",", "%Y.%m.%d %H:%M"),
+]
+
+
+def known_site(seed=0, minutes=60, days=3):
+    """Mean kW in each step."""
+    random = np.random.default_rng(seed)
+    times = pd.date_range("2025-06-13", periods=days * 1440 // minutes, freq=f"{minutes}min", name="Time")
+    sun = np.sin((times.hour + times.minute / 60 - 6) / 14 * np.pi).to_numpy().clip(0) ** 2
+    load, solar = random.uniform(0.4, 1.6, len(times)), 5 * sun * random.uniform(0.7, 1, len(times))
+    flows = {"load": load, "solar": solar, "bought": (load - solar).clip(0), "sold": (solar - load).clip(0)}
+    return pd.DataFrame(flows, times).round(4)
+
+
+def recovered(folder, files, **answers):
+    for name, content in files.items():
+        text = content if isinstance(content, str) else content.to_csv()
+        (folder / name).write_text(text, "utf-8")
+    site = load_site(start_site(folder / "site", [folder / name for name in files], ZONE, **answers).path)
+    return site, load_data(site).frame.tz_localize(None)
+
+
+def assert_recovers(frame, truth, names):
+    for name in names:
+        np.testing.assert_allclose(frame[name].reindex(truth.index), truth[name], atol=0.01, err_msg=name)
+
+
+@settings(max_examples=25, deadline=None, derandomize=True, database=None)
+@given(
+    seed=st.integers(0, 1000),
+    language=st.sampled_from(LANGUAGES),
+    minutes=st.sampled_from([15, 30, 60]),
+    split=st.sampled_from(["none", "registers", "phases"]),
+    unit=st.sampled_from(["kWh", "Wh", "kW", "running total"]),
+    has_pv=st.booleans(),
+    is_long=st.booleans(),
+    is_yield_apart=st.booleans(),
+)
+def test_init_recovers_a_site_from_any_export(
+    seed, language, minutes, split, unit, has_pv, is_long, is_yield_apart
+):
+    time, serial, bought, sold, made, registers, separator, decimal, time_format = language
+    truth, random = known_site(seed, minutes), np.random.default_rng(seed)
+    is_day = (truth.index.hour >= 7) & (truth.index.hour < 15 + seed % 8)
+    phases = random.dirichlet([4, 4, 4], len(truth)).T
+    shares = {
+        "none": {"": 1},
+        "registers": dict(zip(registers, (~is_day, is_day), strict=True)),
+        "phases": dict(zip(("L1", "L2", "L3"), phases, strict=True)),
+    }[split]
+    flows = {bought: truth["bought"], sold: truth["sold"]} if has_pv else {bought: truth["load"]}
+    table = pd.DataFrame({f"{a} {b}".strip(): flows[a] * shares[b] for a in flows for b in shares})
+    if has_pv:
+        table[made] = truth["solar"]
+    table *= {"kW": 1, "Wh": 1000 * minutes / 60}.get(unit, minutes / 60)
+    if unit == "running total":
+        table, truth, unit = (
+            table.cumsum() - table + random.integers(0, 9000, table.shape[1]),
+            truth[:-1],
+            "kWh",
+        )
+    table = table.rename_axis(time).iloc[:, random.permutation(table.shape[1])]
+
+    def exported(part):
+        if is_long:
+            part = part.stack().rename_axis([time, "Register"]).to_frame("Volume").assign(Unit=unit)
+        else:
+            part = part.add_suffix(f" ({unit})")
+        part.insert(0, serial, 10_000_042)
+        return part.to_csv(sep=separator, decimal=decimal, date_format=time_format, float_format="%.5f")
+
+    parts = [table.drop(columns=made), table[[made]]] if has_pv and is_yield_apart else [table]
+    with TemporaryDirectory() as folder:
+        _, frame = recovered(Path(folder), {f"{n}.csv": exported(part) for n, part in enumerate(parts)})
+    assert_recovers(frame, truth, truth.columns if has_pv else ["load"])
+
+
+T = known_site()
+IS_DAY = (T.index.hour >= 7) & (T.index.hour < 21)
+BY_DAY = T.solar.groupby(T.index.date).cumsum() - T.solar
+
+
+def table(**columns):
+    return pd.DataFrame({name.replace("_", " "): values for name, values in columns.items()}, T.index)
+
+
+@pytest.mark.parametrize(
+    ("files", "names"),
+    [
+        pytest.param([table(Xa=7, Hour=T.index.hour, Row=range(72), Xb=T.load)], "load", id="clocks"),
+        pytest.param([table(Xa=T.load * IS_DAY, Xb=T.load * ~IS_DAY)], "load", id="unnamed registers"),
+        pytest.param([table(Xa=T.solar, Xb=T.load)], "load solar", id="unnamed PV"),
+        pytest.param(
+            [table(Xa=T.sold, Xb=T.bought), table(Yield=T.solar)], "load sold", id="unnamed net meter"
+        ),
+        pytest.param(
+            [table(Consumption=T.bought, Production=T.sold), table(PV=T.solar)], "load sold", id="a surplus"
+        ),
+        pytest.param([table(Consumption=T.load, Export=T.sold, PV=T.solar)], "load solar", id="a true load"),
+        pytest.param([table(Grid=T.sold - T.bought, PV=T.solar)], "load", id="one signed column"),
+        pytest.param([table(Import=T.bought, Export=-T.sold, PV=T.solar)], "load sold", id="negative sales"),
+        pytest.param(
+            [table(Import=T.bought, Export=T.sold), table(kW=T.solar)[T.solar > 0].iloc[::-1]],
+            "night",
+            id="no rows at night",
+        ),
+        pytest.param([table(Yield_today_kWh=BY_DAY)], "day", id="a counter for each day"),
+        pytest.param(
+            [table(**{"1.8.0": T.load, "1.8.1": T.load * IS_DAY, "1.8.2": T.load * ~IS_DAY})],
+            "load",
+            id="a total beside its registers",
+        ),
+        pytest.param(
+            [table(L1_kW=T.load / 4), table(L2_kW=T.load * 0.75)], "load", id="a file for each phase"
+        ),
+        pytest.param(
+            [
+                table(
+                    Import=T.bought / 2, Export=T.sold / 4, PV=T.solar, Battery_charge=T.sold * 0.75
+                ).assign(Battery_discharge=T.bought / 2)
+            ],
+            "load",
+            id="a battery",
+        ),
+        pytest.param(
+            [table(Grid_to_load=T.bought, Solar_to_load=T.solar - T.sold, Solar_to_grid=T.sold)],
+            "load solar",
+            id="paths",
+        ),
+    ],
+)
+def test_init_judges_columns_by_their_values(tmp_path, files, names):
+    _, frame = recovered(tmp_path, {f"{n}.csv": each for n, each in enumerate(files)})
+    truth = {"night": T.iloc[7:-5], "day": T.iloc[:-1]}.get(names, T)
+    assert_recovers(frame, truth, {"night": ["load", "solar"], "day": ["solar"]}.get(names, names.split()))
+
+
+def test_a_daily_yield_is_known_by_its_dull_days(tmp_path):
+    days = pd.date_range("2025-01-01", periods=60, name="Date")
+    random = np.random.default_rng(0)
+    for name, low in (("solar", 0.5), ("load", 12)):
+        (tmp_path / name).mkdir()
+        site, _ = recovered(
+            tmp_path / name, {"a.csv": pd.Series(random.uniform(low, 30, 60), days, name="kWh")}
+        )
+        assert list(site.series) == [name]
+
+
+def test_blocks_under_one_header_are_summed_but_pasted_exports_are_not(tmp_path):
+    parts = [table(kWh=T.load * share).to_csv() for share in (0.3, 0.7, 1)]
+    for name, text in (("meters", parts[0] + parts[1]), ("pasted", parts[2] + parts[2])):
+        (tmp_path / name).mkdir()
+        assert_recovers(recovered(tmp_path / name, {"a.csv": text})[1], T, ["load"])
+
+
+def test_labels_in_nested_json_name_the_flows(tmp_path):
+    meters = [
+        {"type": label, "values": [{"date": str(at), "value": kw * 1000} for at, kw in T[name].items()]}
+        for label, name in (("Production", "solar"), ("FeedIn", "sold"), ("Purchased", "bought"))
+    ]
+    _, frame = recovered(tmp_path, {"a.json": json.dumps({"details": {"unit": "Wh", "meters": meters}})})
+    assert_recovers(frame, T, T.columns)
+
+
+def test_the_grids_flows_beside_a_metered_load_are_not_forecast(tmp_path):
+    site, _ = recovered(tmp_path, {"a.csv": table(Load=T.load, Import=T.bought, Export=T.sold, PV=T.solar)})
+    assert set(task_of(site).targets) == {"load", "solar"}
+
+
+def test_with_no_yield_the_plan_still_sees_what_was_sold(tmp_path):
+    site, frame = recovered(tmp_path, {"a.csv": table(Import=T.bought, Export=T.sold)})
+    assert (site.assets["surplus"].power_kw, frame["load"].tolist()) == ("sold", T.bought.tolist())
+
+
+def test_a_clock_that_never_changes_is_standard_time_far_from_greenwich(tmp_path):
+    times = pd.date_range("2025-03-08", periods=72, freq="h", name="Time")
+    (tmp_path / "a.csv").write_text(pd.Series(1 + (times.hour > 6) * 2.0, times, name="kW").to_csv())
+    site = load_site(start_site(tmp_path / "site", [tmp_path / "a.csv"], "America/Chicago").path)
+    assert site.series["load"].timezone == "-06:00"
+
+
+OPEN = "Time,Hall,Shed\n2025-01-14 06:00,900,20\n2025-01-14 06:30,700,60\n2025-01-14 07:00,800,40\n"
+
+
+def test_init_ends_with_what_it_understood(morrow, tmp_path):
+    (tmp_path / "a.csv").write_text("Time,Load (kW)\n2025-01-14 06:00,1\n2025-01-14 07:00,3\n")
+    said = morrow("init", "site", "--from", "a.csv", "--timezone", "UTC").said
+    assert all(text in said for text in ("load is the site's load", "2025-01-14", "1,461 kWh a month"))
+
+
+def test_answers_on_the_terminal_and_the_flags_for_them_agree(morrow, tmp_path):
+    (tmp_path / "a.csv").write_text(OPEN)
+    typed, asked = iter(["Mars", "Asia/Tokyo", "1+2", "parsecs", "W"]), []
+
+    def ask(question, default):
+        asked.append(question)
+        return next(typed)
+
+    started = start_site(tmp_path / "typed", [tmp_path / "a.csv"], ask=ask)
+    assert "Shed: 20, 60, 40" in asked[2] and "not known" in asked[4]
+    assert load_data(load_site(started.path)).frame["load"].tolist() == pytest.approx([0.92, 0.76, 0.84])
+    done = morrow("init", "flags", "--from", "a.csv", *shlex.split(shlex.join(started.flags)))
+    assert done.code == 0 and "series.load.unit" not in done.said
+    assert load_site(tmp_path / "flags" / "site.yaml").series == load_site(started.path).series
+
+
+def test_what_init_is_unsure_of_is_said(morrow, tmp_path):
+    (tmp_path / "a.csv").write_text(OPEN)
+    said = morrow("init", "site", "--from", "a.csv", "--timezone", "UTC").said
+    assert all(
+        text in said for text in ("2 columns might be", "the file states none", "Not used from a.csv: Shed")
+    )
+
+
+@pytest.mark.parametrize(
+    "flags",
+    [("--use", "load=Barn"), ("--use", "cows=Hall"), ("--set", "series.solar.unit=W"), ("--set", "step=1h")],
+)
+def test_a_flag_that_fits_nothing_is_refused(morrow, tmp_path, flags):
+    (tmp_path / "a.csv").write_text(OPEN)
+    assert morrow("init", "site", "--from", "a.csv", *flags).code == 2
+    assert not (tmp_path / "site").exists()
+
+
+def test_giving_up_lists_the_columns_and_leaves_a_draft(morrow, tmp_path):
+    (tmp_path / "a.csv").write_text(
+        "Time,Meter,Volume (m3)\n2025-01-14 06:00,77,0.5\n2025-01-14 07:00,77,0.7\n"
+    )
+    done = morrow("init", "site", "--from", "a.csv")
+    assert done.code == 2 and "'Volume (m3)': '0.5', '0.7'" in done.said
+    keys = ("--set", "series.load.column=Volume", "--set", "series.load.unit=kWh")
+    assert morrow("check", "site/site.yaml", *keys).code == 0
