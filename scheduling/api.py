@@ -52,8 +52,45 @@ def optimise(
 ) -> Plan:
     """The cheapest checked plan for the steps of `series`, whose values are taken as certain.
 
-    `assets` and `settings` have the keys of a site file's `assets` and `plan`. Stores aim to end where they
-    began. `place` is latitude and longitude, which tilted panels need.
+    It minimises sum over steps of (price x power x hours) + start costs + demand charges, after meeting
+    all the demand that can be met. Storage aims to end with the energy that it began with.
+
+    Parameters
+    ----------
+    assets
+        By name, the keys of each asset, as under a site file's `assets`.
+    series
+        A column for each series that the assets name, in the unit of the key that names it (kW for powers),
+        and a row for each step, indexed by its timezone-aware start.
+    settings
+        The keys of a site file's `plan`.
+    start
+        The plant as the first step begins. What it leaves out is as `assets` says.
+    place
+        Latitude and longitude in degrees, which tilted panels need.
+
+    Raises
+    ------
+    PlanInputError
+        If the assets or series cannot be used.
+    NoPlanError
+        If the solver finds no plan within its time limit.
+
+    Examples
+    --------
+    The dear hour's 4 kWh are bought in the cheap one, as 4 / 0.8 = 5 kWh.
+
+    >>> import pandas as pd, scheduling
+    >>> times = pd.date_range("2025-01-06", periods=2, freq="h", tz="UTC")
+    >>> assets = {
+    ...     "house": {"type": "load", "power_kw": "demand"},
+    ...     "grid": {"type": "grid", "buy_price": [0.1, 0.5]},
+    ...     "battery": {"type": "battery", "capacity_kwh": 10, "initial_kwh": 0, "charge_efficiency": 0.8,
+    ...                 "discharge_efficiency": 1},
+    ... }
+    >>> plan = scheduling.optimise(assets, pd.DataFrame({"demand": [1, 4]}, times))
+    >>> plan.schedule["grid.kw"].round(6).tolist()
+    [6.0, 0.0]
     """
     from scheduling.optimisation.planner import make_plan
 

@@ -10,7 +10,6 @@ from pipelines.operations.cycle import Tick
 from pipelines.operations.state_estimate import StateEstimate
 from pipelines.planning.day_plan import DayPlan
 from pipelines.site import Site
-from scheduling.assets import Appliance
 from scheduling.control.controller import Controller
 from scheduling.core.inputs import Inputs
 from scheduling.core.priority import Shortfall
@@ -78,7 +77,7 @@ class SimulatedPlant:
         """A plan made within a day keeps the shifts and runs that the day began with."""
         if self.last is None or (rest := self.last[0].schedule.loc[start:]).empty:
             return {}
-        runs = [f"{name}.kw" for name, asset in self.site.assets.items() if isinstance(asset, Appliance)]
-        return {
-            key: rest[key].to_numpy() for key in rest if key in runs or key.endswith(("_in_kw", "_out_kw"))
-        }
+        kept = (
+            f"{name}.{key}" for name, asset in self.site.assets.items() for key in asset.first_stage_columns
+        )
+        return {key: rest[key].to_numpy() for key in kept if key in rest}

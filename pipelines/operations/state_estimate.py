@@ -11,10 +11,13 @@ from pipelines.history import SiteData
 from pipelines.operations.plan_log import Night
 from pipelines.planning.billed_so_far import billed_since, has_billing_state, meter_kw, state_after_imports
 from pipelines.site import Site
-from scheduling.assets import Grid, Store
+from scheduling.assets import Grid
 from scheduling.assets.base import HYDROGEN_KWH_PER_KG
+from scheduling.core.inputs import Inputs
 from scheduling.core.state import PlantState
 from scheduling.core.timeline import midnight
+from scheduling.formulation.descriptions import StorageSpec
+from scheduling.plans.plant import grid_connections, stationary_storage
 
 _STALE_SENSOR, _STALE_METER = timedelta(hours=6), timedelta(hours=24)
 _SENSOR_SLACK = 0.05  # of capacity: how far past empty or full a working sensor may read
@@ -32,11 +35,11 @@ class StateEstimate:
     first_stage: dict[str, np.ndarray] = field(default_factory=dict)
 
 
-def _planned_change(name: str, store: Store, last: Night, since: pd.Timestamp) -> float:
-    """What the last plan adds to a store from `since` to its end."""
+def _planned_change(name: str, store: StorageSpec, last: Night, since: pd.Timestamp) -> float:
+    """What the last plan adds to a store, which is given as that plan found it, from `since` to its end."""
     if f"{name}.kwh" not in last.schedule:
         return 0.0
-    stored_kwh = np.array([store.start_kwh(name, last.start), *last.schedule[f"{name}.kwh"]], float)
+    stored_kwh = np.array([store.arrival_kwh[0], *last.schedule[f"{name}.kwh"]], float)
     seconds = [edge.timestamp() for edge in last.edges]
     return float(stored_kwh[-1] - np.interp(since.timestamp(), seconds, stored_kwh))
 
@@ -45,12 +48,12 @@ def _measure_state_of_charge(
     site: Site,
     data: SiteData,
     name: str,
-    store: Store,
+    store: StorageSpec,
     last: Night | None,
     issued: pd.Timestamp,
     found: StateEstimate,
 ) -> None:
-    series, capacity = site.nightly.levels[name], store.units * store.capacity_kwh
+    series, capacity = site.nightly.levels[name], store.capacity_kwh
     instead = f"The state of charge of {name} is taken from {'the last plan' if last else 'the site file'}."
     reading = data.last_reading(series, issued) if site.series[series].has_readings else None
     if reading is None:
@@ -142,10 +145,12 @@ def estimate_state(
     last = earlier[-1] if earlier else None
     found = StateEstimate(last.end.model_copy(deep=True) if last else PlantState())
     this_month = [night for night in earlier if night.day.replace(day=1) == start.date().replace(day=1)]
-    for name, asset in site.assets.items():
-        if isinstance(asset, Store) and name in site.nightly.levels:
-            _measure_state_of_charge(site, data, name, asset, last, issued, found)
-        elif isinstance(asset, Grid):
+    first_step, grids = Inputs(site.timeline(start, start + site.step)), grid_connections(site.assets)
+    stores = stationary_storage(site.assets, first_step, last.start if last else PlantState())
+    for name in site.assets:
+        if name in stores and name in site.nightly.levels:
+            _measure_state_of_charge(site, data, name, stores[name], last, issued, found)
+        elif asset := grids.get(name):
             if last:
                 realised = [night.score.peaks_kw.get(name, 0) for night in this_month if night.score]
                 planned = last.end.peaks_kw.get(name, 0.0) if this_month else 0.0

@@ -11,6 +11,7 @@ from scheduling.core.inputs import Inputs
 from scheduling.core.profiles import varying_values
 from scheduling.core.state import PlantState
 from scheduling.core.timeline import Timeline, midnight
+from scheduling.plans.plant import grid_connections
 from scheduling.tariffs.tariff import Tariff
 
 
@@ -55,8 +56,7 @@ def state_after_imports(
     A gap counts as the mean import. `first` is the state at the first known step. Without it, the site file
     gives what was billed before that step, in the periods that `kw` does not reach the start of.
     """
-    grid = site.assets[name]
-    assert isinstance(grid, Grid)
+    grid = grid_connections(site.assets)[name]
     tariff, began = grid.tariff, None if kw is None else kw.first_valid_index()
     if first is None:
         whole = {per for per in ("D", "M", "Y") if (began or end) <= _period_start(end, per)}
@@ -75,8 +75,8 @@ def state_after_imports(
 def metered_state(site: Site, data: SiteData, start: pd.Timestamp, issued: pd.Timestamp) -> PlantState:
     """The billing state at `start` of each grid that has one, and a meter to read it from."""
     parts = []
-    for name, grid in site.assets.items():
-        if isinstance(grid, Grid) and name in site.nightly.meters and has_billing_state(grid):
+    for name, grid in grid_connections(site.assets).items():
+        if name in site.nightly.meters and has_billing_state(grid):
             timeline = site.timeline(billed_since(grid.tariff, start), start)
             if len(timeline):
                 parts.append(

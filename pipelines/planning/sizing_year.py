@@ -47,7 +47,7 @@ def _days_that_repeat(site: Site) -> int:
     """A day, unless the site file tells weekdays or seasons apart."""
     values = [value for asset in site.assets.values() for _, _, value in varying_values(asset)]
     periods = [period for value in values if isinstance(value, TimeOfUse) for period in value.periods]
-    follows_the_sun = any(getattr(asset, "tilt", None) is not None for asset in site.assets.values())
+    follows_the_sun = any(asset.needs_place for asset in site.assets.values())
     if planned_series(site) or follows_the_sun or any(p.months or p.season or p.dates for p in periods):
         return YEAR_DAYS
     return 7 if any(getattr(item, "days", WEEK) != WEEK for item in [*site.assets.values(), *periods]) else 1

@@ -10,8 +10,8 @@ from pipelines.reports.page import Page, bars, colour, line, number
 from pipelines.reports.schedule import shortfall_lines
 from pipelines.results.backtest import Backtest
 from pipelines.site import Site
-from scheduling.assets import Grid
 from scheduling.control.rules import RULES
+from scheduling.plans.plant import grid_connections
 from scheduling.tariffs.tariff import PEAK
 
 _POLICIES = (
@@ -69,8 +69,8 @@ def backtest_report(site: Site, result: Backtest) -> str:
     ]
     page.plot(traces, money, barmode="group", xaxis={"type": "category"}, height=280)
     page.table([[month, *row] for month, row in monthly.iterrows()], ["Month", *costs])
-    for name, grid in site.assets.items():
-        for charge in grid.tariff.demand_charges if isinstance(grid, Grid) else ():
+    for name, grid in grid_connections(site.assets).items():
+        for charge in grid.tariff.demand_charges:
             peaks = {}
             for policy, realised in result.policies.items():
                 kw = pd.Series(charge.demand_kw(result.timeline, realised.table[f"{name}.kw"].to_numpy()))

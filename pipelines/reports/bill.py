@@ -5,7 +5,7 @@ import pandas as pd
 from pipelines.reports.page import INK, Page, bars, colour, line, number
 from pipelines.results.bill import SiteBill
 from pipelines.site import Site
-from scheduling.assets import Grid
+from scheduling.plans.plant import grid_connections
 
 
 def month_rows(by_month: pd.DataFrame) -> tuple[list[list[str]], list[str]]:
@@ -52,8 +52,7 @@ def bill_report(site: Site, result: SiteBill) -> str:
 
 
 def _demand(page: Page, site: Site, result: SiteBill, name: str) -> None:
-    grid, timeline, asset = result.grids[name], result.timeline, site.assets[name]
-    assert isinstance(asset, Grid)
+    grid, timeline, asset = result.grids[name], result.timeline, grid_connections(site.assets)[name]
     highest = pd.Series(grid.kw, timeline.times).groupby(timeline.days).max()
     traces, rows = [line(highest.index, highest, "in any step", INK, width=1)], []
     for index, charge in enumerate(asset.tariff.demand_charges):

@@ -7,11 +7,12 @@ import numpy as np
 import pandas as pd
 
 from pipelines.reports.page import INK, Page, Trace, bars, colour, line
-from scheduling.assets import Converter, Ev, Generator, Link, Load
 from scheduling.assets.base import HEAT, HYDROGEN, is_electric
-from scheduling.assets.storage import Storage
+from scheduling.core.inputs import Inputs
 from scheduling.core.priority import UNSERVED, Shortfall
-from scheduling.core.timeline import HOUR
+from scheduling.core.state import PlantState
+from scheduling.core.timeline import HOUR, Timeline
+from scheduling.formulation.descriptions import columns_of
 from scheduling.plans.plant import Assets
 
 _CARRIERS = {"electricity": "Electricity", HEAT: "Heat", HYDROGEN: "Hydrogen"}
@@ -20,25 +21,16 @@ _LOST_COLOURS = {"unserved": "#d7191c", "curtailed": "#b5bec7", "vented": "#b5be
 
 def asset_colour(assets: Assets, name: str) -> str:
     """The same in every plot. Loads are drawn in ink, and take none of the colours."""
-    return colour([key for key, asset in assets.items() if not isinstance(asset, Load)].index(name))
+    return colour([key for key, asset in assets.items() if not asset.is_load].index(name))
 
 
-def _flows(assets: Assets, table: pd.DataFrame) -> list[tuple[str, str, pd.Series]]:
-    """The carrier, asset and supply of every flow."""
-    flows = []
-    for name, asset in assets.items():
-        kw = table[f"{name}.kw"]
-        if isinstance(asset, Link):
-            other = table[f"{name}.{asset.other_column}"]
-            taken, given = (kw, other) if asset.consumes else (other, kw)
-            flows += [(asset.ends()[0], name, -taken), (asset.ends()[1], name, given)]
-        elif isinstance(asset, Converter):
-            flows.append((asset.between[0], name, kw + table[f"{name}.far_kw"]))
-        else:
-            flows.append((asset.bus, name, -kw if asset.consumes else kw))
-        if isinstance(asset, Generator) and asset.heat_ratio:
-            flows.append((HEAT, name, table[f"{name}.heat_kw"]))
-    return [(_carrier(bus), name, kw) for bus, name, kw in flows]
+def _flows(assets: Assets, table: pd.DataFrame) -> list[tuple[str, str, str, np.ndarray]]:
+    """The carrier, asset, label and supply of every flow."""
+    return [
+        (_carrier(flow.bus), name, f"{name} losses" if flow.is_loss else name, flow.kw)
+        for name, asset in assets.items()
+        for flow in asset.flows(columns_of(name, table))
+    ]
 
 
 def stepped(edges: pd.DatetimeIndex, values: Any, name: str, shade: str | None = None, **style: Any) -> Trace:
@@ -85,27 +77,24 @@ def plot_dispatch(
     """A stacked plot for each form of energy that flows."""
     flows, middles = _flows(assets, table), edges[:-1] + (edges[1:] - edges[:-1]) / 2
     for carrier, title in _CARRIERS.items():
-        mine = [(name, kw) for on, name, kw in flows if on == carrier and kw.abs().max() > 1e-6]
+        mine = [
+            (name, label, kw) for on, name, label, kw in flows if on == carrier and np.abs(kw).max() > 1e-6
+        ]
         lost = _lost_kw(assets, table, edges, shortfalls, carrier)
         lost = {label: kw for label, kw in lost.items() if kw.abs().max() > 1e-6}
         if not mine and not lost:
             continue
         traces = [
-            bars(
-                middles,
-                kw,
-                f"{name} losses" if isinstance(assets[name], Converter) else name,
-                asset_colour(assets, name),
-            )
-            for name, kw in mine
-            if not isinstance(assets[name], Load)
+            bars(middles, kw, label, asset_colour(assets, name))
+            for name, label, kw in mine
+            if not assets[name].is_load
         ]
         for label, kw in lost.items():
             hatched = {"shape": "/", "fgcolor": _LOST_COLOURS[label], "bgcolor": "#fff", "solidity": 0.4}
             traces.append(
                 bars(middles, kw, label, marker={"color": _LOST_COLOURS[label], "pattern": hatched})
             )
-        if loads := {name: -kw for name, kw in mine if isinstance(assets[name], Load)}:
+        if loads := {name: -kw for name, _, kw in mine if assets[name].is_load}:
             served = sum(loads.values())
             signs = {"shifted_in_kw": -1, "shifted_out_kw": 1, "shed_kw": 1}
             moved = sum(
@@ -132,13 +121,14 @@ def plot_levels(
 
     `before` has a level as each step begins, or NaN where the step before gives it.
     """
-    traces = []
+    traces, has_vehicles = [], False
+    inputs = Inputs(Timeline(edges, edges[1] - edges[0]))
     for name, asset in assets.items():
-        count = asset.count if isinstance(asset, Ev) else asset.units
-        if not isinstance(asset, Storage) or not (capacity := count * asset.capacity_kwh):
+        if not (spec := asset.storage(name, inputs, PlantState())) or not (capacity := spec.capacity_kwh):
             continue
         level, shade = table[f"{name}.kwh"], asset_colour(assets, name)
-        level = level.where(level > 0) if isinstance(asset, Ev) else level
+        if not asset.stationary_storage:
+            level, has_vehicles = level.where(level > 0), True
         level = np.append(np.nan, level)
         if before and name in before:
             level[:-1] = np.where(np.isnan(before[name]), level[:-1], before[name])
@@ -150,6 +140,6 @@ def plot_levels(
     if traces:
         page.section(
             "Stores",
-            "Vehicles are shown while they are plugged in." * any(isinstance(a, Ev) for a in assets.values()),
+            "Vehicles are shown while they are plugged in." * has_vehicles,
         )
         page.plot(traces, "% full", yaxis={"range": [-2, 102]}, height=280)

@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 
 from pipelines.reports.page import Page, number
-from scheduling.assets import Appliance, Asset, Ev, Generator, Load
+from scheduling.formulation.descriptions import columns_of
 from scheduling.plans.plan import Plan
 
 _FLOWING_KW = 1e-4
@@ -19,27 +19,13 @@ def spans(edges: pd.DatetimeIndex, active: np.ndarray) -> str:
     return ", ".join(f"{texts[first]}–{texts[stop]}" for first, stop in changes.reshape(-1, 2))
 
 
-def _actions(name: str, asset: Asset, table: pd.DataFrame) -> list[tuple[str, pd.Series, pd.Series]]:
-    """Each thing that it may be told to do: the verb, what is above zero while it does so, and the power."""
-    kw = table[f"{name}.kw"]
-    if isinstance(asset, Generator | Appliance):
-        return [("run", table.get(f"{name}.on", kw), kw)]
-    if isinstance(asset, Ev):
-        return [("charge", -kw, -kw), ("feed back", kw, kw)]
-    if isinstance(asset, Load):
-        verbs = {"shifted_out_kw": "move load from", "shifted_in_kw": "move load to", "shed_kw": "shed"}
-        columns = {verb: table.get(f"{name}.{key}") for key, verb in verbs.items()}
-        return [(verb, moved, moved) for verb, moved in columns.items() if moved is not None]
-    return []
-
-
 def order_rows(plan: Plan) -> list[list[str]]:
     """The asset, the order, when, and how much."""
     timeline, rows = plan.dispatches[0].inputs.timeline, []
     for name, asset in plan.problem.assets.items():
-        for verb, signal, kw in _actions(name, asset, plan.schedule):
-            if (active := signal.to_numpy() > _FLOWING_KW).any():
-                kwh = float(kw.clip(lower=0) @ timeline.hours)
+        for verb, signal, kw in asset.orders(columns_of(name, plan.schedule)):
+            if (active := signal > _FLOWING_KW).any():
+                kwh = float(kw.clip(0) @ timeline.hours)
                 rows.append([name, verb, spans(timeline.edges, active), f"{number(kwh)} kWh"])
         caps = plan.setpoints.get(f"{name}.import_cap_kw")
         if asset.has_demand_charge and caps is not None:

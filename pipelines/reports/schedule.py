@@ -12,10 +12,11 @@ from pipelines.reports.fans import fan, percent, unit_of
 from pipelines.reports.orders import add_orders
 from pipelines.reports.page import COLOURS, INK, Page, bars, line, number
 from pipelines.site import Site
-from scheduling.assets import Electrolyser, Ev, Grid, Store
+from scheduling.assets.base import HYDROGEN
 from scheduling.core.fields import format_duration
 from scheduling.core.priority import Shortfall
 from scheduling.plans.plan import Plan
+from scheduling.plans.plant import grid_connections
 
 _MOST_LINES = 12
 
@@ -32,7 +33,7 @@ def headline(site: Site, summary: dict[str, Any]) -> list[tuple[str, str]]:
         ("Expected cost" if is_stochastic else "Cost", f"{number(summary['cost'])} {site.currency}"),
         ("Emissions", f"{number(summary['emissions_kg'])} kg"),
     ]
-    if any(isinstance(asset, Electrolyser) for asset in assets):
+    if any(source and sink == HYDROGEN for asset in assets for source, sink in asset.feeds()):
         figures.append(("Hydrogen made", f"{number(summary['hydrogen_kg'])} kg"))
     if any(asset.renewable for asset in assets):
         figures.append(("Curtailed", f"{number(summary['curtailed_kwh'])} kWh"))
@@ -120,29 +121,23 @@ def _levels_before(plan: Plan) -> dict[str, np.ndarray]:
     """Each store's level as a step begins, where no step before gives it: at the start, and on arrival."""
     inputs, start, levels = plan.dispatches[0].inputs, plan.problem.start, {}
     for name, asset in plan.problem.assets.items():
-        if isinstance(asset, Store):
-            levels[name] = np.append(asset.start_kwh(name, start), np.full(len(plan.schedule) - 1, np.nan))
-        elif isinstance(asset, Ev):
-            sessions = asset.sessions(name, inputs, start)
-            levels[name] = np.where(sessions.plugged > 0, sessions.arrival_kwh, np.nan)
+        if spec := asset.storage(name, inputs, start):
+            levels[name] = np.where(spec.present, spec.arrival_kwh, np.nan)
     return levels
 
 
 def _prices(page: Page, site: Site, plan: Plan) -> None:
     edges, traces = plan.dispatches[0].inputs.timeline.edges, []
-    for name, asset in site.assets.items():
-        if isinstance(asset, Grid):
-            shade = asset_colour(site.assets, name)
-            price = sum(
-                dispatch.inputs.probability * asset.tariff.import_price(dispatch.inputs)
-                for dispatch in plan.dispatches
-            )
-            traces.append(stepped(edges, price, f"{name}: buying", shade))
-            if asset.export_kw:
-                price = sum(
-                    c.inputs.probability * asset.tariff.export_price(c.inputs) for c in plan.dispatches
-                )
-                traces.append(stepped(edges, price, f"{name}: selling", shade, dash="dash", width=1))
+    for name, asset in grid_connections(site.assets).items():
+        shade = asset_colour(site.assets, name)
+        price = sum(
+            dispatch.inputs.probability * asset.tariff.import_price(dispatch.inputs)
+            for dispatch in plan.dispatches
+        )
+        traces.append(stepped(edges, price, f"{name}: buying", shade))
+        if asset.export_kw:
+            price = sum(c.inputs.probability * asset.tariff.export_price(c.inputs) for c in plan.dispatches)
+            traces.append(stepped(edges, price, f"{name}: selling", shade, dash="dash", width=1))
     for (bus, prices), dash in zip(
         plan.marginal_prices.items(), ("solid", "dash", "dot", "dashdot") * 99, strict=False
     ):

@@ -7,8 +7,9 @@ import numpy as np
 from pipelines.reports.dispatch import asset_colour, plot_dispatch, plot_levels
 from pipelines.reports.page import INK, Page, band, bars, colour, line, number
 from pipelines.site import Site
-from scheduling.assets import Asset, Ev, Store
-from scheduling.plans.plant import Assets
+from scheduling.assets import Asset
+from scheduling.core.state import PlantState
+from scheduling.plans.plant import Assets, stationary_storage
 from scheduling.sizing.design import Design
 from scheduling.sizing.sizer import Sizing
 
@@ -42,10 +43,8 @@ def headline(site: Site, sizing: Sizing) -> list[tuple[str, str]]:
 
 def _in_all(asset: Asset, count: int) -> str:
     """The size of so many units."""
-    if isinstance(asset, Store):
-        return f"{count * asset.capacity_kwh:,.6g} kWh"
-    rating = asset.charge_kw if isinstance(asset, Ev) else getattr(asset, "rated_kw", None)
-    return "" if rating is None else f"{count * rating:,.6g} kW"
+    size = asset.unit_size()
+    return "" if size is None else f"{count * size[0]:,.6g} {size[1]}"
 
 
 def _designs(designs: dict[str, Design], label: str) -> Table:
@@ -184,8 +183,8 @@ def _plot_draws(page: Page, sizing: Sizing) -> None:
 
 def _plot_seasons(page: Page, design: Design, assets: Assets, firsts: np.ndarray) -> None:
     days, traces = design.study.inputs.timeline.times[firsts], []
-    for name, asset in assets.items():
-        if isinstance(asset, Store) and (capacity := asset.units * asset.capacity_kwh):
+    for name, spec in stationary_storage(assets, design.study.inputs, PlantState()).items():
+        if capacity := spec.capacity_kwh:
             share, shade = 100 * design.table[f"{name}.kwh"].to_numpy() / capacity, asset_colour(assets, name)
             low, high = (extreme.reduceat(share, firsts) for extreme in (np.minimum, np.maximum))
             traces += band(days, low, high, name, shade, 0.4)
@@ -202,7 +201,7 @@ def _plot_operation(page: Page, design: Design) -> None:
     shown = slice(0, len(timeline))
     if len(firsts) > _SHOWN_DAYS:
         spare = sum(table[f"{n}.available_kw"] for n, asset in assets.items() if asset.renewable) - sum(
-            table[f"{n}.kw"] for n, asset in assets.items() if asset.type == "load"
+            table[f"{n}.kw"] for n, asset in assets.items() if asset.is_load
         )
         by_day = np.add.reduceat(np.asarray(spare) * timeline.hours, firsts)
         worst = int(np.convolve(by_day, np.ones(_SHOWN_DAYS), "valid").argmin())

@@ -2,7 +2,6 @@
 
 import copy
 import glob
-import math
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -12,7 +11,7 @@ import pandas as pd
 from pipelines.site import Site
 from pipelines.site.series import as_list
 from pipelines.site.yaml_text import dump
-from scheduling.assets import Grid, Store
+from scheduling.plans.plant import grid_connections
 from scheduling.sizing.design import Design
 from scheduling.sizing.sizer import Sizing
 
@@ -105,13 +104,10 @@ class SiteSizing:
             keys, asset = document["assets"][name], self.site.assets[name]
             del keys["invest"]
             keys["units"] = count
-            # A store with nothing to spare may not last the first night from half full.
-            if count and isinstance(asset, Store) and asset.initial_kwh is None:
-                keys["initial_kwh"] = min(
-                    math.ceil(1e6 * design.midnight_kwh(name)) / 1e6, asset.capacity_kwh
-                )
-        for name, asset in self.site.assets.items():
-            if isinstance(asset, Grid) and asset.urdb:
+            if count and asset.stationary_storage:
+                keys |= asset.sized_keys(design.midnight_kwh(name))
+        for name, asset in grid_connections(self.site.assets).items():
+            if asset.urdb:
                 document["assets"][name]["urdb"] = Path(asset.urdb).absolute().as_posix()
         for name, spec in self.site.series.items():
             if paths := [anchored(pattern) for pattern in as_list(spec.file)]:

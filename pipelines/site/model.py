@@ -27,14 +27,14 @@ from pipelines.site.nightly import NightlySettings
 from pipelines.site.series import SeriesSpec
 from pipelines.site.sums import sum_faults, with_foresight
 from pipelines.site.yaml_text import dump
-from scheduling.assets import Asset, Generator, Grid, Store, parse_asset
+from scheduling.assets import Asset, parse_asset
 from scheduling.assets.base import HEAT
 from scheduling.core.fields import Duration, Strict
-from scheduling.core.profiles import stated_numbers, varying_values
+from scheduling.core.profiles import varying_values
 from scheduling.core.settings import PlanSettings
 from scheduling.core.state import PlantState
 from scheduling.core.timeline import Timeline, localise
-from scheduling.plans.plant import layout_faults, unfed_assets
+from scheduling.plans.plant import grid_connections, layout_faults, unfed_assets
 from scheduling.sizing.settings import SizingSettings
 
 Text = Annotated[
@@ -145,10 +145,14 @@ class Site(Strict):
             if name in self.series
         ]
         named = [(key, value) for key, _, _, value in self._varying() if isinstance(value, str)]
-        for section, kind, what in (("levels", Store, "store"), ("meters", Grid, "grid")):
+        stores = [name for name, asset in self.assets.items() if asset.stationary_storage]
+        for section, known, what in (
+            ("levels", stores, "store"),
+            ("meters", list(grid_connections(self.assets)), "grid"),
+        ):
             for asset, series in getattr(self.nightly, section).items():
                 named.append((f"nightly.{section}.{asset}", series))
-                if not isinstance(self.assets.get(asset), kind):
+                if asset not in known:
                     faults.append(
                         f"nightly.{section}.{asset}: there is no {what} of that name; use one in assets."
                     )
@@ -162,7 +166,7 @@ class Site(Strict):
             faults += [
                 f"assets.{name}.tilt: tilted panels need the sun's position; give the site a location."
                 for name, asset in self.assets.items()
-                if getattr(asset, "tilt", None) is not None
+                if asset.needs_place
             ]
         if faults:
             raise ValueError("\n".join(faults))
@@ -229,17 +233,7 @@ class Site(Strict):
         """The most that all sources together could supply, or None if one has no stated limit."""
         total = 0.0
         for asset in self.assets.values():
-            if isinstance(asset, Grid):
-                rating = (
-                    None if asset.import_kw is None else max(stated_numbers(asset.import_kw), default=None)
-                )
-            elif isinstance(asset, Store):
-                rating = asset.discharge_kw or asset.capacity_kwh
-            elif asset.renewable or isinstance(asset, Generator):
-                rating = getattr(asset, "rated_kw", None)
-            else:
-                continue
-            if rating is None:
+            if (rating := asset.source_rating_kw()) is None:
                 return None
             total += rating * (asset.invest.max_units if asset.invest else asset.units)
         return total or None
@@ -252,8 +246,7 @@ class Site(Strict):
         """What its tariffs state that plays no part, and each ratchet that has neither history nor meter."""
         return [
             warning
-            for name, grid in self.assets.items()
-            if isinstance(grid, Grid)
+            for name, grid in grid_connections(self.assets).items()
             for warning in (
                 grid.key_warnings(name)
                 if name in self.nightly.meters

@@ -23,12 +23,12 @@ from pipelines.reports.backtest import backtest_report
 from pipelines.results.backtest import Backtest
 from pipelines.site import Site
 from pipelines.tracking import Run
-from scheduling.assets import Grid
 from scheduling.control.rules import RULES
 from scheduling.core.errors import NoPlanError
 from scheduling.core.fields import format_duration, in_hours
 from scheduling.core.inputs import Inputs
 from scheduling.core.timeline import Timeline, advance
+from scheduling.plans.plant import grid_connections
 from scheduling.simulation.baselines import simulate_foresight, simulate_rule
 
 log = logging.getLogger(__name__)
@@ -80,7 +80,7 @@ def backtest_clock(site: Site, timeline: Timeline, replan: timedelta | None = No
 
     A plan starts only on a whole step and billing interval, and is issued `plan.lead` before that.
     """
-    intervals = [span for a in site.assets.values() if isinstance(a, Grid) for span in a.tariff.intervals]
+    intervals = [span for grid in grid_connections(site.assets).values() for span in grid.tariff.intervals]
     whole = max([site.step, *intervals])
     is_start = np.append(True, timeline.days[1:] != timeline.days[:-1])
     can_start = np.flatnonzero(is_start | (timeline.minute_of_day % round(60 * in_hours(whole)) == 0))

@@ -25,7 +25,7 @@ from scheduling.core.inputs import Inputs
 from scheduling.core.profiles import varying_values
 from scheduling.core.state import PlantState
 from scheduling.core.timeline import DAY, Timeline, midnight
-from scheduling.plans.plant import Assets, electric_load_kw, renewable_kw, require_values
+from scheduling.plans.plant import Assets, electric_load_kw, grid_connections, renewable_kw, require_values
 
 LONGEST_SPAN = timedelta(days=10 * 366)
 
@@ -160,7 +160,7 @@ def _span_warnings(name: str, grid: Grid, timeline: Timeline, has_earlier: bool)
 def bill_site(site: Site, start: pd.Timestamp, end: pd.Timestamp, data: SiteData | None = None) -> SiteBill:
     """Prices each grid's meter where the site names one, and otherwise the loads less wind and PV."""
     timeline = _timeline(site, start, end)
-    grids = {name: asset for name, asset in site.assets.items() if isinstance(asset, Grid)}
+    grids = grid_connections(site.assets)
     unmetered = [name for name in grids if name not in site.nightly.meters]
     if not grids:
         raise InputError(f"{site.path}: there is no grid to bill. Add an asset of the type grid.")

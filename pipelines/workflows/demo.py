@@ -19,8 +19,8 @@ from pipelines.results.demo import Demo
 from pipelines.site import load_site
 from pipelines.tracking import record
 from pipelines.workflows.train import train_site
-from scheduling.assets import Generator, Grid
 from scheduling.assets.base import is_electric
+from scheduling.formulation.descriptions import columns_of
 from scheduling.plans.plan import Plan
 from scheduling.plans.plant import renewable_kw
 
@@ -28,12 +28,15 @@ from scheduling.plans.plant import renewable_kw
 def case_figures(plan: Plan) -> dict[str, float]:
     """Energy efficiency = 1 - curtailed kWh / kWh of electricity available or made (Aryannezhad, 2023)."""
     summary, assets, inputs = plan.summary(), plan.problem.assets, plan.dispatches[0].inputs
+    # Electricity that is bought, or made from fuel or hydrogen.
     made = (
-        n
-        for n, a in assets.items()
-        if (isinstance(a, Generator | Grid) and is_electric(a.bus)) or a.type == "fuel_cell"
+        flow.kw.clip(0)
+        for name, asset in assets.items()
+        if not asset.renewable and any(not source or not is_electric(source) for source, _ in asset.feeds())
+        for flow in asset.flows(columns_of(name, plan.schedule))
+        if is_electric(flow.bus)
     )
-    total_kw = renewable_kw(assets, inputs) + sum(plan.schedule[f"{name}.kw"].clip(lower=0) for name in made)
+    total_kw = renewable_kw(assets, inputs) + sum(made)
     return {
         "cost": summary["cost"],
         "fuel": float(sum(fuel["amount"] for fuel in summary["fuel"].values())),

@@ -1,5 +1,6 @@
 """Appliances and processes that must run for so long within a daily window."""
 
+from datetime import timedelta
 from math import inf
 from typing import Any, Literal, Self
 
@@ -30,6 +31,7 @@ class Appliance(Asset):
     """A load whose time is free within a window. All its units run together."""
 
     consumes = True
+    first_stage_columns = ("kw",)
     unserved_reasons = (UNSERVED, UNFINISHED)
 
     type: Literal["appliance"] = "appliance"
@@ -128,14 +130,17 @@ class Appliance(Asset):
         kw, power, size = audit.column("kw"), self.units * self.power_kw, len(audit.hours)
         asked = kw + audit.unmet_kwh(UNSERVED) / audit.hours
         allowed, missing, extra, breaks = np.zeros(size), np.zeros(size), np.zeros(size), np.zeros(size)
-        runs = self.runs(audit.name, audit.timeline, audit.start)
-        for window, _, _ in runs:
+        spans = audit.windows(self.earliest, self.latest, self.days)
+        earlier = audit.start.run_hours.get(audit.name, in_hours(self.initial_for or timedelta(0)))
+        for window in spans:
             allowed[window.steps] += power * window.share
-        for window, done, hours in runs:
+        for window in spans:
+            done = earlier if window.opens < 0 else 0.0
+            hours = min(max(in_hours(self.run_for) - done, 0), window.closes - max(window.opens, 0))
             # A step that two windows share cannot be told apart from the table alone.
             if audit.is_fragment or (allowed[window.steps] > power * window.share + 1e-9).any():
                 continue
-            ran, last = asked[window.steps], window.steps.stop - 1
+            ran, last = asked[window.steps], window.steps[-1]
             later = max(window.closes - audit.timeline.elapsed_hours[-1], 0)
             energy = ran @ audit.hours[window.steps]
             extra[last] = energy - power * hours
@@ -146,7 +151,7 @@ class Appliance(Asset):
                 breaks[last] = (power - inside).max(initial=0)
         audit.within("runs outside its window or above its power", kw, 0, allowed)
         audit.at_most("runs for less than run_for", missing, audit.unmet_kwh(UNFINISHED))
-        if audit.is_plan:  # a lived run may make up for a power cut
+        if audit.is_plan:  # a realised run may make up for a power cut
             audit.at_most("runs for more than run_for", extra, 0)
             audit.at_most("breaks off its run", breaks, 0)
         audit.supply(self.bus, -kw)

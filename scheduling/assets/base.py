@@ -48,7 +48,7 @@ class Invest(Strict):
     max_units: int = Field(ge=0, le=MOST_UNITS, description="The most units allowed.")
     price: Amount = Field(description="The price of one unit.")
     life_years: Positive = Field(description="How long a unit lasts, in years.")
-    upkeep: Amount = Field(0, description="The yearly upkeep of one unit.")
+    upkeep: Amount = Field(0, description="The yearly operation and maintenance (O&M) cost of one unit.")
     scrap_share: Share = Field(
         0, description="For life-cycle costs: the share of its price a worn unit returns."
     )
@@ -69,6 +69,7 @@ class Asset(Strict):
     """
 
     consumes: ClassVar[bool] = False  # whether its `kw` is positive when it draws power
+    is_load: ClassVar[bool] = False  # whether it has `demand_kw`, which reports draw as the load served
     renewable: ClassVar[bool] = False  # whether it has `available_kw`, which it may curtail
     stationary_storage: ClassVar[bool] = False  # whether its `kwh` is always there to feed its bus
     is_grid: ClassVar[bool] = False  # whether it is a public grid, with the variables `bought` and `sold`
@@ -78,6 +79,7 @@ class Asset(Strict):
         UNSERVED,
     )  # its shortfalls that count as energy not served
     day_ahead_columns: ClassVar[tuple[str, ...]] = ()  # decided before the scenario is known
+    first_stage_columns: ClassVar[tuple[str, ...]] = ()  # kept when the rest of a day is planned again
 
     type: str
     bus: str = Field(
@@ -260,8 +262,8 @@ class Asset(Strict):
         """The number of units past which more change nothing."""
         return inf
 
-    def sized_keys(self, usual_kwh: float | None) -> dict[str, float]:
-        """Keys to write beside `units` in a sized site file. `usual_kwh` is one unit's `kwh` at midnight."""
+    def sized_keys(self, usual_kwh: float) -> dict[str, float]:
+        """For storage, keys for a sized site file. `usual_kwh` is one unit's `kwh` at midnight."""
         return {}
 
     # Reports.

@@ -68,7 +68,7 @@ class Converter(Asset):
     def audit(self, audit: Audit) -> None:
         near, far = audit.column("kw"), audit.column("far_kw")
         given, taken = np.maximum(near, far), -np.minimum(near, far)
-        audit.within("is outside its rating", given, 0, self.total(self.rated_kw))
+        audit.within("is outside its rating", given, 0, audit.rating(self.rated_kw, self.units))
         audit.equal("its output does not match its input", given, taken * self.efficiency)
         audit.supply(self.between[0], near)
         audit.supply(self.between[1], far)
@@ -86,7 +86,7 @@ class Converter(Asset):
         if reserve.bus not in self.between:
             return None
         side = self.between.index(reserve.bus)
-        room_kw = self.total(self.rated_kw) - audit.column(("kw", "far_kw")[side])
+        room_kw = audit.rating(self.rated_kw, self.units) - audit.column(("kw", "far_kw")[side])
         return Spare(reserve.bus, room_kw, self.between[1 - side], self.efficiency)
 
     def runtime(self, name: str, inputs: Inputs, start: PlantState) -> Runtime:

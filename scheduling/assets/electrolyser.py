@@ -9,6 +9,7 @@ from scheduling.assets.base import HYDROGEN
 from scheduling.assets.link import Link
 from scheduling.core.fields import Amount, Efficiency
 from scheduling.core.inputs import Inputs
+from scheduling.formulation.audit import Audit
 from scheduling.formulation.descriptions import (
     Columns,
     Totals,
@@ -33,6 +34,11 @@ class Electrolyser(Link):
 
     def gain(self, inputs: Inputs) -> np.ndarray:
         return inputs.of(self.efficiency)
+
+    def audit_conversion(self, audit: Audit) -> tuple[str, str, float]:
+        if self.green_only:
+            audit.green_kw = audit.column("kw")
+        return self.bus, HYDROGEN, self.efficiency
 
     @property
     def takes_green_only(self) -> bool:

@@ -13,7 +13,7 @@ from scheduling.core.inputs import Inputs
 from scheduling.core.priority import BELOW_TARGET, Priority
 from scheduling.core.state import PlantState
 from scheduling.core.windows import Days, daily_windows, days_field, on_days
-from scheduling.formulation.audit import Audit
+from scheduling.formulation.audit import Audit, Span
 from scheduling.formulation.block import Block, lagged
 from scheduling.formulation.descriptions import (
     Columns,
@@ -27,12 +27,12 @@ from scheduling.formulation.runtime import Policy, Runtime, StorageRuntime
 
 @dataclass(frozen=True)
 class ChargingSessions:
-    """A whole fleet's comings and goings, step by step."""
+    """A fleet's charging sessions, step by step."""
 
     plugged: np.ndarray  # the share of the step
-    arrival_kwh: np.ndarray  # the level with which a stay begins; NaN where one goes on
+    arrival_kwh: np.ndarray  # the stored energy with which a session begins; NaN where one goes on
     due_kwh: np.ndarray  # the least level that keeps the target in reach
-    leaves: np.ndarray  # whether a stay ends in this step
+    leaves: np.ndarray  # whether a session ends in this step
     charge_kw: np.ndarray
     discharge_kw: np.ndarray
 
@@ -56,13 +56,17 @@ class Ev(Storage):
     arrive: Clock = Field(description="When they plug in.")
     depart: Clock = Field(description="When they leave; not later than `arrive` means the next day.")
     days: Days = days_field("they arrive")
-    arrival_kwh: Amount | None = Field(None, description="The level on arrival, kWh. Default: half full.")
-    target_kwh: Amount | None = Field(None, description="The least level on leaving, kWh. Default: full.")
+    arrival_kwh: Amount | None = Field(
+        None, description="The stored energy on arrival, kWh. Default: half full."
+    )
+    target_kwh: Amount | None = Field(
+        None, description="The least stored energy on leaving, kWh. Default: full."
+    )
     initial_kwh: Amount | None = Field(
         None,
-        description="The level if plugged in at the start, kWh. Default: as if charged evenly since arrival.",
+        description="Its kWh if plugged in at the start. Default: as if charged evenly since arrival.",
     )
-    discharge_kw: Amount | None = Field(0, description="The most that it feeds back, kW.")
+    discharge_kw: Amount | None = Field(0, description="Its vehicle-to-grid power, kW.")
     charge_efficiency: Efficiency = Field(0.95, description="The share of what it takes that is stored.")
     discharge_efficiency: Efficiency = Field(0.95, description="The share of what it gives up that arrives.")
 
@@ -97,22 +101,22 @@ class Ev(Storage):
             np.zeros(size),
             np.zeros(size, bool),
         )
-        for stay in daily_windows(timeline, self.arrive, self.depart, self.days):
-            # A step that one stay ends in is not also used by the next.
-            skipped = int(plugged[stay.steps.start] > 0)
-            first, stop = stay.steps.start + skipped, stay.steps.stop
+        for session in daily_windows(timeline, self.arrive, self.depart, self.days):
+            # A step that one session ends in is not also used by the next.
+            skipped = int(plugged[session.steps.start] > 0)
+            first, stop = session.steps.start + skipped, session.steps.stop
             if first == stop:
                 continue
-            plugged[first:stop], arrival_kwh[first:stop] = stay.share[skipped:], np.nan
+            plugged[first:stop], arrival_kwh[first:stop] = session.share[skipped:], np.nan
             arrival_kwh[first] = self.count * arrival * (1 - worse)
-            if stay.opens < 0 and name in state.levels_kwh:
+            if session.opens < 0 and name in state.levels_kwh:
                 arrival_kwh[first] = np.clip(state.levels_kwh[name], 0, self.count * self.capacity_kwh)
-            elif stay.opens <= 0 and self.initial_kwh is not None and name not in state.levels_kwh:
+            elif session.opens <= 0 and self.initial_kwh is not None and name not in state.levels_kwh:
                 arrival_kwh[first] = self.count * self.initial_kwh
-            elif stay.opens < 0:
-                done = -stay.opens / (stay.closes - stay.opens)
+            elif session.opens < 0:
+                done = -session.opens / (session.closes - session.opens)
                 arrival_kwh[first] = self.count * (arrival + max(target - arrival, 0) * done)
-            hours_left = np.maximum(stay.closes - timeline.elapsed_hours[first + 1 : stop + 1], 0)
+            hours_left = np.maximum(session.closes - timeline.elapsed_hours[first + 1 : stop + 1], 0)
             kept = self.physics.retained(hours_left)
             still_to_come = charge_kw * self.charge_efficiency * hours_left * np.sqrt(kept)
             wanted = self.count * min(target * (1 + worse), self.capacity_kwh)
@@ -137,7 +141,7 @@ class Ev(Storage):
         before: Any = np.where(np.isnan(sessions.arrival_kwh), lagged(0, level), sessions.arrival_kwh)
         due = sessions.leaves.copy()
         if context.repeats and present[0] and present[-1] and not sessions.leaves[-1]:
-            before[0] = level[-1]  # the stay that the end cuts is the one that the start cuts
+            before[0] = level[-1]  # the session that the end cuts is the one that the start cuts
         else:
             due[-1] = present[-1]
         self.build_flows(block, before, level, *flows)
@@ -148,17 +152,39 @@ class Ev(Storage):
             self.build_final(block, level, self.count * self.final_kwh)
 
     def audit(self, audit: Audit) -> None:
-        sessions = self.sessions(audit.name, audit.inputs, audit.start)
-        kw, level = audit.column("kw"), audit.column("kwh")
-        audit.at_most("charges above charge_kw, or while away", -kw, sessions.charge_kw)
-        audit.at_most("discharges above discharge_kw, or while away", kw, sessions.discharge_kw)
-        before = np.where(np.isnan(sessions.arrival_kwh), np.roll(level, 1), sessions.arrival_kwh)
-        self.audit_flows(audit, before, self.count, sessions.plugged > 0)
-        audit.at_most(
-            "leaves below target_kwh",
-            sessions.due_kwh * sessions.leaves,
-            level + audit.unmet_kwh(BELOW_TARGET),
-        )
+        kw, level, worse = audit.column("kw"), audit.column("kwh"), audit.inputs.uncertainty
+        target = self.capacity_kwh if self.target_kwh is None else self.target_kwh
+        plugged, before, due = np.zeros((3, len(kw)))
+        for span in audit.windows(self.arrive, self.depart, self.days):
+            free = plugged[span.steps] == 0  # a step belongs to the first session in it
+            if len(steps := span.steps[free]):
+                plugged[steps] = span.share[free]
+                before[steps] = np.append(self._audit_first_kwh(audit, span, target), level[steps[:-1]])
+                if span.closes < audit.timeline.elapsed_hours[-1] + 1e-9:
+                    due[steps[-1]] = self.count * min((1 + worse) * target, self.capacity_kwh)
+        points = plugged * min(self.units, self.count)
+        for fault, flow, rating in (
+            ("charges above charge_kw", -kw, self.charge_kw),
+            ("discharges above discharge_kw", kw, self.discharge_kw),
+        ):
+            point_kw = 60 * self.capacity_kwh if rating is None else (1 - worse) * rating
+            audit.at_most(f"{fault}, or while away", flow, points * point_kw)
+        self.audit_flows(audit, before, self.count, plugged > 0)
+        audit.at_most("leaves below target_kwh", due, level + audit.unmet_kwh(BELOW_TARGET))
+
+    def _audit_first_kwh(self, audit: Audit, span: Span, target: float) -> float:
+        """What the fleet holds as the table's part of a charging session begins."""
+        known = audit.start.levels_kwh.get(audit.name)
+        arrival = 0.5 * self.capacity_kwh if self.arrival_kwh is None else self.arrival_kwh
+        if known is not None and span.opens < 0:
+            return min(max(known, 0), self.count * self.capacity_kwh)
+        if known is None and span.opens <= 0 and self.initial_kwh is not None:
+            return self.count * self.initial_kwh
+        if span.opens < 0:
+            return self.count * float(
+                np.interp(0, [span.opens, span.closes], [arrival, max(target, arrival)])
+            )
+        return self.count * arrival * (1 - audit.inputs.uncertainty)
 
     def storage(self, name: str, inputs: Inputs, start: PlantState) -> StorageSpec:
         sessions = self.sessions(name, inputs, start)

@@ -9,6 +9,7 @@ from scheduling.assets.base import HYDROGEN
 from scheduling.assets.link import Link
 from scheduling.core.fields import Amount, Efficiency
 from scheduling.core.inputs import Inputs
+from scheduling.formulation.audit import Audit
 
 
 class FuelCell(Link):
@@ -25,3 +26,6 @@ class FuelCell(Link):
 
     def gain(self, inputs: Inputs) -> np.ndarray:
         return inputs.of(self.efficiency)
+
+    def audit_conversion(self, audit: Audit) -> tuple[str, str, float]:
+        return HYDROGEN, self.bus, self.efficiency

@@ -10,6 +10,7 @@ from scheduling.assets.link import Link
 from scheduling.core.fields import Amount
 from scheduling.core.inputs import Inputs
 from scheduling.core.profiles import Varying, varying
+from scheduling.formulation.audit import Audit
 from scheduling.physics.heat import heat_pump_cop
 
 
@@ -33,3 +34,9 @@ class HeatPump(Link):
     def gain(self, inputs: Inputs) -> np.ndarray:
         outdoor_c = inputs.of(self.rated_temperature_c if self.temperature_c is None else self.temperature_c)
         return heat_pump_cop(outdoor_c, self.supply_c, self.cop, self.rated_temperature_c)
+
+    def audit_conversion(self, audit: Audit) -> tuple[str, str, np.ndarray]:
+        if self.temperature_c is None:
+            return self.bus, HEAT, audit.inputs.of(self.cop)
+        lift = (self.supply_c - audit.inputs.of(self.temperature_c)).clip(15)
+        return self.bus, HEAT, (self.cop * max(self.supply_c - self.rated_temperature_c, 15) / lift).clip(1)

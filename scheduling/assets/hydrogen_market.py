@@ -74,10 +74,11 @@ class HydrogenMarket(Asset):
             (1, self.buy_price_per_kg, "buys"),
             (-1, self.sell_price_per_kg, "sells"),
         ):
-            price, most_kw = self.terms(price_per_kg, audit.inputs)
-            traded = np.maximum(direction * kw, 0)
-            audit.at_most(f"{fault} more than it may", traded, most_kw * max(self.units, 1))
-            audit.cost += direction * price * traded * audit.hours
+            kg_per_hour = np.maximum(direction * kw, 0) / HYDROGEN_KWH_PER_KG
+            is_open = price_per_kg is not None and self.units
+            most = self.units * audit.inputs.limit(self.max_kg_per_hour) if is_open else 0.0
+            audit.at_most(f"{fault} more than it may", direction * kw, most * HYDROGEN_KWH_PER_KG)
+            audit.cost += direction * audit.inputs.of(price_per_kg or 0) * kg_per_hour * audit.hours
         audit.supply(HYDROGEN, kw)
 
     def runtime(self, name: str, inputs: Inputs, start: PlantState) -> Runtime:

@@ -1,7 +1,7 @@
 """What the assets that turn one form of energy into another have in common."""
 
 from abc import abstractmethod
-from typing import ClassVar
+from typing import Any, ClassVar
 
 import numpy as np
 
@@ -37,6 +37,10 @@ class Link(Asset):
     def gain(self, inputs: Inputs) -> np.ndarray:
         """Output over input at each step."""
 
+    @abstractmethod
+    def audit_conversion(self, audit: Audit) -> tuple[str, str, Any]:
+        """Its two ends and its gain, stated afresh for the check."""
+
     def feeds(self) -> list[tuple[str | None, str]]:
         return [self.ends()]
 
@@ -56,11 +60,12 @@ class Link(Asset):
 
     def audit(self, audit: Audit) -> None:
         kw, other = audit.column("kw"), audit.column(self.other_column)
-        audit.within("is outside its rating", kw, 0, self.total(self.rated_kw))
+        audit.within("is outside its rating", kw, 0, audit.rating(self.rated_kw, self.units))
         taken, given = (kw, other) if self.consumes else (other, kw)
-        audit.equal("its output does not match its input", given, taken * self.gain(audit.inputs))
-        audit.supply(self.ends()[0], -taken)
-        audit.supply(self.ends()[1], given)
+        source, sink, gain = self.audit_conversion(audit)
+        audit.equal("its output does not match its input", given, taken * gain)
+        audit.supply(source, -taken)
+        audit.supply(sink, given)
 
     def runtime(self, name: str, inputs: Inputs, start: PlantState) -> Runtime:
         return LinkRuntime(name, self, inputs)

@@ -17,7 +17,6 @@ from scheduling.formulation.block import Block, lagged
 from scheduling.formulation.descriptions import (
     Columns,
     Dispatchable,
-    Flow,
     Order,
     Profile,
 )
@@ -56,8 +55,8 @@ class Shed(Strict):
 class Load(Asset):
     """A demand. A negative value is power that must be taken, as on a meter with PV behind it."""
 
-    consumes = True
-    day_ahead_columns = ("shifted_in_kw", "shifted_out_kw")
+    consumes = is_load = True
+    day_ahead_columns = first_stage_columns = ("shifted_in_kw", "shifted_out_kw")
 
     type: Literal["load"] = "load"
     power_kw: Varying = varying("load", ..., "The demand, kW.")
@@ -139,7 +138,8 @@ class Load(Asset):
         return moved[0], moved[1]
 
     def audit(self, audit: Audit) -> None:
-        demand, hours = self.units * self.demand_kw(audit.inputs), audit.hours
+        stated, hours, worse = audit.inputs.of(self.power_kw), audit.hours, audit.inputs.uncertainty
+        audit.load_kw = demand = self.units * stated * np.where(stated > 0, 1 + worse, 1 - worse)
         wanted = demand + (audit.unmet_kwh(SPILT) - audit.unmet_kwh(UNSERVED)) / hours
         if self.shift:
             moved_in, moved_out = audit.column("shifted_in_kw"), audit.column("shifted_out_kw")
@@ -152,7 +152,7 @@ class Load(Asset):
                 self._audit_window(
                     audit, moved_out * hours, moved_in * hours, "shifted load is not served in time"
                 )
-            # A lived day may run ahead of a load that then fails to come.
+            # A realised day may run ahead of a load that then fails to come.
             if audit.is_plan and not audit.is_fragment:
                 self._audit_window(
                     audit, moved_in * hours, moved_out * hours, "takes in load from out of reach"
@@ -161,7 +161,10 @@ class Load(Asset):
             wanted += moved_in - moved_out
         if self.shed:
             shed = audit.column("shed_kw")
-            audit.within("sheds more than it may", shed, 0, self.sheddable_kw(audit.inputs))
+            most = demand.clip(0) * audit.inputs.limit(self.shed.max_share).clip(max=1)
+            if self.shed.max_kw is not None:
+                most = np.minimum(most, self.units * audit.inputs.limit(self.shed.max_kw))
+            audit.within("sheds more than it may", shed, 0, most)
             audit.cost += audit.inputs.of(self.shed.price) * shed * hours
             wanted -= shed
         kw = audit.column("kw")
@@ -204,9 +207,6 @@ class Load(Asset):
 
     def profile(self, name: str, inputs: Inputs) -> Profile:
         return Profile(self.bus, -self.demand_kw(inputs))
-
-    def flows(self, columns: Columns) -> list[Flow]:
-        return [Flow(self.bus, -columns["kw"], is_load=True)]
 
     def orders(self, columns: Columns) -> list[Order]:
         verbs = {"shifted_out_kw": "move load from", "shifted_in_kw": "move load to", "shed_kw": "shed"}

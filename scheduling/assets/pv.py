@@ -3,6 +3,7 @@
 from typing import Literal, Self
 
 import numpy as np
+import pandas as pd
 from pydantic import Field, model_validator
 
 from scheduling.assets.renewable import Renewable
@@ -63,3 +64,15 @@ class Pv(Renewable):
         air_c = None if self.temperature_c is None else inputs.of(self.temperature_c)
         irradiance = irradiance * (1 - inputs.uncertainty)
         return pv_power_kw(irradiance, air_c, self.rated_kw, self.loss_per_c, self.nominal_cell_c)
+
+    def audit_weather_kw(self, inputs: Inputs) -> np.ndarray:
+        assert self.rated_kw is not None
+        sun_wm2, timeline = inputs.limit(self.irradiance_wm2), inputs.timeline
+        if self.tilt is not None and self.azimuth is not None and inputs.place is not None:
+            middles = timeline.times + pd.to_timedelta(np.round(1800 * timeline.hours), "s")
+            sun_wm2 = tilted_irradiance_wm2(sun_wm2, middles, inputs.place, self.tilt, self.azimuth)
+        suns = sun_wm2.clip(0) * (1 - inputs.uncertainty) / 1000
+        if self.temperature_c is None:
+            return self.rated_kw * suns
+        above_25_c = inputs.of(self.temperature_c) - 25 + suns / 0.8 * (self.nominal_cell_c - 20)
+        return self.rated_kw * suns * (1 - self.loss_per_c * above_25_c).clip(0)

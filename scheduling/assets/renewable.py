@@ -39,6 +39,10 @@ class Renewable(Asset):
     def weather_power_kw(self, inputs: Inputs) -> np.ndarray:
         """The least power of one unit in weather that may be off by `inputs.uncertainty`."""
 
+    @abstractmethod
+    def audit_weather_kw(self, inputs: Inputs) -> np.ndarray:
+        """The same, stated afresh for the check."""
+
     def available_kw(self, inputs: Inputs) -> np.ndarray:
         if self.power_kw is None:
             kw = self.weather_power_kw(inputs)
@@ -62,7 +66,13 @@ class Renewable(Asset):
         block.show(kw=kw, available_kw=block.times_units(available))
 
     def audit(self, audit: Audit) -> None:
-        available, kw = self.units * self.available_kw(audit.inputs), audit.column("kw")
+        if self.power_kw is None:
+            of_one = self.audit_weather_kw(audit.inputs)
+        else:
+            stated, worse = audit.inputs.of(self.power_kw), audit.inputs.uncertainty
+            of_one = stated * np.where(stated > 0, 1 - worse, 1 + worse)
+        audit.renewable_kw = available = self.units * of_one.clip(max=audit.rating(self.rated_kw, 1))
+        kw = audit.column("kw")
         output = kw - audit.unmet_kwh(UNSERVED) / audit.hours
         audit.within("gives power that is not available", output, np.minimum(available, 0), available)
         audit.equal("misstates the available power", audit.column("available_kw"), available)

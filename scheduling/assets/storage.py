@@ -24,15 +24,15 @@ class Storage(Asset):
     capacity_kwh: Amount = Field(description="What it holds when full, kWh.")
     min_kwh: Amount = Field(0, description="Its floor, kWh. It goes lower only to serve load or vehicles.")
     initial_kwh: Amount | None = Field(
-        None, description="Its level as the plan starts, kWh. Default: half full."
+        None, description="Its stored energy as the plan starts, kWh. Default: half full."
     )
-    final_kwh: Amount | None = Field(None, description="Its least level as the reported span ends, kWh.")
+    final_kwh: Amount | None = Field(None, description="Its least energy as the reported span ends, kWh.")
     charge_kw: Amount | None = Field(None, description="The most that it takes from the bus, kW.")
     discharge_kw: Amount | None = Field(None, description="The most that it gives to the bus, kW.")
     charge_efficiency: Efficiency = Field(1, description="The share of what it takes that is stored.")
     discharge_efficiency: Efficiency = Field(1, description="The share of what it gives up that arrives.")
     loss_per_hour: float = Field(0, ge=0, lt=1, description="The share of its content lost in an hour.")
-    wear_price: Varying = varying("payment", 0, "The cost of each kWh discharged.")
+    wear_price: Varying = varying("payment", 0, "The degradation cost of each kWh discharged.")
 
     @model_validator(mode="after")
     def _levels_fit(self) -> Self:

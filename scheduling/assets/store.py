@@ -65,9 +65,13 @@ class Store(Storage):
 
     def audit(self, audit: Audit) -> None:
         kw, level = audit.column("kw"), audit.column("kwh")
-        audit.at_most("charges above charge_kw", -kw, self.total(self.charge_kw))
-        audit.at_most("discharges above discharge_kw", kw, self.total(self.discharge_kw))
-        before = np.append(self.start_kwh(audit.name, audit.start), level[:-1])
+        audit.at_most("charges above charge_kw", -kw, audit.rating(self.charge_kw, self.units))
+        audit.at_most("discharges above discharge_kw", kw, audit.rating(self.discharge_kw, self.units))
+        first = audit.start.levels_kwh.get(audit.name)
+        if first is None:
+            half_full = max(0.5 * self.capacity_kwh, self.min_kwh)
+            first = self.units * (half_full if self.initial_kwh is None else self.initial_kwh)
+        before = np.append(min(max(first, 0), self.units * self.capacity_kwh), level[:-1])
         self.audit_flows(audit, before, self.units, np.ones(len(kw)))
 
     def start_warnings(self, name: str, state: PlantState) -> list[str]:
@@ -119,9 +123,9 @@ class Store(Storage):
         links.at_most("capacity", highest[calendar.order] + lift, days[0].times_units(self.capacity_kwh))
         links.at_most("floor", [days[0].times_units(self.min_kwh)] * len(lift), lowest[calendar.order] + lift)
 
-    def sized_keys(self, usual_kwh: float | None) -> dict[str, float]:
+    def sized_keys(self, usual_kwh: float) -> dict[str, float]:
         # A store with nothing to spare may not last the first night from half full.
-        if usual_kwh is None or self.initial_kwh is not None:
+        if self.initial_kwh is not None:
             return {}
         return {"initial_kwh": min(ceil(1e6 * usual_kwh) / 1e6, self.capacity_kwh)}
 
@@ -147,6 +151,10 @@ class Battery(Store):
     def barred_grid_flows(self) -> tuple[bool, bool]:
         return not self.charge_from_grid, not self.discharge_to_grid
 
+    def audit(self, audit: Audit) -> None:
+        super().audit(audit)
+        audit.barred_grid_flows = (not self.charge_from_grid, not self.discharge_to_grid)
+
     def build_reserve(self, block: Block, reserve: Reserve) -> Spare:
         held = block.variable("held")
         usable = block.columns["kwh"] - self.units * self.min_kwh + block.variables.get("below_floor", 0)
@@ -158,7 +166,9 @@ class Battery(Store):
     def audit_reserve(self, audit: Audit, reserve: Reserve) -> Spare:
         usable_kwh = (audit.column("kwh") - self.units * self.min_kwh).clip(0)
         lasts_kw = usable_kwh * self.discharge_efficiency / in_hours(reserve.hold_for)
-        return Spare(self.bus, np.minimum(lasts_kw, self.total(self.discharge_kw) - audit.column("kw")))
+        return Spare(
+            self.bus, np.minimum(lasts_kw, audit.rating(self.discharge_kw, self.units) - audit.column("kw"))
+        )
 
 
 class HeatStore(Store):

@@ -66,3 +66,18 @@ class Wind(Renewable):
         low, high = speed * (1 - inputs.uncertainty), speed * (1 + inputs.uncertainty)
         corners = [] if isinstance(self.curve, str) else [np.clip(row[0], low, high) for row in self._table()]
         return np.asarray(np.min([self._power_kw(speeds) for speeds in (low, high, *corners)], axis=0))
+
+    def audit_weather_kw(self, inputs: Inputs) -> np.ndarray:
+        slowest, fastest = (inputs.limit(self.speed_ms) * (1 + sign * inputs.uncertainty) for sign in (-1, 1))
+        cut_in = self.cut_in_ms or 0
+        turns = (slowest >= cut_in) & (fastest <= (self.cut_out_ms or np.inf))
+        if isinstance(self.curve, str):  # these rise with the speed, so the slowest wind gives least
+            assert self.rated_kw is not None and self.rated_ms is not None
+            line = np.interp(slowest, [cut_in, self.rated_ms], [0, 1])
+            cube = (slowest / self.rated_ms).clip(max=1) ** 3
+            return turns * self.rated_kw * (cube if self.curve == "cubic" else line)
+        rows = dict(self.curve)
+        kw = np.minimum(*(np.interp(ms, list(rows), list(rows.values()), 0, 0) for ms in (slowest, fastest)))
+        for ms, row_kw in rows.items():
+            kw = np.where((slowest < ms) & (ms < fastest), np.minimum(kw, row_kw), kw)
+        return np.asarray(turns * kw)

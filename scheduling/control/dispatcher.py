@@ -58,8 +58,35 @@ class Dispatcher(ABC):
     def step(self, readings: Mapping[str, float], state: PlantState | None = None) -> dict[str, float]:
         """Runs the next step, and returns its row of `realised.csv`.
 
-        `readings` has each series' present value. `state` is what was measured as the step begins: each value
-        that it gives, such as a state of charge, takes the place of the controller's own.
+        Parameters
+        ----------
+        readings
+            Each series' present value, in the unit of the key that names it (kW for powers).
+        state
+            What was measured as the step begins. Each value that it gives, such as a state of charge or the
+            month's peak, takes the place of the controller's own.
+
+        Examples
+        --------
+        The plan stores 4 kWh for the dear hour, but only 3 are found there.
+
+        >>> import pandas as pd, scheduling
+        >>> times = pd.date_range("2025-01-06", periods=2, freq="h", tz="UTC")
+        >>> assets = {
+        ...     "house": {"type": "load", "power_kw": "demand"},
+        ...     "grid": {"type": "grid", "buy_price": [0.1, 0.5]},
+        ...     "battery": {"type": "battery", "capacity_kwh": 10, "initial_kwh": 0,
+        ...                 "charge_efficiency": 0.8, "discharge_efficiency": 1},
+        ... }
+        >>> plan = scheduling.optimise(assets, pd.DataFrame({"demand": [1, 4]}, times))
+        >>> controller = scheduling.Controller.for_plan(plan)
+        >>> round(controller.step({"demand": 1})["battery.kwh"], 6)
+        4.0
+        >>> measured = scheduling.PlantState(levels_kwh={"battery": 3})
+        >>> round(controller.step({"demand": 4}, measured)["grid.kw"], 6)
+        1.0
+        >>> len(controller.table), controller.shortfalls, controller.state.levels_kwh
+        (2, [], {'battery': 0.0})
         """
         self.run(pd.DataFrame([dict(readings)]), state)
         return dict(self._rows[-1])

@@ -6,11 +6,11 @@ from math import inf, prod
 from scheduling.assets.base import HEAT, is_electric
 from scheduling.formulation.offers import TINY_KW, Branch, OfferCurve
 
-_TRADES_PER_DEVICE = 20
+_TRADES_PER_CURVE = 20
 _MOST_HOPS = 5
 
 
-Route = tuple[tuple[int, bool], ...]  # each pipe's place, and whether its flow rises or is turned down
+Route = tuple[tuple[int, bool], ...]  # each branch's place, and whether its flow rises or is turned down
 
 
 def find_routes(branches: Sequence[Branch]) -> dict[tuple[str, str], list[Route]]:
@@ -32,32 +32,32 @@ def find_routes(branches: Sequence[Branch]) -> dict[tuple[str, str], list[Route]
 
 
 class MeritOrder:
-    """Devices and pipes as they are first set. `clear` moves them until every bus balances at least cost."""
+    """Offer curves and branches as first set. `clear` moves them until each bus balances at least cost."""
 
     def __init__(
         self,
-        devices: Sequence[OfferCurve],
+        curves: Sequence[OfferCurve],
         branches: Sequence[Branch],
         routes: dict[tuple[str, str], list[Route]],
         green_kw: float,
         urgency: float,
     ) -> None:
-        self.devices, self.branches, self.routes = list(devices), branches, routes
+        self.curves, self.branches, self.routes = list(curves), branches, routes
         self.green_kw, self.urgency = green_kw, urgency
         for branch in branches:
             if branch.is_green:
                 branch.kw = min(branch.kw, self.green_kw)
                 self.green_kw -= branch.kw
-        if any(device.heat_ratio or device.bus == HEAT for device in devices) or any(
+        if any(curve.heat_ratio or curve.bus == HEAT for curve in curves) or any(
             p.sink == HEAT for p in branches
         ):
             self.vent = OfferCurve(HEAT, -inf, 0, [(0, 0.0)], -self.surplus_kw()[HEAT])
-            self.devices.append(self.vent)
+            self.curves.append(self.vent)
 
     def surplus_kw(self) -> dict[str, float]:
         """What each bus is given beyond what it takes."""
-        flows = [(d.bus, d.kw) for d in self.devices] + [
-            (HEAT, d.kw * d.heat_ratio) for d in self.devices if d.heat_ratio
+        flows = [(d.bus, d.kw) for d in self.curves] + [
+            (HEAT, d.kw * d.heat_ratio) for d in self.curves if d.heat_ratio
         ]
         flows += [flow for p in self.branches for flow in ((p.source, -p.kw), (p.sink, p.kw * p.gain))]
         surplus: dict[str, float] = {}
@@ -68,12 +68,12 @@ class MeritOrder:
     def clear(self) -> float:
         """Trades until nobody gains. Returns the kW that could not be balanced."""
         for _ in range(2):
-            if any(not self._trade() for _ in range(_TRADES_PER_DEVICE * len(self.devices))):
+            if any(not self._trade() for _ in range(_TRADES_PER_CURVE * len(self.curves))):
                 break
             # A CHP's heat upsets the heat bus, and a heat pump then the electric one, perhaps without end.
-            for device in self.devices:
-                if device.heat_ratio:
-                    device.edges, device.prices = [device.kw], []
+            for curve in self.curves:
+                if curve.heat_ratio:
+                    curve.edges, curve.prices = [curve.kw], []
         return sum(map(abs, self.surplus_kw().values()))
 
     def _trade(self) -> bool:
@@ -83,11 +83,11 @@ class MeritOrder:
         for bus, kw in self.surplus_kw().items():
             offers[bus] = (-self.urgency, kw, None) if kw > TINY_KW else (inf, 0, None)
             bids[bus] = (self.urgency, -kw, None) if kw < -TINY_KW else (-inf, 0, None)
-        for device in self.devices:
-            if (offer := device.offer())[0] < offers[device.bus][0]:
-                offers[device.bus] = (*offer, device)
-            if (bid := device.bid())[0] > bids[device.bus][0]:
-                bids[device.bus] = (*bid, device)
+        for curve in self.curves:
+            if (offer := curve.offer())[0] < offers[curve.bus][0]:
+                offers[curve.bus] = (*offer, curve)
+            if (bid := curve.bid())[0] > bids[curve.bus][0]:
+                bids[curve.bus] = (*bid, curve)
         best: tuple[float, float, float, Route, OfferCurve | None, OfferCurve | None] = (
             0,
             0,

@@ -1,4 +1,4 @@
-"""What the assets face over a timeline, in one possible future."""
+"""What the assets face over a timeline, in one scenario."""
 
 from dataclasses import dataclass, field, replace
 from functools import cached_property

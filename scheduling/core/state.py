@@ -21,10 +21,34 @@ class GeneratorState(Strict):
 
 
 class PlantState(Strict):
-    """The plant at an instant. An asset that is left out starts as the site file says."""
+    """The plant at an instant. An asset that is left out starts as the site file says.
+
+    Each parameter is a mapping by asset name, and each value is that of all the asset's units together.
+
+    Parameters
+    ----------
+    levels_kwh
+        The stored energy of storage, and of fleets that are plugged in, kWh.
+    generators
+        For each generator or boiler: `kw`, its output; `running`, how many units run; `switches`, pairs of
+        hours ago and units then started (positive) or stopped (negative); and `fuel_today`, in fuel units.
+    peaks_kw
+        Each grid connection's highest billed import so far this month, kW.
+    run_hours
+        How long each appliance has run in its open window, hours.
+    asset_states
+        The state of any other kind of asset, under the keys and in the units that the kind states.
+
+    Examples
+    --------
+    >>> planned = PlantState(levels_kwh={"battery": 5}, peaks_kw={"grid": 40})
+    >>> now = planned.overlaid(PlantState(levels_kwh={"battery": 4.5}))
+    >>> now.levels_kwh, now.peaks_kw
+    ({'battery': 4.5}, {'grid': 40.0})
+    """
 
     format: Literal[1] = 1
-    levels_kwh: dict[str, float] = Field({}, description="Stores, and whole fleets that are plugged in.")
+    levels_kwh: dict[str, float] = Field({}, description="Stored energy, kWh.")
     generators: dict[str, GeneratorState] = Field({}, description="Generators and boilers.")
     peaks_kw: dict[str, float] = Field({}, description="Each grid's highest import so far this month.")
     run_hours: dict[str, float] = Field({}, description="How long each appliance has run in its open window.")

@@ -1,4 +1,4 @@
-"""Spans that come back every day by the wall clock: tariff periods, vehicles' stays, appliances' windows."""
+"""Spans that recur daily by the wall clock: tariff periods, charging sessions, appliances' windows."""
 
 from dataclasses import dataclass
 from datetime import date

@@ -2,16 +2,26 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 
 from scheduling.core.inputs import Inputs
 from scheduling.core.state import PlantState
+from scheduling.core.timeline import localise
 
 ABSOLUTE_TOLERANCE = 1e-4
 RELATIVE_TOLERANCE = 1e-6
+
+
+class Span(NamedTuple):
+    """One day's window in hours from the start, the steps that it touches, and its share of each."""
+
+    opens: float
+    closes: float
+    steps: np.ndarray
+    share: np.ndarray
 
 
 @dataclass(eq=False)
@@ -23,7 +33,7 @@ class Audit:
     inputs: Inputs
     start: PlantState
     declared: Mapping[tuple[str, str], np.ndarray]  # kWh of shortfall at each step, by asset and reason
-    is_plan: bool = True  # a lived span has no end levels to meet
+    is_plan: bool = True  # a realised span has no final state of charge to meet
     is_fragment: bool = False  # what is left of a day, whose shifts and runs began earlier
     faults: list[str] = field(default_factory=list)
     supplies: list[tuple[str, np.ndarray]] = field(default_factory=list)
@@ -33,6 +43,33 @@ class Audit:
         self.hours = self.timeline.hours
         self.cost = np.zeros(len(self.hours))
         self.emissions_kg = np.zeros(len(self.hours))
+        # For the rules that bind the plant together: the green surplus, and the reserve.
+        self.load_kw: Any = 0.0  # its demand before shifting
+        self.renewable_kw: Any = 0.0  # what it could give of wind and sun
+        self.green_kw: np.ndarray | None = None  # what it takes that must be green
+        self.barred_grid_flows = (False, False)  # charging while the site imports; discharging as it exports
+
+    @staticmethod
+    def rating(of_one: float | None, units: float) -> float:
+        """The rating of so many units. None is no limit."""
+        return 0.0 if not units else np.inf if of_one is None else of_one * units
+
+    def windows(self, opens: int, closes: int, days: tuple[str, ...]) -> list[Span]:
+        """The daily windows that touch the timeline. `opens` and `closes` are minutes of the day."""
+        zero, edges, found = self.timeline.edges[0], self.timeline.elapsed_hours, []
+        length = (closes - opens) % 1440 or 1440 * (opens < 1440 or closes > 0)
+        for day in pd.date_range(self.timeline.days[0] - 1, self.timeline.days[-1]):
+            if day.day_name()[:3].lower() not in days:
+                continue
+            first, last = (
+                (localise(day + pd.Timedelta(minutes=minute), zero.tz) - zero).total_seconds() / 3600
+                for minute in (opens, opens + length)
+            )
+            steps = np.flatnonzero((edges[1:] >= first + 1e-9) & (edges[:-1] < last - 1e-9))
+            if len(steps) and first < last:
+                inside = np.minimum(edges[steps + 1], last) - np.maximum(edges[steps], first)
+                found.append(Span(first, last, steps, inside / self.hours[steps]))
+        return found
 
     def column(self, key: str) -> np.ndarray:
         """One of the asset's columns. A missing or broken one is a fault, and reads as zeros."""

@@ -117,7 +117,6 @@ class Flow(NamedTuple):
     bus: str
     kw: np.ndarray
     is_loss: bool = False  # the net of what only passed through
-    is_load: bool = False  # drawn as part of the load served, not as a flow of its own
 
 
 class Order(NamedTuple):

@@ -24,7 +24,7 @@ class OfferCurve:
             if (edge := min(edge, high)) > self.edges[-1] + TINY_KW:
                 self.edges.append(edge)
                 self.prices.append(price)
-        # Prices must not fall along the way, or a device would gain by trading with itself.
+        # Prices must not fall along the way, or a curve would gain by trading with itself.
         here = bisect_left(self.edges, self.kw - TINY_KW)
         for index in range(max(here, 1), len(self.prices)):
             self.prices[index] = max(self.prices[index - 1 : index + 1])

@@ -16,7 +16,7 @@ from scheduling.optimisation.terminal_value import TerminalScenario, terminal_sc
 from scheduling.plans.plant import EMISSION_CAP
 from scheduling.plans.problem import Problem
 
-# On/off decisions stay whole this long past the plan, so that it does not end on a start it would regret.
+# Unit commitment stays integer this long past the plan, so that it does not end on a start it would regret.
 _INTEGER_HOURS_AHEAD = 6
 # With all weight on CVaR, the other scenarios would be free to waste money.
 _LEAST_MEAN_WEIGHT = 1e-3
@@ -79,7 +79,7 @@ class DispatchModel:
         operation = PlantModel(
             terminal.inputs, assets=terminal.assets, ends="free", integer_steps=0, billing_scopes=scopes
         )
-        operation.build(self.pyomo, f"beyond_{index}")
+        operation.build(self.pyomo, f"terminal_{index}")
         for name in terminal.assets:
             block = operation.blocks[name]
             for key, state in block.states.items():
@@ -140,7 +140,7 @@ class DispatchModel:
         unmet = solver.weigh((p * slack.kwh_each, slack.variables) for p, slack in slacks)
         later = cost + emissions * carbon_price + unmet * penalty
         if len(solver.integer):
-            # The gap is a share of the objective, which the weeks beyond must not swell.
+            # The gap is a share of the objective, which the terminal value must not swell.
             with solver.relaxed():
                 if solver.minimise((objective + later) * (1 / self.typical_weight)).found:
                     later = Linear(later.weights, later.constant - later.at(solver.solution))

@@ -26,7 +26,7 @@ from scheduling.optimisation.pyomo_internals import integer_places, read_bounds
 
 _Status = highspy.HighsModelStatus
 _NUMBERS = (int, float, np.number)
-# A day has few whole numbers beside many flows. These searches each solve all the flows again, and took five
+# A day has few integers beside many flows. These searches each solve all the flows again, and took five
 # times as long as plain branching to close the same gap.
 _OPTIONS = {
     "output_flag": False,
@@ -203,7 +203,7 @@ class Solver:
 
     @contextmanager
     def relaxed(self) -> Iterator[None]:
-        """Within this, whole numbers may be fractions."""
+        """Within this, integer variables are relaxed."""
         before = self._relaxed
         self._set_integrality(False)
         try:

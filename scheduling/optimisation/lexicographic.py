@@ -116,7 +116,7 @@ class Program:
         return outcome
 
     def _polish(self, objective: Linear, keep_directions: bool = False) -> float:
-        """Solves again with whole numbers fixed, for exact values, tie-breaks and marginal prices."""
+        """Solves again with integer variables fixed, for exact values, tie-breaks and marginal prices."""
         solver = self.solver
         columns, values = solver.integer, solver.solution[solver.integer].round()
         if keep_directions:

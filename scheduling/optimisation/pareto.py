@@ -41,9 +41,9 @@ def pareto_front(
     """
     began = time.perf_counter()
     settings = problem.settings.model_copy(update={"carbon_price": 0.0, "risk_weight": 0.0})
-    day = DispatchModel(replace(problem, settings=settings, history=None))
-    built, solver = time.perf_counter(), day.solver
-    cost, emissions = day.cost, day.emissions_kg
+    model = DispatchModel(replace(problem, settings=settings, history=None))
+    built, solver = time.perf_counter(), model.solver
+    cost, emissions = model.cost, model.emissions_kg
     cost_row, emissions_row = solver.add_limit(cost), solver.add_limit(emissions)
     plans: list[Plan] = []
 
@@ -51,9 +51,9 @@ def pareto_front(
         if row is not None:
             solver.limit(row, most + 1e-9 * abs(most) + 1e-9)
         # Only the first solve may leave demand unmet: no load goes dark to cut emissions.
-        if solved := day.solve(objective, may_relax=not plans):
+        if solved := model.solve(objective, may_relax=not plans):
             seconds = {"build_seconds": built - began, "solve_seconds": time.perf_counter() - built}
-            plans.append(checked_plan(day, solved, seconds))
+            plans.append(checked_plan(model, solved, seconds))
         if row is not None:
             solver.limit(row, np.inf)
         if progress:

@@ -14,20 +14,20 @@ from scheduling.plans.verification import check_plan, require_sound
 def make_plan(problem: Problem) -> Plan:
     """The cheapest plan that meets as much as can be met. It has passed the independent check."""
     began = time.perf_counter()
-    day = DispatchModel(problem)
+    model = DispatchModel(problem)
     built = time.perf_counter()
-    solved = day.solve()
+    solved = model.solve()
     assert solved is not None
     return checked_plan(
-        day, solved, {"build_seconds": built - began, "solve_seconds": time.perf_counter() - built}
+        model, solved, {"build_seconds": built - began, "solve_seconds": time.perf_counter() - built}
     )
 
 
-def checked_plan(day: DispatchModel, solved: Solved, seconds: dict[str, float]) -> Plan:
+def checked_plan(model: DispatchModel, solved: Solved, seconds: dict[str, float]) -> Plan:
     """Reads the last solution, and checks it."""
-    plan = read_plan(day, solved, seconds)
+    plan = read_plan(model, solved, seconds)
     require_sound(check_plan(plan))
-    return replace(plan, warnings=[*_start_warnings(day.problem), *plan.warnings])
+    return replace(plan, warnings=[*_start_warnings(model.problem), *plan.warnings])
 
 
 def _start_warnings(problem: Problem) -> list[str]:

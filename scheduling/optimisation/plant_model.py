@@ -1,4 +1,4 @@
-"""The whole plant over one timeline in one future: every asset's block, joined by the buses."""
+"""The whole plant over one timeline in one scenario: every asset's block, joined by the buses."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field

@@ -67,11 +67,11 @@ def _unmet(operation: PlantModel, solver: Solver) -> list[tuple[int, Priority, S
     return found
 
 
-def _warnings(day: DispatchModel) -> list[str]:
+def _warnings(model: DispatchModel) -> list[str]:
     """Stores that end low, and the first trouble of each kind that the look-ahead holds."""
-    steps, found = day.problem.steps, dict[tuple[str, str], str]()
-    for operation in day.operations:
-        for step, priority, item in _unmet(operation, day.solver):
+    steps, found = model.problem.steps, dict[tuple[str, str], str]()
+    for operation in model.operations:
+        for step, priority, item in _unmet(operation, model.solver):
             if priority == Priority.AIMS and step < steps:
                 found.setdefault(
                     (item.asset, item.reason), f"{item.asset} {item.reason}, by {item.kwh:.4g} kWh."
@@ -83,34 +83,34 @@ def _warnings(day: DispatchModel) -> list[str]:
     return list(found.values())
 
 
-def _marginal_prices(day: DispatchModel, scale: float) -> pd.DataFrame:
-    steps, timeline, solver = day.problem.steps, day.operations[0].inputs.timeline, day.solver
+def _marginal_prices(model: DispatchModel, scale: float) -> pd.DataFrame:
+    steps, timeline, solver = model.problem.steps, model.operations[0].inputs.timeline, model.solver
     prices = {}
-    for bus in day.operations[0].balances:
-        duals = sum(solver.row_duals[solver.rows(o.balances[bus][:steps])] for o in day.operations)
+    for bus in model.operations[0].balances:
+        duals = sum(solver.row_duals[solver.rows(o.balances[bus][:steps])] for o in model.operations)
         prices[bus] = duals * scale / timeline.hours[:steps]
     return pd.DataFrame(prices, timeline.times[:steps])
 
 
-def price_adjustments(day: DispatchModel, scale: float) -> dict[str, np.ndarray]:
+def price_adjustments(model: DispatchModel, scale: float) -> dict[str, np.ndarray]:
     """What the rest of the billing period adds to the price of one more kWh bought or sold, at each step.
 
     Only a grid with energy tiers, net metering or a minimum charge has these columns of the set-points.
     """
-    steps, solver, first, found = day.problem.steps, day.solver, day.operations[0], {}
+    steps, solver, first, found = model.problem.steps, model.solver, model.operations[0], {}
     for name, block in first.blocks.items():
         for key, column, sign in zip(COUNTED_ROWS, (BUY_ADJUSTMENT, SELL_ADJUSTMENT), (1, -1), strict=True):
             if key in block.rows:
-                rows = (o.blocks[name].rows.get(key) for o in day.operations)
+                rows = (o.blocks[name].rows.get(key) for o in model.operations)
                 duals = sum(solver.row_duals[solver.rows(own[:steps])] for own in rows if own)
                 found[f"{name}.{column}"] = (sign * scale * duals / block.hours[:steps]).round(10) + 0.0
     return found
 
 
-def _binding_limits(day: DispatchModel, scale: float) -> list[dict[str, Any]]:
+def _binding_limits(model: DispatchModel, scale: float) -> list[dict[str, Any]]:
     """Each rating that is reached and would be worth raising, dearest first."""
-    steps, solver, found = day.problem.steps, day.solver, dict[tuple[str, str], np.ndarray]()
-    for operation in day.operations:
+    steps, solver, found = model.problem.steps, model.solver, dict[tuple[str, str], np.ndarray]()
+    for operation in model.operations:
         for name, block in operation.blocks.items():
             for key, (upper, variables) in block.limits.items():
                 columns = solver.columns(variables[:steps])
@@ -126,27 +126,27 @@ def _binding_limits(day: DispatchModel, scale: float) -> list[dict[str, Any]]:
     return sorted(limits, key=lambda limit: -limit["saving_per_unit"])
 
 
-def read_plan(day: DispatchModel, solved: Solved, seconds: dict[str, float]) -> Plan:
+def read_plan(model: DispatchModel, solved: Solved, seconds: dict[str, float]) -> Plan:
     """The plan that the model's last solution stands for. It has not been checked."""
-    dispatches = [read_dispatch(operation, day.solver) for operation in day.operations]
+    dispatches = [read_dispatch(operation, model.solver) for operation in model.operations]
     mean = sum(dispatch.inputs.probability * dispatch.table.to_numpy() for dispatch in dispatches)
     schedule = pd.DataFrame(mean, dispatches[0].table.index, dispatches[0].table.columns)
-    warnings = _warnings(day)
+    warnings = _warnings(model)
     if not solved.finished:
         warnings.append(
             f"Time ran out with the plan at most {solved.gap:.2%} from the best. Raise plan.time_limit."
         )
-    highs, prices = day.solver.highs, _marginal_prices(day, solved.scale)
+    highs, prices = model.solver.highs, _marginal_prices(model, solved.scale)
     return Plan(
-        day.problem,
+        model.problem,
         dispatches,
         schedule,
-        read_setpoints(day, solved.scale, prices).assign(**price_adjustments(day, solved.scale)),
+        read_setpoints(model, solved.scale, prices).assign(**price_adjustments(model, solved.scale)),
         gap=solved.gap,
         finished=solved.finished,
         warnings=warnings,
         marginal_prices=prices,
-        limits=_binding_limits(day, solved.scale),
+        limits=_binding_limits(model, solved.scale),
         solver=seconds
-        | {"variables": highs.getNumCol(), "integers": len(day.solver.integer), "rows": highs.getNumRow()},
+        | {"variables": highs.getNumCol(), "integers": len(model.solver.integer), "rows": highs.getNumRow()},
     )

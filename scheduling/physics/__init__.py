@@ -1,1 +1,1 @@
-"""Pure functions on arrays: power curves, fuel curves and the step-up converter."""
+"""Pure functions on arrays: power curves, heat pumps' efficiency and the energy balance of storage."""

@@ -10,7 +10,14 @@ _LEAST_LIFT_KELVIN = 15
 def heat_pump_cop(
     outdoor_c: np.ndarray, supply_c: float, rated_cop: float, rated_outdoor_c: float
 ) -> np.ndarray:
-    """Heat out per electricity in: the same share of Carnot's limit as at the rated point, and at least 1."""
+    """Heat out per electricity in, at the same share of Carnot's limit as at the rated point.
+
+    COP = rated_cop x (supply_c - rated_outdoor_c) / (supply_c - outdoor_c), with temperatures in °C. Each
+    difference counts as at least 15 K, and the COP is at least 1.
+
+    >>> heat_pump_cop(np.array([-5.0]), supply_c=45, rated_cop=3, rated_outdoor_c=7).round(2).tolist()
+    [2.28]
+    """
 
     def carnot(source_c: np.ndarray | float) -> np.ndarray:
         return np.asarray(

@@ -13,7 +13,13 @@ def pv_power_kw(
 ) -> np.ndarray:
     """Power in kW from irradiance on the panels in W/m2. Without an air temperature, cells are at 25 °C.
 
-    Cells warm in step with the sun, to `nominal_cell_c` at 800 W/m2 in air of 20 °C (the NOCT conditions).
+    P = rated_kw x G / 1000 x (1 - loss_per_c x (cell - 25)), where cell = air + (NOCT - 20) x G / 800.
+
+    These are pvlib's `pvwatts_dc` and `temperature.ross`, and are tested against them. They stand here since
+    importing pvlib would slow the start of every plan with PV.
+
+    >>> pv_power_kw(np.array([800.0]), np.array([20.0]), 10, 0.004, 45).round(2).tolist()
+    [7.36]
     """
     irradiance_wm2 = np.maximum(irradiance_wm2, 0)
     cell_c = 25 if air_c is None else air_c + (nominal_cell_c - 20) * irradiance_wm2 / 800

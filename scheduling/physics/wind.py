@@ -8,7 +8,8 @@ def curve_power_kw(
 ) -> np.ndarray:
     """Power in kW at hub-height speeds in m/s: zero outside cut-in to cut-out, flat from the rated speed.
 
-    Below it, power is the cube of the speed (a constant power coefficient), or a line up from cut-in.
+    Below it, P = rated_kw x (v / rated_ms)^3 if `cubic`, which is a constant power coefficient, and otherwise
+    P = rated_kw x (v - cut_in_ms) / (rated_ms - cut_in_ms).
     """
     capped = np.minimum(speed_ms, rated_ms)
     share = (capped / rated_ms) ** 3 if cubic else (capped - cut_in_ms) / (rated_ms - cut_in_ms)

@@ -19,7 +19,7 @@ from scheduling.plans.problem import Problem
 
 @dataclass(frozen=True, eq=False)
 class ScenarioDispatch:
-    """What the plant does in one future."""
+    """What the plant does in one scenario."""
 
     inputs: Inputs
     table: pd.DataFrame
@@ -51,7 +51,11 @@ def energy_figures(assets: Assets, table: pd.DataFrame, hours: np.ndarray) -> di
 
 
 def conditional_value_at_risk(costs: np.ndarray, probabilities: np.ndarray, level: float) -> float:
-    """The mean of the dearest (1 - level) of the probability."""
+    """CVaR = min over z of z + sum(probability x max(cost - z, 0)) / (1 - level): the mean of the dear tail.
+
+    >>> conditional_value_at_risk(np.array([10.0, 30.0]), np.array([0.75, 0.25]), level=0.5)
+    20.0
+    """
     dearest_first = np.argsort(-costs)
     reached = np.minimum(np.cumsum(probabilities[dearest_first]), 1 - level)
     return float(costs[dearest_first] @ np.diff(reached, prepend=0) / reached[-1])
@@ -59,10 +63,42 @@ def conditional_value_at_risk(costs: np.ndarray, probabilities: np.ndarray, leve
 
 @dataclass(frozen=True, eq=False)
 class Plan:
-    """A plan for the reported steps: one course for each future, and `schedule`, their weighted mean.
+    """A checked plan for the reported steps. Money is in the currency of the prices.
 
-    `setpoints` is what the controller needs beside the schedule. `marginal_prices` is the cost of one more
-    kWh on each bus, and `limits` lists the ratings that bind, with what one more kW or kWh would save.
+    Attributes
+    ----------
+    schedule
+        A row for each step, and columns named `<asset>.<quantity>`: `kw` is the mean power over the step, and
+        `kwh` the stored energy at its end. With scenarios, it is their probability-weighted mean.
+    setpoints
+        What a controller needs beside the schedule, such as import limits (kW) and the marginal value of
+        stored energy (per kWh).
+    dispatches
+        What the plant does in each scenario.
+    gap
+        (cost - the solver's lower bound) / cost, or None for a plan made by rules.
+    warnings
+        Sentences for the operator.
+    marginal_prices
+        The cost of one more kWh on each bus, in each step.
+    limits
+        The ratings that bind, with what one more kW or kWh of each would save.
+
+    Examples
+    --------
+    >>> import pandas as pd, scheduling
+    >>> times = pd.date_range("2025-01-06", periods=2, freq="h", tz="UTC")
+    >>> assets = {
+    ...     "house": {"type": "load", "power_kw": "demand"},
+    ...     "grid": {"type": "grid", "buy_price": [0.1, 0.5]},
+    ...     "battery": {"type": "battery", "capacity_kwh": 10, "initial_kwh": 0, "charge_efficiency": 0.8,
+    ...                 "discharge_efficiency": 1},
+    ... }
+    >>> plan = scheduling.optimise(assets, pd.DataFrame({"demand": [1, 4]}, times))
+    >>> plan.status, round(plan.cost, 6), plan.emissions_kg, plan.warnings
+    ('optimal', 0.6, 0.0, [])
+    >>> round(plan.state_after(1).levels_kwh["battery"], 6), plan.summary()["steps"]
+    (4.0, 2)
     """
 
     problem: Problem
@@ -79,17 +115,17 @@ class Plan:
 
     @cached_property
     def probabilities(self) -> np.ndarray:
-        """Of each course."""
+        """Of each scenario."""
         return np.array([dispatch.inputs.probability for dispatch in self.dispatches])
 
     @property
     def cost(self) -> float:
-        """The expected money spent."""
+        """The expected money spent: sum over scenarios of probability x cost. A carbon price is not in it."""
         return float(self.probabilities @ [dispatch.cost for dispatch in self.dispatches])
 
     @property
     def emissions_kg(self) -> float:
-        """The expected emissions."""
+        """The expected emissions, kg: sum over scenarios of probability x emissions."""
         return float(self.probabilities @ [dispatch.emissions_kg for dispatch in self.dispatches])
 
     @cached_property

@@ -5,7 +5,7 @@ from datetime import timedelta
 
 import numpy as np
 
-from scheduling.assets import Asset
+from scheduling.assets import Asset, Grid
 from scheduling.assets.base import AC, DC, HEAT, HYDROGEN, is_electric
 from scheduling.core.errors import PlanInputError
 from scheduling.core.fields import LARGEST, Strict, format_duration
@@ -51,6 +51,11 @@ def reserve_kw(assets: Assets, inputs: Inputs, reserve: Reserve) -> np.ndarray:
     shares = reserve.load_share * electric_load_kw(assets, inputs).clip(0)
     shares += reserve.renewable_share * renewable_kw(assets, inputs).clip(0)
     return np.asarray(inputs.limit(reserve.power_kw) + shares)
+
+
+def grid_connections(assets: Assets) -> dict[str, Grid]:
+    """The assets that a tariff bills, by name."""
+    return {name: asset for name, asset in assets.items() if isinstance(asset, Grid)}
 
 
 def stationary_storage(assets: Assets, inputs: Inputs, start: PlantState) -> dict[str, StorageSpec]:

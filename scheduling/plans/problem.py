@@ -23,7 +23,7 @@ class Problem:
     The first `reported` steps are the plan and the rest its look-ahead; 0 means all.
     With `history`, the series' past values, what is left at the horizon is valued on the weeks to come.
     Without it, stores aim to end where they began, unless `may_drain`.
-    `spread` holds scenarios from which the controller's reserves are set; by default, the futures.
+    `spread` holds scenarios from which the controller's reserves are set; by default, the scenarios.
     `first_stage` fixes day-ahead columns, such as `diesel.on`, for as many first steps as it has values.
     """
 
@@ -44,7 +44,7 @@ class Problem:
 
     @cached_property
     def faced(self) -> list[Inputs]:
-        """The futures as the method sees them."""
+        """The scenarios as the method sees them."""
         worse = self.settings.uncertainty if self.settings.method == "robust" else 0.0
         return [f if f.uncertainty == worse else replace(f, uncertainty=worse) for f in self.scenarios]
 

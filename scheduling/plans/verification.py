@@ -1,4 +1,4 @@
-"""The independent check: plain NumPy on the finished tables, with none of the model's equations."""
+"""The independent check: plain NumPy on the finished tables, calling nothing that feeds the model."""
 
 from collections import defaultdict
 from collections.abc import Sequence
@@ -15,7 +15,7 @@ from scheduling.core.settings import Reserve
 from scheduling.core.state import PlantState
 from scheduling.formulation.audit import ABSOLUTE_TOLERANCE, RELATIVE_TOLERANCE, Audit
 from scheduling.plans.plan import Plan
-from scheduling.plans.plant import EMISSION_CAP, RESERVE, RESERVE_SHORT, Assets, green_surplus_kw, reserve_kw
+from scheduling.plans.plant import EMISSION_CAP, RESERVE, RESERVE_SHORT, Assets
 
 
 @dataclass(frozen=True)
@@ -67,26 +67,28 @@ def check_table(
         audit_of(f"bus {bus}").at_most("takes more than it is given", taken, given)
         if bus != HEAT:
             audit_of(f"bus {bus}").at_most("is given more than it takes", given, taken)
-    if green := [name for name, asset in assets.items() if asset.takes_green_only]:
-        taken = sum(audits[name].column("kw") for name in green)
+    electric, zeros = [audits[name] for name, a in assets.items() if is_electric(a.bus)], np.zeros(len(times))
+    load_kw = sum((audit.load_kw for audit in electric), zeros)
+    renewable_kw = sum((audit.renewable_kw for audit in electric), zeros)
+    if green := {name: audit.green_kw for name, audit in audits.items() if audit.green_kw is not None}:
+        limit, most_kw = "green surplus", (renewable_kw - load_kw).clip(0)
         if is_sizing:
-            sources = (audits[name] for name, a in assets.items() if a.renewable and is_electric(a.bus))
-            made = sum(source.column("kw").clip(0) for source in sources)
-            audits[green[0]].at_most("takes more than the renewable output", taken, made)
-        else:
-            audits[green[0]].at_most(
-                "takes more than the green surplus", taken, green_surplus_kw(assets, inputs)
-            )
+            sources = (audit for audit in electric if assets[audit.name].renewable)
+            limit, most_kw = "renewable output", sum((audit.column("kw").clip(0) for audit in sources), zeros)
+        audits[next(iter(green))].at_most(f"takes more than the {limit}", sum(green.values()), most_kw)
     _check_grid_flows(assets, audits, is_sizing)
     if reserve:
-        _check_reserve(assets, audits, audit_of(RESERVE), reserve)
+        shares_kw = reserve.load_share * load_kw.clip(0) + reserve.renewable_share * renewable_kw.clip(0)
+        held = audit_of(RESERVE)
+        held_kw = _reserve_kw(assets, audits, reserve) + held.unmet_kwh(RESERVE_SHORT) / held.hours
+        held.at_most("is not held", inputs.limit(reserve.power_kw) + shares_kw, held_kw)
     emissions_kg = sum((audit.emissions_kg for audit in audits.values()), np.zeros(len(times)))
     return Findings(faults, {name: audit.cost for name, audit in audits.items()}, emissions_kg)
 
 
 def _check_grid_flows(assets: Assets, audits: dict[str, Audit], is_sizing: bool) -> None:
     """Sizing only holds such a battery, or the export, to what the rest of the site supplies."""
-    barred = {name: asset.barred_grid_flows for name, asset in assets.items() if any(asset.barred_grid_flows)}
+    barred = {name: audit.barred_grid_flows for name, audit in audits.items() if any(audit.barred_grid_flows)}
     grids = [audits[name].column("kw") for name, asset in assets.items() if asset.is_grid] if barred else []
     for name, (no_import, no_export) in barred.items() if grids else ():
         audit, kw = audits[name], audits[name].column("kw")
@@ -104,17 +106,17 @@ def _check_grid_flows(assets: Assets, audits: dict[str, Audit], is_sizing: bool)
             audit.at_most("discharges to the grid", fed, 0)
 
 
-def _check_reserve(assets: Assets, audits: dict[str, Audit], audit: Audit, reserve: Reserve) -> None:
+def _reserve_kw(assets: Assets, audits: dict[str, Audit], reserve: Reserve) -> np.ndarray | float:
+    """What is spare on the reserve's bus, with what converters can pass to it, the most efficient first."""
     found = [own for name, asset in assets.items() if (own := asset.audit_reserve(audits[name], reserve))]
-    spare = defaultdict[str, np.ndarray](lambda: np.zeros(len(audit.hours)))
+    spare = defaultdict[str, np.ndarray | float](float)
     for own in sorted(found, key=lambda own: (own.source is not None, -own.efficiency)):
         kw = own.kw
         if own.source is not None:
             kw = np.minimum(spare[own.source] * own.efficiency, kw)
             spare[own.source] -= kw / own.efficiency
         spare[own.bus] += kw
-    held = spare[reserve.bus] + audit.unmet_kwh(RESERVE_SHORT) / audit.hours
-    audit.at_most("is not held", reserve_kw(assets, audit.inputs, reserve), held)
+    return spare[reserve.bus]
 
 
 def _differ(stated: np.ndarray | float, found: np.ndarray | float) -> bool:

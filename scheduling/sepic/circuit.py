@@ -1,4 +1,4 @@
-"""The steady state of paper B's high step-up SEPIC converter, with ideal parts. All in SI units.
+"""The steady state of a high step-up SEPIC converter, with ideal parts. All in SI units.
 
 Nodes P (input +), 0, A, B, C, X and O. L1 P-A, S1 A-0, S2 P-B, L2 B-0, Da A to C, Ca C-B, Cs X-A, L3 C-X,
 Do X to O, and Co and the load across O-B. The switches share one gate signal. L2 equals L1, and Ca equals Cs.

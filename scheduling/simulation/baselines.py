@@ -23,11 +23,11 @@ _FORESIGHT_GAP = 0.005
 
 @dataclass(frozen=True)
 class Realised:
-    """A span that has been lived, checked and billed."""
+    """A span that has been run in closed loop, checked and billed."""
 
     table: pd.DataFrame
     shortfalls: Sequence[Shortfall]
-    cost: pd.Series  # of each step; a peak charge falls on the step that raised the peak
+    cost: pd.Series  # of each step; a demand charge falls on the step that raised the peak
     figures: dict[str, Any]
 
 

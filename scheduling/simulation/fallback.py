@@ -31,7 +31,7 @@ def _import_limit_kw(
 
 
 def rule_plan(problem: Problem, reason: str) -> Plan:
-    """Runs the simple rule through the mean of the futures, and checks it. `reason` becomes its warning."""
+    """Runs the simple rule through the mean of the scenarios, and checks it. `reason` becomes its warning."""
     problem.validate()
     assets, first = problem.assets, problem.scenarios[0]
     mean = sum(scenario.probability * scenario.series for scenario in problem.scenarios)

@@ -55,7 +55,7 @@ def bounds_to_raise(design: Design, watch: Watch) -> tuple[dict[str, int], str]:
     if would_fit:
         return (
             {},
-            "The year fails on whole on/off decisions. Add storage, or a generator with a lower min_kw.",
+            "The year fails on integer unit commitment. Add storage, or a generator with a lower min_kw.",
         )
     partly = f"Raising {keys} would help, but not enough" if raised else "No higher max_units would help"
     return raised, f"{partly}: add another source or store, raise a fixed rating, or ease the limit."

@@ -7,7 +7,11 @@ from scheduling.sizing.settings import SizingSettings
 
 
 def recovery_factor(interest_rate: float, years: float) -> float:
-    """The share of a loan that, paid each year, clears it in `years`."""
+    """The capital recovery factor, i / (1 - (1 + i)^-n), for a yearly interest i and n years.
+
+    >>> round(recovery_factor(0.05, 20), 4)
+    0.0802
+    """
     if not interest_rate:
         return 1 / years
     return interest_rate / -math.expm1(-years * math.log1p(interest_rate))
@@ -31,7 +35,7 @@ def present_worth(settings: SizingSettings) -> float:
 
 
 def life_cycle_price(invest: Invest, settings: SizingSettings) -> float:
-    """Paper E: today's worth of a unit and its replacements, less scrap and what the last is still worth."""
+    """Life-cycle cost: the present value of a unit and its replacements, less their salvage value."""
     discount, years, life = _yearly_discount(settings), settings.project_years, invest.life_years
     replacements = max(math.ceil(years / life - 1e-9) - 1, 0)
     worn = 1 - invest.scrap_share
@@ -41,7 +45,7 @@ def life_cycle_price(invest: Invest, settings: SizingSettings) -> float:
 
 
 def annual_unit_cost(invest: Invest, settings: SizingSettings) -> float:
-    """The yearly cost of owning one unit, upkeep included."""
+    """The yearly cost of owning one unit, O&M included."""
     if settings.annualise == "life_cycle":
         return life_cycle_price(invest, settings) / present_worth(settings) + invest.upkeep
     interest_rate = settings.interest_rate if settings.annualise == "annuity" else 0

@@ -56,7 +56,7 @@ class Design:
 
     @property
     def owning_costs(self) -> dict[str, float]:
-        """Price and upkeep, by asset."""
+        """Capital cost and O&M, by asset."""
         return dict(zip(self.units, (self.study.unit_costs * self.counts).tolist(), strict=True))
 
     @property
@@ -91,7 +91,7 @@ class Design:
 
     @property
     def yearly_outlay(self) -> float:
-        """Upkeep and running costs."""
+        """O&M and running costs."""
         upkeep = float(self.counts @ [invest.upkeep for invest in self.study.invests.values()])
         return upkeep + sum(self.running_costs.values()) + self.unserved_cost
 

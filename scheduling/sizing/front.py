@@ -22,7 +22,7 @@ def trace_front(sizer: ExactSizer, cheapest: Design, watch: Watch) -> tuple[list
             watch.stage = f"Sizing point {place} of {settings.points}"
             if settings.front == "epsilon":
                 goal = Goal(cap_kg=cheapest.emissions_kg - share * saved_kg)
-            else:  # paper D's weights, on objectives scaled to their ranges
+            else:  # the weighted-sum method, on objectives scaled to their ranges
                 goal = Goal(carbon_price=share / (1 - share) * dearer / saved_kg)
             designs.append(sizer.choose(goal))
     designs = [design for design in designs if design.fits] or [cheapest]

@@ -6,7 +6,7 @@ from typing import Literal, Self
 import numpy as np
 
 from scheduling.assets.base import HEAT
-from scheduling.assets.generator.audit import audit_generator
+from scheduling.assets.generator.audit import audit_generator, audit_spinning_reserve
 from scheduling.assets.generator.equations import build_generator
 from scheduling.assets.generator.parameters import GeneratorParameters
 from scheduling.assets.generator.runtime import GeneratorRuntime
@@ -49,10 +49,7 @@ class Generator(GeneratorParameters):
         return Spare(self.bus, running * self.rated_kw - block.columns["kw"])
 
     def audit_reserve(self, audit: Audit, reserve: Reserve) -> Spare | None:
-        if self.rated_kw is None:
-            return None
-        online_kw = self.rated_kw * (audit.column("on") if self.switches else self.units)
-        return Spare(self.bus, online_kw - audit.column("kw"))
+        return audit_spinning_reserve(self, audit)
 
     @property
     def commitment_hours(self) -> float:

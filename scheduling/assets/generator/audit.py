@@ -7,15 +7,16 @@ from scheduling.assets.generator.parameters import DROPS_FAST, STOPS_EARLY, Gene
 from scheduling.core.fields import in_hours
 from scheduling.core.state import GeneratorState
 from scheduling.formulation.audit import Audit
+from scheduling.formulation.descriptions import Spare
 
 
 def audit_generator(generator: GeneratorParameters, audit: Audit) -> None:
     """Checks its output, unit commitment, ramps and fuel, and adds up its cost and emissions."""
     inputs, hours, kw = audit.inputs, audit.hours, audit.column("kw")
-    before = generator.start_state(audit.name, audit.start)
-    audit.within("is outside its rating", kw, 0, generator.total(generator.rated_kw))
+    before = _state_before(generator, audit)
+    audit.within("is outside its rating", kw, 0, audit.rating(generator.rated_kw, generator.units))
     on = change = np.zeros(len(kw))
-    if generator.switches:
+    if _is_committed(generator):
         on = audit.column("on")
         change = np.diff(on, prepend=before.running)
         audit.equal("runs a part of a unit", on, np.clip(np.round(on), 0, generator.units))
@@ -39,8 +40,12 @@ def audit_generator(generator: GeneratorParameters, audit: Audit) -> None:
             "ramps down too fast", -rise, generator.units * ramp + leap * (-change).clip(0) + excused
         )
     if generator.fuel:
-        burnt = (generator.fuel.per_kwh * kw + generator.idle_fuel * on) * hours
-        hourly, daily = generator.fuel_limits(inputs)
+        fuel, supplied = generator.fuel, 1 - inputs.uncertainty
+        burnt = (fuel.per_kwh * kw + fuel.idle_per_rated_kw * (generator.rated_kw or 0) * on) * hours
+        hourly, daily = (
+            supplied * inputs.limit(fuel.supply_per_hour),
+            supplied * audit.rating(fuel.supply_per_day, 1),
+        )
         audit.equal("misstates its fuel", audit.column("fuel"), burnt)
         audit.at_most("burns more fuel than it is supplied", burnt, hourly * hours)
         day = np.unique(audit.timeline.days, return_inverse=True)[1]
@@ -54,6 +59,32 @@ def audit_generator(generator: GeneratorParameters, audit: Audit) -> None:
     audit.cost += inputs.of(generator.price) * kw * hours
     audit.emissions_kg += inputs.of(generator.emission_kg_per_kwh) * kw * hours
     audit.supply(generator.bus, kw)
+
+
+def audit_spinning_reserve(generator: GeneratorParameters, audit: Audit) -> Spare | None:
+    """What its running units could give beyond their output. One with no rating counts for nothing."""
+    if generator.rated_kw is None:
+        return None
+    running = audit.column("on") if _is_committed(generator) else generator.units
+    return Spare(generator.bus, generator.rated_kw * running - audit.column("kw"))
+
+
+def _is_committed(generator: GeneratorParameters) -> bool:
+    keys = ("min_kw", "min_up", "min_down", "running_price", "start_price")
+    idle_fuel = generator.fuel.idle_per_rated_kw if generator.fuel else 0
+    return idle_fuel > 0 or any(getattr(generator, key) for key in keys)
+
+
+def _state_before(generator: GeneratorParameters, audit: Audit) -> GeneratorState:
+    units = generator.units
+    if (known := audit.start.generators.get(audit.name)) is not None:
+        kw = min(known.kw, audit.rating(generator.rated_kw, units))
+        return known.model_copy(update={"kw": kw, "running": min(known.running, units)})
+    is_on, since = generator.initial_kw > 0, generator.initial_for
+    switches = [] if since is None else [(in_hours(since), units if is_on else -units)]
+    return GeneratorState(
+        kw=units * generator.initial_kw, running=units if is_on else 0, switches=tuple(switches)
+    )
 
 
 def _audit_run_times(

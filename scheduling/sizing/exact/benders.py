@@ -1,4 +1,4 @@
-"""A long span, solved by cutting planes on the counts and then run with whole on/off decisions."""
+"""A long span, solved by Benders decomposition on the counts and then run with integer unit commitment."""
 
 from contextlib import ExitStack
 
@@ -8,7 +8,7 @@ from scheduling.optimisation.highs import Linear
 from scheduling.sizing.design import Found
 from scheduling.sizing.exact.commitment import FLOWING_KW, Commitment
 from scheduling.sizing.exact.dispatch import Dispatch
-from scheduling.sizing.exact.master import Planes
+from scheduling.sizing.exact.master import MasterProblem
 from scheduling.sizing.exact.model import SizingModel
 from scheduling.sizing.watch import Watch
 
@@ -18,7 +18,7 @@ _GROWTH = (0.05, 0.25)  # tried in turn on a design that only fitted with fracti
 _MOST_NEIGHBOURS = 60
 
 
-class DecomposedSearch:
+class BendersSearch:
     """`minimise` works on the relaxed year, and `finish` leaves a real one in the model's solver."""
 
     def __init__(self, model: SizingModel, watch: Watch) -> None:
@@ -32,28 +32,28 @@ class DecomposedSearch:
 
     def minimise(self, objective: Linear, fewest: np.ndarray, most: np.ndarray, gap: float) -> Found | None:
         """The best design in a range that keeps to the model's limits, if any does."""
-        planes, bound = Planes(fewest, most, self.model.study.unit_costs), -np.inf
+        master, bound = MasterProblem(fewest, most, self.model.study.unit_costs), -np.inf
         units: np.ndarray | None = most  # the likeliest to fit, so that an interrupt has a design to keep
-        while units is not None and not any((cut.units == units).all() for cut in planes.cuts):
-            planes.cuts.append(self._dispatch.cut(units, objective))
-            if (best := planes.best) is None:
-                self._watch.tell(f"design {len(planes.cuts)}; none keeps to the limits yet")
-                units = None if self._watch.should_stop() else planes.nearest(units, np.inf)
+        while units is not None and not any((cut.units == units).all() for cut in master.cuts):
+            master.cuts.append(self._dispatch.cut(units, objective))
+            if (best := master.best) is None:
+                self._watch.tell(f"design {len(master.cuts)}; none keeps to the limits yet")
+                units = None if self._watch.should_stop() else master.nearest(units, np.inf)
                 continue
-            favoured, lowest = planes.lowest(gap / 100)
+            favoured, lowest = master.lowest(gap / 100)
             bound = max(bound, lowest)
             reached = Found(best.units, best.value, bound).gap
             self._watch.tell(
-                f"design {len(planes.cuts)}; the best, at {best.value:,.0f}, has a gap of {reached:.2%}"
+                f"design {len(master.cuts)}; the best, at {best.value:,.0f}, has a gap of {reached:.2%}"
             )
             # A share of a large bill that no design can change may be more than the units cost.
             prices = objective.weights[self.model.counts]
             is_close = not prices.any() or best.value - bound <= 2 * gap * float(prices @ best.units)
             if (reached <= gap + 1e-9 and (is_close or reached < 1e-9)) or self._watch.should_stop():
                 break
-            nearest = planes.nearest(units, best.value - _AMBITION * (best.value - bound))
+            nearest = master.nearest(units, best.value - _AMBITION * (best.value - bound))
             units = favoured if nearest is None else nearest
-        return None if (best := planes.best) is None else Found(best.units, best.value, bound)
+        return None if (best := master.best) is None else Found(best.units, best.value, bound)
 
     def finish(
         self, found: Found, objective: Linear, fewest: np.ndarray, most: np.ndarray, gap: float
@@ -107,7 +107,7 @@ class DecomposedSearch:
         penalised = dispatch.penalised(objective)[0] + self._ties
         dispatch.minimise(penalised)
         if self._commitment:
-            self._commitment.make_whole(penalised)
+            self._commitment.make_integer(penalised)
         with ExitStack() as closed:
             while (both := (flows := solver.solution[self._opposites]).min(0) > FLOWING_KW).any():
                 self._had_two_way_flows = True

@@ -1,7 +1,7 @@
-"""Turns a year's fractional on/off decisions into whole ones, a day at a time.
+"""Turns a year's fractional on/off decisions into integer ones, a day at a time.
 
 Each day is solved again together with the next, which may stay fractional, while the rest of the year holds
-still. So seasonal stores keep the course that the relaxed year gave them.
+still. So seasonal stores keep the trajectory that the relaxed year gave them.
 """
 
 import highspy
@@ -51,13 +51,13 @@ class Commitment:
             self._day[column] = days[days >= 0].min(initial=self._days - 1)
         self._is_switch = np.isin(np.arange(len(self._day)), model.switches)
 
-    def make_whole(self, objective: Linear) -> None:
+    def make_integer(self, objective: Linear) -> None:
         """Changes the solver's solution, in place."""
         solver = self._model.solver
         self._row_bounds = read_rows(solver.highs)[1:]
         self._mean_day = abs(objective.at(solver.solution)) / self._days
         for day in range(self._days):
-            self._watch.tell(f"running day {day + 1} of {self._days} with whole on/off decisions")
+            self._watch.tell(f"running day {day + 1} of {self._days} with integer unit commitment")
             on = solver.solution[self._is_switch & (self._day == day)]
             if np.abs(on - on.round()).max(initial=0) < 1e-7 and not len(self._two_way(solver.solution, day)):
                 continue

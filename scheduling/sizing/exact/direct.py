@@ -1,4 +1,4 @@
-"""A short span, solved as one mixed-integer program with every on/off decision whole."""
+"""A short span, solved as one mixed-integer program with integer unit commitment."""
 
 from typing import Any
 

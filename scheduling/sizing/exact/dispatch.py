@@ -17,7 +17,7 @@ _UNNOTICED = 1e-5  # kWh or kg a year past the limits
 
 @dataclass(frozen=True)
 class Cut:
-    """A plane that touches a convex function of the counts at `units`, and is nowhere above it.
+    """A hyperplane that touches a convex function of the counts at `units`, and is nowhere above it.
 
     The function is the objective if the design `fits` the limits, and otherwise how far it is past them.
     """

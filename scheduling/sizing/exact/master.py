@@ -1,6 +1,6 @@
-"""Cutting planes: a small model of the year's cost in the counts alone, sharpened by each design tried.
+"""The Benders master problem: the year's cost in the counts alone, sharpened by each design tried.
 
-With on/off decisions relaxed, that cost is convex in the counts. So the lowest point under all the planes
+With on/off decisions relaxed, that cost is convex in the counts. So the lowest point under all the cuts
 is a proven bound, and the search is the level method of Lemaréchal, Nemirovskii and Nesterov.
 """
 
@@ -10,7 +10,7 @@ import numpy as np
 from scheduling.sizing.exact.dispatch import Cut
 
 
-class Planes:
+class MasterProblem:
     """The cuts so far, over the designs from `fewest` to `most`. `sizes` weighs a unit of each asset."""
 
     def __init__(self, fewest: np.ndarray, most: np.ndarray, sizes: np.ndarray) -> None:
@@ -56,14 +56,14 @@ class Planes:
         return np.array(highs.getSolution().col_value[: len(self.most)]).round().astype(int)
 
     def lowest(self, gap: float) -> tuple[np.ndarray | None, float]:
-        """The design that the planes favour, and a bound on all designs. Some design must have fitted."""
+        """The design that the cuts favour, and a bound on all designs. Some design must have fitted."""
         highs = self._master(np.inf, self._scale())
         highs.changeColCost(len(self.most), 1)
         units = self._solved(highs, gap)
         return units, -np.inf if units is None else highs.getInfo().mip_dual_bound * self._scale()
 
     def nearest(self, centre: np.ndarray, level: float) -> np.ndarray | None:
-        """The design nearest `centre` that, for all the planes say, fits and is no dearer than `level`."""
+        """The design nearest `centre` that, for all the cuts say, fits and is no dearer than `level`."""
         highs, size = self._master(level, self._scale()), len(self.most)
         highs.addVars(size + 1, np.zeros(size + 1), np.full(size + 1, np.inf))
         longest = 2 * size + 1

@@ -1,4 +1,4 @@
-"""The exact method: the best whole numbers of units, with a proven bound."""
+"""The exact method: the best integer numbers of units, with a proven bound."""
 
 from dataclasses import dataclass, replace
 from datetime import timedelta
@@ -9,7 +9,7 @@ import numpy as np
 from scheduling.core.state import PlantState
 from scheduling.optimisation.highs import Linear
 from scheduling.sizing.design import Design, Found
-from scheduling.sizing.exact.benders import DecomposedSearch
+from scheduling.sizing.exact.benders import BendersSearch
 from scheduling.sizing.exact.direct import DirectSearch
 from scheduling.sizing.exact.dispatch import unsolvable
 from scheduling.sizing.exact.model import SizingModel
@@ -23,7 +23,7 @@ _LONG_STEPS = 2500
 _MOST_TYPICAL_NODES = 200
 # Past these, fractions of a generator may have led to the wrong design. A long span is slow to ask.
 _FAIR_GAP, _FAIR_LONG_GAP = 0.01, 0.05
-Search = DirectSearch | DecomposedSearch
+Search = DirectSearch | BendersSearch
 
 
 @dataclass(frozen=True)
@@ -52,7 +52,7 @@ class ExactSizer:
         self.study, self._watch = study, watch
         steps = len(study.inputs.timeline)
         self.model = SizingModel.of(study)
-        self._search: Search = (DirectSearch if steps <= MOST_DIRECT_STEPS else DecomposedSearch)(
+        self._search: Search = (DirectSearch if steps <= MOST_DIRECT_STEPS else BendersSearch)(
             self.model, watch
         )
         is_slow = steps > _LONG_STEPS and any(
@@ -75,7 +75,7 @@ class ExactSizer:
 
     @cached_property
     def _few_days(self) -> DirectSearch:
-        """So few typical days that their on/off decisions can be whole."""
+        """So few typical days that their unit commitment can be integer."""
         per_day = timedelta(days=1) // self.study.inputs.timeline.step
         return self._on_typical_days(int(np.clip(200 // per_day, 1, 12)))
 
@@ -86,7 +86,7 @@ class ExactSizer:
 
     @property
     def is_exhaustive(self) -> bool:
-        """Whether the search sees every on/off decision whole, and so misses no design."""
+        """Whether the search sees all unit commitment as integer, and so misses no design."""
         return isinstance(self._search, DirectSearch) or not len(self.model.switches)
 
     def _settle(
@@ -135,7 +135,7 @@ class ExactSizer:
         return replace(larger, bound=min(larger.bound, found.bound))
 
     def _reconsider(self, design: Design, goal: Goal, fewest: np.ndarray, most: np.ndarray) -> Design:
-        """Fractions of a generator hide the worth of small sets and stores, so whole days get a say."""
+        """Fractions of a generator hide the worth of small sets and stores, so typical days get a say."""
         study, search, allowed = self.study, self._search, self.model.allowed
         fits = not exceeds(design.amounts, allowed).any()
         fair_gap = _FAIR_LONG_GAP if len(study.inputs.timeline) > _LONG_STEPS else _FAIR_GAP

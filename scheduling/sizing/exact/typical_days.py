@@ -1,4 +1,4 @@
-"""Typical days: a few real days stand for the rest, and stores carry their levels through the whole calendar.
+"""Typical days: a few real days stand for the rest, and stores carry their energy through the calendar.
 
 The linking follows Kotzur, Markewitz, Robinius and Stolten (2018).
 """

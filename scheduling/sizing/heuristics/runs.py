@@ -51,7 +51,7 @@ class Trial:
         return ALGORITHMS[self.method].title
 
     def figures(self) -> dict[str, float | None]:
-        """Of the runs that found a design that fits. The spread is their deviation over their mean."""
+        """Of the runs that found a design that fits. The spread is standard deviation / mean."""
         costs = self.curves[:, -1][np.isfinite(self.curves[:, -1])]
         some = bool(len(costs))
         return {

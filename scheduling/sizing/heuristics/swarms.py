@@ -1,4 +1,4 @@
-"""The papers' search algorithms. Each yields a population of positions and is sent their scores.
+"""Population metaheuristics. Each yields a population of positions and is sent their scores.
 
 That lets all runs of one algorithm share a call of the simulation. PSO and GA are pymoo's. The libraries that
 have the others score one member at a time, so those are written here from their authors' descriptions.
@@ -12,7 +12,7 @@ from itertools import cycle
 import numpy as np
 
 Steps = Generator[np.ndarray, np.ndarray, None]
-_MEMORY, _MEMORY_RATE, _PITCH_RATE = 10, 0.75, 0.05  # paper E's
+_MEMORY, _MEMORY_RATE, _PITCH_RATE = 10, 0.75, 0.05  # of harmony search: memory size and two rates
 # Gandomi and Alavi's speeds of induced motion, foraging and diffusion, and their step over the range.
 _INDUCED, _FORAGING, _DIFFUSION, _STEP = 0.01, 0.02, 0.005, 0.5
 
