@@ -94,10 +94,11 @@ class Reference:
 
     def form(self, schema: Schema, path: str) -> str:
         if name := target(schema):
+            kind = self.schema["$defs"][name].get("properties", {}).get("type", {}).get("const")
             if name not in self.headings:
-                self.headings[name] = path
+                self.headings[name] = f"{path}: {kind}" if kind else path
                 self.waiting.append(name)
-            return f"[keys]({anchor(self.headings[name])})"
+            return f"[{kind or 'keys'}]({anchor(self.headings[name])})"
         if schema.get("title") in (DURATION, CLOCK):
             return schema["title"]
         if "propertyNames" in schema:

@@ -1,6 +1,7 @@
 """Fixtures that tests of every package share."""
 
 import os
+from contextlib import ExitStack
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -38,6 +39,38 @@ def shared():
     if not (folder / "sites").is_dir():
         pytest.skip("the real sites are absent; MORROW_REAL_DATA names their folder")
     return folder
+
+
+@pytest.fixture
+def mosquitto(tmp_path_factory):
+    """A running Mosquitto on loopback: its `url`, and `stop()` and `start()` to restart it on its port."""
+    from tests.servers import Mosquitto
+
+    if Mosquitto.program is None:
+        pytest.skip("mosquitto is not installed; on Debian, apt-get install mosquitto")
+    broker = Mosquitto(tmp_path_factory.mktemp("mosquitto"))
+    broker.start()
+    yield broker
+    broker.stop()
+
+
+@pytest.fixture
+def web():
+    """Starts an HTTP server on loopback from a function of the request; see `tests.servers.WebServer`."""
+    from tests.servers import WebServer
+
+    with ExitStack() as servers:
+        yield lambda answer: servers.enter_context(WebServer(answer))
+
+
+@pytest.fixture
+def home_assistant(monkeypatch):
+    """A stand-in for Home Assistant on loopback, with its token in HOME_ASSISTANT_TOKEN."""
+    from tests.servers import FakeHomeAssistant
+
+    monkeypatch.setenv("HOME_ASSISTANT_TOKEN", FakeHomeAssistant.token)
+    with FakeHomeAssistant() as server:
+        yield server
 
 
 @dataclass

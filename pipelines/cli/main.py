@@ -22,6 +22,7 @@ log = logging.getLogger(__name__)
 COMMANDS = (
     "demo",
     "init",
+    "fetch",
     "check",
     "bill",
     "train",

@@ -7,6 +7,7 @@ import pandas as pd
 from forecasting.forecaster import Forecaster
 from pipelines.forecasts.spans import moment
 from pipelines.site import Site
+from pipelines.site.sources import DayAheadSource, SourceSpec
 from scheduling.core.timeline import HOUR, Timeline, advance
 
 Warnings = tuple[list[str], list[str]]
@@ -14,9 +15,19 @@ _LATE, _STALE = 3 * HOUR, 24 * HOUR
 _BLIND_SHARE = 0.25  # of the first day without an input, above which the forecast counts as degraded
 
 
+def _sources(site: Site, name: str) -> list[SourceSpec]:
+    spec = site.series[name]
+    return spec.sources + [source for term in spec.terms for source in _sources(site, term)]
+
+
 def _promised(site: Site, name: str, timeline: Timeline) -> pd.DatetimeIndex:
     """The steps of the first day for which a known-ahead series should have values."""
     limit = advance(timeline.edges[0], site.series[name].known_ahead or timedelta(0))
+    for source in _sources(site, name):
+        if isinstance(
+            source, DayAheadSource
+        ):  # in Britain the day's last hour comes with the next day's prices
+            limit = min(limit, source.end_of_day(timeline.times[0]))
     return timeline.times[(timeline.days == timeline.days[0]) & (timeline.times < limit)]
 
 

@@ -10,6 +10,7 @@ import numpy as np
 import pandas as pd
 
 from pipelines.common.errors import InputError
+from pipelines.common.state import State
 from pipelines.history.cleaning import Cleaned, Rules, clean
 from pipelines.history.plausibility import plausibility_warnings
 from pipelines.history.repair import repair
@@ -18,11 +19,12 @@ from pipelines.history.sums import summed
 from pipelines.ingest import limits
 from pipelines.ingest.notes import counted
 from pipelines.ingest.readings.align import resample
-from pipelines.ingest.readings.reader import Reader
-from pipelines.ingest.readings.series import Readings, read_series
+from pipelines.ingest.readings.series import Readings
 from pipelines.ingest.text.stamps import DAY, HOUR
-from pipelines.site.series import as_list
 from pipelines.site.sums import terms_first
+from pipelines.sources.files import file_reader
+from pipelines.sources.issues import AsIssued, IssuedIntervals
+from pipelines.sources.reading import NotFetchedError, read_sources
 from scheduling.core.fields import in_hours
 from scheduling.core.timeline import Timeline, advance, published_until, step_edges
 
@@ -42,6 +44,13 @@ class _Series:
     known: np.ndarray  # the second by which each step's readings were all in
     rules: Rules
     readings: Readings | None
+    # For a series known ahead with a source: the parts that the source issued, and the sum of the others.
+    issued: tuple[AsIssued, ...] = ()
+    unrevised: np.ndarray | float = 0.0
+
+    def known_at(self, now: int) -> np.ndarray:
+        """`raw`, with only what its sources had issued by then."""
+        return self.unrevised + np.sum([part.at(now) for part in self.issued], 0) if self.issued else self.raw
 
 
 class SiteData:
@@ -63,12 +72,12 @@ class SiteData:
         spec, role = self._site.series[name], self._site.roles.get(name)
         start, end = self._seconds[:-1], self._seconds[1:]
         kind = role.kind if role else _KIND_OF_MEASURE.get((readings and readings.measure) or "", "other")
-        kind = "level" if _kinds(self._site).get(name) == "level" else kind
+        kind = "level" if self._site.kinds.get(name) == "level" else kind
         zeros = spec.zeros or ("real" if readings and readings.has_real_zeros else None)
         rules = Rules(kind, in_hours(self._site.step), 1, role.rated_kw if role else None, spec.clean, zeros)
         if readings is None:
             return _Series(np.full(len(start), np.nan), end, rules, None)
-        raw, known = np.zeros(len(start)), end
+        raw, known, unrevised, issued = np.zeros(len(start)), end, np.zeros(len(start)), []
         for part in readings.parts:
             if kind == "level":
                 means = np.full(len(start), np.nan)
@@ -86,12 +95,25 @@ class SiteData:
                         f"{counted(partial, 'step')} only partly covered: the mean is of that part."
                     )
             raw += means
+            if isinstance(part, IssuedIntervals) and spec.known_ahead is not None:
+                issued.append(AsIssued(part, self._seconds, self._planned, readings.measure == "direction"))
+            else:
+                unrevised += means
         if np.isnan(raw).all():
             raise InputError(
                 f"Series {name}: the parts that it sums have no time in common. Check their files."
             )
         hours = 0 if readings.is_held else min(np.median(p.end - p.start) for p in readings.parts) / HOUR
-        return _Series(raw, known, replace(rules, repeats=rules.steps(hours)), readings)
+        return _Series(
+            raw, known, replace(rules, repeats=rules.steps(hours)), readings, tuple(issued), unrevised
+        )
+
+    @cached_property
+    def _planned(self) -> np.ndarray:
+        """The second at which the readings end for the plan of each step's day."""
+        _, first, day = np.unique(self._edges[:-1].date, return_index=True, return_inverse=True)
+        midnights = self._seconds[first] - 60 * (60 * self._edges.hour + self._edges.minute).to_numpy()[first]
+        return midnights[day] - int(self._site.plan.lead.total_seconds())
 
     def _table(self, columns: dict[str, np.ndarray]) -> pd.DataFrame:
         """A frame from the first step that has a value to the last."""
@@ -137,7 +159,7 @@ class SiteData:
                 if spec.published is not None:
                     until = published_until(issued.tz_convert(self._site.timezone), spec.published)
                 stop = int(np.searchsorted(self._seconds[:-1], until.timestamp()))
-                values = series.raw[: max(stop, ended)]
+                values = series.known_at(now)[: max(stop, ended)]
             columns[name] = clean(values, series.rules).values
         return self._table(columns)
 
@@ -222,6 +244,9 @@ class SiteData:
             for warning in report.warnings if end is None else report.warnings_before(end):
                 series_of.setdefault(warning, []).append(name)
         found = [f"{', '.join(names)}: {warning}" for warning, names in series_of.items()]
+        found += [
+            f"{name}: {failure}" for name, failure in self.failures.items() if self._site.series[name].sources
+        ]
         if self.reports:
             early = min(self.reports, key=lambda name: self.reports[name].last)
             late = max(self.reports, key=lambda name: self.reports[name].first)
@@ -246,39 +271,26 @@ def _covering_edges(site: "Site", readings: dict[str, Readings]) -> pd.DatetimeI
     return step_edges(start, end, site.step, site.timezone)
 
 
-def _kinds(site: "Site") -> dict[str, str]:
-    """What each series is read as. A term that no asset reads is of its sum's kind, and so in its unit."""
-    kinds = {name: role.kind for name, role in site.roles.items()}
-    for name in reversed(terms_first(site.series)):
-        if name in kinds:
-            kinds = dict.fromkeys(site.series[name].terms, kinds[name]) | kinds
-    return kinds
+def load_data(site: "Site", tolerant: bool = False, state: State | None = None) -> SiteData:
+    """Reads every series that has readings, from its files and from the archive in `state`.
 
-
-def load_data(site: "Site", tolerant: bool = False) -> SiteData:
-    """Reads every series that has readings. If `tolerant`, one that cannot be read is all gaps."""
-    specs = {name: spec for name, spec in site.series.items() if spec.file is not None}
-    expected = [
-        text
-        for spec in specs.values()
-        for texts in (spec.column, spec.time_column, list(spec.where), *spec.where.values())
-        for text in as_list(texts)
-    ]
-    reader = Reader(site.folder, site.timezone, site.step, expected)
+    If `tolerant`, one that cannot be read is all gaps. So is always a sensor that has yet to be fetched
+    and that no plan is forecast from.
+    """
+    reader, state = file_reader(site), state or State.of(site.path)
     readings: dict[str, Readings] = {}
     failures: dict[str, str] = {}
-    kinds = _kinds(site)
     for name in terms_first(site.series):
-        spec = site.series[name]
+        spec, kind = site.series[name], site.kinds.get(name, "other")
         try:
             if lost := [failures[term] for term in spec.terms if term in failures]:
                 failures[name] = lost[0]
             elif spec.terms:
                 readings[name] = summed(spec, readings)
-            elif spec.file is not None:
-                readings[name] = read_series(reader, spec, kinds.get(name, "other"))
+            elif spec.has_readings:
+                readings[name] = read_sources(site, state, name, kind, reader, tolerant)
         except InputError as error:
-            if not tolerant:
+            if not tolerant and not (isinstance(error, NotFetchedError) and kind in ("level", "meter")):
                 raise InputError(f"Series {name}: {error}") from None
             failures[name] = str(error)
     return SiteData(site, readings, failures)

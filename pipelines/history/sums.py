@@ -1,7 +1,5 @@
 """Series that add and subtract others, such as the load behind a net meter: bought - sold + made."""
 
-from dataclasses import replace
-
 from pipelines.common.errors import InputError
 from pipelines.ingest.notes import Notes
 from pipelines.ingest.readings.series import Readings
@@ -18,9 +16,7 @@ def summed(spec: SeriesSpec, readings: dict[str, Readings]) -> Readings:
         raise InputError(f"its terms do not match: {described}. Set unit on the one that is misread.")
     return Readings(
         parts=[
-            replace(part, value=part.value * sign * spec.scale)
-            for name, sign in spec.terms.items()
-            for part in terms[name].parts
+            part.scaled(sign * spec.scale) for name, sign in spec.terms.items() for part in terms[name].parts
         ],
         measure=next(iter(measures), None),
         unit=None,

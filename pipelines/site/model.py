@@ -25,7 +25,8 @@ from forecasting.settings import ForecastSettings
 from pipelines.common.errors import InputError
 from pipelines.site.nightly import NightlySettings
 from pipelines.site.series import SeriesSpec
-from pipelines.site.sums import sum_faults, with_foresight
+from pipelines.site.sources import source_faults
+from pipelines.site.sums import sum_faults, terms_first, with_foresight
 from pipelines.site.yaml_text import dump
 from scheduling.assets import Asset, parse_asset
 from scheduling.assets.base import HEAT
@@ -139,6 +140,9 @@ class Site(Strict):
     @model_validator(mode="after")
     def _names_agree(self) -> Self:
         faults = layout_faults(self.assets, self.step) + sum_faults(self.series)
+        faults += source_faults(
+            {name: spec.sources for name, spec in self.series.items()}, bool(self.location)
+        )
         faults += [
             f"series.{name}: that name is taken; choose another."
             for name in _TAKEN_NAMES
@@ -227,6 +231,21 @@ class Site(Strict):
             for asset_name, series in measured.items():
                 roles.setdefault(series, Role(kind, asset_name))
         return roles
+
+    @cached_property
+    def kinds(self) -> dict[str, str]:
+        """What each series is read as. A term that no asset reads takes its sum's kind, and so its unit."""
+        kinds = {name: role.kind for name, role in self.roles.items()}
+        for name in reversed(terms_first(self.series)):
+            if name in kinds:
+                kinds = dict.fromkeys(self.series[name].terms, kinds[name]) | kinds
+        return kinds
+
+    @property
+    def credits(self) -> list[tuple[str, str]]:
+        """The words and link that each of its providers asks to have shown beside its data."""
+        sources = (source for spec in self.series.values() for source in spec.sources)
+        return list(dict.fromkeys(source.credit for source in sources if source.credit))
 
     @cached_property
     def plant_kw(self) -> float | None:

@@ -7,6 +7,7 @@ from pydantic import BeforeValidator, Field, model_validator
 
 from forecasting.inventory import Inventory
 from forecasting.settings import Distribution
+from pipelines.site.sources import SOURCE_TYPES, DayAheadSource, ForecastSource, Sources, SourceSpec
 from scheduling.core.fields import Clock, Duration, Number, Strict
 
 
@@ -31,13 +32,28 @@ def as_list(value: str | list[str] | None) -> list[str]:
     return [] if value is None else [value] if isinstance(value, str) else list(value)
 
 
+def _foresight_of_source(keys: dict[str, Any]) -> dict[str, Any]:
+    """Prices and forecasts are known ahead. A file before a forecast may hold measurements, which are not."""
+    given = keys.get("source")
+    first = given[0] if isinstance(given, list) and given else given
+    model: Any = SOURCE_TYPES.get(str(first.get("type")), object) if isinstance(first, dict) else type(first)
+    if issubclass(model, DayAheadSource):
+        return {"published": model.published}
+    return {"known_ahead": "2d"} if issubclass(model, ForecastSource) and keys.get("file") is None else {}
+
+
 class SeriesSpec(Strict):
     """A quantity that varies in time. Only `file` and `column` are usually needed."""
 
     file: Texts | None = Field(
         default=None,
         description="A path, a glob or a list of them, relative to the site file. Overlaps count once. "
-        "Without it, the series comes from `add`, `inventory`, `distribution` or `--scenarios`.",
+        "Without it, the series comes from `source`, `add`, `inventory`, `distribution` or `--scenarios`.",
+    )
+    source: Sources | None = Field(
+        default=None,
+        description="A service that `morrow fetch` asks, in place of a file or to carry on from its end. "
+        "In a list, each stands in where those before it fail.",
     )
     column: Texts | None = Field(
         default=None,
@@ -126,7 +142,12 @@ class SeriesSpec(Strict):
     @property
     def has_readings(self) -> bool:
         """Whether the series has a history, of its own or through its terms, and is not merely described."""
-        return self.file is not None or bool(self.terms)
+        return self.file is not None or bool(self.terms or self.sources)
+
+    @property
+    def sources(self) -> list[SourceSpec]:
+        """Its services, in the order in which they are tried."""
+        return self.source if isinstance(self.source, list) else [self.source] if self.source else []
 
     @property
     def terms(self) -> dict[str, int]:
@@ -146,6 +167,8 @@ class SeriesSpec(Strict):
     @model_validator(mode="before")
     @classmethod
     def _published_is_known_ahead(cls, keys: Any) -> Any:
+        if isinstance(keys, dict) and not {"known_ahead", "published"} & set(keys):
+            keys = keys | _foresight_of_source(keys)
         if isinstance(keys, dict) and keys.get("published") is not None and keys.get("known_ahead") is None:
             return keys | {"known_ahead": timedelta(days=1)}
         return keys
@@ -154,6 +177,7 @@ class SeriesSpec(Strict):
     def _one_source(self) -> "SeriesSpec":
         given = [key for key in ("file", "inventory", "distribution") if getattr(self, key) is not None]
         given += [key for key in ("add", "subtract") if getattr(self, key) is not None][:1]
+        given += ["source"] * (self.source is not None and self.file is None)
         if len(given) > 1:
             raise ValueError(f"give only one of {' and '.join(given)}")
         if self.file is not None and not (self.file and all(as_list(self.file))):

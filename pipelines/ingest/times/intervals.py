@@ -1,7 +1,8 @@
 """From readings at instants to the intervals that they stand for."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from datetime import UTC, tzinfo
+from typing import Self
 
 import numpy as np
 
@@ -28,6 +29,10 @@ class Intervals:
     def take(self, rows: np.ndarray) -> "Intervals":
         """These of them."""
         return Intervals(self.start[rows], self.end[rows], self.value[rows], self.known[rows])
+
+    def scaled(self, factor: float) -> Self:
+        """The same, with every value times `factor`."""
+        return replace(self, value=self.value * factor)
 
     def where_known(self) -> "Intervals":
         """Those that have a value."""

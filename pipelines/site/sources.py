@@ -1,0 +1,272 @@
+"""The `source` of a series in the site file: a service, and what to ask it for. Light to import."""
+
+import re
+from collections.abc import Mapping
+from datetime import timedelta
+from difflib import get_close_matches
+from typing import Annotated, Any, ClassVar, Literal, Union
+from urllib.parse import urlsplit
+
+import pandas as pd
+from pydantic import AfterValidator, BeforeValidator, Discriminator, Field, Tag, field_validator
+
+from scheduling.core.fields import Duration, Number, Strict
+from scheduling.core.timeline import midnight, published_until
+
+# Europe's day-ahead auctions, and Britain's too, trade the days of Central European Time.
+MARKET_TIMEZONE = "Europe/Brussels"
+
+
+def _variable_name(name: str) -> str:
+    """The message does not repeat the text, which may be the secret itself."""
+    if not re.fullmatch(r"[A-Za-z_][A-Za-z0-9_]{0,63}", name):
+        raise ValueError("give the name of an environment variable, such as MY_TOKEN, and not what it holds")
+    return name
+
+
+def checked_url(url: str, schemes: tuple[str, ...]) -> str:
+    """A service's address without its last slash. It may hold no secret, since site files are recorded."""
+    try:
+        parts = urlsplit(url.strip())
+        is_valid = parts.scheme in schemes and bool(parts.hostname) and parts.port != 0
+    except ValueError:
+        is_valid = False
+    if not is_valid or re.search(r"[\s\\]", url.strip()):
+        raise ValueError(f"give an address such as {schemes[0]}://host:port")
+    if "@" in parts.netloc or parts.query or parts.fragment:
+        raise ValueError("give no user, password or query here; secrets come from the environment")
+    return url.strip().rstrip("/")
+
+
+EnvironmentName = Annotated[str, AfterValidator(_variable_name)]
+HttpUrl = Annotated[str, AfterValidator(lambda url: checked_url(url, ("http", "https")))]
+MqttUrl = Annotated[str, AfterValidator(lambda url: checked_url(url, ("mqtt", "mqtts")))]
+
+
+class SourceSpec(Strict):
+    """What every source has. Its provider is the file in `pipelines/sources/providers` named as its type."""
+
+    title: ClassVar[str]
+    credit: ClassVar[tuple[str, str] | None] = None  # the words and the link that reports must carry
+
+    type: str
+    url: HttpUrl | None = Field(None, description="Replaces the service's scheme, host and port.")
+    scale: Number = Field(1.0, description="A factor on this source's values alone, as an exchange rate.")
+    history: Duration = Field(
+        timedelta(days=365), description="How far back `fetch` goes by default, for a series with no file."
+    )
+    timeout: Duration = Field(timedelta(seconds=15), description="How long one reply may take.")
+
+    @field_validator("scale", "timeout")
+    @classmethod
+    def _not_zero(cls, value: Any) -> Any:
+        if not value:
+            raise ValueError("it cannot be 0")
+        return value
+
+    def identity(self) -> dict[str, Any]:
+        """The keys that say which quantity it is. The rest may change without losing what was fetched."""
+        how = {*SourceSpec.model_fields, "unit", "hold"} - {"type"}
+        keys = self.model_dump(mode="json", exclude=how, exclude_defaults=True)
+        return {"type": self.type} | {key: value for key, value in keys.items() if not key.endswith("_env")}
+
+    def __str__(self) -> str:
+        return " ".join(
+            [self.title, *(str(value) for key, value in self.identity().items() if key != "type")]
+        )
+
+
+class ForecastSource(SourceSpec):
+    """A source whose values are issued ahead of their time, and revised."""
+
+
+class DayAheadSource(SourceSpec):
+    """A source of prices that are published once, on the day before their market day."""
+
+    published: ClassVar[str] = "13:00"  # by the wall clock of most of its users
+    market_hour: ClassVar[int] = 13  # the same moment, in MARKET_TIMEZONE
+
+    def published_until(self, now: pd.Timestamp) -> pd.Timestamp:
+        """The end of the last market day whose prices are out at `now`."""
+        return published_until(now.tz_convert(MARKET_TIMEZONE), 60 * self.market_hour)
+
+    def end_of_day(self, time: pd.Timestamp) -> pd.Timestamp:
+        """The end of the market day that has `time`'s date: 23:00 in Britain, Ireland and Portugal."""
+        return midnight(time.date() + timedelta(days=1), MARKET_TIMEZONE)
+
+
+class SensorSource(SourceSpec):
+    """A source of the site's own measurements."""
+
+    unit: str | None = Field(
+        None, description="The unit of values that come with none. Default: the series' `unit`."
+    )
+    hold: Duration = Field(
+        timedelta(hours=1), description="The longest that a live reading stands, if no other follows it."
+    )
+    label: str | None = Field(None, description="Tells it from a source of the same name at another `url`.")
+
+
+class OpenMeteo(ForecastSource):
+    """Weather forecasts for the site's `location`, and for past days the forecasts that were issued then."""
+
+    title = "Open-Meteo"
+    credit = ("Weather data by Open-Meteo.com (CC BY 4.0)", "https://open-meteo.com/")
+
+    type: Literal["open_meteo"] = Field(description="The service.")
+    variable: str = Field(
+        pattern=r"^[A-Za-z0-9_]{1,120}$",
+        description="Its hourly variable, such as temperature_2m, shortwave_radiation or wind_speed_80m.",
+    )
+    model: str | None = Field(
+        None, pattern=r"^[a-z0-9_]{1,60}$", description="A weather model, such as icon_eu. Default: its best."
+    )
+    token_env: EnvironmentName | None = Field(
+        None, description="The environment variable with a paying customer's API key."
+    )
+
+
+class EnergyCharts(DayAheadSource):
+    """Day-ahead prices of a European bidding zone, with no key."""
+
+    title = "Energy-Charts"
+    credit = (
+        "Prices from Energy-Charts.info and Bundesnetzagentur | SMARD.de (CC BY 4.0 in some zones)",
+        "https://www.energy-charts.info/",
+    )
+
+    type: Literal["energy_charts"] = Field(description="The service.")
+    zone: str = Field(pattern=r"^[\w -]{2,40}$", description="The bidding zone, such as DE-LU, NL or NO2.")
+
+
+class Entsoe(DayAheadSource):
+    """Day-ahead prices from the ENTSO-E Transparency Platform."""
+
+    title = "ENTSO-E"
+    credit = ("Prices from the ENTSO-E Transparency Platform", "https://transparency.entsoe.eu/")
+
+    type: Literal["entsoe"] = Field(description="The service.")
+    zone: str = Field(
+        pattern=r"^[\w -]{2,40}$", description="The bidding zone, such as NO3, or its EIC code."
+    )
+    token_env: EnvironmentName = Field("ENTSOE_TOKEN", description="The environment variable with the token.")
+    sequence: int = Field(
+        1, ge=1, le=9, description="The auction, where a zone has several. In DE-LU and AT, 2 is EXAA's."
+    )
+
+
+class Octopus(DayAheadSource):
+    """The unit rates of an Octopus Energy tariff in Britain."""
+
+    title = "Octopus"
+    credit = ("Prices from Octopus Energy", "https://octopus.energy/")
+    published = "16:00"
+    market_hour = 17
+
+    type: Literal["octopus"] = Field(description="The service.")
+    product: str = Field(
+        pattern=r"^[A-Za-z0-9-]{1,60}$", description="The product's code, such as AGILE-24-10-01."
+    )
+    region: str = Field(pattern=r"^_?[A-HJ-NPa-hj-np]$", description="The region's letter, as C for London.")
+    with_vat: bool = Field(True, description="Whether rates include VAT. Set false if the grid adds its own.")
+
+
+class HomeAssistant(SensorSource):
+    """A sensor of Home Assistant: its long-term statistics for the past, and its states for the present."""
+
+    title = "Home Assistant"
+
+    type: Literal["home_assistant"] = Field(description="The service.")
+    url: HttpUrl = Field("http://homeassistant.local:8123", description="Where Home Assistant answers.")
+    entity: str = Field(
+        pattern=r"^[a-z0-9_]+[.:][a-z0-9_]+$",
+        description="The entity, such as sensor.house_power, or the id of an external statistic.",
+    )
+    token_env: EnvironmentName = Field(
+        "HOME_ASSISTANT_TOKEN", description="The environment variable with a long-lived access token."
+    )
+
+
+class Mqtt(SensorSource):
+    """Readings that a device publishes to an MQTT broker."""
+
+    title = "MQTT"
+
+    type: Literal["mqtt"] = Field(description="The service.")
+    url: MqttUrl = Field("mqtt://localhost:1883", description="The broker; mqtts:// is over TLS.")
+    timeout: Duration = Field(timedelta(seconds=5), description="How long `fetch` waits for a message.")
+    topic: str = Field(description="The topic, with no wildcard.")
+    field: str | None = Field(
+        None, description="The path of the number in a JSON message, such as ENERGY.Power. Default: value."
+    )
+    username_env: EnvironmentName = Field(
+        "MQTT_USERNAME", description="The environment variable with the user name, if the broker wants one."
+    )
+    password_env: EnvironmentName = Field(
+        "MQTT_PASSWORD", description="The environment variable with the password."
+    )
+
+    @field_validator("topic")
+    @classmethod
+    def _one_topic(cls, topic: str) -> str:
+        if not re.fullmatch(r"[^+#\x00-\x1f]{1,1000}", topic):
+            raise ValueError("give one topic, such as home/meter/power, with no + or #")
+        return topic
+
+
+SOURCE_TYPES: dict[str, type[SourceSpec]] = {
+    "open_meteo": OpenMeteo,
+    "energy_charts": EnergyCharts,
+    "entsoe": Entsoe,
+    "octopus": Octopus,
+    "home_assistant": HomeAssistant,
+    "mqtt": Mqtt,
+}
+
+
+def _known_keys(given: Any) -> Any:
+    """Names what is wrong with a type or a key, and never repeats a value, which may be a secret."""
+    if given == []:
+        raise ValueError("the list is empty; give a source, or remove the key")
+    for keys in given if isinstance(given, list) else [given]:
+        if isinstance(keys, SourceSpec):
+            continue
+        if not isinstance(keys, dict) or str(keys.get("type")) not in SOURCE_TYPES:
+            raise ValueError(f"give a source as keys, with a type that is one of {', '.join(SOURCE_TYPES)}")
+        known = list(SOURCE_TYPES[keys["type"]].model_fields)
+        for key in (key for key in keys if key not in known):
+            like = get_close_matches(str(key).lower(), known, 1)
+            hint = f"Did you mean {like[0]}" if like else f"Use one of {', '.join(known)}"
+            raise ValueError(f"{keys['type']} has no key {key}. {hint}{'?' * len(like)}")
+    return given
+
+
+def _branch(given: Any) -> str:
+    if isinstance(given, list):
+        return "<list>"
+    return f"<{given['type'] if isinstance(given, dict) else given.type}>"
+
+
+_BRANCHES = tuple(Annotated[model, Tag(f"<{name}>")] for name, model in SOURCE_TYPES.items())
+_One: Any = Annotated[Union[_BRANCHES], Discriminator(_branch)]  # noqa: UP007
+# One source, or several in the order in which they are tried.
+Sources: Any = Annotated[
+    Union[(*_BRANCHES, Annotated[list[_One], Tag("<list>")])],
+    Discriminator(_branch),
+    BeforeValidator(_known_keys),
+]
+
+
+def source_faults(sources: Mapping[str, list[SourceSpec]], has_location: bool) -> list[str]:
+    """What keeps the sources of a site's series from being fetched, each as a line for the user."""
+    faults = []
+    first_use: dict[str, tuple[str, str | None]] = {}
+    for name, source in ((name, source) for name, own in sources.items() for source in own):
+        if isinstance(source, ForecastSource) and not has_location:
+            faults.append(f"series.{name}.source: the weather needs a place; give the site a location.")
+        other, url = first_use.setdefault(str(source), (name, source.url))
+        if isinstance(source, SensorSource) and other != name and url != source.url:
+            faults.append(
+                f"series.{name}.source: {other} names the same one at another url; give one of them a label."
+            )
+    return faults

@@ -1,0 +1,77 @@
+"""How a fetch went, source by source."""
+
+from dataclasses import asdict, dataclass
+from typing import Any, Literal
+
+import pandas as pd
+
+Condition = Literal["ok", "short", "empty", "failed", "refused", "standby"]
+
+
+@dataclass(frozen=True)
+class SourceHealth:
+    """One source of one series.
+
+    Its `status` is `ok`; `short` if part of what is due is missing; `empty` if it answered with nothing;
+    `failed`; `refused` if a token or a key must change; or `standby` for a fallback that was not needed.
+    """
+
+    series: str
+    source: str
+    status: Condition
+    message: str = ""
+    warnings: tuple[str, ...] = ()
+    new_values: int = 0
+    until: pd.Timestamp | None = None  # the end of what the archive holds, if that is recent or was asked for
+    succeeded: pd.Timestamp | None = None  # when the service last answered
+
+    @property
+    def has_served(self) -> bool:
+        """Whether it gave at least part of what was due."""
+        return self.status in ("ok", "short")
+
+
+@dataclass(frozen=True)
+class Fetched:
+    """The health of every source. `has_dates` says that the span was given, and not what was missing."""
+
+    sources: list[SourceHealth]
+    has_dates: bool = False
+
+    def _is_served(self, series: str) -> bool:
+        return any(source.has_served for source in self.sources if source.series == series)
+
+    def _is_outage(self, source: SourceHealth) -> bool:
+        return source.status in ("failed", "refused") and not self._is_served(source.series)
+
+    @property
+    def failures(self) -> list[str]:
+        """Each source that failed with no other to take its place."""
+        return [f"{s.series}: {s.source} failed. {s.message}" for s in self.sources if self._is_outage(s)]
+
+    @property
+    def warnings(self) -> list[str]:
+        """All else that the user should know."""
+        found = []
+        for source in self.sources:
+            texts = list(source.warnings)
+            if source.status not in ("ok", "standby") and not self._is_outage(source):
+                is_replaced = not source.has_served and self._is_served(source.series)
+                texts.insert(0, source.message + " Another of its sources stands in." * is_replaced)
+            found += [f"{source.series}: {source.source}: {text}" for text in texts]
+        return found
+
+    @property
+    def exit_status(self) -> int:
+        """0 if all is there; 2 if the user must mend something; 1 if every source failed; else 3."""
+        if any(source.status == "refused" and self._is_outage(source) for source in self.sources):
+            return 2
+        if self.sources and all(source.status == "failed" for source in self.sources):
+            return 1
+        fine = ("ok", "standby", "short") if self.has_dates else ("ok", "standby")
+        return 0 if all(source.status in fine for source in self.sources) else 3
+
+    def summary(self) -> dict[str, Any]:
+        """The findings, for JSON."""
+        sources = [asdict(source) for source in self.sources]
+        return {"sources": sources, "failures": self.failures, "warnings": self.warnings}

@@ -1,0 +1,82 @@
+"""What a provider is asked, and what it answers."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from datetime import UTC, datetime
+from importlib import import_module
+from typing import Any, Protocol, cast
+
+import numpy as np
+import pandas as pd
+
+from pipelines.ingest.text.stamps import HOUR
+from pipelines.site.sources import MARKET_TIMEZONE, DayAheadSource, SourceSpec
+from pipelines.sources.archive import rows_of
+from pipelines.sources.clients.http import Http
+
+
+@dataclass(frozen=True)
+class Request:
+    """A span to fetch, in Unix seconds, and what a provider may need to know of the site."""
+
+    start: int
+    end: int
+    now: int
+    http: Http
+    step: int = HOUR  # the site's, in seconds
+    ahead: int = 0  # how many seconds ahead the site reads forecasts
+    place: tuple[float, float] | None = None
+    unit: str | None = None  # of a sensor's values, as the site file gives it
+    is_level: bool = False  # whether it is a state of charge
+    wants_present: bool = False  # whether a sensor's newest state is wanted, besides its history
+
+
+@dataclass(frozen=True)
+class Batch:
+    """Rows for the archive, in the `unit` that the service stated. An amount is that of its whole row."""
+
+    rows: np.ndarray
+    unit: str | None
+    terms: str | None = None
+    warning: str | None = None
+
+
+class Provider(Protocol):
+    """A file in `providers/`."""
+
+    LONGEST_DAYS: int  # of one request; a longer span is asked for in parts
+
+    def fetch(self, source: Any, request: Request) -> Iterator[Batch]:
+        """What the service has of the span, which may be nothing. Raises `SourceError` if it fails."""
+
+
+def provider_of(source: SourceSpec) -> Provider:
+    """The file that serves this type of source."""
+    return cast(Provider, import_module(f"pipelines.sources.providers.{source.type}"))
+
+
+def utc(seconds: float) -> datetime:
+    """Unix seconds as a time."""
+    return datetime.fromtimestamp(seconds, UTC)
+
+
+def seconds_of(text: str) -> int:
+    """An ISO 8601 time as Unix seconds. Without an offset it is UTC.
+
+    >>> seconds_of("1970-01-01T01:00Z")
+    3600
+    """
+    time = datetime.fromisoformat(text.strip())
+    return int((time if time.tzinfo else time.replace(tzinfo=UTC)).timestamp())
+
+
+def publication(source: DayAheadSource, start: Any, now: int) -> np.ndarray:
+    """When the prices of steps that begin at `start` became known: on the day before, or by `now`."""
+    times = pd.to_datetime(np.array(start, np.int64, ndmin=1), unit="s", utc=True).tz_convert(MARKET_TIMEZONE)
+    eves = times.tz_localize(None).normalize() + pd.Timedelta(hours=source.market_hour - 24)
+    return np.minimum(eves.tz_localize(MARKET_TIMEZONE).as_unit("s").asi8, now)
+
+
+def price_rows(source: DayAheadSource, start: Any, end: Any, price: Any, now: int) -> np.ndarray:
+    """Day-ahead prices as rows, known from their publication however much later they are fetched."""
+    return rows_of(start, end, publication(source, start, now), price)

@@ -1,0 +1,193 @@
+"""A series from all of its sources: its files, then what the archive holds. No service is called."""
+
+from dataclasses import replace
+from datetime import timedelta
+from zoneinfo import ZoneInfo
+
+import numpy as np
+
+from pipelines.common.errors import InputError
+from pipelines.common.state import State
+from pipelines.ingest.notes import Notes, quoted
+from pipelines.ingest.readings.measure import MEASURE_OF_KIND
+from pipelines.ingest.readings.reader import Reader
+from pipelines.ingest.readings.registers import differences, looks_cumulative
+from pipelines.ingest.readings.series import Readings, read_series
+from pipelines.ingest.text.stamps import HOUR, MINUTE
+from pipelines.ingest.text.units import RATE_OF, STANDARD, Unit, parse_unit
+from pipelines.ingest.times.intervals import Intervals
+from pipelines.site import Site
+from pipelines.site.series import SeriesSpec
+from pipelines.site.sources import ForecastSource, SensorSource, SourceSpec
+from pipelines.sources.archive import ROW, Archive
+from pipelines.sources.files import end_of
+from pipelines.sources.issues import IssuedIntervals
+
+# Shorter rows were made from live readings, and yield to a service's own statistics.
+_SHORTEST_STATISTIC = 5 * MINUTE
+
+
+class NotFetchedError(InputError):
+    """A series has nothing but sources, and none of them has given anything yet."""
+
+
+def unit_of(spec: SeriesSpec, source: SourceSpec, stated: str | None = None) -> Unit | None:
+    """The unit of a source's values: the one that it `stated`, else its own `unit`, else the series'."""
+    text = stated or (source.unit if isinstance(source, SensorSource) else None) or spec.unit
+    return (parse_unit(text) or Unit(text, "other")) if text else None
+
+
+def is_running_total(spec: SeriesSpec, unit: Unit | None, kind: str) -> bool:
+    """Whether a sensor's readings at instants are those of a meter's register."""
+    return kind != "level" and (unit.measure in RATE_OF if unit else bool(spec.cumulative))
+
+
+def hold_seconds(site: Site, source: SensorSource) -> int:
+    """How long a live reading stands if no other follows: `hold`, but no less than a step."""
+    return int(max(source.hold, site.step) / timedelta(seconds=1))
+
+
+def read_sources(site: Site, state: State, name: str, kind: str, reader: Reader, tolerant: bool) -> Readings:
+    """The readings of a series that the site uses as this `kind`.
+
+    Files come first, and sources carry on from their end, each filling the gaps of those before it.
+    If `tolerant`, a file that cannot be read costs only a warning, so long as a source has something.
+    """
+    spec, notes = site.series[name], Notes()
+    try:
+        filed, failure = read_series(reader, spec, kind) if spec.file is not None else None, None
+    except InputError as error:
+        if not (tolerant and spec.sources):
+            raise
+        filed, failure = None, error
+        notes.warn(str(error))
+    if filed and not spec.sources:
+        return filed
+    notes = filed.notes if filed else notes
+    found, since = [], end_of(filed) if filed else 0
+    measure = filed.measure if filed else None
+    for source in spec.sources:
+        rows, unit = _standard_rows(site, spec, Archive.of(site, state, source), kind, since, notes)
+        if len(rows):
+            measure = _common_measure(source, unit, kind, measure)
+            found.append((source, rows, unit))
+    if filed and not found:
+        notes.note(f"Nothing after its files has been fetched from {spec.sources[0]}.")
+        return filed
+    if not found:
+        raise failure or NotFetchedError(
+            f"nothing has been fetched from {' or '.join(map(str, spec.sources))}, or too little to read. "
+            f"Run `morrow fetch {site.path}` first, with the same --state."
+        )
+    if filed and spec.known_ahead is None and isinstance(found[0][0], ForecastSource):
+        notes.note("Its forecasts are not read ahead. If its files hold forecasts too, set known_ahead.")
+    parts = _joined(filed, [rows for _, rows, _ in found], kind, isinstance(found[0][0], ForecastSource))
+    origins = [source.title for source, _, _ in found]
+    names = [str(source).removeprefix(f"{source.title} ") for source, _, _ in found]
+    if filed:
+        return replace(
+            filed, parts=parts, measure=measure, files=filed.files + origins, columns=filed.columns + names
+        )
+    is_rising = (
+        measure == "power" and kind != "level" and not found[0][2] and looks_cumulative(parts[0].value)
+    )
+    if is_rising:
+        notes.warn("The values only rise, as a meter's total does. If so, set unit: kWh.")
+    return Readings(
+        parts=parts,
+        measure=measure,
+        unit=found[0][2],
+        unit_origin="its source",
+        files=origins,
+        columns=names,
+        timing="as its source gives them",
+        is_held=kind == "level",
+        seems_cumulative=is_rising,
+        notes=notes,
+    )
+
+
+def _common_measure(source: SourceSpec, unit: Unit | None, kind: str, so_far: str | None) -> str | None:
+    wanted = MEASURE_OF_KIND.get(kind) or so_far
+    if unit is None:
+        return wanted
+    own = unit.measure if kind == "level" else RATE_OF.get(unit.measure, unit.measure)
+    if wanted not in (None, own):
+        raise InputError(
+            f"{source} is in {quoted(unit.text)}, but the series needs {wanted} "
+            f"({STANDARD.get(wanted or '', wanted)}). Choose another source."
+        )
+    return own
+
+
+def _standard_rows(
+    site: Site, spec: SeriesSpec, archive: Archive, kind: str, since: int, notes: Notes
+) -> tuple[np.ndarray, Unit | None]:
+    """A source's rows from `since` on, as rates in the standard unit. In an overlap the later counts."""
+    source, record = archive.source, archive.record()
+    rows, unit = archive.read(since - HOUR), unit_of(spec, source, record.unit)
+    if record.terms:
+        notes.note(f"{source.title} states these terms: {record.terms}.")
+    if unit:
+        rows["value"] = rows["value"] * unit.factor + unit.shift
+    elif len(rows) and MEASURE_OF_KIND.get(kind) in STANDARD and not spec.cumulative:
+        notes.warn(f"{source} states no unit, so {STANDARD[MEASURE_OF_KIND[kind]]} is assumed. Set unit.")
+    if kind == "level":  # a mean stands for the reading at its end, where there is no other
+        rows = rows[np.argsort(rows["start"] == rows["end"], kind="stable")]
+        rows["start"] = rows["end"]
+        rows = rows[rows["start"] >= since]
+    else:
+        instants, rows = rows[rows["start"] == rows["end"]], rows[rows["start"] < rows["end"]]
+        length = rows["end"] - rows["start"]
+        if unit and unit.measure in RATE_OF:
+            rows["value"] *= HOUR / length
+        rows = rows[np.lexsort((rows["known"], -length, length >= _SHORTEST_STATISTIC))]
+        if len(instants) and isinstance(source, SensorSource):
+            instants = _last_of_each(instants)
+            if is_running_total(spec, unit, kind):
+                spans = differences(instants["start"], instants["value"], ZoneInfo(site.timezone), notes)
+            else:
+                time = instants["start"]
+                end = np.minimum(np.r_[time[1:], time[-1] + 1], time + hold_seconds(site, source))
+                spans = Intervals(time, end, instants["value"], instants["known"])
+            rows = np.r_[_as_rows(spans.where_known()), rows]
+        rows = rows[rows["end"] > since]
+        rows["start"] = np.maximum(rows["start"], since)
+    rows["value"] *= source.scale * spec.scale
+    return rows, unit
+
+
+def _as_rows(part: Intervals) -> np.ndarray:
+    rows = np.empty(len(part), ROW)
+    rows["start"], rows["end"], rows["known"], rows["value"] = part.start, part.end, part.known, part.value
+    return rows
+
+
+def _last_of_each(instants: np.ndarray) -> np.ndarray:
+    return instants[::-1][np.unique(instants["start"][::-1], return_index=True)[1]]
+
+
+def _joined(
+    filed: Readings | None, by_source: list[np.ndarray], kind: str, is_forecast: bool
+) -> list[Intervals]:
+    """The parts of the series. Where the files sum several, the sources carry the first on, for all."""
+    rows = np.concatenate(by_source[::-1])
+    if kind == "level":
+        rows = _last_of_each(rows)
+        rows["end"] = np.r_[rows["start"][1:], rows["start"][-1] + 1]
+    elif is_forecast:  # a newer forecast is better than an older one, whoever made it
+        rows = rows[np.argsort(rows["known"], kind="stable")]
+    fetched = IssuedIntervals.of(rows, is_forecast)
+    if filed is None:
+        return [fetched]
+    parts: list[Intervals] = []
+    for part in filed.parts:
+        own = _as_rows(part)[part.start < end_of(filed)]
+        own["end"] = np.minimum(own["end"], end_of(filed))
+        whole = np.r_[own, _as_rows(fetched.scaled(0) if parts else fetched)]
+        columns = whole["start"], whole["end"], whole["value"], whole["known"]
+        own["known"] = 0  # how far ahead a file may be read is for the site file to say
+        parts.append(
+            Intervals(*columns) if parts else IssuedIntervals(*columns, np.r_[own, rows], is_forecast)
+        )
+    return parts
