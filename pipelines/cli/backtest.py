@@ -57,6 +57,7 @@ def backtest(
         end=end,
         replan=_duration(replan, "--replan"),
         retrain=_duration(retrain, "--retrain"),
+        state=State.of(site_path, state_dir),
     )
     if sweep:
         where = {"out": out, "overrides": overrides, "state_dir": state_dir, "jobs": jobs, "cluster": cluster}

@@ -31,10 +31,11 @@ def evaluate(
     from pipelines.workflows.evaluate import as_run, evaluate_site, evaluation_run
     from pipelines.workflows.sweeps import run_sweep
 
+    state = State.of(site_path, state_dir)
     if sweep:
         swept = run_sweep(
             "evaluate",
-            partial(as_run, start=start, end=end),
+            partial(as_run, start=start, end=end, state=state),
             site_path,
             sweep,
             out=out,
@@ -51,11 +52,13 @@ def evaluate(
     site = load_site(site_path, overrides)
     require_writable(out, "--out")
     with progress_bar("Training and forecasting") as progress:
-        result = evaluate_site(site, site.instant(start, "--start"), site.instant(end, "--end"), progress)
+        result = evaluate_site(
+            site, site.instant(start, "--start"), site.instant(end, "--end"), progress, state
+        )
     run = evaluation_run(site, result, name)
     publish(out, run.files)
     if not no_track:
-        record(site, State.of(site_path, state_dir), run)
+        record(site, state, run)
     warn(*result.degraded, *result.warnings)
     if as_json:
         show_json(result.summary())

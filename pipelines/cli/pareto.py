@@ -36,7 +36,7 @@ def pareto(
     site, state = load_site(site_path, overrides), State.of(site_path, state_dir)
     first = site.instant(start, "--start")
     require_writable(out, "--out")
-    data = load_data(site)
+    data = load_data(site, state=state)
     day = pose_problem(site, data, first, state, hours=hours, look_ahead=False, scenarios_file=scenarios)
     with progress_bar("Tracing the front") as progress:
         front, result = trade_off(day, points, "weighted" if weighted else "epsilon", progress)

@@ -26,7 +26,7 @@ def schedule(
     site, state = load_site(site_path, overrides), State.of(site_path, state_dir)
     first = site.instant(start, "--start")
     require_writable(out, "--out")
-    data = load_data(site)
+    data = load_data(site, state=state)
     result = schedule_site(site, first, state, hours, scenarios, data)
     files = plan_files(site, result)
     publish(out, files, OPTIONAL_FILES)

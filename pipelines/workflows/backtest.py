@@ -11,6 +11,7 @@ import pandas as pd
 
 from pipelines.common.errors import InputError
 from pipelines.common.files import csv_files, json_text
+from pipelines.common.state import State
 from pipelines.forecasts import OutlookProvider, TrainedModel, fit_model, needs_model, outlook
 from pipelines.forecasts.spans import outside
 from pipelines.forecasts.tasks import planned_series
@@ -189,7 +190,9 @@ def as_run(
     replan: timedelta | None = None,
     retrain: timedelta | None = None,
     progress: Progress | None = None,
+    state: State | None = None,
 ) -> Run:
     """The command's work, and one run of a sweep."""
     first, last = site.instant(start, "--start"), site.instant(end, "--end")
-    return backtest_run(site, backtest_site(site, first, last, replan, retrain, progress), replan, retrain)
+    result = backtest_site(site, first, last, replan, retrain, progress, load_data(site, state=state))
+    return backtest_run(site, result, replan, retrain)

@@ -1,13 +1,14 @@
 """Validates a site and says how each of its files was read."""
 
+from pipelines.common.state import State
 from pipelines.history import load_data
 from pipelines.results.check import Checked
 from pipelines.site import Site
 
 
-def check_site(site: Site) -> Checked:
+def check_site(site: Site, state: State | None = None) -> Checked:
     """Reads and cleans every series of a site. Writes nothing."""
-    data = load_data(site)
+    data = load_data(site, state=state)
     return Checked(
         site,
         data.frame,

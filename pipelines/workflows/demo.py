@@ -74,7 +74,7 @@ def run_demo(
         )
     path = write_example(example, out / example)
     site, state = load_site(path), State.of(path, state_dir)
-    data, start = load_data(site), site.instant(demos[example]["start"], "start")
+    data, start = load_data(site, state=state), site.instant(demos[example]["start"], "start")
     train_site(site, state, start, track, progress=progress, data=data)
     result = plan_day(pose_problem(site, data, start, state))
     demo = Demo(site, result, plan_cases(path, demos[example]["cases"], start, state, data))

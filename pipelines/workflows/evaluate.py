@@ -10,6 +10,7 @@ from forecasting.features.grid import Grid
 from forecasting.scores import naive_forecasts
 from pipelines.common.errors import InputError
 from pipelines.common.files import csv_files, json_text
+from pipelines.common.state import State
 from pipelines.forecasts import fit_model, needs_model, outlook
 from pipelines.forecasts.evaluation import Evaluation, day_rows
 from pipelines.forecasts.spans import moment, outside
@@ -47,7 +48,11 @@ def _midnights(
 
 
 def evaluate_site(
-    site: Site, start: pd.Timestamp, end: pd.Timestamp, progress: Callable[[float, float], None] | None = None
+    site: Site,
+    start: pd.Timestamp,
+    end: pd.Timestamp,
+    progress: Callable[[float, float], None] | None = None,
+    state: State | None = None,
 ) -> Evaluation:
     """Trains on the readings before `start`, and forecasts the days up to `end`. The model is not kept."""
     names = list(task_of(site).targets)
@@ -55,7 +60,8 @@ def evaluate_site(
         raise InputError(
             f"{site.path} has no forecast to score: that takes a series with a file and no known_ahead."
         )
-    start, end, data = start.tz_convert(site.timezone), end.tz_convert(site.timezone), load_data(site)
+    start, end = start.tz_convert(site.timezone), end.tz_convert(site.timezone)
+    data = load_data(site, state=state)
     edges = _midnights(site, data, names, start, end)
     report = progress or (lambda done, total: None)
     model = None
@@ -112,8 +118,8 @@ def evaluation_run(site: Site, result: Evaluation, name: str | None = None) -> R
     )
 
 
-def as_run(site: Site, start: str, end: str) -> Run:
+def as_run(site: Site, start: str, end: str, state: State | None = None) -> Run:
     """One run of a sweep."""
     return evaluation_run(
-        site, evaluate_site(site, site.instant(start, "--start"), site.instant(end, "--end"))
+        site, evaluate_site(site, site.instant(start, "--start"), site.instant(end, "--end"), state=state)
     )

@@ -42,7 +42,7 @@ def forecast_site(
             f"{site.path} has nothing to forecast: none of its series is uncertain. Run `morrow schedule`, "
             "or take known_ahead off a series that should be forecast."
         )
-    data = load_data(site)
+    data = load_data(site, state=state)
     # Known series go into the scenarios too, but one whose file begins later does not hold up a forecast.
     begun = [key for key in filed_series(site) if data.frame.loc[:start, key].notna().any()]
     series = [key for key in site.series if key in uncertain or key in begun]

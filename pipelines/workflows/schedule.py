@@ -21,5 +21,12 @@ def schedule_site(
 ) -> DayPlan:
     """The plan for a site, from its files and its trained model."""
     return plan_day(
-        pose_problem(site, data or load_data(site), start, state, hours=hours, scenarios_file=scenarios_file)
+        pose_problem(
+            site,
+            data or load_data(site, state=state),
+            start,
+            state,
+            hours=hours,
+            scenarios_file=scenarios_file,
+        )
     )

@@ -6,6 +6,7 @@ import numpy as np
 
 from pipelines.common.errors import InputError
 from pipelines.common.files import csv_files, json_text
+from pipelines.common.state import State
 from pipelines.planning.sizing_year import sizing_year
 from pipelines.reports.size import size_report
 from pipelines.results.size import SiteSizing
@@ -18,9 +19,11 @@ from scheduling.sizing.study import Study
 OPTIONAL_FILES = ("pareto.csv", "convergence.csv")
 
 
-def size_site(site: Site, progress: Callable[[str], None] | None = None) -> SiteSizing:
+def size_site(
+    site: Site, progress: Callable[[str], None] | None = None, state: State | None = None
+) -> SiteSizing:
     """Sizes the assets that have `invest`. `progress` gets lines of text."""
-    year = sizing_year(site)
+    year = sizing_year(site, state)
     try:
         study = Study(site.assets, year.inputs, site.sizing)
         sizing = size(study, year.others(site.sizing.draws, site.sizing.seed), progress)
@@ -59,6 +62,6 @@ def sizing_run(result: SiteSizing, name: str | None = None) -> Run:
     )
 
 
-def as_run(site: Site) -> Run:
+def as_run(site: Site, state: State | None = None) -> Run:
     """One run of a sweep."""
-    return sizing_run(size_site(site))
+    return sizing_run(size_site(site, state=state))

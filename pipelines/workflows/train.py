@@ -27,7 +27,7 @@ def train_site(
 ) -> Training:
     """Fits on the readings before `until`, by default all, and makes that the site's model in use."""
     state.require_writable()
-    data, folder = data or load_data(site), model_folder(state)
+    data, folder = data or load_data(site, state=state), model_folder(state)
     targets, warnings = list(task_of(site).targets), data.warnings_before(until)
     if not targets:
         return Training(None, folder, warnings, [])
