@@ -1,4 +1,4 @@
-"""The commands as functions, for notebooks. They record nothing in MLflow, and only `train` writes a file.
+"""The commands as functions, for notebooks. They record nothing in MLflow, and write only the state folder.
 
 The examples use a synthetic `site.yaml`, with hourly readings from 1 to 14 January 2025. Its house draws
 2 kW, and buys at 0.10 a kWh before noon and 0.30 after. Its lossless battery holds 5 of its 10 kWh.
@@ -7,7 +7,7 @@ The examples use a synthetic `site.yaml`, with hourly readings from 1 to 14 Janu
 import tempfile
 import warnings
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, fields
 from datetime import date
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -96,13 +96,52 @@ def _warn(messages: list[str]) -> None:
         warnings.warn(message, stacklevel=3)
 
 
-def read_series(site: Site) -> pd.DataFrame:
+def fetch(
+    site: Site, start: When | None = None, end: When | None = None, *, state: Folder | None = None
+) -> pd.DataFrame:
+    """Brings each series' sources into the state folder. No other function calls a service.
+
+    Parameters
+    ----------
+    site : Site
+        From `load_site`.
+    start, end : str, date or Timestamp, optional
+        The first local day, and the day after the last. By default, what is missing up to the horizon.
+    state : str or Path, optional
+        The state folder, as `--state`. By default it is `.morrow` beside the site file.
+
+    Returns
+    -------
+    DataFrame
+        A row for each source of each series, with its `status`, the count of `new_values`, and the time
+        `until` which it is held. A source that fails is a Python warning, and not an error.
+
+    Examples
+    --------
+    A site of files alone has nothing to fetch.
+
+    >>> pipelines.fetch(pipelines.load_site("site.yaml"))["status"].tolist()
+    []
+    """
+    from pipelines.sources.health import SourceHealth
+    from pipelines.workflows.fetch import fetch_site
+
+    first = None if start is None else site.instant(start, "start")
+    last = None if end is None else site.instant(end, "end")
+    fetched = fetch_site(site, _state(site, state), first, last)
+    _warn(fetched.failures + fetched.warnings)
+    return pd.DataFrame(fetched.sources, columns=[column.name for column in fields(SourceHealth)])
+
+
+def read_series(site: Site, *, state: Folder | None = None) -> pd.DataFrame:
     """Each series that has readings, cleaned and on the site's steps, as in `series.csv`.
 
     Parameters
     ----------
     site : Site
         From `load_site`.
+    state : str or Path, optional
+        The state folder, as `--state`. By default it is `.morrow` beside the site file.
 
     Returns
     -------
@@ -118,7 +157,7 @@ def read_series(site: Site) -> pd.DataFrame:
     """
     from pipelines.workflows.check import check_site
 
-    checked = check_site(site)
+    checked = check_site(site, _state(site, state))
     _warn(checked.warnings)
     return checked.series
 
@@ -133,7 +172,7 @@ def train(site: Site, until: When | None = None, *, state: Folder | None = None)
     until : str, date or Timestamp, optional
         Only readings before this time are used. By default all are.
     state : str or Path, optional
-        The folder of models, as `--state`. By default it is `.morrow` beside the site file.
+        The state folder, as `--state`. By default it is `.morrow` beside the site file.
 
     Returns
     -------
@@ -165,7 +204,7 @@ def forecast(site: Site, start: When, *, state: Folder | None = None) -> Result:
     start : str, date or Timestamp
         The start of the first step. A time with no zone is the site's.
     state : str or Path, optional
-        The folder of models, as `--state`. By default it is `.morrow` beside the site file.
+        The state folder, as `--state`. By default it is `.morrow` beside the site file.
 
     Returns
     -------
@@ -206,7 +245,7 @@ def schedule(
     scenarios : DataFrame, optional
         Stands in for the forecast. It is laid out like the table `scenarios` from `forecast`.
     state : str or Path, optional
-        The folder of models, as `--state`. By default it is `.morrow` beside the site file.
+        The state folder, as `--state`. By default it is `.morrow` beside the site file.
 
     Returns
     -------
@@ -244,7 +283,7 @@ def pareto(site: Site, start: When, *, points: int = 21, state: Folder | None = 
     points : int
         The most points on the front.
     state : str or Path, optional
-        The folder of models, as `--state`. By default it is `.morrow` beside the site file.
+        The state folder, as `--state`. By default it is `.morrow` beside the site file.
 
     Returns
     -------
@@ -268,13 +307,17 @@ def pareto(site: Site, start: When, *, points: int = 21, state: Folder | None = 
     if points < 1:
         raise InputError(f"points is {points}. Give 1 or more.")
     day = pose_problem(
-        site, load_data(site), site.instant(start, "start"), _state(site, state), look_ahead=False
+        site,
+        load_data(site, state=_state(site, state)),
+        site.instant(start, "start"),
+        _state(site, state),
+        look_ahead=False,
     )
     front, made = trade_off(day, points)
     return _plan_result(site, made, front)
 
 
-def evaluate(site: Site, start: When, end: When) -> Result:
+def evaluate(site: Site, start: When, end: When, *, state: Folder | None = None) -> Result:
     """Trains a model on the readings before `start`, and scores its forecast of each day at its midnight.
 
     Parameters
@@ -283,6 +326,8 @@ def evaluate(site: Site, start: When, end: When) -> Result:
         From `load_site`.
     start, end : str, date or Timestamp
         The first local day, and the day after the last.
+    state : str or Path, optional
+        The state folder, as `--state`. By default it is `.morrow` beside the site file.
 
     Returns
     -------
@@ -298,11 +343,13 @@ def evaluate(site: Site, start: When, end: When) -> Result:
     """
     from pipelines.workflows.evaluate import evaluate_site, evaluation_run
 
-    made = evaluate_site(site, site.instant(start, "start"), site.instant(end, "end"))
+    made = evaluate_site(
+        site, site.instant(start, "start"), site.instant(end, "end"), state=_state(site, state)
+    )
     return _result(site, made.tables(), made.summary(), evaluation_run(site, made).files)
 
 
-def backtest(site: Site, start: When, end: When) -> Result:
+def backtest(site: Site, start: When, end: When, *, state: Folder | None = None) -> Result:
     """Simulates model predictive control in closed loop on the site's history, beside the baselines.
 
     Parameters
@@ -311,6 +358,8 @@ def backtest(site: Site, start: When, end: When) -> Result:
         From `load_site`.
     start, end : str, date or Timestamp
         The first local day, and the day after the last.
+    state : str or Path, optional
+        The state folder, as `--state`. By default it is `.morrow` beside the site file.
 
     Returns
     -------
@@ -325,13 +374,15 @@ def backtest(site: Site, start: When, end: When) -> Result:
     >>> round(bills["no_storage"], 2), bills["morrow"] < bills["no_storage"]
     (9.6, True)
     """
+    from pipelines.history import load_data
     from pipelines.workflows.backtest import backtest_run, backtest_site, backtest_summary
 
-    made = backtest_site(site, site.instant(start, "start"), site.instant(end, "end"))
+    data = load_data(site, state=_state(site, state))
+    made = backtest_site(site, site.instant(start, "start"), site.instant(end, "end"), data=data)
     return _result(site, made.tables(), backtest_summary(site, made), backtest_run(site, made).files)
 
 
-def bill(site: Site, start: When, end: When) -> Result:
+def bill(site: Site, start: When, end: When, *, state: Folder | None = None) -> Result:
     """Prices the site's own history under its tariff: its grid meter, or else its loads less wind and PV.
 
     Parameters
@@ -340,6 +391,8 @@ def bill(site: Site, start: When, end: When) -> Result:
         From `load_site`.
     start, end : str, date or Timestamp
         The first local day, and the day after the last.
+    state : str or Path, optional
+        The state folder, as `--state`. By default it is `.morrow` beside the site file.
 
     Returns
     -------
@@ -355,17 +408,19 @@ def bill(site: Site, start: When, end: When) -> Result:
     """
     from pipelines.workflows.bill import bill_run, bill_site, bill_summary
 
-    made = bill_site(site, site.instant(start, "start"), site.instant(end, "end"))
+    made = bill_site(site, site.instant(start, "start"), site.instant(end, "end"), _state(site, state))
     return _result(site, made.tables(), bill_summary(site, made), bill_run(site, made).files)
 
 
-def size(site: Site) -> Result:
+def size(site: Site, *, state: Folder | None = None) -> Result:
     """Chooses how many units of each asset with `invest` to build, for the least annual cost.
 
     Parameters
     ----------
     site : Site
         From `load_site`.
+    state : str or Path, optional
+        The state folder, as `--state`. By default it is `.morrow` beside the site file.
 
     Returns
     -------
@@ -382,7 +437,7 @@ def size(site: Site) -> Result:
     """
     from pipelines.workflows.size import size_site, sizing_run
 
-    made = size_site(site)
+    made = size_site(site, state=_state(site, state))
     return _result(site, made.tables(), made.summary(), sizing_run(made).files)
 
 

@@ -2,6 +2,7 @@
 
 import time
 from collections.abc import Callable
+from functools import partial
 
 import typer
 
@@ -49,10 +50,11 @@ def size(
     from pipelines.workflows.size import OPTIONAL_FILES, as_run, size_site, sizing_run
     from pipelines.workflows.sweeps import run_sweep
 
+    state = State.of(site_path, state_dir)
     if sweep:
         swept = run_sweep(
             "size",
-            as_run,
+            partial(as_run, state=state),
             site_path,
             sweep,
             out=out,
@@ -70,11 +72,11 @@ def size(
     require_writable(out, "--out")
     if (written := out / "site.yaml").exists() and written.samefile(site_path):
         raise InputError(f"The sized site would replace {site_path}. Give --out DIR another folder.")
-    result = size_site(site, _now_and_then())
+    result = size_site(site, _now_and_then(), state)
     run = sizing_run(result, name)
     publish(out, run.files, OPTIONAL_FILES)
     if not no_track:
-        record(site, State.of(site_path, state_dir), run)
+        record(site, state, run)
     if as_json:
         show_json(result.summary())
     else:

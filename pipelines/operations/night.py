@@ -22,6 +22,7 @@ from pipelines.operations.status import Status
 from pipelines.planning.day_plan import DayPlan
 from pipelines.reports.schedule import shortfall_lines
 from pipelines.site import Site
+from pipelines.sources.health import Fetched
 from scheduling.core.timeline import midnight
 
 log = logging.getLogger(__name__)
@@ -50,6 +51,14 @@ class UnattendedPlant:
         """The site's own equipment follows the published plan, so nothing is sent."""
 
 
+def _fetch(site: Site, state: State, now: pd.Timestamp) -> Fetched:
+    if not any(spec.sources for spec in site.series.values()):
+        return Fetched([])
+    from pipelines.sources.fetching import fetch_sources  # its HTTP library is slow to import
+
+    return fetch_sources(site, state, now)
+
+
 class NightRun:
     """Fills in `status` as it goes. Only the failure to publish tomorrow's plan is raised."""
 
@@ -57,13 +66,15 @@ class NightRun:
         self.site, self.state, self.now, self.status = site, state, now, status
         self.day = status.day = now.date() + _DAY
         self.start = midnight(self.day, site.timezone)
-        self.data = RememberingData(site, state, load_data(site, tolerant=True), now, self.start)
+        fetched = _fetch(site, state, now)
+        self.data = RememberingData(site, state, load_data(site, tolerant=True, state=state), now, self.start)
         self.plan_log = PlanLog(state, self.day)
         model, self.damage = model_in_use(site, state)
         self.publisher = PlanPublisher(site, self.data, self.plan_log, status.out, self.day, track)
         self.cycle = Cycle(site, UnattendedPlant(site, self.data, self.plan_log), [self.publisher], model)
         self.degraded = [self.damage] if self.damage else []
-        self.warnings: list[str] = []
+        self.degraded += fetched.failures
+        self.warnings = fetched.warnings
         last_whole = max((str(night.day) for night in self.plan_log.before(self.day)), default="")
         if lost := [day for day in self.plan_log.unreadable if last_whole < day < str(self.day)]:
             self.degraded.append(

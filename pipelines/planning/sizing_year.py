@@ -11,6 +11,7 @@ from scipy.special import ndtri
 from forecasting.models.unmetered import unmetered_marginal
 from forecasting.scenarios.marginals import Marginal
 from pipelines.common.errors import InputError
+from pipelines.common.state import State
 from pipelines.forecasts.tasks import planned_series, target_of, task_of
 from pipelines.history import load_data
 from pipelines.site import Site
@@ -86,8 +87,10 @@ def _metered_span(site: Site, raw: pd.DataFrame) -> Timeline:
     return _days(site, start, min((stop - start).days, YEAR_DAYS))
 
 
-def _readings(site: Site, names: list[str]) -> tuple[Timeline, pd.DataFrame, list[str], str]:
-    data = load_data(site)
+def _readings(
+    site: Site, names: list[str], state: State | None
+) -> tuple[Timeline, pd.DataFrame, list[str], str]:
+    data = load_data(site, state=state)
     timeline, warnings = _metered_span(site, data.raw[names]), list(data.warnings)
     for name, missing in data.raw[names].reindex(timeline.times).isna().mean().items():
         if missing > 0.5:
@@ -121,13 +124,13 @@ def _even_scores(timeline: Timeline, random: np.random.Generator) -> np.ndarray:
     return np.asarray(ndtri(shares.to_numpy()))[:, None]
 
 
-def sizing_year(site: Site) -> Year:
+def sizing_year(site: Site, state: State | None = None) -> Year:
     """Reads the site's files, and draws the series that are given as distributions."""
     names, settings = planned_series(site), site.sizing
     if settings.start and not 1900 <= settings.start.year < 2200:
         raise InputError(f"{site.path}: sizing.start: give a day from 1900 to 2199.")
     if filed := [name for name in names if site.series[name].has_readings]:
-        timeline, series, warnings, digest = _readings(site, filed)
+        timeline, series, warnings, digest = _readings(site, filed, state)
     else:
         timeline = _days(site, settings.start or _FIRST_DAY, _days_that_repeat(site))
         series, warnings, digest = pd.DataFrame(index=timeline.times), [], ""

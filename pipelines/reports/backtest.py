@@ -94,4 +94,4 @@ def backtest_report(site: Site, result: Backtest) -> str:
     steps = (result.timeline.days == worst[0].to_datetime64()).nonzero()[0]
     plot_dispatch(page, site.assets, result.realised.iloc[steps], edges[steps[0] : steps[-1] + 2])
     plot_levels(page, site.assets, result.realised, pd.DataFrame(), edges)
-    return page.html()
+    return page.html(site.credits)

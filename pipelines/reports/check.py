@@ -78,7 +78,7 @@ def check_report(checked: Checked) -> str:
         _list_decisions(page, report)
     for name, source in checked.without_file.items():
         page.section(name, f"It has no file, and comes from {source}.")
-    return page.html()
+    return page.html(checked.site.credits)
 
 
 def _plot(page: Page, name: str, values: pd.Series, raw: pd.Series, report: SeriesReport) -> None:

@@ -99,4 +99,4 @@ def evaluate_report(site: Site, result: Evaluation) -> str:
     page.plot([diagonal, *traces], "readings below it", "quantile", xaxis=axis, yaxis=axis, height=400)
     for name in result.days:
         _series(page, site, result, name)
-    return page.html()
+    return page.html(site.credits)

@@ -55,4 +55,4 @@ def forecast_report(site: Site, outlook: Outlook, recent: pd.DataFrame, warnings
             for place, scenario in enumerate(drawn)
         ]
         page.plot(traces, f"{name} {unit_of(site, name)}".strip())
-    return page.html()
+    return page.html(site.credits)

@@ -175,8 +175,12 @@ class Page:
         self._parts.append(f'<div class="plot" id="plot{len(self._plots)}"></div>')
         self._plots.append(_escape_labels(plain({"data": list(traces), "layout": defaults | axes | layout})))
 
-    def html(self) -> str:
-        """The whole report, with nothing to fetch."""
+    def html(self, credits: Iterable[tuple[str, str]] = ()) -> str:
+        """The whole report, with nothing to fetch. It ends with `credits` for its data: words and a link."""
+        links = [
+            f'<p class="note"><a href="{html.escape(to)}">{html.escape(words)}</a></p>'
+            for words, to in credits
+        ]
         plots = json.dumps(self._plots, separators=(",", ":")).replace("<", "\\u003c")
         script = (
             f"<script>{_plotly_script()}</script>\n<script>{plots}.forEach((plot, i) => Plotly.newPlot("
@@ -187,6 +191,6 @@ class Page:
             '<meta name="viewport" content="width=device-width, initial-scale=1">\n'
             f'<link rel="icon" href="data:,"><title>{self._title}</title>\n'
             f"<style>{(_FOLDER / 'page.css').read_text('utf-8')}</style></head>\n<body><main>\n"
-            + "\n".join(self._parts)
+            + "\n".join(self._parts + links)
             + f"\n</main>{script if self._plots else ''}</body></html>\n"
         )

@@ -65,7 +65,7 @@ def schedule_report(site: Site, result: DayPlan, front: pd.DataFrame | None = No
     if front is not None and len(front) > 1:
         _front(page, site, front)
     add_plan(page, site, result)
-    return page.html()
+    return page.html(site.credits)
 
 
 def plan_page(site: Site, result: DayPlan) -> Page:

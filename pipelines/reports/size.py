@@ -238,4 +238,4 @@ def size_report(site: Site, sizing: Sizing, warnings: list[str]) -> str:
         if title in plots:
             plots[title](page, sizing)
     _plot_operation(page, sizing.design)
-    return page.html()
+    return page.html(site.credits)

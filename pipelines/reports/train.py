@@ -32,4 +32,4 @@ def train_report(site: Site, model: TrainedModel) -> str:
         page.section(f"{name}: the LSTMs' loss", "Scaled pinball loss. The best validation epoch is kept.")
         traces = [line(range(1, len(c) + 1), c, key.removesuffix("_loss")) for key, c in curves.items()]
         page.plot(traces, "loss", "epoch")
-    return page.html()
+    return page.html(site.credits)
