@@ -10,7 +10,7 @@ from pipelines.cli.main import COMMANDS
 from pipelines.reports.page import Page, bars, line
 from tests.manual.pages import page_with
 
-KINDS = [*(name for name in COMMANDS if name not in ("init", "ui", "schema")), "sweep"]
+KINDS = [*(name for name in COMMANDS if name not in ("init", "fetch", "ui", "schema")), "sweep"]
 PHONE = {
     "width": 375,
     "height": 740,
