@@ -182,7 +182,8 @@ class _Run:
         due = self._due(source, wanted)
         covered = self._covered(archive, min(due[0], self.now - _RECENT))
         missing = gaps(due, covered + by_others)
-        if isinstance(source, SensorSource) and not self.has_dates and gaps(due, covered) != [due]:
+        is_recent = any(end > due[0] for _, end in covered)
+        if isinstance(source, SensorSource) and not self.has_dates and is_recent:
             missing = []  # a sensor is sound while it has any recent reading
         if missing and health.status == "ok":
             first, last = (f"{self._local(time):%Y-%m-%d %H:%M}" for time in (missing[0][0], missing[-1][1]))
