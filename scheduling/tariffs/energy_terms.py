@@ -119,7 +119,7 @@ class _TierTerms(_PeriodTerms):
         if self.tariff.net_metering:  # the first tier's price is not paid back on a surplus
             cost = ops.excess(charge.prices[0], -1 * kwh, least_kwh, most_kwh, exact)
         elif self.needs_reach:
-            least_kwh = 0.0
+            least_kwh = -1.0  # not 0, where the bound would bind and upset the duals
         demand_kw = span.demands_kw.get(charge.demand or "", {}).get(period, 0.0)
         if "is_opening" in sums:
             demand_kw = span.opening_kw.get(charge.demand or "", 0.0)

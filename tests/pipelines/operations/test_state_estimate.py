@@ -66,3 +66,36 @@ def test_without_a_meter_the_peak_follows_from_the_loads_that_came(farm, morrow)
     assert farm.plan()[0]["grid.kw"].max() < 18
     morrow(*farm.evening("2025-03-12"), *PEAK)
     assert 22 - 1e-6 <= opening_peak(farm, "2025-03-13") <= 25  # the battery gives at most 3 kW
+
+
+TARIFF = [
+    "--set",
+    "assets.grid.demand_charges=[{price: 5, mean_of_days: 2, ratchet: {share: 0.5, months: 3}}]",
+    "--set",
+    "assets.grid.energy_tiers={tiers: [{up_to_kwh: 500, price: 0}, {price: 0.1}]}",
+]
+
+
+def opening_billing(farm, day):
+    billing = PlanLog(farm.state, pd.Timestamp(day).date()).nights[-1].start.billing["grid"]
+    return billing.demand["demand_1"], billing.energy["energy_tiers"].kwh
+
+
+def test_the_billing_state_is_read_from_the_meter(farm, morrow):
+    meter = pd.Series(10.0, farm.history.index, name="meter")
+    meter[["2025-02-28 23:00", "2025-03-04 12:00", "2025-03-04 13:00", "2025-03-11 12:00"]] = [90, 60, 50, 80]
+    meter.to_csv(farm.folder / "meter.csv")
+    assert morrow(*farm.evening("2025-03-10"), *METER, *TARIFF).code == 0
+    demand, kwh = opening_billing(farm, "2025-03-11")
+    assert (demand.highest_days_kw[0], demand.earlier_months_kw) == (60, {"2025-02": 50})
+    # The two hours that are still to come count as the mean.
+    assert (demand.highest_days_kw[1], kwh) == (approx(10, abs=0.3), approx(2400 + 90, abs=0.5))
+
+
+def test_without_a_meter_the_billing_state_follows_from_the_loads_that_came(farm, morrow):
+    farm.history.loc["2025-03-11 12:00", "load"] = 25
+    for evening in ("2025-03-10", "2025-03-11", "2025-03-12"):
+        morrow(*farm.evening(evening), *TARIFF)
+    demand, kwh = opening_billing(farm, "2025-03-13")
+    assert 22 - 1e-6 <= demand.highest_days_kw[0] <= 25  # the battery gives at most 3 kW
+    assert kwh == approx(farm.history.loc["2025-03-11":"2025-03-12", "load"].sum(), abs=40)

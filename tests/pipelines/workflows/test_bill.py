@@ -1,0 +1,125 @@
+"""`morrow bill`, and the billing state that plans read from a meter."""
+
+import json
+
+import pandas as pd
+import pytest
+from pytest import approx
+
+import pipelines
+from pipelines.examples.catalogue import EXAMPLES, write_example
+from tests.scheduling.tariffs.records import energy, saved
+
+HOME = {"type": "load", "power_kw": "load"}
+SERIES = {"load": {"file": "meter.csv", "column": "kw", "unit": "kW"}}
+RATCHET = {"price": 2, "ratchet": {"share": 0.8, "months": 11}}
+TIERS = {"tiers": [{"up_to_kwh": 5000, "price": 0.1}, {"price": 0.3}]}
+
+
+@pytest.fixture
+def site(tmp_path, write_site):
+    """Its file reads 10 kW through January and February, but for 50 kW in one hour of 20 January."""
+    kw = pd.Series(10.0, pd.date_range("2025-01-01", "2025-02-28 23:00", freq="h", tz="UTC", name="time"))
+    kw["2025-01-20 08:00"] = 50
+    kw.rename("kw").to_csv(tmp_path / "meter.csv")
+
+    def write(tariff, assets=None, **more):
+        grid = {"grid": {"type": "grid"} | tariff}
+        return write_site(series=SERIES, assets=(assets or {"home": HOME}) | grid, **more)
+
+    return write
+
+
+def summary(path, start, end):
+    return pipelines.bill(pipelines.load_site(path), start, end).summary
+
+
+def test_the_bill_is_given_by_month_and_line(site, morrow, tmp_path):
+    path = site({"buy_price": 0.1, "monthly_fee": 5, "vat": 0.2, "demand_charges": [RATCHET]})
+    done = morrow("bill", path, "--start", "2025-01-01", "--end", "2025-03-01")
+    found = json.loads((tmp_path / "out/summary.json").read_text())
+    assert done.code == 0 and "the ratchet has no history" in done.said
+    assert found["cost_by_month"] == approx({"2025-01": 1.2 * (748 + 105), "2025-02": 1.2 * (672 + 85)})
+    assert found["cost_by_charge"] == approx({"energy": 1420, "demand_1": 180, "monthly_fee": 10, "vat": 322})
+    assert found["cost"] == approx(1932)
+    lines = pd.read_csv(tmp_path / "out/bill.csv").set_index(["month", "charge"])
+    assert lines.loc["2025-02", "demand_1"].tolist() == ["grid", 40, "kW", 80]
+    assert "Mon 20 08:00" in (tmp_path / "out/report.html").read_text("utf-8")
+
+
+def test_earlier_readings_count_so_that_spans_add_up(site):
+    path = site({"demand_charges": [RATCHET], "energy_tiers": TIERS, "peak_so_far_kw": 99})
+    edges = ["2025-01-01", "2025-01-25", "2025-02-01", "2025-03-01"]
+    costs = [summary(path, *edges[i : i + 2])["cost"] for i in range(3)]
+    assert costs == approx([100 + 500 + 800 * 0.3, 1680 * 0.3, 80 + 500 + 1720 * 0.3])
+
+
+def test_a_meter_is_priced_in_place_of_the_loads_and_gives_a_plan_its_state(site):
+    path = site(
+        {"demand_charges": [RATCHET], "energy_tiers": TIERS},
+        {"home": {"type": "load", "power_kw": 1}},
+        nightly={"meters": {"grid": "load"}},
+    )
+    found = summary(path, "2025-02-01", "2025-02-02")
+    assert (found["cost"], found["priced"]) == (approx(80 + 24), {"grid": "its meter, load"})
+    plan = pipelines.schedule(pipelines.load_site(path), "2025-02-25").summary
+    assert (plan["cost"], [w for w in plan["warnings"] if "ratchet" in w]) == (approx(24 * 0.3), [])
+
+
+def test_a_surplus_that_may_not_be_exported_earns_nothing(site):
+    path = site({"sell_price": 1, "export_kw": 2}, {"home": HOME, "roof": {"type": "pv", "power_kw": 15}})
+    found = summary(path, "2025-02-01", "2025-02-02")
+    assert found["cost"] == approx(-48) and "72.0 kWh of surplus" in found["warnings"][0]
+
+
+def test_a_record_is_found_beside_the_site_file_and_holidays_follow_its_location(site, tmp_path):
+    saved(tmp_path, energy([{"rate": 1}]))
+    price = {"default": 0, "periods": [{"value": 1, "holidays": "only"}]}
+    place = {"latitude": 56, "longitude": -3, "country": "GB", "region": "SCT"}
+    path = site({"urdb": "rate.json", "buy_price": price}, location=place)
+    assert summary(path, "2025-01-02", "2025-01-04")["cost"] == approx(480 + 240)
+
+
+def test_a_sweep_compares_tariffs(site, morrow):
+    span = ["--start", "2025-02-01", "--end", "2025-03-01", "--json", "--jobs", "1"]
+    done = morrow("bill", site({}), *span, "--sweep", "assets.grid.demand_charges=[{price: 1}],[{price: 3}]")
+    assert [run["cost"] for run in json.loads(done.stdout)["runs"]] == approx([10, 30])
+
+
+@pytest.mark.parametrize(
+    ("start", "more", "message"),
+    [
+        ("2025-02-02", [], "--end must come after --start"),
+        ("2025-01-01T12:00", [], "A bill covers whole days"),
+        ("2024-12-01", [], "2025-01-01"),
+        ("2025-01-01", ["--set", "assets.grid=null"], "there is no grid to bill"),
+        ("2025-01-01", ["--set", "assets.spare={type: grid}"], "Give their meters"),
+        ("2025-01-01", ["--set", "assets.grid.urdb=lost.json"], "lost.json: there is no such file"),
+        ("2025-01-01", ["--set", "assets.grid.demand_charges=[{price: 1, interval: 90min}]"], "0.interval"),
+    ],
+)
+def test_what_cannot_be_billed_is_refused(site, morrow, start, more, message):
+    done = morrow("bill", site({}), "--start", start, "--end", "2025-02-01", *more)
+    assert done.code == 2 and message in done.said
+
+
+def test_check_names_what_plays_no_part(site, morrow):
+    done = morrow("check", site({"net_metering": {}, "sell_price": 0.1, "demand_charges": [RATCHET]}))
+    for words in ("it can never apply", "the selling price plays no part", "the ratchet has no history"):
+        assert words in done.said
+
+
+@pytest.mark.parametrize("name", [name for name in EXAMPLES if name.startswith("tariff-")])
+def test_an_example_tariff_is_planned_for_no_more_than_its_bill(name, tmp_path):
+    example = pipelines.load_site(write_example(name, tmp_path))
+    plan, bill = (
+        pipelines.schedule(example, "2025-07-01", hours=24),
+        pipelines.bill(example, "2025-07-01", "2025-07-02"),
+    )
+    assert plan.summary["cost"] < bill.summary["cost"] and not plan.summary["warnings"]
+
+
+def test_trondheims_bill_is_the_papers(shared):
+    assert summary(shared / "sites/trondheim.yaml", "2022-01-01", "2023-01-01")["cost"] == approx(
+        25051.7, abs=0.05
+    )
