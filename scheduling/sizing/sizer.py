@@ -202,6 +202,6 @@ def _explain(result: Sizing, sizer: ExactSizer, watch: Watch) -> None:
     elif result.exact.gap > sizer.gap + 1e-4 and not result.on_typical_days:
         result.warnings.append(
             f"The cost is proven only to within {result.exact.gap:.2%} of the optimum. The bound comes from "
-            "a year in which generators may be partly on and power may flow both ways at once; the cost, "
-            "from a real one."
+            "a year in which generators may be partly on, a tariff's steps and tiers partly reached, and "
+            "power may flow both ways at once; the cost, from a real one."
         )

@@ -66,6 +66,7 @@ class Variables(Numbers):
     def __init__(self, block: Block, most_kw: Callable[[], float]) -> None:
         self._block, self._most_kw, self._keys = block, most_kw, (f"bill_{n}" for n in count())
         self._left, self._right = list[Any](), list[Any]()
+        self.integers: list[Any] = []
 
     @cached_property
     def most_kw(self) -> float:  # type: ignore[override]
@@ -77,7 +78,9 @@ class Variables(Numbers):
         self._block.at_most("bill", self._left, self._right)
 
     def _new(self, size: int, lower: Any = 0.0, upper: float = np.inf, integer: bool = False) -> list[Any]:
-        return list(self._block.variable(next(self._keys), upper, lower, size=size, integer=integer))
+        variables = list(self._block.variable(next(self._keys), upper, lower, size=size, integer=integer))
+        self.integers += variables if integer else []
+        return variables
 
     def _at_most(self, left: Any, right: Any) -> None:
         self._left.append(left)

@@ -53,13 +53,14 @@ class PeriodCharges:
     """The charges on whole billing periods, as built into one block.
 
     `cost` is an expression for what the whole span adds to them, `after` is what each has counted by its
-    end, and `demands_kw` has the metered demand by charge and month.
+    end, and `integers` are the variables that choose steps and tiers.
     """
 
     tariff: Tariff
     state: BillingState
     span: Span
     after: Mapping[str, SoFar]
+    integers: list[Any]
 
     @classmethod
     def build(
@@ -76,7 +77,7 @@ class PeriodCharges:
             counted = replace(span, bought=copies[0], sold=copies[1])  # type: ignore[arg-type]
         after = _add_charges(tariff, span, state, counted)
         ops.finish()
-        return cls(tariff, state, span, after)
+        return cls(tariff, state, span, after, ops.integers)
 
     @property
     def cost(self) -> Any:

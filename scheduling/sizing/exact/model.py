@@ -64,6 +64,8 @@ class SizingModel:
             solver.bound(solver.columns(slack.variables), 0, slack.upper)
         self.counts, self.excess = solver.columns(model.units.values()), solver.columns(model.excess.values())
         self.switches = np.setdiff1d(solver.integer, self.counts).astype(np.int32)
+        charges = (block.period_charges for block in billed if block.period_charges)
+        self.tariff_choices = solver.columns(item for own in charges for item in own.integers)
         self.amounts = [solver.weigh(terms) for terms in amounts]
         self.owning = self.weights_on(self.counts, study.unit_costs)
         self.running = solver.weigh(costs) + solver.linear(period_cost + fixed_cost)

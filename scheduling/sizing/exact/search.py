@@ -112,7 +112,18 @@ class ExactSizer:
     def _design(self, goal: Goal, fewest: np.ndarray, most: np.ndarray) -> Design:
         objective = goal.objective(self.model)
         found = self._settle(self._search, objective, goal.limits(self.study), fewest, most)
-        return read_design(self.model, self._search.finish(found, objective, fewest, most, self.gap))
+        design = read_design(self.model, self._search.finish(found, objective, fewest, most, self.gap))
+        solver, choices = self.model.solver, self.model.tariff_choices
+        is_open = (solver.lower[choices] < solver.upper[choices]).any() and not self.is_exhaustive
+        if not is_open or design.gap <= self.gap or self._watch.should_stop():
+            return design
+        # The search saw fractions of a tariff's steps and tiers. Held to whole ones, it sees true prices.
+        self._watch.tell("choosing again, within the tariff's steps and tiers")
+        again, chosen = ExactSizer(self.study, self._watch), solver.solution[choices].round()
+        again.model.solver.bound(choices, chosen, chosen)
+        other = again._design(goal, fewest, most)
+        is_better = other.value < design.value and not exceeds(other.amounts, self.model.allowed).any()
+        return replace(other, bound=design.bound) if is_better else design
 
     def run(self, units: np.ndarray, goal: Goal = CHEAPEST) -> Design:
         """A given design, run through the whole span as well as it can be."""

@@ -256,3 +256,11 @@ def test_a_design_is_sized_under_its_tariff(name, typical_days):
     assert (list(design.units.values()), design.annual_cost) == ([units], approx(cost))
     if name != "steps":  # sizing's rules shave no peak
         assert Simulator(study)(np.array([[units]]))[0] == approx([cost])
+
+
+def test_a_long_span_is_sized_at_the_price_of_the_tier_that_it_stays_in():
+    # A turbine's 876 kWh save 263 in the first tier. In the last, which is never reached, they would save 88.
+    assets = {"home": load(0.5), "turbine": studies.unit("wind", 200, most=4, power_kw=0.1)}
+    study = studies.study(assets | {"grid": grid(0, energy_tiers=FALLING)}, days=59, start="2025-01-01")
+    design = size(study).design
+    assert (design.units, design.annual_cost) == ({"turbine": 4}, approx(800 + 262.8))
