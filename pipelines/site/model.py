@@ -25,6 +25,7 @@ from forecasting.settings import ForecastSettings
 from pipelines.common.errors import InputError
 from pipelines.site.nightly import NightlySettings
 from pipelines.site.series import SeriesSpec
+from pipelines.site.serve import ServeSettings
 from pipelines.site.sources import source_faults
 from pipelines.site.sums import sum_faults, terms_first, with_foresight
 from pipelines.site.yaml_text import dump
@@ -103,6 +104,9 @@ class Site(Strict):
     )
     plan: PlanSettings = Field(default_factory=PlanSettings, description="How plans are made.")
     nightly: NightlySettings = Field(default_factory=NightlySettings, description="The unattended run.")
+    serve: ServeSettings = Field(
+        default_factory=ServeSettings, description="Live control, by `morrow serve`."
+    )
     sizing: SizingSettings = Field(default_factory=SizingSettings, description="How designs are judged.")
 
     _path: Path = PrivateAttr(Path("site.yaml"))
@@ -140,6 +144,7 @@ class Site(Strict):
     @model_validator(mode="after")
     def _names_agree(self) -> Self:
         faults = layout_faults(self.assets, self.step) + sum_faults(self.series)
+        faults += self.serve.faults(self.assets)
         faults += source_faults(
             {name: spec.sources for name, spec in self.series.items()}, bool(self.location)
         )

@@ -2,6 +2,7 @@
 
 import logging
 import os
+import socket
 import threading
 from collections.abc import Callable
 from contextlib import suppress
@@ -62,7 +63,7 @@ class MqttClient:
         client.reconnect_delay_set(1, _LONGEST_PAUSE_SECONDS)
         client.max_queued_messages_set(_MOST_QUEUED)
         client.on_connect, client.on_connect_fail = self._connected, self._unreachable
-        client.on_message = self._received
+        client.on_message, client.on_socket_open = self._received, _send_at_once
 
     def start(self) -> Self:
         """Starts to connect, and returns at once."""
@@ -135,6 +136,11 @@ class MqttClient:
         for topic, handler in list(self._handlers):
             if len(message.payload) <= MOST_BYTES and topic_matches_sub(topic, message.topic):
                 _guarded(handler, Message(message.topic, bytes(message.payload), bool(message.retain)))
+
+
+def _send_at_once(client: Client, userdata: Any, line: Any) -> None:
+    """Otherwise a command may wait 40 ms for the acknowledgement of the packet before it."""
+    line.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
 
 
 def _guarded(call: Callable[..., None], *arguments: Any) -> None:

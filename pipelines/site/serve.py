@@ -1,0 +1,158 @@
+"""The site file's `serve:` key: whether Morrow is in control, and where set-points go. Light to import."""
+
+from collections.abc import Mapping
+from datetime import timedelta
+from typing import Annotated, Self
+
+from pydantic import Field, model_validator
+
+from pipelines.site.sources import EnvironmentName, HttpUrl, MqttUrl
+from scheduling.assets import Asset
+from scheduling.assets.base import is_electric
+from scheduling.core.fields import Amount, Duration, Number, Strict
+
+OWN = "own"  # the mode of equipment that has been handed back
+BATTERY_MODES = ("follow_load", "hold", "charge", "discharge")
+_OTHER_MODES = ("run", "idle", "charge", "feed_back", "shed", "move_load_from", "move_load_to")
+_TOPIC = r"^[^+#$\x00-\x1f][^+#\x00-\x1f]{0,199}$"
+
+NumberEntity = Annotated[str, Field(pattern=r"^(number|input_number)\.[a-z0-9_]+$")]
+ModeEntity = Annotated[str, Field(pattern=r"^(select|input_select)\.[a-z0-9_]+$")]
+SwitchEntity = Annotated[str, Field(pattern=r"^(switch|input_boolean)\.[a-z0-9_]+$")]
+
+
+def has_inverter(asset: Asset) -> bool:
+    """Whether it is a battery, and so is commanded in `BATTERY_MODES`."""
+    return asset.stationary_storage and is_electric(asset.bus)
+
+
+class MqttSettings(Strict):
+    """The broker to which set-points and advice are published."""
+
+    url: MqttUrl = Field("mqtt://localhost:1883", description="The broker; mqtts:// is over TLS.")
+    prefix: str | None = Field(
+        None,
+        pattern=_TOPIC,
+        description="What every topic begins with. Default: morrow/ and the site's name.",
+    )
+    discovery: bool = Field(True, description="Whether Home Assistant is told of the topics.")
+    discovery_prefix: str = Field("homeassistant", pattern=_TOPIC, description="Where it listens for that.")
+    read_back: bool = Field(
+        True, description="Whether equipment repeats each set-point that it adopts, on its `state` topic."
+    )
+    username_env: EnvironmentName = Field(
+        "MQTT_USERNAME", description="The environment variable with the user name, if the broker wants one."
+    )
+    password_env: EnvironmentName = Field(
+        "MQTT_PASSWORD", description="The environment variable with the password."
+    )
+
+
+class Entities(Strict):
+    """The entities of Home Assistant through which one asset is controlled."""
+
+    mode: ModeEntity | None = Field(None, description="The select that holds its working mode.")
+    options: dict[str, str] = Field(
+        {}, description="That select's option for each of Morrow's modes, and under `own` for the hand-back."
+    )
+    switch: SwitchEntity | None = Field(None, description="A switch that is on while it is to run.")
+    own_switch: bool | None = Field(None, description="What that switch is set to at the hand-back.")
+    power: NumberEntity | None = Field(
+        None, description="The number that takes its power, in W or kW. A battery's is positive to discharge."
+    )
+    power_scale: Number = Field(
+        1.0, description="A factor on that power: -1 turns the sign, and kW to A or % needs another."
+    )
+    own_power: Number | None = Field(None, description="What that number is set to at the hand-back.")
+    charge_power: NumberEntity | None = Field(None, description="Takes the power in the mode `charge`.")
+    discharge_power: NumberEntity | None = Field(None, description="Takes the power in the mode `discharge`.")
+    floor: NumberEntity | None = Field(
+        None, description="Takes the state of charge below which a battery must not go, in % or kWh."
+    )
+    import_limit: NumberEntity | None = Field(
+        None, description="Takes the import above which a battery is to shave the peak, in W or kW."
+    )
+
+    @model_validator(mode="after")
+    def _can_be_handed_back(self) -> Self:
+        if not (self.mode or self.switch or self.power):
+            raise ValueError("give the entity that controls it, as mode, switch or power")
+        if unknown := [key for key in self.options if key not in (OWN, *BATTERY_MODES, *_OTHER_MODES)]:
+            raise ValueError(
+                f"options has no mode {unknown[0]}; use {OWN}, {', '.join(BATTERY_MODES)} or run"
+            )
+        if self.mode and OWN not in self.options:
+            raise ValueError("give options.own, the option under which the equipment runs by itself")
+        if self.switch and self.own_switch is None:
+            raise ValueError("give own_switch, true or false, for when Morrow hands the equipment back")
+        if not (self.mode or self.switch) and self.own_power is None:
+            raise ValueError("give own_power, the value under which the equipment runs by itself")
+        if not self.power_scale:
+            raise ValueError("power_scale cannot be 0")
+        return self
+
+
+class HomeAssistantSettings(Strict):
+    """The Home Assistant that is shown the advice, and whose entities are set."""
+
+    url: HttpUrl = Field("http://homeassistant.local:8123", description="Where Home Assistant answers.")
+    token_env: EnvironmentName = Field(
+        "HOME_ASSISTANT_TOKEN", description="The environment variable with a long-lived access token."
+    )
+    assets: dict[str, Entities] = Field({}, description="The entities of each asset that it controls.")
+
+
+class ServeSettings(Strict):
+    """How `morrow serve` runs the site."""
+
+    control: bool = Field(False, description="Whether equipment is commanded. If false, Morrow only advises.")
+    stale_after: Duration = Field(
+        timedelta(minutes=5),
+        ge=timedelta(seconds=1),
+        description="How old a reading of power may be before equipment is handed back.",
+    )
+    expiry: Duration = Field(
+        timedelta(minutes=5),
+        ge=timedelta(seconds=2),
+        le=timedelta(hours=6),
+        description="How long a set-point is valid. It is renewed when half of that has passed.",
+    )
+    min_interval: Duration = Field(
+        timedelta(seconds=10), description="The least time between two commands to one asset."
+    )
+    deadband: Amount = Field(
+        0.01, le=0.5, description="The share of a set-point's power by which it must change to be sent again."
+    )
+    drift: float = Field(
+        0.2,
+        gt=0,
+        description="A new plan is made once a store is off its plan by this share of its capacity.",
+    )
+    fetch_every: Duration = Field(
+        timedelta(minutes=30),
+        ge=timedelta(minutes=1),
+        description="How often prices and weather are fetched.",
+    )
+    mqtt: MqttSettings | None = Field(None, description="Publishes set-points to an MQTT broker.")
+    home_assistant: HomeAssistantSettings | None = Field(None, description="Sets Home Assistant's entities.")
+
+    @model_validator(mode="after")
+    def _renewed_in_time(self) -> Self:
+        if 2 * self.min_interval > self.expiry:
+            raise ValueError("min_interval must be at most half of expiry, or set-points would lapse")
+        return self
+
+    def faults(self, assets: Mapping[str, Asset]) -> list[str]:
+        """What does not fit the site's assets, each as a line for the user."""
+        found = []
+        for name, entities in (self.home_assistant.assets if self.home_assistant else {}).items():
+            key, asset = f"serve.home_assistant.assets.{name}", assets.get(name)
+            if asset is None or asset.is_grid or asset.renewable:
+                found.append(f"{key}: no asset of that name takes set-points; name one in assets.")
+            elif has_inverter(asset) and entities.switch:
+                found.append(f"{key}.switch: a battery needs a mode or a power; give one of those.")
+            elif entities.mode:
+                needed = BATTERY_MODES if has_inverter(asset) else ("idle",)
+                if missing := [mode for mode in needed if mode not in entities.options]:
+                    found.append(f"{key}.options: give the option for {', '.join(missing)} too.")
+        return found
