@@ -32,8 +32,9 @@ def bill(
     from pipelines.workflows.bill import as_run, bill_run, bill_site, bill_summary
     from pipelines.workflows.sweeps import run_sweep
 
+    state = State.of(site_path, state_dir)
     if sweep:
-        work = partial(as_run, start=start, end=end)
+        work = partial(as_run, start=start, end=end, state=state)
         where = {"out": out, "overrides": overrides, "state_dir": state_dir, "jobs": jobs, "cluster": cluster}
         swept = run_sweep("bill", work, site_path, sweep, track=not no_track, name=name, **where)  # type: ignore[arg-type]
         swept.show(as_json)
@@ -41,11 +42,11 @@ def bill(
 
     site = load_site(site_path, overrides)
     require_writable(out, "--out")
-    result = bill_site(site, site.instant(start, "--start"), site.instant(end, "--end"))
+    result = bill_site(site, site.instant(start, "--start"), site.instant(end, "--end"), state)
     run = bill_run(site, result)
     publish(out, run.files)
     if not no_track:
-        record(site, State.of(site_path, state_dir), replace(run, name=name))
+        record(site, state, replace(run, name=name))
     warn(*result.warnings)
     if as_json:
         show_json(bill_summary(site, result))

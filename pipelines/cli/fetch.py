@@ -51,6 +51,8 @@ def fetch(
         )
         for words, link in site.credits:
             say(f"{words}: {link}")
+        for source, terms in {s.source: s.terms for s in fetched.sources if s.terms}.items():
+            say(f"{source} comes with these terms: {terms}.")
     else:
         say(f"No series of {site.name} has a source, so there is nothing to fetch.")
     warn(*fetched.warnings)

@@ -48,7 +48,7 @@ def bill_report(site: Site, result: SiteBill) -> str:
                 ],
                 ["Grid", "Charge", "Quantity", f"Cost {money}"],
             )
-    return page.html()
+    return page.html(site.credits)
 
 
 def _demand(page: Page, site: Site, result: SiteBill, name: str) -> None:

@@ -122,8 +122,8 @@ class SeriesSpec(Strict):
     )
     absent: Literal["gap", "zero"] | None = Field(
         default=None,
-        description="What time with no reading counts as, within the file's span: zero suits an inverter "
-        "that logs nothing at night. Default: gap.",
+        description="What time with no reading counts as, in a file's span or from a sensor: zero suits "
+        "an inverter that logs nothing at night. Default: gap.",
     )
     add: Texts | None = Field(
         default=None,

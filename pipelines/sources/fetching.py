@@ -21,12 +21,11 @@ from pipelines.sources.errors import RefusedError, SourceError
 from pipelines.sources.files import end_of, file_reader
 from pipelines.sources.health import Condition, Fetched, SourceHealth
 from pipelines.sources.provider import Batch, Request, provider_of
-from pipelines.sources.reading import hold_seconds, unit_of
+from pipelines.sources.reading import STATISTICS_DELAY, hold_seconds, unit_of
 from pipelines.sources.spans import Span, covered_by, gaps, in_requests, union
 from scheduling.core.timeline import advance, midnight
 
 _RECENT = 7 * DAY  # for so long a service may still fill a gap, so it is asked again
-_STATISTICS_DELAY = 2 * HOUR
 _LONGEST_CATCH_UP = 5 * 366 * DAY
 # What a reply that is not as documented raises in a provider.
 _WRONG_REPLY = (AttributeError, LookupError, OverflowError, TypeError, ValueError)
@@ -73,12 +72,8 @@ class _Run:
         start: pd.Timestamp | None,
         end: pd.Timestamp | None,
     ) -> None:
-        self.site, self.state, self.clock, self.now = (
-            site,
-            state,
-            now.tz_convert(site.timezone),
-            _seconds(now),
-        )
+        self.site, self.state = site, state
+        self.clock, self.now = now.tz_convert(site.timezone), _seconds(now)
         self.start, self.end = (None if time is None else _seconds(time) for time in (start, end))
         self.has_dates = start is not None or end is not None
         self.tomorrow = midnight(self.clock.date() + timedelta(days=1), site.timezone)
@@ -182,7 +177,8 @@ class _Run:
         due = self._due(source, wanted)
         covered = self._covered(archive, min(due[0], self.now - _RECENT))
         missing = gaps(due, covered + by_others)
-        is_recent = any(end > due[0] for _, end in covered)
+        may_be_silent = self.site.series[name].absent == "zero"
+        is_recent = any(may_be_silent or end > due[0] for _, end in covered)
         if isinstance(source, SensorSource) and not self.has_dates and is_recent:
             missing = []  # a sensor is sound while it has any recent reading
         if missing and health.status == "ok":
@@ -190,14 +186,15 @@ class _Run:
             how = "It has no values from {} to {}." if len(missing) == 1 else "It has gaps between {} and {}."
             is_empty = not answers.received and missing == [due]
             health = replace(health, status="empty" if is_empty else "short", message=how.format(first, last))
-        succeeded = archive.record().succeeded
+        record = archive.record()
         until = covered[-1][1] if covered else None
         return replace(
             health,
             warnings=tuple(dict.fromkeys(answers.warnings)),
             new_values=answers.new,
             until=until and self._local(min(until, self.now) if isinstance(source, SensorSource) else until),
-            succeeded=succeeded and self._local(succeeded),
+            succeeded=record.succeeded and self._local(record.succeeded),
+            terms=record.terms,
         )
 
     def _local(self, seconds: int) -> pd.Timestamp:
@@ -234,7 +231,7 @@ class _Run:
                 ) from None
             finally:  # the pages before a failure are good
                 self._store(archive, batches, answers)
-            settled = self.now - (_STATISTICS_DELAY if isinstance(source, SensorSource) else _RECENT)
+            settled = self.now - (STATISTICS_DELAY if isinstance(source, SensorSource) else _RECENT)
             record = archive.record()
             archive.update(
                 asked=union([*record.asked, (start, min(end, settled))]),

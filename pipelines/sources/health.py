@@ -24,6 +24,7 @@ class SourceHealth:
     new_values: int = 0
     until: pd.Timestamp | None = None  # the end of what the archive holds, if that is recent or was asked for
     succeeded: pd.Timestamp | None = None  # when the service last answered
+    terms: str | None = None  # of use, as the service last stated them
 
     @property
     def has_served(self) -> bool:

@@ -22,9 +22,11 @@ from pipelines.site.sources import ForecastSource, SensorSource, SourceSpec
 from pipelines.sources.archive import ROW, Archive
 from pipelines.sources.files import end_of
 from pipelines.sources.issues import IssuedIntervals
+from pipelines.sources.spans import covered_by, gaps
 
 # Shorter rows were made from live readings, and yield to a service's own statistics.
 _SHORTEST_STATISTIC = 5 * MINUTE
+STATISTICS_DELAY = 2 * HOUR  # after this long, a sensor's statistics are taken to be final
 
 
 class NotFetchedError(InputError):
@@ -81,7 +83,10 @@ def read_sources(site: Site, state: State, name: str, kind: str, reader: Reader,
         )
     if filed and spec.known_ahead is None and isinstance(found[0][0], ForecastSource):
         notes.note("Its forecasts are not read ahead. If its files hold forecasts too, set known_ahead.")
-    parts = _joined(filed, [rows for _, rows, _ in found], kind, isinstance(found[0][0], ForecastSource))
+    by_source = [rows for _, rows, _ in found]
+    if spec.absent == "zero" and kind != "level" and isinstance(found[0][0], SensorSource):
+        by_source.append(_zeros(np.concatenate(by_source), Archive.of(site, state, found[0][0])))
+    parts = _joined(filed, by_source, kind, isinstance(found[0][0], ForecastSource))
     origins = [source.title for source, _, _ in found]
     names = [str(source).removeprefix(f"{source.title} ") for source, _, _ in found]
     if filed:
@@ -128,6 +133,14 @@ def _standard_rows(
     rows, unit = archive.read(since - HOUR), unit_of(spec, source, record.unit)
     if record.terms:
         notes.note(f"{source.title} states these terms: {record.terms}.")
+    if unit and unit.currency:  # each source is judged by itself, since a file or a fallback may differ
+        is_foreign = len(site.currency) == 3 and unit.currency != site.currency.upper()
+        if is_foreign and source.scale == spec.scale == 1:
+            notes.warn(
+                f"{source} is in {unit.currency} and the site in {site.currency}. "
+                "Give the exchange rate as that source's scale."
+            )
+        unit = replace(unit, currency=None)
     if unit:
         rows["value"] = rows["value"] * unit.factor + unit.shift
     elif len(rows) and MEASURE_OF_KIND.get(kind) in STANDARD and not spec.cumulative:
@@ -155,6 +168,17 @@ def _standard_rows(
         rows["start"] = np.maximum(rows["start"], since)
     rows["value"] *= source.scale * spec.scale
     return rows, unit
+
+
+def _zeros(rows: np.ndarray, archive: Archive) -> np.ndarray:
+    """Rows of 0 for the time, from the first reading on, for which the source was asked and had nothing."""
+    record, covered = archive.record(), covered_by(rows)
+    answered = record.succeeded or 0
+    asked = [
+        (start, answered if 0 < answered - end <= STATISTICS_DELAY else end) for start, end in record.asked
+    ]
+    silent = [gap for start, end in asked for gap in gaps((max(start, covered[0][0]), end), covered)]
+    return np.array([(start, end, start, 0) for start, end in silent], ROW)
 
 
 def _as_rows(part: Intervals) -> np.ndarray:

@@ -8,6 +8,7 @@ import pandas as pd
 
 from pipelines.common.errors import InputError
 from pipelines.common.files import csv_files, json_text
+from pipelines.common.state import State
 from pipelines.forecasts import outlook
 from pipelines.forecasts.spans import moment, outside
 from pipelines.history import SiteData, load_data
@@ -157,7 +158,7 @@ def _span_warnings(name: str, grid: Grid, timeline: Timeline, has_earlier: bool)
     return found
 
 
-def bill_site(site: Site, start: pd.Timestamp, end: pd.Timestamp, data: SiteData | None = None) -> SiteBill:
+def bill_site(site: Site, start: pd.Timestamp, end: pd.Timestamp, state: State | None = None) -> SiteBill:
     """Prices each grid's meter where the site names one, and otherwise the loads less wind and PV."""
     timeline = _timeline(site, start, end)
     grids = grid_connections(site.assets)
@@ -169,7 +170,7 @@ def bill_site(site: Site, start: pd.Timestamp, end: pd.Timestamp, data: SiteData
             f"{site.path}: the load cannot be shared out between {' and '.join(unmetered)}. "
             "Give their meters in nightly.meters."
         )
-    data = data or load_data(site)
+    data = load_data(site, state=state)
     imports, bills = _Imports(site, data, timeline), dict[str, GridBill]()
     for name in sorted(grids, key=unmetered.__contains__):
         grid = grids[name]
@@ -180,9 +181,9 @@ def bill_site(site: Site, start: pd.Timestamp, end: pd.Timestamp, data: SiteData
         else:
             source = f"its meter, {site.nightly.meters[name]}"
             kw, earlier_kw = imports.metered(name, grid)
-        state: PlantState = state_after_imports(site, data, name, earlier_kw, start)
-        bills[name] = GridBill(kw, source, grid.bill(name, inputs, state, kw))
-        imports.warnings += notes + grid.start_warnings(name, state)
+        before: PlantState = state_after_imports(site, data, name, earlier_kw, start)
+        bills[name] = GridBill(kw, source, grid.bill(name, inputs, before, kw))
+        imports.warnings += notes + grid.start_warnings(name, before)
         imports.warnings += _span_warnings(name, grid, timeline, earlier_kw is not None)
     warnings = list(dict.fromkeys(imports.warnings + data.warnings_before(end)))
     return SiteBill(timeline, bills, warnings, data.digest(end))
@@ -205,6 +206,7 @@ def bill_run(site: Site, result: SiteBill) -> Run:
     )
 
 
-def as_run(site: Site, start: str, end: str) -> Run:
+def as_run(site: Site, start: str, end: str, state: State | None = None) -> Run:
     """The command's work, and one run of a sweep."""
-    return bill_run(site, bill_site(site, site.instant(start, "--start"), site.instant(end, "--end")))
+    first, last = site.instant(start, "--start"), site.instant(end, "--end")
+    return bill_run(site, bill_site(site, first, last, state))

@@ -90,8 +90,9 @@ def _run_one(work: Callable[[Site], Run], path: Path, item: tuple[list[str], Pat
     return replace(run, files=dict.fromkeys(run.files, b""))
 
 
-def _report(title: str, result: SweepResult, labels: list[str]) -> str:
-    page = Page(title, f"{len(labels)} runs. Each has its own report, in the folder that the table names.")
+def _report(site: Site, title: str, result: SweepResult, labels: list[str]) -> str:
+    lead = f"{len(labels)} runs. Each has its own report, in the folder that the table names."
+    page = Page(f"{site.name}: {title}", lead)
     rows, header = result.rows()
     page.table(
         [[*row, name] for row, name in zip(rows, result.table["folder"], strict=True)], [*header, "folder"]
@@ -99,7 +100,7 @@ def _report(title: str, result: SweepResult, labels: list[str]) -> str:
     for name in result.headline:
         page.section(name)
         page.plot([bars(labels, result.table[name], name)], xaxis={"type": "category"}, showlegend=False)
-    return page.html()
+    return page.html(site.credits)
 
 
 def run_sweep(
@@ -145,7 +146,7 @@ def run_sweep(
     result = SweepResult(table, keys, list(table.columns[len(keys) : -2][:HEADLINES]), status, out)
     title = name or f"{kind} sweep of {', '.join(keys)}"
     short = [", ".join(point.values()) for point in points]
-    files = {"sweep.csv": csv_text(table), "report.html": _report(f"{sites[0].name}: {title}", result, short)}
+    files = {"sweep.csv": csv_text(table), "report.html": _report(sites[0], title, result, short)}
     publish(out, files)
 
     state = State.of(site_path, state_dir)

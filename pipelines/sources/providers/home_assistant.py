@@ -59,6 +59,9 @@ def _statistics(session: WebSocket, entity: str, request: Request) -> Iterator[B
     listed = session.command("recorder/list_statistic_ids")
     about = next((row for row in listed or [] if isinstance(row, dict) and row["statistic_id"] == entity), {})
     unit = _UNITS.get(about.get("unit_class", "")) or about.get("display_unit_of_measurement")
+    # A price or a stored energy may be declared a total too, but its changes are no amounts.
+    parsed = parse_unit(unit) if unit else None
+    is_meter = not request.is_level and (parsed is None or parsed.measure in (*RATE_OF, "other"))
     start = request.start
     for period in ("hour", "5minute"):
         found = session.command(
@@ -67,15 +70,16 @@ def _statistics(session: WebSocket, entity: str, request: Request) -> Iterator[B
             end_time=iso_time(request.end),
             statistic_ids=[entity],
             period=period,
-            types=["mean", "change", "sum"],
+            types=["mean", "change", "sum", "state"],
             units=_UNITS,
         )
         rows = sorted((found or {}).get(entity) or [], key=lambda row: row["start"])
-        if any(row.get("change") is not None for row in rows):
+        if is_meter and any(row.get("change") is not None for row in rows):
             yield Batch(_changes(rows, start), unit or "kWh")
         elif rows:
-            first, end, mean = (_column(rows, key) for key in ("start", "end", "mean"))
-            yield Batch(rows_of(first / 1000, end / 1000, end / 1000, mean), unit)
+            first, end, mean, last = (_column(rows, key) for key in ("start", "end", "mean", "state"))
+            values = mean if is_meter else np.where(np.isnan(mean), last, mean)
+            yield Batch(rows_of(first / 1000, end / 1000, end / 1000, values), unit)
         if rows and request.step % HOUR == 0:  # finer rows are of use only for the unfinished hour
             start = rows[-1]["end"] // 1000
         start = max(start, request.now - _KEPT)

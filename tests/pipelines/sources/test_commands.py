@@ -49,7 +49,7 @@ def test_every_command_reads_the_archive_in_its_state_and_calls_no_service(web, 
     assert morrow("fetch", site.path, "--start", "2025-03-01", "--end", "2025-03-05", *state).code == 0
     lost = morrow("check", site.path)
     assert lost.code == 2 and "Run `morrow fetch" in lost.said and "--state" in lost.said
-    for command, *flags in (("check",), ("schedule", *days[:2]), ("backtest", *days)):
+    for command, *flags in (("check",), ("schedule", *days[:2]), ("bill", *days), ("backtest", *days)):
         assert morrow(command, site.path, *flags, *state).code == 0
         assert 'href="https://www.energy-charts.info/"' in (tmp_path / "out/report.html").read_text("utf-8")
     assert json.loads((tmp_path / "out/summary.json").read_text())["cost"]["morrow"] == pytest.approx(2.4)

@@ -5,8 +5,10 @@ import math
 import pytest
 from pytest import approx
 
+from pipelines.history import load_data
 from pipelines.sources.clients.mqtt import MqttClient
 from pipelines.sources.errors import SourceError
+from pipelines.sources.providers.entsoe import EIC_CODES
 from pipelines.sources.providers.mqtt import parse_reading
 from tests.pipelines.sources import replies
 from tests.pipelines.sources.replies import HOUR, seconds
@@ -48,6 +50,21 @@ def test_entsoe_fills_omitted_points_and_keeps_the_first_auction_at_its_finest(w
         "202503010000",
         "202503020000",
     )
+
+
+def test_each_zones_code_ends_in_its_check_character():
+    alphabet = "0123456789ABCDEFGHIJKLMNOPQRSTUVWXYZ-"
+    for zone, code in EIC_CODES.items():
+        weighted = sum((16 - place) * alphabet.index(letter) for place, letter in enumerate(code[:15]))
+        assert code[15:] == alphabet[36 - (weighted - 1) % 37], zone
+
+
+@pytest.mark.parametrize(("scale", "warnings"), [(1, 1), (11.5, 0)])
+def test_prices_in_another_currency_are_warned_of_until_they_have_a_rate(web, site_with, scale, warnings):
+    url = web(replies.energy_charts(*DAY)).url
+    site = site_with({"type": "energy_charts", "zone": "NO2", "url": url, "scale": scale}, currency="NOK")
+    assert site.fetch(NOW, *DAY).sources[0].terms == "CC BY 4.0"
+    assert sum("in EUR and the site in NOK" in text for text in load_data(site.site).warnings) == warnings
 
 
 def test_entsoe_is_paged_by_a_hundred_series(web, site_with):
@@ -146,6 +163,33 @@ def test_a_meters_energy_after_a_gap_is_spread_over_it(home_assistant, site_with
     assert list(site.values()) == [2, 3, 3, 3, 1]
 
 
+def test_a_price_that_is_declared_a_total_is_read_by_its_state(home_assistant, site_with, sensor):
+    rows = [statistic(0, state=0.3, change=0.0, sum=0.0), statistic(1, state=0.2, change=-0.1, sum=-0.1)]
+    home_assistant.commands = {
+        "recorder/list_statistic_ids": [
+            {"statistic_id": "sensor.a", "display_unit_of_measurement": "EUR/kWh"}
+        ],
+        "recorder/statistics_during_period": {"sensor.a": rows},
+    }
+    site = site_with(sensor)
+    site.fetch(NOW, *DAY)
+    assert list(site.values()) == approx([0.3, 0.2])
+
+
+@pytest.mark.parametrize(
+    ("absent", "status", "values"), [("gap", 3, [4, 2]), ("zero", 0, [4, 0, 2] + [0] * 5)]
+)
+def test_an_inverter_may_be_silent_at_night(home_assistant, site_with, sensor, absent, status, values):
+    home_assistant.commands = {
+        "recorder/list_statistic_ids": [{"statistic_id": "sensor.a", "unit_class": "power"}],
+        "recorder/statistics_during_period": {"sensor.a": [statistic(14, mean=4.0), statistic(16, mean=2.0)]},
+    }
+    home_assistant.rest = {"history": [[]], "states": state("17:00:00", "unavailable")}
+    site = site_with(sensor, {"absent": absent})
+    assert site.fetch("2025-03-01T22:00").exit_status == status
+    assert list(site.values()) == values
+
+
 def test_statistics_are_carried_on_by_states_until_they_catch_up(home_assistant, site_with, sensor):
     rows = {
         "hour": [statistic(9, mean=1.0)],
@@ -168,8 +212,6 @@ def test_statistics_are_carried_on_by_states_until_they_catch_up(home_assistant,
 
 
 def test_a_state_of_charge_that_has_not_changed_is_not_stale(home_assistant, site_with, sensor):
-    from pipelines.history import load_data
-
     home_assistant.rest["history"] = [[]]
     home_assistant.rest["states"] = state("01:00:00", "80", attributes={"unit_of_measurement": "%"})
     battery = {"type": "battery", "capacity_kwh": 10, "charge_kw": 5, "discharge_kw": 5}
