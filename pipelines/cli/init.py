@@ -16,9 +16,29 @@ def init(
         typer.Option("--from", metavar="FILE...", help="Your meter, price and weather files."),
     ] = None,
     example: Annotated[str | None, typer.Option("--example", metavar="NAME", help="An example site.")] = None,
+    home_assistant: Annotated[
+        str | None,
+        typer.Option(metavar="URL", help="A Home Assistant, whose energy settings name your meters."),
+    ] = None,
+    token_env: Annotated[
+        str | None,
+        typer.Option(metavar="NAME", help="The variable with its token. Default: HOME_ASSISTANT_TOKEN."),
+    ] = None,
+    weather: Annotated[
+        str | None,
+        typer.Option(metavar="LAT,LON", help="Adds forecasts for a place; home is Home Assistant's own."),
+    ] = None,
+    prices: Annotated[
+        str | None,
+        typer.Option(metavar="ZONE", help="Adds day-ahead prices: DE-LU, NO3, or GB-C for Octopus Agile."),
+    ] = None,
+    exchange_rate: Annotated[
+        str | None,
+        typer.Option(metavar="RATE", help="With --prices: what one euro or pound is worth, as 11.7NOK."),
+    ] = None,
     timezone: Annotated[
         str | None,
-        typer.Option("--timezone", metavar="ZONE", help="With --from: the site's zone, if you know it."),
+        typer.Option("--timezone", metavar="ZONE", help="The site's time zone, if you know it."),
     ] = None,
     uses: Annotated[
         list[str] | None,
@@ -39,31 +59,53 @@ def init(
         bool, typer.Option("--no-input", help="Ask nothing, even on a terminal, and take the guesses.")
     ] = False,
 ) -> None:
-    """Starts a site from your own files or from an example. Nothing is overwritten."""
+    """Starts a site from your own files, from Home Assistant or from an example. Nothing is overwritten."""
     import shlex
     import sys
+    from collections.abc import Sequence
 
     from pipelines.common.errors import InputError
     from pipelines.common.terminal import ask, say, warn
+    from pipelines.examples.catalogue import EXAMPLES, write_example
 
-    if files and not example:
-        from pipelines.reports.init import show_started
-        from pipelines.workflows.init import start_site
-
-        is_attended = not no_input and all(stream and stream.isatty() for stream in (sys.stdin, sys.stdout))
-        # An option takes one value, so the files after the first arrive as arguments.
-        files = [*files, *(more_files or [])]
-        started = start_site(
-            folder, files, timezone, uses or (), overrides or (), ask if is_attended else None
+    has_services = any(flag is not None for flag in (weather, prices, exchange_rate))
+    starts = sum(map(bool, (files, home_assistant, example)))
+    if starts > 1 or not (starts or has_services) or (example and (has_services or timezone)):
+        raise InputError(
+            f"Give either --from FILE... or --example NAME, one of: {', '.join(EXAMPLES)}; or else "
+            "--home-assistant URL. --weather and --prices go with any but an example, or alone."
         )
-        path = started.path
-        show_started(started)
-        warn(*started.warnings)
-    else:
-        from pipelines.examples.catalogue import EXAMPLES, write_example
-
-        if not example or files or more_files or timezone or uses or overrides:
-            raise InputError(f"Give either --from FILE... or --example NAME, one of: {', '.join(EXAMPLES)}.")
+    if not files and (more_files or uses or overrides):
+        raise InputError("Files, --use and --set go with --from. Give either --from FILE... or none of them.")
+    if token_env and not home_assistant:
+        raise InputError("--token-env names Home Assistant's token; give --home-assistant URL too.")
+    if example:
         path = write_example(example, folder)
         say(f"Wrote {path}.")
-    say(f"Next: morrow check {shlex.quote(str(path))}")
+        say(f"Next: morrow check {shlex.quote(str(path))}")
+        return
+
+    from pipelines.reports.init import show_started
+    from pipelines.results.init import Started
+    from pipelines.workflows.init import connected, start_site
+    from pipelines.workflows.init.services import Services
+
+    def from_files(more_uses: Sequence[str] = ()) -> Started:
+        is_attended = not no_input and all(stream and stream.isatty() for stream in (sys.stdin, sys.stdout))
+        # An option takes one value, so the files after the first arrive as arguments.
+        paths, chosen = [*(files or []), *(more_files or [])], [*(uses or []), *more_uses]
+        return start_site(folder, paths, timezone, chosen, overrides or (), ask if is_attended else None)
+
+    services = Services.of_flags(weather, prices, exchange_rate)
+    if home_assistant:
+        started = connected.from_home_assistant(folder, home_assistant, token_env, timezone, services)
+    elif files:
+        started = connected.with_files(from_files, services) if has_services else from_files()
+    else:
+        started = connected.from_services(folder, timezone, services)
+    show_started(started)
+    warn(*started.warnings)
+    site = shlex.quote(str(started.path))
+    say(
+        f"Next: {f'morrow fetch {site}, and then ' * bool(has_services or home_assistant)}morrow check {site}"
+    )

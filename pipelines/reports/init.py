@@ -9,10 +9,10 @@ from pipelines.results.init import Started
 
 def show_started(started: Started) -> None:
     """Prints the guesses, and then a row for each series."""
-    say(f"Wrote {started.path}. These are guesses, marked GUESS there:")
+    say(f"Wrote {started.path}." + " These are guesses, marked GUESS there:" * bool(started.guesses))
     for line in started.guesses:
         say(f"  {line}")
-    for line in started.left_out:
+    for line in [*started.left_out, *started.notes]:
         say(line)
     rows = []
     for name, report in started.reports.items():
@@ -21,6 +21,7 @@ def show_started(started: Started) -> None:
         if name in started.flows:
             size = f"{number(report.kwh_a_month, 0)} kWh a month"
         rows.append((name, f"{report.first:%Y-%m-%d}", f"{report.last:%Y-%m-%d}", report.file_step, size))
-    show_table("Hold these against a bill", rows, ("Series", "From", "To", "Read every", "Size"))
+    if rows:
+        show_table("Hold these against a bill", rows, ("Series", "From", "To", "Read every", "Size"))
     if started.flags:
         say(f"A script gives the same answers with: {shlex.join(started.flags)}")

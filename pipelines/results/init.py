@@ -1,6 +1,6 @@
 """What `init` made of a user's files."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
 
 from pipelines.history.report import SeriesReport
@@ -12,10 +12,11 @@ class Started:
 
     path: Path
     guesses: list[str]
-    reports: dict[str, SeriesReport]
-    meanings: dict[str, str]  # what each series is, in a user's terms
-    origins: dict[str, str]  # its columns and file, or its sum
-    flows: list[str]  # the series in kW
-    left_out: list[str]
-    warnings: list[str]
-    flags: list[str]  # those that would give a script the answers that were typed
+    reports: dict[str, SeriesReport] = field(default_factory=dict)
+    meanings: dict[str, str] = field(default_factory=dict)  # what each series is, in a user's terms
+    origins: dict[str, str] = field(default_factory=dict)  # its columns and file, or its sum
+    flows: list[str] = field(default_factory=list)  # the series in kW
+    left_out: list[str] = field(default_factory=list)
+    warnings: list[str] = field(default_factory=list)
+    flags: list[str] = field(default_factory=list)  # those that would give a script the typed answers
+    notes: list[str] = field(default_factory=list)  # on the series that come from services

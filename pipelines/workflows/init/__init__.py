@@ -27,7 +27,7 @@ SITE_FILE = "site.yaml"
 _MOST_COLUMNS_SHOWN = 40
 
 
-def _own_zone() -> str:
+def own_zone() -> str:
     """The zone of this computer, where it can be told."""
     with suppress(OSError):
         for name in (
@@ -39,7 +39,8 @@ def _own_zone() -> str:
     return "UTC"
 
 
-def _zone_named(name: str) -> str:
+def zone_named(name: str) -> str:
+    """The usual spelling of a time zone's name."""
     if not isinstance(parse_zone(name), ZoneInfo) and name.upper() != "UTC":
         raise InputError(f"--timezone {name} is not a zone's name. Write it like Europe/Oslo or UTC.")
     return str(parse_zone(name))
@@ -63,7 +64,7 @@ def start_site(
     if path.exists() or path.is_symlink():
         raise InputError(f"{path} exists already, and is left as it is. Give init another folder.")
     require_writable(folder, "init")
-    answers, zone = Answers.of_flags(uses, overrides), _zone_named(timezone) if timezone else _own_zone()
+    answers, zone = Answers.of_flags(uses, overrides), zone_named(timezone) if timezone else own_zone()
     names = [file.resolve().as_posix() for file in find_files([str(file) for file in files], Path.cwd())]
     reader = Reader(Path.cwd().resolve(), zone, timedelta(hours=1))
     sources, unread = open_sources(reader, names)
@@ -71,7 +72,7 @@ def start_site(
         zone = guess_zone(sources, zone)
         while ask and not timezone:
             with suppress(InputError):
-                zone = timezone = _zone_named(ask("The site's time zone, such as Europe/Oslo", zone))
+                zone = timezone = zone_named(ask("The site's time zone, such as Europe/Oslo", zone))
                 answers.flags += ["--timezone", zone]
         reader.timezone = zone
         for table in (table for tables in reader.opened.values() for table in tables):

@@ -29,6 +29,45 @@ class Draft:
         """Adds a comment."""
         self.lines.append(f"{'  ' * depth}# {inert(text)}")
 
+    def _span(self, path: str) -> tuple[int, int]:
+        """The lines of a key and all below it; for a key that is absent, the place at which it would go."""
+        parent, _, key = path.rpartition(".")
+        first, last = self._span(parent) if parent else (0, len(self.lines))
+        indent = "  " * path.count(".")
+        start = next((at for at in range(first, last) if self.lines[at].startswith(f"{indent}{key}:")), None)
+        if start is None:
+            place = last if parent else [*self.lines, ""].index("")
+            return place, place
+        below = (at for at in range(start + 1, last) if not self.lines[at].startswith(f"{indent} "))
+        return start, next(below, last)
+
+    def block(self, path: str) -> list[str]:
+        """The lines of a key and all below it."""
+        return self.lines[slice(*self._span(path))]
+
+    def value(self, path: str) -> Any:
+        """What a key holds, or None."""
+        return (yaml.safe_load("\n".join(self.block(path))) or {}).get(path.rpartition(".")[2])
+
+    def is_guess(self, path: str) -> bool:
+        """Whether a key's value is marked as a guess."""
+        return any(guess.startswith(f"{path}:") for guess in self.guesses)
+
+    def put(self, path: str, value: Any = None, guess: str = "") -> None:
+        """As `key`, but in place of that key and all below it, or else at the end of its parent.
+
+        >>> draft = Draft(["a:", "  b:", "    c: 1", "", "d: 2"])
+        >>> draft.put("a.b", [3])
+        >>> draft.put("a.e", 4, "why")
+        >>> draft.lines, draft.value("a")
+        (['a:', '  b: [3]', '  e: 4  # GUESS: why', '', 'd: 2'], {'b': [3], 'e': 4})
+        """
+        start, end = self._span(path)
+        self.guesses = [old for old in self.guesses if not old.startswith((f"{path}:", f"{path}."))]
+        self.key(path, value, guess)
+        line = self.lines.pop()
+        self.lines[start:end] = [line]
+
 
 def flow(value: Any) -> str:
     """A value on one line. Users' text is quoted wherever YAML would read it as anything else."""

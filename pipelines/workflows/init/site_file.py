@@ -168,11 +168,23 @@ def unused(findings: Findings) -> Iterator[str]:
         yield f"Not used from {file}: {', '.join(labels[:20])}{', …' * (len(labels) > 20)}"
 
 
-def _round_up(value: float) -> float:
+def round_up(value: float) -> float:
     """To two figures."""
     size = 10.0 ** (math.floor(math.log10(max(value, 0.1))) - 1)
     rounded = round(math.ceil(max(value, 0.1) / size) * size, 6)
     return int(rounded) if rounded.is_integer() else rounded
+
+
+def suggest_battery(draft: Draft, power_kw: float) -> None:
+    """Adds a battery as a comment, to the assets that end the draft."""
+    draft.comment("A plan needs something to decide. Add your equipment, for example:", 1)
+    battery = {
+        "type": "battery",
+        "capacity_kwh": 2 * power_kw,
+        "charge_kw": power_kw,
+        "discharge_kw": power_kw,
+    }
+    draft.comment(f"battery: {flow(battery)}", 1)
 
 
 def _describe_assets(draft: Draft, findings: Findings) -> None:
@@ -181,7 +193,7 @@ def _describe_assets(draft: Draft, findings: Findings) -> None:
         read["load"] = read[findings.load_sum["add"][0]]
 
     def peak(kind: str) -> float:
-        return _round_up(float(sum(np.quantile(part.value, 0.999) for part in read[kind].parts)))
+        return round_up(float(sum(np.quantile(part.value, 0.999) for part in read[kind].parts)))
 
     draft.lines.append("")
     draft.key("assets")
@@ -208,9 +220,7 @@ def _describe_assets(draft: Draft, findings: Findings) -> None:
         grid,
         "add buy_fee and peak_price from the bill" if "price" in read else "the prices per kWh",
     )
-    draft.comment("A plan needs something to decide. Add your equipment, for example:", 1)
     size = peak("load") if "load" in read else 5
-    battery = {"type": "battery", "capacity_kwh": 2 * size, "charge_kw": size, "discharge_kw": size}
-    draft.comment(f"battery: {flow(battery)}", 1)
+    suggest_battery(draft, size)
     if "irradiance" in read and read.keys().isdisjoint({"solar", "sold"}):
         draft.comment(f"panels: {flow({'type': 'pv', 'irradiance_wm2': 'irradiance', 'rated_kw': size})}", 1)
