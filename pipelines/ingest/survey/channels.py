@@ -189,12 +189,12 @@ def _labels(source: Source) -> list[Column]:
         flows = (c for c in options if c.kind == TEXT and len(_roles_in(c) - {None}) > 1)
         chosen = sorted(flows, key=lambda column: -len(column.cells.distinct[0]))[:1]
     _, key = np.unique(wall, return_inverse=True)
+    most_at_once = np.bincount(key).max()
     for column in chosen:
         key = _with(key, column)
     while options and (repeats := len(key) - key.max() - 1) > max(1, len(key) / 50):
         parted = {column: int(_with(key, column).max() - key.max()) for column in options}
         # Readings part rows as well as labels do, but they need many more values to do it.
-        most_at_once = np.bincount(key).max()
         fit = [
             column
             for column in options

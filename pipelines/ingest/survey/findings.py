@@ -103,6 +103,7 @@ def _balance(findings: Findings, asked_for: set[str]) -> None:
     if meter and "load" not in series and (made or "sold" in series):
         stores = made and {"charged", "discharged"} <= series.keys()
         add = [meter, *made, *["discharged"] * bool(stores)]
+        add += ["battery"] * bool(made and not stores and "battery" in series)
         subtract = ["sold"] * bool(made and "sold" in series) + ["charged"] * bool(stores)
         findings.load_sum = {"add": add} | ({"subtract": subtract} if subtract else {})
         used = {*add, *subtract}
@@ -111,5 +112,5 @@ def _balance(findings: Findings, asked_for: set[str]) -> None:
         findings.series = series = {"load": series.pop(meter), **series}
     if "load" in series and "bought" not in series:
         series.pop("sold", None)
-    for role in {"net", "charged", "discharged"} - used:
+    for role in {"net", "charged", "discharged", "battery"} - used:
         series.pop(role, None)

@@ -25,7 +25,19 @@ _ROLE_OF_MEASURE |= {"temperature": "temperature", "speed": "wind_speed"}
 _ROLE_OF_TOPIC = {"price": "price", "emission": "carbon"} | {
     topic: topic for topic in ("irradiance", "temperature", "wind_speed")
 }
-FLOWS = ("load", "bought", "sold", "net", "solar", "wind", "heat", "charged", "discharged", UNNAMED)
+FLOWS = (
+    "load",
+    "bought",
+    "sold",
+    "net",
+    "solar",
+    "wind",
+    "heat",
+    "charged",
+    "discharged",
+    "battery",
+    UNNAMED,
+)
 
 
 @dataclass(eq=False)
@@ -114,7 +126,7 @@ def _own_role(channel: Channel) -> tuple[str, int]:
         return "heat", OWN_NAME
     if (role_by_name := role_named(name)) is not None:
         return role_by_name, OWN_NAME
-    return UNNAMED, NOBODY
+    return ("solar", TITLE) if says("inverter") else (UNNAMED, NOBODY)
 
 
 def _drop_idle(meters: list[Meter]) -> None:
@@ -124,7 +136,7 @@ def _drop_idle(meters: list[Meter]) -> None:
         if meter.role in FLOWS and channel.evidence.is_no_reading:
             has_unit = unit_in(channel.column.name) or (len(meters) == 1 and channel.unit)
             is_idle_register = channel.name.marks and not channel.evidence.value.any()
-            is_vouched_for = meter.named_by == OWN_NAME or channel.where
+            is_vouched_for = meter.named_by == OWN_NAME
             is_serial = np.median(channel.evidence.value) >= 1e9
             if not (has_unit or is_idle_register or (is_vouched_for and not is_serial)):
                 meter.role = ""
@@ -175,6 +187,8 @@ def _joined(group: list[Meter]) -> list[Meter]:
     for at, meter in enumerate(done):
         if meter.channels[1:] and (BLOCK in meter.first.where or meter.first.key != meter.first.column.name):
             meter.reasons.append("its parts have one name, and are summed as several meters")
+        elif meter.channels[1:] and all(map(_is_device, meter.channels)):
+            meter.reasons.append("its rows are of several meters, which are summed")
         if len(meter.channels) > 2 and not _are_phases(meter.channels):
             whole, *parts = sorted(meter.channels, key=lambda c: -c.evidence.flow.abs().sum())
             if is_sum_of(whole.evidence.flow, [part.evidence.flow for part in parts]):
@@ -199,10 +213,13 @@ def _belongs(channel: Channel, meter: Meter) -> bool:
         counts_otherwise and not (own.is_constant or others.is_constant or _rests(channel, other))
     ):
         return False
-    if (
-        _are_siblings(channel.name, [each.name for each in meter.channels])
-        and channel.column.name[:7] != "column "
-    ):
+    # Import and export may be numbered alike and take turns as well, but export follows the sun.
+    if meter.role == UNNAMED and bool(follows_the_sun(own.flow)) != bool(meter.follows_the_sun):
+        return False
+    has_header = not channel.column.name.startswith("column ")
+    if has_header and _are_siblings(channel.name, [each.name for each in meter.channels]):
+        return True
+    if channel.column is other.column and _is_device(channel) and _is_device(other):
         return True
     # A logger repeats its columns for each inverter.
     if (
@@ -211,11 +228,14 @@ def _belongs(channel: Channel, meter: Meter) -> bool:
         and meter.role == "solar"
     ):
         return own.step == others.step and not np.array_equal(own.value, others.value)
-    is_sensor = channel.source.times.is_held
-    if is_sensor or not take_turns(own.flow, meter.flow):
-        return False
-    # Import and export take turns as well, but export follows the sun.
-    return meter.role != UNNAMED or not (follows_the_sun(own.flow) or meter.follows_the_sun)
+    return not channel.source.times.is_held and take_turns(own.flow, meter.flow)
+
+
+def _is_device(channel: Channel) -> bool:
+    """Whether its rows are labelled by nothing but a meter's or an inverter's number."""
+    label = " ".join(channel.where.values())
+    is_number = bool(re.fullmatch(r"[\w-]{5,}", label) and re.search(r"\d", label))
+    return is_number and not meaning(label).says(*FLOWS) and not channel.source.times.is_held
 
 
 def _rests(*channels: Channel) -> bool:

@@ -45,17 +45,17 @@ _TOPICS = {
     "purchas* buy bought supply uttag* uttak* osto inflow forward comprad* acquist* vetelez*",
     "solar": "pv fv ppv epv solar* solair* photovolt* fotovolt* zonne* sol solcell* aurinko* *erzeug* "
     "*produc* *produk* produz* produit* generat* generac* gerac* gen yield* *ertrag* *opwek* opgewekt "
-    "*opbrengst* tuotan* vyrob* termel* pac pactot etoday etotal eday *发电* *発電* خورشید*",
+    "*opbrengst* tuotan* vyrob* termel* pac pactot eac etoday etotal eday *发电* *発電* خورشید*",
     "load": "load loads *load* consum* consom* conso demand* *usage* use used *verbrauch* *verbruik* "
     "gebruik* last lastgang *forbruk* *forbrug* *kulutus* zuzy* spotreb* poraba potros* fogyaszt* "
     "tarbi* tuketim* потреблен* house household home haus *用电* *使用量* مصرف بار",
-    "inverter": "inverter* sunny *wechselrichter* omvormer* onduleur* inversor* falownik*",
+    "inverter": "inv inverter* sunny *wechselrichter* omvormer* onduleur* inversor* falownik*",
     "energy": "energ* *energie* kwh wh",
     "grid": "grid net netz* netto reseau rete red rede saldo",
     "extreme": "max min maxim* minim* highest lowest piekvermogen spitze*",
     "total": "total* tot totaal* gesamt* sum summe overall site whole mains",
-    "rate": "power *leistung* *vermogen* puissance potenc* potenza effekt teho moc vykon demand load "
-    "last lastgang p pac pactot ppv",
+    "rate": "power powr pwr watt* *leistung* *vermogen* puissance potenc* potenza effekt teho "
+    "moc vykon demand load last lastgang p pac pactot ppv currently instant* momentan*",
     "count": "*stand* index register* counter cumul* kumul* lifetime odometer",
 }
 # Phrases and codes, tried on the folded name. OBIS 1.x is taken from the grid, and 2.x is given to it.
@@ -136,7 +136,8 @@ def role_named(said: Meaning) -> str | None:
         return "discharged"
     if says("battery"):
         flows = {"discharged": says("bought"), "charged": says("charge") and not says("grid", "solar")}
-        return next((role for role, fits in flows.items() if fits and not says("grid")), "")
+        is_plain = not says("grid", "solar", "load", "sold", "charge")
+        return next((role for role, fits in flows.items() if fits and not says("grid")), "battery" * is_plain)
     if says("part"):
         return ""
     for topic in ("heat", "sold", "bought", "wind"):

@@ -8,12 +8,12 @@ from pipelines.common.errors import InputError
 from pipelines.ingest.notes import listed, quoted
 from pipelines.ingest.survey.channels import Channel
 from pipelines.ingest.survey.evidence import by_hour, follows_the_weather, gives_way
-from pipelines.ingest.survey.meters import FLOWS, NOBODY, OWN_NAME, TITLE, UNNAMED, USER, Meter
+from pipelines.ingest.survey.meters import FLOWS, NOBODY, OWN_NAME, UNNAMED, USER, Meter
 from pipelines.ingest.text.cells import fold
 from pipelines.ingest.text.stamps import DAY, HOUR
 
 # Each series that a file may hold, and the kind that it is read as.
-KINDS = dict.fromkeys(("load", "bought", "sold", "net", "charged", "discharged"), "load")
+KINDS = dict.fromkeys(("load", "bought", "sold", "net", "charged", "discharged", "battery"), "load")
 KINDS |= {"solar": "pv_power", "wind": "wind_power", "heat": "heat_load", "carbon": "emission"}
 KINDS |= {kind: kind for kind in ("price", "temperature", "irradiance", "wind_speed")}
 NOTHING = "none"
@@ -69,7 +69,7 @@ def _named(role: str, name: str, meters: list[Meter]) -> list[Channel]:
 
 def _judge_alone(meter: Meter, beside: list[Meter]) -> None:
     """Lets the values name what no word does, and overrule a word that is not the channel's own."""
-    is_open = meter.role == UNNAMED or (meter.role == "load" and meter.named_by < TITLE)
+    is_open = meter.role == UNNAMED or (meter.role == "load" and meter.named_by < OWN_NAME)
     is_flow = meter.first.unit or meter.first.name.says("rate", "energy") or len(beside) <= 3
     is_alone = not any(other.flow.any() for other in beside if other is not meter and other.role)
     if meter.role == UNNAMED and is_alone and meter.step == DAY and follows_the_weather(meter.flow):
@@ -78,6 +78,8 @@ def _judge_alone(meter: Meter, beside: list[Meter]) -> None:
     elif is_open and is_flow and meter.follows_the_sun:
         meter.role, meter.named_by = "solar", NOBODY
         meter.reasons.append("it is dark every night")
+    elif meter.role == "battery" and not _is_signed(meter):
+        meter.role = ""
     elif meter.role in ("bought", "sold") and _is_signed(meter):
         meter.role = "net"
     elif meter.role in ("solar", "sold") and meter.named_by < OWN_NAME and _runs_at_night(meter):
@@ -147,7 +149,7 @@ def _judge_together(ranked: dict[str, list[Meter]], given: set[str]) -> None:
         move("sold", "solar", "next to nothing flows the other way, so this meter is the inverter's own")
         ranked |= {role: [] for role in ("load", "bought") if best(role) is taken and role not in given}
     if (load := best("load")) and not (best("sold") or best("bought") or _is_signed(load)):
-        beside = [meter for meter in ranked["solar"] if meter.source.files == load.source.files][:1]
+        beside = [meter for meter in ranked["solar"] if meter.source.is_like(load.source)][:1]
         if beside and given.isdisjoint({"solar", "sold"}) and _gives_way(load, beside[0]):
             beside[0].reasons.append(
                 "it runs only while nothing is bought, so it is a surplus and not a yield"

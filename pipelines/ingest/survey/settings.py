@@ -96,6 +96,9 @@ def _describe_flow(series: Found, beside: list[Meter], given: Mapping[str, Any])
         night = by_hour(flow)[[22, 23, 0, 1, 2, 3, 4]]
         if np.isfinite(night).any() and np.nanmean(night) < 0:
             series.guess("scale", -1, "it is below zero at night, when the site buys")
+    elif series.role == "battery":
+        if np.nansum(by_hour(flow)[9:15]) > 0:
+            series.guess("scale", -1, "it is above zero around noon, when a battery charges")
     elif flow.sum() < 0 and flow.max() <= 0.05 * -flow.min():
         series.guess("scale", -1, "the file gives it as negative")
     if len(flow) and not is_total and not meter.source.times.is_held:

@@ -56,6 +56,10 @@ class Source:
         """The first file, without its folder."""
         return PurePosixPath(self.files[0]).name
 
+    def is_like(self, other: "Source") -> bool:
+        """Whether the two come from one device or portal: from the same files, or under the same header."""
+        return self.files == other.files or _heading(self.table) == _heading(other.table)
+
     @property
     def place(self) -> str:
         """The same, with the sheet if that is needed."""

@@ -35,8 +35,9 @@ def read_json(name: str, data: bytes) -> list[Table]:
         raise
     except (ValueError, RecursionError) as error:
         raise InputError(f"{name} is damaged JSON ({error}). Download it again.") from None
+    only_unit = [["unit", text] for text in finder.units if len(finder.units) == 1]
     for table, units in tables:
-        table.preamble = units[-1:] + finder.facts
+        table.preamble = (units[-1:] or only_unit) + finder.facts
     return [table for table, _ in tables]
 
 
@@ -62,6 +63,7 @@ class _Finder:
     def __init__(self, name: str, budget: Budget) -> None:
         self.name, self.budget = name, budget
         self.facts: list[list[str]] = []
+        self.units: set[str] = set()  # stated anywhere in the file
 
     def column(self, key: str, values: list[Any]) -> Column:
         texts = [cell_text(value) if _is_value(value) else "" for value in values]
@@ -100,6 +102,7 @@ class _Finder:
         units = units + [
             ["unit", text] for name, text in node.items() if isinstance(text, str) and _is_unit(name)
         ]
+        self.units.update(text for _, text in units)
         lists = {name: v for name, v in node.items() if isinstance(v, list) and v and _is_value(v[0])}
         timed = {
             name: v for name, v in node.items() if isinstance(v, dict) and _DATE.match(next(iter(v), ""))

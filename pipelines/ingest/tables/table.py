@@ -108,7 +108,7 @@ class _Layout:
         self.across = (
             across
             if is_across
-            and dates[across] >= max(2, self.filled[across] - 2)
+            and dates[across] >= max(2, self.filled[across] - _HEADER_ROWS)
             and numbers[across + 1] >= dates[across]
             else None
         )

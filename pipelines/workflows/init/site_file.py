@@ -29,6 +29,7 @@ MEANINGS = {
     "net": "what was bought less what was sold",
     "charged": "what the battery took",
     "discharged": "what the battery gave",
+    "battery": "what the battery gave less what it took",
     "solar": "the PV yield",
     "wind": "the wind turbine's yield",
     "heat": "the heat load",

@@ -44,7 +44,7 @@ def test_nem12_is_in_market_time_with_a_channel_for_each_flow(read):
     [
         ({"e": {"timeUnit": "HOUR", "unit": "Wh", "values": [{"date": t, "v": 1500} for t in HOURS]}}, {}),
         ([{"at": t, "power": {"pv": {"w": 9}, "house": {"w": 1500}}} for t in HOURS], {"column": "house"}),
-        ({"unit": "W", "data": [[t, 1500] for t in HOURS]}, {}),
+        ({"kind": {"unit": "W"}, "data": [[t, 1500] for t in HOURS]}, {}),
         ({"unit": "W", "data": dict.fromkeys(HOURS, 1500)}, {}),
         ([{"day": "2025-01-14", "rows": [{"at": t, "kWh": 1.5} for t in HOURS]}], {}),
     ],

@@ -103,11 +103,18 @@ def test_init_recovers_a_site_from_any_export(
 
 T = known_site()
 IS_DAY = (T.index.hour >= 7) & (T.index.hour < 21)
+NET = T.bought - T.sold
 BY_DAY = T.solar.groupby(T.index.date).cumsum() - T.solar
 
 
 def table(**columns):
     return pd.DataFrame({name.replace("_", " "): values for name, values in columns.items()}, T.index)
+
+
+def long(label, values, other_label, others):
+    return pd.concat(
+        [table(Meter=9001, Key=label, kWh=values), table(Meter=9001, Key=other_label, kWh=others)]
+    )
 
 
 @pytest.mark.parametrize(
@@ -153,6 +160,12 @@ def table(**columns):
             "load solar",
             id="paths",
         ),
+        pytest.param(
+            [table(kWh=T.bought), table(kWh=T.sold), table(PV=T.solar)], "load", id="a file for each flow"
+        ),
+        pytest.param([table(Grid=NET / 4, Battery=-0.75 * NET, PV=T.solar)], "load", id="a signed battery"),
+        pytest.param([long(1, T.bought, 3, T.sold)], "bought sold", id="numbered channels"),
+        pytest.param([long("AB1234", T.solar / 4, "XY987", T.solar * 0.75)], "solar", id="two inverters"),
     ],
 )
 def test_init_judges_columns_by_their_values(tmp_path, files, names):
