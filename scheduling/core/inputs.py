@@ -46,6 +46,18 @@ class Inputs:
         """As `of`, but never negative, and infinite where no limit is given."""
         return np.full(len(self.timeline), np.inf) if value is None else np.maximum(self.of(value), 0)
 
+    def lowest(self, value: Varying | None) -> np.ndarray:
+        """As `limit`, but where periods begin or end inside a step, the lowest value in it."""
+        if not isinstance(value, TimeOfUse):
+            return self.limit(value)
+        return np.minimum.reduceat(value.by_minute(self.timeline), self.timeline.elapsed_minutes[:-1])
+
+    def highest(self, value: Varying) -> np.ndarray:
+        """As `of`, but where periods begin or end inside a step, the highest value in it."""
+        if not isinstance(value, TimeOfUse):
+            return self.of(value)
+        return np.maximum.reduceat(value.by_minute(self.timeline), self.timeline.elapsed_minutes[:-1])
+
     def part(self, first: int, stop: int) -> "Inputs":
         """Steps `first` up to, not including, `stop`."""
         return replace(self, timeline=self.timeline.part(first, stop), series=self.series.iloc[first:stop])

@@ -79,6 +79,14 @@ class When(Strict):
             self.dates is None or day.date() in self.dates
         )
 
+    def minutes(self, timeline: Timeline) -> np.ndarray:
+        """Whether it applies, in each minute of the timeline."""
+        inside = np.zeros(timeline.elapsed_minutes[-1], bool)
+        for window in daily_windows(timeline, self.start, self.end, self.days):
+            if self.applies_on(window.day):
+                inside[max(round(window.opens * 60), 0) : round(window.closes * 60)] = True
+        return inside
+
     def can_apply(self) -> bool:
         """Whether there is any day on which it begins."""
         # Within these 28 years, every date falls on every day of the week.
@@ -100,15 +108,17 @@ class TimeOfUse(Strict):
     default: Number = Field(description="The value outside every period.")
     periods: tuple[Period, ...] = Field(max_length=200, description="The periods.")
 
+    def by_minute(self, timeline: Timeline) -> np.ndarray:
+        """The value in each minute."""
+        values = np.full(timeline.elapsed_minutes[-1], self.default)
+        for period in reversed(self.periods):
+            values[period.minutes(timeline)] = period.value
+        return values
+
     def over(self, timeline: Timeline) -> np.ndarray:
         """The mean over each step."""
-        minutes = np.round(timeline.elapsed_hours * 60).astype(int)
-        by_minute = np.full(minutes[-1], self.default)
-        for period in reversed(self.periods):
-            for window in daily_windows(timeline, period.start, period.end, period.days):
-                if period.applies_on(window.day):
-                    by_minute[max(round(window.opens * 60), 0) : round(window.closes * 60)] = period.value
-        return np.asarray(np.add.reduceat(by_minute, minutes[:-1]) / np.diff(minutes))
+        minutes = timeline.elapsed_minutes
+        return np.asarray(np.add.reduceat(self.by_minute(timeline), minutes[:-1]) / np.diff(minutes))
 
 
 @dataclass(frozen=True, eq=False)

@@ -83,6 +83,11 @@ class Timeline:
         return np.asarray((self.edges - self.edges[0]) / HOUR)
 
     @cached_property
+    def elapsed_minutes(self) -> np.ndarray:
+        """Whole minutes from the first edge to each edge."""
+        return np.round(self.elapsed_hours * 60).astype(int)
+
+    @cached_property
     def hours(self) -> np.ndarray:
         """The true length of each step."""
         return np.asarray((self.edges[1:] - self.edges[:-1]) / HOUR)

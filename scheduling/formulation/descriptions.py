@@ -52,12 +52,14 @@ class Dispatchable:
     fuel_limit_kw: Any = np.inf  # the output of all units that the fuel supply would allow but for idling
     idle_kw: float = 0.0  # the output that one unit's no-load fuel would have given
     heat_ratio: float = 0.0  # kW of heat given off for each kW
+    units_out: Any = 0  # off for service; infinite for all of them
 
     @property
     def most_kw(self) -> np.ndarray:
         """The most of all its units together."""
-        fuelled_kw = np.maximum(self.fuel_limit_kw - self.idle_kw * self.units, 0)
-        return np.asarray(np.minimum(times_units(self.unit_kw, self.units), fuelled_kw))
+        units = np.maximum(self.units - self.units_out, 0)
+        fuelled_kw = np.maximum(self.fuel_limit_kw - self.idle_kw * units, 0)
+        return np.asarray(np.minimum(times_units(self.unit_kw, units), fuelled_kw))
 
 
 @dataclass(frozen=True, eq=False)

@@ -138,7 +138,9 @@ def random_assets(draw):
                 min_down=one("0h", "2h"),
                 initial_kw=one(0, 5, 30),
                 initial_for=one(None, "1h"),
-                units=one(1, 2),
+                units=one(1, 2, 3),
+                initial_units=one(None, 1),
+                service=one([], [], [{"start": "02:10", "end": "04:00", "units": one(None, 1)}]),
                 emission_kg_per_kwh=0.7,
             )
         },

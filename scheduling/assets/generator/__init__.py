@@ -7,7 +7,7 @@ import numpy as np
 
 from scheduling.assets.base import HEAT
 from scheduling.assets.generator.audit import audit_generator, audit_spinning_reserve
-from scheduling.assets.generator.equations import build_generator
+from scheduling.assets.generator.equations import build_generator, build_spinning_reserve
 from scheduling.assets.generator.parameters import GeneratorParameters
 from scheduling.assets.generator.runtime import GeneratorRuntime
 from scheduling.core.fields import in_hours
@@ -43,13 +43,10 @@ class Generator(GeneratorParameters):
         audit_generator(self, audit)
 
     def build_reserve(self, block: Block, reserve: Reserve) -> Spare | None:
-        if self.rated_kw is None:
-            return None
-        running = block.columns["on"] if self.switches else self.units
-        return Spare(self.bus, running * self.rated_kw - block.columns["kw"])
+        return build_spinning_reserve(self, block, reserve)
 
     def audit_reserve(self, audit: Audit, reserve: Reserve) -> Spare | None:
-        return audit_spinning_reserve(self, audit)
+        return audit_spinning_reserve(self, audit, reserve)
 
     @property
     def commitment_hours(self) -> float:

@@ -5,6 +5,7 @@ import numpy as np
 from scheduling.assets.base import HEAT
 from scheduling.assets.generator.parameters import DROPS_FAST, STOPS_EARLY, GeneratorParameters
 from scheduling.core.fields import in_hours
+from scheduling.core.settings import Reserve
 from scheduling.core.state import GeneratorState
 from scheduling.formulation.audit import Audit
 from scheduling.formulation.descriptions import Spare
@@ -15,11 +16,16 @@ def audit_generator(generator: GeneratorParameters, audit: Audit) -> None:
     inputs, hours, kw = audit.inputs, audit.hours, audit.column("kw")
     before = _state_before(generator, audit)
     audit.within("is outside its rating", kw, 0, audit.rating(generator.rated_kw, generator.units))
+    in_service = _in_service(generator, audit)
+    audit.at_most("runs while it is off for service", kw, np.where(in_service, np.inf, 0))
+    if generator.rated_kw is not None:
+        audit.at_most("runs a unit that is off for service", kw, in_service * generator.rated_kw)
     on = change = np.zeros(len(kw))
     if _is_committed(generator):
         on = audit.column("on")
         change = np.diff(on, prepend=before.running)
         audit.equal("runs a part of a unit", on, np.clip(np.round(on), 0, generator.units))
+        audit.at_most("has a unit on that is off for service", on, in_service)
         audit.within(
             "is outside min_kw to rated_kw for the units on",
             kw,
@@ -31,19 +37,12 @@ def audit_generator(generator: GeneratorParameters, audit: Audit) -> None:
         ) * change.clip(0)
         _audit_run_times(generator, audit, on, change, before)
     if generator.ramp_kw_per_hour:
-        ramp = generator.ramp_kw_per_hour * hours
-        rise, leap = np.diff(kw, prepend=before.kw), (generator.min_kw - ramp).clip(0)
-        rise[0] -= np.clip(generator.min_kw * before.running - before.kw, 0, max(rise[0], 0))
-        audit.at_most("ramps up too fast", rise, generator.units * ramp + leap * change.clip(0))
-        excused = audit.unmet_kwh(DROPS_FAST) / hours
-        audit.at_most(
-            "ramps down too fast", -rise, generator.units * ramp + leap * (-change).clip(0) + excused
-        )
+        _audit_ramp(generator, audit, on, before)
     if generator.fuel:
         fuel, supplied = generator.fuel, 1 - inputs.uncertainty
         burnt = (fuel.per_kwh * kw + fuel.idle_per_rated_kw * (generator.rated_kw or 0) * on) * hours
         hourly, daily = (
-            supplied * inputs.limit(fuel.supply_per_hour),
+            supplied * inputs.lowest(fuel.supply_per_hour),
             supplied * audit.rating(fuel.supply_per_day, 1),
         )
         audit.equal("misstates its fuel", audit.column("fuel"), burnt)
@@ -61,16 +60,51 @@ def audit_generator(generator: GeneratorParameters, audit: Audit) -> None:
     audit.supply(generator.bus, kw)
 
 
-def audit_spinning_reserve(generator: GeneratorParameters, audit: Audit) -> Spare | None:
+def _audit_ramp(generator: GeneratorParameters, audit: Audit, on: np.ndarray, before: GeneratorState) -> None:
+    """Splits the output between the units that go on running and those that start or stop."""
+    kw, ramp = audit.column("kw"), (generator.ramp_kw_per_hour or 0) * audit.hours
+    was_kw, excused = np.append(before.kw, kw[:-1]), audit.unmet_kwh(DROPS_FAST) / audit.hours
+    if not _is_committed(generator):
+        audit.at_most("ramps up too fast", kw - was_kw, generator.units * ramp)
+        audit.at_most("ramps down too fast", was_kw - kw, generator.units * ramp + excused)
+        return
+    was_on, least, rated = np.append(before.running, on[:-1]), generator.min_kw, generator.rated_kw or 0
+    both, started, stopped = np.minimum(on, was_on), (on - was_on).clip(0), (was_on - on).clip(0)
+    leap = ramp.clip(least)
+    highest = np.minimum(np.maximum(was_kw, was_on * least) - stopped * least + both * ramp, both * rated)
+    audit.at_most("ramps up too fast", kw, highest + started * leap)
+    earlier_most = np.minimum(kw - started * least + both * ramp, both * rated) + stopped * leap
+    audit.at_most("ramps down too fast", was_kw, earlier_most + excused)
+
+
+def audit_spinning_reserve(generator: GeneratorParameters, audit: Audit, reserve: Reserve) -> Spare | None:
     """What its running units could give beyond their output. One with no rating counts for nothing."""
     if generator.rated_kw is None:
         return None
-    running = audit.column("on") if _is_committed(generator) else generator.units
-    return Spare(generator.bus, generator.rated_kw * running - audit.column("kw"))
+    running = audit.column("on") if _is_committed(generator) else _in_service(generator, audit)
+    spare_kw = generator.rated_kw * running - audit.column("kw")
+    if fuel := generator.fuel:
+        burnt, days, supplied = audit.column("fuel"), audit.timeline.days, 1 - audit.inputs.uncertainty
+        today = burnt.cumsum() - np.append(0, burnt.cumsum())[np.searchsorted(days, days)]
+        today += _state_before(generator, audit).fuel_today * (days == days[0])
+        left = (supplied * audit.rating(fuel.supply_per_day, 1) - today).clip(0) / in_hours(reserve.hold_for)
+        left = np.minimum(left, supplied * audit.inputs.lowest(fuel.supply_per_hour) - burnt / audit.hours)
+        spare_kw = np.minimum(spare_kw, left / fuel.per_kwh)
+    return Spare(generator.bus, spare_kw)
+
+
+def _in_service(generator: GeneratorParameters, audit: Audit) -> np.ndarray:
+    if not generator.service:
+        return np.full(len(audit.hours), generator.units)
+    out = sum(
+        period.minutes(audit.timeline) * (period.units or generator.units) for period in generator.service
+    )
+    return np.minimum.reduceat(generator.units - out, audit.timeline.elapsed_minutes[:-1]).clip(0)
 
 
 def _is_committed(generator: GeneratorParameters) -> bool:
-    keys = ("min_kw", "min_up", "min_down", "running_price", "start_price")
+    keys = ["min_kw", "min_up", "min_down", "running_price", "start_price"]
+    keys += ["service", "initial_units"] if generator.ramp_kw_per_hour else []
     idle_fuel = generator.fuel.idle_per_rated_kw if generator.fuel else 0
     return idle_fuel > 0 or any(getattr(generator, key) for key in keys)
 
@@ -79,12 +113,13 @@ def _state_before(generator: GeneratorParameters, audit: Audit) -> GeneratorStat
     units = generator.units
     if (known := audit.start.generators.get(audit.name)) is not None:
         kw = min(known.kw, audit.rating(generator.rated_kw, units))
-        return known.model_copy(update={"kw": kw, "running": min(known.running, units)})
-    is_on, since = generator.initial_kw > 0, generator.initial_for
-    switches = [] if since is None else [(in_hours(since), units if is_on else -units)]
-    return GeneratorState(
-        kw=units * generator.initial_kw, running=units if is_on else 0, switches=tuple(switches)
-    )
+        fewest = int(np.ceil(kw / generator.rated_kw - 1e-6)) if generator.rated_kw else 0
+        return known.model_copy(update={"kw": kw, "running": min(max(known.running, fewest), units)})
+    running, since = units if generator.initial_kw > 0 else 0, generator.initial_for
+    if generator.initial_units:
+        running = min(generator.initial_units, units)
+    switches = [] if since is None else [(in_hours(since), running or -units)]
+    return GeneratorState(kw=running * generator.initial_kw, running=running, switches=tuple(switches))
 
 
 def _audit_run_times(

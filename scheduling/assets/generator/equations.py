@@ -8,8 +8,10 @@ from scheduling.assets.base import HEAT
 from scheduling.assets.generator.parameters import DROPS_FAST, STOPS_EARLY, Fuel, GeneratorParameters
 from scheduling.core.fields import in_hours
 from scheduling.core.priority import Priority
+from scheduling.core.settings import Reserve
 from scheduling.core.state import GeneratorState
 from scheduling.formulation.block import Block, lagged
+from scheduling.formulation.descriptions import Spare
 
 
 def build_generator(generator: GeneratorParameters, block: Block) -> None:
@@ -35,8 +37,10 @@ def build_generator(generator: GeneratorParameters, block: Block) -> None:
         block.pay(inputs.of(generator.start_price), starts)
         block.avoid(hours, on)
         block.show(on=on)
+    if generator.service:
+        _keep_service(generator, block, kw, on)
     if generator.ramp_kw_per_hour:
-        _ramp(generator, block, kw, starts, stops, before)
+        _ramp(generator, block, kw, (on, starts, stops), before)
     if generator.fuel:
         _burn(generator, block, generator.fuel, kw, on, before)
 
@@ -53,15 +57,8 @@ def _commitment(
     starts, stops = block.variable("starts", block.most_units), block.variable("stops", block.most_units)
     was_on = lagged(on[-1] if repeats else before.running, on)
     block.equal("switching", starts - stops, on - was_on)
-    # Without these, a start and a stop in one step would buy a jump in output.
     block.at_most("starts_need_on", starts, on)
     block.at_most("stops_need_off", stops + on, block.units)
-    if (
-        block.most_units > 1 and generator.ramp_kw_per_hour and generator.min_kw
-    ):  # as would a swap of two units
-        rising = block.variable("rising", 1, integer=block.context.integer)
-        block.at_most("starts_or", starts, rising * block.most_units)
-        block.at_most("stops_not_both", stops + rising * block.most_units, block.most_units)
 
     def tighten(solver: Any) -> None:
         change = solver.values(on) - solver.values(was_on)
@@ -95,30 +92,62 @@ def _commitment(
     return on, starts, stops
 
 
+def units_in_service(generator: GeneratorParameters, block: Block) -> np.ndarray:
+    """How many units may run in each step."""
+    out = generator.units_out(block.timeline)
+    if not block.is_sized:
+        return np.asarray(np.maximum(block.units - out, 0))
+    return np.array([0.0 if count == np.inf else block.units - count for count in out.tolist()], object)
+
+
+def _keep_service(generator: GeneratorParameters, block: Block, kw: np.ndarray, on: Any) -> None:
+    steps = np.flatnonzero(generator.units_out(block.timeline))
+    left = units_in_service(generator, block)[steps]
+    if on is not None:
+        block.at_most("service", on[steps], left)
+    elif generator.rated_kw is not None:
+        block.at_most("service", kw[steps], left * generator.rated_kw)
+    else:
+        block.at_most("service", kw[steps[left == 0]], 0)
+
+
 def _ramp(
     generator: GeneratorParameters,
     block: Block,
     kw: np.ndarray,
-    starts: Any,
-    stops: Any,
+    commitment: tuple[Any, Any, Any],
     before: GeneratorState,
 ) -> None:
-    step_kw = generator.ramp_kw_per_hour * block.hours
-    rise = kw - lagged(kw[-1] if block.context.repeats else before.kw, kw)
-    up, down = block.times_units(step_kw), block.times_units(step_kw).astype(object)
-    if generator.min_kw:
-        leap = np.maximum(generator.min_kw - step_kw, 0)
-        up, down = up + starts * leap, down + stops * leap
-    if before.kw and not block.context.repeats:
-        down[0] += block.slack(
+    """Only the units that run in both steps ramp. One that starts or stops moves by `min_kw` to `leap_kw`.
+
+    A start and a stop in one step only narrow these rows, so they need no binary to keep them apart.
+    """
+    (on, starts, stops), repeats = commitment, block.context.repeats
+    step_kw, least_kw, rated_kw = (
+        generator.ramp_kw_per_hour * block.hours,
+        generator.min_kw,
+        generator.rated_kw,
+    )
+    was_kw = lagged(kw[-1] if repeats else before.kw, kw)
+    excused = np.zeros(len(kw), object)
+    if before.kw and not repeats:
+        excused[:1] = block.slack(
             "drops_fast", Priority.EQUIPMENT, DROPS_FAST, steps=[0], kwh_each=block.hours[0]
-        )[0]
-        if (
-            0 < before.kw < generator.min_kw * before.running
-        ):  # found below its least output, so it may leap there
-            up[0] = up[0] + generator.min_kw * before.running - before.kw
-    block.at_most("ramp_up", rise, up)
-    block.at_most("ramp_down", -rise, down)
+        )
+    if on is None:
+        up = down = block.times_units(step_kw)
+    else:
+        leap_kw, staying = np.maximum(least_kw, step_kw), on - starts
+        up = staying * step_kw + starts * leap_kw - stops * least_kw
+        down = staying * step_kw + stops * leap_kw - starts * least_kw
+        if not repeats:  # units found below their least output may leap there
+            up[0] = up[0] + max(least_kw * before.running - before.kw, 0)
+        if block.most_units > 1:  # a unit at its rating has no ramp to lend
+            leap_kw = np.minimum(leap_kw, rated_kw or 0)
+            block.at_most("start_output", kw, staying * rated_kw + starts * leap_kw)
+            block.at_most("stop_output", was_kw, staying * rated_kw + stops * leap_kw + excused)
+    block.at_most("ramp_up", kw - was_kw, up)
+    block.at_most("ramp_down", was_kw - kw, down + excused)
 
 
 def _burn(
@@ -136,3 +165,27 @@ def _burn(
         by_day = np.split(burnt, np.unique(block.timeline.days, return_index=True)[1][1:])
         allowed = [max(daily - before.fuel_today, 0.0)] + [daily] * (len(by_day) - 1)
         block.at_most("fuel_a_day", [sum(day) for day in by_day], allowed)
+
+
+def build_spinning_reserve(generator: GeneratorParameters, block: Block, reserve: Reserve) -> Spare | None:
+    """What its running units could give beyond their output, as far as the fuel lasts for `hold_for`."""
+    if generator.rated_kw is None:
+        return None
+    running = block.columns["on"] if generator.switches else units_in_service(generator, block)
+    spare_kw, fuel = running * generator.rated_kw - block.columns["kw"], generator.fuel
+    if fuel is None or (fuel.supply_per_hour is None and fuel.supply_per_day is None):
+        return Spare(generator.bus, spare_kw)
+    (hourly, daily), burnt, held = (
+        generator.fuel_limits(block.inputs),
+        block.columns["fuel"],
+        block.variable("held"),
+    )
+    block.at_most("reserve_power", held, spare_kw)
+    if fuel.supply_per_hour is not None:
+        block.at_most("reserve_fuel", held * fuel.per_kwh + burnt * (1 / block.hours), hourly)
+    if fuel.supply_per_day is not None:
+        days, so_far = block.timeline.days, block.variable("fuel_so_far")
+        earlier = min(generator.start_state(block.name, block.context.start).fuel_today, daily)
+        block.equal("fuel_sum", so_far, lagged(earlier, so_far) * np.append(1, days[1:] == days[:-1]) + burnt)
+        block.at_most("reserve_lasts", held * (fuel.per_kwh * in_hours(reserve.hold_for)) + so_far, daily)
+    return Spare(generator.bus, held)

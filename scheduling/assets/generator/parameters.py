@@ -1,7 +1,7 @@
 """A generator's keys, and what follows from them alone."""
 
 from datetime import timedelta
-from math import inf
+from math import ceil, inf
 from typing import Self
 
 import numpy as np
@@ -10,8 +10,9 @@ from pydantic import Field, model_validator
 from scheduling.assets.base import HEAT, Asset
 from scheduling.core.fields import Amount, Duration, Positive, Strict, in_hours
 from scheduling.core.inputs import Inputs
-from scheduling.core.profiles import Varying, varying
+from scheduling.core.profiles import Varying, When, varying
 from scheduling.core.state import GeneratorState, PlantState
+from scheduling.core.timeline import Timeline
 from scheduling.formulation.descriptions import (
     Dispatchable,
 )
@@ -32,6 +33,12 @@ class Fuel(Strict):
     supply_per_day: Amount | None = Field(None, description="The most fuel in a calendar day, for all units.")
 
 
+class Service(When):
+    """A time off for service. It takes the whole of each step that it touches."""
+
+    units: int | None = Field(None, ge=1, description="How many units are off. Default: all.")
+
+
 class GeneratorParameters(Asset):
     """The keys of a generator."""
 
@@ -41,22 +48,31 @@ class GeneratorParameters(Asset):
     running_price: Varying = varying("payment", 0, "The cost of each hour that it runs.")
     start_price: Varying = varying("payment", 0, "The cost of each start.")
     ramp_kw_per_hour: Positive | None = Field(
-        None, description="How fast its output may change. It may always start to, and stop from, `min_kw`."
+        None,
+        description="How fast a running unit's output may change. It may start to, and stop from, `min_kw`.",
     )
     min_up: Duration = Field(timedelta(0), description="How long it must run once started.")
     min_down: Duration = Field(timedelta(0), description="How long it must rest once stopped.")
-    initial_kw: Amount = Field(0, description="Its output before the plan starts, kW. Above 0 means running.")
+    initial_kw: Amount = Field(0, description="The output of each running unit before the plan starts, kW.")
+    initial_units: int | None = Field(
+        None, ge=1, description="How many units are then running. Default: all, if `initial_kw` is above 0."
+    )
     initial_for: Duration | None = Field(
         None, description="How long it has been running, or off. Default: long enough to switch."
     )
     heat_ratio: Amount = Field(0, description="kW of heat for each kW of output.")
     emission_kg_per_kwh: Varying = varying("emission", 0, "Emissions of each kWh of output, kg.")
     fuel: Fuel | None = Field(None, description="A fuel curve, in place of `price` and `running_price`.")
+    service: tuple[Service, ...] = Field((), max_length=200, description="When units are off for service.")
 
     @model_validator(mode="after")
     def _consistent(self) -> Self:
         self.not_above("min_kw", "rated_kw")
         self.not_above("initial_kw", "rated_kw")
+        if not self.invest:
+            self.not_above("initial_units", "units")
+        elif any((period.units or 0) > self.invest.min_units for period in self.service):
+            raise ValueError("service takes more units than invest.min_units; raise that, or take them all")
         if self.switches and self.rated_kw is None:
             raise ValueError("give rated_kw, which min_kw, run times and running or start costs need")
         if self.fuel and self.fuel.price and (self.price or self.running_price):
@@ -71,9 +87,9 @@ class GeneratorParameters(Asset):
     def switches(self) -> bool:
         """Whether being on or off matters, beyond the output."""
         idles = self.fuel and self.fuel.idle_per_rated_kw
-        return bool(
-            self.min_kw or self.running_price or self.start_price or self.min_up or self.min_down or idles
-        )
+        costs = self.running_price or self.start_price or idles
+        ramps_by_unit = self.ramp_kw_per_hour and (self.service or self.initial_units)
+        return bool(self.min_kw or self.min_up or self.min_down or costs or ramps_by_unit)
 
     @property
     def idle_fuel(self) -> float:
@@ -87,20 +103,25 @@ class GeneratorParameters(Asset):
         """Its state in `state`, or else the one that the site file gives."""
         if found := state.generators.get(name):
             # The site file may have shrunk the generator since the state was saved.
-            fitted = {
-                "kw": min(found.kw, self.total(self.rated_kw)),
-                "running": min(found.running, self.units),
-            }
-            return found.model_copy(update=fitted)
-        running = self.units * (self.initial_kw > 0)
+            kw = min(found.kw, self.total(self.rated_kw))
+            running = max(found.running, ceil(kw / (self.rated_kw or inf) - 1e-6))
+            return found.model_copy(update={"kw": kw, "running": min(running, self.units)})
+        running = min(self.initial_units or self.units * (self.initial_kw > 0), self.units)
         since = () if self.initial_for is None else ((in_hours(self.initial_for), running or -self.units),)
-        return GeneratorState(kw=self.units * self.initial_kw, running=running, switches=since)
+        return GeneratorState(kw=running * self.initial_kw, running=running, switches=since)
+
+    def units_out(self, timeline: Timeline) -> np.ndarray:
+        """How many units are off for service at any time in each step. All of them count as infinite."""
+        if not self.service:
+            return np.zeros(len(timeline))
+        out = sum(np.where(period.minutes(timeline), period.units or inf, 0) for period in self.service)
+        return np.maximum.reduceat(out, timeline.elapsed_minutes[:-1])
 
     def fuel_limits(self, inputs: Inputs) -> tuple[np.ndarray, float]:
         """The most fuel an hour at each step, and the most in a day."""
         hourly, daily = (self.fuel.supply_per_hour, self.fuel.supply_per_day) if self.fuel else (None, None)
         share = 1 - inputs.uncertainty
-        return share * inputs.limit(hourly), share * (np.inf if daily is None else daily)
+        return share * inputs.lowest(hourly), share * (np.inf if daily is None else daily)
 
     def dispatchable(self, inputs: Inputs) -> list[Dispatchable]:
         fuel, (hourly, daily) = self.fuel, self.fuel_limits(inputs)
@@ -121,5 +142,6 @@ class GeneratorParameters(Asset):
             fuel_limit_kw=np.minimum(hourly, daily / 24) / per_kwh if fuel else inf,
             idle_kw=self.idle_fuel / per_kwh if fuel else 0.0,
             heat_ratio=self.heat_ratio,
+            units_out=self.units_out(inputs.timeline),
         )
         return [output]

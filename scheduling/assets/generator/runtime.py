@@ -23,6 +23,7 @@ class GeneratorRuntime(Runtime):
         before = asset.start_state(name, start)
         self.kw, self.running, self._fuel_today = before.kw, before.running, before.fuel_today
         self._switches = [(-ago, count) for ago, count in before.switches]
+        self._in_service = np.maximum(asset.units - asset.units_out(self.timeline), 0).astype(int).tolist()
         daily_fuel = asset.fuel.supply_per_day if asset.fuel else None
         self._daily_fuel = inf if daily_fuel is None else daily_fuel
 
@@ -39,7 +40,7 @@ class GeneratorRuntime(Runtime):
 
     def begin(self, step: int, now: dict[str, float]) -> None:
         super().begin(step, now)
-        self._time, self._found_as_it_is = float(self.timeline.elapsed_hours[step]), step == 0
+        self._time = float(self.timeline.elapsed_hours[step])
         if step and self.timeline.days[step] != self.timeline.days[step - 1]:
             self._fuel_today = 0.0
         self._hold_run_times()
@@ -75,7 +76,7 @@ class GeneratorRuntime(Runtime):
             self._switches.append((self._time, change))
         if "fuel_today" in given:
             self._fuel_today = found.fuel_today
-        self.running, self._found_as_it_is = running, True
+        self.running = running
         self._hold_run_times()
         return True
 
@@ -90,23 +91,24 @@ class GeneratorRuntime(Runtime):
 
     def range_kw(self, on: int, may_trip: bool) -> tuple[float, float] | None:
         """Its least and highest output with `on` units running, or None if it may not run so."""
-        asset, change = self.asset, (on - self.running) * self.asset.switches
+        asset = self.asset
         low, high = on * asset.min_kw, on * (inf if asset.rated_kw is None else asset.rated_kw) if on else 0.0
         if asset.fuel:
             fuel = min(self.now["fuel"], max(self._daily_fuel - self._fuel_today, 0) / self.hours)
             high = min(high, (fuel - on * asset.idle_fuel) / asset.fuel.per_kwh)
         if asset.ramp_kw_per_hour:
-            ramp = asset.ramp_kw_per_hour * self.hours
-            was = max(self.kw, asset.min_kw * self.running) if self._found_as_it_is else self.kw
-            high = min(high, was + asset.units * ramp + max(asset.min_kw - ramp, 0) * max(change, 0))
-            low = low if may_trip else max(low, self._ramp_floor_kw(change))
+            high = min(high, self._ramp_ceiling_kw(on))
+            low = low if may_trip else max(low, self._ramp_floor_kw(on))
+            if not may_trip and self._stop_excess_kw(on) > 1e3 * TINY_KW:
+                return None
         allowed = on <= self.may_run and (may_trip or on >= self.must_run)
         return (
             (low, max(high, low)) if low <= high + 1e3 * TINY_KW and (allowed or not asset.switches) else None
         )
 
     def unit_counts(self, may_trip: bool) -> list[int]:
-        counts = range(self.asset.units + 1) if self.asset.switches else [self.asset.units]
+        most = self._in_service[self.step]
+        counts = range(most + 1) if self.asset.switches else [most]
         return [on for on in counts if self.range_kw(on, may_trip)]
 
     def most_kw(self) -> float:
@@ -117,9 +119,28 @@ class GeneratorRuntime(Runtime):
         """Of a kWh, with the cost of running."""
         return self.now["price"] + self.now["running_price"] / (self.asset.rated_kw or inf)
 
-    def _ramp_floor_kw(self, change: int) -> float:
-        ramp = (self.asset.ramp_kw_per_hour or inf) * self.hours
-        return self.kw - ramp * max(self.asset.units, 1) - max(self.asset.min_kw - ramp, 0) * max(-change, 0)
+    def _moves(self, on: int) -> tuple[int, int, int, float]:
+        """The units that go on running, that start and that stop, and the kW by which one may ramp."""
+        ramp_kw = (self.asset.ramp_kw_per_hour or 0) * self.hours
+        if not self.asset.switches:
+            return on, 0, 0, ramp_kw
+        return min(on, self.running), max(on - self.running, 0), max(self.running - on, 0), ramp_kw
+
+    def _ramp_ceiling_kw(self, on: int) -> float:
+        (staying, starts, stops, ramp_kw), least_kw = self._moves(on), self.asset.min_kw
+        was_kw = max(self.kw, least_kw * self.running)
+        kept_kw = min(was_kw - stops * least_kw + staying * ramp_kw, staying * (self.asset.rated_kw or 1e15))
+        return kept_kw + starts * max(least_kw, ramp_kw)
+
+    def _ramp_floor_kw(self, on: int) -> float:
+        (staying, starts, stops, ramp_kw), least_kw = self._moves(on), self.asset.min_kw
+        return self.kw - staying * ramp_kw - stops * max(least_kw, ramp_kw) + starts * least_kw
+
+    def _stop_excess_kw(self, on: int) -> float:
+        """How far the units that stop were above the output from which they may."""
+        staying, _, stops, ramp_kw = self._moves(on)
+        most_kw = staying * (self.asset.rated_kw or 0) + stops * max(self.asset.min_kw, ramp_kw)
+        return self.kw - most_kw if stops else 0.0
 
     def offer(self, policy: Policy, on: int) -> Offer:
         low, high = self.range_kw(on, policy.may_trip) or (0, 0)
@@ -132,7 +153,10 @@ class GeneratorRuntime(Runtime):
         kw, on, asset = offer.curve.kw, offer.on, self.asset
         change = (on - self.running) * asset.switches
         result = Result({"kw": kw})
-        result.unmet[DROPS_FAST] = (self._ramp_floor_kw(change) - kw) * self.hours
+        if asset.ramp_kw_per_hour:
+            result.unmet[DROPS_FAST] = (
+                max(self._ramp_floor_kw(on) - kw, self._stop_excess_kw(on)) * self.hours
+            )
         if asset.heat_ratio:
             result.columns["heat_kw"] = kw * asset.heat_ratio
         if asset.switches:

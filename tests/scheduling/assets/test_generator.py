@@ -122,4 +122,41 @@ def test_chp_cannot_make_heat_with_nowhere_to_put_its_power():
 
 def test_two_units_cannot_swap_places_to_outrun_the_ramp():
     diesel = generator(30, 0.1, min_kw=12, ramp_kw_per_hour=8, units=2)
-    assert column(beside_grid([12, 23], 1, diesel, 1, minutes=30), "diesel.kw") == [12, 20]
+    assert column(beside_grid([12, 23], 1, diesel, 1, minutes=30), "diesel.kw") == [12, 16]
+
+
+def test_idle_units_lend_no_ramp():
+    diesel = generator(50, 0.1, units=3, min_kw=10, ramp_kw_per_hour=10, running_price=2)
+    plan = beside_grid([10, 40], 1, diesel)
+    assert (column(plan, "diesel.on"), plan.cost) == ([1, 3], approx(13))
+
+
+def test_a_unit_at_its_rating_lends_no_ramp_to_one_that_starts():
+    diesel = generator(50, 0.1, units=2, min_kw=10, ramp_kw_per_hour=10, initial_kw=50, initial_units=1)
+    assert column(beside_grid([90], 1, diesel), "diesel.kw") == [60]
+
+
+def test_units_stop_only_from_their_least_output():
+    diesel = generator(50, 0.1, units=2, min_kw=10, ramp_kw_per_hour=10, running_price=9, initial_kw=35)
+    assert column(beside_grid([50, 50], 1, diesel), "diesel.on") == [2, 1]
+
+
+@pytest.mark.parametrize("keys", [{}, {"min_kw": 2}])
+def test_service_takes_its_units_for_each_step_that_it_touches(keys):
+    service = [{"start": "01:30", "end": "03:00", "units": 1}, {"start": "03:00", "end": "04:00"}]
+    plan = beside_grid([25] * 5, 1, generator(10, 0.1, units=3, service=service, **keys))
+    assert column(plan, "diesel.kw") == [25, 20, 20, 0, 25]
+
+
+def test_it_ramps_down_ahead_of_its_service():
+    diesel = generator(30, 0.1, ramp_kw_per_hour=10, initial_kw=30, service=[{"start": "02:00"}])
+    assert column(beside_grid([30] * 3, 1, diesel), "diesel.kw") == [20, 10, 0]
+
+
+@pytest.mark.parametrize(
+    ("supply", "short_kwh"), [({"supply_per_hour": 8}, 14 + 14), ({"supply_per_day": 16}, 0 + 8)]
+)
+def test_its_reserve_is_what_its_spare_fuel_would_make(supply, short_kwh):
+    engine = generator(50, 0, fuel={"per_kwh": 0.5} | supply)
+    plan = planned({"farm": load(10), "engine": engine}, 2, plan={"reserve": {"power_kw": 20}})
+    assert unmet(plan) == {"plan.reserve": short_kwh}
