@@ -38,8 +38,10 @@ class Numbers:
         """The mean of the `number` highest values, or of all if there are no more."""
         return np.sort(np.broadcast_arrays(*values), axis=0)[-number:].mean(0)
 
-    def excess(self, price: float, value: Any, low: float, high: float, integer: bool) -> Any:
-        """price x max(value, 0), for a value from `low` to `high`."""
+    def excess(
+        self, price: float, value: Any, low: float, high: float, integer: bool, most: Any = None
+    ) -> Any:
+        """price x max(value, 0), for a value from `low` to `high`, and a maximum of at most `most`."""
         return price * np.maximum(value, 0)
 
     def stepped(self, rate: Rate, demand_kw: Any, integer: bool) -> Any:
@@ -120,20 +122,25 @@ class Variables(Numbers):
         self._at_most(number * threshold + sum(excesses), number * mean)
         return mean
 
-    def excess(self, price: float, value: Any, low: float, high: float, integer: bool) -> Any:
+    def excess(
+        self, price: float, value: Any, low: float, high: float, integer: bool, most: Any = None
+    ) -> Any:
         if not price or high <= 0:
             return 0.0
         if is_number(value):
             return price * max(float(value), 0.0)
         if low >= 0:
             return price * value
-        (over,) = self._new(1)
+        # Where more is cheaper it needs no floor, and so either choice of `is_over` is always feasible.
+        (over,) = self._new(1, 0.0 if price > 0 else -np.inf)
         if price > 0:
             self._at_most(value, over)
         else:
             (is_over,) = self._new(1, upper=1, integer=integer)
             self._at_most(over, high * is_over)
             self._at_most(over, value - low * (1 - is_over))
+            if most is not None:  # it tightens the relaxation
+                self._at_most(over, most)
         return price * over
 
     def stepped(self, rate: Rate, demand_kw: Any, integer: bool) -> Any:

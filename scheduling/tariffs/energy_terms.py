@@ -132,7 +132,8 @@ class _TierTerms(_PeriodTerms):
                 most_edge_kwh = edge_kwh * max(ops.most_kw, ops.least(demand_kw))
                 edge_kwh = edge_kwh * demand_kw
             most = most_kwh if edge.per_kw else most_kwh - most_edge_kwh
-            cost = cost + ops.excess(above - below, kwh - edge_kwh, least_kwh - most_edge_kwh, most, exact)
+            least, whole_kwh = least_kwh - most_edge_kwh, None if self.tariff.net_metering else kwh + 1
+            cost = cost + ops.excess(above - below, kwh - edge_kwh, least, most, exact, whole_kwh)
         return self.taxed * cost
 
 

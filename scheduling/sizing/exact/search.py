@@ -119,11 +119,16 @@ class ExactSizer:
             return design
         # The search saw fractions of a tariff's steps and tiers. Held to whole ones, it sees true prices.
         self._watch.tell("choosing again, within the tariff's steps and tiers")
-        again, chosen = ExactSizer(self.study, self._watch), solver.solution[choices].round()
-        again.model.solver.bound(choices, chosen, chosen)
-        other = again._design(goal, fewest, most)
-        is_better = other.value < design.value and not exceeds(other.amounts, self.model.allowed).any()
-        return replace(other, bound=design.bound) if is_better else design
+        chosen, bounds = solver.solution[choices].round(), []
+        # A lone choice, as under yearly net metering, is tried both ways, and that proves a bound.
+        for held in (chosen, 1 - chosen) if len(choices) == 1 else (chosen,):
+            again = ExactSizer(self.study, self._watch)
+            again.model.solver.bound(choices, held, held)
+            other = again._design(goal, fewest, most)
+            bounds.append(other.bound)
+            if other.value < design.value and not exceeds(other.amounts, self.model.allowed).any():
+                design = replace(other, bound=design.bound)
+        return replace(design, bound=max(design.bound, min(bounds))) if len(choices) == 1 else design
 
     def run(self, units: np.ndarray, goal: Goal = CHEAPEST) -> Design:
         """A given design, run through the whole span as well as it can be."""
