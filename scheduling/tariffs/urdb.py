@@ -171,10 +171,14 @@ class _Reader:
         ends, unit = column("max", tiers[:-1]), tiers[0].get("unit") or "kWh"
         units = [str(tier.get("unit") or unit).lower().strip() for tier in tiers[:-1]]
         for index, end in enumerate(ends):
-            if end <= 0 or (index and units[index] == units[index - 1] and end <= ends[index - 1]):
+            if not end:
+                raise ValueError(f"{place}: tier {index} has no max; give one to every tier but the last")
+            if end < 0 or (index and units[index] == units[index - 1] and end <= ends[index - 1]):
                 raise ValueError(
                     f"{place}: the tiers are out of order; give a rising max to all but the last"
                 )
+        if any("rate" in tier and tier["rate"] in (None, "") for tier in tiers):
+            self.note(f"{place} has an empty rate, which is taken as 0.")
         prices = np.add(column("rate"), column("adj")).tolist()
         return _Tiers(tuple(prices), tuple(ends), tuple(units), tuple(column("sell")))
 
@@ -189,7 +193,8 @@ class _Reader:
             months = self.fields[key]
             if not isinstance(months, list) or [isinstance(m, list) and len(m) for m in months] != [24] * 12:
                 raise ValueError(f"{key} is not 12 months of 24 hours; correct it")
-            if unknown := [hour for month in months for hour in month if hour not in range(periods)]:
+            named = (*range(periods), *map(str, range(periods)))
+            if unknown := [hour for month in months for hour in month if hour not in named]:
                 raise ValueError(f"{key} names period {unknown[0]!r:.20}; give one from 0 to {periods - 1}")
         return np.array([self.fields[key] for key in keys], int)
 
@@ -343,8 +348,8 @@ class _Reader:
             self.note(
                 "a record has no public holidays, so they are billed as the weekdays that they fall on."
             )
-        if isinstance(ended := fields.get("enddate"), int) and 0 < ended < 2**32:
-            self.note(f"the record holds only until {datetime.fromtimestamp(ended, UTC):%Y-%m-%d}.")
+        if (ended := str(fields.get("enddate"))).isdecimal() and len(ended) in (10, 13):  # s, or ms
+            self.note(f"the record holds only until {datetime.fromtimestamp(int(ended[:10]), UTC):%Y-%m-%d}.")
         self.record.notes[:] = dict.fromkeys(self.record.notes)
 
 

@@ -89,6 +89,12 @@ def test_a_record_may_stand_alone_in_any_usual_encoding(tmp_path, encoding):
     assert april_and_may(tmp_path / "rate.json") == approx(146.4)
 
 
+def test_numbers_may_be_given_as_text(tmp_path):
+    record = energy([{"rate": 0.1, "max": 720}, {"rate": 0.2}], [{"rate": 9}])
+    as_text = json.loads(json.dumps(record), parse_int=str, parse_float=str)
+    assert april_and_may(saved(tmp_path, as_text)) == approx(144 + 24 * 0.2)
+
+
 def test_a_step_longer_than_an_hour_has_the_mean_of_its_prices(tmp_path):
     tariff = line(saved(tmp_path, energy([{"rate": 0}], [{"rate": 1}], weekday=AFTERNOONS))).tariff
     assert tariff.import_price(Inputs(timeline(24, 240))) == approx([0, 0, 0, 1, 0.5, 0])
@@ -98,6 +104,8 @@ def test_a_step_longer_than_an_hour_has_the_mean_of_its_prices(tmp_path):
     ("more", "named"),
     [
         ({"coincidentratestructure": [[{"rate": 3}]]}, "coincidentratestructure is left out"),
+        (energy([{"rate": None}]), "period 0 has an empty rate"),
+        ({"enddate": 1735689600000}, "only until 2025-01-01"),
         ({"demandreactivepowercharge": 0.6}, "reactive power"),
         ({"description": "Minimum charge of $1000."}, "Minimum charge of $1000."),
         ({"energyattrs": [{"Rider": "2 cents"}]}, "Rider"),
