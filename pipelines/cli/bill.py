@@ -27,6 +27,7 @@ def bill(
     from pipelines.common.state import State
     from pipelines.common.terminal import say, show_json, show_table, warn
     from pipelines.reports.bill import month_rows
+    from pipelines.reports.page import number
     from pipelines.site import load_site
     from pipelines.tracking import record
     from pipelines.workflows.bill import as_run, bill_run, bill_site, bill_summary
@@ -52,5 +53,7 @@ def bill(
         show_json(bill_summary(site, result))
     else:
         money = f", {site.currency}" if site.currency else ""
-        show_table(f"{site.name}: bill from {start} up to {end}{money}", *month_rows(result.by_month))
+        rows, header = month_rows(result.by_month)
+        cells = [[month, *(number(cost, 2) for cost in costs)] for month, *costs in rows]
+        show_table(f"{site.name}: bill from {start} up to {end}{money}", cells, header)
         say(f"Lines: {out / 'bill.csv'}. Report: {out / 'report.html'}")

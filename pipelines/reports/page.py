@@ -133,8 +133,10 @@ class Page:
         yield
         self._parts.append("</details>")
 
-    def table(self, rows: Iterable[Sequence[Any]], header: Sequence[str] = ()) -> None:
-        """A table. Numbers are formatted and set to the right; all else is shown as text."""
+    def table(
+        self, rows: Iterable[Sequence[Any]], header: Sequence[str] = (), digits: int | None = None
+    ) -> None:
+        """A table. Numbers are set to the right, with `digits` decimals if given; all else is text."""
 
         def is_number(value: Any) -> bool:
             return value is None or (
@@ -143,9 +145,8 @@ class Page:
 
         def cell(value: Any) -> str:
             if is_number(value):
-                return (
-                    f'<td class="n">{number(value, 0 if isinstance(value, int | np.integer) else None)}</td>'
-                )
+                decimals = 0 if isinstance(value, int | np.integer) else digits
+                return f'<td class="n">{number(value, decimals)}</td>'
             return f"<td>{html.escape(str(value))}</td>"
 
         rows = list(rows)

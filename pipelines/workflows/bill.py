@@ -140,7 +140,7 @@ class _Imports:
 
 
 def _span_warnings(name: str, grid: Grid, timeline: Timeline, has_earlier: bool) -> list[str]:
-    tariff, found = grid.tariff, []
+    tariff, found = grid.tariff, grid.lapsed_warnings(name, timeline.edges[0].date())
     by_month = tariff.demand_charges or any(charge.per != "D" for charge in tariff.energy_charges)
     if by_month and timeline.edges[0].day != 1:
         found.append(

@@ -1,7 +1,7 @@
 """The connection to a public grid."""
 
 from collections.abc import Callable
-from datetime import timedelta
+from datetime import date, timedelta
 from typing import Any, Literal, Self
 
 import numpy as np
@@ -73,6 +73,15 @@ class Grid(TariffKeys, Asset):
                     "raises the billed demand. Give those months' peaks here, or a meter in nightly.meters."
                 )
         return self.key_warnings(name) + [f"assets.{name}.{warning}" for warning in found]
+
+    def lapsed_warnings(self, name: str, day: date) -> list[str]:
+        """Each demand charge whose dates all lie before `day`."""
+        return [
+            f"assets.{name}.demand_charges.{place}: it can never apply, as its last date was {last}. "
+            "For dates that come each year, give season."
+            for place, keys in enumerate(self.demand_charges)
+            if (last := keys.last_date()) and last < day - timedelta(days=1)
+        ]
 
     def billing_state(self, name: str, start: PlantState, timeline: Timeline) -> BillingState:
         """Where each charge stands as the timeline starts: as in `start`, or else as the site file says."""

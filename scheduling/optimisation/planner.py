@@ -7,6 +7,7 @@ from scheduling.optimisation.dispatch_model import DispatchModel
 from scheduling.optimisation.lexicographic import Solved
 from scheduling.optimisation.reading import read_plan
 from scheduling.plans.plan import Plan
+from scheduling.plans.plant import grid_connections
 from scheduling.plans.problem import Problem
 from scheduling.plans.verification import check_plan, require_sound
 
@@ -38,4 +39,6 @@ def _start_warnings(problem: Problem) -> list[str]:
             warnings.append(
                 f"{name} has not been sized. Run morrow size and plan the site.yaml it writes, or give units."
             )
+    for name, grid in grid_connections(problem.assets).items():
+        warnings += grid.lapsed_warnings(name, problem.faced[0].timeline.edges[0].date())
     return warnings

@@ -1,7 +1,7 @@
 """The site-file keys that state a tariff."""
 
 from collections.abc import Sequence
-from datetime import timedelta
+from datetime import date, timedelta
 from itertools import pairwise
 from typing import Annotated, Any, Literal, Self
 
@@ -134,6 +134,11 @@ class DemandCharge(Strict):
         prices = [step.fee for step in self.steps or ()] or [tier.price for tier in self.tiers or ()]
         edges_kw = tuple(band.up_to_kw for band in bands if band.up_to_kw is not None)
         return charges.Rate(tuple(prices or [self.price or 0.0]), edges_kw, bool(self.steps))
+
+    def last_date(self) -> date | None:
+        """The last day on which one of its periods begins, if each is bound to dates."""
+        dates = [period.dates for period in self.when or ()]
+        return max(max(own) for own in dates if own) if dates and all(dates) else None
 
     def window(self) -> TimeOfUse | None:
         """1 within its periods, and 0 outside them."""

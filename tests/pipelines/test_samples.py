@@ -26,6 +26,20 @@ def test_a_site_file_with_every_type_of_asset_is_planned():
     assert (result.summary["status"], result.summary["steps"]) == ("optimal", 24)
 
 
+def test_a_plant_state_carries_what_has_been_billed():
+    state = scheduling.PlantState.model_validate_json((SAMPLES / "plant-state-billing-1.json").read_bytes())
+    grid = {
+        "type": "grid",
+        "demand_charges": [{"price": 1, "mean_of_days": 2, "ratchet": {"share": 0.5, "months": 1}}],
+        "energy_tiers": {"tiers": [{"up_to_kwh": 500, "price": 0}, {"price": 0.1}]},
+    }
+    times = pd.date_range("2025-01-06", periods=2, freq="h", tz="UTC")
+    assets = {"house": {"type": "load", "power_kw": 20}, "grid": grid}
+    plan = scheduling.optimise(assets, pd.DataFrame(index=times), start=state)
+    # Billed demand rises from the ratchet's 12 kW to (20 + 10) / 2, and 30 kWh fall in the dear tier.
+    assert plan.cost == approx(3 + 3)
+
+
 def test_a_plant_state_is_started_from():
     state = scheduling.PlantState.model_validate_json((SAMPLES / "plant-state-1.json").read_bytes())
     assets = {

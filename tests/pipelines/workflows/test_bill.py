@@ -8,6 +8,9 @@ from pytest import approx
 
 import pipelines
 from pipelines.examples.catalogue import EXAMPLES, write_example
+from pipelines.history import load_data
+from pipelines.workflows.backtest import measured_inputs
+from scheduling.simulation.baselines import simulate_foresight
 from tests.scheduling.tariffs.records import energy, saved
 
 HOME = {"type": "load", "power_kw": "load"}
@@ -123,3 +126,11 @@ def test_trondheims_bill_is_the_papers(shared):
     assert summary(shared / "sites/trondheim.yaml", "2022-01-01", "2023-01-01")["cost"] == approx(
         25051.7, abs=0.05
     )
+
+
+def test_trondheims_perfect_foresight_is_the_papers(shared):
+    site = pipelines.load_site(shared / "sites/trondheim.yaml")
+    year = (site.instant(day, "") for day in ("2022-01-01", "2023-01-01"))
+    measured, _ = measured_inputs(site, load_data(site), *year)
+    realised, _ = simulate_foresight(site.assets, measured, site.plan)
+    assert realised.figures["cost"] == approx(21203.5, rel=0.005)

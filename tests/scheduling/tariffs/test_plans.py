@@ -264,3 +264,21 @@ def test_a_long_span_is_sized_at_the_price_of_the_tier_that_it_stays_in():
     study = studies.study(assets | {"grid": grid(0, energy_tiers=FALLING)}, days=59, start="2025-01-01")
     design = size(study).design
     assert (design.units, design.annual_cost) == ({"turbine": 4}, approx(800 + 262.8))
+
+
+@pytest.mark.parametrize(("yearly", "units", "cost"), [(400, 4, 1600), (40, 6, 240 - 0.02 * 8760)])
+def test_sizing_under_yearly_net_metering_by_time_of_use_is_proven(yearly, units, cost):
+    # Four panels cancel the year's purchases. Each further one earns 4,380 kWh at the surplus price.
+    line = grid([0.2] * 4, export_kw=9, net_metering={"per": "year", "surplus_price": 0.02})
+    assets = {"home": load(2), "roof": studies.unit("pv", yearly, 6, power_kw=[0, 1, 1, 0]), "grid": line}
+    design = size(studies.study(assets, days=51)).design
+    assert (design.units, design.annual_cost) == ({"roof": units}, approx(cost))
+    assert design.gap <= 0.001
+
+
+def test_a_charge_whose_dates_have_passed_is_named():
+    charges = [{"price": 1, "when": {"dates": [day]}} for day in ("2024-01-15", "2026-01-15")]
+    plan = planned({"home": load(1), "grid": grid(0.1, demand_charges=charges)}, 1)
+    assert [text.partition(", as")[0] for text in plan.warnings] == [
+        "assets.grid.demand_charges.0: it can never apply"
+    ]
