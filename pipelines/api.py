@@ -44,7 +44,7 @@ class Result:
     >>> site = pipelines.load_site("site.yaml")
     >>> result = pipelines.schedule(site, "2025-01-13", hours=2)
     >>> list(result.tables), result.summary["status"]
-    (['schedule', 'setpoints'], 'optimal')
+    (['schedule', 'setpoints', 'inverter', 'storage_value'], 'optimal')
     >>> result.write("plan")
     """
 

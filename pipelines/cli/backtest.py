@@ -45,7 +45,7 @@ def backtest(
     from pipelines.common.files import publish, require_writable
     from pipelines.common.state import State
     from pipelines.common.terminal import progress_bar, say, show_json, show_table, warn
-    from pipelines.reports.backtest import bill_rows
+    from pipelines.reports.backtest import bill_rows, verdict
     from pipelines.site import load_site
     from pipelines.tracking import record
     from pipelines.workflows.backtest import as_run
@@ -73,11 +73,13 @@ def backtest(
     if not no_track:
         record(site, State.of(site_path, state_dir), replace(run, name=name))
     summary = json.loads(run.files["summary.json"])
-    warn(*summary["warnings"])
+    has_lost, text = verdict(summary, site.currency)
+    warn(*[text] * has_lost, *summary["warnings"])
     if as_json:
         show_json(summary)
     else:
-        show_table(f"{site.name}: bills from {start} up to {end}", *bill_rows(summary, site.currency))
+        show_table(f"{site.name}: bills from {start} up to {end}", *bill_rows(summary, site))
+        say(text)
         say(f"Report: {out / 'report.html'}")
     if run.tags["degraded"]:
         raise typer.Exit(3)

@@ -110,7 +110,9 @@ class NightRun:
         readings = self.data.view(self.now).drop(columns=self.data.lost) if due else pd.DataFrame()
         for night in due:
             try:
-                score = score_night(self.site, self.data, night, readings)
+                score = score_night(
+                    self.site, self.data, night, readings, self.publisher.plan_log.cost_to_go(night)
+                )
             except Exception as error:
                 self.warnings.append(f"{night.day} could not be scored. {sentence(error)}")
                 continue

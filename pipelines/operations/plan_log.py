@@ -1,5 +1,6 @@
 """What each night leaves for the next: one JSON file for each planned day."""
 
+from collections.abc import Sequence
 from datetime import date, timedelta
 from typing import Any, Literal
 
@@ -9,6 +10,7 @@ from pydantic import AwareDatetime, BaseModel
 from pipelines.common.files import publish
 from pipelines.common.state import State
 from scheduling.core.state import PlantState
+from scheduling.plans.cost_to_go import CostToGo, from_bytes, to_bytes
 
 KEPT = timedelta(days=62)
 Columns = dict[str, list[float | None]]
@@ -89,9 +91,23 @@ class PlanLog:
         """The plans for earlier days, oldest first."""
         return [night for night in self.nights if night.day < day]
 
-    def save(self, night: Night) -> None:
-        """Writes a night whole, or not at all. It counts for the rest of this run either way."""
-        self._nights[night.day] = night
-        publish(self._folder, {f"{night.day}.json": night.model_dump_json()})
+    def cost_to_go(self, night: Night) -> list[CostToGo]:
+        """The tables that came with a night's plan. Without them, it is scored on its set-points."""
+        try:
+            return from_bytes((self._folder / f"{night.day}.{night.plan_id}.safetensors").read_bytes())
+        except (ValueError, OSError):
+            return []
+
+    def save(self, night: Night, cost_to_go: Sequence[CostToGo] | None = None) -> None:
+        """Writes a night whole, or not at all. It counts for the rest of this run either way.
+
+        Its cost-to-go is kept beside it until the day has been scored.
+        """
+        self._nights[night.day], own = night, f"{night.day}.{night.plan_id}.safetensors"
+        files: dict[str, str | bytes] = {own: to_bytes(cost_to_go)} if cost_to_go else {}
+        kept = [path.name for path in self._folder.glob(f"{night.day}.*.safetensors")]
+        outdated = [name for name in kept if name != own or night.score]
+        publish(self._folder, files | {f"{night.day}.json": night.model_dump_json()}, outdated)
         while self._expired:
-            self._expired.pop().unlink(missing_ok=True)
+            for path in self._folder.glob(f"{self._expired.pop().stem}.*"):
+                path.unlink(missing_ok=True)

@@ -1,6 +1,7 @@
 """The nightly run's output: a folder of plans, each entered in the plan log as it appears."""
 
 import logging
+from collections.abc import Sequence
 from dataclasses import dataclass
 from datetime import date
 from hashlib import sha256
@@ -16,6 +17,7 @@ from pipelines.outputs.publishing import is_published, publishing, tidy
 from pipelines.outputs.runs import plan_run
 from pipelines.planning.day_plan import DayPlan
 from pipelines.site import Site
+from scheduling.plans.cost_to_go import CostToGo
 
 log = logging.getLogger(__name__)
 
@@ -46,7 +48,7 @@ class PlanPublisher:
         }
         if quantiles:
             files = {"forecasts.csv": csv_text(quantile_table(quantiles))} | files
-        content = [text for name, text in files.items() if name.endswith(".csv")]
+        content = [str(text) for name, text in files.items() if name.endswith(".csv")]
         content += [self.site.yaml_text(), f"{plan.cost:.6g}", *result.day.degraded]
         plan_id = sha256("\n".join(content).encode()).hexdigest()[:16]
         night = self.plan_log.of(day)
@@ -73,14 +75,14 @@ class PlanPublisher:
                 needs_tracking=self.track,
             )
         with publishing(self.out, day, files, is_latest):
-            self.save(night)
+            self.save(night, plan.cost_to_go)
         self.changed |= is_latest
         log.info("%s: published the plan for %s in %s", self.site.name, day, self.out)
 
-    def save(self, night: Night) -> None:
+    def save(self, night: Night, cost_to_go: Sequence[CostToGo] | None = None) -> None:
         """The plant needs its plan even when the state's disk is full."""
         try:
-            self.plan_log.save(night)
+            self.plan_log.save(night, cost_to_go)
         except OSError as error:
             self.unsaved = (
                 f"The state could not be saved, so the next run will plan this day again. {sentence(error)}"

@@ -1,6 +1,7 @@
 """Scores a past day's forecast and plan against its readings."""
 
 import math
+from collections.abc import Sequence
 
 import pandas as pd
 
@@ -12,18 +13,21 @@ from pipelines.site import Site
 from scheduling.control.controller import Controller
 from scheduling.core.inputs import Inputs
 from scheduling.core.timeline import Timeline
+from scheduling.plans.cost_to_go import CostToGo
 from scheduling.plans.verification import check_table
 
 _LEAST_COVER = 0.75  # of a day's steps with a reading
 
 
-def _realised(site: Site, data: SiteData, night: Night, timeline: Timeline) -> Score:
+def _realised(
+    site: Site, data: SiteData, night: Night, timeline: Timeline, tables: Sequence[CostToGo]
+) -> Score:
     """The plan and its controller, simulated in closed loop on the day as it was metered."""
     inputs = Inputs(
         timeline, data.metered(timeline)[0] if planned_series(site) else pd.DataFrame(), site.place
     )
     schedule, setpoints = (night.frame(table, site.timezone) for table in (night.schedule, night.setpoints))
-    controller = Controller(site.assets, inputs, night.start, schedule, setpoints)
+    controller = Controller(site.assets, inputs, night.start, schedule, setpoints, tables, site.plan)
     controller.run(inputs)
     found = check_table(
         site.assets, inputs, night.start, controller.table, controller.shortfalls, is_plan=False
@@ -39,7 +43,9 @@ def _realised(site: Site, data: SiteData, night: Night, timeline: Timeline) -> S
     return Score(plan=figures, peaks_kw=state.peaks_kw, grids_kw=grids_kw)
 
 
-def score_night(site: Site, data: SiteData, night: Night, readings: pd.DataFrame) -> Score | None:
+def score_night(
+    site: Site, data: SiteData, night: Night, readings: pd.DataFrame, tables: Sequence[CostToGo] = ()
+) -> Score | None:
     """The scores of a day that has ended, or None while its `readings` are not in."""
     timeline, names = Timeline(night.instants(site.timezone), site.step), planned_series(site)
     filed = [name for name in names if site.series[name].has_readings]
@@ -52,7 +58,7 @@ def score_night(site: Site, data: SiteData, night: Night, readings: pd.DataFrame
     same_steps = timeline.edges.equals(site.timeline(timeline.edges[0], timeline.edges[-1]).edges)
     if not same_steps:
         return Score()
-    found = _realised(site, data, night, timeline) if filed == names and planned_for else Score()
+    found = _realised(site, data, night, timeline, tables) if filed == names and planned_for else Score()
     for name in filter(night.quantiles.__contains__, filed):
         scores = score(night.frame(night.quantiles[name], site.timezone), came[name])
         found.forecast[name] = {key: value for key, value in scores.items() if math.isfinite(value)}

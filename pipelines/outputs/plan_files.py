@@ -8,9 +8,12 @@ from pipelines.common.files import csv_files, json_text
 from pipelines.planning.day_plan import DayPlan
 from pipelines.reports.schedule import schedule_report
 from pipelines.site import Site
+from scheduling.plans.cost_to_go import to_bytes
 
+COST_TO_GO = "cost_to_go.safetensors"
 # Files that only some plans have, and that must not outlive the plan they belong to.
-OPTIONAL_FILES = ("scenario_schedules.csv", "pareto.csv", "cases.csv")
+CONTROL_FILES = ("inverter.csv", "storage_value.csv", "peak_value.csv", COST_TO_GO)
+OPTIONAL_FILES = ("scenario_schedules.csv", "pareto.csv", "cases.csv", *CONTROL_FILES)
 
 
 def plan_tables(result: DayPlan, front: pd.DataFrame | None = None) -> dict[str, pd.DataFrame]:
@@ -23,9 +26,12 @@ def plan_summary(site: Site, result: DayPlan) -> dict[str, Any]:
     return {"site": site.name, "currency": site.currency} | result.summary()
 
 
-def plan_files(site: Site, result: DayPlan, front: pd.DataFrame | None = None) -> dict[str, str]:
+def plan_files(site: Site, result: DayPlan, front: pd.DataFrame | None = None) -> dict[str, str | bytes]:
     """A plan's outputs by file name, with `summary.json` last."""
-    return csv_files(plan_tables(result, front)) | {
+    tables = result.plan.cost_to_go
+    return {
+        **csv_files(plan_tables(result, front)),
+        **({COST_TO_GO: to_bytes(tables)} if tables else {}),
         "start.json": json_text(result.plan.problem.start.model_dump(mode="json")),
         "report.html": schedule_report(site, result, front),
         "summary.json": json_text(plan_summary(site, result)),

@@ -5,10 +5,12 @@ from pathlib import Path
 
 from pipelines.common.errors import InputError
 from pipelines.common.files import table_of
+from pipelines.outputs.plan_files import COST_TO_GO
 from pipelines.site import Site
 from scheduling.control.controller import Controller
 from scheduling.core.inputs import Inputs
 from scheduling.core.state import PlantState
+from scheduling.plans.cost_to_go import from_bytes
 
 
 def read_controller(site: Site, folder: Path, start: PlantState | None) -> Controller:
@@ -23,6 +25,7 @@ def read_controller(site: Site, folder: Path, start: PlantState | None) -> Contr
         summary = json.loads((real / "summary.json").read_bytes())
         start = PlantState.model_validate_json((real / "start.json").read_bytes()).overlaid(start)
         timeline = site.timeline(*(site.instant(summary[key], key) for key in ("start", "end")))
+        tables = from_bytes((real / COST_TO_GO).read_bytes()) if (real / COST_TO_GO).exists() else []
         planned = set(summary["cost_by_asset"])
     except (OSError, ValueError, KeyError, TypeError) as error:
         raise InputError(
@@ -38,4 +41,7 @@ def read_controller(site: Site, folder: Path, start: PlantState | None) -> Contr
             raise InputError(
                 f"{folder / name} lacks a row of numbers for each step of {site.path}. Plan the site again."
             )
-    return Controller(site.assets, Inputs(timeline, place=site.place), start, schedule, setpoints)
+    if any(len(table.values) != len(timeline) for table in tables):
+        raise InputError(f"{folder / COST_TO_GO} belongs to another plan. Plan the site again.")
+    frame = Inputs(timeline, place=site.place)
+    return Controller(site.assets, frame, start, schedule, setpoints, tables, site.plan)

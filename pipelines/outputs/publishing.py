@@ -15,11 +15,14 @@ from datetime import date
 from pathlib import Path
 
 from pipelines.common.files import publish
+from pipelines.outputs.plan_files import CONTROL_FILES, COST_TO_GO
 
 _PLANS, _LATEST, DAYS = ".plans", ".latest", "days"
 # It is some 200 times the size of the rest, so only the newest plan keeps one.
 REPORT = "report.html"
-_OPTIONAL = ("forecasts.csv", "scenario_schedules.csv")
+_OPTIONAL = ("forecasts.csv", "scenario_schedules.csv", *CONTROL_FILES)
+# Only a plan that may still be in force needs its cost-to-go, which is most of its size.
+_DAYS_WITH_COST_TO_GO = 7
 
 
 def _link(link: Path, target: Path, is_folder: bool = False) -> None:
@@ -61,11 +64,13 @@ def tidy(out: Path) -> None:
                 shutil.rmtree(folder, ignore_errors=True)
             elif folder != latest:
                 (folder / REPORT).unlink(missing_ok=True)
+        for folder in sorted(in_use - {latest})[:-_DAYS_WITH_COST_TO_GO]:
+            (folder / COST_TO_GO).unlink(missing_ok=True)
 
 
-def is_published(out: Path, day: date, files: Mapping[str, str]) -> bool:
+def is_published(out: Path, day: date, files: Mapping[str, str | bytes]) -> bool:
     """Whether these tables are already there, as the day's plan and as the newest."""
-    tables = {name: text.encode() for name, text in files.items() if name.endswith(".csv")}
+    tables = {name: str(text).encode() for name, text in files.items() if name.endswith(".csv")}
     try:
         for folder in (out, out / DAYS / str(day)):
             json.loads((folder / "summary.json").read_bytes())
@@ -77,7 +82,7 @@ def is_published(out: Path, day: date, files: Mapping[str, str]) -> bool:
 
 
 @contextmanager
-def publishing(out: Path, day: date, files: Mapping[str, str], is_latest: bool) -> Iterator[None]:
+def publishing(out: Path, day: date, files: Mapping[str, str | bytes], is_latest: bool) -> Iterator[None]:
     """Writes the files out of sight, runs the body, and then shows them."""
     folder = out / _PLANS / f"{day}-{uuid.uuid4().hex[:8]}"
     (out / DAYS).mkdir(parents=True, exist_ok=True)
@@ -96,7 +101,7 @@ def publishing(out: Path, day: date, files: Mapping[str, str], is_latest: bool) 
         tidy(out)
 
 
-def _show_as_latest(out: Path, folder: Path, files: Mapping[str, str]) -> None:
+def _show_as_latest(out: Path, folder: Path, files: Mapping[str, str | bytes]) -> None:
     # A new link dangles until .latest moves, so that a first plan also appears all at once.
     for name in files:
         if not (out / name).exists():

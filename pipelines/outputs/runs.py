@@ -13,7 +13,11 @@ from pipelines.tracking import Run
 
 
 def plan_run(
-    data: SiteData, result: DayPlan, files: Mapping[str, str], kind: str = "schedule", name: str | None = None
+    data: SiteData,
+    result: DayPlan,
+    files: Mapping[str, str | bytes],
+    kind: str = "schedule",
+    name: str | None = None,
 ) -> Run:
     """What MLflow keeps of a plan."""
     summary, day = result.summary(), result.day

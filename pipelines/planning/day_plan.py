@@ -1,11 +1,14 @@
 """Solves a planning problem, by optimisation or by rule."""
 
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
 import pandas as pd
 
 from pipelines.planning.problem import PlanningProblem
+from scheduling.assets.base import is_electric
+from scheduling.control.tables import inverter_schedule, peak_values, storage_values
 from scheduling.plans.plan import Plan
 
 
@@ -23,8 +26,17 @@ class DayPlan:
 
     def tables(self) -> dict[str, pd.DataFrame]:
         """The plan's tables, each under the stem of its CSV file."""
+        return dict(self._tables)
+
+    @cached_property
+    def _tables(self) -> dict[str, pd.DataFrame]:
         plan = self.plan
         tables = {"schedule": plan.schedule, "setpoints": plan.setpoints}
+        if any(a.stationary_storage and is_electric(a.bus) for a in plan.problem.assets.values()):
+            tables["inverter"] = inverter_schedule(plan)
+        if plan.cost_to_go:
+            curves = {"storage_value": storage_values(plan), "peak_value": peak_values(plan)}
+            tables |= {name: table for name, table in curves.items() if not table.empty}
         if plan.problem.settings.method == "stochastic":
             by_scenario = {(d.inputs.name, d.inputs.probability): d.table for d in plan.dispatches}
             tables["scenario_schedules"] = pd.concat(

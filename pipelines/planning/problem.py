@@ -26,11 +26,12 @@ from pipelines.planning.scenario_file import read_scenarios
 from pipelines.site import Site
 from scheduling.core.errors import PlanInputError
 from scheduling.core.fields import format_duration
-from scheduling.core.inputs import Inputs
+from scheduling.core.inputs import Inputs, SamplePaths
 from scheduling.core.settings import LONGEST_HORIZON
 from scheduling.core.state import PlantState
 from scheduling.core.timeline import DAY, Timeline, advance, midnight
 from scheduling.plans.problem import Problem
+from scheduling.value.constants import SAMPLE_PATHS
 
 
 @dataclass(frozen=True)
@@ -62,6 +63,19 @@ def _span(site: Site, start: pd.Timestamp, hours: float | None, look_ahead: bool
     if end not in timeline.edges:
         raise InputError(f"--hours {hours:g} ends inside a step of {step}. Give whole steps.")
     return timeline, int(timeline.edges.get_loc(end))
+
+
+def _sample_paths(site: Site, seen: Outlook, timeline: Timeline) -> SamplePaths | None:
+    """For the cost-to-go, where there is storage or a peak to value and something uncertain."""
+    forecast = seen.forecast
+    if not forecast.margins or not any(
+        a.stationary_storage or a.has_demand_charge for a in site.assets.values()
+    ):
+        return None
+    settings = site.forecast.scenarios.model_copy(update={"max_paths": SAMPLE_PATHS})
+    paths = forecast.paths(settings, site.forecast.seed, least=SAMPLE_PATHS)
+    drawn = {name: paths[..., column] for column, name in enumerate(forecast.margins)}
+    return SamplePaths(timeline, seen.expected, site.place, drawn=drawn)
 
 
 def pose_problem(
@@ -99,8 +113,7 @@ def pose_problem(
     if isinstance(model, State):
         model = load_model(model_folder(model), site) if needs_model(site, names) else None
     is_stochastic = site.plan.method == "stochastic"
-    shaves_peak = any(asset.has_demand_charge for asset in site.assets.values())
-    count = site.plan.scenarios if (is_stochastic or shaves_peak) and not given else 0
+    count = site.plan.scenarios if is_stochastic and not given else 0
     seen = forecast(site, data, model, timeline, issued, count, fallback, names)
 
     expected = Inputs(timeline, seen.expected, site.place)
@@ -132,6 +145,7 @@ def pose_problem(
         history=data.view(issued, start) if has_terminal_value else None,
         spread=spread,
         first_stage=first_stage or {},
+        paths=None if given else _sample_paths(site, seen, timeline),
     )
     try:
         problem.validate()

@@ -14,49 +14,86 @@ from scheduling.control.rules import RULES
 from scheduling.plans.plant import grid_connections
 from scheduling.tariffs.tariff import PEAK
 
-_POLICIES = (
-    "morrow: planned each day and run by the controller. no_storage: the stores stand idle. rule: a surplus "
-    "fills them and a deficit drains them. peak_rule: half the battery and all hydrogen are kept to hold the "
-    "month's peak. perfect_foresight: the least that anyone could have paid."
-)
+_POLICIES = {
+    "morrow": "planned each day and run by the controller",
+    "no_storage": "storage stands idle",
+    "rule": "a surplus charges storage and a deficit discharges it",
+    "peak_rule": "half the battery and all hydrogen are kept for peak shaving",
+    "perfect_foresight": "the least that anyone could have paid",
+}
 
 
-def bill_rows(summary: dict[str, Any], currency: str) -> tuple[list[list[str]], list[str]]:
+def _shown(summary: dict[str, Any], site: Site) -> list[str]:
+    """Peak shaving means nothing without a demand charge, unless its reserve happens to pay."""
+    shaves = summary["better_rule"] == "peak_rule" or any(a.has_demand_charge for a in site.assets.values())
+    return [name for name in summary["cost"] if shaves or name != "peak_rule"]
+
+
+def _money(amount: float) -> str:
+    return number(amount, 2)
+
+
+def verdict(summary: dict[str, Any], currency: str) -> tuple[bool, str]:
+    """Whether a rule would have been cheaper, and the sentences that say how Morrow did."""
+    rule, share = summary["better_rule"], summary["share_of_possible_saving"]
+    bills, left = summary["cost"], summary["end_storage_value"]
+    kept = left["morrow"] - left[rule]
+    saved = round(bills[rule] - bills["morrow"] + kept, 2)
+    if saved < 0:
+        text = f"A simple rule ({rule}) would have been cheaper than Morrow, by {_money(-saved)} {currency}."
+    else:
+        text = f"Morrow saved {_money(saved)} {currency} on the better rule ({rule})"
+        text += "." if share is None else f", which is {percent(share)} of the possible saving."
+    if round(kept, 2):
+        more = "more" if kept > 0 else "less"
+        text += f" That counts the energy left in storage, worth {_money(abs(kept))} {more} under Morrow."
+    if (unserved_kwh := summary["unserved_kwh"][rule] - summary["unserved_kwh"]["morrow"]) > 1e-3:
+        text += f" The rule left {number(unserved_kwh)} kWh more unserved."
+    return saved < 0, text
+
+
+def bill_rows(summary: dict[str, Any], site: Site) -> tuple[list[list[str]], list[str]]:
     """A row for each policy, and their header."""
     rows = [
         [
             name,
-            *(number(summary[key][name]) for key in ("cost", "unserved_kwh", "emissions_kg")),
+            _money(summary["cost"][name]),
+            *(number(summary[key][name]) for key in ("unserved_kwh", "emissions_kg")),
             ", ".join(f"{store} {number(kwh, 0)}" for store, kwh in summary["end_levels_kwh"][name].items()),
         ]
-        for name in summary["cost"]
+        for name in _shown(summary, site)
     ]
-    return rows, ["Policy", f"Bill {currency}", "Unserved kWh", "Emissions kg", "Stored at the end kWh"]
+    return rows, ["Policy", f"Bill {site.currency}", "Unserved kWh", "Emissions kg", "Stored at the end kWh"]
 
 
 def backtest_report(site: Site, result: Backtest) -> str:
     """The bills, how they grew, and the days that went worst."""
-    summary, costs, money, edges = result.summary(), result.step_costs, site.currency, result.timeline.edges
-    bills, rival = summary["cost"], min(RULES, key=lambda name: summary["cost"][name])
-    saved = bills[rival] - bills["morrow"]
+    summary, money, edges = result.summary(), site.currency, result.timeline.edges
+    bills, rival, costs = summary["cost"], result.better_rule, result.step_costs[_shown(summary, site)]
     daily = costs.groupby(pd.DatetimeIndex(result.timeline.days)).sum()
     page = Page(
         f"{site.name}: the bill really paid", f"{len(daily)} days from {edges[0]:%Y-%m-%d}, {site.timezone}."
     )
-    share = f" ({percent(saved / abs(bills[rival]))})" if bills[rival] else ""
-    figures = [
-        ("Morrow's bill", f"{number(bills['morrow'])} {money}"),
-        (f"Saved on {rival}", f"{number(saved)} {money}{share}"),
-    ]
-    if "perfect_foresight" in bills:
-        figures.append(("Perfect foresight", f"{number(bills['perfect_foresight'])} {money}"))
+    has_lost, text = verdict(summary, money)
+    if has_lost:
+        page.warnings([text])
+    else:
+        page.text(text)
+    named = {
+        "morrow": "Morrow's bill",
+        rival: f"Better rule ({rival})",
+        "perfect_foresight": "Perfect foresight",
+    }
+    figures = [(label, f"{_money(bills[name])} {money}") for name, label in named.items() if name in bills]
+    if (share := result.share_of_possible_saving) is not None:
+        figures.append(("Share of the possible saving", percent(share)))
     page.figures([*figures, ("Unserved", f"{number(summary['unserved_kwh']['morrow'])} kWh")])
     page.warnings(
         [f"Shortfall: {text}" for text in shortfall_lines(result.policies["morrow"].shortfalls)]
         + result.warnings
     )
-    page.table(*bill_rows(summary, money))
-    page.text(_POLICIES)
+    page.table(*bill_rows(summary, site))
+    page.text(" ".join(f"{name}: {_POLICIES[name]}." for name in costs))
 
     page.section("Running bill", "A jump is a new monthly peak.")
     page.plot([line(edges[1:], costs[name].cumsum(), name, colour(i)) for i, name in enumerate(costs)], money)
@@ -68,7 +105,7 @@ def backtest_report(site: Site, result: Backtest) -> str:
         if n in RULES
     ]
     page.plot(traces, money, barmode="group", xaxis={"type": "category"}, height=280)
-    page.table([[month, *row] for month, row in monthly.iterrows()], ["Month", *costs])
+    page.table([[month, *row] for month, row in monthly.iterrows()], ["Month", *costs], digits=2)
     for name, grid in grid_connections(site.assets).items():
         for charge in grid.tariff.demand_charges:
             peaks = {}
@@ -87,7 +124,7 @@ def backtest_report(site: Site, result: Backtest) -> str:
             "Worst days",
             f"Where Morrow paid most beyond {rival}. Filling stores or setting a peak pays for later days.",
         )
-        page.table([[f"{day:%a %Y-%m-%d}", *daily.loc[day]] for day in lost], ["Day", *costs])
+        page.table([[f"{day:%a %Y-%m-%d}", *daily.loc[day]] for day in lost], ["Day", *costs], digits=2)
     else:
         page.section("Worst days", f"On no day did Morrow pay more than {rival}.")
     page.text(f"The dispatch below is that of {worst[0]:%Y-%m-%d}; the stores are shown over all the days.")

@@ -35,6 +35,7 @@ from scheduling.simulation.baselines import simulate_foresight, simulate_rule
 log = logging.getLogger(__name__)
 
 LONGEST_SPAN = timedelta(days=3 * 366)
+_METRICS = ("cost", "unserved_kwh", "emissions_kg", "end_levels_kwh", "share_of_possible_saving")
 Progress = Callable[[float, float], None]
 Trainer = Callable[[Site, SiteData, pd.Timestamp, Progress | None], TrainedModel | None]
 
@@ -172,7 +173,7 @@ def backtest_run(
     return Run(
         "backtest",
         params={key: format_duration(span) if span else "never" for key, span in options.items()},
-        metrics={key: summary[key] for key in ("cost", "unserved_kwh", "emissions_kg", "end_levels_kwh")},
+        metrics={key: summary[key] for key in _METRICS},
         tags={
             "start": summary["start"],
             "end": summary["end"],

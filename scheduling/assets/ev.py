@@ -200,6 +200,7 @@ class Ev(Storage):
             arrival_kwh=sessions.arrival_kwh,
             due_kwh=sessions.due_kwh,
             leaves=sessions.leaves,
+            final_kwh=self.count * (self.final_kwh or 0),
         )
 
     def runtime(self, name: str, inputs: Inputs, start: PlantState) -> Runtime:

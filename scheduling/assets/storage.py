@@ -7,13 +7,12 @@ from pydantic import Field, model_validator
 
 from scheduling.assets.base import Asset
 from scheduling.core.fields import Amount, Efficiency
-from scheduling.core.priority import BELOW_FLOOR, Priority
+from scheduling.core.priority import BELOW_FINAL, BELOW_FLOOR, Priority
 from scheduling.core.profiles import Varying, varying
 from scheduling.formulation.audit import Audit
 from scheduling.formulation.block import Block
 from scheduling.physics.storage import StoragePhysics
 
-BELOW_FINAL = "below final_kwh"
 # Sinking below a floor frees energy that counts as reserve, so it has to be the worse of the two.
 _FLOOR_WEIGHT = 100
 

@@ -94,6 +94,7 @@ class Store(Storage):
             arrival_kwh=np.append(self.start_kwh(name, start), np.full(steps - 1, np.nan)),
             due_kwh=np.zeros(steps),
             leaves=np.zeros(steps, bool),
+            final_kwh=self.units * (self.final_kwh or 0),
         )
 
     def runtime(self, name: str, inputs: Inputs, start: PlantState) -> Runtime:

@@ -1,44 +1,80 @@
-"""Follows a plan step by step, as things really turn out."""
+"""Runs the plant at the least sum of the step's cost and the cost-to-go, as things really turn out."""
 
+from collections.abc import Mapping, Sequence
+from copy import deepcopy
 from math import inf
 
 import numpy as np
 import pandas as pd
 
-from scheduling.assets import Appliance, Battery, Ev, Generator, Load
-from scheduling.assets.base import HYDROGEN, is_electric
-from scheduling.assets.generator.runtime import GeneratorRuntime
+from scheduling.assets.base import is_electric
 from scheduling.assets.grid import GridRuntime
-from scheduling.control.backup import find_backups
-from scheduling.control.dispatcher import NOTICEABLE, Dispatcher
-from scheduling.control.guard import Cap, Outlook, PeakShaving
+from scheduling.control.dispatcher import NOTICEABLE, Commitment, Dispatcher, Trial
+from scheduling.control.inverter import InverterCommand, inverter_command
 from scheduling.control.merit_order import MeritOrder
-from scheduling.control.worth import (
-    PLAN_PREFERENCE,
-    held_back,
-    island_bands,
-    planned_bands,
-    premium_ladder,
-    with_reserve,
-)
+from scheduling.control.needs import OperatingReserve, emitted_kg
+from scheduling.control.valuation import Curve, Valuation
 from scheduling.core.inputs import Inputs
+from scheduling.core.priority import BELOW_FINAL, Shortfall
+from scheduling.core.settings import PlanSettings
 from scheduling.core.state import PlantState
-from scheduling.formulation.offers import Offer, OfferCurve, Tiers
+from scheduling.formulation.offers import OfferCurve, Tiers
 from scheduling.formulation.runtime import Band, MarketRuntime, Runtime, StorageRuntime
+from scheduling.plans.cost_to_go import CostToGo
 from scheduling.plans.plan import Plan
-from scheduling.plans.plant import CARBON_PRICE, LOAD_SIGMA, RENEWABLE_SIGMA, Assets
-from scheduling.value.peak import Buffer
+from scheduling.plans.plant import (
+    CAP_PRICE,
+    CARBON_PRICE,
+    EMISSION_CAP,
+    PLANNED_EMISSIONS,
+    RESERVE,
+    RESERVE_SHORT,
+    Assets,
+    over_the_cap,
+    require_values,
+    reserve_kw,
+)
+from scheduling.value.constants import LEAST_VALUE, PLAN_PREFERENCE
+from scheduling.value.equivalent import is_scheduled
 
-# Far less than a store's, so that a store that has drifted from the plan is brought back.
-_SUPPLY_PREFERENCE = PLAN_PREFERENCE / 10
-# Stored energy is worth at least this share of the dearest price, so that none is thrown away.
-_LEAST_WORTH = 1e-4
 _ON_PLAN_KW = 1e-4
-_FLOWS = ("kw", "available_kw", "shifted_in_kw", "shifted_out_kw", "shed_kw", "electric_kw")
 
 
 class Controller(Dispatcher):
-    """Follows a schedule and its set-points, takes up errors with the stores, and guards the peak."""
+    """Follows a plan in real time. Make one with `for_plan` or `pipelines.load_controller`.
+
+    Each step minimises its own cost plus the plan's cost-to-go from the state that it leaves. Vehicles, heat
+    storage and flexible demand keep to the schedule, and give way at the plan's marginal values. While all
+    goes exactly as forecast, the schedule itself is run.
+
+    Parameters
+    ----------
+    assets, frame, start
+        The plant, the plan's timeline and place, and the state as the plan begins.
+    schedule, setpoints, cost_to_go
+        As in `Plan`. With no cost-to-go, storage too follows the plan's marginal values.
+    settings
+        For the operating reserve and the emission cap. What is not kept of them is listed in `shortfalls`.
+
+    Attributes
+    ----------
+    commands : dict of InverterCommand
+        For each battery, what its inverter can follow until the next call.
+
+    Examples
+    --------
+    >>> import pandas as pd, scheduling
+    >>> times = pd.date_range("2025-01-06", periods=2, freq="h", tz="UTC")
+    >>> assets = {
+    ...     "house": {"type": "load", "power_kw": "demand"},
+    ...     "grid": {"type": "grid", "buy_price": [0.5, 0.1]},
+    ...     "battery": {"type": "battery", "capacity_kwh": 10, "discharge_efficiency": 1},
+    ... }
+    >>> plan = scheduling.optimise(assets, pd.DataFrame({"demand": [1, 1]}, times))
+    >>> controller = scheduling.Controller.for_plan(plan)
+    >>> round(controller.step({"demand": 3})["battery.kw"], 6), controller.commands["battery"].mode
+    (3.0, 'follow_load')
+    """
 
     follows_plan = True
 
@@ -49,205 +85,317 @@ class Controller(Dispatcher):
         start: PlantState,
         schedule: pd.DataFrame,
         setpoints: pd.DataFrame,
+        cost_to_go: Sequence[CostToGo] = (),
+        settings: PlanSettings | None = None,
     ) -> None:
         super().__init__(assets, frame, start)
-        self._plan = {key: kw.tolist() for table in (schedule, setpoints) for key, kw in table.items()}
-        self._holders = [unit for unit in self.runtimes if isinstance(unit, StorageRuntime)]
-        self._grids = [unit for unit in self.runtimes if isinstance(unit, GridRuntime)]
-        worths = (max(map(abs, row)) for key, row in self._plan.items() if key.endswith(".worth_per_kwh"))
-        self._highest = max(
-            [0.0, *worths, *(r.cost.price_per_kw() for g in self._grids for r in g.demand.values())]
-        )
-        self._load_kw, self._renewable_kw, drawn_kw = self._electric_flows_kw()
-        sigmas_kw = (self._column(key) for key in (LOAD_SIGMA, RENEWABLE_SIGMA))
-        outlook = Outlook(drawn_kw, self._renewable_kw, *sigmas_kw)
-        self._guard = PeakShaving(Buffer.of(assets), frame.timeline, outlook)
-        self._keeps_reserve = any(self._column(f"{grid.name}.reserve_kwh").any() for grid in self._grids)
-        self._on_plan = True
+        self._plan = {
+            str(key): kw.to_numpy(float) for table in (schedule, setpoints) for key, kw in table.items()
+        }
+        self._settings, self.valuation = settings or PlanSettings(), Valuation(assets, cost_to_go)
+        self._stores = {each.name: each for each in self.runtimes if isinstance(each, StorageRuntime)}
+        self._grids = [each for each in self.runtimes if isinstance(each, GridRuntime)]
+        worths = (np.abs(row).max() for key, row in self._plan.items() if key.endswith(".worth_per_kwh"))
+        self._plan_price = float(max(worths, default=0))
+        reserve = self._settings.reserve
+        self._reserve = OperatingReserve(reserve, self.runtimes) if reserve else None
+        self._emitted_kg = self._cap_price = 0.0
+        self.on_plan = True  # whether everything has gone exactly as forecast
+        self.commands: dict[str, InverterCommand] = {}
+        self.command_log: list[dict[str, InverterCommand]] = []  # `commands`, for each step so far
 
     @classmethod
     def for_plan(cls, plan: Plan, start: PlantState | None = None) -> "Controller":
-        """The controller of a plan, from the state that it assumed, with `start` laid over that."""
-        problem = plan.problem
+        """The controller of a plan.
+
+        Parameters
+        ----------
+        plan
+            From `optimise`.
+        start
+            What has been measured, such as stored energy in kWh. It is laid over the plan's own start.
+
+        Examples
+        --------
+        >>> import pandas as pd, scheduling
+        >>> times = pd.date_range("2025-01-06", periods=2, freq="h", tz="UTC")
+        >>> assets = {"house": dict(type="load", power_kw="demand"), "grid": dict(type="grid", buy_price=1)}
+        >>> plan = scheduling.optimise(assets, pd.DataFrame({"demand": [1, 1]}, times))
+        >>> scheduling.Controller.for_plan(plan).step({"demand": 3})["grid.kw"]
+        3.0
+        """
+        problem, frame = plan.problem, plan.dispatches[0].inputs
         start = problem.start.overlaid(start)
-        return cls(problem.assets, plan.dispatches[0].inputs, start, plan.schedule, plan.setpoints)
+        return cls(
+            problem.assets, frame, start, plan.schedule, plan.setpoints, plan.cost_to_go, problem.settings
+        )
 
-    def _column(self, key: str) -> np.ndarray:
-        """Of the schedule or the set-points. Zero where the plan has none."""
-        return np.array(self._plan.get(key, np.zeros(len(self.frame.timeline))))
+    def preview(self, readings: Mapping[str, float], state: PlantState | None = None) -> dict[str, float]:
+        """What `step` would return, with `commands` set, but without going on to the next step.
 
-    def _electric_flows_kw(self) -> np.ndarray:
-        """The load and the wind and sun as forecast, and what the plan leaves to the grid and the stores."""
-        load_kw, renewable_kw, drawn_kw = flows = np.zeros((3, len(self.frame.timeline)))
-        for unit in self.runtimes:
-            kw = {key: self._column(f"{unit.name}.{key}") for key in _FLOWS}
-            drawn_kw += kw["electric_kw"]  # of a heat pump
-            if not is_electric(unit.asset.bus):
-                continue
-            if isinstance(unit.asset, Load):
-                load_kw += kw["kw"] - kw["shifted_in_kw"] + kw["shifted_out_kw"] + kw["shed_kw"]
-            renewable_kw += kw["available_kw"]
-            if isinstance(unit.asset, Load | Appliance):
-                drawn_kw += kw["kw"]
-            elif isinstance(unit.asset, Generator | Ev):
-                drawn_kw -= kw["kw"]
-        drawn_kw -= renewable_kw
-        return flows
+        Call it on each new reading within a step, and then `step` once, with the step's means.
+
+        Parameters
+        ----------
+        readings, state
+            As in `step`.
+
+        Examples
+        --------
+        >>> import pandas as pd, scheduling
+        >>> times = pd.date_range("2025-01-06", periods=2, freq="h", tz="UTC")
+        >>> assets = {"house": dict(type="load", power_kw="demand"), "grid": dict(type="grid", buy_price=1)}
+        >>> plan = scheduling.optimise(assets, pd.DataFrame({"demand": [1, 1]}, times))
+        >>> controller = scheduling.Controller.for_plan(plan)
+        >>> controller.preview({"demand": 3})["grid.kw"], len(controller.table)
+        (3.0, 0)
+        """
+        shared = [self.assets, *self.assets.values(), self.frame.timeline, self._plan, self._settings]
+        shared += [*self.valuation.tables, *self._rows, *self.shortfalls, *self.command_log]
+        trial = deepcopy(self, {id(each): each for each in shared})
+        row, self.commands = trial.step(readings, state), trial.commands
+        return row
+
+    def planned(self, runtime: Runtime, column: str) -> float:
+        return self._planned(f"{runtime.name}.{column}")
+
+    def _planned(self, key: str) -> float:
+        return float(self._plan[key][self.now]) if key in self._plan else 0.0
+
+    def observe(self, measured: Inputs) -> None:
+        first, stop = len(self._rows), len(self._rows) + len(measured.timeline)
+        self.valuation.observe(measured, first, {key: row[first:stop] for key, row in self._plan.items()})
+        generators = (each for each in self.runtimes if each.role == "generator")
+        self._scheduled = {g for g in generators if any(map(is_scheduled, g.asset.dispatchable(measured)))}
+        if reserve := self._settings.reserve:
+            require_values({"plan": self._settings}, measured)
+            self._reserves_kw = dict(enumerate(reserve_kw(self.assets, measured, reserve).tolist(), first))
+
+    def prepare(self, step: int) -> None:
+        self._price_emissions(self._planned(CARBON_PRICE) + self._planned(CAP_PRICE))
+        self.on_plan = self.on_plan and self._is_as_planned()
+        self.valuation.begin(step, self.net_load_kw, self._stores)
+        self._limits = {grid.name: self._import_limit(grid) for grid in self._grids}
+        self._grid_price = min(
+            (grid.now["price"] for grid in self._grids if grid.now["high"] > 0), default=inf
+        )
+        self.curves = self.valuation.curves()
+        prices = [
+            abs(runtime.now.get(key, 0)) for runtime in self.runtimes for key in ("price", "sell_price")
+        ]
+        self._step_price = max(prices, default=0) or self._plan_price or 1e-6
+        self._highest = max(
+            self._plan_price,
+            *(float(np.abs(values).max()) for _, values in self.curves.values()),
+            *(price for _, price in self._limits.values()),
+            0.0,
+        )
+        self.curves = {
+            name: self.curves.get(name) or self._planned_curve(s) for name, s in self._stores.items()
+        }
+        self._kept_kwh = self._final_levels_kwh()
 
     def highest_price(self) -> float:
         return self._highest
 
-    def planned(self, unit: Runtime, column: str) -> float:
-        values = self._plan.get(f"{unit.name}.{column}")
-        return float(values[self.now]) if values else 0.0
+    def _price_emissions(self, price_per_kg: float) -> None:
+        for now in (runtime.now for runtime in self.runtimes if price_per_kg):
+            for price, emission in (("price", "emission"), ("running_price", "running_emission")):
+                if emission in now:
+                    now[price] += price_per_kg * now[emission]
 
-    def prepare(self, step: int) -> None:
-        super().prepare(step)
-        if carbon_prices := self._plan.get(CARBON_PRICE):
-            for now in (unit.now for unit in self.runtimes):
-                for price, emission in (("price", "emission"), ("running_price", "running_emission")):
-                    if emission in now:
-                        now[price] += carbon_prices[step] * now[emission]
-        load_kw = sum(unit.now.get("demand", 0) for unit in self.runtimes if is_electric(unit.asset.bus))
-        errors_kw = (load_kw - self._load_kw[step], self._renewable_kw[step] - (load_kw - self.net_load_kw))
-        self._on_plan &= max(map(abs, errors_kw)) < _ON_PLAN_KW and all(
-            abs(unit.kw_to_reach(self.planned(unit, "kwh")) - self.planned(unit, "kw")) < _ON_PLAN_KW
-            for unit in self._holders
-            if unit.present
-        )
-        self._guard.observe(step, *errors_kw)
-        levels = {unit.name: unit.level for unit in self._holders}
-        caps = {grid: self._cap(grid, levels) for grid in self._grids if grid.tariff.peak_price_per_kw}
-        self._caps_kw = {grid.name: cap.kw for grid, cap in caps.items()}
-        # Stores that cannot hold a cap alone go after the backups, but still before a higher peak.
-        self._short_prices = [
-            grid.now["price"] + (1 - 2 * PLAN_PREFERENCE) * grid.tariff.peak_price_per_kw / cap.short_hours
-            for grid, cap in caps.items()
-            if cap.short_hours
+    def _is_as_planned(self) -> bool:
+        gaps_kw = [
+            store.kw_to_reach(self.planned(store, "kwh")) - self.planned(store, "kw")
+            for store in self._stores.values()
+            if store.present
         ]
-        buffer = self._guard.buffer
-        held_kwh = buffer.energy_kwh({unit.name: self.planned(unit, "reserve_kwh") for unit in self._holders})
-        energies_kwh, self._premiums = premium_ladder(
-            max([held_kwh, *(self.planned(grid, "reserve_kwh") for grid in self._grids)]),
-            max((self.planned(grid, "reserve_price") for grid in self._grids), default=0.0),
-        )
-        # Which store holds the reserve does not matter, so it is shared out anew over what they hold now.
-        self._rungs_kwh = buffer.share_out(energies_kwh, levels)
-        self._grid_price = min((g.now["price"] for g in self._grids if g.now["high"] > 0), default=None)
+        gaps_kw += [
+            r.now["available"] - self.planned(r, "available_kw")
+            for r in self.runtimes
+            if "available" in r.now
+        ]
+        for load in (runtime for runtime in self.runtimes if "demand" in runtime.now):
+            kw, moved_in, *given_up = (
+                self.planned(load, f"{k}kw") for k in ("", "shifted_in_", "shifted_out_", "shed_")
+            )
+            gaps_kw.append(load.now["demand"] - (kw - moved_in + sum(given_up)))
+        return max(map(abs, gaps_kw), default=0) < _ON_PLAN_KW
 
-    def _cap(self, grid: GridRuntime, levels_kwh: dict[str, float]) -> Cap:
-        backups = list(find_backups(self.runtimes, grid, self.planned))
-        low_kw = free_kw = self.planned(grid, "import_cap_kw")
-        # Holding the import lower than the month needs is worth a battery's losses, but not fuel.
-        pays_extra = any(backup.planned_kw > NOTICEABLE and backup.pays_hours < inf for backup in backups)
-        if f"{grid.name}.least_cap_kw" in self._plan and not pays_extra:
-            low_kw = self.planned(grid, "least_cap_kw")
-        likely_kw = self.planned(grid, "likely_peak_kw")
-        return self._guard.backed_cap(
-            max(low_kw, grid.meter.peak.highest_kw), free_kw, likely_kw, levels_kwh, backups
-        )
-
-    def _room_kw(self, grid: GridRuntime) -> float:
-        """Each demand charge but `peak_price` holds the import to the plan's own demand in its window."""
-        timeline, rooms_kw = self.frame.timeline, []
+    def _import_limit(self, grid: GridRuntime) -> tuple[float, float]:
+        """The import that keeps every demand charge within its limit, and the price of a kWh above that."""
+        room_kw, price = inf, 0.0
         for register in grid.demand.values():
-            if register.charge is grid.tariff.peak:
-                limit_kw = self._caps_kw[grid.name]
-            else:
-                planned_kw = register.charge.demand_kw(timeline, self._column(f"{grid.name}.kw"))
-                limit_kw = planned_kw[timeline.months == timeline.months[self.now]].max()
-            rooms_kw.append(register.room_kw(max(limit_kw, register.cost.free_kw)))
-        return min(rooms_kw)
+            found = self.valuation.import_limit(grid.name, register, grid.hours)
+            if register.applies and (found or np.isfinite(register.cost.free_kw)):
+                planned_kw = max(self.planned(grid, "import_cap_kw"), register.cost.free_kw)
+                limit_kw, per_kw = found or (planned_kw, register.cost.price_per_kw())
+                room_kw, price = min(room_kw, register.room_kw(limit_kw)), price + per_kw / grid.hours
+        return room_kw, price
 
-    def stands(self, merit_order: MeritOrder) -> bool:
-        self._on_plan &= all(abs(kw) < NOTICEABLE for kw in merit_order.surplus_kw().values())
-        return self._on_plan
+    def _planned_curve(self, store: StorageRuntime) -> Curve:
+        """For a store with no cost-to-go: the plan's marginal value, with a bend at the planned level."""
+        worth, level_kwh = self.planned(store, "worth_per_kwh"), self.planned(store, "kwh")
+        reserve_kwh, lean = self.planned(store, "reserve_kwh"), PLAN_PREFERENCE * abs(worth)
+        levels_kwh = np.array([0, reserve_kwh, max(level_kwh, reserve_kwh)])
+        values = np.array([worth + lean, worth + lean, worth - lean])
+        if reserve_kwh > store.floor and self._grid_price < inf:
+            # A reserve outbids the grid, and is spent only to keep the import limit.
+            bought = self._grid_price + PLAN_PREFERENCE * abs(self._grid_price)
+            values[0] = max(values[0], bought / store.physics.charge_efficiency)
+        return levels_kwh, values
 
-    def _loyal(self, unit: Runtime, price: float, upto_kw: float = inf) -> list[tuple[float, float]]:
+    def _final_levels_kwh(self) -> dict[str, float]:
+        """The least stored energy from which each store can still charge to its `final_kwh`."""
+        later, found = slice(self.now + 1, None), {}
+        for name, store in self._stores.items():
+            spec, hours = store.spec, self.frame.timeline.hours[later]
+            if spec.final_kwh and spec.present[self.now :].all() and np.isnan(spec.arrival_kwh[later]).all():
+                needed_kwh = spec.final_kwh / store.physics.retained(hours.sum())
+                found[name] = needed_kwh - float(spec.charge_kw[later] @ store.physics.gain(hours))
+        return found
+
+    def storage_bands(self, storage: StorageRuntime) -> list[Band]:
+        (levels_kwh, values), physics = self.curves[storage.name], storage.physics
+        least, kept_kwh = LEAST_VALUE * self._step_price, self._kept_kwh.get(storage.name, 0.0)
+        # Nothing is discharged for no return. A value below nothing only keeps room for negative prices.
+        bids = np.where(values > -least, np.maximum(values, least), values) * physics.charge_efficiency
+        offers = np.maximum(values, least) / physics.discharge_efficiency + storage.now["degradation"]
+        bands = list(map(Band, np.maximum(levels_kwh, kept_kwh).tolist(), bids.tolist(), offers.tolist()))
+        return [*bands[::-1], *[Band(0, self.needs.floor / 5, self.needs.floor / 5)] * bool(kept_kwh > 0)]
+
+    def _as_planned(self, runtime: Runtime, price: float, upto_kw: float = inf) -> Tiers:
         """Tiers that bend at the planned output.
 
-        The plan may have known better than the price, as with a ramp, a fuel limit or an emission cap. So
-        more never comes cheaper, nor does less save more, than the plan's marginal price on that bus.
+        The plan may have known better than the price, as with a fuel limit. So more never comes cheaper, nor
+        does less save more, than the plan's marginal price on that bus.
         """
-        marginal = self._plan.get(f"{unit.asset.bus}.marginal_price")
-        prices = [price, marginal[self.now]] if marginal and unit.name not in self._caps_kw else [price]
-        lean = abs(price) * _SUPPLY_PREFERENCE
-        return [(min(self.planned(unit, "kw"), upto_kw), min(prices) - lean), (upto_kw, max(prices) + lean)]
+        key = f"{runtime.bus}.marginal_price"
+        is_priced = key in self._plan and not runtime.asset.has_demand_charge
+        prices, lean = [price, self._planned(key) if is_priced else price], abs(price) * PLAN_PREFERENCE / 10
+        return [
+            (min(self.planned(runtime, "kw"), upto_kw), min(prices) - lean),
+            (upto_kw, max(prices) + lean),
+        ]
+
+    def _has_own_price(self, runtime: Runtime) -> bool:
+        """Whether the cost-to-go was worked out on its price, and not on its planned output."""
+        return bool(self.valuation.tables) and is_electric(runtime.bus) and runtime not in self._scheduled
 
     def generator_tiers(self, generator: Runtime, makes_heat: bool) -> Tiers:
-        (planned_kw, saving), more = self._loyal(generator, generator.now["price"])
+        if self._has_own_price(generator):
+            return [(inf, generator.now["price"])]
+        (planned_kw, saving), more = self._as_planned(generator, generator.now["price"])
         # Trading does not see a CHP's heat, so its planned output gives way only to a surplus.
         return [(planned_kw, min(saving, 0) if makes_heat else saving), more]
 
-    def market_tiers(self, unit: MarketRuntime) -> tuple[Tiers, float]:
-        room_kw, peak_price = inf, 0.0
-        if isinstance(unit, GridRuntime) and unit.demand:
-            room_kw = self._room_kw(unit)
-            peak_price = sum(r.cost.price_per_kw() for r in unit.demand.values() if r.applies) / unit.hours
-            if self._on_plan:  # a plan may draw early within the bill's interval, and make up for it later
-                room_kw = max(room_kw, self.planned(unit, "kw"))
-        price = unit.now["price"]
-        tiers = [*self._loyal(unit, unit.now["sell_price"], 0), *self._loyal(unit, price, room_kw)]
-        return [*tiers, (inf, price + peak_price)], min(self.planned(unit, "kw"), room_kw)
+    def market_tiers(self, market: MarketRuntime) -> tuple[Tiers, float]:
+        (room_kw, excess), planned_kw = self._limits.get(market.name, (inf, 0.0)), self.planned(market, "kw")
+        if self.on_plan:  # a plan may draw early within the bill's interval, and make up for it later
+            room_kw = max(room_kw, planned_kw)
+        price, sell_price = market.now["price"], market.now["sell_price"]
+        tiers = [(0.0, sell_price), (room_kw, price)]
+        if not self._has_own_price(market):
+            tiers = [*self._as_planned(market, sell_price, 0), *self._as_planned(market, price, room_kw)]
+        return [*tiers, (inf, price + excess)], min(planned_kw, room_kw)
 
-    def storage_bands(self, unit: StorageRuntime) -> list[Band]:
-        asset, least = unit.asset, _LEAST_WORTH * self.dearest
-        if isinstance(asset, Battery) and (fuel_price := self._fuel_price()):
-            return island_bands(unit, fuel_price)
-        worth = self.planned(unit, "worth_per_kwh")
-        if isinstance(asset, Battery) and self._keeps_reserve:
-            # What is spent must be bought back, so at flat prices the battery does not cycle for nothing.
-            worth = max(worth, self._column(f"{asset.bus}.marginal_price").min() / asset.charge_efficiency)
-        # Tie-breaks leak into the duals, so a worth of nothing can come out a hair below zero.
-        bands = planned_bands(unit, self.planned(unit, "kwh"), max(worth, least) if worth > -least else worth)
-        delivered = self._guard.buffer.yields.get(unit.name)
-        if self._grid_price is None or not delivered:
-            return bands
-        # A reserve need only outbid the grid. Any higher, and one store would be drained to fill another.
-        enough = self._grid_price + abs(self._grid_price) * PLAN_PREFERENCE + least
-        levels_kwh = self._rungs_kwh[unit.name]
-        short_price = max(self._short_prices, default=-inf)
-        if asset.bus != HYDROGEN:
-            return held_back(with_reserve(bands, levels_kwh, self._premiums, enough, enough), short_price)
-        # Hydrogen is dear to replace, so it is burnt after the batteries and not made from the grid for this.
-        batteries = (other for other in self._holders if isinstance(other.asset, Battery))
-        enough = max([enough, *(self.storage_bands(other)[-1].offer for other in batteries)]) * (
-            1 + PLAN_PREFERENCE
+    def stands(self, merit_order: MeritOrder) -> bool:
+        self.on_plan &= all(abs(kw) < NOTICEABLE for kw in merit_order.surplus_kw().values())
+        return self.on_plan
+
+    def _reserve_short_kw(self, trial: Trial) -> float:
+        return (
+            max(self._reserves_kw[self.now] - self._reserve.held_kw(trial.offers), 0) if self._reserve else 0
         )
-        burn = delivered / asset.discharge_efficiency
-        bands = with_reserve(bands, levels_kwh, self._premiums * burn, -inf, enough * burn)
-        return held_back(bands, short_price * (1 + PLAN_PREFERENCE / 2) * burn)
 
-    def _fuel_price(self) -> float:
-        """Where a site on its own has a deficit: what a kWh costs from its best generator at full load."""
-        if self._grid_price is not None or self.net_load_kw <= 0:
-            return 0.0
-        generators = (unit for unit in self.committed if isinstance(unit, GeneratorRuntime))
-        prices = (unit.full_load_price() for unit in generators if is_electric(unit.bus))
-        return min(prices, default=0.0)
+    def attempt(self, commitment: Commitment) -> Trial:
+        trial = super().attempt(commitment)
+        if self._reserve and not self.on_plan and (short_kw := self._reserve_short_kw(trial)) > NOTICEABLE:
+            own = self._kept_kwh
+            levels = self._reserve.levels_kwh(trial.offers, short_kw)
+            self._kept_kwh = own | {name: max(kwh, own.get(name, 0)) for name, kwh in levels.items()}
+            trial = min(trial, super().attempt(commitment), key=self._reserve_short_kw)
+            self._kept_kwh = own
+            trial.cost += self.needs.floor * self._reserve_short_kw(trial)
+        return trial
 
-    def is_settled(self, offers: dict[str, Offer], unbalanced_kw: float) -> bool:
-        """With a grid, the plan's commitment stands while it meets every need and the cap needs no backup."""
-        if self._on_plan or self._grid_price is None:
-            return self._on_plan
-        curves = [curve for offer in offers.values() for curve in offer.curves]
-        if unbalanced_kw > NOTICEABLE or sum(map(self.need_cost, curves)) > self.needs.floor * NOTICEABLE:
+    def choose(self) -> Trial:
+        """A step that would leave the rest of the plan too little of the emission cap is run cleaner."""
+        trial, cap_kg = super().choose(), self._settings.emission_cap_kg
+        if cap_kg is None or self.on_plan:
+            return trial
+        later_kg = self._plan.get(PLANNED_EMISSIONS, np.zeros(1))[self.now + 1 :].sum()
+        allowed_kg, price = cap_kg - self._emitted_kg - later_kg, 0.0
+        dirtiest = max((runtime.now.get("emission", 0) for runtime in self.runtimes), default=0)
+        for rise in self._step_price / (dirtiest or 1) * 4.0 ** np.arange(-2, 6):
+            if emitted_kg(self.runtimes, trial.offers) <= allowed_kg + NOTICEABLE:
+                break
+            self._price_emissions(rise - price)
+            self._cap_price = price = rise
+            trial = super().choose()
+        self._price_emissions(-price)
+        self._cap_price = 0.0
+        return trial
+
+    def is_settled(self, trial: Trial) -> bool:
+        """With a grid, the plan's unit commitment stands while it meets every need with import to spare."""
+        if self.on_plan or self._grid_price == inf or self._cap_price:
+            return self.on_plan
+        curves = [curve for offer in trial.offers.values() for curve in offer.curves]
+        if sum(map(self.need_cost, curves)) > self.needs.floor * NOTICEABLE:
             return False
-        if self._short_prices:
-            return False
-        capped = (grid for grid in self._grids if grid.demand)
-        return all(offers[g.name].curve.kw <= self._room_kw(g) + NOTICEABLE for g in capped)
+        rooms_kw = (
+            min(self._limits[g.name][0], g.now["high"]) - trial.offers[g.name].curve.kw for g in self._grids
+        )
+        return max(trial.unbalanced_kw, self._reserve_short_kw(trial)) < NOTICEABLE < max(rooms_kw)
 
     def commitment_cost(self, runtime: Runtime, on: int) -> float:
         # A stop commits to a later start, so each bears half of the price.
         switching = abs(on - runtime.running) * runtime.now["start_price"] / 2
         return on * runtime.now["running_price"] + switching / runtime.hours
 
-    def cost(self, unit: Runtime, curve: OfferCurve) -> float:
-        if unit.role == "generator":
-            return unit.now["price"] * curve.kw
+    def cost(self, runtime: Runtime, curve: OfferCurve) -> float:
+        if runtime.role == "generator":
+            return runtime.now["price"] * curve.kw
         return self.need_cost(curve) + sum(
             price * (min(max(curve.kw, low), high) - min(max(0, low), high))
             for low, high, price in curve.tiers()
             if abs(price) < self.needs.floor / 10
         )
+
+    def finish(self, trial: Trial) -> None:
+        self.commands = self._commands(trial)
+        self.command_log.append(self.commands)
+        unmet_kwh = {(RESERVE, RESERVE_SHORT): self._reserve_short_kw(trial) * self.runtimes[0].hours}
+        self._emitted_kg += emitted_kg(self.runtimes, trial.offers)
+        super().finish(trial)
+        time, cap_kg = self.frame.timeline.times[self.now], self._settings.emission_cap_kg
+        if len(self._rows) == len(self.frame.timeline):
+            unmet_kwh |= {
+                (name, BELOW_FINAL): kwh - self._stores[name].level for name, kwh in self._kept_kwh.items()
+            }
+            if cap_kg is not None and self._emitted_kg > cap_kg * (1 + NOTICEABLE) + 10 * NOTICEABLE:
+                self.shortfalls.append(
+                    Shortfall(time, EMISSION_CAP, 0.0, over_the_cap(self._emitted_kg - cap_kg))
+                )
+        self.shortfalls += [
+            Shortfall(time, name, kwh, reason)
+            for (name, reason), kwh in unmet_kwh.items()
+            if kwh > 10 * NOTICEABLE
+        ]
+
+    def _commands(self, trial: Trial) -> dict[str, InverterCommand]:
+        sources = [r for r in self.runtimes if r.role in ("market", "generator") and is_electric(r.bus)]
+        bought_kw = sum(trial.offers[runtime.name].curve.kw for runtime in sources)
+        selling = max((grid.now["sell_price"] for grid in self._grids if grid.now["low"] < 0), default=-inf)
+        limit_kw = (
+            sum(min(self._limits[g.name][0], g.now["high"]) for g in self._grids) if self._grids else inf
+        )
+        prices = (self._grid_price, selling)
+        return {
+            name: inverter_command(
+                store, self.storage_bands(store), trial.offers[name].curve.kw, bought_kw, prices, limit_kw
+            )
+            for name, store in self._stores.items()
+            if store.asset.stationary_storage and is_electric(store.bus)
+        }

@@ -25,7 +25,7 @@ Commitment = tuple[int, ...]  # how many units run, of each runtime that commits
 
 
 @dataclass
-class _Trial:
+class Trial:
     """The step as it would go under one commitment."""
 
     commitment: Commitment
@@ -106,6 +106,7 @@ class Dispatcher(ABC):
                 raise PlanInputError("The plan has run out. Make the next one, and a new controller for it.")
             measured = replace(self.frame.part(first, stop), series=measured)
         require_values({f"assets.{name}": asset for name, asset in self.assets.items()}, measured)
+        self.observe(measured)
         conditions = [
             {key: row.tolist() for key, row in runtime.conditions(measured).items()}
             for runtime in self.runtimes
@@ -117,7 +118,8 @@ class Dispatcher(ABC):
                 if state and not index and runtime.measure(state):
                     self._measured.add(runtime)
                 runtime.adjust(self)
-            self._finish(self._choose())
+            self._begin()
+            self.finish(self.choose())
 
     @property
     def table(self) -> pd.DataFrame:
@@ -137,19 +139,21 @@ class Dispatcher(ABC):
             state = state.overlaid(PlantState.joined(runtime.remembered() for runtime in self._measured))
         return state
 
-    def _choose(self) -> _Trial:
-        runtimes = self.runtimes
-        # Needs are priced above anything that is really paid, whatever the currency.
-        self.dearest = max(
-            self.highest_price(), *(abs(v) for r in runtimes for k, v in r.now.items() if "price" in k), 1e-6
-        )
-        self.needs = ValueOfLostLoad(*(self.dearest * 10.0**power for power in (7, 9, 11, 15)))
+    def _begin(self) -> None:
+        known = [runtime.now for runtime in self.runtimes]
         self.net_load_kw = sum(
             runtime.now.get("demand", 0) - runtime.now.get("available", 0)
-            for runtime in runtimes
+            for runtime in self.runtimes
             if is_electric(runtime.bus)
         )
-        self.prepare(len(self._rows))
+        self.prepare(self.now)
+        prices = (abs(value) for now in known for key, value in now.items() if "price" in key)
+        # Needs are priced above anything that is really paid, whatever the currency.
+        self.dearest = max(self.highest_price(), *prices, 1e-6)
+        self.needs = ValueOfLostLoad(*(self.dearest * 10.0**power for power in (7, 9, 11, 15)))
+
+    def choose(self) -> Trial:
+        """The best trial of the present step."""
         for may_trip in (False, True):
             self.may_trip = may_trip
             best = self._search()
@@ -158,7 +162,7 @@ class Dispatcher(ABC):
         assert best is not None  # with every generator tripped, there is always a trial
         return best
 
-    def _search(self) -> _Trial | None:
+    def _search(self) -> Trial | None:
         """Unit commitment by local search: starts or stops a unit, or swaps two, while that helps."""
         allowed = [runtime.unit_counts(self.may_trip) for runtime in self.committed]
         if not all(allowed):
@@ -167,17 +171,18 @@ class Dispatcher(ABC):
         nearest = tuple(
             min(counts, key=lambda on: abs(on - aim)) for counts, aim in zip(allowed, wanted, strict=True)
         )
-        best, tried = self._try(nearest), {nearest}
-        while not self.is_settled(best.offers, best.unbalanced_kw):
+        best, tried = self.attempt(nearest), {nearest}
+        while not self.is_settled(best):
             others = [other for other in _neighbours(best.commitment, allowed) if other not in tried]
             tried.update(others)
-            better = min([best, *(self._try(other) for other in others)], key=_rank)
+            better = min([best, *(self.attempt(other) for other in others)], key=_rank)
             if better is best:
                 break
             best = better
         return best
 
-    def _try(self, commitment: Commitment) -> _Trial:
+    def attempt(self, commitment: Commitment) -> Trial:
+        """Clears the step under one unit commitment."""
         running = dict(zip(self.committed, commitment, strict=True))
         offers = {runtime.name: runtime.offer(self, running.get(runtime, 0)) for runtime in self.runtimes}
         curves = [(runtime, curve) for runtime in self.runtimes for curve in offers[runtime.name].curves]
@@ -196,7 +201,7 @@ class Dispatcher(ABC):
         cost = sum(self.cost(runtime, curve) for runtime, curve in curves)
         cost += sum(self.commitment_cost(runtime, on) for runtime, on in running.items())
         cost += sum(self.needs.load * max(runtime.must_run - on, 0) for runtime, on in running.items())
-        return _Trial(commitment, offers, merit_order, unbalanced_kw, cost)
+        return Trial(commitment, offers, merit_order, unbalanced_kw, cost)
 
     def _withhold(self, offers: dict[str, Offer], is_last: bool) -> bool:
         """Takes back what one battery trades with the grid against its keys, or at last all of its flow."""
@@ -205,7 +210,8 @@ class Dispatcher(ABC):
         import_kw, export_kw = (inf if is_last and kw > NOTICEABLE else kw for kw in flows_kw)
         return any(runtime.withhold(offers[runtime.name], import_kw, export_kw) for runtime in self._barred)
 
-    def _finish(self, trial: _Trial) -> None:
+    def finish(self, trial: Trial) -> None:
+        """Ends the step as `trial` has it."""
         row, step = dict[str, float](), len(self._rows)
         for runtime in self.runtimes:
             result = runtime.end(trial.offers[runtime.name])
@@ -236,9 +242,11 @@ class Dispatcher(ABC):
         """The highest price that the policy puts on anything, beyond the step's own."""
         return 0.0
 
-    def prepare(self, step: int) -> None:
+    def observe(self, measured: Inputs) -> None:  # noqa: B027
+        """Takes in the readings of the steps that are about to run. Each step may read only its own."""
+
+    def prepare(self, step: int) -> None:  # noqa: B027
         """Works out what holds for the whole step, whichever generators run."""
-        self.now = step
 
     def planned(self, runtime: Runtime, column: str) -> float:
         """Where an asset is set before the trading begins."""
@@ -248,7 +256,7 @@ class Dispatcher(ABC):
         """Whether things are right as they were first set, with no trading."""
         return False
 
-    def is_settled(self, offers: dict[str, Offer], unbalanced_kw: float) -> bool:
+    def is_settled(self, trial: Trial) -> bool:
         """Whether a trial is good enough to try no other commitment."""
         return False
 
@@ -274,7 +282,7 @@ class Dispatcher(ABC):
         """For an hour, of where a curve has ended up: what commitments are compared by."""
 
 
-def _rank(trial: _Trial) -> tuple[float, float]:
+def _rank(trial: Trial) -> tuple[float, float]:
     return round(trial.unbalanced_kw, 6), trial.cost
 
 

@@ -1,5 +1,6 @@
 """What the assets face over a timeline, in one scenario."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 
@@ -61,3 +62,13 @@ class Inputs:
     def part(self, first: int, stop: int) -> "Inputs":
         """Steps `first` up to, not including, `stop`."""
         return replace(self, timeline=self.timeline.part(first, stop), series=self.series.iloc[first:stop])
+
+
+@dataclass(frozen=True, eq=False)
+class SamplePaths(Inputs):
+    """Many equally likely futures at once. `of` gives each series in `drawn` by path and step."""
+
+    drawn: Mapping[str, np.ndarray] = field(default_factory=dict)
+
+    def of(self, value: Varying | HourlyTable) -> np.ndarray:
+        return self.drawn[value] if isinstance(value, str) and value in self.drawn else super().of(value)

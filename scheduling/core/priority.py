@@ -8,6 +8,7 @@ import pandas as pd
 # Reasons of shortfalls that several kinds of asset share.
 UNSERVED = "unserved"
 BELOW_FLOOR = "below min_kwh"
+BELOW_FINAL = "below final_kwh"
 BELOW_TARGET = "below target_kwh"
 
 

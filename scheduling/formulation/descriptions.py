@@ -61,6 +61,16 @@ class Dispatchable:
         fuelled_kw = np.maximum(self.fuel_limit_kw - self.idle_kw * units, 0)
         return np.asarray(np.minimum(times_units(self.unit_kw, units), fuelled_kw))
 
+    @property
+    def is_backup(self) -> bool:
+        """Whether it can stand in for imports."""
+        return self.role in ("generator", "shedding")
+
+    @property
+    def full_load_price(self) -> np.ndarray:
+        """Of a kWh, with the cost of running a unit."""
+        return np.asarray(self.price + self.running_price / np.where(self.unit_kw > 0, self.unit_kw, np.inf))
+
 
 @dataclass(frozen=True, eq=False)
 class StorageSpec:
@@ -77,6 +87,7 @@ class StorageSpec:
     arrival_kwh: np.ndarray  # the energy with which a step begins; NaN where the step before gives it
     due_kwh: np.ndarray  # the least at each step's end that keeps a target in reach
     leaves: np.ndarray  # whether it leaves the bus in this step, when `due_kwh` is the target itself
+    final_kwh: float = 0.0  # the least at the plan's end
 
 
 @dataclass(frozen=True, eq=False)

@@ -113,6 +113,10 @@ class Runtime(ABC):
         """How many units may run in this step, in rising order. `may_trip` waives min_up and the ramp."""
         return [0]
 
+    def spare_kw(self, offer: Offer) -> float:
+        """The operating reserve that a generator holds, as its offer was cleared."""
+        return 0.0
+
     def branches(self, kw: float = 0) -> list[Branch]:
         """The ways between buses that its offers hold, set to give `kw` as its column counts it."""
         return []

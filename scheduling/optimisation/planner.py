@@ -5,30 +5,44 @@ from dataclasses import replace
 
 from scheduling.optimisation.dispatch_model import DispatchModel
 from scheduling.optimisation.lexicographic import Solved
-from scheduling.optimisation.reading import read_plan
+from scheduling.optimisation.reading import read_horizon, read_plan
+from scheduling.optimisation.setpoints import read_setpoints
 from scheduling.plans.plan import Plan
 from scheduling.plans.plant import grid_connections
 from scheduling.plans.problem import Problem
 from scheduling.plans.verification import check_plan, require_sound
+from scheduling.value.recursion import cost_to_go
+from scheduling.value.setpoints import limit_setpoints
 
 
-def make_plan(problem: Problem) -> Plan:
-    """The cheapest plan that meets as much as can be met. It has passed the independent check."""
+def make_plan(problem: Problem, is_valued: bool = True) -> Plan:
+    """The cheapest plan that meets as much as can be met. It has passed the independent check.
+
+    One that no controller will follow needs no cost-to-go, which `is_valued` leaves out.
+    """
     began = time.perf_counter()
     model = DispatchModel(problem)
     built = time.perf_counter()
     solved = model.solve()
     assert solved is not None
-    return checked_plan(
-        model, solved, {"build_seconds": built - began, "solve_seconds": time.perf_counter() - built}
-    )
+    seconds = {"build_seconds": built - began, "solve_seconds": time.perf_counter() - built}
+    return checked_plan(model, solved, seconds, is_valued)
 
 
-def checked_plan(model: DispatchModel, solved: Solved, seconds: dict[str, float]) -> Plan:
-    """Reads the last solution, and checks it."""
+def checked_plan(
+    model: DispatchModel, solved: Solved, seconds: dict[str, float], is_valued: bool = False
+) -> Plan:
+    """Reads the last solution, and checks it. With `is_valued`, it gets its cost-to-go."""
     plan = read_plan(model, solved, seconds)
     require_sound(check_plan(plan))
-    return replace(plan, warnings=[*_start_warnings(model.problem), *plan.warnings])
+    if is_valued:
+        planned = read_horizon(model).join(read_setpoints(model, solved.scale))
+        plan = replace(plan, cost_to_go=cost_to_go(model.problem, planned))
+    return replace(
+        plan,
+        setpoints=limit_setpoints(plan).join(plan.setpoints),
+        warnings=[*_start_warnings(model.problem), *plan.warnings],
+    )
 
 
 def _start_warnings(problem: Problem) -> list[str]:

@@ -6,7 +6,6 @@ import numpy as np
 import pandas as pd
 
 from scheduling.assets.base import HEAT
-from scheduling.assets.grid import BUY_ADJUSTMENT, SELL_ADJUSTMENT
 from scheduling.core.priority import Priority, Shortfall
 from scheduling.optimisation.dispatch_model import DispatchModel
 from scheduling.optimisation.highs import Solver
@@ -14,8 +13,7 @@ from scheduling.optimisation.lexicographic import Solved
 from scheduling.optimisation.plant_model import PLANT, PlantModel
 from scheduling.optimisation.setpoints import read_setpoints
 from scheduling.plans.plan import Plan, ScenarioDispatch
-from scheduling.plans.plant import EMISSION_CAP
-from scheduling.tariffs.terms import COUNTED_ROWS
+from scheduling.plans.plant import EMISSION_CAP, over_the_cap
 
 _NOTICEABLE = 2e-6
 
@@ -56,7 +54,7 @@ def _unmet(operation: PlantModel, solver: Solver) -> list[tuple[int, Priority, S
         for index in np.flatnonzero(kwh > _NOTICEABLE):
             step, size, reason = int(slack.steps[index]), float(kwh[index]), slack.reason
             if slack.asset == EMISSION_CAP:
-                size, reason = 0.0, f"emits {size:.6g} kg more than the cap"
+                size, reason = 0.0, over_the_cap(size)
             found.append(
                 (
                     step,
@@ -83,28 +81,15 @@ def _warnings(model: DispatchModel) -> list[str]:
     return list(found.values())
 
 
-def _marginal_prices(model: DispatchModel, scale: float) -> pd.DataFrame:
-    steps, timeline, solver = model.problem.steps, model.operations[0].inputs.timeline, model.solver
-    prices = {}
-    for bus in model.operations[0].balances:
-        duals = sum(solver.row_duals[solver.rows(o.balances[bus][:steps])] for o in model.operations)
-        prices[bus] = duals * scale / timeline.hours[:steps]
-    return pd.DataFrame(prices, timeline.times[:steps])
-
-
-def price_adjustments(model: DispatchModel, scale: float) -> dict[str, np.ndarray]:
-    """What the rest of the billing period adds to the price of one more kWh bought or sold, at each step.
-
-    Only a grid with energy tiers, net metering or a minimum charge has these columns of the set-points.
-    """
-    steps, solver, first, found = model.problem.steps, model.solver, model.operations[0], {}
-    for name, block in first.blocks.items():
-        for key, column, sign in zip(COUNTED_ROWS, (BUY_ADJUSTMENT, SELL_ADJUSTMENT), (1, -1), strict=True):
-            if key in block.rows:
-                rows = (o.blocks[name].rows.get(key) for o in model.operations)
-                duals = sum(solver.row_duals[solver.rows(own[:steps])] for own in rows if own)
-                found[f"{name}.{column}"] = (sign * scale * duals / block.hours[:steps]).round(10) + 0.0
-    return found
+def read_horizon(model: DispatchModel) -> pd.DataFrame:
+    """The scenarios' mean schedule over the whole horizon, look-ahead included."""
+    columns: dict[str, np.ndarray] = {}
+    for operation in model.operations:
+        for name, block in operation.blocks.items():
+            for key, variables in block.columns.items():
+                weighted = operation.inputs.probability * model.solver.values(variables)
+                columns[f"{name}.{key}"] = columns.get(f"{name}.{key}", 0) + weighted
+    return pd.DataFrame(columns, model.operations[0].inputs.timeline.times)
 
 
 def _binding_limits(model: DispatchModel, scale: float) -> list[dict[str, Any]]:
@@ -136,16 +121,17 @@ def read_plan(model: DispatchModel, solved: Solved, seconds: dict[str, float]) -
         warnings.append(
             f"Time ran out with the plan at most {solved.gap:.2%} from the best. Raise plan.time_limit."
         )
-    highs, prices = model.solver.highs, _marginal_prices(model, solved.scale)
+    highs, setpoints = model.solver.highs, read_setpoints(model, solved.scale).iloc[: len(schedule)]
+    prices = {bus: setpoints[f"{bus}.marginal_price"] for bus in model.operations[0].balances}
     return Plan(
         model.problem,
         dispatches,
         schedule,
-        read_setpoints(model, solved.scale, prices).assign(**price_adjustments(model, solved.scale)),
+        setpoints,
         gap=solved.gap,
         finished=solved.finished,
         warnings=warnings,
-        marginal_prices=prices,
+        marginal_prices=pd.DataFrame(prices, schedule.index),
         limits=_binding_limits(model, solved.scale),
         solver=seconds
         | {"variables": highs.getNumCol(), "integers": len(model.solver.integer), "rows": highs.getNumRow()},

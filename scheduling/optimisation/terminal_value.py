@@ -16,7 +16,7 @@ from scheduling.core.profiles import HourlyTable, Varying, varying_values
 from scheduling.core.state import PlantState
 from scheduling.core.timeline import Timeline, advance
 from scheduling.plans.plant import Assets, stationary_storage
-from scheduling.value.paying_peak import paying_peak_kw
+from scheduling.value.peak import paying_peak_kw
 
 # Long enough to reach the end of any month from the end of the default horizon.
 SPAN = timedelta(days=28)

@@ -18,6 +18,11 @@ class StoragePhysics:
     discharge_efficiency: float = 1.0
     loss_per_hour: float = 0.0
 
+    @property
+    def round_trip(self) -> float:
+        """The share of what it takes that it gives back."""
+        return self.charge_efficiency * self.discharge_efficiency
+
     def retained(self, hours: Any) -> Any:
         """The share of the stored energy that self-discharge leaves after `hours`."""
         return (1 - self.loss_per_hour) ** hours

@@ -1,5 +1,6 @@
 """A finished plan."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any
@@ -12,6 +13,7 @@ from scheduling.core.inputs import Inputs
 from scheduling.core.priority import Shortfall
 from scheduling.core.state import PlantState
 from scheduling.formulation.descriptions import Totals, columns_of
+from scheduling.plans.cost_to_go import CostToGo
 from scheduling.plans.end_state import state_after
 from scheduling.plans.plant import Assets
 from scheduling.plans.problem import Problem
@@ -112,6 +114,7 @@ class Plan:
     marginal_prices: pd.DataFrame = field(default_factory=pd.DataFrame)
     limits: list[dict[str, Any]] = field(default_factory=list)
     solver: dict[str, float] = field(default_factory=dict)
+    cost_to_go: Sequence[CostToGo] = ()
 
     @cached_property
     def probabilities(self) -> np.ndarray:

@@ -7,20 +7,24 @@ import numpy as np
 
 from scheduling.assets import Asset, Grid
 from scheduling.assets.base import AC, DC, HEAT, HYDROGEN, is_electric
+from scheduling.core.billing_state import DemandState
 from scheduling.core.errors import PlanInputError
 from scheduling.core.fields import LARGEST, Strict, format_duration
 from scheduling.core.inputs import Inputs
 from scheduling.core.profiles import profile_places, varying_values
 from scheduling.core.settings import Reserve
 from scheduling.core.state import PlantState
+from scheduling.core.timeline import Timeline
 from scheduling.formulation.descriptions import StorageSpec
+from scheduling.tariffs.charges import DemandCharge
 
 Assets = Mapping[str, Asset]
 # Shortfalls that belong to no asset go by the key that asked for them.
 RESERVE, RESERVE_SHORT = "plan.reserve", "reserve not held"
 EMISSION_CAP = "plan.emission_cap_kg"
 # Columns of the set-points that belong to no asset.
-CARBON_PRICE = "plan.carbon_price"
+CARBON_PRICE, CAP_PRICE = "plan.carbon_price", "plan.emission_cap_price"
+PLANNED_EMISSIONS = "plan.emissions_kg"
 LOAD_SIGMA, RENEWABLE_SIGMA = "plan.load_sigma_kw", "plan.renewable_sigma_kw"
 
 
@@ -29,7 +33,7 @@ def electric_load_kw(assets: Assets, inputs: Inputs) -> np.ndarray:
     total = np.zeros(len(inputs.timeline))
     for asset in assets.values():
         if is_electric(asset.bus) and (demand := asset.demand_kw(inputs)) is not None:
-            total += asset.units * demand
+            total = total + asset.units * demand
     return total
 
 
@@ -56,6 +60,23 @@ def reserve_kw(assets: Assets, inputs: Inputs, reserve: Reserve) -> np.ndarray:
 def grid_connections(assets: Assets) -> dict[str, Grid]:
     """The assets that a tariff bills, by name."""
     return {name: asset for name, asset in assets.items() if isinstance(asset, Grid)}
+
+
+def demand_charges(
+    assets: Assets, start: PlantState, timeline: Timeline
+) -> list[tuple[str, DemandCharge, DemandState]]:
+    """Each demand charge, with its grid's name and where it stands as the timeline starts."""
+    return [
+        (name, charge, state.demand[charge.name])
+        for name, grid in grid_connections(assets).items()
+        for state in [grid.billing_state(name, start, timeline)]
+        for charge in grid.tariff.demand_charges
+    ]
+
+
+def over_the_cap(kg: float) -> str:
+    """The reason of a shortfall of the emission cap."""
+    return f"emits {kg:.6g} kg more than the cap"
 
 
 def stationary_storage(assets: Assets, inputs: Inputs, start: PlantState) -> dict[str, StorageSpec]:

@@ -9,7 +9,7 @@ import pandas as pd
 
 from scheduling.core.errors import PlanInputError
 from scheduling.core.fields import Strict
-from scheduling.core.inputs import Inputs
+from scheduling.core.inputs import Inputs, SamplePaths
 from scheduling.core.settings import MOST_SCENARIOS, PlanSettings
 from scheduling.core.state import PlantState
 from scheduling.plans.plant import Assets, layout_faults, require_values, unfed_assets
@@ -23,7 +23,7 @@ class Problem:
     The first `reported` steps are the plan and the rest its look-ahead; 0 means all.
     With `history`, the series' past values, what is left at the horizon is valued on the weeks to come.
     Without it, stores aim to end where they began, unless `may_drain`.
-    `spread` holds scenarios from which the controller's reserves are set; by default, the scenarios.
+    The cost-to-go is worked out on `paths`, or else around the scenarios in `spread`, or else `scenarios`.
     `first_stage` fixes day-ahead columns, such as `diesel.on`, for as many first steps as it has values.
     """
 
@@ -36,11 +36,20 @@ class Problem:
     may_drain: bool = False
     spread: Sequence[Inputs] = ()
     first_stage: Mapping[str, np.ndarray] = field(default_factory=dict)
+    paths: SamplePaths | None = None
 
     @property
     def steps(self) -> int:
         """How many steps the plan has."""
         return self.reported or len(self.scenarios[0].timeline)
+
+    @cached_property
+    def expected(self) -> Inputs:
+        """The mean of the scenarios."""
+        first = self.scenarios[0]
+        return Inputs(
+            first.timeline, sum(each.probability * each.series for each in self.scenarios), first.place
+        )
 
     @cached_property
     def faced(self) -> list[Inputs]:

@@ -16,6 +16,7 @@ from scheduling.plans.plan import energy_figures
 from scheduling.plans.plant import Assets
 from scheduling.plans.problem import Problem
 from scheduling.plans.verification import check_table, require_sound
+from scheduling.value.equivalent import EquivalentPlant, is_scheduled
 
 # A bound needs no last digit, which for months of starts and stops would take hours.
 _FORESIGHT_GAP = 0.005
@@ -29,6 +30,19 @@ class Realised:
     shortfalls: Sequence[Shortfall]
     cost: pd.Series  # of each step; a demand charge falls on the step that raised the peak
     figures: dict[str, Any]
+
+
+def _end_storage_value(assets: Assets, measured: Inputs, table: pd.DataFrame) -> float:
+    """The electricity that storage could still give, at the mean price of the span's cheapest supply."""
+    plant = EquivalentPlant.of(assets, measured)
+    supplies = (offer for _, offer in plant.offers(measured) if offer.role in ("market", "generator"))
+    prices = (float(o.full_load_price.mean()) for o in supplies if o.most_kw.any() and not is_scheduled(o))
+    price = max(min(prices, default=0.0), 0.0)
+    return price * sum(
+        store.physics.discharge_efficiency
+        * store.energy_kwh({n: table[f"{n}.kwh"].iloc[-1] for n in store.members})
+        for store in (plant.battery, plant.tank)
+    )
 
 
 def bill(assets: Assets, measured: Inputs, table: pd.DataFrame, shortfalls: Sequence[Shortfall]) -> Realised:
@@ -49,6 +63,7 @@ def bill(assets: Assets, measured: Inputs, table: pd.DataFrame, shortfalls: Sequ
         "end_levels_kwh": {
             n: float(table[f"{n}.kwh"].iloc[-1]) for n, a in assets.items() if a.stationary_storage
         },
+        "end_storage_value": _end_storage_value(assets, measured, table),
         "cost_by_asset": {name: float(steps.sum()) for name, steps in found.cost.items()},
     }
     return Realised(table, shortfalls, cost, figures | energy_figures(assets, table, measured.timeline.hours))
@@ -67,5 +82,5 @@ def simulate_foresight(assets: Assets, measured: Inputs, settings: PlanSettings)
 
     gap = _FORESIGHT_GAP if settings.gap is None else settings.gap
     plain = PlanSettings(time_limit=2 * settings.time_limit, gap=gap, carbon_price=settings.carbon_price)
-    plan = make_plan(Problem(assets, [measured], plain, may_drain=True))
+    plan = make_plan(Problem(assets, [measured], plain, may_drain=True), is_valued=False)
     return bill(assets, measured, plan.schedule, plan.shortfalls), plan.gap or 0.0

@@ -33,9 +33,7 @@ def _import_limit_kw(
 def rule_plan(problem: Problem, reason: str) -> Plan:
     """Runs the simple rule through the mean of the scenarios, and checks it. `reason` becomes its warning."""
     problem.validate()
-    assets, first = problem.assets, problem.scenarios[0]
-    mean = sum(scenario.probability * scenario.series for scenario in problem.scenarios)
-    inputs = Inputs(first.timeline, mean, first.place).part(0, problem.steps)
+    assets, inputs = problem.assets, problem.expected.part(0, problem.steps)
     shaves_peak = any(asset.has_demand_charge for asset in assets.values())
     name: RuleName = "peak_rule" if shaves_peak else "rule"
     rule = Rule(name, assets, inputs, problem.start)

@@ -111,13 +111,8 @@ class GeneratorRuntime(Runtime):
         counts = range(most + 1) if self.asset.switches else [most]
         return [on for on in counts if self.range_kw(on, may_trip)]
 
-    def most_kw(self) -> float:
-        """The highest output that it can reach in this step."""
-        return max(((self.range_kw(on, False) or (0, 0))[1] for on in self.unit_counts(False)), default=0)
-
-    def full_load_price(self) -> float:
-        """Of a kWh, with the cost of running."""
-        return self.now["price"] + self.now["running_price"] / (self.asset.rated_kw or inf)
+    def spare_kw(self, offer: Offer) -> float:
+        return offer.on * self.asset.rated_kw - offer.curve.kw if self.asset.rated_kw else 0.0
 
     def _moves(self, on: int) -> tuple[int, int, int, float]:
         """The units that go on running, that start and that stop, and the kW by which one may ramp."""

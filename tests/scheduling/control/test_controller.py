@@ -76,6 +76,7 @@ def test_a_reserve_is_kept_from_the_grid_and_never_by_burning_hydrogen():
         setpoints=plan.setpoints.assign(
             **{"battery.reserve_kwh": 40, "tank.reserve_kwh": 20, "grid.reserve_price": 5}
         ),
+        cost_to_go=(),
     )
     table = follow(plan, demand=[4, 12]).table
     assert table["battery.kwh"].tolist() == approx([26, 24])

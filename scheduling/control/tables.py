@@ -1,0 +1,69 @@
+"""A plan's cost-to-go as tables, for people and for equipment that cannot run the controller."""
+
+from dataclasses import asdict
+
+import numpy as np
+import pandas as pd
+
+from scheduling.control.controller import Controller
+from scheduling.plans.plan import Plan
+from scheduling.value.equivalent import EquivalentPlant
+from scheduling.value.setpoints import planned_energies_kwh
+
+_TENTHS = np.linspace(0, 1, 11)
+
+
+def inverter_schedule(plan: Plan) -> pd.DataFrame:
+    """For each battery and step, its `InverterCommand` if the day goes about as expected."""
+    controller, inputs = Controller.for_plan(plan), plan.problem.expected.part(0, len(plan.schedule))
+    controller.on_plan = False  # an inverter never meets exactly the load that was forecast
+    controller.run(inputs)
+    rows = [
+        {
+            f"{name}.{key}": value
+            for name, command in commands.items()
+            for key, value in asdict(command).items()
+        }
+        for commands in controller.command_log
+    ]
+    return pd.DataFrame(rows, plan.schedule.index).replace(np.inf, np.nan)
+
+
+def storage_values(plan: Plan) -> pd.DataFrame:
+    """The marginal value of a kWh held at each step's end, in each tenth of the usable capacity.
+
+    It is for no forecast error, the published import limit, and the other storage as scheduled.
+    """
+    plant, columns = EquivalentPlant.of(plan.problem.assets, plan.problem.expected), dict[str, np.ndarray]()
+    energies_kwh = planned_energies_kwh(plan, plant)
+    for table in plan.cost_to_go:
+        limits_kw = plan.setpoints.get(f"{table.grid}.import_cap_kw", pd.Series(np.inf, plan.schedule.index))
+        values = [table.under(step, 0, kw) for step, kw in enumerate(limits_kw)]
+        for names, points, marginal, others_kwh in (
+            (table.batteries, table.battery_kwh, table.battery_values, energies_kwh[:, 0]),
+            (table.tanks, table.tank_kwh, table.tank_values, energies_kwh[:, 1]),
+        ):
+            if not names:
+                continue
+            worth = np.array([marginal(*each) for each in zip(values, others_kwh, strict=True)])
+            edges = _TENTHS * points[-1]
+            overlap = np.minimum(points[1:, None], edges[1:]) - np.maximum(points[:-1, None], edges[:-1])
+            for tenth, column in enumerate((worth @ overlap.clip(0) / edges[1]).T):
+                for key in (f"{name}.from_{10 * tenth}_percent" for name in names):
+                    columns[key] = np.maximum(columns.get(key, column), column)
+    return pd.DataFrame(columns, plan.schedule.index)
+
+
+def peak_values(plan: Plan) -> pd.DataFrame:
+    """For each step, demand charge and import limit: how much more it is expected to cost than the lowest."""
+    plant, rows = EquivalentPlant.of(plan.problem.assets, plan.problem.expected), []
+    for step, energies_kwh in enumerate(planned_energies_kwh(plan, plant)):
+        for table in (each for each in plan.cost_to_go if each.charge):
+            limits_kw, places = np.unique(table.limits_kw[step], return_index=True)
+            costs = table.by_limit(step, 0, *energies_kwh)[places]
+            rows += [
+                (plan.schedule.index[step], table.grid, table.charge, kw, cost - costs[0])
+                for kw, cost in zip(limits_kw, costs, strict=True)
+                if kw < np.inf
+            ]
+    return pd.DataFrame(rows, columns=["time", "grid", "charge", "import_limit_kw", "extra_cost"])

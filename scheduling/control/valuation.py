@@ -1,0 +1,112 @@
+"""Reads a plan's cost-to-go in real time: the best import limits now, and storage's prices under them."""
+
+from collections.abc import Mapping, Sequence
+
+import numpy as np
+
+from scheduling.core.inputs import Inputs
+from scheduling.formulation.runtime import StorageRuntime
+from scheduling.plans.cost_to_go import CostToGo
+from scheduling.plans.plant import Assets
+from scheduling.tariffs.registers import DemandRegister
+from scheduling.value.bellman import Bellman
+from scheduling.value.equivalent import EquivalentPlant
+from scheduling.value.limits import Limits, held_kw, is_stepped
+from scheduling.value.supply import Planned, Supply
+
+_RAISES = np.linspace(0, 1, 25)  # the limits that are tried, from the present one to the load
+
+Curve = tuple[np.ndarray, np.ndarray]  # stored energies from empty up, and what a kWh above each is worth
+
+
+class Valuation:
+    """Follows the forecast error through the plan's steps. `error_kw` is its smoothed value."""
+
+    def __init__(self, assets: Assets, tables: Sequence[CostToGo]) -> None:
+        self._assets, self.tables, self.error_kw = assets, tables, 0.0
+
+    def observe(self, measured: Inputs, first: int, planned: Planned) -> None:
+        """Takes in the prices and limits of the steps from `first` on. Each step reads only its own."""
+        self._plant, self._first = EquivalentPlant.of(self._assets, measured), first
+        battery, tank = self._plant.battery, self._plant.tank
+        # A table that was made for other storage says nothing of this.
+        self.tables = [
+            table
+            for table in self.tables
+            if (table.batteries, table.tanks) == (tuple(battery.members), tuple(tank.members))
+            and np.allclose(
+                [table.battery_kwh[-1], table.tank_kwh[-1]], [battery.capacity_kwh or 1, tank.capacity_kwh]
+            )
+        ]
+        if any(table.charge for table in self.tables):
+            self._supply = Supply.of(self._plant, measured, planned)
+
+    def begin(self, step: int, net_kw: float, stores: Mapping[str, StorageRuntime]) -> None:
+        """Takes in the step's load less wind and sun, and the stored energy."""
+        self._step, self._stores, self._limits_kw = step, stores, dict[CostToGo, float]()
+        levels = {name: store.level for name, store in stores.items()}
+        self._state = (self._plant.tank.energy_kwh(levels), self._plant.battery.energy_kwh(levels))
+        for table in self.tables[:1]:
+            self.error_kw += table.smoothing[step] * (net_kw - table.expected_kw[step] - self.error_kw)
+            self._net_kw = net_kw + table.scheduled_kw[step]
+
+    def import_limit(self, grid: str, register: DemandRegister, hours: float) -> tuple[float, float] | None:
+        """The limit of least cost and cost-to-go, and the price of a kW above it. None with no table."""
+        table = next((t for t in self.tables if (t.grid, t.charge) == (grid, register.charge.name)), None)
+        if table is None or not np.isfinite(low_kw := held_kw(register.cost, register.state.today_kw)):
+            return None
+        cost, tabled_kw = register.cost, np.unique(table.limits_kw[self._step])
+        if not np.isfinite(tabled_kw[0]):
+            return None
+        self._limits_kw[table] = low_kw = max(low_kw, tabled_kw[0])
+        if not register.applies:
+            return low_kw, 0.0
+        high_kw = max(self._net_kw, low_kw)
+        raised_kw = cost.breakpoints_kw if is_stepped(cost) else low_kw + (high_kw - low_kw) * _RAISES
+        limits_kw = np.unique(
+            np.concatenate([[low_kw, high_kw, 2 * high_kw + 1], tabled_kw, raised_kw]).clip(low_kw)
+        )
+        limits = Limits.at(cost, limits_kw)
+        # What a limit costs beyond its charge changes smoothly, even where the charge jumps.
+        beyond = table.after(self._step, self.error_kw)[: len(tabled_kw)] - cost(tabled_kw)[:, None, None]
+        places = np.interp(limits_kw, tabled_kw, np.arange(len(tabled_kw)))
+        shares = (1 - np.abs(places[:, None] - np.arange(len(tabled_kw)))).clip(0)
+        later = np.tensordot(shares, beyond, 1) + limits.charges[:, None, None]
+        rooms_kw = np.array([register.room_kw(kw) for kw in limits_kw.tolist()])
+        step = self._step - self._first
+        dearest = self._supply.price_range(slice(step, step + 1))[1] or 1.0
+        # Here every limit is on offer, so passing one is never the way to a higher peak.
+        curve = self._supply.curve(step, dearest, grid, rooms_kw, 100 * limits.price_per_kw / hours)
+        bellman = Bellman(self._plant.battery, self._plant.tank, table.battery_kwh, table.tank_kwh)
+        costs = bellman.least_cost(later[None], np.array(self._net_kw), curve, hours, self._state).ravel()
+        self._limits_kw[table] = float(
+            limits_kw[(costs <= costs.min() + 1e-9 * np.ptp(limits.charges)).argmax()]
+        )
+        return self._limits_kw[table], limits.price_per_kw
+
+    def curves(self) -> dict[str, Curve]:
+        """For each store in the tables. Under several demand charges, energy goes by its dearest use."""
+        if not self.tables:
+            return {}
+        step, (tank_kwh, battery_kwh), first = self._step, self._state, self.tables[0]
+        values = [(t, t.under(step, self.error_kw, self._limits_kw.get(t, np.inf))) for t in self.tables]
+        found = {}
+        for storage, points, energy_kwh, worth in (
+            (self._plant.tank, first.tank_kwh, tank_kwh, [t.tank_values(v, battery_kwh) for t, v in values]),
+            (
+                self._plant.battery,
+                first.battery_kwh,
+                battery_kwh,
+                [t.battery_values(v, tank_kwh) for t, v in values],
+            ),
+        ):
+            for name in storage.members:
+                # Each stands at the same point of the curve, so that none is drained to fill another.
+                store = self._stores[name]
+                ahead_kwh = max(store.level, store.floor) - storage.levels_kwh(name, energy_kwh)
+                levels_kwh = (storage.levels_kwh(name, points[:-1]) + ahead_kwh).clip(
+                    store.floor, store.capacity
+                )
+                levels_kwh[0] = store.floor
+                found[name] = (levels_kwh, np.max(worth, 0))
+        return found

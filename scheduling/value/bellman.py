@@ -1,0 +1,122 @@
+"""One step of the Bellman equation, for whole arrays of outcomes and states at once.
+
+    Q(state) = min over what the battery and the tank do, of: the step's cost + V(the state that is left)
+
+V is nearly convex in the battery's energy. So at each price on the supply curve there is one level that it
+pays to charge up to and one that it pays to discharge down to, and the best action follows from those with no
+search. The tank tries three actions: to stand idle, to balance the bus, and to take the rest of the supply.
+
+Arrays have the axes mode, outcome, import limit, the tank's energy and the battery's energy.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from scheduling.value.constants import CROWDING
+from scheduling.value.equivalent import EquivalentStorage
+from scheduling.value.supply import SupplyCurve
+
+
+def crowded(low: float, high: float, count: int) -> np.ndarray:
+    """`count` points from `low` to `high`, closer together at the low end."""
+    return np.asarray(low + (high - low) * np.linspace(0, 1, count) ** CROWDING)
+
+
+def _by_mode(values: np.ndarray) -> np.ndarray:
+    """An array by mode, or by mode and import limit, on the five axes."""
+    return values.reshape(len(values), 1, -1, 1, 1)
+
+
+@dataclass(frozen=True, eq=False)
+class Bellman:
+    """For a battery and a tank whose energies are tabled at `battery_kwh` and `tank_kwh`."""
+
+    battery: EquivalentStorage
+    tank: EquivalentStorage
+    battery_kwh: np.ndarray
+    tank_kwh: np.ndarray
+
+    def least_cost(
+        self,
+        later: np.ndarray,
+        net_kw: np.ndarray,
+        curve: SupplyCurve,
+        hours: float,
+        state: tuple[float, float] | None = None,
+    ) -> np.ndarray:
+        """Q at each tabled state, or at one `state` of the tank and the battery. `later` is V by outcome."""
+        net_kw = net_kw.reshape(1, -1, 1, 1, 1)
+        tank_kwh, battery_kwh = self.tank_kwh, self.battery_kwh
+        if state is None:
+            tank_kwh = tank_kwh * self.tank.physics.retained(hours)
+            battery_kwh = battery_kwh * self.battery.physics.retained(hours)
+        else:
+            tank_kwh, battery_kwh = np.array(state[:1]), np.array(state[1:])
+        if not self.tank.members:
+            return np.asarray(self._with_battery(later[None], net_kw, curve, hours, battery_kwh).min(0))
+        least: np.ndarray = np.array(np.inf)
+        for wanted_kw in (0 * net_kw[:, :1], *(_by_mode(kw) - net_kw for kw in curve[3:])):
+            kw, after = self._run_tank(later, net_kw, wanted_kw, hours, tank_kwh[:, None])
+            cost = self._with_battery(after, net_kw + kw, curve, hours, battery_kwh)
+            if self.tank.degradation_price:
+                cost -= np.minimum(kw, 0) * (hours * self.tank.degradation_price)
+            least = np.minimum(least, cost.min(0))
+        return least
+
+    def _run_tank(
+        self, later: np.ndarray, net_kw: np.ndarray, kw: np.ndarray, hours: float, held_kwh: np.ndarray
+    ) -> tuple[np.ndarray, np.ndarray]:
+        """As much of the draw `kw` as the tank allows, and V at the energy that this leaves in it."""
+        tank, points = self.tank, self.tank_kwh
+        gain, drain = tank.physics.gain(hours), tank.physics.drain(hours)
+        most_kw = np.minimum(tank.charge_kw, (points[-1] - held_kwh) / gain)
+        if tank.surplus_only:
+            most_kw = np.minimum(most_kw, np.maximum(-net_kw, 0))
+        kw = np.minimum(np.maximum(kw, np.maximum(-tank.discharge_kw, -held_kwh / drain)), most_kw)
+        after_kwh = held_kwh + kw * np.where(kw > 0, gain, drain)
+        below = (np.searchsorted(points, after_kwh) - 1).clip(0, len(points) - 2)
+        share = (after_kwh - points[below]) / (points[below + 1] - points[below])
+        rows = np.arange(later.shape[0] * later.shape[1]).reshape(1, *later.shape[:2], 1) * len(points)
+        rows, table = rows + below[..., 0], later.reshape(-1, later.shape[-1])
+        low = table.take(rows, 0)
+        return kw, low + (table.take(rows + 1, 0) - low) * share
+
+    def _with_battery(
+        self, later: np.ndarray, net_kw: np.ndarray, curve: SupplyCurve, hours: float, held_kwh: np.ndarray
+    ) -> np.ndarray:
+        battery, points = self.battery, self.battery_kwh
+        gain, drain = battery.physics.gain(hours), battery.physics.drain(hours)
+        worth = np.zeros(later.shape)  # of a kWh just above each point
+        np.divide(later[..., :-1] - later[..., 1:], points[1:] - points[:-1], out=worth[..., :-1])
+        prices = np.array(curve.prices)
+        # Ties go to the fuller battery.
+        bars = np.array([prices / gain, (prices - battery.degradation_price) / drain]) * hours
+        bars -= 1e-9 * np.abs(bars)
+        is_worth = worth[..., :-1] >= bars.reshape(2, -1, 1, 1, 1, 1, 1)
+        up_to, down_to = points[np.count_nonzero(is_worth, axis=-1, keepdims=True)]
+
+        edges_kw = [_by_mode(kw) - net_kw for kw in curve.edges_kw]  # as the battery's own draw
+        rise = np.minimum(np.maximum(held_kwh, up_to[-1]), down_to[-1]) - held_kwh
+        for index in reversed(range(len(edges_kw))):
+            wanted = np.minimum(np.maximum(held_kwh, up_to[index]), down_to[index]) - held_kwh
+            at_edge = np.minimum(edges_kw[index] * gain, edges_kw[index] * drain)
+            rise = np.maximum(rise, np.minimum(wanted, at_edge))
+        most_kw = (
+            np.minimum(battery.charge_kw, (-net_kw).clip(0)) if battery.surplus_only else battery.charge_kw
+        )
+        least_kw = (
+            np.minimum(battery.discharge_kw, net_kw.clip(0)) if battery.load_only else battery.discharge_kw
+        )
+        rise = np.minimum(np.maximum(rise, -least_kw * drain), most_kw * gain)
+
+        kw = np.maximum(rise / gain, rise / drain)
+        cost = (_by_mode(curve.fixed) + prices[0] * net_kw) * hours + kw * (prices[0] * hours)
+        for edge_kw, dearer in zip(edges_kw, np.diff(prices) * hours, strict=True):
+            cost += np.maximum(kw - edge_kw, 0) * dearer
+        if battery.degradation_price:
+            cost -= np.minimum(kw, 0) * (battery.degradation_price * hours)
+        after_kwh = held_kwh + rise
+        below = np.searchsorted(points[1:], after_kwh).clip(max=len(points) - 2)
+        cells = below + np.arange(0, later.size, len(points)).reshape(*later.shape[:-1], 1)
+        return np.asarray(cost + later.take(cells) - worth.take(cells) * (after_kwh - points.take(below)))
