@@ -2,6 +2,7 @@
 
 import logging
 import math
+import signal
 import warnings
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
@@ -122,7 +123,7 @@ def _quiet_and_seeded(seed: int) -> Iterator[None]:
 
 
 def _run(module: QuantileLstm, data: WindowData, recipe: Recipe, epochs: int, *callbacks: Any) -> None:
-    Trainer(
+    trainer = Trainer(
         accelerator="auto",
         devices=1,
         plugins=[LightningEnvironment()],  # one process, even inside a SLURM or MPI job
@@ -135,7 +136,17 @@ def _run(module: QuantileLstm, data: WindowData, recipe: Recipe, epochs: int, *c
         enable_checkpointing=False,
         enable_progress_bar=False,
         enable_model_summary=False,
-    ).fit(module, datamodule=data)
+    )
+    # Lightning ends with status 0 on SIGTERM, and with 1 on Ctrl-C, even in a notebook.
+    try:
+        trainer.fit(module, datamodule=data)
+    except SystemExit as stop:
+        if isinstance(stop.__context__, KeyboardInterrupt):
+            raise stop.__context__ from None
+        if not trainer.received_sigterm:
+            raise
+    if trainer.received_sigterm:
+        raise SystemExit(128 + signal.SIGTERM)
 
 
 def _untrained(training: Windows, recipe: Recipe, table: Table) -> LstmEnsemble:

@@ -5,6 +5,7 @@ import gc
 import io
 import logging
 import sys
+from contextlib import suppress
 from importlib import import_module
 from pathlib import Path
 from typing import Annotated
@@ -13,6 +14,7 @@ import typer
 
 from pipelines.common.errors import BAD_INPUT
 from pipelines.common.logs import LogSettings, start_logging, stop_logging
+from pipelines.common.signals import Stopped, stop_on_signals, when_stopped
 from pipelines.common.terminal import warn
 from scheduling.core.errors import NoPlanError
 
@@ -71,7 +73,8 @@ def _morrow(
 ) -> None:
     """Plans tomorrow for a microgrid or a building.
 
-    Exit status: 0 done; 2 bad input; 3 done, with a shortfall or a fallback; 1 anything else.
+    Exit status: 0 done; 2 bad input; 3 done, with a shortfall or a fallback; 128 + N stopped by signal N;
+    1 anything else.
     """
     start_logging(LogSettings(verbose, log_file and log_file.absolute(), debug))
     log.info("morrow %s started", context.invoked_subcommand)
@@ -94,6 +97,12 @@ def _root_flags_first(arguments: list[str]) -> list[str]:
     return root + rest
 
 
+def _say_stopped(stop: Stopped) -> None:
+    log.error("%s The exit status is %s.", stop, stop.exit_status)
+    with suppress(OSError):  # after a hang-up there is no terminal
+        warn(str(stop), label="Error", colour="red")
+
+
 def main(arguments: list[str] | None = None) -> None:
     """Runs a command line and exits with its status."""
     if arguments is None:
@@ -101,10 +110,14 @@ def main(arguments: list[str] | None = None) -> None:
         # The process is ours, and collecting what its imports make would take a fifth of a plan's time.
         gc.set_threshold(200_000)
         atexit.register(gc.freeze)
+        stop_on_signals()
     if isinstance(sys.stdout, io.TextIOWrapper):  # under cron, or on Windows, it may lack a name's letters
         sys.stdout.reconfigure(errors="backslashreplace")
     try:
-        app(_root_flags_first(arguments), prog_name="morrow")
+        with when_stopped(_say_stopped):
+            app(_root_flags_first(arguments), prog_name="morrow")
+    except Stopped as stop:
+        sys.exit(stop.exit_status)
     except SystemExit as stop:
         log.info("finished with exit status %s", stop.code)
         raise

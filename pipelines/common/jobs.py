@@ -4,15 +4,16 @@ import multiprocessing
 import os
 import threading
 import time
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Generator, Sequence
 from concurrent.futures import FIRST_COMPLETED, Future, ProcessPoolExecutor, wait
 from concurrent.futures.process import BrokenProcessPool
-from contextlib import suppress
+from contextlib import closing, suppress
 from dataclasses import dataclass
 from typing import Any
 
 from pipelines.common.errors import BAD_INPUT, InputError
 from pipelines.common.logs import LogSettings, log_settings, start_logging
+from pipelines.common.signals import raise_if_signalled, stop_on_signals
 from scheduling.core.errors import NoPlanError
 
 CONNECT_SECONDS = 10
@@ -60,16 +61,21 @@ def _start_worker(logs: LogSettings) -> None:
     threading.Thread(target=follow_parent, daemon=True).start()
 
 
+def _start_pool_worker(logs: LogSettings) -> None:
+    stop_on_signals(unwind=False)  # a pool would take the exception for the job's result, and go on
+    _start_worker(logs)
+
+
 def _in_processes(
     function: Callable[[Any], Any], items: Sequence[Any], jobs: int
-) -> Iterator[tuple[int, Outcome]]:
+) -> Generator[tuple[int, Outcome], None, None]:
     """Each worker is a pool of its own, since a death in a shared pool fails all of its work."""
     waiting, died = list(reversed(range(len(items)))), set()
     running: dict[Future[Outcome], tuple[int, ProcessPoolExecutor]] = {}
 
     def give_work(pool: ProcessPoolExecutor | None) -> None:
         pool = pool or ProcessPoolExecutor(
-            1, multiprocessing.get_context("spawn"), _start_worker, (log_settings(),)
+            1, multiprocessing.get_context("spawn"), _start_pool_worker, (log_settings(),)
         )
         try:
             future = pool.submit(_attempt, function, items[waiting[-1]])
@@ -79,23 +85,30 @@ def _in_processes(
         else:
             running[future] = (waiting.pop(), pool)
 
-    for _ in range(jobs):
-        give_work(None)
-    while running:
-        for future in wait(running, return_when=FIRST_COMPLETED).done:
-            index, pool = running.pop(future)
-            error = future.exception()
-            if isinstance(error, BrokenProcessPool) and index not in died:
-                died.add(index)
-                waiting.append(index)
-            elif error is not None:
-                yield index, Outcome(error=_DIED if isinstance(error, BrokenProcessPool) else str(error))
-            else:
-                yield index, future.result()
-            if waiting:
-                give_work(pool)
-            else:
-                pool.shutdown()
+    others = set(multiprocessing.active_children())
+    try:
+        for _ in range(jobs):
+            give_work(None)
+        while running:
+            for future in wait(running, return_when=FIRST_COMPLETED).done:
+                index, pool = running.pop(future)
+                error = future.exception()
+                if isinstance(error, BrokenProcessPool) and index not in died:
+                    died.add(index)
+                    waiting.append(index)
+                elif error is not None:
+                    yield index, Outcome(error=_DIED if isinstance(error, BrokenProcessPool) else str(error))
+                else:
+                    yield index, future.result()
+                if waiting:
+                    give_work(pool)
+                else:
+                    pool.shutdown()
+    finally:
+        for worker in set(multiprocessing.active_children()) - others:  # only if the command was stopped
+            worker.terminate()
+        for _, pool in running.values():
+            pool.shutdown()
 
 
 def _on_worker(function: Callable[[Any], Any], item: Any, tracking_uri: str | None) -> Outcome:
@@ -111,7 +124,7 @@ def _on_worker(function: Callable[[Any], Any], item: Any, tracking_uri: str | No
 
 def _on_cluster(
     function: Callable[[Any], Any], items: Sequence[Any], address: str
-) -> Iterator[tuple[int, Outcome]]:
+) -> Generator[tuple[int, Outcome], None, None]:
     """Dask gives a dead worker's items to another, so an item may be started twice."""
     try:
         import distributed
@@ -167,10 +180,12 @@ def run_jobs(
     else:
         finished = ((index, _attempt(function, item)) for index, item in enumerate(items))
     outcomes = {}
-    for index, outcome in finished:
-        outcomes[index] = outcome
-        if progress:
-            progress(len(outcomes), len(items))
+    with closing(finished):
+        for index, outcome in finished:
+            raise_if_signalled()
+            outcomes[index] = outcome
+            if progress:
+                progress(len(outcomes), len(items))
     return [outcomes[index] for index in range(len(items))]
 
 

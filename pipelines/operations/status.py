@@ -13,7 +13,7 @@ FILE = "status.json"
 
 
 class Status(BaseModel):
-    """A run that was killed stays `running`. `planned_until` is the end of the newest good plan."""
+    """A run that was killed outright stays `running`. `planned_until` is the end of the newest good plan."""
 
     format: Literal[1] = 1
     site_file: Path

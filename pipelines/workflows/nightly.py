@@ -17,6 +17,7 @@ from filelock import FileLock, Timeout
 from pipelines.common.errors import InputError
 from pipelines.common.files import require_writable
 from pipelines.common.jobs import Outcome, exit_status, run_jobs
+from pipelines.common.signals import Stopped, when_stopped
 from pipelines.common.state import State
 from pipelines.operations.status import Status
 from pipelines.outputs.publishing import remove_leftovers
@@ -70,6 +71,13 @@ def _close(status: Status, failure: Outcome | None = None) -> Status:
     return status
 
 
+def _close_stopped(status: Status, stop: Stopped) -> None:
+    published = f" The plan for {status.day} had been published." if status.plan_status else ""
+    closed = _close(status.model_copy(), Outcome(error=f"{stop}{published}"))
+    closed.exit_code = stop.exit_status
+    closed.write()
+
+
 def nightly_site(
     site_path: Path,
     out: Path,
@@ -100,8 +108,9 @@ def nightly_site(
             state.require_writable()
             locks.enter_context(_locked(state.folder))
             remove_leftovers(state.folder / "nights")
-            status.write()
-            NightRun(site, state, instant, track, status).run()
+            with when_stopped(partial(_close_stopped, status)):
+                status.write()
+                NightRun(site, state, instant, track, status).run()
         except Exception as error:
             if is_ours:
                 _close(status, Outcome.of_error(error)).write()

@@ -2,6 +2,7 @@
 
 import json
 import resource
+import signal
 import subprocess
 import sys
 from pathlib import Path
@@ -9,6 +10,8 @@ from pathlib import Path
 import pytest
 from pytest import approx
 
+from pipelines.common.signals import Stopped
+from pipelines.operations import night
 from tests.pipelines.operations.farm import Farm, opening_kwh
 from tests.pipelines.processes import MORROW, started
 
@@ -43,6 +46,17 @@ def test_a_missed_night_is_caught_up_the_next_morning(running_farm):
     assert opening_kwh(today) == approx(yesterday["battery.kwh"].iloc[-1])
     assert opening_kwh(tomorrow) == approx(today["battery.kwh"].iloc[-1])
     assert farm.plan()[0].equals(tomorrow)
+
+
+def test_a_night_that_is_stopped_in_training_says_so(farm, morrow, monkeypatch):
+    def stopped(*_):
+        raise Stopped(signal.SIGTERM)
+
+    monkeypatch.setattr(night, "try_new_model", stopped)
+    assert morrow(*farm.evening("2025-03-10")).code == 143
+    assert (farm.status["outcome"], farm.status["exit_code"]) == ("failed", 143)
+    assert "The plan for 2025-03-11 had been published" in farm.status["reasons"][0]
+    assert farm.plan()[1]["start"].startswith("2025-03-11")
 
 
 def test_a_kill_at_any_change_to_the_disk_leaves_a_whole_plan(running_farm, morrow, tmp_path):
