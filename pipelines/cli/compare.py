@@ -29,6 +29,7 @@ def compare(
     from pipelines.common.terminal import say, show_json, show_table, warn
     from pipelines.reports.compare import compare_report
     from pipelines.reports.page import number
+    from pipelines.results.nightly_totals import HEADER, tables_by_period
     from pipelines.site import load_site
     from pipelines.workflows.compare import compare_runs
 
@@ -36,7 +37,11 @@ def compare(
     require_writable(out, "--out")
     comparisons = compare_runs(site, State.of(site.path, state), runs or (), kind, last)
     table = pd.concat([comparison.table() for comparison in comparisons]).reset_index()
-    publish(out, {"compare.csv": csv_text(table), "report.html": compare_report(site.name, comparisons)})
+    files = {"compare.csv": csv_text(table), "report.html": compare_report(site.name, comparisons)}
+    totals = next((each.totals for each in comparisons if each.totals is not None), None)
+    if totals is not None:
+        files["nightly_totals.csv"] = csv_text(totals)
+    publish(out, files, ["nightly_totals.csv"])
     warn(*(message for comparison in comparisons for message in comparison.warnings))
     if as_json:
         show_json({comparison.kind: comparison.summary() for comparison in comparisons})
@@ -53,4 +58,10 @@ def compare(
         if comparison.settings.columns.empty:
             rows, header = [row[::2] for row in rows], header[::2]
         show_table(f"{comparison.kind} runs", rows, header)
+    for title, costs in ({} if totals is None else tables_by_period(totals)).items():
+        rows = [
+            [number(value) if isinstance(value, float) else str(value) for value in row]
+            for row in costs.itertuples(index=False)
+        ]
+        show_table(title, rows, HEADER)
     say(f"Report: {out / 'report.html'}")

@@ -6,6 +6,7 @@ import pandas as pd
 
 from pipelines.reports.page import Page, bars, colour, line
 from pipelines.results.compare import Comparison, Overlay
+from pipelines.results.nightly_totals import HEADER, tables_by_period
 
 _MOST_OVERLAYS = 12
 
@@ -33,7 +34,25 @@ def _tells_something(overlay: Overlay) -> bool:
     return pd.concat([first, *others]).nunique() > 1 and not (others and all(map(first.equals, others)))
 
 
+def _add_totals(page: Page, totals: pd.DataFrame) -> None:
+    for title, table in tables_by_period(totals).items():
+        page.section(
+            title,
+            "A day is scored once its readings are in. The difference is the realised less the planned cost "
+            "of the scored days.",
+        )
+        page.table(table.itertuples(index=False), HEADER)
+        if len(scored := table[table["scored_days"] > 0]) > 1:
+            sides = {"Planned": "scored_planned_cost", "Realised": "realised_cost"}
+            traces = [bars(scored["start"], scored[key], name) for name, key in sides.items()]
+            page.plot(
+                traces, "Cost of the scored days", xaxis={"type": "category"}, barmode="group", height=280
+            )
+
+
 def _add_kind(page: Page, comparison: Comparison) -> None:
+    if comparison.totals is not None:
+        _add_totals(page, comparison.totals)
     labels = list(comparison.runs.index)
     page.section(f"{comparison.kind.capitalize()} runs")
     page.warnings(comparison.warnings)

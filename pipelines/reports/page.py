@@ -4,14 +4,13 @@ import html
 import json
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
-from functools import cache
-from importlib.util import find_spec
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
+from pipelines.common import plotting_library
 from pipelines.common.files import plain
 
 Trace = dict[str, Any]
@@ -84,14 +83,6 @@ def _escape_labels(value: Any, is_label: bool = False) -> Any:
     if isinstance(value, list):
         return [_escape_labels(item, is_label) for item in value]
     return html.escape(value, quote=False) if is_label and isinstance(value, str) else value
-
-
-@cache
-def _plotly_script() -> str:
-    """Read as a file, since importing Plotly would add to every command's start-up."""
-    spec = find_spec("plotly")
-    assert spec is not None and spec.origin is not None
-    return (Path(spec.origin).parent / "package_data" / "plotly.min.js").read_text("utf-8")
 
 
 class Page:
@@ -184,7 +175,7 @@ class Page:
         ]
         plots = json.dumps(self._plots, separators=(",", ":")).replace("<", "\\u003c")
         script = (
-            f"<script>{_plotly_script()}</script>\n<script>{plots}.forEach((plot, i) => Plotly.newPlot("
+            f"{plotting_library.embedded()}\n<script>{plots}.forEach((plot, i) => Plotly.newPlot("
             "'plot' + i, plot.data, plot.layout, {responsive: true, displayModeBar: false}));</script>"
         )
         return (

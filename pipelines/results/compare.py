@@ -25,6 +25,7 @@ class Comparison:
     headline: list[str]
     overlays: dict[str, Overlay]
     warnings: list[str]
+    totals: pd.DataFrame | None = None  # of nightly runs: see `nightly_totals`
 
     def summary(self) -> dict[str, Any]:
         """The runs as plain values."""
@@ -37,7 +38,8 @@ class Comparison:
             }
             for label in self.runs.index
         ]
-        return {"runs": runs, "warnings": self.warnings}
+        totals = {} if self.totals is None else {"totals": self.totals.to_dict("records")}
+        return {"runs": runs, "warnings": self.warnings} | totals
 
     def table(self) -> pd.DataFrame:
         """A row for each run, with its settings and figures."""

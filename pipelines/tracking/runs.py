@@ -5,12 +5,14 @@ import math
 import re
 import tempfile
 import time
+import zlib
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from importlib.metadata import version
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
+from pipelines.common import plotting_library
 from pipelines.common.state import State
 from pipelines.common.terminal import warn
 from pipelines.tracking import local, registry
@@ -23,6 +25,7 @@ log = logging.getLogger(__name__)
 
 PARENT_TAG, HEADLINE_TAG, CURVES_TAG = "mlflow.parentRunId", "headline", "curves"
 ONCE_TAG = "once"  # a run with this tag is not written if a finished one has the same value
+LIBRARY_TAG = "plotting_library"  # the checksum of the one among this run's artifacts
 HEADLINES = 5  # how many of a run's first metrics stand for it in a short table
 _LONGEST_KEY, _LONGEST_VALUE = 240, 6000
 
@@ -98,6 +101,28 @@ def _experiment_id(client: Any, site: "Site", state: State) -> str:
     return str(experiment.experiment_id)
 
 
+def _sharing_the_library(
+    client: Any, experiment: str, run_id: str, files: Mapping[str, str | bytes]
+) -> dict[str, str | bytes]:
+    """The files, with the 5 MB of Plotly taken out of each report. One run of the experiment holds it."""
+    reports = {
+        name: text
+        for name, text in files.items()
+        if name.endswith(".html") and isinstance(text, str) and plotting_library.embedded() in text
+    }
+    if not reports:
+        return dict(files)
+    script, holder = plotting_library.plotly_script(), run_id
+    checksum = f"{zlib.crc32(script.encode()):08x}"
+    same = f"tags.{LIBRARY_TAG} = '{checksum}' AND attributes.status = 'FINISHED'"
+    if found := client.search_runs([experiment], same, max_results=1):
+        holder = found[0].info.run_id
+    else:
+        client.set_tag(run_id, LIBRARY_TAG, checksum)
+        files = {**files, plotting_library.FILE_NAME: script}
+    return {**files, **{name: plotting_library.linked(text, holder) for name, text in reports.items()}}
+
+
 def _write(client: Any, site: "Site", state: State, run: Run) -> str:
     from mlflow.entities import Metric, Param
 
@@ -126,8 +151,9 @@ def _write(client: Any, site: "Site", state: State, run: Run) -> str:
         metrics=[Metric(key, float(value), now, step) for key, value, step in points if is_figure(value)],
         params=[Param(key, _text(value)) for key, value in params.items()],
     )
+    files = _sharing_the_library(client, experiment, run_id, run.files)
     with tempfile.TemporaryDirectory() as staging:
-        for file, content in {"site.yaml": site.yaml_text(), **run.files}.items():
+        for file, content in {"site.yaml": site.yaml_text(), **files}.items():
             Path(staging, file).write_bytes(content.encode() if isinstance(content, str) else content)
         if run.model_folder is not None:
             registry.package(run.model_folder, site, Path(staging))

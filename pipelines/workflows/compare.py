@@ -1,6 +1,7 @@
 """Puts a site's recorded runs side by side, one kind at a time."""
 
 from collections.abc import Callable, Sequence
+from dataclasses import replace
 from typing import Any
 
 import pandas as pd
@@ -8,6 +9,7 @@ import pandas as pd
 from pipelines.common.errors import InputError
 from pipelines.common.state import State
 from pipelines.results.compare import Comparison, Overlay
+from pipelines.results.nightly_totals import nightly_totals
 from pipelines.site import Site
 from pipelines.tracking.history import PastRun, curves_of, past_runs, tables_of
 from pipelines.tracking.runs import CURVES_TAG, HEADLINE_TAG, HEADLINES, PARENT_TAG
@@ -44,7 +46,9 @@ def _differences(runs: dict[str, PastRun]) -> list[str]:
         "read different data": lambda run: run.tags.get("data_digest", "")[:12],
         "are in different currencies": lambda run: run.params.get("currency", ""),
     }
-    warnings = []
+    kind, warnings = next(iter(runs.values())).kind, []
+    if kind == "nightly":  # each is of another day by design
+        del traits["cover different dates"], traits["read different data"]
     for fault, trait in traits.items():
         groups: dict[str, list[str]] = {}
         for label, run in runs.items():
@@ -52,7 +56,7 @@ def _differences(runs: dict[str, PastRun]) -> list[str]:
         groups.pop("", None)
         if len(groups) > 1:
             listed = [f"{value} ({', '.join(labels)})" for value, labels in groups.items()]
-            kind, more = next(iter(runs.values())).kind, "; and more" if len(listed) > 3 else ""
+            more = "; and more" if len(listed) > 3 else ""
             warnings.append(f"The {kind} runs {fault}, so compare with care: {'; '.join(listed[:3])}{more}.")
     return warnings
 
@@ -90,7 +94,7 @@ def _compare(site: Site, state: State, kind: str, chosen: list[PastRun]) -> Comp
     settings = frame(lambda run: run.params).fillna(UNSET).sort_index(axis=1)
     metrics = frame(lambda run: {k: v for k, v in run.metrics.items() if k not in run.listed(CURVES_TAG)})
     headline = list(dict.fromkeys(name for run in chosen[::-1] for name in run.listed(HEADLINE_TAG)))
-    if "lived_cost" in metrics:  # a night's, which comes days after the run was recorded
+    if "lived_cost" in metrics and "lived_cost" not in headline:  # it comes days after the night's run
         headline.insert(1, "lived_cost")
     metrics = metrics[[*headline, *sorted(set(metrics.columns) - set(headline))]]
     warnings = _differences(runs)
@@ -105,10 +109,25 @@ def _compare(site: Site, state: State, kind: str, chosen: list[PastRun]) -> Comp
     return Comparison(kind, about, differing, metrics, headline[:HEADLINES], overlays, warnings)
 
 
+def _totals(runs: list[PastRun]) -> pd.DataFrame:
+    """Of nightly runs, which are given newest first."""
+    rows = [
+        (
+            run.tags["start"][:10],
+            run.params.get("currency", ""),
+            *map(run.metrics.get, ("cost", "lived_cost")),
+        )
+        for run in runs[::-1]
+        if "start" in run.tags
+    ]
+    nights = pd.DataFrame(rows, columns=["day", "currency", "planned", "realised"])
+    return nightly_totals(nights.astype({"day": "datetime64[s]", "planned": float, "realised": float}))
+
+
 def compare_runs(
     site: Site, state: State, names: Sequence[str] = (), kind: str | None = None, last: int = 10
 ) -> list[Comparison]:
-    """Compares the named runs, or else the `last` of each kind."""
+    """Compares the named runs, or else the `last` of each kind. Nightly totals are not cut to the `last`."""
     runs = list(past_runs(site, state))
     if not runs:
         raise InputError(
@@ -121,8 +140,11 @@ def compare_runs(
             by_kind.setdefault(run.kind, []).append(run)
     if kind is not None and kind not in by_kind:
         raise InputError(f"--kind {kind}: there is no such run. The kinds here are {', '.join(by_kind)}.")
-    return [
-        _compare(site, state, each, (found if names else found[:last])[::-1])
-        for each, found in by_kind.items()
-        if kind in (None, each)
-    ]
+    comparisons = []
+    for each, found in by_kind.items():
+        if kind in (None, each):
+            comparison = _compare(site, state, each, (found if names else found[:last])[::-1])
+            comparisons.append(
+                replace(comparison, totals=_totals(found)) if each == "nightly" else comparison
+            )
+    return comparisons

@@ -8,6 +8,7 @@ from dataclasses import replace
 import pytest
 
 from pipelines.common.errors import InputError
+from pipelines.reports.page import Page, line
 from pipelines.site import load_site
 from pipelines.tracking import Run, record
 from pipelines.tracking.history import past_runs
@@ -60,6 +61,43 @@ def test_compare_warns_of_an_unfair_comparison(site, state, morrow, tag, warning
     record(site, state, replace(run, tags=run.tags | {tag: "other"}))
     said = morrow("compare", site.path).said
     assert warning in said and said.count("Warning") == 1
+
+
+def test_compare_totals_nights_by_week_and_month(site, state, morrow, tmp_path):
+    # Friday is planned twice, and Tuesday's readings are not in yet.
+    nights = [("01-31", 99, 99), ("01-31", 10, 12), ("02-02", 20, 19), ("02-03", 30, 35), ("02-04", 40, None)]
+    for day, planned, realised in nights:
+        tags = {"start": f"2025-{day}T00:00:00+01:00", "data_digest": day}
+        record(site, state, Run("nightly", metrics={"cost": planned, "lived_cost": realised}, tags=tags))
+    done = morrow("compare", site.path, "--last", "2")
+    assert "Warning" not in done.said and "Nightly cost by month" in done.said
+    with (tmp_path / "out/nightly_totals.csv").open() as file:
+        rows = [[*row[:2], *map(float, row[3:])] for row in list(csv.reader(file))[1:]]
+    assert rows == [
+        ["week", "2025-01-27", 2, 30, 2, 30, 31, 1],
+        ["week", "2025-02-03", 2, 70, 1, 30, 35, 5],
+        ["month", "2025-01-01", 1, 10, 1, 10, 12, 2],
+        ["month", "2025-02-01", 3, 90, 2, 50, 54, 4],
+    ]
+    assert "Nightly cost by week" in (tmp_path / "out/report.html").read_text("utf-8")
+    unscored = json.loads(morrow("compare", site.path, "nightly 2025-02-04", "--json").stdout)["nightly"]
+    assert [(row["planned_cost"], row["realised_cost"]) for row in unscored["totals"]] == [(40, None)] * 2
+
+
+def test_reports_share_one_copy_of_the_plotting_library(site, state):
+    page = Page("A day")
+    page.plot([line([1, 2], [3, 4], "load")])
+    run = Run("schedule", files={"report.html": page.html()})
+    first, second = record(site, state, run), record(site, state, run)
+    (library,) = state.root.rglob("plotly.min.js")
+    (report,) = state.root.rglob(f"{second}/artifacts/report.html")
+    address = f"../../{first}/artifacts/plotly.min.js"
+    assert report.stat().st_size < 20_000 and address in report.read_text("utf-8")
+    assert (report.parent / address).resolve() == library.resolve()
+    assert library.read_text("utf-8") in page.html()
+    consult(state, lambda client: client.delete_run(first))
+    third = record(site, state, run)
+    assert list(state.root.rglob(f"{third}/artifacts/plotly.min.js"))
 
 
 def test_compare_says_what_there_is(site, state, morrow):
