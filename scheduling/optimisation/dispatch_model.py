@@ -9,7 +9,7 @@ from scheduling.core.fields import in_hours
 from scheduling.core.priority import Priority
 from scheduling.optimisation.billing_periods import BillingPeriods
 from scheduling.optimisation.highs import Linear
-from scheduling.optimisation.lexicographic import Program, Solved, typical_weight
+from scheduling.optimisation.lexicographic import TYPICAL_WEIGHT, Program, Solved, typical_weight
 from scheduling.optimisation.plant_model import PLANT, PlantModel
 from scheduling.optimisation.reserve import hold_reserve
 from scheduling.optimisation.terminal_value import TerminalScenario, terminal_scenarios
@@ -43,7 +43,13 @@ class DispatchModel:
             self._measure_risk()
             self.program = Program(self.pyomo, self.operations)
             self.solver = self.program.solver
-            self.program.branches_itself = bool(self.terminal_models)
+            later = (block for operation in self.terminal_models for block in operation.blocks.values())
+            self.program.terminal = self.solver.columns(
+                variable
+                for block in later
+                for variables in block.variables.values()
+                for variable in variables
+            )
             if len(self.operations) > 1:
                 # Devex pricing. The default's steps grow dearer with each scenario, and are no fewer.
                 self.solver.highs.setOptionValue("simplex_dual_edge_weight_strategy", 1)
@@ -142,7 +148,7 @@ class DispatchModel:
         if len(solver.integer):
             # The gap is a share of the objective, which the terminal value must not swell.
             with solver.relaxed():
-                if solver.minimise((objective + later) * (1 / self.typical_weight)).found:
+                if solver.minimise((objective + later) * (TYPICAL_WEIGHT / self.typical_weight)).found:
                     later = Linear(later.weights, later.constant - later.at(solver.solution))
         return objective + later
 

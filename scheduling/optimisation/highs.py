@@ -23,6 +23,7 @@ from pyomo.core.expr import (
 )
 
 from scheduling.optimisation.pyomo_internals import integer_places, read_bounds
+from scheduling.optimisation.rows import Rows
 
 _Status = highspy.HighsModelStatus
 _NUMBERS = (int, float, np.number)
@@ -74,7 +75,7 @@ class Outcome:
 class Solver:
     """One HiGHS instance, and the place in it of each Pyomo variable and constraint."""
 
-    def __init__(self, model: pyo.ConcreteModel) -> None:
+    def __init__(self, model: pyo.ConcreteModel | None = None) -> None:
         self.highs = highspy.Highs()
         for option, value in _OPTIONS.items():
             self.highs.setOptionValue(option, value)
@@ -84,7 +85,30 @@ class Solver:
         self.integer = np.empty(0, np.int32)
         self.row_duals, self.reduced_costs = np.empty(0), np.empty(0)
         self._relaxed = False
-        self.add(model)
+        self._suggested: np.ndarray | None = None
+        if model is not None:
+            self.add(model)
+
+    @classmethod
+    def of_arrays(cls, lower: np.ndarray, upper: np.ndarray, integer: np.ndarray, rows: Rows) -> "Solver":
+        """A solver with no Pyomo model, from its columns' bounds, the integer columns and the rows."""
+        solver = cls()
+        solver.lower, solver.upper, solver.integer = lower, upper, integer.astype(np.int32)
+        solver.highs.addVars(len(lower), lower, upper)
+        solver._set_integrality(True)
+        solver.highs.addRows(
+            len(rows.lower), rows.lower, rows.upper, len(rows.row), rows.starts, rows.column, rows.weight
+        )
+        return solver
+
+    def read_rows(self) -> Rows:
+        """The constraints as they now stand."""
+        count = self.highs.getNumRow()
+        every = np.arange(count, dtype=np.int32)
+        _, _, lower, upper, size = self.highs.getRows(count, every)
+        _, starts, columns, weights = self.highs.getRowsEntries(count, every)
+        row = np.repeat(every, np.diff(starts[:count], append=size))
+        return Rows(row, columns[:size], weights[:size], lower[:count], upper[:count])
 
     def add(self, block: Any) -> None:
         """Passes on the variables and constraints of a Pyomo block."""
@@ -221,9 +245,13 @@ class Solver:
         finally:
             self.bound(columns, lower, upper)
 
+    def suggest(self, values: np.ndarray) -> None:
+        """Gives the next search a start: a value for each integer column."""
+        self._suggested = values.round()
+
     def minimise(self, objective: Linear, deadline: float = np.inf, gap: float = 0.0) -> Outcome:
         """Solves until `deadline` on the monotonic clock. Finding nothing keeps the last solution."""
-        highs, size = self.highs, len(self._columns)
+        highs, size = self.highs, len(self.lower)
         branches = bool(len(self.integer)) and not self._relaxed
         weights = (objective + Linear(np.zeros(size))).weights
         highs.changeColsCost(size, np.arange(size, dtype=np.int32), weights)
@@ -232,6 +260,9 @@ class Solver:
         # HiGHS holds an LP's limit against all of its runs together, and a MIP's against that run alone.
         spent = 0.0 if branches else highs.getRunTime()
         highs.setOptionValue("time_limit", spent + max(deadline - time.monotonic(), 0.0))
+        if branches and self._suggested is not None:
+            highs.setSolution(len(self._suggested), self.integer[: len(self._suggested)], self._suggested)
+            self._suggested = None
         highs.run()
         if highs.getModelStatus() in (_Status.kUnknown, _Status.kSolveError, _Status.kNotset):
             highs.clearSolver()  # the basis of the last solve can be a poor start after large changes

@@ -9,14 +9,16 @@ import pyomo.core as pyo
 
 from scheduling.core.errors import NoPlanError, PlanInputError
 from scheduling.core.priority import Priority
-from scheduling.optimisation.branching import MOST_INTEGERS, branch_and_bound
 from scheduling.optimisation.highs import Linear, Outcome, Solver
 from scheduling.optimisation.plant_model import PlantModel
+from scheduling.optimisation.search.branching import MOST_INTEGERS, branch_and_bound
+from scheduling.optimisation.search.decomposition import search_horizon
 
 # Objectives are scaled so that a typical price is this, whatever the currency. A tie-break is then a
 # millionth of a price, and still well above the solver's tolerance.
 TYPICAL_WEIGHT = 1e3
 _TIE_WEIGHT = 1e-3
+_ROUNDING = 1e-6 * TYPICAL_WEIGHT
 _FLOWING_KW = 1e-6
 # A shortfall in the look-ahead is only a forecast, so it yields to one in the plan itself.
 _LOOK_AHEAD_WEIGHT = 0.5
@@ -59,7 +61,7 @@ class Program:
         self._has_switch = np.zeros(len(self._family), bool)
         self._locks: dict[Priority, int] = {}
         self._finished = True
-        self.branches_itself = False  # where there are few integer variables, and a basis to start from
+        self.terminal = np.empty(0, np.int32)  # the columns of the weeks past the horizon
 
     def solve(self, objective: Linear, seconds: float, gap: float, may_relax: bool = True) -> Solved | None:
         """Minimises `objective`, and leaves the solution in the solver.
@@ -91,22 +93,22 @@ class Program:
             if (both & ~self._has_switch).any():
                 # Keeping each flow to its main direction is often as good, and needs no new search.
                 value = self._polish(objective, keep_directions=True)
-                near = (
-                    value - outcome.bound
-                    <= gap * abs(value) * bool(len(self.solver.integer)) + 1e-6 * TYPICAL_WEIGHT
-                )
+                near = value - outcome.bound <= gap * abs(value) * bool(len(self.solver.integer)) + _ROUNDING
                 if not np.isfinite(value) or not (near or time.monotonic() > deadline):
                     self._add_switches(both)
                     continue
-            is_exact = self._finished and not len(self.solver.integer)
+            # A plan that costs nothing has no share of its cost to measure rounding against.
+            is_exact = self._finished and (not len(self.solver.integer) or value - outcome.bound <= _ROUNDING)
             reached = 0.0 if is_exact else (value - outcome.bound) / max(abs(value), 1e-9)
             return Solved(self._finished, float(np.clip(np.nan_to_num(reached, nan=1.0), 0, 1)), scale)
 
     def _minimise(self, objective: Linear, deadline: float, gap: float) -> Outcome:
         # A search need not settle ties: the polish does that.
         integers = len(self.solver.integer)
-        if self.branches_itself and 0 < integers <= MOST_INTEGERS:
+        if len(self.terminal) and 0 < integers <= MOST_INTEGERS:
             outcome = branch_and_bound(self.solver, objective, deadline)
+        elif len(self.terminal) and integers:
+            outcome = search_horizon(self.solver, self.terminal, objective, deadline, gap)
         else:
             outcome = self.solver.minimise(objective if integers else objective + self._ties, deadline, gap)
         self._finished &= outcome.finished

@@ -1,0 +1,1 @@
+"""Searches for integer decisions that are quicker than handing HiGHS the whole model."""
