@@ -80,6 +80,8 @@ def site_keys():
 
 
 def _parameters(label, function):
+    if hasattr(function, "model_rebuild"):  # until its first use, a model's signature is only **data
+        function.model_rebuild()
     parameters = [p for p in inspect.signature(function).parameters.values() if p.name != "self"]
     yield f"api {label} requires {[p.name for p in parameters if p.default is p.empty]}"
     for place, parameter in enumerate(parameters):
