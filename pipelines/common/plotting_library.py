@@ -5,12 +5,13 @@ from importlib.util import find_spec
 from pathlib import Path
 
 FILE_NAME = "plotly.min.js"
-# The places are tried in turn: beside the report, in the store's folders, and on the MLflow server that shows
-# the report. MLflow shows it at a blob: address, which begins with the server's own.
-_LOADER = """<script src="{file}"></script>
-<script>window.Plotly || document.write('<script src="../../{run}/artifacts/{file}"><\\/script>')</script>
-<script>window.Plotly || location.protocol != "blob:" || document.write('<script src="' +
-new URL(location.pathname).origin + '/get-artifact?path={file}&run_uuid={run}"><\\/script>')</script>
+# MLflow's pages show a report at a blob: address, which begins with the server's own. Otherwise the library
+# is looked for in the store's folders, and then beside the report.
+_LOADER = """<script>const load = place => document.write('<script src="' + place + '"><\\/script>');
+load(location.protocol == "blob:"
+  ? new URL(location.pathname).origin + "/get-artifact?path={file}&run_uuid={run}"
+  : "../../{run}/artifacts/{file}")</script>
+<script>window.Plotly || load("{file}")</script>
 <script>window.Plotly || document.querySelectorAll(".plot").forEach(plot => plot.textContent =
 "To see this plot, save {file} from the MLflow run {run} beside this report.")</script>"""
 

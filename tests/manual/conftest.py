@@ -40,7 +40,11 @@ def follow(morrow, monkeypatch, tmp_path_factory):
                 assert done.code == 0, f"{text}: {done.said}"
             written = {(path, path.stat().st_mtime_ns) for path in folder.rglob("report.html")}
             if new := sorted(written - seen, key=lambda found: len(found[0].parts)):
-                (reports / f"{kind}.html").write_bytes(new[0][0].read_bytes())
+                (kept := reports / f"{kind}.html").unlink(missing_ok=True)
+                if new[0][0].parent.name == "artifacts":  # it finds its plotting library from where it is
+                    kept.symlink_to(new[0][0])
+                else:
+                    kept.write_bytes(new[0][0].read_bytes())
             seen |= written
 
     def once(name):

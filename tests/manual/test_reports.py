@@ -61,13 +61,16 @@ def look_at(browser, path):
     """What is wrong with a page, and what was found on it."""
     for log in ("browser", "performance"):
         browser.get_log(log)
-    browser.get(path.as_uri())
+    own = path.resolve().as_uri()
+    browser.get(own)
     found = browser.execute_async_script(LOOK)
     events = [json.loads(entry["message"])["message"] for entry in browser.get_log("performance")]
     asked = [e["params"]["request"]["url"] for e in events if e["method"] == "Network.requestWillBeSent"]
+    if path.is_symlink():  # a tracked report shares its store's plotting library
+        asked = [url for url in asked if not (url.startswith("file:") and url.endswith("/plotly.min.js"))]
     faults = {
         "errors": [entry["message"] for entry in browser.get_log("browser") if entry["level"] == "SEVERE"],
-        "requests": [url for url in asked if url != path.as_uri() and not url.startswith("data:")],
+        "requests": [url for url in asked if url != own and not url.startswith("data:")],
     }
     faults |= {key: found[key] for key in ("blank", "squeezed", "overflow")}
     return {key: value for key, value in faults.items() if value}, found
