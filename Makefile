@@ -1,14 +1,20 @@
 PYTHON ?= python3
+# TORCH=gpu takes PyTorch's CUDA build, of about 3 GB, when .venv is first made.
+TORCH ?= cpu
 BIN := .venv/bin
-INSTALL := $(BIN)/python -m pip install --quiet --disable-pip-version-check -c constraints.txt
+INSTALL := $(PYTHON) scripts/install.py --torch $(TORCH)
 
 # Without bytecode, every process that the tests start would compile its imports again.
 unexport PYTHONDONTWRITEBYTECODE
 
-.PHONY: demo test suite lint bench check-install
+.PHONY: install tools demo test suite lint bench check-install
 
 demo: .venv/.product
 	$(BIN)/morrow demo
+
+install: .venv/.product
+
+tools: .venv/.tools
 
 # mypy keeps only one core busy, so the suite runs beside it.
 test: .venv/.tools
@@ -30,20 +36,14 @@ bench: .venv/.peers
 check-install: .venv/.tools
 	$(BIN)/python scripts/check_install.py
 
-# The pip that comes with Python 3.11 takes twice as long to install the rest.
-$(BIN)/python:
-	$(PYTHON) -m venv .venv
-	$(INSTALL) --upgrade pip
-
-.venv/.product: pyproject.toml constraints.txt | $(BIN)/python
-	$(INSTALL) -e .
+.venv/.product: pyproject.toml constraints.txt
+	$(INSTALL)
 	touch $@
 
-# Most installed modules are never imported, and Python compiles the rest on first use.
-.venv/.tools: pyproject.toml constraints.txt | $(BIN)/python
-	$(INSTALL) --no-compile -e '.[dev,cluster]'
+.venv/.tools: pyproject.toml constraints.txt
+	$(INSTALL) dev cluster
 	touch $@ .venv/.product
 
-.venv/.peers: pyproject.toml constraints.txt | $(BIN)/python
-	$(INSTALL) -e '.[benchmark]'
+.venv/.peers: pyproject.toml constraints.txt
+	$(INSTALL) benchmark
 	touch $@ .venv/.product
