@@ -9,7 +9,7 @@ import pytest
 from tests.scheduling.plants import generator, grid, load, planned
 
 pytestmark = [
-    pytest.mark.skipif(not find_spec("pypsa"), reason="PyPSA is in the benchmark extra"),
+    pytest.mark.skipif(not find_spec("pypsa"), reason="PyPSA is not installed; it is in the dev extra"),
     pytest.mark.filterwarnings("ignore::FutureWarning:pypsa"),
 ]
 HOURS = 12
