@@ -7,7 +7,7 @@ INSTALL := $(PYTHON) scripts/install.py --torch $(TORCH)
 # Without bytecode, every process that the tests start would compile its imports again.
 unexport PYTHONDONTWRITEBYTECODE
 
-.PHONY: install tools demo test suite lint bench check-install
+.PHONY: install tools demo test suite lint bench test-home-assistant check-install
 
 demo: .venv/.product
 	$(BIN)/morrow demo
@@ -32,6 +32,16 @@ lint: .venv/.tools
 # DATA is the folder of real sites. ONLY names some of the benchmarks.
 bench: .venv/.peers
 	$(BIN)/python -m benchmarks $(ONLY) $(if $(DATA),--data $(DATA))
+
+# Home Assistant needs a newer Python, and pins libraries of its own, so it gets its own environment.
+HOME_ASSISTANT_PYTHON ?= python3.14
+test-home-assistant: .venv/.tools .venv/home-assistant/.installed
+	MORROW_HOME_ASSISTANT_PYTHON=$(abspath .venv/home-assistant/bin/python) $(BIN)/pytest -q tests/home_assistant
+
+.venv/home-assistant/.installed: tests/home_assistant/requirements.txt | $(BIN)/python
+	$(HOME_ASSISTANT_PYTHON) -m venv $(@D)
+	$(@D)/bin/python -m pip install --quiet --disable-pip-version-check --no-compile -r $<
+	touch $@
 
 check-install: .venv/.tools
 	$(BIN)/python scripts/check_install.py
