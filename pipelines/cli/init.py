@@ -77,6 +77,8 @@ def init(
         )
     if not files and (more_files or uses or overrides):
         raise InputError("Files, --use and --set go with --from. Give either --from FILE... or none of them.")
+    if prices and any(use.partition("=")[0].strip() == "price" for use in uses or ()):
+        raise InputError("--prices and --use price both name the price; give one of them.")
     if token_env and not home_assistant:
         raise InputError("--token-env names Home Assistant's token; give --home-assistant URL too.")
     if example:

@@ -23,6 +23,7 @@ from pipelines.planning.problem import pose_problem
 from pipelines.reports.backtest import backtest_report
 from pipelines.results.backtest import Backtest
 from pipelines.site import Site
+from pipelines.site.sources import ForecastSource
 from pipelines.tracking import Run
 from scheduling.control.rules import RULES
 from scheduling.core.errors import NoPlanError
@@ -95,6 +96,16 @@ def backtest_clock(site: Site, timeline: Timeline, replan: timedelta | None = No
     return [Tick(start - site.plan.lead, start, until) for start, until in pairwise(edges)]
 
 
+def _unmeasured_warnings(site: Site) -> list[str]:
+    """Weather that an asset reads, and that is known only from its forecasts."""
+    return [
+        f"{name}: its newest forecast stands for what happened, so the plans look surer than they would be."
+        for name in site.roles
+        if site.series[name].file is None
+        and any(isinstance(s, ForecastSource) for s in site.series[name].sources)
+    ]
+
+
 def _plan_warning(reasons: dict[pd.Timestamp, str], what: str) -> list[str]:
     """How many plans something happened to, and why it did the first time."""
     if not reasons:
@@ -155,7 +166,7 @@ def backtest_site(
     if gap and gap > 0.01:
         warnings.append(f"Perfect foresight ran out of time; its true bill may be up to {gap:.1%} lower.")
     warnings += _plan_warning(by_rule, "fell back on a rule") + _plan_warning(degraded, "lacked data or time")
-    warnings += site.tariff_warnings() + data.warnings_before(end)
+    warnings += site.tariff_warnings() + _unmeasured_warnings(site) + data.warnings_before(end)
     return Backtest(measured.timeline, policies, gap, list(by_rule), warnings, data.digest(end))
 
 

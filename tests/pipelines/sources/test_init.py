@@ -138,6 +138,7 @@ def test_a_meter_of_the_whole_home_is_the_load(init, dashboard):
         (("--weather", "home"), "needs a Home Assistant"),
         (("--prices", "NO"), "NO1, NO2"),
         (("--prices", "NO3", "--exchange-rate", "0NOK"), "such as 11.7NOK"),
+        (("--prices", "NO3", "--from", "a.csv", "--use", "price=Spot"), "give one of them"),
         (("--prices", "NO3", "--example", "island"), "any but an example"),
         (("--home-assistant", "http://me:hunter2@127.0.0.1:1"), "no user, password"),
         (

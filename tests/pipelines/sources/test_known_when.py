@@ -3,6 +3,7 @@
 import pytest
 from pytest import approx
 
+import pipelines
 from pipelines.history import load_data
 from pipelines.site import load_site
 from tests.pipelines.sources import replies
@@ -39,6 +40,32 @@ def test_each_revision_is_seen_in_its_time_and_training_sees_the_day_ahead_one(w
     ]
     assert seen == [1, 2, 3, 2] and site.values()[noon] == 3
     assert {asked.query["hourly"] for asked in server.asked[-1:]} == {"temperature_2m"}
+
+
+@pytest.mark.parametrize(("issued_wm2", "bought_cheaply_kwh"), [(0, 24), (1000, 6)])
+def test_a_backtest_plans_on_the_forecast_of_the_evening_before(
+    web, site_with, issued_wm2, bought_cheaply_kwh
+):
+    """The morning's revision says that the day is dark. Only a plan that knew it filled the battery."""
+    night_rate = {"default": 1, "periods": [{"start": "00:00", "end": "06:00", "value": 0.1}]}
+    lossless = {"charge_efficiency": 1, "discharge_efficiency": 1, "initial_kwh": 0, "final_kwh": 0}
+    assets = {
+        "house": {"type": "load", "power_kw": 1},
+        "panels": {"type": "pv", "irradiance_wm2": "x", "rated_kw": 10},
+        "battery": {"type": "battery", "capacity_kwh": 18, "charge_kw": 5, "discharge_kw": 5} | lossless,
+        "grid": {"type": "grid", "buy_price": night_rate},
+    }
+    server = web(None)
+    source = WEATHER | {"variable": "shortwave_radiation", "url": server.url}
+    site = site_with(source, {"clean": False}, assets=assets, step="6h", plan={"horizon": "1d"})
+    for now, wm2 in (("2099-03-01T22:00", issued_wm2), ("2099-03-02T05:00", 0)):
+        server.answer = replies.open_meteo(
+            lambda _, time, wm2=wm2: wm2 * (6 < time // HOUR % 24 <= 18), "W/m²"
+        )
+        site.fetch(now)
+    result = pipelines.backtest(site.site, "2099-03-02", "2099-03-03")
+    assert 6 * result.tables["realised"]["grid.kw"].iloc[0] == approx(bought_cheaply_kwh)
+    assert any("stands for what happened" in text for text in result.summary["warnings"])
 
 
 def test_the_past_is_seen_through_the_runs_that_were_out(web, site_with):

@@ -8,6 +8,9 @@ import json
 import pandas as pd
 import pytest
 
+from pipelines.sources.clients.home_assistant import HomeAssistantClient
+from pipelines.sources.errors import RefusedError, SourceError
+
 AROME = "meteofrance_arome_france_hd"
 WEATHER = [  # the last six hours of AROME are null
     ("forecast_berlin_zone", "temperature_2m", "2026-03-01T23:00Z", 72, 5.768),
@@ -184,9 +187,6 @@ def test_home_assistant_errors(reply, home_assistant, through, name, status, cod
 
 
 def test_home_assistant_commands_and_present_states(reply, home_assistant):
-    from pipelines.sources.clients.home_assistant import HomeAssistantClient
-    from pipelines.sources.errors import RefusedError
-
     client = HomeAssistantClient(home_assistant.url, "HOME_ASSISTANT_TOKEN")
 
     def answering(name, status=200):
@@ -210,3 +210,18 @@ def test_home_assistant_commands_and_present_states(reply, home_assistant):
             pytest.approx(1798050118.809146, abs=1e-3),
         )
     assert pd.isna(answering("state_unavailable.json").state("sensor.farm_power").value)
+
+
+def test_home_assistant_websocket_results(reply, home_assistant, monkeypatch):
+    home_assistant.commands["any"], log_in = None, home_assistant._replies
+    waiting = ["ws_list_statistic_ids", "ws_service_out_of_range"]
+
+    def answer(message):
+        is_command = "id" in message
+        return [json.loads(reply(f"home-assistant/{waiting.pop(0)}.json"))] if is_command else log_in(message)
+
+    monkeypatch.setattr(home_assistant, "_replies", answer)
+    with HomeAssistantClient(home_assistant.url, "HOME_ASSISTANT_TOKEN").websocket() as session:
+        assert len(session.command("recorder/list_statistic_ids")) == 3
+        with pytest.raises(SourceError, match="service_validation_error"):
+            session.command("call_service")
