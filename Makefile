@@ -38,7 +38,7 @@ HOME_ASSISTANT_PYTHON ?= python3.14
 test-home-assistant: .venv/.tools .venv/home-assistant/.installed
 	MORROW_HOME_ASSISTANT_PYTHON=$(abspath .venv/home-assistant/bin/python) $(BIN)/pytest -q tests/home_assistant
 
-.venv/home-assistant/.installed: tests/home_assistant/requirements.txt | $(BIN)/python
+.venv/home-assistant/.installed: tests/home_assistant/requirements.txt | .venv/.tools
 	$(HOME_ASSISTANT_PYTHON) -m venv $(@D)
 	$(@D)/bin/python -m pip install --quiet --disable-pip-version-check --no-compile -r $<
 	touch $@
