@@ -1,6 +1,7 @@
 """Keeps a backtest's models and forecasts on disk, so that a change to the control is judged in seconds."""
 
 import pickle
+import time
 from collections.abc import Collection
 from dataclasses import dataclass
 from pathlib import Path
@@ -15,17 +16,20 @@ from pipelines.workflows.backtest import Progress
 from scheduling.core.timeline import Timeline
 
 
-@dataclass(frozen=True)
+@dataclass
 class ForecastCache:
     """For one site and span. Delete `folder` after any change to the forecaster or the site's series."""
 
     folder: Path
+    seconds: float = 0.0  # of CPU time, spent on what was not there yet
 
     def train(
         self, site: Site, data: SiteData, until: pd.Timestamp, progress: Progress | None = None
     ) -> TrainedModel:
         if not (self.folder / MODEL_FILE).exists():
+            began = time.process_time()
             save_model(fit_model(site, data, until, progress), self.folder)
+            self.seconds += time.process_time() - began
         return load_model(self.folder, site)
 
     def forecast(
@@ -41,7 +45,9 @@ class ForecastCache:
     ) -> Outlook:
         path = self.folder / f"{issued.timestamp():.0f}-{len(timeline)}-{scenarios}.pickle"
         if not path.exists():
+            began = time.process_time()
             made = outlook(site, data, model, timeline, issued, scenarios, fallback, series)
+            self.seconds += time.process_time() - began
             self.folder.mkdir(parents=True, exist_ok=True)
             path.write_bytes(pickle.dumps(made))
         return pickle.loads(path.read_bytes())
