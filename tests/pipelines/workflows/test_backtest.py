@@ -214,3 +214,25 @@ def test_only_days_that_lost_money_are_among_the_worst(farm):
 
     assert re.findall(r"[A-Z]\w\w 2025-\d\d-\d\d", report({30: 0, 31: 1, 1: -1})) == ["Mon 2025-03-31"]
     assert "On no day did Morrow pay more" in report({30: 0, 31: 0, 1: -1})
+
+
+def test_the_share_counts_what_is_left_in_storage(morrow, farm, tmp_path):
+    result = morrow("backtest", farm(), *SPAN, "--out", "out")
+    table, summary = outputs(tmp_path / "out")
+    per_kwh = 0.95 * history()["price"][table.index].mean()
+    net = {
+        name: x - per_kwh * summary["end_levels_kwh"][name]["battery"] for name, x in summary["cost"].items()
+    }
+    rule = min(net[name] for name in ("no_storage", "rule", "peak_rule"))
+    share = (rule - net["morrow"]) / (rule - net["perfect_foresight"])
+    assert summary["share_of_possible_saving"] == approx(share)
+    assert f"{share:.0%} of the possible saving" in " ".join(result.stdout.split())
+
+
+def test_a_loss_to_a_rule_is_said_first_and_peak_shaving_only_where_it_can_pay(farm):
+    site = load_site(farm(), ["assets.grid.peak_price=0", "assets.house.shift=null"])
+    result = backtest.backtest_site(site, site.instant("2025-04-01", "a"), site.instant("2025-04-02", "b"))
+    won = result.policies | {"rule": result.policies["morrow"], "morrow": result.policies["no_storage"]}
+    page = backtest_report(site, replace(result, policies=won))
+    assert page.index("would have been cheaper than Morrow") < page.index("Perfect foresight")
+    assert "peak_rule" not in page

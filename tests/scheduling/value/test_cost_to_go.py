@@ -1,0 +1,88 @@
+"""The dynamic program against closed forms and a plain search, and its file."""
+
+from dataclasses import replace
+from pathlib import Path
+
+import numpy as np
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+from pytest import approx
+
+from scheduling.core.inputs import SamplePaths
+from scheduling.optimisation.planner import make_plan
+from scheduling.physics.storage import StoragePhysics
+from scheduling.plans.cost_to_go import from_bytes, to_bytes
+from scheduling.value.bellman import Bellman
+from scheduling.value.equivalent import EquivalentStorage
+from scheduling.value.supply import SupplyCurve
+from tests.scheduling.control.test_controller import follow
+from tests.scheduling.plants import battery, grid, load, planned, problem
+
+SAMPLE = Path(__file__).parents[2] / "samples" / "cost-to-go-1" / "cost_to_go.safetensors"
+
+
+def newsvendor(dear_price):
+    """Energy costs 1 now. The next hour's load is normal, 20 kW give or take 4, and no more is needed."""
+    assets = {"house": load("demand"), "battery": battery(40), "grid": grid([1, dear_price, 1e-6])}
+    day = problem(assets, 3, series={"demand": [0, 20, 0]})
+    drawn = np.random.default_rng(0).normal([0, 20, 0], [0, 4, 0], (4000, 3))
+    paths = SamplePaths(day.expected.timeline, day.expected.series, drawn={"demand": drawn})
+    return follow(make_plan(replace(day, paths=paths)), demand=[0.01]).table["battery.kwh"].iloc[0]
+
+
+@pytest.mark.parametrize(("dear_price", "score"), [(1.05, -1.67), (2, 0), (21, 1.67)])
+def test_the_battery_is_charged_to_the_newsvendors_quantile(dear_price, score):
+    # The last kWh pays if the chance of needing it is 1 / dear_price.
+    assert newsvendor(dear_price) == approx(20 + 4 * score, abs=1.25)
+
+
+@settings(max_examples=30)
+@given(st.integers(0, 999), st.sampled_from([1, 0.8]), st.sampled_from([0, 0.05]))
+def test_one_step_of_the_bellman_equation_is_the_least_of_all_actions(seed, efficiency, wear):
+    random = np.random.default_rng(seed)
+    points, net_kw, hours = np.linspace(0, 8, 9), random.uniform(-6, 6), 0.5
+    later = -np.append(0, np.cumsum(np.sort(random.uniform(0, 0.6, 8))[::-1]))
+    store = EquivalentStorage({}, StoragePhysics(efficiency, efficiency), 5, 4, wear)
+    bellman = Bellman(store, EquivalentStorage({}, StoragePhysics()), points, np.zeros(1))
+    zero, edges_kw = np.zeros(1), [np.array([[0.0]]), np.array([[3.0]])]
+    curve = SupplyCurve([0.05, 0.2, 0.9], edges_kw, zero, zero, edges_kw[1])
+    found = bellman.least_cost(later.reshape(1, 1, 1, -1), np.array([net_kw]), curve, hours).ravel()
+
+    kw = np.linspace(-4, 5, 9001)  # charging
+    after_kwh = points[:, None] + hours * np.where(kw > 0, kw * efficiency, kw / efficiency)
+    bought_kw = net_kw + kw
+    cost = 0.05 * bought_kw + 0.15 * bought_kw.clip(0) + 0.7 * (bought_kw - 3).clip(0) - wear * kw.clip(max=0)
+    totals = np.where(
+        (after_kwh >= 0) & (after_kwh <= 8), hours * cost + np.interp(after_kwh, points, later), np.inf
+    )
+    assert found == approx(totals.min(1), abs=1e-3)
+
+
+def small_plan():
+    assets = {
+        "house": load("demand"),
+        "battery": battery(4),
+        "grid": grid([1, 5], peak_price=1, peak_so_far_kw=9),
+    }
+    return planned(assets, 2, series={"demand": [1, 8]})
+
+
+@pytest.mark.parametrize("content", [lambda: to_bytes(small_plan().cost_to_go), SAMPLE.read_bytes])
+def test_a_stored_table_gives_the_dear_hours_price(content):
+    (table,) = from_bytes(content())
+    assert (table.grid, table.batteries) == ("grid", ("battery",))
+    assert table.battery_values(table.under(0, 0, 9), 0) == approx(5, rel=1e-3)
+
+
+@pytest.mark.parametrize(
+    ("damage", "message"),
+    [
+        (lambda content: content[:-9], "damaged"),
+        (lambda content: b"", "damaged"),
+        (lambda content: content.replace(b'format\\": 1', b'format\\": 7'), "format 7, from a newer release"),
+    ],
+)
+def test_any_other_file_is_refused(damage, message):
+    with pytest.raises(ValueError, match=message):
+        from_bytes(damage(SAMPLE.read_bytes()))
