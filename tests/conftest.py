@@ -1,6 +1,7 @@
 """Fixtures that tests of every package share."""
 
 import os
+import shutil
 from contextlib import ExitStack
 from dataclasses import dataclass
 from pathlib import Path
@@ -71,6 +72,30 @@ def home_assistant(monkeypatch):
     monkeypatch.setenv("HOME_ASSISTANT_TOKEN", FakeHomeAssistant.token)
     with FakeHomeAssistant() as server:
         yield server
+
+
+@pytest.fixture(scope="module")
+def browser():
+    """Chromium with a phone's screen, which can reach nothing but loopback."""
+    chromium, driver = shutil.which("chromium"), shutil.which("chromedriver")
+    if not (chromium and driver):
+        pytest.skip("chromium and chromedriver are not both on PATH; Debian has chromium-driver")
+    from selenium import webdriver
+
+    options = webdriver.ChromeOptions()
+    options.binary_location = chromium
+    flags = ["headless", "disable-gpu", "disable-background-networking", "disable-component-update"]
+    flags += ["no-first-run", "no-proxy-server", "host-resolver-rules=MAP * ~NOTFOUND, EXCLUDE 127.0.0.1"]
+    flags += ["no-sandbox"] if os.geteuid() == 0 else []  # it refuses to start as root with one
+    for flag in flags:
+        options.add_argument(f"--{flag}")
+    options.set_capability("goog:loggingPrefs", {"browser": "ALL", "performance": "ALL"})
+    phone = {"width": 375, "height": 740, "screenWidth": 375, "screenHeight": 740}
+    phone |= {"deviceScaleFactor": 1, "mobile": True}
+    with webdriver.Chrome(options, webdriver.ChromeService(driver)) as browser:
+        browser.execute_cdp_cmd("Emulation.setDeviceMetricsOverride", phone)
+        browser.get("about:blank")
+        yield browser
 
 
 @dataclass

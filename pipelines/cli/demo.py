@@ -5,6 +5,23 @@ from typing import Annotated
 import typer
 
 from pipelines.cli import options
+from pipelines.cli.serve import DEFAULT_PORT, Port
+
+
+def _run_live(port: int) -> None:
+    from pathlib import Path
+    from tempfile import TemporaryDirectory
+
+    from pipelines.common.terminal import say
+    from pipelines.service.demo import LiveDemo
+    from pipelines.web.server import LOOPBACK, address_of, listen, serving, stopped_by_signals, token_for
+
+    token = token_for(LOOPBACK)
+    with listen(LOOPBACK, port) as line, TemporaryDirectory(prefix="morrow-demo-") as folder:
+        live = LiveDemo(Path(folder))
+        with stopped_by_signals(live.stop), serving(live.service, line, token):
+            say(f"Open {address_of(line)} to watch a simulated house, at a day a minute. Ctrl-C stops it.")
+            live.run()
 
 
 def demo(
@@ -15,8 +32,16 @@ def demo(
     state_dir: options.State = None,
     no_track: options.NoTrack = False,
     as_json: options.Json = False,
+    live: Annotated[
+        bool,
+        typer.Option("--live", help="Instead, control a simulated house on a fast clock, with its page."),
+    ] = False,
+    port: Port = DEFAULT_PORT,
 ) -> None:
     """Trains and plans an example with no network, and compares its paper's cases."""
+    if live:
+        _run_live(port)
+        return
     from pipelines.common.files import require_writable
     from pipelines.common.terminal import progress_bar, say, show_json, show_table
     from pipelines.reports.demo import case_rows

@@ -34,6 +34,7 @@ COMMANDS = (
     "pareto",
     "backtest",
     "nightly",
+    "serve",
     "compare",
     "ui",
     "size",

@@ -46,7 +46,7 @@ def _attempt(function: Callable[[Any], Any], item: Any) -> Outcome:
         return Outcome.of_error(error)
 
 
-def _start_worker(logs: LogSettings) -> None:
+def start_worker(logs: LogSettings) -> None:
     """Keeps a local worker to one core, and ends it if the command that started it is killed."""
     os.environ.setdefault("OMP_NUM_THREADS", "1")
     with suppress(InputError):  # a log that has become unwritable is no reason to fail the work
@@ -63,7 +63,7 @@ def _start_worker(logs: LogSettings) -> None:
 
 def _start_pool_worker(logs: LogSettings) -> None:
     stop_on_signals(unwind=False)  # a pool would take the exception for the job's result, and go on
-    _start_worker(logs)
+    start_worker(logs)
 
 
 def _in_processes(

@@ -40,6 +40,26 @@ def island_history() -> pd.DataFrame:
     return pd.DataFrame(columns, times).round(2)
 
 
+def house_history() -> pd.DataFrame:
+    """February to May of a house with a heat pump and 6 kW of PV, and its hourly prices in EUR a kWh."""
+    times = pd.date_range("2025-02-01", "2025-06-01", freq="30min", tz="Europe/Berlin", inclusive="left")
+    random, size = np.random.default_rng(2025), len(times)
+    hour = times.hour.to_numpy() + times.minute.to_numpy() / 60 + 0.25
+
+    def hump(at_hour: float, width_hours: float) -> np.ndarray:
+        return np.asarray(np.exp(-(((hour - at_hour) / width_hours) ** 2)))
+
+    clearness = np.clip(0.55 + 0.2 * _wander(random, size, 40), 0.1, 1)
+    daylight = np.cos(np.pi * (hour - 12.5) / np.linspace(10, 15, size)).clip(0) * (abs(hour - 12.5) < 8)
+    solar_kw = np.linspace(4, 6, size) * clearness * daylight**1.5
+    load_kw = (0.6 + 2.4 * hump(7.3, 1.2) + 0.6 * hump(13, 2) + 3.4 * hump(19, 1.8)) * np.exp(
+        0.15 * _wander(random, size, 3)
+    )
+    price = 0.22 - 0.08 * hump(3, 2.5) + 0.13 * hump(8, 1.7) + 0.22 * hump(19, 2.3) - 0.02 * solar_kw
+    price = np.repeat((price + 0.015 * _wander(random, size, 24))[::2], 2)
+    return pd.DataFrame({"load": load_kw, "solar": solar_kw, "price": price}, times).round(3)
+
+
 # For each example, the files that are made for it.
 SYNTHETIC: dict[str, dict[str, Callable[[], pd.DataFrame]]] = {
     "island": {"synthetic_history.csv": island_history},

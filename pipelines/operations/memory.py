@@ -59,10 +59,9 @@ class RememberingData(SiteData):
         kept.loc[kept.index >= issued, metered] = float("nan")
         return view.combine_first(kept)[view.columns]
 
-    @property
-    def has_stand_ins(self) -> bool:
-        """Whether any series' values are kept ones."""
-        return not self._stand_ins.empty
+    def is_fit_to_train_on(self, has_model: bool) -> bool:
+        """Weeks kept from an earlier night may stand in for a plan, but are no history to learn from."""
+        return not self.lost or (not has_model and self._stand_ins.empty)
 
     def notes(self) -> dict[str, str]:
         """For each series with no values of its own: why, and what stands in."""

@@ -16,7 +16,7 @@ from pipelines.operations.plan_log import PlanLog
 from pipelines.operations.publisher import PlanPublisher
 from pipelines.operations.recording import bring_up_to_date
 from pipelines.operations.retraining import Trial, model_in_use, reason_to_train, try_new_model
-from pipelines.operations.scoring import score_night
+from pipelines.operations.scoring import score_ended_days
 from pipelines.operations.state_estimate import StateEstimate, estimate_state
 from pipelines.operations.status import Status
 from pipelines.planning.day_plan import DayPlan
@@ -29,7 +29,6 @@ log = logging.getLogger(__name__)
 
 _DAY = timedelta(days=1)
 MOST_CAUGHT_UP = 7
-_SCORED_WITHIN = timedelta(days=14)
 
 
 @dataclass(frozen=True)
@@ -105,21 +104,7 @@ class NightRun:
             self.status.reasons.append(self.publisher.unsaved)
 
     def _score(self) -> None:
-        recent = [night for night in self.plan_log.nights if self.day - night.day <= _SCORED_WITHIN]
-        due = [night for night in recent if night.score is None and night.edges[-1] <= self.now]
-        readings = self.data.view(self.now).drop(columns=self.data.lost) if due else pd.DataFrame()
-        for night in due:
-            try:
-                score = score_night(
-                    self.site, self.data, night, readings, self.publisher.plan_log.cost_to_go(night)
-                )
-            except Exception as error:
-                self.warnings.append(f"{night.day} could not be scored. {sentence(error)}")
-                continue
-            if score:
-                log.info("%s: scored %s: %s", self.site.name, night.day, score.plan)
-                owed = night.needs_tracking or night.run_id is not None
-                self.publisher.save(night.model_copy(update={"score": score, "needs_tracking": owed}))
+        self.warnings += score_ended_days(self.site, self.data, self.publisher, self.now)
         for night in self.plan_log.nights:
             if night.score:
                 self.status.scored = {"day": night.day, **night.score.plan, "forecast": night.score.forecast}
@@ -168,8 +153,7 @@ class NightRun:
     def _train(self) -> Trial | None:
         model = self.cycle.model
         reason = reason_to_train(self.site, self.state, model, self.plan_log.nights, self.now)
-        # Weeks kept from an earlier night may stand in for a plan, but are no history to learn from.
-        if reason is None or (self.data.lost and (model or self.data.has_stand_ins)):
+        if reason is None or not self.data.is_fit_to_train_on(model is not None):
             return None
         log.info("%s: trying a new model, since %s", self.site.name, reason)
         try:

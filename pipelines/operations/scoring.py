@@ -1,14 +1,19 @@
 """Scores a past day's forecast and plan against its readings."""
 
+import logging
 import math
 from collections.abc import Sequence
+from datetime import timedelta
 
 import pandas as pd
 
 from forecasting.scores import score
 from pipelines.forecasts.tasks import planned_series
 from pipelines.history import SiteData
+from pipelines.operations.cycle import sentence
+from pipelines.operations.memory import RememberingData
 from pipelines.operations.plan_log import Night, Score
+from pipelines.operations.publisher import PlanPublisher
 from pipelines.site import Site
 from scheduling.control.controller import Controller
 from scheduling.core.inputs import Inputs
@@ -16,6 +21,9 @@ from scheduling.core.timeline import Timeline
 from scheduling.plans.cost_to_go import CostToGo
 from scheduling.plans.verification import check_table
 
+log = logging.getLogger(__name__)
+
+_SCORED_WITHIN = timedelta(days=13)
 _LEAST_COVER = 0.75  # of a day's steps with a reading
 
 
@@ -63,3 +71,24 @@ def score_night(
         scores = score(night.frame(night.quantiles[name], site.timezone), came[name])
         found.forecast[name] = {key: value for key, value in scores.items() if math.isfinite(value)}
     return found
+
+
+def score_ended_days(
+    site: Site, data: RememberingData, publisher: PlanPublisher, now: pd.Timestamp
+) -> list[str]:
+    """Enters in the plan log the score of each recent day that lacks one. Returns why any could not be."""
+    plan_log, warnings = publisher.plan_log, []
+    recent = [night for night in plan_log.nights if now.date() - night.day <= _SCORED_WITHIN]
+    due = [night for night in recent if night.score is None and night.edges[-1] <= now]
+    readings = data.view(now).drop(columns=data.lost) if due else pd.DataFrame()
+    for night in due:
+        try:
+            found = score_night(site, data, night, readings, plan_log.cost_to_go(night))
+        except Exception as error:
+            warnings.append(f"{night.day} could not be scored. {sentence(error)}")
+            continue
+        if found:
+            log.info("%s: scored %s: %s", site.name, night.day, found.plan)
+            owed = night.needs_tracking or night.run_id is not None
+            publisher.save(night.model_copy(update={"score": found, "needs_tracking": owed}))
+    return warnings

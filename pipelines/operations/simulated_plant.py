@@ -2,12 +2,11 @@
 
 from dataclasses import dataclass, field, replace
 
-import numpy as np
 import pandas as pd
 
 from pipelines.history import SiteData
 from pipelines.operations.cycle import Tick
-from pipelines.operations.state_estimate import StateEstimate
+from pipelines.operations.state_estimate import StateEstimate, first_stage_of
 from pipelines.planning.day_plan import DayPlan
 from pipelines.site import Site
 from scheduling.control.controller import Controller
@@ -37,7 +36,8 @@ class SimulatedPlant:
 
     def estimate_state(self, tick: Tick, data: SiteData) -> StateEstimate:
         """The true state at the issue time, rolled on to the plan's start."""
-        return StateEstimate(self._predicted_state(tick), first_stage=self._first_stage(tick.start))
+        fixed = first_stage_of(self.site, self.last[0], tick.start) if self.last else {}
+        return StateEstimate(self._predicted_state(tick), first_stage=fixed)
 
     def control(self, tick: Tick, result: DayPlan) -> None:
         """Runs the controller up to `tick.until`, or else to the plan's end."""
@@ -72,12 +72,3 @@ class SimulatedPlant:
         controller = Controller.for_plan(plan, state)
         controller.run(replace(self.measured.part(began, first), series=series))
         return controller.state
-
-    def _first_stage(self, start: pd.Timestamp) -> dict[str, np.ndarray]:
-        """A plan made within a day keeps the shifts and runs that the day began with."""
-        if self.last is None or (rest := self.last[0].schedule.loc[start:]).empty:
-            return {}
-        kept = (
-            f"{name}.{key}" for name, asset in self.site.assets.items() for key in asset.first_stage_columns
-        )
-        return {key: rest[key].to_numpy() for key in kept if key in rest}

@@ -17,6 +17,7 @@ from scheduling.core.inputs import Inputs
 from scheduling.core.state import PlantState
 from scheduling.core.timeline import midnight
 from scheduling.formulation.descriptions import StorageSpec
+from scheduling.plans.plan import Plan
 from scheduling.plans.plant import grid_connections, stationary_storage
 
 _STALE_SENSOR, _STALE_METER = timedelta(hours=6), timedelta(hours=24)
@@ -33,6 +34,13 @@ class StateEstimate:
     plant: PlantState
     degraded: list[str] = field(default_factory=list)
     first_stage: dict[str, np.ndarray] = field(default_factory=dict)
+
+
+def first_stage_of(site: Site, plan: Plan, start: pd.Timestamp) -> dict[str, np.ndarray]:
+    """What a new plan from `start` keeps of `plan`: the shifts and runs that the day began with."""
+    rest = plan.schedule.loc[start:]
+    kept = (f"{name}.{key}" for name, asset in site.assets.items() for key in asset.first_stage_columns)
+    return {key: rest[key].to_numpy() for key in kept if key in rest and len(rest)}
 
 
 def _planned_change(name: str, store: StorageSpec, last: Night, since: pd.Timestamp) -> float:

@@ -1,8 +1,6 @@
 """Opens each kind of report, as the manual's commands wrote it, in a real browser on a phone's screen."""
 
 import json
-import os
-import shutil
 
 import pytest
 
@@ -10,15 +8,7 @@ from pipelines.cli.main import COMMANDS
 from pipelines.reports.page import Page, bars, line
 from tests.manual.pages import page_with
 
-KINDS = [*(name for name in COMMANDS if name not in ("init", "fetch", "ui", "schema")), "sweep"]
-PHONE = {
-    "width": 375,
-    "height": 740,
-    "screenWidth": 375,
-    "screenHeight": 740,
-    "deviceScaleFactor": 1,
-    "mobile": True,
-}
+KINDS = [*(name for name in COMMANDS if name not in ("init", "fetch", "serve", "ui", "schema")), "sweep"]
 LOOK = """
 const finish = arguments[0];
 const plots = [...document.querySelectorAll('.plot')];
@@ -34,27 +24,6 @@ requestAnimationFrame(() => setTimeout(() => finish({
     text: document.body.innerText,
 })));
 """
-
-
-@pytest.fixture(scope="module")
-def browser():
-    chromium, driver = shutil.which("chromium"), shutil.which("chromedriver")
-    if not (chromium and driver):
-        pytest.skip("chromium and chromedriver are not both on PATH; Debian has chromium-driver")
-    from selenium import webdriver
-
-    options = webdriver.ChromeOptions()
-    options.binary_location = chromium
-    flags = ["headless", "disable-gpu", "disable-background-networking", "disable-component-update"]
-    flags += ["no-first-run", "no-proxy-server", "host-resolver-rules=MAP * ~NOTFOUND"]
-    flags += ["no-sandbox"] if os.geteuid() == 0 else []  # it refuses to start as root with one
-    for flag in flags:
-        options.add_argument(f"--{flag}")
-    options.set_capability("goog:loggingPrefs", {"browser": "ALL", "performance": "ALL"})
-    with webdriver.Chrome(options, webdriver.ChromeService(driver)) as browser:
-        browser.execute_cdp_cmd("Emulation.setDeviceMetricsOverride", PHONE)
-        browser.get("about:blank")
-        yield browser
 
 
 def look_at(browser, path):

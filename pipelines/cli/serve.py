@@ -1,0 +1,46 @@
+"""`morrow serve`"""
+
+from typing import Annotated
+
+import typer
+
+from pipelines.cli import options
+
+DEFAULT_PORT = 8470
+Port = Annotated[int, typer.Option("--port", min=0, max=65535, help="The page's port. 0 takes any free one.")]
+
+
+def serve(
+    site_path: options.SiteFile,
+    port: Port = DEFAULT_PORT,
+    host: Annotated[
+        str, typer.Option(metavar="ADDRESS", help="Where to listen. Any but loopback needs MORROW_TOKEN.")
+    ] = "127.0.0.1",
+    out: options.Out = options.DEFAULT_OUT,
+    state_dir: options.State = None,
+    overrides: options.Overrides = None,
+    no_track: options.NoTrack = False,
+) -> None:
+    """Runs the site: live readings in, set-points out, and a page for its operator."""
+    from pipelines.common.errors import InputError
+    from pipelines.common.files import require_writable
+    from pipelines.common.state import State
+    from pipelines.common.terminal import say
+    from pipelines.service.jobs import Workplace
+    from pipelines.service.service import Service
+    from pipelines.site import load_site
+    from pipelines.web.server import address_of, listen, serving, stopped_by_signals, token_for
+
+    token = token_for(host)
+    site, state = load_site(site_path, overrides), State.of(site_path, state_dir)
+    if unfed := site.bus_warnings():
+        raise InputError(f"{site.path}: {' '.join(unfed)}")
+    state.require_writable()
+    require_writable(out, "--out")
+    with listen(host, port) as line:
+        service = Service(Workplace(site, state, out.absolute(), not no_track))
+        with stopped_by_signals(service.stop), serving(service, line, token):
+            role = "is in control" if site.serve.control else "only advises, until serve.control is true"
+            say(f"{site.name} is at {address_of(line)}. Morrow {role}. Ctrl-C stops it.")
+            service.run()
+    say("Stopped.")

@@ -1,0 +1,244 @@
+"""The service as JSON: its set-points, its plan, and all that the operator's page shows."""
+
+from dataclasses import asdict
+from datetime import timedelta
+from typing import Any
+
+import pandas as pd
+
+from pipelines.outputs.set_points import HAND_BACK, SetPoint
+from pipelines.service.accounts import Totals, local
+from pipelines.service.explanations import battery_words, other_words
+from pipelines.service.figures import LOAD, PRICE, RENEWABLE, SELL_PRICE, conditions
+from pipelines.service.service import Service
+from scheduling.assets.base import is_electric
+from scheduling.core.inputs import Inputs
+from scheduling.core.timeline import midnight
+from scheduling.plans.plant import grid_connections
+
+Json = dict[str, Any]
+
+
+def _words(service: Service, name: str, point: SetPoint) -> tuple[str, str]:
+    decision, step = service.decision, service.stored.step
+    if decision is None or step is None or point == HAND_BACK:
+        return "Run in its own mode", service.reason
+    if name not in decision.values_per_kwh:
+        return other_words(point, step.planned.get(f"{name}.kw", 0.0))
+    price, sell_price = (step.planned.get(key) for key in (PRICE, SELL_PRICE))
+    battery, value = service.equipment.stores[name], decision.values_per_kwh[name]
+    is_empty = decision.row[f"{name}.kwh"] <= battery.floor_kwh + 0.01 * battery.capacity_kwh
+    return battery_words(point, value, price, sell_price, service.site.currency, is_empty)
+
+
+def set_points(service: Service) -> Json:
+    """`set_points` is what equipment is to follow: `own` for each, unless the status is `controlling`."""
+    with service.lock:
+        dispatch = service.dispatch
+        span = dispatch.time, dispatch.time + service.site.serve.expiry.total_seconds()
+        advice = {
+            name: point.message(*span) | dict(zip(("what", "why"), _words(service, name, point), strict=True))
+            for name, point in dispatch.advice.items()
+        }
+        return {
+            "status": dispatch.status,
+            "reason": service.reason,
+            "control": service.site.serve.control,
+            "set_points": {n: dispatch.commands.get(n, HAND_BACK).message(*span) for n in dispatch.advice},
+            "advice": advice,
+        }
+
+
+def plans(service: Service) -> Json | None:
+    """The plan in force, with tomorrow's under `tomorrow` once there is one."""
+    with service.lock:
+        if service.in_force is None:
+            return None
+        today = service.in_force.live
+        tomorrow = service.agenda.plan_at(today.edges[-1])
+        return today.document | {"tomorrow": tomorrow.document if tomorrow else None}
+
+
+def source_health(service: Service) -> list[Json]:
+    """Each source that is read live or fetched. `age_seconds` is that of its last reading or answer."""
+    now, found = service.now, []
+    for name, sensors in service.readings.sensors.items():
+        own = [sensor for sensor in sensors if sensor.is_live]
+        for sensor in own or (sensors[-1:] if name in service.readings.needed() else []):
+            is_fresh, trouble = now < sensor.fresh_until, service.feeds.trouble(sensor)
+            found.append(
+                {
+                    "series": name,
+                    "source": sensor.source.title if sensor is sensors[-1] else str(sensor.source),
+                    "status": "ok" if is_fresh else "standby" if name in service.values else "stale",
+                    "message": trouble or ("" if sensor.time > 0 else "It has given no reading yet."),
+                    "age_seconds": now - sensor.time if sensor.time > 0 else None,
+                }
+            )
+    live = {(source["series"], source["source"]) for source in found}
+    for fetched in service.agenda.fetched.sources:
+        is_live = (fetched.series, fetched.source) in live
+        found.append(
+            {
+                "series": fetched.series,
+                "source": fetched.source + " (statistics)" * is_live,
+                "status": fetched.status,
+                "message": fetched.message,
+                "age_seconds": now - fetched.succeeded.timestamp() if fetched.succeeded else None,
+            }
+        )
+    return found
+
+
+def warnings(service: Service) -> list[str]:
+    """What the operator should know, beyond the health of sources and outputs."""
+    plan, agenda = service.in_force.live if service.in_force else None, service.agenda
+    found = [service.damage, service.save_failure, *agenda.failures.values(), *agenda.upkeep.warnings]
+    found += [*plan.degraded, *plan.shortfalls] if plan else []
+    return [text for text in dict.fromkeys(found) if text and text != service.reason]
+
+
+def _now(service: Service) -> list[Json]:
+    """The present flows: measured where they can be, and else as the controller expects them."""
+    site, in_force, values = service.site, service.in_force, service.values
+    if in_force is None:
+        return []
+    series = pd.DataFrame([{name: values.get(name, own) for name, own in in_force.expected.items()}])
+    timeline = in_force.live.expected.timeline.part(in_force.index, in_force.index + 1)
+    now = {
+        key: float(row[0])
+        for key, row in conditions(site.assets, Inputs(timeline, series, site.place)).items()
+    }
+    is_fresh = service.decision is not None
+    row = service.decision.row if service.decision and service.dispatch.status == "controlling" else {}
+    tiles: list[Json] = [
+        {"kind": LOAD, "name": "Load", "value": now[LOAD] if is_fresh else None, "unit": "kW"}
+    ]
+    if any(asset.renewable and is_electric(asset.bus) for asset in site.assets.values()):
+        tiles.append(
+            {
+                "kind": RENEWABLE,
+                "name": "Renewables",
+                "value": now[RENEWABLE] if is_fresh else None,
+                "unit": "kW",
+            }
+        )
+    measured_kwh, accounts = service.readings.levels_kwh(values), service.stored.accounts
+    for name, store in service.equipment.stores.items():
+        kwh = measured_kwh.get(name, accounts.real.levels_kwh.get(name) if accounts else None)
+        share = None if kwh is None else kwh / (store.capacity_kwh or 1)
+        tile = {"kind": "store", "name": name, "value": None if share is None else 100 * share, "unit": "%"}
+        tiles.append(tile | {"share": share, "is_estimate": name not in measured_kwh})
+    for name in grid_connections(site.assets):
+        kw = values.get(site.nightly.meters.get(name, ""))
+        tile = {
+            "kind": "grid",
+            "name": name,
+            "value": row.get(f"{name}.kw") if kw is None else kw,
+            "unit": "kW",
+        }
+        tiles.append(tile | {"is_estimate": kw is None})
+    if PRICE in now:
+        tiles.append({"kind": PRICE, "name": "A kWh costs", "value": now[PRICE], "unit": site.currency})
+    return tiles
+
+
+def _charts(service: Service) -> list[Json]:
+    site, grids = service.site, grid_connections(service.site.assets)
+    lines = [{"key": LOAD, "name": "Load", "kind": LOAD}]
+    if any(asset.renewable for asset in site.assets.values()):
+        lines.append({"key": RENEWABLE, "name": "Renewables", "kind": RENEWABLE})
+    charts: list[Json] = [
+        {"title": "Load and renewables" if len(lines) > 1 else "Load", "unit": "kW", "lines": lines}
+    ]
+
+    def add(title: str, unit: str, key: str, kind: str, **more: Any) -> None:
+        charts.append(
+            {"title": title, "unit": unit, "lines": [{"key": key, "name": title, "kind": kind}]} | more
+        )
+
+    if grids:
+        add("Price", f"{site.currency}/kWh", PRICE, PRICE)
+    for name, store in service.equipment.stores.items():
+        add(f"Stored in {name}", "kWh", f"{name}.kwh", "store", most=store.capacity_kwh)
+    for name in grids:
+        add(f"Import from {name}", "kW", f"{name}.kw", "grid")
+    for name in (name for name in service.equipment.names if name not in service.equipment.stores):
+        add(name, "kW", f"{name}.kw", "other")
+    return charts
+
+
+def _day(service: Service, days_ahead: int, keys: list[str]) -> Json:
+    site, accounts = service.site, service.stored.accounts
+    date = local(site, service.now).date() + timedelta(days=days_ahead)
+    edges = site.timeline(*(midnight(day, site.timezone) for day in (date, date + timedelta(days=1)))).edges
+    seconds = edges.as_unit("s").asi8.tolist()
+    past = {step.start: step for step in accounts.steps} if accounts else {}
+    planned = {
+        start: row
+        for plan in service.agenda.plans
+        for start, row in zip(plan.edges, plan.figures, strict=False)
+    } | {start: step.planned for start, step in past.items()}
+    realised = {start: step.realised for start, step in past.items()}
+    return {
+        "date": f"{date:%A} {date.day} {date:%B}",
+        "edges": seconds,
+        "clock": edges.strftime("%H:%M").tolist(),
+        **{
+            kind: {key: [rows.get(start, {}).get(key) for start in seconds[:-1]] for key in keys}
+            for kind, rows in (("planned", planned), ("realised", realised))
+        },
+    }
+
+
+def peaks(service: Service) -> list[Json]:
+    """Each grid's highest import of the month, and what that would have been in the equipment's own mode."""
+    accounts, advice = service.stored.accounts, service.dispatch.advice.values()
+    limit_kw = next((point.import_limit_kw for point in advice if point.import_limit_kw is not None), None)
+    return [
+        {
+            "name": name,
+            "kw": accounts.real.peaks_kw.get(name) if accounts else None,
+            "own_mode_kw": accounts.own_mode.peaks_kw.get(name) if accounts else None,
+            "advised_kw": accounts.advised.peaks_kw.get(name) if accounts and accounts.advised else None,
+            "limit_kw": limit_kw,
+            "is_billed": grid.has_demand_charge,
+        }
+        for name, grid in grid_connections(service.site.assets).items()
+    ]
+
+
+def _saving(service: Service) -> Json | None:
+    if (accounts := service.stored.accounts) is None:
+        return None
+    site, today = service.site, local(service.site, service.now).date()
+    month = sum((own for day, own in accounts.days.items() if day >= today.replace(day=1)), Totals())
+    spans = {"today": accounts.days.get(today, Totals()), "month": month, "total": accounts.total}
+    since = local(site, accounts.since)
+    return {key: own.saved if site.serve.control else own.would_have_saved for key, own in spans.items()} | {
+        "since": f"{since.day} {since:%b %Y}",
+        "cost": accounts.total.cost,
+    }
+
+
+def overview(service: Service) -> Json:
+    """All that the page shows."""
+    with service.lock:
+        site, charts, time = service.site, _charts(service), local(service.site, service.now)
+        keys, plan = [line["key"] for chart in charts for line in chart["lines"]], service.in_force
+        return set_points(service) | {
+            "site": site.name,
+            "currency": site.currency,
+            "time": service.now,
+            "clock": f"{time:%a} {time.day} {time:%b, %H:%M}",
+            "now": _now(service),
+            "saving": _saving(service),
+            "peaks": peaks(service),
+            "charts": charts,
+            "days": [_day(service, ahead, keys) for ahead in (0, 1)],
+            "planned": plan and {"at": f"{plan.live.issued:%H:%M}", "since": service.agenda.last_reason},
+            "sources": source_health(service),
+            "outputs": [asdict(output.health()) for output in service.outputs],
+            "warnings": warnings(service),
+            "credits": site.credits,
+        }

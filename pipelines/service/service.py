@@ -1,0 +1,323 @@
+"""The control loop: readings in, set-points out, and equipment handed back whenever that cannot be done."""
+
+import logging
+import math
+import threading
+import time
+from collections import deque
+from collections.abc import Callable
+from concurrent.futures import Future
+from contextlib import suppress
+from dataclasses import replace
+from functools import partial
+from typing import Literal, cast
+
+from filelock import FileLock, Timeout
+
+from pipelines.common.errors import InputError
+from pipelines.common.files import publish
+from pipelines.operations.cycle import Tick, sentence
+from pipelines.outputs.home_assistant import HomeAssistantOutput
+from pipelines.outputs.mqtt import MqttOutput
+from pipelines.outputs.publishing import remove_leftovers
+from pipelines.outputs.set_points import HAND_BACK, Actuator, Dispatch
+from pipelines.service.accounts import Accounts, local
+from pipelines.service.agenda import Agenda
+from pipelines.service.control import Decision, Equipment, PlanInForce
+from pipelines.service.feeds import Feeds
+from pipelines.service.jobs import PlanRequest, Workplace
+from pipelines.service.readings import LiveReadings, Reading, Verdict, with_posted_readings
+from pipelines.service.running_step import RunningStep
+from pipelines.service.stored import FILE, read_stored
+from pipelines.service.workers import Workers
+from scheduling.core.state import PlantState
+
+log = logging.getLogger(__name__)
+
+_TURN_SECONDS, _SAVE_SECONDS = 1, 60
+_CLOCK_SLIP_SECONDS = 60  # a clock that goes back by less is waited for
+_MOST_WAITING = 10_000  # readings; in a flood the oldest go
+Status = Literal["controlling", "advising", "paused", "waiting", "stopped"]
+
+
+class Service:
+    """Runs one site. Any thread may call its methods; hold `lock` to read its attributes.
+
+    `clock` gives Unix seconds. With a simulated one, give inline `workers` and call `turn` for each tick.
+    `dispatch` is what was last given to the outputs, and `reason` says why the status is `waiting`.
+    """
+
+    def __init__(
+        self, place: Workplace, clock: Callable[[], float] = time.time, workers: Workers | None = None
+    ) -> None:
+        self.site = with_posted_readings(place.site)
+        self.place = place = replace(place, site=self.site)
+        self.clock, self._workers = clock, workers or Workers()
+        self.now, self.lock, self._wake = clock(), threading.RLock(), threading.Event()
+        self.equipment = Equipment.of(self.site, *self._edges(self.now))
+        self._sole = _sole_service(place)
+        self.stored, self.damage = read_stored(place.state)
+        if self.stored.accounts:
+            self.stored.accounts.fit(self.site)
+        self.readings = LiveReadings(self.site, place.state, self.equipment.stores, self.stored.ranges)
+        self.agenda = Agenda(place, self._workers, self._flush, self._wake.set)
+        self.in_force: PlanInForce | None = None
+        self.decision: Decision | None = None
+        self.values: dict[str, float] = {}
+        self.dispatch, self.reason = Dispatch(self.now, "waiting", {}, {}), "It has only just started."
+        self.save_failure: str | None = None
+        self.last_turn = time.monotonic()
+        self.latencies: list[
+            Callable[[float], None]
+        ] = []  # each is told the seconds from reading to set-point
+        self._inbox: deque[tuple[Reading, float]] = deque(maxlen=_MOST_WAITING)
+        self._answer, self._decided_on = Decision({}, {}, {}), cast(object, None)
+        self._is_followed = self._is_stopping = False
+        self._save_at, self._writing = -math.inf, threading.Lock()
+        self._saving: Future[None] | None = None
+        self.outputs = self._connect()
+        self.feeds = Feeds(self.readings, self.receive, clock)
+
+    def _connect(self) -> list[Actuator]:
+        site, outputs = self.site, list[Actuator]()
+        if site.serve.mqtt:
+            outputs.append(MqttOutput(site, site.serve.mqtt, self.equipment.names, self._ask_to_pause))
+        if site.serve.home_assistant:
+            outputs.append(HomeAssistantOutput(site, site.serve.home_assistant))
+        return outputs
+
+    def receive(self, reading: Reading) -> None:
+        """Hands a reading to the next turn, and returns at once."""
+        self._inbox.append((reading, time.perf_counter()))
+        self._wake.set()
+
+    def post(self, readings: list[Reading]) -> list[Verdict]:
+        """Takes readings, and returns once the set-points reflect them."""
+        with self.lock:
+            return self.turn([(reading, time.perf_counter()) for reading in readings])
+
+    def _ask_to_pause(self, is_paused: bool) -> None:
+        self.stored.is_paused, self._save_at = is_paused, -math.inf
+        self._wake.set()
+
+    def pause(self, is_paused: bool) -> None:
+        """Hands the equipment back until it is resumed, across restarts too."""
+        with self.lock:
+            self._ask_to_pause(is_paused)
+            self.turn()
+
+    def run(self) -> None:
+        """Turns on each reading and each second, until `stop` is called."""
+        while not self._is_stopping:
+            self._wake.clear()
+            self.turn()
+            step = self.stored.step
+            self._wake.wait(min(_TURN_SECONDS, max(step.end - self.clock(), 0.01) if step else math.inf))
+
+    def stop(self) -> None:
+        """Ends `run` within a second. It takes no lock, so a signal handler may call it."""
+        self._is_stopping = True
+
+    def turn(self, posted: list[tuple[Reading, float]] | None = None) -> list[Verdict]:
+        """Brings everything up to the clock. Returns the verdict on each of the `posted` readings."""
+        with self.lock:
+            if self.dispatch.status == "stopped":
+                return []
+            arrived = [self._inbox.popleft() for _ in range(len(self._inbox))]
+            count, verdicts = len(arrived), []
+            arrived += posted or []
+            try:
+                self._follow_clock(self.clock())
+                verdicts = [self._take(reading) for reading, _ in arrived]
+                self.values = self.readings.values(self.now)
+                self._attend()
+                self._wait_for(self._decide())
+            except (
+                Exception
+            ) as error:  # whatever went wrong, the equipment must not be left on its last command
+                log.debug("%s: the turn failed", self.site.name, exc_info=True)
+                self._decided_on = self.in_force = None
+                self._wait_for(f"Control failed. {sentence(error)}")
+            self._send(self._status())
+            for observe in self.latencies if arrived else ():
+                observe(time.perf_counter() - arrived[0][1])
+            self._save_if_due()
+            self.last_turn = time.monotonic()
+            return verdicts[count:]
+
+    def _edges(self, now: float) -> tuple[float, float]:
+        instant = local(self.site, math.floor(now))
+        start, end = self.site.timeline(instant, instant + self.site.step).edges[:2]
+        return start.timestamp(), end.timestamp()
+
+    def _follow_clock(self, now: float) -> None:
+        stored, stores = self.stored, self.equipment.stores
+        step, stands_until = stored.step, self.now + self.site.serve.stale_after.total_seconds()
+        if now < max(self.now, step.start if step else -math.inf) - _CLOCK_SLIP_SECONDS:
+            log.warning("%s: the clock has been set back", self.site.name)
+            self.readings.forget()
+            self.agenda.set_back()
+            self.now, self.values, self._save_at = now, {}, -math.inf
+            step = stored.step = self.in_force = None
+        self.now = now = max(now, self.now)
+        row = self.decision.row if self.decision and self._is_followed else None
+        supplied_kw = row and {name: row[f"{name}.kw"] for name in stores}
+        if step:
+            step.count(min(now, stands_until), self.values, supplied_kw, stores)
+            step.count(now, {}, None, stores)
+            if now < step.end:
+                return
+        start, end = self._edges(now)
+        stored.step, self._save_at = RunningStep(start=start, end=end, counted=start), -math.inf
+        in_force, self._decided_on = self.in_force, None
+        if step and stored.accounts:
+            is_its = in_force and in_force.live.edges[in_force.index] == step.start
+            controller = in_force.controller if in_force and is_its else None
+            stored.accounts.close(self.site, step, self.readings.needed(), controller)
+        if step and step.end == start:
+            stored.step.began_kwh = step.levels_kwh(stores)
+            stored.step.count(min(now, stands_until), self.values, supplied_kw, stores)
+        stored.step.count(now, {}, None, stores)
+
+    def _take(self, reading: Reading) -> Verdict:
+        verdict, step = self.readings.take(reading, self.now), self.stored.step
+        if step and verdict == "accepted" and (names := self.readings.stores_read_by(reading.series)):
+            for name, kwh in self.readings.levels_kwh(self.readings.values(self.now)).items():
+                if name in names:
+                    step.sense(name, kwh, self.equipment.stores[name].capacity_kwh)
+        return verdict
+
+    def _known(self, step: RunningStep, tick: Tick) -> PlanRequest:
+        if (accounts := self.stored.accounts) is None:
+            return PlanRequest(tick, None, dict(step.began_kwh))
+        return PlanRequest(tick, accounts.state_at_start(step), metered=list(accounts.metered))
+
+    def _attend(self) -> None:
+        """Lets the agenda work, and puts the newest plan for the running step in force."""
+        stored, step = self.stored, self.stored.step
+        assert step is not None
+        if stored.accounts:
+            stored.accounts.resume(self.site, step.start)
+        days = stored.accounts.days if stored.accounts else {}
+        self.agenda.attend(self.now, step.start, partial(self._known, step), days)
+        if (live := self.agenda.plan_at(step.start)) is None:
+            self.in_force = None
+            return
+        if is_new := self.in_force is None or self.in_force.live is not live:
+            self.in_force, self._decided_on = PlanInForce(self.site, self.equipment, live), None
+            self.readings.ranges = stored.ranges = live.ranges
+            if stored.accounts is None:
+                state = live.plan.problem.start
+                stored.accounts = Accounts(since=step.start, until=step.start, real=state, own_mode=state)
+                stored.accounts.fit(self.site)
+            stored.accounts.learn(self.site, live.metered)
+        assert self.in_force is not None
+        if is_new or step.expected is None:
+            self.in_force.seek(step.start)
+            step.expected, step.planned = self.in_force.expected, live.figures[self.in_force.index]
+
+    def _decide(self) -> str | None:
+        """Works out the set-points anew if anything has changed, or else says why there are none."""
+        accounts, step, in_force = self.stored.accounts, self.stored.step, self.in_force
+        if not (accounts and step and in_force):
+            return next(iter(self.agenda.failures.values()), "The first plan is being made.")
+        if stale := [name for name in self.readings.needed() if name not in self.values]:
+            return f"There is no fresh reading of {', '.join(stale)}."
+        levels_kwh = self.readings.levels_kwh(self.values)
+        basis = [self.values.get(name) for name in in_force.expected], levels_kwh, dict(step.began_kwh)
+        if basis != self._decided_on:
+            self._answer = in_force.decide(self.values, accounts.state_at_start(step), levels_kwh)
+            self._decided_on = basis
+            if self._is_followed and in_force.index:
+                self._watch_drift(in_force, accounts.state_at_start(step), step)
+        self.decision = (
+            in_force.within_interval(self._answer, step, levels_kwh) if self._is_followed else self._answer
+        )
+        return None
+
+    def _watch_drift(self, in_force: PlanInForce, began: PlantState, step: RunningStep) -> None:
+        for name, store in self.equipment.stores.items():
+            off_kwh = abs(began.levels_kwh.get(name, math.nan) - in_force.planned_kwh(name, step.start))
+            if off_kwh > self.site.serve.drift * store.capacity_kwh:
+                self.agenda.note_drift(name, step.start)
+
+    def _wait_for(self, reason: str | None) -> None:
+        if reason:
+            self.decision = self._decided_on = None
+            if reason != self.reason:
+                log.warning("%s: no set-points. %s", self.site.name, reason)
+        self.reason = reason or ""
+
+    def _status(self) -> Status:
+        if self.stored.is_paused:
+            return "paused"
+        return (
+            "waiting" if self.decision is None else "controlling" if self.site.serve.control else "advising"
+        )
+
+    def _send(self, status: Status) -> None:
+        stored, handed_back = self.stored, dict.fromkeys(self.equipment.names, HAND_BACK)
+        advice = self.decision.points if self.decision and status != "stopped" else handed_back
+        # A run that was killed may have left commands behind, even if control has since been switched off.
+        stored.is_commanding |= self.site.serve.control
+        commands = advice if status == "controlling" else handed_back if stored.is_commanding else {}
+        total = stored.accounts.total if stored.accounts else None
+        saving = 0.0 if total is None else total.saved if self.site.serve.control else total.would_have_saved
+        if status != self.dispatch.status:
+            log.info("%s: %s", self.site.name, status)
+        self.dispatch = Dispatch(self.now, status, advice, commands, saving)
+        for output in self.outputs:
+            output.apply(self.dispatch)
+        gets_through = [output.health().status != "failed" for output in self.outputs]
+        self._is_followed = status == "controlling" and (any(gets_through) or not self.outputs)
+        if not self.site.serve.control and all(output.is_handed_back() for output in self.outputs):
+            stored.is_commanding = False
+
+    def _flush(self, text: str | None = None) -> None:
+        """Writes the readings to the archive, and `text` as the stored state. Control never waits for it."""
+        with self._writing:
+            try:
+                if text:
+                    publish(self.place.state.folder, {FILE: text})
+                self.readings.flush(self.now)
+                self.save_failure = None
+            except (OSError, InputError) as error:
+                if not self.save_failure:
+                    log.error("%s: the state could not be saved: %s", self.site.name, error)
+                self.save_failure = f"The state could not be saved. {sentence(error)}"
+
+    def _save_if_due(self) -> None:
+        if self.now >= self._save_at and (self._saving is None or self._saving.done()):
+            self._save_at = self.now + _SAVE_SECONDS
+            self._saving = self._workers.submit(partial(self._flush, self.stored.model_dump_json()))
+
+    def close(self) -> None:
+        """Hands the equipment back, saves the state, and disconnects."""
+        with self.lock:
+            self._send("stopped")
+        for output in self.outputs:
+            output.close()
+        if all(output.is_handed_back() for output in self.outputs):
+            self.stored.is_commanding = False
+        self.feeds.close()
+        self.agenda.close()
+        if self._saving:
+            with suppress(TimeoutError):
+                self._saving.result(_SAVE_SECONDS)
+        self._flush(self.stored.model_dump_json())
+        self._sole.release()
+
+
+def _sole_service(place: Workplace) -> FileLock:
+    """The system lets go of the lock of a process that is killed."""
+    folder = place.state.folder
+    folder.mkdir(parents=True, exist_ok=True)
+    lock = FileLock(folder / ".serve.lock", thread_local=False)
+    try:
+        lock.acquire(timeout=0)
+    except Timeout:
+        raise InputError(
+            f"{place.site.path} is already being served, from {folder}. Stop that first."
+        ) from None
+    remove_leftovers(folder)
+    return lock

@@ -1,0 +1,105 @@
+"""Where slow work is done, so that control never waits for it."""
+
+import multiprocessing
+import os
+import signal
+import threading
+from collections.abc import Callable
+from concurrent.futures import Future
+from dataclasses import dataclass
+from multiprocessing.connection import Connection
+from typing import Any, TypeVar
+
+from pipelines.common.jobs import Outcome, start_worker
+from pipelines.common.logs import LogSettings, log_settings
+
+T = TypeVar("T")
+
+
+class WorkError(OSError):
+    """A job failed in another process."""
+
+
+@dataclass(frozen=True)
+class Workers:
+    """With `inline`, every job is done at once in the caller's thread, as a simulated clock needs."""
+
+    inline: bool = False
+
+    def submit(self, job: Callable[[], T]) -> "Future[T]":
+        """Does a job on a thread that does not keep the process from ending."""
+        future: Future[T] = Future()
+
+        def run() -> None:
+            try:
+                future.set_result(job())
+            except Exception as error:
+                future.set_exception(error)
+
+        if self.inline:
+            run()
+        else:
+            threading.Thread(target=run, name="morrow-worker", daemon=True).start()
+        return future
+
+
+def _work(line: Connection, logs: LogSettings, niceness: int) -> None:
+    signal.signal(signal.SIGINT, signal.SIG_IGN)  # Ctrl-C is for the service, which then ends its workers
+    start_worker(logs)
+    if hasattr(os, "nice"):
+        os.nice(niceness)
+    while True:
+        try:
+            job = line.recv()
+        except EOFError:
+            return
+        try:
+            outcome = Outcome(job())
+        except Exception as error:
+            outcome = Outcome.of_error(error)
+        line.send(outcome)
+
+
+class WorkerProcess:
+    """A process for one job at a time, since solving and training would hold Python's lock.
+
+    It starts on first use, and again after it has died or been ended.
+    """
+
+    def __init__(self, workers: Workers, is_background: bool = False) -> None:
+        self._inline, self._niceness = workers.inline, 15 if is_background else 5
+        self._process: Any = None
+        self._line: Any = None
+
+    def call(self, job: Callable[[], T], seconds: float) -> T:
+        """Does a job that can be pickled, and ends the process if that takes longer than `seconds`."""
+        if self._inline:
+            return job()
+        if self._process is None or not self._process.is_alive():
+            context = multiprocessing.get_context("spawn")
+            self._line, theirs = context.Pipe()
+            process = context.Process(
+                target=_work, args=(theirs, log_settings(), self._niceness), daemon=True
+            )
+            process.start()
+            self._process = process
+            theirs.close()
+        try:
+            self._line.send(job)
+            outcome = self._line.recv() if self._line.poll(seconds) else None
+        except (EOFError, OSError):
+            self.end()
+            raise WorkError("Its process died. It may have run out of memory.") from None
+        if outcome is None:
+            self.end()
+            raise WorkError(f"It took more than {seconds:g} s, and was ended.")
+        if outcome.error is not None:
+            raise WorkError(outcome.error)
+        return outcome.value
+
+    def end(self) -> None:
+        """Ends the process, which frees its memory. Every file that it writes appears whole or not at all."""
+        process, self._process = self._process, None
+        if process is not None:
+            process.kill()
+            process.join()

@@ -1,0 +1,122 @@
+"""What every request must pass: the right host, the token, the same origin, and a small body."""
+
+import hmac
+import ipaddress
+import time
+from urllib.parse import urlsplit
+
+from starlette.datastructures import MutableHeaders
+from starlette.requests import HTTPConnection
+from starlette.responses import HTMLResponse, JSONResponse, Response
+from starlette.types import ASGIApp, Message, Receive, Scope, Send
+
+from pipelines.web.pages import login_page
+
+TOKEN_VARIABLE, COOKIE = "MORROW_TOKEN", "morrow_session"
+MOST_BYTES, SESSION_SECONDS = 64 * 1024, 30 * 86400
+_OPEN_PATHS = ("/health", "/login")
+_HEADERS = {
+    "X-Content-Type-Options": "nosniff",
+    "X-Frame-Options": "DENY",
+    "Referrer-Policy": "same-origin",
+    "Cache-Control": "no-store",
+}
+
+
+def is_loopback(host: str) -> bool:
+    """Judged by its text alone, since a name may be made to resolve to anything.
+
+    >>> [is_loopback(host) for host in ("localhost", "127.0.0.1", "::1", "0.0.0.0", "localhost.example")]
+    [True, True, True, False, False]
+    """
+    try:
+        return ipaddress.ip_address(host).is_loopback
+    except ValueError:
+        return host.lower() == "localhost"
+
+
+def is_same(given: str, secret: str) -> bool:
+    """In a time that tells nothing of the secret."""
+    return hmac.compare_digest(given.encode(errors="replace"), secret.encode())
+
+
+def session(token: str, expires: int) -> str:
+    """A cookie's value. It does not hold the token, and a new token ends it."""
+    return f"{expires}.{hmac.new(token.encode(), f'session {expires}'.encode(), 'sha256').hexdigest()}"
+
+
+class Guard:
+    """ASGI middleware. With no `token`, only requests that name a loopback host are answered."""
+
+    def __init__(self, app: ASGIApp, token: str | None) -> None:
+        self._app, self._token = app, token
+
+    async def __call__(self, scope: Scope, receive: Receive, send: Send) -> None:
+        if scope["type"] != "http":
+            await self._app(scope, receive, send)
+            return
+
+        async def with_headers(message: Message) -> None:
+            if message["type"] == "http.response.start":
+                MutableHeaders(scope=message).update(_HEADERS)
+            await send(message)
+
+        refusal, body = self._refusal(HTTPConnection(scope)), b""
+        while refusal is None:
+            message = await receive()
+            if message["type"] == "http.disconnect":
+                return
+            if len(body := body + message.get("body", b"")) > MOST_BYTES:
+                refusal = _refuse(413, f"The body is past the limit of {MOST_BYTES // 1024} kB.")
+            elif not message.get("more_body"):
+                break
+        unread: list[Message] = [{"type": "http.request", "body": body}]
+
+        async def read_again() -> Message:
+            return unread.pop() if unread else await receive()
+
+        await (refusal or self._app)(scope, read_again, with_headers)
+
+    def _refusal(self, request: HTTPConnection) -> Response | None:
+        headers, path = request.headers, request.scope["path"]
+        # Another site's name can be pointed at 127.0.0.1, which would make its pages count as our own.
+        if self._token is None and not is_loopback(_host_name(headers.get("host", ""))):
+            return _refuse(403, f"Ask for it as localhost or 127.0.0.1, or set {TOKEN_VARIABLE}.")
+        if request.scope["method"] not in ("GET", "HEAD") and not _is_same_origin(request):
+            return _refuse(403, "A page from another site may not post here.")
+        if self._token is None or path in _OPEN_PATHS or self._has_token(request, self._token):
+            return None
+        if path == "/":
+            html, policy = login_page()
+            return HTMLResponse(html, 401, {"Content-Security-Policy": policy, "WWW-Authenticate": "Bearer"})
+        refusal = _refuse(401, f"Send the header Authorization: Bearer, with the token in {TOKEN_VARIABLE}.")
+        refusal.headers["WWW-Authenticate"] = "Bearer"
+        return refusal
+
+    def _has_token(self, request: HTTPConnection, token: str) -> bool:
+        scheme, _, given = request.headers.get("authorization", "").partition(" ")
+        if scheme.lower() == "bearer":
+            return is_same(given.strip(), token)
+        cookie = request.cookies.get(COOKIE, "")
+        expires = cookie.partition(".")[0]
+        is_current = expires.isdecimal() and len(expires) < 12 and int(expires) > time.time()
+        return is_current and is_same(cookie, session(token, int(expires)))
+
+
+def _host_name(header: str) -> str:
+    try:
+        return urlsplit(f"//{header}").hostname or ""
+    except ValueError:
+        return ""
+
+
+def _is_same_origin(request: HTTPConnection) -> bool:
+    """A browser says where a post comes from. A script says nothing, and acts for nobody else."""
+    if site := request.headers.get("sec-fetch-site"):
+        return site in ("same-origin", "none")
+    origin = request.headers.get("origin")
+    return origin is None or origin.partition("://")[2] == request.headers.get("host")
+
+
+def _refuse(status: int, detail: str) -> Response:
+    return JSONResponse({"detail": detail}, status)

@@ -1,0 +1,92 @@
+"""Listens for HTTP beside the control loop, and stops both on a signal."""
+
+import gc
+import os
+import signal
+import socket
+import threading
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+
+import uvicorn
+
+from pipelines.common.errors import InputError
+from pipelines.service.service import Service
+from pipelines.web.app import make_app
+from pipelines.web.guard import TOKEN_VARIABLE, is_loopback
+
+LOOPBACK = "127.0.0.1"
+_MOST_CONNECTIONS, _CLOSE_SECONDS = 100, 3
+
+
+def token_for(host: str) -> str | None:
+    """The token in the environment, if any. Without one, any address but loopback is refused."""
+    token = os.environ.get(TOKEN_VARIABLE, "").strip() or None
+    if token is None and not is_loopback(host):
+        raise InputError(
+            f"--host {host} would let other machines control the site. Set {TOKEN_VARIABLE} to a long random "
+            "secret first, or leave --host out."
+        )
+    if token and not (token.isascii() and token.isprintable()):
+        raise InputError(f"{TOKEN_VARIABLE} must be plain ASCII, since it is sent in a header.")
+    return token
+
+
+def listen(host: str, port: int) -> socket.socket:
+    """Takes the port before anything else starts, so that a clash costs no command to the equipment."""
+    family = socket.AF_INET6 if ":" in host else socket.AF_INET
+    try:
+        return socket.create_server((LOOPBACK if host.lower() == "localhost" else host, port), family=family)
+    except OSError as error:
+        reason = os.strerror(error.errno) if (error.errno or 0) > 0 else error
+        raise InputError(f"Cannot listen on {host} port {port}: {reason}. Give another --port.") from None
+
+
+def address_of(line: socket.socket) -> str:
+    """Where a browser finds it."""
+    host, port = line.getsockname()[:2]
+    return f"http://{f'[{host}]' if ':' in host else host}:{port}"
+
+
+@contextmanager
+def serving(service: Service, line: socket.socket, token: str | None) -> Iterator[None]:
+    """Answers on a thread of its own. At the end the service is closed first, which hands equipment back."""
+    try:
+        config = uvicorn.Config(
+            make_app(service, token),
+            log_config=None,
+            access_log=False,
+            server_header=False,
+            ws="none",
+            lifespan="off",
+            limit_concurrency=_MOST_CONNECTIONS,
+            timeout_graceful_shutdown=_CLOSE_SECONDS,
+        )
+        server = uvicorn.Server(config)
+        thread = threading.Thread(target=server.run, args=([line],), name="morrow-http", daemon=True)
+        thread.start()
+    except BaseException:
+        service.close()
+        raise
+    try:
+        yield
+    finally:
+        service.close()
+        server.should_exit = True
+        thread.join(2 * _CLOSE_SECONDS)
+
+
+@contextmanager
+def stopped_by_signals(stop: Callable[[], None]) -> Iterator[None]:
+    """Within it, Ctrl-C, SIGTERM and SIGHUP only call `stop`, so that none can cut a hand-back short."""
+    # A command collects garbage rarely and at length. Control needs it often and briefly.
+    gc.freeze()
+    gc.set_threshold(2000)
+    numbers = [getattr(signal, name) for name in ("SIGINT", "SIGTERM", "SIGHUP") if hasattr(signal, name)]
+    heeded = [number for number in numbers if signal.getsignal(number) is not signal.SIG_IGN]
+    before = {number: signal.signal(number, lambda *_: stop()) for number in heeded}
+    try:
+        yield
+    finally:
+        for number, handler in before.items():
+            signal.signal(number, handler)

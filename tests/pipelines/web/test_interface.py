@@ -1,0 +1,102 @@
+"""The HTTP interface and its guards, and the command as a process of its own."""
+
+import json
+import re
+import signal
+
+import pytest
+import requests
+from prometheus_client.parser import text_string_to_metric_families
+from pytest import approx
+
+from pipelines.sources.clients.mqtt import MqttClient
+from tests.pipelines.processes import MORROW, ROOT, started, wait_until
+from tests.pipelines.service.house import BATTERY
+
+TOKEN = "a-token-for-a-test"
+
+
+def test_readings_go_in_and_set_points_plans_and_metrics_come_out(served):
+    site = served(minutes=0)
+    assert site.get("/api/plan").status_code == 503 and site.get("/health").json()["ok"]
+    reply = site.post("/api/readings", {"load": 1, "charge": 0, "meter": 1e9}).json()
+    assert reply["readings"] == {"load": "accepted", "charge": "accepted", "meter": "implausible"}
+    point = site.get("/api/setpoints").json()["set_points"]["battery"]
+    assert (point["mode"], point["power_kw"], point["expires"]) == ("charge", -2, "2025-01-06T05:00:00+00:00")
+    assert "costs 0.100 EUR now, and is worth 0.300 EUR" in reply["advice"]["battery"]["why"]
+    plan = site.get("/api/plan").json()
+    # Two cheap hours at 3 kW store 4 kWh, which leaves 14 of the 18 dear kWh to be bought.
+    assert (plan["summary"]["cost"], len(plan["schedule"])) == (approx(6 * 0.1 + 14 * 0.3), 20)
+    assert plan["tomorrow"]["schedule"][0]["time"] == "2025-01-07T00:00:00+00:00"
+    families = text_string_to_metric_families(site.get("/metrics").text)
+    samples = {(s.name, *s.labels.values()): s.value for family in families for s in family.samples}
+    assert samples["morrow_set_point_kw", "battery"] == -2 and samples["morrow_status", "controlling"] == 1
+    assert samples["morrow_reading_to_set_point_seconds_count",] == 1
+    assert site.post("/api/pause", {"paused": True}).json()["set_points"]["battery"]["mode"] == "own"
+    assert "/api/readings" in site.get("/openapi.json").json()["paths"]
+    assert not re.search(r"https?://", site.get("/docs").text)
+
+
+def test_bad_posts_are_refused_in_words_and_change_nothing(served):
+    site, as_json = served(minutes=0), {"Content-Type": "application/json"}
+    for body, said in [
+        ('{"laod": 1}', "'laod' takes no readings. Give a number for any of: load, charge, meter."),
+        ('{"load": "1,5"}', "load: Input should be a valid number"),
+        ('{"load": NaN}', "load: Input should be a finite number"),
+        ('{"load": 1, "time": "2025-01-06T04:00"}', "time: Input should have timezone"),
+        ("{}", "There is no reading in it"),
+        ("[1", "Send one JSON object"),
+    ]:
+        reply = site.post("/api/readings", data=body, headers=as_json)
+        assert reply.status_code == 422 and said in reply.json()["detail"]
+    for large in (b" " * 70_000, iter([b" " * 7_000] * 10)):  # with a length, and in chunks
+        assert site.post("/api/readings", data=large, headers=as_json).status_code == 413
+    for headers in (
+        {"Origin": "http://other.example"},
+        {"Origin": "null"},
+        {"Sec-Fetch-Site": "same-site"},
+        {"Host": "other.example", "Origin": "http://other.example"},
+    ):
+        assert site.post("/api/pause", {"paused": True}, headers=headers).status_code == 403
+    assert site.house.service.values == {} and not site.house.service.stored.is_paused
+
+
+def test_with_a_token_all_but_health_needs_it(served):
+    site = served(TOKEN, minutes=0)
+    paths = ["/", "/metrics", "/api/setpoints", "/docs", "/openapi.json"]
+    assert {site.get(path).status_code for path in [*paths, "/api/plan", "/api/status"]} == {401}
+    assert site.post("/api/readings", {"load": 1}).status_code == 401 and site.get("/health").ok
+    assert site.get("/metrics", headers={"Authorization": "Bearer wrong"}).status_code == 401
+    assert site.get("/metrics", cookies={"morrow_session": "99999999999.0"}).status_code == 401
+    assert all(site.get(path, headers={"Authorization": f"Bearer {TOKEN}"}).ok for path in paths)
+    assert site.post("/login", data={"token": "wrong"}).status_code == 401
+    assert site.post("/login", data={"token": TOKEN}).ok and site.get("/metrics").ok
+    assert TOKEN not in site.session.cookies["morrow_session"]
+
+
+@pytest.mark.parametrize("host", ["0.0.0.0", "::", "", "example.invalid"])
+def test_another_address_is_refused_without_a_token(morrow, monkeypatch, host):
+    monkeypatch.delenv("MORROW_TOKEN", raising=False)
+    monkeypatch.setattr("pipelines.web.server.listen", lambda *_: pytest.fail("it went on to listen"))
+    done = morrow("serve", "absent.yaml", "--host", host)
+    assert done.code == 2 and "Set MORROW_TOKEN" in done.said
+
+
+def test_the_command_plans_in_a_worker_controls_and_hands_back_on_sigterm(mosquitto, write_site, tmp_path):
+    assets = {
+        "house": {"type": "load", "power_kw": 1},
+        "battery": BATTERY,
+        "grid": {"type": "grid", "buy_price": 1},
+    }
+    path, heard = write_site(assets=assets, serve={"control": True, "mqtt": {"url": mosquitto.url}}), []
+    command = (*MORROW, "serve", path, "--port", 0, "--out", tmp_path / "out")
+    with MqttClient(mosquitto.url) as device, started(*command, cwd=ROOT) as process:
+        device.subscribe("morrow/test/battery/set", lambda message: heard.append(json.loads(message.payload)))
+        url = re.search(r"http://127\.0\.0\.1:\d+", said := process.stdout.readline())
+        assert url, said + process.stdout.read()
+        wait_until(lambda: heard and heard[-1]["mode"] != "own")
+        assert requests.get(f"{url[0]}/health").json() == {"ok": True, "status": "controlling"}
+        process.send_signal(signal.SIGTERM)
+        assert process.wait(60) == 0
+        wait_until(lambda: heard[-1]["mode"] == "own")
+    assert list((tmp_path / "out/days").glob("*/schedule.csv"))
