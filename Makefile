@@ -7,7 +7,7 @@ INSTALL := $(PYTHON) scripts/install.py --torch $(TORCH)
 # Without bytecode, every process that the tests start would compile its imports again.
 unexport PYTHONDONTWRITEBYTECODE
 
-.PHONY: install tools demo test suite lint bench test-home-assistant check-install
+.PHONY: install tools demo test suite lint docs bench test-home-assistant check-install
 
 demo: .venv/.product
 	$(BIN)/morrow demo
@@ -18,7 +18,7 @@ tools: .venv/.tools
 
 # mypy keeps only one core busy, so the suite runs beside it.
 test: .venv/.tools
-	$(MAKE) --no-print-directory -j2 lint suite
+	$(MAKE) --no-print-directory -j2 suite lint docs
 
 suite: .venv/.tools
 	$(BIN)/pytest -q -n auto --dist worksteal
@@ -28,6 +28,10 @@ lint: .venv/.tools
 	$(BIN)/ruff format --check .
 	$(BIN)/lint-imports
 	$(BIN)/mypy
+
+# The manual, as a site in build/manual. A broken link or formula fails the build.
+docs: .venv/.tools
+	NO_MKDOCS_2_WARNING=1 $(BIN)/mkdocs build --strict
 
 # DATA is the folder of real sites. ONLY names some of the benchmarks.
 bench: .venv/.peers

@@ -1,0 +1,78 @@
+site_name: Morrow
+site_description: Forecasts, plans, runs and sizes a microgrid or a building.
+site_dir: build/manual
+use_directory_urls: false  # so that the pages also open from a folder
+
+theme:
+  name: material
+  font: false  # the site loads nothing from another host
+  icon: {logo: material/weather-sunset-up}
+  palette: {primary: blue grey, accent: deep orange}
+  features: [content.code.copy, navigation.footer, navigation.sections, search.highlight]
+extra: {generator: false}
+extra_css: [manual.css]
+hooks: [scripts/manual_hooks.py]
+
+validation:
+  anchors: warn
+  unrecognized_links: warn
+
+markdown_extensions:
+  - pymdownx.arithmatex: {generic: true, tex_inline_wrap: ["", ""], tex_block_wrap: ["", ""]}
+  - pymdownx.highlight
+  - pymdownx.superfences
+  - toc: {permalink: true, toc_depth: 3}
+
+plugins:
+  - search
+  - mkdocstrings:
+      handlers:
+        python:
+          paths: [.]
+          options:
+            docstring_style: numpy
+            docstring_section_style: list
+            docstring_options: {warn_missing_types: false, warn_unknown_params: false}  # a model has no __init__
+            filters: ["!^_"]
+            heading_level: 3
+            members_order: source
+            show_bases: false
+            show_root_heading: true
+            show_root_members_full_path: false
+            show_source: false
+
+nav:
+  - index.md
+  - install.md
+  - Tutorials:
+      - first-plan.md
+  - How-to guides:
+      - Read your data files: data.md
+      - Fetch prices, weather and readings: sources.md
+      - State your tariff: tariffs.md
+      - Train and check a forecast: forecasting.md
+      - Plan a day: scheduling.md
+      - Backtest the savings: backtest.md
+      - Run it every night: nightly.md
+      - Run many sites: many-sites.md
+      - Compare experiments: experiments.md
+      - Size the equipment: sizing.md
+      - Design a converter: converter.md
+      - Use it from Python: python.md
+  - Concepts:
+      - The optimisation model: equations.md
+      - Real-time control: control.md
+      - Architecture: architecture.md
+      - Published studies: papers.md
+  - Reference:
+      - site-file.md
+      - Python API: api.md
+      - Stored formats: formats.md
+      - glossary.md
+      - Benchmarks:
+          - Realised bills: benchmarks/backtest.md
+          - Forecasting: benchmarks/forecasting.md
+          - Scheduling: benchmarks/scheduling.md
+          - Sizing: benchmarks/sizing.md
+          - Reading files: benchmarks/reading.md
+          - Many sites: benchmarks/many-sites.md

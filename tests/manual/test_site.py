@@ -1,0 +1,40 @@
+"""The site's hooks and its reference. `make docs` builds the site itself, and fails on any warning."""
+
+import re
+import runpy
+from types import SimpleNamespace
+
+import pytest
+
+import forecasting
+import pipelines
+import scheduling
+from tests.manual.pages import DOCS, PAGES
+
+HOOKS = runpy.run_path(str(DOCS.parent / "scripts/manual_hooks.py"))
+PAGE = SimpleNamespace(file=SimpleNamespace(src_uri="page.md"))
+
+
+def test_a_formula_becomes_mathml(caplog):
+    marked = r'<span class="arithmatex">x</span> or <div class="arithmatex">\frac{a}{b} &lt; 1</div>'
+    drawn = HOOKS["on_page_content"](marked, PAGE)
+    assert re.findall(r'<math [^>]*display="(\w+)"', drawn) == ["inline", "block"]
+    assert "<mfrac>" in drawn and "<mi>l</mi>" not in drawn and caplog.messages == []
+
+
+@pytest.mark.parametrize(
+    ("hook", "text", "named"),
+    [
+        ("on_page_content", r'<span class="arithmatex">\fraction{a}{b}</span>', r"command \fraction"),
+        ("on_post_page", '<a href="//a.invalid"></a><script src="//b.invalid/c.js">', "//b.invalid/c.js"),
+    ],
+)
+def test_an_unknown_command_or_another_host_is_a_warning(hook, text, named, caplog):
+    HOOKS[hook](text, PAGE)
+    assert [named in message for message in caplog.messages] == [True]
+
+
+def test_the_reference_has_every_public_name():
+    packages = (forecasting, pipelines, scheduling)
+    public = {f"{package.__name__}.{name}" for package in packages for name in package.__all__}
+    assert set(re.findall(r"(?m)^::: (\S+)", PAGES["api.md"])) == public
