@@ -1,4 +1,4 @@
-"""Sizing a year of hours in whole units beside PyPSA, and the times of the examples of papers C, D and E.
+"""Sizing a year of hours in whole units beside PyPSA, and the times of the three sizing examples.
 
 python -m benchmarks.sizing [--data FOLDER] [--only island papers heuristics] [--no-diesel] [--no-peer]
 
@@ -21,10 +21,10 @@ import pandas as pd
 from benchmarks.usage import Usage, run_process
 
 CONFIGS = Path(__file__).parents[1] / "configs"
-PAPERS = {
-    "C": ("hydrogen-island", "gwo_sca, gwo, sca, pso, ga"),
-    "D": ("car-park", "kho_gwo, gwo, pso, ga"),
-    "E": ("weak-grid", "harmony, pso, ga"),
+HEURISTICS = {
+    "hydrogen-island": "gwo_sca, gwo, sca, pso, ga",
+    "car-park": "kho_gwo, gwo, pso, ga",
+    "weak-grid": "harmony, pso, ga",
 }
 GAP, INTEREST, DIESEL_PRICE = 0.01, 0.06, 0.45
 # The most units, and one unit's price, life and upkeep.
@@ -194,20 +194,20 @@ def bench_island(folder: Path, data: Path | None, diesel: bool, peer: bool) -> N
 
 def bench_papers(folder: Path) -> None:
     """The examples as they are shipped."""
-    print_header("Paper", *_COLUMNS)
-    for paper, (example, _) in PAPERS.items():
-        print(f"| {paper} | {size_by_morrow(folder, CONFIGS / f'{example}.yaml').cells()} |", flush=True)
+    print_header("Example", *_COLUMNS)
+    for example in HEURISTICS:
+        print(f"| {example} | {size_by_morrow(folder, CONFIGS / f'{example}.yaml').cells()} |", flush=True)
 
 
 def bench_heuristics(folder: Path) -> None:
-    """Each paper's solver and its rivals, at their default effort."""
-    print_header("Paper", "Method", "Runs that fit", "Best", "Mean", "Spread", "Above exact", "Seconds")
-    for paper, (example, methods) in PAPERS.items():
+    """The heuristic of each example's study, and its rivals, at their default effort."""
+    print_header("Example", "Method", "Runs that fit", "Best", "Mean", "Spread", "Above exact", "Seconds")
+    for example, methods in HEURISTICS.items():
         run = size_by_morrow(folder, CONFIGS / f"{example}.yaml", "--set", f"sizing.compare=[{methods}]")
         for method, row in run.design["heuristics"].items():
             forms = {"best": ",.0f", "mean": ",.0f", "spread": ".2%", "above_exact": ".2%", "seconds": ".1f"}
             cells = ["" if row[key] is None else format(row[key], form) for key, form in forms.items()]
-            print(f"| {paper} | {method} | {row['runs_that_fit']} of {row['runs']} | {' | '.join(cells)} |")
+            print(f"| {example} | {method} | {row['runs_that_fit']} of {row['runs']} | {' | '.join(cells)} |")
 
 
 def main() -> None:

@@ -1,14 +1,16 @@
-# Paper D: size PV, wind, battery and diesel for an island with a car park, trading cost against emissions
+# Size PV, wind, battery and diesel for an island with a car park, trading cost against emissions
 #
 #   morrow size site.yaml
 #   morrow size site.yaml --set sizing.points=10
 #   morrow size site.yaml --sweep sizing.uncertainty=0,0.1,0.2,0.3,0.4
 #   morrow size site.yaml --set "sizing.compare=[kho_gwo, gwo, pso, ga]"
 #
-# The paper's: each unit's annual cost (noted beside it), 10% interest, the 30 kW peak, the converter, the
+# It follows Khalafian's study of robust planning with stationary and mobile storage.
+# The study's: each unit's annual cost (noted beside it), 10% interest, the 30 kW peak, the converter, the
 # vehicles' batteries and rates, arrival from noon at 20%, and leaving full between 04:00 and 09:00.
-# Ours: every curve, since the paper's are lost; the lives, with prices that give its annual costs; the size
-# of a panel, a turbine and a battery; the fuel; the fleets and their charging points; the other max_units.
+# Ours: every curve, since we did not have the study's figures; the lives, with prices that give its annual
+# costs; the size of a panel, a turbine and a battery; the fuel; the fleets and their charging points;
+# the other max_units.
 name: car-park
 timezone: UTC
 step: 1h
@@ -19,8 +21,8 @@ sizing:
   interest_rate: 0.1
   project_years: 20
   max_lpsp: 0
-  # With `front: weighted` the points come from the paper's weights, which find fewer of them.
-  # The paper gives KHO+GWO 50 members, 2000 rounds and 20 runs.
+  # With `front: weighted` the points come from the study's weights, which find fewer of them.
+  # The study gives KHO+GWO 50 members, 2000 rounds and 20 runs.
 
 assets:
   village:

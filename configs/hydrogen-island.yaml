@@ -1,23 +1,24 @@
-# Paper C: size an all-renewable island with wind, biogas, hydrogen and heat, on one repeating day
+# Size an all-renewable island with wind, biogas, hydrogen and heat, on one repeating day
 #
 #   morrow size site.yaml
 #   morrow size site.yaml --set "sizing.compare=[gwo_sca, gwo, sca, pso, ga]"
 #
-# The paper's: every price, life and upkeep; the units' ratings and efficiencies; the limits of 50 turbines,
+# It follows the study of Sepahvand and Asgharzadeh-Bonab (2024).
+# The study's: every price, life and upkeep; the units' ratings and efficiencies; the limits of 50 turbines,
 # 35 heat stores and 200 tanks; and the peaks of 21 kW of load, 10 kW of heat and 9.3 m/s of wind.
-# Ours: the shape of every curve, since the paper's are lost, and the other max_units. So the design
-# differs from the paper's.
+# Ours: the shape of every curve, since we did not have the study's figures, and the other max_units.
+# So the design differs from the study's.
 name: hydrogen-island
 timezone: UTC
 step: 1h
 currency: USD
 
 sizing:
-  annualise: straight_line # as the paper does: price / life + upkeep
+  annualise: straight_line # as the study does: price / life + upkeep
   project_years: 20
   max_lpsp: 0
   renewable: [biogas]
-  # The paper gives GWO+SCA 80 members, up to 4000 rounds, and 30 runs.
+  # The study gives GWO+SCA 80 members, up to 4000 rounds, and 30 runs.
 
 assets:
   village:
@@ -42,7 +43,7 @@ assets:
   biogas:
     type: generator
     bus: gas
-    rated_kw: 0.91 # the paper's peak of 0.4 m3 an hour for each unit
+    rated_kw: 0.91 # the study's peak of 0.4 m3 an hour for each unit
     heat_ratio: 0.714
     fuel:
       unit: m3

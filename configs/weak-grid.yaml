@@ -1,9 +1,10 @@
-# Paper E: size PV and wind for 15 homes on a grid of uncertain capacity, over 8,760 hours, in four cases
+# Size PV and wind for 15 homes on a grid of uncertain capacity, over 8,760 hours, in four cases
 #
 #   morrow size site.yaml
 #   morrow size site.yaml --set "sizing.compare=[harmony, pso, ga]"
 #
-# The paper's: the panel, the turbine, 45,624 kWh a year, the grid's capacity, 25 years, the limit of 0.02
+# It follows Siavoshi and Kazemi's study of grid-tied wind and PV without storage.
+# The study's: the panel, the turbine, 45,624 kWh a year, the grid's capacity, 25 years, the limit of 0.02
 # on LPSP, and the factor of 12.646 on yearly amounts.
 # Ours: every price and life, since it gives none; two rates that make its factor; the emissions; and the
 # shapes of load, sun and wind, which are synthetic.

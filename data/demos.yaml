@@ -1,4 +1,5 @@
-# What `morrow demo --example NAME` plans: the day, and the paper's cases, each as --set overrides.
+# What `morrow demo --example NAME` plans: the day, and variants of the plant, each as --set overrides.
+# The island's follow Aryannezhad (2023), and the building's Sepahvand and Mehrabi (2026).
 island:
   start: "2025-06-14"  # a day with both a surplus and a deficit
   cases:

@@ -1,4 +1,4 @@
-"""Paper B's load for a site with no meter: what is installed, and when it runs. Light to import."""
+"""The load of a site with no meter, from an inventory of appliances (Sepahvand and Mehrabi, 2026)."""
 
 import re
 from typing import Literal, Self

@@ -38,7 +38,7 @@ def demo(
     ] = False,
     port: Port = DEFAULT_PORT,
 ) -> None:
-    """Trains and plans an example with no network, and compares its paper's cases."""
+    """Trains and plans an example with no network, and compares variants of its plant."""
     if live:
         _run_live(port)
         return
@@ -56,5 +56,7 @@ def demo(
         show_json(summary | {"cases": done.cases.to_dict("records")})
         return
     show_table(title(done.site, summary), headline(done.site, summary))
-    show_table("The paper's cases, each with no look-ahead", *case_rows(done, brief=True))
+    show_table(
+        "The same day with other equipment, each planned with no look-ahead", *case_rows(done, brief=True)
+    )
     say(f"Report: {out / 'report.html'}. The site file to change and plan again: {done.site.path}")

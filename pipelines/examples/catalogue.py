@@ -47,6 +47,14 @@ def download(url: str, sha256: str, target: Path) -> None:
         ) from error
 
 
+def _is_same_site(path: Path, content: bytes) -> bool:
+    """Whether a site file differs from an example at most in its comments, as an earlier release's may."""
+    try:
+        return bool(yaml.safe_load(path.read_bytes()) == yaml.safe_load(content))
+    except (OSError, ValueError, RecursionError, yaml.YAMLError):
+        return False
+
+
 def write_example(name: str, folder: Path) -> Path:
     """Starts a site in `folder`, and returns its site file. No file that differs is overwritten."""
     if name not in EXAMPLES:
@@ -55,6 +63,8 @@ def write_example(name: str, folder: Path) -> Path:
     files = {path.name: path.read_bytes() for path in sorted((BUNDLE / "data" / name).glob("*"))}
     files |= {file: csv_text(make()).encode() for file, make in SYNTHETIC.get(name, {}).items()}
     files[SITE_FILE] = (BUNDLE / "configs" / f"{name}.yaml").read_bytes()
+    if _is_same_site(folder / SITE_FILE, files[SITE_FILE]):
+        del files[SITE_FILE]
     taken = [
         file
         for file, content in files.items()

@@ -1,4 +1,4 @@
-"""The demo's report: a plan, with its paper's cases first."""
+"""The demo's report: a plan, after a comparison of variants of the plant."""
 
 from typing import Any
 
@@ -28,7 +28,7 @@ def case_rows(demo: Demo, brief: bool = False) -> tuple[list[list[Any]], list[st
         [row["case"], *(number(row[key], 1) if brief else row[key] for key in keys)]
         for _, row in cases.iterrows()
     ]
-    return rows, ["Case", *(titles[key] for key in keys)]
+    return rows, ["Variant", *(titles[key] for key in keys)]
 
 
 def demo_report(demo: Demo) -> str:
@@ -36,12 +36,12 @@ def demo_report(demo: Demo) -> str:
     page = plan_page(demo.site, demo.result)
     rows, header = case_rows(demo)
     page.section(
-        "The paper's cases",
-        "Each case plans this day alone, so its stores end as they began; "
-        "the plan above and below looks ahead, "
-        "and may leave them lower. Inputs that the paper does not give are ours, "
-        "so the figures are not its own."
-        + " Energy efficiency is 1 - wasted surplus / total energy."
+        "The same day with other equipment",
+        "Each row plans this day again with some equipment or flexibility taken away, to show what it is "
+        "worth. Shifting moves load to another hour, and shedding drops it at a price. These plans cover "
+        "the one day, so their storage ends as it began. The main plan looks further ahead and may leave "
+        "it lower, so its cost can differ."
+        + " Efficiency is the share of the available electricity that is not curtailed."
         * ("Efficiency %" in header),
     )
     page.table(rows, header)

@@ -1,4 +1,4 @@
-"""The main job on an example, and its paper's cases side by side."""
+"""The main job on an example, and variants of its plant side by side."""
 
 from collections.abc import Callable
 from pathlib import Path
@@ -51,7 +51,7 @@ def case_figures(plan: Plan) -> dict[str, float]:
 def plan_cases(
     path: Path, cases: dict[str, list[str]], start: pd.Timestamp, state: State, data: SiteData
 ) -> pd.DataFrame:
-    """Each case as in its paper: one day with no look-ahead, solved exactly so that costs can be compared."""
+    """Plans each variant for one day with no look-ahead, solved exactly so that costs can be compared."""
     rows = []
     for name, overrides in cases.items():
         day = pose_problem(load_site(path, [*overrides, "plan.gap=0"]), data, start, state, look_ahead=False)

@@ -51,7 +51,7 @@ def test_a_days_energy_is_the_same_at_any_step(step):
     assert day_kwh == pytest.approx(1.1 * (75 * 8.5 + 4 * 8 + 200 + 24))
 
 
-def test_paper_bs_year():
+def test_the_year_of_sepahvand_and_mehrabis_office():
     working_kwh = dict(zip(SEASONS, (4988.08, 6728.98, 4606.72, 4732.6), strict=True))
     appliances = {
         s: {"kwh_per_day": kwh, "use": [{"days": "working", "seasons": [s]}]}

@@ -105,7 +105,7 @@ def test_thirteen_levels_have_the_normals_probabilities():
     assert (counts / paths.size)[[6, 8]] == pytest.approx([0.197, 0.121], abs=0.01)
 
 
-def test_sampling_stops_by_paper_bs_rule():
+def test_sampling_stops_by_the_standard_error_of_the_mean():
     # With white noise, a path's mean has a deviation of 49 / sqrt(24) = 10, a tenth of the mean.
     forecast = load_forecast(49, Copula(shares={"load": [1, 0, 0, 0, 0]}, correlation=[[1]]))
     counts = [len(forecast.paths(ScenarioSettings(tolerance=share), 0)) for share in (0.02, 0.0047, 0.001)]

@@ -87,12 +87,20 @@ def test_the_catalogue_and_site_file_fit_the_real_data(shared, morrow, tmp_path)
     )
 
 
+def test_an_example_with_other_comments_is_accepted_and_left_as_it_is(morrow, tmp_path):
+    assert morrow("init", ".", "--example", "building").code == 0
+    noted = "# my note\n" + (tmp_path / "site.yaml").read_text("utf-8")
+    (tmp_path / "site.yaml").write_text(noted, "utf-8")
+    assert morrow("init", ".", "--example", "building").code == 0
+    assert (tmp_path / "site.yaml").read_text("utf-8") == noted
+
+
 def test_an_unknown_example_lists_the_known_ones(morrow):
     done = morrow("init", "farm", "--example", "atlantis")
     assert (done.code, "island" in done.said) == (2, True)
 
 
-def test_the_synthetic_history_is_seeded_and_has_paper_as_daily_load():
+def test_the_synthetic_history_is_seeded_and_has_aryannezhads_daily_load():
     history = island_history()
     assert history.equals(island_history())
     assert 24 * history["load [kW]"].mean() == pytest.approx(990, abs=0.1)

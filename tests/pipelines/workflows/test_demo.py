@@ -17,7 +17,7 @@ def untrained_island(tmp_path, monkeypatch):
     monkeypatch.setattr(examples, "BUNDLE", tmp_path / "bundle")
 
 
-def test_paper_as_orderings_hold_on_the_island(untrained_island, morrow, written):
+def test_aryannezhads_orderings_hold_on_the_island(untrained_island, morrow, written):
     done = morrow("demo")
     assert (done.code, "synthetic" in done.said, "synthetic" in written("report.html")) == (0, True, True)
     cases = written("cases.csv")
@@ -31,7 +31,7 @@ def test_paper_as_orderings_hold_on_the_island(untrained_island, morrow, written
     assert cases["emissions_kg"].tolist() == approx((2.614 * cases["fuel"]).tolist())
 
 
-def test_the_building_has_paper_bs_four_cases(morrow, written):
+def test_the_building_has_its_four_variants(morrow, written):
     assert morrow("demo", "--example", "building").code == 0
     cases = written("cases.csv")
     midday_kwh = 6 * (424.353 + 417.687)

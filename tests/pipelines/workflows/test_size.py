@@ -85,7 +85,7 @@ def test_a_missed_limit_is_exit_3_with_the_best_design(morrow, write_site, tmp_p
     )
 
 
-def test_paper_d_s_sweep_of_uncertainty(morrow, write_site, tmp_path):
+def test_khalafians_sweep_of_uncertainty(morrow, write_site, tmp_path):
     site = write_site(step="6h", assets=CABIN)
     assert morrow("size", site, "--sweep", "sizing.uncertainty=0,0.2", "--jobs", 1).code == 0
     table = pd.read_csv(tmp_path / "out/sweep.csv")
@@ -168,7 +168,7 @@ def test_the_examples_hold_their_papers_figures():
     assert 0.035 < (year["load"] - year["grid_capacity"]).clip(0).sum() / year["load"].sum() < 0.037
 
 
-def test_paper_d_s_front_gives_its_compromise():
+def test_khalafians_front_gives_its_compromise():
     costs = [26905.5, 27010.3, 27135.5, 27259.5, 27340.1, 27423.4, 27511.9, 27778.2, 28441.3, 30149.2]
     kgs = [5621.3, 4854.5, 4088.4, 3321.1, 2555.7, 2044.5, 1533.4, 1022.1, 511.3, 0]
     assert fuzzy_compromise(np.transpose([costs, kgs])) == (7, approx(0.731, abs=0.0005))

@@ -9,7 +9,7 @@ from scheduling.optimisation.highs import Solver
 from scheduling.optimisation.pareto import pareto_front
 from tests.scheduling.plants import generator, grid, load, problem, unmet
 
-PAPER_D = [
+KHALAFIAN = [
     (26905.5, 5621.3), (27010.3, 4854.5), (27135.5, 4088.4), (27259.5, 3321.1), (27340.1, 2555.7),
     (27423.4, 2044.5), (27511.9, 1533.4), (27778.2, 1022.1), (28441.3, 511.3), (30149.2, 0),
 ]  # fmt: skip
@@ -25,9 +25,9 @@ def points_of(front):
     return front.table[["cost", "emissions_kg"]].to_numpy()
 
 
-def test_paper_ds_front_gives_its_compromise():
-    chosen, score = fuzzy_compromise(np.array(PAPER_D))
-    assert (PAPER_D[chosen], score) == ((27778.2, 1022.1), approx(0.731, abs=5e-4))
+def test_khalafians_front_gives_its_compromise():
+    chosen, score = fuzzy_compromise(np.array(KHALAFIAN))
+    assert (KHALAFIAN[chosen], score) == ((27778.2, 1022.1), approx(0.731, abs=5e-4))
 
 
 def test_dominated_and_repeated_points_are_dropped():

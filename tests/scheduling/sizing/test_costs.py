@@ -10,7 +10,7 @@ from scheduling.sizing.settings import SizingSettings
 from tests.scheduling.sizing.studies import CABIN, load, sized, unit
 
 # Price, life and upkeep of a turbine, biogas unit, heat store, electrolyser, tank, fuel cell and converter.
-PAPER_C = [
+UNITS = [
     (3200, 20, 5),
     (6500, 20, 16.25),
     (2000, 20, 1.5),
@@ -29,10 +29,10 @@ PAPER_C = [
         ([29, 26, 32, 16, 73, 10, 75], "annuity", 69_787.72),
     ],
 )
-def test_paper_c_s_designs_cost_what_its_table_adds_up_to(counts, annualise, cost):
+def test_the_hydrogen_islands_published_designs_cost_what_their_table_adds_up_to(counts, annualise, cost):
     settings = SizingSettings(annualise=annualise, interest_rate=0.1)
     units = [
-        Invest(max_units=200, price=price, life_years=life, upkeep=upkeep) for price, life, upkeep in PAPER_C
+        Invest(max_units=200, price=price, life_years=life, upkeep=upkeep) for price, life, upkeep in UNITS
     ]
     assert np.dot(counts, [annual_unit_cost(one, settings) for one in units]) == approx(cost, abs=0.005)
 
