@@ -124,10 +124,11 @@ def _now(service: Service) -> list[Json]:
             }
         )
     measured_kwh, accounts = service.readings.levels_kwh(values), service.stored.accounts
+    estimated_kwh = accounts.real.levels_kwh if accounts else {}
     for name, store in service.equipment.stores.items():
-        kwh = measured_kwh.get(name, accounts.real.levels_kwh.get(name) if accounts else None)
-        share = None if kwh is None else kwh / (store.capacity_kwh or 1)
-        tile = {"kind": "store", "name": name, "value": None if share is None else 100 * share, "unit": "%"}
+        kwh = measured_kwh.get(name, estimated_kwh.get(name, float(store.arrival_kwh[0])))
+        share = kwh / (store.capacity_kwh or 1)
+        tile = {"kind": "store", "name": name, "value": 100 * share, "unit": "%"}
         tiles.append(tile | {"share": share, "is_estimate": name not in measured_kwh})
     for name in grid_connections(site.assets):
         kw = values.get(site.nightly.meters.get(name, ""))

@@ -3,6 +3,7 @@
 import multiprocessing
 import os
 import signal
+import sys
 import threading
 from collections.abc import Callable
 from concurrent.futures import Future
@@ -14,6 +15,7 @@ from pipelines.common.jobs import Outcome, start_worker
 from pipelines.common.logs import LogSettings, log_settings
 
 T = TypeVar("T")
+_GRACE_SECONDS = 2
 
 
 class WorkError(OSError):
@@ -45,6 +47,7 @@ class Workers:
 
 def _work(line: Connection, logs: LogSettings, niceness: int) -> None:
     signal.signal(signal.SIGINT, signal.SIG_IGN)  # Ctrl-C is for the service, which then ends its workers
+    signal.signal(signal.SIGTERM, lambda *_: sys.exit())  # so that it gives its semaphores back
     start_worker(logs)
     if hasattr(os, "nice"):
         os.nice(niceness)
@@ -67,7 +70,7 @@ class WorkerProcess:
     """
 
     def __init__(self, workers: Workers, is_background: bool = False) -> None:
-        self._inline, self._niceness = workers.inline, 15 if is_background else 5
+        self._inline, self._niceness = workers.inline, 10 if is_background else 0
         self._process: Any = None
         self._line: Any = None
 
@@ -101,5 +104,7 @@ class WorkerProcess:
         """Ends the process, which frees its memory. Every file that it writes appears whole or not at all."""
         process, self._process = self._process, None
         if process is not None:
+            process.terminate()
+            process.join(_GRACE_SECONDS)
             process.kill()
             process.join()

@@ -38,7 +38,7 @@ def test_every_command_has_help_and_each_with_a_result_has_json(morrow):
     commands = typer.main.get_command(app).commands
     assert list(commands) == list(COMMANDS) and "--install-completion" in morrow("--help").said
     without = {name for name, c in commands.items() if not any("--json" in p.opts for p in c.params)}
-    assert without == {"init", "ui", "schema"}
+    assert without == {"init", "serve", "ui", "schema"}
     assert all(morrow(name, "--help").code == 0 for name in COMMANDS)
 
 
