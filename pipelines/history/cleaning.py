@@ -151,6 +151,10 @@ def _stuck(values: np.ndarray, rules: Rules) -> np.ndarray:
         return is_stuck
     hours = 6 if is_live.sum() >= 3 * _ENOUGH else 12
     suspects = is_live & (lengths >= rules.steps(hours)) & (readings >= 6)
+    if suspects.any():
+        # A register that rests, as import does while the site exports, spreads its next tick over the time.
+        is_flow = rules.kind in ("load", "power", "pv_power")
+        suspects &= np.abs(levels) > 0.05 * np.nanquantile(np.abs(values), 0.95) * is_flow
     if rules.kind in _GENERATION:  # full power and standby both last
         is_full = (levels >= 0.98 * np.nanmax(values)) & (
             lengths <= rules.steps(12 if rules.kind in _SUN else 72)

@@ -14,5 +14,6 @@ ARCHIVE_DEPTH = 3
 COLUMNS = 5_000
 TABLES = 5_000
 CELL_BYTES = 8  # what even a blank cell takes
+NODE_BYTES = 100  # and an empty tag, list or record
 CELLS = 100_000_000
 SPAN_YEARS = 50

@@ -29,6 +29,10 @@ from pipelines.ingest.times.row_times import Times, read_times
 from pipelines.site.series import SeriesSpec, as_list
 
 
+class NoRowsError(InputError):
+    """A file has no row with a time and a number."""
+
+
 @dataclass
 class Reader:
     """Reads the files of one site. Each is opened once, however many series share it."""
@@ -46,7 +50,7 @@ class Reader:
             found[self._name(path)] = self._open(path, spec)
         for name in (name for name, tables in found.items() if not tables):
             if not any(found.values()):
-                raise InputError(
+                raise NoRowsError(
                     f"{name} holds no rows with a time and a number. Export it again; times need a date with "
                     "its year, such as 2024-03-31 14:00 or 31.03.2024 14:00."
                 )

@@ -40,7 +40,7 @@ def differences(times: np.ndarray, totals: np.ndarray, zone: tzinfo, notes: Note
             f"The register fell back {counted(len(falls), 'time')}, first at "
             f"{shown(times[falls[0] + 1], zone)}. A reset counts from zero; any other fall is a gap."
         )
-    if len(seconds):
+    if len(seconds) and np.median(seconds) < 2 * DAY:  # a meter that is read by hand has no outages
         # The amount over a long outage is known, but not when it was used.
         # A register that moved by no more than it does from one reading to the next was only resting.
         is_long = seconds > max(DAY, 3 * np.median(seconds))

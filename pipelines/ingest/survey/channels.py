@@ -63,8 +63,11 @@ class Channel:
         # The words of a legend such as "global irradiance, direct and diffuse" go beyond the column itself.
         texts = [column.name, next(legend, "").lower().replace("direct", "").replace("diffuse", "")]
         each = [meaning(text) for text in (*texts, *self.where.values())]
+        # A title over several columns, such as Export over two registers, names the flow of each.
+        group = meaning(column.group)
+        flows = group.topics & {"sold", "heat", "gas"} if not group.rest else frozenset()
         return Meaning(
-            frozenset().union(*(one.topics for one in each)),
+            flows.union(*(one.topics for one in each)),
             tuple(mark for one in each for mark in one.marks),
             frozenset().union(*(one.rest for one in each)),
         )
@@ -105,7 +108,8 @@ def channels_of(source: Source, zone: str) -> Iterator[Channel]:
                 own, row = parts[part][0], int(known[0] - ends[part] + len(parts[part][0].lines))
                 unit = _unit(own, own.columns[table.columns.index(column)], row, where)
                 times, first = np.unique(time[known], return_index=True)
-                evidence = Evidence(times, values[known[first]], not unit or unit.measure in RATE_OF)
+                may_count = not unit or unit.measure in RATE_OF or unit.is_volume
+                evidence = Evidence(times, values[known[first]], may_count)
                 channel = Channel(source, column, where, own_tags, unit, guessed, evidence)
                 evidence.is_called_a_total = channel.name.says("count") or bool(
                     source.times.is_held and unit and where
@@ -203,7 +207,7 @@ def _labels(source: Source) -> list[Column]:
         ]
         if not fit:
             break
-        best = max(fit, key=lambda c: (c.kind == TEXT, round(parted[c] / repeats, 1), c.name != BLOCK))
+        best = max(fit, key=lambda c: (c.name != BLOCK, c.kind == TEXT, round(parted[c] / repeats, 1)))
         chosen.append(best)
         key = _with(key, best)
     return chosen

@@ -22,6 +22,7 @@ class Evidence:
     value: np.ndarray
     may_count: bool = True  # whether its unit lets it be a running total
     is_called_a_total: bool = False
+    is_at_rest: bool = False  # whether it is a register that never moves, beside one that does
 
     @cached_property
     def step(self) -> float:
@@ -74,6 +75,8 @@ class Evidence:
     @cached_property
     def is_total(self) -> bool:
         """Whether it is a running total: it never falls, but for resets and the odd false reading."""
+        if self.is_at_rest:
+            return True
         changes = np.diff(self.value)
         rises, falls = int((changes > 0).sum()), int((changes < 0).sum())
         if not self.may_count or not rises or falls > rises / 12:
@@ -104,7 +107,13 @@ def follows_the_sun(flow: pd.Series) -> bool | None:
     shares = np.nan_to_num(hours) / np.nanmax(hours)
     lit = np.flatnonzero(shares > 0.03)
     noon = np.average(np.arange(24) + 0.5, weights=shares)
-    if len(lit) > 18 or not 9 <= noon <= 16.5 or lit[0] < 3 or lit[-1] > 22:
+    if (
+        not 8 <= np.argmax(shares) <= 17
+        or len(lit) > 18
+        or not 9 <= noon <= 16.5
+        or lit[0] < 3
+        or lit[-1] > 22
+    ):
         return False
     # A day tariff's register, or a shop, starts and stops at full size.
     return bool(max(shares[lit[0]], shares[lit[-1]]) < 0.6 and len(lit) >= 3)
@@ -149,6 +158,27 @@ def gives_way(taken: pd.Series, given: pd.Series) -> bool:
         return False
     is_high = other >= np.quantile(other[other > 0], 0.75)
     return bool(np.median(own[is_high]) <= 0.05 * own[own > 0].mean())
+
+
+def overlap(taken: pd.Series, given: pd.Series) -> float:
+    """In what share of the intervals in which `given` runs `taken` does too: few for export, more for PV."""
+    own, other = _together(taken, given)
+    return float((own[other != 0] > 0).mean()) if other.any() else 1.0
+
+
+def move_apart(one: pd.Series, other: pd.Series) -> bool:
+    """Whether one is low when the other is high, as a day's import and export are."""
+    own, others = _together(one, other)
+    return len(own) >= 7 and bool(np.dot(own - own.mean(), others - others.mean()) < 0)
+
+
+def steady_ratio(one: pd.Series, other: pd.Series) -> float | None:
+    """How many times the other it is, if that is much the same in each interval."""
+    own, others = _together(one, other)
+    if not own.sum() > 0 or not others.sum() > 0:
+        return None
+    ratio = float(own.sum() / others.sum())
+    return ratio if np.abs(own - ratio * others).sum() <= 0.1 * own.sum() else None
 
 
 def is_sum_of(whole: pd.Series, parts: list[pd.Series]) -> list[int]:

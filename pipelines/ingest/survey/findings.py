@@ -10,7 +10,8 @@ from pipelines.common.errors import InputError
 from pipelines.ingest.readings.reader import Reader
 from pipelines.ingest.readings.series import Readings
 from pipelines.ingest.survey.channels import channels_of
-from pipelines.ingest.survey.meters import FLOWS, OWN_NAME, USER, Meter, meters_of
+from pipelines.ingest.survey.meters import FLOWS, OWN_NAME, USER, Meter
+from pipelines.ingest.survey.naming import meters_of
 from pipelines.ingest.survey.roles import rivals_by_role
 from pipelines.ingest.survey.settings import Found, settle
 from pipelines.ingest.survey.sources import Source
@@ -73,6 +74,7 @@ def survey(
             findings.series[role] = series
             break
     _balance(findings, set(uses))
+    findings.left_out |= {meter: meter.obstacle for meter in findings.unused if meter.obstacle}
     return findings
 
 
@@ -86,12 +88,17 @@ def _step(series: Found) -> float:
     return float(np.median(series.readings.parts[0].end - series.readings.parts[0].start))
 
 
+def _is_idle(series: Found) -> bool:
+    flow = series.meter.flow
+    return not flow.any() or (series.role == "solar" and len(flow) >= 24 and not np.ptp(flow))
+
+
 def _balance(findings: Findings, asked_for: set[str]) -> None:
     """Works out load = bought - sold + made + discharged - charged, and drops the flows left idle."""
     series = findings.series
     for role in ("sold", "solar", "wind", "heat"):
-        if role in series and role not in asked_for and len(series) > 1 and not series[role].meter.flow.any():
-            findings.left_out[series.pop(role).meter] = "always 0"
+        if role in series and role not in asked_for and len(series) > 1 and _is_idle(series[role]):
+            findings.left_out[series.pop(role).meter] = "it never changes"
     made = [role for role in ("solar", "wind") if role in series]
     meter = next((role for role in ("bought", "net") if role in series), None)
     # A day's yield, spread over its night too, would bend the shape of the load.

@@ -1,12 +1,15 @@
 """What the words of a name say of a channel: its role, which register or phase it is, and how it counts."""
 
 import re
+from collections import Counter
 from dataclasses import dataclass
 from functools import lru_cache
 
 from pipelines.ingest.text.cells import fold, words
 from pipelines.ingest.text.units import parse_unit
 
+CIRCUIT = "circuit"  # the role of a part of the load
+_GAS = "gas gaz erdgas* aardgas* gasverbr* gasz* gasmeter*"
 # Each is a whole word, in which a star stands for any letters.
 _TOPICS = {
     "other": "react* reakt* blind* *bierna* jalov* apparent schein* induct* indukt* capaciti* "
@@ -29,20 +32,23 @@ _TOPICS = {
     "temperature": "temp temperat* t2m دما",
     "wind_speed": "windspeed speed ws windgeschw*",
     "wind": "wind* turbine* eolic* eolien*",
-    "heat": "heat heating gas gaz erdgas* gasverbr* *warme* *warmte* chaleur fjernvarme* kaukolam* "
-    "therm therms",
+    "heat": f"heat heating *warme* *warmte* chaleur fjernvarme* kaukolam* therm therms {_GAS}",
+    "gas": _GAS,
+    "electricity": "elec electr* elektr* eletr* strom stroom",
+    "device": "ac dc module* cell panel* heatsink radiator cpu internal device boiler indoor inside room",
     "battery": "batt* bat akku* accu *speicher* storage powerwall",
     "discharge": "discharg* *entlad* ontla* decharg* descarg* scaric*",
     "charge": "charge charged charging laden ladung geladen gespeichert opladen carga carica",
-    "part": "self selfcons* *eigenverbr* autocons* direct* *direkt* ev car vehicle wallbox* charger "
-    "pump heatpump* warmepump* warmtepomp* diverter diverted boosted boost eps backup standby hybrid",
+    "part": "self selfcons* *eigenverbr* autocons* direct* *direkt* eps backup standby hybrid rated",
+    "appliance": "ev car vehicle wallbox* charger pump heatpump* warmepump* warmtepomp* diverter diverted "
+    "boosted boost",
     "sold": "export* *inject* injec* *inyec* *einspeis* *eingespeist* *teruglever* teruggelev* terug "
     "return* received ret feedin feed fed surplus* exceden* *vertid* immess* immission* oddan* oddaw* "
     "dodavk* sold sell sale sales *uberschuss* inmat* innmat* myynti eksport* vendid* vendut* venta "
-    "rucklief* ruckspeis* outflow reverse betaplal* visszatap* отдача *売電*",
+    "rucklief* ruckspeis* outflow reverse rev betaplal* visszatap* отдача *売電*",
     "bought": "import imported imports importation importad* importat* *bezug* bezogen* offtake "
     "*afname* afgenomen levering* geleverd* delivered prelev* prelie* soutir* pobran* pobor* odber* "
-    "purchas* buy bought supply uttag* uttak* osto inflow forward comprad* acquist* vetelez*",
+    "purchas* buy bought supply uttag* uttak* osto inflow forward fwd comprad* acquist* vetelez*",
     "solar": "pv fv ppv epv solar* solair* photovolt* fotovolt* zonne* sol solcell* aurinko* *erzeug* "
     "*produc* *produk* produz* produit* generat* generac* gerac* gen yield* *ertrag* *opwek* opgewekt "
     "*opbrengst* tuotan* vyrob* termel* pac pactot eac etoday etotal eday *发电* *発電* خورشید*",
@@ -63,22 +69,20 @@ _CODES = {
     "other": r"(?<![\d.])(?:[3-9]|[13][0-4])\.(?:[6-9]|29)\.\d|\b[kq]\d$|\b[rq][ic]?[+-](?!\w)|"
     r"/ ?kwp|\br[1-4]_",
     "sold": r"(?<![\d.])2\.(?:[5789]|29)\.\d|\ba-(?!\w)|(?<!\w)-a\b|\bto[ _]?(?:the )?grid|\bins netz|"
-    r"\bgrid[ _.]?out\b|(?:^|#)b\d$|^as[ _]kwh",
+    r"\bgrid[ _.]?out\b|(?:^|#)b\d$|^as[ _]kwh|(?:kwh|obis)[ _]2_?8_?[0-4]$|(?<![\d_])2_8_[0-4]\b",
     "bought": r"(?<![\d.])1\.(?:[5789]|29)\.\d|\ba\+|\+a\b|\bfrom[ _]?(?:the )?grid|\b(?:vom|aus dem) netz|"
-    r"\bgrid[ _.]?in\b|(?:^|#)e\d$|^ae[ _]kwh",
+    r"\bgrid[ _.]?in\b|(?:^|#)e\d$|^ae[ _]kwh|(?:kwh|obis)[ _]1_?8_?[0-4]$|(?<![\d_])1_8_[0-4]\b",
     "irradiance": r"global[ _]?(?:rad|hor|tilt)",
     "extreme": r"(?<![\d.])[12]\.6\.\d|peak (?:demand|power)",
 }
-_REGISTERS = (
-    "a b c r s t l f p i ii iii ht nt hp hc hch hph vt day night dag nacht tag jour nuit dia noche dal piek "
+_NUMBERINGS = "a b c r s t l f p i ii iii east west south ost sud true false"
+_TARIFFS = (
+    "ht nt lt hp hc hch hph hchc hchp vt day night dag nacht tag jour nuit dia noche dal piek "
     "spits peak off offpeak on onpeak mid super shoulder normal* normaal* low high laag hoog hoch* nieder* "
     "pleine* creuse* punta llano valle ponta cheia* vazio dzien* noc* paiva* yo controlled* general* weekend "
-    "*.tarief *.tarif weekday east west south ost sud blanc bleu rouge"
+    "*.tarief *.tarif weekday blanc bleu rouge"
 )
-_FILLERS = (
-    "tarif* tarief* rate phase* fase* heure* zone strefa active actief actif electric* "
-    "elektri* strom stroom kwh in of the"
-)
+_FILLERS = "tarif* tarief* rate phase* fase* heure* zone strefa active actief actif kwh in of the"
 
 
 @dataclass(frozen=True)
@@ -93,6 +97,34 @@ class Meaning:
         """Whether the name touches any of these topics."""
         return not self.topics.isdisjoint(topics)
 
+    @property
+    def names_a_tariff(self) -> bool:
+        """Whether it is the register of some hours of the day, which may be those of the sun."""
+        return any(mark != "day" and _pattern(_TARIFFS).fullmatch(mark) for mark in self.marks)
+
+    def is_sibling_of(self, others: "list[Meaning]") -> bool:
+        """Whether the names differ in the register or the phase alone.
+
+        >>> meaning("Import T1").is_sibling_of([meaning("Import T2")])
+        True
+        >>> meaning("P1 import").is_sibling_of([meaning("P1 import T2")])
+        False
+        """
+        first = others[0]
+        if any(self.marks == other.marks for other in others) or self.rest != first.rest:
+            return False
+        if (self.topics ^ first.topics) - {"tariff", "rate", "energy", "electricity"} and not self.says(
+            "bought"
+        ):
+            return False
+        own, theirs = Counter(self.marks) - Counter(first.marks), Counter(first.marks) - Counter(self.marks)
+        if own and theirs:
+            return True
+        # Off-peak is beside peak, and a controlled load beside the rest; but a numbered part is of its whole.
+        extra = own + theirs
+        is_worded = bool(self.marks and first.marks) and any(len(m) > 1 and m.isalpha() for m in extra)
+        return is_worded or any(mark.startswith("controlled") for mark in extra)
+
 
 @lru_cache(maxsize=64)
 def _pattern(stems: str) -> re.Pattern[str]:
@@ -105,7 +137,7 @@ def meaning(name: str) -> Meaning:
 
     >>> found = meaning("Teruglevering laag tarief (kWh)")
     >>> sorted(found.topics), found.marks
-    (['sold', 'tariff'], ('laag',))
+    (['energy', 'sold', 'tariff'], ('laag',))
     """
     name = name[:300]
     topics = {topic for topic, code in _CODES.items() if re.search(code, fold(name))}
@@ -124,7 +156,7 @@ def meaning(name: str) -> Meaning:
 
 def _mark(word: str, has_topic: bool) -> str | None:
     """The word, if it names a register or a phase by itself or at the end of a compound."""
-    if word.isdigit() or _pattern(_REGISTERS).fullmatch(word):
+    if word.isdigit() or _pattern(f"{_NUMBERINGS} {_TARIFFS}").fullmatch(word):
         return word
     return word if has_topic and re.search("(?:normaal|dal|hoog|laag|nacht|[hn]t)$", word) else None
 
@@ -140,6 +172,10 @@ def role_named(said: Meaning) -> str | None:
         return next((role for role, fits in flows.items() if fits and not says("grid")), "battery" * is_plain)
     if says("part"):
         return ""
+    if says("appliance") or (says("heat") and says("electricity") and not says("gas")):
+        return "" if says("sold", "solar") else CIRCUIT
+    if says("gas") and says("electricity"):  # a utility's name
+        return None
     for topic in ("heat", "sold", "bought", "wind"):
         if says(topic):
             return topic

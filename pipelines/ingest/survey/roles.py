@@ -7,8 +7,9 @@ import numpy as np
 from pipelines.common.errors import InputError
 from pipelines.ingest.notes import listed, quoted
 from pipelines.ingest.survey.channels import Channel
-from pipelines.ingest.survey.evidence import by_hour, follows_the_weather, gives_way
+from pipelines.ingest.survey.evidence import by_hour, follows_the_weather, gives_way, overlap
 from pipelines.ingest.survey.meters import FLOWS, NOBODY, OWN_NAME, UNNAMED, USER, Meter
+from pipelines.ingest.survey.names import CIRCUIT
 from pipelines.ingest.text.cells import fold
 from pipelines.ingest.text.stamps import DAY, HOUR
 
@@ -30,6 +31,10 @@ def rivals_by_role(meters: list[Meter], uses: Mapping[str, list[str]]) -> dict[s
     if not any(ranked[role] and ranked[role][0].flow.any() for role in ("load", "bought", "net")):
         unnamed = sorted((meter for meter in free if meter.role == UNNAMED), key=_merit, reverse=True)
         ranked["load"] = sorted(unnamed + ranked["load"], key=_merit, reverse=True)
+    if not any(ranked[role] for role in KINDS if role in FLOWS):
+        ranked["load"] = sorted((meter for meter in free if meter.role == CIRCUIT), key=_merit, reverse=True)
+        for meter in ranked["load"]:
+            meter.reasons = ["it is named as one appliance, and no file holds more of the load"]
     if given.keys() & {"bought", "net"} and "load" not in given:
         ranked["load"] = []
     ranked |= {role: [meter] if meter else [] for role, meter in given.items()}
@@ -71,6 +76,7 @@ def _judge_alone(meter: Meter, beside: list[Meter]) -> None:
     """Lets the values name what no word does, and overrule a word that is not the channel's own."""
     is_open = meter.role == UNNAMED or (meter.role == "load" and meter.named_by < OWN_NAME)
     is_flow = meter.first.unit or meter.first.name.says("rate", "energy") or len(beside) <= 3
+    is_flow = is_flow or all(other.first.column is meter.first.column for other in beside if other.role)
     is_alone = not any(other.flow.any() for other in beside if other is not meter and other.role)
     if meter.role == UNNAMED and is_alone and meter.step == DAY and follows_the_weather(meter.flow):
         meter.role = "solar"
@@ -78,9 +84,9 @@ def _judge_alone(meter: Meter, beside: list[Meter]) -> None:
     elif is_open and is_flow and meter.follows_the_sun:
         meter.role, meter.named_by = "solar", NOBODY
         meter.reasons.append("it is dark every night")
-    elif meter.role == "battery" and not _is_signed(meter):
+    elif meter.role == "battery" and not meter.is_signed:
         meter.role = ""
-    elif meter.role in ("bought", "sold") and _is_signed(meter):
+    elif meter.role in ("bought", "sold") and meter.is_signed:
         meter.role = "net"
     elif meter.role in ("solar", "sold") and meter.named_by < OWN_NAME and _runs_at_night(meter):
         meter.role, meter.named_by = UNNAMED, NOBODY
@@ -120,8 +126,11 @@ def _merit(meter: Meter) -> tuple[float, ...]:
         not (meter.role == "solar" and _runs_at_night(meter)),
         meter.step < DAY / 2,
         meter.named_by,
+        not (meter.role == "solar" and meter.follows_the_sun is False),  # a hybrid's output has its battery's
         round(np.log(span) / np.log(4)),
         channel.unit is not None,
+        # With no unit, a quarter-hour's number may be a power or an energy. A running total is an energy.
+        channel.unit is not None or meter.is_total or meter.step >= HOUR or name.says("rate"),
         meter.role != UNNAMED or name.says("rate", "energy"),
         -round(np.log(max(meter.step, 900))),
         # A register's last digit is coarse over a few minutes, while an interval's energy is what is billed.
@@ -145,20 +154,16 @@ def _judge_together(ranked: dict[str, list[Meter]], given: set[str]) -> None:
             ranked[new][0].reasons += [reason] * bool(reason)
 
     taken, sold = best("bought") or best("load"), best("sold")
+    if sold:  # a column that only its values call PV may be the export again, under another name
+        ranked["solar"] = [m for m in ranked["solar"] if m.named_by > NOBODY or not _is_copy(m, sold)]
     if taken and sold and not best("solar") and taken.source is sold.source and _is_standby(taken, sold):
         move("sold", "solar", "next to nothing flows the other way, so this meter is the inverter's own")
         ranked |= {role: [] for role in ("load", "bought") if best(role) is taken and role not in given}
-    if (load := best("load")) and not (best("sold") or best("bought") or _is_signed(load)):
-        beside = [meter for meter in ranked["solar"] if meter.source.is_like(load.source)][:1]
-        if beside and given.isdisjoint({"solar", "sold"}) and _gives_way(load, beside[0]):
-            beside[0].reasons.append(
-                "it runs only while nothing is bought, so it is a surplus and not a yield"
-            )
-            ranked["sold"] = beside
-            ranked["solar"] = [meter for meter in ranked["solar"] if meter.source is not beside[0].source]
+    if (load := best("load")) and not (best("sold") or best("bought") or load.is_signed):
+        _find_surplus(load, ranked, given)
     load, solar, sold = best("load"), best("solar"), best("sold")
     made = solar or best("wind")
-    if load and made and _is_signed(load) and not best("net") and not best("bought"):
+    if load and made and load.is_signed and not best("net") and not best("bought"):
         move("load", "net", "it falls below zero while the site generates")
     elif load and sold and not best("bought"):
         is_one_report = made is not None and made.source is load.source
@@ -174,18 +179,30 @@ def _judge_together(ranked: dict[str, list[Meter]], given: set[str]) -> None:
         ranked["net"] = ranked["net"][: "net" in given]
 
 
+def _find_surplus(load: Meter, ranked: dict[str, list[Meter]], given: set[str]) -> None:
+    """A meter's "production" that runs only while its "consumption" rests is what was sold."""
+    shared = {m: overlap(load.flow, m.flow) for m in ranked["solar"] if m.source.is_like(load.source)}
+    if not shared or not given.isdisjoint({"solar", "sold"}):
+        return
+    alike = [meter for meter in shared if shared[meter] <= min(shared.values()) + 0.1]
+    if _gives_way(load, alike[0]):
+        alike[0].reasons.append("it runs only while nothing is bought, so it is a surplus and not a yield")
+        ranked["sold"], ranked["solar"] = alike[:1], [m for m in ranked["solar"] if m not in alike]
+
+
 def _gives_way(taken: Meter, given: Meter) -> bool:
     return taken.step <= 2 * HOUR and gives_way(taken.flow, given.flow)
+
+
+def _is_copy(meter: Meter, other: Meter) -> bool:
+    means = [each.flow.abs().mean() / each.step for each in (meter, other)]
+    is_coarser = meter.source.is_like(other.source) and meter.step >= DAY > other.step
+    return bool(is_coarser or (meter.source is other.source and np.isclose(*means, rtol=0.02, atol=0)))
 
 
 def _is_standby(taken: Meter, given: Meter) -> bool:
     is_long = len(given.flow) >= 24 and taken.first.unit == given.first.unit
     return is_long and bool(taken.flow.abs().sum() < 0.02 * given.flow.abs().sum())
-
-
-def _is_signed(meter: Meter) -> bool:
-    above, below = meter.flow.clip(lower=0).sum(), -meter.flow.clip(upper=0).sum()
-    return bool(min(above, below) > 0.01 * max(above, below) and (meter.flow < 0).mean() > 0.02)
 
 
 def _is_part(load: Meter, bought: Meter) -> bool:

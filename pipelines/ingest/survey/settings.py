@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from datetime import datetime
 from typing import Any
 from zoneinfo import ZoneInfo
@@ -13,10 +13,14 @@ from pipelines.ingest.readings.combine import hourly_means
 from pipelines.ingest.readings.measure import MEASURE_OF_KIND
 from pipelines.ingest.readings.reader import Reader
 from pipelines.ingest.readings.series import Readings, read_series
+from pipelines.ingest.survey.channels import Channel
 from pipelines.ingest.survey.evidence import by_hour, lacks_nights
 from pipelines.ingest.survey.meters import UNNAMED, Meter
 from pipelines.ingest.survey.roles import KINDS
+from pipelines.ingest.survey.sources import Source
+from pipelines.ingest.tables.grid import NUMBER
 from pipelines.ingest.text import vocabulary as said
+from pipelines.ingest.text.numbers import read_numbers
 from pipelines.ingest.text.stamps import DAY, HOUR, MINUTE, NONE
 from pipelines.ingest.text.units import STANDARD
 from pipelines.ingest.times.row_times import SkippedHourError
@@ -33,6 +37,8 @@ class Found:
     keys: dict[str, Any]
     guesses: dict[str, str] = field(default_factory=dict)
     rivals: list[Meter] = field(default_factory=list)
+    # Where each part is, if one series cannot read them all. They share the other keys, and are added.
+    places: list[dict[str, Any]] = field(default_factory=list)
     readings: Readings = field(init=False)
 
     def guess(self, key: str, value: Any, reason: str) -> None:
@@ -42,7 +48,8 @@ class Found:
 
 def settle(role: str, meter: Meter, beside: list[Meter], reader: Reader, given: Mapping[str, Any]) -> Found:
     """Reads a meter in a role. `beside` are the other flows in use; the user's `given` keys win."""
-    series = Found(role, meter, _place(meter))
+    places = _places(meter)
+    series = Found(role, meter, {}, places=places) if places[1:] else Found(role, meter, places[0])
     if meter.source.day_first is not None:
         series.guess("day_first", meter.source.day_first, "the dates could have the day or the month first")
     if meter.first.decimal:
@@ -53,6 +60,8 @@ def settle(role: str, meter: Meter, beside: list[Meter], reader: Reader, given: 
     elif meter.first.measure in (None, "money"):
         series.guess("unit", _other_unit(meter, measure), "the file states none")
     _guess_stamp(series)
+    if _agrees_with_epoch(meter.source) and reader.timezone != "UTC":
+        series.guess("timezone", "UTC", "its times agree with a column of seconds since 1970")
     for key, value in given.items():
         series.keys[key] = value
         series.guesses.pop(key, None)
@@ -60,7 +69,8 @@ def settle(role: str, meter: Meter, beside: list[Meter], reader: Reader, given: 
         if key not in given:
             series.guess(key, value, reason)
     try:
-        series.readings = read_series(reader, SeriesSpec(**series.keys), KINDS[role])
+        parts = [read_series(reader, SeriesSpec(**(place | series.keys)), KINDS[role]) for place in places]
+        series.readings = replace(parts[0], parts=[part for each in parts for part in each.parts])
     except SkippedHourError:
         if "timezone" in series.keys:
             raise
@@ -74,12 +84,23 @@ def _one_or_all(values: list[str]) -> str | list[str]:
     return distinct[0] if len(distinct) == 1 else distinct
 
 
-def _place(meter: Meter) -> dict[str, Any]:
-    channels, source = meter.channels, meter.source
+def _places(meter: Meter) -> list[dict[str, Any]]:
+    """A list of columns sums across files only where each has a name of its own."""
+    by_source: dict[Source, list[Channel]] = {}
+    for channel in meter.channels:
+        by_source.setdefault(channel.source, []).append(channel)
+    are_plain = not any(c.where or c.source.sheet or c.key != c.column.name for c in meter.channels)
+    if are_plain and len({channel.key for channel in meter.channels}) == len(meter.channels):
+        return [_place(meter.channels)]
+    return list(map(_place, by_source.values()))
+
+
+def _place(channels: list[Channel]) -> dict[str, Any]:
+    source = channels[0].source
     keys: dict[str, Any] = {"file": _one_or_all([file for each in channels for file in each.source.files])}
     keys |= {"sheet": source.sheet} if source.sheet else {}
     keys |= {} if source.table.by_day else {"column": _one_or_all([channel.key for channel in channels])}
-    where = {name: _one_or_all([c.where[name] for c in channels]) for name in meter.first.where}
+    where = {name: _one_or_all([c.where[name] for c in channels]) for name in channels[0].where}
     return keys | ({"where": where} if where else {})
 
 
@@ -114,13 +135,26 @@ def _is_energy(meter: Meter) -> bool:
     if meter.is_total or meter.step >= DAY / 2:
         return meter.is_total or not meter.first.name.says("rate") or meter.first.name.says("load")
     is_sampled = meter.source.times.is_held or len(np.unique(meter.flow.index.to_numpy() % MINUTE)) > 5
-    return not (meter.first.name.says("rate") or is_sampled or meter.step < 5 * MINUTE or meter.step == HOUR)
+    name = meter.first.name
+    if name.says("rate") or is_sampled or meter.step < 5 * MINUTE or meter.step == HOUR:
+        return False
+    # Hundreds under no word for an amount are a logger's watts.
+    is_silent = not name.says("energy", "load", "bought", "sold", "solar") and meter.step < HOUR
+    return not (is_silent and 200 < meter.flow.abs().mean() < 5000 and _is_uneven(meter))
+
+
+def _is_uneven(meter: Meter) -> bool:
+    """Whether it has a home's peaks."""
+    sizes = meter.flow.abs()
+    return len(sizes) >= 24 and bool(sizes.quantile(0.99) > 3 * sizes.median())
 
 
 def _flow_unit(meter: Meter, beside: list[Meter], is_total: bool) -> str:
     is_energy = is_total or _is_energy(meter)
-    # The flows of one table share their unit, and the load shows it best.
+    # The flows of one table share their unit, and the load shows it best. Each sensor has its own.
     alike = [m for m in beside if m.first.unit is None and _is_energy(m) == _is_energy(meter)]
+    if meter.first.where and meter.source.times.is_held:
+        alike = [other for other in alike if other.first.name.rest == meter.first.name.rest]
     leaders = [each for each in (meter, *alike) if each.role in ("load", "bought", "net", UNNAMED)]
     in_watts = any(_is_in_watts(each) for each in leaders or (meter, *alike) if len(each.flow))
     return f"{'' if in_watts else 'k'}W{'h' * is_energy}"
@@ -129,10 +163,9 @@ def _flow_unit(meter: Meter, beside: list[Meter], is_total: bool) -> str:
 def _is_in_watts(meter: Meter) -> bool:
     """Whether kilowatts would make a site too large: over 5 MW, or over 100 kW and as uneven as a home."""
     sizes = meter.flow.abs().to_numpy() * (HOUR / meter.step if _is_energy(meter) else 1)
-    high = float(np.quantile(sizes, 0.9))
-    is_uneven = len(sizes) >= 24 and np.quantile(sizes, 0.99) > 3 * np.median(sizes)
+    high = float(np.quantile(sizes[sizes > 0], 0.9)) if sizes.any() else 0
     is_whole = meter.step != HOUR and bool((meter.flow % 1 == 0).all())
-    return high > 5000 or (high > 100 and bool(is_uneven or is_whole or meter.source.times.is_held))
+    return high > 5000 or (high > 100 and (_is_uneven(meter) or is_whole or meter.source.times.is_held))
 
 
 def _other_unit(meter: Meter, measure: str) -> str:
@@ -158,7 +191,7 @@ def _guess_stamp(series: Found) -> None:
         return
     wall = np.unique(np.concatenate([each.moment.wall for _, each in source.parts]))
     wall = wall[wall != NONE]
-    if len(wall) > 2 and wall[0] % DAY == wall[1] - wall[0] and wall[-1] % DAY == 0:
+    if _closes_days(wall) or _closes_days(series.meter.first.evidence.time):
         series.guess("stamp", "end", "it runs from just after midnight to midnight")
     elif (
         series.role == "irradiance"
@@ -168,6 +201,24 @@ def _guess_stamp(series: Found) -> None:
         series.guess("stamp", "end", "Open-Meteo gives the mean of the hour before")
     elif _ends_in_skipped_hour(wall, times.zone):
         series.guess("stamp", "end", "the clock's skipped hour has one row, the end of the hour before")
+
+
+def _closes_days(wall: np.ndarray) -> bool:
+    return bool(len(wall) > 2 and wall[0] % DAY == wall[1] - wall[0] and wall[-1] % DAY == 0)
+
+
+def _agrees_with_epoch(source: Source) -> bool:
+    """Whether times with no zone are those of a column of seconds since 1970, and so in UTC."""
+    moment = source.times.moment
+    if source.times.states_zone or (moment.offset is not None and moment.offset[0] != NONE):
+        return False
+    rows = np.arange(min(len(moment.wall), 20))
+    return moment.has_clock and any(
+        np.array_equal(read_numbers(column.cells.take(rows))[0] // per_second, moment.wall[rows])
+        for column in source.table.columns
+        if column.kind == NUMBER and column.words & said.TIME
+        for per_second in (1, 1000)
+    )
 
 
 def _ends_in_skipped_hour(wall: np.ndarray, zone: Any) -> bool:

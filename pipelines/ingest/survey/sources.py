@@ -2,7 +2,7 @@
 
 import re
 from dataclasses import dataclass, field
-from pathlib import PurePosixPath
+from pathlib import Path, PurePosixPath
 from typing import Any
 from zoneinfo import ZoneInfo
 
@@ -10,8 +10,9 @@ import numpy as np
 
 from pipelines.common.errors import InputError
 from pipelines.ingest.notes import Notes
-from pipelines.ingest.readings.reader import Reader
+from pipelines.ingest.readings.reader import NoRowsError, Reader
 from pipelines.ingest.tables.columns import value_columns
+from pipelines.ingest.tables.formats import first_rows
 from pipelines.ingest.tables.table import BLOCK, Table
 from pipelines.ingest.text.cells import fold
 from pipelines.ingest.text.numbers import read_numbers
@@ -61,17 +62,34 @@ class Source:
         return self.files == other.files or _heading(self.table) == _heading(other.table)
 
     @property
+    def stem(self) -> str:
+        """What the file, or its sheet or member, is called."""
+        return PurePosixPath(self.table.name.partition(self.name)[2] if self.sheet else self.name).stem
+
+    @property
     def place(self) -> str:
         """The same, with the sheet if that is needed."""
         return f"{self.name}/{self.sheet}" if self.sheet else self.name
 
 
-def open_sources(reader: Reader, files: list[str]) -> tuple[list[Source], list[tuple[str, Table, str]]]:
-    """The histories in the files; and each file with no usable table, its largest one, and the reason."""
+@dataclass(frozen=True)
+class Unread:
+    """A file with no usable table: its largest one, or else its first rows, and the reason."""
+
+    table: Table
+    reason: str
+
+
+def open_sources(reader: Reader, files: list[str]) -> tuple[list[Source], list[Unread]]:
+    """The histories in the files, and the files with no usable table."""
     groups: dict[tuple[str, ...], list[Source]] = {}
     unread = []
     for file in files:
-        tables = sorted(reader.files(SeriesSpec(file=file), Notes())[0], key=lambda t: -len(t.lines))
+        try:
+            tables = sorted(reader.files(SeriesSpec(file=file), Notes())[0], key=lambda t: -len(t.lines))
+        except NoRowsError as error:
+            unread.append(Unread(first_rows(Path(file), Path(file).name), str(error)))
+            continue
         errors, usable = [], 0
         for table in tables:
             # Beside a table of readings, one of a row or two holds facts about the meter.
@@ -83,7 +101,7 @@ def open_sources(reader: Reader, files: list[str]) -> tuple[list[Source], list[t
             except InputError as error:
                 errors.append(str(error))
         if not usable:
-            unread.append((file, tables[0], errors[0]))
+            unread.append(Unread(tables[0], errors[0]))
     return [source for group in groups.values() for source in group], unread
 
 
@@ -108,21 +126,25 @@ def _source(file: str, table: Table, zone: str) -> Source:
 def _likely_order(table: Table, both: dict[bool, Times], zone: str) -> bool:
     """The order under which days follow one another, or months begin on their first; else the local one."""
     days = {first: np.unique(times.moment.wall // DAY) for first, times in both.items()}
-    if len(days[True]) > 1:
+    if len(days[True]) > 12:  # the first days of January in several years are rather months
+        return min(days, key=lambda first: np.diff(days[first]).max())
+    if np.ptp(days[True]) != np.ptp(days[False]):
         close = min(days, key=lambda first: np.ptp(days[first]))
-        is_year_of_months = (
-            len(days[True]) == 12 and str(days[close][0].astype("datetime64[D]"))[5:] == "01-01"
-        )
-        return close != is_year_of_months
+        dates = days[not close].astype("datetime64[D]")
+        may_be_months = not both[close].moment.has_clock and (dates == dates.astype("datetime64[M]")).all()
+        if not may_be_months or len(dates) == 12 or zone == "UTC":
+            return close != (may_be_months and len(dates) == 12)
     if zone == "UTC":
         return not any(re.search(r"(?i)\d ?[ap]m", column.cells[0]) for column in table.columns)
     return not _MONTH_FIRST.match(zone)
 
 
 def _join(group: list[Source], new: Source) -> None:
-    """Tables that share their columns and disagree at the same times are different meters."""
+    """Tables with the same columns stay apart if they disagree, or if only one of them is by the day."""
     for source in group:
-        if not any(_disagree(part, new.parts[0]) for part in source.parts):
+        if _is_daily(source.times) == _is_daily(new.times) and not any(
+            _disagree(part, new.parts[0]) for part in source.parts
+        ):
             source.files = list(dict.fromkeys(source.files + new.files))
             source.parts = sorted(source.parts + new.parts, key=lambda part: -len(part[0].lines))
             if new.day_first is None:
@@ -132,6 +154,11 @@ def _join(group: list[Source], new: Source) -> None:
         for each in (source, new):
             each.sheet = each.table.name.partition(f"{each.name}/")[2] or None
     group.append(new)
+
+
+def _is_daily(times: Times) -> bool:
+    wall = np.unique(times.moment.wall[:2000])
+    return len(wall) > 2 and bool(np.median(np.diff(wall)) >= DAY - HOUR)
 
 
 def _disagree(one: tuple[Table, Times], other: tuple[Table, Times]) -> bool:
@@ -148,7 +175,8 @@ def _disagree(one: tuple[Table, Times], other: tuple[Table, Times]) -> bool:
             for (table, _), own in zip((one, other), rows, strict=True)
             if at < len(table.columns)
         ]
-        if (np.abs(values[0] - values[-1]) > 0.02 * np.abs(values[0])).mean() > 0.5:
+        differ = np.abs(values[0] - values[-1]) > 0.02 * np.abs(values[0])
+        if differ.sum() > ((values[0] != 0) | (values[-1] != 0)).sum() / 2:
             return True
     return False
 

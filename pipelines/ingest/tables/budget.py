@@ -25,6 +25,20 @@ def require_width(name: str, columns: int) -> None:
         raise InputError(f"{name}: more than the limit of {limits.COLUMNS:,} columns. Export fewer.")
 
 
+def require_likely_packing(name: str, data: bytes, packed_size: int) -> None:
+    """Refuses text that came out of a small archive with more cells, tags or records than readings have.
+
+    Each takes far more memory than its few bytes of text.
+    """
+    if len(data) <= 2 * packed_size:
+        return
+    marks = {mark: data.count(mark.encode()) for mark in ("</", *"<[{,;\t\n")}
+    nodes = sum(marks[mark] for mark in "<[{") - marks["</"]
+    size = limits.NODE_BYTES * nodes + limits.CELL_BYTES * (marks["\n"] + max(marks[mark] for mark in ",;\t"))
+    if size > (limit := max(limits.ANY_RATIO_BYTES, limits.PACKING_RATIO * packed_size)):
+        raise too_large(name, "unpacked, it is larger than", limit)
+
+
 class Budget:
     """The bytes that a file of `packed_size` may unpack to. They are spent before they are allocated."""
 

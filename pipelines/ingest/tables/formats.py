@@ -1,9 +1,11 @@
 """Tells what a file is by its content, and opens it as tables of text."""
 
+import csv
 import io
 import re
 import warnings
 from collections.abc import Iterator, Sequence
+from contextlib import suppress
 from datetime import datetime
 from fnmatch import fnmatch
 from pathlib import Path
@@ -14,18 +16,21 @@ import numpy as np
 from pipelines.common.errors import InputError
 from pipelines.ingest import limits
 from pipelines.ingest.notes import Notes, listed, quoted
-from pipelines.ingest.tables.budget import Budget, require_width, too_large
+from pipelines.ingest.tables.budget import Budget, require_likely_packing, require_width, too_large
 from pipelines.ingest.tables.grid import Grid, split_text
 from pipelines.ingest.tables.json_tables import read_json
+from pipelines.ingest.tables.markup_tables import has_markup_table, markup_grid
 from pipelines.ingest.tables.nem12 import is_nem12, read_nem12
-from pipelines.ingest.tables.table import Table, find_tables
+from pipelines.ingest.tables.table import Column, Table, find_tables
 from pipelines.ingest.tables.unpack import is_workbook, unpack
-from pipelines.ingest.text.cells import cell_text, fold
+from pipelines.ingest.text.cells import Cells, cell_text, fold
 from pipelines.ingest.text.decode import NotTextError, decode
 
+_ROWS_SHOWN = 50
 _UNREAD = {
     b"\xd0\xcf\x11\xe0": "an old xls workbook, or one with a password. Save it as xlsx or CSV",
     b"%PDF": "a PDF. Download the readings as CSV or xlsx",
+    b"SQLite format 3": "an SQLite database. Export the table of readings as CSV",
     b"7z\xbc\xaf": "a 7z archive. Unpack it first",
     b"Rar!": "a RAR archive. Unpack it first",
 }
@@ -37,6 +42,7 @@ def open_tables(
     """Every table in a file. `expected` holds names that the site file looks for in it."""
     tables: list[Table] = []
     for member, data in unpack(path, name):
+        require_likely_packing(member, data, path.stat().st_size)
         try:
             tables += _tables(member, data, encoding, expected)
         except NotTextError:
@@ -59,6 +65,24 @@ def open_tables(
     return chosen
 
 
+def first_rows(path: Path, name: str) -> Table:
+    """The top of a file in which no readings were found, under its first full row, to show to the user."""
+    rows: list[list[str]] = []
+    with suppress(InputError, StopIteration):
+        member, data = next(unpack(path, name))
+        if is_workbook(data):
+            grid = next(_sheets(member, data))
+            rows = [grid.row(row) for row in range(min(len(grid.starts) - 1, _ROWS_SHOWN))]
+        else:
+            text = decode(member, data[: limits.MB // 16], None, (), Notes()).decode()
+            lines = text.split("\n")[:_ROWS_SHOWN]
+            rows = list(csv.reader(lines, delimiter=max("\t;,|", key=lambda m: sum(m in x for x in lines))))
+    width = max(map(len, rows), default=0)
+    header, *body = [row for row in rows if len(row) == width] or [[]]
+    columns = [Column(title[:100], Cells.of([row[at] for row in body])) for at, title in enumerate(header)]
+    return Table(name, columns, np.arange(len(body)))
+
+
 def _tables(name: str, data: bytes, encoding: str | None, expected: Sequence[str]) -> list[Table]:
     notes = Notes()
     for magic, advice in _UNREAD.items():
@@ -79,6 +103,8 @@ def _tables(name: str, data: bytes, encoding: str | None, expected: Sequence[str
         return find_tables(split_text(name, data), notes)
     if len(data) > limits.MARKUP_BYTES:
         raise too_large(name, "as XML or JSON, it is larger than", limits.MARKUP_BYTES)
+    if is_xml and has_markup_table(data):
+        return find_tables(markup_grid(name, data.decode()), notes)
     if is_xml:
         from pipelines.ingest.tables.green_button import read_green_button
 

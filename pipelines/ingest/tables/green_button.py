@@ -6,11 +6,12 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
+import pandas as pd
 import pyarrow as pa
 from defusedxml import DefusedXmlException, ElementTree
 
 from pipelines.common.errors import InputError
-from pipelines.ingest.tables.table import Column, Table
+from pipelines.ingest.tables.table import BLOCK, Column, Table
 from pipelines.ingest.text.cells import Cells
 
 _UNITS = {
@@ -24,6 +25,7 @@ _UNITS = {
     "119": "ft3",
 }
 _FLOWS = {"1": "delivered", "19": "received", "4": "net"}
+_GAS = ("7", "8")  # natural gas and propane, among the commodities
 _REGISTERS = ("1", "3", "9")  # bulk quantity, cumulative and summation, as against interval data
 
 
@@ -34,6 +36,7 @@ class _Stream:
     table: Table
     meter: str
     is_register: bool
+    seconds: float  # of a usual reading
 
     @property
     def label(self) -> str:
@@ -89,24 +92,34 @@ def _link(entry: Any, relation: str) -> str:
 def _by_meter(streams: list[_Stream]) -> list[Table]:
     """Like readings of several meters share a table, with a column to choose them by."""
     intervals = {(stream.label, stream.meter): stream for stream in streams if not stream.is_register}
-    alike: dict[str, list[_Stream]] = defaultdict(list)
+    alike: dict[tuple[str, float], list[_Stream]] = defaultdict(list)
+    is_one_meter = len({stream.meter for stream in streams}) == 1
     for stream in streams:
         if stream.is_register and (beside := intervals.get((stream.label, stream.meter))):
             beside.table.notes.note(f"{stream.table.name}: the register beside the intervals is left out.")
         else:
-            alike[stream.label].append(stream)
+            alike[stream.label, stream.seconds * is_one_meter].append(stream)
     tables = []
     for group in alike.values():
-        own = [stream.table for stream in group]
-        if len({stream.meter for stream in group}) > 1:
-            joined = own[0]
-            meters = [stream.meter for stream in group for _ in stream.table.lines]
-            for at, column in enumerate(joined.columns):
-                column.cells = Cells(pa.concat_arrays([table.columns[at].cells.text for table in own]))
+        joined = group[0].table
+        meters = [stream.meter for stream in group for _ in stream.table.lines]
+        for at, column in enumerate(joined.columns):
+            column.cells = Cells(pa.concat_arrays([stream.table.columns[at].cells.text for stream in group]))
+        joined.lines = np.arange(1, len(meters) + 1)
+        if len(set(meters)) > 1:
             joined.columns.insert(0, Column("meter id", Cells.of(meters)))
-            joined.lines, own = np.arange(1, len(meters) + 1), [joined]
-        tables += own
+        tables.append(_with_blocks(joined))
     return tables
+
+
+def _with_blocks(table: Table) -> Table:
+    """Adds the column `block` if one meter's readings of one kind go over the same times again."""
+    keys = [column.cells.distinct[1] for column in table.columns[:-1]]
+    passes = pd.Series(table.lines).groupby(keys).cumcount().to_numpy()
+    if (passes > 0).mean() > 0.25:
+        labels = Cells.of([f"block {number + 1}" for number in range(passes.max() + 1)])
+        table.columns.insert(0, Column(BLOCK, labels.take(passes)))
+    return table
 
 
 def _number(element: Any, path: str, default: float = np.nan) -> float:
@@ -131,23 +144,26 @@ def _stream(name: str, kind: Any, meter: str, blocks: list[Any]) -> _Stream:
         return str((kind.findtext(key) or default) if kind is not None else default).strip()
 
     try:
-        starts, lengths, values = np.vstack([_block(b, _number(kind, "intervalLength")) for b in blocks]).T
+        length = _number(kind, "intervalLength", _number(blocks[0], "interval/secondsPerInterval"))
+        starts, lengths, values = np.vstack([_block(block, length) for block in blocks]).T
         values = values * 10.0 ** int(stated("powerOfTenMultiplier", "0"))
     except (ValueError, OverflowError) as error:
         raise InputError(f"{name} has a damaged reading ({error}). Download it again.") from None
     code, flow = stated("uom", "72"), stated("flowDirection", "1")
-    what = "value" if code == "72" else f"value in {_UNITS.get(code, f'unit {code}')}"
-    label = f"{_FLOWS.get(flow, f'flow {flow}')} {what}"
+    # A file with no reading type may spell its unit out in the block.
+    unit = (blocks[0].findtext(".//unitOfMeasure") or "").strip()[:20] or _UNITS.get(code, "")
+    what = "value" if code == "72" else f"value in {unit or f'unit {code}'}"
+    label = f"{_FLOWS.get(flow, f'flow {flow}')} {what}{' of gas' * (stated('commodity', '1') in _GAS)}"
     columns = [
         Column("start", Cells.of([f"{start:.0f}" for start in starts])),
         Column("end", Cells.of([f"{end:.0f}" for end in starts + lengths])),
-        Column(label, Cells.of([f"{value:.15e}" for value in values]), below=(_UNITS.get(code, ""),)),
+        Column(label, Cells.of([f"{value:.15e}" for value in values]), below=(unit,)),
     ]
     table = Table(name, columns, np.arange(1, len(values) + 1))
-    if code not in _UNITS:
+    if not unit:
         table.notes.warn(f"{name}: its unit, code {code}, is not known. Set unit.")
     rises = (np.diff(values[np.argsort(starts, kind="stable")]) >= 0).all()
     is_register = stated("accumulationBehaviour", "4") in _REGISTERS and bool(rises)
     if is_register:
         table.notes.warn(f"{name} says that it holds a running total. If it does, set cumulative: true.")
-    return _Stream(table, meter, is_register)
+    return _Stream(table, meter, is_register, float(np.median(np.nan_to_num(lengths))))

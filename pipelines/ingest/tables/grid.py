@@ -85,6 +85,28 @@ def with_months_dated(grid: Grid) -> Grid:
     return replace(grid, cells=Cells.of([first_day(text) or text for text in texts]).take(codes))
 
 
+def with_days_carried(grid: Grid) -> Grid:
+    """A grid in which a date on a row of its own is put before each time of day below it."""
+    kinds = np.array([kind_of(shape) for shape in grid.cells.shapes[0]], np.int8)
+    if CLOCK not in kinds or DATE not in kinds:
+        return grid
+    firsts = grid.starts[:-1][np.diff(grid.starts) > 0]
+    is_day, is_clock = (kinds[grid.cells.shapes[1][firsts]] == kind for kind in (DATE, CLOCK))
+    days = np.flatnonzero(is_day)
+    if not len(days) or is_clock[days[0] :].sum() < 2 * len(days):
+        return grid
+    rows = np.searchsorted(grid.starts, firsts[days], "right") - 1
+    if any(len(cells := grid.row(row)) > 1 or stamps.has_clock(shape_of(cells[0])) for row in rows[:50]):
+        return grid
+    clocks = days[0] + np.flatnonzero(is_clock[days[0] :])
+    text, space = grid.cells.text, pa.scalar(" ", pa.large_string())
+    dates = text.take(firsts[days[np.searchsorted(days, clocks) - 1]])
+    joined = pc.binary_join_element_wise(dates, text.take(firsts[clocks]), space)
+    places = np.arange(len(text))
+    places[firsts[clocks]], places[firsts[days]] = len(text) + np.arange(len(clocks)), -1
+    return replace(grid, cells=Cells(pa.concat_arrays([text, joined])).take(places))
+
+
 def split_text(name: str, data: bytes) -> Grid:
     """The cells of UTF-8 text, split at whichever separator gives times and numbers."""
     require_size(name, data.count(b"\n") + max(data.count(mark) for mark in (b",", b";", b"\t")))

@@ -15,6 +15,9 @@ from pipelines.ingest.text import vocabulary as said
 from pipelines.ingest.text.cells import Cells, cell_text, words
 
 Record = dict[str, Any]
+# A table's path in the file, its columns, and the units that the objects around it state, the nearest last.
+_Found = tuple[str, dict[str, list[Any]], list[list[str]]]
+_NAMES_OF_COLUMNS = ("columns", "fields", "header", "headers", "labels")
 _DATE = re.compile(r"\d{4}-?\d\d|\d{10}")
 _LONGEST_NAME = 200
 _MOST_FACTS = 500
@@ -25,9 +28,9 @@ def read_json(name: str, data: bytes) -> list[Table]:
     finder = _Finder(name, Budget(len(data)))
     tables = []
     try:
-        for columns, units in finder.tables(json.loads(data), "", []):
+        for path, columns, units in finder.tables(_parsed(data), "", []):
             require_width(name, len(columns))
-            cells = [finder.column(key, values) for key, values in columns.items()]
+            cells = [finder.column(key, values, path) for key, values in columns.items()]
             tables.append((Table(name, cells, np.arange(1, len(cells[0].cells) + 1)), units))
             if len(tables) > limits.TABLES:
                 raise InputError(f"{name}: more than the limit of {limits.TABLES:,} tables in one file.")
@@ -38,7 +41,32 @@ def read_json(name: str, data: bytes) -> list[Table]:
     only_unit = [["unit", text] for text in finder.units if len(finder.units) == 1]
     for table, units in tables:
         table.preamble = (units[-1:] or only_unit) + finder.facts
+        if tables[1:] and (path := table.columns[0].group):
+            table.name = f"{name}/{path}"  # so that `sheet` can choose it
     return [table for table, _ in tables]
+
+
+def _parsed(data: bytes) -> Any:
+    """One document, or a list of them if there is one on each line."""
+    try:
+        return json.loads(data)
+    except json.JSONDecodeError as error:
+        if error.msg != "Extra data":
+            raise
+    return json.loads(b"[" + b",".join(line for line in data.splitlines() if line.strip()) + b"]")
+
+
+def _with_named_rows(node: Record) -> Record:
+    """An object in which rows that stand beside a list of their columns' names have become records."""
+    names = next((node[key] for key in _NAMES_OF_COLUMNS if isinstance(node.get(key), list)), [])
+    if not names or not all(isinstance(name, str) for name in names):
+        return node
+    names = [name[:_LONGEST_NAME] for name in names]
+    return node | {
+        key: [dict(zip(names, row, strict=True)) for row in rows]
+        for key, rows in node.items()
+        if isinstance(rows, list) and rows and all(isinstance(r, list) and len(r) == len(names) for r in rows)
+    }
 
 
 def _is_value(node: Any) -> bool:
@@ -65,15 +93,12 @@ class _Finder:
         self.facts: list[list[str]] = []
         self.units: set[str] = set()  # stated anywhere in the file
 
-    def column(self, key: str, values: list[Any]) -> Column:
+    def column(self, key: str, values: list[Any], path: str) -> Column:
         texts = [cell_text(value) if _is_value(value) else "" for value in values]
         self.budget.spend(self.name, sum(map(len, texts)))
-        return Column(key, Cells.of(texts))
+        return Column(key, Cells.of(texts), group=path)
 
-    def tables(
-        self, node: Any, key: str, units: list[list[str]]
-    ) -> Iterator[tuple[dict[str, list[Any]], list[list[str]]]]:
-        """Each table's columns, and the units that the objects around it state, the nearest last."""
+    def tables(self, node: Any, key: str, units: list[list[str]], path: str = "") -> Iterator[_Found]:
         if _is_value(node):
             self._state(key, node)
         elif isinstance(node, list):
@@ -83,22 +108,20 @@ class _Finder:
             elif (len(node) == 1 and not _is_series(node)) or (
                 len(node) == 1 and isinstance(node[0], dict) and any(map(_is_series, node[0].values()))
             ):
-                yield from self.tables(node[0], key, units)
+                yield from self.tables(node[0], key, units, path)
             elif columns := self._columns(self._records(node, {})):
-                yield columns, units
+                yield path, columns, units
         elif node and all(map(_DATE.match, node)):
             rows = [
                 {"time": at} | (row if isinstance(row, dict) else {key or "value": row})
                 for at, row in node.items()
             ]
             if columns := self._columns(self._records(rows, {})):
-                yield columns, units
+                yield path, columns, units
         else:
-            yield from self._in_object(node, key, units)
+            yield from self._in_object(_with_named_rows(node), key, units, path)
 
-    def _in_object(
-        self, node: Record, key: str, units: list[list[str]]
-    ) -> Iterator[tuple[dict[str, list[Any]], list[list[str]]]]:
+    def _in_object(self, node: Record, key: str, units: list[list[str]], path: str) -> Iterator[_Found]:
         units = units + [
             ["unit", text] for name, text in node.items() if isinstance(text, str) and _is_unit(name)
         ]
@@ -111,15 +134,16 @@ class _Finder:
         if len(lists) < 2 or len(set(map(len, lists.values()))) > 1:
             lists = {}
         if lists:
-            yield lists, units
+            yield path, lists, units
         if timed:
             times = list(next(iter(timed.values())))
             self._spend_cells(len(times), len(timed))
-            yield {"time": times} | {name: list(map(v.get, times)) for name, v in timed.items()}, units
+            yield path, {"time": times} | {name: list(map(v.get, times)) for name, v in timed.items()}, units
         for name, child in node.items():
             if name not in lists and name not in timed:
                 # A unit is stated under the name of what it measures, as a legend does.
-                yield from self.tables(child, key if _is_unit(name) and _is_value(child) else name, units)
+                own = key if _is_unit(name) and _is_value(child) else name
+                yield from self.tables(child, own, units, f"{path}.{name}".lstrip(".")[-_LONGEST_NAME:])
 
     def _state(self, key: str, value: Any) -> None:
         if len(self.facts) < _MOST_FACTS:

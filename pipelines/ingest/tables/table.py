@@ -3,7 +3,7 @@
 import re
 from dataclasses import dataclass, field
 from functools import cached_property
-from itertools import zip_longest
+from itertools import accumulate, zip_longest
 from typing import Any
 
 import numpy as np
@@ -22,6 +22,7 @@ from pipelines.ingest.tables.grid import (
     TEXT,
     Grid,
     kind_of,
+    with_days_carried,
     with_months_dated,
 )
 from pipelines.ingest.text.cells import Cells, fold, shape_of, words
@@ -44,6 +45,7 @@ class Column:
     cells: Cells
     above: tuple[str, ...] = ()
     below: tuple[str, ...] = ()
+    group: str = ""  # a title that stands over several columns, or the path to a list in JSON
 
     @cached_property
     def kind(self) -> int:
@@ -194,7 +196,7 @@ def _header(layout: _Layout, first: int, floor: int) -> list[int]:
 
 def find_tables(grid: Grid, notes: Notes) -> list[Table]:
     """Every table in the grid. A header that is repeated, as on each page, does not start a new one."""
-    grid = with_months_dated(grid)
+    grid = with_days_carried(with_months_dated(grid))
     layout = _Layout(grid)
     if layout.across is not None:
         rows = [grid.row(row) for row in range(layout.across, min(len(layout.widths), limits.COLUMNS))]
@@ -251,7 +253,7 @@ def _table(layout: _Layout, header: list[int], rows: np.ndarray, is_spare: np.nd
     require_width(grid.name, len(names))
     # Short rows under a wide header are filled with blanks.
     Budget(grid.cells.text.nbytes).spend(grid.name, 0, len(names) * len(rows))
-    columns = []
+    columns, groups = [], _groups(labels[main - 1] if main else [], len(names) or width)
     for at in range(len(names) or width):
         above, below = (
             tuple(row[at] for row in part if at < len(row) and row[at])
@@ -261,7 +263,7 @@ def _table(layout: _Layout, header: list[int], rows: np.ndarray, is_spare: np.nd
         if name and names.count(names[at]) > 1 and kind_of(shape_of(name)) == TEXT:
             name = " ".join((*above, name, *below))
         name = name or (above[-1] if above else f"column {at + 1}")
-        columns.append(Column(name, grid.cells.take(layout.places(rows, at)), above, below))
+        columns.append(Column(name, grid.cells.take(layout.places(rows, at)), above, below, groups[at]))
     before = np.flatnonzero(layout.filled[: rows[0]])[-_PREAMBLE_ROWS:]
     after = rows[-1] + np.flatnonzero(is_spare[rows[-1] :])[:_PREAMBLE_ROWS]
     own = set(header[main:])
@@ -271,6 +273,14 @@ def _table(layout: _Layout, header: list[int], rows: np.ndarray, is_spare: np.nd
     _label_blocks(layout, table, is_spare)
     _report_skipped(layout, table, is_spare, (header[-1] if header else rows[0]), rows[-1])
     return table
+
+
+def _groups(titles: list[str], width: int) -> list[str]:
+    """Each column's title, in a row whose titles stand over several columns, as merged cells do."""
+    places = [at for at, title in enumerate(titles) if title]
+    if len(places) < 2 or np.diff(places).max() < 2:
+        return [""] * width
+    return list(accumulate((titles + [""] * width)[:width], lambda left, own: own or left))
 
 
 def _label_blocks(layout: _Layout, table: Table, is_spare: np.ndarray) -> None:

@@ -26,7 +26,7 @@ _DATES = (
     rf"(?P<year>0000)\.?(?: m\.)?[-/ ](?P<name>{_WORD}{{3,14}})\.?[-/ ](?P<day>00?)(?:\.| d\.)?",
 )
 _HALF = r"(?P<half>[ap]\.? ?m\.?|ق\.?ظ\.?|ب\.?ظ\.?|ص|م)"
-_SECONDS = r"(?P<seconds>00?)(?:[.,:](?P<fraction>0)0*)?"
+_SECONDS = r"(?P<seconds>00?)(?:[.,:](?P<fraction>0)0*|\.$)?"
 # Markets write the two passes of the repeated hour as 2A:00 and 2B:00.
 _CLOCK = (
     rf"(?P<hour>00?)(?:(?:[ab]?:|h)(?P<minute>00?)(?::{_SECONDS})?|h|(?= ?[ap]\.?m))"

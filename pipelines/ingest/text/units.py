@@ -19,6 +19,11 @@ class Unit:
     currency: str | None = None
     is_partial: bool = False  # money, with no word of what it buys
 
+    @property
+    def is_volume(self) -> bool:
+        """Whether it is one in which gas is metered."""
+        return fold(self.text) in ("m3", "nm3", "ft3", "ccf")
+
 
 # Amounts per interval, and the rates that they become when divided by its hours.
 RATE_OF = {"energy": "power", "irradiation": "irradiance", "mass": "mass flow"}
@@ -41,14 +46,14 @@ _BTU_KWH = 0.00029307107
 _FACTORS: dict[str, dict[str, float]] = {
     "power": {
         "w watt watts вт وات": 1e-3,
-        "kw kilowatt kilowatts kwe kwel kwth квт کیلووات": 1,
+        "kw kwatt kwatts kilowatt kilowatts kwe kwel kwth квт کیلووات": 1,
         "mw megawatt megawatts mwe mwel mwth мвт مگاوات": 1e3,
         "万kw": 1e4,
         "gw": 1e6,
     },
     "energy": {
         "wh watthour watthours втч واتساعت": 1e-3,
-        "kwh kwhr kwhs kilowatthour kilowatthours kwhel kwhth квтч کیلوواتساعت": 1,
+        "kwh kwhr kwhs kwatthours kilowatthour kilowatthours kwhel kwhth квтч کیلوواتساعت": 1,
         "mwh mwhr megawatthour megawatthours мвтч مگاواتساعت": 1e3,
         "万kwh": 1e4,
         "gwh": 1e6,
@@ -80,6 +85,7 @@ _SIMPLE = {
     for spelling in fold(spellings).split()
 }
 _DEGREES = {"c": (1.0, 0.0), "f": (5 / 9, -160 / 9), "k": (1.0, -273.15)}
+_DEGREE_SIGNS = str.maketrans({"º": "°", "˚": "°", "℃": "°C", "℉": "°F"})
 _HOURS = {"h": 1.0, "hr": 1.0, "hour": 1.0, "hh": 0.5, "d": 24.0, "day": 24.0}
 _AREAS = {"m2": 1.0, "sqm": 1.0, "cm2": 1e-4}
 _SIGNS = {"€": "EUR", "euro": "EUR", "euros": "EUR", "£": "GBP", "zł": "PLN", "ریال": "IRR", "rial": "IRR"}
@@ -111,7 +117,7 @@ def parse_unit(text: str) -> Unit | None:
     text = text.strip().strip("[]()").strip()
     with suppress(UnicodeError):  # UTF-8 that a spreadsheet opened as a code page, and saved again
         text = text.encode("cp1252").decode()
-    key = re.sub(r"(?:^|[ _])(?:per|pro)[ _]", "/", fold(text.replace("º", "°").replace("˚", "°")))
+    key = re.sub(r"(?:^|[ _])(?:per|pro)[ _]", "/", fold(text.translate(_DEGREE_SIGNS)))
     key = re.sub(r"[ _^*·⋅.]|(?<=[^\W\d])-(?=[^\W\d])", "", key)
     key = re.sub(r"co2(?:-?eq?)?", "", re.sub(r"(?<!/)(c?m)-2$", r"/\g<1>2", key))
     if degrees := re.fullmatch(

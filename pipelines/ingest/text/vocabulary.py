@@ -30,6 +30,8 @@ END = _set("end ending ended until to bis ende fin tot til till loppu fine hasta
 CHANGED = _set("changed updated")
 # Times that tell of the record rather than of the reading.
 CLERICAL = CHANGED | _set("created modified inserted issued published exported received revision erstellt")
+# Times within the day that a row sums up.
+OF_THE_DAY = _set("peak max min maximum minimum highest lowest sunrise sunset")
 # A bill, or the reading of a meter that it rests on, is dated at the end of its period.
 BILL = _set(
     "bill billing billed invoice statement read reading rechnung rechnungsdatum facture factuur factura"

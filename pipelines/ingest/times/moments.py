@@ -88,6 +88,8 @@ class MomentFinder:
         """Every moment that the columns give, in their order."""
         clocks = [column for column in self.columns if column.kind == CLOCK or _is_dayless(column)]
         dated = [column for column in self.columns if column.kind == DATE and column not in clocks]
+        if aside := self._aside(dated, clocks):
+            clocks, dated = ([column for column in own if column not in aside] for own in (clocks, dated))
         # Dates that never change, beside ones that do, give the span of the export.
         changing = [column for column in dated if len(column.cells.sample().distinct[0]) > 1]
         timed = [column for column in changing if column.cells.sample().per_shape(has_clock).any()]
@@ -101,6 +103,15 @@ class MomentFinder:
         if days and not moments:
             return [self._with_number(days[0]) or days[0], *days[1:]]
         return moments
+
+    @staticmethod
+    def _aside(dated: list[Column], clocks: list[Column]) -> list[Column]:
+        """Beside the date of a day's amount, the time of its peak or of its revision is not the row's."""
+        aside = [c for c in (*dated, *clocks) if c.words & (said.CLERICAL | said.OF_THE_DAY)]
+        days = [column for column in dated if column not in aside]
+        if not aside or not days:  # the date may be a number, such as 20250114
+            return [column for column in clocks if column.words & said.OF_THE_DAY]
+        return [c for c in aside if len(c.cells.distinct[0]) <= 2 * len(days[0].cells.distinct[0])]
 
     def _from_text(self, column: Column) -> Moment:
         notes = Notes()
@@ -140,11 +151,12 @@ class MomentFinder:
 
     def _from_parts(self) -> list[Moment]:
         year, month, day, of_year = map(self._part, (said.YEAR, said.MONTH, said.DAY, said.DAY_OF_YEAR))
-        if year and month and day:
+        if year and month and (day or not (of_year or self._part(said.HOUR))):
             months = month.cells.per_shape(lambda shape: month_number(shape) or NONE, np.int64)
             months = np.where(months == NONE, _whole(_numbers(month)), months).clip(0, 13)
-            columns = [year, month, day]
-            days = day_numbers(_whole(_numbers(year)).clip(100, 9999), months, _whole(_numbers(day)))
+            columns = [year, month, day] if day else [year, month]
+            dates = _whole(_numbers(day)) if day else np.ones_like(months)
+            days = day_numbers(_whole(_numbers(year)).clip(100, 9999), months, dates)
         elif year and of_year:
             years, count = _whole(_numbers(year)).clip(100, 9999), _whole(_numbers(of_year))
             first = day_numbers(years, np.ones_like(years), np.ones_like(years))

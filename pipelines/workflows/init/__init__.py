@@ -80,8 +80,10 @@ def start_site(
         sources, unread = open_sources(reader, names)
     findings = interview(sources, reader, answers, ask)
     draft = site_file.opening(folder.resolve(), zone, is_guess=not timezone)
-    if failure := _failure(findings, [reason for _, _, reason in unread]):
-        tables = [source.table for source in sources] + [table for _, table, _ in unread]
+    if failure := _failure(findings, [file.reason for file in unread]):
+        tables = [source.table for source in sources] + [f.table for f in unread if f.table.columns[1:]]
+        if not tables:
+            raise InputError(failure)
         columns = [line for table in tables[:10] for line in _samples(table)]
         site_file.describe_blank(draft, names[0], columns, folder.resolve())
         publish(folder, {SITE_FILE: "\n".join(draft.lines) + "\n"})
@@ -89,7 +91,7 @@ def start_site(
         raise InputError("\n".join([failure, *columns, advice]))
     site_file.describe(draft, findings, sources, folder.resolve())
     publish(folder, {SITE_FILE: "\n".join(draft.lines) + "\n"})
-    left_out = [*site_file.unused(findings), *(f"Not used: {reason}" for _, _, reason in unread)]
+    left_out = [*site_file.unused(findings), *(f"Not used: {file.reason}" for file in unread)]
     return _understood(path, findings, draft.guesses, left_out, answers.flags)
 
 
@@ -121,8 +123,9 @@ def _understood(
         data = load_data(site)
     except InputError as error:
         raise InputError(f"{error}\nWrote a draft, {path}. Correct it there.") from None
-    origins = {role: f"{s.meter.label} in {s.meter.source.place}" for role, s in findings.series.items()}
-    origins |= {name: spec.formula for name, spec in site.series.items() if spec.terms}
-    meanings = {name: site_file.MEANINGS[name] for name in site.series}
-    flows = [name for name in site.series if name in FLOWS]
-    return Started(path, guesses, data.reports, meanings, origins, flows, left_out, data.warnings, flags)
+    origins = {name: spec.formula for name, spec in site.series.items() if spec.terms}
+    origins |= {role: series.meter.origin for role, series in findings.series.items()}
+    meanings = {name: site_file.MEANINGS[name] for name in origins}
+    flows = [name for name in origins if name in FLOWS]
+    reports = {name: report for name, report in data.reports.items() if name in origins}
+    return Started(path, guesses, reports, meanings, origins, flows, left_out, data.warnings, flags)

@@ -6,6 +6,7 @@ import re
 from collections.abc import Iterator
 from contextlib import suppress
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
@@ -134,19 +135,17 @@ def _describe_series(draft: Draft, findings: Findings, folder: Path) -> None:
         if is_import_alone:
             draft.key("series.load.zeros", "real")
     for role, series in findings.series.items():
-        name = f"series.{role}"
-        draft.key(name)
         if role in _AHEAD and "known_ahead" not in series.keys:
             series.guess("known_ahead", *_AHEAD[role])
         if role == "sold":
             series.keys.setdefault("zeros", "real")
-        chooser = next(key for key in ("where", "column", "file") if key in series.keys)
-        guesses = series.guesses | {chooser: why_unsure(series)}
-        for key, value in (series.keys | {"file": _relative(series.keys["file"], folder)}).items():
-            if value is not None:
-                draft.key(f"{name}.{key}", value, guesses.get(key, ""))
-        if series.readings.unit and "unit" not in series.keys:
-            draft.comment(f"Read as {series.readings.unit.text}, from {series.readings.unit_origin}.", 2)
+        if terms := {f"{role}_{number}": place for number, place in enumerate(series.places, 1)}:
+            draft.key(f"series.{role}")
+            draft.key(f"series.{role}.add", list(terms), why_unsure(series))
+            for key in series.keys.keys() & {"zeros", "clean"}:
+                draft.key(f"series.{role}.{key}", series.keys.pop(key))
+        for name, place in (terms or {role: {}}).items():
+            _describe_file(draft, name, place | series.keys, series, folder)
     # Beside a metered load these flows are only the grid's meter, which is not forecast.
     has_meter = {"load", "bought"} <= findings.series.keys()
     has_sales = has_meter and "sold" in findings.series
@@ -157,6 +156,17 @@ def _describe_series(draft: Draft, findings: Findings, folder: Path) -> None:
     if has_meter:
         draft.lines.append("")
         draft.key("nightly", {"meters": {"grid": "net" if has_sales else "bought"}})
+
+
+def _describe_file(draft: Draft, name: str, keys: dict[str, Any], series: Found, folder: Path) -> None:
+    draft.key(f"series.{name}")
+    chooser = next(key for key in ("where", "column", "file") if key in keys)
+    guesses = series.guesses | {chooser: "" if series.places else why_unsure(series)}
+    for key, value in (keys | {"file": _relative(keys["file"], folder)}).items():
+        if value is not None:
+            draft.key(f"series.{name}.{key}", value, guesses.get(key, ""))
+    if series.readings.unit and "unit" not in keys:
+        draft.comment(f"Read as {series.readings.unit.text}, from {series.readings.unit_origin}.", 2)
 
 
 def unused(findings: Findings) -> Iterator[str]:
