@@ -236,6 +236,7 @@ def _unit_in_preamble(table: Table, column: Column, kind: str) -> Unit | None:
         unit
         for row, line in zip(table.preamble, lines, strict=True)
         if len(list(filter(None, row))) == 1 and not re.search(r"(?i)\d ?[km]?w", line)
+        if line.count("[") < 3  # a legend of several units
         if (unit := unit_in(line)) and unit.measure in ("power", "energy", "price") and len(unit.text) > 1
     ]
     # Among several columns, what is said of the whole file holds only for one that it suits.

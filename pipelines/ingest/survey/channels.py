@@ -167,8 +167,11 @@ def _mark(table: Table, column: Column) -> tuple[str, str | None]:
 
 def _unit(table: Table, column: Column, row: int, where: dict[str, str]) -> Unit | None:
     spec = SeriesSpec(where=dict(where))
-    units = (stated_unit(table, column, row, spec, kind)[0] for kind in ("load", "price"))
+    kinds = ("load", "price") if meaning(column.name).says("price", "tariff", "cost") else ("load",)
+    units = (stated_unit(table, column, row, spec, kind)[0] for kind in kinds)
     unit = next(filter(None, units), None)
+    if unit is None and (as_price := stated_unit(table, column, row, spec, "price")[0]):
+        unit = as_price if as_price.measure == "price" else None  # a lone P is more often power than pence
     # A price beside the readings is not in the unit that the file states for them.
     is_borrowed = unit and unit.measure == "energy" and not unit_in(column.name)
     return None if is_borrowed and meaning(column.name).says("price", "temperature") else unit

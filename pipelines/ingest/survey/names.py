@@ -35,7 +35,7 @@ _TOPICS = {
     "heat": f"heat heating *warme* *warmte* chaleur fjernvarme* kaukolam* therm therms {_GAS}",
     "gas": _GAS,
     "electricity": "elec electr* elektr* eletr* strom stroom",
-    "device": "ac dc module* cell panel* heatsink radiator cpu internal device boiler indoor inside room",
+    "device": "module* cell panel* heatsink radiator cpu internal device boiler indoor inside room",
     "battery": "batt* bat akku* accu *speicher* storage powerwall",
     "discharge": "discharg* *entlad* ontla* decharg* descarg* scaric*",
     "charge": "charge charged charging laden ladung geladen gespeichert opladen carga carica",
@@ -55,6 +55,7 @@ _TOPICS = {
     "load": "load loads *load* consum* consom* conso demand* *usage* use used *verbrauch* *verbruik* "
     "gebruik* last lastgang *forbruk* *forbrug* *kulutus* zuzy* spotreb* poraba potros* fogyaszt* "
     "tarbi* tuketim* потреблен* house household home haus *用电* *使用量* مصرف بار",
+    "sun": "pv fv ppv epv solar* solair* photovolt* fotovolt* zonne*",
     "inverter": "inv inverter* sunny *wechselrichter* omvormer* onduleur* inversor* falownik*",
     "energy": "energ* *energie* kwh wh",
     "grid": "grid net netz* netto reseau rete red rede saldo",
@@ -98,6 +99,11 @@ class Meaning:
         return not self.topics.isdisjoint(topics)
 
     @property
+    def names_a_device(self) -> bool:
+        """Whether it is of something other than the open air."""
+        return self.says("device") or not self.rest.isdisjoint({"ac", "dc"})
+
+    @property
     def names_a_tariff(self) -> bool:
         """Whether it is the register of some hours of the day, which may be those of the sun."""
         return any(mark != "day" and _pattern(_TARIFFS).fullmatch(mark) for mark in self.marks)
@@ -118,8 +124,9 @@ class Meaning:
         ):
             return False
         own, theirs = Counter(self.marks) - Counter(first.marks), Counter(first.marks) - Counter(self.marks)
-        if own and theirs:
-            return True
+        if own and theirs:  # a letter may also name a quantity, as I and P do
+            letters = {mark for mark in own + theirs if len(mark) == 1 and mark.isalpha()}
+            return len(letters) < 2 or letters <= set("abc") or letters <= set("rst")
         # Off-peak is beside peak, and a controlled load beside the rest; but a numbered part is of its whole.
         extra = own + theirs
         is_worded = bool(self.marks and first.marks) and any(len(m) > 1 and m.isalpha() for m in extra)

@@ -1,6 +1,7 @@
 """Gives each channel the role that its name, its unit and the channels beside it suggest."""
 
 import re
+import shlex
 from collections import defaultdict
 from pathlib import PurePosixPath
 
@@ -23,7 +24,7 @@ _ROLE_OF_TOPIC = {"price": "price", "emission": "carbon"} | {
 _TAKEN = ("load", "bought", UNNAMED)
 _KWH_IN_A_M3 = (8, 13)  # of natural gas
 _GAS_ADVICE = (
-    "{0} may be gas by volume. To read it as a heat load, add --use 'heat={0}' --set series.heat.unit=kWh "
+    "{} may be a volume of gas. To read it as a heat load, add --use {} --set series.heat.unit=kWh "
     "--set series.heat.scale=10.5, or however many kWh your bill gives for one of its units"
 )
 
@@ -54,7 +55,7 @@ def _own_role(channel: Channel) -> tuple[str, int]:
         # The temperature of an inverter, or the price of gas, is not the site's.
         is_others = (says("battery", "heat", "solar") and role != "irradiance") or says("inverter")
         is_others = is_others or (says("other", "no_flow") and role != "price")
-        is_others = is_others or (says("device") and role == "temperature")
+        is_others = is_others or (name.names_a_device and role == "temperature")
         return "" if is_others else role, OWN_NAME if says(*_ROLE_OF_TOPIC) and not says("sold") else NOBODY
     if measure == "money":
         return "price" if says("price", "tariff") else "", OWN_NAME
@@ -67,7 +68,7 @@ def _own_role(channel: Channel) -> tuple[str, int]:
     for topic, role in _ROLE_OF_TOPIC.items():
         if says(topic) and (measure is None or topic in ("price", "irradiance")):
             is_others = says("battery", "part", "appliance", "inverter")
-            return "" if is_others or (says("device") and role == "temperature") else role, OWN_NAME
+            return "" if is_others or (name.names_a_device and role == "temperature") else role, OWN_NAME
     if measure is None and name.topics == {"wind"} and not name.rest:
         return "wind_speed", OWN_NAME
     if measure is None and name.topics == {"tariff"} and not name.marks:
@@ -81,12 +82,16 @@ def _own_role(channel: Channel) -> tuple[str, int]:
 
 def _drop_idle(meters: list[Meter]) -> None:
     """A constant, a counter or a clock is no reading, unless its own header says that it is one."""
+    varying = {meter.first.column for meter in meters if np.ptp(meter.first.evidence.value)}
     for meter in meters:
         channel = meter.first
-        if meter.role in FLOWS and channel.evidence.is_no_reading:
+        # A row's label, such as Import, speaks of its reading and not of the meter's number beside it.
+        is_fixed = bool(varying) and channel.column not in varying
+        if meter.role in FLOWS and (is_fixed or channel.evidence.is_no_reading):
             has_unit = unit_in(channel.column.name) or (len(meters) == 1 and channel.unit)
             is_idle_register = channel.name.marks and not channel.evidence.value.any()
-            is_vouched_for = meter.named_by == OWN_NAME
+            is_headed = role_named(meaning(f"{channel.column.group} {channel.column.name}")) is not None
+            is_vouched_for = meter.named_by == OWN_NAME and (is_headed or not is_fixed)
             is_serial = np.median(channel.evidence.value) >= 1e9
             if not (has_unit or is_idle_register or (is_vouched_for and not is_serial)):
                 meter.role = ""
@@ -204,7 +209,10 @@ def _set_gas_aside(meters: list[Meter]) -> None:
         else:
             is_volume = bool(channel.unit and channel.unit.is_volume and not channel.name.says("other"))
         if is_volume:
-            meter.role, meter.obstacle = "", _GAS_ADVICE.format(meter.label)
+            meter.role, meter.obstacle = (
+                "",
+                _GAS_ADVICE.format(meter.label, shlex.quote(f"heat={meter.label}")),
+            )
 
 
 def _name_twins(meters: list[Meter]) -> None:

@@ -8,7 +8,7 @@ from pipelines.common.errors import InputError
 from pipelines.ingest.notes import listed, quoted
 from pipelines.ingest.survey.channels import Channel
 from pipelines.ingest.survey.evidence import by_hour, follows_the_weather, gives_way, overlap
-from pipelines.ingest.survey.meters import FLOWS, NOBODY, OWN_NAME, UNNAMED, USER, Meter
+from pipelines.ingest.survey.meters import FLOWS, NOBODY, OWN_NAME, TITLE, UNNAMED, USER, Meter
 from pipelines.ingest.survey.names import CIRCUIT
 from pipelines.ingest.text.cells import fold
 from pipelines.ingest.text.stamps import DAY, HOUR
@@ -18,6 +18,7 @@ KINDS = dict.fromkeys(("load", "bought", "sold", "net", "charged", "discharged",
 KINDS |= {"solar": "pv_power", "wind": "wind_power", "heat": "heat_load", "carbon": "emission"}
 KINDS |= {kind: kind for kind in ("price", "temperature", "irradiance", "wind_speed")}
 NOTHING = "none"
+_MOST_FLOWS = 6  # in a table whose nameless columns may all be flows
 
 
 def rivals_by_role(meters: list[Meter], uses: Mapping[str, list[str]]) -> dict[str, list[Meter]]:
@@ -27,6 +28,10 @@ def rivals_by_role(meters: list[Meter], uses: Mapping[str, list[str]]) -> dict[s
     free = [meter for meter in meters if meter.role and taken.isdisjoint(meter.channels)]
     for meter in free:
         _judge_alone(meter, [other for other in meters if other.source is meter.source])
+    for meter in (meter for meter in free if meter.role == UNNAMED and meter.first.unit is None):
+        beside = [other for other in meters if other.source is meter.source]
+        if len(beside) > _MOST_FLOWS and any(other.role == "solar" for other in beside):
+            meter.role = ""  # one of an inverter's many signals
     ranked = {role: sorted((m for m in free if m.role == role), key=_merit, reverse=True) for role in KINDS}
     if not any(ranked[role] and ranked[role][0].flow.any() for role in ("load", "bought", "net")):
         unnamed = sorted((meter for meter in free if meter.role == UNNAMED), key=_merit, reverse=True)
@@ -39,7 +44,7 @@ def rivals_by_role(meters: list[Meter], uses: Mapping[str, list[str]]) -> dict[s
         ranked["load"] = []
     ranked |= {role: [meter] if meter else [] for role, meter in given.items()}
     _judge_together(ranked, set(given))
-    if any(meter.flow.any() for meter in ranked["solar"]):  # an inverter's report, with no meter fitted
+    if any(meter.flow.any() for meter in ranked["solar"] + ranked["heat"]):  # a report with no meter fitted
         idle = {"load", "bought", "net"} - given.keys()
         ranked |= {role: [meter for meter in ranked[role] if meter.flow.any()] for role in idle}
     return {role: found for role, found in ranked.items() if found}
@@ -75,9 +80,10 @@ def _named(role: str, name: str, meters: list[Meter]) -> list[Channel]:
 def _judge_alone(meter: Meter, beside: list[Meter]) -> None:
     """Lets the values name what no word does, and overrule a word that is not the channel's own."""
     is_open = meter.role == UNNAMED or (meter.role == "load" and meter.named_by < OWN_NAME)
+    live = [other for other in beside if other.role and other.flow.any()]
     is_flow = meter.first.unit or meter.first.name.says("rate", "energy") or len(beside) <= 3
-    is_flow = is_flow or all(other.first.column is meter.first.column for other in beside if other.role)
-    is_alone = not any(other.flow.any() for other in beside if other is not meter and other.role)
+    is_flow = is_flow or all(other.first.column is meter.first.column for other in live)
+    is_alone = all(other is meter for other in live)
     if meter.role == UNNAMED and is_alone and meter.step == DAY and follows_the_weather(meter.flow):
         meter.role = "solar"
         meter.reasons.append("it swings from day to day as a yield does")
@@ -92,6 +98,10 @@ def _judge_alone(meter: Meter, beside: list[Meter]) -> None:
         meter.role, meter.named_by = UNNAMED, NOBODY
     elif meter.role == "load" and meter.follows_the_sun:
         meter.reasons.append("its name says so, but it is dark every night, as PV is")
+    if meter.role == "solar" and not meter.first.name.says("sun"):
+        names = [other.first.name for other in live]
+        if any(name.says("battery") for name in names) and any(name.says("sun") for name in names):
+            meter.named_by = min(meter.named_by, TITLE)  # a hybrid inverter's output includes its battery's
     if meter.role == "temperature" and any(other.first.name.says("electrical") for other in beside):
         meter.role = ""  # among volts and hertz, it is a device's own
     if meter.role == UNNAMED:
@@ -126,12 +136,11 @@ def _merit(meter: Meter) -> tuple[float, ...]:
         not (meter.role == "solar" and _runs_at_night(meter)),
         meter.step < DAY / 2,
         meter.named_by,
-        not (meter.role == "solar" and meter.follows_the_sun is False),  # a hybrid's output has its battery's
         round(np.log(span) / np.log(4)),
         channel.unit is not None,
         # With no unit, a quarter-hour's number may be a power or an energy. A running total is an energy.
         channel.unit is not None or meter.is_total or meter.step >= HOUR or name.says("rate"),
-        meter.role != UNNAMED or name.says("rate", "energy"),
+        meter.named_by >= OWN_NAME or name.says("rate", "energy"),
         -round(np.log(max(meter.step, 900))),
         # A register's last digit is coarse over a few minutes, while an interval's energy is what is billed.
         not meter.is_total,

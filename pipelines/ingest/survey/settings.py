@@ -56,7 +56,7 @@ def settle(role: str, meter: Meter, beside: list[Meter], reader: Reader, given: 
         series.guess("decimal", meter.first.decimal, "1,234 could have decimals or a thousands mark")
     measure = MEASURE_OF_KIND[KINDS[role]]
     if measure == "power":
-        _describe_flow(series, [other for other in beside if other.source is meter.source], given)
+        _describe_flow(series, [other for other in beside if _share_unit(other, meter)], given)
     elif meter.first.measure in (None, "money"):
         series.guess("unit", _other_unit(meter, measure), "the file states none")
     _guess_stamp(series)
@@ -77,6 +77,12 @@ def settle(role: str, meter: Meter, beside: list[Meter], reader: Reader, given: 
         meter.source.clock["timezone"] = _fixed_clock(meter, reader.timezone)
         return settle(role, meter, beside, reader, given)
     return series
+
+
+def _share_unit(one: Meter, other: Meter) -> bool:
+    """The flows of one table do, and so do those of like files that count in whole numbers."""
+    are_whole = all((meter.flow % 1 == 0).all() for meter in (one, other))
+    return one.source is other.source or (one.source.is_like(other.source) and are_whole)
 
 
 def _one_or_all(values: list[str]) -> str | list[str]:
@@ -133,7 +139,7 @@ def _describe_flow(series: Found, beside: list[Meter], given: Mapping[str, Any])
 def _is_energy(meter: Meter) -> bool:
     """An export gives amounts. Power is what is called so, or is logged faster than any meter bills."""
     if meter.is_total or meter.step >= DAY / 2:
-        return meter.is_total or not meter.first.name.says("rate") or meter.first.name.says("load")
+        return True
     is_sampled = meter.source.times.is_held or len(np.unique(meter.flow.index.to_numpy() % MINUTE)) > 5
     name = meter.first.name
     if name.says("rate") or is_sampled or meter.step < 5 * MINUTE or meter.step == HOUR:
@@ -151,7 +157,7 @@ def _is_uneven(meter: Meter) -> bool:
 
 def _flow_unit(meter: Meter, beside: list[Meter], is_total: bool) -> str:
     is_energy = is_total or _is_energy(meter)
-    # The flows of one table share their unit, and the load shows it best. Each sensor has its own.
+    # The load shows a shared unit best. Each sensor has its own.
     alike = [m for m in beside if m.first.unit is None and _is_energy(m) == _is_energy(meter)]
     if meter.first.where and meter.source.times.is_held:
         alike = [other for other in alike if other.first.name.rest == meter.first.name.rest]
@@ -161,10 +167,10 @@ def _flow_unit(meter: Meter, beside: list[Meter], is_total: bool) -> str:
 
 
 def _is_in_watts(meter: Meter) -> bool:
-    """Whether kilowatts would make a site too large: over 5 MW, or over 100 kW and as uneven as a home."""
+    """Whether kilowatts would make a site too large: over 5 MW, or over 100 kW with signs of a home."""
     sizes = meter.flow.abs().to_numpy() * (HOUR / meter.step if _is_energy(meter) else 1)
     high = float(np.quantile(sizes[sizes > 0], 0.9)) if sizes.any() else 0
-    is_whole = meter.step != HOUR and bool((meter.flow % 1 == 0).all())
+    is_whole = meter.step >= DAY / 2 or (meter.step != HOUR and bool((meter.flow % 1 == 0).all()))
     return high > 5000 or (high > 100 and (_is_uneven(meter) or is_whole or meter.source.times.is_held))
 
 

@@ -133,7 +133,7 @@ def _likely_order(table: Table, both: dict[bool, Times], zone: str) -> bool:
         dates = days[not close].astype("datetime64[D]")
         may_be_months = not both[close].moment.has_clock and (dates == dates.astype("datetime64[M]")).all()
         if not may_be_months or len(dates) == 12 or zone == "UTC":
-            return close != (may_be_months and len(dates) == 12)
+            return close != bool(may_be_months and len(dates) == 12)
     if zone == "UTC":
         return not any(re.search(r"(?i)\d ?[ap]m", column.cells[0]) for column in table.columns)
     return not _MONTH_FIRST.match(zone)

@@ -149,6 +149,10 @@ class MomentFinder:
     def _part(self, names: frozenset[str]) -> Column | None:
         return next((c for c in self.columns if c.kind in (NUMBER, TEXT) and _named(c, names)), None)
 
+    def _counting(self, names: frozenset[str]) -> Column | None:
+        named = (c for c in self.columns if c.kind == NUMBER and c.words & names and not unit_in(c.name))
+        return next((c for c in named if all(s.isdigit() and len(s) < 4 for s in c.cells.shapes[0])), None)
+
     def _from_parts(self) -> list[Moment]:
         year, month, day, of_year = map(self._part, (said.YEAR, said.MONTH, said.DAY, said.DAY_OF_YEAR))
         if year and month and (day or not (of_year or self._part(said.HOUR))):
@@ -198,6 +202,9 @@ class MomentFinder:
         """A date with the hour, or the period of the day, as a number."""
         free = MomentFinder(self.table, [c for c in self.columns if c not in day.columns], {}, None)
         hour, minute, period, time = map(free._part, (said.HOUR, said.MINUTE, said.PERIOD, said.TIME))
+        if not (hour or period or time or minute) and len(np.unique(day.wall)) <= len(day.wall) / 3:
+            # Where dates repeat, a longer name will do, such as `Usage Hour`.
+            hour, period = (free._counting(names) for names in (said.HOUR, said.PERIOD))
         column = hour or period or time or minute
         if column is None:
             return None

@@ -1,8 +1,10 @@
 """Shapes of utilities' and inverters' exports that were misread or refused. Every file here is synthetic."""
 
 import bz2
+import gzip
 import io
 import json
+import lzma
 import subprocess
 import sys
 import zipfile
@@ -45,12 +47,54 @@ def test_nem12_is_in_market_time_with_a_channel_for_each_flow(read):
         ({"e": {"timeUnit": "HOUR", "unit": "Wh", "values": [{"date": t, "v": 1500} for t in HOURS]}}, {}),
         ([{"at": t, "power": {"pv": {"w": 9}, "house": {"w": 1500}}} for t in HOURS], {"column": "house"}),
         ({"kind": {"unit": "W"}, "data": [[t, 1500] for t in HOURS]}, {}),
+        ({"columns": ["at", "W", "V"], "values": [[t, 1500, 230] for t in HOURS]}, {"column": "W"}),
+        ({key: [{"at": t, "kW": kw} for t in HOURS] for key, kw in (("a", 1.5), ("b", 9))}, {"sheet": "a"}),
         ({"unit": "W", "data": dict.fromkeys(HOURS, 1500)}, {}),
         ([{"day": "2025-01-14", "rows": [{"at": t, "kWh": 1.5} for t in HOURS]}], {}),
     ],
 )
 def test_json(read, document, keys):
     assert read({"a.json": json.dumps(document)}, **keys).values == [1.5] * 4
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "".join(f'{{"at": "{HOURS[n]}", "kW": {n + 1}}}\n' for n in range(3)),
+        "<html><table><tr><th>Time<th>kW"
+        + "".join(f"<tr><td>{HOURS[n]}<td><b>{n + 1}</b>" for n in range(3)),
+        '<?xml version="1.0"?><Table><Row><Cell>Time</Cell><Cell ss:Index="3">kW</Cell></Row>'
+        + "".join(
+            f'<Row><Cell ss:MergeAcross="1">{HOURS[n]}</Cell><Cell>{n + 1}</Cell></Row>' for n in range(3)
+        ),
+        "Time;kW\n14/01/2025;\n06:00;1\n07:00;2\n08:00;3\n",
+        "Usage Date,Usage Hour,kWatts\n2025-01-14,6,1\n2025-01-14,7,2\n2025-01-14,8,3\n",
+        "Time,kW\n" + "".join(f"{HOURS[n]}:00.,{n + 1}\n" for n in range(3)),
+    ],
+    ids=[
+        "JSON lines",
+        "HTML",
+        "Excel's XML",
+        "a date above its hours",
+        "a long name for hours",
+        "a last dot",
+    ],
+)
+def test_layouts(read, text):
+    found = read(text)
+    assert (found.first, found.values, found.warned) == ("2025-01-14 06:00", [1, 2, 3], "")
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "Date,Peak time,kWh\n20250114,12:35,24\n20250115,11:10,48",
+        "Date,Revision date,kWh\n2025-01-14,2025-01-15 07:12,24\n2025-01-15,2025-01-16 07:40,48",
+    ],
+)
+def test_a_days_amount_is_not_timed_by_its_peak_or_its_revision(read, text):
+    found = read(text)
+    assert (found.first, found.values) == ("2025-01-14 00:00", [1] * 24 + [2] * 24)
 
 
 def test_json_in_solar_time(read):
@@ -124,6 +168,22 @@ def test_green_button_with_several_meters(read):
         read(files)
 
 
+def test_green_button_with_two_readings_of_one_kind(read):
+    files = green_button((1, 4, [1000, 2000, 500]), (1, 4, [100, 300, 200]))
+    assert read(files, where={"block": "block 2"}).values == pytest.approx([0.1, 0.3, 0.2])
+    with pytest.raises(InputError, match="told apart by 'block'"):
+        read(files)
+
+
+def test_green_button_with_its_unit_in_the_block(read):
+    facts = "<start>1736834400</start><unitOfMeasure>kWH</unitOfMeasure><secondsPerInterval>1800"
+    readings = "<IntervalReading><value>0.5</value></IntervalReading>" * 4
+    text = (
+        f"<e><IntervalBlock><interval>{facts}</secondsPerInterval></interval>{readings}</IntervalBlock></e>"
+    )
+    assert read(text).values == [1, 1]
+
+
 @pytest.mark.parametrize("level", [1, 5])
 def test_bzip2_at_any_level(read, level):
     assert read({"a.bz2": bz2.compress(rows("Time,kW", 1, 2).encode(), level)}).values == [1, 2]
@@ -159,6 +219,20 @@ def test_a_register_that_rests_is_no_gap(read):
     assert read(text, step="6h").values == pytest.approx([1, 2, *[0] * 8, 3], abs=1e-4)
 
 
+def test_a_register_that_rests_for_hours_is_not_stuck(read):
+    times = pd.date_range("2025-06-01", periods=300, freq="h", name="last_changed")
+    is_resting = (times.hour > 8) & (times.hour < 18)
+    amounts = np.where(is_resting, 0, np.random.default_rng(0).uniform(0.5, 1.5, 300))
+    amounts[times.hour == 8] = np.arange(1, 14) / 1000
+    totals = pd.Series(amounts.cumsum() - amounts, times, name="kWh")
+    assert sum(read(totals[~is_resting].to_csv()).values) == pytest.approx(totals[~is_resting].iloc[-1])
+
+
+def test_a_meter_that_is_read_by_hand_has_no_gaps(read):
+    text = "Date,kWh\n2025-01-01,0\n2025-01-04,72\n2025-01-07,144\n2025-01-27,624\n2025-01-30,696"
+    assert read(text, cumulative=True, step="6h").values == [1] * 4 * 29
+
+
 def test_zeros_are_real_only_if_the_meter_exports_meanwhile(read):
     times = pd.date_range("2025-01-18", periods=60, freq="h", name="Time")
     is_zero = np.isin(np.arange(60), (35, 36))
@@ -181,6 +255,7 @@ def test_absent_readings_may_count_as_zero(read):
         ("From,To,kWh\n2025-01-01,2025-01-31,744\n2025-02-01,2025-02-28,672", "2025-01-01", 59),
         ("Period,kWh\n01.01.2025 - 31.01.2025,744\n01.02.2025 - 28.02.2025,672", "2025-01-01", 59),
         ("Month,kWh\n2025-01,744\n2025-02,672", "2025-01-01", 59),
+        ("Year,Month,kWh\n2025,January,744\n2025,February,672", "2025-01-01", 59),
         ("Monat;kWh\nJanuar 2025;744\nFebruar 2025;672", "2025-01-01", 59),
     ],
 )
@@ -214,7 +289,7 @@ def _parquet(columns, **options):
     return data.getvalue()
 
 
-def _workbook(text, count):
+def _workbook(text, count, more_cells=0):
     import openpyxl
 
     book, data, swollen = openpyxl.Workbook(), io.BytesIO(), io.BytesIO()
@@ -225,6 +300,7 @@ def _workbook(text, count):
         for name in source.namelist():
             content = source.read(name)
             content = content.replace(b'"inlineStr"><is><t>x</t></is>', b'"s"><v>0</v>')
+            content = content.replace(b"</row>", b"<c/>" * more_cells + b"</row>", 1)
             strings = (
                 b'<Override PartName="/s.xml" ContentType="application/vnd.openxmlformats-officedocument.'
             )
@@ -249,6 +325,14 @@ def test_small_files_that_swell_are_refused_under_a_cap_on_memory(tmp_path):
         "shared.xlsx": _workbook(long, 2000),
         "label.json": json.dumps([{"name": long, "rows": [{"at": HOURS[0]}] * 2000}] * 2).encode(),
         "wide.json": json.dumps([dict.fromkeys(wide, 1)] * 2).encode(),
+        "row.xlsx": _workbook("x", 1, 5_000_000),
+        "lists.json.gz": gzip.compress(b"[" + b"[]," * 10_000_000 + b"[]]"),
+        "tags.xml.gz": gzip.compress(b"<feed>" + b"<a/>" * 8_000_000 + b"</feed>"),
+        "commas.csv.gz": gzip.compress((b"," * 4000 + b"\n") * 10_000),
+        "zeros.bz2": bz2.compress(bytes(2**20)) * 600,
+        "zeros.xz": lzma.compress(bytes(2**20), preset=0) * 600,
+        "spans.html": b"<html><table>" + b"<tr><td colspan=4000>" * 50_000,
+        "nem12.csv.gz": gzip.compress(nem12("E1", [1] * 48).encode() * 200_000),
         "ragged.csv": (",".join(wide[:5000]) + f"\n{HOURS[0]},1" * 50_000).encode(),
         "days.csv": (f"Date,{day},Name" + f"\n2025-01-14{',1' * 1440},{long[:90_000]}" * 20).encode(),
     }

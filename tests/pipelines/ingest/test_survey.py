@@ -111,6 +111,10 @@ def table(**columns):
     return pd.DataFrame({name.replace("_", " "): values for name, values in columns.items()}, T.index)
 
 
+def total(flow):
+    return 4000 + flow.cumsum() - flow
+
+
 def long(label, values, other_label, others):
     return pd.concat(
         [table(Meter=9001, Key=label, kWh=values), table(Meter=9001, Key=other_label, kWh=others)]
@@ -164,14 +168,104 @@ def long(label, values, other_label, others):
             [table(kWh=T.bought), table(kWh=T.sold), table(PV=T.solar)], "load", id="a file for each flow"
         ),
         pytest.param([table(Grid=NET / 4, Battery=-0.75 * NET, PV=T.solar)], "load", id="a signed battery"),
+        pytest.param(
+            [table(Import_kWh=total(T.load), Export_kWh=1234.5)], "load", id="a register that never moves"
+        ),
+        pytest.param([table(Import=T.load, Gas=T.bought)], "load", id="gas with no unit"),
+        pytest.param([table(Usage_kWh=T.load * 11, **{"m3": T.load})], "heat", id="gas in kWh"),
+        pytest.param([table(PV_kW=T.solar / 4), table(PV_kW=T.solar * 0.75)], "solar", id="inverters' files"),
+        pytest.param([table(kWh=T.load / 4), table(kWh=T.load * 0.75)], "load", id="numbered files"),
+        pytest.param([table(Usage=T.bought), table(Usage=T.sold)], "bought sold", id="one header, two flows"),
+        pytest.param([long("x", T.bought, "y", -T.sold)], "bought sold", id="a negative kind of row"),
+        pytest.param([table(HT=T.solar * IS_DAY, NT=T.load * ~IS_DAY)], "tariffs", id="a sunny tariff"),
+        pytest.param([table(Wallbox_L1=T.load / 4, Wallbox_L2=T.load * 0.75)], "load", id="one appliance"),
+        pytest.param(
+            [table(P1_import_T1=T.load * IS_DAY, P1_import_T2=T.load * ~IS_DAY, P1_import=T.load * 1.1)],
+            "whole",
+            id="a whole beside numbered parts",
+        ),
+        pytest.param(
+            [",Taken,,Export,\n" + table(R1=T.bought / 2, R2=T.bought / 2, R3=0, R4=T.sold).to_csv()],
+            "bought sold",
+            id="titles over several columns",
+        ),
+        pytest.param(
+            [table(Load=T.load, Generation=T.load * 3, PV=T.solar, Battery=NET)], "solar load", id="a hybrid"
+        ),
+        pytest.param(["Gas and Electric Company\n" + table(kWh=T.load).to_csv()], "load", id="a title"),
+        pytest.param([table(Load=T.load), "Time,Load\n"], "load", id="an empty file among others"),
+        pytest.param([table(Load=T.load), table(Load=T.load).resample("D").sum()], "load", id="daily sums"),
         pytest.param([long(1, T.bought, 3, T.sold)], "bought sold", id="numbered channels"),
         pytest.param([long("AB1234", T.solar / 4, "XY987", T.solar * 0.75)], "solar", id="two inverters"),
     ],
 )
 def test_init_judges_columns_by_their_values(tmp_path, files, names):
     _, frame = recovered(tmp_path, {f"{n}.csv": each for n, each in enumerate(files)})
-    truth = {"night": T.iloc[7:-5], "day": T.iloc[:-1]}.get(names, T)
-    assert_recovers(frame, truth, {"night": ["load", "solar"], "day": ["solar"]}.get(names, names.split()))
+    truth = {
+        "night": T[["load", "solar"]].iloc[7:-5],
+        "day": T[["solar"]].iloc[:-1],
+        "heat": pd.DataFrame({"heat": T.load * 11}),
+        "tariffs": pd.DataFrame({"load": T.solar * IS_DAY + T.load * ~IS_DAY}),
+        "whole": T[["load"]] * 1.1,
+    }.get(names, T.filter(names.split()))
+    assert_recovers(frame, truth.iloc[:-1], truth.columns)
+    assert ("heat" in frame) == (names == "heat")
+
+
+def test_four_numbered_registers_beside_a_gas_meter(tmp_path):
+    days = known_site(days=20).resample("D").sum()
+    sun = np.linspace(0.1, 1, 20)
+    bought, sold = days.bought * (1.2 - sun), days.sold * sun
+    flows = {"r1": bought * 0.4, "r2": bought * 0.6, "r3": sold * 0.3, "r4": sold * 0.7}
+    rows = [
+        pd.DataFrame(flows).apply(total).assign(meter="E00123"),
+        total(sold).to_frame("r1").assign(meter="G00456"),
+    ]
+    _, frame = recovered(
+        tmp_path, {"a.csv": pd.concat(rows).rename(columns=lambda n: n.replace("r", "reading", 1))}
+    )
+    np.testing.assert_allclose(frame[["bought", "sold"]].resample("D").sum().T, [bought[:-1], sold[:-1]])
+
+
+def test_a_damaged_label_does_not_make_the_meters_number_a_load(tmp_path):
+    rows = long("Import", T.bought, "Export", T.sold)
+    rows.iloc[0, 1] = "<b>Import</b>"
+    assert_recovers(recovered(tmp_path, {"a.csv": rows})[1], T.iloc[1:], ["bought", "sold"])
+
+
+@pytest.mark.parametrize(
+    ("text", "kw"),
+    [
+        ("Date,Power\n2025-01-14,24000\n2025-01-15,12000\n2025-01-16,36000", 1),
+        ("Month,Energy kWh,Demand kW\n2025-01,744,9\n2025-02,672,8", 1),
+        (
+            "Date,kWh\n"
+            + "".join(
+                f"{d:%m/%d/%Y},{d.days_in_month * 48}\n" for d in pd.date_range("2023", "2025", freq="MS")
+            ),
+            2,
+        ),
+        (
+            pd.Series([300, 300, 300, 2000] * 12, known_site(minutes=15).index[:48], name="Main").to_csv(),
+            0.725,
+        ),
+    ],
+    ids=["a day's watt-hours", "a month's peak", "two years of months", "a logger's watts"],
+)
+def test_the_mean_load(tmp_path, text, kw):
+    assert recovered(tmp_path, {"a.csv": text})[1]["load"].mean() == pytest.approx(kw, rel=0.01)
+
+
+@pytest.mark.parametrize(
+    "readings",
+    [
+        table(Epoch=(T.index - pd.Timestamp("1970-01-01 02:00")).total_seconds(), kW=T.load).shift(-2, "h"),
+        table(kW=T.load).shift(-1, "h").rename_axis("Time (UTC)"),
+    ],
+    ids=["beside seconds since 1970", "from the end of the site's first hour"],
+)
+def test_times_in_utc(tmp_path, readings):
+    assert_recovers(recovered(tmp_path, {"a.csv": readings})[1], T, ["load"])
 
 
 def test_a_daily_yield_is_known_by_its_dull_days(tmp_path):
@@ -259,6 +353,22 @@ def test_a_flag_that_fits_nothing_is_refused(morrow, tmp_path, flags):
     (tmp_path / "a.csv").write_text(OPEN)
     assert morrow("init", "site", "--from", "a.csv", *flags).code == 2
     assert not (tmp_path / "site").exists()
+
+
+def test_a_file_with_no_readable_times_has_its_columns_listed(morrow, tmp_path):
+    (tmp_path / "a.csv").write_text("Day;Solar kWh\n30 May;1,2\n31 May;2,2\n")
+    done = morrow("init", "site", "--from", "a.csv")
+    assert done.code == 2 and "'Day': '30 May', '31 May'" in done.said
+    assert (tmp_path / "site" / "site.yaml").exists()
+
+
+def test_the_advice_for_gas_by_volume_works(morrow, tmp_path):
+    (tmp_path / "a.csv").write_text(total(T.load).rename("Gas (m3)").to_csv())
+    advice = " ".join(morrow("init", "draft", "--from", "a.csv").said.split())
+    flags = shlex.split(advice[advice.index("--use") : advice.index(", or however")])
+    assert morrow("init", "site", "--from", "a.csv", *flags).code == 0
+    heat = load_data(load_site(tmp_path / "site" / "site.yaml")).frame["heat"]
+    np.testing.assert_allclose(heat, 10.5 * T.load[:-1])
 
 
 def test_giving_up_lists_the_columns_and_leaves_a_draft(morrow, tmp_path):
