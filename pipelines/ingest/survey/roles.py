@@ -30,7 +30,8 @@ def rivals_by_role(meters: list[Meter], uses: Mapping[str, list[str]]) -> dict[s
         _judge_alone(meter, [other for other in meters if other.source is meter.source])
     for meter in (meter for meter in free if meter.role == UNNAMED and meter.first.unit is None):
         beside = [other for other in meters if other.source is meter.source]
-        if len(beside) > _MOST_FLOWS and any(other.role == "solar" for other in beside):
+        signals = {other.first.column for other in beside if np.ptp(other.first.evidence.value)}
+        if len(signals) > _MOST_FLOWS and any(other.role == "solar" for other in beside):
             meter.role = ""  # one of an inverter's many signals
     ranked = {role: sorted((m for m in free if m.role == role), key=_merit, reverse=True) for role in KINDS}
     if not any(ranked[role] and ranked[role][0].flow.any() for role in ("load", "bought", "net")):
