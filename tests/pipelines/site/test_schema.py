@@ -41,6 +41,7 @@ def test_it_accepts_the_real_sites_and_cases(faults, shared):
         cases = yaml.safe_load(path.read_text("utf-8"))
         sound = [case for case in cases.values() if case.get("exit", 0) != 2]
         documents += [{"name": "case", "timezone": "UTC"} | case.get("site", {}) for case in sound]
+    documents = json.loads(json.dumps(documents, default=str))  # an editor sees YAML's dates as text
     assert [fault for document in documents for fault in faults(document)] == []
 
 
