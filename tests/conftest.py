@@ -1,5 +1,7 @@
 """Fixtures that tests of every package share."""
 
+import atexit
+import gc
 import os
 import shutil
 from contextlib import ExitStack
@@ -12,6 +14,9 @@ from hypothesis import HealthCheck, Phase, settings
 
 # Test workers run side by side, and threads within each would only fight over the cores.
 os.environ.setdefault("OMP_NUM_THREADS", "1")
+# As in the command: at Python's own threshold, a twelfth of the time goes on collecting garbage.
+gc.set_threshold(200_000)
+atexit.register(gc.freeze)
 
 # Shrinking a failure through the solver takes minutes.
 settings.register_profile(
@@ -31,6 +36,24 @@ def _own_environment(monkeypatch):
     monkeypatch.setenv("MORROW_NO_TRACK", "1")
     monkeypatch.delenv("MORROW_STATE", raising=False)
     monkeypatch.delenv("MLFLOW_TRACKING_URI", raising=False)
+
+
+@pytest.fixture(autouse=True, scope="session")
+def _quick_storage(tmp_path_factory):
+    """No test cuts the power, so none waits for the disk. MLflow's tables are built once, and then copied."""
+    from pipelines.tracking import local
+
+    create, empty = local._create, tmp_path_factory.mktemp("store") / local.DATABASE
+
+    def copy(path):
+        if not empty.exists():
+            create(empty)
+        shutil.copyfile(empty, path)
+
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr(os, "fsync", lambda descriptor: None)
+        patch.setattr(local, "_create", copy)
+        yield
 
 
 @pytest.fixture(scope="session")

@@ -1,5 +1,6 @@
 """Runs one function over many items, in local processes or on Dask. One item's failure touches no other."""
 
+import gc
 import multiprocessing
 import os
 import threading
@@ -62,6 +63,7 @@ def start_worker(logs: LogSettings) -> None:
 
 
 def _start_pool_worker(logs: LogSettings) -> None:
+    gc.set_threshold(200_000)  # as in the command, since it has the same imports to make
     stop_on_signals(unwind=False)  # a pool would take the exception for the job's result, and go on
     start_worker(logs)
 

@@ -13,7 +13,8 @@ from pathlib import Path
 MORROW = (sys.executable, "-m", "pipelines")
 ROOT = Path(__file__).parents[2]
 IN_TURN = """
-import json, sys
+import gc, json, sys
+gc.set_threshold(200_000)
 from pipelines.cli.main import main
 for line in json.loads(sys.argv[1]):
     try:

@@ -1,33 +1,41 @@
-"""Run as a script on a farm's folder: kills a night on a copy of it at each change to the disk in turn."""
+"""Run as a script on a farm's folder: leaves copies of it as a kill at each change to the disk would.
 
-import itertools
+A kill leaves what the process has passed to the system, and so does a copy at that instant. One night gives
+all the copies. A second is really killed, half-way, and takes the place of that copy.
+"""
+
 import os
 import shutil
 import signal
 import sys
 from pathlib import Path
 
-import scheduling.optimisation.planner  # noqa: F401  (imported before the forks, to be paid for once)
 from pipelines.workflows.nightly import nightly_site
 
 
-def die_at(changes_left):
+def night(name, on_change):
+    """Runs on a copy of the farm, and calls `on_change` with its folder and the number of earlier changes."""
+    folder, changes, is_heard = shutil.copytree(FARM, FARM.with_name(name), symlinks=True), 0, True
+
     def hook(event, _):
-        nonlocal changes_left
-        if event in ("os.rename", "os.symlink", "shutil.rmtree"):
-            if changes_left == 0:
-                os.kill(os.getpid(), signal.SIGKILL)
-            changes_left -= 1
+        nonlocal changes, is_heard
+        if is_heard and event in ("os.rename", "os.symlink", "shutil.rmtree"):
+            is_heard = False
+            on_change(folder, changes)
+            changes, is_heard = changes + 1, True
 
     sys.addaudithook(hook)
+    assert nightly_site(folder / "site.yaml", folder / "out", NOW, track=False).exit_code == 0
+    is_heard = False
+    return changes
+
+
+def keep(folder, change):
+    shutil.copytree(folder, FARM.with_name(f"killed-{change}"), symlinks=True)
 
 
 if __name__ == "__main__":
-    farm, now = Path(sys.argv[1]), sys.argv[2]
-    for change in itertools.count():
-        copy = shutil.copytree(farm, farm.with_name(f"killed-{change}"), symlinks=True)
-        if (child := os.fork()) == 0:
-            die_at(change)
-            os._exit(nightly_site(copy / "site.yaml", copy / "out", now, track=False).exit_code)
-        if (code := os.waitstatus_to_exitcode(os.waitpid(child, 0)[1])) != -signal.SIGKILL:
-            sys.exit(code)
+    FARM, NOW = Path(sys.argv[1]), sys.argv[2]
+    middle = night("whole", keep) // 2
+    shutil.rmtree(FARM.with_name(f"killed-{middle}"))
+    night(f"killed-{middle}", lambda _, change: change == middle and os.kill(os.getpid(), signal.SIGKILL))

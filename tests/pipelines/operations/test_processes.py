@@ -62,10 +62,10 @@ def test_a_night_that_is_stopped_in_training_says_so(farm, morrow, monkeypatch):
 def test_a_kill_at_any_change_to_the_disk_leaves_a_whole_plan(running_farm, morrow, tmp_path):
     running_farm.evening("2025-03-11")
     script = Path(__file__).with_name("killed_runs.py")
-    subprocess.run([sys.executable, script, running_farm.folder, "2025-03-11T22:00"], check=True)
-    *killed, whole = (Farm(tmp_path / f"killed-{n}") for n in range(len(list(tmp_path.glob("killed-*")))))
-    days = set()
-    for farm in killed:
+    done = subprocess.run([sys.executable, script, running_farm.folder, "2025-03-11T22:00"])
+    assert done.returncode == -signal.SIGKILL
+    whole, days = Farm(tmp_path / "whole"), set()
+    for farm in map(Farm, tmp_path.glob("killed-*")):
         day = farm.plan()[1]["start"][:10]
         days.add(day)
         assert day in (farm.out / "report.html").read_text("utf-8")

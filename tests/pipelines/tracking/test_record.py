@@ -84,6 +84,7 @@ def test_writers_at_once_share_a_new_store_and_print_nothing(site, tmp_path, mon
     if named:
         monkeypatch.setenv("MLFLOW_TRACKING_URI", f"sqlite:///{tmp_path / 'shared.db'}")
     script = (
+        "import gc; gc.disable()\n"
         "import os, sys; from pipelines.site import load_site; from pipelines.common.state import State\n"
         "from pipelines.tracking import Run, record\n"
         "assert 'mlflow' not in sys.modules\n"
