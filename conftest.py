@@ -1,6 +1,7 @@
 """What the examples in docstrings may take for granted. Tests have their own fixtures, in tests/."""
 
 import doctest
+import os
 import shutil
 
 import pytest
@@ -8,6 +9,9 @@ import yaml
 
 import forecasting
 import pipelines
+
+# No test, nor any process that one starts, loads the pretrained weights unless it takes this away.
+os.environ["MORROW_NO_PRETRAINED"] = "1"
 
 SITE = {
     "name": "example",

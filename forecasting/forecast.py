@@ -61,6 +61,10 @@ class Forecast:
         How the marginals are correlated, in time and between series.
     weights, members : dict
         For each series, the weight of each base model in the ensemble, and that model's own quantiles.
+    pretrained : str or None
+        The pretrained weights that were used.
+    warnings : list
+        The base models that had to be left out, and the remedies.
 
     Examples
     --------
@@ -81,6 +85,8 @@ class Forecast:
     copula: Copula = field(default_factory=lambda: Copula.model_validate({}))
     weights: dict[str, dict[str, float]] = field(default_factory=dict)
     members: dict[str, dict[str, np.ndarray]] = field(default_factory=dict)
+    pretrained: str | None = None
+    warnings: list[str] = field(default_factory=list)
 
     @cached_property
     def quantiles(self) -> dict[str, pd.DataFrame]:

@@ -10,14 +10,18 @@ from forecasting.errors import ForecastInputError
 from forecasting.features.grid import Grid
 from forecasting.features.table import LOOKBACK_DAYS, Table
 from forecasting.forecast import Forecast
+from forecasting.models.openmp import trees_problem
+from forecasting.models.pretrained.model import Pretrained, pretrained_for, without_pretrained
+from forecasting.models.pretrained.weights import WeightsError
 from forecasting.scenarios.copula import Copula
 from forecasting.scenarios.marginals import Bounded, FromQuantiles, Marginal
-from forecasting.series_fitting import LEAST_DAYS, fit_series
+from forecasting.series_fitting import ERROR_HOURS, LEAST_DAYS, fit_series
 from forecasting.series_model import RECORD_DAYS, SeriesModel
 from forecasting.settings import ForecastSettings, Recipe
 from forecasting.task import Task
 
 _MOST_TRAINING_DAYS = 3 * 366
+_LEAST_INPUT_DAYS = 3  # at a new site, where only the pretrained model reads inputs
 _FULL_EFFORT_SERIES = 3  # more series than this share the same number of training windows
 
 
@@ -34,7 +38,14 @@ class Forecaster:
     notes : dict
         What a short or constant history meant for a series.
     fallbacks : list
-        The series with too little history to learn from, which have the seasonal models alone.
+        The series with too little history to learn from, which have the seasonal models alone, or the
+        pretrained model and under a week of readings.
+    days : dict
+        How many days of readings each series was trained on.
+    pretrained : str or None
+        The pretrained weights with which the scores were reached.
+    warnings : list
+        The base models that this machine could not run, and the remedies. They are not stored.
 
     Examples
     --------
@@ -54,6 +65,16 @@ class Forecaster:
     curves: dict[str, dict[str, list[float]]] = field(default_factory=dict)  # each series' loss by epoch
     notes: dict[str, str] = field(default_factory=dict)
     fallbacks: list[str] = field(default_factory=list)
+    days: dict[str, float] = field(default_factory=dict)
+    pretrained: str | None = None
+    warnings: list[str] = field(default_factory=list)
+
+    @property
+    def awaits_history(self) -> bool:
+        """Whether a series had too few readings for the learned models, so that training again will help."""
+        recipe = self.settings.recipe()
+        is_short = any(days < LEAST_DAYS for days in self.days.values())
+        return bool(self.fallbacks or (is_short and (recipe.networks or recipe.trees)))
 
     @classmethod
     def fit(
@@ -78,10 +99,13 @@ class Forecaster:
         settings = settings or ForecastSettings.model_validate({})
         grid, total = Grid(task.step, task.place.timezone), len(task.targets)
         # An input that the history hardly holds could not be learned from, and would only add noise.
-        held = history.reindex(columns=list(task.inputs)).count()
-        useful = {name: spec for name, spec in task.inputs.items() if held[name] >= LEAST_DAYS * grid.per_day}
+        held = history.reindex(columns=[*task.inputs, *task.targets]).count() / grid.per_day
+        least = LEAST_DAYS if held[list(task.targets)].max() >= LEAST_DAYS else _LEAST_INPUT_DAYS
+        useful = {name: spec for name, spec in task.inputs.items() if held[name] >= least}
         task = task.model_copy(update={"inputs": useful})
-        fitted = {}
+        fitted, recipe, warnings = {}, _share_of(settings.recipe(), total or 1), []
+        if recipe.trees and least == LEAST_DAYS and (problem := trees_problem()):
+            recipe, warnings = replace(recipe, trees=0), [problem]
         for done, name in enumerate(task.targets):
             first, stop = _metered_slots(history, name, grid)
             first = max(first, stop - _MOST_TRAINING_DAYS * grid.per_day)
@@ -91,19 +115,23 @@ class Forecaster:
                 if progress:
                     progress(done + share, total)
 
-            fitted[name] = fit_series(table, _share_of(settings.recipe(), total), settings.seed, report)
+            fitted[name] = fit_series(table, recipe, settings.seed, report, _pretrained(settings)[0])
             report(1)
+        pretrained, lacking = _pretrained(settings) if fitted else (None, [])
         return cls(
             task=task,
             settings=settings,
             models={name: fit.model for name, fit in fitted.items()},
             copula=Copula.fit(
-                {n: fit.error_scores for n, fit in fitted.items()}, grid.span(1) * 24 / grid.per_day
+                {n: fit.error_scores for n, fit in fitted.items()}, grid.span(ERROR_HOURS) * 24 / grid.per_day
             ),
             scores={name: fit.scores for name, fit in fitted.items()},
             curves={name: fit.curves for name, fit in fitted.items() if fit.curves},
             notes={name: fit.note for name, fit in fitted.items() if fit.note},
             fallbacks=[name for name, fit in fitted.items() if fit.fell_back],
+            days={name: fit.days for name, fit in fitted.items()},
+            pretrained=str(pretrained.weights) if pretrained else None,
+            warnings=warnings + lacking,
         )
 
     def predict(
@@ -121,6 +149,21 @@ class Forecaster:
         series : collection of str, optional
             The targets to forecast. By default all are.
         """
+        is_adaptive = any(model.adaptive for model in self.models.values())
+        pretrained, lacking = _pretrained(self.settings) if is_adaptive else (None, [])
+        try:
+            forecast = self._predict(history, times, series, pretrained)
+        except WeightsError as error:
+            forecast, lacking = self._predict(history, times, series, None), [without_pretrained(error)]
+        return replace(forecast, warnings=list(dict.fromkeys(self.warnings + lacking)))
+
+    def _predict(
+        self,
+        history: pd.DataFrame,
+        times: pd.DatetimeIndex,
+        series: Collection[str] | None,
+        pretrained: Pretrained | None,
+    ) -> Forecast:
         grid = Grid(self.task.step, self.task.place.timezone)
         slots = grid.slots(_checked(times))
         marginals: dict[str, Marginal] = {}
@@ -132,13 +175,24 @@ class Forecaster:
             readings[name] = readings[name].where(_checked(readings.index) < times[0])
             origin = min(_metered_slots(readings, name, grid)[1], slots.min())
             first = origin - (RECORD_DAYS + 2 * LOOKBACK_DAYS) * grid.per_day
-            table = Table.of(readings, name, self.task, self.settings, first, slots.max() + 1)
+            stop = max(slots.max() + 1, origin + model.adaptive * (self.task.horizon // self.task.step))
+            table = Table.of(readings, name, self.task, self.settings, first, stop, model.adaptive)
             origin, places = origin - table.first, slots - table.first
+            model = replace(model, pretrained=pretrained)
             quantiles, ensemble, each = model.forecast(table, origin, places)
             marginals[name] = Bounded(FromQuantiles(quantiles), *model.bounds(table, origin, places))
             weights[name] = dict(zip(model.names, ensemble.weights.tolist(), strict=True))
             base_forecasts[name] = dict(zip(model.names, each.swapaxes(0, 1), strict=True))
-        return Forecast(times, self.task.targets, marginals, self.copula, weights, base_forecasts)
+        used = str(pretrained.weights) if pretrained else None
+        return Forecast(times, self.task.targets, marginals, self.copula, weights, base_forecasts, used)
+
+
+def _pretrained(settings: ForecastSettings) -> tuple[Pretrained | None, list[str]]:
+    """The pretrained model, or the warning that it is wanted and cannot be had."""
+    try:
+        return pretrained_for(settings), []
+    except WeightsError as error:
+        return None, [without_pretrained(error)]
 
 
 def _checked(times: pd.Index) -> pd.DatetimeIndex:

@@ -7,19 +7,24 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
-from forecasting.features.table import Table
+from forecasting.features.table import Table, take
+from forecasting.models.pretrained.model import Pretrained
+from forecasting.models.pretrained.weights import WeightsError
 from forecasting.models.windows import Scaling, Windows, cut_windows, usual_reach
 from forecasting.quantiles import HIGH, LOW, MEDIAN, pinball, scores_of
 from forecasting.series_model import RECORD_DAYS, LearnedModel, SeriesModel, sampled_day
 from forecasting.settings import Recipe
 
 LEAST_DAYS = 21  # of readings, for the learned models
-_AMPLE_DAYS = 56
+AMPLE_DAYS = 56
+LEAST_PRETRAINED_DAYS = 6.5  # a week, less a few gaps
+ERROR_HOURS = 0.25  # between the errors that the copula is fitted on, unless steps are longer
 _STEPS_PER_WINDOW = 32
 _BLIND_SHARE = 0.05  # of windows are shown no inputs, so that a forecast can do without them
 _LEVEL_SHIFT_SHARE = 0.15
 _CHUNK = 400
-_SEASONAL = "its forecast falls back on the same times of earlier days"
+_EARLIER = "the same times of earlier days"
+_SEASONAL = f"its forecast falls back on {_EARLIER}"
 
 
 @dataclass(frozen=True)
@@ -27,11 +32,12 @@ class Fitted:
     """A target's model, and what its training showed."""
 
     model: SeriesModel
-    error_scores: dict[int, np.ndarray]  # by the day of each validation forecast, hour by hour
+    error_scores: dict[int, np.ndarray]  # by the day of each validation forecast, `ERROR_HOURS` apart
     scores: dict[str, float] = field(default_factory=dict)
     curves: dict[str, list[float]] = field(default_factory=dict)
     note: str | None = None
     fell_back: bool = False
+    days: float = 0.0  # of readings
 
 
 def _floor(table: Table, readings: np.ndarray) -> float | None:
@@ -115,20 +121,21 @@ def _validate(table: Table, model: SeriesModel, midnights: np.ndarray, stop: int
     reach = usual_reach(table, midnights)
     if model.learned:
         days = model.windows(table, midnights, sampled_day(table, midnights), reach)
-        held_out = model.base_forecasts(days)[:, :, : len(model.learned)].astype(np.float32)
+        held_out = np.stack([each.predict(days) for each in model.learned.values()], -2).astype(np.float32)
         model = replace(model, held_out=held_out, held_out_day=int(table.first + midnights[0]) // day)
     base_forecasts, actual, age_days = model.replay(table, stop)
     known = np.isfinite(actual)
     if not known.any():
         return Fitted(model, {})
     # Each day is scored with the ensemble that the days before it gave.
-    quantiles = np.zeros_like(base_forecasts[:, 0])
+    quantiles, weights = np.zeros_like(base_forecasts[:, 0]), []
     day_number = np.round(stop - age_days * day) // day
     for number in np.unique(day_number):
         before, today = day_number < number, day_number == number
         ensemble = model.ensemble(
             base_forecasts[before], actual[before], age_days[before] - age_days[today].max()
         )
+        weights.append(ensemble.weights)
         quantiles[today] = ensemble.apply(base_forecasts[today])
     base_forecasts, quantiles, actual = base_forecasts[known], quantiles[known], actual[known]
     scores = {
@@ -138,17 +145,38 @@ def _validate(table: Table, model: SeriesModel, midnights: np.ndarray, stop: int
     } | {
         f"{name}_pinball": pinball(base_forecasts[:, i], actual).mean() for i, name in enumerate(model.names)
     }
+    scores |= {f"{name}_weight": share for name, share in zip(model.names, np.mean(weights, 0), strict=True)}
 
-    places = midnights[:, None] + np.arange(0, table.task.horizon // table.task.step, table.grid.span(1))
+    places = midnights[:, None] + np.arange(
+        0, table.task.horizon // table.task.step, table.grid.span(ERROR_HOURS)
+    )
     inside = np.minimum(places, stop - 1)
-    whole = model.windows(table, midnights, inside, reach)
-    forecasts = model.limit(table, stop, inside, ensemble.apply(model.base_forecasts(whole)))
-    errors = np.where(places < stop, scores_of(forecasts, whole.actual), np.nan)
+    whole = model.base_forecasts(table, midnights, inside, reach)
+    forecasts = model.limit(table, stop, inside, ensemble.apply(whole))
+    errors = np.where(places < stop, scores_of(forecasts, take(table.values, inside)), np.nan)
     by_day = dict(zip(((table.first + midnights) // day).tolist(), errors, strict=True))
     return Fitted(model, by_day, {name: float(value) for name, value in scores.items()})
 
 
-def fit_series(table: Table, recipe: Recipe, seed: int, progress: Callable[[float], None]) -> Fitted:
+def short_history(days: float, has_pretrained: bool) -> tuple[str, bool]:
+    """What under `LEAST_DAYS` of readings mean for a series, and whether its forecast is only a fallback.
+
+    >>> short_history(10, has_pretrained=True)[1], short_history(10, has_pretrained=False)[1]
+    (False, True)
+    """
+    lack = f"has only {days:.1f} days of readings and learning needs {LEAST_DAYS}"
+    if not has_pretrained:
+        return f"{lack}, so {_SEASONAL}", True
+    return f"{lack}, so its forecast rests on the pretrained model", days < LEAST_PRETRAINED_DAYS
+
+
+def fit_series(
+    table: Table,
+    recipe: Recipe,
+    seed: int,
+    progress: Callable[[float], None],
+    pretrained: Pretrained | None = None,
+) -> Fitted:
     """Fits the table's target, which has at least one reading."""
     day = table.grid.per_day
     metered = np.flatnonzero(np.isfinite(table.values))
@@ -160,9 +188,9 @@ def fit_series(table: Table, recipe: Recipe, seed: int, progress: Callable[[floa
     note, training = None, table.values[metered[metered < split]]
     learns = bool(recipe.networks or recipe.trees)
     days = len(metered) / day
-    thin = learns and days < LEAST_DAYS
-    if thin:
-        note = f"has only {days:.1f} days of readings and learning needs {LEAST_DAYS}, so {_SEASONAL}"
+    fell_back = False
+    if (learns or pretrained) and days < LEAST_DAYS:
+        note, fell_back = short_history(days, bool(pretrained))
     elif learns and np.ptp(training) == 0:
         note = f"is {training[0]:g} throughout the training part, so {_SEASONAL}"
     if note or not learns:
@@ -177,12 +205,17 @@ def fit_series(table: Table, recipe: Recipe, seed: int, progress: Callable[[floa
     prior = max(0.02, (14 / max(days, 14)) ** 1.5) if recipe.seasonal or not learns else 0
     model = SeriesModel(scaling, _floor(table, table.values[metered]), prior)
     midnights = np.arange(split, stop, day)[-RECORD_DAYS:]
-    if not learns:
-        return replace(_validate(table, model, midnights, stop), note=note, fell_back=thin)
-    if days < _AMPLE_DAYS and recipe.seasonal:
-        note = (
-            f"has only {days:.0f} days of readings, so its forecast leans on the same times of earlier days"
-        )
-    held_out, final, curves = _train(table, scaling, (first, split, stop), recipe, seed, progress)
-    fitted = _validate(table, replace(model, learned=held_out), midnights, stop)
-    return replace(fitted, model=replace(fitted.model, learned=final), curves=curves, note=note)
+    final: dict[str, LearnedModel] = {}
+    curves: dict[str, list[float]] = {}
+    if learns:
+        if days < AMPLE_DAYS and recipe.seasonal and not pretrained:
+            note = f"has only {days:.0f} days of readings, so its forecast leans on {_EARLIER}"
+        held_out, final, curves = _train(table, scaling, (first, split, stop), recipe, seed, progress)
+        model = replace(model, learned=held_out)
+    try:
+        fitted = _validate(table, replace(model, pretrained=pretrained), midnights, stop)
+    except WeightsError:  # the training is not lost, and the forecaster says what was wrong
+        fitted = _validate(table, model, midnights, stop)
+        note, fell_back = short_history(days, False) if days < LEAST_DAYS else (note, False)
+    model = replace(fitted.model, learned=final, pretrained=None)
+    return replace(fitted, model=model, curves=curves, note=note, fell_back=fell_back, days=days)

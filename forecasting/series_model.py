@@ -11,6 +11,7 @@ from forecasting.features.level_shifts import restated
 from forecasting.features.table import Table, take
 from forecasting.models import seasonal
 from forecasting.models.ensemble import Ensemble
+from forecasting.models.pretrained.model import NAME, Pretrained
 from forecasting.models.windows import Scaling, Windows, cut_windows, usual_reach
 
 RECORD_DAYS = 42
@@ -33,11 +34,17 @@ class SeriesModel:
     learned: dict[str, LearnedModel] = field(default_factory=dict)
     held_out: np.ndarray = field(default_factory=lambda: np.zeros((0, 0, 0, 0)))
     held_out_day: int = 0  # the first of those days, counted from 1970
+    adaptive: bool = True  # whether it was trained on adaptive tables, as no model of format 1 was
+    pretrained: Pretrained | None = None  # it needs no training, so it is joined at each use and never stored
 
     @property
     def names(self) -> list[str]:
         """The base models, in the order of their weights."""
-        return [*self.learned, *(seasonal.NAMES if self.seasonal_prior else ())]
+        return [
+            *self.learned,
+            *[NAME] * bool(self.pretrained),
+            *(seasonal.NAMES if self.seasonal_prior else ()),
+        ]
 
     def windows(self, table: Table, origins: np.ndarray, places: np.ndarray, reach: np.ndarray) -> Windows:
         """The windows of rising origins, each with the level shifts that were known by then taken out."""
@@ -48,12 +55,26 @@ class SeriesModel:
             parts.append(cut_windows(seen, self.scaling, origins[rows], places[rows], reach[rows]))
         return Windows.join(parts)
 
-    def base_forecasts(self, windows: Windows, learned: np.ndarray | None = None) -> np.ndarray:
-        """Every base model's quantiles, on the last two axes. `learned` saves working those out again."""
-        if learned is None:
-            parts = [model.predict(windows)[..., None, :] for model in self.learned.values()]
-        else:
-            parts = [learned]
+    def base_forecasts(
+        self,
+        table: Table,
+        origins: np.ndarray,
+        places: np.ndarray,
+        reach: np.ndarray,
+        held_out: np.ndarray | None = None,
+    ) -> np.ndarray:
+        """Every base model's quantiles at each origin's row of `places`, on the last two axes.
+
+        `held_out` stands in for the learned models at the first origins.
+        """
+        windows, parts = self.windows(table, origins, places, reach), []
+        if self.learned:
+            rows = [] if held_out is None or not len(held_out) else [held_out]
+            if len(rest := windows[np.arange(sum(map(len, rows)), len(origins))]):
+                rows.append(np.stack([model.predict(rest) for model in self.learned.values()], -2))
+            parts.append(np.concatenate(rows))
+        if self.pretrained:
+            parts.append(self.pretrained.predict(table, origins, places, reach)[..., None, :])
         return np.concatenate(parts + [windows.seasonal] * bool(self.seasonal_prior), -2)
 
     def replay(self, table: Table, origin: int) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
@@ -69,14 +90,12 @@ class SeriesModel:
         if not len(midnights):
             return np.zeros((0, 0, 0)), np.zeros(0), np.zeros(0)
         places = sampled_day(table, midnights)
-        windows = self.windows(table, midnights, places, usual_reach(table, midnights))
-        old, parts = stored < len(self.held_out), []
-        if old.any():
-            parts.append(self.base_forecasts(windows[old], self.held_out[stored[old]]))
-        if not old.all():
-            parts.append(self.base_forecasts(windows[~old]))
-        base_forecasts = self.limit(table, origin, places, np.concatenate(parts))
-        actual = np.where(places < origin, windows.actual, np.nan)
+        held_out = self.held_out[stored[stored < len(self.held_out)]]
+        base_forecasts = self.base_forecasts(
+            table, midnights, places, usual_reach(table, midnights), held_out
+        )
+        base_forecasts = self.limit(table, origin, places, base_forecasts)
+        actual = np.where(places < origin, take(table.values, places), np.nan)
         return (
             base_forecasts.reshape(-1, *base_forecasts.shape[2:]),
             actual.ravel(),
@@ -85,7 +104,7 @@ class SeriesModel:
 
     def ensemble(self, base_forecasts: np.ndarray, actual: np.ndarray, age_days: np.ndarray) -> Ensemble:
         """The ensemble that a replay supports."""
-        prior = np.array([1.0 if name in self.learned else self.seasonal_prior for name in self.names])
+        prior = np.array([self.seasonal_prior if name in seasonal.NAMES else 1.0 for name in self.names])
         return Ensemble.learn(base_forecasts, actual, age_days, prior / prior.sum())
 
     def forecast(
@@ -94,8 +113,8 @@ class SeriesModel:
         """Quantiles at `places` from the readings before `origin`, the ensemble, and its base forecasts."""
         ensemble = self.ensemble(*self.replay(table, origin))
         everything_given = np.full((1, len(table.inputs)), len(table.values))
-        windows = self.windows(table, np.array([origin]), places[None], everything_given)
-        base_forecasts = self.limit(table, origin, places, self.base_forecasts(windows)[0])
+        base_forecasts = self.base_forecasts(table, np.array([origin]), places[None], everything_given)[0]
+        base_forecasts = self.limit(table, origin, places, base_forecasts)
         return self.limit(table, origin, places, ensemble.apply(base_forecasts)), ensemble, base_forecasts
 
     def bounds(self, table: Table, origin: int, places: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

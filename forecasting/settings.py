@@ -20,17 +20,19 @@ class Recipe:
     hidden_units: int = 32
     max_epochs: int = 10
     patience: int = 3
-    learning_rate: float = 0.002
+    learning_rate: float = 0.003
     gradient_clip: float = 1.0
     validation_share: float = 0.15
     trees: int = 160
     windows: int = 2400
     seasonal: bool = True  # whether the seasonal models join the ensemble
+    pretrained: bool = False  # whether Chronos-2 does
+    device: str = "auto"
     plain: bool = False  # a univariate LSTM with a linear layer on top (Aryannezhad, 2023)
 
 
 PRESETS = {
-    "default": Recipe(),
+    "default": Recipe(pretrained=True),
     "lstm": Recipe(trees=0, seasonal=False),
     "quick": Recipe(networks=1, hidden_units=16, max_epochs=5, learning_rate=0.01, trees=30, windows=400),
     "naive": Recipe(networks=0, trees=0),
@@ -75,6 +77,12 @@ class ForecastSettings(Strict):
         `model`, or `distributions` for marginals fitted by season and hour.
     preset : str
         `default`, `lstm`, `quick`, `naive` or `paper_a`.
+    pretrained : bool, optional
+        Whether Chronos-2 joins the ensemble. It does in the `default` preset.
+    weights : str, optional
+        A folder with Chronos-2's `config.json` and `model.safetensors`, in place of the model hub's.
+    device : str
+        `auto`, `cpu` or `gpu`.
     seed : int
         Seeds training and scenarios.
     networks, hidden_units, max_epochs, patience, trees, windows : int, optional
@@ -100,9 +108,24 @@ class ForecastSettings(Strict):
     )
     preset: Literal["default", "lstm", "quick", "naive", "paper_a"] = Field(
         "default",
-        description="`default`: an ensemble of LSTMs, trees and seasonal forecasts. "
+        description="`default`: an ensemble of LSTMs, trees, a pretrained model and seasonal forecasts. "
         "`lstm`: the LSTMs alone. `quick`: a small ensemble that trains in seconds. "
         "`naive`: seasonal forecasts only. `paper_a`: the univariate LSTM of Aryannezhad (2023).",
+    )
+    pretrained: bool | None = Field(
+        None,
+        description="Whether the pretrained Chronos-2 joins the ensemble. It does in the `default` preset.",
+    )
+    weights: str | None = Field(
+        None,
+        min_length=1,
+        description="A folder, relative to the site file, with Chronos-2's `config.json` and "
+        "`model.safetensors`. Default: those of `amazon/chronos-2` on the model hub.",
+    )
+    device: Literal["auto", "cpu", "gpu"] = Field(
+        "auto",
+        description="Where the LSTMs train and the pretrained model runs. `auto` takes a GPU if there is "
+        "one. A GPU that fails gives way to the CPU.",
     )
     seed: Whole = Field(0, ge=0, lt=2**31, description="Seeds training and scenarios.")
     networks: Whole | None = Field(None, ge=0, le=20, description="LSTMs in each series' ensemble.")

@@ -11,13 +11,14 @@ import safetensors.numpy
 
 from forecasting.errors import ForecastInputError
 from forecasting.forecaster import Forecaster
+from forecasting.models.openmp import trees_problem
 from forecasting.models.windows import Scaling
 from forecasting.scenarios.copula import Copula
 from forecasting.series_model import LearnedModel, SeriesModel
 from forecasting.settings import ForecastSettings
 from forecasting.task import Task
 
-FORMAT = 1
+FORMAT = 2
 
 
 def _bytes(data: bytes) -> np.ndarray:
@@ -47,6 +48,7 @@ def to_bytes(forecaster: Forecaster, attachment: Any = None) -> bytes:
             "floor": model.floor,
             "seasonal_prior": model.seasonal_prior,
             "held_out_day": model.held_out_day,
+            "adaptive": model.adaptive,
             "layout": learned["lstm"].layout.model_dump() if "lstm" in learned else None,
         }
     manifest = {
@@ -59,6 +61,8 @@ def to_bytes(forecaster: Forecaster, attachment: Any = None) -> bytes:
         "curves": forecaster.curves,
         "notes": forecaster.notes,
         "fallbacks": forecaster.fallbacks,
+        "days": forecaster.days,
+        "pretrained": forecaster.pretrained,
         "attachment": attachment,
     }
     arrays["manifest"] = _bytes(json.dumps(manifest).encode())
@@ -73,14 +77,15 @@ def _series_model(entry: dict[str, Any], arrays: dict[str, np.ndarray], number: 
         prefix = f"{number}.lstm."
         weights = {key.removeprefix(prefix): array for key, array in arrays.items() if key.startswith(prefix)}
         learned["lstm"] = LstmEnsemble.from_arrays(Layout(**entry["layout"]), weights)
-    if f"{number}.trees" in arrays:
+    held_out, prior = arrays[f"{number}.held_out"], entry["seasonal_prior"]
+    if f"{number}.trees" in arrays and trees_problem():
+        held_out, prior = held_out[:, :, : len(learned)], prior or float(not learned)
+    elif f"{number}.trees" in arrays:
         from forecasting.models.lightgbm import Trees
 
         learned["trees"] = Trees.from_texts(json.loads(zlib.decompress(arrays[f"{number}.trees"].tobytes())))
-    scaling, held_out = Scaling(**entry["scaling"]), arrays[f"{number}.held_out"]
-    return SeriesModel(
-        scaling, entry["floor"], entry["seasonal_prior"], learned, held_out, entry["held_out_day"]
-    )
+    scaling, adaptive = Scaling(**entry["scaling"]), entry.get("adaptive", False)
+    return SeriesModel(scaling, entry["floor"], prior, learned, held_out, entry["held_out_day"], adaptive)
 
 
 def from_bytes(content: bytes) -> tuple[Forecaster, Any]:
@@ -91,8 +96,9 @@ def from_bytes(content: bytes) -> tuple[Forecaster, Any]:
         if not np.array_equal(arrays.pop("checksum"), _checksum(arrays)):
             raise ValueError("its checksum is wrong")
         manifest = json.loads(arrays["manifest"].tobytes())
-        if manifest["format"] != FORMAT:
-            raise ValueError(f"it has format {manifest['format']}, and this version reads format {FORMAT}")
+        if manifest["format"] not in range(1, FORMAT + 1):
+            raise ValueError(f"it has format {manifest['format']}, and this version reads up to {FORMAT}")
+        problem = trees_problem() if any(key.endswith(".trees") for key in arrays) else None
         entries = enumerate(manifest["series"].items())
         forecaster = Forecaster(
             task=Task(**manifest["task"]),
@@ -103,6 +109,9 @@ def from_bytes(content: bytes) -> tuple[Forecaster, Any]:
             curves=manifest["curves"],
             notes=manifest["notes"],
             fallbacks=manifest["fallbacks"],
+            days=manifest.get("days", {}),
+            pretrained=manifest.get("pretrained"),
+            warnings=[problem] if problem else [],
         )
         return forecaster, manifest["attachment"]
     except (safetensors.SafetensorError, ValueError, KeyError, TypeError, RuntimeError, zlib.error) as error:

@@ -56,6 +56,14 @@ def _quick_storage(tmp_path_factory):
         yield
 
 
+@pytest.fixture
+def pretrained(monkeypatch, tmp_path):
+    """Allows the pretrained model, with a cache of its own and a stand-in for its network and weights."""
+    from tests.forecasting.stand_in import StandIn
+
+    return StandIn(monkeypatch, tmp_path)
+
+
 @pytest.fixture(scope="session")
 def shared():
     """The folder of real sites and their data, which is not part of the project."""

@@ -1,12 +1,13 @@
 """Seasons, weekends, holidays and bridge days."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, fields
 from functools import cache
 from typing import get_args
 
 import numpy as np
 
 from forecasting.errors import ForecastInputError
+from forecasting.features.working_week import weekly_rest, worked_holidays
 from forecasting.settings import ForecastSettings, Weekday
 from forecasting.task import Place
 
@@ -42,28 +43,48 @@ class Days:
     before_off: np.ndarray
 
     @classmethod
-    def of(cls, days: np.ndarray, place: Place, settings: ForecastSettings) -> "Days":
-        """Describes each of `days`, which are local dates as datetime64[D]."""
+    def of(
+        cls, days: np.ndarray, place: Place, settings: ForecastSettings, profiles: np.ndarray | None = None
+    ) -> "Days":
+        """Describes each of `days`, which are local dates as datetime64[D].
+
+        With `profiles`, a row of readings for each of consecutive days, the days of rest and the holidays
+        are those that the site really keeps. `forecast.weekend` and `forecast.closed` hold regardless.
+        """
         around = days[:, None] + np.arange(-1, 2)
         years = np.unique(around.astype("datetime64[Y]").astype(int)) + 1970
         public = [_public(place.country, place.region, int(year)) for year in years]
         weekend = public[0][1]
         if settings.weekend is not None:
             weekend = sorted(get_args(Weekday).index(name) for name in settings.weekend)
-        dates = np.array([day for found, _ in public for day in found] + settings.closed, "datetime64[D]")
+        closed = np.array(settings.closed, "datetime64[D]")
+        dates = np.r_[np.array([day for found, _ in public for day in found], "datetime64[D]"), closed]
         weekday = (around.astype(int) + _EPOCH_WEEKDAY) % 7
+        rest, like_holiday = np.isin(weekday, weekend), np.full(len(days), weekend[-1] if weekend else 6)
+        if profiles is not None:
+            listed = np.isin(days, dates)
+            if settings.weekend is None:
+                week = weekly_rest(np.where(listed[:, None], np.nan, profiles), weekday[:, 1], weekend)
+                rest = np.take_along_axis(week, weekday, 1)
+                like_holiday = 6 - week[:, ::-1].argmax(1)
+            worked = worked_holidays(profiles.mean(1), listed & ~np.isin(days, closed), rest[:, 1])
+            dates = np.setdiff1d(dates, days[worked])
         holiday = np.isin(around, dates)
-        off = holiday | np.isin(weekday, weekend)
+        off = holiday | rest
         to_new_year = ((days.astype("datetime64[Y]") + 1).astype("datetime64[D]") - days).astype(int)
         christmas = np.isin(days + (to_new_year - 7), dates) & (to_new_year <= 8)
         return cls(
-            weekday=np.where(holiday[:, 1], weekend[-1] if weekend else 6, weekday[:, 1]),
+            weekday=np.where(holiday[:, 1], like_holiday, weekday[:, 1]),
             off=off[:, 1],
             holiday=holiday[:, 1],
             bridge=~off[:, 1] & ((off[:, 0] & off[:, 2]) | christmas),
             after_off=off[:, 0],
             before_off=off[:, 2],
         )
+
+    def last(self, count: int) -> "Days":
+        """Only the last `count` days."""
+        return Days(*(getattr(self, field.name)[-count:] for field in fields(self)))
 
 
 def season_numbers(days: np.ndarray, place: Place) -> np.ndarray:

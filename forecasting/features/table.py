@@ -14,11 +14,16 @@ from forecasting.settings import ForecastSettings
 from forecasting.task import Target, Task
 
 LOOKBACK_DAYS = 28
+_CALENDAR_DAYS = 280  # before a table, from which its days of rest and holidays are learned
 
 
 @dataclass(frozen=True, eq=False)
 class Table:
-    """Arrays over whole days. A place in them is a slot less `first`."""
+    """Arrays over whole days. A place in them is a slot less `first`.
+
+    An `adaptive` table learns the working week from the readings, and gives the base models more to go on.
+    Models of format 1 were trained without that.
+    """
 
     task: Task
     target: Target
@@ -28,15 +33,27 @@ class Table:
     inputs: dict[str, np.ndarray]
     days: Days
     sun: np.ndarray | None
+    adaptive: bool
 
     @classmethod
     def of(
-        cls, history: pd.DataFrame, name: str, task: Task, settings: ForecastSettings, first: int, stop: int
+        cls,
+        history: pd.DataFrame,
+        name: str,
+        task: Task,
+        settings: ForecastSettings,
+        first: int,
+        stop: int,
+        adaptive: bool = True,
     ) -> "Table":
         """Lays out the days that hold slots `first` up to `stop`."""
         grid, target = Grid(task.step, task.place.timezone), task.targets[name]
         first, stop = first - first % grid.per_day, stop + -stop % grid.per_day
         slots = np.arange(first, stop)
+        if adaptive and target.kind == "load":
+            days = _kept_days(history[name], grid, task, settings, first, stop)
+        else:
+            days = Days.of(grid.days(slots[:: grid.per_day]), task.place, settings)
         # A day's margin, since the index is in instants and the slots are not.
         history = history.loc[grid.times(slots[:1] - grid.per_day)[0] :].reindex(columns=[name, *task.inputs])
         return cls(
@@ -46,8 +63,9 @@ class Table:
             first=first,
             values=grid.lay_out(history[name], first, stop),
             inputs={key: grid.lay_out(history[key], first, stop) for key in task.inputs},
-            days=Days.of(grid.days(slots[:: grid.per_day]), task.place, settings),
+            days=days,
             sun=sun_heights(grid, slots, task.place) if target.is_solar else None,
+            adaptive=adaptive,
         )
 
     def earlier_days(self, origins: np.ndarray, places: np.ndarray) -> np.ndarray:
@@ -74,6 +92,19 @@ class Table:
         places = np.arange(len(self.values))
         earlier = self.earlier_days(places, places)
         return usual_value(take(self.values, earlier), self.alike(self.days.off, places, earlier))
+
+
+def _kept_days(
+    readings: pd.Series, grid: Grid, task: Task, settings: ForecastSettings, first: int, stop: int
+) -> Days:
+    """The kinds of the days from slot `first` up to `stop`, as a load's readings show them."""
+    day = grid.per_day
+    earliest = first - _CALENDAR_DAYS * day
+    readings = readings.loc[grid.times(np.array([earliest - day]))[0] :]
+    by_day = grid.lay_out(readings, earliest, stop).reshape(-1, day)
+    profiles = np.stack([gappy.mean(part) for part in np.array_split(by_day, min(day, 6), 1)], 1)
+    days = Days.of(grid.days(np.arange(earliest, stop, day)), task.place, settings, profiles)
+    return days.last((stop - first) // day)
 
 
 def take(values: np.ndarray, places: np.ndarray) -> np.ndarray:

@@ -26,6 +26,7 @@ class Layout(Strict):
     from_weather: bool  # whether the weather sets the target, and does not merely nudge it
     horizon_hours: int
     plain: bool
+    spreads: int = 0  # how many sizes of recent errors are mixed into the band; format 1 has one, unmixed
 
 
 def _ordered(raw: Tensor) -> Tensor:
@@ -48,7 +49,7 @@ class EncoderDecoder(nn.Module):
     def __init__(self, layout: Layout) -> None:
         super().__init__()
         width, features = 4 * layout.hidden_units, sum(layout.groups)
-        self.guesses = layout.groups[0]
+        self.guesses, self.spreads = layout.groups[0], layout.spreads
         blur, gain, self.freedom = _WEATHER_SETS if layout.from_weather else _WEATHER_NUDGES
         for name, by_group in (("blur", blur), ("gain", gain)):
             self.register_buffer(name, torch.tensor(np.repeat(by_group, layout.groups)).float())
@@ -56,7 +57,7 @@ class EncoderDecoder(nn.Module):
         self.context = nn.Sequential(nn.Dropout(0.7), nn.Linear(layout.hidden_units, width))
         self.step = nn.Linear(features, width)
         self.decoder = nn.Sequential(nn.ReLU(), nn.Linear(width, width // 2), nn.ReLU())
-        self.head = nn.Linear(width // 2, len(LEVELS) + self.guesses)
+        self.head = nn.Linear(width // 2, len(LEVELS) + self.guesses + 2 * self.spreads)
         self.shortcut = nn.Linear(features, 1, bias=False)
         nn.init.zeros_(self.shortcut.weight)
         nn.init.normal_(self.head.weight, std=0.01)
@@ -66,11 +67,20 @@ class EncoderDecoder(nn.Module):
             standard = standard + self.blur * torch.randn_like(standard[:, :1])
         context = self.context(self.lstm(past)[0][:, -1])
         raw = self.head(self.decoder(self.step(standard * self.gain) + context[:, None]))
-        own, trust = _ordered(raw[..., : len(LEVELS)]), raw[..., len(LEVELS) :].softmax(-1)
+        shape, trust, sides = raw.split([len(LEVELS), self.guesses, 2 * self.spreads], -1)
+        own, trust = _ordered(shape), trust.softmax(-1)
         middle, scatter = own[..., MEDIAN, None], ahead[..., self.guesses, None]
-        guess = (trust * ahead[..., : self.guesses]).sum(-1, keepdim=True)
+        guesses = ahead[..., : self.guesses]
+        guess = (trust * guesses).sum(-1, keepdim=True)
         median = guess + self.freedom * middle + 0.05 * self.shortcut(standard)
-        return median + (own - middle) * (2 * scatter + 0.8)
+        if not self.spreads:
+            return median + (own - middle) * (2 * scatter + 0.8)
+        # Each side of the band is a mix of recent errors, and widens where the guesses disagree.
+        disagreement = (guesses - guesses.mean(-1, keepdim=True)).abs().mean(-1, keepdim=True)
+        sizes = ahead[..., None, self.guesses : self.guesses + self.spreads]
+        widths = 3 * (sides.unflatten(-1, (2, -1)).softmax(-1) * sizes).sum(-1) + 2 * disagreement + 0.05
+        offsets = own - middle
+        return median + offsets * torch.where(offsets < 0, widths[..., :1], widths[..., 1:])
 
 
 class PlainLstm(nn.Module):

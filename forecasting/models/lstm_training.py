@@ -18,8 +18,9 @@ from torch import Tensor
 from torch.utils.data import BatchSampler, DataLoader, RandomSampler, SequentialSampler, TensorDataset
 
 from forecasting.features.table import Table
+from forecasting.models.devices import on_device
 from forecasting.models.lstm import Layout, LstmEnsemble, as_tensors
-from forecasting.models.windows import Windows
+from forecasting.models.windows import SPREADS, Windows
 from forecasting.quantiles import LEVELS
 from forecasting.settings import Recipe
 
@@ -78,11 +79,14 @@ class QuantileLstm(LightningModule):
         self._losses.append(loss.detach())
         return loss
 
+    def on_train_start(self) -> None:
+        # Listed once, since walking the modules takes as long as the sums do.
+        self._pairs: list[Any] = [list(each.parameters()) for each in (self.averaged, self.ensemble)]
+
     def on_train_batch_end(self, *_: Any) -> None:
         pace = 1.0 if self._recipe.plain else max(_AVERAGING, 4 / (self.global_step + 3))
         with torch.no_grad():
-            for kept, new in zip(self.averaged.parameters(), self.ensemble.parameters(), strict=True):
-                kept.lerp_(new, pace)
+            torch._foreach_lerp_(*self._pairs, pace)
 
     def validation_step(self, batch: list[Tensor]) -> None:
         loss = self._loss(self.averaged(*batch[:3]).mean(0), *batch[3:])
@@ -112,7 +116,7 @@ def _quiet_and_seeded(seed: int) -> Iterator[None]:
         for log in logs:
             log.setLevel(logging.ERROR)
         torch.set_num_threads(1)
-        with torch.random.fork_rng(), warnings.catch_warnings():
+        with torch.random.fork_rng(devices=[]), warnings.catch_warnings():
             warnings.filterwarnings("ignore", module="lightning")
             torch.manual_seed(seed)
             yield
@@ -122,9 +126,11 @@ def _quiet_and_seeded(seed: int) -> Iterator[None]:
             log.setLevel(level)
 
 
-def _run(module: QuantileLstm, data: WindowData, recipe: Recipe, epochs: int, *callbacks: Any) -> None:
+def _run(
+    module: QuantileLstm, data: WindowData, recipe: Recipe, device: str, epochs: int, *callbacks: Any
+) -> None:
     trainer = Trainer(
-        accelerator="auto",
+        accelerator=device,
         devices=1,
         plugins=[LightningEnvironment()],  # one process, even inside a SLURM or MPI job
         max_epochs=epochs,
@@ -161,6 +167,7 @@ def _untrained(training: Windows, recipe: Recipe, table: Table) -> LstmEnsemble:
         from_weather=table.target.is_resource and bool(table.inputs),
         horizon_hours=math.ceil(table.task.horizon.total_seconds() / 3600),
         plain=recipe.plain,
+        spreads=SPREADS * table.adaptive,
     )
     ensemble = LstmEnsemble(layout)
     ensemble.fit_scaler(training.ahead)
@@ -181,15 +188,18 @@ def fit_networks(
     shares = iter(np.linspace(0, 1, recipe.max_epochs + further + 1)[1:])
 
     def on_epoch() -> None:
-        progress(next(shares))
+        progress(next(shares, 1.0))
 
-    with _quiet_and_seeded(seed):
-        early = QuantileLstm(_untrained(training, recipe, table), recipe, on_epoch)
-        stopping = EarlyStopping("validation_loss", patience=recipe.patience)
-        _run(early, WindowData(training, validation), recipe, recipe.max_epochs, stopping)
-        if not further:
-            return early.best, early.best, early.curves
-        final = QuantileLstm(early.best, recipe, on_epoch)
-        final.ensemble.requires_grad_(True)
-        _run(final, WindowData(everything), recipe, further)
-    return early.best, final.averaged.cpu(), early.curves
+    def train(device: str) -> tuple[LstmEnsemble, LstmEnsemble, dict[str, list[float]]]:
+        with _quiet_and_seeded(seed):
+            early = QuantileLstm(_untrained(training, recipe, table), recipe, on_epoch)
+            stopping = EarlyStopping("validation_loss", patience=recipe.patience)
+            _run(early, WindowData(training, validation), recipe, device, recipe.max_epochs, stopping)
+            if not further:
+                return early.best, early.best, early.curves
+            final = QuantileLstm(early.best, recipe, on_epoch)
+            final.ensemble.requires_grad_(True)
+            _run(final, WindowData(everything), recipe, device, further)
+        return early.best, final.averaged.cpu(), early.curves
+
+    return on_device(recipe.device, train)

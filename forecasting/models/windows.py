@@ -7,12 +7,14 @@ import numpy as np
 
 from forecasting import gappy
 from forecasting.features.known_ahead import calendar_features, input_features
+from forecasting.features.smoothing import smoothed_guesses
 from forecasting.features.table import Table, take
 from forecasting.fields import Strict
 from forecasting.models.seasonal import Recollection
 
 PAST_HOURS = 168
 TOKEN_HOURS = 6
+SPREADS = 5  # the state features that come first in an adaptive table's windows: sizes of recent errors
 
 
 class Scaling(Strict):
@@ -90,9 +92,13 @@ def cut_windows(
     step_up = recent[1] - running.mean(origins - span(27), origins - span(24))
     shifted = [recalled.usual + surprises[1], recalled.usual + surprises[3], recalled.yesterday + step_up]
     guesses = [*recalled.levels(), *shifted, recent[0]]
+    spreads = [recalled.scatter]
+    if table.adaptive:
+        more, sizes = smoothed_guesses(table, origins, places, known_until)
+        guesses, spreads = guesses + more, spreads + [gappy.first_known(s, recalled.scatter) for s in sizes]
     fading = np.exp(-trained_hours / 6)
     state = [
-        recalled.scatter / scale,
+        *(spread / scale for spread in spreads),
         *((gappy.first_known(value, centre) - centre) / scale for value in recent[:2]),
         *(value / scale for value in surprises),
         fading * surprises[0] / scale,

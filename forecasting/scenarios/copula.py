@@ -4,6 +4,8 @@ Each series' normal score is a sum of first-order autoregressions, from white no
 that way, any horizon has a valid correlation matrix, and a path costs time in proportion to its length.
 """
 
+from itertools import zip_longest
+
 import numpy as np
 import pandas as pd
 from pydantic import Field
@@ -11,9 +13,10 @@ from pydantic import Field
 from forecasting import gappy
 from forecasting.fields import Strict
 
-_MEMORY_HOURS = np.array([0.05, 1.5, 6.0, 24.0, 96.0])
+# The last is fitted only to steps under an hour, whose jitter sets the day's peak. Format 1 has none of it.
+_MEMORY_HOURS = np.array([0.05, 1.5, 6.0, 24.0, 96.0, 0.4])
 _UNMEASURED = [0.1, 0.3, 0.4, 0.2, 0.0]  # for a series with too little history to say
-_LAG_HOURS = (1, 2, 3, 4, 6, 9, 12, 18, 24, 36, 48)
+_LAG_HOURS = (0.25, 0.5, 1, 2, 3, 4, 6, 9, 12, 18, 24, 36, 48)
 _LEAST_PAIRS = 48
 
 
@@ -39,7 +42,8 @@ class Copula(Strict):
         self, names: list[str], hours: np.ndarray, count: int, random: np.random.Generator
     ) -> np.ndarray:
         """Standard normal scores by path, step and series. `hours` is when each step starts."""
-        loadings = np.sqrt([self.shares.get(name, _UNMEASURED) for name in names]).T
+        shares = [self.shares.get(name, _UNMEASURED) for name in names]
+        loadings = np.sqrt(list(zip_longest(*shares, fillvalue=0.0)))
         fitted = list(self.shares)
         wanted = pd.DataFrame(self.correlation, fitted, fitted, float).reindex(index=names, columns=names)
         # Series with unlike memories share less than their shocks do, so the shocks make up for it.
@@ -51,7 +55,7 @@ class Copula(Strict):
         state = np.zeros((count, *loadings.shape))
         scores = np.empty((count, len(hours), len(names)))
         for step, gap in enumerate(np.diff(hours, prepend=-np.inf)):
-            kept = np.exp(-gap / _MEMORY_HOURS)[:, None]
+            kept = np.exp(-gap / _MEMORY_HOURS[: len(loadings)])[:, None]
             shock = (random.standard_normal((count * len(loadings), len(names))) @ root).reshape(state.shape)
             state = kept * state + np.sqrt(1 - kept**2) * shock
             scores[:, step] = np.einsum("pms,ms->ps", state, loadings)
@@ -70,6 +74,6 @@ def _shares(runs: list[np.ndarray], spacing_hours: float) -> list[float]:
     found = np.array([gappy.mean((scores[:, lag:] * scores[:, :-lag]).ravel()) for lag in lags])
     lags, found = np.append(0, lags[np.isfinite(found)]), np.append(1, found[np.isfinite(found)])
     weight = np.where(lags, 1, 10)
-    shapes = np.exp(-lags[:, None] * spacing_hours / _MEMORY_HOURS)
+    shapes = np.exp(-lags[:, None] * spacing_hours / _MEMORY_HOURS[: None if spacing_hours < 1 else -1])
     shares = nnls(weight[:, None] * shapes, weight * found)[0]
     return list((shares / shares.sum()).tolist())

@@ -1,6 +1,6 @@
 """Forecasts of past days beside what came, and their scores."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any
 
@@ -27,7 +27,11 @@ def day_rows(
 
 @dataclass(frozen=True)
 class Evaluation:
-    """`days` has, for each series, the rows of `day_rows` with the naive forecasts beside them."""
+    """`days` has, for each series, the rows of `day_rows` with the naive forecasts beside them.
+
+    `updates` has such rows of the forecasts made within the day. `paths` has a row of `path_scores` a day,
+    and `weights` a row of the ensemble's weights. `pretrained` names the pretrained weights.
+    """
 
     start: pd.Timestamp
     end: pd.Timestamp
@@ -35,6 +39,10 @@ class Evaluation:
     warnings: list[str]
     degraded: list[str]
     data_digest: str
+    updates: dict[str, pd.DataFrame] = field(default_factory=dict)
+    paths: dict[str, pd.DataFrame] = field(default_factory=dict)
+    weights: dict[str, pd.DataFrame] = field(default_factory=dict)
+    pretrained: str | None = None
 
     @cached_property
     def naive(self) -> dict[str, str]:
@@ -64,6 +72,33 @@ class Evaluation:
             for hour, part in rows.groupby("lead_hour")
         )
 
+    def within_day(self, name: str) -> pd.DataFrame:
+        """By whole hours of lead time, the scores of forecasts made within the day.
+
+        `pinball_from_midnight` is the loss on the same steps of the forecast made at the day's midnight.
+        """
+        rows = []
+        for hour, part in self.updates[name].groupby("lead_hour") if name in self.updates else ():
+            earlier = score(self.days[name].loc[part.index], part["actual"])["pinball"]
+            rows.append(
+                {"lead_hour": hour} | score(part, part["actual"]) | {"pinball_from_midnight": earlier}
+            )
+        return pd.DataFrame(rows)
+
+    def band_coverage(self, name: str) -> float:
+        """The coverage of the 10 to 90% band on the steps that have one, which PV's nights do not."""
+        rows = self.days[name]
+        rows = rows[rows[COLUMNS[-1]] > rows[COLUMNS[0]]]
+        return score(rows, rows["actual"])["coverage"]
+
+    def scenario_scores(self, name: str) -> dict[str, float]:
+        """The means of `path_scores` over the days."""
+        return self.paths[name].mean().to_dict() if name in self.paths else {}
+
+    def mean_weights(self, name: str) -> dict[str, float]:
+        """Each base model's mean weight in the ensemble."""
+        return self.weights[name].fillna(0).mean().to_dict() if name in self.weights else {}
+
     def base_model_losses(self, name: str) -> dict[str, float]:
         """The pinball loss of each base model alone, before weighting and calibration."""
         losses = self.days[name].filter(like=BASE_MODEL_PREFIX)
@@ -87,6 +122,10 @@ class Evaluation:
             | {
                 "naive": self.naive[name],
                 "pinball_by_member": self.base_model_losses(name),
+                "weight_by_member": self.mean_weights(name),
+                "band_coverage": self.band_coverage(name),
+                "scenarios": self.scenario_scores(name),
+                "within_day": self.within_day(name).to_dict("records"),
                 "by_lead": self.by_lead[self.by_lead["series"] == name]
                 .drop(columns="series")
                 .to_dict("records"),
@@ -97,5 +136,6 @@ class Evaluation:
             "start": self.start,
             "end": self.end,
             "series": series,
+            "pretrained": self.pretrained,
             "warnings": self.degraded + self.warnings,
         }

@@ -15,6 +15,8 @@ from forecasting.store import from_bytes, to_bytes
 from pipelines.common.errors import InputError
 from pipelines.common.files import plain, publish
 from pipelines.common.state import State
+from pipelines.forecasts.curtailment import available
+from pipelines.forecasts.pretrained import has_pretrained, settings_of
 from pipelines.forecasts.spans import require_readings
 from pipelines.forecasts.tasks import filed_series, task_of
 from pipelines.site import Site
@@ -74,7 +76,8 @@ def fit_model(
     task, view = task_of(site), data.view(until)
     require_readings(data, view, list(task.targets), until)
     log.info("%s: training preset %s on readings before %s", site.name, site.forecast.preset, until)
-    forecaster = Forecaster.fit(view[view.index < until], task, site.forecast, progress)
+    history = available(site, view[view.index < until], data.output_limits_kw)[0]
+    forecaster = Forecaster.fit(history, task, settings_of(site), progress)
     for name, scores in forecaster.scores.items():
         log.info(
             "%s: trained %s, to a pinball loss of %.4g", site.name, name, scores.get("pinball", math.nan)
@@ -107,6 +110,11 @@ def untrained(site: Site) -> InputError:
     )
 
 
+def model_if_trained(folder: Path, site: Site) -> TrainedModel | None:
+    """The stored model, or None where there is none and the pretrained model can forecast alone."""
+    return None if not (folder / MODEL_FILE).exists() and has_pretrained(site) else load_model(folder, site)
+
+
 def load_model(folder: Path, site: Site) -> TrainedModel:
     """Reads a stored model. Ratings, the location and the calendar are taken from the site as it is now."""
     path, remedy = folder / MODEL_FILE, f"Run `morrow train {site.path}` again."
@@ -132,7 +140,7 @@ def load_model(folder: Path, site: Site) -> TrainedModel:
     task = trained.model_copy(update={"targets": targets, "place": place})
     times = pd.to_datetime(kept["memory_seconds"], unit="s", utc=True).tz_convert(site.timezone).as_unit("ns")
     return TrainedModel(
-        forecaster=replace(forecaster, task=task, settings=site.forecast),
+        forecaster=replace(forecaster, task=task, settings=settings_of(site)),
         until=pd.Timestamp(kept["until"]).tz_convert(site.timezone),
         signature=then,
         memory=pd.DataFrame(kept["memory"], times.rename("time"), dtype=float),

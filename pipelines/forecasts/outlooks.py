@@ -10,12 +10,14 @@ from forecasting.forecast import Forecast, Scenario
 from forecasting.forecaster import Forecaster
 from forecasting.models.distributions import seasonal_forecast
 from forecasting.models.unmetered import unmetered_marginal
-from forecasting.settings import ForecastSettings
+from forecasting.series_fitting import LEAST_DAYS
 from forecasting.task import Task
 from pipelines.common.errors import InputError
 from pipelines.forecasts import warnings as outlook_warnings
+from pipelines.forecasts.curtailment import available
 from pipelines.forecasts.known import continued
 from pipelines.forecasts.models import TrainedModel, untrained
+from pipelines.forecasts.pretrained import has_pretrained, settings_of
 from pipelines.forecasts.spans import moment, outside, require_readings
 from pipelines.forecasts.tasks import planned_series, target_of, task_of
 from pipelines.site import Site
@@ -82,7 +84,7 @@ def outlook(
     degraded: list[str] = []
     if filed:
         view = data.view(issued, start)
-        view = view[view.index < timeline.edges[-1] + DAY]
+        view = view[view.index < max(timeline.edges[-1], start + task.horizon) + DAY]
         if fallback and model is not None:
             view, degraded = _with_memory(view, model, filed, issued)
         require_readings(data, view[view.index < start], metered, issued)
@@ -91,14 +93,24 @@ def outlook(
         if not fallback and last + site.step + (_FARTHEST if metered else 0 * DAY) <= start:
             raise outside(data, metered or filed, start)
 
+    if metered:
+        warnings += outlook_warnings.of_filled(site, view[metered], data.raw, issued)
+        view, restored = available(site, view, data.output_limits_kw)
+        warnings += outlook_warnings.of_curtailed({n: restored[n] for n in metered if n in restored}, issued)
+
     forecast = Forecast(timeline.times)
     wanted = task.model_copy(update={"targets": {name: task.targets[name] for name in metered}})
     if metered and site.forecast.source == "distributions":
         forecast = seasonal_forecast(view[view.index < start], wanted, timeline.times, site.forecast)
     elif metered:
-        if model is None and not fallback:
+        if model is None and has_pretrained(site):
+            warnings.append(
+                f"With no trained model, the forecast of {', '.join(metered)} rests on the pretrained model "
+                f"and earlier days. From {LEAST_DAYS} days of readings on, `morrow train` improves it."
+            )
+        elif model is None and not fallback:
             raise untrained(site)
-        if model is None:
+        elif model is None:
             degraded.append(
                 f"With no trained model, the forecast of {', '.join(metered)} rests on earlier days alone."
             )
@@ -107,12 +119,15 @@ def outlook(
                 f"The model was trained on readings up to {moment(model.until)}, this day's among them, "
                 f"so its forecast may look too good. Train with --until {start:%Y-%m-%d} for a fair one."
             )
-        forecaster = model.forecaster if model else _seasonal(site, view[view.index < start], wanted)
+        forecaster = model.forecaster if model else _without_training(site, view[view.index < start], wanted)
         forecast = forecaster.predict(view, timeline.times, metered)
-        more = outlook_warnings.of_forecast(
-            site, forecaster, metered, view[metered + list(task.inputs)], timeline, issued
-        )
-        warnings, degraded = warnings + more[0], degraded + more[1]
+        readings = view[metered + list(task.inputs)]
+        for more in (
+            outlook_warnings.of_history(site, forecaster, forecast, view[view.index < start]),
+            outlook_warnings.of_forecast(site, forecaster, forecast, readings, timeline, issued),
+        ):
+            warnings, degraded = warnings + more[0], degraded + more[1]
+        warnings += forecast.warnings
     forecast = _with_unmetered(forecast, site, task, [name for name in names if name not in filed])
 
     known = pd.DataFrame(index=timeline.times)
@@ -130,10 +145,10 @@ def outlook(
     return Outlook(whole(forecast.expected), drawn, forecast, warnings, degraded)
 
 
-def _seasonal(site: Site, history: pd.DataFrame, task: Task) -> Forecaster:
-    """A forecaster with nothing to train."""
-    calendar = site.forecast.model_dump(include={"weekend", "closed"})
-    return Forecaster.fit(history, task, ForecastSettings(preset="naive", **calendar))
+def _without_training(site: Site, history: pd.DataFrame, task: Task) -> Forecaster:
+    """A forecaster of the seasonal models, and of the pretrained one where that is at hand."""
+    untrained = {"preset": "naive", "networks": 0, "trees": 0, "pretrained": has_pretrained(site)}
+    return Forecaster.fit(history, task, settings_of(site).model_copy(update=untrained))
 
 
 def _with_memory(

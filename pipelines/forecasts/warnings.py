@@ -1,17 +1,22 @@
-"""What an outlook had to make do with. Each function gives warnings, and then stated fallbacks."""
+"""What an outlook had to make do with. `Warnings` are those to note, and then the stated fallbacks."""
 
 from datetime import timedelta
 
+import numpy as np
 import pandas as pd
 
+from forecasting.forecast import Forecast
 from forecasting.forecaster import Forecaster
+from forecasting.series_fitting import AMPLE_DAYS, LEAST_DAYS, LEAST_PRETRAINED_DAYS, short_history
 from pipelines.forecasts.spans import moment
+from pipelines.ingest.notes import counted
 from pipelines.site import Site
 from pipelines.site.sources import DayAheadSource, SourceSpec
-from scheduling.core.timeline import HOUR, Timeline, advance
+from scheduling.core.timeline import DAY, HOUR, Timeline, advance
 
 Warnings = tuple[list[str], list[str]]
 _LATE, _STALE = 3 * HOUR, 24 * HOUR
+_NOTABLE = HOUR / 4  # of filled values
 _BLIND_SHARE = 0.25  # of the first day without an input, above which the forecast counts as degraded
 
 
@@ -46,18 +51,70 @@ def of_known(site: Site, known: pd.Series, timeline: Timeline) -> Warnings:
     return ([], [message]) if needed.any() else ([message], [])
 
 
+def of_history(site: Site, forecaster: Forecaster, forecast: Forecast, view: pd.DataFrame) -> Warnings:
+    """Thin histories: what each series has now, which may be more or less than it was trained on."""
+    warnings: list[str] = []
+    degraded: list[str] = []
+    for name in forecast.margins:
+        times, note = view[name].dropna().index, forecaster.notes.get(name, "")
+        days = len(times) * site.step / DAY
+        recent = (times > times[-1] - AMPLE_DAYS * DAY).sum() * site.step / DAY
+        was_short, is_fallback = note.startswith("has only"), False
+        if was_short and not forecaster.models[name].learned:
+            note, is_fallback = short_history(days, bool(forecast.pretrained))
+            if days >= LEAST_DAYS:
+                note = (
+                    f"has {days:.0f} days of readings, but had too few to learn from when the model was "
+                    "trained. Run `morrow train` again"
+                )
+        elif forecaster.models[name].learned and recent < LEAST_PRETRAINED_DAYS:
+            note = f"has only {recent:.1f} days of readings in its last {AMPLE_DAYS} days to forecast from"
+        elif was_short:
+            note = f"has {days:.0f} days of readings, and was trained on {note.removeprefix('has ')}"
+        if note:
+            (degraded if is_fallback else warnings).append(f"{name} {note}.")
+    return warnings, degraded
+
+
+def of_filled(site: Site, view: pd.DataFrame, raw: pd.DataFrame, issued: pd.Timestamp) -> list[str]:
+    """Values of the last day that were not read but filled in, since a forecast leans most on those."""
+    warnings = []
+    for name, values in view.loc[issued - DAY : issued].items():
+        given = values.dropna()
+        filled = given.index[~np.isclose(given, raw[name].reindex(given.index))]
+        if len(filled) * site.step >= _NOTABLE:
+            warnings.append(
+                f"{name} had no usable reading for {counted(len(filled), 'step')} of the day before this "
+                f"forecast, from {moment(filled[0])} to {moment(filled[-1])}. They were filled in."
+            )
+    return warnings
+
+
+def of_curtailed(restored: dict[str, pd.DatetimeIndex], issued: pd.Timestamp) -> list[str]:
+    """Output of the last week that was curtailed, where that is more than chance would make it seem."""
+    recent = {name: steps[steps >= issued - 7 * DAY] for name, steps in restored.items()}
+    return [
+        f"{name} was curtailed in {len(steps)} steps of the last week. Its forecast takes what earlier days "
+        "gave at those times to have been available."
+        for name, steps in recent.items()
+        if len(set(steps.date)) > 1
+    ]
+
+
 def of_forecast(
     site: Site,
     forecaster: Forecaster,
-    names: list[str],
+    forecast: Forecast,
     view: pd.DataFrame,
     timeline: Timeline,
     issued: pd.Timestamp,
 ) -> Warnings:
-    """Thin histories, stale meters and missing weather."""
+    """Stale meters and missing weather."""
+    names = list(forecast.margins)
     warnings: list[str] = []
     degraded: list[str] = []
-    inputs = list(forecaster.task.inputs) if any(forecaster.models[name].learned for name in names) else []
+    reads_inputs = forecast.pretrained or any(forecaster.models[name].learned for name in names)
+    inputs = list(forecaster.task.inputs) if reads_inputs else []
     for name in inputs:
         missing = view[name].reindex(_promised(site, name, timeline)).isna()
         if missing.any():
@@ -66,10 +123,6 @@ def of_forecast(
             )
             (degraded if missing.mean() > _BLIND_SHARE else warnings).append(message)
     for name in names:
-        if name in forecaster.notes:
-            (degraded if name in forecaster.fallbacks else warnings).append(
-                f"{name} {forecaster.notes[name]}."
-            )
         last = view[name].last_valid_index()
         age = min(issued, timeline.edges[0]) - last - site.step
         if age > max(_LATE, site.step):

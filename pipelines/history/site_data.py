@@ -57,11 +57,12 @@ class SiteData:
     """The series that have readings. Frames are indexed by each step's local start; NaN is a gap.
 
     Power is in kW and prices are per kWh. `failures` gives the error of each series that a tolerant load
-    could not read.
+    could not read. `output_limits_kw` has, by asset, the steps in which published plans curtailed it.
     """
 
     def __init__(self, site: "Site", readings: dict[str, Readings], failures: dict[str, str]) -> None:
         self.failures = failures
+        self.output_limits_kw: dict[str, pd.Series] = {}
         self._site = site
         self._edges = _covering_edges(site, readings)
         self._seconds = self._edges.as_unit("s").asi8

@@ -68,6 +68,7 @@ class NightRun:
         fetched = _fetch(site, state, now)
         self.data = RememberingData(site, state, load_data(site, tolerant=True, state=state), now, self.start)
         self.plan_log = PlanLog(state, self.day)
+        self.data.output_limits_kw = self.plan_log.output_limits_kw(site.timezone)
         model, self.damage = model_in_use(site, state)
         self.publisher = PlanPublisher(site, self.data, self.plan_log, status.out, self.day, track)
         self.cycle = Cycle(site, UnattendedPlant(site, self.data, self.plan_log), [self.publisher], model)

@@ -13,6 +13,7 @@ from scheduling.core.state import PlantState
 from scheduling.plans.cost_to_go import CostToGo, from_bytes, to_bytes
 
 KEPT = timedelta(days=62)
+_CURTAILED = 0.8  # of the forecast; a reading at a higher limit may as well be the weather's doing
 Columns = dict[str, list[float | None]]
 
 
@@ -90,6 +91,18 @@ class PlanLog:
     def before(self, day: date) -> list[Night]:
         """The plans for earlier days, oldest first."""
         return [night for night in self.nights if night.day < day]
+
+    def output_limits_kw(self, timezone: str) -> dict[str, pd.Series]:
+        """For each PV or wind asset, its planned output in the steps in which a plan curtailed it."""
+        limits: dict[str, pd.Series] = {}
+        for night in self.nights:
+            schedule = night.frame(night.schedule, timezone)
+            for column in schedule.filter(regex=r"\.available_kw$"):
+                asset = column.removesuffix(".available_kw")
+                kw = schedule[f"{asset}.kw"]
+                kw = kw[kw < _CURTAILED * schedule[column].clip(lower=0) - 1e-6]
+                limits[asset] = kw.combine_first(limits[asset]) if asset in limits else kw
+        return limits
 
     def cost_to_go(self, night: Night) -> list[CostToGo]:
         """The tables that came with a night's plan. Without them, it is scored on its set-points."""

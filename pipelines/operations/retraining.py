@@ -108,7 +108,7 @@ def reason_to_train(
         return None
     return (
         "the one in use had too little history"
-        if model.forecaster.fallbacks
+        if model.forecaster.awaits_history
         else _drifted(site, model, nights)
     )
 

@@ -57,7 +57,11 @@ def training_run(
         curves={
             f"{s}.{key}": curve for s, curves in forecaster.curves.items() for key, curve in curves.items()
         },
-        tags={"end": model.until, "data_digest": data.digest(model.until)},
+        tags={
+            "end": model.until,
+            "pretrained": forecaster.pretrained,
+            "data_digest": data.digest(model.until),
+        },
         files={"report.html": train_report(site, model)},
         model_folder=folder,
     )

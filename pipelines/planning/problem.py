@@ -14,8 +14,8 @@ from pipelines.forecasts import (
     Outlook,
     OutlookProvider,
     TrainedModel,
-    load_model,
     model_folder,
+    model_if_trained,
     needs_model,
     outlook,
 )
@@ -111,7 +111,7 @@ def pose_problem(
             [name for name in names if name not in next(iter(given.frames.values()))],
         )
     if isinstance(model, State):
-        model = load_model(model_folder(model), site) if needs_model(site, names) else None
+        model = model_if_trained(model_folder(model), site) if needs_model(site, names) else None
     is_stochastic = site.plan.method == "stochastic"
     count = site.plan.scenarios if is_stochastic and not given else 0
     seen = forecast(site, data, model, timeline, issued, count, fallback, names)

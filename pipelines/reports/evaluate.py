@@ -4,6 +4,7 @@ import pandas as pd
 
 from forecasting.quantiles import COLUMNS, pinball
 from pipelines.forecasts.evaluation import Evaluation
+from pipelines.reports.base_models import base_model_table, credit_pretrained
 from pipelines.reports.fans import fan, percent, unit_of
 from pipelines.reports.page import COLOURS, INK, Page, colour, line, number
 from pipelines.site import Site
@@ -61,10 +62,44 @@ def _series(page: Page, site: Site, result: Evaluation, name: str) -> None:
         ),
     ]
     page.plot(traces, unit, "hours after midnight", yaxis={"rangemode": "tozero"})
+    if len(updates := result.within_day(name)):
+        page.text(
+            "Forecasts made within the day, from the newest readings, beside midnight's of the same steps."
+        )
+        rows = [
+            [
+                f"{row.lead_hour} to {row.lead_hour + 1} h",
+                row.pinball,
+                row.pinball_from_midnight,
+                percent(row.coverage),
+            ]
+            for row in updates.itertuples()
+        ]
+        page.table(rows, ["Lead time", "Pinball loss", "From midnight", "Coverage"])
     if losses := result.base_model_losses(name):
-        page.text("Pinball loss of the ensemble, and of each base model alone and uncalibrated.")
-        header = ["ensemble", *(model.replace("_", " ") for model in losses)]
-        page.table([[result.scores.at[name, "pinball"], *losses.values()]], header)
+        base_model_table(page, result.scores.at[name, "pinball"], losses, result.mean_weights(name))
+
+
+def _scenarios(page: Page, result: Evaluation) -> None:
+    found = {name: scores for name in result.days if (scores := result.scenario_scores(name))}
+    if not found:
+        return
+    page.section(
+        "Scenarios",
+        "Each day's sample paths, scored as wholes. The energy score judges the whole path, and the CRPS the "
+        "day's peak and total; lower is better. The real peak and total should lie in the paths' 10 to 90% "
+        "band on about 80% of days.",
+    )
+    rows = [
+        [
+            name,
+            scores["energy_score"],
+            *(scores["peak_crps"], percent(scores["peak_coverage"])),
+            *(scores["total_crps"], percent(scores["total_coverage"])),
+        ]
+        for name, scores in found.items()
+    ]
+    page.table(rows, ["Series", "Energy score", "Peak, CRPS", "Peak in band", "Total, CRPS", "Total in band"])
 
 
 def evaluate_report(site: Site, result: Evaluation) -> str:
@@ -85,6 +120,8 @@ def evaluate_report(site: Site, result: Evaluation) -> str:
         "week before, whichever did better. MAPE is not defined for a series that reaches zero.",
     )
     page.table(*score_rows(result))
+    credit_pretrained(page, result.pretrained)
+    _scenarios(page, result)
     page.section(
         "Calibration",
         "Honest quantiles lie on the diagonal. Steps with no band, such as PV's nights, are left out.",

@@ -3,6 +3,7 @@
 import pandas as pd
 
 from pipelines.forecasts import Outlook
+from pipelines.reports.base_models import credit_pretrained, weights_sentence
 from pipelines.reports.fans import fan, percent, unit_of
 from pipelines.reports.page import COLOURS, INK, Page, colour, line, number
 from pipelines.site import Site
@@ -25,17 +26,13 @@ def forecast_report(site: Site, outlook: Outlook, recent: pd.DataFrame, warnings
     )
     page.warnings(warnings)
     for name, quantiles in outlook.quantiles.items():
-        weights = sorted(outlook.forecast.weights.get(name, {}).items(), key=lambda item: -item[1])
-        ensemble = ", ".join(
-            f"{model.replace('_', ' ')} {share:.0%}" for model, share in weights if share >= 0.005
-        )
         page.section(
-            name,
-            f"Ensemble weights, from recent errors: {ensemble}." if ensemble else "From its distribution.",
+            name, weights_sentence(outlook.forecast.weights.get(name, {})) or "From its distribution."
         )
         before = recent.loc[recent.index < times[0], name] if name in recent else pd.Series(dtype=float)
         metered = [line(before.index, before, "metered", INK, width=1.5)] if before.notna().any() else []
         page.plot([*metered, *fan(quantiles)], unit_of(site, name))
+    credit_pretrained(page, outlook.forecast.pretrained)
     drawn = outlook.scenarios[:_DRAWN_SCENARIOS]
     page.section(
         "Scenarios",

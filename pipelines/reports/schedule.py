@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 from pipelines.planning.day_plan import DayPlan
+from pipelines.reports.base_models import weights_sentence
 from pipelines.reports.dispatch import asset_colour, plot_dispatch, plot_levels, stepped
 from pipelines.reports.fans import fan, percent, unit_of
 from pipelines.reports.orders import add_orders
@@ -98,9 +99,9 @@ def add_plan(page: Page, site: Site, result: DayPlan) -> None:
     _prices(page, site, plan)
     for name, quantiles in result.day.outlook.quantiles.items():
         looks_ahead = quantiles.index[-1] >= edges[-1]
-        page.section(
-            f"Forecast: {name}", "The plan ends at the dotted line, and looks ahead past it." * looks_ahead
-        )
+        text = "The plan ends at the dotted line, and looks ahead past it. " * looks_ahead
+        text += weights_sentence(result.day.outlook.forecast.weights.get(name, {}))
+        page.section(f"Forecast: {name}", text.strip())
         end = f"{edges[-1]:%Y-%m-%dT%H:%M}"
         marker = {
             "type": "line",

@@ -1,6 +1,7 @@
 """The report of a training, which MLflow keeps with the model."""
 
 from pipelines.forecasts import TrainedModel
+from pipelines.reports.base_models import base_model_table, credit_pretrained
 from pipelines.reports.fans import percent
 from pipelines.reports.page import Page, line, number
 from pipelines.site import Site
@@ -25,9 +26,18 @@ def train_report(site: Site, model: TrainedModel) -> str:
     """Validation scores, then the loss curves."""
     forecaster = model.forecaster
     page = Page(f"{site.name}: training", f"On the readings before {model.until:%Y-%m-%d %H:%M}.")
-    page.warnings([f"{name} {note}." for name, note in forecaster.notes.items()])
+    page.warnings([f"{name} {note}." for name, note in forecaster.notes.items()] + forecaster.warnings)
     page.section("Validation", "Forecasts from midnight of the last days, made before those were trained on.")
     page.table(*score_rows(model))
+    credit_pretrained(page, forecaster.pretrained)
+    for name, scores in model.scores.items():
+        losses, weights = (
+            {key.removesuffix(suffix): value for key, value in scores.items() if key.endswith(suffix)}
+            for suffix in ("_pinball", "_weight")
+        )
+        if losses:
+            page.section(f"{name}: what each base model adds")
+            base_model_table(page, scores["pinball"], losses, weights)
     for name, curves in forecaster.curves.items():
         page.section(f"{name}: the LSTMs' loss", "Scaled pinball loss. The best validation epoch is kept.")
         traces = [line(range(1, len(c) + 1), c, key.removesuffix("_loss")) for key, c in curves.items()]

@@ -33,5 +33,7 @@ class SiteForecast:
                 for name, q in view.quantiles.items()
             },
             "probabilities": {scenario.name: scenario.probability for scenario in view.scenarios},
+            "weights": view.forecast.weights,
+            "pretrained": view.forecast.pretrained,
             "warnings": view.degraded + self.warnings,
         }

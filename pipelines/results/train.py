@@ -31,5 +31,6 @@ class Training:
             "until": model.until if model else None,
             "run_id": model.run_id if model else None,
             "scores": model.scores if model else {},
+            "pretrained": model.forecaster.pretrained if model else None,
             "warnings": self.degraded + self.warnings,
         }

@@ -1,5 +1,6 @@
 """How a fetch went, source by source."""
 
+from collections.abc import Sequence
 from dataclasses import asdict, dataclass
 from typing import Any, Literal
 
@@ -38,6 +39,7 @@ class Fetched:
 
     sources: list[SourceHealth]
     has_dates: bool = False
+    notes: Sequence[str] = ()  # warnings that concern no source
 
     def _is_served(self, series: str) -> bool:
         return any(source.has_served for source in self.sources if source.series == series)
@@ -53,7 +55,7 @@ class Fetched:
     @property
     def warnings(self) -> list[str]:
         """All else that the user should know."""
-        found = []
+        found = list(self.notes)
         for source in self.sources:
             texts = list(source.warnings)
             if source.status not in ("ok", "standby") and not self._is_outage(source):

@@ -13,6 +13,7 @@ from pipelines.common.errors import InputError
 from pipelines.common.files import csv_files, json_text
 from pipelines.common.state import State
 from pipelines.forecasts import OutlookProvider, TrainedModel, fit_model, needs_model, outlook
+from pipelines.forecasts.pretrained import download_weights, with_reason
 from pipelines.forecasts.spans import outside
 from pipelines.forecasts.tasks import planned_series
 from pipelines.history import SiteData, load_data
@@ -138,6 +139,7 @@ def backtest_site(
         raise InputError("--retrain must be at least 1d.")
     pose_problem(site, data, start, fallback=True)  # what cannot be planned is refused before the training
 
+    failure = download_weights(site) if needs_model(site) else None
     plant = SimulatedPlant(site, data, measured)
     cycle, due = Cycle(site, plant, forecast=forecast), start
     by_rule: dict[pd.Timestamp, str] = {}
@@ -166,6 +168,7 @@ def backtest_site(
     if gap and gap > 0.01:
         warnings.append(f"Perfect foresight ran out of time; its true bill may be up to {gap:.1%} lower.")
     warnings += _plan_warning(by_rule, "fell back on a rule") + _plan_warning(degraded, "lacked data or time")
+    warnings += with_reason(cycle.model.forecaster.warnings, failure) if cycle.model else []
     warnings += site.tariff_warnings() + _unmeasured_warnings(site) + data.warnings_before(end)
     return Backtest(measured.timeline, policies, gap, list(by_rule), warnings, data.digest(end))
 

@@ -1,5 +1,9 @@
-"""Scores the forecaster on a site's own past: one fit, then a forecast of each day at its midnight."""
+"""Scores the forecaster on a site's own past: one fit, then a forecast of each day at its midnight.
 
+The sample paths of each day are scored too, and so are forecasts made within some of the days.
+"""
+
+import math
 from collections.abc import Callable
 from dataclasses import asdict
 from itertools import pairwise
@@ -7,22 +11,28 @@ from itertools import pairwise
 import pandas as pd
 
 from forecasting.features.grid import Grid
+from forecasting.scenarios.scoring import path_scores
 from forecasting.scores import naive_forecasts
+from forecasting.settings import ScenarioSettings
 from pipelines.common.errors import InputError
 from pipelines.common.files import csv_files, json_text
 from pipelines.common.state import State
 from pipelines.forecasts import fit_model, needs_model, outlook
 from pipelines.forecasts.evaluation import Evaluation, day_rows
+from pipelines.forecasts.pretrained import download_weights, with_reason
 from pipelines.forecasts.spans import moment, outside
 from pipelines.forecasts.tasks import task_of
 from pipelines.history import SiteData, load_data
 from pipelines.reports.evaluate import evaluate_report
 from pipelines.site import Site
 from pipelines.tracking import Run
-from scheduling.core.timeline import DAY, advance, midnight
+from scheduling.core.timeline import DAY, HOUR, advance, midnight
 
 _TRAINING_SHARE = 0.7  # of the progress bar
 _SHOWN_GAPS = 3
+_PATHS = ScenarioSettings.model_validate({"max_paths": 200})
+# Some of the days are forecast again, each at one of these hours, whose number shares no factor with a week.
+_MOST_UPDATES, _UPDATE_HOURS, _UPDATE = 30, (9, 15, 6, 12, 18), 6 * HOUR
 _CURVES = ("pinball", "mae", "coverage", "skill")
 
 
@@ -64,20 +74,34 @@ def evaluate_site(
     data = load_data(site, state=state)
     edges = _midnights(site, data, names, start, end)
     report = progress or (lambda done, total: None)
-    model = None
+    model, failure = None, download_weights(site)
     if needs_model(site, names):
         model = fit_model(site, data, start, lambda done, total: report(_TRAINING_SHARE * done / total, 1))
     rows: dict[str, list[pd.DataFrame]] = {name: [] for name in names}
     gaps: dict[str, None] = {}
     notes = {name: f"{name} {note}." for name, note in model.forecaster.notes.items()} if model else {}
-    for done, (first, stop) in enumerate(pairwise(edges), 1):
+    updates: dict[str, list[pd.DataFrame]] = {name: [] for name in names}
+    paths: dict[str, list[dict[str, float]]] = {name: [] for name in names}
+    weights: dict[str, list[dict[str, float]]] = {name: [] for name in names}
+    update_every = math.ceil((len(edges) - 1) / _MOST_UPDATES)
+    for done, (first, stop) in enumerate(pairwise(edges)):
         # A gap in the meters is part of the test, and no reason to stop it.
-        day = outlook(site, data, model, site.timeline(first, stop), first, fallback=True, series=names)
-        gaps |= dict.fromkeys(text for text in day.degraded if text not in notes.values())
-        for name in names:
-            base_forecasts = day.forecast.members.get(name, {})
-            rows[name].append(day_rows(day.quantiles[name], base_forecasts, data.observed[name]))
-        report(_TRAINING_SHARE + (1 - _TRAINING_SHARE) * done / (len(edges) - 1), 1)
+        timeline = site.timeline(first, stop)
+        day = outlook(site, data, model, timeline, first, fallback=True, series=names)
+        gaps |= dict.fromkeys(text for text in day.degraded if " days of readings" not in text)
+        drawn = day.forecast.paths(_PATHS, site.forecast.seed, _PATHS.max_paths)
+        for column, name in enumerate(day.forecast.margins):
+            actual = data.observed[name].reindex(timeline.times)
+            rows[name].append(day_rows(day.quantiles[name], day.forecast.members.get(name, {}), actual))
+            paths[name].append(path_scores(drawn[..., column], actual.to_numpy(), site.step / HOUR))
+            weights[name].append(day.forecast.weights.get(name, {}))
+        hour = _UPDATE_HOURS[done // update_every % len(_UPDATE_HOURS)]
+        if done % update_every == 0 and len(later := timeline.times[timeline.times.hour >= hour]):
+            span = site.timeline(later[0], min(stop, later[0] + math.ceil(_UPDATE / site.step) * site.step))
+            update = outlook(site, data, model, span, later[0], fallback=True, series=names)
+            for name in names:
+                updates[name].append(day_rows(update.quantiles[name], {}, data.observed[name]))
+        report(_TRAINING_SHARE + (1 - _TRAINING_SHARE) * (done + 1) / (len(edges) - 1), 1)
 
     days = {name: pd.concat(parts) for name, parts in rows.items()}
     grid = Grid(site.step, site.timezone)
@@ -86,9 +110,21 @@ def evaluate_site(
     }
     degraded = [notes.pop(name) for name in model.forecaster.fallbacks] if model else []
     warnings = [*data.warnings_before(end), *notes.values(), *list(gaps)[:_SHOWN_GAPS]]
+    warnings += with_reason(model.forecaster.warnings, failure) if model else []
     if len(gaps) > _SHOWN_GAPS:
         warnings.append(f"There were {len(gaps) - _SHOWN_GAPS} more such gaps at the time of a forecast.")
-    return Evaluation(start, end, days, warnings, degraded, data.digest(end))
+    return Evaluation(
+        start,
+        end,
+        days,
+        warnings,
+        degraded,
+        data.digest(end),
+        updates={name: pd.concat(parts) for name, parts in updates.items() if parts},
+        paths={name: pd.DataFrame(scores) for name, scores in paths.items()},
+        weights={name: pd.DataFrame(shares) for name, shares in weights.items()},
+        pretrained=day.forecast.pretrained,
+    )
 
 
 def evaluation_run(site: Site, result: Evaluation, name: str | None = None) -> Run:
@@ -97,6 +133,7 @@ def evaluation_run(site: Site, result: Evaluation, name: str | None = None) -> R
     metrics |= {
         f"{s}.pinball_{m}": loss for s in result.days for m, loss in result.base_model_losses(s).items()
     }
+    metrics |= {f"{s}.{key}": value for s in result.days for key, value in result.scenario_scores(s).items()}
     by_lead = result.by_lead.groupby("series", sort=False)
     return Run(
         "evaluate",
@@ -108,6 +145,7 @@ def evaluation_run(site: Site, result: Evaluation, name: str | None = None) -> R
             "start": result.start,
             "end": result.end,
             "data_digest": result.data_digest,
+            "pretrained": result.pretrained,
             "degraded": bool(result.degraded),
         },
         files={

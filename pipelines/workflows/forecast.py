@@ -7,7 +7,7 @@ import pandas as pd
 from pipelines.common.errors import InputError
 from pipelines.common.files import csv_files, publish, require_writable
 from pipelines.common.state import State
-from pipelines.forecasts import load_model, model_folder, needs_model, outlook
+from pipelines.forecasts import model_folder, model_if_trained, needs_model, outlook
 from pipelines.forecasts.tables import quantile_table, scenario_table
 from pipelines.forecasts.tasks import filed_series, task_of
 from pipelines.history import load_data
@@ -46,7 +46,7 @@ def forecast_site(
     # Known series go into the scenarios too, but one whose file begins later does not hold up a forecast.
     begun = [key for key in filed_series(site) if data.frame.loc[:start, key].notna().any()]
     series = [key for key in site.series if key in uncertain or key in begun]
-    model = load_model(model_folder(state), site) if needs_model(site, series) else None
+    model = model_if_trained(model_folder(state), site) if needs_model(site, series) else None
     timeline = site.timeline(start, advance(start, site.plan.horizon))
     issued = timeline.edges[0] - site.plan.lead
     view = outlook(site, data, model, timeline, issued, site.plan.scenarios, series=series)
@@ -61,5 +61,6 @@ def forecast_site(
     if track:
         tags = {"start": start, "end": timeline.edges[-1], "data_digest": data.digest(issued)}
         tags["training_run"] = model.run_id if model else None
+        tags["pretrained"] = view.forecast.pretrained
         record(site, state, Run("forecast", name, metrics=result.summary()["series"], tags=tags, files=files))
     return result

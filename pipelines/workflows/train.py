@@ -7,6 +7,7 @@ import pandas as pd
 
 from pipelines.common.state import State
 from pipelines.forecasts import fit_model, model_folder, save_model
+from pipelines.forecasts.pretrained import download_weights, with_reason
 from pipelines.forecasts.spans import moment
 from pipelines.forecasts.tasks import task_of
 from pipelines.history import SiteData, load_data
@@ -37,6 +38,7 @@ def train_site(
         warnings.append(
             f"The readings end at {moment(end)}, so training stops there and not at {moment(until)}."
         )
+    failure = download_weights(site)
     model = fit_model(site, data, end if until is None else min(until, end), progress)
     # Saved before it is recorded, so that no trouble with MLflow can cost the model.
     save_model(model, folder)
@@ -45,4 +47,5 @@ def train_site(
         save_model(model, folder)
     notes = {series: f"{series} {note}." for series, note in model.forecaster.notes.items()}
     degraded = [notes.pop(series) for series in model.forecaster.fallbacks]
+    warnings += with_reason(model.forecaster.warnings, failure)
     return Training(model, folder, warnings + list(notes.values()), degraded)

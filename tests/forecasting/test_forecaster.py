@@ -115,9 +115,9 @@ def test_a_damaged_file_is_refused(trained, damage):
 
 def test_a_later_format_is_refused(trained, monkeypatch):
     with monkeypatch.context() as patch:
-        patch.setattr("forecasting.store.FORMAT", 2)
+        patch.setattr("forecasting.store.FORMAT", 3)
         content = to_bytes(trained)
-    with pytest.raises(ForecastInputError, match="format 2"):
+    with pytest.raises(ForecastInputError, match="format 3"):
         from_bytes(content)
 
 

@@ -157,3 +157,20 @@ def test_a_model_of_format_1_still_gives_its_forecast(metered_site):
     seen = look(path, load_model(SAMPLE, load_site(path)))
     kept = pd.read_csv(SAMPLE / "expected.csv")
     assert seen.expected[["load", "wind"]].to_numpy() == pytest.approx(kept.to_numpy(), abs=0.02)
+
+
+def test_warnings_give_the_history_at_the_forecast_and_not_at_the_training(metered_site, readings):
+    path = metered_site(readings[at("2024-02-26") :], forecast=TINY)
+    model = train(path)
+    assert "load has only 15.0 days of readings" in look(path, model).degraded[0]
+    assert "load has 29 days of readings" in look(path, model, at("2024-03-26")).degraded[0]
+    path = metered_site(readings[at("2024-03-09") :])
+    assert "load has only 3.0 days" in look(path, load_model(SAMPLE, load_site(path))).warnings[0]
+
+
+def test_a_gap_that_was_filled_just_before_the_forecast_is_stated(metered_site, readings):
+    readings.loc[at("2024-03-11 20:00") : at("2024-03-11 21:00"), "load"] = np.nan
+    path = metered_site(readings)
+    model = train(path)
+    assert any("2 steps" in text and "from 2024-03-11 20:00" in text for text in look(path, model).warnings)
+    assert not look(path, model, at("2024-03-14")).warnings

@@ -1,0 +1,58 @@
+"""A site's pretrained weights: whether they are at hand, and their download."""
+
+import logging
+from pathlib import Path
+
+from forecasting.models.pretrained import weights
+from forecasting.models.pretrained.model import pretrained_for
+from forecasting.settings import ForecastSettings
+from pipelines.common.terminal import warn
+from pipelines.forecasts.tasks import task_of
+from pipelines.site import Site
+
+log = logging.getLogger(__name__)
+
+
+def settings_of(site: Site) -> ForecastSettings:
+    """The site's `forecast` key, with the folder of `weights` resolved against the site file's."""
+    if site.forecast.weights is None:
+        return site.forecast
+    folder = (site.folder / Path(site.forecast.weights).expanduser()).absolute()
+    return site.forecast.model_copy(update={"weights": str(folder)})
+
+
+def has_pretrained(site: Site) -> bool:
+    """Whether the site wants the pretrained model and its weights are on this machine."""
+    try:
+        return pretrained_for(settings_of(site)) is not None
+    except weights.WeightsError:
+        return False
+
+
+def download_weights(site: Site) -> str | None:
+    """Brings the weights that the site wants and lacks. If that fails, the reason, as a clause.
+
+    Only `train`, `evaluate`, `backtest` and `fetch` call this. A night's plan never waits for the hub.
+    """
+    if site.forecast.weights or not weights.is_wanted(site.forecast) or not task_of(site).targets:
+        return None
+
+    def announce(size: int) -> None:
+        warn(
+            f"Downloading the pretrained forecaster {weights.REPOSITORY} (Apache-2.0), {size / 1e6:,.0f} MB, "
+            "once. Set forecast.pretrained=false to do without it.",
+            label="Note",
+            colour="cyan",
+        )
+
+    try:
+        weights.download(announce)
+    except weights.WeightsError as error:
+        log.warning("%s: %s", site.name, error)
+        return str(error)
+    return None
+
+
+def with_reason(warnings: list[str], failure: str | None) -> list[str]:
+    """A forecaster's warnings, which then say why the download failed and not merely that there was none."""
+    return [text.replace(weights.NOT_DOWNLOADED, failure) if failure else text for text in warnings]
