@@ -150,7 +150,7 @@ class Agenda:
             self._submit(_FETCH, self._planner, job, _FETCH_SECONDS)
 
     def _file_times(self) -> dict[str, int]:
-        times = {}
+        times: dict[str, int] = {}
         for spec in self._site.series.values():
             with suppress(InputError, OSError):  # the next plan says what is wrong with it
                 if spec.known_ahead is not None and spec.file is not None:

@@ -10,7 +10,7 @@ from concurrent.futures import Future
 from contextlib import suppress
 from dataclasses import replace
 from functools import partial
-from typing import Literal, cast
+from typing import Literal
 
 from filelock import FileLock, Timeout
 
@@ -67,11 +67,10 @@ class Service:
         self.dispatch, self.reason = Dispatch(self.now, "waiting", {}, {}), "It has only just started."
         self.save_failure: str | None = None
         self.last_turn = time.monotonic()
-        self.latencies: list[
-            Callable[[float], None]
-        ] = []  # each is told the seconds from reading to set-point
+        self.latencies: list[Callable[[float], None]] = []  # each is told a reading's seconds to set-point
         self._inbox: deque[tuple[Reading, float]] = deque(maxlen=_MOST_WAITING)
-        self._answer, self._decided_on = Decision({}, {}, {}), cast(object, None)
+        self._answer = Decision({}, {}, {})  # the controller's, to the readings `_decided_on`
+        self._decided_on: object = None
         self._is_followed = self._is_stopping = False
         self._save_at, self._writing = -math.inf, threading.Lock()
         self._saving: Future[None] | None = None
@@ -132,9 +131,7 @@ class Service:
                 self.values = self.readings.values(self.now)
                 self._attend()
                 self._wait_for(self._decide())
-            except (
-                Exception
-            ) as error:  # whatever went wrong, the equipment must not be left on its last command
+            except Exception as error:  # the equipment must never be left on its last command
                 log.debug("%s: the turn failed", self.site.name, exc_info=True)
                 self._decided_on = self.in_force = None
                 self._wait_for(f"Control failed. {sentence(error)}")
@@ -151,6 +148,7 @@ class Service:
         return start.timestamp(), end.timestamp()
 
     def _follow_clock(self, now: float) -> None:
+        """Counts the time since the last turn into the running step, and bills that once it has ended."""
         stored, stores = self.stored, self.equipment.stores
         step, stands_until = stored.step, self.now + self.site.serve.stale_after.total_seconds()
         if now < max(self.now, step.start if step else -math.inf) - _CLOCK_SLIP_SECONDS:
@@ -251,9 +249,9 @@ class Service:
     def _status(self) -> Status:
         if self.stored.is_paused:
             return "paused"
-        return (
-            "waiting" if self.decision is None else "controlling" if self.site.serve.control else "advising"
-        )
+        if self.decision is None:
+            return "waiting"
+        return "controlling" if self.site.serve.control else "advising"
 
     def _send(self, status: Status) -> None:
         stored, handed_back = self.stored, dict.fromkeys(self.equipment.names, HAND_BACK)
