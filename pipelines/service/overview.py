@@ -140,7 +140,9 @@ def _now(service: Service) -> list[Json]:
         }
         tiles.append(tile | {"is_estimate": kw is None})
     if PRICE in now:
-        tiles.append({"kind": PRICE, "name": "A kWh costs", "value": now[PRICE], "unit": site.currency})
+        tiles.append(
+            {"kind": PRICE, "name": f"{site.currency or 'Price'} a kWh", "value": now[PRICE], "unit": ""}
+        )
     return tiles
 
 

@@ -12,6 +12,7 @@ from pipelines.outputs.set_points import HAND_BACK, Dispatch, SetPoint, Throttle
 from pipelines.site import load_site
 from pipelines.site.serve import ServeSettings
 from pipelines.sources.clients.mqtt import MqttClient
+from tests.manual.pages import PAGES
 from tests.servers import wait_for
 
 ASSETS = {
@@ -54,6 +55,13 @@ def test_a_set_point_is_sent_on_change_at_a_bounded_rate_and_before_it_expires()
 def test_entities_that_could_not_be_commanded_or_handed_back_are_refused(write_site, entities, said):
     with pytest.raises(InputError, match=said):
         load_site(write_site(assets=ASSETS, serve={"home_assistant": {"assets": entities}}))
+
+
+def test_the_manuals_site_file_is_sound(tmp_path):
+    (tmp_path / "site.yaml").write_text(PAGES["serve.md"].split("```yaml")[1].split("```")[0], "utf-8")
+    assert (
+        load_site(tmp_path / "site.yaml").serve.home_assistant.assets["battery"].options["own"] == "Self use"
+    )
 
 
 def test_mqtt_announces_commands_reads_back_and_outlives_its_broker(mosquitto, write_site):
