@@ -62,7 +62,7 @@ class SiteBill:
 
     def tables(self) -> dict[str, pd.DataFrame]:
         """Each table, under the stem of its CSV file."""
-        steps = {}
+        steps: dict[str, np.ndarray] = {}
         for name, grid in self.grids.items():
             steps |= {f"{name}.kw": grid.kw, f"{name}.cost": grid.bill.cost}
         return {"bill": self.lines, "metered": pd.DataFrame(steps, self.timeline.times)}
