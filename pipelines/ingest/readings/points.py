@@ -12,7 +12,7 @@ from pipelines.ingest.tables.columns import select_rows
 from pipelines.ingest.tables.grid import NUMBER, TEXT
 from pipelines.ingest.tables.table import Column, Table
 from pipelines.ingest.text import vocabulary as said
-from pipelines.ingest.text.stamps import DAY, NONE
+from pipelines.ingest.text.stamps import DAY, HOUR, NONE
 from pipelines.ingest.text.units import Unit
 from pipelines.ingest.times.intervals import snapped
 from pipelines.ingest.times.row_times import Times, instants
@@ -59,6 +59,8 @@ def read_points(
             own = np.flatnonzero((channels == channel) & (at != NONE))
             if not len(own):
                 continue
+            if times.moment.length is not None:
+                own = own[~_sum_up_others(at[own], times.moment.length[rows[own]], table.name, notes)]
             time, value = at[own] if times.is_held else snapped(at[own]), measured.values[own]
             kept, overruled = last_of_each(time, value)
             if len(overruled) and not times.is_held:
@@ -71,6 +73,17 @@ def read_points(
                 table.name, time[kept], value[kept], length, measured.unit, measured.origin
             )
     return found
+
+
+def _sum_up_others(start: np.ndarray, length: np.ndarray, source: str, notes: Notes) -> np.ndarray:
+    """Which rows span several finer ones, as a day's sum among its quarter-hours does."""
+    is_sum = length > max(4 * np.median(length), 2 * HOUR) if length.all() else np.zeros(len(length), bool)
+    if is_sum.any():
+        finer = np.sort(start[~is_sum])
+        is_sum &= np.searchsorted(finer, start + length) - np.searchsorted(finer, start) > 4
+    if is_sum.any():
+        notes.note(f"{source}: {counted(int(is_sum.sum()), 'row')} of sums over finer rows left out.")
+    return is_sum
 
 
 def _timed_rows(table: Table, times: Times, rows: np.ndarray, notes: Notes) -> np.ndarray:

@@ -81,7 +81,8 @@ class Evidence:
         rises, falls = int((changes > 0).sum()), int((changes < 0).sum())
         if not self.may_count or not rises or falls > rises / 12:
             return self.restarts_daily
-        is_far_from_zero = self.value[0] > 20 * np.median(changes[changes > 0])
+        # A few amounts may rise by chance.
+        is_far_from_zero = self.value[0] > (20 if rises > 5 else 100) * np.median(changes[changes > 0])
         return rises >= 12 or bool(is_far_from_zero) or self.is_called_a_total or self.restarts_daily
 
     @cached_property

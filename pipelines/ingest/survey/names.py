@@ -10,6 +10,7 @@ from pipelines.ingest.text.units import parse_unit
 
 CIRCUIT = "circuit"  # the role of a part of the load
 _GAS = "gas gaz erdgas* aardgas* gasverbr* gasz* gasmeter*"
+_GAS_CODE = r"(?<![\d.])24\.2\.[13]"
 # Each is a whole word, in which a star stands for any letters.
 _TOPICS = {
     "other": "react* reakt* blind* *bierna* jalov* apparent schein* induct* indukt* capaciti* "
@@ -29,7 +30,7 @@ _TOPICS = {
     "tariff": "tarif* tarief* rate",
     "emission": "carbon co2 emission*",
     "irradiance": "irrad* irad* ghi glbl shortwave allsky radiation *strahlung* تابش",
-    "temperature": "temp temperat* t2m دما",
+    "temperature": "temp *temperat* *lampotila t2m دما",
     "wind_speed": "windspeed speed ws windgeschw*",
     "wind": "wind* turbine* eolic* eolien*",
     "heat": f"heat heating *warme* *warmte* chaleur fjernvarme* kaukolam* therm therms {_GAS}",
@@ -73,6 +74,8 @@ _CODES = {
     r"\bgrid[ _.]?out\b|(?:^|#)b\d$|^as[ _]kwh|(?:kwh|obis)[ _]2_?8_?[0-4]$|(?<![\d_])2_8_[0-4]\b",
     "bought": r"(?<![\d.])1\.(?:[5789]|29)\.\d|\ba\+|\+a\b|\bfrom[ _]?(?:the )?grid|\b(?:vom|aus dem) netz|"
     r"\bgrid[ _.]?in\b|(?:^|#)e\d$|^ae[ _]kwh|(?:kwh|obis)[ _]1_?8_?[0-4]$|(?<![\d_])1_8_[0-4]\b",
+    "gas": _GAS_CODE,
+    "heat": _GAS_CODE,
     "irradiance": r"global[ _]?(?:rad|hor|tilt)",
     "extreme": r"(?<![\d.])[12]\.6\.\d|peak (?:demand|power)",
 }

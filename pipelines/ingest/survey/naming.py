@@ -199,20 +199,25 @@ def _name_gas(meters: list[Meter]) -> None:
 
 
 def _set_gas_aside(meters: list[Meter]) -> None:
-    """Gas needs a heating value. Beside electricity, gas with no unit is in cubic metres too."""
+    """Gas needs a heating value. With no unit, it is by volume in a register and beside electricity."""
     electric = {tuple(meter.source.files) for meter in meters if meter.role in _TAKEN}
     for meter in meters:
-        channel = meter.first
-        if meter.role == "heat" and channel.unit is None:
-            is_gas = any(meaning(text).says("gas") for text in (*channel.tags, meter.source.stem))
-            is_volume = (is_gas or channel.name.says("gas")) and tuple(meter.source.files) in electric
-        else:
-            is_volume = bool(channel.unit and channel.unit.is_volume and not channel.name.says("other"))
-        if is_volume:
-            meter.role, meter.obstacle = (
-                "",
-                _GAS_ADVICE.format(meter.label, shlex.quote(f"heat={meter.label}")),
+        channel, file = meter.first, meaning(meter.source.stem)
+        is_gas_file = (
+            file.says("gas") and not file.says("electricity") and not channel.name.says("electricity")
+        )
+        if channel.unit:
+            is_volume = channel.unit.is_volume and not channel.name.says("other")
+        elif meter.role == "heat":
+            is_gas = (
+                is_gas_file or channel.name.says("gas") or any(meaning(t).says("gas") for t in channel.tags)
             )
+            is_volume = is_gas and (meter.is_total or tuple(meter.source.files) in electric)
+        else:
+            is_volume = is_gas_file and meter.role in _TAKEN
+        if is_volume:
+            meter.role = ""
+            meter.obstacle = _GAS_ADVICE.format(meter.label, shlex.quote(f"heat={meter.label}"))
 
 
 def _name_twins(meters: list[Meter]) -> None:

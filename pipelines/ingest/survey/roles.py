@@ -34,7 +34,9 @@ def rivals_by_role(meters: list[Meter], uses: Mapping[str, list[str]]) -> dict[s
         if len(signals) > _MOST_FLOWS and any(other.role == "solar" for other in beside):
             meter.role = ""  # one of an inverter's many signals
     ranked = {role: sorted((m for m in free if m.role == role), key=_merit, reverse=True) for role in KINDS}
-    if not any(ranked[role] and ranked[role][0].flow.any() for role in ("load", "bought", "net")):
+    # Import that rests while export runs is still the import.
+    taken_roles = ("load", "bought", "net", *["sold"] * bool(ranked["load"] or ranked["bought"]))
+    if not any(ranked[role] and ranked[role][0].flow.any() for role in taken_roles):
         unnamed = sorted((meter for meter in free if meter.role == UNNAMED), key=_merit, reverse=True)
         ranked["load"] = sorted(unnamed + ranked["load"], key=_merit, reverse=True)
     if not any(ranked[role] for role in KINDS if role in FLOWS):

@@ -59,6 +59,8 @@ def settle(role: str, meter: Meter, beside: list[Meter], reader: Reader, given: 
         _describe_flow(series, [other for other in beside if _share_unit(other, meter)], given)
     elif meter.first.measure in (None, "money"):
         series.guess("unit", _other_unit(meter, measure), "the file states none")
+    elif measure == "irradiance" and meter.first.unit and meter.first.measure == "power":
+        series.guess("unit", f"{meter.first.unit.text}/m2", "the file leaves out the area")
     _guess_stamp(series)
     if _agrees_with_epoch(meter.source) and reader.timezone != "UTC":
         series.guess("timezone", "UTC", "its times agree with a column of seconds since 1970")

@@ -170,7 +170,7 @@ def unit_in(name: str) -> Unit | None:
             unit = (
                 parse_unit(text)
                 or parse_unit(as_ratio)
-                or (parse_unit(text.partition("/")[2]) if size == 1 else None)
+                or (_after_slash(text, name[: first.start()]) if size == 1 else None)
             )
             if unit and _is_meant(unit, name[: first.start()], last is pieces[-1]):
                 follows_number = re.search(r"(?:^|[\s(\[])[\d.,]+ $", name[: first.start()])
@@ -182,6 +182,12 @@ def unit_in(name: str) -> Unit | None:
     # In `Energy Wh (C)` the letter is a phase.
     letters = ("c", "f", "k")
     return min(found + ratings, key=lambda u: (u.measure in vague, u.text.lower() in letters), default=None)
+
+
+def _after_slash(text: str, before: str) -> Unit | None:
+    """`Power/kW` is in kW, but `[W/MWh]` is a ratio."""
+    top, _, below = text.partition("/")
+    return None if before.endswith(("[", "(")) and parse_unit(top) else parse_unit(below)
 
 
 def _is_meant(unit: Unit, before: str, is_last: bool) -> bool:

@@ -97,6 +97,12 @@ def test_a_days_amount_is_not_timed_by_its_peak_or_its_revision(read, text):
     assert (found.first, found.values) == ("2025-01-14 00:00", [1] * 24 + [2] * 24)
 
 
+def test_a_days_sum_among_its_hours_is_left_out(read):
+    hours = [f"2025-01-14 {hour:02}:00,2025-01-14 {hour + 1:02}:00,1" for hour in range(24)]
+    found = read("\n".join(["From,To,kWh", hours[0], "2025-01-14 00:00,2025-01-15 00:00,24", *hours[1:]]))
+    assert found.values == [1] * 24
+
+
 def test_json_in_solar_time(read):
     document = {
         "geometry": {"coordinates": [-105.0, 39.7, 1600]},

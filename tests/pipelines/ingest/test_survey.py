@@ -195,6 +195,7 @@ def long(label, values, other_label, others):
         pytest.param(["Gas and Electric Company\n" + table(kWh=T.load).to_csv()], "load", id="a title"),
         pytest.param([table(Load=T.load), "Time,Load\n"], "load", id="an empty file among others"),
         pytest.param([table(Load=T.load), table(Load=T.load).resample("D").sum()], "load", id="daily sums"),
+        pytest.param([table(Import=0, Export=T.solar, Xa=T.load)], "solar", id="import that rests"),
         pytest.param([long(1, T.bought, 3, T.sold)], "bought sold", id="numbered channels"),
         pytest.param([long("AB1234", T.solar / 4, "XY987", T.solar * 0.75)], "solar", id="two inverters"),
     ],
@@ -209,6 +210,7 @@ def test_init_judges_columns_by_their_values(tmp_path, files, names):
         "whole": T[["load"]] * 1.1,
     }.get(names, T.filter(names.split()))
     assert_recovers(frame, truth.iloc[:-1], truth.columns)
+    assert names != "solar" or "load" not in frame
     assert ("heat" in frame) == (names == "heat")
 
 
@@ -227,6 +229,19 @@ def test_four_numbered_registers_beside_a_gas_meter(tmp_path):
     np.testing.assert_allclose(frame[["bought", "sold"]].resample("D").sum().T, [bought[:-1], sold[:-1]])
 
 
+def test_a_ratio_is_no_unit_and_irradiance_is_by_the_square_metre(tmp_path):
+    columns = {"Load [W/MWh]": T.load, "global_rad:W": 200 * T.solar}
+    _, frame = recovered(tmp_path, {"a.csv": pd.DataFrame(columns)})
+    assert_recovers(frame, T.assign(irradiance=200 * T.solar), ["load", "irradiance"])
+
+
+@pytest.mark.parametrize(("zone", "days"), [("America/Denver", 90), ("Europe/London", 3)])
+def test_months_or_days_of_january_are_told_by_the_sites_custom(tmp_path, zone, days):
+    (tmp_path / "a.csv").write_text("Date,kWh\n01/01/2025,500\n02/01/2025,430\n03/01/2025,470")
+    frame = load_data(load_site(start_site(tmp_path / "site", [tmp_path / "a.csv"], zone).path)).frame
+    assert round(len(frame) / 24) == days
+
+
 def test_a_damaged_label_does_not_make_the_meters_number_a_load(tmp_path):
     rows = long("Import", T.bought, "Export", T.sold)
     rows.iloc[0, 1] = "<b>Import</b>"
@@ -237,6 +252,7 @@ def test_a_damaged_label_does_not_make_the_meters_number_a_load(tmp_path):
     ("text", "kw"),
     [
         ("Date,Power\n2025-01-14,24000\n2025-01-15,12000\n2025-01-16,36000", 1),
+        ("Date,kWh\n2025-01-14,23.5\n2025-01-15,24\n2025-01-16,24.5", 1),
         ("Month,Energy kWh,Demand kW\n2025-01,744,9\n2025-02,672,8", 1),
         (
             "Date,kWh\n"
@@ -250,7 +266,7 @@ def test_a_damaged_label_does_not_make_the_meters_number_a_load(tmp_path):
             0.725,
         ),
     ],
-    ids=["a day's watt-hours", "a month's peak", "two years of months", "a logger's watts"],
+    ids=["a day's watt-hours", "a chance rise", "a month's peak", "two years of months", "a logger's watts"],
 )
 def test_the_mean_load(tmp_path, text, kw):
     assert recovered(tmp_path, {"a.csv": text})[1]["load"].mean() == pytest.approx(kw, rel=0.01)
@@ -362,11 +378,12 @@ def test_a_file_with_no_readable_times_has_its_columns_listed(morrow, tmp_path):
     assert (tmp_path / "site" / "site.yaml").exists()
 
 
-def test_the_advice_for_gas_by_volume_works(morrow, tmp_path):
-    (tmp_path / "a.csv").write_text(total(T.load).rename("Gas (m3)").to_csv())
-    advice = " ".join(morrow("init", "draft", "--from", "a.csv").said.split())
+@pytest.mark.parametrize(("file", "column"), [("a.csv", "Use (m3)"), ("a.csv", "Gas"), ("gas.csv", "Usage")])
+def test_the_advice_for_gas_by_volume_works(morrow, tmp_path, file, column):
+    (tmp_path / file).write_text(total(T.load).rename(column).to_csv())
+    advice = " ".join(morrow("init", "draft", "--from", file).said.split())
     flags = shlex.split(advice[advice.index("--use") : advice.index(", or however")])
-    assert morrow("init", "site", "--from", "a.csv", *flags).code == 0
+    assert morrow("init", "site", "--from", file, *flags).code == 0
     heat = load_data(load_site(tmp_path / "site" / "site.yaml")).frame["heat"]
     np.testing.assert_allclose(heat, 10.5 * T.load[:-1])
 
