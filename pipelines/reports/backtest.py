@@ -93,9 +93,12 @@ def backtest_report(site: Site, result: Backtest) -> str:
         + result.warnings
     )
     page.table(*bill_rows(summary, site))
-    page.text(" ".join(f"{name}: {_POLICIES[name]}." for name in costs))
+    with page.folded("What the policies do"):
+        page.table([[name, _POLICIES[name]] for name in costs], ["Policy", "Meaning"])
 
-    page.section("Running bill", "A jump is a new monthly peak.")
+    page.section(
+        "Running bill", "Each policy's bill so far. Under a demand charge, a jump is a new monthly peak."
+    )
     page.plot([line(edges[1:], costs[name].cumsum(), name, colour(i)) for i, name in enumerate(costs)], money)
     monthly = daily.groupby(daily.index.strftime("%Y-%m")).sum()
     page.section("Savings by month", "What Morrow saved against each rule.")
@@ -105,6 +108,7 @@ def backtest_report(site: Site, result: Backtest) -> str:
         if n in RULES
     ]
     page.plot(traces, money, barmode="group", xaxis={"type": "category"}, height=280)
+    page.section("Bills by month", f"What each policy would have paid{f', in {money}' * bool(money)}.")
     page.table([[month, *row] for month, row in monthly.iterrows()], ["Month", *costs], digits=2)
     for name, grid in grid_connections(site.assets).items():
         for charge in grid.tariff.demand_charges:
@@ -114,7 +118,8 @@ def backtest_report(site: Site, result: Backtest) -> str:
                 days = kw.groupby(result.timeline.days).max()
                 highest = days.groupby(days.index.strftime("%Y-%m")).nlargest(charge.mean_of_days)
                 peaks[policy] = highest.groupby(level=0).mean()
-            page.section(f"Peaks of {name}, kW" if charge.name == PEAK else f"{name}: {charge.name}, kW")
+            which = "" if charge.name == PEAK else f" ({charge.name})"
+            page.section(f"Metered demand of {name}{which}", "The peak that each month is billed on, in kW.")
             page.table([[month, *row] for month, row in pd.DataFrame(peaks).iterrows()], ["Month", *peaks])
 
     excess = (daily["morrow"] - daily[rival]).nlargest(5)
@@ -127,7 +132,9 @@ def backtest_report(site: Site, result: Backtest) -> str:
         page.table([[f"{day:%a %Y-%m-%d}", *daily.loc[day]] for day in lost], ["Day", *costs], digits=2)
     else:
         page.section("Worst days", f"On no day did Morrow pay more than {rival}.")
-    page.text(f"The dispatch below is that of {worst[0]:%Y-%m-%d}; the stores are shown over all the days.")
+    page.text(
+        f"The dispatch below is that of {worst[0]:%Y-%m-%d}; the state of charge is shown for all the days."
+    )
     steps = (result.timeline.days == worst[0].to_datetime64()).nonzero()[0]
     plot_dispatch(page, site.assets, result.realised.iloc[steps], edges[steps[0] : steps[-1] + 2])
     plot_levels(page, site.assets, result.realised, pd.DataFrame(), edges)

@@ -139,7 +139,7 @@ def plot_levels(
             )
     if traces:
         page.section(
-            "Stores",
+            "State of charge",
             "Vehicles are shown while they are plugged in." * has_vehicles,
         )
         page.plot(traces, "% full", yaxis={"range": [-2, 102]}, height=280)

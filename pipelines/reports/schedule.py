@@ -20,6 +20,8 @@ from scheduling.plans.plan import Plan
 from scheduling.plans.plant import grid_connections
 
 _MOST_LINES = 12
+# Where nothing costs money, the marginal prices are only the terms that break ties, which stay below this.
+_LEAST_PRICE = 1e-4
 
 
 def title(site: Site, summary: dict[str, Any]) -> str:
@@ -56,7 +58,7 @@ def shortfall_lines(shortfalls: Sequence[Shortfall]) -> list[str]:
         for item in shortfalls[:_MOST_LINES]
     ]
     if rest := shortfalls[_MOST_LINES:]:
-        lines.append(f"{len(rest)} more are listed in summary.json.")
+        lines.append(f"summary.json lists {len(rest)} more.")
     return lines
 
 
@@ -142,7 +144,8 @@ def _prices(page: Page, site: Site, plan: Plan) -> None:
     for (bus, prices), dash in zip(
         plan.marginal_prices.items(), ("solid", "dash", "dot", "dashdot") * 99, strict=False
     ):
-        traces.append(stepped(edges, prices, f"marginal, {bus}", INK, dash=dash, width=1.2))
+        if (np.abs(prices) > _LEAST_PRICE).any():
+            traces.append(stepped(edges, prices, f"marginal, {bus}", INK, dash=dash, width=1.2))
     if traces:
         page.section(
             "Prices",

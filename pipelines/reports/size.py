@@ -28,7 +28,10 @@ def headline(site: Site, sizing: Sizing) -> list[tuple[str, str]]:
     return [
         (f"Annual cost{money}", number(figures["annual_cost"], 2)),
         ("Unserved (LPSP)", _percent(figures["lpsp"])),
-        (f"Gap{' on typical days' if sizing.on_typical_days else ''}", _percent(sizing.design.gap)),
+        (
+            f"Optimality gap{' on typical days' if sizing.on_typical_days else ''}",
+            _percent(sizing.design.gap),
+        ),
         (f"Investment{money}", number(figures["investment"])),
         (
             f"Net present cost over {site.sizing.project_years} years{money}",
@@ -58,7 +61,7 @@ def _designs(designs: dict[str, Design], label: str) -> Table:
         ]
         for name, design in designs.items()
     ]
-    return rows, [label, "units", "annual cost", "LPSP", "kg a year"]
+    return rows, [label, "Units", "Annual cost", "LPSP", "CO2 kg a year"]
 
 
 def tables(sizing: Sizing) -> dict[str, Table]:
@@ -74,12 +77,12 @@ def tables(sizing: Sizing) -> dict[str, Table]:
         ]
         for name, invest in design.study.invests.items()
     ]
-    found = {"What to build": (rows, ["asset", "units", "in all", "allowed", "owning, a year"])}
+    found = {"What to build": (rows, ["Asset", "Units", "Total size", "Units allowed", "Annualised cost"])}
     if sizing.front:
         points = {f"{n}{' (chosen)' * (p is sizing.exact)}": p for n, p in enumerate(sizing.front, 1)}
-        found["Cost against emissions"] = _designs(points, "point")
+        found["Cost against emissions"] = _designs(points, "Point")
     if sizing.cases:
-        found["Cases"] = _designs(sizing.cases | {"(all assets)": design}, "case")
+        found["Cases"] = _designs(sizing.cases | {"(all assets)": design}, "Case")
     if sizing.trials:
         rows = [
             [
@@ -100,7 +103,7 @@ def tables(sizing: Sizing) -> dict[str, Table]:
             "best",
             "mean",
             "spread",
-            "best, run well",
+            "best, optimally run",
             "above exact",
             "seconds",
         ]
@@ -117,7 +120,11 @@ def tables(sizing: Sizing) -> dict[str, Table]:
 
 def _plot_costs(page: Page, sizing: Sizing) -> None:
     design = sizing.design
-    page.text("The gap is the most by which the annual cost can be above the optimum.")
+    page.text(
+        "The annualised cost is the investment spread over its life, with operation and maintenance. "
+        "LPSP, the loss of power supply probability, is the share of the load that goes unserved. "
+        "The optimality gap is the most by which the annual cost can be above the optimum."
+    )
     if base := sizing.payback_base:
         units = ", ".join(f"{name} {count:,}" for name, count in base.units.items() if count)
         page.text(
@@ -125,7 +132,10 @@ def _plot_costs(page: Page, sizing: Sizing) -> None:
             f"which costs {number(base.annual_cost)} a year with an LPSP of {_percent(base.lpsp)}."
         )
     traces = []
-    for part, costs in (("owning", design.owning_costs), ("running, less sales", design.running_costs)):
+    for part, costs in (
+        ("investment and O&M", design.owning_costs),
+        ("running, less sales", design.running_costs),
+    ):
         if names := [name for name, cost in costs.items() if abs(cost) > 1e-6]:
             traces.append(bars(names, [costs[name] for name in names], part))
     page.plot(traces, "cost a year", xaxis={"type": "category"}, height=280)
@@ -152,7 +162,7 @@ def _plot_front(page: Page, sizing: Sizing) -> None:
 def _plot_convergence(page: Page, sizing: Sizing) -> None:
     page.text(
         "Best, mean and spread are annual costs under the simple rules that the heuristics search over. "
-        "That best design, run well, is operated as the exact method would operate it. "
+        "The best design is also run optimally, as the exact method would run it. "
         "A solid line is the mean of the runs, once all of them fit the limits. A dotted one is the best."
     )
     traces = []
@@ -190,7 +200,7 @@ def _plot_seasons(page: Page, design: Design, assets: Assets, firsts: np.ndarray
             traces += band(days, low, high, name, shade, 0.4)
             traces.append(line(days, high, name, shade, width=1, legendgroup=name, showlegend=False))
     if traces:
-        page.section("Stores, day by day", "From each day's lowest state of charge to its highest.")
+        page.section("State of charge, day by day", "From each day's lowest state of charge to its highest.")
         page.plot(traces, "% full", yaxis={"range": [-2, 102]}, height=280)
 
 
@@ -223,7 +233,7 @@ def size_report(site: Site, sizing: Sizing, warnings: list[str]) -> str:
     days = np.unique(inputs.timeline.days)
     span = "one day that repeats" if len(days) == 1 else f"the {len(days)} days from {days[0]}"
     worse = f", with every load and resource {inputs.uncertainty:.0%} worse" if inputs.uncertainty else ""
-    page = Page(f"{site.name}: what to build", f"Run through {span}{worse}, and checked.")
+    page = Page(f"{site.name}: what to build", f"The design was simulated over {span}{worse}, and checked.")
     page.figures(headline(site, sizing))
     page.warnings(warnings)
     plots = {

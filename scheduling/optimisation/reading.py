@@ -7,6 +7,7 @@ import pandas as pd
 
 from scheduling.assets.base import HEAT
 from scheduling.core.priority import Priority, Shortfall
+from scheduling.formulation.audit import ABSOLUTE_TOLERANCE
 from scheduling.optimisation.dispatch_model import DispatchModel
 from scheduling.optimisation.highs import Solver
 from scheduling.optimisation.lexicographic import Solved
@@ -70,7 +71,7 @@ def _warnings(model: DispatchModel) -> list[str]:
     steps, found = model.problem.steps, dict[tuple[str, str], str]()
     for operation in model.operations:
         for step, priority, item in _unmet(operation, model.solver):
-            if priority == Priority.AIMS and step < steps:
+            if priority == Priority.AIMS and step < steps and item.kwh > ABSOLUTE_TOLERANCE:
                 found.setdefault(
                     (item.asset, item.reason), f"{item.asset} {item.reason}, by {item.kwh:.4g} kWh."
                 )
