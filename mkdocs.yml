@@ -45,7 +45,9 @@ nav:
   - index.md
   - install.md
   - Tutorials:
-      - first-plan.md
+      - tutorials/business.md
+      - tutorials/hydrogen-island.md
+      - Your own meter file: first-plan.md
   - How-to guides:
       - Read your data files: data.md
       - Fetch prices, weather and readings: sources.md
@@ -54,6 +56,7 @@ nav:
       - Plan a day: scheduling.md
       - Backtest the savings: backtest.md
       - Run it every night: nightly.md
+      - Control the equipment: serve.md
       - Run many sites: many-sites.md
       - Compare experiments: experiments.md
       - Size the equipment: sizing.md
@@ -74,5 +77,6 @@ nav:
           - Forecasting: benchmarks/forecasting.md
           - Scheduling: benchmarks/scheduling.md
           - Sizing: benchmarks/sizing.md
+          - The service: benchmarks/serve.md
           - Reading files: benchmarks/reading.md
           - Many sites: benchmarks/many-sites.md

@@ -14,6 +14,16 @@ def _wander(random: np.random.Generator, size: int, hours: float) -> np.ndarray:
     return path
 
 
+def workshop_history() -> pd.DataFrame:
+    """Three months of a workshop with a day shift, whose curing oven runs late in the morning."""
+    times = pd.date_range("2025-01-01", "2025-04-01", freq="h", tz="America/Chicago", inclusive="left")
+    random, hour, size = np.random.default_rng(2025), times.hour.to_numpy(), len(times)
+    shift_kw = 42 * ((hour >= 7) & (hour < 17)) + 12 * np.isin(hour, (6, 17))
+    oven_kw = np.isin(hour, (10, 11)) * (38 + 4 * _wander(random, size, 24))
+    load_kw = (16 + (times.weekday < 5) * (shift_kw + oven_kw)) * (1 + 0.04 * _wander(random, size, 3))
+    return pd.DataFrame({"load [kW]": load_kw}, times).round(2)
+
+
 def island_history() -> pd.DataFrame:
     """Four months of a warm, windy island whose load peaks in the evening, at about 990 kWh a day."""
     times = pd.date_range("2025-03-01", "2025-07-01", freq="h", tz="UTC", inclusive="left")
@@ -62,5 +72,6 @@ def house_history() -> pd.DataFrame:
 
 # For each example, the files that are made for it.
 SYNTHETIC: dict[str, dict[str, Callable[[], pd.DataFrame]]] = {
+    "business": {"synthetic_meter.csv": workshop_history},
     "island": {"synthetic_history.csv": island_history},
 }

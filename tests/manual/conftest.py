@@ -37,7 +37,8 @@ def follow(morrow, monkeypatch, tmp_path_factory):
                 subprocess.run(["bash", "-e", "-o", "pipefail", "-c", text], check=True)
             else:  # in this process, which has already paid for the imports
                 done = morrow(*shlex.split(text, comments=True)[1:])
-                assert done.code == 0, f"{text}: {done.said}"
+                promised = re.search(r"# exits with (\d+)$", text)
+                assert done.code == (int(promised[1]) if promised else 0), f"{text}: {done.said}"
             written = {(path, path.stat().st_mtime_ns) for path in folder.rglob("report.html")}
             if new := sorted(written - seen, key=lambda found: len(found[0].parts)):
                 (kept := reports / f"{kind}.html").unlink(missing_ok=True)
