@@ -2,7 +2,7 @@
 
 from datetime import timedelta
 from math import inf
-from typing import Any, Literal, Self
+from typing import Any, Literal, NamedTuple, Self
 
 import numpy as np
 from pydantic import Field, model_validator
@@ -13,18 +13,28 @@ from scheduling.core.inputs import Inputs
 from scheduling.core.priority import UNSERVED, Priority
 from scheduling.core.state import PlantState
 from scheduling.core.timeline import Timeline
-from scheduling.core.windows import Days, Window, daily_windows, days_field, on_days, overlap
+from scheduling.core.windows import Days, Window, daily_windows, days_field, minutes_inside, on_days, overlap
 from scheduling.formulation.audit import Audit
 from scheduling.formulation.block import Block
 from scheduling.formulation.descriptions import (
     Columns,
+    FixedPower,
     Order,
+    Port,
     Profile,
 )
 from scheduling.formulation.offers import Offer, OfferCurve
 from scheduling.formulation.runtime import Policy, Result, Runtime
 
 UNFINISHED = "does not run for run_for"
+
+
+class _Run(NamedTuple):
+    """One window's run in the model."""
+
+    share: np.ndarray  # of each step
+    running: np.ndarray | None  # whether it runs in each step; `share` itself if it takes only whole steps
+    unmet_hours: Any
 
 
 class Appliance(Asset):
@@ -70,22 +80,30 @@ class Appliance(Asset):
         return found
 
     def build(self, block: Block) -> None:
-        kw = block.day_ahead(lambda: self._choose_times(block))
+        kw, block.fixed_power = block.day_ahead(lambda: self._choose_times(block))
         if len(block.first_stage("kw")):
             most = np.append(block.first_stage("kw"), np.zeros(len(kw)))[: len(kw)]
             kw = kw - block.slack("unserved", Priority.LOAD, UNSERVED, most, kwh_each=block.hours)
         block.supply(self.bus, -kw)
         block.show(kw=kw)
 
-    def _choose_times(self, block: Block) -> np.ndarray:
+    def ports(self, block: Block) -> list[Port]:
+        inside = minutes_inside(block.timeline, daily_windows(block.timeline, self.earliest, self.latest, self.days))
+        return [block.port("firm", self.bus, -block.columns["kw"], -self.power_kw * inside)]
+
+    def _choose_times(self, block: Block) -> tuple[np.ndarray, FixedPower]:
         timeline, taken, power = block.timeline, block.first_stage("kw"), self.units * self.power_kw
         share = np.zeros(len(timeline), object)
+        parted: list[tuple[np.ndarray, Any, Any]] = [(np.flatnonzero(taken), None, 0)] if taken.any() else []
         for index, (window, done, hours) in enumerate(self.runs(block.name, timeline, block.context.start)):
             if hours < 1e-9 or window.steps.start < len(taken) or not power:
                 continue
             choose = self._one_run if self.unbroken else self._any_steps
-            ran, unmet_hours = choose(block, f"window_{index}", window, done, hours)
+            ran, running, unmet_hours = choose(block, f"window_{index}", window, done, hours)
             share[window.steps] += ran
+            if running is not ran:
+                steps = np.arange(len(timeline))[window.steps]
+                parted.append((steps, running, sum(ran * block.hours[steps]) * (1 / hours)))
             last = [window.steps.stop - 1]
             short = block.slack(f"unfinished_{index}", Priority.LOAD, UNFINISHED, steps=last, kwh_each=power)
             block.at_most(f"finishes_{index}", [unmet_hours], short)
@@ -93,10 +111,10 @@ class Appliance(Asset):
         share[: len(taken)] = taken / (power or 1)
         block.equal("draw", kw, share * power)
         block.avoid(timeline.elapsed_hours[:-1] % 24 / 24 * block.hours, kw)
-        return kw
+        return kw, FixedPower(power, parted)
 
-    def _one_run(self, block: Block, key: str, window: Window, done: float, hours: float) -> tuple[Any, Any]:
-        """Picks one start. Returns each step's share of running, and the hours left unmet."""
+    def _one_run(self, block: Block, key: str, window: Window, done: float, hours: float) -> _Run:
+        """Picks one start."""
         edges = block.timeline.elapsed_hours[window.steps.start : window.steps.stop + 1]
         first, last = max(window.opens, 0), window.closes - hours
         starts = np.array([first]) if done else np.unique(np.clip(edges, first, last).round(9))
@@ -106,11 +124,11 @@ class Appliance(Asset):
         block.at_most(f"{key}_once", [sum(chosen)], 1)
         shapes = np.array([overlap(edges, start, start + hours) for start in starts])
         ran = np.array([sum(chosen[shape > 0] * shape[shape > 0]) for shape in shapes.T], object)
-        return ran, hours * (1 - sum(chosen))
+        if np.allclose(shapes, shapes.round()):
+            return _Run(ran, ran, hours * (1 - sum(chosen)))
+        return _Run(ran, np.array([sum(chosen[shape > 1e-9]) for shape in shapes.T], object), hours * (1 - sum(chosen)))
 
-    def _any_steps(
-        self, block: Block, key: str, window: Window, done: float, hours: float
-    ) -> tuple[Any, Any]:
+    def _any_steps(self, block: Block, key: str, window: Window, done: float, hours: float) -> _Run:
         """Picks steps: whole ones where the run fits them, and otherwise parts."""
         lengths = block.hours[window.steps]
         fits = (
@@ -124,7 +142,7 @@ class Appliance(Asset):
         total = sum(ran * lengths)
         block.at_most(f"{key}_enough", [total], hours)
         later = max(window.closes - block.timeline.elapsed_hours[-1], 0)
-        return ran, hours - float(later) - total
+        return _Run(ran, ran if fits else None, hours - float(later) - total)
 
     def audit(self, audit: Audit) -> None:
         kw, power, size = audit.column("kw"), self.units * self.power_kw, len(audit.hours)
@@ -155,6 +173,8 @@ class Appliance(Asset):
             audit.at_most("runs for more than run_for", extra, 0)
             audit.at_most("breaks off its run", breaks, 0)
         audit.supply(self.bus, -kw)
+        audit.port("firm", self.bus, -kw, -power * audit.by_minute(spans))
+        audit.fixed_power_kw = power
 
     def runtime(self, name: str, inputs: Inputs, start: PlantState) -> Runtime:
         return ApplianceRuntime(name, self, inputs, start)
@@ -203,8 +223,9 @@ class ApplianceRuntime(Runtime):
     def __init__(self, name: str, asset: Appliance, inputs: Inputs, start: PlantState) -> None:
         super().__init__(name, asset, inputs)
         runs = asset.runs(name, self.timeline, start)
-        self._power_kw = asset.units * asset.power_kw
+        self.fixed_power_kw = self._power_kw = asset.units * asset.power_kw
         self._windows = [window for window, _, _ in runs]
+        self._low_kw = self.splitting(-self._power_kw * minutes_inside(self.timeline, self._windows))
         self._owed_kwh = [self._power_kw * hours for _, _, hours in runs]
         self._measured: dict[int, float] = {}  # by window: the hours run, counted on from a measurement
         self._at_once_kw = np.zeros(len(self.timeline))
@@ -254,6 +275,9 @@ class ApplianceRuntime(Runtime):
                 self._wanted, sum(self._owed_kwh[place] for place, _ in self._open()) / self.hours
             )
         return Offer([OfferCurve(self.bus, -self._wanted, 0, [(inf, policy.needs.load)], -self._wanted)])
+
+    def ports(self, offer: Offer) -> list[Port]:
+        return [Port("firm", self.bus, offer.curve.kw, self.in_step(self._low_kw))]
 
     def end(self, offer: Offer) -> Result:
         asked_kw = self._wanted  # what went unserved is reported as that, and is not owed again

@@ -3,7 +3,7 @@
 from abc import abstractmethod
 from datetime import timedelta
 from math import inf
-from typing import Any, ClassVar, Self
+from typing import Annotated, Any, ClassVar, Literal, Self
 
 import numpy as np
 from pydantic import Field, model_validator
@@ -21,9 +21,11 @@ from scheduling.formulation.calendar import Calendar
 from scheduling.formulation.descriptions import (
     BranchSpec,
     Columns,
+    Comfort,
     Dispatchable,
     Flow,
     Order,
+    Port,
     Profile,
     Spare,
     StorageSpec,
@@ -31,14 +33,30 @@ from scheduling.formulation.descriptions import (
 )
 from scheduling.formulation.runtime import Runtime
 
-AC, DC, HEAT, HYDROGEN = "ac", "dc", "heat", "hydrogen"
+AC, DC, HEAT, COLD, HYDROGEN = "ac", "dc", "heat", "cold", "hydrogen"
+ELECTRICITY = "electricity"
 HYDROGEN_KWH_PER_KG = 33.33
 MOST_UNITS = 1_000_000
 
 
+# A circuit is `heat` or `cold`, or one of them with a name of its own, as in `heat.floor`.
+HeatCircuit = Literal["heat"] | Annotated[str, Field(pattern=r"^heat\.[\w-]+$")]
+Circuit = Literal["heat", "cold"] | Annotated[str, Field(pattern=r"^(heat|cold)\.[\w-]+$")]
+
+
+def carrier(bus: str) -> str:
+    """What a bus carries: heat, cold, hydrogen or else electricity.
+
+    >>> carrier("heat.floor"), carrier("barn")
+    ('heat', 'electricity')
+    """
+    family = bus.partition(".")[0]
+    return family if family in (HEAT, COLD) or bus == HYDROGEN else ELECTRICITY
+
+
 def is_electric(bus: str) -> bool:
-    """Every bus carries electricity but the two that are named for something else."""
-    return bus not in (HEAT, HYDROGEN)
+    """Every bus carries electricity but those that are named for something else."""
+    return carrier(bus) == ELECTRICITY
 
 
 class Invest(Strict):
@@ -74,6 +92,7 @@ class Asset(Strict):
     stationary_storage: ClassVar[bool] = False  # whether its `kwh` is always there to feed its bus
     is_grid: ClassVar[bool] = False  # whether it is a public grid, with the variables `bought` and `sold`
     electric_only: ClassVar[bool] = False
+    sensor_kind: ClassVar[str | None] = None  # the kind of series that can measure its state
     unit_rating: ClassVar[str | None] = None  # the key without which one unit would do the work of any number
     unserved_reasons: ClassVar[tuple[str, ...]] = (
         UNSERVED,
@@ -83,7 +102,9 @@ class Asset(Strict):
 
     type: str
     bus: str = Field(
-        AC, description="`ac`, `dc`, `heat`, `hydrogen`, or an electric bus that a converter names."
+        AC,
+        description="`ac`, `dc`, an electric bus that a converter names, `hydrogen`, `heat`, `cold`, "
+        "or a further circuit such as `heat.floor`.",
     )
     units: int = Field(1, ge=0, le=MOST_UNITS, description="How many there are. Ratings are those of one.")
     invest: Invest | None = Field(None, description="Leaves the number of units to `morrow size`.")
@@ -134,6 +155,10 @@ class Asset(Strict):
         """Its keys that do not suit the site's step, each as `key: what is wrong`."""
         return []
 
+    def idle_keys(self) -> list[str]:
+        """Its keys that its other keys leave without effect, each as `key: why, and the remedy`."""
+        return []
+
     def start_warnings(self, name: str, state: PlantState) -> list[str]:
         """What an operator should know of the state that a plan finds it in."""
         return []
@@ -154,6 +179,11 @@ class Asset(Strict):
         return False
 
     @property
+    def keeps_green_credit(self) -> bool:
+        """Whether it may use a surplus later than the step in which that arose."""
+        return False
+
+    @property
     def barred_grid_flows(self) -> tuple[bool, bool]:
         """Whether it may not charge while the site imports, and not discharge while it exports."""
         return False, False
@@ -167,6 +197,12 @@ class Asset(Strict):
     @abstractmethod
     def audit(self, audit: Audit) -> None:
         """Checks its columns in a finished table, and adds up their flows, cost and emissions."""
+
+    def ports(self, block: Block) -> list[Port]:
+        """Its built block's flows. By default each may be at any power inside a step."""
+        if self.consumes:
+            return [Port("firm", bus, kw, low=-inf) for bus, kw in block.flows]
+        return [Port("supply", bus, kw, -inf, inf) for bus, kw in block.flows]
 
     def build_period_charges(self, block: Block) -> None:
         """States its charges on whole billing periods, once every asset's block has been built."""
@@ -198,6 +234,10 @@ class Asset(Strict):
             "Leave it out, or use morrow schedule.",
         )
 
+    def setpoints(self, inputs: Inputs, columns: Columns) -> dict[str, np.ndarray]:
+        """What its runtime needs to know beside its `columns`, which here cover the whole horizon."""
+        return {}
+
     def state_after(self, name: str, inputs: Inputs, start: PlantState, columns: Columns) -> PlantState:
         """Its own part of the plant's state, after `columns` that began in `start`."""
         return PlantState()
@@ -220,6 +260,10 @@ class Asset(Strict):
         """The energy that it can hold. It reads no series."""
         return None
 
+    def floor_kwh(self, inputs: Inputs) -> np.ndarray:
+        """What one unit of storage must hold as each step ends."""
+        return np.zeros(len(inputs.timeline))
+
     def branches(self, inputs: Inputs) -> list[BranchSpec]:
         """Each way in which it can pass power from one bus to another."""
         return []
@@ -227,6 +271,10 @@ class Asset(Strict):
     def profile(self, name: str, inputs: Inputs) -> Profile | None:
         """What it supplies or draws when nothing is planned."""
         return None
+
+    def profiles(self, name: str, inputs: Inputs) -> list[Profile]:
+        """The same, for a kind that has one on each of several buses."""
+        return [profile] if (profile := self.profile(name, inputs)) else []
 
     # Sizing.
 
@@ -275,6 +323,10 @@ class Asset(Strict):
     def orders(self, columns: Columns) -> list[Order]:
         """What an operator must tell it to do."""
         return []
+
+    def comfort(self, inputs: Inputs, columns: Columns) -> Comfort | None:
+        """The temperature that it keeps. It reads only the series of its band."""
+        return None
 
     def totals(self, columns: Columns, hours: np.ndarray) -> Totals:
         """What it adds to the figures of a span."""

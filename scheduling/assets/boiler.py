@@ -4,6 +4,7 @@ from typing import Literal
 
 from pydantic import Field
 
+from scheduling.assets.base import HeatCircuit
 from scheduling.assets.generator import Generator
 
 
@@ -11,4 +12,4 @@ class Boiler(Generator):
     """A generator of heat."""
 
     type: Literal["boiler"] = "boiler"  # type: ignore[assignment]
-    bus: Literal["heat"] = Field("heat", description="Always `heat`.")
+    bus: HeatCircuit = Field("heat", description="The circuit that it heats: `heat`, or one such as `heat.water`.")

@@ -16,6 +16,7 @@ from scheduling.formulation.descriptions import (
     BranchSpec,
     Columns,
     Flow,
+    Port,
     Spare,
 )
 from scheduling.formulation.offers import Branch, Offer
@@ -65,13 +66,20 @@ class Converter(Asset):
         block.supply(self.between[1], far)
         block.show(kw=near, far_kw=far)
 
+    def ports(self, block: Block) -> list[Port]:
+        most_kw = block.inputs.limit(self.rated_kw)
+        return [block.port("converter", bus, kw, -most_kw / self.efficiency, most_kw) for bus, kw in block.flows]
+
     def audit(self, audit: Audit) -> None:
         near, far = audit.column("kw"), audit.column("far_kw")
         given, taken = np.maximum(near, far), -np.minimum(near, far)
         audit.within("is outside its rating", given, 0, audit.rating(self.rated_kw, self.units))
         audit.equal("its output does not match its input", given, taken * self.efficiency)
-        audit.supply(self.between[0], near)
-        audit.supply(self.between[1], far)
+        most_kw = audit.rating(self.rated_kw, self.units)
+        audit.passage = (self.between, most_kw, self.efficiency)
+        for bus, kw in zip(self.between, (near, far), strict=True):
+            audit.supply(bus, kw)
+            audit.port("converter", bus, kw, -most_kw / self.efficiency, most_kw)
 
     def build_reserve(self, block: Block, reserve: Reserve) -> Spare | None:
         if reserve.bus not in self.between:
@@ -118,6 +126,12 @@ class ConverterRuntime(Runtime):
 
     def offer(self, policy: Policy, on: int) -> Offer:
         return Offer(branches=self.branches(policy.planned(self, "kw")))
+
+    def ports(self, offer: Offer) -> list[Port]:
+        return [
+            Port("converter", way.sink, way.given_kw - back.kw, -back.most_kw, way.most_kw * way.gain)
+            for way, back in (offer.branches, offer.branches[::-1])
+        ]
 
     def end(self, offer: Offer) -> Result:
         inward, outward = offer.branches

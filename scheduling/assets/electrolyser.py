@@ -1,48 +1,144 @@
 """Electrolysers."""
 
+from datetime import timedelta
 from typing import Literal
 
 import numpy as np
 from pydantic import Field
 
-from scheduling.assets.base import HYDROGEN
-from scheduling.assets.link import Link
+from scheduling.assets.base import HYDROGEN, HYDROGEN_KWH_PER_KG
+from scheduling.assets.stack import Stack
+from scheduling.assets.stack.runtime import StackRuntime
 from scheduling.core.fields import Amount, Efficiency
 from scheduling.core.inputs import Inputs
+from scheduling.core.state import PlantState
+from scheduling.core.timeline import Timeline
 from scheduling.formulation.audit import Audit
-from scheduling.formulation.descriptions import (
-    Columns,
-    Totals,
-)
+from scheduling.formulation.block import Block
+from scheduling.formulation.descriptions import Columns, Totals
+from scheduling.formulation.offers import Offer
+from scheduling.formulation.runtime import Policy, Result, Runtime
+
+CREDIT = "green_credit_kwh"  # a column, and a key of its state
 
 
-class Electrolyser(Link):
+class Electrolyser(Stack):
     """Makes hydrogen from electricity."""
 
     consumes = True
-    other_column = "hydrogen_kw"
 
     type: Literal["electrolyser"] = "electrolyser"
     rated_kw: Amount | None = Field(None, description="Its highest electric input, kW.")
     efficiency: Efficiency = Field(description="Hydrogen out, at 33.33 kWh a kg, over electricity in.")
+    compression_kwh_per_kg: float = Field(
+        0, ge=0, le=50, description="The further electricity that brings each kg to the tank's pressure."
+    )
     green_only: bool = Field(
-        True, description="Takes only what wind and PV could give beyond the electric load before shifting."
+        True, description="Takes only the wind and PV power that reaches it once all other demand is met."
+    )
+    green_matching: Literal["step", "hour", "month"] = Field(
+        "step", description="With `hour` or `month`, it may buy back surplus that was exported earlier in it."
     )
 
     def ends(self) -> tuple[str, str]:
         return self.bus, HYDROGEN
 
-    def gain(self, inputs: Inputs) -> np.ndarray:
-        return inputs.of(self.efficiency)
-
-    def audit_conversion(self, audit: Audit) -> tuple[str, str, float]:
-        if self.green_only:
-            audit.green_kw = audit.column("kw")
-        return self.bus, HYDROGEN, self.efficiency
+    @property
+    def compression_share(self) -> float:
+        return self.compression_kwh_per_kg / HYDROGEN_KWH_PER_KG
 
     @property
     def takes_green_only(self) -> bool:
         return self.green_only
 
+    @property
+    def keeps_green_credit(self) -> bool:
+        return self.green_only and self.green_matching != "step"
+
+    def step_faults(self, step: timedelta) -> list[str]:
+        if self.keeps_green_credit and self.green_matching == "hour" and timedelta(hours=1) % step:
+            return ["green_matching: hour needs a step that divides an hour. Shorten the step, or use step."]
+        return []
+
+    def idle_keys(self) -> list[str]:
+        is_idle = self.green_matching != "step" and not self.green_only
+        return super().idle_keys() + ["green_matching: green_only is false. Set that to true."] * is_idle
+
+    def credit_kept(self, timeline: Timeline) -> np.ndarray:
+        """0 at each step that begins a matching period, and 1 at the others."""
+        return np.asarray(timeline.wall != timeline.wall.astype(f"datetime64[{'h' if self.green_matching == 'hour' else 'M'}]"), float)
+
+    def start_credit_kwh(self, name: str, state: PlantState) -> float:
+        """The surplus that it has not yet used."""
+        return max(state.asset_states.get(name, {}).get(CREDIT, 0.0), 0.0)
+
+    def build(self, block: Block) -> None:
+        super().build(block)
+        if self.keeps_green_credit:
+            block.green_credit_kw, credit = block.variable("claimed"), block.variable("credit")
+            before = block.carry("credit", credit, self.start_credit_kwh(block.name, block.context.start))
+            gained_kw = block.green_credit_kw + block.flows[0][1]
+            block.equal("matching", credit, before * self.credit_kept(block.timeline) + gained_kw * block.hours)
+            block.avoid(-block.hours / max(4 * block.hours.sum(), 96), credit)
+            block.show(**{CREDIT: credit})
+
+    def audit_conversion(self, audit: Audit) -> tuple[str, str, float]:
+        kw, rating = audit.column("kw"), audit.rating(self.rated_kw, self.units)
+        if self.compression_kwh_per_kg:
+            compressor_kw, kg_per_hour = audit.column("compressor_kw"), audit.column("hydrogen_kw") / HYDROGEN_KWH_PER_KG
+            audit.equal("misstates its compressor's power", compressor_kw, kg_per_hour * self.compression_kwh_per_kg)
+            audit.supply(self.bus, -compressor_kw)
+            kw, rating = kw + compressor_kw, np.inf
+        audit.port("green" if self.green_only else "draw", self.bus, -kw, -rating)
+        if self.green_only:
+            audit.green_kw = kw if self.green_matching == "step" else self._audit_claim_kw(audit, kw)
+        return self.bus, HYDROGEN, self.efficiency
+
+    def _audit_claim_kw(self, audit: Audit, kw: np.ndarray) -> np.ndarray:
+        """The surplus that it must have had in each step, for its use and the change in its credit."""
+        credit, times, audit.keeps_green_credit = audit.column(CREDIT), audit.timeline.times, True
+        audit.at_most("uses surplus that is yet to come", 0, credit)
+        is_new = (times.minute == 0) & ((self.green_matching == "hour") | ((times.hour == 0) & (times.day == 1)))
+        before = np.append(max(audit.start.asset_states.get(audit.name, {}).get(CREDIT, 0), 0), credit[:-1])
+        return np.asarray((kw + (credit - np.where(is_new, 0, before)) / audit.hours).clip(0))
+
+    def runtime(self, name: str, inputs: Inputs, start: PlantState) -> Runtime:
+        return (CreditRuntime if self.keeps_green_credit else StackRuntime)(name, self, inputs, start)
+
+    def state_after(self, name: str, inputs: Inputs, start: PlantState, columns: Columns) -> PlantState:
+        own = {CREDIT: float(columns[CREDIT][-1])} if self.keeps_green_credit else {}
+        return super().state_after(name, inputs, start, columns).overlaid(PlantState(asset_states={name: own} if own else {}))
+
     def totals(self, columns: Columns, hours: np.ndarray) -> Totals:
         return Totals(hydrogen_kwh=float(columns["hydrogen_kw"] @ hours))
+
+
+class CreditRuntime(StackRuntime):
+    """Keeps count of the matching period's surplus, and saves what the plan saves of it for later."""
+
+    asset: Electrolyser
+
+    def __init__(self, name: str, asset: Electrolyser, inputs: Inputs, start: PlantState) -> None:
+        super().__init__(name, asset, inputs, start)
+        self._credit_kwh, self._kept = asset.start_credit_kwh(name, start), asset.credit_kept(self.timeline)
+
+    def begin(self, step: int, now: dict[str, float]) -> None:
+        super().begin(step, now)
+        self._credit_kwh *= float(self._kept[step])
+
+    def adjust(self, policy: Policy) -> None:
+        planned_kwh = (policy.planned(self, "kw") + policy.planned(self, "compressor_kw")) * self.hours
+        spare_kwh = self._credit_kwh - policy.planned(self, CREDIT)
+        self.green_credit_kwh = min(self._credit_kwh, max(spare_kwh, planned_kwh))
+
+    def claim_green(self, kw: float) -> None:
+        self._credit_kwh += kw * self.hours
+
+    def remembered(self) -> PlantState:
+        return super().remembered().overlaid(PlantState(asset_states={self.name: {CREDIT: self._credit_kwh}}))
+
+    def end(self, offer: Offer) -> Result:
+        self._credit_kwh = max(self._credit_kwh - offer.branches[0].kw * self.hours, 0)
+        result = super().end(offer)
+        result.columns[CREDIT] = self._credit_kwh
+        return result

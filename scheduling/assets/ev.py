@@ -1,7 +1,7 @@
 """Electric vehicles that come and go every day."""
 
 from dataclasses import dataclass
-from math import inf
+from math import ceil, inf
 from typing import Any, Literal, Self
 
 import numpy as np
@@ -12,17 +12,18 @@ from scheduling.core.fields import Amount, Clock, Efficiency
 from scheduling.core.inputs import Inputs
 from scheduling.core.priority import BELOW_TARGET, Priority
 from scheduling.core.state import PlantState
-from scheduling.core.windows import Days, daily_windows, days_field, on_days
+from scheduling.core.windows import Days, daily_windows, days_field, minutes_inside, on_days
 from scheduling.formulation.audit import Audit, Span
 from scheduling.formulation.block import Block, lagged
 from scheduling.formulation.descriptions import (
     Columns,
     Order,
+    Port,
     Profile,
     StorageSpec,
 )
-from scheduling.formulation.offers import Offer, OfferCurve
-from scheduling.formulation.runtime import Policy, Runtime, StorageRuntime
+from scheduling.formulation.offers import TINY_KW, Offer, OfferCurve
+from scheduling.formulation.runtime import Policy, Result, Runtime, StorageRuntime
 
 
 @dataclass(frozen=True)
@@ -56,6 +57,10 @@ class Ev(Storage):
     arrive: Clock = Field(description="When they plug in.")
     depart: Clock = Field(description="When they leave; not later than `arrive` means the next day.")
     days: Days = days_field("they arrive")
+    min_kwh: Amount = Field(0, description="Its floor, kWh. It goes lower only to serve load.")
+    min_charge_kw: Amount = Field(
+        0, description="While it is plugged in, it takes nothing or at least this, kW."
+    )
     arrival_kwh: Amount | None = Field(
         None, description="The stored energy on arrival, kWh. Default: half full."
     )
@@ -74,7 +79,27 @@ class Ev(Storage):
     def _trips_fit(self) -> Self:
         self.not_above("arrival_kwh", "capacity_kwh")
         self.not_above("target_kwh", "capacity_kwh")
+        self.not_above("min_charge_kw", "charge_kw")
         return self
+
+    def point_kw(self, rating: float | None, inputs: Inputs) -> float:
+        """A charging point's rating. With none, a vehicle fills within a minute."""
+        return 60 * self.capacity_kwh if rating is None else rating * (1 - inputs.uncertainty)
+
+    def ranges_kw(self, inputs: Inputs) -> tuple[np.ndarray, np.ndarray]:
+        """The least and the most that one charging point supplies at any instant, by step or by minute."""
+        inside = minutes_inside(
+            inputs.timeline, daily_windows(inputs.timeline, self.arrive, self.depart, self.days)
+        )
+        return -inside * self.point_kw(self.charge_kw, inputs), inside * self.point_kw(
+            self.discharge_kw, inputs
+        )
+
+    def idle_keys(self) -> list[str]:
+        found = ["days: it is empty, so they never arrive. Name some days."] * (not self.days)
+        if self.wear_price and self.discharge_kw == 0:
+            found.append("wear_price: it is paid on discharging, and they cannot. Give discharge_kw.")
+        return found
 
     @property
     def arrives_with_kwh(self) -> float:
@@ -89,10 +114,8 @@ class Ev(Storage):
         arrival = self.arrives_with_kwh
         target = self.capacity_kwh if self.target_kwh is None else self.target_kwh
         points = min(self.count, self.units if points is None else points)
-        # With no rating, a vehicle fills within a minute.
         charge_kw, discharge_kw = (
-            points * (60 * self.capacity_kwh if rating is None else rating * (1 - worse))
-            for rating in (self.charge_kw, self.discharge_kw)
+            points * self.point_kw(kw, inputs) for kw in (self.charge_kw, self.discharge_kw)
         )
         size = len(timeline)
         plugged, arrival_kwh, due_kwh, leaves = (
@@ -145,30 +168,61 @@ class Ev(Storage):
         else:
             due[-1] = present[-1]
         self.build_flows(block, before, level, *flows)
-        self.build_floor(block, level, np.flatnonzero(present), self.count * self.min_kwh)
+        self.build_floor(block, level, np.flatnonzero(present), self.count * self.floor_kwh(block.inputs))
+        if self.min_charge_kw:
+            self._build_least_power(block, sessions.plugged, flows[0])
         short = block.slack("below_target", Priority.VEHICLES, BELOW_TARGET, steps=np.flatnonzero(due))
         block.at_most("target", sessions.due_kwh[due], level[due] + short)
         if self.final_kwh is not None and present[context.reported - 1] and not context.repeats:
             self.build_final(block, level, self.count * self.final_kwh)
 
+    def _build_least_power(self, block: Block, plugged: np.ndarray, charge: np.ndarray) -> None:
+        point_kw, points = self.point_kw(self.charge_kw, block.inputs), min(self.count, block.most_units)
+        on = block.variable("on", points * (plugged > 0), integer=block.context.integer & (plugged > 0))
+        block.at_most("least_power", on * (min(self.min_charge_kw, point_kw) * plugged), charge)
+        block.at_most("only_while_on", charge, on * (point_kw * plugged))
+        if block.is_sized:
+            block.at_most("points", on, block.units)
+        block.avoid(block.hours * 1e-2, on)
+        block.show(on=on)
+
+    def ports(self, block: Block) -> list[Port]:
+        (low, high), points = self.ranges_kw(block.inputs), min(self.count, block.most_units)
+        units = block.units if block.is_sized else points
+        return [
+            Port("draw", self.bus, -block.variables["charge"], low, 0.0, units, points),
+            Port("supply", self.bus, block.variables["discharge"], 0.0, high, units, points),
+        ]
+
     def audit(self, audit: Audit) -> None:
         kw, level, worse = audit.column("kw"), audit.column("kwh"), audit.inputs.uncertainty
         target = self.capacity_kwh if self.target_kwh is None else self.target_kwh
         plugged, before, due = np.zeros((3, len(kw)))
-        for span in audit.windows(self.arrive, self.depart, self.days):
+        for span in (spans := audit.windows(self.arrive, self.depart, self.days)):
             free = plugged[span.steps] == 0  # a step belongs to the first session in it
             if len(steps := span.steps[free]):
                 plugged[steps] = span.share[free]
                 before[steps] = np.append(self._audit_first_kwh(audit, span, target), level[steps[:-1]])
                 if span.closes < audit.timeline.elapsed_hours[-1] + 1e-9:
                     due[steps[-1]] = self.count * min((1 + worse) * target, self.capacity_kwh)
-        points = plugged * min(self.units, self.count)
-        for fault, flow, rating in (
-            ("charges above charge_kw", -kw, self.charge_kw),
-            ("discharges above discharge_kw", kw, self.discharge_kw),
-        ):
-            point_kw = 60 * self.capacity_kwh if rating is None else (1 - worse) * rating
-            audit.at_most(f"{fault}, or while away", flow, points * point_kw)
+        points = min(self.units, self.count)
+        charge_kw, discharge_kw = (
+            60 * self.capacity_kwh if rating is None else (1 - worse) * rating
+            for rating in (self.charge_kw, self.discharge_kw)
+        )
+        audit.at_most("charges above charge_kw, or while away", -kw, points * plugged * charge_kw)
+        audit.at_most("discharges above discharge_kw, or while away", kw, points * plugged * discharge_kw)
+        inside = points * audit.by_minute(spans)
+        audit.port("draw", self.bus, kw.clip(max=0), -inside * charge_kw)
+        audit.port("supply", self.bus, kw.clip(0), high=inside * discharge_kw)
+        if self.min_charge_kw:
+            on = audit.column("on")
+            audit.equal("charges a part of a vehicle", on, on.round().clip(0, points))
+            audit.at_most("charges more vehicles than are on", -kw, on * plugged * charge_kw)
+            # In real time, a vehicle that becomes full stops by itself.
+            may_stop = (level > self.count * self.capacity_kwh - 1e-6) & (not audit.is_plan)
+            least_kw = on * plugged * min(self.min_charge_kw, charge_kw) * ~may_stop
+            audit.at_most("charges below min_charge_kw", least_kw, (-kw).clip(0))
         self.audit_flows(audit, before, self.count, plugged > 0)
         audit.at_most("leaves below target_kwh", due, level + audit.unmet_kwh(BELOW_TARGET))
 
@@ -250,9 +304,50 @@ class EvRuntime(StorageRuntime):
 
     asset: Ev
 
+    def __init__(self, name: str, asset: Ev, inputs: Inputs, spec: StorageSpec) -> None:
+        super().__init__(name, asset, inputs, spec)
+        self._points, self._point_kw = min(asset.count, asset.units), asset.point_kw(asset.charge_kw, inputs)
+        self._ranges_kw = [self.splitting(self._points * kw) for kw in asset.ranges_kw(inputs)]
+        self.commits = bool(asset.min_charge_kw)
+        # From this many vehicles on, their ranges of power overlap, so the fleet can take anything.
+        gap_kw = self._point_kw - asset.min_charge_kw
+        self._enough = min(ceil(asset.min_charge_kw / gap_kw), self._points) if gap_kw > 0 else self._points
+
+    def conditions(self, inputs: Inputs) -> dict[str, np.ndarray]:
+        return super().conditions(inputs) | dict.fromkeys(("start_price", "running_price"), inputs.of(0))
+
+    def unit_counts(self, may_trip: bool) -> list[int]:
+        return list(range(self._enough * bool(self.charge_kw) + 1))
+
+    def _each_kw(self) -> tuple[float, float]:
+        """The least and the most that one charging vehicle takes over this step."""
+        most_kw = self.charge_kw / max(self._points, 1)
+        return most_kw * self.asset.min_charge_kw / (self._point_kw or 1), most_kw
+
     def offer(self, policy: Policy, on: int) -> Offer:
+        (least_kw, most_kw), fills_kw = self._each_kw(), max(-self.kw_to_reach(self.capacity), 0)
+        least_kw = min(on * least_kw, fills_kw)
         if policy.follows_plan:
-            return super().offer(policy, on)
-        target = self.capacity if self.asset.target_kwh is None else self.asset.count * self.asset.target_kwh
-        low = min(max(self.kw_to_reach(target), -self.charge_kw), 0)
-        return Offer([OfferCurve(self.bus, low, 0, [(0, policy.needs.vehicles)], low)])
+            curve = super().offer(policy, on).curve
+        else:
+            target = (
+                self.capacity if self.asset.target_kwh is None else self.asset.count * self.asset.target_kwh
+            )
+            low = min(max(self.kw_to_reach(target), -self.charge_kw), 0)
+            curve = OfferCurve(
+                self.bus, min(low, -least_kw), 0, [(low, 0.0), (0, policy.needs.vehicles)], low
+            )
+        if self.commits:
+            curve.hold(-inf if 0 < on == self._enough else -on * most_kw, -least_kw if on else inf)
+        return Offer([curve], on=on)
+
+    def ports(self, offer: Offer) -> list[Port]:
+        (low, high), kw = map(self.in_step, self._ranges_kw), offer.curve.kw
+        return [Port("draw", self.bus, kw, low) if kw < 0 else Port("supply", self.bus, kw, high=high)]
+
+    def end(self, offer: Offer) -> Result:
+        result = super().end(offer)
+        if self.commits:
+            kw = -offer.curve.kw
+            result.columns["on"] = max(ceil(kw / self._each_kw()[1] - 1e-7), offer.on) if kw > TINY_KW else 0
+        return result

@@ -16,7 +16,7 @@ from scheduling.core.timeline import Timeline
 from scheduling.formulation.audit import Audit
 from scheduling.formulation.block import Block
 from scheduling.formulation.calendar import Calendar, spans_per_year
-from scheduling.formulation.descriptions import Columns, Dispatchable, Totals
+from scheduling.formulation.descriptions import Columns, Dispatchable, Port, Totals
 from scheduling.formulation.offers import Offer
 from scheduling.formulation.runtime import MarketRuntime, Policy, Result, Runtime
 from scheduling.tariffs.algebra import Numbers
@@ -111,6 +111,15 @@ class Grid(TariffKeys, Asset):
         block.supply(self.bus, kw)
         block.show(kw=kw)
 
+    def range_kw(self, inputs: Inputs) -> tuple[np.ndarray, np.ndarray]:
+        """The least and the most that one connection supplies at any instant, by step or by minute."""
+        low, high = -inputs.within_steps(self.export_kw).clip(0), inputs.within_steps(self.import_kw).clip(0)
+        # With no limit on imports, and a steady one on exports, the order of events in a step plays no part.
+        return (-high if self.import_kw is None and len(low) == len(high) else low), high
+
+    def ports(self, block: Block) -> list[Port]:
+        return [block.port("grid", self.bus, block.columns["kw"], *self.range_kw(block.inputs))]
+
     def build_period_charges(self, block: Block) -> None:
         context = block.context
         scope = context.billing_scopes.get(block.name)
@@ -138,6 +147,9 @@ class Grid(TariffKeys, Asset):
         audit.cost += self.bill(audit.name, inputs, audit.start, kw).cost
         audit.emissions_kg += inputs.of(self.emission_kg_per_kwh) * bought * hours
         audit.supply(self.bus, kw)
+        low, high = (lines * inputs.within_steps(limit).clip(0) for limit in (self.export_kw, self.import_kw))
+        is_stiff = self.import_kw is None and len(low) == len(kw)
+        audit.port("grid", self.bus, kw, -np.inf if is_stiff else -low, high if self.units else 0.0)
 
     def runtime(self, name: str, inputs: Inputs, start: PlantState) -> Runtime:
         return GridRuntime(name, self, inputs, start)
@@ -215,6 +227,16 @@ class GridRuntime(MarketRuntime):
         self.tariff = asset.tariff
         self.meter = Meter(self.tariff, self.timeline, billing_state(self.tariff, name, start, self.timeline))
         self.demand = self.meter.demand
+        stated = {key: 0 for key in ("import_kw", "export_kw") if isinstance(getattr(asset, key), str | list)}
+        self._range_kw = [self.splitting(kw) for kw in asset.model_copy(update=stated).range_kw(inputs)]
+
+    def ports(self, offer: Offer) -> list[Port]:
+        low, high = (
+            self.asset.units * self.in_step(kw) if len(kw) > len(self.timeline) and self.asset.units else self.now[key]
+            for kw, key in zip(self._range_kw, ("low", "high"), strict=True)
+        )
+        is_stiff = self.asset.import_kw is None and not np.ndim(low)
+        return [Port("grid", self.bus, offer.curve.kw, -high if is_stiff else low, high)]
 
     def conditions(self, inputs: Inputs) -> dict[str, np.ndarray]:
         buying, selling = self.asset.dispatchable(inputs)

@@ -1,42 +1,185 @@
-"""Heat pumps."""
+"""Heat pumps, for heating and for cooling."""
 
-from typing import Literal
+from typing import Any, Literal, Self
 
 import numpy as np
-from pydantic import Field
+from pydantic import Field, model_validator
 
-from scheduling.assets.base import HEAT
-from scheduling.assets.link import Link
-from scheduling.core.fields import Amount
+from scheduling.assets.base import COLD, HEAT, Asset, Circuit, carrier
+from scheduling.core.fields import Amount, Strict
 from scheduling.core.inputs import Inputs
 from scheduling.core.profiles import Varying, varying
+from scheduling.core.state import PlantState
 from scheduling.formulation.audit import Audit
+from scheduling.formulation.block import Block
+from scheduling.formulation.descriptions import INNER_BUS, BranchSpec, Columns, Flow, Port
+from scheduling.formulation.offers import Branch, Offer
+from scheduling.formulation.runtime import Policy, Result, Runtime
 from scheduling.physics.heat import heat_pump_cop
 
+# The usual test points of data sheets: the outdoor temperature, and that of the water supplied.
+_RATED_C = {HEAT: (7.0, 45.0), COLD: (35.0, 7.0)}
 
-class HeatPump(Link):
-    """Makes heat from the electricity on its `bus`, less well the colder it is outside."""
 
-    other_column = "electric_kw"
+class Duty(Strict):
+    """A circuit that a heat pump supplies, and how well it does so."""
+
+    circuit: Circuit = Field("heat", description="`heat`, `cold`, or a circuit such as `heat.water`.")
+    cop: float = Field(3, ge=1, le=20, description="Heat or cold out over electricity in, at `rated_temperature_c`.")
+    rated_temperature_c: float | None = Field(
+        None, ge=-40, le=55, description="The outdoor temperature of `cop`, °C. Default: 7, or 35 for cold."
+    )
+    supply_c: float | None = Field(
+        None, ge=-50, le=150, description="The temperature of the water it supplies, °C. Default: 45, or 7 for cold."
+    )
+
+    @model_validator(mode="after")
+    def _warm_enough(self) -> Self:
+        if carrier(self.circuit) == HEAT and self.supply_c is not None and self.supply_c < 20:
+            raise ValueError("supply_c is below 20, too low for heating; raise it, or give circuit: cold")
+        return self
+
+    def cop_at(self, outdoor_c: np.ndarray | None) -> Any:
+        """Its coefficient of performance. With no outdoor temperature, that is `cop`."""
+        rated_c, supply_c = _RATED_C[carrier(self.circuit)]
+        rated_c = rated_c if self.rated_temperature_c is None else self.rated_temperature_c
+        supply_c = supply_c if self.supply_c is None else self.supply_c
+        outdoor_c = np.array(rated_c) if outdoor_c is None else outdoor_c
+        return heat_pump_cop(outdoor_c, supply_c, self.cop, rated_c, carrier(self.circuit) == COLD)
+
+
+def _column(duty: Duty) -> str:
+    return f"{duty.circuit.replace('.', '_')}_kw"
+
+
+class HeatPump(Duty, Asset):
+    """Makes heat or cold from the electricity on its `bus`, less well the further it must lift it.
+
+    `kw` is all that it supplies. Each of `other_circuits` has a column for its part of that.
+    """
+
+    electric_only = True
+    unit_rating = "rated_kw"
 
     type: Literal["heat_pump"] = "heat_pump"
-    rated_kw: Amount | None = Field(description="Its highest heat output, kW.")
-    cop: float = Field(3, ge=1, le=20, description="Heat out over electricity in, at `rated_temperature_c`.")
+    rated_kw: Amount | None = Field(description="Its highest output of heat or cold, kW.")
     temperature_c: Varying | None = varying(
         "temperature", None, "The outdoor temperature, °C. Without it, `cop` always holds."
     )
-    rated_temperature_c: float = Field(7, ge=-40, le=40, description="The outdoor temperature of `cop`, °C.")
-    supply_c: float = Field(45, ge=20, le=150, description="The temperature of the water it heats, °C.")
+    other_circuits: tuple[Duty, ...] = Field(
+        (), max_length=4, description="Further circuits, which share the input that `rated_kw` takes on `circuit`."
+    )
 
-    def ends(self) -> tuple[str, str]:
-        return self.bus, HEAT
+    @model_validator(mode="after")
+    def _each_once(self) -> Self:
+        if len({duty.circuit for duty in (self, *self.other_circuits)}) <= len(self.other_circuits):
+            raise ValueError("a circuit is named twice; give each of other_circuits a circuit of its own")
+        return self
 
-    def gain(self, inputs: Inputs) -> np.ndarray:
-        outdoor_c = inputs.of(self.rated_temperature_c if self.temperature_c is None else self.temperature_c)
-        return heat_pump_cop(outdoor_c, self.supply_c, self.cop, self.rated_temperature_c)
+    def cops(self, inputs: Inputs) -> list[np.ndarray]:
+        """At each step, for `circuit` and then for each of the others."""
+        outdoor_c = None if self.temperature_c is None else inputs.of(self.temperature_c)
+        return [duty.cop_at(outdoor_c) + inputs.of(0) for duty in (self, *self.other_circuits)]
 
-    def audit_conversion(self, audit: Audit) -> tuple[str, str, np.ndarray]:
+    def feeds(self) -> list[tuple[str | None, str]]:
+        return [(self.bus, duty.circuit) for duty in (self, *self.other_circuits)]
+
+    def idle_keys(self) -> list[str]:
+        keys = ("supply_c", "rated_temperature_c") if self.temperature_c is None else ()
+        remedy = "with no outdoor temperature, cop always holds. Give temperature_c."
+        return [f"{key}: {remedy}" for key in keys if getattr(self, key) is not None]
+
+    def build(self, block: Block) -> None:
+        cops = self.cops(block.inputs)
+        outputs = [block.rated("power", self.rated_kw, "rated_kw")]
+        outputs += [block.rated(f"power_{index}", self.rated_kw) for index in range(len(self.other_circuits))]
+        electric_kw = sum(kw * (1 / cop) for kw, cop in zip(outputs, cops, strict=True))
+        if self.other_circuits and self.rated_kw is not None:
+            block.at_most("compressor", electric_kw, block.times_units(self.rated_kw / cops[0]))
+        block.supply(self.bus, -electric_kw)
+        for (_, circuit), kw in zip(self.feeds(), outputs, strict=True):
+            block.supply(circuit, kw)
+            block.avoid(4 * block.hours, kw)
+        block.show(kw=sum(outputs[1:], outputs[0]), electric_kw=electric_kw)
+        block.show(**dict(zip(map(_column, self.other_circuits), outputs[1:], strict=True)))
+
+    def ports(self, block: Block) -> list[Port]:
+        most_kw = block.inputs.limit(self.rated_kw) / self.cops(block.inputs)[0]
+        return [block.port("firm", self.bus, -block.columns["electric_kw"], -most_kw)]
+
+    def audit(self, audit: Audit) -> None:
+        rating, electric_kw = audit.rating(self.rated_kw, self.units), audit.column("electric_kw")
+        others = [audit.column(f"{duty.circuit}_kw".replace(".", "_")) for duty in self.other_circuits]
+        needed_kw, most_kw = 0.0, rating / self._audit_cop(audit, self)
+        for duty, kw in zip((self, *self.other_circuits), (audit.column("kw") - sum(others), *others), strict=True):
+            audit.within("is outside its rating", kw, 0, rating)
+            audit.supply(duty.circuit, kw)
+            needed_kw += kw / self._audit_cop(audit, duty)
+        audit.equal("its output does not match its input", electric_kw, needed_kw)
+        audit.at_most("asks too much of its compressor", electric_kw, most_kw)
+        audit.supply(self.bus, -electric_kw)
+        audit.port("firm", self.bus, -electric_kw, -most_kw)
+
+    def _audit_cop(self, audit: Audit, duty: Duty) -> Any:
         if self.temperature_c is None:
-            return self.bus, HEAT, audit.inputs.of(self.cop)
-        lift = (self.supply_c - audit.inputs.of(self.temperature_c)).clip(15)
-        return self.bus, HEAT, (self.cop * max(self.supply_c - self.rated_temperature_c, 15) / lift).clip(1)
+            return duty.cop
+        sign, rated_c, supply_c = (-1, 35, 7) if duty.circuit.startswith(COLD) else (1, 7, 45)
+        supply = supply_c if duty.supply_c is None else duty.supply_c
+        rated_lift = sign * (supply - (rated_c if duty.rated_temperature_c is None else duty.rated_temperature_c))
+        lift = sign * (supply - audit.inputs.of(self.temperature_c))
+        return (duty.cop * max(rated_lift, 15) / lift.clip(15)).clip(1)
+
+    def runtime(self, name: str, inputs: Inputs, start: PlantState) -> Runtime:
+        return HeatPumpRuntime(name, self, inputs)
+
+    def branches(self, inputs: Inputs) -> list[BranchSpec]:
+        source, rating = INNER_BUS if self.other_circuits else self.bus, self.total(self.rated_kw)
+        ways = [
+            BranchSpec(source, circuit, cop, rating / cop)
+            for (_, circuit), cop in zip(self.feeds(), self.cops(inputs), strict=True)
+        ]
+        return [BranchSpec(self.bus, source, inputs.of(1), ways[0].most_kw), *ways] if self.other_circuits else ways
+
+    def flows(self, columns: Columns) -> list[Flow]:
+        others = [Flow(duty.circuit, columns[_column(duty)]) for duty in self.other_circuits]
+        own = Flow(self.circuit, columns["kw"] - sum(flow.kw for flow in others))
+        return [Flow(self.bus, -columns["electric_kw"]), own, *others]
+
+
+class HeatPumpRuntime(Runtime):
+    """A branch to each circuit. Several pass through one more, which stands for the compressor."""
+
+    role = "branch"
+    asset: HeatPump
+
+    def conditions(self, inputs: Inputs) -> dict[str, np.ndarray]:
+        return {circuit: cop for (_, circuit), cop in zip(self.asset.feeds(), self.asset.cops(inputs), strict=True)}
+
+    def _branches(self, outputs_kw: list[float]) -> list[Branch]:
+        asset, source = self.asset, f"<{self.name}>" if self.asset.other_circuits else self.bus
+        rating = asset.total(asset.rated_kw)
+        ways = [
+            Branch(source, circuit, cop, rating / cop, kw / cop)
+            for (_, circuit), kw in zip(asset.feeds(), outputs_kw, strict=True)
+            for cop in [self.now.get(circuit, 1.0)]
+        ]
+        if not asset.other_circuits:
+            return ways
+        most_kw = ways[0].most_kw
+        return [Branch(self.bus, source, 1.0, most_kw, min(sum(way.kw for way in ways), most_kw)), *ways]
+
+    def branches(self, kw: float = 0) -> list[Branch]:
+        return self._branches([kw] + [0.0] * len(self.asset.other_circuits))
+
+    def offer(self, policy: Policy, on: int) -> Offer:
+        others_kw = [policy.planned(self, _column(duty)) for duty in self.asset.other_circuits]
+        return Offer(branches=self._branches([max(policy.planned(self, "kw") - sum(others_kw), 0), *others_kw]))
+
+    def ports(self, offer: Offer) -> list[Port]:
+        return [Port("firm", self.bus, -offer.branches[0].kw, -offer.branches[0].most_kw)]
+
+    def end(self, offer: Offer) -> Result:
+        others = self.asset.other_circuits
+        outputs_kw = [branch.given_kw for branch in offer.branches[bool(others) :]]
+        columns = {"kw": sum(outputs_kw), "electric_kw": offer.branches[0].kw}
+        return Result(columns | dict(zip(map(_column, others), outputs_kw[1:], strict=True)))

@@ -5,7 +5,7 @@ from typing import Any, ClassVar
 
 import numpy as np
 
-from scheduling.assets.base import Asset
+from scheduling.assets.base import Asset, is_electric
 from scheduling.core.fields import Amount
 from scheduling.core.inputs import Inputs
 from scheduling.core.state import PlantState
@@ -15,6 +15,8 @@ from scheduling.formulation.descriptions import (
     BranchSpec,
     Columns,
     Flow,
+    Port,
+    PortRole,
 )
 from scheduling.formulation.offers import Branch, Offer
 from scheduling.formulation.runtime import Policy, Result, Runtime
@@ -25,6 +27,7 @@ class Link(Asset):
 
     electric_only = True
     unit_rating = "rated_kw"
+    input_role: ClassVar[PortRole] = "firm"
     other_column: ClassVar[str]  # names the side that `kw` is not
 
     rated_kw: Amount | None
@@ -58,6 +61,12 @@ class Link(Asset):
             block.avoid(4 * block.hours / np.minimum(gain, 1), kw)
         block.show(**{"kw": kw, self.other_column: other})
 
+    def ports(self, block: Block) -> list[Port]:
+        (source, taken), (sink, given) = block.flows[:2]
+        gain = self.gain(block.inputs)
+        most_kw = block.inputs.limit(self.rated_kw) / (1 if self.consumes else gain)
+        return [block.port(self.input_role, source, taken, -most_kw), block.port("supply", sink, given, high=most_kw * gain)]
+
     def audit(self, audit: Audit) -> None:
         kw, other = audit.column("kw"), audit.column(self.other_column)
         audit.within("is outside its rating", kw, 0, audit.rating(self.rated_kw, self.units))
@@ -66,6 +75,9 @@ class Link(Asset):
         audit.equal("its output does not match its input", given, taken * gain)
         audit.supply(source, -taken)
         audit.supply(sink, given)
+        most_kw = audit.rating(self.rated_kw, self.units) / (1 if self.consumes else gain)
+        audit.port(self.input_role, source, -taken, -most_kw)
+        audit.port("supply", sink, given, high=most_kw * gain)
 
     def runtime(self, name: str, inputs: Inputs, start: PlantState) -> Runtime:
         return LinkRuntime(name, self, inputs)
@@ -94,10 +106,17 @@ class LinkRuntime(Runtime):
         asset, gain = self.asset, self.now.get("gain", 1.0)
         per_kw = 1 if asset.consumes else 1 / gain
         most_kw = asset.total(asset.rated_kw) * per_kw
-        return [Branch(*asset.ends(), gain, most_kw, kw * per_kw, asset.takes_green_only)]
+        return [Branch(*asset.ends(), gain, most_kw, kw * per_kw)]
 
     def offer(self, policy: Policy, on: int) -> Offer:
         return Offer(branches=self.branches(policy.planned(self, "kw")))
+
+    def ports(self, offer: Offer) -> list[Port]:
+        branch = offer.branches[0]
+        return [
+            Port(self.asset.input_role, branch.source, -branch.kw, -branch.most_kw),
+            Port("supply", branch.sink, branch.given_kw, high=branch.most_kw * branch.gain),
+        ]
 
     def end(self, offer: Offer) -> Result:
         (branch,) = offer.branches

@@ -6,11 +6,11 @@ from typing import Literal, Self
 import numpy as np
 from pydantic import Field, model_validator
 
-from scheduling.assets.base import Asset
+from scheduling.assets.base import HEAT, Asset, carrier
 from scheduling.core.fields import Duration, Strict, in_hours
 from scheduling.core.inputs import Inputs
 from scheduling.core.priority import UNSERVED, Priority
-from scheduling.core.profiles import Varying, varying
+from scheduling.core.profiles import TimeOfUse, Varying, varying
 from scheduling.core.state import PlantState
 from scheduling.formulation.audit import Audit
 from scheduling.formulation.block import Block, lagged
@@ -18,6 +18,7 @@ from scheduling.formulation.descriptions import (
     Columns,
     Dispatchable,
     Order,
+    Port,
     Profile,
 )
 from scheduling.formulation.offers import Offer, OfferCurve
@@ -79,7 +80,19 @@ class Load(Asset):
         if self.shed is None:
             return 0 * demand
         share = np.minimum(inputs.limit(self.shed.max_share), 1)
-        return np.asarray(self.units * np.minimum(inputs.limit(self.shed.max_kw), share * demand))
+        return np.asarray(self.units * inputs.capped(self.shed.max_kw, share * demand))
+
+    def range_kw(self, inputs: Inputs) -> tuple[np.ndarray, np.ndarray]:
+        """The least and the most that one unit supplies at any instant, by step or by minute."""
+        kw = inputs.within_steps(self.power_kw)
+        kw = -kw - inputs.uncertainty * np.abs(kw)
+        return kw.clip(max=0), kw.clip(0)
+
+    def idle_keys(self) -> list[str]:
+        found = ["shift.max_kw: it is 0, so nothing moves. Raise it."] * bool(self.shift and self.shift.max_kw == 0)
+        if self.shed and 0 in (self.shed.max_kw, self.shed.max_share):
+            found.append("shed: the lower of max_kw and max_share holds, and it is 0. Raise it, or leave it out.")
+        return found
 
     def build(self, block: Block) -> None:
         demand = self.units * self.demand_kw(block.inputs)
@@ -108,8 +121,15 @@ class Load(Asset):
         if (demand < 0).any():
             surplus = np.maximum(-demand, 0)
             served = served + block.slack("spilt", Priority.EQUIPMENT, SPILT, surplus, kwh_each=block.hours)
+            if carrier(self.bus) == HEAT:
+                block.by_products.append((self.bus, surplus))
         block.supply(self.bus, -served)
         block.show(kw=served)
+
+    def ports(self, block: Block) -> list[Port]:
+        """What is shifted in may fall anywhere in its step, and is left out."""
+        kw = block.columns.get("shifted_in_kw", 0) - block.columns["kw"]
+        return [block.port("load", self.bus, kw, *self.range_kw(block.inputs))]
 
     def _shifts(self, block: Block) -> tuple[np.ndarray, np.ndarray]:
         """A day's running totals, in and out, must each catch up with the other within the window.
@@ -117,7 +137,7 @@ class Load(Asset):
         That is the same as tracking every kWh, with two variables a step where that would take dozens.
         """
         assert self.shift is not None
-        timeline, most = block.timeline, self.units * block.inputs.limit(self.shift.max_kw)
+        timeline, most = block.timeline, self.units * block.inputs.lowest(self.shift.max_kw)
         moved, totals = [], []
         new_day = np.append(True, timeline.days[1:] != timeline.days[:-1])
         for key in ("shifted_in_kw", "shifted_out_kw"):
@@ -145,7 +165,7 @@ class Load(Asset):
             moved_in, moved_out = audit.column("shifted_in_kw"), audit.column("shifted_out_kw")
             for moved in (moved_in, moved_out):
                 audit.within(
-                    "shifts more than max_kw", moved, 0, self.units * audit.inputs.limit(self.shift.max_kw)
+                    "shifts more than max_kw", moved, 0, self.units * audit.inputs.lowest(self.shift.max_kw)
                 )
             if not audit.is_fragment:
                 audit.at_most("shifts load that is not there", moved_out, np.maximum(demand, 0))
@@ -159,11 +179,11 @@ class Load(Asset):
                 )
             audit.cost += audit.inputs.of(self.shift.price) * moved_out * hours
             wanted += moved_in - moved_out
+            audit.shifted_in_kw = moved_in
         if self.shed:
             shed = audit.column("shed_kw")
             most = demand.clip(0) * audit.inputs.limit(self.shed.max_share).clip(max=1)
-            if self.shed.max_kw is not None:
-                most = np.minimum(most, self.units * audit.inputs.limit(self.shed.max_kw))
+            most = self.units * audit.inputs.capped(self.shed.max_kw, most / max(self.units, 1))
             audit.within("sheds more than it may", shed, 0, most)
             audit.cost += audit.inputs.of(self.shed.price) * shed * hours
             wanted -= shed
@@ -172,6 +192,10 @@ class Load(Asset):
         if not audit.is_fragment:
             audit.at_most("gives up more than it demands", np.minimum(demand, 0), kw)
         audit.supply(self.bus, -kw)
+        audit.by_products.append((self.bus, (-demand).clip(0)))
+        instant = self.units * audit.inputs.within_steps(self.power_kw)
+        ends = (-(1 + worse) * instant.clip(0), -(1 - worse) * instant.clip(max=0))
+        audit.port("load", self.bus, audit.shifted_in_kw - kw, *ends)
 
     def _audit_window(self, audit: Audit, kwh: np.ndarray, other_kwh: np.ndarray, fault: str) -> None:
         """Pairs each kWh with the earliest of the other side that is still free and in reach."""
@@ -219,6 +243,11 @@ class LoadRuntime(Runtime):
     role = "demand"
     asset: Load
 
+    def __init__(self, name: str, asset: Load, inputs: Inputs) -> None:
+        super().__init__(name, asset, inputs)
+        has_periods = isinstance(asset.power_kw, TimeOfUse)
+        self._range_kw = [self.splitting(asset.units * kw) for kw in asset.range_kw(inputs)] if has_periods else []
+
     def conditions(self, inputs: Inputs) -> dict[str, np.ndarray]:
         shed_price = inputs.of(self.asset.shed.price if self.asset.shed else 0)
         demand = self.asset.units * self.asset.demand_kw(inputs)
@@ -233,7 +262,13 @@ class LoadRuntime(Runtime):
         price = self.now["price"] if policy.follows_plan else needs.floor / 10
         tiers = [(-wanted, -needs.balance / 100), (self._sheddable - wanted, price), (inf, needs.load)]
         kw = min(policy.planned(self, "shed_kw"), self._sheddable) - wanted
-        return Offer([OfferCurve(self.bus, min(-wanted, 0), max(-wanted, 0), tiers, kw)])
+        curve = OfferCurve(self.bus, min(-wanted, 0), max(-wanted, 0), tiers, kw)
+        curve.by_product_kw = max(-demand, 0)
+        return Offer([curve])
+
+    def ports(self, offer: Offer) -> list[Port]:
+        ends = [self.in_step(kw) for kw in self._range_kw] or sorted([-self.now["demand"], 0])
+        return [Port("load", self.bus, offer.curve.kw + self._moved_in, *ends)]
 
     def end(self, offer: Offer) -> Result:
         lacking = self._wanted + offer.curve.kw

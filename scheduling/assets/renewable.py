@@ -17,6 +17,7 @@ from scheduling.formulation.audit import Audit
 from scheduling.formulation.block import Block
 from scheduling.formulation.descriptions import (
     Columns,
+    Port,
     Profile,
     Totals,
 )
@@ -65,6 +66,10 @@ class Renewable(Asset):
         block.supply(self.bus, kw)
         block.show(kw=kw, available_kw=block.times_units(available))
 
+    def ports(self, block: Block) -> list[Port]:
+        available = self.available_kw(block.inputs)
+        return [block.port("renewable", self.bus, block.columns["kw"], available.clip(max=0), available.clip(0))]
+
     def audit(self, audit: Audit) -> None:
         if self.power_kw is None:
             of_one = self.audit_weather_kw(audit.inputs)
@@ -77,6 +82,7 @@ class Renewable(Asset):
         audit.within("gives power that is not available", output, np.minimum(available, 0), available)
         audit.equal("misstates the available power", audit.column("available_kw"), available)
         audit.supply(self.bus, kw)
+        audit.port("renewable", self.bus, kw, available.clip(max=0), available.clip(0))
 
     def coarse(self, name: str, fine: Inputs) -> tuple[Self, dict[str, np.ndarray]]:
         # Power is averaged, not the weather, since the curves bend. Uncertainty is applied once, here.

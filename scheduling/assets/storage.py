@@ -7,10 +7,12 @@ from pydantic import Field, model_validator
 
 from scheduling.assets.base import Asset
 from scheduling.core.fields import Amount, Efficiency
+from scheduling.core.inputs import Inputs
 from scheduling.core.priority import BELOW_FINAL, BELOW_FLOOR, Priority
-from scheduling.core.profiles import Varying, varying
+from scheduling.core.profiles import Varying, stated_numbers, varying
 from scheduling.formulation.audit import Audit
 from scheduling.formulation.block import Block
+from scheduling.formulation.descriptions import Columns
 from scheduling.physics.storage import StoragePhysics
 
 # Sinking below a floor frees energy that counts as reserve, so it has to be the worse of the two.
@@ -20,8 +22,10 @@ _FLOOR_WEIGHT = 100
 class Storage(Asset):
     """Anything that holds energy."""
 
+    sensor_kind = "level"
+
     capacity_kwh: Amount = Field(description="What it holds when full, kWh.")
-    min_kwh: Amount = Field(0, description="Its floor, kWh. It goes lower only to serve load or vehicles.")
+    min_kwh: Varying = varying("other", 0, "Its floor, kWh. It goes lower only to serve load or vehicles.")
     initial_kwh: Amount | None = Field(
         None, description="Its stored energy as the plan starts, kWh. Default: half full."
     )
@@ -35,9 +39,33 @@ class Storage(Asset):
 
     @model_validator(mode="after")
     def _levels_fit(self) -> Self:
-        for key in ("min_kwh", "initial_kwh", "final_kwh"):
+        for key in ("initial_kwh", "final_kwh"):
             self.not_above(key, "capacity_kwh")
+        if self.lowest_floor_kwh < 0:
+            raise ValueError("min_kwh is negative; give 0 or more")
+        if (highest := max(stated_numbers(self.min_kwh), default=0)) > self.capacity_kwh:
+            raise ValueError(
+                f"min_kwh ({highest:g}) is above capacity_kwh ({self.capacity_kwh:g}); "
+                "lower it, or raise capacity_kwh"
+            )
         return self
+
+    @property
+    def lowest_floor_kwh(self) -> float:
+        """What one unit keeps at all times."""
+        return min(stated_numbers(self.min_kwh), default=0.0)
+
+    def floor_kwh(self, inputs: Inputs) -> np.ndarray:
+        return inputs.required(self.min_kwh).clip(0, self.capacity_kwh)
+
+    def setpoints(self, inputs: Inputs, columns: Columns) -> dict[str, np.ndarray]:
+        """For a floor that varies: the least from which the planned charging reaches each later floor."""
+        if isinstance(self.min_kwh, int | float) or not self.stationary_storage:
+            return {}
+        planned, least = columns["kwh"], self.units * self.floor_kwh(inputs)
+        for step in reversed(range(len(least) - 1)):
+            least[step] = max(least[step], least[step + 1] - max(planned[step + 1] - planned[step], 0))
+        return {"least_kwh": np.minimum(least, planned)}
 
     @property
     def physics(self) -> StoragePhysics:
@@ -60,7 +88,7 @@ class Storage(Asset):
         block.supply(self.bus, kw)
         block.show(kw=kw, kwh=level)
 
-    def build_floor(self, block: Block, level: np.ndarray, steps: np.ndarray, floor_kwh: Any) -> None:
+    def build_floor(self, block: Block, level: np.ndarray, steps: np.ndarray, floor_kwh: np.ndarray) -> None:
         """Holds the level at `steps` to the floor, as far as that can be done."""
         if self.min_kwh:
             short = block.slack(
@@ -69,9 +97,11 @@ class Storage(Asset):
                 BELOW_FLOOR,
                 steps=steps,
                 weight=_FLOOR_WEIGHT,
-                avoidable=self.stationary_storage and not self.loss_per_hour,
+                avoidable=self.stationary_storage
+                and not self.loss_per_hour
+                and isinstance(self.min_kwh, int | float),
             )
-            block.at_most("floor", [floor_kwh] * len(steps), level[steps] + short)
+            block.at_most("floor", floor_kwh[steps], level[steps] + short)
 
     def build_final(self, block: Block, level: np.ndarray, final_kwh: Any) -> None:
         """Holds the level at the end of the reported span."""
@@ -88,7 +118,9 @@ class Storage(Asset):
         )
         audit.within("its level is outside its capacity", level, 0, scale * self.capacity_kwh)
         audit.at_most(
-            "is below min_kwh", scale * self.min_kwh * present, level + audit.unmet_kwh(BELOW_FLOOR)
+            "is below min_kwh",
+            scale * audit.inputs.required(self.min_kwh).clip(max=self.capacity_kwh) * present,
+            level + audit.unmet_kwh(BELOW_FLOOR),
         )
         if self.final_kwh is not None and audit.is_plan and present[-1]:
             final = np.append(np.zeros(len(level) - 1), scale * self.final_kwh)

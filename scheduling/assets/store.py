@@ -6,10 +6,12 @@ from typing import Literal
 import numpy as np
 from pydantic import Field
 
+from scheduling.assets.base import Circuit
 from scheduling.assets.storage import Storage
 from scheduling.core.fields import Efficiency, in_hours
 from scheduling.core.inputs import Inputs
 from scheduling.core.priority import Priority
+from scheduling.core.profiles import stated_numbers
 from scheduling.core.settings import Reserve
 from scheduling.core.state import PlantState
 from scheduling.formulation.audit import Audit
@@ -17,10 +19,11 @@ from scheduling.formulation.block import Block
 from scheduling.formulation.calendar import Calendar
 from scheduling.formulation.descriptions import (
     Columns,
+    Port,
     Spare,
     StorageSpec,
 )
-from scheduling.formulation.runtime import Runtime, StorageRuntime
+from scheduling.formulation.runtime import Policy, Runtime, StorageRuntime
 
 BELOW_START = "ends below where it began"
 
@@ -34,7 +37,7 @@ class Store(Storage):
         """Its level in `state`, or else the one that the site file gives."""
         if name in state.levels_kwh:
             return float(np.clip(state.levels_kwh[name], 0, self.units * self.capacity_kwh))
-        half_full = max(self.capacity_kwh / 2, self.min_kwh)
+        half_full = max(self.capacity_kwh / 2, self.lowest_floor_kwh)
         return self.units * (half_full if self.initial_kwh is None else self.initial_kwh)
 
     def build(self, block: Block) -> None:
@@ -52,7 +55,7 @@ class Store(Storage):
         first = self.start_kwh(block.name, context.start)
         before = block.carry("level", level, first, self.capacity_kwh * block.most_units)
         self.build_flows(block, before, level, *flows)
-        self.build_floor(block, level, np.arange(len(hours)), block.times_units(self.min_kwh))
+        self.build_floor(block, level, np.arange(len(hours)), block.times_units(self.floor_kwh(block.inputs)))
         if context.repeats:
             return
         if self.final_kwh is not None:
@@ -63,19 +66,29 @@ class Store(Storage):
                 short = block.slack("below_start", Priority.AIMS, BELOW_START, steps=[len(hours) - 1])
                 block.at_most("keeps_its_level", [aim], level[-1] + short)
 
+    def ports(self, block: Block) -> list[Port]:
+        charge, discharge = (block.variables[key] for key in ("charge", "discharge"))
+        fills_kw = self.capacity_kwh / self.charge_efficiency / block.hours
+        return [
+            block.port("draw", self.bus, -charge, -(fills_kw if self.charge_kw is None else self.charge_kw)),
+            block.port("supply", self.bus, discharge, high=block.inputs.limit(self.discharge_kw)),
+        ]
+
     def audit(self, audit: Audit) -> None:
         kw, level = audit.column("kw"), audit.column("kwh")
         audit.at_most("charges above charge_kw", -kw, audit.rating(self.charge_kw, self.units))
         audit.at_most("discharges above discharge_kw", kw, audit.rating(self.discharge_kw, self.units))
         first = audit.start.levels_kwh.get(audit.name)
         if first is None:
-            half_full = max(0.5 * self.capacity_kwh, self.min_kwh)
+            half_full = max(0.5 * self.capacity_kwh, min(stated_numbers(self.min_kwh), default=0))
             first = self.units * (half_full if self.initial_kwh is None else self.initial_kwh)
         before = np.append(min(max(first, 0), self.units * self.capacity_kwh), level[:-1])
         self.audit_flows(audit, before, self.units, np.ones(len(kw)))
+        audit.port("draw", self.bus, kw.clip(max=0), -audit.rating(self.charge_kw, self.units))
+        audit.port("supply", self.bus, kw.clip(0), high=audit.rating(self.discharge_kw, self.units))
 
     def start_warnings(self, name: str, state: PlantState) -> list[str]:
-        level, floor = self.start_kwh(name, state), self.units * self.min_kwh
+        level, floor = self.start_kwh(name, state), self.units * self.lowest_floor_kwh
         if level >= floor - 1e-6:
             return []
         return [f"{name} starts at {level:.4g} kWh, below its min_kwh of {floor:.4g}, and is refilled first."]
@@ -86,7 +99,7 @@ class Store(Storage):
             self.bus,
             self.physics,
             capacity_kwh=self.units * self.capacity_kwh,
-            floor_kwh=self.units * self.min_kwh,
+            floor_kwh=self.units * self.lowest_floor_kwh,
             charge_kw=inputs.of(self.total(self.charge_kw)),
             discharge_kw=inputs.of(self.total(self.discharge_kw)),
             degradation_price=self.wear_price,
@@ -98,7 +111,7 @@ class Store(Storage):
         )
 
     def runtime(self, name: str, inputs: Inputs, start: PlantState) -> Runtime:
-        return StorageRuntime(name, self, inputs, self.storage(name, inputs, start))
+        return StoreRuntime(name, self, inputs, self.storage(name, inputs, start))
 
     def state_after(self, name: str, inputs: Inputs, start: PlantState, columns: Columns) -> PlantState:
         return PlantState(levels_kwh={name: float(columns["kwh"][-1])})
@@ -111,7 +124,11 @@ class Store(Storage):
         for index, day in enumerate(days):
             levels = day.states["level"].values
             links.at_most(f"highest_{index}", levels, highest[index])
-            links.at_most(f"lowest_{index}", [lowest[index]] * len(levels), levels)
+            links.at_most(
+                f"lowest_{index}",
+                [lowest[index]] * len(levels),
+                levels - day.times_units(self.floor_kwh(day.inputs)) + day.variables.get("below_floor", 0),
+            )
         first, last = (
             np.array(ends, object)[calendar.order]
             for ends in zip(
@@ -122,7 +139,7 @@ class Store(Storage):
         kept = self.physics.retained(np.array([day.hours.sum() for day in days]))[calendar.order]
         links.equal("overnight", np.roll(morning, -1), last + lift * kept)
         links.at_most("capacity", highest[calendar.order] + lift, days[0].times_units(self.capacity_kwh))
-        links.at_most("floor", [days[0].times_units(self.min_kwh)] * len(lift), lowest[calendar.order] + lift)
+        links.at_most("floor", [0] * len(lift), lowest[calendar.order] + lift)
 
     def sized_keys(self, usual_kwh: float) -> dict[str, float]:
         # A store with nothing to spare may not last the first night from half full.
@@ -135,6 +152,28 @@ class Store(Storage):
 
     def source_rating_kw(self) -> float:
         return self.discharge_kw or self.capacity_kwh
+
+
+class StoreRuntime(StorageRuntime):
+    """Charges ahead of a floor that rises: when the plan does, and at the latest when it must."""
+
+    asset: Store
+
+    def __init__(self, name: str, asset: Store, inputs: Inputs, spec: StorageSpec) -> None:
+        super().__init__(name, asset, inputs, spec)
+        self._latest_kwh = np.zeros(len(self.timeline))
+        if not isinstance(asset.min_kwh, str | int | float):
+            least, hours = asset.units * asset.floor_kwh(inputs), self.timeline.hours
+            for step in reversed(range(1, len(least))):
+                lacking_kwh = least[step] - spec.charge_kw[step] * self.physics.gain(hours[step])
+                least[step - 1] = max(least[step - 1], lacking_kwh / self.physics.retained(hours[step]))
+            self._latest_kwh = least
+
+    def conditions(self, inputs: Inputs) -> dict[str, np.ndarray]:
+        return super().conditions(inputs) | {"floor": self.asset.units * self.asset.floor_kwh(inputs)}
+
+    def adjust(self, policy: Policy) -> None:
+        self.ahead_kwh = max(float(self._latest_kwh[self.step]), policy.planned(self, "least_kwh"))
 
 
 class Battery(Store):
@@ -158,14 +197,18 @@ class Battery(Store):
 
     def build_reserve(self, block: Block, reserve: Reserve) -> Spare:
         held = block.variable("held")
-        usable = block.columns["kwh"] - self.units * self.min_kwh + block.variables.get("below_floor", 0)
+        usable = (
+            block.columns["kwh"]
+            - self.units * self.floor_kwh(block.inputs)
+            + block.variables.get("below_floor", 0)
+        )
         block.at_most("reserve_lasts", held * self.physics.drain(in_hours(reserve.hold_for)), usable)
         if self.discharge_kw is not None:
             block.at_most("reserve_power", held + block.columns["kw"], self.total(self.discharge_kw))
         return Spare(self.bus, held)
 
     def audit_reserve(self, audit: Audit, reserve: Reserve) -> Spare:
-        usable_kwh = (audit.column("kwh") - self.units * self.min_kwh).clip(0)
+        usable_kwh = (audit.column("kwh") - self.units * audit.inputs.required(self.min_kwh).clip(0)).clip(0)
         lasts_kw = usable_kwh * self.discharge_efficiency / in_hours(reserve.hold_for)
         return Spare(
             self.bus, np.minimum(lasts_kw, audit.rating(self.discharge_kw, self.units) - audit.column("kw"))
@@ -173,10 +216,10 @@ class Battery(Store):
 
 
 class HeatStore(Store):
-    """A store of heat, such as a hot-water tank."""
+    """A store of heat, such as a hot-water tank, or on a cold circuit a store of cold."""
 
     type: Literal["heat_store"] = "heat_store"
-    bus: Literal["heat"] = Field("heat", description="Always `heat`.")
+    bus: Circuit = Field("heat", description="`heat`, `cold`, or a circuit such as `heat.water`.")
 
 
 class HydrogenTank(Store):

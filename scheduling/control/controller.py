@@ -304,9 +304,10 @@ class Controller(Dispatcher):
         return self.on_plan
 
     def _reserve_short_kw(self, trial: Trial) -> float:
-        return (
-            max(self._reserves_kw[self.now] - self._reserve.held_kw(trial.offers), 0) if self._reserve else 0
-        )
+        if self._reserve is None:
+            return 0.0
+        wanted_kw = self._reserves_kw[self.now] + self._reserve.for_draws_kw(trial.offers)
+        return max(wanted_kw - self._reserve.held_kw(trial.offers), 0)
 
     def attempt(self, commitment: Commitment) -> Trial:
         trial = super().attempt(commitment)
@@ -351,7 +352,13 @@ class Controller(Dispatcher):
 
     def commitment_cost(self, runtime: Runtime, on: int) -> float:
         # A stop commits to a later start, so each bears half of the price.
-        switching = abs(on - runtime.running) * runtime.now["start_price"] / 2
+        switches = abs(on - runtime.running)
+        if (
+            runtime.role != "generator"
+        ):  # the plan has weighed its own starts and stops, and standby needs none
+            switches = max(switches - abs(round(self.planned(runtime, "on")) - runtime.running), 0)
+            switches *= on > runtime.running or not runtime.stands_by
+        switching = switches * runtime.now["start_price"] / 2
         return on * runtime.now["running_price"] + switching / runtime.hours
 
     def cost(self, runtime: Runtime, curve: OfferCurve) -> float:

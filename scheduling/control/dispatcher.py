@@ -3,13 +3,14 @@
 from abc import ABC, abstractmethod
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
-from itertools import count
 from math import inf
 
 import pandas as pd
 
-from scheduling.assets.base import HEAT, is_electric
+from scheduling.assets.base import is_electric
+from scheduling.control.green_rule import GreenRule
 from scheduling.control.merit_order import MeritOrder, find_routes
+from scheduling.control.step_parts import StepParts
 from scheduling.core.errors import PlanInputError
 from scheduling.core.inputs import Inputs
 from scheduling.core.priority import Shortfall
@@ -20,7 +21,7 @@ from scheduling.plans.end_state import state_after
 from scheduling.plans.plant import Assets, require_values
 
 NOTICEABLE = 1e-6
-_MOST_TURNS = 10  # of clearing again, after which a battery that still trades with the grid stands idle
+_MOST_TURNS = 10  # of clearing again, after which what still breaks a rule stands idle
 Commitment = tuple[int, ...]  # how many units run, of each runtime that commits
 
 
@@ -41,7 +42,7 @@ class Dispatcher(ABC):
     A subclass is the `Policy` that the assets' runtimes ask for their prices.
     """
 
-    follows_plan = False
+    follows_plan = on_plan = False
 
     def __init__(self, assets: Assets, frame: Inputs, start: PlantState) -> None:
         self.assets, self.start = assets, start
@@ -49,6 +50,7 @@ class Dispatcher(ABC):
         self.runtimes = [asset.runtime(name, self.frame, start) for name, asset in assets.items()]
         self.committed = [runtime for runtime in self.runtimes if runtime.commits]
         self._barred = [runtime for runtime in self.runtimes if any(runtime.asset.barred_grid_flows)]
+        self._green = GreenRule(assets, self.runtimes)
         self._routes = find_routes([branch for runtime in self.runtimes for branch in runtime.branches()])
         self._rows: list[dict[str, float]] = []
         self._measured: set[Runtime] = set()
@@ -172,8 +174,12 @@ class Dispatcher(ABC):
             min(counts, key=lambda on: abs(on - aim)) for counts, aim in zip(allowed, wanted, strict=True)
         )
         best, tried = self.attempt(nearest), {nearest}
-        while not self.is_settled(best):
-            others = [other for other in _neighbours(best.commitment, allowed) if other not in tried]
+        while not self.on_plan:
+            free = allowed
+            if self.is_settled(best):
+                held = zip(self.committed, allowed, best.commitment, strict=True)
+                free = [[on] if runtime.role == "generator" else counts for runtime, counts, on in held]
+            others = [other for other in _neighbours(best.commitment, free) if other not in tried]
             tried.update(others)
             better = min([best, *(self.attempt(other) for other in others)], key=_rank)
             if better is best:
@@ -186,22 +192,33 @@ class Dispatcher(ABC):
         running = dict(zip(self.committed, commitment, strict=True))
         offers = {runtime.name: runtime.offer(self, running.get(runtime, 0)) for runtime in self.runtimes}
         curves = [(runtime, curve) for runtime in self.runtimes for curve in offers[runtime.name].curves]
+        above_kw, parts = self._green.cap(self, offers), StepParts(self.runtimes, offers)
         merit_order = MeritOrder(
             [curve for _, curve in curves],
             [branch for offer in offers.values() for branch in offer.branches],
             self._routes,
-            max(-self.net_load_kw, 0),
             self.needs.balance,
         )
         unbalanced_kw = 0.0 if self.stands(merit_order) else merit_order.clear()
-        for turn in count() if self._barred else ():
-            if not self._withhold(offers, is_last=turn >= _MOST_TURNS):
+        refused_kw = 0.0
+        for turn in range(3 * _MOST_TURNS):
+            is_cut, refused_kw = self._cut_back(offers, parts, is_last=turn >= _MOST_TURNS)
+            if not is_cut:
                 break
-            unbalanced_kw = merit_order.clear()
+            self.on_plan, unbalanced_kw = False, merit_order.clear()
+        unbalanced_kw += above_kw + refused_kw
+        self.on_plan &= unbalanced_kw < NOTICEABLE
         cost = sum(self.cost(runtime, curve) for runtime, curve in curves)
         cost += sum(self.commitment_cost(runtime, on) for runtime, on in running.items())
         cost += sum(self.needs.load * max(runtime.must_run - on, 0) for runtime, on in running.items())
         return Trial(commitment, offers, merit_order, unbalanced_kw, cost)
+
+    def _cut_back(self, offers: dict[str, Offer], parts: StepParts, is_last: bool) -> tuple[bool, float]:
+        """Whether a rule of the whole plant turned an asset down, or else the kW by which one is broken."""
+        if self._barred and self._withhold(offers, is_last):
+            return True, 0.0
+        is_cut, over_kw = self._green.cut_back(self, offers, is_last)
+        return (is_cut, over_kw) if is_cut or over_kw else parts.cut_back(is_last)
 
     def _withhold(self, offers: dict[str, Offer], is_last: bool) -> bool:
         """Takes back what one battery trades with the grid against its keys, or at last all of its flow."""
@@ -213,6 +230,7 @@ class Dispatcher(ABC):
     def finish(self, trial: Trial) -> None:
         """Ends the step as `trial` has it."""
         row, step = dict[str, float](), len(self._rows)
+        self._green.credit(self, trial.offers)
         for runtime in self.runtimes:
             result = runtime.end(trial.offers[runtime.name])
             row |= {
@@ -224,8 +242,7 @@ class Dispatcher(ABC):
                 for reason, kwh in result.unmet.items()
                 if kwh > NOTICEABLE
             ]
-        if hasattr(trial.merit_order, "vent"):
-            row[f"{HEAT}.vented_kw"] = -trial.merit_order.vent.kw
+        row |= {f"{bus}.vented_kw": max(-vent.kw, 0.0) for bus, vent in trial.merit_order.vents.items()}
         self._rows.append(row)
 
     def need_cost(self, curve: OfferCurve) -> float:
@@ -257,7 +274,7 @@ class Dispatcher(ABC):
         return False
 
     def is_settled(self, trial: Trial) -> bool:
-        """Whether a trial is good enough to try no other commitment."""
+        """Whether a trial is good enough to try no other commitment of the generators."""
         return False
 
     def commitment_cost(self, runtime: Runtime, on: int) -> float:

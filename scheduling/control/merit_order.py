@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 from math import inf, prod
 
-from scheduling.assets.base import HEAT, is_electric
+from scheduling.assets.base import HEAT, carrier, is_electric
 from scheduling.formulation.offers import TINY_KW, Branch, OfferCurve
 
 _TRADES_PER_CURVE = 20
@@ -14,16 +14,18 @@ Route = tuple[tuple[int, bool], ...]  # each branch's place, and whether its flo
 
 
 def find_routes(branches: Sequence[Branch]) -> dict[tuple[str, str], list[Route]]:
-    """Every way from one bus to another that passes only through electric ones."""
+    """Every way from one bus to another. It passes a bus that is not electric only to or from its like."""
     hops = [(p.sink, p.source, (i, False)) for i, p in enumerate(branches)]
     hops += [(p.source, p.sink, (i, True)) for i, p in enumerate(branches)]
     routes: dict[tuple[str, str], list[Route]] = {}
 
     def extend(buses: tuple[str, ...], route: Route) -> None:
         for source, sink, hop in hops:
-            if source == buses[-1] and sink not in buses:
+            if source != buses[-1] or sink in buses:
+                continue
+            if not route or is_electric(source) or carrier(source) in (carrier(sink), carrier(buses[-2])):
                 routes.setdefault((buses[0], sink), []).append((*route, hop))
-                if is_electric(sink) and len(buses) < _MOST_HOPS:
+                if len(buses) < _MOST_HOPS:
                     extend((*buses, sink), (*route, hop))
 
     for bus in dict.fromkeys(source for source, _, _ in hops):
@@ -39,27 +41,33 @@ class MeritOrder:
         curves: Sequence[OfferCurve],
         branches: Sequence[Branch],
         routes: dict[tuple[str, str], list[Route]],
-        green_kw: float,
         urgency: float,
     ) -> None:
         self.curves, self.branches, self.routes = list(curves), branches, routes
-        self.green_kw, self.urgency = green_kw, urgency
-        for branch in branches:
-            if branch.is_green:
-                branch.kw = min(branch.kw, self.green_kw)
-                self.green_kw -= branch.kw
-        if any(curve.heat_ratio or curve.bus == HEAT for curve in curves) or any(
-            p.sink == HEAT for p in branches
-        ):
-            self.vent = OfferCurve(HEAT, -inf, 0, [(0, 0.0)], -self.surplus_kw()[HEAT])
-            self.curves.append(self.vent)
+        self.urgency, surplus = urgency, self.surplus_kw()
+        self.vents = {
+            bus: OfferCurve(bus, -inf, 0, [(0, 0.0)], -kw)
+            for bus, kw in surplus.items()
+            if carrier(bus) == HEAT
+        }
+        self._limit_vents()
+        self.curves += self.vents.values()
+
+    def _limit_vents(self) -> None:
+        """Only heat that is a by-product may be vented."""
+        for bus, vent in self.vents.items():
+            most_kw = sum(
+                c.by_product_kw * (c.bus == bus) + c.kw * c.heat_ratio * (c.heat_bus == bus)
+                for c in self.curves
+            )
+            vent.held, vent.kw = (-most_kw, 0), max(vent.kw, -most_kw)
 
     def surplus_kw(self) -> dict[str, float]:
         """What each bus is given beyond what it takes."""
         flows = [(d.bus, d.kw) for d in self.curves] + [
-            (HEAT, d.kw * d.heat_ratio) for d in self.curves if d.heat_ratio
+            (d.heat_bus, d.kw * d.heat_ratio) for d in self.curves if d.heat_ratio
         ]
-        flows += [flow for p in self.branches for flow in ((p.source, -p.kw), (p.sink, p.kw * p.gain))]
+        flows += [flow for p in self.branches for flow in ((p.source, -p.kw), (p.sink, p.given_kw))]
         surplus: dict[str, float] = {}
         for bus, kw in flows:
             surplus[bus] = surplus.get(bus, 0.0) + kw
@@ -110,23 +118,17 @@ class MeritOrder:
             buyer.kw -= kw * gain
         for index, rises in route:
             branch = self.branches[index]
-            change = kw if rises else -kw / branch.gain
-            branch.kw, self.green_kw = branch.kw + change, self.green_kw - change * branch.is_green
-            kw = kw * branch.gain if rises else -change
+            gain = (branch.rise() if rises else branch.fall())[0]
+            branch.kw += kw if rises else -kw / gain
+            kw = kw * gain if rises else kw / gain
+        self._limit_vents()
         return profit > 0
 
     def _capacity(self, route: Route) -> tuple[float, float]:
         """What arrives for each kW sent along a route, and how much can be sent."""
         gains, room = list[float](), inf
         for index, rises in route:
-            branch = self.branches[index]
-            free = (
-                min(branch.most_kw - branch.kw, self.green_kw if branch.is_green else inf)
-                if rises
-                else branch.kw * branch.gain
-            )
-            if rises and branch.opposite and branch.opposite.kw > TINY_KW:
-                free = 0
-            room = min(room, free / prod(gains))
-            gains.append(branch.gain if rises else 1 / branch.gain)
+            gain, free = self.branches[index].rise() if rises else self.branches[index].fall()
+            room = min(room, (free if rises else free * gain) / prod(gains))
+            gains.append(gain if rises else 1 / gain)
         return prod(gains), room

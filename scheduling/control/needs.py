@@ -26,6 +26,7 @@ class OperatingReserve:
 
     def __init__(self, reserve: Reserve, runtimes: Sequence[Runtime]) -> None:
         self._bus, self._lasting_hours = reserve.bus, in_hours(reserve.hold_for)
+        self._runtimes, self._load_share = runtimes, reserve.load_share
         self._generators = [runtime for runtime in runtimes if runtime.role == "generator"]
         self._batteries = [
             runtime
@@ -39,11 +40,18 @@ class OperatingReserve:
         usable_kwh = battery.level + battery.physics.stored_kwh(kw, battery.hours) - battery.floor
         return min(max(usable_kwh, 0) / battery.physics.drain(self._lasting_hours), battery.discharge_kw - kw)
 
+    def for_draws_kw(self, offers: Offers) -> float:
+        """What is asked for on account of heat pumps and appliances, as the offers were cleared."""
+        ports = (port for runtime in self._runtimes for port in runtime.ports(offers[runtime.name]))
+        return -self._load_share * float(sum(p.kw for p in ports if p.role == "firm" and is_electric(p.bus)))
+
     def held_kw(self, offers: Offers) -> float:
         """What the cleared offers leave spare."""
         spare = dict[str, float]()
         for runtime in self._generators:
-            spare[runtime.bus] = spare.get(runtime.bus, 0) + runtime.spare_kw(offers[runtime.name])
+            spare[runtime.bus] = spare.get(runtime.bus, 0) + runtime.spare_kw(
+                offers[runtime.name], self._lasting_hours
+            )
         for battery in self._batteries:
             kw = self._battery_kw(battery, offers[battery.name].curve.kw)
             spare[battery.bus] = spare.get(battery.bus, 0) + kw

@@ -3,7 +3,7 @@
 from math import inf
 from typing import Literal
 
-from scheduling.assets.base import HEAT, HYDROGEN
+from scheduling.assets.base import HYDROGEN, is_electric
 from scheduling.control.dispatcher import Dispatcher
 from scheduling.core.inputs import Inputs
 from scheduling.core.state import PlantState
@@ -32,6 +32,8 @@ class Rule(Dispatcher):
     def __init__(self, name: RuleName, assets: Assets, frame: Inputs, start: PlantState) -> None:
         super().__init__(assets, frame, start)
         self.stores = name != "no_storage"
+        # Whether an electrolyser or a fuel cell runs goes by the order of merit, as no money tells.
+        self._commits_by_rank = any(runtime.role == "branch" for runtime in self.committed)
         self.shaves_peak = name == "peak_rule" and any(
             isinstance(runtime, MarketRuntime) and runtime.meters_peak for runtime in self.runtimes
         )
@@ -56,13 +58,24 @@ class Rule(Dispatcher):
             return []
         if storage.bus == HYDROGEN:
             return [Band(0, price(_FILL_TANK), price(_SHAVE_TANK if self.shaves_peak else _DRAIN_TANK))]
-        kept = storage.capacity / 2 if self.shaves_peak and storage.bus != HEAT else 0
+        kept = storage.capacity / 2 if self.shaves_peak and is_electric(storage.bus) else 0
         return [
             Band(kept, price(_FILL_BATTERY), price(_DRAIN_BATTERY)),
             Band(0, price(_REFILL), price(_SHAVE_BATTERY)),
         ]
 
+    def commitment_cost(self, runtime: Runtime, on: int) -> float:
+        return super().commitment_cost(runtime, on) if runtime.role == "generator" else 0.0
+
     def cost(self, runtime: Runtime, curve: OfferCurve) -> float:
-        if runtime.role in ("generator", "market"):
-            return runtime.now["price"] * max(curve.kw, 0)
-        return self.need_cost(curve)
+        is_paid = runtime.role in ("generator", "market")
+        cost = runtime.now["price"] * max(curve.kw, 0) if is_paid else self.need_cost(curve)
+        if self._commits_by_rank:
+            ranked = (
+                (low, high, price) for low, high, price in curve.tiers() if 0 < price < self._price(_BUY)
+            )
+            cost += sum(
+                price * (min(max(curve.kw, low), high) - min(max(0, low), high))
+                for low, high, price in ranked
+            )
+        return cost

@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
+from datetime import timedelta
 from functools import cached_property
 
 import numpy as np
@@ -58,6 +59,38 @@ class Inputs:
         if not isinstance(value, TimeOfUse):
             return self.of(value)
         return np.maximum.reduceat(value.by_minute(self.timeline), self.timeline.elapsed_minutes[:-1])
+
+    def within_steps(self, value: Varying | None) -> np.ndarray:
+        """A value in each minute if periods change it inside a step, and else at each step. None is infinite."""
+        if isinstance(value, TimeOfUse) and (self.lowest(value) != self.highest(value)).any():
+            return value.by_minute(self.timeline)
+        return self.limit(None) if value is None else self.of(value)
+
+    def capped(self, value: Varying | None, most: np.ndarray) -> np.ndarray:
+        """As `limit`, but no part of a step counts for more than that step's `most`."""
+        values, edges = self.within_steps(value).clip(0), self.timeline.elapsed_minutes
+        if not isinstance(value, TimeOfUse) or len(values) == len(self.timeline):
+            return np.asarray(np.minimum(values, most))
+        by_minute = np.minimum(values, np.repeat(most, np.diff(edges), -1))
+        return np.asarray(np.add.reduceat(by_minute, edges[:-1], -1) / np.diff(edges))
+
+    def required(self, value: Varying, sign: int = 1) -> np.ndarray:
+        """A lower bound on a state at each step's end, or with a `sign` of -1 an upper bound.
+
+        It is the tightest that holds in the step, or as the next begins. A series gives only the step's own
+        value, since the controller may not read ahead in it.
+        """
+        timeline = self.timeline
+        if isinstance(value, list):
+            clock = timeline.edges[1:]
+            places = (60 * clock.hour + clock.minute) // (timeline.step // timedelta(minutes=1))
+            following = np.asarray(value, float)[np.minimum(places, len(value) - 1)]
+            return np.asarray(sign * np.maximum(sign * self.of(value), sign * following))
+        if not isinstance(value, TimeOfUse):
+            return self.of(value)
+        longer = Timeline(timeline.edges.append(timeline.edges[-1:] + timeline.step), timeline.step)
+        values, edges = sign * value.by_minute(longer), longer.elapsed_minutes
+        return np.asarray(sign * np.maximum(np.maximum.reduceat(values, edges[:-1])[:-1], values[edges[1:-1]]))
 
     def part(self, first: int, stop: int) -> "Inputs":
         """Steps `first` up to, not including, `stop`."""

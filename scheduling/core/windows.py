@@ -1,5 +1,6 @@
 """Spans that recur daily by the wall clock: tariff periods, charging sessions, appliances' windows."""
 
+from collections.abc import Iterable
 from dataclasses import dataclass
 from datetime import date
 from functools import cache
@@ -82,6 +83,14 @@ def daily_windows(timeline: Timeline, opens: int, closes: int, days: tuple[str, 
         if first < stop and a < b:
             windows.append(Window(day, a, b, slice(first, stop), overlap(edges[first : stop + 1], a, b)))
     return windows
+
+
+def minutes_inside(timeline: Timeline, windows: Iterable[Any]) -> np.ndarray:
+    """1 in each minute that lies in one of the windows, or at each step if none of them cuts a step."""
+    edges, inside = timeline.elapsed_minutes, np.zeros(timeline.elapsed_minutes[-1])
+    for window in windows:
+        inside[max(round(window.opens * 60), 0) : round(window.closes * 60)] = 1
+    return inside if (np.repeat(inside[edges[:-1]], np.diff(edges)) != inside).any() else inside[edges[:-1]]
 
 
 def on_days(timeline: Timeline, days: tuple[str, ...]) -> np.ndarray:

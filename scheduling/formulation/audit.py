@@ -10,6 +10,7 @@ import pandas as pd
 from scheduling.core.inputs import Inputs
 from scheduling.core.state import PlantState
 from scheduling.core.timeline import localise
+from scheduling.formulation.descriptions import Port, PortRole
 
 ABSOLUTE_TOLERANCE = 1e-4
 RELATIVE_TOLERANCE = 1e-6
@@ -46,6 +47,12 @@ class Audit:
         # For the rules that bind the plant together: the green surplus, and the reserve.
         self.load_kw: Any = 0.0  # its demand before shifting
         self.renewable_kw: Any = 0.0  # what it could give of wind and sun
+        self.shifted_in_kw: Any = 0.0
+        self.ports: list[Port] = []  # with all its units together
+        self.by_products: list[tuple[str, np.ndarray]] = []  # heat that may be vented, by bus
+        self.fixed_power_kw = 0.0  # what it draws for a part of a step, if it cannot be turned down
+        self.passage: tuple[tuple[str, str], float, float] | None = None  # a converter's buses, kW and efficiency
+        self.keeps_green_credit = False  # whether `green_kw` is a claim on surplus that it may use later
         self.green_kw: np.ndarray | None = None  # what it takes that must be green
         self.barred_grid_flows = (False, False)  # charging while the site imports; discharging as it exports
 
@@ -70,6 +77,13 @@ class Audit:
                 inside = np.minimum(edges[steps + 1], last) - np.maximum(edges[steps], first)
                 found.append(Span(first, last, steps, inside / self.hours[steps]))
         return found
+
+    def by_minute(self, spans: list[Span]) -> np.ndarray:
+        """1 in each minute that lies in one of the spans, and 0 in the others."""
+        turns = np.zeros(self.timeline.elapsed_minutes[-1] + 1)
+        for span in spans:
+            np.add.at(turns, np.round([60 * span.opens, 60 * span.closes]).clip(0, len(turns) - 1).astype(int), [1, -1])
+        return np.asarray(turns.cumsum()[:-1].clip(max=1))
 
     def column(self, key: str) -> np.ndarray:
         """One of the asset's columns. A missing or broken one is a fault, and reads as zeros."""
@@ -104,3 +118,7 @@ class Audit:
     def supply(self, bus: str, kw: np.ndarray) -> None:
         """Counts power onto a bus."""
         self.supplies.append((bus, kw))
+
+    def port(self, role: PortRole, bus: str, kw: np.ndarray, low: Any = 0.0, high: Any = 0.0) -> None:
+        """Says what a flow is to the rules that bind the plant together, and its range at any instant."""
+        self.ports.append(Port(role, bus, kw, low, high))

@@ -11,6 +11,7 @@ import numpy as np
 
 from scheduling.core.priority import Priority
 from scheduling.formulation.context import Components, Context, Slack, Term
+from scheduling.formulation.descriptions import FixedPower, Port, PortRole
 
 
 class State(NamedTuple):
@@ -43,6 +44,10 @@ class Block:
         self.emissions: list[Term] = []
         self.limits: dict[str, Term] = {}
         self.states: dict[str, State] = {}
+        self.flows: list[tuple[str, Any]] = []
+        self.by_products: list[tuple[str, Any]] = []  # heat that may be vented, by bus
+        self.fixed_power: FixedPower | None = None
+        self.green_credit_kw: Any = None  # the green surplus that it claims, where that is not what it takes
         self.tighten: Callable[[Any], None] | None = None  # given the solver, once it has a solution
         self.period_charges: Any = None  # the `PeriodCharges` of a tariff, whose cost belongs to no one step
 
@@ -147,7 +152,12 @@ class Block:
 
     def supply(self, bus: str, kw: Any) -> None:
         """Puts power on a bus. Drawing from it is supplying a negative amount."""
+        self.flows.append((bus, kw))
         self.context.supplies.setdefault(bus, []).append(kw)
+
+    def port(self, role: PortRole, bus: str, kw: Any, low: Any = 0.0, high: Any = 0.0) -> Port:
+        """A port of all its units, each of which can supply from `low` to `high` kW."""
+        return Port(role, bus, kw, low, high, self.units, self.most_units)
 
     def pay(self, price: Any, variables: np.ndarray) -> None:
         """Adds to each step's cost."""

@@ -52,6 +52,7 @@ class Dispatchable:
     fuel_limit_kw: Any = np.inf  # the output of all units that the fuel supply would allow but for idling
     idle_kw: float = 0.0  # the output that one unit's no-load fuel would have given
     heat_ratio: float = 0.0  # kW of heat given off for each kW
+    heat_bus: str = "heat"
     units_out: Any = 0  # off for service; infinite for all of them
 
     @property
@@ -99,6 +100,7 @@ class BranchSpec:
     gain: np.ndarray  # output over input
     most_kw: np.ndarray  # of input
     green_only: bool = False  # whether it takes nothing but a renewable surplus
+    least_kw: float = 0.0  # of input, while one unit runs
 
 
 @dataclass(frozen=True, eq=False)
@@ -113,6 +115,41 @@ class Profile:
     kw: np.ndarray
     unit_kw: float | None = None
     efficiency: float = 1.0
+    price: Any = 0.0  # what the site is paid for each kWh of a demand
+
+
+PortRole = Literal["supply", "renewable", "grid", "converter", "load", "firm", "draw", "green"]
+INNER_BUS = "<inner>"  # in a `BranchSpec`: a bus of the asset's own, through which its branches share a rating
+
+
+class Port(NamedTuple):
+    """Where an asset meets a bus. `kw` is its mean supply over a step, and is negative when it draws.
+
+    At any instant, each of `units` supplies from `low` to `high` kW. Each of the two is a number, or has a
+    value for each step, or for each minute where it changes inside a step.
+
+    Beside loads, three roles draw: `firm` power is covered by the reserve, a `draw` may be cut at any time, and
+    `green` power must come from wind and sun.
+    """
+
+    role: PortRole
+    bus: str
+    kw: Any
+    low: Any = 0.0
+    high: Any = 0.0
+    units: Any = 1
+    most_units: float = 1
+
+
+class FixedPower(NamedTuple):
+    """A draw that is off or at `power_kw`, so that a lower mean stands for a part of the step.
+
+    Each of `runs` has the steps of a window, whether it runs in each (or None if that is no one variable), and
+    the share of its run that is done.
+    """
+
+    power_kw: float
+    runs: list[tuple[np.ndarray, Any, Any]]
 
 
 class Spare(NamedTuple):
@@ -138,6 +175,14 @@ class Order(NamedTuple):
     verb: str
     active: np.ndarray
     kw: np.ndarray
+
+
+class Comfort(NamedTuple):
+    """A temperature at each step's end, and the band that it should be in, °C."""
+
+    celsius: np.ndarray
+    min_c: np.ndarray
+    max_c: np.ndarray
 
 
 class Totals(NamedTuple):

@@ -6,6 +6,8 @@ from dataclasses import dataclass
 from math import inf
 from typing import NamedTuple
 
+import numpy as np
+
 TINY_KW = 1e-9
 Tiers = Sequence[tuple[float, float]]
 
@@ -19,6 +21,8 @@ class OfferCurve:
 
     def __init__(self, bus: str, low: float, high: float, tiers: Tiers, kw: float = 0) -> None:
         self.bus, self.kw, self.heat_ratio = bus, min(max(kw, low), high), 0.0
+        self.heat_bus, self.by_product_kw = "", 0.0  # where its heat goes; what of its own may be vented
+        self.held = (-inf, inf)
         self.edges, self.prices = [low], list[float]()
         for edge, price in tiers:
             if (edge := min(edge, high)) > self.edges[-1] + TINY_KW:
@@ -34,12 +38,23 @@ class OfferCurve:
     def offer(self) -> tuple[float, float]:
         """The price of supplying more, and how much more at that price."""
         index = bisect_right(self.edges, self.kw + TINY_KW)
-        return (self.prices[index - 1], self.edges[index] - self.kw) if index < len(self.edges) else (inf, 0)
+        if index == len(self.edges) or self.kw + TINY_KW >= self.held[1]:
+            return inf, 0
+        return self.prices[index - 1], min(self.edges[index], self.held[1]) - self.kw
 
     def bid(self) -> tuple[float, float]:
         """What supplying less is worth, and how much less at that price."""
         index = bisect_left(self.edges, self.kw - TINY_KW) - 1
-        return (self.prices[index], self.kw - self.edges[index]) if index >= 0 else (-inf, 0)
+        if index < 0 or self.kw - TINY_KW <= self.held[0]:
+            return -inf, 0
+        return self.prices[index], self.kw - max(self.edges[index], self.held[0])
+
+    def hold(self, low: float, high: float) -> float:
+        """As `narrow`, but what is cut off still counts as forgone. Returns the kW by which it cannot comply."""
+        least, most = max(self.edges[0], self.held[0]), min(self.edges[-1], self.held[1])
+        self.held = (min(max(low, least), most), min(max(high, least), most))
+        self.kw = min(max(self.kw, self.held[0]), self.held[1])
+        return max(least - high, low - most, 0)
 
     def narrow(self, low: float, high: float) -> None:
         """Keeps it from `low` to `high` kW, a range that must overlap its own."""
@@ -65,8 +80,57 @@ class Branch:
     gain: float
     most_kw: float
     kw: float = 0.0
-    is_green: bool = False
     opposite: "Branch | None" = None  # the other way through the converter, which must first stand still
+
+    @property
+    def given_kw(self) -> float:
+        """What it puts on its sink."""
+        return self.kw * self.gain
+
+    def rise(self) -> tuple[float, float]:
+        """The gain of taking more, and how much more it can take at that gain."""
+        is_blocked = self.opposite and self.opposite.kw > TINY_KW
+        return self.gain, 0 if is_blocked else self.most_kw - self.kw
+
+    def fall(self) -> tuple[float, float]:
+        """The gain of the last kW that it takes, and how many have that gain."""
+        return self.gain, self.kw
+
+    def cap(self, most_kw: float) -> float:
+        """Lowers its limit. Returns the kW by which it cannot comply."""
+        self.most_kw = min(self.most_kw, most_kw)
+        self.kw = min(self.kw, self.most_kw)
+        return 0.0
+
+
+@dataclass(eq=False)
+class CurvedBranch(Branch):
+    """One whose output lies on the lines between points. The first of `inputs_kw` is its least load."""
+
+    inputs_kw: Sequence[float] = ()
+    outputs_kw: Sequence[float] = ()
+
+    def _gain_up_to(self, index: int) -> float:
+        inputs, outputs = self.inputs_kw, self.outputs_kw
+        return (outputs[index] - outputs[index - 1]) / (inputs[index] - inputs[index - 1])
+
+    @property
+    def given_kw(self) -> float:
+        return float(np.interp(self.kw, self.inputs_kw, self.outputs_kw))
+
+    def rise(self) -> tuple[float, float]:
+        index = bisect_right(self.inputs_kw, self.kw + TINY_KW)
+        if not 0 < index < len(self.inputs_kw):
+            return self.gain, 0
+        return self._gain_up_to(index), min(self.inputs_kw[index], self.most_kw) - self.kw
+
+    def fall(self) -> tuple[float, float]:
+        index = min(bisect_left(self.inputs_kw, self.kw - TINY_KW), len(self.inputs_kw) - 1)
+        return (self._gain_up_to(index), self.kw - self.inputs_kw[index - 1]) if index else (self.gain, 0)
+
+    def cap(self, most_kw: float) -> float:
+        super().cap(max(most_kw, self.inputs_kw[0]))
+        return max(self.inputs_kw[0] - most_kw, 0)
 
 
 class Offer(NamedTuple):

@@ -16,7 +16,7 @@ import numpy as np
 from scheduling.core.inputs import Inputs
 from scheduling.core.priority import BELOW_FLOOR, BELOW_TARGET
 from scheduling.core.state import PlantState
-from scheduling.formulation.descriptions import StorageSpec
+from scheduling.formulation.descriptions import Port, PortRole, StorageSpec
 from scheduling.formulation.offers import Branch, Offer, OfferCurve, Tiers
 
 _TRADED_KW = 1e-6
@@ -53,6 +53,7 @@ class Policy(Protocol):
 
     needs: ValueOfLostLoad
     may_trip: bool  # whether nothing balances the step unless min_up and ramps give way
+    net_load_kw: float  # the step's electric load less wind and sun
     follows_plan: bool  # without a plan, flexible demand is served as early as it can be
 
     def planned(self, runtime: "Runtime", column: str) -> float:
@@ -77,18 +78,37 @@ class Runtime(ABC):
     """
 
     role: ClassVar[Role]
-    commits: ClassVar[bool] = False  # whether the dispatcher chooses among its `unit_counts`
+    commits = False  # whether the dispatcher chooses among its `unit_counts`
     keeps_own_state: ClassVar[bool] = False  # whether `remembered` is always its whole state
+
+    stands_by = False  # whether a unit that stops can run again without a start
+    fixed_power_kw = 0.0  # what it draws for a part of a step, if it cannot be turned down
+    green_credit_kwh = 0.0  # of surplus from earlier in the matching period, which it may use in this step
 
     def __init__(self, name: str, asset: Any, inputs: Inputs) -> None:
         self.name, self.asset, self.bus, self.timeline = name, asset, asset.bus, inputs.timeline
         self.now: dict[str, float] = {}
         self.step, self.hours = 0, 0.0
         self.running = self.must_run = 0  # units that ran in the last step, and that min_up holds on
+        self.split_steps: set[int] = set()  # those inside which one of its ports' ranges changes
 
     def conditions(self, inputs: Inputs) -> dict[str, np.ndarray]:
         """What it faces at each step. Each step's values come from that step's readings alone."""
         return {}
+
+    def splitting(self, values: np.ndarray) -> np.ndarray:
+        """Takes a range of a port, by step or by minute, and notes the steps inside which it changes."""
+        if len(values) != len(self.timeline):
+            firsts = self.timeline.elapsed_minutes[:-1]
+            differs = np.minimum.reduceat(values, firsts) != np.maximum.reduceat(values, firsts)
+            self.split_steps |= set(np.flatnonzero(differs).tolist())
+        return values
+
+    def in_step(self, values: np.ndarray) -> Any:
+        """The present step's part of such a range: a number, or a value for each minute."""
+        if len(values) == len(self.timeline):
+            return float(values[self.step])
+        return values[slice(*self.timeline.elapsed_minutes[self.step : self.step + 2])]
 
     def begin(self, step: int, now: dict[str, float]) -> None:
         """Takes in the present step."""
@@ -113,8 +133,8 @@ class Runtime(ABC):
         """How many units may run in this step, in rising order. `may_trip` waives min_up and the ramp."""
         return [0]
 
-    def spare_kw(self, offer: Offer) -> float:
-        """The operating reserve that a generator holds, as its offer was cleared."""
+    def spare_kw(self, offer: Offer, hours: float) -> float:
+        """The operating reserve that a generator can hold for `hours`, as its offer was cleared."""
         return 0.0
 
     def branches(self, kw: float = 0) -> list[Branch]:
@@ -124,6 +144,15 @@ class Runtime(ABC):
     @abstractmethod
     def offer(self, policy: Policy, on: int) -> Offer:
         """What it can do in this step with `on` units running, at the policy's prices."""
+
+    def ports(self, offer: Offer) -> list[Port]:
+        """Its ports, as its offer was cleared. Those of its curves come first, in their order."""
+        roles: dict[Role, PortRole] = {"demand": "firm", "renewable": "renewable"}
+        role = roles.get(self.role, "supply")
+        return [Port(role, c.bus, c.kw, min(c.edges[0], 0), max(c.edges[-1], 0)) for c in offer.curves]
+
+    def claim_green(self, kw: float) -> None:  # noqa: B027
+        """Before `end`: takes the green surplus that falls to it in this step."""
 
     def end(self, offer: Offer) -> Result:
         """Takes in what became of its offer."""
@@ -153,13 +182,14 @@ class StorageRuntime(Runtime):
         super().__init__(name, asset, inputs)
         self.spec, self.physics = spec, spec.physics
         self.capacity, self.floor, self.level = spec.capacity_kwh, spec.floor_kwh, 0.0
+        self.ahead_kwh = 0.0  # what it keeps for a later floor
 
     def conditions(self, inputs: Inputs) -> dict[str, np.ndarray]:
         return {"degradation": inputs.of(self.spec.degradation_price)}
 
     def begin(self, step: int, now: dict[str, float]) -> None:
         super().begin(step, now)
-        spec = self.spec
+        spec, self.floor = self.spec, now.get("floor", self.floor)
         if not isnan(arrival_kwh := float(spec.arrival_kwh[step])):
             self.level = arrival_kwh
         self.charge_kw, self.discharge_kw = float(spec.charge_kw[step]), float(spec.discharge_kw[step])
@@ -181,6 +211,11 @@ class StorageRuntime(Runtime):
             return False
         return True
 
+    def ports(self, offer: Offer) -> list[Port]:
+        if (kw := offer.curve.kw) < 0:
+            return [Port("draw", self.bus, kw, low=-self.charge_kw)]
+        return [Port("supply", self.bus, kw, high=self.discharge_kw)]
+
     def kw_to_reach(self, level: float) -> float:
         """The supply that ends the step at `level` kWh."""
         return self.physics.supply_kw(self.level - level, self.hours)
@@ -188,7 +223,7 @@ class StorageRuntime(Runtime):
     def offer(self, policy: Policy, on: int) -> Offer:
         if not (priced := policy.storage_bands(self)):
             return Offer([OfferCurve(self.bus, 0, 0, [])])
-        needs, kept = policy.needs, max(self.floor, self.due)
+        needs, kept = policy.needs, max(self.floor, self.due, self.ahead_kwh)
         bands = [(max(level, kept), bid, offer) for level, bid, offer in priced]
         bands += [(self.due, needs.floor, needs.floor), (0, needs.vehicles, needs.vehicles)]
         tiers = [(min(self.kw_to_reach(level), 0), bid) for level, bid, _ in bands]

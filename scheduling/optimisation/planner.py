@@ -6,7 +6,7 @@ from dataclasses import replace
 from scheduling.optimisation.dispatch_model import DispatchModel
 from scheduling.optimisation.lexicographic import Solved
 from scheduling.optimisation.reading import read_horizon, read_plan
-from scheduling.optimisation.setpoints import read_setpoints
+from scheduling.optimisation.setpoints import asset_setpoints, read_setpoints
 from scheduling.plans.plan import Plan
 from scheduling.plans.plant import grid_connections
 from scheduling.plans.problem import Problem
@@ -37,7 +37,8 @@ def checked_plan(
     require_sound(check_plan(plan))
     if is_valued:
         planned = read_horizon(model).join(read_setpoints(model, solved.scale))
-        plan = replace(plan, cost_to_go=cost_to_go(model.problem, planned))
+        setpoints = plan.setpoints.join(asset_setpoints(model.problem, planned))
+        plan = replace(plan, setpoints=setpoints, cost_to_go=cost_to_go(model.problem, planned))
     return replace(
         plan,
         setpoints=limit_setpoints(plan).join(plan.setpoints),

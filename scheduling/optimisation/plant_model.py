@@ -10,9 +10,11 @@ import pyomo.core as pyo
 from pyomo.core.expr import LinearExpression, MonomialTermExpression
 
 from scheduling.assets import Asset
-from scheduling.assets.base import HEAT, is_electric
+from scheduling.assets.base import HEAT, carrier, is_electric
 from scheduling.formulation.block import Block
 from scheduling.formulation.context import Components, Context, Term
+from scheduling.optimisation.coupling.green_rule import keep_hydrogen_green
+from scheduling.optimisation.coupling.step_parts import balance_parts_of_steps
 from scheduling.optimisation.pyomo_internals import set_bounds
 from scheduling.plans.plant import electric_load_kw, green_surplus_kw
 
@@ -91,26 +93,16 @@ class PlantModel(Context):
                     key, "carries a state, but has no state_after to hand it on", "Give its class one."
                 )
         plant = self.blocks[PLANT] = self.new_block(PLANT)
-        self._keep_hydrogen_green(plant)
+        self.ports = {key: asset.ports(self.blocks[key]) for key, asset in self.assets.items()}
+        keep_hydrogen_green(self.assets, self.blocks, self.ports, plant)
+        if self.ends != "free" or self.sized is not None:  # the terminal value's long steps are only means
+            balance_parts_of_steps(self.blocks, self.ports, plant)
         self._keep_batteries_off_the_grid(plant)
         for key, asset in self.assets.items():
             asset.build_period_charges(self.blocks[key])
         for index, (bus, flows) in enumerate(self.supplies.items()):
             self._balance(plant, bus, f"balance_{index}", flows)
         return self
-
-    def _keep_hydrogen_green(self, plant: Block) -> None:
-        green = [
-            self.blocks[name].columns["kw"] for name, asset in self.assets.items() if asset.takes_green_only
-        ]
-        if not green:
-            return
-        if self.sized is None:
-            plant.at_most("green", sum(green), green_surplus_kw(self.assets, self.inputs))
-        else:
-            # The surplus would not be linear in the number of units, so the output stands in for it.
-            renewable = [n for n, asset in self.assets.items() if asset.renewable and is_electric(asset.bus)]
-            plant.at_most("green", sum(green), sum(self.blocks[n].variables["output"] for n in renewable))
 
     def _keep_batteries_off_the_grid(self, plant: Block) -> None:
         """Holds `charge_from_grid: false` and `discharge_to_grid: false`.
@@ -175,10 +167,15 @@ class PlantModel(Context):
 
     def _balance(self, plant: Block, bus: str, key: str, flows: list[Any]) -> None:
         # Every row needs a variable, or it would be dropped and its marginal price with it.
-        spare = plant.variable(f"{key}_spare", np.inf if bus == HEAT else 0.0)
-        if bus == HEAT:
-            plant.show(vented_kw=spare)
+        by_products = [
+            kw for block in self.blocks.values() for on_bus, kw in block.by_products if on_bus == bus
+        ]
+        spare = plant.variable(f"{key}_spare", np.inf if by_products else 0.0)
+        if by_products:
+            plant.at_most(f"{key}_vent", spare, sum(by_products))
             plant.avoid(plant.hours, spare)
+        if carrier(bus) == HEAT:
+            plant.show(**{f"{bus}.vented_kw": spare})
         fixed = sum(flow for flow in flows if flow.dtype != object)
         plant.equal(key, sum((flow for flow in flows if flow.dtype == object), -1 * spare), -1.0 * fixed)
         self.balances[bus] = plant.rows[key]

@@ -5,7 +5,6 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from scheduling.assets.base import HEAT
 from scheduling.core.priority import Priority, Shortfall
 from scheduling.formulation.audit import ABSOLUTE_TOLERANCE
 from scheduling.optimisation.dispatch_model import DispatchModel
@@ -28,7 +27,7 @@ def read_dispatch(operation: PlantModel, solver: Solver) -> ScenarioDispatch:
         if block.tighten:
             block.tighten(solver)
         for key, values in block.columns.items():
-            columns[f"{HEAT if name == PLANT else name}.{key}"] = solver.values(values[:steps])
+            columns[key if name == PLANT else f"{name}.{key}"] = solver.values(values[:steps])
         spent, emitted = (
             sum(float(weights[:steps] @ solver.values(variables[:steps])) for weights, variables in terms)
             for terms in (block.costs, block.emissions)

@@ -4,6 +4,7 @@ from typing import Any
 
 import numpy as np
 
+from scheduling.assets.base import is_electric
 from scheduling.core.priority import Priority
 from scheduling.core.settings import Reserve
 from scheduling.optimisation.plant_model import PLANT, PlantModel
@@ -22,5 +23,7 @@ def hold_reserve(operation: PlantModel, reserve: Reserve) -> None:
         plant.at_most(f"behind_{index}", kw, spare.get(bus, 0))
 
     wanted = reserve_kw(operation.assets, operation.inputs, reserve)
+    firm = (port for own in operation.ports.values() for port in own if port.role == "firm")
+    wanted = wanted - reserve.load_share * sum(port.kw for port in firm if is_electric(port.bus))
     short = plant.slack("short", Priority.RESERVES, RESERVE_SHORT, kwh_each=plant.hours, asset=RESERVE)
     plant.at_most("reserve", np.asarray(wanted), spare.get(reserve.bus, 0) + short)

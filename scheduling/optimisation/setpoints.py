@@ -4,9 +4,11 @@ import numpy as np
 import pandas as pd
 
 from scheduling.assets.grid import BUY_ADJUSTMENT, SELL_ADJUSTMENT
+from scheduling.formulation.descriptions import columns_of
 from scheduling.optimisation.dispatch_model import DispatchModel
 from scheduling.optimisation.plant_model import PLANT
 from scheduling.plans.plant import CAP_PRICE, CARBON_PRICE, PLANNED_EMISSIONS
+from scheduling.plans.problem import Problem
 from scheduling.tariffs.terms import COUNTED_ROWS
 
 
@@ -39,3 +41,13 @@ def read_setpoints(model: DispatchModel, scale: float) -> pd.DataFrame:
         rows = (solver.rows(operation.balances[bus]) for operation in model.operations)
         columns[f"{bus}.marginal_price"] = scale * sum(solver.row_duals[at] for at in rows) / timeline.hours
     return pd.DataFrame(columns, timeline.times)
+
+
+def asset_setpoints(problem: Problem, planned: pd.DataFrame) -> pd.DataFrame:
+    """What assets' runtimes need to know of `planned`, the schedule over the whole horizon."""
+    columns = {
+        f"{name}.{key}": values
+        for name, asset in problem.assets.items()
+        for key, values in asset.setpoints(problem.expected, columns_of(name, planned)).items()
+    }
+    return pd.DataFrame(columns, planned.index)

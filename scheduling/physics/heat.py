@@ -8,7 +8,7 @@ _LEAST_LIFT_KELVIN = 15
 
 
 def heat_pump_cop(
-    outdoor_c: np.ndarray, supply_c: float, rated_cop: float, rated_outdoor_c: float
+    outdoor_c: np.ndarray, supply_c: float, rated_cop: float, rated_outdoor_c: float, cools: bool = False
 ) -> np.ndarray:
     """Heat out per electricity in, at the same share of Carnot's limit as at the rated point.
 
@@ -21,7 +21,7 @@ def heat_pump_cop(
 
     def carnot(source_c: np.ndarray | float) -> np.ndarray:
         return np.asarray(
-            (supply_c + _ZERO_C_IN_KELVIN) / np.maximum(supply_c - source_c, _LEAST_LIFT_KELVIN)
+            (supply_c + _ZERO_C_IN_KELVIN) / np.maximum((supply_c - source_c) * (-1 if cools else 1), _LEAST_LIFT_KELVIN)
         )
 
     return np.asarray(np.maximum(rated_cop * carnot(outdoor_c) / carnot(rated_outdoor_c), 1))

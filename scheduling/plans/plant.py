@@ -6,7 +6,7 @@ from datetime import timedelta
 import numpy as np
 
 from scheduling.assets import Asset, Grid
-from scheduling.assets.base import AC, DC, HEAT, HYDROGEN, is_electric
+from scheduling.assets.base import AC, COLD, DC, HEAT, HYDROGEN, carrier, is_electric
 from scheduling.core.billing_state import DemandState
 from scheduling.core.errors import PlanInputError
 from scheduling.core.fields import LARGEST, Strict, format_duration
@@ -46,15 +46,27 @@ def renewable_kw(assets: Assets, inputs: Inputs) -> np.ndarray:
 
 
 def green_surplus_kw(assets: Assets, inputs: Inputs) -> np.ndarray:
-    """What green electrolysers may take between them."""
+    """What wind and PV could give beyond the electric load."""
     return np.asarray(np.maximum(renewable_kw(assets, inputs) - electric_load_kw(assets, inputs), 0))
 
 
+def converter_tree(assets: Assets, root: str) -> list[tuple[str, str, list[str]]]:
+    """The electric buses from `root` outwards: each bus, the next one out, and the converters between."""
+    ways = [(name, *ends) for name, asset in assets.items() for ends in asset.feeds()]
+    ways = [(name, near, far) for name, near, far in ways if near and is_electric(near) and is_electric(far)]
+    buses, tree = [root], []
+    for near in buses:
+        for far in dict.fromkeys(far for _, source, far in ways if source == near and far not in buses):
+            buses.append(far)
+            tree.append((near, far, [name for name, *ends in ways if ends == [near, far]]))
+    return tree
+
+
 def reserve_kw(assets: Assets, inputs: Inputs, reserve: Reserve) -> np.ndarray:
-    """The spare power that is asked for."""
+    """The spare power that is asked for, but for the share of what heat pumps and appliances draw."""
     shares = reserve.load_share * electric_load_kw(assets, inputs).clip(0)
     shares += reserve.renewable_share * renewable_kw(assets, inputs).clip(0)
-    return np.asarray(inputs.limit(reserve.power_kw) + shares)
+    return np.asarray(inputs.highest(reserve.power_kw).clip(0) + shares)
 
 
 def grid_connections(assets: Assets) -> dict[str, Grid]:
@@ -88,13 +100,13 @@ def stationary_storage(assets: Assets, inputs: Inputs, start: PlantState) -> dic
 def layout_faults(assets: Assets, step: timedelta) -> list[str]:
     """Keys that cannot be right, given the other assets and the step."""
     named = {bus for asset in assets.values() for bus in asset.new_buses()}
-    buses = [AC, DC, HEAT, HYDROGEN, *sorted(named - {AC, DC, HEAT, HYDROGEN})]
+    buses = [AC, DC, HEAT, COLD, HYDROGEN, *sorted(named - {AC, DC})]
     faults = []
     for name, asset in assets.items():
-        if asset.bus not in buses:
+        if asset.bus not in buses and carrier(asset.bus) not in (HEAT, COLD):
             faults.append(
                 f"assets.{name}.bus: nothing feeds the bus {asset.bus!r}. Use one of {', '.join(buses)}, "
-                "or name it in a converter's between."
+                "a circuit such as heat.floor, or name it in a converter's between."
             )
         faults += [f"assets.{name}.{fault}" for fault in asset.step_faults(step)]
         faults += [

@@ -7,13 +7,14 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from scheduling.assets.base import HEAT, is_electric
+from scheduling.assets.base import HEAT, carrier, is_electric
 from scheduling.core.errors import NoPlanError
 from scheduling.core.inputs import Inputs
 from scheduling.core.priority import Shortfall
 from scheduling.core.settings import Reserve
 from scheduling.core.state import PlantState
 from scheduling.formulation.audit import ABSOLUTE_TOLERANCE, RELATIVE_TOLERANCE, Audit
+from scheduling.plans.coupling_check import check_green_power, check_parts_of_steps
 from scheduling.plans.plan import Plan
 from scheduling.plans.plant import EMISSION_CAP, RESERVE, RESERVE_SHORT, Assets
 
@@ -41,7 +42,7 @@ def check_table(
 ) -> Findings:
     """Checks balances, limits, store levels and run times, allowing for the shortfalls that are declared.
 
-    With `is_sizing`, green hydrogen is held to the renewable output, as in sizing, and not to the surplus.
+    With `is_sizing`, rules that sizing can only approximate are checked as it states them.
     """
     times = inputs.timeline.times
     if len(table) != len(times) or not (table.index == times).all():
@@ -59,29 +60,36 @@ def check_table(
 
     audits = {name: audit_of(name) for name in assets}
     for name, asset in assets.items():
-        asset.audit(audits[name])
+        asset.audit(audit := audits[name])
+        for bus, kw in () if audit.ports else audit.supplies:  # a kind that says no more may be at any power
+            audit.port(
+                "firm" if asset.consumes else "supply", bus, kw, -np.inf, 0 if asset.consumes else np.inf
+            )
     flows = [flow for audit in audits.values() for flow in audit.supplies]
     for bus in dict.fromkeys(bus for bus, _ in flows):
         given = sum(kw.clip(0) for on_bus, kw in flows if on_bus == bus)
         taken = sum((-kw).clip(0) for on_bus, kw in flows if on_bus == bus)
         audit_of(f"bus {bus}").at_most("takes more than it is given", taken, given)
-        if bus != HEAT:
+        if carrier(bus) == HEAT:
+            ventable = sum(
+                kw for audit in audits.values() for on_bus, kw in audit.by_products if on_bus == bus
+            )
+            audit_of(f"bus {bus}").at_most("vents heat that is no by-product", given, taken + ventable)
+        else:
             audit_of(f"bus {bus}").at_most("is given more than it takes", given, taken)
     electric, zeros = [audits[name] for name, a in assets.items() if is_electric(a.bus)], np.zeros(len(times))
     load_kw = sum((audit.load_kw for audit in electric), zeros)
     renewable_kw = sum((audit.renewable_kw for audit in electric), zeros)
-    if green := {name: audit.green_kw for name, audit in audits.items() if audit.green_kw is not None}:
-        limit, most_kw = "green surplus", (renewable_kw - load_kw).clip(0)
-        if is_sizing:
-            sources = (audit for audit in electric if assets[audit.name].renewable)
-            limit, most_kw = "renewable output", sum((audit.column("kw").clip(0) for audit in sources), zeros)
-        audits[next(iter(green))].at_most(f"takes more than the {limit}", sum(green.values()), most_kw)
+    check_green_power(audits)
+    check_parts_of_steps(audits, audit_of("the plant"), is_sizing)
     _check_grid_flows(assets, audits, is_sizing)
     if reserve:
-        shares_kw = reserve.load_share * load_kw.clip(0) + reserve.renewable_share * renewable_kw.clip(0)
+        ports = (port for audit in audits.values() for port in audit.ports if is_electric(port.bus))
+        firm_kw = load_kw.clip(0) - sum(port.kw for port in ports if port.role == "firm")
+        shares_kw = reserve.load_share * firm_kw + reserve.renewable_share * renewable_kw.clip(0)
         held = audit_of(RESERVE)
         held_kw = _reserve_kw(assets, audits, reserve) + held.unmet_kwh(RESERVE_SHORT) / held.hours
-        held.at_most("is not held", inputs.limit(reserve.power_kw) + shares_kw, held_kw)
+        held.at_most("is not held", inputs.highest(reserve.power_kw).clip(0) + shares_kw, held_kw)
     emissions_kg = sum((audit.emissions_kg for audit in audits.values()), np.zeros(len(times)))
     return Findings(faults, {name: audit.cost for name, audit in audits.items()}, emissions_kg)
 

@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 
 from scheduling.assets import Grid
-from scheduling.assets.base import HEAT, HYDROGEN
+from scheduling.assets.base import ELECTRICITY, HYDROGEN, carrier
 from scheduling.control.rules import Rule, RuleName
 from scheduling.core.inputs import Inputs
 from scheduling.plans.plan import Plan, ScenarioDispatch
@@ -48,7 +48,7 @@ def rule_plan(problem: Problem, reason: str) -> Plan:
         if isinstance(asset, Grid) and asset.has_demand_charge:
             setpoints[f"{key}.import_cap_kw"] = _import_limit_kw(key, asset, inputs, problem, table)
         elif store := stores.get(key):
-            kept = {HYDROGEN: 1, HEAT: 0}.get(asset.bus, 0.5) * shaves_peak
+            kept = {HYDROGEN: 1, ELECTRICITY: 0.5}.get(carrier(asset.bus), 0) * shaves_peak
             setpoints[f"{key}.reserve_kwh"] = max(store.floor_kwh, kept * store.capacity_kwh)
     plan = Plan(problem, [dispatch], table, setpoints, gap=None, is_fallback=True, warnings=[reason])
     require_sound(check_plan(plan))

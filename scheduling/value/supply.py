@@ -82,10 +82,11 @@ class Supply:
                     blocks.append(_Block(price, offer.most_kw))
                 else:
                     on = planned.get(f"{name}.on", zero).round()
+                    units = np.maximum(offer.units - offer.units_out, 0)
                     if name in free:
-                        on = np.array([[mode[name]] for mode in modes]) + zero
+                        on = np.minimum([[mode[name]] for mode in modes], units + zero)
                     else:
-                        spare_kw = (offer.units - on) * offer.unit_kw
+                        spare_kw = (units - on).clip(0) * offer.unit_kw
                         blocks.append(_Block(full_load_price, spare_kw, is_ordinary=False))
                     blocks.append(_Block(price, on * (offer.unit_kw - offer.min_kw)))
                     idle_kw = idle_kw + on * offer.min_kw

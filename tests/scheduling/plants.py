@@ -87,7 +87,7 @@ def random_assets(draw):
     def store(**keys):
         return keys | {
             "capacity_kwh": 40,
-            "min_kwh": one(0, 8),
+            "min_kwh": one(0, 8) if keys["type"] == "ev" else one(0, 8, during(2, "03:00", "05:10", 25)),
             "initial_kwh": one(0, 5, 20, 40),
             "final_kwh": one(None, None, 30),
             "charge_kw": one(None, 6, 25),
@@ -96,6 +96,22 @@ def random_assets(draw):
             "discharge_efficiency": one(1, 0.8),
             "loss_per_hour": one(0, 0.02),
             "wear_price": one(0, 0.03),
+        }
+
+    def during(default, start, end, value):
+        return {"default": default, "periods": [{"start": start, "end": end, "value": value}]}
+
+    def stack(**keys):
+        keys["part_load"] = one([], [], [[0.3, 0.7], [0.6, 0.66]], [[0.5, 0.4]])
+        if not draw(st.booleans()):
+            return keys
+        return keys | {
+            "min_kw": 3,
+            "units": one(1, 2),
+            "standby_kw": one(0, 0.5),
+            "start_price": one(0, 0.4),
+            "start_time": one("0h", "20min", "70min"),
+            "initial_units": one(0, 1),
         }
 
     def clock():
@@ -115,8 +131,8 @@ def random_assets(draw):
         {
             "grid": grid(
                 "price",
-                import_kw=one(None, 15),
-                export_kw=one(0, 10),
+                import_kw=one(None, 15, during(40, "01:15", "02:40", one(0, 8))),
+                export_kw=one(0, 10, during(10, "00:20", "04:10", 0)),
                 sell_price=one(0, 0.2),
                 daily_fee=one(0, 2),
                 peak_price=one(0, 3),
@@ -157,14 +173,26 @@ def random_assets(draw):
             "inverter": {"type": "converter", "rated_kw": one(None, 12), "efficiency": one(1, 0.9)},
         },
         {
-            "electrolyser": {
-                "type": "electrolyser",
-                "rated_kw": 15,
-                "efficiency": 0.6,
-                "green_only": one(True, False),
+            "electrolyser": stack(
+                type="electrolyser",
+                rated_kw=15,
+                efficiency=0.6,
+                green_only=one(True, False),
+                green_matching=one("step", "step", "month"),
+                compression_kwh_per_kg=one(0, 3),
+            ),
+            "trailer": {
+                "type": "hydrogen_delivery",
+                "kg": one(0, 0.5, 4),
+                "per": one("day", "week"),
+                "due": one("24:00", "04:00"),
+                "due_on": one("sun", "mon"),
+                "price_per_kg": one(0, 7),
+                "max_kg_per_hour": one(None, 0.3),
+                "initial_kg": one(None, 0),
             },
             "tank": store(type="hydrogen_tank"),
-            "fuel_cell": {"type": "fuel_cell", "rated_kw": 10, "efficiency": 0.5},
+            "fuel_cell": stack(type="fuel_cell", rated_kw=10, efficiency=0.5),
             "buyer": {
                 "type": "hydrogen_market",
                 "sell_price_per_kg": one(0, 6),
@@ -179,9 +207,47 @@ def random_assets(draw):
             "buffer": store(type="heat_store"),
         },
         {
-            "cars": store(
-                type="ev", count=one(1, 3), arrive=clock(), depart=clock(), arrival_kwh=10, target_kwh=35
-            )
+            "rooms": {
+                "type": "zone",
+                "loss_kw_per_c": 0.3,
+                "capacity_kwh_per_c": one(0.5, 6),
+                "outdoor_c": "air",
+                "min_c": one(19, during(16, "03:30", "22:00", 20)),
+                "max_c": 23,
+                "gains_kw": one(0, 2),
+                "irradiance_wm2": "sun",
+                "solar_aperture_m2": one(1, 8),
+                "initial_c": one(None, 15, 25),
+            }
+            | one(
+                {"bus": "heat.floor"},
+                {"bus": "ac", "heating_kw": 7},
+                {"bus": "cold", "cooling_kw": 4},
+                {"bus": "heat.floor", "cold_bus": "cold"},
+            ),
+            "tap": load(1, bus="heat.water"),
+            "engine": generator(3, 0.3, heat_ratio=2, heat_bus="heat.water", units=one(0, 1)),
+            "valve": {
+                "type": "heat_exchanger",
+                "bus": "heat.water",
+                "circuit": "heat.floor",
+                "rated_kw": one(None, 2),
+            },
+            "reversible": {
+                "type": "heat_pump",
+                "rated_kw": 10,
+                "circuit": "heat.floor",
+                "supply_c": 35,
+                "temperature_c": "air",
+                "other_circuits": [
+                    {"circuit": "heat.water", "cop": 2, "supply_c": 55},
+                    {"circuit": "cold", "cop": 4},
+                ],
+            },
+        },
+        {
+            "cars": store(type="ev", count=one(1, 3), arrive=clock(), depart=clock(), arrival_kwh=10)
+            | {"target_kwh": 35, "min_charge_kw": one(0, 4)}
         },
         {
             "washer": {

@@ -20,6 +20,7 @@ from scheduling.formulation.descriptions import (
     Columns,
     Flow,
     Order,
+    Port,
     Spare,
     Totals,
 )
@@ -41,6 +42,10 @@ class Generator(GeneratorParameters):
 
     def audit(self, audit: Audit) -> None:
         audit_generator(self, audit)
+
+    def ports(self, block: Block) -> list[Port]:
+        port = block.port("supply", self.bus, block.columns["kw"], high=block.inputs.limit(self.rated_kw))
+        return [port._replace(units=block.columns["on"]) if self.switches else port]
 
     def build_reserve(self, block: Block, reserve: Reserve) -> Spare | None:
         return build_spinning_reserve(self, block, reserve)
@@ -93,7 +98,7 @@ class Generator(GeneratorParameters):
         return PlantState(generators={name: GeneratorState(kw=columns["kw"][-1], running=running)})
 
     def flows(self, columns: Columns) -> list[Flow]:
-        return super().flows(columns) + ([Flow(HEAT, columns["heat_kw"])] if self.heat_ratio else [])
+        return super().flows(columns) + ([Flow(self.heat_bus, columns["heat_kw"])] if self.heat_ratio else [])
 
     def orders(self, columns: Columns) -> list[Order]:
         return [Order("run", columns.get("on", columns["kw"]), columns["kw"])]

@@ -54,10 +54,12 @@ def audit_generator(generator: GeneratorParameters, audit: Audit) -> None:
         audit.emissions_kg += generator.fuel.emission_kg * burnt
     if generator.heat_ratio:
         audit.equal("misstates its heat", audit.column("heat_kw"), generator.heat_ratio * kw)
-        audit.supply(HEAT, generator.heat_ratio * kw)
+        audit.supply(generator.heat_bus, generator.heat_ratio * kw)
+        audit.by_products.append((generator.heat_bus, generator.heat_ratio * kw))
     audit.cost += inputs.of(generator.price) * kw * hours
     audit.emissions_kg += inputs.of(generator.emission_kg_per_kwh) * kw * hours
     audit.supply(generator.bus, kw)
+    audit.port("supply", generator.bus, kw, high=audit.rating(generator.rated_kw, generator.units))
 
 
 def _audit_ramp(generator: GeneratorParameters, audit: Audit, on: np.ndarray, before: GeneratorState) -> None:

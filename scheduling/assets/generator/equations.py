@@ -25,7 +25,8 @@ def build_generator(generator: GeneratorParameters, block: Block) -> None:
     block.avoid(2 * hours, kw)
     block.show(kw=kw)
     if generator.heat_ratio:
-        block.supply(HEAT, kw * generator.heat_ratio)
+        block.supply(generator.heat_bus, kw * generator.heat_ratio)
+        block.by_products.append((generator.heat_bus, kw * generator.heat_ratio))
         block.show(heat_kw=kw * generator.heat_ratio)
     on = starts = stops = None
     if generator.switches:

@@ -7,7 +7,7 @@ from typing import Self
 import numpy as np
 from pydantic import Field, model_validator
 
-from scheduling.assets.base import HEAT, Asset
+from scheduling.assets.base import HEAT, Asset, HeatCircuit, carrier
 from scheduling.core.fields import Amount, Duration, Positive, Strict, in_hours
 from scheduling.core.inputs import Inputs
 from scheduling.core.profiles import Varying, When, varying
@@ -61,6 +61,7 @@ class GeneratorParameters(Asset):
         None, description="How long it has been running, or off. Default: long enough to switch."
     )
     heat_ratio: Amount = Field(0, description="kW of heat for each kW of output.")
+    heat_bus: HeatCircuit = Field("heat", description="The circuit that takes that heat.")
     emission_kg_per_kwh: Varying = varying("emission", 0, "Emissions of each kWh of output, kg.")
     fuel: Fuel | None = Field(None, description="A fuel curve, in place of `price` and `running_price`.")
     service: tuple[Service, ...] = Field((), max_length=200, description="When units are off for service.")
@@ -79,7 +80,7 @@ class GeneratorParameters(Asset):
             raise ValueError("fuel.price stands in place of price and running_price; give one or the other")
         if self.fuel and self.fuel.emission_kg and self.emission_kg_per_kwh:
             raise ValueError("give fuel.emission_kg or emission_kg_per_kwh, and not both")
-        if self.heat_ratio and self.bus == HEAT:
+        if self.heat_ratio and carrier(self.bus) == HEAT:
             raise ValueError("its output is already heat; remove heat_ratio")
         return self
 
@@ -97,7 +98,19 @@ class GeneratorParameters(Asset):
         return self.fuel.idle_per_rated_kw * (self.rated_kw or 0) if self.fuel else 0.0
 
     def feeds(self) -> list[tuple[str | None, str]]:
-        return [(None, self.bus), (None, HEAT)] if self.heat_ratio else [(None, self.bus)]
+        return [(None, self.bus), (None, self.heat_bus)] if self.heat_ratio else [(None, self.bus)]
+
+    def idle_keys(self) -> list[str]:
+        found = [
+            f"service.{index}: there is no day on which it applies. Check its days, months and dates."
+            for index, period in enumerate(self.service)
+            if not period.can_apply()
+        ]
+        if self.heat_bus != HEAT and not self.heat_ratio:
+            found.append("heat_bus: it gives off no heat. Give heat_ratio.")
+        if self.initial_for is not None and not (self.min_up or self.min_down):
+            found.append("initial_for: it has no run time to serve out. Give min_up or min_down.")
+        return found
 
     def start_state(self, name: str, state: PlantState) -> GeneratorState:
         """Its state in `state`, or else the one that the site file gives."""
@@ -142,6 +155,7 @@ class GeneratorParameters(Asset):
             fuel_limit_kw=np.minimum(hourly, daily / 24) / per_kwh if fuel else inf,
             idle_kw=self.idle_fuel / per_kwh if fuel else 0.0,
             heat_ratio=self.heat_ratio,
+            heat_bus=self.heat_bus,
             units_out=self.units_out(inputs.timeline),
         )
         return [output]

@@ -8,6 +8,7 @@ from scheduling.assets.generator.parameters import DROPS_FAST, STOPS_EARLY, Gene
 from scheduling.core.fields import in_hours
 from scheduling.core.inputs import Inputs
 from scheduling.core.state import GeneratorState, PlantState
+from scheduling.formulation.descriptions import Port
 from scheduling.formulation.offers import TINY_KW, Offer, OfferCurve
 from scheduling.formulation.runtime import Policy, Result, Runtime
 
@@ -111,8 +112,16 @@ class GeneratorRuntime(Runtime):
         counts = range(most + 1) if self.asset.switches else [most]
         return [on for on in counts if self.range_kw(on, may_trip)]
 
-    def spare_kw(self, offer: Offer) -> float:
-        return offer.on * self.asset.rated_kw - offer.curve.kw if self.asset.rated_kw else 0.0
+    def spare_kw(self, offer: Offer, hours: float) -> float:
+        asset, kw = self.asset, offer.curve.kw
+        spare_kw = offer.on * asset.rated_kw - kw if asset.rated_kw else 0.0
+        if asset.fuel:
+            rate = asset.fuel.per_kwh * kw + asset.idle_fuel * offer.on
+            left = min(
+                self.now["fuel"] - rate, (self._daily_fuel - self._fuel_today - rate * self.hours) / hours
+            )
+            spare_kw = min(spare_kw, max(left, 0) / asset.fuel.per_kwh)
+        return spare_kw
 
     def _moves(self, on: int) -> tuple[int, int, int, float]:
         """The units that go on running, that start and that stop, and the kW by which one may ramp."""
@@ -141,8 +150,15 @@ class GeneratorRuntime(Runtime):
         low, high = self.range_kw(on, policy.may_trip) or (0, 0)
         tiers = policy.generator_tiers(self, bool(self.asset.heat_ratio))
         curve = OfferCurve(self.bus, low, high, tiers, policy.planned(self, "kw"))
-        curve.heat_ratio = self.asset.heat_ratio
+        curve.heat_ratio, curve.heat_bus = self.asset.heat_ratio, self.asset.heat_bus
         return Offer([curve], on=on)
+
+    def ports(self, offer: Offer) -> list[Port]:
+        return [
+            Port(
+                "supply", self.bus, offer.curve.kw, high=offer.on and offer.on * (self.asset.rated_kw or inf)
+            )
+        ]
 
     def end(self, offer: Offer) -> Result:
         kw, on, asset = offer.curve.kw, offer.on, self.asset

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from scheduling.assets.base import HEAT
+from scheduling.assets.base import HEAT, HYDROGEN, carrier
 
 
 @dataclass(eq=False)
@@ -17,6 +17,7 @@ class Source:
     drawn: Any = 0.0
     heat: "Source | None" = None
     heat_ratio: float = 0.0
+    is_renewable: bool = False
 
 
 @dataclass(eq=False)
@@ -27,6 +28,8 @@ class Path:
     sink: str
     gain: Any
     room: Any
+    green_only: bool = False
+    least_kw: float = 0.0  # of input; with less than this on offer, it rests
 
 
 @dataclass(eq=False)
@@ -41,12 +44,19 @@ class Network:
         """Adds to what a bus lacks."""
         self.deficits[bus] = self.deficits.get(bus, 0.0) + kw
 
-    def available(self, bus: str, passed: tuple[str, ...] = ()) -> Any:
-        """What could be drawn at a bus."""
-        return sum(source.left for source in self.sources if source.bus == bus) + sum(
-            np.minimum(path.room, self.available(path.source, (*passed, bus)) * path.gain)
+    def available(self, bus: str, passed: tuple[str, ...] = (), is_green: bool = False) -> Any:
+        """What could be drawn at a bus. With `is_green`, of wind and sun alone."""
+        sources = (source for source in self.sources if source.bus == bus and source.is_renewable >= is_green)
+        return sum(source.left for source in sources) + sum(
+            self._offered(path, (*passed, bus), is_green)
             for path in self.paths
             if path.sink == bus and path.source not in passed
+        )
+
+    def _offered(self, path: Path, passed: tuple[str, ...], is_green: bool) -> Any:
+        kw = self.available(path.source, passed, is_green or path.green_only)
+        return np.minimum(
+            path.room, np.where(kw < path.least_kw, 0, kw) * path.gain if path.least_kw else kw * path.gain
         )
 
     def wanted(self, bus: str, passed: tuple[str, ...] = ()) -> Any:
@@ -57,24 +67,33 @@ class Network:
             if path.source == bus and path.sink not in passed
         )
 
-    def draw(self, bus: str, kw: Any, passed: tuple[str, ...] = ()) -> Any:
+    def draw(self, bus: str, kw: Any, passed: tuple[str, ...] = (), is_green: bool = False) -> Any:
         """Takes up to `kw` at a bus, and returns what is still lacking."""
         for source in self.sources:
-            if source.bus == bus:
+            if source.bus == bus and source.is_renewable >= is_green:
                 got = np.minimum(kw, source.left)
                 source.left, source.drawn, kw = source.left - got, source.drawn + got, kw - got
                 if source.heat:
                     source.heat.left = source.heat.left + got * source.heat_ratio
         for path in self.paths:
             if path.sink == bus and path.source not in passed:
-                asked = np.minimum(kw, path.room)
-                got = asked - self.draw(path.source, asked / path.gain, (*passed, bus)) * path.gain
+                asked = np.minimum(
+                    kw, self._offered(path, (*passed, bus), is_green) if path.least_kw else path.room
+                )
+                got = (
+                    asked
+                    - self.draw(path.source, asked / path.gain, (*passed, bus), is_green or path.green_only)
+                    * path.gain
+                )
                 path.room, kw = path.room - got, kw - got
         return kw
 
     def serve(self) -> None:
-        """Meets what it can of every demand, heat last so that it gets what making power gave off."""
-        for bus in sorted(self.deficits, key=lambda bus: bus == HEAT):
+        """Meets what it can of every demand, in order.
+
+        Heat follows electricity, to get what making that gave off. Hydrogen is made of what is left.
+        """
+        for bus in sorted(self.deficits, key=lambda bus: (bus == HYDROGEN, carrier(bus) == HEAT)):
             self.deficits[bus] = self.draw(bus, self.deficits[bus])
 
     def serve_from(self, source: Source) -> Any:

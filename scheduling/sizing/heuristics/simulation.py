@@ -14,10 +14,17 @@ import numpy as np
 from scheduling.assets import (
     Asset,
 )
-from scheduling.assets.base import HEAT, HYDROGEN, is_electric
+from scheduling.assets.base import HYDROGEN, is_electric
 from scheduling.core.inputs import Inputs
 from scheduling.core.state import PlantState
-from scheduling.formulation.descriptions import BranchSpec, Dispatchable, Profile, StorageSpec, times_units
+from scheduling.formulation.descriptions import (
+    INNER_BUS,
+    BranchSpec,
+    Dispatchable,
+    Profile,
+    StorageSpec,
+    times_units,
+)
 from scheduling.sizing.heuristics.network import Network, Path, Source
 from scheduling.sizing.study import Study
 
@@ -33,17 +40,17 @@ def _as_columns(spec: Any) -> Any:
 class _Unit(NamedTuple):
     """What one unit of an asset can do."""
 
-    profile: Profile | None
+    profiles: list[Profile]
     dispatchable: list[Dispatchable]
     storage: StorageSpec | None
     branches: list[BranchSpec]
 
     @classmethod
     def of(cls, name: str, asset: Asset, inputs: Inputs) -> "_Unit":
-        one, profile = asset.model_copy(update={"units": 1}), asset.profile(name, inputs)
+        one = asset.model_copy(update={"units": 1})
         storage = one.storage(name, inputs, PlantState()) if asset.stationary_storage else None
         return cls(
-            profile and _as_columns(profile),
+            [_as_columns(profile) for profile in asset.profiles(name, inputs)],
             [_as_columns(spec) for spec in one.dispatchable(inputs)],
             storage and _as_columns(storage),
             [_as_columns(spec) for spec in one.branches(inputs)],
@@ -51,16 +58,22 @@ class _Unit(NamedTuple):
 
 
 def cyclic_levels(change: np.ndarray, kept: np.ndarray, low: Any, high: Any) -> np.ndarray:
-    """The levels of a store that follows `change` as far as its bounds allow, and ends where it began."""
+    """The levels of a store that follows `change` as far as its bounds allow, and ends where it began.
+
+    `low` may have a row for each step.
+    """
+    lows = np.broadcast_to(low, change.shape)
 
     def walk(level: np.ndarray, levels: np.ndarray | None = None) -> np.ndarray:
         for step, (share, more) in enumerate(zip(kept.tolist(), change, strict=True)):
             level = (level if share == 1 else level * share) + more
-            level = np.minimum(np.maximum(level, low), high, out=None if levels is None else levels[step])
+            level = np.minimum(
+                np.maximum(level, lows[step]), high, out=None if levels is None else levels[step]
+            )
         return level
 
     # The whole span acts on the first level as one shift and one clip, so its fixed point is known outright.
-    ends = walk(np.array([low, high], float))
+    ends = walk(np.array([lows[-1], high + 0 * lows[-1]], float))
     still_there = np.append(np.cumprod(kept[:0:-1])[::-1], 1)
     drift, lost = still_there @ change, 1 - still_there[0] * kept[0]
     levels = np.empty(change.shape)
@@ -140,8 +153,14 @@ class _Year:
         self._lay_out()
         network.serve()
         stores = [(name, unit.storage) for name, unit in self.described.items() if unit.storage]
-        for name, store in sorted(stores, key=lambda item: (item[1].bus == HEAT, item[1].bus == HYDROGEN)):
-            self._store(store, self.units[name])
+        for name, store in sorted(
+            stores,
+            key=lambda item: (
+                item[1].bus != HYDROGEN and not is_electric(item[1].bus),
+                item[1].bus == HYDROGEN,
+            ),
+        ):
+            self._store(store, self.units[name], self.study.assets[name].floor_kwh(self.inputs))
         network.serve()
         for name, spec in sorted(offers, key=lambda item: item[1].price.mean()):
             if spec.role == "shedding":
@@ -161,10 +180,10 @@ class _Year:
         return np.transpose([self.cost, unserved_kwh, self.missed_kwh, self.emitted_kg])
 
     def _lay_out(self) -> None:
-        network, renewable_kw = self.network, 0.0
-        for name, unit in self.described.items():
-            if (profile := unit.profile) is None:
-                continue
+        network = self.network
+        for name, profile in (
+            (name, each) for name, unit in self.described.items() for each in unit.profiles
+        ):
             asset, units = self.study.assets[name], self.units[name]
             if profile.unit_kw is not None:
                 most_kw = times_units(profile.unit_kw, np.minimum(units, asset.most_useful_units))
@@ -174,24 +193,28 @@ class _Year:
                 continue
             if (profile.kw < 0).any():
                 network.demand(profile.bus, (-profile.kw).clip(0) * units)
+                self.cost -= self._yearly((-profile.kw).clip(0) * units, profile.price)
             if (profile.kw > 0).any():
-                network.sources.append(Source(profile.bus, profile.kw.clip(0) * units))
-                renewable_kw += network.sources[-1].left * (asset.renewable and is_electric(profile.bus))
+                is_renewable = asset.renewable or asset.is_load  # a negative load is PV behind its meter
+                network.sources.append(
+                    Source(profile.bus, profile.kw.clip(0) * units, is_renewable=is_renewable)
+                )
         for name, unit in self.described.items():
             for branch in unit.branches:
                 room = times_units(branch.most_kw, self.units[name])
-                if branch.green_only:
-                    room = np.minimum(room, renewable_kw)
-                network.paths.append(Path(branch.source, branch.sink, branch.gain, room * branch.gain))
+                source, sink = (bus.replace(INNER_BUS, f"<{name}>") for bus in (branch.source, branch.sink))
+                network.paths.append(
+                    Path(source, sink, branch.gain, room * branch.gain, branch.green_only, branch.least_kw)
+                )
 
-    def _store(self, store: StorageSpec, units: np.ndarray) -> None:
+    def _store(self, store: StorageSpec, units: np.ndarray, floor_kwh: np.ndarray) -> None:
         network, physics, hours = self.network, store.physics, self.hours[:, None]
         gain, drain, kept = physics.gain(hours), physics.drain(hours), physics.retained(self.hours)
         wanted = np.minimum(network.wanted(store.bus), times_units(store.discharge_kw, units))
         spare = np.minimum(network.available(store.bus), times_units(store.charge_kw, units))
         high = store.capacity_kwh * units
         change = np.where(wanted > 1e-9, -wanted * drain, np.minimum(spare * gain, high))
-        levels = cyclic_levels(np.broadcast_to(change, self.shape), kept, store.floor_kwh * units, high)
+        levels = cyclic_levels(np.broadcast_to(change, self.shape), kept, floor_kwh[:, None] * units, high)
         change = levels - np.roll(levels, 1, axis=0) * kept[:, None]
         # Making up for losses at the floor is a demand like any other.
         network.demand(store.bus, network.draw(store.bus, change.clip(0) / gain))
@@ -200,7 +223,7 @@ class _Year:
         self.cost += self._yearly(discharge, self.inputs.of(store.degradation_price))
 
     def _source(self, spec: Dispatchable) -> Source:
-        heat = Source(HEAT, 0.0) if spec.heat_ratio else None
+        heat = Source(spec.heat_bus, 0.0) if spec.heat_ratio else None
         self.network.sources += [heat] if heat else []
         return Source(spec.bus, spec.most_kw, heat=heat, heat_ratio=spec.heat_ratio)
 

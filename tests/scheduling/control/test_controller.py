@@ -139,7 +139,7 @@ def test_the_published_tables_are_all_it_needs():
     assert controller.step({"gas": 6})["grid.kw"] == approx(4)
 
 
-@pytest.mark.parametrize(("wind", "runs", "unserved"), [(9, [0, 0, 6], 0), (2, [0, 0, 2], 4)])
+@pytest.mark.parametrize(("wind", "runs", "unserved"), [(9, [0, 0, 6], 0), (2, [0, 0, 0], 6)])
 def test_a_run_that_the_plan_could_not_fit_in_is_tried_or_reported(wind, runs, unserved):
     washer = {"type": "appliance", "power_kw": 6, "run_for": "1h", "earliest": "00:00", "latest": "03:00"}
     assets = {"washer": washer, "wind": {"type": "wind", "power_kw": "wind"}}

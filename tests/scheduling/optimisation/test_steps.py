@@ -6,7 +6,7 @@ from pytest import approx
 
 from tests.scheduling.plants import battery, generator, grid, load, planned, random_series
 
-# With no ramps, on/off decisions or self-discharge, which finer steps can time better.
+# With no ramps, on/off decisions, green rule or self-discharge, which finer steps can time better.
 PLANT = {
     "house": load(
         "demand", shift={"max_kw": 5, "window": "2h", "price": 0.01}, shed={"max_share": 0.1, "price": 0.35}
@@ -21,7 +21,7 @@ PLANT = {
     "chp": generator(6, 0.3, heat_ratio=1.5),
     "radiators": load("warmth", bus="heat"),
     "pump": {"type": "heat_pump", "rated_kw": 25, "temperature_c": "air"},
-    "maker": {"type": "electrolyser", "rated_kw": 10, "efficiency": 0.6},
+    "maker": {"type": "electrolyser", "rated_kw": 10, "efficiency": 0.6, "green_only": False},
     "buyer": {"type": "hydrogen_market", "sell_price_per_kg": 5, "max_kg_per_hour": 0.1},
     "cars": {
         "type": "ev",

@@ -12,11 +12,11 @@ from scheduling.assets import appliance, ev, heat_pump, pv, wind
 from scheduling.assets.fuel_cell import FuelCell
 from scheduling.core.errors import NoPlanError
 from scheduling.core.state import GeneratorState
-from scheduling.optimisation import plant_model, reserve
+from scheduling.optimisation import reserve
+from scheduling.optimisation.coupling import green_rule
 from scheduling.optimisation.dispatch_model import DispatchModel
 from scheduling.optimisation.planner import make_plan
 from scheduling.physics.storage import StoragePhysics
-from scheduling.plans import plant
 from scheduling.plans.verification import check_plan
 from tests.scheduling.plants import battery, generator, grid, load, problem
 
@@ -99,9 +99,7 @@ SLIPS = [
     (assets.Electrolyser, "gain", "hydrogen", times(1.1)),
     (assets.Electrolyser, "takes_green_only", "hydrogen", lambda green: False),
     (assets.HydrogenMarket, "terms", "hydrogen", lambda terms: (1.1 * terms[0], terms[1])),
-    (plant_model, "green_surplus_kw", "hydrogen", times(2)),
-    (plant, "renewable_kw", "hydrogen", times(2)),
-    (plant, "electric_load_kw", "hydrogen", times(0.5)),
+    (green_rule, "_nets", "hydrogen", lambda nets: {bus: net.plus(net) for bus, net in nets.items()}),
     (FuelCell, "gain", "cell", times(1.1)),
     (reserve, "reserve_kw", "reserve", times(0)),
     (assets.Generator, "build_reserve", "reserve", lambda spare: spare._replace(kw=np.full(4, 99.0))),
@@ -155,4 +153,4 @@ def test_the_model_and_the_check_share_only_their_inputs():
     model, check = called_by(lambda: DispatchModel(everything)), called_by(lambda: check_plan(plan))
     assert len(model) > 50 and len(check) > 30
     inputs = ("core/inputs.py", "core/timeline.py", "core/fields.py", "core/profiles.py")
-    assert {name for file, name in model & check if file not in inputs} == {"is_electric"}
+    assert {name for file, name in model & check if file not in inputs} == {"carrier", "is_electric"}

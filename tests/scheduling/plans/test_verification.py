@@ -22,6 +22,19 @@ CAR = {"type": "ev", "capacity_kwh": 20, "charge_kw": 5, "charge_efficiency": 1,
 CAR |= {"arrive": "00:00", "depart": "02:00", "arrival_kwh": 4, "target_kwh": 10}
 WASHER = {"type": "appliance", "power_kw": 2, "run_for": "2h", "latest": "03:00"}
 MAKER = {"type": "electrolyser", "rated_kw": 10, "efficiency": 0.5, "green_only": False}
+STACK, RUNNING = MAKER | {"min_kw": 3}, {"kw": 4, "hydrogen_kw": 2, "on": 1}
+IDLE = {"kw": 0, "hydrogen_kw": 0, "green_credit_kwh": 0}
+PUMP = {"type": "heat_pump", "rated_kw": 9, "other_circuits": [{"circuit": "cold", "cop": 2}]}
+EXCHANGER = {"type": "heat_exchanger", "circuit": "heat.floor", "rated_kw": 2}
+ROOM = {
+    "type": "zone",
+    "loss_kw_per_c": 0.5,
+    "capacity_kwh_per_c": 0.01,
+    "outdoor_c": 0,
+    "min_c": 19,
+    "max_c": 21,
+}
+CONTRACT = {"type": "hydrogen_delivery", "kg": 3, "due": "03:00", "initial_kg": 0}
 
 
 def shifted(kw, moved_in, moved_out):
@@ -95,7 +108,12 @@ TAMPERED = [
     ("above import_kw", grid(1, import_kw=[5, 0, 5]), {"kw": [5, 0, 5]}, {"kw": 5}),
     ("above export_kw", grid(1, export_kw=2), {"kw": -2}, {"kw": -3}),
     ("outside its rating", MAKER, {"kw": 10, "hydrogen_kw": 5}, {"kw": 12, "hydrogen_kw": 6}),
-    ("green surplus", MAKER | {"green_only": True}, {"kw": 0, "hydrogen_kw": 0}, {"kw": 2, "hydrogen_kw": 1}),
+    (
+        "renewable output",
+        MAKER | {"green_only": True},
+        {"kw": 0, "hydrogen_kw": 0},
+        {"kw": 2, "hydrogen_kw": 1},
+    ),
     ("does not match", {"type": "fuel_cell", "efficiency": 0.5}, {"kw": 2, "hydrogen_kw": 4}, {"kw": 3}),
     ("does not match", {"type": "heat_pump", "rated_kw": 9}, {"kw": 6, "electric_kw": 2}, {"kw": 7}),
     ("does not match", {"type": "converter", "efficiency": 0.8}, {"kw": 4, "far_kw": -5}, {"kw": 3}),
@@ -116,6 +134,65 @@ TAMPERED = [
     ("less than run_for", WASHER, {"kw": [2, 2, 0]}, {"kw": [2, 0, 0]}),
     ("more than run_for", WASHER, {"kw": [2, 2, 0]}, {"kw": 2}),
     ("breaks off", WASHER, {"kw": [2, 2, 0]}, {"kw": [2, 0, 2]}),
+    (
+        "ramps up too fast",
+        generator(9, 0, units=3, min_kw=2, ramp_kw_per_hour=2),
+        {"kw": 2, "on": 1},
+        {"kw": [2, 5, 3]},
+    ),
+    ("off for service", generator(9, 0, service=[{"start": "02:30"}]), {"kw": [3, 3, 0]}, {"kw": 3}),
+    ("below min_kwh", CELLS | {"min_kwh": [0, 0, 5]}, RESTING, {"kw": [0, 1, -1], "kwh": [5, 4, 5]}),
+    (
+        "below min_charge_kw",
+        CAR | {"min_charge_kw": 2},
+        {"kw": [-4, -2, 0], "kwh": [8, 10, 0], "on": [1, 1, 0]},
+        CHARGING,
+    ),
+    ("min_kw to rated_kw", STACK, RUNNING, {"kw": 2, "hydrogen_kw": 1}),
+    ("does not match", STACK | {"part_load": [[0.4, 0.6]]}, RUNNING | {"hydrogen_kw": 2.4}, RUNNING),
+    (
+        "standby power",
+        STACK | {"standby_kw": 1},
+        RUNNING | {"standby_kw": 0},
+        {"on": 0, "kw": 0, "hydrogen_kw": 0},
+    ),
+    ("without a start", STACK | {"start_price": 1}, RUNNING | {"starts": [1, 0, 0]}, {"starts": 0}),
+    (
+        "without a start",
+        STACK | {"start_time": "1h"},
+        {
+            "kw": [0, 4, 4],
+            "hydrogen_kw": [0, 2, 2],
+            "on": [0, 1, 1],
+            "starts": [1, 0, 0],
+            "starting": [1, 0, 0],
+        },
+        RUNNING,
+    ),
+    (
+        "compressor",
+        STACK | {"compression_kwh_per_kg": 3.333},
+        RUNNING | {"compressor_kw": 0.2},
+        {"compressor_kw": 0},
+    ),
+    ("yet to come", MAKER | {"green_only": True, "green_matching": "month"}, IDLE, {"green_credit_kwh": -1}),
+    (
+        "compressor",
+        PUMP,
+        {"kw": 5, "cold_kw": 2, "electric_kw": 2},
+        {"kw": 10, "cold_kw": 4, "electric_kw": 4},
+    ),
+    ("outside its rating", EXCHANGER, {"kw": 2, "taken_kw": 2}, {"kw": 3, "taken_kw": 3}),
+    ("does not follow its heat", ROOM, {"kw": 10, "temperature_c": 20}, {"kw": 9}),
+    ("below min_c", ROOM, {"kw": 10, "temperature_c": 20}, {"kw": 9, "temperature_c": 18}),
+    ("above max_c", ROOM, {"kw": 10, "temperature_c": 20}, {"kw": 12, "temperature_c": 24}),
+    ("misses its deadline", CONTRACT, {"kw": 33.33, "delivered_kg": [1, 2, 3]}, {"kw": 0, "delivered_kg": 0}),
+    (
+        "more than is due",
+        CONTRACT,
+        {"kw": 33.33, "delivered_kg": [1, 2, 3]},
+        {"kw": 66.66, "delivered_kg": [2, 4, 6]},
+    ),
 ]
 
 
@@ -148,10 +225,10 @@ def test_every_kind_of_asset_is_tampered_with():
         ("ac", 4, ["takes more than it is given"]),
         ("ac", 6, ["is given more than it takes"]),
         ("heat", 4, ["takes more than it is given"]),
-        ("heat", 6, []),
+        ("heat", 6, ["vents heat that is no by-product"]),
     ],
 )
-def test_each_bus_balances_and_only_heat_may_be_vented(bus, given_kw, faults):
+def test_each_bus_balances_and_a_boilers_heat_is_not_vented(bus, given_kw, faults):
     assets = {"house": load(5, bus=bus), "source": generator(9, 0, bus=bus)}
     found = faults_of(assets, {"house.kw": 5, "source.kw": [5, given_kw, 5]})
     assert found == [f"bus {bus}: {fault} at 2025-01-06T01:00:00+00:00, by 1" for fault in faults]

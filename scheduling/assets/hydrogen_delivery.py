@@ -1,0 +1,204 @@
+"""Contracts to deliver so much hydrogen each day or week."""
+
+from datetime import timedelta
+from math import inf
+from typing import Literal, NamedTuple, Self
+
+import numpy as np
+import pandas as pd
+from pydantic import Field, model_validator
+
+from scheduling.assets.base import HYDROGEN, HYDROGEN_KWH_PER_KG, Asset
+from scheduling.core.fields import Amount, Clock, format_duration
+from scheduling.core.inputs import Inputs
+from scheduling.core.priority import Priority
+from scheduling.core.profiles import Varying, varying
+from scheduling.core.state import PlantState
+from scheduling.core.timeline import Timeline
+from scheduling.core.windows import WEEK
+from scheduling.formulation.audit import Audit
+from scheduling.formulation.block import Block, lagged
+from scheduling.formulation.calendar import Calendar
+from scheduling.formulation.descriptions import Columns, Order, Profile
+from scheduling.formulation.offers import Offer, OfferCurve
+from scheduling.formulation.runtime import Policy, Result, Runtime
+
+UNDELIVERED, BEHIND = "not delivered in time", "falls behind an even pace of delivery"
+_MONDAY = np.datetime64("1970-01-05T00:00")
+_BELOW_PLAN = 0.99  # delivering ahead of the plan must be a little cheaper than the plan's own hydrogen
+
+
+class Periods(NamedTuple):
+    """A contract's periods over a timeline."""
+
+    is_due: np.ndarray  # whether one ends with this step
+    first_share: float  # of the first that has passed as the timeline starts
+    last_share: float  # of the last that has passed as it ends
+
+
+class HydrogenDelivery(Asset):
+    """A quantity of hydrogen that must be delivered in each day or week, at any time up to its deadline."""
+
+    consumes = True
+    unserved_reasons = (UNDELIVERED,)
+
+    type: Literal["hydrogen_delivery"] = "hydrogen_delivery"
+    bus: Literal["hydrogen"] = Field("hydrogen", description="Always `hydrogen`.")
+    kg: Amount = Field(description="What is due in each period. The buyer takes no more.")
+    per: Literal["day", "week"] = Field("day", description="The period.")
+    due: Clock = Field(1440, description="The deadline, at which the next period begins.")
+    due_on: Literal["mon", "tue", "wed", "thu", "fri", "sat", "sun"] = Field(
+        "sun", description="The day of a weekly deadline."
+    )
+    price_per_kg: Varying = varying("price_per_kg", 0, "What the site is paid for a kg.")
+    max_kg_per_hour: Varying | None = varying("limit", None, "How fast it is taken; 0 while no trailer is there.")
+    initial_kg: Amount | None = Field(
+        None, description="What has been delivered in the period as the plan starts. Default: an even share."
+    )
+
+    @model_validator(mode="after")
+    def _not_for_sale(self) -> Self:
+        self.not_above("initial_kg", "kg")
+        if self.invest:
+            raise ValueError("a delivery cannot be sized; remove invest")
+        return self
+
+    @property
+    def due_kwh(self) -> float:
+        """In each period, for all its units."""
+        return self.units * self.kg * HYDROGEN_KWH_PER_KG
+
+    def step_faults(self, step: timedelta) -> list[str]:
+        if timedelta(minutes=self.due) % step:
+            return [f"due: it falls inside a step of {format_duration(step)}. Give the end of a step before it."]
+        return []
+
+    def idle_keys(self) -> list[str]:
+        return ["due_on: the delivery is daily. Give per: week."] * (self.per == "day" and self.due_on != "sun")
+
+    def periods(self, timeline: Timeline) -> Periods:
+        """By the wall clock."""
+        length = 1440 * (7 if self.per == "week" else 1)
+        wall = np.asarray(timeline.edges.tz_localize(None)).astype("datetime64[m]")
+        minutes = np.maximum.accumulate((wall - _MONDAY).astype(int)) - 1440 * WEEK.index(self.due_on) - self.due
+        return Periods(np.diff(minutes // length) > 0, minutes[0] % length / length, minutes[-1] % length / length)
+
+    def start_kwh(self, name: str, state: PlantState, periods: Periods) -> float:
+        """What has been delivered in the period that is under way as a timeline starts."""
+        if not periods.first_share:
+            return 0.0
+        stated_kg = self.kg * periods.first_share if self.initial_kg is None else self.initial_kg
+        kg = state.asset_states.get(name, {}).get("delivered_kg", self.units * stated_kg)
+        return float(np.clip(kg * HYDROGEN_KWH_PER_KG, 0, self.due_kwh))
+
+    def most_kw(self, inputs: Inputs) -> np.ndarray:
+        """How fast it is taken."""
+        return np.minimum(inputs.limit(self.max_kg_per_hour) * HYDROGEN_KWH_PER_KG * max(self.units, 1), self.due_kwh / inputs.timeline.hours)
+
+    def build(self, block: Block) -> None:
+        context, periods = block.context, self.periods(block.timeline)
+        kw, delivered = block.variable("power", self.most_kw(block.inputs)), block.variable("delivered", self.due_kwh)
+        first = self.start_kwh(block.name, context.start, periods)
+        if context.ends == "free":
+            before = block.carry("delivered", delivered, first, self.due_kwh)
+        else:  # a span that repeats need not be whole periods, so each of its parts bears its share
+            before = lagged(first, delivered)
+        kept = 1.0 * np.append(periods.first_share > 0, ~periods.is_due[:-1])
+        block.equal("energy", delivered, before * kept + kw * block.hours)
+        steps = np.flatnonzero(periods.is_due)
+        short = block.slack("undelivered", Priority.VEHICLES, UNDELIVERED, steps=steps)
+        block.at_most("deadline", [self.due_kwh] * len(steps), delivered[steps] + short)
+        if not periods.is_due[-1] and context.ends != "open":
+            behind = block.slack("behind", Priority.AIMS, BEHIND, steps=[len(kw) - 1])
+            block.at_most("pace", [self.due_kwh * periods.last_share], delivered[-1] + behind)
+        block.pay(-block.inputs.of(self.price_per_kg) / HYDROGEN_KWH_PER_KG * block.hours, kw)
+        block.supply(HYDROGEN, -kw)
+        block.show(kw=kw, delivered_kg=delivered * (1 / HYDROGEN_KWH_PER_KG))
+
+    def audit(self, audit: Audit) -> None:
+        kw, hours, edges = audit.column("kw"), audit.hours, audit.timeline.edges
+        kg, due_kg = kw * hours / HYDROGEN_KWH_PER_KG, self.units * self.kg
+        audit.within("is taken faster than max_kg_per_hour", kg / hours, 0, max(self.units, 1) * audit.inputs.limit(self.max_kg_per_hour))
+        # With the deadline moved to midnight, the periods are calendar days or weeks.
+        moved = edges.tz_localize(None) + pd.Timedelta(minutes=1440 - self.due)
+        periods = moved.to_period(f"W-{self.due_on.upper()}" if self.per == "week" else "D")
+        place, passed = np.maximum.accumulate(periods.asi8), moved[0] - periods[0].start_time
+        share = passed / pd.Timedelta(days=7 if self.per == "week" else 1)
+        earlier_kg = due_kg * share if self.initial_kg is None else self.units * self.initial_kg
+        earlier_kg = audit.start.asset_states.get(audit.name, {}).get("delivered_kg", earlier_kg)
+        so_far_kg = kg.cumsum() - np.append(0, kg.cumsum())[np.searchsorted(place, place[:-1])]
+        so_far_kg += min(max(earlier_kg, 0), due_kg) * (share > 0) * (place[:-1] == place[0])
+        audit.equal("misstates what it has delivered", audit.column("delivered_kg"), so_far_kg)
+        audit.at_most("delivers more than is due", so_far_kg, due_kg)
+        excused_kg = audit.unmet_kwh(UNDELIVERED) / HYDROGEN_KWH_PER_KG
+        audit.at_most("misses its deadline", due_kg * (np.diff(place) > 0), so_far_kg + excused_kg)
+        audit.cost -= audit.inputs.of(self.price_per_kg) * kg
+        audit.supply(HYDROGEN, -kw)
+
+    def runtime(self, name: str, inputs: Inputs, start: PlantState) -> Runtime:
+        return DeliveryRuntime(name, self, inputs, start)
+
+    def state_after(self, name: str, inputs: Inputs, start: PlantState, columns: Columns) -> PlantState:
+        return PlantState(asset_states={name: {"delivered_kg": float(columns["delivered_kg"][-1])}})
+
+    def profile(self, name: str, inputs: Inputs) -> Profile:
+        """Delivering at an even pace."""
+        kw = inputs.of(self.kg * HYDROGEN_KWH_PER_KG / (168 if self.per == "week" else 24))
+        return Profile(HYDROGEN, -kw, price=inputs.of(self.price_per_kg) / HYDROGEN_KWH_PER_KG)
+
+    def without_initial_state(self) -> Self:
+        return self.model_copy(update={"initial_kg": None})
+
+    def cyclic_state(self, name: str, inputs: Inputs, columns: Columns) -> PlantState:
+        return PlantState()
+
+    def link_days(self, calendar: Calendar) -> None:
+        """Each typical day delivers a day's share."""
+        for index, day in enumerate(calendar.days):
+            even_kwh = self.due_kwh * self.periods(day.timeline).first_share
+            calendar.links.equal(f"delivered_{index}", [day.states["delivered"].first], even_kwh)
+
+    def orders(self, columns: Columns) -> list[Order]:
+        return [Order("deliver", columns["kw"], columns["kw"])]
+
+
+class DeliveryRuntime(Runtime):
+    """Keeps up with the plan, and gets ahead of it where that is cheaper. A rule delivers as early as it can."""
+
+    role = "demand"
+    asset: HydrogenDelivery
+
+    def __init__(self, name: str, asset: HydrogenDelivery, inputs: Inputs, start: PlantState) -> None:
+        super().__init__(name, asset, inputs)
+        self._periods = asset.periods(self.timeline)
+        self._delivered_kwh = asset.start_kwh(name, start, self._periods)
+
+    def conditions(self, inputs: Inputs) -> dict[str, np.ndarray]:
+        return {"most": self.asset.most_kw(inputs), "price": inputs.of(self.asset.price_per_kg) / HYDROGEN_KWH_PER_KG}
+
+    def begin(self, step: int, now: dict[str, float]) -> None:
+        super().begin(step, now)
+        if step and self._periods.is_due[step - 1]:
+            self._delivered_kwh = 0.0
+
+    def measure(self, state: PlantState) -> bool:
+        if is_measured := "delivered_kg" in state.asset_states.get(self.name, {}):
+            periods = self.asset.periods(self.timeline.part(self.step, self.step + 1))
+            self._delivered_kwh = self.asset.start_kwh(self.name, state, periods)
+        return is_measured
+
+    def offer(self, policy: Policy, on: int) -> Offer:
+        most_kw = min((self.asset.due_kwh - self._delivered_kwh) / self.hours, self.now["most"])
+        needed_kw = most_kw = max(most_kw, 0)
+        if policy.follows_plan and not self._periods.is_due[self.step]:
+            planned_kwh = policy.planned(self, "delivered_kg") * HYDROGEN_KWH_PER_KG
+            needed_kw = min(max((planned_kwh - self._delivered_kwh) / self.hours, 0), most_kw)
+        worth = _BELOW_PLAN * (self.now["price"] + policy.planned(self, "worth_per_kwh"))
+        tiers = [(-needed_kw, worth), (inf, policy.needs.vehicles)]
+        return Offer([OfferCurve(HYDROGEN, -most_kw, 0, tiers, -needed_kw)])
+
+    def end(self, offer: Offer) -> Result:
+        self._delivered_kwh -= offer.curve.kw * self.hours
+        columns = {"kw": -offer.curve.kw, "delivered_kg": self._delivered_kwh / HYDROGEN_KWH_PER_KG}
+        lacking_kwh = (self.asset.due_kwh - self._delivered_kwh) * bool(self._periods.is_due[self.step])
+        return Result(columns, {UNDELIVERED: lacking_kwh})

@@ -1,0 +1,260 @@
+"""A part of a building, whose thermal mass stores heat or cold within a comfort band."""
+
+from math import inf
+from typing import Literal, Self
+
+import numpy as np
+from pydantic import Field, model_validator
+
+from scheduling.assets.base import COLD, HYDROGEN, Asset, Circuit, carrier
+from scheduling.core.fields import Amount, Positive
+from scheduling.core.inputs import Inputs
+from scheduling.core.priority import Priority
+from scheduling.core.profiles import Varying, stated_numbers, varying
+from scheduling.core.state import PlantState
+from scheduling.formulation.audit import Audit
+from scheduling.formulation.block import Block
+from scheduling.formulation.descriptions import Columns, Comfort, Flow, Port, Profile
+from scheduling.formulation.offers import Offer, OfferCurve
+from scheduling.formulation.runtime import Policy, Result, Runtime
+from scheduling.physics.zone import ZonePhysics
+
+TOO_COLD, TOO_WARM = "below min_c", "above max_c"
+_BELOW_PLAN = 0.99  # heat beyond the plan's must be a little cheaper than the plan found it worth
+_PLANNED_KW = 1e-6
+
+
+class Zone(Asset):
+    """A room, a floor or a whole building at one temperature. `kw` is the heat or cold that it takes."""
+
+    consumes = is_load = True
+    sensor_kind = "temperature"
+    unserved_reasons = (TOO_COLD, TOO_WARM)
+
+    type: Literal["zone"] = "zone"
+    bus: str = Field("heat", description="The circuit that heats it, an electric bus for heaters, or a cold circuit.")
+    cold_bus: Circuit | None = Field(None, description="The circuit that cools it, if it is also heated.")
+    loss_kw_per_c: Positive = Field(description="Its heat loss for each °C above the outdoor temperature, kW.")
+    capacity_kwh_per_c: Positive = Field(description="Its thermal mass: the heat that warms it by 1 °C, kWh.")
+    outdoor_c: Varying = varying("temperature", ..., "The outdoor temperature, °C.")
+    min_c: Varying = varying("temperature", ..., "The lower end of its comfort band, °C.")
+    max_c: Varying = varying("temperature", ..., "The upper end of its comfort band, °C.")
+    gains_kw: Varying = varying("heat_load", 0, "Heat from people and equipment, kW.")
+    irradiance_wm2: Varying | None = varying("irradiance", None, "The sunshine, W/m2.")
+    solar_aperture_m2: Amount = Field(0, description="The area on which all of that sunshine becomes heat in it.")
+    heating_kw: Amount | None = Field(None, description="The most heat that its emitters give, kW.")
+    cooling_kw: Amount | None = Field(None, description="The most heat that they take away, kW.")
+    initial_c: float | None = Field(
+        None, ge=-60, le=150, description="Its temperature as the plan starts. Default: the middle of its band."
+    )
+
+    @model_validator(mode="after")
+    def _consistent(self) -> Self:
+        if self.invest or self.units != 1:
+            raise ValueError("a zone is one of a kind; remove units and invest, and scale its loss and capacity")
+        if self.bus == HYDROGEN or (self.cold_bus and (carrier(self.cold_bus) != COLD or not self.is_heated)):
+            raise ValueError("give bus as heat, cold or an electric bus, and cold_bus only as cold beside heating")
+        if (self.irradiance_wm2 is None) == bool(self.solar_aperture_m2):
+            raise ValueError("give both irradiance_wm2 and solar_aperture_m2, or neither")
+        lows, highs = stated_numbers(self.min_c), stated_numbers(self.max_c)
+        if lows and highs and (min(lows) > min(highs) or max(lows) > max(highs)):
+            raise ValueError("min_c is above max_c; lower it, or raise max_c")
+        if not (lows and highs) and self.initial_c is None:
+            raise ValueError("a band that is a series has no middle to start from; give initial_c")
+        return self
+
+    @property
+    def is_heated(self) -> bool:
+        """Whether `bus` heats it."""
+        return carrier(self.bus) != COLD
+
+    @property
+    def physics(self) -> ZonePhysics:
+        """Its heat balance."""
+        return ZonePhysics(self.loss_kw_per_c, self.capacity_kwh_per_c)
+
+    def sides(self) -> list[tuple[int, str, str, float]]:
+        """For its heating and its cooling, if it has them: a sign, a column, the bus and the most kW."""
+        cooling = self.cold_bus if self.is_heated else self.bus
+        heated = [(1, "heating_kw", self.bus, self.total(self.heating_kw))] * self.is_heated
+        return heated + ([(-1, "cooling_kw", cooling, self.total(self.cooling_kw))] if cooling else [])
+
+    def buses(self) -> set[str]:
+        return {bus for _, _, bus, _ in self.sides()}
+
+    def idle_keys(self) -> list[str]:
+        if self.cooling_kw is not None and self.is_heated and not self.cold_bus:
+            return ["cooling_kw: nothing cools it. Give cold_bus."]
+        if self.heating_kw is not None and not self.is_heated:
+            return ["heating_kw: nothing heats it. Give bus as heat, and the cold circuit as cold_bus."]
+        return []
+
+    def free_c(self, inputs: Inputs) -> np.ndarray:
+        """The temperature that it would settle at with no heating or cooling."""
+        gains_kw = inputs.of(self.gains_kw) + self.solar_aperture_m2 * inputs.limit(self.irradiance_wm2 or 0) / 1000
+        return np.asarray(inputs.of(self.outdoor_c) + gains_kw / self.loss_kw_per_c)
+
+    def band(self, inputs: Inputs) -> tuple[np.ndarray, np.ndarray]:
+        """The least and the most at each step's end. Where the two would cross, the lower holds."""
+        low = inputs.required(self.min_c)
+        return low, np.maximum(inputs.required(self.max_c, -1), low)
+
+    def start_c(self, name: str, state: PlantState) -> float:
+        """Its temperature in `state`, or else the one that the site file gives."""
+        stated = self.initial_c
+        if stated is None:
+            stated = (max(stated_numbers(self.min_c)) + max(stated_numbers(self.max_c))) / 2
+        return state.asset_states.get(name, {}).get("temperature_c", stated)
+
+    def build(self, block: Block) -> None:
+        physics, hours, sides = self.physics, block.hours, self.sides()
+        (low, high), free_c = self.band(block.inputs), self.free_c(block.inputs)
+        first, celsius = self.start_c(block.name, block.context.start), block.variable("celsius", lower=-inf)
+        before = block.carry("celsius", celsius, first, lower=-inf)
+        # The power that would cross the band in a step bounds any flow, for the solver's sake.
+        span_c = np.ptp(np.concatenate([low, high, free_c, [first]])) + 1
+        drifts = self._drift_c(block, first, free_c, high if self.is_heated else low) if len(sides) == 1 else 0
+        flows = {}
+        for sign, key, bus, most_kw in sides:
+            is_open = np.logical_not(drifts) | (not block.context.repeats)
+            flows[sign] = block.variable(key, is_open * np.minimum(most_kw, span_c / physics.rise(hours)))
+            block.supply(bus, -flows[sign])
+            block.avoid(hours, flows[sign])
+        net_kw = sum(kw * float(sign) for sign, kw in flows.items())
+        ends_c = before * physics.retained(hours) + free_c * (1 - physics.retained(hours)) + net_kw * physics.rise(hours)
+        block.equal("energy", celsius * self.capacity_kwh_per_c, ends_c * self.capacity_kwh_per_c)
+        for sign, reason, bound in ((1, TOO_COLD, low), (-1, TOO_WARM, high)):
+            allowed = block.slack(f"outside_{sign + 1}", Priority.LOAD, reason, kwh_each=self.loss_kw_per_c * hours)
+            if sign not in flows:  # the weather may take it past this end, but its own flow may not
+                drift = block.variable("drift", np.where(np.logical_and(drifts, block.context.repeats), inf, drifts))
+                allowed = allowed + drift
+                if not block.context.repeats:
+                    block.one_way(flows[-sign], drift)
+            block.at_most(f"band_{sign + 1}", bound * sign, celsius * float(sign) + allowed)
+        block.show(kw=sum(flows.values()), temperature_c=celsius)
+        if len(sides) == 2:
+            block.one_way(flows[1], flows[-1])
+            block.show(cooling_kw=flows[-1])
+
+    def _drift_c(self, block: Block, first: float, free_c: np.ndarray, edge_c: np.ndarray) -> np.ndarray:
+        """The furthest that the weather can take it past the end of the band which it has no means to hold."""
+        sign, found = 1 if self.is_heated else -1, np.zeros(len(edge_c))
+        celsius = edge_c[-1] if block.context.repeats else first
+        for _ in range(1 + 2 * block.context.repeats):
+            for step, kept in enumerate(self.physics.retained(block.hours).tolist()):
+                found[step] = max(sign * (free_c[step] + (celsius - free_c[step]) * kept - edge_c[step]), 0)
+                celsius = edge_c[step] + sign * found[step]
+        return found
+
+    def ports(self, block: Block) -> list[Port]:
+        return [block.port("firm", bus, -block.variables[key], -most_kw) for _, key, bus, most_kw in self.sides()]
+
+    def audit(self, audit: Audit) -> None:
+        inputs, kw, celsius = audit.inputs, audit.column("kw"), audit.column("temperature_c")
+        cools_only = self.bus.partition(".")[0] == COLD
+        cooling = audit.column("cooling_kw") if self.cold_bus else kw * cools_only
+        heating, first = kw - cooling, self.initial_c
+        if first is None:
+            first = np.mean([max(stated_numbers(end)) for end in (self.min_c, self.max_c)])
+        before = np.append(audit.start.asset_states.get(audit.name, {}).get("temperature_c", first), celsius[:-1])
+        sun_kw = self.solar_aperture_m2 / 1000 * inputs.of(self.irradiance_wm2 or 0).clip(0)
+        steady = inputs.of(self.outdoor_c) + (heating - cooling + inputs.of(self.gains_kw) + sun_kw) / self.loss_kw_per_c
+        decay = np.exp(-audit.hours * self.loss_kw_per_c / self.capacity_kwh_per_c)
+        audit.equal("its temperature does not follow its heat", celsius, steady + (before - steady) * decay)
+        audit.at_most("is heated and cooled at once", np.minimum(heating, cooling), 0)
+        low = inputs.required(self.min_c)
+        high, kwh_per_c = inputs.required(self.max_c, -1).clip(low), self.loss_kw_per_c * audit.hours
+        below = low - celsius - audit.unmet_kwh(TOO_COLD) / kwh_per_c
+        above = celsius - high - audit.unmet_kwh(TOO_WARM) / kwh_per_c
+        audit.at_most("is below min_c", np.minimum(below, cooling) if cools_only else below, 0)
+        audit.at_most("is above max_c", above if cools_only or self.cold_bus else np.minimum(above, heating), 0)
+        for bus, flow, rating in ((self.bus, heating, self.heating_kw), (self.cold_bus or self.bus, cooling, self.cooling_kw)):
+            audit.within("is outside its emitters' rating", flow, 0, audit.rating(rating, 1))
+            audit.supply(bus, -flow)
+            audit.port("firm", bus, -flow, -audit.rating(rating, 1))
+
+    def coarse(self, name: str, fine: Inputs) -> tuple[Self, dict[str, np.ndarray]]:
+        """With the mean of its band over each long step."""
+        keys = {key: f"<{name}.{key}>" for key in ("min_c", "max_c")}
+        changes = {**keys, "initial_c": self.start_c(name, PlantState())}
+        return self.model_copy(update=changes), dict(zip(keys.values(), self.band(fine), strict=True))
+
+    def runtime(self, name: str, inputs: Inputs, start: PlantState) -> Runtime:
+        return ZoneRuntime(name, self, inputs, start)
+
+    def state_after(self, name: str, inputs: Inputs, start: PlantState, columns: Columns) -> PlantState:
+        return PlantState(asset_states={name: {"temperature_c": float(columns["temperature_c"][-1])}})
+
+    def thermostat_kw(self, inputs: Inputs) -> np.ndarray:
+        """The heat, or as a negative the cold, that just keeps it in its band through a span that repeats."""
+        (low, high), free_c, physics = self.band(inputs), self.free_c(inputs).tolist(), self.physics
+        signs, kw = [side[0] for side in self.sides()], np.zeros(len(low))
+        celsius = float(low[-1] if self.is_heated else high[-1])
+        for step, hours in enumerate(inputs.timeline.hours.tolist()):
+            coasts_c = physics.after(celsius, free_c[step], 0, hours)
+            celsius = min(max(coasts_c, low[step] if 1 in signs else -inf), high[step] if -1 in signs else inf)
+            kw[step] = (celsius - coasts_c) / physics.rise(hours)
+        return kw
+
+    def profiles(self, name: str, inputs: Inputs) -> list[Profile]:
+        kw = self.thermostat_kw(inputs)
+        return [Profile(bus, -(sign * kw).clip(0)) for sign, _, bus, _ in self.sides()]
+
+    def demand_kwh(self, name: str, inputs: Inputs) -> float:
+        return float(np.abs(self.thermostat_kw(inputs)) @ inputs.timeline.hours)
+
+    def flows(self, columns: Columns) -> list[Flow]:
+        if not self.cold_bus:
+            return super().flows(columns)
+        return [Flow(self.bus, columns["cooling_kw"] - columns["kw"]), Flow(self.cold_bus, -columns["cooling_kw"])]
+
+    def comfort(self, inputs: Inputs, columns: Columns) -> Comfort:
+        return Comfort(columns["temperature_c"], *self.band(inputs))
+
+
+class ZoneRuntime(Runtime):
+    """A thermostat. In a step in which the plan heats or cools, its set-point is the planned temperature."""
+
+    role = "demand"
+    asset: Zone
+
+    def __init__(self, name: str, asset: Zone, inputs: Inputs, start: PlantState) -> None:
+        super().__init__(name, asset, inputs)
+        self._celsius, self._sides = asset.start_c(name, start), {side[0]: side for side in asset.sides()}
+
+    def conditions(self, inputs: Inputs) -> dict[str, np.ndarray]:
+        return dict(zip(("free_c", "min_c", "max_c"), (self.asset.free_c(inputs), *self.asset.band(inputs)), strict=True))
+
+    def measure(self, state: PlantState) -> bool:
+        if is_measured := "temperature_c" in state.asset_states.get(self.name, {}):
+            self._celsius = self.asset.start_c(self.name, state)
+        return is_measured
+
+    def _kw_to_reach(self, celsius: float) -> float:
+        physics = self.asset.physics
+        return (celsius - physics.after(self._celsius, self.now["free_c"], 0, self.hours)) / physics.rise(self.hours)
+
+    def offer(self, policy: Policy, on: int) -> Offer:
+        low_kw, high_kw = (self._kw_to_reach(self.now[key]) for key in ("min_c", "max_c"))
+        is_active, worth = policy.planned(self, "kw") > _PLANNED_KW, policy.planned(self, "worth_per_kwh")
+        planned_kw = self._kw_to_reach(policy.planned(self, "temperature_c")) if is_active else 0.0
+        aim_kw = min(max(planned_kw, low_kw), high_kw)
+        sign = next(iter(self._sides)) if len(self._sides) == 1 else 1 if (aim_kw or worth) >= 0 else -1
+        _, _, bus, most_kw = self._sides[sign]
+        needed_kw, aim_kw, room_kw = (min(max(kw, 0), most_kw) for kw in sorted(sign * kw for kw in (low_kw, aim_kw, high_kw)))
+        if sign * worth <= 0:
+            room_kw = aim_kw
+        tiers = [(-aim_kw, _BELOW_PLAN * sign * worth), (-needed_kw, policy.needs.floor), (inf, policy.needs.load)]
+        return Offer([OfferCurve(bus, -room_kw, 0, tiers, -aim_kw)])
+
+    def end(self, offer: Offer) -> Result:
+        asset, kw = self.asset, -offer.curve.kw
+        cools = carrier(offer.curve.bus) == COLD
+        self._celsius = asset.physics.after(self._celsius, self.now["free_c"], -kw if cools else kw, self.hours)
+        kwh_per_c = asset.loss_kw_per_c * self.hours
+        unmet = {
+            TOO_COLD: (self.now["min_c"] - self._celsius) * kwh_per_c * (1 in self._sides),
+            TOO_WARM: (self._celsius - self.now["max_c"]) * kwh_per_c * (-1 in self._sides),
+        }
+        columns = {"kw": kw, "temperature_c": self._celsius}
+        return Result(columns | ({"cooling_kw": kw * cools} if asset.cold_bus else {}), unmet)

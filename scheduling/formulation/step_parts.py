@@ -1,0 +1,46 @@
+"""The parts into which ports' ranges cut a step. The model and the controller hold the balance in each."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from scheduling.formulation.descriptions import Port
+
+
+def bus_groups(ports: Sequence[Port]) -> list[list[int]]:
+    """The places of the ports on each bus. With several buses, those of all but the converters follow."""
+    buses = dict.fromkeys(port.bus for port in ports)
+    groups = [[place for place, port in enumerate(ports) if port.bus == bus] for bus in buses]
+    return groups + [[place for place, port in enumerate(ports) if port.role != "converter"]] * (
+        len(buses) > 1
+    )
+
+
+def split_steps(ports: Sequence[Port], edges: np.ndarray) -> list[int]:
+    """The steps inside which a range changes. `edges` are those of the steps, in minutes."""
+    is_split = np.zeros(len(edges) - 1, bool)
+    for kw in (kw for port in ports for kw in (port.low, port.high) if np.size(kw) >= len(edges)):
+        is_split |= np.minimum.reduceat(kw, edges[:-1]) != np.maximum.reduceat(kw, edges[:-1])
+    return np.flatnonzero(is_split).tolist()
+
+
+def parts(ports: Sequence[Port]) -> list[np.ndarray]:
+    """Masks of one step's minutes: each set in which all ranges hold still, and the rest beside each.
+
+    >>> [part.tolist() for part in parts([Port("grid", "ac", 0, high=np.array([9, 0, 0]))])]
+    [[False, True, True], [True, False, False]]
+    """
+    ranges = [kw for port in ports for kw in (port.low, port.high) if np.ndim(kw)]
+    kinds = (
+        np.unique(np.transpose(ranges), axis=0, return_inverse=True)[1].ravel()
+        if ranges
+        else np.zeros(1, int)
+    )
+    masks = [kinds == kind for kind in range(kinds.max() + 1)]
+    return [] if len(masks) == 1 else masks + [~mask for mask in masks] * (len(masks) > 2)
+
+
+def most_and_least(port: Port, part: np.ndarray) -> tuple[float, float]:
+    """The most that a port supplies inside a part and the least outside it, as means over the whole step."""
+    high, low = (np.broadcast_to(kw, len(part)) for kw in (port.high, port.low))
+    return float(high[part].sum() / len(part)), float(low[~part].sum() / len(part))

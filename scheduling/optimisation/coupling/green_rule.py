@@ -1,0 +1,170 @@
+"""Holds green electrolysers to the wind and PV power that reaches them once all other demand is met.
+
+That surplus is max(0, net), and the net may rest on decisions, as when a battery charges. So the model has
+green <= net + deficit, and `one_way` keeps the green power and the deficit from flowing together.
+"""
+
+from collections.abc import Mapping
+from itertools import count
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from scheduling.assets.base import is_electric
+from scheduling.formulation.block import Block
+from scheduling.formulation.descriptions import Port, times_units
+from scheduling.plans.plant import Assets, converter_tree
+
+
+class _Range(NamedTuple):
+    """Power at each step, and the least and the most that it can be."""
+
+    kw: Any
+    low: np.ndarray
+    high: np.ndarray
+
+    def plus(self, other: "_Range") -> "_Range":
+        return _Range(self.kw + other.kw, self.low + other.low, self.high + other.high)
+
+
+def keep_hydrogen_green(
+    assets: Assets, blocks: Mapping[str, Block], ports: Mapping[str, list[Port]], plant: Block
+) -> None:
+    """Adds the rule for each bus that has a green electrolyser."""
+    claims = [
+        (port.bus, _claim(blocks[n], port))
+        for n, own in ports.items()
+        for port in own
+        if port.role == "green"
+    ]
+    if not claims:
+        return
+    numbers, output = count(), _nothing(plant).kw
+    for name, asset in assets.items():
+        if is_electric(asset.bus) and asset.renewable:
+            output = output + blocks[name].variables["output"]
+        elif is_electric(asset.bus) and (demand := asset.demand_kw(plant.inputs)) is not None:
+            output = output + asset.units * (-demand).clip(0)
+    plant.at_most("green_output", sum(claim.kw for _, claim in claims), output)
+    for root in dict.fromkeys(bus for bus, _ in claims):
+        # Only power that is really made earns credit for later.
+        counts_output = any(asset.keeps_green_credit for asset in assets.values() if asset.bus == root)
+        nets = _nets(assets, blocks, ports, counts_output)
+        green = nothing = _nothing(plant)
+        for bus, claim in claims:
+            if bus == root:
+                green = green.plus(claim)
+            else:
+                nets[bus] = nets.get(bus, nothing).plus(_Range(-claim.kw, -claim.high, claim.low))
+        for near, far, names in reversed(converter_tree(assets, root)):
+            ways = [(blocks[name], ports[name][0]) for name in names]
+            efficiency = min(float(assets[name].branches(plant.inputs)[0].gain[0]) for name in names)
+            passed = _through(plant, f"green_{next(numbers)}", nets.get(far, nothing), ways, efficiency)
+            nets[near] = nets.get(near, nothing).plus(passed)
+        _hold(plant, f"green_{next(numbers)}", green, nets.get(root, nothing))
+
+
+def _nothing(block: Block) -> _Range:
+    return _Range(*np.zeros((3, len(block.hours))))
+
+
+def _most_drawn_kw(block: Block, port: Port) -> np.ndarray:
+    low, edges = port.low, block.timeline.elapsed_minutes
+    if np.size(low) > len(block.hours):
+        low = np.add.reduceat(low, edges[:-1]) / np.diff(edges)
+    return np.asarray(times_units(-low, port.most_units) + 0 * block.hours)
+
+
+def _claim(block: Block, port: Port) -> _Range:
+    if block.green_credit_kw is not None:
+        return _Range(block.green_credit_kw, 0 * block.hours, np.inf * block.hours)
+    return _Range(-port.kw, 0 * block.hours, _most_drawn_kw(block, port))
+
+
+def _fewest_units(block: Block) -> float:
+    return float(block.units.lb if block.is_sized else block.units)
+
+
+def _nets(
+    assets: Assets, blocks: Mapping[str, Block], ports: Mapping[str, list[Port]], counts_output: bool
+) -> dict[str, _Range]:
+    """Each bus's wind and PV power, less all that it draws but green power and exports."""
+    nets: dict[str, _Range] = {}
+    for name, asset in assets.items():
+        block = blocks[name]
+        for port in ports[name]:
+            if port.role == "renewable":
+                ends = [(port.low + port.high) * units for units in (_fewest_units(block), block.most_units)]
+                net = _Range(block.columns["available_kw"], np.minimum(*ends), np.maximum(*ends))
+                if counts_output:
+                    net = _Range(port.kw, net.low.clip(max=0), net.high.clip(0))
+            elif port.role == "load" and (demand := asset.demand_kw(block.inputs)) is not None:
+                net = _Range(*[-asset.units * demand] * 3)
+                if (moved := block.columns.get("shifted_in_kw")) is not None:
+                    net = net.plus(_Range(-moved, -np.array([kw.ub for kw in moved], float), 0 * demand))
+            elif port.role in ("firm", "draw"):
+                net = _Range(port.kw, -_most_drawn_kw(block, port), 0 * block.hours)
+            else:
+                continue
+            nets[port.bus] = nets.get(port.bus, _nothing(block)).plus(net)
+    return nets
+
+
+def _through(
+    plant: Block, key: str, far: _Range, ways: list[tuple[Block, Port]], efficiency: float
+) -> _Range:
+    """A bus's net beyond its converters of R kW: min(efficiency x net, R), or max(net, -R) / efficiency."""
+    least, most = (
+        sum(times_units(port.high[0], units(block)) for block, port in ways)
+        for units in (_fewest_units, lambda block: block.most_units)
+    )
+
+    def passed(kw: np.ndarray, inward_kw: float, outward_kw: float) -> np.ndarray:
+        return np.where(
+            kw > 0, np.minimum(kw * efficiency, inward_kw), np.maximum(kw, -outward_kw) / efficiency
+        )
+
+    if far.kw.dtype != object and least == most:
+        return _Range(*[passed(far.kw, most, most)] * 3)
+    rating = sum(port.high[0] * block.units for block, port in ways) if least < most < np.inf else most
+    inward = plant.variable(f"{key}_inward", np.minimum(far.high.clip(0) * efficiency, most))
+    if least < most < np.inf:
+        plant.at_most(f"{key}_rating", inward, rating)
+    if plant.context.repeats:
+        # With no binaries, all of a deficit counts but the part that could never pass.
+        beyond = (-far.high - most).clip(0)
+        outward = plant.variable(f"{key}_outward", (-far.low - beyond).clip(0))
+        low = np.minimum(passed(far.low + beyond, least, np.inf), passed(far.high, least, most))
+    else:
+        outward, low = (
+            plant.variable(f"{key}_outward", np.minimum((-far.low).clip(0), most)),
+            passed(far.low, most, most),
+        )
+        beyond = np.zeros(len(low))
+        if most < np.inf and (far.low < -most).any():  # a deficit stays behind only while they are full
+            beyond, room = (
+                plant.variable(f"{key}_beyond", (-far.low - most).clip(0)),
+                plant.variable(f"{key}_room", 2 * most),
+            )
+            plant.equal(f"{key}_full", room, inward - outward + most)
+            plant.one_way(room, beyond)
+    plant.at_most(key, inward * (1 / efficiency) - outward, far.kw + beyond)
+    return _Range(inward - outward * (1 / efficiency), low, passed(far.high, most, least))
+
+
+def _hold(plant: Block, key: str, green: _Range, net: _Range) -> None:
+    most_kw = np.minimum(net.high.clip(0), green.high)
+    if net.kw.dtype != object:
+        plant.at_most(key, green.kw, most_kw)
+        return
+    steps, worst_kw = np.flatnonzero(most_kw), np.where(most_kw, -net.low, 0).clip(0)
+    taken, deficit = plant.variable(f"{key}_taken", most_kw), plant.variable(f"{key}_deficit", worst_kw)
+    plant.equal(f"{key}_sum", taken, green.kw)
+    plant.at_most(key, taken[steps], (net.kw + deficit)[steps])
+    # The convex hull of the two cases, which is all that holds in the look-ahead and in a relaxed year.
+    either = np.flatnonzero((worst_kw > 0) & np.isfinite(worst_kw + most_kw))
+    plant.at_most(
+        f"{key}_hull", taken[either] + deficit[either] * (most_kw[either] / worst_kw[either]), most_kw[either]
+    )
+    if worst_kw.any():
+        plant.one_way(taken, deficit)

@@ -1,0 +1,116 @@
+"""Holds the balance in each part of a step, where a limit or a draw changes inside it.
+
+Over any part, a port supplies no more than its rating allows there, nor more than its mean less the least
+that it supplies in the rest. Those bounds must add up to at least nothing.
+"""
+
+from collections.abc import Iterator, Mapping
+from typing import Any
+
+import numpy as np
+
+from scheduling.assets.base import is_electric
+from scheduling.formulation.block import Block
+from scheduling.formulation.descriptions import Port
+from scheduling.formulation.step_parts import bus_groups, most_and_least, parts, split_steps
+
+Bounds = list[list[Any]]  # for each port, what its supply over a part cannot exceed
+
+
+def balance_parts_of_steps(
+    blocks: Mapping[str, Block], ports: Mapping[str, list[Port]], plant: Block
+) -> None:
+    """Adds the rows, for each electric bus and for all of them together."""
+    owners = [
+        (blocks[n], port)
+        for n, own in ports.items()
+        for port in own
+        if is_electric(port.bus) and port.most_units
+    ]
+    edges, sums = plant.timeline.elapsed_minutes, list[tuple[Bounds, Any]]()
+    for index, places in enumerate(bus_groups([port for _, port in owners])):
+        group = [owners[place] for place in places]
+        for step in split_steps([port for _, port in group], edges):
+            now = [_at(port, step, edges) for _, port in group]
+            for part in parts(now):
+                sums.append(
+                    ([_bounds(port, *most_and_least(port, part), port.units, port.units) for port in now], 0)
+                )
+        for block, own in group:
+            if block.fixed_power and block.fixed_power.power_kw:
+                others = [(owner, port) for owner, port in group if owner is not block]
+                sums += _while_it_runs(block, own, [port for _, port in others], edges)
+                _require_capacity(plant, f"capacity_{index}_{len(plant.rows)}", block, others, edges)
+    sums = [(bounds, least) for bounds, least in sums if all(bounds)]
+    if not sums:
+        return
+    shared = [both for bounds, _ in sums for both in bounds if len(both) > 1]
+    supplies = plant.variable("in_part", lower=-np.inf, size=len(shared))
+    for side in (0, 1):
+        plant.at_most(f"in_part_{side}", supplies, [both[side] for both in shared])
+    each = iter(supplies)
+    totals = [sum(next(each) if len(own) > 1 else own[0] for own in bounds) for bounds, _ in sums]
+    plant.at_most("parts_balance", [least for _, least in sums], totals)
+
+
+def _at(port: Port, step: int, edges: np.ndarray) -> Port:
+    """A port in one step."""
+
+    def now(values: Any) -> Any:
+        if not isinstance(values, np.ndarray) or not values.ndim:
+            return values
+        return values.item(step) if len(values) < len(edges) else values[edges[step] : edges[step + 1]]
+
+    return port._replace(kw=now(port.kw), low=now(port.low), high=now(port.high), units=now(port.units))
+
+
+def _bounds(port: Port, most_kw: float, least_kw: float, inside: Any, outside: Any) -> list[Any]:
+    bounds = [float(most_kw) * inside] if most_kw < np.inf else []
+    return bounds + ([port.kw - float(least_kw) * outside] if least_kw > -np.inf else [])
+
+
+def _while_it_runs(
+    block: Block, own: Port, others: list[Port], edges: np.ndarray
+) -> Iterator[tuple[Bounds, Any]]:
+    """The part is the one in which a draw of fixed power runs, so its length is a decision."""
+    assert block.fixed_power
+    for step in sorted({step for steps, _, _ in block.fixed_power.runs for step in steps.tolist()}):
+        share, now = (
+            own.kw[step] * (-1 / block.fixed_power.power_kw),
+            [_at(port, step, edges) for port in others],
+        )
+        yield (
+            [
+                _bounds(p, np.max(p.high) * p.most_units, np.min(p.low) * p.most_units, share, 1 - share)
+                for p in now
+            ],
+            -own.kw[step],
+        )
+
+
+def _require_capacity(
+    plant: Block, key: str, block: Block, others: list[tuple[Block, Port]], edges: np.ndarray
+) -> None:
+    """Where the units that run or are built are decisions, `_while_it_runs` counts all that could be."""
+    assert block.fixed_power
+    if all(isinstance(port.units, int | float) for _, port in others):
+        return
+    needed, capacity = [], []
+    for steps, running, done in block.fixed_power.runs:
+        by_step = [[_at(port, step, edges) for _, port in others] for step in steps.tolist()]
+        highs = np.array([[np.max(port.high) for port in now] for now in by_step], float)
+        if not np.isfinite(highs).all():
+            continue
+        if running is None:
+            load_kw = min(-sum(np.max(p.low) * p.units for p in now if p.role == "load") for now in by_step)
+            needed.append(done * float(block.fixed_power.power_kw + load_kw))
+            capacity.append(
+                sum(kw * owner.units for kw, (owner, _) in zip(highs.max(0).tolist(), others, strict=True))
+            )
+            continue
+        for is_on, now, row in zip(running, by_step, highs.tolist(), strict=True):
+            needed.append(is_on * block.fixed_power.power_kw)
+            capacity.append(
+                sum(p.kw if p.role == "load" else kw * p.units for kw, p in zip(row, now, strict=True))
+            )
+    plant.at_most(key, needed, capacity)
