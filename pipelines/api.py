@@ -441,6 +441,37 @@ def size(site: Site, *, state: Folder | None = None) -> Result:
     return _result(site, made.tables(), made.summary(), sizing_run(made).files)
 
 
+def fit(site: Site, zone: str, indoor: str, heat: str, *, state: Folder | None = None) -> Result:
+    """Fits a zone's heat loss, thermal mass and gains to its measured temperature.
+
+    Parameters
+    ----------
+    site : Site
+        From `load_site`.
+    zone : str
+        The zone's name among the assets.
+    indoor, heat : str
+        The series of its temperature in °C, and of the heat that it was given in kW.
+    state : str or Path, optional
+        The state folder, as `--state`. By default it is `.morrow` beside the site file.
+
+    Returns
+    -------
+    Result
+        The table `fit`, with the measured and the fitted temperature. The summary has the zone's `keys`.
+
+    Examples
+    --------
+    >>> pipelines.fit(pipelines.load_site("site.yaml"), "house", "indoor", "heat")
+    Traceback (most recent call last):
+    pipelines.common.errors.InputError: --zone house: site.yaml has no such zone. Give it one.
+    """
+    from pipelines.workflows.fit import fit_files, fit_site_zone
+
+    made = fit_site_zone(site, zone, indoor, heat, _state(site, state))
+    return _result(site, {"fit": made.table}, made.summary(), fit_files(site, made))
+
+
 def load_controller(site: Site, folder: Folder, start: "PlantState | None" = None) -> "Controller":
     """The controller of a published plan.
 

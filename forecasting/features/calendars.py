@@ -1,6 +1,7 @@
 """Seasons, weekends, holidays and bridge days."""
 
 from dataclasses import dataclass, fields
+from datetime import date
 from functools import cache
 from typing import get_args
 
@@ -16,7 +17,7 @@ _EPOCH_WEEKDAY = 3  # 1 January 1970 was a Thursday
 
 @cache
 def _public(country: str | None, region: str | None, year: int) -> tuple[list[np.datetime64], list[int]]:
-    """A year's public holidays, and the country's weekend."""
+    """A year's public holidays, and the weekend of the region as that year ends."""
     if country is None:
         return [], [5, 6]
     import holidays
@@ -28,7 +29,9 @@ def _public(country: str | None, region: str | None, year: int) -> tuple[list[np
             f"No holidays are known for location.country {country!r} and region {region!r} ({error}). "
             "Give ISO 3166 codes, such as GB and ENG, or leave them out."
         ) from None
-    return [np.datetime64(day) for day in found], sorted(found.weekend)
+    last_week = (date(year, 12, day) for day in range(25, 32))
+    weekend = sorted(day.weekday() for day in last_week if found.is_weekend(day))
+    return [np.datetime64(day) for day in found], weekend
 
 
 @dataclass(frozen=True)
@@ -54,7 +57,7 @@ class Days:
         around = days[:, None] + np.arange(-1, 2)
         years = np.unique(around.astype("datetime64[Y]").astype(int)) + 1970
         public = [_public(place.country, place.region, int(year)) for year in years]
-        weekend = public[0][1]
+        weekend = public[-1][1]
         if settings.weekend is not None:
             weekend = sorted(get_args(Weekday).index(name) for name in settings.weekend)
         closed = np.array(settings.closed, "datetime64[D]")

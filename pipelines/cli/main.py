@@ -38,6 +38,7 @@ COMMANDS = (
     "compare",
     "ui",
     "size",
+    "fit",
     "converter",
     "schema",
 )

@@ -70,8 +70,49 @@ def house_history() -> pd.DataFrame:
     return pd.DataFrame({"load": load_kw, "solar": solar_kw, "price": price}, times).round(3)
 
 
+def _inland_weather(random: np.random.Generator) -> pd.DataFrame:
+    """Four months from midwinter at 50° north, with a day-ahead price that falls in wind and sun."""
+    times = pd.date_range("2024-12-31 23:00", "2025-04-30 22:00", freq="h", tz="UTC", inclusive="left")
+    hour, size = times.hour.to_numpy() + 1.1, len(times)  # solar time at the middle of the step
+    declination = np.radians(23.45) * np.sin(2 * np.pi * (times.dayofyear.to_numpy() - 81) / 365)
+    latitude, angle = np.radians(50.1), np.radians(15 * (hour - 12))
+    height = np.sin(latitude) * np.sin(declination) + np.cos(latitude) * np.cos(declination) * np.cos(angle)
+    irradiance_wm2 = 1000 * height.clip(0) ** 1.15 * np.clip(0.6 + 0.28 * _wander(random, size, 20), 0.15, 1)
+    wind_ms = 2.5 + 3.8 * np.hypot(_wander(random, size, 20), _wander(random, size, 20))
+    demand = 0.5 * np.exp(-(((hour - 7.5) / 2) ** 2)) + 0.8 * np.exp(-(((hour - 18.5) / 2.5) ** 2))
+    price = (
+        0.15 + 0.09 * demand - 0.008 * wind_ms - 0.00012 * irradiance_wm2 + 0.012 * _wander(random, size, 8)
+    )
+    temperature_c = np.linspace(0, 11, size) + 3 * np.cos(angle - 0.8) + 3 * _wander(random, size, 72)
+    columns = {
+        "irradiance [W/m2]": irradiance_wm2.round(),
+        "wind_speed [m/s]": wind_ms.round(2),
+        "temperature [degC]": temperature_c.round(1),
+        "price [EUR/kWh]": price.round(4),
+    }
+    return pd.DataFrame(columns, times)
+
+
+def home_history() -> pd.DataFrame:
+    """A household's load without its heating and car, at about 11 kWh a day, with weather and prices."""
+    history = _inland_weather(random := np.random.default_rng(2025))
+    hour = history.index.tz_convert("Europe/Berlin").hour.to_numpy() + 0.5
+    usual_kw = 0.25 + 0.4 * np.exp(-(((hour - 7.5) / 1.5) ** 2)) + 0.8 * np.exp(-(((hour - 19) / 2.5) ** 2))
+    history["load [kW]"] = (usual_kw * np.exp(0.3 * _wander(random, len(hour), 2))).round(3)
+    return history
+
+
+def hydrogen_plant_history() -> pd.DataFrame:
+    """The same weather and prices, with a plant's own load of about 25 kW."""
+    history = _inland_weather(random := np.random.default_rng(2025))
+    history["plant_load [kW]"] = (25 + 3 * _wander(random, len(history), 6)).round(1)
+    return history
+
+
 # For each example, the files that are made for it.
 SYNTHETIC: dict[str, dict[str, Callable[[], pd.DataFrame]]] = {
     "business": {"synthetic_meter.csv": workshop_history},
     "island": {"synthetic_history.csv": island_history},
+    "home": {"synthetic_history.csv": home_history},
+    "green-hydrogen": {"synthetic_history.csv": hydrogen_plant_history},
 }

@@ -18,7 +18,7 @@ from pipelines.history.report import SeriesReport, describe
 from pipelines.history.sums import summed
 from pipelines.ingest import limits
 from pipelines.ingest.notes import counted
-from pipelines.ingest.readings.align import resample
+from pipelines.ingest.readings.align import lowest, resample
 from pipelines.ingest.readings.series import Readings
 from pipelines.ingest.text.stamps import DAY, HOUR
 from pipelines.site.sums import terms_first
@@ -90,6 +90,12 @@ class SiteData:
                     part = replace(part, end=np.r_[part.end[:-1], end[np.searchsorted(end, part.end[-1])]])
                 means, shares, part_known = resample(part, start, end, readings.measure == "direction")
                 means[shares < min(0.5, shares.max())] = np.nan
+                if kind == "limit" and ((least := lowest(part, start, end)) < means - 1e-9).any():
+                    readings.notes.warn(
+                        "It is a limit that changes inside a step, so its lowest value holds for that whole "
+                        "step. Shorten step, or give the limit as periods."
+                    )
+                    means = np.minimum(means, least)
                 known = np.maximum(known, part_known)
                 if partial := int(((shares < 1) & np.isfinite(means)).sum()):
                     readings.notes.note(

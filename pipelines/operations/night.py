@@ -75,6 +75,12 @@ class NightRun:
         self.degraded = [self.damage] if self.damage else []
         self.degraded += fetched.failures
         self.warnings = fetched.warnings
+        if site.plan.lead:
+            self.warnings.append(
+                "plan.lead: nightly uses all readings up to the time at which it runs, so this sets "
+                "no cut-off. "
+                "To plan earlier, run it earlier."
+            )
         last_whole = max((str(night.day) for night in self.plan_log.before(self.day)), default="")
         if lost := [day for day in self.plan_log.unreadable if last_whole < day < str(self.day)]:
             self.degraded.append(

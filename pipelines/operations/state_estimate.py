@@ -1,6 +1,6 @@
 """The plant's state as a plan starts: measured where the site says how, else as the last plan left it."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from datetime import timedelta
 
 import numpy as np
@@ -21,6 +21,7 @@ from scheduling.plans.plan import Plan
 from scheduling.plans.plant import grid_connections, stationary_storage
 
 _STALE_SENSOR, _STALE_METER = timedelta(hours=6), timedelta(hours=24)
+_ROOM_C = pd.Interval(-40, 60)  # what a working sensor in a zone may read
 _SENSOR_SLACK = 0.05  # of capacity: how far past empty or full a working sensor may read
 
 
@@ -83,6 +84,67 @@ def _measure_state_of_charge(
         found.degraded.append(f"{stale} The state of charge of {name} is rolled on from there.")
     rolled = kwh + (_planned_change(name, store, last, time) if last else 0)
     found.plant.levels_kwh[name] = float(np.clip(rolled, 0, capacity))
+
+
+def _measure_vehicle(
+    site: Site,
+    data: SiteData,
+    name: str,
+    last: Night | None,
+    start: pd.Timestamp,
+    issued: pd.Timestamp,
+    found: StateEstimate,
+) -> None:
+    """Only a reading from the charging session that is under way at `start` says anything of that."""
+    series, timeline = site.nightly.levels[name], site.timeline(start - timedelta(days=1), start + site.step)
+    fleet = site.assets[name].storage(name, Inputs(timeline), PlantState())
+    if fleet is None or not fleet.present[-1] or not np.isnan(fleet.arrival_kwh[-1]):
+        return
+    arrival = int(np.flatnonzero(~np.isnan(fleet.arrival_kwh))[-1])
+    if (arrived := timeline.edges[arrival]) > issued:
+        return
+    reading = data.last_reading(series, issued) if site.series[series].has_readings else None
+    if reading and reading[0] < arrived:
+        found.degraded.append(
+            f"The sensor {series} has no reading since {name} was due to arrive at {moment(arrived)}. "
+            f"Its state of charge is taken from {'the last plan' if last else 'the site file'}."
+        )
+        return
+    if last and f"{name}.kwh" in last.schedule:  # the plan has it at 0 until it arrives
+        kwh = np.array(last.schedule[f"{name}.kwh"], float)
+        is_away = np.array([edge <= arrived for edge in last.edges[1:]])
+        schedule = last.schedule | {
+            f"{name}.kwh": np.where(is_away, fleet.arrival_kwh[arrival], kwh).tolist()
+        }
+        last = last.model_copy(update={"schedule": schedule})
+    first_kwh = last.start.levels_kwh.get(name, fleet.arrival_kwh[arrival]) if last else 0.0
+    _measure_state_of_charge(
+        site, data, name, replace(fleet, arrival_kwh=np.array([first_kwh])), last, issued, found
+    )
+
+
+def _measure_temperature(
+    site: Site, data: SiteData, name: str, last: Night | None, issued: pd.Timestamp, found: StateEstimate
+) -> None:
+    """A zone's last reading, moved on by what the last plan had it gain since."""
+    series = site.nightly.levels[name]
+    reading = data.last_reading(series, issued) if site.series[series].has_readings else None
+    if (
+        reading is None
+        or issued - reading[0] > max(_STALE_SENSOR, 2 * site.step)
+        or reading[1] not in _ROOM_C
+    ):
+        found.degraded.append(
+            f"The sensor {series} has no recent, plausible reading. "
+            f"The temperature of {name} is taken from {'the last plan' if last else 'the site file'}."
+        )
+        return
+    time, celsius = reading
+    if last and (planned := last.schedule.get(f"{name}.temperature_c")):
+        celsius += planned[-1] - np.interp(
+            time.timestamp(), [edge.timestamp() for edge in last.edges[1:]], planned
+        )
+    found.plant.asset_states[name] = {"temperature_c": float(celsius)}
 
 
 def _measure_peak(
@@ -158,6 +220,10 @@ def estimate_state(
     for name in site.assets:
         if name in stores and name in site.nightly.levels:
             _measure_state_of_charge(site, data, name, stores[name], last, issued, found)
+        elif name in site.nightly.levels and site.assets[name].sensor_kind == "temperature":
+            _measure_temperature(site, data, name, last, issued, found)
+        elif name in site.nightly.levels:
+            _measure_vehicle(site, data, name, last, start, issued, found)
         elif asset := grids.get(name):
             if last:
                 realised = [night.score.peaks_kw.get(name, 0) for night in this_month if night.score]

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from pipelines.reports.page import INK, Page, Trace, bars, colour, line
-from scheduling.assets.base import HEAT, HYDROGEN, is_electric
+from scheduling.assets.base import ELECTRICITY, is_electric
 from scheduling.core.inputs import Inputs
 from scheduling.core.priority import UNSERVED, Shortfall
 from scheduling.core.state import PlantState
@@ -15,7 +15,6 @@ from scheduling.core.timeline import HOUR, Timeline
 from scheduling.formulation.descriptions import columns_of
 from scheduling.plans.plant import Assets
 
-_CARRIERS = {"electricity": "Electricity", HEAT: "Heat", HYDROGEN: "Hydrogen"}
 _LOST_COLOURS = {"unserved": "#d7191c", "curtailed": "#b5bec7", "vented": "#b5bec7"}
 
 
@@ -39,7 +38,8 @@ def stepped(edges: pd.DatetimeIndex, values: Any, name: str, shade: str | None =
 
 
 def _carrier(bus: str) -> str:
-    return "electricity" if is_electric(bus) else bus
+    """All electric buses share a plot, and each other bus has its own."""
+    return ELECTRICITY if is_electric(bus) else bus
 
 
 def _lost_kw(
@@ -63,7 +63,7 @@ def _lost_kw(
     return {
         "unserved": unserved_kwh / np.asarray((edges[1:] - edges[:-1]) / HOUR),
         "curtailed": sum((kw.clip(lower=0) for kw in spare), none),
-        "vented": -table.get(f"{HEAT}.vented_kw", none) if carrier == HEAT else none,
+        "vented": -table.get(f"{carrier}.vented_kw", none),
     }
 
 
@@ -76,7 +76,7 @@ def plot_dispatch(
 ) -> None:
     """A stacked plot for each form of energy that flows."""
     flows, middles = _flows(assets, table), edges[:-1] + (edges[1:] - edges[:-1]) / 2
-    for carrier, title in _CARRIERS.items():
+    for carrier in sorted({on for on, *_ in flows}, key=lambda on: (on != ELECTRICITY, on)):
         mine = [
             (name, label, kw) for on, name, label, kw in flows if on == carrier and np.abs(kw).max() > 1e-6
         ]
@@ -105,7 +105,10 @@ def plot_dispatch(
                 traces.append(
                     stepped(edges, served + moved, "before shifting and shedding", INK, dash="dot", width=1)
                 )
-        page.section(title, "Above zero: what supplies. Below zero: what charges, converts or is sold.")
+        page.section(
+            carrier.capitalize().replace(".", ": "),
+            "Above zero: what supplies. Below zero: what charges, converts or is sold.",
+        )
         page.plot(traces, "kW", bargap=0.05)
 
 
@@ -143,3 +146,19 @@ def plot_levels(
             "Vehicles are shown while they are plugged in." * has_vehicles,
         )
         page.plot(traces, "% full", yaxis={"range": [-2, 102]}, height=280)
+
+
+def plot_comfort(page: Page, assets: Assets, table: pd.DataFrame, inputs: Inputs) -> None:
+    """Each zone's temperature in its band."""
+    times = inputs.timeline.edges[1:]
+    for name, asset in assets.items():
+        if comfort := asset.comfort(inputs, columns_of(name, table)):
+            page.section(
+                f"Temperature: {name}", "At the end of each step. The dotted lines are its comfort band."
+            )
+            traces = [line(times, comfort.celsius, name, colour(0))]
+            traces += [
+                line(times, getattr(comfort, key), key, INK, dash="dot", width=1)
+                for key in ("min_c", "max_c")
+            ]
+            page.plot(traces, "°C", height=260)

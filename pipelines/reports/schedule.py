@@ -8,7 +8,7 @@ import pandas as pd
 
 from pipelines.planning.day_plan import DayPlan
 from pipelines.reports.base_models import weights_sentence
-from pipelines.reports.dispatch import asset_colour, plot_dispatch, plot_levels, stepped
+from pipelines.reports.dispatch import asset_colour, plot_comfort, plot_dispatch, plot_levels, stepped
 from pipelines.reports.fans import fan, percent, unit_of
 from pipelines.reports.orders import add_orders
 from pipelines.reports.page import COLOURS, INK, Page, bars, line, number
@@ -38,6 +38,9 @@ def headline(site: Site, summary: dict[str, Any]) -> list[tuple[str, str]]:
     ]
     if any(source and sink == HYDROGEN for asset in assets for source, sink in asset.feeds()):
         figures.append(("Hydrogen made", f"{number(summary['hydrogen_kg'])} kg"))
+    if (cost := summary.get("hydrogen_cost_per_kg")) is not None:
+        figures.append(("Cost of a kg", f"{number(cost)} {site.currency}"))
+        figures.append(("Emissions of a kg", f"{number(summary['hydrogen_emissions_kg_per_kg'])} kg"))
     if any(asset.renewable for asset in assets):
         figures.append(("Curtailed", f"{number(summary['curtailed_kwh'])} kWh"))
     if summary["shed_kwh"] > 1e-6:
@@ -98,6 +101,7 @@ def add_plan(page: Page, site: Site, result: DayPlan) -> None:
     plot_dispatch(page, site.assets, plan.schedule, edges, plan.shortfalls)
     add_orders(page, plan)
     plot_levels(page, site.assets, plan.schedule, plan.setpoints, edges, _levels_before(plan))
+    plot_comfort(page, site.assets, plan.schedule, plan.dispatches[0].inputs)
     _prices(page, site, plan)
     for name, quantiles in result.day.outlook.quantiles.items():
         looks_ahead = quantiles.index[-1] >= edges[-1]

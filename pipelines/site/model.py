@@ -30,12 +30,13 @@ from pipelines.site.sources import source_faults
 from pipelines.site.sums import sum_faults, terms_first, with_foresight
 from pipelines.site.yaml_text import dump
 from scheduling.assets import Asset, parse_asset
-from scheduling.assets.base import HEAT
+from scheduling.assets.base import COLD, HEAT, carrier
 from scheduling.core.fields import Duration, Strict
 from scheduling.core.profiles import varying_values
 from scheduling.core.settings import PlanSettings
 from scheduling.core.state import PlantState
 from scheduling.core.timeline import Timeline, localise
+from scheduling.plans.idle_keys import idle_key_warnings
 from scheduling.plans.plant import grid_connections, layout_faults, unfed_assets
 from scheduling.sizing.settings import SizingSettings
 
@@ -154,9 +155,9 @@ class Site(Strict):
             if name in self.series
         ]
         named = [(key, value) for key, _, _, value in self._varying() if isinstance(value, str)]
-        stores = [name for name, asset in self.assets.items() if asset.stationary_storage]
+        stores = [name for name, asset in self.assets.items() if asset.sensor_kind]
         for section, known, what in (
-            ("levels", stores, "store"),
+            ("levels", stores, "store, vehicle or zone"),
             ("meters", list(grid_connections(self.assets)), "grid"),
         ):
             for asset, series in getattr(self.nightly, section).items():
@@ -229,12 +230,15 @@ class Site(Strict):
         for _, owner, kind, value in self._varying():
             if isinstance(value, str) and value not in roles:
                 asset = self.assets.get(owner)
-                kind = "heat_load" if kind == "load" and asset and asset.bus == HEAT else kind
+                kind = (
+                    "heat_load" if kind == "load" and asset and carrier(asset.bus) in (HEAT, COLD) else kind
+                )
                 kind = {"payment": "price", "share": "other"}.get(kind, kind)
                 roles[value] = Role(kind, owner, getattr(asset, "rated_kw", None))
-        for kind, measured in (("level", self.nightly.levels), ("meter", self.nightly.meters)):
-            for asset_name, series in measured.items():
-                roles.setdefault(series, Role(kind, asset_name))
+        for asset_name, series in self.nightly.levels.items():
+            roles.setdefault(series, Role(self.assets[asset_name].sensor_kind or "level", asset_name))
+        for asset_name, series in self.nightly.meters.items():
+            roles.setdefault(series, Role("meter", asset_name))
         return roles
 
     @cached_property
@@ -265,6 +269,17 @@ class Site(Strict):
     def bus_warnings(self) -> list[str]:
         """Assets on a bus that nothing feeds. A plan refuses them."""
         return unfed_assets(self.assets)
+
+    def reading_as(self, kinds: dict[str, str], asset: str) -> "Site":
+        """A copy that reads further series as these kinds, on behalf of an asset."""
+        copy = self.model_copy()
+        vars(copy).pop("kinds", None)
+        vars(copy)["roles"] = {name: Role(kind, asset) for name, kind in kinds.items()} | self.roles
+        return copy
+
+    def idle_key_warnings(self) -> list[str]:
+        """Keys that would quietly do nothing."""
+        return idle_key_warnings(self.assets, self.plan, self.step)
 
     def tariff_warnings(self) -> list[str]:
         """What its tariffs state that plays no part, and each ratchet that has neither history nor meter."""

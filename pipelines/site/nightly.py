@@ -12,7 +12,9 @@ class NightlySettings(Strict):
 
     levels: dict[str, str] = Field(
         default={},
-        description="For each store with a sensor, the series of its state of charge, in kWh, % or kg.",
+        description="For each store or vehicle with a sensor, the series of its state of charge, in "
+        "kWh, % or kg; "
+        "for a zone, that of its temperature.",
     )
     meters: dict[str, str] = Field(
         default={},

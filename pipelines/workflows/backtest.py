@@ -169,6 +169,7 @@ def backtest_site(
         warnings.append(f"Perfect foresight ran out of time; its true bill may be up to {gap:.1%} lower.")
     warnings += _plan_warning(by_rule, "fell back on a rule") + _plan_warning(degraded, "lacked data or time")
     warnings += with_reason(cycle.model.forecaster.warnings, failure) if cycle.model else []
+    warnings += site.idle_key_warnings()
     warnings += site.tariff_warnings() + _unmeasured_warnings(site) + data.warnings_before(end)
     return Backtest(measured.timeline, policies, gap, list(by_rule), warnings, data.digest(end))
 

@@ -14,5 +14,5 @@ def check_site(site: Site, state: State | None = None) -> Checked:
         data.frame,
         data.raw,
         data.reports,
-        [*site.bus_warnings(), *site.tariff_warnings(), *data.warnings],
+        [*site.bus_warnings(), *site.tariff_warnings(), *site.idle_key_warnings(), *data.warnings],
     )

@@ -32,6 +32,7 @@ def size_site(
     ignored = (
         ["Sizing leaves plan.reserve out. Use sizing.uncertainty for a margin."] if site.plan.reserve else []
     )
+    ignored += [text for text in site.idle_key_warnings() if text.startswith("assets.")]
     return SiteSizing(site, sizing, [*sizing.warnings, *ignored, *year.warnings], year.data_digest)
 
 

@@ -88,7 +88,9 @@ class Appliance(Asset):
         block.show(kw=kw)
 
     def ports(self, block: Block) -> list[Port]:
-        inside = minutes_inside(block.timeline, daily_windows(block.timeline, self.earliest, self.latest, self.days))
+        inside = minutes_inside(
+            block.timeline, daily_windows(block.timeline, self.earliest, self.latest, self.days)
+        )
         return [block.port("firm", self.bus, -block.columns["kw"], -self.power_kw * inside)]
 
     def _choose_times(self, block: Block) -> tuple[np.ndarray, FixedPower]:
@@ -126,7 +128,11 @@ class Appliance(Asset):
         ran = np.array([sum(chosen[shape > 0] * shape[shape > 0]) for shape in shapes.T], object)
         if np.allclose(shapes, shapes.round()):
             return _Run(ran, ran, hours * (1 - sum(chosen)))
-        return _Run(ran, np.array([sum(chosen[shape > 1e-9]) for shape in shapes.T], object), hours * (1 - sum(chosen)))
+        return _Run(
+            ran,
+            np.array([sum(chosen[shape > 1e-9]) for shape in shapes.T], object),
+            hours * (1 - sum(chosen)),
+        )
 
     def _any_steps(self, block: Block, key: str, window: Window, done: float, hours: float) -> _Run:
         """Picks steps: whole ones where the run fits them, and otherwise parts."""

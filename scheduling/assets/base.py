@@ -324,6 +324,10 @@ class Asset(Strict):
         """What an operator must tell it to do."""
         return []
 
+    def start_cost(self, inputs: Inputs, columns: Columns) -> float:
+        """What its starts cost, if it makes hydrogen."""
+        return 0.0
+
     def comfort(self, inputs: Inputs, columns: Columns) -> Comfort | None:
         """The temperature that it keeps. It reads only the series of its band."""
         return None

@@ -12,4 +12,6 @@ class Boiler(Generator):
     """A generator of heat."""
 
     type: Literal["boiler"] = "boiler"  # type: ignore[assignment]
-    bus: HeatCircuit = Field("heat", description="The circuit that it heats: `heat`, or one such as `heat.water`.")
+    bus: HeatCircuit = Field(
+        "heat", description="The circuit that it heats: `heat`, or one such as `heat.water`."
+    )

@@ -68,7 +68,9 @@ class Converter(Asset):
 
     def ports(self, block: Block) -> list[Port]:
         most_kw = block.inputs.limit(self.rated_kw)
-        return [block.port("converter", bus, kw, -most_kw / self.efficiency, most_kw) for bus, kw in block.flows]
+        return [
+            block.port("converter", bus, kw, -most_kw / self.efficiency, most_kw) for bus, kw in block.flows
+        ]
 
     def audit(self, audit: Audit) -> None:
         near, far = audit.column("kw"), audit.column("far_kw")

@@ -66,7 +66,11 @@ class Electrolyser(Stack):
 
     def credit_kept(self, timeline: Timeline) -> np.ndarray:
         """0 at each step that begins a matching period, and 1 at the others."""
-        return np.asarray(timeline.wall != timeline.wall.astype(f"datetime64[{'h' if self.green_matching == 'hour' else 'M'}]"), float)
+        return np.asarray(
+            timeline.wall
+            != timeline.wall.astype(f"datetime64[{'h' if self.green_matching == 'hour' else 'M'}]"),
+            float,
+        )
 
     def start_credit_kwh(self, name: str, state: PlantState) -> float:
         """The surplus that it has not yet used."""
@@ -78,15 +82,22 @@ class Electrolyser(Stack):
             block.green_credit_kw, credit = block.variable("claimed"), block.variable("credit")
             before = block.carry("credit", credit, self.start_credit_kwh(block.name, block.context.start))
             gained_kw = block.green_credit_kw + block.flows[0][1]
-            block.equal("matching", credit, before * self.credit_kept(block.timeline) + gained_kw * block.hours)
+            block.equal(
+                "matching", credit, before * self.credit_kept(block.timeline) + gained_kw * block.hours
+            )
             block.avoid(-block.hours / max(4 * block.hours.sum(), 96), credit)
             block.show(**{CREDIT: credit})
 
     def audit_conversion(self, audit: Audit) -> tuple[str, str, float]:
         kw, rating = audit.column("kw"), audit.rating(self.rated_kw, self.units)
         if self.compression_kwh_per_kg:
-            compressor_kw, kg_per_hour = audit.column("compressor_kw"), audit.column("hydrogen_kw") / HYDROGEN_KWH_PER_KG
-            audit.equal("misstates its compressor's power", compressor_kw, kg_per_hour * self.compression_kwh_per_kg)
+            compressor_kw, kg_per_hour = (
+                audit.column("compressor_kw"),
+                audit.column("hydrogen_kw") / HYDROGEN_KWH_PER_KG,
+            )
+            audit.equal(
+                "misstates its compressor's power", compressor_kw, kg_per_hour * self.compression_kwh_per_kg
+            )
             audit.supply(self.bus, -compressor_kw)
             kw, rating = kw + compressor_kw, np.inf
         audit.port("green" if self.green_only else "draw", self.bus, -kw, -rating)
@@ -98,7 +109,9 @@ class Electrolyser(Stack):
         """The surplus that it must have had in each step, for its use and the change in its credit."""
         credit, times, audit.keeps_green_credit = audit.column(CREDIT), audit.timeline.times, True
         audit.at_most("uses surplus that is yet to come", 0, credit)
-        is_new = (times.minute == 0) & ((self.green_matching == "hour") | ((times.hour == 0) & (times.day == 1)))
+        is_new = (times.minute == 0) & (
+            (self.green_matching == "hour") | ((times.hour == 0) & (times.day == 1))
+        )
         before = np.append(max(audit.start.asset_states.get(audit.name, {}).get(CREDIT, 0), 0), credit[:-1])
         return np.asarray((kw + (credit - np.where(is_new, 0, before)) / audit.hours).clip(0))
 
@@ -107,7 +120,14 @@ class Electrolyser(Stack):
 
     def state_after(self, name: str, inputs: Inputs, start: PlantState, columns: Columns) -> PlantState:
         own = {CREDIT: float(columns[CREDIT][-1])} if self.keeps_green_credit else {}
-        return super().state_after(name, inputs, start, columns).overlaid(PlantState(asset_states={name: own} if own else {}))
+        return (
+            super()
+            .state_after(name, inputs, start, columns)
+            .overlaid(PlantState(asset_states={name: own} if own else {}))
+        )
+
+    def start_cost(self, inputs: Inputs, columns: Columns) -> float:
+        return float(inputs.of(self.start_price) @ columns["starts"]) if self.has_cold_start else 0.0
 
     def totals(self, columns: Columns, hours: np.ndarray) -> Totals:
         return Totals(hydrogen_kwh=float(columns["hydrogen_kw"] @ hours))

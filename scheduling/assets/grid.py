@@ -232,7 +232,9 @@ class GridRuntime(MarketRuntime):
 
     def ports(self, offer: Offer) -> list[Port]:
         low, high = (
-            self.asset.units * self.in_step(kw) if len(kw) > len(self.timeline) and self.asset.units else self.now[key]
+            self.asset.units * self.in_step(kw)
+            if len(kw) > len(self.timeline) and self.asset.units
+            else self.now[key]
             for kw, key in zip(self._range_kw, ("low", "high"), strict=True)
         )
         is_stiff = self.asset.import_kw is None and not np.ndim(low)

@@ -25,12 +25,17 @@ class Duty(Strict):
     """A circuit that a heat pump supplies, and how well it does so."""
 
     circuit: Circuit = Field("heat", description="`heat`, `cold`, or a circuit such as `heat.water`.")
-    cop: float = Field(3, ge=1, le=20, description="Heat or cold out over electricity in, at `rated_temperature_c`.")
+    cop: float = Field(
+        3, ge=1, le=20, description="Heat or cold out over electricity in, at `rated_temperature_c`."
+    )
     rated_temperature_c: float | None = Field(
         None, ge=-40, le=55, description="The outdoor temperature of `cop`, °C. Default: 7, or 35 for cold."
     )
     supply_c: float | None = Field(
-        None, ge=-50, le=150, description="The temperature of the water it supplies, °C. Default: 45, or 7 for cold."
+        None,
+        ge=-50,
+        le=150,
+        description="The temperature of the water it supplies, °C. Default: 45, or 7 for cold.",
     )
 
     @model_validator(mode="after")
@@ -67,7 +72,9 @@ class HeatPump(Duty, Asset):
         "temperature", None, "The outdoor temperature, °C. Without it, `cop` always holds."
     )
     other_circuits: tuple[Duty, ...] = Field(
-        (), max_length=4, description="Further circuits, which share the input that `rated_kw` takes on `circuit`."
+        (),
+        max_length=4,
+        description="Further circuits, which share the input that `rated_kw` takes on `circuit`.",
     )
 
     @model_validator(mode="after")
@@ -111,7 +118,9 @@ class HeatPump(Duty, Asset):
         rating, electric_kw = audit.rating(self.rated_kw, self.units), audit.column("electric_kw")
         others = [audit.column(f"{duty.circuit}_kw".replace(".", "_")) for duty in self.other_circuits]
         needed_kw, most_kw = 0.0, rating / self._audit_cop(audit, self)
-        for duty, kw in zip((self, *self.other_circuits), (audit.column("kw") - sum(others), *others), strict=True):
+        for duty, kw in zip(
+            (self, *self.other_circuits), (audit.column("kw") - sum(others), *others), strict=True
+        ):
             audit.within("is outside its rating", kw, 0, rating)
             audit.supply(duty.circuit, kw)
             needed_kw += kw / self._audit_cop(audit, duty)
@@ -125,7 +134,9 @@ class HeatPump(Duty, Asset):
             return duty.cop
         sign, rated_c, supply_c = (-1, 35, 7) if duty.circuit.startswith(COLD) else (1, 7, 45)
         supply = supply_c if duty.supply_c is None else duty.supply_c
-        rated_lift = sign * (supply - (rated_c if duty.rated_temperature_c is None else duty.rated_temperature_c))
+        rated_lift = sign * (
+            supply - (rated_c if duty.rated_temperature_c is None else duty.rated_temperature_c)
+        )
         lift = sign * (supply - audit.inputs.of(self.temperature_c))
         return (duty.cop * max(rated_lift, 15) / lift.clip(15)).clip(1)
 
@@ -138,7 +149,11 @@ class HeatPump(Duty, Asset):
             BranchSpec(source, circuit, cop, rating / cop)
             for (_, circuit), cop in zip(self.feeds(), self.cops(inputs), strict=True)
         ]
-        return [BranchSpec(self.bus, source, inputs.of(1), ways[0].most_kw), *ways] if self.other_circuits else ways
+        return (
+            [BranchSpec(self.bus, source, inputs.of(1), ways[0].most_kw), *ways]
+            if self.other_circuits
+            else ways
+        )
 
     def flows(self, columns: Columns) -> list[Flow]:
         others = [Flow(duty.circuit, columns[_column(duty)]) for duty in self.other_circuits]
@@ -153,7 +168,10 @@ class HeatPumpRuntime(Runtime):
     asset: HeatPump
 
     def conditions(self, inputs: Inputs) -> dict[str, np.ndarray]:
-        return {circuit: cop for (_, circuit), cop in zip(self.asset.feeds(), self.asset.cops(inputs), strict=True)}
+        return {
+            circuit: cop
+            for (_, circuit), cop in zip(self.asset.feeds(), self.asset.cops(inputs), strict=True)
+        }
 
     def _branches(self, outputs_kw: list[float]) -> list[Branch]:
         asset, source = self.asset, f"<{self.name}>" if self.asset.other_circuits else self.bus
@@ -173,7 +191,9 @@ class HeatPumpRuntime(Runtime):
 
     def offer(self, policy: Policy, on: int) -> Offer:
         others_kw = [policy.planned(self, _column(duty)) for duty in self.asset.other_circuits]
-        return Offer(branches=self._branches([max(policy.planned(self, "kw") - sum(others_kw), 0), *others_kw]))
+        return Offer(
+            branches=self._branches([max(policy.planned(self, "kw") - sum(others_kw), 0), *others_kw])
+        )
 
     def ports(self, offer: Offer) -> list[Port]:
         return [Port("firm", self.bus, -offer.branches[0].kw, -offer.branches[0].most_kw)]

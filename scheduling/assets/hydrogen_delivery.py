@@ -51,7 +51,9 @@ class HydrogenDelivery(Asset):
         "sun", description="The day of a weekly deadline."
     )
     price_per_kg: Varying = varying("price_per_kg", 0, "What the site is paid for a kg.")
-    max_kg_per_hour: Varying | None = varying("limit", None, "How fast it is taken; 0 while no trailer is there.")
+    max_kg_per_hour: Varying | None = varying(
+        "limit", None, "How fast it is taken; 0 while no trailer is there."
+    )
     initial_kg: Amount | None = Field(
         None, description="What has been delivered in the period as the plan starts. Default: an even share."
     )
@@ -70,18 +72,26 @@ class HydrogenDelivery(Asset):
 
     def step_faults(self, step: timedelta) -> list[str]:
         if timedelta(minutes=self.due) % step:
-            return [f"due: it falls inside a step of {format_duration(step)}. Give the end of a step before it."]
+            return [
+                f"due: it falls inside a step of {format_duration(step)}. Give the end of a step before it."
+            ]
         return []
 
     def idle_keys(self) -> list[str]:
-        return ["due_on: the delivery is daily. Give per: week."] * (self.per == "day" and self.due_on != "sun")
+        return ["due_on: the delivery is daily. Give per: week."] * (
+            self.per == "day" and self.due_on != "sun"
+        )
 
     def periods(self, timeline: Timeline) -> Periods:
         """By the wall clock."""
         length = 1440 * (7 if self.per == "week" else 1)
         wall = np.asarray(timeline.edges.tz_localize(None)).astype("datetime64[m]")
-        minutes = np.maximum.accumulate((wall - _MONDAY).astype(int)) - 1440 * WEEK.index(self.due_on) - self.due
-        return Periods(np.diff(minutes // length) > 0, minutes[0] % length / length, minutes[-1] % length / length)
+        minutes = (
+            np.maximum.accumulate((wall - _MONDAY).astype(int)) - 1440 * WEEK.index(self.due_on) - self.due
+        )
+        return Periods(
+            np.diff(minutes // length) > 0, minutes[0] % length / length, minutes[-1] % length / length
+        )
 
     def start_kwh(self, name: str, state: PlantState, periods: Periods) -> float:
         """What has been delivered in the period that is under way as a timeline starts."""
@@ -93,11 +103,17 @@ class HydrogenDelivery(Asset):
 
     def most_kw(self, inputs: Inputs) -> np.ndarray:
         """How fast it is taken."""
-        return np.minimum(inputs.limit(self.max_kg_per_hour) * HYDROGEN_KWH_PER_KG * max(self.units, 1), self.due_kwh / inputs.timeline.hours)
+        return np.minimum(
+            inputs.limit(self.max_kg_per_hour) * HYDROGEN_KWH_PER_KG * max(self.units, 1),
+            self.due_kwh / inputs.timeline.hours,
+        )
 
     def build(self, block: Block) -> None:
         context, periods = block.context, self.periods(block.timeline)
-        kw, delivered = block.variable("power", self.most_kw(block.inputs)), block.variable("delivered", self.due_kwh)
+        kw, delivered = (
+            block.variable("power", self.most_kw(block.inputs)),
+            block.variable("delivered", self.due_kwh),
+        )
         first = self.start_kwh(block.name, context.start, periods)
         if context.ends == "free":
             before = block.carry("delivered", delivered, first, self.due_kwh)
@@ -118,7 +134,12 @@ class HydrogenDelivery(Asset):
     def audit(self, audit: Audit) -> None:
         kw, hours, edges = audit.column("kw"), audit.hours, audit.timeline.edges
         kg, due_kg = kw * hours / HYDROGEN_KWH_PER_KG, self.units * self.kg
-        audit.within("is taken faster than max_kg_per_hour", kg / hours, 0, max(self.units, 1) * audit.inputs.limit(self.max_kg_per_hour))
+        audit.within(
+            "is taken faster than max_kg_per_hour",
+            kg / hours,
+            0,
+            max(self.units, 1) * audit.inputs.limit(self.max_kg_per_hour),
+        )
         # With the deadline moved to midnight, the periods are calendar days or weeks.
         moved = edges.tz_localize(None) + pd.Timedelta(minutes=1440 - self.due)
         periods = moved.to_period(f"W-{self.due_on.upper()}" if self.per == "week" else "D")
@@ -163,7 +184,7 @@ class HydrogenDelivery(Asset):
 
 
 class DeliveryRuntime(Runtime):
-    """Keeps up with the plan, and gets ahead of it where that is cheaper. A rule delivers as early as it can."""
+    """Keeps up with the plan, and gets ahead where that is cheaper. A rule delivers as early as it can."""
 
     role = "demand"
     asset: HydrogenDelivery
@@ -174,7 +195,10 @@ class DeliveryRuntime(Runtime):
         self._delivered_kwh = asset.start_kwh(name, start, self._periods)
 
     def conditions(self, inputs: Inputs) -> dict[str, np.ndarray]:
-        return {"most": self.asset.most_kw(inputs), "price": inputs.of(self.asset.price_per_kg) / HYDROGEN_KWH_PER_KG}
+        return {
+            "most": self.asset.most_kw(inputs),
+            "price": inputs.of(self.asset.price_per_kg) / HYDROGEN_KWH_PER_KG,
+        }
 
     def begin(self, step: int, now: dict[str, float]) -> None:
         super().begin(step, now)

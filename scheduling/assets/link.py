@@ -5,7 +5,7 @@ from typing import Any, ClassVar
 
 import numpy as np
 
-from scheduling.assets.base import Asset, is_electric
+from scheduling.assets.base import Asset
 from scheduling.core.fields import Amount
 from scheduling.core.inputs import Inputs
 from scheduling.core.state import PlantState
@@ -65,7 +65,10 @@ class Link(Asset):
         (source, taken), (sink, given) = block.flows[:2]
         gain = self.gain(block.inputs)
         most_kw = block.inputs.limit(self.rated_kw) / (1 if self.consumes else gain)
-        return [block.port(self.input_role, source, taken, -most_kw), block.port("supply", sink, given, high=most_kw * gain)]
+        return [
+            block.port(self.input_role, source, taken, -most_kw),
+            block.port("supply", sink, given, high=most_kw * gain),
+        ]
 
     def audit(self, audit: Audit) -> None:
         kw, other = audit.column("kw"), audit.column(self.other_column)

@@ -89,9 +89,13 @@ class Load(Asset):
         return kw.clip(max=0), kw.clip(0)
 
     def idle_keys(self) -> list[str]:
-        found = ["shift.max_kw: it is 0, so nothing moves. Raise it."] * bool(self.shift and self.shift.max_kw == 0)
+        found = ["shift.max_kw: it is 0, so nothing moves. Raise it."] * bool(
+            self.shift and self.shift.max_kw == 0
+        )
         if self.shed and 0 in (self.shed.max_kw, self.shed.max_share):
-            found.append("shed: the lower of max_kw and max_share holds, and it is 0. Raise it, or leave it out.")
+            found.append(
+                "shed: the lower of max_kw and max_share holds, and it is 0. Raise it, or leave it out."
+            )
         return found
 
     def build(self, block: Block) -> None:
@@ -246,7 +250,9 @@ class LoadRuntime(Runtime):
     def __init__(self, name: str, asset: Load, inputs: Inputs) -> None:
         super().__init__(name, asset, inputs)
         has_periods = isinstance(asset.power_kw, TimeOfUse)
-        self._range_kw = [self.splitting(asset.units * kw) for kw in asset.range_kw(inputs)] if has_periods else []
+        self._range_kw = (
+            [self.splitting(asset.units * kw) for kw in asset.range_kw(inputs)] if has_periods else []
+        )
 
     def conditions(self, inputs: Inputs) -> dict[str, np.ndarray]:
         shed_price = inputs.of(self.asset.shed.price if self.asset.shed else 0)

@@ -3,7 +3,6 @@
 from typing import Literal, Self
 
 import numpy as np
-import pandas as pd
 from pydantic import Field, model_validator
 
 from scheduling.assets.renewable import Renewable
@@ -52,15 +51,21 @@ class Pv(Renewable):
     def needs_place(self) -> bool:
         return self.tilt is not None
 
+    def idle_keys(self) -> list[str]:
+        keys = sorted({"loss_per_c", "nominal_cell_c"} & self.model_fields_set) * (self.temperature_c is None)
+        return [
+            f"{key}: cells are taken to be at 25 °C. Give irradiance_wm2 and temperature_c." for key in keys
+        ]
+
     def weather_power_kw(self, inputs: Inputs) -> np.ndarray:
         assert self.irradiance_wm2 is not None and self.rated_kw is not None
         irradiance = inputs.of(self.irradiance_wm2)
         if self.tilt is not None and self.azimuth is not None:
             if inputs.place is None:
                 raise PlanInputError("Tilted panels need the sun's position. Give the site a location.")
-            edges = inputs.timeline.edges
-            middles = edges[:-1] + (edges[1:] - edges[:-1]) / 2
-            irradiance = tilted_irradiance_wm2(irradiance, middles, inputs.place, self.tilt, self.azimuth)
+            irradiance = tilted_irradiance_wm2(
+                irradiance, inputs.timeline.edges, inputs.place, self.tilt, self.azimuth
+            )
         air_c = None if self.temperature_c is None else inputs.of(self.temperature_c)
         irradiance = irradiance * (1 - inputs.uncertainty)
         return pv_power_kw(irradiance, air_c, self.rated_kw, self.loss_per_c, self.nominal_cell_c)
@@ -69,8 +74,7 @@ class Pv(Renewable):
         assert self.rated_kw is not None
         sun_wm2, timeline = inputs.limit(self.irradiance_wm2), inputs.timeline
         if self.tilt is not None and self.azimuth is not None and inputs.place is not None:
-            middles = timeline.times + pd.to_timedelta(np.round(1800 * timeline.hours), "s")
-            sun_wm2 = tilted_irradiance_wm2(sun_wm2, middles, inputs.place, self.tilt, self.azimuth)
+            sun_wm2 = tilted_irradiance_wm2(sun_wm2, timeline.edges, inputs.place, self.tilt, self.azimuth)
         suns = sun_wm2.clip(0) * (1 - inputs.uncertainty) / 1000
         if self.temperature_c is None:
             return self.rated_kw * suns

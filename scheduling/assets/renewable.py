@@ -68,7 +68,9 @@ class Renewable(Asset):
 
     def ports(self, block: Block) -> list[Port]:
         available = self.available_kw(block.inputs)
-        return [block.port("renewable", self.bus, block.columns["kw"], available.clip(max=0), available.clip(0))]
+        return [
+            block.port("renewable", self.bus, block.columns["kw"], available.clip(max=0), available.clip(0))
+        ]
 
     def audit(self, audit: Audit) -> None:
         if self.power_kw is None:

@@ -55,6 +55,11 @@ class Storage(Asset):
         """What one unit keeps at all times."""
         return min(stated_numbers(self.min_kwh), default=0.0)
 
+    def idle_keys(self) -> list[str]:
+        if self.capacity_kwh and self.lowest_floor_kwh == self.capacity_kwh:
+            return ["min_kwh: it equals capacity_kwh, so it is discharged only to serve load. Lower it."]
+        return []
+
     def floor_kwh(self, inputs: Inputs) -> np.ndarray:
         return inputs.required(self.min_kwh).clip(0, self.capacity_kwh)
 

@@ -48,6 +48,14 @@ class Wind(Renewable):
             raise ValueError("cut_in_ms equals rated_ms; lower it")
         return self
 
+    def idle_keys(self) -> list[str]:
+        keys = sorted({"cut_in_ms", "rated_ms", "cut_out_ms", "curve"} & self.model_fields_set)
+        return [
+            f"{key}: its power is given by power_kw. Give speed_ms instead."
+            for key in keys
+            if self.speed_ms is None
+        ]
+
     def _table(self) -> np.ndarray:
         return np.array(list(self.curve.items()) if isinstance(self.curve, dict) else self.curve, float)
 

@@ -32,28 +32,41 @@ class Zone(Asset):
     unserved_reasons = (TOO_COLD, TOO_WARM)
 
     type: Literal["zone"] = "zone"
-    bus: str = Field("heat", description="The circuit that heats it, an electric bus for heaters, or a cold circuit.")
+    bus: str = Field(
+        "heat", description="The circuit that heats it, an electric bus for heaters, or a cold circuit."
+    )
     cold_bus: Circuit | None = Field(None, description="The circuit that cools it, if it is also heated.")
-    loss_kw_per_c: Positive = Field(description="Its heat loss for each °C above the outdoor temperature, kW.")
+    loss_kw_per_c: Positive = Field(
+        description="Its heat loss for each °C above the outdoor temperature, kW."
+    )
     capacity_kwh_per_c: Positive = Field(description="Its thermal mass: the heat that warms it by 1 °C, kWh.")
     outdoor_c: Varying = varying("temperature", ..., "The outdoor temperature, °C.")
     min_c: Varying = varying("temperature", ..., "The lower end of its comfort band, °C.")
     max_c: Varying = varying("temperature", ..., "The upper end of its comfort band, °C.")
     gains_kw: Varying = varying("heat_load", 0, "Heat from people and equipment, kW.")
     irradiance_wm2: Varying | None = varying("irradiance", None, "The sunshine, W/m2.")
-    solar_aperture_m2: Amount = Field(0, description="The area on which all of that sunshine becomes heat in it.")
+    solar_aperture_m2: Amount = Field(
+        0, description="The area on which all of that sunshine becomes heat in it."
+    )
     heating_kw: Amount | None = Field(None, description="The most heat that its emitters give, kW.")
     cooling_kw: Amount | None = Field(None, description="The most heat that they take away, kW.")
     initial_c: float | None = Field(
-        None, ge=-60, le=150, description="Its temperature as the plan starts. Default: the middle of its band."
+        None,
+        ge=-60,
+        le=150,
+        description="Its temperature as the plan starts. Default: the middle of its band.",
     )
 
     @model_validator(mode="after")
     def _consistent(self) -> Self:
         if self.invest or self.units != 1:
-            raise ValueError("a zone is one of a kind; remove units and invest, and scale its loss and capacity")
+            raise ValueError(
+                "a zone is one of a kind; remove units and invest, and scale its loss and capacity"
+            )
         if self.bus == HYDROGEN or (self.cold_bus and (carrier(self.cold_bus) != COLD or not self.is_heated)):
-            raise ValueError("give bus as heat, cold or an electric bus, and cold_bus only as cold beside heating")
+            raise ValueError(
+                "give bus as heat, cold or an electric bus, and cold_bus only as cold beside heating"
+            )
         if (self.irradiance_wm2 is None) == bool(self.solar_aperture_m2):
             raise ValueError("give both irradiance_wm2 and solar_aperture_m2, or neither")
         lows, highs = stated_numbers(self.min_c), stated_numbers(self.max_c)
@@ -91,7 +104,9 @@ class Zone(Asset):
 
     def free_c(self, inputs: Inputs) -> np.ndarray:
         """The temperature that it would settle at with no heating or cooling."""
-        gains_kw = inputs.of(self.gains_kw) + self.solar_aperture_m2 * inputs.limit(self.irradiance_wm2 or 0) / 1000
+        gains_kw = (
+            inputs.of(self.gains_kw) + self.solar_aperture_m2 * inputs.limit(self.irradiance_wm2 or 0) / 1000
+        )
         return np.asarray(inputs.of(self.outdoor_c) + gains_kw / self.loss_kw_per_c)
 
     def band(self, inputs: Inputs) -> tuple[np.ndarray, np.ndarray]:
@@ -113,7 +128,9 @@ class Zone(Asset):
         before = block.carry("celsius", celsius, first, lower=-inf)
         # The power that would cross the band in a step bounds any flow, for the solver's sake.
         span_c = np.ptp(np.concatenate([low, high, free_c, [first]])) + 1
-        drifts = self._drift_c(block, first, free_c, high if self.is_heated else low) if len(sides) == 1 else 0
+        drifts = (
+            self._drift_c(block, first, free_c, high if self.is_heated else low) if len(sides) == 1 else 0
+        )
         flows = {}
         for sign, key, bus, most_kw in sides:
             is_open = np.logical_not(drifts) | (not block.context.repeats)
@@ -121,12 +138,20 @@ class Zone(Asset):
             block.supply(bus, -flows[sign])
             block.avoid(hours, flows[sign])
         net_kw = sum(kw * float(sign) for sign, kw in flows.items())
-        ends_c = before * physics.retained(hours) + free_c * (1 - physics.retained(hours)) + net_kw * physics.rise(hours)
+        ends_c = (
+            before * physics.retained(hours)
+            + free_c * (1 - physics.retained(hours))
+            + net_kw * physics.rise(hours)
+        )
         block.equal("energy", celsius * self.capacity_kwh_per_c, ends_c * self.capacity_kwh_per_c)
         for sign, reason, bound in ((1, TOO_COLD, low), (-1, TOO_WARM, high)):
-            allowed = block.slack(f"outside_{sign + 1}", Priority.LOAD, reason, kwh_each=self.loss_kw_per_c * hours)
+            allowed = block.slack(
+                f"outside_{sign + 1}", Priority.LOAD, reason, kwh_each=self.loss_kw_per_c * hours
+            )
             if sign not in flows:  # the weather may take it past this end, but its own flow may not
-                drift = block.variable("drift", np.where(np.logical_and(drifts, block.context.repeats), inf, drifts))
+                drift = block.variable(
+                    "drift", np.where(np.logical_and(drifts, block.context.repeats), inf, drifts)
+                )
                 allowed = allowed + drift
                 if not block.context.repeats:
                     block.one_way(flows[-sign], drift)
@@ -137,7 +162,7 @@ class Zone(Asset):
             block.show(cooling_kw=flows[-1])
 
     def _drift_c(self, block: Block, first: float, free_c: np.ndarray, edge_c: np.ndarray) -> np.ndarray:
-        """The furthest that the weather can take it past the end of the band which it has no means to hold."""
+        """How far the weather can take it past the end of the band that it has no means to hold."""
         sign, found = 1 if self.is_heated else -1, np.zeros(len(edge_c))
         celsius = edge_c[-1] if block.context.repeats else first
         for _ in range(1 + 2 * block.context.repeats):
@@ -147,7 +172,8 @@ class Zone(Asset):
         return found
 
     def ports(self, block: Block) -> list[Port]:
-        return [block.port("firm", bus, -block.variables[key], -most_kw) for _, key, bus, most_kw in self.sides()]
+        flows = ((bus, block.variables[key]) for _, key, bus, _ in self.sides())
+        return [block.port("firm", bus, -kw, -np.array([each.ub for each in kw], float)) for bus, kw in flows]
 
     def audit(self, audit: Audit) -> None:
         inputs, kw, celsius = audit.inputs, audit.column("kw"), audit.column("temperature_c")
@@ -156,9 +182,14 @@ class Zone(Asset):
         heating, first = kw - cooling, self.initial_c
         if first is None:
             first = np.mean([max(stated_numbers(end)) for end in (self.min_c, self.max_c)])
-        before = np.append(audit.start.asset_states.get(audit.name, {}).get("temperature_c", first), celsius[:-1])
+        before = np.append(
+            audit.start.asset_states.get(audit.name, {}).get("temperature_c", first), celsius[:-1]
+        )
         sun_kw = self.solar_aperture_m2 / 1000 * inputs.of(self.irradiance_wm2 or 0).clip(0)
-        steady = inputs.of(self.outdoor_c) + (heating - cooling + inputs.of(self.gains_kw) + sun_kw) / self.loss_kw_per_c
+        steady = (
+            inputs.of(self.outdoor_c)
+            + (heating - cooling + inputs.of(self.gains_kw) + sun_kw) / self.loss_kw_per_c
+        )
         decay = np.exp(-audit.hours * self.loss_kw_per_c / self.capacity_kwh_per_c)
         audit.equal("its temperature does not follow its heat", celsius, steady + (before - steady) * decay)
         audit.at_most("is heated and cooled at once", np.minimum(heating, cooling), 0)
@@ -167,8 +198,13 @@ class Zone(Asset):
         below = low - celsius - audit.unmet_kwh(TOO_COLD) / kwh_per_c
         above = celsius - high - audit.unmet_kwh(TOO_WARM) / kwh_per_c
         audit.at_most("is below min_c", np.minimum(below, cooling) if cools_only else below, 0)
-        audit.at_most("is above max_c", above if cools_only or self.cold_bus else np.minimum(above, heating), 0)
-        for bus, flow, rating in ((self.bus, heating, self.heating_kw), (self.cold_bus or self.bus, cooling, self.cooling_kw)):
+        audit.at_most(
+            "is above max_c", above if cools_only or self.cold_bus else np.minimum(above, heating), 0
+        )
+        for bus, flow, rating in (
+            (self.bus, heating, self.heating_kw),
+            (self.cold_bus or self.bus, cooling, self.cooling_kw),
+        ):
             audit.within("is outside its emitters' rating", flow, 0, audit.rating(rating, 1))
             audit.supply(bus, -flow)
             audit.port("firm", bus, -flow, -audit.rating(rating, 1))
@@ -192,7 +228,9 @@ class Zone(Asset):
         celsius = float(low[-1] if self.is_heated else high[-1])
         for step, hours in enumerate(inputs.timeline.hours.tolist()):
             coasts_c = physics.after(celsius, free_c[step], 0, hours)
-            celsius = min(max(coasts_c, low[step] if 1 in signs else -inf), high[step] if -1 in signs else inf)
+            celsius = min(
+                max(coasts_c, low[step] if 1 in signs else -inf), high[step] if -1 in signs else inf
+            )
             kw[step] = (celsius - coasts_c) / physics.rise(hours)
         return kw
 
@@ -206,7 +244,10 @@ class Zone(Asset):
     def flows(self, columns: Columns) -> list[Flow]:
         if not self.cold_bus:
             return super().flows(columns)
-        return [Flow(self.bus, columns["cooling_kw"] - columns["kw"]), Flow(self.cold_bus, -columns["cooling_kw"])]
+        return [
+            Flow(self.bus, columns["cooling_kw"] - columns["kw"]),
+            Flow(self.cold_bus, -columns["cooling_kw"]),
+        ]
 
     def comfort(self, inputs: Inputs, columns: Columns) -> Comfort:
         return Comfort(columns["temperature_c"], *self.band(inputs))
@@ -223,7 +264,13 @@ class ZoneRuntime(Runtime):
         self._celsius, self._sides = asset.start_c(name, start), {side[0]: side for side in asset.sides()}
 
     def conditions(self, inputs: Inputs) -> dict[str, np.ndarray]:
-        return dict(zip(("free_c", "min_c", "max_c"), (self.asset.free_c(inputs), *self.asset.band(inputs)), strict=True))
+        return dict(
+            zip(
+                ("free_c", "min_c", "max_c"),
+                (self.asset.free_c(inputs), *self.asset.band(inputs)),
+                strict=True,
+            )
+        )
 
     def measure(self, state: PlantState) -> bool:
         if is_measured := "temperature_c" in state.asset_states.get(self.name, {}):
@@ -232,7 +279,9 @@ class ZoneRuntime(Runtime):
 
     def _kw_to_reach(self, celsius: float) -> float:
         physics = self.asset.physics
-        return (celsius - physics.after(self._celsius, self.now["free_c"], 0, self.hours)) / physics.rise(self.hours)
+        return (celsius - physics.after(self._celsius, self.now["free_c"], 0, self.hours)) / physics.rise(
+            self.hours
+        )
 
     def offer(self, policy: Policy, on: int) -> Offer:
         low_kw, high_kw = (self._kw_to_reach(self.now[key]) for key in ("min_c", "max_c"))
@@ -241,16 +290,24 @@ class ZoneRuntime(Runtime):
         aim_kw = min(max(planned_kw, low_kw), high_kw)
         sign = next(iter(self._sides)) if len(self._sides) == 1 else 1 if (aim_kw or worth) >= 0 else -1
         _, _, bus, most_kw = self._sides[sign]
-        needed_kw, aim_kw, room_kw = (min(max(kw, 0), most_kw) for kw in sorted(sign * kw for kw in (low_kw, aim_kw, high_kw)))
+        needed_kw, aim_kw, room_kw = (
+            min(max(kw, 0), most_kw) for kw in sorted(sign * kw for kw in (low_kw, aim_kw, high_kw))
+        )
         if sign * worth <= 0:
             room_kw = aim_kw
-        tiers = [(-aim_kw, _BELOW_PLAN * sign * worth), (-needed_kw, policy.needs.floor), (inf, policy.needs.load)]
+        tiers = [
+            (-aim_kw, _BELOW_PLAN * sign * worth),
+            (-needed_kw, policy.needs.floor),
+            (inf, policy.needs.load),
+        ]
         return Offer([OfferCurve(bus, -room_kw, 0, tiers, -aim_kw)])
 
     def end(self, offer: Offer) -> Result:
         asset, kw = self.asset, -offer.curve.kw
         cools = carrier(offer.curve.bus) == COLD
-        self._celsius = asset.physics.after(self._celsius, self.now["free_c"], -kw if cools else kw, self.hours)
+        self._celsius = asset.physics.after(
+            self._celsius, self.now["free_c"], -kw if cools else kw, self.hours
+        )
         kwh_per_c = asset.loss_kw_per_c * self.hours
         unmet = {
             TOO_COLD: (self.now["min_c"] - self._celsius) * kwh_per_c * (1 in self._sides),

@@ -61,7 +61,7 @@ class Inputs:
         return np.maximum.reduceat(value.by_minute(self.timeline), self.timeline.elapsed_minutes[:-1])
 
     def within_steps(self, value: Varying | None) -> np.ndarray:
-        """A value in each minute if periods change it inside a step, and else at each step. None is infinite."""
+        """A value by minute if periods change it inside a step, and else by step. None is infinite."""
         if isinstance(value, TimeOfUse) and (self.lowest(value) != self.highest(value)).any():
             return value.by_minute(self.timeline)
         return self.limit(None) if value is None else self.of(value)
@@ -90,7 +90,9 @@ class Inputs:
             return self.of(value)
         longer = Timeline(timeline.edges.append(timeline.edges[-1:] + timeline.step), timeline.step)
         values, edges = sign * value.by_minute(longer), longer.elapsed_minutes
-        return np.asarray(sign * np.maximum(np.maximum.reduceat(values, edges[:-1])[:-1], values[edges[1:-1]]))
+        return np.asarray(
+            sign * np.maximum(np.maximum.reduceat(values, edges[:-1])[:-1], values[edges[1:-1]])
+        )
 
     def part(self, first: int, stop: int) -> "Inputs":
         """Steps `first` up to, not including, `stop`."""

@@ -51,7 +51,9 @@ class Audit:
         self.ports: list[Port] = []  # with all its units together
         self.by_products: list[tuple[str, np.ndarray]] = []  # heat that may be vented, by bus
         self.fixed_power_kw = 0.0  # what it draws for a part of a step, if it cannot be turned down
-        self.passage: tuple[tuple[str, str], float, float] | None = None  # a converter's buses, kW and efficiency
+        self.passage: tuple[tuple[str, str], float, float] | None = (
+            None  # a converter's buses, kW and efficiency
+        )
         self.keeps_green_credit = False  # whether `green_kw` is a claim on surplus that it may use later
         self.green_kw: np.ndarray | None = None  # what it takes that must be green
         self.barred_grid_flows = (False, False)  # charging while the site imports; discharging as it exports
@@ -82,7 +84,11 @@ class Audit:
         """1 in each minute that lies in one of the spans, and 0 in the others."""
         turns = np.zeros(self.timeline.elapsed_minutes[-1] + 1)
         for span in spans:
-            np.add.at(turns, np.round([60 * span.opens, 60 * span.closes]).clip(0, len(turns) - 1).astype(int), [1, -1])
+            np.add.at(
+                turns,
+                np.round([60 * span.opens, 60 * span.closes]).clip(0, len(turns) - 1).astype(int),
+                [1, -1],
+            )
         return np.asarray(turns.cumsum()[:-1].clip(max=1))
 
     def column(self, key: str) -> np.ndarray:

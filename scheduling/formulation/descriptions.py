@@ -119,7 +119,9 @@ class Profile:
 
 
 PortRole = Literal["supply", "renewable", "grid", "converter", "load", "firm", "draw", "green"]
-INNER_BUS = "<inner>"  # in a `BranchSpec`: a bus of the asset's own, through which its branches share a rating
+INNER_BUS = (
+    "<inner>"  # in a `BranchSpec`: a bus of the asset's own, through which its branches share a rating
+)
 
 
 class Port(NamedTuple):
@@ -128,8 +130,8 @@ class Port(NamedTuple):
     At any instant, each of `units` supplies from `low` to `high` kW. Each of the two is a number, or has a
     value for each step, or for each minute where it changes inside a step.
 
-    Beside loads, three roles draw: `firm` power is covered by the reserve, a `draw` may be cut at any time, and
-    `green` power must come from wind and sun.
+    Beside loads, three roles draw: `firm` power is covered by the reserve, a `draw` may be cut at any time,
+    and `green` power must come from wind and sun.
     """
 
     role: PortRole
@@ -144,8 +146,8 @@ class Port(NamedTuple):
 class FixedPower(NamedTuple):
     """A draw that is off or at `power_kw`, so that a lower mean stands for a part of the step.
 
-    Each of `runs` has the steps of a window, whether it runs in each (or None if that is no one variable), and
-    the share of its run that is done.
+    Each of `runs` has the steps of a window, whether it runs in each (or None if that is no one variable),
+    and the share of its run that is done.
     """
 
     power_kw: float

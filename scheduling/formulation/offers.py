@@ -50,7 +50,7 @@ class OfferCurve:
         return self.prices[index], self.kw - max(self.edges[index], self.held[0])
 
     def hold(self, low: float, high: float) -> float:
-        """As `narrow`, but what is cut off still counts as forgone. Returns the kW by which it cannot comply."""
+        """As `narrow`, but what is cut off still counts as forgone. Returns any kW that it misses by."""
         least, most = max(self.edges[0], self.held[0]), min(self.edges[-1], self.held[1])
         self.held = (min(max(low, least), most), min(max(high, least), most))
         self.kw = min(max(self.kw, self.held[0]), self.held[1])

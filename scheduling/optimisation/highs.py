@@ -22,6 +22,7 @@ from pyomo.core.expr import (
     SumExpression,
 )
 
+from scheduling.core.errors import PlanInputError
 from scheduling.optimisation.pyomo_internals import integer_places, read_bounds
 from scheduling.optimisation.rows import Rows
 
@@ -72,6 +73,15 @@ class Outcome:
     bound: float = -np.inf
 
 
+def _require_whole(status: highspy.HighsStatus) -> None:
+    """HiGHS drops a whole batch for one figure that it cannot take, and would go on to solve the rest."""
+    if status == highspy.HighsStatus.kError:
+        raise PlanInputError(
+            "The solver cannot take these figures, as some of them multiply to 1e15 or more. "
+            "Look for a rating, a number of units or an efficiency that is far out of scale."
+        )
+
+
 class Solver:
     """One HiGHS instance, and the place in it of each Pyomo variable and constraint."""
 
@@ -119,7 +129,7 @@ class Solver:
         lower = np.array([-np.inf if low is None else low for low, _ in bounds], float)
         upper = np.array([np.inf if high is None else high for _, high in bounds], float)
         self.lower, self.upper = np.append(self.lower, lower), np.append(self.upper, upper)
-        self.highs.addVars(len(variables), lower, upper)
+        _require_whole(self.highs.addVars(len(variables), lower, upper))
         integer = [first + place for place in integer_places(variables)]
         self.integer = np.append(self.integer, integer).astype(np.int32)
         self._set_integrality(True)
@@ -137,7 +147,7 @@ class Solver:
                 weights += terms.values()
                 lows.append(limit if relation.__class__ is EqualityExpression else -np.inf)
                 highs.append(limit)
-        self.highs.addRows(len(starts), lows, highs, len(columns), starts, columns, weights)
+        _require_whole(self.highs.addRows(len(starts), lows, highs, len(columns), starts, columns, weights))
 
     def _gather(self, expression: Any, factor: float, terms: dict[int, float]) -> float:
         """Adds the weights of a linear expression to `terms`, and returns its constant."""
@@ -211,7 +221,7 @@ class Solver:
     def add_limit(self, amount: Linear) -> int:
         """Adds a row for `amount`, without its constant, that `limit` can bound."""
         columns = np.flatnonzero(amount.weights).astype(np.int32)
-        self.highs.addRow(-np.inf, np.inf, len(columns), columns, amount.weights[columns])
+        _require_whole(self.highs.addRow(-np.inf, np.inf, len(columns), columns, amount.weights[columns]))
         return int(self.highs.getNumRow()) - 1
 
     def limit(self, row: int, most: float) -> None:

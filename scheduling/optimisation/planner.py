@@ -7,6 +7,7 @@ from scheduling.optimisation.dispatch_model import DispatchModel
 from scheduling.optimisation.lexicographic import Solved
 from scheduling.optimisation.reading import read_horizon, read_plan
 from scheduling.optimisation.setpoints import asset_setpoints, read_setpoints
+from scheduling.plans.idle_keys import idle_key_warnings
 from scheduling.plans.plan import Plan
 from scheduling.plans.plant import grid_connections
 from scheduling.plans.problem import Problem
@@ -47,7 +48,8 @@ def checked_plan(
 
 
 def _start_warnings(problem: Problem) -> list[str]:
-    warnings = []
+    inputs = problem.faced[0]
+    warnings = idle_key_warnings(problem.assets, problem.settings, inputs.timeline.step, inputs)
     for name, asset in problem.assets.items():
         warnings += asset.start_warnings(name, problem.start)
         if asset.invest and "units" not in asset.model_fields_set:

@@ -21,7 +21,8 @@ def heat_pump_cop(
 
     def carnot(source_c: np.ndarray | float) -> np.ndarray:
         return np.asarray(
-            (supply_c + _ZERO_C_IN_KELVIN) / np.maximum((supply_c - source_c) * (-1 if cools else 1), _LEAST_LIFT_KELVIN)
+            (supply_c + _ZERO_C_IN_KELVIN)
+            / np.maximum((supply_c - source_c) * (-1 if cools else 1), _LEAST_LIFT_KELVIN)
         )
 
     return np.asarray(np.maximum(rated_cop * carnot(outdoor_c) / carnot(rated_outdoor_c), 1))

@@ -3,6 +3,8 @@
 import numpy as np
 import pandas as pd
 
+_PART_MINUTES = 15  # the sun moves under 4 degrees in one
+
 
 def pv_power_kw(
     irradiance_wm2: np.ndarray,
@@ -28,29 +30,43 @@ def pv_power_kw(
 
 def tilted_irradiance_wm2(
     horizontal_wm2: np.ndarray,
-    times: pd.DatetimeIndex,
+    edges: pd.DatetimeIndex,
     place: tuple[float, float],
     tilt: float,
     azimuth: float,
 ) -> np.ndarray:
-    """Irradiance on a plane, from global horizontal irradiance: Erbs' split, then the Hay-Davies sky.
+    """Mean irradiance on a plane, from the global horizontal: Erbs' split, then the Hay-Davies sky.
+
+    The last axis of `horizontal_wm2` goes by the steps between `edges`. Each step is cut into parts of about
+    a quarter of an hour, which share its irradiance as they would under a clear sky (Haurwitz's).
 
     Angles are in degrees, with the azimuth clockwise from north. `place` is latitude and longitude.
-    """
-    from pvlib import irradiance, solarposition
 
+    >>> edges = pd.date_range("2025-03-20 08:00", periods=2, freq="4h", tz="UTC")
+    >>> east, west = (tilted_irradiance_wm2(np.array([500.0]), edges, (45, 0), 30, way) for way in (90, 270))
+    >>> bool(east[0] > 500 > west[0])
+    True
+    """
+    from pvlib import clearsky, irradiance, solarposition
+
+    lengths = edges[1:] - edges[:-1]
+    counts = np.ceil(np.asarray(lengths / pd.Timedelta(minutes=_PART_MINUTES))).astype(int)
+    step, firsts = np.repeat(np.arange(len(counts)), counts), counts.cumsum() - counts
+    times = edges[step] + lengths[step] * ((np.arange(len(step)) - firsts[step] + 0.5) / counts[step])
     sun = solarposition.get_solarposition(times, *place, method="ephemeris")
-    horizontal = pd.Series(np.maximum(horizontal_wm2, 0), times)
-    split = irradiance.erbs(horizontal, sun["zenith"], times)
+    clear = clearsky.haurwitz(sun["apparent_zenith"])["ghi"].to_numpy() + 1e-6  # in the dark, evenly
+    shares = clear / (np.add.reduceat(clear, firsts) / counts)[step]
+    horizontal = np.maximum(horizontal_wm2, 0)[..., step] * shares
+    split = irradiance.erbs(horizontal, sun["zenith"].to_numpy(), times.dayofyear.to_numpy())
     plane = irradiance.get_total_irradiance(
         tilt,
         azimuth,
-        sun["apparent_zenith"],
-        sun["azimuth"],
+        sun["apparent_zenith"].to_numpy(),
+        sun["azimuth"].to_numpy(),
         split["dni"],
         horizontal,
         split["dhi"],
-        dni_extra=irradiance.get_extra_radiation(times),
+        dni_extra=irradiance.get_extra_radiation(times.dayofyear.to_numpy()),
         model="haydavies",
     )
-    return np.asarray(plane["poa_global"].fillna(0))
+    return np.asarray(np.add.reduceat(np.nan_to_num(plane["poa_global"]), firsts, -1) / counts)

@@ -14,8 +14,8 @@ _FEWEST_STEPS = 24
 class ZonePhysics:
     """C dT/dt = Q - UA (T - free), solved exactly for a step through which Q and `free` hold still.
 
-    UA is `loss_kw_per_c`, C is `capacity_kwh_per_c`, and Q is the heating in kW, negative when cooling. `free`
-    is the outdoor temperature plus the gains over UA.
+    UA is `loss_kw_per_c`, C is `capacity_kwh_per_c`, and Q is the heating in kW, negative when cooling.
+    `free` is the outdoor temperature plus the gains over UA.
 
     >>> round(ZonePhysics(0.2, 2).after(celsius=20, free_c=0, kw=0, hours=10), 2)
     7.36
@@ -55,13 +55,14 @@ def fit_zone(
     heat_kw: np.ndarray,
     step_hours: float,
     irradiance_wm2: np.ndarray | None = None,
+    has_steady_gains: bool = True,
 ) -> ZoneFit:
     """The keys whose simulated temperature is nearest the measured one, by least squares.
 
-    Each array has the mean over each step, with NaN for a gap. Cooling is negative heat. The zone is simulated
-    through stretches of three days, each from a starting temperature that is fitted too. So noise in the sensor
-    does not bias the result, as it would a regression of each reading on the last. For a given time constant
-    the rest is linear, which leaves a search in one variable.
+    Each array has the mean over each step, with NaN for a gap. Cooling is negative heat. The zone is
+    simulated through stretches of three days, each from a starting temperature that is fitted too. So noise
+    in the sensor does not bias the result, as it would a regression of each reading on the last. For a given
+    time constant the rest is linear, which leaves a search in one variable.
 
     Raises ValueError where the readings cannot tell the keys.
 
@@ -76,7 +77,7 @@ def fit_zone(
     from scipy.signal import lfilter
 
     sun = np.zeros(len(heat_kw)) if irradiance_wm2 is None else irradiance_wm2 / 1000
-    drivers = np.array([outdoor_c, heat_kw, np.ones(len(sun)), sun])
+    drivers = np.array([outdoor_c, heat_kw, np.full(len(sun), float(has_steady_gains)), sun])
     runs = _runs(np.isfinite(drivers).all(0), np.isfinite(indoor_c), round(_RUN_HOURS / step_hours))
     used = np.concatenate([np.empty(0, int), *(steps[np.isfinite(indoor_c[steps])] for steps in runs)])
     if len(used) < _FEWEST_STEPS:
@@ -90,7 +91,10 @@ def fit_zone(
         for steps in runs:
             begins = lfilter([0, 1 - kept], [1, -kept], drivers[:, steps])
             means, known = in_mean * begins + (1 - in_mean) * drivers[:, steps], np.isfinite(indoor_c[steps])
-            part, decay = np.vstack([indoor_c[steps] - means[0], means[1:]])[:, known], kept ** np.flatnonzero(known)
+            part, decay = (
+                np.vstack([indoor_c[steps] - means[0], means[1:]])[:, known],
+                kept ** np.flatnonzero(known),
+            )
             parts.append(part - np.outer(part @ decay, decay) / max(decay @ decay, 1e-300))
         rest, *effects = np.hstack(parts)
         weights, norm = nnls(np.transpose(effects), rest)

@@ -15,6 +15,7 @@ from scheduling.core.state import PlantState
 from scheduling.formulation.descriptions import Totals, columns_of
 from scheduling.plans.cost_to_go import CostToGo
 from scheduling.plans.end_state import state_after
+from scheduling.plans.hydrogen_figures import hydrogen_totals, per_kilogram
 from scheduling.plans.plant import Assets
 from scheduling.plans.problem import Problem
 
@@ -167,6 +168,7 @@ class Plan:
             self.dispatches[0].inputs.timeline,
             np.array([dispatch.cost for dispatch in self.dispatches]),
         )
+        hydrogen = [hydrogen_totals(assets, dispatch.inputs, dispatch.table) for dispatch in self.dispatches]
         return {
             "status": self.status,
             "method": settings.method,
@@ -179,6 +181,7 @@ class Plan:
             "emissions_kg": self.emissions_kg,
             "carbon_cost": settings.carbon_price * self.emissions_kg,
             **energy_figures(assets, self.schedule, timeline.hours),
+            **per_kilogram(None if hydrogen[0] is None else self.probabilities @ np.array(hydrogen)),
             "shed_kwh": float(self.schedule.filter(regex=r"\.shed_kw$").sum(axis=1) @ timeline.hours),
             "cost_by_asset": {
                 name: float(

@@ -12,6 +12,7 @@ from scheduling.core.inputs import Inputs
 from scheduling.core.priority import Shortfall
 from scheduling.core.settings import PlanSettings
 from scheduling.core.state import PlantState
+from scheduling.plans.hydrogen_figures import hydrogen_totals, per_kilogram
 from scheduling.plans.plan import energy_figures
 from scheduling.plans.plant import Assets
 from scheduling.plans.problem import Problem
@@ -66,6 +67,7 @@ def bill(assets: Assets, measured: Inputs, table: pd.DataFrame, shortfalls: Sequ
         "end_storage_value": _end_storage_value(assets, measured, table),
         "cost_by_asset": {name: float(steps.sum()) for name, steps in found.cost.items()},
     }
+    figures |= per_kilogram(hydrogen_totals(assets, measured, table))
     return Realised(table, shortfalls, cost, figures | energy_figures(assets, table, measured.timeline.hours))
 
 

@@ -294,15 +294,16 @@ class TariffKeys(Strict):
         )
         return self.model_copy(update=changes)
 
-    def interval_faults(self, step: timedelta) -> list[tuple[str, timedelta]]:
-        """The key and length of each billing interval that is not whole steps which divide a day."""
+    def stated_intervals(self) -> list[tuple[str, timedelta]]:
+        """The key and length of each billing interval that is given."""
         stated = [("peak_interval", self.peak_interval), ("urdb", self._record and self._record.interval)]
         stated += [(f"demand_charges.{i}.interval", c.interval) for i, c in enumerate(self.demand_charges)]
-        return [
-            (key, span)
-            for key, span in stated
-            if span and span > step and (span % step or timedelta(days=1) % span)
-        ]
+        return [(key, span) for key, span in stated if span]
+
+    def interval_faults(self, step: timedelta) -> list[tuple[str, timedelta]]:
+        """Those of them that are not whole steps which divide a day."""
+        longer = ((key, span) for key, span in self.stated_intervals() if span > step)
+        return [(key, span) for key, span in longer if span % step or timedelta(days=1) % span]
 
     def earlier_peaks_key(self, charge: str) -> str:
         """The key that gives the earlier months of a demand charge's ratchet."""

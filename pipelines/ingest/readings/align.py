@@ -46,6 +46,13 @@ def resample(
     return means, covered / (end - start), known
 
 
+def lowest(source: Intervals, start: np.ndarray, end: np.ndarray) -> np.ndarray:
+    """For each target span, the lowest reading that reaches into it; infinite where there is none."""
+    (rows, targets, _), least = _pieces(source, start, end), np.full(len(start), np.inf)
+    np.minimum.at(least, targets, source.value[rows])
+    return least
+
+
 def join(parts: list[tuple[str, Intervals]], zone: tzinfo, notes: Notes) -> Intervals:
     """The readings of several files. In an overlap the finer counts, or else the later."""
     pieces: list[tuple[str, Intervals]] = []

@@ -2,7 +2,6 @@
 
 import numpy as np
 
-from scheduling.assets.base import HEAT
 from scheduling.assets.generator.parameters import DROPS_FAST, STOPS_EARLY, GeneratorParameters
 from scheduling.core.fields import in_hours
 from scheduling.core.settings import Reserve

@@ -4,7 +4,6 @@ from typing import Any
 
 import numpy as np
 
-from scheduling.assets.base import HEAT
 from scheduling.assets.generator.parameters import DROPS_FAST, STOPS_EARLY, Fuel, GeneratorParameters
 from scheduling.core.fields import in_hours
 from scheduling.core.priority import Priority

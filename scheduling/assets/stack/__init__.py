@@ -65,7 +65,9 @@ class Stack(StackParameters):
         (way,) = super().branches(inputs)
         more, least_kw = 1 + self.compression_share * self.efficiency, self.min_kw
         least_kw = least_kw * more if self.consumes else least_kw / self.efficiency
-        return [BranchSpec(way.source, way.sink, way.gain / more, way.most_kw * more, way.green_only, least_kw)]
+        return [
+            BranchSpec(way.source, way.sink, way.gain / more, way.most_kw * more, way.green_only, least_kw)
+        ]
 
     def profile(self, name: str, inputs: Inputs) -> Profile | None:
         """Standing by all the time."""
@@ -84,7 +86,11 @@ class Stack(StackParameters):
     def orders(self, columns: Columns) -> list[Order]:
         verbs = {"on": "run", "standing_by": "stand by", "starting": "start"}
         return [
-            Order(verb, columns[key], columns["kw"] if key == "on" else columns.get("standby_kw", 0 * columns[key]))
+            Order(
+                verb,
+                columns[key],
+                columns["kw"] if key == "on" else columns.get("standby_kw", 0 * columns[key]),
+            )
             for key, verb in verbs.items()
             if key in columns
         ]

@@ -18,8 +18,12 @@ def audit_stack(stack: StackParameters, audit: Audit) -> None:
     if stack.min_kw:
         on = audit.column("on")
         audit.equal("runs a part of a unit", on, on.round().clip(0, stack.units))
-        producing, warm = _audit_starts(stack, audit, on) if stack.start_price or stack.start_time else (on, stack.units)
-        audit.within("is outside min_kw to rated_kw", kw, producing * stack.min_kw, producing * stack.rated_kw)
+        producing, warm = (
+            _audit_starts(stack, audit, on) if stack.start_price or stack.start_time else (on, stack.units)
+        )
+        audit.within(
+            "is outside min_kw to rated_kw", kw, producing * stack.min_kw, producing * stack.rated_kw
+        )
         if stack.standby_kw:
             drawn = audit.column("standby_kw")
             wanted = (warm - producing) * stack.standby_kw - audit.unmet_kwh(UNSERVED) / audit.hours
@@ -45,21 +49,30 @@ def _audit_starts(stack: StackParameters, audit: Audit, on: np.ndarray) -> tuple
     """The mean number of units that produce in each step, and the number that are not off."""
     known, starts = audit.start.asset_states.get(audit.name, {}), audit.column("starts")
     ready = on + (audit.column("standing_by") if stack.standby_kw else 0)
-    was_ready = np.append(min(max(round(known.get("ready", stack.initial_units)), 0), stack.units), ready[:-1])
+    was_ready = np.append(
+        min(max(round(known.get("ready", stack.initial_units)), 0), stack.units), ready[:-1]
+    )
     audit.equal("has a part of a unit standing by", ready, np.maximum(ready.round(), on))
     audit.equal("misstates its starts", starts, (starts.round() if stack.start_time else starts).clip(0))
     audit.cost += audit.inputs.of(stack.start_price) * starts
     lost, starting, finishing = 0 * on, 0 * on, starts
     if stack.start_time < audit.timeline.step:
-        audit.at_most("starts a unit that is not cold, or does not run", starts, np.minimum(stack.units - was_ready, on))
+        audit.at_most(
+            "starts a unit that is not cold, or does not run", starts, np.minimum(stack.units - was_ready, on)
+        )
         lost = starts * (in_hours(stack.start_time) / audit.hours).clip(max=1)
     else:
         now, hours = audit.timeline.elapsed_hours[:-1], in_hours(stack.start_time)
         begun = np.append(0, starts.cumsum())
         over = begun[np.searchsorted(now + hours - 1e-9, now, "right")]
         starting, spare = begun[1:] - over, stack.units - was_ready[0]
-        for key in sorted(key for key in known if key.startswith(STARTING) and key[len(STARTING) :].isdigit()):
-            count, is_over = min(max(round(known[key]), 0), spare), 60 * now > int(key[len(STARTING) :]) - 1e-6
+        for key in sorted(
+            key for key in known if key.startswith(STARTING) and key[len(STARTING) :].isdigit()
+        ):
+            count, is_over = (
+                min(max(round(known[key]), 0), spare),
+                60 * now > int(key[len(STARTING) :]) - 1e-6,
+            )
             starting, over, spare = starting + count * ~is_over, over + count * is_over, spare - count
         finishing = np.diff(over, prepend=0)
         audit.equal("misstates the units that are starting", audit.column("starting"), starting)

@@ -55,7 +55,9 @@ class StackParameters(Link):
     standby_kw: Amount = Field(0, description="What a unit draws while it stands by or starts, kW.")
     start_price: Varying = varying("payment", 0, "The cost of a start from cold. One from standby is free.")
     start_time: Duration = Field(
-        timedelta(0), le=timedelta(days=1), description="How long a start from cold takes, with no output. One of a step or more takes whole steps."
+        timedelta(0),
+        le=timedelta(days=1),
+        description="How long a cold start takes, with no output. From a step up, it takes whole steps.",
     )
     initial_units: int = Field(0, ge=0, description="How many units are running as the plan starts.")
 
@@ -70,9 +72,13 @@ class StackParameters(Link):
             raise ValueError("give min_kw; without it, it never stops, and so never stands by or starts")
         table = dict(self.part_load)
         if len(table) < len(self.part_load) or table.get(1, self.efficiency) != self.efficiency:
-            raise ValueError("part_load gives two efficiencies for one load; efficiency is that at a share of 1")
+            raise ValueError(
+                "part_load gives two efficiencies for one load; efficiency is that at a share of 1"
+            )
         if self.part_load and (np.diff(self.curve()[1]) <= 0).any():
-            raise ValueError("by part_load, its hydrogen would not rise with its load; check the efficiencies")
+            raise ValueError(
+                "by part_load, its hydrogen would not rise with its load; check the efficiencies"
+            )
         return self
 
     @property
