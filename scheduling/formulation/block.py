@@ -103,10 +103,14 @@ class Block:
 
     def day_ahead(self, make: Callable[[], Any]) -> Any:
         """Decisions that all scenarios share: `make` builds them for the first, and the rest reuse them."""
-        shared = self.context.shared
-        if self.name not in shared:
-            shared[self.name] = make()
-        return shared[self.name]
+        shared, slacks = self.context.shared, self.context.slacks
+        if self.name in shared:
+            made, own = shared[self.name]
+            slacks += own  # what these decisions leave unmet is unmet in every scenario
+            return made
+        before, made = len(slacks), make()
+        shared[self.name] = made, slacks[before:]
+        return made
 
     def first_stage(self, column: str) -> np.ndarray:
         """Day-ahead decisions that are already taken, for as many first steps as there are values."""
