@@ -19,7 +19,7 @@ validation:
 
 markdown_extensions:
   - pymdownx.arithmatex: {generic: true, tex_inline_wrap: ["", ""], tex_block_wrap: ["", ""]}
-  - pymdownx.highlight
+  - pymdownx.highlight: {pygments_lang_class: true}
   - pymdownx.superfences
   - toc: {permalink: true, toc_depth: 3}
 
@@ -42,7 +42,7 @@ plugins:
             show_source: false
 
 nav:
-  - index.md
+  - Overview: index.md
   - install.md
   - Tutorials:
       - tutorials/business.md
@@ -68,7 +68,7 @@ nav:
       - Architecture: architecture.md
       - Published studies: papers.md
   - Reference:
-      - site-file.md
+      - The site file: site-file.md
       - Python API: api.md
       - Stored formats: formats.md
       - glossary.md
