@@ -54,6 +54,8 @@ class Dispatchable:
     heat_ratio: float = 0.0  # kW of heat given off for each kW
     heat_bus: str = "heat"
     units_out: Any = 0  # off for service; infinite for all of them
+    min_up_hours: float = 0.0
+    min_down_hours: float = 0.0
 
     @property
     def most_kw(self) -> np.ndarray:

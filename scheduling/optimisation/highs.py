@@ -228,6 +228,28 @@ class Solver:
         """Sets the upper bound of a row from `add_limit`."""
         self.highs.changeRowBounds(row, -np.inf, most)
 
+    def delete_rows(self, rows: np.ndarray) -> None:
+        """Takes rows out, in rising order. `rows` then gives -1 for their constraints."""
+        is_kept = np.ones(self.highs.getNumRow(), bool)
+        is_kept[rows] = False
+        places = np.append(np.where(is_kept, np.cumsum(is_kept) - 1, -1), -1)
+        self._rows = dict(zip(self._rows, places[list(self._rows.values())].tolist(), strict=True))
+        self.highs.deleteRows(len(rows), rows.astype(np.int32))
+
+    @contextmanager
+    def rows_bounded(self, rows: np.ndarray, lower: Any, upper: Any) -> Iterator[None]:
+        """Within this, rows have other bounds."""
+        order = np.argsort(rows)  # HiGHS reads only a rising set
+        rows, count = rows[order], len(rows)
+        before = self.highs.getRows(count, rows)[2:4]
+        self.highs.changeRowsBounds(
+            count, rows, *(np.broadcast_to(side, count)[order] for side in (lower, upper))
+        )
+        try:
+            yield
+        finally:
+            self.highs.changeRowsBounds(count, rows, *before)
+
     def _set_integrality(self, integer: bool) -> None:
         self._relaxed = not integer
         if len(self.integer):

@@ -149,6 +149,8 @@ class GeneratorParameters(Asset):
             emission_kg_per_kwh=inputs.of(self.emission_kg_per_kwh) + emission_kg * per_kwh,
             committed=self.switches,
             min_kw=self.min_kw,
+            min_up_hours=in_hours(self.min_up),
+            min_down_hours=in_hours(self.min_down),
             running_price=inputs.of(self.running_price) + fuel_price * self.idle_fuel,
             start_price=inputs.of(self.start_price),
             running_emission_kg=emission_kg * self.idle_fuel,

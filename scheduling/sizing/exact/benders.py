@@ -1,27 +1,32 @@
 """A long span, solved by Benders decomposition on the counts and then run with integer unit commitment."""
 
-from contextlib import ExitStack
+from contextlib import ExitStack, nullcontext
 
 import numpy as np
 
+from scheduling.core.errors import NoPlanError
 from scheduling.optimisation.highs import Linear
 from scheduling.sizing.design import Found
 from scheduling.sizing.exact.commitment import FLOWING_KW, Commitment
 from scheduling.sizing.exact.dispatch import Dispatch
-from scheduling.sizing.exact.master import MasterProblem
+from scheduling.sizing.exact.island import Island
+from scheduling.sizing.exact.master import AMBITION, MasterProblem
 from scheduling.sizing.exact.model import SizingModel
+from scheduling.sizing.exact.tightening import Tightening
 from scheduling.sizing.watch import Watch
 
-_AMBITION = 0.6  # the share of the gap that each new design must promise to close
 _TIE_WEIGHT = 1e-5  # of a typical price
 _GROWTH = (0.05, 0.25)  # tried in turn on a design that only fitted with fractions of a generator on
 _MOST_NEIGHBOURS = 60
 
 
 class BendersSearch:
-    """`minimise` works on the relaxed year, and `finish` leaves a real one in the model's solver."""
+    """`minimise` works on the relaxed year, and `finish` leaves a real one in the model's solver.
 
-    def __init__(self, model: SizingModel, watch: Watch) -> None:
+    Where the span `is_slow` to solve, an island is taken by the short cuts of `Island`.
+    """
+
+    def __init__(self, model: SizingModel, watch: Watch, is_slow: bool = False) -> None:
         self.model, self._watch, self._dispatch = model, watch, Dispatch(model)
         solver, (operation,) = model.solver, model.operations
         self._ties = solver.weigh(operation.tie_breaks) * _TIE_WEIGHT
@@ -29,10 +34,16 @@ class BendersSearch:
         self._opposites = np.array([np.concatenate([np.empty(0, np.int32), *side]) for side in sides])
         self._commitment = Commitment(model, self._opposites, watch) if len(model.switches) else None
         self._had_two_way_flows = False
+        self._island = Island.of(model) if is_slow else None
 
     def minimise(self, objective: Linear, fewest: np.ndarray, most: np.ndarray, gap: float) -> Found | None:
         """The best design in a range that keeps to the model's limits, if any does."""
-        master, bound = MasterProblem(fewest, most, self.model.study.unit_costs), -np.inf
+        self._master = MasterProblem(fewest, most, self.model.study.unit_costs)
+        with self._island.untimed() if self._island else nullcontext():
+            return self._descend(objective, most, gap)
+
+    def _descend(self, objective: Linear, most: np.ndarray, gap: float) -> Found | None:
+        master, bound = self._master, -np.inf
         units: np.ndarray | None = most  # the likeliest to fit, so that an interrupt has a design to keep
         while units is not None and not any((cut.units == units).all() for cut in master.cuts):
             master.cuts.append(self._dispatch.cut(units, objective))
@@ -51,7 +62,7 @@ class BendersSearch:
             is_close = not prices.any() or best.value - bound <= 2 * gap * float(prices @ best.units)
             if (reached <= gap + 1e-9 and (is_close or reached < 1e-9)) or self._watch.should_stop():
                 break
-            nearest = master.nearest(units, best.value - _AMBITION * (best.value - bound))
+            nearest = master.nearest(units, best.value - AMBITION * (best.value - bound))
             units = favoured if nearest is None else nearest
         return None if (best := master.best) is None else Found(best.units, best.value, bound)
 
@@ -71,7 +82,17 @@ class BendersSearch:
             )
         if self._had_two_way_flows and Found(units, best[1], found.bound).gap > gap + 1e-6:
             units, best = self._explore(units, best, objective, fewest, most)
-        return Found(units, best[1], found.bound)
+        if not self._island or best[0] or (fewest == most).all():
+            return Found(units, best[1], found.bound)
+        kept = solver.solution
+        proof = Tightening(self._island, self._dispatch, self._master, objective, found, gap, self._watch)
+        proof.advance(best[1], share=0.5)  # a better design, found halfway, leaves less to prove
+        rival = None if self._watch.should_stop() else proof.rival
+        if rival is not None and (tried := self._run(rival, objective)) < best:
+            units, best, kept = rival, tried, solver.solution
+        proof.advance(best[1])
+        solver.solution = kept
+        return Found(units, best[1], proof.bound)
 
     def _explore(
         self,
@@ -102,16 +123,39 @@ class BendersSearch:
 
     def _run(self, units: np.ndarray, objective: Linear) -> tuple[float, float]:
         """How far past the limits a design's real year is, and its value."""
-        dispatch, solver = self._dispatch, self.model.solver
+        dispatch = self._dispatch
         dispatch.install(units)
-        penalised = dispatch.penalised(objective)[0] + self._ties
-        dispatch.minimise(penalised)
-        if self._commitment:
-            self._commitment.make_integer(penalised)
+        penalised = dispatch.penalised(objective)[0]
+        if not self._island or not self._run_island(self._island, units, penalised):
+            dispatch.minimise(penalised + self._ties)
+            if self._commitment:
+                self._commitment.make_integer(penalised + self._ties)
+            self._had_two_way_flows |= self._close_two_way_flows(penalised + self._ties)
+        return dispatch.overrun(), objective.at(self.model.solver.solution)
+
+    def _run_island(self, island: Island, units: np.ndarray, objective: Linear) -> bool:
+        """Whether dynamic programming gave a year that is no further past the limits than the relaxed."""
+        dispatch = self._dispatch
+        self._watch.tell("committing the generators")
+        with island.untimed():
+            dispatch.minimise(objective)
+        overrun = dispatch.overrun()
+        if (on := island.commit(units)) is None:
+            return False
+        with self.model.solver.held(island.switches.ravel(), on.ravel()):
+            try:
+                dispatch.minimise(objective + self._ties)
+                self._close_two_way_flows(objective + self._ties)
+            except NoPlanError:  # as where a ramp or a service rules that commitment out
+                return False
+        return dispatch.overrun() <= overrun * (1 + 1e-6)
+
+    def _close_two_way_flows(self, objective: Linear) -> bool:
+        """Solves again without the lesser of each two opposite flows, and says whether there were any."""
+        solver, had_any = self.model.solver, False
         with ExitStack() as closed:
             while (both := (flows := solver.solution[self._opposites]).min(0) > FLOWING_KW).any():
-                self._had_two_way_flows = True
-                lesser = np.where(flows[0] < flows[1], *self._opposites)
+                had_any, lesser = True, np.where(flows[0] < flows[1], *self._opposites)
                 closed.enter_context(solver.held(lesser[both], 0))
-                dispatch.minimise(penalised)
-        return dispatch.overrun(), objective.at(solver.solution)
+                self._dispatch.minimise(objective)
+        return had_any

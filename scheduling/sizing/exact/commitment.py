@@ -9,7 +9,7 @@ import numpy as np
 
 from scheduling.core.errors import NoPlanError
 from scheduling.optimisation.highs import Linear
-from scheduling.sizing.exact.dispatch import read_rows
+from scheduling.sizing.exact.dispatch import matrix_of
 from scheduling.sizing.exact.model import SizingModel
 from scheduling.sizing.watch import Watch
 
@@ -42,7 +42,7 @@ class Commitment:
                     self._day[solver.columns(variables)] = day
         for slack in operation.slacks:
             self._day[solver.columns(slack.variables)] = day[slack.steps]
-        self._matrix = read_rows(solver.highs)[0].tocsc()
+        self._matrix = matrix_of(solver.read_rows(), len(solver.lower)).tocsc()
         # An appliance's choice of start belongs to the first day that it touches.
         by_row = self._matrix.tocsr()
         for column in model.switches[self._day[model.switches] < 0]:
@@ -54,7 +54,8 @@ class Commitment:
     def make_integer(self, objective: Linear) -> None:
         """Changes the solver's solution, in place."""
         solver = self._model.solver
-        self._row_bounds = read_rows(solver.highs)[1:]
+        rows = solver.read_rows()
+        self._row_bounds = rows.lower, rows.upper
         self._mean_day = abs(objective.at(solver.solution)) / self._days
         for day in range(self._days):
             self._watch.tell(f"running day {day + 1} of {self._days} with integer unit commitment")

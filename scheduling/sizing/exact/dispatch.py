@@ -2,13 +2,13 @@
 
 from dataclasses import dataclass
 
-import highspy
 import numpy as np
 from scipy import sparse
 
 from scheduling.core.errors import NoPlanError, PlanInputError
 from scheduling.optimisation.highs import Linear
 from scheduling.optimisation.lexicographic import typical_weight
+from scheduling.optimisation.rows import Rows
 from scheduling.sizing.exact.model import SizingModel
 
 _FIRST_PENALTY, _LAST_PENALTY = 1e4, 1e8  # for a kWh or kg past a limit, in typical prices
@@ -28,17 +28,10 @@ class Cut:
     slope: np.ndarray
 
 
-def read_rows(highs: highspy.Highs) -> tuple[sparse.csr_array, np.ndarray, np.ndarray]:
-    """A solver's matrix, and each row's lower and upper bound."""
-    count = highs.getNumRow()
-    every = np.arange(count, dtype=np.int32)
-    _, _, lower, upper, size = highs.getRows(count, every)
-    _, starts, columns, weights = highs.getRowsEntries(count, every)
-    return (
-        sparse.csr_array((weights, columns, np.append(starts, size)), (count, highs.getNumCol())),
-        lower,
-        upper,
-    )
+def matrix_of(rows: Rows, columns: int) -> sparse.csr_array:
+    """The rows' weights as a matrix with so many columns."""
+    starts = np.append(rows.starts, len(rows.row))
+    return sparse.csr_array((rows.weight, rows.column, starts), (len(rows.lower), columns))
 
 
 def unsolvable(unbounded: bool) -> Exception:
@@ -67,7 +60,8 @@ class Dispatch:
     def _turn_ratings_into_bounds(self) -> None:
         """With the counts given, a row such as output <= rating x count is a bound, which costs nothing."""
         solver, counts = self.solver, self.model.counts
-        rows, lower, upper = read_rows(solver.highs)
+        read = solver.read_rows()
+        rows, lower, upper = matrix_of(read, len(solver.lower)), read.lower, read.upper
         is_free = solver.upper > 0
         is_free[counts] = False
         others, on_counts = sparse.csr_array(rows * is_free), rows[:, counts]
@@ -80,7 +74,7 @@ class Dispatch:
         self._per_unit = sparse.csr_array(on_counts[chosen] * (-1 / weights[:, None]))
         self._bounded = np.unique(self._columns).astype(np.int32)
         self._widest = solver.lower.copy(), solver.upper.copy()
-        solver.highs.deleteRows(len(chosen), chosen.astype(np.int32))
+        solver.delete_rows(chosen)
         self.model.rows_deleted(len(chosen))
 
     def install(self, units: np.ndarray) -> None:

@@ -9,6 +9,8 @@ import numpy as np
 
 from scheduling.sizing.exact.dispatch import Cut
 
+AMBITION = 0.6  # the share of the gap that each new design must promise to close
+
 
 class MasterProblem:
     """The cuts so far, over the designs from `fewest` to `most`. `sizes` weighs a unit of each asset."""
@@ -61,6 +63,16 @@ class MasterProblem:
         highs.changeColCost(len(self.most), 1)
         units = self._solved(highs, gap)
         return units, -np.inf if units is None else highs.getInfo().mip_dual_bound * self._scale()
+
+    def fewest_below(self, ceiling: float, places: list[int]) -> np.ndarray:
+        """`fewest`, with those at `places` raised to what the cuts prove of any design below `ceiling`."""
+        fewest = self.fewest.copy()
+        for place in places:
+            highs = self._master(ceiling, self._scale())
+            highs.changeColCost(place, 1)
+            if (units := self._solved(highs, 0)) is not None:
+                fewest[place] = units[place]
+        return fewest
 
     def nearest(self, centre: np.ndarray, level: float) -> np.ndarray | None:
         """The design nearest `centre` that, for all the cuts say, fits and is no dearer than `level`."""

@@ -52,11 +52,13 @@ class ExactSizer:
         self.study, self._watch = study, watch
         steps = len(study.inputs.timeline)
         self.model = SizingModel.of(study)
-        self._search: Search = (DirectSearch if steps <= MOST_DIRECT_STEPS else BendersSearch)(
-            self.model, watch
-        )
         is_slow = steps > _LONG_STEPS and any(
             asset.storage(name, study.inputs, PlantState()) for name, asset in study.assets.items()
+        )
+        self._search: Search = (
+            DirectSearch(self.model, watch)
+            if steps <= MOST_DIRECT_STEPS
+            else BendersSearch(self.model, watch, is_slow)
         )
         usual = 0.01 if is_slow else 0.001 if len(self.model.switches) else 0.0
         self.gap = usual if study.settings.gap is None else study.settings.gap

@@ -1,0 +1,198 @@
+"""What is special to an island: generators that start and stop, on one bus with at most one store.
+
+Its commitment can be found by dynamic programming, and its relaxation can be tightened by a row a step.
+"""
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+from functools import cached_property
+from math import ceil
+
+import numpy as np
+from scipy import sparse
+
+from scheduling.assets.base import is_electric
+from scheduling.core.state import PlantState
+from scheduling.optimisation.rows import Rows
+from scheduling.optimisation.search.dynamic import CommitmentProgramme, Reservoir, Units, is_tractable
+from scheduling.plans.plant import Assets
+from scheduling.sizing.exact.dispatch import matrix_of
+from scheduling.sizing.exact.model import SizingModel
+
+# A generator's rows that tie its steps together or hold its least output, and the one that ties on to kW.
+_TIMING_ROWS = ("switching", "starts_need_on", "stops_need_off", "min_up", "min_down", "least_output")
+_RATING_ROW = "only_while_on"
+
+
+class Island:
+    """Use `of`. `generators` and `stores` are names of assets."""
+
+    def __init__(self, model: SizingModel, bus: str, generators: list[str], stores: list[str]) -> None:
+        self._model, self._generators, self._stores = model, generators, stores
+        self._solver, (self._operation,) = model.solver, model.operations
+        self._balance = self._solver.rows(self._operation.balances[bus])
+        self._timing = self._rows(generators, _TIMING_ROWS)
+        self._renewables = [
+            n for n, asset in model.study.assets.items() if asset.renewable and asset.bus == bus
+        ]
+        rows = self._solver.read_rows()
+        self._supplies = matrix_of(rows, len(self._solver.lower))[self._balance]
+        self._load_kw = rows.lower[self._balance]
+
+    @classmethod
+    def of(cls, model: SizingModel) -> "Island | None":
+        """None for any other plant."""
+        study, blocks = model.study, model.operations[0].blocks
+        electric = {name: asset for name, asset in study.assets.items() if is_electric(asset.bus)}
+        buses = {bus for bus in model.operations[0].balances if is_electric(bus)}
+        generators = [
+            n for n, a in electric.items() if any(o.committed for o in a.dispatchable(study.inputs))
+        ]
+        stores = [name for name, asset in electric.items() if asset.storage(name, study.inputs, PlantState())]
+        decisions = sum(len(blocks[name].variables.get("on", ())) for name in generators)
+        if len(buses) != 1 or not generators or decisions != len(model.switches) or len(stores) > 1:
+            return None
+        if any(a.is_grid for a in electric.values()) or not all(
+            electric[n].stationary_storage for n in stores
+        ):
+            return None
+        island = cls(model, buses.pop(), generators, stores)
+        return island if (model.solver.lower[island._supplies.indices] >= 0).all() else None
+
+    def _columns(self, name: str, key: str) -> np.ndarray:
+        return self._solver.columns(self._operation.blocks[name].variables[key])
+
+    def _rows(self, names: list[str], keys: tuple[str, ...]) -> np.ndarray:
+        blocks = self._operation.blocks
+        rows = self._solver.rows(
+            row for name in names for key in keys for row in blocks[name].rows.get(key, ())
+        )
+        return rows[rows >= 0]
+
+    @cached_property
+    def switches(self) -> np.ndarray:
+        """The column of how many units run, by step and generator."""
+        return np.transpose([self._columns(name, "on") for name in self._generators])
+
+    @contextmanager
+    def untimed(self) -> Iterator[None]:
+        """Within this, starts are free and run times do not bind, which makes a year quicker to solve."""
+        with self._solver.rows_bounded(self._timing, -np.inf, np.inf):
+            yield
+
+    def commit(self, units: np.ndarray) -> np.ndarray | None:
+        """Values for `switches`, from the solver's relaxed year of this design. None if there are too many.
+
+        What else carries energy through time, such as hydrogen or shifted load, runs as in the relaxed year.
+        Whatever the programme leaves out, such as a cap on emissions, is priced at its dual.
+        """
+        solver, study, rows = self._solver, self._model.study, self._solver.read_rows()
+        assets, hours = study.built(units), study.inputs.timeline.hours
+        ratings, energy = self._rows(self._generators, (_RATING_ROW,)), self._rows(self._stores, ("energy",))
+        stated = np.concatenate([self._balance, self._timing, ratings, energy])
+        prices = solver.reduced_costs + solver.row_duals[stated] @ matrix_of(rows, len(solver.lower))[stated]
+        generators = []
+        for name in self._generators:
+            (own,) = assets[name].dispatchable(study.inputs)
+            up, down = (ceil(span / hours.min() - 1e-9) for span in (own.min_up_hours, own.min_down_hours))
+            costs = (prices[self._columns(name, key)] for key in ("output", "on", "starts"))
+            generators.append(Units(own.units, own.min_kw, float(own.unit_kw.max()), up, down, *costs))
+        if not is_tractable(generators, len(hours)):
+            return None
+        store, first_kwh = self._reservoir(assets, prices)
+        return CommitmentProgramme(generators, store, *self._offers(rows, prices)).solve(first_kwh)
+
+    def _reservoir(self, assets: Assets, prices: np.ndarray) -> tuple[Reservoir, float]:
+        """The store, or one that holds nothing; and what it holds as the year comes round."""
+        inputs = self._model.study.inputs
+        hours = inputs.timeline.hours
+        for name in self._stores:
+            if spec := assets[name].storage(name, inputs, PlantState()):
+                limits = (spec.floor_kwh, spec.capacity_kwh, spec.charge_kw, spec.discharge_kw)
+                physics = (spec.physics.retained(hours), spec.physics.gain(hours), spec.physics.drain(hours))
+                store = Reservoir(*limits, *physics, prices[self._columns(name, "discharge")])
+                return store, self._solver.solution[self._columns(name, "level")[-1]]
+        none, ones = np.zeros(len(hours)), np.ones(len(hours))
+        return Reservoir(0, 0, none, none, ones, ones, ones, none), 0.0
+
+    def _offers(self, rows: Rows, prices: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        """The demand at each step; and the kW and price of each flow that no equation ties down."""
+        solver, steps = self._solver, len(self._balance)
+        is_tied = rows.lower == rows.upper
+        is_tied[self._balance] = False
+        is_held = np.bincount(rows.column, is_tied[rows.row], len(solver.lower)) > 0
+        is_held |= (solver.lower == solver.upper) | np.isinf(solver.upper)
+        for slack in self._operation.slacks:
+            is_held[solver.columns(slack.variables)] = True
+        is_other = self._all_but(self._generators, "output")
+        is_other &= self._all_but(self._stores, "charge") & self._all_but(self._stores, "discharge")
+        offers = sparse.csr_array(self._supplies * (is_other & ~is_held))
+        offers.eliminate_zeros()
+        step = np.repeat(np.arange(steps), np.diff(offers.indptr))
+        place, columns = np.arange(offers.nnz) - offers.indptr[step], offers.indices
+        ends = offers.data * [solver.lower[columns], solver.upper[columns]]
+        offered_kw, offer_prices = np.zeros((2, steps, place.max(initial=-1) + 1))
+        offered_kw[step, place] = np.ptp(ends, axis=0)
+        offer_prices[step, place] = prices[columns] / offers.data
+        held_kw = self._supplies @ (solver.solution * (is_other & is_held))
+        return self._load_kw - held_kw - np.bincount(step, ends.min(axis=0), steps), offered_kw, offer_prices
+
+    def _all_but(self, names: list[str], key: str) -> np.ndarray:
+        is_other = np.ones(len(self._solver.lower), bool)
+        for name in names:
+            is_other[self._columns(name, key)] = False
+        return is_other
+
+    @property
+    def renewable_places(self) -> list[int]:
+        """Which of a design's counts are of wind and PV."""
+        return [place for place, name in enumerate(self._model.study.invests) if name in self._renewables]
+
+    @cached_property
+    def _available_kw(self) -> tuple[np.ndarray, np.ndarray]:
+        """Of wind and PV: by step and count, for a unit; and by step, of all that are not being sized."""
+        study, steps = self._model.study, len(self._balance)
+        sized, given = np.zeros((steps, len(study.invests))), np.zeros(steps)
+        for name in self._renewables:
+            if name in study.invests:
+                place = list(study.invests).index(name)
+                sized[:, place] = study.assets[name].available_kw(study.inputs).clip(0)
+            else:
+                given += self._solver.upper[self._columns(name, "output")]
+        return sized, given
+
+    @cached_property
+    def _cover(self) -> np.ndarray:
+        """Adds the rows of `covered`, without their bounds and their weights on `switches`."""
+        highs, sized = self._solver.highs, self._available_kw[0]
+        steps, size = self._supplies.shape
+        columns = np.hstack([self.switches, np.broadcast_to(self._model.counts, sized.shape)])
+        weights = np.hstack([np.ones(self.switches.shape), sized])
+        starts = np.arange(steps + 1) * columns.shape[1]
+        others = (self._supplies * self._all_but(self._generators + self._renewables, "output")).maximum(0)
+        cover = sparse.csr_array((weights.ravel(), columns.ravel(), starts), (steps, size)) + others.tocsr()
+        cover.eliminate_zeros()
+        first, free = highs.getNumRow(), np.full(steps, np.inf)
+        highs.addRows(steps, -free, free, cover.nnz, cover.indptr[:-1], cover.indices, cover.data)
+        return np.arange(first, first + steps, dtype=np.int32)
+
+    @contextmanager
+    def covered(self, fewest: np.ndarray) -> Iterator[None]:
+        """Within this, each step has a flow cover inequality that holds for `fewest` units or more:
+
+            other supplies + wind and PV available + sum of min(rated_kw, D) x on >= load
+
+        D is the load less what the fewest units can give. So a fraction of a generator serves only that
+        fraction of D, and what it makes beyond that bears the store's losses, as in a real on/off cycle.
+        """
+        study, (sized, given), rows = self._model.study, self._available_kw, self._cover
+        deficit_kw = self._load_kw - given - sized @ fewest
+        ratings = [study.assets[name].dispatchable(study.inputs)[0].unit_kw for name in self._generators]
+        on_kw = np.minimum(np.transpose(ratings), deficit_kw[:, None]).clip(1e-3)
+        entries = (np.repeat(rows, on_kw.shape[1]), self.switches.ravel(), on_kw.ravel())
+        for entry in zip(*(part.tolist() for part in entries), strict=True):
+            self._solver.highs.changeCoeff(*entry)
+        with self._solver.rows_bounded(
+            rows, np.where(deficit_kw > 0, self._load_kw - given, -np.inf), np.inf
+        ):
+            yield
