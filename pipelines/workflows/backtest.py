@@ -166,7 +166,7 @@ def backtest_site(
     except NoPlanError as error:
         warnings.append(f"There is no bill for perfect foresight. {error}")
     if gap and gap > 0.01:
-        warnings.append(f"Perfect foresight ran out of time; its true bill may be up to {gap:.1%} lower.")
+        warnings.append(f"Perfect foresight is not proven optimal; its bill may be up to {gap:.1%} lower.")
     warnings += _plan_warning(by_rule, "fell back on a rule") + _plan_warning(degraded, "lacked data or time")
     warnings += with_reason(cycle.model.forecaster.warnings, failure) if cycle.model else []
     warnings += site.idle_key_warnings()

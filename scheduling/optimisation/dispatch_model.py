@@ -9,7 +9,7 @@ from scheduling.core.fields import in_hours
 from scheduling.core.priority import Priority
 from scheduling.optimisation.billing_periods import BillingPeriods
 from scheduling.optimisation.highs import Linear
-from scheduling.optimisation.lexicographic import TYPICAL_WEIGHT, Program, Solved, typical_weight
+from scheduling.optimisation.lexicographic import TYPICAL_WEIGHT, Program, Searched, Solved, typical_weight
 from scheduling.optimisation.plant_model import PLANT, PlantModel
 from scheduling.optimisation.reserve import hold_reserve
 from scheduling.optimisation.terminal_value import TerminalScenario, terminal_scenarios
@@ -50,6 +50,7 @@ class DispatchModel:
                 for variables in block.variables.values()
                 for variable in variables
             )
+            self.program.is_rolling = problem.is_rolling and len(self.operations) == 1
             if len(self.operations) > 1:
                 # Devex pricing. The default's steps grow dearer with each scenario, and are no fewer.
                 self.solver.highs.setOptionValue("simplex_dual_edge_weight_strategy", 1)
@@ -152,14 +153,24 @@ class DispatchModel:
                     later = Linear(later.weights, later.constant - later.at(solver.solution))
         return objective + later
 
-    def solve(self, objective: Linear | None = None, may_relax: bool = True) -> Solved | None:
-        """Minimises `objective`, by default the problem's own, within the settings' time and gap."""
-        settings, gap = self.problem.settings, self.problem.settings.gap
-        if gap is None:
-            gap = 0.01 if len(self.operations) > 1 else 0.001
-            gap *= len(self.solver.integer) > _FEW_DECISIONS  # the last of the gap then costs no time
+    @property
+    def has_long_search(self) -> bool:
+        """Whether there are so many integer variables that the last of the gap takes time."""
+        return len(self.solver.integer) > _FEW_DECISIONS
+
+    @property
+    def effort(self) -> tuple[float, float]:
+        """The seconds that a solve may take, and the gap at which it stops."""
+        settings = self.problem.settings
+        usual = (0.01 if len(self.operations) > 1 else 0.001) * self.has_long_search
+        return settings.time_limit.total_seconds(), usual if settings.gap is None else settings.gap
+
+    def solve(
+        self, objective: Linear | None = None, may_relax: bool = True, searched: Searched | None = None
+    ) -> Solved | None:
+        """Minimises `objective`, by default the problem's own, as `Program.solve` does."""
         objective = self.objective if objective is None else objective
-        solved = self.program.solve(objective, settings.time_limit.total_seconds(), gap, may_relax)
+        solved = self.program.solve(objective, *self.effort, may_relax, searched)
         if solved is None and may_relax:
             raise NoPlanError(
                 "The solver failed on these figures. Look for a price or rating far out of scale."

@@ -258,6 +258,18 @@ class Solver:
             )
 
     @contextmanager
+    def options(self, **values: Any) -> Iterator[None]:
+        """Within this, HiGHS has other options."""
+        before = {option: self.highs.getOptionValue(option)[1] for option in values}
+        for option, value in values.items():
+            self.highs.setOptionValue(option, value)
+        try:
+            yield
+        finally:
+            for option, value in before.items():
+                self.highs.setOptionValue(option, value)
+
+    @contextmanager
     def relaxed(self) -> Iterator[None]:
         """Within this, integer variables are relaxed."""
         before = self._relaxed
@@ -300,7 +312,7 @@ class Solver:
             highs.clearSolver()  # the basis of the last solve can be a poor start after large changes
             highs.run()
         status, info = highs.getModelStatus(), highs.getInfo()
-        finished = status not in (_Status.kTimeLimit, _Status.kInterrupt)
+        finished = status not in (_Status.kTimeLimit, _Status.kInterrupt, _Status.kSolutionLimit)
         optimal = status in (_Status.kOptimal, _Status.kModelEmpty)
         if not optimal and (finished or not branches or info.primal_solution_status != 2):
             return Outcome(False, finished, status in (_Status.kUnbounded, _Status.kUnboundedOrInfeasible))

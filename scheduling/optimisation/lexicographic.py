@@ -1,7 +1,7 @@
 """Solves a model so that demand comes before cost, and nothing flows both ways at once."""
 
 import time
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -13,6 +13,7 @@ from scheduling.optimisation.highs import Linear, Outcome, Solver
 from scheduling.optimisation.plant_model import PlantModel
 from scheduling.optimisation.search.branching import MOST_INTEGERS, branch_and_bound
 from scheduling.optimisation.search.decomposition import search_horizon
+from scheduling.optimisation.search.rolling import search_rolling
 
 # Objectives are scaled so that a typical price is this, whatever the currency. A tie-break is then a
 # millionth of a price, and still well above the solver's tolerance.
@@ -20,8 +21,11 @@ TYPICAL_WEIGHT = 1e3
 _TIE_WEIGHT = 1e-3
 _ROUNDING = 1e-6 * TYPICAL_WEIGHT
 _FLOWING_KW = 1e-6
+_MOST_UNROLLED = 200  # integer variables, which one search can still be expected to settle
 # A shortfall in the look-ahead is only a forecast, so it yields to one in the plan itself.
 _LOOK_AHEAD_WEIGHT = 0.5
+
+Searched = tuple[Outcome, np.ndarray]  # how a search ended, and its solution
 
 
 @dataclass(frozen=True)
@@ -62,17 +66,42 @@ class Program:
         self._locks: dict[Priority, int] = {}
         self._finished = True
         self.terminal = np.empty(0, np.int32)  # the columns of the weeks past the horizon
+        self.is_rolling = False
 
-    def solve(self, objective: Linear, seconds: float, gap: float, may_relax: bool = True) -> Solved | None:
+    def detach(self, objective: Linear, seconds: float, gap: float) -> Callable[[], Searched]:
+        """The search for `objective` on a copy of the model as it now stands, for another thread to run."""
+        solver, scaled = self.solver, objective * (TYPICAL_WEIGHT / typical_weight(objective))
+        arrays = solver.lower.copy(), solver.upper.copy(), solver.integer, solver.read_rows()
+
+        def search() -> Searched:
+            copy = Solver.of_arrays(*arrays)
+            outcome = copy.minimise(scaled, time.monotonic() + seconds, gap)
+            copy.highs.resetGlobalScheduler(False)  # this thread's own, which on Windows would hang its end
+            return outcome, copy.solution
+
+        return search
+
+    def solve(
+        self,
+        objective: Linear,
+        seconds: float,
+        gap: float,
+        may_relax: bool = True,
+        searched: Searched | None = None,
+    ) -> Solved | None:
         """Minimises `objective`, and leaves the solution in the solver.
 
         What was given up in an earlier solve stays given up. If that is not enough, more is given up where
-        `may_relax`, and otherwise the result is None.
+        `may_relax`, and otherwise the result is None. `searched` is what `detach` found for this very solve.
         """
         deadline, scale = time.monotonic() + seconds, typical_weight(objective) / TYPICAL_WEIGHT
         objective, self._finished = objective * (1 / scale), True
         while True:
-            outcome = self._minimise(objective, deadline, gap)
+            if searched and searched[0].found and len(searched[1]) == len(self.solver.lower):
+                (outcome, self.solver.solution), searched = searched, None
+                self._finished = outcome.finished
+            else:
+                outcome = self._minimise(objective, deadline, gap)
             if not outcome.found and outcome.finished and may_relax:
                 fallback = self._relax_needs(deadline, gap)
                 outcome = self._minimise(objective, deadline, gap)
@@ -94,13 +123,17 @@ class Program:
                 # Keeping each flow to its main direction is often as good, and needs no new search.
                 value = self._polish(objective, keep_directions=True)
                 near = value - outcome.bound <= gap * abs(value) * bool(len(self.solver.integer)) + _ROUNDING
-                if not np.isfinite(value) or not (near or time.monotonic() > deadline):
+                if not np.isfinite(value) or not (near or self._rolls or time.monotonic() > deadline):
                     self._add_switches(both)
                     continue
             # A plan that costs nothing has no share of its cost to measure rounding against.
             is_exact = self._finished and (not len(self.solver.integer) or value - outcome.bound <= _ROUNDING)
             reached = 0.0 if is_exact else (value - outcome.bound) / max(abs(value), 1e-9)
             return Solved(self._finished, float(np.clip(np.nan_to_num(reached, nan=1.0), 0, 1)), scale)
+
+    @property
+    def _rolls(self) -> bool:
+        return self.is_rolling and len(self.solver.integer) > _MOST_UNROLLED and not self._has_switch.any()
 
     def _minimise(self, objective: Linear, deadline: float, gap: float) -> Outcome:
         # A search need not settle ties: the polish does that.
@@ -109,6 +142,9 @@ class Program:
             outcome = branch_and_bound(self.solver, objective, deadline)
         elif len(self.terminal) and integers:
             outcome = search_horizon(self.solver, self.terminal, objective, deadline, gap)
+        elif self._rolls:
+            opposites = np.array([self._forward, self._backward])
+            outcome = search_rolling(self.solver, self.operations[0], opposites, objective, deadline, gap)
         else:
             outcome = self.solver.minimise(objective if integers else objective + self._ties, deadline, gap)
         self._finished &= outcome.finished

@@ -1,7 +1,10 @@
 """Cost against emissions: the front, from one model solved again and again."""
 
+import os
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from concurrent.futures import Future, ThreadPoolExecutor
+from contextlib import contextmanager
 from dataclasses import dataclass, replace
 from typing import Literal
 
@@ -11,6 +14,7 @@ import pandas as pd
 from scheduling.optimisation.compromise import fuzzy_compromise, undominated
 from scheduling.optimisation.dispatch_model import DispatchModel
 from scheduling.optimisation.highs import Linear
+from scheduling.optimisation.lexicographic import Searched
 from scheduling.optimisation.planner import checked_plan
 from scheduling.plans.plan import Plan
 from scheduling.plans.problem import Problem
@@ -47,17 +51,38 @@ def pareto_front(
     cost_row, emissions_row = solver.add_limit(cost), solver.add_limit(emissions)
     plans: list[Plan] = []
 
-    def add_point(objective: Linear, row: int | None = None, most: float = np.inf) -> None:
-        if row is not None:
-            solver.limit(row, most + 1e-9 * abs(most) + 1e-9)
-        # Only the first solve may leave demand unmet: no load goes dark to cut emissions.
-        if solved := model.solve(objective, may_relax=not plans):
-            seconds = {"build_seconds": built - began, "solve_seconds": time.perf_counter() - built}
-            plans.append(checked_plan(model, solved, seconds))
-        if row is not None:
-            solver.limit(row, np.inf)
+    @contextmanager
+    def limited(row: int, most: float) -> Iterator[None]:
+        solver.limit(row, most + 1e-9 * abs(most) + 1e-9)
+        yield
+        solver.limit(row, np.inf)
+
+    def add_point(
+        objective: Linear, row: int = emissions_row, most: float = np.inf, searched: Searched | None = None
+    ) -> None:
+        with limited(row, most):
+            # Only the first solve may leave demand unmet: no load goes dark to cut emissions.
+            if solved := model.solve(objective, not plans, searched):
+                seconds = {"build_seconds": built - began, "solve_seconds": time.perf_counter() - built}
+                plans.append(checked_plan(model, solved, seconds))
         if progress:
             progress(len(plans), points + 2)
+
+    def add_inner_points(goals: list[tuple[Linear, float]]) -> None:
+        """Each is an objective and a cap on emissions. Long searches run side by side, one on each core."""
+        pool, searches = ThreadPoolExecutor(_cores()), dict[int, Future[Searched]]()
+        try:
+            for index, (objective, most) in enumerate(goals if model.has_long_search else []):
+                with limited(emissions_row, most):
+                    searches[index] = pool.submit(model.program.detach(objective, *model.effort))
+            for index, (objective, most) in enumerate(goals):
+                search = searches.get(index)
+                if len(plans) == 2 or most == np.inf or plans[-1].emissions_kg > most:
+                    add_point(objective, emissions_row, most, search.result() if search else None)
+                elif search:  # the last point serves here too
+                    search.cancel()
+        finally:
+            pool.shutdown(cancel_futures=True)
 
     # The payoff table is lexicographic: each objective at its best, then the other as good as that allows.
     add_point(cost)
@@ -76,12 +101,15 @@ def pareto_front(
         )
         if len(undominated(_points(plans))) == 2:
             exchange = abs(cost_range / emissions_range)
-            for share in np.linspace(0, 1, points)[1:-1].tolist():
-                most = cheapest.emissions_kg - share * emissions_range
-                if method == "weighted":
-                    add_point(cost + emissions * (exchange * share / (1 - share)))
-                elif len(plans) == 2 or plans[-1].emissions_kg > most:  # else the last point serves here too
-                    add_point(cost + emissions * (_SLACK_REWARD * exchange), emissions_row, most)
+            shares, nudged = (
+                np.linspace(0, 1, points)[1:-1].tolist(),
+                cost + emissions * (_SLACK_REWARD * exchange),
+            )
+            add_inner_points(
+                [(cost + emissions * (exchange * share / (1 - share)), np.inf) for share in shares]
+                if method == "weighted"
+                else [(nudged, cheapest.emissions_kg - share * emissions_range) for share in shares]
+            )
 
     plans = [plans[index] for index in undominated(_points(plans))]
     chosen, score = fuzzy_compromise(_points(plans))
@@ -91,6 +119,10 @@ def pareto_front(
         chosen=np.arange(len(plans)) == chosen
     )
     return Front(table, plans, plans[chosen], score)
+
+
+def _cores() -> int:
+    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
 
 
 def _alike(one: Plan, other: Plan) -> bool:

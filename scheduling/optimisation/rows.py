@@ -1,6 +1,7 @@
 """A model's constraints as plain arrays, from which a smaller model can be cut."""
 
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
@@ -19,6 +20,13 @@ class Rows:
     def starts(self) -> np.ndarray:
         """The first entry of each row."""
         return np.searchsorted(self.row, np.arange(len(self.lower)))
+
+    def matrix(self, columns: int) -> Any:
+        """A, as a SciPy array of compressed rows."""
+        from scipy import sparse  # a day's plan does without it
+
+        starts = np.append(self.starts, len(self.row))
+        return sparse.csr_array((self.weight, self.column, starts), (len(self.lower), columns))
 
     def touching(self, is_chosen: np.ndarray) -> np.ndarray:
         """Whether each row has an entry in one of the chosen columns."""

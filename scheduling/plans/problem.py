@@ -23,6 +23,7 @@ class Problem:
     The first `reported` steps are the plan and the rest its look-ahead; 0 means all.
     With `history`, the series' past values, what is left at the horizon is valued on the weeks to come.
     Without it, stores aim to end where they began, unless `may_drain`.
+    With `is_rolling`, weeks of unit commitment are settled day by day, and the gap is whatever that leaves.
     The cost-to-go is worked out on `paths`, or else around the scenarios in `spread`, or else `scenarios`.
     `first_stage` fixes day-ahead columns, such as `diesel.on`, for as many first steps as it has values.
     """
@@ -34,6 +35,7 @@ class Problem:
     reported: int = 0
     history: pd.DataFrame | None = None
     may_drain: bool = False
+    is_rolling: bool = False
     spread: Sequence[Inputs] = ()
     first_stage: Mapping[str, np.ndarray] = field(default_factory=dict)
     paths: SamplePaths | None = None

@@ -84,5 +84,5 @@ def simulate_foresight(assets: Assets, measured: Inputs, settings: PlanSettings)
 
     gap = _FORESIGHT_GAP if settings.gap is None else settings.gap
     plain = PlanSettings(time_limit=2 * settings.time_limit, gap=gap, carbon_price=settings.carbon_price)
-    plan = make_plan(Problem(assets, [measured], plain, may_drain=True), is_valued=False)
+    plan = make_plan(Problem(assets, [measured], plain, may_drain=True, is_rolling=True), is_valued=False)
     return bill(assets, measured, plan.schedule, plan.shortfalls), plan.gap or 0.0

@@ -6,8 +6,8 @@ import numpy as np
 
 from scheduling.core.errors import NoPlanError
 from scheduling.optimisation.highs import Linear
+from scheduling.optimisation.search.rolling import FLOWING_KW, RollingCommitment
 from scheduling.sizing.design import Found
-from scheduling.sizing.exact.commitment import FLOWING_KW, Commitment
 from scheduling.sizing.exact.dispatch import Dispatch
 from scheduling.sizing.exact.island import Island
 from scheduling.sizing.exact.master import AMBITION, MasterProblem
@@ -32,7 +32,11 @@ class BendersSearch:
         self._ties = solver.weigh(operation.tie_breaks) * _TIE_WEIGHT
         sides = [[solver.columns(pair[side]) for pair in operation.opposites] for side in (0, 1)]
         self._opposites = np.array([np.concatenate([np.empty(0, np.int32), *side]) for side in sides])
-        self._commitment = Commitment(model, self._opposites, watch) if len(model.switches) else None
+        self._commitment = (
+            RollingCommitment(solver, operation, model.switches, self._opposites)
+            if len(model.switches)
+            else None
+        )
         self._had_two_way_flows = False
         self._island = Island.of(model) if is_slow else None
 
@@ -129,7 +133,9 @@ class BendersSearch:
         if not self._island or not self._run_island(self._island, units, penalised):
             dispatch.minimise(penalised + self._ties)
             if self._commitment:
-                self._commitment.make_integer(penalised + self._ties)
+                self._commitment.make_integer(
+                    penalised + self._ties, self._watch.should_stop, self._watch.tell
+                )
             self._had_two_way_flows |= self._close_two_way_flows(penalised + self._ties)
         return dispatch.overrun(), objective.at(self.model.solver.solution)
 

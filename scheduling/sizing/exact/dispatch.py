@@ -8,7 +8,6 @@ from scipy import sparse
 from scheduling.core.errors import NoPlanError, PlanInputError
 from scheduling.optimisation.highs import Linear
 from scheduling.optimisation.lexicographic import typical_weight
-from scheduling.optimisation.rows import Rows
 from scheduling.sizing.exact.model import SizingModel
 
 _FIRST_PENALTY, _LAST_PENALTY = 1e4, 1e8  # for a kWh or kg past a limit, in typical prices
@@ -26,12 +25,6 @@ class Cut:
     fits: bool
     value: float
     slope: np.ndarray
-
-
-def matrix_of(rows: Rows, columns: int) -> sparse.csr_array:
-    """The rows' weights as a matrix with so many columns."""
-    starts = np.append(rows.starts, len(rows.row))
-    return sparse.csr_array((rows.weight, rows.column, starts), (len(rows.lower), columns))
 
 
 def unsolvable(unbounded: bool) -> Exception:
@@ -61,7 +54,7 @@ class Dispatch:
         """With the counts given, a row such as output <= rating x count is a bound, which costs nothing."""
         solver, counts = self.solver, self.model.counts
         read = solver.read_rows()
-        rows, lower, upper = matrix_of(read, len(solver.lower)), read.lower, read.upper
+        rows, lower, upper = read.matrix(len(solver.lower)), read.lower, read.upper
         is_free = solver.upper > 0
         is_free[counts] = False
         others, on_counts = sparse.csr_array(rows * is_free), rows[:, counts]

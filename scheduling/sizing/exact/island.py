@@ -16,7 +16,6 @@ from scheduling.core.state import PlantState
 from scheduling.optimisation.rows import Rows
 from scheduling.optimisation.search.dynamic import CommitmentProgramme, Reservoir, Units, is_tractable
 from scheduling.plans.plant import Assets
-from scheduling.sizing.exact.dispatch import matrix_of
 from scheduling.sizing.exact.model import SizingModel
 
 # A generator's rows that tie its steps together or hold its least output, and the one that ties on to kW.
@@ -36,7 +35,7 @@ class Island:
             n for n, asset in model.study.assets.items() if asset.renewable and asset.bus == bus
         ]
         rows = self._solver.read_rows()
-        self._supplies = matrix_of(rows, len(self._solver.lower))[self._balance]
+        self._supplies = rows.matrix(len(self._solver.lower))[self._balance]
         self._load_kw = rows.lower[self._balance]
 
     @classmethod
@@ -90,7 +89,7 @@ class Island:
         assets, hours = study.built(units), study.inputs.timeline.hours
         ratings, energy = self._rows(self._generators, (_RATING_ROW,)), self._rows(self._stores, ("energy",))
         stated = np.concatenate([self._balance, self._timing, ratings, energy])
-        prices = solver.reduced_costs + solver.row_duals[stated] @ matrix_of(rows, len(solver.lower))[stated]
+        prices = solver.reduced_costs + solver.row_duals[stated] @ rows.matrix(len(solver.lower))[stated]
         generators = []
         for name in self._generators:
             (own,) = assets[name].dispatchable(study.inputs)

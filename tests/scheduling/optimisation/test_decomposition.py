@@ -1,4 +1,4 @@
-"""Searching the horizon alone must find what a search of the whole model finds."""
+"""Searching a model in parts must find what a search of the whole model finds."""
 
 from dataclasses import replace
 
@@ -7,8 +7,10 @@ import pandas as pd
 import pytest
 from pytest import approx
 
+from scheduling.optimisation import lexicographic
 from scheduling.optimisation.dispatch_model import DispatchModel
 from scheduling.optimisation.highs import Solver
+from scheduling.optimisation.pareto import pareto_front
 from scheduling.optimisation.planner import make_plan
 from scheduling.optimisation.search import decomposition
 from tests.scheduling.plants import battery, generator, grid, load, problem
@@ -72,3 +74,23 @@ def test_rows_are_read_and_cut_as_they_were_given():
         [9, 10],
         [2, 3],
     ]
+
+
+def test_a_commitment_found_day_by_day_is_near_the_optimum_and_its_bound_holds(monkeypatch):
+    monkeypatch.setattr(lexicographic, "_MOST_UNROLLED", 0)
+    days = problem(CONNECTED, 72, 240, series={"demand": np.resize(DEMAND, 18)}, may_drain=True)
+    best, rolled = (make_plan(replace(days, is_rolling=rolls), is_valued=False) for rolls in (False, True))
+    assert rolled.cost * (1 - rolled.gap) - 1e-6 <= best.cost <= rolled.cost + 1e-6 < 1.02 * best.cost
+
+
+@pytest.mark.parametrize("method", ["epsilon", "weighted"])
+def test_a_front_searched_side_by_side_is_the_one_searched_in_turn(method, monkeypatch):
+    assets = {
+        "house": load(DEMAND[3:9]),
+        "diesel": ISLAND["diesel"] | {"emission_kg_per_kwh": 0.8},
+        "biogas": generator(16, 0.6, min_kw=2, start_price=1, emission_kg_per_kwh=0.1),
+    }
+    in_turn = pareto_front(problem(assets, 6), 7, method).table
+    monkeypatch.setattr(DispatchModel, "has_long_search", True)
+    side_by_side = pareto_front(problem(assets, 6), 7, method).table
+    assert len(in_turn) > 1 + (method == "epsilon") and side_by_side["cost"].tolist() == approx(in_turn["cost"].tolist())

@@ -8,8 +8,8 @@ from pytest import approx
 
 from scheduling.optimisation.planner import make_plan
 from scheduling.optimisation.search.dynamic import CommitmentProgramme, Reservoir, Units, is_tractable
+from scheduling.optimisation.search.rolling import RollingCommitment
 from scheduling.sizing.exact import search, tightening
-from scheduling.sizing.exact.commitment import Commitment
 from scheduling.sizing.watch import Watch
 from tests.scheduling.plants import battery, problem
 from tests.scheduling.sizing.studies import load, study, unit
@@ -39,7 +39,7 @@ def sizer(assets, seed, monkeypatch=None):
 @pytest.mark.parametrize("seed", range(2))
 def test_the_tightened_bound_is_higher_and_still_below_the_optimum(seed, monkeypatch):
     optimum = sizer(ISLAND, seed).choose().annual_cost
-    monkeypatch.delattr(Commitment, "make_integer")
+    monkeypatch.delattr(RollingCommitment, "make_integer")
     design = sizer(ISLAND, seed, monkeypatch).choose()
     assert design.fits and design.bound <= optimum + 1e-3
     monkeypatch.setattr(tightening, "_MOST_DESIGNS", 0)
@@ -74,7 +74,7 @@ def test_without_a_store_the_programme_finds_the_cheapest_commitment(seed):
 
 
 @pytest.mark.parametrize("seed", range(4))
-def test_with_a_store_the_programmes_commitment_costs_what_the_solvers_does(seed):
+def test_with_a_store_the_programmes_commitment_is_within_one_start_of_the_solvers(seed):
     random, ones = np.random.default_rng(seed), np.ones(14)
     demand_kw, wind_kw = random.uniform(8, 20, 14), random.uniform(-15, 30, 14).clip(0)
     rates = {"charge_kw": 15, "discharge_kw": 15, "charge_efficiency": 0.9, "discharge_efficiency": 0.8}
@@ -91,4 +91,4 @@ def test_with_a_store_the_programmes_commitment_costs_what_the_solvers_does(seed
         make_plan(problem(assets, 14, first_stage=fixed), is_valued=False)
         for fixed in ({}, {"diesel.on": on[:, 0]})
     )
-    assert held.status == "optimal" and held.cost == approx(best.cost, rel=0.01)
+    assert held.status == "optimal" and held.cost == approx(best.cost, abs=1)

@@ -1,17 +1,19 @@
-"""Turns a year's fractional on/off decisions into integer ones, a day at a time.
+"""Turns a long span's fractional on/off decisions into integer ones, a day at a time.
 
-Each day is solved again together with the next, which may stay fractional, while the rest of the year holds
-still. So seasonal stores keep the trajectory that the relaxed year gave them.
+Each day is solved again together with the next, which may stay fractional, while the rest of the span holds
+still. So seasonal stores keep the trajectory that the relaxed span gave them.
 """
+
+import time
+from collections.abc import Callable
+from contextlib import suppress
 
 import highspy
 import numpy as np
 
 from scheduling.core.errors import NoPlanError
-from scheduling.optimisation.highs import Linear
-from scheduling.sizing.exact.dispatch import matrix_of
-from scheduling.sizing.exact.model import SizingModel
-from scheduling.sizing.watch import Watch
+from scheduling.optimisation.highs import Linear, Outcome, Solver
+from scheduling.optimisation.plant_model import PlantModel
 
 FLOWING_KW = 1e-6
 _GAP, _HURRIED_GAP = 0.005, 0.5  # of one day's search: as a share of its own cost, or of the mean day's
@@ -25,15 +27,17 @@ _OPTIONS = {
     "mip_heuristic_run_rins": False,
     "mip_heuristic_run_root_reduced_cost": False,
 }
+_BRIEF = {"mip_max_nodes": 1, "mip_heuristic_run_rens": False}
 
 
-class Commitment:
-    """`opposites` holds two rows of columns, which may not both flow in one step."""
+class RollingCommitment:
+    """Of the integer columns `switches`. `opposites` has two rows of columns that may not flow together."""
 
-    def __init__(self, model: SizingModel, opposites: np.ndarray, watch: Watch) -> None:
-        self._model, self._opposites, self._watch = model, opposites, watch
-        solver, (operation,) = model.solver, model.operations
-        day = np.unique(model.study.inputs.timeline.days, return_inverse=True)[1]
+    def __init__(
+        self, solver: Solver, operation: PlantModel, switches: np.ndarray, opposites: np.ndarray
+    ) -> None:
+        self._solver, self._opposites = solver, opposites
+        day = np.unique(operation.inputs.timeline.days, return_inverse=True)[1]
         self._days = int(day[-1]) + 1
         self._day = np.full(len(solver.lower), -1)  # of each column, where it has one
         for block in operation.blocks.values():
@@ -42,28 +46,30 @@ class Commitment:
                     self._day[solver.columns(variables)] = day
         for slack in operation.slacks:
             self._day[solver.columns(slack.variables)] = day[slack.steps]
-        self._matrix = matrix_of(solver.read_rows(), len(solver.lower)).tocsc()
+        self._matrix = solver.read_rows().matrix(len(solver.lower)).tocsc()
         # An appliance's choice of start belongs to the first day that it touches.
         by_row = self._matrix.tocsr()
-        for column in model.switches[self._day[model.switches] < 0]:
+        for column in switches[self._day[switches] < 0]:
             rows = self._matrix.indices[self._matrix.indptr[column] : self._matrix.indptr[column + 1]]
             days = self._day[by_row[rows].indices]
             self._day[column] = days[days >= 0].min(initial=self._days - 1)
-        self._is_switch = np.isin(np.arange(len(self._day)), model.switches)
+        self._is_switch = np.isin(np.arange(len(self._day)), switches)
 
-    def make_integer(self, objective: Linear) -> None:
-        """Changes the solver's solution, in place."""
-        solver = self._model.solver
+    def make_integer(
+        self, objective: Linear, must_hurry: Callable[[], bool], tell: Callable[[str], object] = str
+    ) -> None:
+        """Changes the solver's solution, in place. `tell` is given the progress."""
+        solver = self._solver
         rows = solver.read_rows()
         self._row_bounds = rows.lower, rows.upper
         self._mean_day = abs(objective.at(solver.solution)) / self._days
         for day in range(self._days):
-            self._watch.tell(f"running day {day + 1} of {self._days} with integer unit commitment")
+            tell(f"running day {day + 1} of {self._days} with integer unit commitment")
             on = solver.solution[self._is_switch & (self._day == day)]
             if np.abs(on - on.round()).max(initial=0) < 1e-7 and not len(self._two_way(solver.solution, day)):
                 continue
             reach = 1
-            while not self._solve(objective, day, reach):
+            while not self._solve(objective, day, reach, _HURRIED_GAP if must_hurry() else _GAP):
                 if reach > self._days:
                     raise NoPlanError(
                         "The solver found no way to run this design. Check min_kw and run times."
@@ -76,9 +82,9 @@ class Commitment:
         both = (flows.min(0) > FLOWING_KW) & (self._day[self._opposites[0]] <= day)
         return np.where(flows[0] < flows[1], *self._opposites)[both]
 
-    def _solve(self, objective: Linear, day: int, reach: int) -> bool:
-        """Solves a day with `reach` days after it, and one fewer before, counting round the year's end."""
-        solver = self._model.solver
+    def _solve(self, objective: Linear, day: int, reach: int, gap: float) -> bool:
+        """Solves a day with `reach` days after it, and one fewer before, counting round the span's end."""
+        solver = self._solver
         is_near = ((self._day - day + reach - 1) % self._days < 2 * reach) | (self._day < 0)
         free = np.flatnonzero(is_near & (solver.lower < solver.upper))
         solution = solver.solution.copy()
@@ -89,7 +95,6 @@ class Commitment:
         integer = np.flatnonzero(self._is_switch[free] & (self._day[free] <= day)).astype(np.int32)
 
         highs = highspy.Highs()
-        gap = _HURRIED_GAP if self._watch.should_stop() else _GAP
         for key, value in (_OPTIONS | {"mip_rel_gap": gap, "mip_abs_gap": gap * self._mean_day}).items():
             highs.setOptionValue(key, value)
         highs.addVars(len(free), solver.lower[free], solver.upper[free])
@@ -107,3 +112,39 @@ class Commitment:
                 solver.solution = solution
                 return True
             highs.changeColsBounds(len(closed), closed, np.zeros(len(closed)), np.zeros(len(closed)))
+
+
+def search_rolling(
+    solver: Solver,
+    operation: PlantModel,
+    opposites: np.ndarray,
+    objective: Linear,
+    deadline: float,
+    gap: float,
+) -> Outcome:
+    """As `Solver.minimise`, for weeks of unit commitment, whose search would never close the gap.
+
+    The commitment is found day by day. A brief search of the whole span then proves a bound.
+    """
+    with solver.relaxed():
+        relaxed = solver.minimise(objective, deadline)
+    if not relaxed.found:
+        return relaxed
+    priced = Outcome(False, True)
+    with suppress(NoPlanError):
+        rolling = RollingCommitment(solver, operation, solver.integer, opposites)
+        rolling.make_integer(objective, lambda: time.monotonic() > deadline)
+        with solver.relaxed(), solver.held(solver.integer, solver.solution[solver.integer].round()):
+            priced = solver.minimise(objective)
+    if not priced.found:
+        return solver.minimise(objective, deadline, gap)
+    solution, bound = solver.solution, relaxed.objective
+    if priced.objective - bound > gap * abs(priced.objective):
+        solver.suggest(solution[solver.integer])
+        with solver.options(**_BRIEF):
+            searched = solver.minimise(objective, deadline, gap)
+        bound = max(bound, searched.bound)
+        if searched.found and searched.objective < priced.objective:
+            priced, solution = searched, solver.solution
+    solver.solution = solution
+    return Outcome(True, True, False, priced.objective, bound)
