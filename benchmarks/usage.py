@@ -6,6 +6,7 @@ import sys
 import time
 from collections.abc import Collection
 from dataclasses import dataclass
+from pathlib import Path
 
 MORROW = [sys.executable, "-m", "pipelines"]
 
@@ -20,10 +21,10 @@ class Usage:
     stdout: str
 
 
-def run_process(*words: object, exits: Collection[int] = (0,)) -> Usage:
-    """Runs a command, which must end with one of `exits`."""
+def run_process(*words: object, exits: Collection[int] = (0,), folder: Path | None = None) -> Usage:
+    """Runs a command in `folder`, which must end with one of `exits`."""
     began, pipes = time.perf_counter(), {"stdout": subprocess.PIPE, "stderr": subprocess.STDOUT}
-    with subprocess.Popen(list(map(str, words)), text=True, **pipes) as process:
+    with subprocess.Popen(list(map(str, words)), cwd=folder, text=True, **pipes) as process:
         stdout = process.stdout.read()
         _, status, usage = os.wait4(process.pid, 0)
     if os.waitstatus_to_exitcode(status) not in exits:

@@ -93,4 +93,6 @@ def test_a_front_searched_side_by_side_is_the_one_searched_in_turn(method, monke
     in_turn = pareto_front(problem(assets, 6), 7, method).table
     monkeypatch.setattr(DispatchModel, "has_long_search", True)
     side_by_side = pareto_front(problem(assets, 6), 7, method).table
-    assert len(in_turn) > 1 + (method == "epsilon") and side_by_side["cost"].tolist() == approx(in_turn["cost"].tolist())
+    assert len(in_turn) > 1 + (method == "epsilon") and side_by_side["cost"].tolist() == approx(
+        in_turn["cost"].tolist()
+    )
