@@ -5,6 +5,8 @@ from collections.abc import Callable
 import numpy as np
 import pandas as pd
 
+from scheduling.physics.zone import ZonePhysics
+
 
 def _wander(random: np.random.Generator, size: int, hours: float) -> np.ndarray:
     """Hourly noise of unit variance that takes about `hours` to forget itself."""
@@ -99,6 +101,14 @@ def home_history() -> pd.DataFrame:
     hour = history.index.tz_convert("Europe/Berlin").hour.to_numpy() + 0.5
     usual_kw = 0.25 + 0.4 * np.exp(-(((hour - 7.5) / 1.5) ** 2)) + 0.8 * np.exp(-(((hour - 19) / 2.5) ** 2))
     history["load [kW]"] = (usual_kw * np.exp(0.3 * _wander(random, len(hour), 2))).round(3)
+    # What a logger would have recorded of the example's zone, under a thermostat that sets back at night.
+    zone, celsius, readings = ZonePhysics(0.2, 10), 20.0, []
+    free_c = history["temperature [degC]"] + (0.4 + 3 * history["irradiance [W/m2]"] / 1000) / 0.2
+    for free, aim_c in zip(free_c, np.where((hour > 6) & (hour < 22), 21, 19), strict=True):
+        kw = float(np.clip(4 * (aim_c - celsius) + 2, 0, 8))
+        readings.append((zone.after(celsius, free, kw, 0.5) + 0.1 * random.standard_normal(), kw))
+        celsius = zone.after(celsius, free, kw, 1)
+    history[["indoor [degC]", "heat [kW]"]] = np.round(readings, 2)
     return history
 
 

@@ -99,3 +99,7 @@ def test_without_a_meter_the_billing_state_follows_from_the_loads_that_came(farm
     demand, kwh = opening_billing(farm, "2025-03-13")
     assert 22 - 1e-6 <= demand.highest_days_kw[0] <= 25  # the battery gives at most 3 kW
     assert kwh == approx(farm.history.loc["2025-03-11":"2025-03-12", "load"].sum(), abs=40)
+
+
+def test_a_lead_that_nightly_does_not_use_is_pointed_out(farm, morrow):
+    assert "plan.lead: nightly" in morrow(*farm.evening("2025-03-10"), "--set", "plan.lead=10h").said

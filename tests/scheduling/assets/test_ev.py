@@ -1,5 +1,6 @@
 """Vehicles. Every figure is worked by hand."""
 
+import pytest
 from pytest import approx
 
 from tests.scheduling.plants import column, grid, load, planned, unmet
@@ -67,3 +68,11 @@ def test_fewer_points_than_vehicles_limit_the_power():
 
 def test_a_negative_price_fills_it_no_further_than_full():
     assert parked([-1, -1, -1], capacity_kwh=20, charge_efficiency=0.8, discharge_kw=5).cost == approx(-12.5)
+
+
+@pytest.mark.parametrize(("count", "target_kwh", "kw"), [(1, 22, [0, 4]), (1, 27, [4, 4]), (2, 23, [0, 8])])
+def test_each_vehicle_takes_nothing_or_at_least_its_least_power(count, target_kwh, kw):
+    car = {"type": "ev", "count": count, "capacity_kwh": 50, "charge_kw": 5, "min_charge_kw": 4}
+    car |= {"arrive": "00:00", "depart": "02:00", "arrival_kwh": 20, "target_kwh": target_kwh}
+    plan = planned({"car": car | {"charge_efficiency": 1}, "grid": grid([0.2, 0.1])}, 2)
+    assert plan.schedule["grid.kw"].tolist() == pytest.approx(kw)

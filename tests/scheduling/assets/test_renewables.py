@@ -2,10 +2,14 @@
 
 from dataclasses import replace
 
+import numpy as np
+import pandas as pd
+import pvlib
 import pytest
 from pytest import approx
 
 from scheduling.optimisation.planner import make_plan
+from scheduling.physics.solar import tilted_irradiance_wm2
 from tests.scheduling.plants import column, grid, load, planned, problem
 
 TURBINE = {"type": "wind", "rated_kw": 80, "cut_in_ms": 2, "rated_ms": 10, "cut_out_ms": 20}
@@ -56,3 +60,14 @@ def test_in_winter_panels_that_face_the_sun_beat_flat_ones_and_those_that_face_a
 
     assert noon_kw(0, 180) == approx(2.5, rel=0.01)
     assert noon_kw(45, 0) < 1.5 < 4 < noon_kw(45, 180)
+
+
+@pytest.mark.parametrize("azimuth", [90, 180, 270])
+@pytest.mark.parametrize("day", ["2025-03-20", "2025-12-21"])
+def test_tilted_panels_give_the_same_energy_in_long_steps_as_minute_by_minute(azimuth, day):
+    edges, place = pd.date_range(day, periods=289, freq="5min", tz="UTC"), (48, 5)
+    sun = pvlib.location.Location(*place).get_clearsky(edges[:-1] + pd.Timedelta("150s"), "simplified_solis")
+    fine = tilted_irradiance_wm2(sun["ghi"].to_numpy(), edges, place, 40, azimuth)
+    means = sun["ghi"].to_numpy().reshape(6, -1).mean(1)
+    coarse = tilted_irradiance_wm2(np.array([means, 0 * means]), edges[::48], place, 40, azimuth)
+    assert coarse.mean(1).tolist() == pytest.approx([fine.mean(), 0], rel=0.02)

@@ -1,7 +1,12 @@
 """Batteries, heat stores and tanks. Every figure is worked by hand."""
 
+import pandas as pd
+import pytest
 from pytest import approx
 
+from scheduling.control.controller import Controller
+from scheduling.control.rules import Rule
+from scheduling.core.state import PlantState
 from tests.scheduling.plants import battery, column, grid, load, planned, unmet
 
 
@@ -84,3 +89,18 @@ def test_a_heat_store_is_lossless_by_default():
     }
     plan = planned(assets, 2)
     assert (column(plan, "buffer.kwh"), plan.cost) == ([8, 0], approx(0.9))
+
+
+def test_a_floor_that_rises_is_met_as_it_begins_by_the_plan_the_controller_and_the_rule():
+    storm = {"default": 0, "periods": [{"start": "03:00", "end": "05:00", "value": 8}]}
+    assets = {
+        "house": load("demand"),
+        "cells": battery(10, min_kwh=storm, charge_kw=4),
+        "grid": grid([1, 3, 2, 9]),
+    }
+    plan = planned(assets, 4, series={"demand": [0] * 4})
+    assert column(plan, "cells.kwh") == [4, 4, 8, 8]
+    rule = Rule("rule", plan.problem.assets, plan.problem.expected, PlantState())
+    for policy, kwh in ((Controller.for_plan(plan), [4, 4, 8, 8]), (rule, [0, 4, 8, 8])):
+        policy.run(pd.DataFrame({"demand": [1.0] * 4}))
+        assert policy.table["cells.kwh"].tolist() == pytest.approx(kwh)
