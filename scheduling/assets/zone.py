@@ -293,6 +293,9 @@ class ZoneRuntime(Runtime):
         needed_kw, aim_kw, room_kw = (
             min(max(kw, 0), most_kw) for kw in sorted(sign * kw for kw in (low_kw, aim_kw, high_kw))
         )
+        worth *= (
+            self.asset.capacity_kwh_per_c * self.asset.physics.rise(self.hours) / self.hours
+        )  # less the loss
         if sign * worth <= 0:
             room_kw = aim_kw
         tiers = [

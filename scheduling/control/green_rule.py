@@ -1,6 +1,7 @@
 """Holds green electrolysers, in real time, to the wind and PV power that is left for them."""
 
 from collections.abc import Mapping, Sequence
+from math import inf
 
 from scheduling.assets.base import is_electric
 from scheduling.formulation.offers import Offer
@@ -71,6 +72,8 @@ class GreenRule:
         for root in self._trees:
             if (over_kw := -self._net_kw(policy, offers, root, claims)) <= _OVER_KW:
                 continue
+            if not is_last and self._keep_planned(policy, offers, root, over_kw):
+                return True, 0.0
             over_kw, is_cut = sum(claims.values()) if is_last else over_kw, False
             for runtime in (each for each in reversed(self.green) if each.bus == root and claims[each]):
                 branch = offers[runtime.name].branches[0]
@@ -80,6 +83,21 @@ class GreenRule:
             if is_cut or any(claims[each] for each in self.green if each.bus == root):
                 return is_cut, 0.0 if is_cut else over_kw
         return False, 0.0
+
+    def _keep_planned(self, policy: Policy, offers: Offers, root: str, over_kw: float) -> bool:
+        """Charging that is neither planned nor needed gives way to the planned hydrogen."""
+        here = [runtime for runtime in self.green if runtime.bus == root]
+        planned_kw = sum(policy.planned(r, "kw") + policy.planned(r, "compressor_kw") for r in here)
+        lost_kw = min(over_kw, over_kw + planned_kw - sum(offers[r.name].branches[0].kw for r in here))
+        is_cut = False
+        for runtime in (each for each in self._runtimes if each.role == "storage" and is_electric(each.bus)):
+            curve = offers[runtime.name].curve
+            needed = (low for low, _, price in curve.tiers() if price >= policy.needs.floor / 10)
+            kw = min(curve.kw + lost_kw, policy.planned(runtime, "kw"), *needed, 0)
+            if kw > curve.kw + _OVER_KW and curve.offer()[1]:
+                lost_kw, is_cut = lost_kw - (kw - curve.kw), True
+                curve.hold(kw, inf)
+        return is_cut
 
     def credit(self, policy: Policy, offers: Offers) -> None:
         """As the step ends: what is left of the surplus goes to the first on each bus that keeps credit."""

@@ -78,6 +78,8 @@ class StepParts:
             c for _, c, elsewhere in ports if c and elsewhere > TINY_KW and c.bid()[1] and c.kw > TINY_KW
         ]
         if sources and not is_last:
+            for curve in sources:  # or another of them would take over
+                self._hold(curve, -inf, curve.kw)
             dearest = max(sources, key=lambda curve: curve.bid()[0])
             return self._hold(dearest, -inf, max(dearest.kw - lacking_kw * self._boost, 0))
         is_cut, refused_kw = self._hold_steady()
