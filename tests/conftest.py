@@ -10,6 +10,7 @@ from pathlib import Path
 
 import pytest
 import yaml
+from filelock import FileLock
 from hypothesis import HealthCheck, Phase, settings
 
 # Test workers run side by side, and threads within each would only fight over the cores.
@@ -28,6 +29,18 @@ settings.register_profile(
     suppress_health_check=list(HealthCheck),
 )
 settings.load_profile("seeded")
+
+
+@pytest.hookimpl(wrapper=True)
+def pytest_collection(session):
+    """The first worker collects alone. After a new install, each would compile the same bytecode."""
+    if "PYTEST_XDIST_WORKER" in os.environ:
+        begun = Path(session.config.option.basetemp).with_name("collection")
+        with FileLock(f"{begun}.lock"):
+            if not begun.exists():
+                begun.touch()
+                return (yield)
+    return (yield)
 
 
 @pytest.fixture(autouse=True)
