@@ -15,6 +15,7 @@ from forecasting.models.pretrained.model import NAME, Pretrained
 from forecasting.models.windows import Scaling, Windows, cut_windows, usual_reach
 
 RECORD_DAYS = 42
+_SEASONAL_PRIOR = 0.03  # the most, beside a pretrained model
 
 
 class LearnedModel(Protocol):
@@ -104,8 +105,10 @@ class SeriesModel:
 
     def ensemble(self, base_forecasts: np.ndarray, actual: np.ndarray, age_days: np.ndarray) -> Ensemble:
         """The ensemble that a replay supports."""
-        prior = np.array([self.seasonal_prior if name in seasonal.NAMES else 1.0 for name in self.names])
-        return Ensemble.learn(base_forecasts, actual, age_days, prior / prior.sum())
+        # A short history makes the learned models doubtful, but not the pretrained one.
+        simple = min(self.seasonal_prior, _SEASONAL_PRIOR) if self.pretrained else self.seasonal_prior
+        prior = np.array([simple if name in seasonal.NAMES else 1.0 for name in self.names])
+        return Ensemble.learn(base_forecasts, actual, age_days, prior / prior.sum(), bool(self.pretrained))
 
     def forecast(
         self, table: Table, origin: int, places: np.ndarray

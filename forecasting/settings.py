@@ -16,14 +16,14 @@ Shape = Literal["normal", "weibull", "beta"]
 class Recipe:
     """A preset with the user's overrides applied. `ForecastSettings` describes the fields."""
 
-    networks: int = 4
+    networks: int = 3
     hidden_units: int = 32
     max_epochs: int = 10
     patience: int = 3
     learning_rate: float = 0.003
     gradient_clip: float = 1.0
     validation_share: float = 0.15
-    trees: int = 160
+    trees: int = 100
     windows: int = 2400
     seasonal: bool = True  # whether the seasonal models join the ensemble
     pretrained: bool = False  # whether Chronos-2 does

@@ -1,5 +1,6 @@
 """Weighs the base models and calibrates their ensemble, both on the errors of recent days."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
@@ -14,36 +15,58 @@ _PRIOR_DAYS = 3.0  # how many days of errors it takes to go half-way to the cali
 _BIAS_SHARE = 0.4  # of a recent bias that is corrected; the rest is taken to be chance
 # The weights were fitted on the same few days, so errors to come are a little larger than those seen.
 _WIDENING = 1.03
+# A pretrained model follows a change by itself. Beside it, quick weights and corrections only add noise.
+_STEADY_HALF_LIFE, _STEADY_BIAS_SHARE = 30.0, 0.15
+_STEADY_PULL = 2.0  # towards the prior, over the number of days that speak against it
+_LEAST_COVERAGE = 0.78  # of all steps, however narrow their bands
 
 
 @dataclass(frozen=True)
 class Ensemble:
-    """Each base model's weight, and the normal score at which each quantile is read from their average."""
+    """Each base model's weight, and the normal score at which each quantile is read from their average.
+
+    `margin` is added to each side of the 10 to 90% band, in the series' unit.
+    """
 
     weights: np.ndarray
     scores: np.ndarray
+    margin: float = 0.0
 
     def apply(self, base_forecasts: np.ndarray) -> np.ndarray:
         """Quantiles from the base models' quantiles, which are on the last two axes."""
-        return values_at(self.weights @ base_forecasts, self.scores)
+        return values_at(self.weights @ base_forecasts, self.scores) + self.margin * SCORES / SCORES[HIGH]
 
     @classmethod
     def learn(
-        cls, base_forecasts: np.ndarray, actual: np.ndarray, age_days: np.ndarray, prior: np.ndarray
+        cls,
+        base_forecasts: np.ndarray,
+        actual: np.ndarray,
+        age_days: np.ndarray,
+        prior: np.ndarray,
+        steady: bool,
     ) -> "Ensemble":
-        """Fits past forecasts, one a row, to what came. With none, it is the prior, uncalibrated."""
+        """Fits past forecasts, one a row, to what came. With none, it is the prior, uncalibrated.
+
+        A `steady` ensemble has a longer memory, and calibrates the width of the band and not each quantile.
+        """
         known = np.isfinite(actual)
         if not known.any():
             return cls(prior, SCORES)
         base_forecasts, actual, age_days = base_forecasts[known], actual[known], age_days[known]
+        if steady:
+            pull = _STEADY_PULL / len(np.unique(np.ceil(age_days)))
+            weights = _weights(base_forecasts, actual, 0.5 ** (age_days / _STEADY_HALF_LIFE), prior, pull)
+            combined = weights @ base_forecasts
+            scores = _calibration(combined, actual, age_days, _rescaled)
+            return cls(weights, scores, _margin(values_at(combined, scores), actual, age_days))
         # The short memory catches a level shift within days; the long one keeps the weights steady.
         recency = sum(0.5 ** (age_days / days) / days for days in _WEIGHT_HALF_LIVES)
-        weights = _weights(base_forecasts, actual, np.asarray(recency), prior)
-        return cls(weights, _calibration(weights @ base_forecasts, actual, age_days))
+        weights = _weights(base_forecasts, actual, np.asarray(recency), prior, _PRIOR_PULL)
+        return cls(weights, _calibration(weights @ base_forecasts, actual, age_days, _each_level))
 
 
 def _weights(
-    base_forecasts: np.ndarray, actual: np.ndarray, recency: np.ndarray, prior: np.ndarray
+    base_forecasts: np.ndarray, actual: np.ndarray, recency: np.ndarray, prior: np.ndarray, pull: float
 ) -> np.ndarray:
     """Mirror descent on the relative pinball loss plus a pull towards the prior."""
     recency = recency / recency.sum()
@@ -56,15 +79,20 @@ def _weights(
         if loss <= 0:
             break
         slope = recency[:, None] * ((combined > actual[:, None]) - LEVELS) / len(LEVELS)
-        gradient = by_model @ slope.ravel() / loss + _PRIOR_PULL * (logits - np.log(prior))
+        gradient = by_model @ slope.ravel() / loss + pull * (logits - np.log(prior))
         gradient -= weights @ gradient
-        logits = logits - np.clip(8 / np.sqrt(done + 1) * gradient, -1, 1)
+        logits = logits - np.clip(min(8 / np.sqrt(done + 1), 1 / pull) * gradient, -1, 1)
         weights = np.exp(logits - logits.max())
         weights /= weights.sum()
     return weights
 
 
-def _calibration(quantiles: np.ndarray, actual: np.ndarray, age_days: np.ndarray) -> np.ndarray:
+def _calibration(
+    quantiles: np.ndarray,
+    actual: np.ndarray,
+    age_days: np.ndarray,
+    method: Callable[[np.ndarray, np.ndarray], np.ndarray],
+) -> np.ndarray:
     """Weighted conformal calibration: where in the forecasts the wanted share of readings really fell."""
     scores, width = scores_of(quantiles, actual), quantiles[:, HIGH] - quantiles[:, LOW]
     usable = np.isfinite(scores) & (width > 0)
@@ -73,9 +101,31 @@ def _calibration(quantiles: np.ndarray, actual: np.ndarray, age_days: np.ndarray
     scores, width, age_days = scores[usable], width[usable], age_days[usable]
     # Steps with next to no band, such as a boiler's summer, would otherwise set the band of all the others.
     weight = 0.5 ** (age_days / _BAND_HALF_LIFE) * np.minimum(1, 4 * width / width.mean())
-    order = np.argsort(scores)
-    reached = (np.cumsum(weight[order]) - weight[order] / 2) / weight.sum()
-    found = np.interp(LEVELS, reached, scores[order])
-    found -= (1 - _BIAS_SHARE) * found[MEDIAN]
     days = len(np.unique(np.ceil(age_days)))
-    return np.asarray(SCORES + (_WIDENING * found - SCORES) * days / (days + _PRIOR_DAYS))
+    return np.asarray(SCORES + (method(scores, weight) - SCORES) * days / (days + _PRIOR_DAYS))
+
+
+def _each_level(scores: np.ndarray, weight: np.ndarray) -> np.ndarray:
+    found = _quantiles(scores, weight, LEVELS)
+    return np.asarray(_WIDENING * (found - (1 - _BIAS_SHARE) * found[MEDIAN]))
+
+
+def _rescaled(scores: np.ndarray, weight: np.ndarray) -> np.ndarray:
+    bias = _STEADY_BIAS_SHARE * _quantiles(scores, weight, 0.5)
+    half_band = _quantiles(np.abs(scores - bias), weight, LEVELS[HIGH] - LEVELS[LOW])
+    return np.asarray(bias + SCORES * half_band / SCORES[HIGH])
+
+
+def _margin(quantiles: np.ndarray, actual: np.ndarray, age_days: np.ndarray) -> float:
+    """Conformalised quantile regression, for the narrow bands of a stopped turbine or an idle boiler."""
+    kept = quantiles[:, HIGH] > quantiles[:, LOW]
+    if not kept.any():
+        return 0.0
+    outside = np.maximum(quantiles[:, LOW] - actual, actual - quantiles[:, HIGH])[kept]
+    return max(0.0, float(_quantiles(outside, 0.5 ** (age_days[kept] / _BAND_HALF_LIFE), _LEAST_COVERAGE)))
+
+
+def _quantiles(values: np.ndarray, weight: np.ndarray, levels: np.ndarray | float) -> np.ndarray:
+    order = np.argsort(values)
+    reached = (np.cumsum(weight[order]) - weight[order] / 2) / weight.sum()
+    return np.asarray(np.interp(levels, reached, values[order]))

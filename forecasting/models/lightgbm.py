@@ -14,7 +14,7 @@ _MOST_ROWS = 24_000
 _PATIENCE = 20
 _PARAMETERS = {
     "objective": "quantile",
-    "learning_rate": 0.08,
+    "learning_rate": 0.12,
     "num_leaves": 48,
     "extra_trees": True,
     "min_data_in_leaf": 40,

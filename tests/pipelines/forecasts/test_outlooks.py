@@ -151,11 +151,12 @@ def test_a_model_is_refused_once_its_site_has_changed(metered_site, tmp_path, ch
         load_model(tmp_path / "model", load_site(path, [change]))
 
 
-def test_a_model_of_format_1_still_gives_its_forecast(metered_site):
-    """The sample was trained on this synthetic site with the TINY settings and 4 hidden units."""
+@pytest.mark.parametrize("sample", [SAMPLE, SAMPLE.with_name("model-2")], ids=["1", "2"])
+def test_a_model_of_each_format_still_gives_its_forecast(metered_site, sample):
+    """Each sample was trained on this synthetic site with the TINY settings and 4 hidden units."""
     path = metered_site()
-    seen = look(path, load_model(SAMPLE, load_site(path)))
-    kept = pd.read_csv(SAMPLE / "expected.csv")
+    seen = look(path, load_model(sample, load_site(path)))
+    kept = pd.read_csv(sample / "expected.csv")
     assert seen.expected[["load", "wind"]].to_numpy() == pytest.approx(kept.to_numpy(), abs=0.02)
 
 
