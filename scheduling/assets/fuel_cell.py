@@ -23,3 +23,6 @@ class FuelCell(Stack):
     def audit_conversion(self, audit: Audit) -> tuple[str, str, float]:
         audit.port("supply", self.bus, audit.column("kw"), high=audit.rating(self.rated_kw, self.units))
         return HYDROGEN, self.bus, self.efficiency
+
+    def source_rating_kw(self) -> float | None:
+        return self.rated_kw

@@ -115,7 +115,7 @@ class HydrogenDelivery(Asset):
             block.variable("delivered", self.due_kwh),
         )
         first = self.start_kwh(block.name, context.start, periods)
-        if context.ends == "free":
+        if context.ends != "cyclic":
             before = block.carry("delivered", delivered, first, self.due_kwh)
         else:  # a span that repeats need not be whole periods, so each of its parts bears its share
             before = lagged(first, delivered)

@@ -227,3 +227,6 @@ class HydrogenTank(Store):
 
     type: Literal["hydrogen_tank"] = "hydrogen_tank"
     bus: Literal["hydrogen"] = Field("hydrogen", description="Always `hydrogen`.")
+
+    def source_rating_kw(self) -> float:
+        return 0.0  # a fuel cell's rating is what counts

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from scheduling.assets.base import HYDROGEN
 from scheduling.control.rules import Rule, RuleName
 from scheduling.core.inputs import Inputs
 from scheduling.core.priority import Shortfall
@@ -14,7 +15,7 @@ from scheduling.core.settings import PlanSettings
 from scheduling.core.state import PlantState
 from scheduling.plans.hydrogen_figures import hydrogen_totals, per_kilogram
 from scheduling.plans.plan import energy_figures
-from scheduling.plans.plant import Assets
+from scheduling.plans.plant import Assets, stationary_storage
 from scheduling.plans.problem import Problem
 from scheduling.plans.verification import check_table, require_sound
 from scheduling.value.equivalent import EquivalentPlant, is_scheduled
@@ -33,13 +34,24 @@ class Realised:
     figures: dict[str, Any]
 
 
+def _hydrogen_value(assets: Assets, measured: Inputs, table: pd.DataFrame) -> float:
+    """What tanks hold above their floors, at the best mean price that a buyer on the market pays."""
+    offers = (offer for asset in assets.values() for offer in asset.dispatchable(measured))
+    sales = (o for o in offers if o.role == "sale" and o.bus == HYDROGEN and o.most_kw.any())
+    return max([0.0, *(float(sale.price.mean()) for sale in sales)]) * sum(
+        max(float(table[f"{name}.kwh"].iloc[-1]) - spec.floor_kwh, 0) * spec.physics.discharge_efficiency
+        for name, spec in stationary_storage(assets, measured, PlantState()).items()
+        if spec.bus == HYDROGEN
+    )
+
+
 def _end_storage_value(assets: Assets, measured: Inputs, table: pd.DataFrame) -> float:
     """The electricity that storage could still give, at the mean price of the span's cheapest supply."""
     plant = EquivalentPlant.of(assets, measured)
     supplies = (offer for _, offer in plant.offers(measured) if offer.role in ("market", "generator"))
     prices = (float(o.full_load_price.mean()) for o in supplies if o.most_kw.any() and not is_scheduled(o))
     price = max(min(prices, default=0.0), 0.0)
-    return price * sum(
+    return _hydrogen_value(assets, measured, table) + price * sum(
         store.physics.discharge_efficiency
         * store.energy_kwh({n: table[f"{n}.kwh"].iloc[-1] for n in store.members})
         for store in (plant.battery, plant.tank)

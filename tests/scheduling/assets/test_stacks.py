@@ -2,6 +2,7 @@
 
 from dataclasses import replace
 
+import pandas as pd
 import pytest
 from pytest import approx
 
@@ -101,3 +102,15 @@ def test_each_kilogram_bears_what_was_bought_for_it_and_the_export_that_it_forgo
     summary = on_sun([60], stack, grid=line).summary()
     assert summary["hydrogen_cost_per_kg"] == approx((40 * 0.2 + 60 * 0.1 + 2) / 2)
     assert summary["hydrogen_emissions_kg_per_kg"] == approx(40 * 0.5 / 2)
+
+
+def test_a_weekly_delivery_carries_on_past_the_horizon_where_history_values_that():
+    assets = {
+        "roof": {"type": "pv", "power_kw": "sun"},
+        "stack": STACK | {"min_kw": 10, "green_matching": "month"},
+        "tank": {"type": "hydrogen_tank", "capacity_kwh": 99, "initial_kwh": 0},
+        "contract": {"type": "hydrogen_delivery", "kg": 100, "per": "week"},
+    }
+    history = pd.DataFrame({"sun": 0.0}, pd.date_range("2024-12-23", periods=56, freq="6h", tz="UTC"))
+    plan = planned(assets, 24, minutes=360, series={"sun": [100] * 4}, history=history)
+    assert column(plan, "stack.kw") == [100] * 4  # dark weeks are to come
