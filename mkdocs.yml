@@ -45,6 +45,7 @@ nav:
   - Overview: index.md
   - install.md
   - Tutorials:
+      - A home: tutorials/home.md
       - tutorials/business.md
       - tutorials/hydrogen-island.md
       - Your own meter file: first-plan.md
