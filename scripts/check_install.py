@@ -13,6 +13,8 @@ import sys
 import tempfile
 from pathlib import Path
 
+from install import torch_source
+
 ROOT = Path(__file__).resolve().parents[1]
 PACKAGES = ("forecasting", "scheduling", "pipelines")
 WHERE_FROM = f"""
@@ -44,7 +46,10 @@ def check(source: str, folder: Path, constraints: Path) -> None:
     run(sys.executable, "-m", "venv", "environment", cwd=folder)
     programs = folder / "environment" / ("Scripts" if os.name == "nt" else "bin")
     python, morrow = programs / "python", programs / "morrow"
-    run(python, "-m", "pip", "install", "--no-compile", "-c", constraints, source, cwd=folder)
+    install = (python, "-m", "pip", "install", "--no-compile", "-c", constraints)
+    flags, _ = torch_source("cpu", sys.platform, run(python, "-m", "pip", "config", "list", cwd=folder))
+    run(*install, "--no-deps", *flags, "torch", cwd=folder)
+    run(*install, source, cwd=folder)
     run(python, "-c", WHERE_FROM, cwd=folder)
     summary = json.loads(run(morrow, "demo", "--json", cwd=folder))
     if not summary["verified"] or "Plotly.newPlot" not in (folder / "out/report.html").read_text("utf-8"):
