@@ -13,7 +13,7 @@ SHORT_GAP_HOURS = 3
 _GENERATION = ("pv_power", "wind_power")
 _LOADS = ("load", "heat_load")
 _SUN = ("pv_power", "irradiance")
-# Prices, limits and levels may leap or stand still as they please.
+# Prices, limits and states of charge may leap or stand still as they please.
 _MEASURED = (*_LOADS, *_GENERATION, "irradiance", "wind_speed", "temperature", "power")
 _BOUNDS = {"irradiance": (-50.0, 2000.0), "wind_speed": (0.0, 100.0), "temperature": (-90.0, 70.0)}
 # With fewer steps than this, nothing can be said to be unusual for the series.

@@ -4,7 +4,7 @@ from typing import Any
 
 import pandas as pd
 
-from pipelines.reports.dispatch import plot_dispatch, plot_levels
+from pipelines.reports.dispatch import plot_dispatch, plot_state_of_charge
 from pipelines.reports.fans import percent
 from pipelines.reports.page import Page, bars, colour, line, number
 from pipelines.reports.schedule import shortfall_lines
@@ -137,5 +137,5 @@ def backtest_report(site: Site, result: Backtest) -> str:
     )
     steps = (result.timeline.days == worst[0].to_datetime64()).nonzero()[0]
     plot_dispatch(page, site.assets, result.realised.iloc[steps], edges[steps[0] : steps[-1] + 2])
-    plot_levels(page, site.assets, result.realised, pd.DataFrame(), edges)
+    plot_state_of_charge(page, site.assets, result.realised, pd.DataFrame(), edges)
     return page.html(site.credits)

@@ -112,7 +112,7 @@ def plot_dispatch(
         page.plot(traces, "kW", bargap=0.05)
 
 
-def plot_levels(
+def plot_state_of_charge(
     page: Page,
     assets: Assets,
     table: pd.DataFrame,
@@ -120,22 +120,22 @@ def plot_levels(
     edges: pd.DatetimeIndex,
     before: Mapping[str, np.ndarray] | None = None,
 ) -> None:
-    """Each store's level as a share of its capacity, so that small and large ones can be seen together.
+    """Each store's state of charge, in per cent, so that small and large ones can be seen together.
 
-    `before` has a level as each step begins, or NaN where the step before gives it.
+    `before` has the stored energy as each step begins, or NaN where the step before gives it.
     """
     traces, has_vehicles = [], False
     inputs = Inputs(Timeline(edges, edges[1] - edges[0]))
     for name, asset in assets.items():
         if not (spec := asset.storage(name, inputs, PlantState())) or not (capacity := spec.capacity_kwh):
             continue
-        level, shade = table[f"{name}.kwh"], asset_colour(assets, name)
+        stored_kwh, shade = table[f"{name}.kwh"], asset_colour(assets, name)
         if not asset.stationary_storage:
-            level, has_vehicles = level.where(level > 0), True
-        level = np.append(np.nan, level)
+            stored_kwh, has_vehicles = stored_kwh.where(stored_kwh > 0), True
+        stored_kwh = np.append(np.nan, stored_kwh)
         if before and name in before:
-            level[:-1] = np.where(np.isnan(before[name]), level[:-1], before[name])
-        traces.append(line(edges, 100 * level / capacity, f"{name} ({capacity:,.6g} kWh)", shade))
+            stored_kwh[:-1] = np.where(np.isnan(before[name]), stored_kwh[:-1], before[name])
+        traces.append(line(edges, 100 * stored_kwh / capacity, f"{name} ({capacity:,.6g} kWh)", shade))
         if (reserve := setpoints.get(f"{name}.reserve_kwh")) is not None and reserve.any():
             traces.append(
                 line(edges[1:], 100 * reserve / capacity, f"{name} reserve", shade, dash="dot", width=1)

@@ -27,11 +27,16 @@ def order_rows(plan: Plan) -> list[list[str]]:
             if (active := signal > _FLOWING_KW).any():
                 kwh = float(kw.clip(0) @ timeline.hours)
                 rows.append([name, verb, spans(timeline.edges, active), f"{number(kwh)} kWh"])
-        caps = plan.setpoints.get(f"{name}.import_cap_kw")
-        if asset.has_demand_charge and caps is not None:
+        limits_kw = plan.setpoints.get(f"{name}.import_cap_kw")
+        if asset.has_demand_charge and limits_kw is not None:
             rows += [
-                [name, "import at most", spans(timeline.edges, caps.to_numpy() == cap), f"{number(cap)} kW"]
-                for cap in caps.unique()
+                [
+                    name,
+                    "import at most",
+                    spans(timeline.edges, limits_kw.to_numpy() == limit_kw),
+                    f"{number(limit_kw)} kW",
+                ]
+                for limit_kw in limits_kw.unique()
             ]
     return rows
 

@@ -8,7 +8,13 @@ import pandas as pd
 
 from pipelines.planning.day_plan import DayPlan
 from pipelines.reports.base_models import weights_sentence
-from pipelines.reports.dispatch import asset_colour, plot_comfort, plot_dispatch, plot_levels, stepped
+from pipelines.reports.dispatch import (
+    asset_colour,
+    plot_comfort,
+    plot_dispatch,
+    plot_state_of_charge,
+    stepped,
+)
 from pipelines.reports.fans import fan, percent, unit_of
 from pipelines.reports.orders import add_orders
 from pipelines.reports.page import COLOURS, INK, Page, bars, line, number
@@ -100,7 +106,7 @@ def add_plan(page: Page, site: Site, result: DayPlan) -> None:
     plan, edges = result.plan, result.plan.dispatches[0].inputs.timeline.edges
     plot_dispatch(page, site.assets, plan.schedule, edges, plan.shortfalls)
     add_orders(page, plan)
-    plot_levels(page, site.assets, plan.schedule, plan.setpoints, edges, _levels_before(plan))
+    plot_state_of_charge(page, site.assets, plan.schedule, plan.setpoints, edges, _stored_before(plan))
     plot_comfort(page, site.assets, plan.schedule, plan.dispatches[0].inputs)
     _prices(page, site, plan)
     for name, quantiles in result.day.outlook.quantiles.items():
@@ -124,13 +130,13 @@ def add_plan(page: Page, site: Site, result: DayPlan) -> None:
     _reasons(page, site, plan)
 
 
-def _levels_before(plan: Plan) -> dict[str, np.ndarray]:
-    """Each store's level as a step begins, where no step before gives it: at the start, and on arrival."""
-    inputs, start, levels = plan.dispatches[0].inputs, plan.problem.start, {}
+def _stored_before(plan: Plan) -> dict[str, np.ndarray]:
+    """The stored energy as a step begins, where no step before gives it: at the start, and on arrival."""
+    inputs, start, energies_kwh = plan.dispatches[0].inputs, plan.problem.start, {}
     for name, asset in plan.problem.assets.items():
         if spec := asset.storage(name, inputs, start):
-            levels[name] = np.where(spec.present, spec.arrival_kwh, np.nan)
-    return levels
+            energies_kwh[name] = np.where(spec.present, spec.arrival_kwh, np.nan)
+    return energies_kwh
 
 
 def _prices(page: Page, site: Site, plan: Plan) -> None:

@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from pipelines.reports.dispatch import asset_colour, plot_dispatch, plot_levels
+from pipelines.reports.dispatch import asset_colour, plot_dispatch, plot_state_of_charge
 from pipelines.reports.page import INK, Page, band, bars, colour, line, number
 from pipelines.site import Site
 from scheduling.assets import Asset
@@ -224,7 +224,7 @@ def _plot_operation(page: Page, design: Design) -> None:
         )
     table, edges = table.iloc[shown], timeline.edges[shown.start : shown.stop + 1]
     plot_dispatch(page, assets, table, edges)
-    plot_levels(page, assets, table, table[[]], edges)
+    plot_state_of_charge(page, assets, table, table[[]], edges)
 
 
 def size_report(site: Site, sizing: Sizing, warnings: list[str]) -> str:

@@ -52,7 +52,10 @@ def battery_words(
     if point.mode == "hold" and price is not None and value >= price:
         return "Keep its charge", f"A stored kWh is worth {worth} later, and the grid's costs {costs} now."
     if point.mode == "hold":
-        return "Keep its charge", "What it could give is not worth spending now, after losses and wear."
+        return (
+            "Keep its charge",
+            "What it could give is not worth spending now, after losses and degradation.",
+        )
     return "Stand by", "It is ready to cover the load and to store any surplus, as far as its charge allows."
 
 

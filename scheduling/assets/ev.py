@@ -32,7 +32,7 @@ class ChargingSessions:
 
     plugged: np.ndarray  # the share of the step
     arrival_kwh: np.ndarray  # the stored energy with which a session begins; NaN where one goes on
-    due_kwh: np.ndarray  # the least level that keeps the target in reach
+    due_kwh: np.ndarray  # the least stored energy that keeps the target in reach
     leaves: np.ndarray  # whether a session ends in this step
     charge_kw: np.ndarray
     discharge_kw: np.ndarray
@@ -44,7 +44,7 @@ class ChargingSessions:
 
 
 class Ev(Storage):
-    """A fleet of like vehicles with one timetable. Levels and ratings are those of one vehicle."""
+    """A fleet of like vehicles with one timetable. Energies and ratings are those of one vehicle."""
 
     electric_only = True
     unserved_reasons = (BELOW_TARGET,)
@@ -103,7 +103,7 @@ class Ev(Storage):
 
     @property
     def arrives_with_kwh(self) -> float:
-        """The level of one vehicle on arrival."""
+        """What one vehicle holds on arrival."""
         return self.capacity_kwh / 2 if self.arrival_kwh is None else self.arrival_kwh
 
     def sessions(
@@ -153,7 +153,7 @@ class Ev(Storage):
         context = block.context
         sessions = self.sessions(block.name, block.inputs, context.start, block.most_units)
         present = sessions.plugged > 0
-        level = block.variable("level", self.count * self.capacity_kwh * present)
+        stored_kwh = block.variable("stored", self.count * self.capacity_kwh * present)
         flows = [block.variable(key, getattr(sessions, f"{key}_kw")) for key in ("charge", "discharge")]
         block.limits["charge_kw"] = (sessions.charge_kw, flows[0])
         if block.is_sized:
@@ -161,20 +161,22 @@ class Ev(Storage):
             per_point = (one_point.charge_kw, one_point.discharge_kw)
             for key, flow, kw in zip(("charge_points", "discharge_points"), flows, per_point, strict=True):
                 block.at_most(key, flow[kw > 0], block.times_units(kw[kw > 0]))
-        before: Any = np.where(np.isnan(sessions.arrival_kwh), lagged(0, level), sessions.arrival_kwh)
+        before: Any = np.where(np.isnan(sessions.arrival_kwh), lagged(0, stored_kwh), sessions.arrival_kwh)
         due = sessions.leaves.copy()
         if context.repeats and present[0] and present[-1] and not sessions.leaves[-1]:
-            before[0] = level[-1]  # the session that the end cuts is the one that the start cuts
+            before[0] = stored_kwh[-1]  # the session that the end cuts is the one that the start cuts
         else:
             due[-1] = present[-1]
-        self.build_flows(block, before, level, *flows)
-        self.build_floor(block, level, np.flatnonzero(present), self.count * self.floor_kwh(block.inputs))
+        self.build_flows(block, before, stored_kwh, *flows)
+        self.build_floor(
+            block, stored_kwh, np.flatnonzero(present), self.count * self.floor_kwh(block.inputs)
+        )
         if self.min_charge_kw:
             self._build_least_power(block, sessions.plugged, flows[0])
         short = block.slack("below_target", Priority.VEHICLES, BELOW_TARGET, steps=np.flatnonzero(due))
-        block.at_most("target", sessions.due_kwh[due], level[due] + short)
+        block.at_most("target", sessions.due_kwh[due], stored_kwh[due] + short)
         if self.final_kwh is not None and present[context.reported - 1] and not context.repeats:
-            self.build_final(block, level, self.count * self.final_kwh)
+            self.build_final(block, stored_kwh, self.count * self.final_kwh)
 
     def _build_least_power(self, block: Block, plugged: np.ndarray, charge: np.ndarray) -> None:
         point_kw, points = self.point_kw(self.charge_kw, block.inputs), min(self.count, block.most_units)
@@ -195,14 +197,14 @@ class Ev(Storage):
         ]
 
     def audit(self, audit: Audit) -> None:
-        kw, level, worse = audit.column("kw"), audit.column("kwh"), audit.inputs.uncertainty
+        kw, stored_kwh, worse = audit.column("kw"), audit.column("kwh"), audit.inputs.uncertainty
         target = self.capacity_kwh if self.target_kwh is None else self.target_kwh
         plugged, before, due = np.zeros((3, len(kw)))
         for span in (spans := audit.windows(self.arrive, self.depart, self.days)):
             free = plugged[span.steps] == 0  # a step belongs to the first session in it
             if len(steps := span.steps[free]):
                 plugged[steps] = span.share[free]
-                before[steps] = np.append(self._audit_first_kwh(audit, span, target), level[steps[:-1]])
+                before[steps] = np.append(self._audit_first_kwh(audit, span, target), stored_kwh[steps[:-1]])
                 if span.closes < audit.timeline.elapsed_hours[-1] + 1e-9:
                     due[steps[-1]] = self.count * min((1 + worse) * target, self.capacity_kwh)
         points = min(self.units, self.count)
@@ -220,11 +222,11 @@ class Ev(Storage):
             audit.equal("charges a part of a vehicle", on, on.round().clip(0, points))
             audit.at_most("charges more vehicles than are on", -kw, on * plugged * charge_kw)
             # In real time, a vehicle that becomes full stops by itself.
-            may_stop = (level > self.count * self.capacity_kwh - 1e-6) & (not audit.is_plan)
+            may_stop = (stored_kwh > self.count * self.capacity_kwh - 1e-6) & (not audit.is_plan)
             least_kw = on * plugged * min(self.min_charge_kw, charge_kw) * ~may_stop
             audit.at_most("charges below min_charge_kw", least_kw, (-kw).clip(0))
         self.audit_flows(audit, before, self.count, plugged > 0)
-        audit.at_most("leaves below target_kwh", due, level + audit.unmet_kwh(BELOW_TARGET))
+        audit.at_most("leaves below target_kwh", due, stored_kwh + audit.unmet_kwh(BELOW_TARGET))
 
     def _audit_first_kwh(self, audit: Audit, span: Span, target: float) -> float:
         """What the fleet holds as the table's part of a charging session begins."""

@@ -78,23 +78,30 @@ class Storage(Asset):
         return StoragePhysics(self.charge_efficiency, self.discharge_efficiency, self.loss_per_hour)
 
     def build_flows(
-        self, block: Block, before: np.ndarray, level: np.ndarray, charge: np.ndarray, discharge: np.ndarray
+        self,
+        block: Block,
+        before: np.ndarray,
+        stored_kwh: np.ndarray,
+        charge: np.ndarray,
+        discharge: np.ndarray,
     ) -> None:
-        """Ties each step's level to the one `before` it and to the two flows."""
+        """Ties each step's stored energy to the one `before` it and to the two flows."""
         hours, physics = block.hours, self.physics
         kept = before * physics.retained(hours) if self.loss_per_hour else before
         gain, drain = physics.gain(hours), -physics.drain(hours)
-        block.equal("energy", level, kept + charge * gain + discharge * drain)
+        block.equal("energy", stored_kwh, kept + charge * gain + discharge * drain)
         block.one_way(charge, discharge)
         block.pay(block.inputs.of(self.wear_price) * hours, discharge)
         # At equal cost a fuller store is safer. The weight is too small to pay for losses or cycling.
-        block.avoid(-hours / max(2 * hours.sum(), 48), level)
+        block.avoid(-hours / max(2 * hours.sum(), 48), stored_kwh)
         kw = discharge - charge
         block.supply(self.bus, kw)
-        block.show(kw=kw, kwh=level)
+        block.show(kw=kw, kwh=stored_kwh)
 
-    def build_floor(self, block: Block, level: np.ndarray, steps: np.ndarray, floor_kwh: np.ndarray) -> None:
-        """Holds the level at `steps` to the floor, as far as that can be done."""
+    def build_floor(
+        self, block: Block, stored_kwh: np.ndarray, steps: np.ndarray, floor_kwh: np.ndarray
+    ) -> None:
+        """Holds the stored energy at `steps` to the floor, as far as that can be done."""
         if self.min_kwh:
             short = block.slack(
                 "below_floor",
@@ -106,29 +113,31 @@ class Storage(Asset):
                 and not self.loss_per_hour
                 and isinstance(self.min_kwh, int | float),
             )
-            block.at_most("floor", floor_kwh[steps], level[steps] + short)
+            block.at_most("floor", floor_kwh[steps], stored_kwh[steps] + short)
 
-    def build_final(self, block: Block, level: np.ndarray, final_kwh: Any) -> None:
-        """Holds the level at the end of the reported span."""
+    def build_final(self, block: Block, stored_kwh: np.ndarray, final_kwh: Any) -> None:
+        """Holds the stored energy at the end of the reported span."""
         last = block.context.reported - 1
         short = block.slack("below_final", Priority.END_LEVELS, BELOW_FINAL, steps=[last])
-        block.at_most("final", [final_kwh], level[last] + short)
+        block.at_most("final", [final_kwh], stored_kwh[last] + short)
 
     def audit_flows(self, audit: Audit, before: np.ndarray, scale: float, present: np.ndarray) -> None:
-        """Works out each level from the one `before` and the net power, so that a two-way step shows."""
-        kw, level, hours = audit.column("kw"), audit.column("kwh"), audit.hours
+        """Works out the stored energy from that `before` and the net power, so that a two-way step shows."""
+        kw, stored_kwh, hours = audit.column("kw"), audit.column("kwh"), audit.hours
         stored = np.where(kw < 0, -kw * self.charge_efficiency, -kw / self.discharge_efficiency) * hours
         audit.equal(
-            "its level does not follow its flows", level, before * (1 - self.loss_per_hour) ** hours + stored
+            "its stored energy does not follow its flows",
+            stored_kwh,
+            before * (1 - self.loss_per_hour) ** hours + stored,
         )
-        audit.within("its level is outside its capacity", level, 0, scale * self.capacity_kwh)
+        audit.within("its stored energy is outside its capacity", stored_kwh, 0, scale * self.capacity_kwh)
         audit.at_most(
             "is below min_kwh",
             scale * audit.inputs.required(self.min_kwh).clip(max=self.capacity_kwh) * present,
-            level + audit.unmet_kwh(BELOW_FLOOR),
+            stored_kwh + audit.unmet_kwh(BELOW_FLOOR),
         )
         if self.final_kwh is not None and audit.is_plan and present[-1]:
-            final = np.append(np.zeros(len(level) - 1), scale * self.final_kwh)
-            audit.at_most("ends below final_kwh", final, level + audit.unmet_kwh(BELOW_FINAL))
+            final = np.append(np.zeros(len(stored_kwh) - 1), scale * self.final_kwh)
+            audit.at_most("ends below final_kwh", final, stored_kwh + audit.unmet_kwh(BELOW_FINAL))
         audit.cost += audit.inputs.of(self.wear_price) * np.maximum(kw, 0) * hours
         audit.supply(self.bus, kw)

@@ -34,7 +34,7 @@ class Store(Storage):
     stationary_storage = True
 
     def start_kwh(self, name: str, state: PlantState) -> float:
-        """Its level in `state`, or else the one that the site file gives."""
+        """Its stored energy in `state`, or else the one that the site file gives."""
         if name in state.levels_kwh:
             return float(np.clip(state.levels_kwh[name], 0, self.units * self.capacity_kwh))
         half_full = max(self.capacity_kwh / 2, self.lowest_floor_kwh)
@@ -42,7 +42,7 @@ class Store(Storage):
 
     def build(self, block: Block) -> None:
         context, hours = block.context, block.hours
-        level = block.rated("level", self.capacity_kwh, "capacity_kwh")
+        stored_kwh = block.rated("stored", self.capacity_kwh, "capacity_kwh")
         flows = []
         for key, rating, fills_kw in (
             ("charge", self.charge_kw, self.capacity_kwh / self.charge_efficiency / hours),
@@ -53,18 +53,20 @@ class Store(Storage):
             else:
                 flows.append(block.rated(key, rating, f"{key}_kw"))
         first = self.start_kwh(block.name, context.start)
-        before = block.carry("level", level, first, self.capacity_kwh * block.most_units)
-        self.build_flows(block, before, level, *flows)
-        self.build_floor(block, level, np.arange(len(hours)), block.times_units(self.floor_kwh(block.inputs)))
+        before = block.carry("stored", stored_kwh, first, self.capacity_kwh * block.most_units)
+        self.build_flows(block, before, stored_kwh, *flows)
+        self.build_floor(
+            block, stored_kwh, np.arange(len(hours)), block.times_units(self.floor_kwh(block.inputs))
+        )
         if context.repeats:
             return
         if self.final_kwh is not None:
-            self.build_final(block, level, block.times_units(self.final_kwh))
+            self.build_final(block, stored_kwh, block.times_units(self.final_kwh))
         if context.ends == "kept":
             aim = first if self.final_kwh is None else min(first, self.units * self.final_kwh)
             if self.final_kwh is None or context.reported < len(hours):
                 short = block.slack("below_start", Priority.AIMS, BELOW_START, steps=[len(hours) - 1])
-                block.at_most("keeps_its_level", [aim], level[-1] + short)
+                block.at_most("keeps_its_level", [aim], stored_kwh[-1] + short)
 
     def ports(self, block: Block) -> list[Port]:
         charge, discharge = (block.variables[key] for key in ("charge", "discharge"))
@@ -75,23 +77,25 @@ class Store(Storage):
         ]
 
     def audit(self, audit: Audit) -> None:
-        kw, level = audit.column("kw"), audit.column("kwh")
+        kw, stored_kwh = audit.column("kw"), audit.column("kwh")
         audit.at_most("charges above charge_kw", -kw, audit.rating(self.charge_kw, self.units))
         audit.at_most("discharges above discharge_kw", kw, audit.rating(self.discharge_kw, self.units))
         first = audit.start.levels_kwh.get(audit.name)
         if first is None:
             half_full = max(0.5 * self.capacity_kwh, min(stated_numbers(self.min_kwh), default=0))
             first = self.units * (half_full if self.initial_kwh is None else self.initial_kwh)
-        before = np.append(min(max(first, 0), self.units * self.capacity_kwh), level[:-1])
+        before = np.append(min(max(first, 0), self.units * self.capacity_kwh), stored_kwh[:-1])
         self.audit_flows(audit, before, self.units, np.ones(len(kw)))
         audit.port("draw", self.bus, kw.clip(max=0), -audit.rating(self.charge_kw, self.units))
         audit.port("supply", self.bus, kw.clip(0), high=audit.rating(self.discharge_kw, self.units))
 
     def start_warnings(self, name: str, state: PlantState) -> list[str]:
-        level, floor = self.start_kwh(name, state), self.units * self.lowest_floor_kwh
-        if level >= floor - 1e-6:
+        stored_kwh, floor = self.start_kwh(name, state), self.units * self.lowest_floor_kwh
+        if stored_kwh >= floor - 1e-6:
             return []
-        return [f"{name} starts at {level:.4g} kWh, below its min_kwh of {floor:.4g}, and is refilled first."]
+        return [
+            f"{name} starts at {stored_kwh:.4g} kWh, below its min_kwh of {floor:.4g}, and is refilled first."
+        ]
 
     def storage(self, name: str, inputs: Inputs, start: PlantState) -> StorageSpec:
         steps = len(inputs.timeline)
@@ -122,17 +126,19 @@ class Store(Storage):
         morning = links.variable("morning", size=len(calendar.order))
         highest, lowest = (links.variable(key, lower=-inf, size=len(days)) for key in ("highest", "lowest"))
         for index, day in enumerate(days):
-            levels = day.states["level"].values
-            links.at_most(f"highest_{index}", levels, highest[index])
+            energies_kwh = day.states["stored"].values
+            links.at_most(f"highest_{index}", energies_kwh, highest[index])
             links.at_most(
                 f"lowest_{index}",
-                [lowest[index]] * len(levels),
-                levels - day.times_units(self.floor_kwh(day.inputs)) + day.variables.get("below_floor", 0),
+                [lowest[index]] * len(energies_kwh),
+                energies_kwh
+                - day.times_units(self.floor_kwh(day.inputs))
+                + day.variables.get("below_floor", 0),
             )
         first, last = (
             np.array(ends, object)[calendar.order]
             for ends in zip(
-                *((d.states["level"].first, d.states["level"].values[-1]) for d in days), strict=True
+                *((d.states["stored"].first, d.states["stored"].values[-1]) for d in days), strict=True
             )
         )
         lift = morning - first

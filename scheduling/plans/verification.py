@@ -40,7 +40,7 @@ def check_table(
     is_fragment: bool = False,
     is_sizing: bool = False,
 ) -> Findings:
-    """Checks balances, limits, store levels and run times, allowing for the shortfalls that are declared.
+    """Checks balances, limits, stored energy and run times, allowing for the shortfalls that are declared.
 
     With `is_sizing`, rules that sizing can only approximate are checked as it states them.
     """
@@ -135,7 +135,7 @@ def check_plan(plan: Plan) -> list[str]:
     """Everything that is wrong with a plan: in each scenario, and in the schedule as their weighted mean."""
     problem, faults = plan.problem, []
     for dispatch in plan.dispatches:
-        # A fallback is made by rules, which know of no reserve or end level.
+        # A fallback is made by rules, which know of no reserve or final state of charge.
         found = check_table(
             problem.assets,
             dispatch.inputs,

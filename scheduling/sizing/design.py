@@ -98,8 +98,8 @@ class Design:
     def midnight_kwh(self, store: str) -> float:
         """What one unit of a sized store usually holds as a day ends."""
         days = self.study.inputs.timeline.days
-        levels = self.table[f"{store}.kwh"].to_numpy()[np.append(days[1:] != days[:-1], True)]
-        return float(np.median(levels)) / self.units[store]
+        energies_kwh = self.table[f"{store}.kwh"].to_numpy()[np.append(days[1:] != days[:-1], True)]
+        return float(np.median(energies_kwh)) / self.units[store]
 
     def figures(self) -> dict[str, float | None]:
         """The headline figures."""

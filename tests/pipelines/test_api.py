@@ -21,7 +21,7 @@ ASSETS = {
 }
 # Names may be added here, and never removed.
 PROMISED = {
-    pipelines: "Result Site backtest bill evaluate fetch forecast load_controller load_site pareto "
+    pipelines: "Result Site backtest bill evaluate fetch fit forecast load_controller load_site pareto "
     "read_series schedule size train",
     scheduling: "Controller NoPlanError Plan PlanInputError PlantState optimise",
     forecasting: "Forecast ForecastInputError ForecastSettings Forecaster Input Place Scenario "
@@ -52,6 +52,7 @@ def test_the_public_names_are_the_promised_ones_and_are_documented(package):
     manual = (ROOT / "docs/python.md").read_text("utf-8")
     assert package.__all__ == PROMISED[package].split()
     assert all(getattr(package, name).__name__ == name and name in manual for name in package.__all__)
+    assert [name for name in package.__all__ if ">>>" not in getattr(package, name).__doc__] == []
     assert not hasattr(package, "Inputs")
     inner = [
         path for path in (ROOT / package.__name__).glob("*/**/*.py") if "__all__" in path.read_text("utf-8")

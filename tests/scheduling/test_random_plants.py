@@ -1,4 +1,4 @@
-"""Whatever the plant, there is a plan, and whatever then happens, it can be lived."""
+"""Whatever the plant, there is a plan, and whatever then happens, it can be followed."""
 
 import numpy as np
 import pytest
@@ -45,7 +45,7 @@ def test_every_plan_passes_the_check(assets, seed, start, minutes, method, more,
 
 @settings(max_examples=45)
 @given(random_assets(), st.integers(0, 1000), WHEN, st.sampled_from([30, 60]))
-def test_every_policy_lives_within_the_limits_on_other_values(assets, seed, start, minutes):
+def test_every_policy_stays_within_the_limits_on_other_values(assets, seed, start, minutes):
     foreseen = random_problem(assets, seed, start, minutes, plan={"gap": 0.05})
     measured = random_problem(assets, seed + 1, start, minutes).scenarios[0]
     rules = [Rule(name, foreseen.assets, measured, PlantState()) for name in RULES]
@@ -59,7 +59,7 @@ def test_every_policy_lives_within_the_limits_on_other_values(assets, seed, star
 
 @settings(max_examples=25)
 @given(random_assets(), st.integers(0, 1000), WHEN)
-def test_a_right_forecast_is_lived_as_planned(assets, seed, start):
+def test_a_right_forecast_is_realised_as_planned(assets, seed, start):
     foreseen = random_problem(assets, seed, start, 60, plan={"gap": 0.05})
     plan = make_plan(foreseen)
     assume(not plan.shortfalls)  # of equal shortfalls, the controller may well choose another

@@ -110,7 +110,7 @@ class Island:
                 limits = (spec.floor_kwh, spec.capacity_kwh, spec.charge_kw, spec.discharge_kw)
                 physics = (spec.physics.retained(hours), spec.physics.gain(hours), spec.physics.drain(hours))
                 store = Reservoir(*limits, *physics, prices[self._columns(name, "discharge")])
-                return store, self._solver.solution[self._columns(name, "level")[-1]]
+                return store, self._solver.solution[self._columns(name, "stored")[-1]]
         none, ones = np.zeros(len(hours)), np.ones(len(hours))
         return Reservoir(0, 0, none, none, ones, ones, ones, none), 0.0
 

@@ -57,28 +57,30 @@ class _Unit(NamedTuple):
         )
 
 
-def cyclic_levels(change: np.ndarray, kept: np.ndarray, low: Any, high: Any) -> np.ndarray:
-    """The levels of a store that follows `change` as far as its bounds allow, and ends where it began.
+def cyclic_stored_kwh(change: np.ndarray, kept: np.ndarray, low: Any, high: Any) -> np.ndarray:
+    """The energy in a store that follows `change` as far as its bounds allow, and ends where it began.
 
     `low` may have a row for each step.
     """
     lows = np.broadcast_to(low, change.shape)
 
-    def walk(level: np.ndarray, levels: np.ndarray | None = None) -> np.ndarray:
+    def walk(stored_kwh: np.ndarray, energies_kwh: np.ndarray | None = None) -> np.ndarray:
         for step, (share, more) in enumerate(zip(kept.tolist(), change, strict=True)):
-            level = (level if share == 1 else level * share) + more
-            level = np.minimum(
-                np.maximum(level, lows[step]), high, out=None if levels is None else levels[step]
+            stored_kwh = (stored_kwh if share == 1 else stored_kwh * share) + more
+            stored_kwh = np.minimum(
+                np.maximum(stored_kwh, lows[step]),
+                high,
+                out=None if energies_kwh is None else energies_kwh[step],
             )
-        return level
+        return stored_kwh
 
-    # The whole span acts on the first level as one shift and one clip, so its fixed point is known outright.
+    # The whole span acts on the first energy as one shift and one clip, so its fixed point is known outright.
     ends = walk(np.array([lows[-1], high + 0 * lows[-1]], float))
     still_there = np.append(np.cumprod(kept[:0:-1])[::-1], 1)
     drift, lost = still_there @ change, 1 - still_there[0] * kept[0]
-    levels = np.empty(change.shape)
-    walk(np.clip(drift / max(lost, 1e-12), ends[0], ends[1]), levels)
-    return levels
+    energies_kwh = np.empty(change.shape)
+    walk(np.clip(drift / max(lost, 1e-12), ends[0], ends[1]), energies_kwh)
+    return energies_kwh
 
 
 @dataclass(frozen=True, eq=False)
@@ -214,8 +216,10 @@ class _Year:
         spare = np.minimum(network.available(store.bus), times_units(store.charge_kw, units))
         high = store.capacity_kwh * units
         change = np.where(wanted > 1e-9, -wanted * drain, np.minimum(spare * gain, high))
-        levels = cyclic_levels(np.broadcast_to(change, self.shape), kept, floor_kwh[:, None] * units, high)
-        change = levels - np.roll(levels, 1, axis=0) * kept[:, None]
+        energies_kwh = cyclic_stored_kwh(
+            np.broadcast_to(change, self.shape), kept, floor_kwh[:, None] * units, high
+        )
+        change = energies_kwh - np.roll(energies_kwh, 1, axis=0) * kept[:, None]
         # Making up for losses at the floor is a demand like any other.
         network.demand(store.bus, network.draw(store.bus, change.clip(0) / gain))
         discharge = (-change).clip(0) / drain

@@ -33,7 +33,7 @@ def test_a_mild_day_is_not_shaved_if_the_month_will_peak_higher():
 
 
 def backed(demand, hours=4, **assets):
-    """A plan for 10 kW, which is the month's peak, lived against `demand`. A kW more costs 50."""
+    """A plan for 10 kW, which is the month's peak, simulated against `demand`. A kW more costs 50."""
     line = grid(0.1, peak_price=50, peak_so_far_kw=10)
     plan = planned({"house": load("demand"), "grid": line} | assets, hours, series={"demand": [10] * hours})
     return follow(plan, demand=demand).table

@@ -14,7 +14,7 @@ HYDROGEN = {
 }
 
 
-def lived(rule, assets, hours, **more):
+def realised(rule, assets, hours, **more):
     day = problem(assets, hours, **more)
     return simulate_rule(rule, day.assets, day.scenarios[0])
 
@@ -25,13 +25,13 @@ def windy_then_calm():
 
 
 def test_with_no_storage_every_deficit_is_bought():
-    result = lived("no_storage", windy_then_calm(), 4)
+    result = realised("no_storage", windy_then_calm(), 4)
     assert result.figures["cost"] == approx(2 * 18)
     assert result.figures["curtailed_kwh"] == approx(30)
 
 
 def test_the_rule_fills_and_drains_the_battery_before_the_tank():
-    table = lived("rule", windy_then_calm(), 4).table
+    table = realised("rule", windy_then_calm(), 4).table
     assert table["battery.kwh"].tolist() == approx([10, 4, 0, 0])
     assert table["tank.kwh"].tolist() == approx([6, 6, 2, 0])
     assert table["grid.kw"].tolist() == approx([0, 0, 0, 5])
@@ -43,7 +43,7 @@ def test_the_peak_rule_keeps_half_the_battery_for_the_peak_and_refills_it_from_b
         "battery": battery(10, initial_kwh=10),
         "grid": grid(1, peak_price=100, peak_so_far_kw=10),
     }
-    result = lived("peak_rule", assets, 4)
+    result = realised("peak_rule", assets, 4)
     assert result.table["battery.kwh"].tolist() == approx([5, 1, 4, 0])
     assert result.table["grid.kw"].tolist() == approx([7, 10, 10, 16])
     assert result.cost.tolist() == approx([7, 10, 10, 16 + 600])
@@ -51,7 +51,7 @@ def test_the_peak_rule_keeps_half_the_battery_for_the_peak_and_refills_it_from_b
 
 def test_each_month_pays_its_own_peak():
     assets = {"house": load("demand"), "grid": grid(0, peak_price=10)}
-    result = lived("rule", assets, 4, start="2025-01-31 22:00", series={"demand": [5, 3, 2, 4]})
+    result = realised("rule", assets, 4, start="2025-01-31 22:00", series={"demand": [5, 3, 2, 4]})
     assert result.cost.tolist() == approx([50, 0, 20, 20])
 
 
@@ -61,7 +61,7 @@ def test_the_cheapest_generator_that_covers_the_deficit_runs():
         "small": generator(50, 0.3, running_price=2),
         "big": generator(100, 0.2, running_price=10),
     }
-    result = lived("rule", assets, 4)
+    result = realised("rule", assets, 4)
     assert result.table["small.kw"].tolist() == approx([20, 0, 30, 50])
     assert result.table["big.kw"].tolist() == approx([0, 90, 100, 100])
     assert result.figures["unserved_kwh"] == approx(50)
@@ -77,7 +77,7 @@ def test_vehicles_charge_on_arrival_the_boiler_heats_and_nothing_shifts(rule):
         "boiler": {"type": "boiler", "rated_kw": 10, "price": 0.05},
         "grid": grid([1, 9, 9, 1, 1]),
     }
-    table = lived(rule, assets, 5).table
+    table = realised(rule, assets, 5).table
     assert table["grid.kw"].tolist() == approx([1, 8, 4, 1, 1])
     assert table["boiler.kw"].tolist() == approx([4] * 5)
 
@@ -101,13 +101,13 @@ def test_a_converter_never_runs_both_ways_to_use_up_a_surplus():
         "lights": load(1, bus="dc"),
         "converter": {"type": "converter", "efficiency": 0.5},
     }
-    result = lived("rule", assets, 1)
+    result = realised("rule", assets, 1)
     assert result.table["diesel.kw"].tolist() == [0]
     assert {item.asset for item in result.shortfalls} >= {"diesel"}
 
 
-def test_a_restart_after_a_trip_is_lived_and_reported():
+def test_a_restart_after_a_trip_is_made_and_reported():
     diesel = generator(30, 0.3, min_kw=12, min_up="4h", units=2)
-    result = lived("rule", {"house": load([15, 0, 15]), "diesel": diesel}, 3)
+    result = realised("rule", {"house": load([15, 0, 15]), "diesel": diesel}, 3)
     assert result.table["diesel.kw"].tolist() == approx([15, 0, 15])
     assert [item.time.hour for item in result.shortfalls] == [1, 2]

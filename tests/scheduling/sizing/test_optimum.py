@@ -9,7 +9,7 @@ from pytest import approx
 from scipy.optimize import linprog
 
 from scheduling.sizing.exact import search as exact
-from scheduling.sizing.heuristics.simulation import Simulator, cyclic_levels
+from scheduling.sizing.heuristics.simulation import Simulator, cyclic_stored_kwh
 from scheduling.sizing.heuristics.swarms import ALGORITHMS
 from scheduling.sizing.sizer import size
 from tests.scheduling.sizing.studies import CABIN, load, sized, study, unit
@@ -127,7 +127,7 @@ def test_the_rules_run_a_population_as_a_plain_loop_runs_each_design():
 
 
 def test_a_leaky_store_ends_where_it_began():
-    levels = cyclic_levels(np.array([[3.0], [-1.0]]), np.array([0.5, 0.5]), np.zeros(1), np.full(1, 100))
+    levels = cyclic_stored_kwh(np.array([[3.0], [-1.0]]), np.array([0.5, 0.5]), np.zeros(1), np.full(1, 100))
     assert levels[:, 0] == approx([10 / 3, 2 / 3])
 
 
