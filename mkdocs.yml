@@ -53,6 +53,8 @@ nav:
       - Read your data files: data.md
       - Fetch prices, weather and readings: sources.md
       - State your tariff: tariffs.md
+      - Heat and cool a building: buildings.md
+      - Make hydrogen: hydrogen.md
       - Train and check a forecast: forecasting.md
       - Plan a day: scheduling.md
       - Backtest the savings: backtest.md
