@@ -207,9 +207,9 @@ def _gives_way(taken: Meter, given: Meter) -> bool:
 
 
 def _is_copy(meter: Meter, other: Meter) -> bool:
-    means = [each.flow.abs().mean() / each.step for each in (meter, other)]
+    own, others = (each.flow.abs().mean() / each.step for each in (meter, other))
     is_coarser = meter.source.is_like(other.source) and meter.step >= DAY > other.step
-    return bool(is_coarser or (meter.source is other.source and np.isclose(*means, rtol=0.02, atol=0)))
+    return bool(is_coarser or (meter.source is other.source and abs(own - others) <= 0.02 * others))
 
 
 def _is_standby(taken: Meter, given: Meter) -> bool:

@@ -13,6 +13,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from pipelines.common.errors import InputError
+from pipelines.ingest import limits
 from pipelines.ingest.tables.budget import require_size
 from pipelines.ingest.text import stamps
 from pipelines.ingest.text.cells import Cells, shape_of
@@ -109,7 +110,8 @@ def with_days_carried(grid: Grid) -> Grid:
 
 def split_text(name: str, data: bytes) -> Grid:
     """The cells of UTF-8 text, split at whichever separator gives times and numbers."""
-    require_size(name, data.count(b"\n") + max(data.count(mark) for mark in (b",", b";", b"\t")))
+    if len(data) > limits.CELLS:  # a cell takes a byte at least
+        require_size(name, data.count(b"\n") + max(data.count(mark) for mark in (b",", b";", b"\t")))
     ends = np.r_[0, np.flatnonzero(np.frombuffer(data, np.uint8) == ord("\n")) + 1, len(data)]
     if np.diff(ends).max() > _LONGEST_LINE:
         raise InputError(

@@ -58,7 +58,7 @@ def _parsed(data: bytes) -> Any:
 
 def _with_named_rows(node: Record) -> Record:
     """An object in which rows that stand beside a list of their columns' names have become records."""
-    names = next((node[key] for key in _NAMES_OF_COLUMNS if isinstance(node.get(key), list)), [])
+    names: list[Any] = next((node[key] for key in _NAMES_OF_COLUMNS if isinstance(node.get(key), list)), [])
     if not names or not all(isinstance(name, str) for name in names):
         return node
     names = [name[:_LONGEST_NAME] for name in names]

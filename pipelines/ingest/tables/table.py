@@ -3,7 +3,7 @@
 import re
 from dataclasses import dataclass, field
 from functools import cached_property
-from itertools import accumulate, zip_longest
+from itertools import zip_longest
 from typing import Any
 
 import numpy as np
@@ -139,6 +139,8 @@ class _Layout:
 
     def count(self, flags: np.ndarray) -> np.ndarray:
         """How many of each row's cells are flagged."""
+        if not flags.any():
+            return np.zeros(len(self.widths), np.int16)
         # `reduceat` gives an empty row the cell after it.
         counts = np.add.reduceat(np.r_[flags, False].view(np.int8), self.grid.starts[:-1], dtype=np.int16)
         return np.asarray(counts * (self.widths > 0))
@@ -280,7 +282,7 @@ def _groups(titles: list[str], width: int) -> list[str]:
     places = [at for at, title in enumerate(titles) if title]
     if len(places) < 2 or np.diff(places).max() < 2:
         return [""] * width
-    return list(accumulate((titles + [""] * width)[:width], lambda left, own: own or left))
+    return [next((titles[at] for at in reversed(places) if at <= column), "") for column in range(width)]
 
 
 def _label_blocks(layout: _Layout, table: Table, is_spare: np.ndarray) -> None:

@@ -9,6 +9,7 @@ import unicodedata
 from collections.abc import Callable, Iterator, Sequence
 from datetime import datetime, time, timedelta
 from functools import cached_property
+from itertools import compress
 from typing import Any
 
 import numpy as np
@@ -98,7 +99,16 @@ class Cells:
 
     def take(self, rows: np.ndarray) -> "Cells":
         """These rows. A negative one is a blank."""
-        return Cells(self.text.take(pa.array(rows, mask=rows < 0)).fill_null(""))
+        is_blank = rows < 0
+        if is_blank.any():
+            return Cells(self.text.take(pa.array(rows, mask=is_blank)).fill_null(""))
+        taken = Cells(self.text.take(pa.array(rows)))
+        if "shapes" in vars(self) and len(rows) > len(self.shapes[0]):  # they need not be found again
+            shapes, codes = self.shapes[0], self.shapes[1][rows]
+            is_used = np.bincount(codes, minlength=len(shapes)) > 0
+            places = (np.cumsum(is_used) - is_used).astype(codes.dtype)
+            taken.shapes = list(compress(shapes, is_used)), places[codes]
+        return taken
 
     def sample(self, size: int = 200) -> "Cells":
         """Rows from all over the column."""
@@ -133,7 +143,7 @@ class Cells:
             buffers = pa.py_buffer(starts), pa.py_buffer(data.tobytes().translate(_TO_SHAPE))
             shapes, own = Cells(pa.LargeStringArray.from_buffers(len(starts) - 1, *buffers)).distinct
             codes[first : first + _BATCH] = np.array([places.setdefault(s, len(places)) for s in shapes])[own]
-        return list(places), codes
+        return list(places), codes.astype(np.min_scalar_type(len(places)))
 
     def per_shape(self, judge: Callable[[str], Any], dtype: Any = bool) -> np.ndarray:
         """What `judge` makes of each row's shape."""

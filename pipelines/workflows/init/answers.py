@@ -5,6 +5,7 @@ from copy import deepcopy
 from dataclasses import dataclass, field
 from typing import Any
 
+import pandas as pd
 from pydantic import ValidationError
 
 from pipelines.common.errors import InputError
@@ -124,9 +125,14 @@ def _full_name(meter: Meter) -> str:
     return f"{meter.source.place}: {meter.label}"
 
 
+def _some_values(meter: Meter) -> str:
+    """The first that differ, since a yield begins with a night of zeros."""
+    return ", ".join(f"{value:g}" for value in pd.unique(meter.first.evidence.value)[:3])
+
+
 def _choice(role: str, intro: str, meters: list[Meter], default: str) -> _Question:
     lines = [
-        f"  {number}. {_full_name(meter)}: {', '.join(f'{v:g}' for v in meter.first.evidence.value[:3])}, …"
+        f"  {number}. {_full_name(meter)}: {_some_values(meter)}, …"
         for number, meter in enumerate(meters[:_MOST_CHOICES], 1)
     ]
     last = f"Which is {MEANINGS[role]}? A number, a sum such as 1+2, or {NOTHING}"

@@ -139,12 +139,12 @@ def _describe_series(draft: Draft, findings: Findings, folder: Path) -> None:
             series.guess("known_ahead", *_AHEAD[role])
         if role == "sold":
             series.keys.setdefault("zeros", "real")
-        if terms := {f"{role}_{number}": place for number, place in enumerate(series.places, 1)}:
+        if parts := {f"{role}_{number}": place for number, place in enumerate(series.places, 1)}:
             draft.key(f"series.{role}")
-            draft.key(f"series.{role}.add", list(terms), why_unsure(series))
+            draft.key(f"series.{role}.add", list(parts), why_unsure(series))
             for key in series.keys.keys() & {"zeros", "clean"}:
                 draft.key(f"series.{role}.{key}", series.keys.pop(key))
-        for name, place in (terms or {role: {}}).items():
+        for name, place in (parts or {role: {}}).items():
             _describe_file(draft, name, place | series.keys, series, folder)
     # Beside a metered load these flows are only the grid's meter, which is not forecast.
     has_meter = {"load", "bought"} <= findings.series.keys()
