@@ -85,7 +85,8 @@ class Electrolyser(Stack):
             block.equal(
                 "matching", credit, before * self.credit_kept(block.timeline) + gained_kw * block.hours
             )
-            block.avoid(-block.hours / max(4 * block.hours.sum(), 96), credit)
+            if not block.context.repeats:  # in a span that repeats, its level has no bound
+                block.avoid(-block.hours / max(4 * block.hours.sum(), 96), credit)
             block.show(**{CREDIT: credit})
 
     def audit_conversion(self, audit: Audit) -> tuple[str, str, float]:

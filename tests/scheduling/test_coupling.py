@@ -188,3 +188,9 @@ def test_an_unfinished_run_is_a_shortfall_in_every_scenario():
 def test_a_model_that_the_solver_does_not_take_whole_is_refused():
     with pytest.raises(PlanInputError, match="far out of scale"):
         planned({"house": load(5), "grid": grid(1), "cells": battery(5, discharge_efficiency=1e-16)}, 1)
+
+
+def test_sizing_matches_by_the_month_on_a_span_that_never_ends_one():
+    assets = HYDROGEN | sun([0, 8, 8, 0]) | {"grid": grid(0.01, export_kw=99)}
+    assets["stack"] = unit("electrolyser", 100, rated_kw=1, efficiency=0.6666, green_matching="month")
+    assert sized(assets).design.units == {"stack": 4}
