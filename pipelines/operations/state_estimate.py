@@ -140,7 +140,8 @@ def _measure_temperature(
         )
         return
     time, celsius = reading
-    if last and (planned := last.schedule.get(f"{name}.temperature_c")):
+    if last and f"{name}.temperature_c" in last.schedule:
+        planned = np.array(last.schedule[f"{name}.temperature_c"], float)
         celsius += planned[-1] - np.interp(
             time.timestamp(), [edge.timestamp() for edge in last.edges[1:]], planned
         )

@@ -89,7 +89,7 @@ class HeatPump(Duty, Asset):
         return [duty.cop_at(outdoor_c) + inputs.of(0) for duty in (self, *self.other_circuits)]
 
     def feeds(self) -> list[tuple[str | None, str]]:
-        return [(self.bus, duty.circuit) for duty in (self, *self.other_circuits)]
+        return [(self.bus, self.circuit), *((self.bus, duty.circuit) for duty in self.other_circuits)]
 
     def idle_keys(self) -> list[str]:
         keys = ("supply_c", "rated_temperature_c") if self.temperature_c is None else ()

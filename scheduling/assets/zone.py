@@ -181,7 +181,7 @@ class Zone(Asset):
         cooling = audit.column("cooling_kw") if self.cold_bus else kw * cools_only
         heating, first = kw - cooling, self.initial_c
         if first is None:
-            first = np.mean([max(stated_numbers(end)) for end in (self.min_c, self.max_c)])
+            first = sum(max(stated_numbers(end)) for end in (self.min_c, self.max_c)) / 2
         before = np.append(
             audit.start.asset_states.get(audit.name, {}).get("temperature_c", first), celsius[:-1]
         )

@@ -1,10 +1,13 @@
 """The parts into which ports' ranges cut a step. The model and the controller hold the balance in each."""
 
 from collections.abc import Sequence
+from itertools import combinations
 
 import numpy as np
 
 from scheduling.formulation.descriptions import Port
+
+_MOST_JOINED = 6  # past this many sets, only each and the rest beside it are taken
 
 
 def bus_groups(ports: Sequence[Port]) -> list[list[int]]:
@@ -25,7 +28,7 @@ def split_steps(ports: Sequence[Port], edges: np.ndarray) -> list[int]:
 
 
 def parts(ports: Sequence[Port]) -> list[np.ndarray]:
-    """Masks of one step's minutes: each set in which all ranges hold still, and the rest beside each.
+    """Masks of one step's minutes: each set in which all ranges hold still, and the unions of those.
 
     >>> [part.tolist() for part in parts([Port("grid", "ac", 0, high=np.array([9, 0, 0]))])]
     [[False, True, True], [True, False, False]]
@@ -37,7 +40,8 @@ def parts(ports: Sequence[Port]) -> list[np.ndarray]:
         else np.zeros(1, int)
     )
     masks = [kinds == kind for kind in range(kinds.max() + 1)]
-    return [] if len(masks) == 1 else masks + [~mask for mask in masks] * (len(masks) > 2)
+    sizes = range(1, len(masks)) if len(masks) <= _MOST_JOINED else (1, len(masks) - 1)
+    return [np.any(some, 0) for size in sizes for some in combinations(masks, size)]
 
 
 def most_and_least(port: Port, part: np.ndarray) -> tuple[float, float]:

@@ -78,7 +78,7 @@ def fit_zone(
 
     sun = np.zeros(len(heat_kw)) if irradiance_wm2 is None else irradiance_wm2 / 1000
     drivers = np.array([outdoor_c, heat_kw, np.full(len(sun), float(has_steady_gains)), sun])
-    runs = _runs(np.isfinite(drivers).all(0), np.isfinite(indoor_c), round(_RUN_HOURS / step_hours))
+    runs = _runs(np.isfinite(drivers.sum(0)), np.isfinite(indoor_c), round(_RUN_HOURS / step_hours))
     used = np.concatenate([np.empty(0, int), *(steps[np.isfinite(indoor_c[steps])] for steps in runs)])
     if len(used) < _FEWEST_STEPS:
         raise ValueError(f"only {len(used)} steps have every reading, and the fit needs {_FEWEST_STEPS}")
@@ -100,7 +100,7 @@ def fit_zone(
         weights, norm = nnls(np.transpose(effects), rest)
         return norm, weights, rest - weights @ effects
 
-    grid = np.linspace(*np.log(_TIME_CONSTANT_HOURS), 25)
+    grid = np.log(np.geomspace(*_TIME_CONSTANT_HOURS, 25))
     best = int(np.argmin([solved(point)[0] for point in grid]))
     around = (grid[max(best - 1, 0)], grid[min(best + 1, len(grid) - 1)])
     log_hours = minimize_scalar(lambda point: solved(point)[0], bounds=around, options={"xatol": 1e-7}).x
