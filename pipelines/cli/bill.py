@@ -7,6 +7,8 @@ import typer
 
 from pipelines.cli import options, parallel
 
+_MOST_COLUMNS = 6  # with more, amounts would be folded in a terminal 80 wide
+
 
 def bill(
     site_path: options.SiteFile,
@@ -55,5 +57,10 @@ def bill(
         money = f", {site.currency}" if site.currency else ""
         rows, header = month_rows(result.by_month)
         cells = [[month, *(number(cost, 2) for cost in costs)] for month, *costs in rows]
-        show_table(f"{site.name}: bill from {start} up to {end}{money}", cells, header)
+        title = f"{site.name}: bill from {start} up to {end}{money}"
+        if len(header) <= _MOST_COLUMNS:
+            show_table(title, cells, header)
+        else:
+            show_table(title, zip(header[1:], cells[-1][1:], strict=True), ["Charge", "Cost"])
+            show_table("By month", [(row[0], row[-1]) for row in cells], ["Month", "Cost"])
         say(f"Lines: {out / 'bill.csv'}. Report: {out / 'report.html'}")

@@ -70,7 +70,8 @@ class Grid(TariffKeys, Asset):
             if charge.ratchet and not (own.earlier_months_kw or charge.start.earlier_months_kw):
                 found.append(
                     f"{self.earlier_peaks_key(charge.name)}: the ratchet has no history, so no earlier month "
-                    "raises the billed demand. Give those months' peaks here, or a meter in nightly.meters."
+                    "raises the billed demand. Give those months' peaks here, or a meter in nightly.meters "
+                    "that goes back to them."
                 )
         return self.key_warnings(name) + [f"assets.{name}.{warning}" for warning in found]
 

@@ -50,6 +50,12 @@ def test_the_bill_is_given_by_month_and_line(site, morrow, tmp_path):
     assert "Mon 20 08:00" in (tmp_path / "out/report.html").read_text("utf-8")
 
 
+def test_a_bill_of_many_lines_keeps_its_amounts_whole_in_a_terminal(site, morrow):
+    fees = dict.fromkeys(("buy_price", "buy_fee", "daily_fee", "monthly_fee", "peak_price", "vat"), 1)
+    done = morrow("bill", site(fees), "--start", "2025-02-01", "--end", "2025-03-01")
+    assert "Fees per kWh │ 6,720.00" in done.said and "2025-02 │ 26,958.00" in done.said
+
+
 def test_earlier_readings_count_so_that_spans_add_up(site):
     path = site({"demand_charges": [RATCHET], "energy_tiers": TIERS, "peak_so_far_kw": 99})
     edges = ["2025-01-01", "2025-01-25", "2025-02-01", "2025-03-01"]
