@@ -153,7 +153,8 @@ def _validate(table: Table, model: SeriesModel, midnights: np.ndarray, stop: int
     inside = np.minimum(places, stop - 1)
     whole = model.base_forecasts(table, midnights, inside, reach)
     forecasts = model.limit(table, stop, inside, ensemble.apply(whole))
-    errors = np.where(places < stop, scores_of(forecasts, take(table.values, inside)), np.nan)
+    is_fair = (places < stop) & (table.running.count(0 * midnights, midnights) > 0)[:, None]
+    errors = np.where(is_fair, scores_of(forecasts, take(table.values, inside)), np.nan)
     by_day = dict(zip(((table.first + midnights) // day).tolist(), errors, strict=True))
     return Fitted(model, by_day, {name: float(value) for name, value in scores.items()})
 

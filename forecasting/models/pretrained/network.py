@@ -26,10 +26,13 @@ class _OneDnnLinear(nn.Module):
         self._weight = layer.weight.detach().bfloat16() if short else layer.weight.detach().to_mkldnn()
 
     def forward(self, values: Tensor) -> Tensor:
-        values = values.contiguous()  # or PyTorch copies the weights once for each row
+        # As one matrix, or PyTorch may copy the weights for each row, which is twenty times as slow.
+        rows = values.flatten(0, -2).contiguous()
         if self._short:
-            return nn.functional.linear(values.bfloat16(), self._weight).float()
-        return nn.functional.linear(values.to_mkldnn(), self._weight).to_dense()
+            product = nn.functional.linear(rows.bfloat16(), self._weight).float()
+        else:
+            product = nn.functional.linear(rows.to_mkldnn(), self._weight).to_dense()
+        return product.unflatten(0, values.shape[:-1])
 
 
 def _speed_up(encoder: nn.Module) -> None:
