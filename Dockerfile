@@ -19,6 +19,7 @@ COPY --from=build /opt/morrow /opt/morrow
 ENV PATH=/opt/morrow/.venv/bin:$PATH \
     MORROW_STATE=/data/state \
     HF_HOME=/data/models \
+    MORROW_CACHE=/data/cache \
     PYTHONUNBUFFERED=1
 USER 1000
 WORKDIR /data

@@ -164,6 +164,7 @@ def make_plan(place: Workplace, request: PlanRequest) -> LivePlan:
     site, tick = place.site, request.tick
     data, tomorrow = _data(place, tick.issued, tick.start), tick.issued.date() + _DAY
     plan_log, (model, damage) = PlanLog(place.state, tomorrow), model_in_use(site, place.state)
+    data.output_limits_kw = plan_log.output_limits_kw(site.timezone)
     plant = LivePlant(site, data, request, plan_log)
     files = (
         [_Files(PlanPublisher(site, data, plan_log, place.out, tomorrow, place.track))] if place.out else []
@@ -219,6 +220,7 @@ def keep_up(place: Workplace, now: pd.Timestamp, days: dict[date, Totals]) -> Up
     """
     site, state, yesterday = place.site, place.state, now.date() - _DAY
     data, plan_log = _data(place, now, now), PlanLog(state, yesterday)
+    data.output_limits_kw = plan_log.output_limits_kw(place.site.timezone)
     publisher = PlanPublisher(site, data, plan_log, place.out or state.folder, yesterday, place.track)
     warnings = score_ended_days(site, data, publisher, now)
     for night in plan_log.nights:
