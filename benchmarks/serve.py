@@ -39,7 +39,7 @@ def bill(folder: Path, broker: Mosquitto, data: Path) -> bool:
 
 def faults(folder: Path, broker: Mosquitto) -> bool:
     """The clock changes on day 21, and the month on day 23. The last process runs for 20 days."""
-    found = endure(folder, broker, "2025-03-10", 30 * 24, 24, [19.5, 96, 230.25], 900, folder / "out")
+    found = endure(folder, broker, "2025-03-10", 30 * 24, 24, [19.5, 96, 230.5], 1800, folder / "out")
     print(*found.faults, f"broken promises: {len(found.faults)}", sep="\n")
     print(
         f"counts: {dict(found.counts)}; seen to be down: {sorted(found.seen_down)}; saved {found.saved:.2f}"

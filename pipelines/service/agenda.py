@@ -69,9 +69,9 @@ class Agenda:
         self._reason = self._reason or reason
 
     def note_drift(self, name: str, start: float) -> None:
-        """Asks for a new plan, since a store is far from its own; but only once in the step `start`."""
+        """Asks for a new plan, since a store has not done as it was told; but only once a step."""
         if start != self._planned_from:
-            self.plan_again(f"{name} had drifted from its plan")
+            self.plan_again(f"{name} had drifted")
 
     def set_back(self) -> None:
         """Forgets all that was due at a later time, after the clock has been set back."""

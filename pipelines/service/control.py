@@ -68,6 +68,7 @@ class PlanInForce:
         self._site, self._equipment, self.live = site, equipment, live
         self.controller, self.index = Controller.for_plan(live.plan), 0
         self.expected: dict[str, float] = {}
+        self.commanded_kwh: dict[str, float] = {}
 
     def seek(self, start: float) -> None:
         """Goes on to the step `start`. Steps that passed without it are taken to have gone as forecast."""
@@ -76,13 +77,18 @@ class PlanInForce:
             self.controller.run(self.live.expected.part(done, self.index))
         series = self.live.expected.series
         self.expected = {str(name): float(series[name].iloc[self.index]) for name in series}
+        self.commanded_kwh = {name: self._commanded_kwh(name) for name in self._equipment.stores}
 
-    def planned_kwh(self, name: str, now: float) -> float:
-        """What the plan has in a store at an instant."""
-        plan = self.live.plan
-        first = plan.problem.start.levels_kwh.get(name, float(self._equipment.stores[name].arrival_kwh[0]))
-        levels_kwh = [first, *(step[f"{name}.kwh"] for step in self.live.figures)]
-        return float(np.interp(now, self.live.edges, levels_kwh))
+    def _commanded_kwh(self, name: str) -> float:
+        """What a store would hold as this step begins, had it done all that it was told under this plan.
+
+        The schedule is no measure of drift: the controller leaves it on purpose when a forecast is off.
+        """
+        store, table = self._equipment.stores[name], self.controller.table
+        kwh = self.live.plan.problem.start.levels_kwh.get(name, float(store.arrival_kwh[0]))
+        for kw, hours in zip(table.get(f"{name}.kw", ()), self.live.expected.timeline.hours, strict=False):
+            kwh = kwh * store.physics.retained(hours) + store.physics.stored_kwh(kw, hours)
+        return kwh
 
     def decide(self, values: dict[str, float], began: PlantState, levels_kwh: dict[str, float]) -> Decision:
         """From the live readings, the state at the step's start, and the stores' measured energy now."""

@@ -235,7 +235,7 @@ class Service:
 
     def _watch_drift(self, in_force: PlanInForce, began: PlantState, step: RunningStep) -> None:
         for name, store in self.equipment.stores.items():
-            off_kwh = abs(began.levels_kwh.get(name, math.nan) - in_force.planned_kwh(name, step.start))
+            off_kwh = abs(began.levels_kwh.get(name, math.nan) - in_force.commanded_kwh[name])
             if off_kwh > self.site.serve.drift * store.capacity_kwh:
                 self.agenda.note_drift(name, step.start)
 

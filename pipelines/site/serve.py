@@ -126,7 +126,7 @@ class ServeSettings(Strict):
     drift: float = Field(
         0.2,
         gt=0,
-        description="A new plan is made once a store is off its plan by this share of its capacity.",
+        description="It plans again once a store is this share of its capacity from where it was sent.",
     )
     fetch_every: Duration = Field(
         timedelta(minutes=30),

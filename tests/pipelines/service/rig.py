@@ -168,7 +168,12 @@ def write_served_site(folder, keys, history, broker, tick_seconds):
         | ({"file": "history.csv", "column": name} if name in history else {})
         for name, unit in live.items()
     }
-    serve = {"control": True, "stale_after": f"{2 * tick_seconds}s", "expiry": f"{2 * tick_seconds}s"}
+    serve = {
+        "control": True,
+        "fetch_every": "2h",
+        "stale_after": f"{2 * tick_seconds}s",
+        "expiry": f"{2 * tick_seconds}s",
+    }
     keys = keys | {
         "series": keys.get("series", {}) | series,
         "nightly": {"levels": {"battery": "charge"}, "meters": {"grid": "meter"}},

@@ -29,7 +29,7 @@ def test_a_controlled_day_moves_a_full_battery_to_the_cheap_hours_and_is_recorde
     )
     monkeypatch.setattr("pipelines.operations.recording.add_metrics", lambda *given: runs.append(given[2]))
     monkeypatch.setattr("pipelines.outputs.plan_files.schedule_report", lambda *_: "")
-    served = house(recording=(tmp_path / "out", True), drift=1)
+    served = house(recording=(tmp_path / "out", True))
     served.live(24 * 60)
     assert (served.accounts.total.cost, served.accounts.total.saved) == approx((4.8, 1.2), abs=0.01)
     run, score = runs
@@ -135,7 +135,7 @@ def test_it_plans_again_on_drift_and_on_new_prices(house, tmp_path):
     served.live(60)
     agenda, served.inverter.level_kwh = served.service.agenda, 5
     served.live(30)
-    assert agenda.last_reason == "battery had drifted from its plan"
+    assert agenda.last_reason == "battery had drifted"
     assert agenda.plans[0].plan.problem.start.levels_kwh == approx({"battery": 5})
     served.live(30)
     assert agenda.last_reason == "tomorrow's prices were due"
@@ -157,7 +157,7 @@ def test_every_kind_of_asset_gets_set_points_and_the_backtests_bill(house, tmp_p
     keys = pipelines.load_site(ROOT / "tests/samples/site-1/site.yaml").document
     keys = keys | {"timezone": "UTC", "plan": {"horizon": "1d"}, "series": {}, "nightly": {}}
     keys["assets"]["house"]["power_kw"] = [4] * 8 + [9] * 4 + [5] * 5 + [12] * 3 + [4] * 4
-    served = house(keys=lambda _: keys, drift=1)
+    served = house(keys=lambda _: keys)
     served.service.turn()
     assert len(served.service.dispatch.commands) >= 7
     for _ in range(48):
