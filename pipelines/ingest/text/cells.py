@@ -106,7 +106,7 @@ class Cells:
         if "shapes" in vars(self) and len(rows) > len(self.shapes[0]):  # they need not be found again
             shapes, codes = self.shapes[0], self.shapes[1][rows]
             is_used = np.bincount(codes, minlength=len(shapes)) > 0
-            places = (np.cumsum(is_used) - is_used).astype(codes.dtype)
+            places: np.ndarray = (np.cumsum(is_used) - is_used).astype(codes.dtype)
             taken.shapes = list(compress(shapes, is_used)), places[codes]
         return taken
 
