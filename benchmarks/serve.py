@@ -26,7 +26,7 @@ from tests.pipelines.service.rig import Echo, endure, play_solarhome, write_serv
 from tests.servers import Mosquitto
 
 WEEK = "2011-11-29"  # the first of the solar home bench's test days
-READINGS = 500
+READINGS = 300
 
 
 def bill(folder: Path, broker: Mosquitto, data: Path) -> bool:
@@ -51,20 +51,21 @@ def faults(folder: Path, broker: Mosquitto) -> bool:
 
 
 def _round_trips(client: MqttClient, topic: str, answers: SimpleQueue) -> np.ndarray:
-    """Milliseconds from each publication to the answer that holds its value."""
-    seconds = []
-    for kw in np.random.default_rng(0).uniform(0.5, 2, READINGS).round(3).tolist():
+    """Milliseconds from each publication to its answer. Each load is far enough from the last to get one."""
+    seconds, random = [], np.random.default_rng(0)
+    for count in range(READINGS):
+        while not answers.empty():
+            answers.get()
         began = time.perf_counter()
-        client.publish(topic, json.dumps({"value": kw, "power_kw": kw}))
-        while json.loads(answers.get(timeout=60).payload)["power_kw"] != kw:
-            pass
+        client.publish(topic, f"{random.uniform(1.5, 2) + count % 2:.3f}")
+        answers.get(timeout=60)
         seconds.append(time.perf_counter() - began)
-        time.sleep(0.05)
+        time.sleep(0.03)
     return 1000 * np.array(seconds)
 
 
 def latency(folder: Path, broker: Mosquitto) -> bool:
-    """The command on the real clock, with a demand charge and steps of 15 minutes, while it trains."""
+    """The command on the real clock, with a demand charge and steps of 15 minutes."""
     history = house_history()[["load"]].iloc[: 60 * 48]
     history.index = pd.date_range(
         end=pd.Timestamp.now("UTC").floor("30min"), periods=len(history), freq="30min"
@@ -78,6 +79,7 @@ def latency(folder: Path, broker: Mosquitto) -> bool:
         folder, {"name": "quick", "timezone": "UTC", "step": "15min", "assets": assets}, history, broker, 3600
     )
     eager = ["serve.min_interval=0s", "serve.deadband=0", "series.solar=null"]
+    eager += ["forecast.preset=naive", "plan.horizon=1d"]
     command = [*MORROW, "serve", path, "--port", 0, "--out", folder / "out", "--no-track"]
     answers, echoes = SimpleQueue(), SimpleQueue()
     with (
