@@ -156,13 +156,13 @@ class Site(Strict):
         ]
         named = [(key, value) for key, _, _, value in self._varying() if isinstance(value, str)]
         stores = [name for name, asset in self.assets.items() if asset.sensor_kind]
-        for section, known, what in (
+        for section, measurable, what in (
             ("levels", stores, "store, vehicle or zone"),
             ("meters", list(grid_connections(self.assets)), "grid"),
         ):
             for asset, series in getattr(self.nightly, section).items():
                 named.append((f"nightly.{section}.{asset}", series))
-                if asset not in known:
+                if asset not in measurable:
                     faults.append(
                         f"nightly.{section}.{asset}: there is no {what} of that name; use one in assets."
                     )

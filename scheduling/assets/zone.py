@@ -14,7 +14,7 @@ from scheduling.core.profiles import Varying, stated_numbers, varying
 from scheduling.core.state import PlantState
 from scheduling.formulation.audit import Audit
 from scheduling.formulation.block import Block
-from scheduling.formulation.descriptions import Columns, Comfort, Flow, Port, Profile
+from scheduling.formulation.descriptions import Columns, Comfort, Flow, Order, Port, Profile
 from scheduling.formulation.offers import Offer, OfferCurve
 from scheduling.formulation.runtime import Policy, Result, Runtime
 from scheduling.physics.zone import ZonePhysics
@@ -128,9 +128,7 @@ class Zone(Asset):
         before = block.carry("celsius", celsius, first, lower=-inf)
         # The power that would cross the band in a step bounds any flow, for the solver's sake.
         span_c = np.ptp(np.concatenate([low, high, free_c, [first]])) + 1
-        drifts = (
-            self._drift_c(block, first, free_c, high if self.is_heated else low) if len(sides) == 1 else 0
-        )
+        drifts = self._drift_c(block, first, free_c, low, high) if len(sides) == 1 else 0
         flows = {}
         for sign, key, bus, most_kw in sides:
             is_open = np.logical_not(drifts) | (not block.context.repeats)
@@ -161,14 +159,22 @@ class Zone(Asset):
             block.one_way(flows[1], flows[-1])
             block.show(cooling_kw=flows[-1])
 
-    def _drift_c(self, block: Block, first: float, free_c: np.ndarray, edge_c: np.ndarray) -> np.ndarray:
-        """How far the weather can take it past the end of the band that it has no means to hold."""
-        sign, found = 1 if self.is_heated else -1, np.zeros(len(edge_c))
-        celsius = edge_c[-1] if block.context.repeats else first
+    def _drift_c(
+        self, block: Block, first: float, free_c: np.ndarray, low: np.ndarray, high: np.ndarray
+    ) -> np.ndarray:
+        """How far it may pass the end of the band that it has no means to hold.
+
+        That is as far as the weather takes it from that end, or as it would be past it with the least heating
+        or cooling. Where that end merely moves in, it must have coasted there in time.
+        """
+        sign, found = 1 if self.is_heated else -1, np.zeros(len(low))
+        near, far, free = (sign * c for c in ((low, high, free_c) if self.is_heated else (high, low, free_c)))
+        least, past = (near[-1], 0.0) if block.context.repeats else (sign * first, 0.0)
         for _ in range(1 + 2 * block.context.repeats):
             for step, kept in enumerate(self.physics.retained(block.hours).tolist()):
-                found[step] = max(sign * (free_c[step] + (celsius - free_c[step]) * kept - edge_c[step]), 0)
-                celsius = edge_c[step] + sign * found[step]
+                least = max(free[step] + (least - free[step]) * kept, near[step])
+                past = max((free[step] - far[step]) * (1 - kept) + past * kept, 0)
+                found[step] = max(past, least - far[step])
         return found
 
     def ports(self, block: Block) -> list[Port]:
@@ -248,6 +254,10 @@ class Zone(Asset):
             Flow(self.bus, columns["cooling_kw"] - columns["kw"]),
             Flow(self.cold_bus, -columns["cooling_kw"]),
         ]
+
+    def orders(self, columns: Columns) -> list[Order]:
+        cooling = columns.get("cooling_kw", columns["kw"] * (not self.is_heated))
+        return [Order(verb, kw, kw) for verb, kw in (("heat", columns["kw"] - cooling), ("cool", cooling))]
 
     def comfort(self, inputs: Inputs, columns: Columns) -> Comfort:
         return Comfort(columns["temperature_c"], *self.band(inputs))

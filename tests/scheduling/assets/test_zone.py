@@ -136,3 +136,8 @@ def test_fitting_recovers_known_keys_through_noise_and_gaps(step_hours, noise_c,
 def test_a_fit_is_refused_where_the_heat_never_changes():
     with pytest.raises(ValueError, match="never changes"):
         fit_zone(np.full(48, 20.0), np.zeros(48), np.full(48, 4.0), 1)
+
+
+def test_it_is_not_preheated_past_a_lower_limit_that_is_to_come():
+    plan = planned({"room": ROOM | {"min_c": 15, "max_c": [23, 23, 19]}, "grid": grid([-1, 1, 1])}, 3)
+    assert column(plan, "room.temperature_c") == [19 * exp(0.1), 19, 19 * exp(-0.1)]
