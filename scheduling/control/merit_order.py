@@ -1,7 +1,7 @@
 """Balances one step by trading: the cheapest kW on offer goes to whoever values it most, until none gains."""
 
 from collections.abc import Sequence
-from math import inf, prod
+from math import inf
 
 from scheduling.assets.base import HEAT, carrier, is_electric
 from scheduling.formulation.offers import TINY_KW, Branch, OfferCurve
@@ -50,6 +50,7 @@ class MeritOrder:
             for bus, kw in surplus.items()
             if carrier(bus) == HEAT
         }
+        self._warming = [curve for curve in curves if curve.by_product_kw or curve.heat_ratio]
         self._limit_vents()
         self.curves += self.vents.values()
 
@@ -58,7 +59,7 @@ class MeritOrder:
         for bus, vent in self.vents.items():
             most_kw = sum(
                 c.by_product_kw * (c.bus == bus) + c.kw * c.heat_ratio * (c.heat_bus == bus)
-                for c in self.curves
+                for c in self._warming
             )
             vent.held, vent.kw = (-most_kw, 0), max(vent.kw, -most_kw)
 
@@ -104,13 +105,26 @@ class MeritOrder:
             None,
             None,
         )
+        hops = {
+            (index, rises): hop
+            for index, branch in enumerate(self.branches)
+            for rises in (False, True)
+            if (hop := _hop(branch, rises))[1] > TINY_KW
+        }
         for source, (cost, can_give, seller) in offers.items():
-            for sink, (worth, can_take, buyer) in bids.items():
-                for route in [()] if source == sink else self.routes.get((source, sink), ()):
-                    gain, room = self._capacity(route)
-                    profit, kw = worth * gain - cost, min(can_give, room, can_take / gain)
-                    if profit > max(best[0], 1e-9 * abs(cost)) and 0 < kw < inf and room > TINY_KW:
-                        best = (profit, kw, gain, route, seller, buyer)
+            for sink, (worth, can_take, buyer) in bids.items() if can_give else ():
+                routes = [()] if source == sink else self.routes.get((source, sink), ())
+                for route in routes if can_take else ():
+                    gain, room = 1.0, inf
+                    for each in route:
+                        if each not in hops:
+                            break
+                        hop_gain, free = hops[each]
+                        gain, room = gain * hop_gain, min(room, free / gain)
+                    else:
+                        profit, kw = worth * gain - cost, min(can_give, room, can_take / gain)
+                        if profit > max(best[0], 1e-9 * abs(cost)) and 0 < kw < inf and room > TINY_KW:
+                            best = (profit, kw, gain, route, seller, buyer)
         profit, kw, gain, route, seller, buyer = best
         if seller:
             seller.kw += kw
@@ -124,11 +138,8 @@ class MeritOrder:
         self._limit_vents()
         return profit > 0
 
-    def _capacity(self, route: Route) -> tuple[float, float]:
-        """What arrives for each kW sent along a route, and how much can be sent."""
-        gains, room = list[float](), inf
-        for index, rises in route:
-            gain, free = self.branches[index].rise() if rises else self.branches[index].fall()
-            room = min(room, (free if rises else free * gain) / prod(gains))
-            gains.append(gain if rises else 1 / gain)
-        return prod(gains), room
+
+def _hop(branch: Branch, rises: bool) -> tuple[float, float]:
+    """What arrives for each kW sent through a branch, or back by turning it down, and the most to send."""
+    gain, kw = branch.rise() if rises else branch.fall()
+    return (gain, kw) if rises else (1 / gain, kw * gain)
