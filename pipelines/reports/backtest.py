@@ -39,10 +39,11 @@ def verdict(summary: dict[str, Any], currency: str) -> tuple[bool, str]:
     bills, left = summary["cost"], summary["end_storage_value"]
     kept = left["morrow"] - left[rule]
     saved = round(bills[rule] - bills["morrow"] + kept, 2)
+    amount = f"{_money(abs(saved))} {currency}".strip()
     if saved < 0:
-        text = f"A simple rule ({rule}) would have been cheaper than Morrow, by {_money(-saved)} {currency}."
+        text = f"A simple rule ({rule}) would have been cheaper than Morrow, by {amount}."
     else:
-        text = f"Morrow saved {_money(saved)} {currency} on the better rule ({rule})"
+        text = f"Morrow saved {amount} on the better rule ({rule})"
         text += "." if share is None else f", which is {percent(share)} of the possible saving."
     if round(kept, 2):
         more = "more" if kept > 0 else "less"
