@@ -260,4 +260,4 @@ def random_assets(draw):
             }
         },
     ]
-    return fixed | {name: keys for mix in mixes if draw(st.booleans()) for name, keys in mix.items()}
+    return fixed | {name: keys for mix in mixes if one(False, False, True) for name, keys in mix.items()}

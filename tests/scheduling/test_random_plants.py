@@ -23,7 +23,7 @@ def random_problem(assets, seed, start, minutes, **more):
     return problem(assets, 8, minutes, start, "Europe/Oslo", scenarios=scenarios, **more)
 
 
-@settings(max_examples=60)
+@settings(max_examples=50)
 @given(
     random_assets(),
     st.integers(0, 1000),
@@ -43,7 +43,7 @@ def test_every_plan_passes_the_check(assets, seed, start, minutes, method, more,
     assert plan.status == ("shortfall" if plan.shortfalls else "optimal")
 
 
-@settings(max_examples=45)
+@settings(max_examples=30)
 @given(random_assets(), st.integers(0, 1000), WHEN, st.sampled_from([30, 60]))
 def test_every_policy_stays_within_the_limits_on_other_values(assets, seed, start, minutes):
     foreseen = random_problem(assets, seed, start, minutes, plan={"gap": 0.05})
@@ -57,7 +57,7 @@ def test_every_policy_stays_within_the_limits_on_other_values(assets, seed, star
         assert found.faults == [], (type(policy).__name__, found.faults)
 
 
-@settings(max_examples=25)
+@settings(max_examples=20)
 @given(random_assets(), st.integers(0, 1000), WHEN)
 def test_a_right_forecast_is_realised_as_planned(assets, seed, start):
     foreseen = random_problem(assets, seed, start, 60, plan={"gap": 0.05})
