@@ -4,7 +4,7 @@ from functools import cache
 from importlib.util import find_spec
 from pathlib import Path
 
-FILE_NAME = "plotly.min.js"
+FILE_NAME = "plotly.min.mjs"  # MLflow serves .js as plain text, which a browser does not run
 # MLflow's pages show a report at a blob: address, which begins with the server's own. Otherwise the library
 # is looked for in the store's folders, and then beside the report.
 _LOADER = """<script>const load = place => document.write('<script src="' + place + '"><\\/script>');
@@ -21,7 +21,7 @@ def plotly_script() -> str:
     """Read as a file, since importing Plotly would add to every command's start-up."""
     spec = find_spec("plotly")
     assert spec is not None and spec.origin is not None
-    return (Path(spec.origin).parent / "package_data" / FILE_NAME).read_text("utf-8")
+    return (Path(spec.origin).parent / "package_data" / "plotly.min.js").read_text("utf-8")
 
 
 def embedded() -> str:

@@ -13,7 +13,7 @@ COLUMNS = (
     "realised_cost",
     "difference",
 )
-HEADER = ("From", "Days", "Planned", "Days scored", "Planned, of those", "Realised", "Difference")
+HEADER = ("From", "Days", "Planned", "Scored", "Scored plans", "Realised", "Difference")
 
 
 def nightly_totals(nights: pd.DataFrame) -> pd.DataFrame:

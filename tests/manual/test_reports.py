@@ -36,7 +36,7 @@ def look_at(browser, path):
     events = [json.loads(entry["message"])["message"] for entry in browser.get_log("performance")]
     asked = [e["params"]["request"]["url"] for e in events if e["method"] == "Network.requestWillBeSent"]
     if path.is_symlink():  # a tracked report shares its store's plotting library
-        asked = [url for url in asked if not (url.startswith("file:") and url.endswith("/plotly.min.js"))]
+        asked = [url for url in asked if not (url.startswith("file:") and url.endswith("/plotly.min.mjs"))]
     faults = {
         "errors": [entry["message"] for entry in browser.get_log("browser") if entry["level"] == "SEVERE"],
         "requests": [url for url in asked if url != own and not url.startswith("data:")],

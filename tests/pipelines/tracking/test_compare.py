@@ -89,15 +89,15 @@ def test_reports_share_one_copy_of_the_plotting_library(site, state):
     page.plot([line([1, 2], [3, 4], "load")])
     run = Run("schedule", files={"report.html": page.html()})
     first, second = record(site, state, run), record(site, state, run)
-    (library,) = state.root.rglob("plotly.min.js")
+    (library,) = state.root.rglob("plotly.min.mjs")
     (report,) = state.root.rglob(f"{second}/artifacts/report.html")
-    address = f"../../{first}/artifacts/plotly.min.js"
+    address = f"../../{first}/artifacts/plotly.min.mjs"
     assert report.stat().st_size < 20_000 and address in report.read_text("utf-8")
     assert (report.parent / address).resolve() == library.resolve()
     assert library.read_text("utf-8") in page.html()
     consult(state, lambda client: client.delete_run(first))
     third = record(site, state, run)
-    assert list(state.root.rglob(f"{third}/artifacts/plotly.min.js"))
+    assert list(state.root.rglob(f"{third}/artifacts/plotly.min.mjs"))
 
 
 def test_compare_says_what_there_is(site, state, morrow):
