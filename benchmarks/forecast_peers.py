@@ -1,34 +1,84 @@
-"""What a data scientist would try first: LightGBM and neuralforecast, with one fit and no tuning.
+"""What a data scientist would try first: Chronos-2, LightGBM, neuralforecast and OpenSTEF, untuned.
 
-Each peer gets the load, the site's known-ahead weather and its holidays, and gives the quantiles of each day
-from its midnight.
+Each peer gets one series, the site's known-ahead weather and its holidays, and gives the quantiles of each
+day from its midnight. Those that learn are fitted once.
 """
 
 import logging
+import subprocess
+import tempfile
 import warnings
 from dataclasses import dataclass
-from itertools import pairwise
+from functools import cache
+from pathlib import Path
 
 import numpy as np
 import pandas as pd
 
 from forecasting.quantiles import COLUMNS, LEVELS
+from pipelines.site import Site
 
 
 @dataclass(frozen=True)
 class Problem:
-    """`load` and `known` share one evenly spaced index. The days lie between the `midnights`."""
+    """`load` is the series, of any kind. It shares one evenly spaced index with `known` and `covariates`.
+
+    `days` has the first and last instant of each day to forecast. `known` is the weather with the time of day
+    and the calendar, and `covariates` the weather with a flag for days off.
+    """
 
     load: pd.Series
     known: pd.DataFrame
-    midnights: list[pd.Timestamp]
+    days: list[tuple[pd.Timestamp, pd.Timestamp]]
     steps_per_day: int
+    covariates: pd.DataFrame | None = None
+    is_resource: bool = False
+
+
+@cache
+def _chronos():
+    from forecasting import ForecastSettings
+    from forecasting.models.pretrained import network, weights
+
+    return network.Chronos(weights.find(ForecastSettings()).folder, "cpu")
+
+
+def chronos_peer(problem: Problem, most_days: int = 56) -> pd.DataFrame:
+    """Chronos-2 as it comes, on eight weeks, or four at quarter-hours, with all the covariates.
+
+    It runs through Morrow's loader, whose matrix products are several times as quick as the library's.
+    """
+    rows = pd.concat([problem.load, problem.covariates], axis=1).to_numpy(np.float32).T
+    length, days = min(most_days * problem.steps_per_day, 2688), []
+    for first, stop in map(problem.load.index.searchsorted, problem.days):
+        shown = rows[:, max(first - length, 0) : stop].copy()
+        shown[0, first - stop :] = np.nan
+        days.append(
+            pd.DataFrame(_chronos()(shown[None], stop - first)[0], problem.load.index[first:stop], COLUMNS)
+        )
+    return pd.concat(days).astype(float)
+
+
+def openstef_peer(problem: Problem, python: Path, site: Site) -> pd.DataFrame:
+    """OpenSTEF needs a later Python than Morrow does, so it runs in its own. Its CPU time is not counted."""
+    with tempfile.TemporaryDirectory() as folder:
+        given, made = Path(folder, "given.parquet"), Path(folder, "made.parquet")
+        table = problem.covariates.drop(columns="off").assign(load=problem.load).tz_convert("UTC")
+        table.attrs = {
+            "days": [[edge.tz_convert("UTC").isoformat() for edge in day] for day in problem.days],
+            "levels": LEVELS.tolist(),
+            "place": site.location.model_dump(include={"latitude", "longitude", "country"}),
+        }
+        table.to_parquet(given)
+        subprocess.run([python, Path(__file__).with_name("openstef_peer.py"), given, made], check=True)
+        return pd.read_parquet(made).set_axis(COLUMNS, axis=1).tz_convert(site.timezone)
 
 
 def lightgbm_peer(problem: Problem) -> pd.DataFrame:
     """One booster for each quantile, on lags of whole days, the last day's level and what is known ahead.
 
     Trees cannot leave the range that they were trained on, so loads are shares of the last week's mean.
+    Wind and sun are left in their own unit.
     """
     import lightgbm
 
@@ -43,10 +93,11 @@ def lightgbm_peer(problem: Problem) -> pd.DataFrame:
     daily["week_mean"] = daily["mean"].rolling(7, min_periods=1).mean()
     features[list(daily)] = daily.loc[dates].to_numpy()
     level = features.pop("week_mean").ffill()
+    level = pd.Series(1.0, level.index) if problem.is_resource else level.clip(lower=0.01 * level.cummax())
     loads = features.columns.difference(problem.known.columns)
     features[loads], share = features[loads].div(level, axis=0), load / level
-    training = (load.index < problem.midnights[0]) & share.notna()
-    tested = features[(load.index >= problem.midnights[0]) & (load.index < problem.midnights[-1])]
+    training = (load.index < problem.days[0][0]) & share.notna()
+    tested = features[(load.index >= problem.days[0][0]) & (load.index < problem.days[-1][1])]
     rows = lightgbm.Dataset(features[training].to_numpy(float), share[training], params={"verbosity": -1})
     settings = {"objective": "quantile", "learning_rate": 0.05, "verbosity": -1, "seed": 0}
     quantiles = [
@@ -87,16 +138,18 @@ def neuralforecast_peer(problem: Problem, network: str, max_steps: int) -> pd.Da
         **smaller,
     )
     forecaster = NeuralForecast([model], freq=1)
-    edges = load.index.searchsorted(problem.midnights)
-    forecaster.fit(table[: edges[0]].assign(unique_id=0), val_size=14 * day)
+    edges = [load.index.searchsorted(day) for day in problem.days]
+    forecaster.fit(table[: edges[0][0]].assign(unique_id=0), val_size=14 * day)
     # Each day is a series of its own, so that one call forecasts them all.
-    past = pd.concat(table[edge - 7 * day : edge].assign(unique_id=edge) for edge in edges[:-1])
+    past = pd.concat(table[edge - 7 * day : edge].assign(unique_id=edge) for edge, _ in edges)
     ahead = pd.concat(
         known.iloc[np.arange(edge, edge + horizon).clip(max=len(load) - 1)].assign(
             unique_id=edge, ds=np.arange(edge, edge + horizon)
         )
-        for edge in edges[:-1]
+        for edge, _ in edges
     )
     found = forecaster.predict(past, futr_df=ahead).set_index(["unique_id", "ds"])
-    rows = [(first, step) for first, stop in pairwise(edges) for step in range(first, stop)]
-    return pd.DataFrame(np.sort(found.loc[rows].to_numpy(), 1), load.index[edges[0] : edges[-1]], COLUMNS)
+    rows = [(first, step) for first, stop in edges for step in range(first, stop)]
+    return pd.DataFrame(
+        np.sort(found.loc[rows].to_numpy(), 1), load.index[[step for _, step in rows]], COLUMNS
+    )
