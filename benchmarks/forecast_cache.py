@@ -21,16 +21,17 @@ class ForecastCache:
     """For one site and span. Delete `folder` after any change to the forecaster or the site's series."""
 
     folder: Path
-    seconds: float = 0.0  # of CPU time, spent on what was not there yet
+    seconds: float = 0.0  # of CPU time, spent on models and forecasts
 
     def train(
         self, site: Site, data: SiteData, until: pd.Timestamp, progress: Progress | None = None
     ) -> TrainedModel:
+        began = time.process_time()
         if not (self.folder / MODEL_FILE).exists():
-            began = time.process_time()
             save_model(fit_model(site, data, until, progress), self.folder)
-            self.seconds += time.process_time() - began
-        return load_model(self.folder, site)
+        model = load_model(self.folder, site)
+        self.seconds += time.process_time() - began
+        return model
 
     def forecast(
         self,

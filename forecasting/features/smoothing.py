@@ -59,9 +59,8 @@ def _coefficients(anomalies: np.ndarray, origins: np.ndarray, day: int) -> np.nd
     by_day = np.nan_to_num(anomalies * np.isfinite(anomalies[0])).reshape(count, -1, day).swapaxes(0, 1)
     products = np.concatenate([np.zeros((1, count, count)), np.cumsum(by_day @ by_day.swapaxes(1, 2), 0)])
     stop = origins // day
-    moments = sum(
-        products[stop] - products[np.maximum(stop - _REGRESSION_DAYS // part, 0)] for part in (1, 3)
-    )
+    since = [np.maximum(stop - _REGRESSION_DAYS // part, 0) for part in (1, 3)]
+    moments = (products[stop] - products[since]).sum(0)
     among = moments[:, 1:, 1:] * (1 + _RIDGE * np.eye(count - 1)) + 1e-9 * np.eye(count - 1)
     return np.asarray(np.linalg.solve(among, moments[:, 1:, :1])[..., 0])
 

@@ -97,7 +97,7 @@ def worked_holidays(energy: np.ndarray, holiday: np.ndarray, rest: np.ndarray) -
     >>> np.flatnonzero(worked_holidays(energy, holiday, rest)).tolist()
     [14, 22, 31]
     """
-    worked, seen = np.zeros(len(energy), bool), []
+    worked, seen = np.zeros(len(energy), bool), list[bool]()
     for day in np.flatnonzero(holiday & ~rest):
         before = slice(max(day - 21, 0), max(day, 1))
         ordinary = np.where(holiday[before], np.nan, energy[before])

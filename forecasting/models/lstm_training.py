@@ -86,7 +86,7 @@ class QuantileLstm(LightningModule):
     def on_train_batch_end(self, *_: Any) -> None:
         pace = 1.0 if self._recipe.plain else max(_AVERAGING, 4 / (self.global_step + 3))
         with torch.no_grad():
-            torch._foreach_lerp_(*self._pairs, pace)
+            torch._foreach_lerp_(self._pairs[0], self._pairs[1], pace)
 
     def validation_step(self, batch: list[Tensor]) -> None:
         loss = self._loss(self.averaged(*batch[:3]).mean(0), *batch[3:])

@@ -24,6 +24,7 @@ from pydantic import (
 from forecasting.settings import ForecastSettings
 from pipelines.common.errors import InputError
 from pipelines.site.nightly import NightlySettings
+from pipelines.site.released_names import with_electric_buses
 from pipelines.site.series import SeriesSpec
 from pipelines.site.serve import ServeSettings
 from pipelines.site.sources import source_faults
@@ -120,7 +121,7 @@ class Site(Strict):
         keys = {key: value for key, value in keys.items() if value is not None or key not in cls.model_fields}
         if isinstance(keys.get("series"), dict):
             keys["series"] = {name: {} if spec is None else spec for name, spec in keys["series"].items()}
-        return keys
+        return with_electric_buses(keys)
 
     @field_validator("timezone")
     @classmethod

@@ -79,7 +79,7 @@ class HeatPump(Duty, Asset):
 
     @model_validator(mode="after")
     def _each_once(self) -> Self:
-        if len({duty.circuit for duty in (self, *self.other_circuits)}) <= len(self.other_circuits):
+        if len({self.circuit, *(duty.circuit for duty in self.other_circuits)}) <= len(self.other_circuits):
             raise ValueError("a circuit is named twice; give each of other_circuits a circuit of its own")
         return self
 

@@ -73,7 +73,7 @@ def to_bytes(tables: Sequence[CostToGo]) -> bytes:
     """A safetensors file. Values are kept as differences along the last axis, which fit single precision."""
     from safetensors.numpy import save
 
-    arrays = {}
+    arrays: dict[str, np.ndarray] = {}
     for index, table in enumerate(tables):
         arrays |= {f"{index}.{key}": np.ascontiguousarray(getattr(table, key), float) for key in _ARRAYS}
         arrays[f"{index}.values"] = np.ascontiguousarray(np.diff(table.values, prepend=0), np.float32)

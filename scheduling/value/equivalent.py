@@ -5,6 +5,7 @@ Each stands for all of its kind together. Whatever is neither these nor a plain 
 
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 
@@ -72,7 +73,7 @@ class EquivalentStorage:
         """What members with this much stored hold above their floors."""
         return sum(max(levels_kwh[name] - spec.floor_kwh, 0) for name, spec in self.members.items())
 
-    def levels_kwh(self, name: str, energy_kwh: np.ndarray) -> np.ndarray:
+    def levels_kwh(self, name: str, energy_kwh: Any) -> Any:
         """What one member stores when all are equally full, and hold `energy_kwh` together."""
         spec = self.members[name]
         return spec.floor_kwh + energy_kwh * (spec.capacity_kwh - spec.floor_kwh) / self.capacity_kwh

@@ -192,3 +192,13 @@ def test_a_read_only_folder_names_the_flag_that_moves_the_state(morrow, tmp_path
 def test_a_missing_file_names_the_remedy(morrow):
     done = morrow("check", "nowhere.yaml")
     assert done.code == 2 and "nowhere.yaml" in done.said and "morrow init" in done.said
+
+
+def test_an_electric_bus_may_still_be_named_cold(morrow, write_site):
+    assets = {
+        "grid": {"type": "grid", "buy_price": 1},
+        "feeder": {"type": "converter", "between": ["ac", "cold"], "efficiency": 0.5},
+        "freezers": {"type": "load", "bus": "cold", "power_kw": 3},
+    }
+    done = morrow("schedule", write_site(assets=assets), "--start", "2025-01-06", "--hours", "1", "--json")
+    assert json.loads(done.stdout)["cost"] == pytest.approx(6)
