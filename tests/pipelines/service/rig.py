@@ -351,9 +351,12 @@ class _Watch:
     def __init__(self, found, tick_seconds):
         self.found, self.ticks_an_hour = found, HOUR // tick_seconds
         self.hour, self.month, self.silent, self.process = [], None, 0, None
+        self.standing_kw = 0.0
 
     def meter(self, import_kw, was_heard):
-        self.hour.append((max(import_kw, 0), was_heard))
+        """A meter's last reading stands for one more tick, so the service may count that in its place."""
+        self.hour.append((max(import_kw, 0 if was_heard else self.standing_kw, 0), was_heard))
+        self.standing_kw = import_kw * was_heard
 
     def _note_peaks(self, time):
         if len(self.hour) == self.ticks_an_hour:
