@@ -31,7 +31,6 @@ def finish_early(name):
     signal.signal(signal.SIGTERM, before)
 
 
-@app.command()
 def slow(names: list[str], jobs: int = 1, early: bool = False):
     run_jobs(finish_early if early else work, names, jobs)
 
@@ -39,4 +38,5 @@ def slow(names: list[str], jobs: int = 1, early: bool = False):
 if __name__ == "__main__":
     for number in (signal.SIGINT, signal.SIGHUP):  # the tests may have been started with these ignored
         signal.signal(number, signal.SIG_DFL)
+    app.command()(slow)  # only here, since the suite imports this file to look for doctests
     main()

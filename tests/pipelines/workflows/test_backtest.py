@@ -226,7 +226,7 @@ def test_the_share_counts_what_is_left_in_storage(morrow, farm, tmp_path):
     rule = min(net[name] for name in ("no_storage", "rule", "peak_rule"))
     share = (rule - net["morrow"]) / (rule - net["perfect_foresight"])
     assert summary["share_of_possible_saving"] == approx(share)
-    assert f"{share:.0%} of the possible saving" in " ".join(result.stdout.split())
+    assert f"{share:.1%} of the possible saving" in " ".join(result.stdout.split())
 
 
 def test_a_loss_to_a_rule_is_said_first_and_peak_shaving_only_where_it_can_pay(farm):
