@@ -19,9 +19,9 @@ import numpy as np
 import pandas as pd
 
 from benchmarks.forecast_cache import ForecastCache
-from benchmarks.usage import run_process
+from benchmarks.usage import print_header, run_process
 from pipelines.common.jobs import run_jobs
-from pipelines.common.terminal import say, show_table, warn
+from pipelines.common.terminal import say, warn
 from pipelines.history import SiteData, load_data
 from pipelines.site import Site, load_site
 from pipelines.workflows.backtest import backtest_site, measured_inputs
@@ -133,7 +133,7 @@ def main() -> None:
     if flags.data is None:
         say("Skipped: this needs the real sites. Name their folder with --data.")
         return
-    header = ["Site", "From, up to", "Morrow", "Better rule", "EMHASS", "Foresight", "Share", "Unserved kWh"]
+    header = ["From, up to", "Morrow", "Better rule", "EMHASS", "Foresight", "Share", "Unserved kWh"]
     for kind in flags.spans:
         jobs = [
             Job(flags.data / "sites" / f"{name}.yaml", *span.split(), flags.cache, flags.emhass)
@@ -142,7 +142,9 @@ def main() -> None:
         ]
         outcomes = list(zip(jobs, run_jobs(_run, jobs, flags.jobs), strict=True))
         done = [(job, outcome.value) for job, outcome in outcomes if outcome.error is None]
-        show_table(f"The {kind} spans", [_row(*each) for each in done], [*header, "By rule", "CPU s", "GB"])
+        print_header(f"Site, on the {kind} spans", *header, "Days by rule", "CPU s", "GB")
+        for each in done:
+            print(f"| {' | '.join(_row(*each))} |")
         if shares := [x for _, found in done if (x := found["share_of_possible_saving"]) is not None]:
             say(f"The share is at the median {statistics.median(shares):.2f}, and at least {min(shares):.2f}")
         warn(

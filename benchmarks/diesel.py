@@ -14,8 +14,8 @@ from pathlib import Path
 import pandas as pd
 import yaml
 
-from benchmarks.sizing import island_site, island_year, print_header
-from benchmarks.usage import MORROW, Usage, run_process
+from benchmarks.sizing import island_site, island_year
+from benchmarks.usage import MORROW, Usage, print_header, run_process
 
 ROOT = Path(__file__).parents[1]
 FIRST_RELEASE = "c003927"

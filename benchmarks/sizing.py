@@ -18,7 +18,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from benchmarks.usage import Usage, run_process
+from benchmarks.usage import Usage, print_header, run_process
 
 CONFIGS = Path(__file__).parents[1] / "configs"
 HEURISTICS = {
@@ -160,11 +160,6 @@ def measure(folder: Path, *arguments: object) -> Measured:
 def size_by_morrow(folder: Path, site: Path, *flags: str) -> Measured:
     """The whole command, with its check and its report."""
     return measure(folder, "pipelines", "size", site, "--out", folder, "--no-track", *flags)
-
-
-def print_header(*titles: str) -> None:
-    """The head of a Markdown table."""
-    print(f"\n| {' | '.join(titles)} |\n{'|---' * len(titles)}|")
 
 
 _COLUMNS = ("Units", "Annual cost", "Proven gap", "Wall, s", "CPU, s", "Peak, MB")

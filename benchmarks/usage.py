@@ -31,3 +31,8 @@ def run_process(*words: object, exits: Collection[int] = (0,), folder: Path | No
         raise SystemExit(f"{' '.join(map(str, words))} failed:\n{stdout}")
     megabytes = usage.ru_maxrss / (2**20 if sys.platform == "darwin" else 2**10)
     return Usage(usage.ru_utime + usage.ru_stime, time.perf_counter() - began, megabytes, stdout)
+
+
+def print_header(*titles: str) -> None:
+    """The head of a Markdown table."""
+    print(f"\n| {' | '.join(titles)} |\n{'|---' * len(titles)}|")

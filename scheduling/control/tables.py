@@ -26,7 +26,12 @@ def inverter_schedule(plan: Plan) -> pd.DataFrame:
         }
         for commands in controller.command_log
     ]
-    return pd.DataFrame(rows, plan.schedule.index).replace(np.inf, np.nan)
+    table = pd.DataFrame(rows, plan.schedule.index)
+    # An inverter cannot raise its own limit, so it must not spend its battery on one that is sure to go.
+    sure_kw = plan.setpoints.filter(regex=r"\.least_cap_kw$").sum(axis=1)
+    limits = [key for key in table if str(key).endswith(".import_limit_kw")]
+    table[limits] = table[limits].clip(lower=sure_kw, axis=0)
+    return table.replace(np.inf, np.nan)
 
 
 def storage_values(plan: Plan) -> pd.DataFrame:

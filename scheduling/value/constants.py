@@ -17,6 +17,9 @@ NODE_SCORES = (-1.7, -0.7, 0.35, 1.4, 2.4)
 NOISE_POINTS = 3
 # Values that come with no spread are still taken to be off by this share, or nothing would be held back.
 ASSUMED_ERROR = 0.1
+# Under a demand charge the forecast's errors are widened by this share. A peak is set by a rare, large error,
+# and the paths' 80% band of the day's peak holds only about 70% of the real ones.
+PEAK_WIDENING = 0.2
 
 # The days past the forecast's horizon.
 
@@ -24,6 +27,9 @@ ASSUMED_ERROR = 0.1
 RECENT_DAYS = 42
 # Weekdays are pooled where their median loads differ by less than this share.
 ALIKE_WEEKDAYS = 0.15
+# The chance that the month's later days need no higher peak, whatever the forecast and the past days say.
+# Without it a peak that seems sure to come is free, and is set at once, on the faith of one forecast.
+MILD_MONTH_CHANCE = 0.02
 # How far past the horizon storage is valued if it holds more than a day of the load.
 LONG_STORAGE_SPAN = timedelta(days=7)
 # Past the plan's own steps, one step in this many minutes is taken. Quarter-hours throughout gained nothing.
@@ -36,7 +42,8 @@ TERMINAL_SHARE = 0.9
 STORAGE_POINTS = 33  # of the batteries' state of charge, where it is the only state
 SHARED_STORAGE_POINTS = 17  # where it shares the table with an import limit or with hydrogen
 LONG_STORAGE_POINTS = 5  # of hydrogen
-LIMIT_POINTS = 14  # of the import limit
+LIMIT_POINTS = 14  # of the import limit, from what a mild month needs upwards
+LOWER_LIMIT_SHARES = (0.0, 0.8, 0.9)  # of that need: further points, while the month's peak is below them
 # Points crowd towards an empty store and the present peak, by this power, as the cost-to-go bends most there.
 CROWDING = 1.5
 # The most values in a table, which is 40 MB in memory. A longer plan is followed by its marginal values.

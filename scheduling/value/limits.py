@@ -6,7 +6,7 @@ import numpy as np
 
 from scheduling.tariffs.demand_cost import DemandCost
 from scheduling.value.bellman import crowded
-from scheduling.value.constants import LIMIT_POINTS
+from scheduling.value.constants import LIMIT_POINTS, LOWER_LIMIT_SHARES
 
 # Passing a step's upper end by this share costs as much as the next step, so it is never done on purpose.
 _STEP_OVERSHOOT = 0.01
@@ -31,12 +31,17 @@ class Limits:
     price_per_kw: float
 
     @classmethod
-    def of(cls, cost: DemandCost, low_kw: float, high_kw: float, top_kw: float) -> "Limits":
-        """From `low_kw` to `high_kw`, the highest likely load, with one more at `top_kw` for charging."""
+    def of(cls, cost: DemandCost, low_kw: float, mild_kw: float, high_kw: float, top_kw: float) -> "Limits":
+        """From `low_kw` to `high_kw`, the highest likely load, with one more at `top_kw` for charging.
+
+        They are sparse below `mild_kw`, which the month is nearly sure to reach.
+        """
         bends_kw = cost.breakpoints_kw[cost.breakpoints_kw > low_kw]
-        high_kw = max(high_kw, 1.1 * low_kw) or 1.0
+        mild_kw = max(mild_kw, low_kw)
+        high_kw = max(high_kw, 1.1 * mild_kw) or 1.0
         top_kw = max(top_kw, 1.1 * high_kw)
-        inner_kw = [low_kw] if is_stepped(cost) else crowded(low_kw, high_kw, LIMIT_POINTS)
+        inner_kw = [max(share * mild_kw, low_kw) for share in LOWER_LIMIT_SHARES]
+        inner_kw = [low_kw] if is_stepped(cost) else [*inner_kw, *crowded(mild_kw, high_kw, LIMIT_POINTS)]
         kw = np.unique([*inner_kw, *bends_kw[bends_kw < top_kw], top_kw])
         kw = kw[np.append(True, np.diff(kw) > 1e-9 * top_kw)]
         return cls.at(cost, kw)

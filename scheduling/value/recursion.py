@@ -83,18 +83,24 @@ class _Recursion:
         self, cost: DemandCost, state: DemandState, applies: np.ndarray, within: np.ndarray
     ) -> Limits:
         stages, bellman = self.stages, self.bellman
-        low_kw = held_kw(cost, state.today_kw)
+        low_kw = mild_kw = held_kw(cost, state.today_kw)
         if not is_stepped(cost):
-            # No point is spent below what a mild month needs even with foresight and every backup.
-            mild_kw = self.net_kw[:, : 2 * constants.NOISE_POINTS][:, -constants.NOISE_POINTS :].mean(1)
-            mild_kw = mild_kw - stages.supply.backup_kw()[stages.steps]
-            stores = (bellman.battery, bellman.tank)
-            low_kw = max(
-                low_kw, least_limit_kw(stores, mild_kw[within], stages.hours[within], applies[within])
-            )
+            # No point is spent below what the plan's own steps need, even at their lowest load.
+            is_planned = within & (np.arange(len(within)) < self.problem.steps)
+            low_kw = max(low_kw, self._needed_kw(0, applies, is_planned))
+            mild_kw = self._needed_kw(1, applies, within)
         high_kw = float(np.quantile(self.net_kw[applies & within].max(1), 0.99, method="higher"))
         charging_kw = min(bellman.battery.charge_kw, bellman.battery_kwh[-1] / stages.hours.min())
-        return Limits.of(cost, low_kw, high_kw, high_kw + charging_kw)
+        return Limits.of(cost, low_kw, mild_kw, high_kw, high_kw + charging_kw)
+
+    def _needed_kw(self, node: int, applies: np.ndarray, within: np.ndarray) -> float:
+        """The limit that these stages need at one node's load, even with foresight and every backup."""
+        if not within.any():
+            return 0.0
+        stages, stores = self.stages, (self.bellman.battery, self.bellman.tank)
+        load_kw = self.net_kw.reshape(len(within), -1, constants.NOISE_POINTS)[:, node].mean(1)
+        load_kw = load_kw - stages.supply.backup_kw()[stages.steps]
+        return least_limit_kw(stores, load_kw[within], stages.hours[within], applies[within])
 
     def table(self, grid: str, charge: str, limits: list[Limits], applies: np.ndarray) -> CostToGo:
         """`limits` and `applies` go by stage."""
@@ -109,6 +115,8 @@ class _Recursion:
                 values = values[:, :1] + own.charges[:, None, None]
             values = values - hours * reward
             if stage == reported - 1:
+                unhindered = values[:, -1:] + (own.charges - own.charges[-1])[:, None, None]
+                values = values + constants.MILD_MONTH_CHANCE * (unhindered - values)
                 values = values + sum(self._final_cost())
             if stage < reported:
                 kept.append(values - values.min())

@@ -12,7 +12,13 @@ from scheduling.core.timeline import Timeline, advance, localise
 from scheduling.formulation.descriptions import columns_of
 from scheduling.plans.plant import electric_load_kw, renewable_kw
 from scheduling.plans.problem import Problem
-from scheduling.value.constants import ASSUMED_ERROR, LONG_STORAGE_SPAN, LOOK_AHEAD_MINUTES, SAMPLE_PATHS
+from scheduling.value.constants import (
+    ASSUMED_ERROR,
+    LONG_STORAGE_SPAN,
+    LOOK_AHEAD_MINUTES,
+    PEAK_WIDENING,
+    SAMPLE_PATHS,
+)
 from scheduling.value.equivalent import EquivalentPlant, is_scheduled
 from scheduling.value.lattice import Lattice, around
 from scheduling.value.recent_days import days_beyond
@@ -58,11 +64,13 @@ class Stages:
         steps, hours = _thinned(timeline, problem.steps)
         inside = steps < len(paths_kw)
         paths_kw, first = paths_kw[steps[inside]], len(paths_kw)
+        if _has_demand_charge(plant):
+            paths_kw = paths_kw + PEAK_WIDENING * (paths_kw - paths_kw.mean(1, keepdims=True))
         if beyond:
             recent_kw = beyond[1][steps[~inside] - first]
             paths_kw = np.vstack([paths_kw, recent_kw[:, np.arange(paths_kw.shape[1]) % recent_kw.shape[1]]])
-        supply = Supply.of(plant, inputs, columns)
-        return cls(timeline, steps, hours, Lattice.fit(paths_kw, hours), scheduled_kw[steps], supply)
+        lattice = Lattice.fit(paths_kw, hours, first_recalled=int(inside.sum()))
+        return cls(timeline, steps, hours, lattice, scheduled_kw[steps], Supply.of(plant, inputs, columns))
 
     @property
     def net_kw(self) -> np.ndarray:
@@ -70,11 +78,15 @@ class Stages:
         return np.asarray(self.lattice.net_kw + self.scheduled_kw[:, None])
 
 
+def _has_demand_charge(plant: EquivalentPlant) -> bool:
+    return any(asset.has_demand_charge for asset in plant.assets.values())
+
+
 def _end(problem: Problem, plant: EquivalentPlant) -> pd.Timestamp:
     """The month's end under a demand charge, and far enough for large storage to fill and empty."""
     inputs = problem.expected
     end, ends = inputs.timeline.edges[-1], [inputs.timeline.edges[-1]]
-    if any(asset.has_demand_charge for asset in plant.assets.values()):
+    if _has_demand_charge(plant):
         month = inputs.timeline.months[problem.steps - 1]
         ends.append(localise(pd.Timestamp(month + 1), str(end.tz)))
     stored_kwh = plant.battery.capacity_kwh + plant.tank.capacity_kwh

@@ -20,10 +20,10 @@ def follow(plan, start=None, **series):
     return controller
 
 
-def peak_plan(hours=8):
+def peak_plan(hours=8, capacity_kwh=40):
     assets = {
         "house": load("demand"),
-        "battery": battery(40, initial_kwh=40),
+        "battery": battery(capacity_kwh, initial_kwh=capacity_kwh),
         "grid": grid(1, peak_price=50, peak_so_far_kw=10),
     }
     return planned(assets, hours, series={"demand": [10] * hours})
@@ -49,9 +49,9 @@ def test_a_short_spike_is_taken_by_the_battery_which_is_then_refilled_under_the_
 
 
 def test_a_lasting_error_lifts_the_cap_before_the_battery_is_empty():
-    # Holding 10 kW would empty the battery in four hours and then cost a peak of 20. Foresight gives 15.
-    table = follow(peak_plan(), demand=[20] * 8).table
-    assert 15 <= table["grid.kw"].max() < 20
+    # Holding 10 kW would empty the battery in five hours and then cost a peak of 12. Foresight gives 10.75.
+    table = follow(peak_plan(capacity_kwh=10), demand=[12] * 8).table
+    assert 10.75 <= table["grid.kw"].max() < 11.5
     assert table["battery.kwh"].iloc[:-1].min() > 0
 
 

@@ -26,10 +26,15 @@ def off_plan(demand):
     return [demand[0] - 0.01, *demand[1:]]
 
 
-def test_a_mild_day_is_not_shaved_if_the_month_will_peak_higher():
-    plan = after_busy_weeks()
-    assert 29.9 < plan.setpoints["grid.likely_peak_kw"].iloc[0] < 33
-    assert follow(plan, demand=off_plan(MILD_DAY)).table["battery.kw"].to_numpy() == approx(0, abs=1e-6)
+def test_the_likely_peak_is_what_the_past_days_needed():
+    assert 29.9 < after_busy_weeks().setpoints["grid.likely_peak_kw"].iloc[0] < 33
+
+
+@pytest.mark.parametrize(("wear_price", "peak_kw"), [(0.1, 5.5), (2, 15)])
+def test_a_mild_day_is_shaved_only_if_a_mild_month_would_repay_it(wear_price, peak_kw):
+    # A kW costs 50, and the month has a chance of 2% to stay mild, so shaving a kW is worth 1.
+    table = follow(after_busy_weeks(wear_price=wear_price), demand=off_plan(MILD_DAY)).table
+    assert table["grid.kw"].max() == approx(peak_kw, abs=0.5)
 
 
 def backed(demand, hours=4, **assets):
@@ -85,7 +90,7 @@ def test_no_fuel_is_burnt_to_stay_under_a_peak_that_will_come_anyway():
 
 def test_at_flat_prices_the_battery_does_not_cycle_under_the_peak():
     plan = after_busy_weeks([5] * 24, charge_efficiency=0.9, wear_price=0)
-    assert follow(plan, demand=off_plan([5] * 24)).table["battery.kw"].to_numpy() == approx(0, abs=1e-6)
+    assert follow(plan, demand=[5.01] + [5] * 23).table["battery.kw"].to_numpy() == approx(0, abs=1e-6)
 
 
 def test_what_the_plan_buys_cheap_is_not_held_back():

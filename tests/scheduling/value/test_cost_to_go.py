@@ -9,12 +9,14 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from pytest import approx
 
+from scheduling.control.tables import inverter_schedule
 from scheduling.core.inputs import SamplePaths
 from scheduling.optimisation.planner import make_plan
 from scheduling.physics.storage import StoragePhysics
 from scheduling.plans.cost_to_go import from_bytes, to_bytes
 from scheduling.value.bellman import Bellman
 from scheduling.value.equivalent import EquivalentStorage
+from scheduling.value.lattice import Lattice
 from scheduling.value.supply import SupplyCurve
 from tests.scheduling.control.test_controller import follow
 from tests.scheduling.plants import battery, grid, load, planned, problem
@@ -59,6 +61,34 @@ def test_one_step_of_the_bellman_equation_is_the_least_of_all_actions(seed, effi
     assert found == approx(totals.min(1), abs=1e-3)
 
 
+def test_past_days_give_no_outcome_above_the_highest_of_them():
+    paths_kw = np.tile(np.linspace(-1, 1, 41) ** 3, (4, 1))  # each path keeps its error, and none passes 1
+    highest_kw = Lattice.fit(paths_kw, np.ones(4), first_recalled=2).net_kw.max(1)
+    assert highest_kw[1] > 1.05 and highest_kw[2:] == approx(1)
+
+
+def before_a_hard_day():
+    """Today's load is 5 kW, with an hour of 8 that the battery can cover. Tomorrow's is to be 50."""
+    assets = {
+        "house": load("demand"),
+        "battery": battery(10, initial_kwh=10),
+        "grid": grid(0.2, peak_price=12),
+    }
+    assets["battery"] |= {"wear_price": 0.01}
+    return make_plan(
+        replace(problem(assets, 48, series={"demand": [5] * 22 + [8, 5] + [50] * 24}), reported=24)
+    )
+
+
+def test_a_peak_that_only_the_forecast_promises_is_not_set_early():
+    # Shaving 3 kWh costs 0.03 in wear, and saves 36 if the forecast is wrong.
+    assert follow(before_a_hard_day(), demand=[5.01] * 22 + [8, 5]).table["grid.kw"].max() < 6.5
+
+
+def test_an_inverter_left_to_itself_defends_no_peak_that_is_sure_to_be_passed():
+    assert inverter_schedule(before_a_hard_day())["battery.import_limit_kw"].min() > 40
+
+
 def small_plan():
     assets = {
         "house": load("demand"),
@@ -72,7 +102,7 @@ def small_plan():
 def test_a_stored_table_gives_the_dear_hours_price(content):
     (table,) = from_bytes(content())
     assert (table.grid, table.batteries) == ("grid", ("battery",))
-    assert table.battery_values(table.under(0, 0, 9), 0) == approx(5, rel=1e-3)
+    assert table.battery_values(table.under(0, 0, 11), 0) == approx(5, rel=1e-3)
 
 
 @pytest.mark.parametrize(
