@@ -45,8 +45,8 @@ def headline(site: Site, summary: dict[str, Any]) -> list[tuple[str, str]]:
     if any(source and sink == HYDROGEN for asset in assets for source, sink in asset.feeds()):
         figures.append(("Hydrogen made", f"{number(summary['hydrogen_kg'])} kg"))
     if (cost := summary.get("hydrogen_cost_per_kg")) is not None:
-        figures.append(("Cost of a kg", f"{number(cost)} {site.currency}"))
-        figures.append(("Emissions of a kg", f"{number(summary['hydrogen_emissions_kg_per_kg'])} kg"))
+        figures.append(("Cost per kg H2", f"{number(cost)} {site.currency}"))
+        figures.append(("Emissions per kg H2", f"{number(summary['hydrogen_emissions_kg_per_kg'])} kg"))
     if any(asset.renewable for asset in assets):
         figures.append(("Curtailed", f"{number(summary['curtailed_kwh'])} kWh"))
     if summary["shed_kwh"] > 1e-6:

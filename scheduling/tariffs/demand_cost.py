@@ -66,7 +66,6 @@ class DemandCost:
             raise ValueError("the billing state has no time; take it from a Meter")
         self.charge, today, month = charge, np.datetime64(state.at[:10]), np.datetime64(state.at[:7])
         days = charge.days(np.datetime64(state.at))
-        self.days_left = len(days)
         # Each day that counts is at least its floor, and the limit too if it is still to come.
         further = min(int((days > today).sum()), charge.mean_of_days)
         is_open = today in days

@@ -59,11 +59,6 @@ class Tariff:
         return tuple(dict.fromkeys((self.peak, *self.demand_charges)))
 
     @property
-    def peak_price_per_kw(self) -> float:
-        """What `peak` costs, with VAT."""
-        return (1 + self.vat) * self.peak.rates[0].prices[0]
-
-    @property
     def intervals(self) -> list[timedelta]:
         """The billing intervals that are stated."""
         return [charge.interval for charge in self.metered if charge.interval]
