@@ -10,6 +10,7 @@ from datetime import timedelta
 
 import pandas as pd
 from openstef_core.datasets import TimeSeriesDataset
+from openstef_core.exceptions import FlatlinerDetectedError
 from openstef_core.types import LeadTime, Q
 from openstef_models.presets import ForecastingWorkflowConfig, create_forecasting_workflow
 
@@ -32,6 +33,7 @@ def main(given: str, made: str) -> None:
         horizons=[LeadTime(timedelta(hours=24))],
         location={"country_code": place.pop("country"), "coordinate": place},
         mlflow_storage=None,
+        flatliner_threshold=timedelta(days=365),  # or it refuses a northern roof in winter
     )
     workflow = create_forecasting_workflow(config)
     workflow.fit(TimeSeriesDataset(table[table.index < days[0][0]], config.sample_interval))
@@ -39,8 +41,12 @@ def main(given: str, made: str) -> None:
     for start, stop in days:
         shown = table.loc[start - config.predict_history : stop - step].copy()
         shown.loc[start:, "load"] = float("nan")
-        forecast = workflow.predict(TimeSeriesDataset(shown, config.sample_interval), start.to_pydatetime())
-        forecasts.append(forecast.quantiles_data.loc[start : stop - step])
+        try:
+            known = TimeSeriesDataset(shown, config.sample_interval)
+            quantiles = workflow.predict(known, start.to_pydatetime()).quantiles_data
+        except FlatlinerDetectedError:  # a boiler's summer, for which its flatliner model gives zeros
+            quantiles = pd.DataFrame(0.0, shown.index, [level.format() for level in config.quantiles])
+        forecasts.append(quantiles.loc[start : stop - step])
     pd.concat(forecasts).to_parquet(made)
 
 
