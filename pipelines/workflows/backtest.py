@@ -137,7 +137,9 @@ def backtest_site(
     ticks = backtest_clock(site, measured.timeline, replan)
     if retrain is not None and retrain < timedelta(days=1):
         raise InputError("--retrain must be at least 1d.")
-    pose_problem(site, data, start, fallback=True)  # what cannot be planned is refused before the training
+    # What cannot be planned is refused before the training, and without waiting for the pretrained model.
+    seasonal = site.forecast.model_copy(update={"pretrained": False})
+    pose_problem(site.model_copy(update={"forecast": seasonal}), data, start, fallback=True)
 
     failure = download_weights(site) if needs_model(site) else None
     plant = SimulatedPlant(site, data, measured)
