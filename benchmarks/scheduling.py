@@ -34,7 +34,7 @@ def beside_pypsa(label: str, assets: dict, scenarios: list[pd.DataFrame]) -> str
             plant.spread(scenarios, assets)
         return plant.least_cost()
 
-    ours, cost = timed(lambda: make_plan(problem(assets, scenarios)).cost, 9)
+    ours, cost = timed(lambda: make_plan(problem(assets, scenarios), is_valued=False).cost, 9)
     theirs, peer_cost = timed(peer, 3)
     assert math.isclose(cost, peer_cost, rel_tol=1e-5, abs_tol=1e-4), (cost, peer_cost)
     return f"{label:14}{ours:10.3f}{theirs:10.3f}{theirs / ours:8.1f}{cost:10.3f}{peer_cost:12.3f}"
@@ -48,7 +48,9 @@ def front(day: list[pd.DataFrame]) -> None:
     }
     once, found = timed(lambda: pareto_front(problem(assets, day), 21), 5)
     caps = found.table["emissions_kg"] + 1e-6
-    afresh, _ = timed(lambda: [make_plan(problem(assets, day, emission_cap_kg=cap)) for cap in caps], 3)
+    afresh, _ = timed(
+        lambda: [make_plan(problem(assets, day, emission_cap_kg=cap), is_valued=False) for cap in caps], 3
+    )
     print(
         f"\nA front of {len(caps)} checked points: {once:.3f} s, and {afresh:.3f} s with a new model for each"
     )
