@@ -110,9 +110,7 @@ def main(arguments: list[str] | None = None) -> None:
     if arguments is None:
         arguments = sys.argv[1:]
         # The process is ours, and collecting what its imports make would take a fifth of a plan's time.
-        # So the first collection waits longer still than the later ones.
-        gc.set_threshold(1_000_000)
-        gc.callbacks.append(lambda phase, counts: gc.set_threshold(200_000))
+        gc.set_threshold(200_000)
         atexit.register(gc.freeze)
         stop_on_signals()
     if isinstance(sys.stdout, io.TextIOWrapper):  # under cron, or on Windows, it may lack a name's letters
