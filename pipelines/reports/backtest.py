@@ -11,7 +11,7 @@ from pipelines.reports.schedule import shortfall_lines
 from pipelines.results.backtest import Backtest
 from pipelines.site import Site
 from scheduling.control.rules import RULES
-from scheduling.plans.plant import grid_connections
+from scheduling.plans.plant import grid_connections, has_demand_charge
 from scheduling.tariffs.tariff import PEAK
 
 _POLICIES = {
@@ -25,7 +25,7 @@ _POLICIES = {
 
 def _shown(summary: dict[str, Any], site: Site) -> list[str]:
     """Peak shaving means nothing without a demand charge, unless its reserve happens to pay."""
-    shaves = summary["better_rule"] == "peak_rule" or any(a.has_demand_charge for a in site.assets.values())
+    shaves = summary["better_rule"] == "peak_rule" or has_demand_charge(site.assets)
     return [name for name in summary["cost"] if shaves or name != "peak_rule"]
 
 

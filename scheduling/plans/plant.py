@@ -74,6 +74,11 @@ def grid_connections(assets: Assets) -> dict[str, Grid]:
     return {name: asset for name, asset in assets.items() if isinstance(asset, Grid)}
 
 
+def has_demand_charge(assets: Assets) -> bool:
+    """Whether any asset is billed for its peak."""
+    return any(asset.has_demand_charge for asset in assets.values())
+
+
 def demand_charges(
     assets: Assets, start: PlantState, timeline: Timeline
 ) -> list[tuple[str, DemandCharge, DemandState]]:

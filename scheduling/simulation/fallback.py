@@ -8,7 +8,7 @@ from scheduling.assets.base import ELECTRICITY, HYDROGEN, carrier
 from scheduling.control.rules import Rule, RuleName
 from scheduling.core.inputs import Inputs
 from scheduling.plans.plan import Plan, ScenarioDispatch
-from scheduling.plans.plant import stationary_storage
+from scheduling.plans.plant import has_demand_charge, stationary_storage
 from scheduling.plans.problem import Problem
 from scheduling.plans.verification import check_plan, check_table, require_sound
 from scheduling.tariffs.demand_cost import DemandCost
@@ -34,7 +34,7 @@ def rule_plan(problem: Problem, reason: str) -> Plan:
     """Runs the simple rule through the mean of the scenarios, and checks it. `reason` becomes its warning."""
     problem.validate()
     assets, inputs = problem.assets, problem.expected.part(0, problem.steps)
-    shaves_peak = any(asset.has_demand_charge for asset in assets.values())
+    shaves_peak = has_demand_charge(assets)
     name: RuleName = "peak_rule" if shaves_peak else "rule"
     rule = Rule(name, assets, inputs, problem.start)
     rule.run(inputs)

@@ -18,7 +18,7 @@ NOISE_POINTS = 3
 # Values that come with no spread are still taken to be off by this share, or nothing would be held back.
 ASSUMED_ERROR = 0.1
 # Under a demand charge the forecast's errors are widened by this share. A peak is set by a rare, large error,
-# and the paths' 80% band of the day's peak holds only about 70% of the real ones.
+# and the paths' 80% band of the day's peak holds fewer than 80% of the real ones.
 PEAK_WIDENING = 0.2
 
 # The days past the forecast's horizon.

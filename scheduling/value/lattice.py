@@ -29,10 +29,10 @@ class Lattice:
     smoothing: np.ndarray
 
     @classmethod
-    def fit(cls, paths_kw: np.ndarray, hours: np.ndarray, first_recalled: int | None = None) -> "Lattice":
+    def fit(cls, paths_kw: np.ndarray, hours: np.ndarray, forecast_steps: int | None = None) -> "Lattice":
         """From equally likely paths, by step and path.
 
-        From the step `first_recalled` on they are past days, and no outcome there passes the highest of them.
+        After the first `forecast_steps` they are past days, and no outcome there passes the highest of them.
         Tails drawn out from so few days, and met afresh each hour, would overstate every month's peak.
         """
         expected_kw, smoothing = paths_kw.mean(1), 1 - np.exp(-hours / ERROR_MEMORY_HOURS)
@@ -48,7 +48,7 @@ class Lattice:
         tie = np.append(0, tie.clip(0, 1))[:, None, None]
         outcomes = (tie * scores[:, None] + np.sqrt(1 - tie**2) * noise).reshape(len(hours), -1)
         outcomes_kw = np.maximum(_at_scores(errors_kw, outcomes), errors_kw.min(1, keepdims=True))
-        past = slice(len(hours) if first_recalled is None else first_recalled, None)
+        past = slice(len(hours) if forecast_steps is None else forecast_steps, None)
         outcomes_kw[past] = np.minimum(outcomes_kw[past], errors_kw[past].max(1, keepdims=True))
 
         before_kw = np.vstack([0 * nodes_kw[:1], nodes_kw[:-1]]).repeat(NOISE_POINTS, 1)

@@ -10,7 +10,7 @@ from scheduling.assets.base import is_electric
 from scheduling.core.inputs import Inputs
 from scheduling.core.timeline import Timeline, advance, localise
 from scheduling.formulation.descriptions import columns_of
-from scheduling.plans.plant import electric_load_kw, renewable_kw
+from scheduling.plans.plant import electric_load_kw, has_demand_charge, renewable_kw
 from scheduling.plans.problem import Problem
 from scheduling.value.constants import (
     ASSUMED_ERROR,
@@ -64,12 +64,12 @@ class Stages:
         steps, hours = _thinned(timeline, problem.steps)
         inside = steps < len(paths_kw)
         paths_kw, first = paths_kw[steps[inside]], len(paths_kw)
-        if _has_demand_charge(plant):
+        if has_demand_charge(plant.assets):
             paths_kw = paths_kw + PEAK_WIDENING * (paths_kw - paths_kw.mean(1, keepdims=True))
         if beyond:
             recent_kw = beyond[1][steps[~inside] - first]
             paths_kw = np.vstack([paths_kw, recent_kw[:, np.arange(paths_kw.shape[1]) % recent_kw.shape[1]]])
-        lattice = Lattice.fit(paths_kw, hours, first_recalled=int(inside.sum()))
+        lattice = Lattice.fit(paths_kw, hours, forecast_steps=int(inside.sum()))
         return cls(timeline, steps, hours, lattice, scheduled_kw[steps], Supply.of(plant, inputs, columns))
 
     @property
@@ -78,15 +78,11 @@ class Stages:
         return np.asarray(self.lattice.net_kw + self.scheduled_kw[:, None])
 
 
-def _has_demand_charge(plant: EquivalentPlant) -> bool:
-    return any(asset.has_demand_charge for asset in plant.assets.values())
-
-
 def _end(problem: Problem, plant: EquivalentPlant) -> pd.Timestamp:
     """The month's end under a demand charge, and far enough for large storage to fill and empty."""
     inputs = problem.expected
     end, ends = inputs.timeline.edges[-1], [inputs.timeline.edges[-1]]
-    if _has_demand_charge(plant):
+    if has_demand_charge(plant.assets):
         month = inputs.timeline.months[problem.steps - 1]
         ends.append(localise(pd.Timestamp(month + 1), str(end.tz)))
     stored_kwh = plant.battery.capacity_kwh + plant.tank.capacity_kwh

@@ -63,7 +63,7 @@ def test_one_step_of_the_bellman_equation_is_the_least_of_all_actions(seed, effi
 
 def test_past_days_give_no_outcome_above_the_highest_of_them():
     paths_kw = np.tile(np.linspace(-1, 1, 41) ** 3, (4, 1))  # each path keeps its error, and none passes 1
-    highest_kw = Lattice.fit(paths_kw, np.ones(4), first_recalled=2).net_kw.max(1)
+    highest_kw = Lattice.fit(paths_kw, np.ones(4), forecast_steps=2).net_kw.max(1)
     assert highest_kw[1] > 1.05 and highest_kw[2:] == approx(1)
 
 
