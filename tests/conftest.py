@@ -47,8 +47,8 @@ def pytest_collection(session):
 def _own_environment(monkeypatch):
     """No test reaches the developer's state or tracking server. Tests of tracking unset MORROW_NO_TRACK."""
     monkeypatch.setenv("MORROW_NO_TRACK", "1")
-    monkeypatch.delenv("MORROW_STATE", raising=False)
-    monkeypatch.delenv("MLFLOW_TRACKING_URI", raising=False)
+    for variable in ("MORROW_STATE", "MLFLOW_TRACKING_URI", "MORROW_ALERT_URLS", "MORROW_PING_URL"):
+        monkeypatch.delenv(variable, raising=False)
 
 
 @pytest.fixture(autouse=True, scope="session")

@@ -23,6 +23,7 @@ from pydantic import (
 
 from forecasting.settings import ForecastSettings
 from pipelines.common.errors import InputError
+from pipelines.site.alerts import AlertSettings
 from pipelines.site.nightly import NightlySettings
 from pipelines.site.released_names import with_electric_buses
 from pipelines.site.series import SeriesSpec
@@ -109,6 +110,7 @@ class Site(Strict):
     serve: ServeSettings = Field(
         default_factory=ServeSettings, description="Live control, by `morrow serve`."
     )
+    alerts: AlertSettings = Field(default_factory=AlertSettings, description="Where trouble is reported.")
     sizing: SizingSettings = Field(default_factory=SizingSettings, description="How designs are judged.")
 
     _path: Path = PrivateAttr(Path("site.yaml"))
