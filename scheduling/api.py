@@ -7,7 +7,7 @@ from typing import Any, TypeVar
 import pandas as pd
 from pydantic import ValidationError
 
-from scheduling.assets import parse_asset
+from scheduling.assets import Asset, parse_asset
 from scheduling.core.errors import PlanInputError
 from scheduling.core.inputs import Inputs
 from scheduling.core.settings import PlanSettings
@@ -43,7 +43,7 @@ def _parsed(parse: Callable[[Any], T], keys: Mapping[str, Any], place: str) -> T
 
 
 def optimise(
-    assets: Mapping[str, Mapping[str, Any]],
+    assets: Mapping[str, Mapping[str, Any] | Asset],
     series: pd.DataFrame,
     *,
     settings: Mapping[str, Any] | None = None,
@@ -58,7 +58,7 @@ def optimise(
     Parameters
     ----------
     assets
-        By name, the keys of each asset, as under a site file's `assets`.
+        By name, the keys of each asset, as under a site file's `assets`; or an instance of a plug-in's class.
     series
         A column for each series that the assets name, in the unit of the key that names it (kW for powers),
         and a row for each step, indexed by its timezone-aware start.
@@ -95,7 +95,10 @@ def optimise(
     from scheduling.optimisation.planner import make_plan
 
     timeline = _timeline(series.index)
-    plant = {name: _parsed(parse_asset, keys, f"assets.{name}") for name, keys in assets.items()}
+    plant = {
+        name: keys if isinstance(keys, Asset) else _parsed(parse_asset, keys, f"assets.{name}")
+        for name, keys in assets.items()
+    }
     if place is None and any(asset.needs_place for asset in plant.values()):
         raise PlanInputError("Tilted panels need the sun's position. Give place=(latitude, longitude).")
     problem = Problem(

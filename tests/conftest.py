@@ -47,7 +47,13 @@ def pytest_collection(session):
 def _own_environment(monkeypatch):
     """No test reaches the developer's state or tracking server. Tests of tracking unset MORROW_NO_TRACK."""
     monkeypatch.setenv("MORROW_NO_TRACK", "1")
-    for variable in ("MORROW_STATE", "MLFLOW_TRACKING_URI", "MORROW_ALERT_URLS", "MORROW_PING_URL"):
+    for variable in (
+        "MORROW_PLUGINS",
+        "MORROW_STATE",
+        "MLFLOW_TRACKING_URI",
+        "MORROW_ALERT_URLS",
+        "MORROW_PING_URL",
+    ):
         monkeypatch.delenv(variable, raising=False)
 
 

@@ -75,14 +75,11 @@ def _declared_name(kind: type) -> str | None:
     return name if isinstance(name, str) else None
 
 
-def load_failures(with_entry_points: bool = False) -> list[str]:
-    """Import the modules in MORROW_PLUGINS, and return a message for each that fails.
-
-    With `with_entry_points`, do the same for every installed plug-in.
-    """
-    origins = _listed_modules()
-    if with_entry_points:
-        origins += [origin for group in GROUPS for origin in _entry_points(group)]
+def load_failures(installed: bool = False) -> list[str]:
+    """Return a message for each module in MORROW_PLUGINS, or each `installed` plug-in, that fails to load."""
+    origins = (
+        [point for group in GROUPS for point in _entry_points(group)] if installed else _listed_modules()
+    )
     return [failure for origin in origins if (failure := origin.load()[1])]
 
 

@@ -145,7 +145,7 @@ class Agenda:
             self.plan_again("a file of prices or forecasts changed")
         if (plan := self.plan_at(now)) and plan.plan.is_fallback:
             self.plan_again("the last plan was a rule's")
-        if any(s.type in jobs.FETCHED_TYPES for spec in self._site.series.values() for s in spec.sources):
+        if any(s.type not in jobs.LIVE_TYPES for spec in self._site.series.values() for s in spec.sources):
             job = partial(jobs.fetch, self._place, local(self._site, now))
             self._submit(_FETCH, self._planner, job, _FETCH_SECONDS)
 

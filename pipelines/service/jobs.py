@@ -29,7 +29,6 @@ from pipelines.reports.schedule import shortfall_lines
 from pipelines.service.accounts import Totals, with_metered
 from pipelines.service.figures import step_figures
 from pipelines.site import Site
-from pipelines.site.sources import SOURCE_TYPES
 from pipelines.sources.health import Fetched
 from scheduling.core.inputs import Inputs
 from scheduling.core.state import PlantState
@@ -41,7 +40,7 @@ log = logging.getLogger(__name__)
 
 _DAY = timedelta(days=1)
 _LEAST_HISTORY = timedelta(days=2)  # from which its range says what a reading can be
-FETCHED_TYPES = SOURCE_TYPES.keys() - {"mqtt"}  # a broker has nothing but the present, which is read live
+LIVE_TYPES = {"mqtt"}  # a broker has nothing but the present, which is read live
 
 
 @dataclass(frozen=True)
@@ -202,7 +201,7 @@ def fetch(place: Workplace, now: pd.Timestamp) -> Fetched:
     """Brings prices, weather and Home Assistant's statistics into the archive."""
     from pipelines.sources.fetching import fetch_sources  # its HTTP library is slow to import
 
-    return fetch_sources(place.site, place.state, now, types=FETCHED_TYPES)
+    return fetch_sources(place.site, place.state, now, skip=LIVE_TYPES)
 
 
 @dataclass(frozen=True)

@@ -3,16 +3,18 @@
 import json
 from collections.abc import Iterator, Sequence
 from difflib import get_close_matches
+from functools import cache
 from pathlib import Path
 from typing import Any, get_args
 
 from pydantic import BaseModel, ValidationError
 
 from pipelines.common.errors import InputError
-from pipelines.site.model import Site
+from pipelines.common.plugins import load_failures
+from pipelines.common.terminal import warn
+from pipelines.site.model import ASSETS, Site
 from pipelines.site.tariff_keys import completed
 from pipelines.site.yaml_text import line_of, parse, read_text
-from scheduling.assets import ASSET_TYPES
 
 _MOST_FAULTS = 10
 
@@ -50,7 +52,6 @@ def load_site(path: str | Path, overrides: Sequence[str] | None = None) -> Site:
     try:
         names = document["series"] if isinstance(document.get("series"), dict) else ()
         site = Site.model_validate(completed(document, path.parent), context={"series": names})
-        return site.read_from(path, document)
     except ValidationError as error:
         lines = []
         for keys, message in _faults(error, document):
@@ -62,6 +63,14 @@ def load_site(path: str | Path, overrides: Sequence[str] | None = None) -> Site:
             lines.append(f"{place}: {'.'.join(map(str, keys))}: {message}" if keys else f"{place}: {message}")
         more = [f"There are {len(lines) - _MOST_FAULTS} more."] if len(lines) > _MOST_FAULTS else []
         raise InputError("\n".join(lines[:_MOST_FAULTS] + more)) from error
+    _warn_of_failed_plugins(tuple(load_failures()))
+    return site.read_from(path, document)
+
+
+@cache
+def _warn_of_failed_plugins(failures: tuple[str, ...]) -> None:
+    """Warn once in each process of the modules in MORROW_PLUGINS that cannot be imported."""
+    warn(*(f"{failure} Sites that do not use it are not affected." for failure in failures))
 
 
 def _override(document: dict[str, Any], text: str) -> tuple[str, ...]:
@@ -132,7 +141,7 @@ def _models_in(annotation: Any) -> list[type[BaseModel]]:
 def _keys_allowed(keys: tuple[Any, ...], document: dict[str, Any]) -> list[str]:
     model: type[BaseModel] = Site
     if keys[:1] == ("assets",):
-        model, keys = ASSET_TYPES[document["assets"][keys[1]]["type"]], keys[2:]
+        model, keys = ASSETS.find(document["assets"][keys[1]]["type"]), keys[2:]
     elif keys[:1] == ("series",):
         keys = keys[:1] + keys[2:]
     for key in keys:

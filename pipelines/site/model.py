@@ -23,6 +23,7 @@ from pydantic import (
 
 from forecasting.settings import ForecastSettings
 from pipelines.common.errors import InputError
+from pipelines.common.plugins import Registry
 from pipelines.site.alerts import AlertSettings
 from pipelines.site.nightly import NightlySettings
 from pipelines.site.released_names import with_electric_buses
@@ -31,7 +32,7 @@ from pipelines.site.serve import ServeSettings
 from pipelines.site.sources import source_faults
 from pipelines.site.sums import sum_faults, terms_first, with_foresight
 from pipelines.site.yaml_text import dump
-from scheduling.assets import Asset, parse_asset
+from scheduling.assets import ASSET_TYPES, Asset, parse_asset
 from scheduling.assets.base import COLD, HEAT, carrier
 from scheduling.core.fields import Duration, Strict
 from scheduling.core.profiles import varying_values
@@ -42,6 +43,10 @@ from scheduling.plans.idle_keys import idle_key_warnings
 from scheduling.plans.plant import grid_connections, layout_faults, unfed_assets
 from scheduling.sizing.settings import SizingSettings
 
+ASSETS: Registry[Asset] = Registry("morrow.assets", Asset, ASSET_TYPES)  # type: ignore[type-abstract]
+AnyAsset = Annotated[
+    SerializeAsAny[Asset], PlainValidator(lambda keys, info: parse_asset(keys, info.context, ASSETS.find))
+]
 Text = Annotated[
     str,
     BeforeValidator(lambda value: str(value) if type(value) in (int, float) else value),
@@ -98,10 +103,7 @@ class Site(Strict):
     currency: str = Field("", description="The currency of all prices, such as EUR.")
     location: Location | None = Field(None, description="Where it is.")
     series: dict[str, SeriesSpec] = Field({}, description="The quantities that vary in time, by name.")
-    assets: dict[
-        str,
-        Annotated[SerializeAsAny[Asset], PlainValidator(lambda keys, info: parse_asset(keys, info.context))],
-    ] = Field({}, description="The equipment, by name.")
+    assets: dict[str, AnyAsset] = Field({}, description="The equipment, by name.")
     forecast: ForecastSettings = Field(
         default_factory=ForecastSettings, description="How series are forecast."
     )

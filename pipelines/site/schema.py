@@ -8,8 +8,8 @@ from typing import Any
 from pydantic import BaseModel
 from pydantic.json_schema import GenerateJsonSchema, models_json_schema
 
-from pipelines.site.model import Site
-from scheduling.assets import ASSET_TYPES
+from pipelines.site.model import ASSETS, Site
+from pipelines.site.sources import SOURCE_TYPES, SOURCES
 from scheduling.core.fields import LARGEST, format_clock, format_duration
 
 Schema = dict[str, Any]
@@ -71,7 +71,11 @@ def _asset(references: dict[str, Schema]) -> Schema:
 
 def site_schema() -> Schema:
     """The schema of a whole site file."""
-    models: list[type[BaseModel]] = [Site, *ASSET_TYPES.values()]
+    assets = ASSETS.available()
+    plugin_sources = dict.fromkeys(
+        kind for name, kind in SOURCES.available().items() if name not in SOURCE_TYPES
+    )
+    models: list[type[BaseModel]] = [Site, *assets.values(), *plugin_sources]
     references, whole = models_json_schema(
         [(model, "validation") for model in models], schema_generator=_Generator
     )
@@ -85,10 +89,13 @@ def site_schema() -> Schema:
     for part in (part for key in _TEXT_KEYS for part in _parts(series["properties"][key])):
         if part.get("type") == "string":
             part["type"] = ["string", "number", "boolean"]
+    for part in _parts(series["properties"]["source"]):
+        if "oneOf" in part:
+            part["oneOf"] += [references[kind, "validation"] for kind in plugin_sources]
     site = definitions.pop("Site")
     keys = site["properties"]
     keys["assets"]["additionalProperties"] = _asset(
-        {kind: references[ASSET_TYPES[kind], "validation"] for kind in sorted(ASSET_TYPES)}
+        {kind: references[assets[kind], "validation"] for kind in sorted(assets)}
     )
     # A heading with nothing under it is as good as none.
     sections = (definitions[key["$ref"].rpartition("/")[2]] for key in keys.values() if "$ref" in key)

@@ -7,7 +7,7 @@ from pydantic import BeforeValidator, Field, model_validator
 
 from forecasting.inventory import Inventory
 from forecasting.settings import Distribution
-from pipelines.site.sources import SOURCE_TYPES, DayAheadSource, ForecastSource, Sources, SourceSpec
+from pipelines.site.sources import DayAheadSource, ForecastSource, Sources, SourceSpec, source_class
 from scheduling.core.fields import Clock, Duration, Number, Strict
 
 
@@ -36,7 +36,10 @@ def _foresight_of_source(keys: dict[str, Any]) -> dict[str, Any]:
     """Prices and forecasts are known ahead. A file before a forecast may hold measurements, which are not."""
     given = keys.get("source")
     first = given[0] if isinstance(given, list) and given else given
-    model: Any = SOURCE_TYPES.get(str(first.get("type")), object) if isinstance(first, dict) else type(first)
+    try:
+        model = source_class(first)
+    except ValueError:  # there is no source, or a faulty one, which the key's own validation reports
+        return {}
     if issubclass(model, DayAheadSource):
         return {"published": model.published}
     return {"known_ahead": "2d"} if issubclass(model, ForecastSource) and keys.get("file") is None else {}

@@ -8,8 +8,19 @@ from typing import Annotated, Any, ClassVar, Literal, Union
 from urllib.parse import urlsplit
 
 import pandas as pd
-from pydantic import AfterValidator, BeforeValidator, Discriminator, Field, Tag, field_validator
+from pydantic import (
+    AfterValidator,
+    BeforeValidator,
+    Discriminator,
+    Field,
+    PlainValidator,
+    SerializeAsAny,
+    Tag,
+    field_validator,
+)
+from pydantic.json_schema import SkipJsonSchema
 
+from pipelines.common.plugins import Registry
 from scheduling.core.fields import Duration, Number, Strict
 from scheduling.core.timeline import midnight, published_until
 
@@ -44,9 +55,14 @@ MqttUrl = Annotated[str, AfterValidator(lambda url: checked_url(url, ("mqtt", "m
 
 
 class SourceSpec(Strict):
-    """What every source has. Its provider is the file in `pipelines/sources/providers` named as its type."""
+    """The keys that all sources share.
 
-    title: ClassVar[str]
+    A built-in source is fetched by the module in `pipelines/sources/providers` that is named as its type.
+    A plug-in derives from `ForecastSource`, `DayAheadSource` or `SensorSource`, and has a method `fetch`.
+    """
+
+    title: ClassVar[str] = "Plug-in"  # the service's name in messages
+    LONGEST_DAYS: ClassVar[int] = 92  # the longest span that a plug-in is asked for at once
     credit: ClassVar[tuple[str, str] | None] = None  # the words and the link that reports must carry
 
     type: str
@@ -222,6 +238,27 @@ SOURCE_TYPES: dict[str, type[SourceSpec]] = {
     "home_assistant": HomeAssistant,
     "mqtt": Mqtt,
 }
+SOURCES = Registry("morrow.sources", SourceSpec, SOURCE_TYPES)
+
+
+def source_class(keys: Any) -> type[SourceSpec]:
+    """Return the class that a source's `type` names, built in or from a plug-in, or raise ValueError."""
+    if isinstance(keys, SourceSpec):
+        return type(keys)
+    # Anything but a plain word may be a secret that was pasted in the wrong place, so it is not repeated.
+    if not isinstance(keys, dict) or not re.fullmatch(r"[\w.-]{1,30}", str(keys.get("type") or "")):
+        raise ValueError(f"give a source as keys, with a type that is one of {', '.join(SOURCE_TYPES)}")
+    try:
+        kind = SOURCES.find(str(keys["type"]))
+    except ValueError as error:
+        raise ValueError(f"the type {error}") from None
+    is_usable = issubclass(kind, ForecastSource | DayAheadSource | SensorSource) and hasattr(kind, "fetch")
+    if keys["type"] not in SOURCE_TYPES and not is_usable:
+        raise ValueError(
+            f"the plug-in {kind.__module__}.{kind.__name__} cannot be used; derive it from ForecastSource, "
+            "DayAheadSource or SensorSource, and give it a method fetch"
+        )
+    return kind
 
 
 def _known_keys(given: Any) -> Any:
@@ -231,9 +268,7 @@ def _known_keys(given: Any) -> Any:
     for keys in given if isinstance(given, list) else [given]:
         if isinstance(keys, SourceSpec):
             continue
-        if not isinstance(keys, dict) or str(keys.get("type")) not in SOURCE_TYPES:
-            raise ValueError(f"give a source as keys, with a type that is one of {', '.join(SOURCE_TYPES)}")
-        known = list(SOURCE_TYPES[keys["type"]].model_fields)
+        known = list(source_class(keys).model_fields)
         for key in (key for key in keys if key not in known):
             like = get_close_matches(str(key).lower(), known, 1)
             hint = f"Did you mean {like[0]}" if like else f"Use one of {', '.join(known)}"
@@ -244,10 +279,17 @@ def _known_keys(given: Any) -> Any:
 def _branch(given: Any) -> str:
     if isinstance(given, list):
         return "<list>"
-    return f"<{given['type'] if isinstance(given, dict) else given.type}>"
+    name = given["type"] if isinstance(given, dict) else given.type
+    return f"<{name}>" if name in SOURCE_TYPES else "<plug-in>"
 
 
-_BRANCHES = tuple(Annotated[model, Tag(f"<{name}>")] for name, model in SOURCE_TYPES.items())
+_Plugin = Annotated[
+    SerializeAsAny[SourceSpec],
+    PlainValidator(lambda keys: source_class(keys).model_validate(keys)),
+    SkipJsonSchema(),
+    Tag("<plug-in>"),
+]
+_BRANCHES = (*(Annotated[model, Tag(f"<{name}>")] for name, model in SOURCE_TYPES.items()), _Plugin)
 _One: Any = Annotated[Union[_BRANCHES], Discriminator(_branch)]  # noqa: UP007
 # One source, or several in the order in which they are tried.
 Sources: Any = Annotated[

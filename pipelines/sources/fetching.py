@@ -37,16 +37,16 @@ def fetch_sources(
     now: pd.Timestamp,
     start: pd.Timestamp | None = None,
     end: pd.Timestamp | None = None,
-    types: Collection[str] | None = None,
+    skip: Collection[str] = (),
 ) -> Fetched:
     """Fills the archive, and reports each source's health. A source that fails raises nothing.
 
     With no `start` or `end` it asks for what is missing, from the end of a series' files or else its
     source's `history`, up to the horizon of tomorrow's plan. Prices that are held are not asked for again,
-    and forecasts always are. `types` keeps it to sources of those types, as when others are read live.
+    and forecasts always are. `skip` names types of source to leave out, as when they are read live.
     """
     run = _Run(site, state, now, start, end)
-    health = [source for name in site.series for source in run.series(name, types)]
+    health = [source for name in site.series for source in run.series(name, skip)]
     return Fetched(health, has_dates=start is not None or end is not None)
 
 
@@ -80,8 +80,8 @@ class _Run:
         self.http, self.reader = Http(), file_reader(site)
         self.done: dict[tuple[SourceSpec, Span], SourceHealth] = {}  # series may share a source
 
-    def series(self, name: str, types: Collection[str] | None) -> list[SourceHealth]:
-        sources = [source for source in self.site.series[name].sources if not types or source.type in types]
+    def series(self, name: str, skip: Collection[str]) -> list[SourceHealth]:
+        sources = [source for source in self.site.series[name].sources if source.type not in skip]
         file_end = self._file_end(name) if sources and self.start is None else None
         health: list[SourceHealth] = []
         covered: list[Span] = []  # by the sources so far
@@ -228,6 +228,10 @@ class _Run:
             except _WRONG_REPLY as error:
                 raise SourceError(
                     f"Its reply is not as documented ({type(error).__name__}: {excerpt(error)})."
+                ) from None
+            except Exception as error:  # a plug-in may raise anything, and must not stop the other sources
+                raise SourceError(
+                    f"Its provider failed ({type(error).__name__}: {excerpt(error)})."
                 ) from None
             finally:  # the pages before a failure are good
                 self._store(archive, batches, answers)

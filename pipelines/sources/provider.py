@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 
 from pipelines.ingest.text.stamps import HOUR
-from pipelines.site.sources import MARKET_TIMEZONE, DayAheadSource, SourceSpec
+from pipelines.site.sources import MARKET_TIMEZONE, SOURCE_TYPES, DayAheadSource, SourceSpec
 from pipelines.sources.archive import rows_of
 from pipelines.sources.clients.http import Http
 
@@ -42,7 +42,7 @@ class Batch:
 
 
 class Provider(Protocol):
-    """A file in `providers/`."""
+    """The code that fetches one type of source: a module in `providers/`, or a plug-in's class."""
 
     LONGEST_DAYS: int  # of one request; a longer span is asked for in parts
 
@@ -51,7 +51,9 @@ class Provider(Protocol):
 
 
 def provider_of(source: SourceSpec) -> Provider:
-    """The file that serves this type of source."""
+    """Return the provider of this type of source."""
+    if source.type not in SOURCE_TYPES:
+        return cast(Provider, type(source))
     return cast(Provider, import_module(f"pipelines.sources.providers.{source.type}"))
 
 

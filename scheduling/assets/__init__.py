@@ -1,6 +1,12 @@
-"""The kinds of equipment. A module here that defines an Asset with a `type` adds that type to site files."""
+"""The built-in kinds of equipment, each a subclass of `Asset` in a module of its own.
+
+An asset holds its site-file keys, states its equations in `build`, and checks a finished plan in `audit`.
+`ASSET_TYPES` lists every class here that has a `type`. Other packages add kinds as plug-ins, which
+`pipelines` looks up.
+"""
 
 import pkgutil
+from collections.abc import Callable
 from importlib import import_module
 from typing import Any
 
@@ -24,12 +30,23 @@ ASSET_TYPES: dict[str, type[Asset]] = {
 }
 
 
-def parse_asset(keys: Any, context: Any = None) -> Asset:
-    """The asset that a mapping of site-file keys describes. `context` is that of the site's validation."""
+def _built_in(name: str) -> type[Asset]:
+    if name not in ASSET_TYPES:
+        raise ValueError(f"{name!r} is unknown; give one of {', '.join(sorted(ASSET_TYPES))}")
+    return ASSET_TYPES[name]
+
+
+def parse_asset(keys: Any, context: Any = None, find: Callable[[str], type[Asset]] = _built_in) -> Asset:
+    """Validate a mapping of site-file keys, and return the asset that it describes.
+
+    `context` is passed to pydantic's validators. `find` returns the class for a `type`, or raises ValueError.
+    """
     if isinstance(keys, Asset):
         return keys
-    kind = keys.get("type") if isinstance(keys, dict) else None
-    if not isinstance(kind, str) or kind not in ASSET_TYPES:
-        problem = "it has no type" if kind is None else f"the type {kind!r} is unknown"
-        raise ValueError(f"{problem}; give type as one of {', '.join(sorted(ASSET_TYPES))}")
-    return ASSET_TYPES[kind].model_validate(keys, context=context)
+    if not isinstance(keys, dict) or keys.get("type") is None:
+        raise ValueError(f"it has no type; give type as one of {', '.join(sorted(ASSET_TYPES))}")
+    try:
+        kind = find(str(keys["type"]))
+    except ValueError as error:
+        raise ValueError(f"the type {error}") from None
+    return kind.model_validate(keys, context=context)

@@ -1,0 +1,201 @@
+"""Assets and sources from other packages, by entry point and by MORROW_PLUGINS."""
+
+import json
+import pickle
+import sys
+
+import jsonschema
+import pandas as pd
+import pytest
+import yaml
+from pytest import approx
+
+import scheduling
+from pipelines.common import plugins
+from pipelines.site import load_site
+from pipelines.site.schema import site_schema
+
+HEATER = '''
+from typing import Literal
+from scheduling.assets.link import Link
+
+class Heater(Link):
+    """Makes heat from electricity."""
+    other_column = "electric_kw"
+    type: Literal["heater"] = "heater"
+    efficiency: float = 0.8
+    def ends(self): return self.bus, "heat"
+    def gain(self, inputs): return inputs.of(self.efficiency)
+    def audit_conversion(self, audit): return self.bus, "heat", self.efficiency
+'''
+TARIFF = '''
+from typing import Literal
+import numpy as np
+from pipelines.site.sources import DayAheadSource
+from pipelines.sources.provider import Batch, price_rows
+
+class Flat(DayAheadSource):
+    """One price at all hours."""
+    title = "Flat"
+    type: Literal["flat"]
+    price: float
+    def fetch(self, request):
+        if self.price < 0:
+            raise RuntimeError("no such price")
+        start = np.arange(request.start, request.end, 3600)
+        yield Batch(price_rows(self, start, start + 3600, self.price, request.now), "EUR/MWh")
+'''
+HEATING = {
+    "tap": {"type": "load", "bus": "heat", "power_kw": 4},
+    "heater": {"type": "heater", "rated_kw": 5},
+    "grid": {"type": "grid", "buy_price": 0.1},
+}
+PLAIN = {"house": {"type": "load", "power_kw": 1}, "grid": HEATING["grid"]}
+
+
+@pytest.fixture
+def install(tmp_path, monkeypatch):
+    """Puts a module on the path: an installed package with `entry`, and else listed in MORROW_PLUGINS."""
+    folder, modules, listed = tmp_path / "packages", [], []
+    folder.mkdir()
+
+    def put(module, code, group=None, entry=None):
+        (folder / f"{module}.py").write_text(code)
+        modules.append(module)
+        if entry:
+            (info := folder / f"{module}-1.dist-info").mkdir()
+            (info / "METADATA").write_text(f"Metadata-Version: 2.1\nName: {module}\nVersion: 1\n")
+            (info / "entry_points.txt").write_text(f"[{group}]\n{entry}\n")
+        else:
+            listed.append(module)
+            monkeypatch.setenv("MORROW_PLUGINS", ", ".join(listed))
+        monkeypatch.syspath_prepend(folder)
+
+    yield put
+    plugins._import.cache_clear()
+    for module in modules:
+        sys.modules.pop(module, None)
+
+
+@pytest.mark.parametrize("entry", [None, "heater = heating:Heater", "anything = heating"])
+def test_a_plugin_asset_is_planned(install, write_site, morrow, entry):
+    install("heating", HEATER, "morrow.assets", entry)
+    done = morrow("schedule", write_site(assets=HEATING), "--start", "2025-01-06", "--json")
+    assert json.loads(done.stdout)["cost"] == approx(24 * 4 / 0.8 * 0.1)
+
+
+def test_a_misspelt_key_or_type_of_a_plugin_is_explained(install, write_site, morrow):
+    install("heating", HEATER)
+    path = write_site(assets=HEATING)
+    assert "Did you mean efficiency?" in morrow("check", path, "--set", "assets.heater.eficiency=1").said
+    assert "heat_store, heater, " in morrow("check", path, "--set", "assets.heater.type=heeter").said
+
+
+def test_an_instance_of_a_plugin_is_optimised_with_no_site(install):
+    install("heating", HEATER)
+    heater = __import__("heating").Heater(rated_kw=5)
+    series = pd.DataFrame(index=pd.date_range("2025-01-06", periods=2, freq="h", tz="UTC"))
+    assert scheduling.optimise(HEATING | {"heater": heater}, series).cost == approx(1)
+
+
+def test_an_installed_plugin_is_not_imported_for_a_site_that_does_not_use_it(install, write_site):
+    install("heating", HEATER, "morrow.assets", "heater = heating:Heater")
+    load_site(write_site(assets=PLAIN))
+    assert "heating" not in sys.modules
+
+
+@pytest.mark.parametrize("entry", [None, "heater = broken:Heater"])
+@pytest.mark.parametrize(
+    ("code", "reason"),
+    [
+        ("import absent_library", "absent_library"),
+        ("def (", "SyntaxError"),
+        ("raise SystemExit(7)", "Exit: 7"),
+    ],
+)
+def test_a_broken_plugin_is_named_and_stops_only_its_sites(install, write_site, morrow, entry, code, reason):
+    install("broken", code, "morrow.assets", entry)
+    for assets, status in ((HEATING, 2), (PLAIN, 0)):
+        done = morrow("check", write_site(assets=assets))
+        assert done.code == status and "broken" in done.said and reason in done.said
+
+
+def test_a_broken_plugin_does_not_hide_a_sound_one(install, write_site):
+    install("broken", "1 / 0")
+    install("heating", HEATER)
+    assert load_site(write_site(assets=HEATING)).assets["heater"].efficiency == 0.8
+
+
+@pytest.mark.parametrize(
+    ("code", "said"),
+    [
+        ("Heater = 3", "not a class that derives"),
+        (HEATER.replace("def gain", "def gian"), "Heater lacks gain"),
+    ],
+)
+def test_a_plugin_of_the_wrong_form_is_refused(install, write_site, code, said):
+    install("heating", code, "morrow.assets", "heater = heating:Heater")
+    with pytest.raises(ValueError, match=said):
+        load_site(write_site(assets=HEATING))
+
+
+def test_a_plugin_cannot_replace_a_built_in_type(install, write_site):
+    install("heating", HEATER.replace('"heater"', '"load"'))
+    assert type(load_site(write_site(assets=PLAIN)).assets["house"]).__name__ == "Load"
+
+
+def test_a_site_file_cannot_name_code(install, write_site, monkeypatch):
+    install("heating", HEATER)
+    monkeypatch.delenv("MORROW_PLUGINS")
+    with pytest.raises(ValueError, match="is unknown"):
+        load_site(write_site(assets={"heater": {"type": "heating:Heater"}}))
+    assert "heating" not in sys.modules
+
+
+def priced(write_site, source, assets=PLAIN):
+    grid = {"grid": {"type": "grid", "buy_price": "price"}}
+    return write_site(series={"price": {"source": source}}, assets=assets | grid)
+
+
+@pytest.mark.parametrize("entry", [None, "flat = tariff:Flat"])
+def test_a_plugin_source_is_fetched_and_stands_in_for_one_that_fails(install, write_site, morrow, entry):
+    install("tariff", TARIFF, "morrow.sources", entry)
+    path = priced(write_site, [{"type": "flat", "price": -1}, {"type": "flat", "price": 250}])
+    fetched = morrow("fetch", path, "--start", "2025-01-05", "--end", "2025-01-09")
+    assert fetched.code == 3 and "RuntimeError: no such price" in fetched.said
+    assert json.loads(morrow("schedule", path, "--start", "2025-01-06", "--json").stdout)["cost"] == approx(6)
+    assert load_site(path).series["price"].published == 13 * 60
+
+
+@pytest.mark.parametrize(
+    ("code", "keys", "said"),
+    [
+        (TARIFF, {}, "series.price.source.price: this key is needed"),
+        (TARIFF, {"prise": 1}, "Did you mean price?"),
+        (TARIFF.replace("def fetch", "def get"), {"price": 1}, "tariff.Flat cannot be used"),
+        ("1 / 0", {"price": 1}, "The plug-in tariff, which MORROW_PLUGINS lists, failed"),
+    ],
+)
+def test_faults_of_a_plugin_source_are_explained(install, write_site, morrow, code, keys, said):
+    install("tariff", code)
+    done = morrow("check", priced(write_site, {"type": "flat"} | keys))
+    assert done.code == 2 and said in done.said
+
+
+def test_plugins_are_in_the_schema_and_survive_pickling(install, write_site):
+    install("both", HEATER + TARIFF)
+    path = priced(write_site, {"type": "flat", "price": 1}, HEATING)
+    jsonschema.validate(yaml.safe_load(path.read_text()), site_schema())
+    assert pickle.loads(pickle.dumps(site := load_site(path))).series == site.series
+
+
+def test_worker_processes_find_plugins_and_a_broken_one_costs_one_site(install, write_site, morrow, tmp_path):
+    install("heating", HEATER, "morrow.assets", "heater = heating:Heater")
+    install("broken", "1 / 0")
+    write_site(name="good", assets=HEATING).rename("good.yaml")
+    write_site(name="bad", assets={"pump": {"type": "pump"}}).rename("bad.yaml")
+    done = morrow(
+        "nightly", "good.yaml", "bad.yaml", "--now", "2025-01-05T22:00", "--jobs", 2, "--out", "out"
+    )
+    assert done.code == 2 and "ZeroDivisionError" in done.said
+    assert [path.parent.name for path in tmp_path.glob("out/*/schedule.csv")] == ["good"]
