@@ -1,7 +1,8 @@
 """The forecaster of a whole site: fitted once, then asked for any horizon from any later history."""
 
 from collections.abc import Callable, Collection
-from dataclasses import dataclass, field, replace
+from dataclasses import replace
+from pathlib import Path
 
 import numpy as np
 import pandas as pd
@@ -16,8 +17,9 @@ from forecasting.models.pretrained.weights import WeightsError
 from forecasting.scenarios.copula import Copula
 from forecasting.scenarios.marginals import Bounded, FromQuantiles, Marginal
 from forecasting.series_fitting import ERROR_HOURS, LEAST_DAYS, fit_series
-from forecasting.series_model import RECORD_DAYS, SeriesModel
+from forecasting.series_model import RECORD_DAYS
 from forecasting.settings import ForecastSettings, Recipe
+from forecasting.store import ForecasterFields, from_bytes, to_bytes
 from forecasting.task import Task
 
 _MOST_TRAINING_DAYS = 3 * 366
@@ -25,8 +27,7 @@ _LEAST_INPUT_DAYS = 3  # at a new site, where only the pretrained model reads in
 _FULL_EFFORT_SERIES = 3  # more series than this share the same number of training windows
 
 
-@dataclass(frozen=True)
-class Forecaster:
+class Forecaster(ForecasterFields):
     """An ensemble of base models for each series, and a copula that joins them. It is made by `fit`.
 
     Attributes
@@ -43,7 +44,7 @@ class Forecaster:
     days : dict
         How many days of readings each series was trained on.
     pretrained : str or None
-        The pretrained weights with which the scores were reached.
+        The pretrained weights with which the scores were reached. No others join its forecasts.
     warnings : list
         The base models that this machine could not run, and the remedies. They are not stored.
 
@@ -57,24 +58,12 @@ class Forecaster:
     [10.0, 11.0, 12.0]
     """
 
-    task: Task
-    settings: ForecastSettings
-    models: dict[str, SeriesModel]
-    copula: Copula
-    scores: dict[str, dict[str, float]] = field(default_factory=dict)
-    curves: dict[str, dict[str, list[float]]] = field(default_factory=dict)  # each series' loss by epoch
-    notes: dict[str, str] = field(default_factory=dict)
-    fallbacks: list[str] = field(default_factory=list)
-    days: dict[str, float] = field(default_factory=dict)
-    pretrained: str | None = None
-    warnings: list[str] = field(default_factory=list)
-
     @property
     def awaits_history(self) -> bool:
         """Whether a series had too few readings for the learned models, so that training again will help."""
         recipe = self.settings.recipe()
         is_short = any(days < LEAST_DAYS for days in self.days.values())
-        return bool(self.fallbacks or (is_short and (recipe.networks or recipe.trees)))
+        return bool(self.fallbacks or (is_short and (recipe.networks or recipe.trees or recipe.plugins)))
 
     @classmethod
     def fit(
@@ -115,7 +104,7 @@ class Forecaster:
                 if progress:
                     progress(done + share, total)
 
-            fitted[name] = fit_series(table, recipe, settings.seed, report, _pretrained(settings)[0])
+            fitted[name] = fit_series(table, recipe, settings.seed, report, _pretrained(settings)[0], name)
             report(1)
         pretrained, lacking = _pretrained(settings) if fitted else (None, [])
         return cls(
@@ -149,13 +138,44 @@ class Forecaster:
         series : collection of str, optional
             The targets to forecast. By default all are.
         """
-        is_adaptive = any(model.adaptive for model in self.models.values())
-        pretrained, lacking = _pretrained(self.settings) if is_adaptive else (None, [])
+        pretrained, lacking = self._pretrained_as_scored()
         try:
             forecast = self._predict(history, times, series, pretrained)
         except WeightsError as error:
             forecast, lacking = self._predict(history, times, series, None), [without_pretrained(error)]
         return replace(forecast, warnings=list(dict.fromkeys(self.warnings + lacking)))
+
+    def save(self, path: str | Path) -> None:
+        """Writes the forecaster to one safetensors file, which holds no pickle."""
+        draft = Path(f"{path}.tmp")
+        draft.write_bytes(to_bytes(self))
+        draft.replace(path)
+
+    @classmethod
+    def load(cls, path: str | Path) -> "Forecaster":
+        """Reads a file from `save`, or a site's `model.safetensors`. Import any plug-in that it uses."""
+        try:
+            return from_bytes(Path(path).read_bytes(), cls)[0]
+        except ForecastInputError as error:
+            raise ForecastInputError(f"{path}: {error} Fit and save it again.") from None
+
+    def __repr__(self) -> str:
+        return f"Forecaster(preset={self.settings.preset!r}, series={list(self.models)})"
+
+    def _repr_html_(self) -> str:
+        """The validation scores, for a notebook."""
+        return str(pd.DataFrame(self.scores).T.to_html(float_format="{:.4g}".format))
+
+    def _pretrained_as_scored(self) -> tuple[Pretrained | None, list[str]]:
+        """The pretrained model if its weights are those of the training, or a warning if it is wanted."""
+        if not any(model.adaptive for model in self.models.values()):
+            return None, []
+        pretrained, lacking = _pretrained(self.settings)
+        if pretrained is None or (self.pretrained and pretrained.weights.matches(self.pretrained)):
+            return pretrained, lacking
+        how = f"with other weights ({self.pretrained})" if self.pretrained else "without it"
+        reason = f"the model was trained and scored {how}, until `morrow train` is run again"
+        return None, [without_pretrained(WeightsError(reason))]
 
     def _predict(
         self,

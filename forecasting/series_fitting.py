@@ -8,6 +8,7 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 
 from forecasting.features.table import Table, take
+from forecasting.models.plugins import FittedPlugin
 from forecasting.models.pretrained.model import Pretrained
 from forecasting.models.pretrained.weights import WeightsError
 from forecasting.models.windows import Scaling, Windows, cut_windows, usual_reach
@@ -177,8 +178,9 @@ def fit_series(
     seed: int,
     progress: Callable[[float], None],
     pretrained: Pretrained | None = None,
+    name: str = "target",
 ) -> Fitted:
-    """Fits the table's target, which has at least one reading."""
+    """Fits the table's target, which has at least one reading. Plug-ins know it by `name`."""
     day = table.grid.per_day
     metered = np.flatnonzero(np.isfinite(table.values))
     first, stop = int(metered[0]) + 1, int(metered[-1]) + 1
@@ -187,7 +189,7 @@ def fit_series(
     )
     split = int(metered[-max(held, 1)]) // day * day
     note, training = None, table.values[metered[metered < split]]
-    learns = bool(recipe.networks or recipe.trees)
+    learns = bool(recipe.networks or recipe.trees or recipe.plugins)
     days = len(metered) / day
     fell_back = False
     if (learns or pretrained) and days < LEAST_DAYS:
@@ -208,7 +210,12 @@ def fit_series(
     midnights = np.arange(split, stop, day)[-RECORD_DAYS:]
     final: dict[str, LearnedModel] = {}
     curves: dict[str, list[float]] = {}
-    if learns:
+    if learns and recipe.plugins:
+        plugins = {
+            key: FittedPlugin.fit(key, keys, table, name, split, stop) for key, keys in recipe.plugins.items()
+        }
+        model = replace(model, plugins=plugins, held_out_day=int(table.first + midnights[0]) // day)
+    if learns and (recipe.networks or recipe.trees):
         if days < AMPLE_DAYS and recipe.seasonal and not pretrained:
             note = f"has only {days:.0f} days of readings, so its forecast leans on {_EARLIER}"
         held_out, final, curves = _train(table, scaling, (first, split, stop), recipe, seed, progress)

@@ -11,6 +11,7 @@ from forecasting.features.level_shifts import restated
 from forecasting.features.table import Table, take
 from forecasting.models import seasonal
 from forecasting.models.ensemble import Ensemble
+from forecasting.models.plugins import FittedPlugin
 from forecasting.models.pretrained.model import NAME, Pretrained
 from forecasting.models.windows import Scaling, Windows, cut_windows, usual_reach
 
@@ -37,6 +38,7 @@ class SeriesModel:
     held_out_day: int = 0  # the first of those days, counted from 1970
     adaptive: bool = True  # whether it was trained on adaptive tables, as no model of format 1 was
     pretrained: Pretrained | None = None  # it needs no training, so it is joined at each use and never stored
+    plugins: dict[str, FittedPlugin] = field(default_factory=dict)
 
     @property
     def names(self) -> list[str]:
@@ -44,6 +46,7 @@ class SeriesModel:
         return [
             *self.learned,
             *[NAME] * bool(self.pretrained),
+            *self.plugins,
             *(seasonal.NAMES if self.seasonal_prior else ()),
         ]
 
@@ -76,6 +79,7 @@ class SeriesModel:
             parts.append(np.concatenate(rows))
         if self.pretrained:
             parts.append(self.pretrained.predict(table, origins, places, reach)[..., None, :])
+        parts += [each.predict(table, origins, places, reach)[..., None, :] for each in self.plugins.values()]
         return np.concatenate(parts + [windows.seasonal] * bool(self.seasonal_prior), -2)
 
     def replay(self, table: Table, origin: int) -> tuple[np.ndarray, np.ndarray, np.ndarray]:

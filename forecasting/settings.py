@@ -1,6 +1,6 @@
 """How the forecaster is trained and how scenarios are drawn. Light to import."""
 
-from dataclasses import dataclass, fields, replace
+from dataclasses import dataclass, field, fields, replace
 from datetime import date
 from typing import Annotated, Any, Literal, Self
 
@@ -10,6 +10,20 @@ from forecasting.fields import SEASONS, Real, Season, Strict, Whole
 
 Weekday = Literal["mon", "tue", "wed", "thu", "fri", "sat", "sun"]
 Shape = Literal["normal", "weibull", "beta"]
+
+
+def _with_options(plugins: Any) -> Any:
+    """A list of names, or a name with no options, as a mapping to empty options."""
+    if isinstance(plugins, list) and all(isinstance(name, str) for name in plugins):
+        return {name: {} for name in plugins}
+    return {name: keys or {} for name, keys in plugins.items()} if isinstance(plugins, dict) else plugins
+
+
+_Options = dict[str, float | str | bool | list[float | str]]
+Plugins = Annotated[
+    dict[str, dict[str, Any]],
+    BeforeValidator(_with_options, json_schema_input_type=list[str] | dict[str, _Options | None]),
+]
 
 
 @dataclass(frozen=True)
@@ -29,6 +43,7 @@ class Recipe:
     pretrained: bool = False  # whether Chronos-2 does
     device: str = "auto"
     plain: bool = False  # a univariate LSTM with a linear layer on top (Aryannezhad, 2023)
+    plugins: dict[str, dict[str, Any]] = field(default_factory=dict)
 
 
 PRESETS = {
@@ -36,6 +51,7 @@ PRESETS = {
     "lstm": Recipe(trees=0, seasonal=False),
     "quick": Recipe(networks=1, hidden_units=16, max_epochs=5, learning_rate=0.01, trees=30, windows=400),
     "naive": Recipe(networks=0, trees=0),
+    "plugins": Recipe(networks=0, trees=0, seasonal=False),
     "paper_a": Recipe(
         networks=1,
         hidden_units=200,
@@ -76,9 +92,11 @@ class ForecastSettings(Strict):
     source : str
         `model`, or `distributions` for marginals fitted by season and hour.
     preset : str
-        `default`, `lstm`, `quick`, `naive` or `paper_a`.
-    pretrained : bool, optional
-        Whether Chronos-2 joins the ensemble. It does in the `default` preset.
+        `default`, `lstm`, `quick`, `naive`, `plugins` or `paper_a`.
+    plugins : list or mapping, optional
+        The names of `BaseForecaster` classes that join the ensemble, or each name with its options.
+    pretrained, seasonal : bool, optional
+        Whether Chronos-2 and the seasonal forecasts join the ensemble. They do in the `default` preset.
     weights : str, optional
         A folder with Chronos-2's `config.json` and `model.safetensors`, in place of the model hub's.
     device : str
@@ -106,12 +124,18 @@ class ForecastSettings(Strict):
         description="`model`: quantiles and scenarios come from the trained forecaster. `distributions`: "
         "from Weibull, Beta and normal distributions fitted by season and hour, with no training.",
     )
-    preset: Literal["default", "lstm", "quick", "naive", "paper_a"] = Field(
+    preset: Literal["default", "lstm", "quick", "naive", "plugins", "paper_a"] = Field(
         "default",
         description="`default`: an ensemble of LSTMs, trees, a pretrained model and seasonal forecasts. "
         "`lstm`: the LSTMs alone. `quick`: a small ensemble that trains in seconds. "
-        "`naive`: seasonal forecasts only. `paper_a`: the univariate LSTM of Aryannezhad (2023).",
+        "`naive`: seasonal forecasts only. `plugins`: those of `plugins` alone. "
+        "`paper_a`: the univariate LSTM of Aryannezhad (2023).",
     )
+    plugins: Plugins = Field(
+        {},
+        description="Your own forecasters in the ensemble: a list of names, or each name with its options.",
+    )
+    seasonal: bool | None = Field(None, description="Whether the seasonal forecasts join the ensemble.")
     pretrained: bool | None = Field(
         None,
         description="Whether the pretrained Chronos-2 joins the ensemble. It does in the `default` preset.",
@@ -153,9 +177,20 @@ class ForecastSettings(Strict):
         default_factory=lambda: ScenarioSettings.model_validate({}), description="How paths are drawn."
     )
 
+    @model_validator(mode="after")
+    def _has_plugins(self) -> Self:
+        if self.preset == "plugins" and not self.plugins:
+            raise ValueError("the preset plugins has no models of its own; name yours in forecast.plugins")
+        return self
+
+    def resolved(self) -> Self:
+        """These settings with the preset's values written in, so that a changed preset cannot alter them."""
+        recipe = vars(self.recipe())
+        return self.model_copy(update={key: recipe[key] for key in type(self).model_fields if key in recipe})
+
     def recipe(self) -> Recipe:
         """The preset, with every key that was given in its place."""
-        given = {field.name: getattr(self, field.name, None) for field in fields(Recipe)}
+        given = {key.name: getattr(self, key.name, None) for key in fields(Recipe)}
         chosen: dict[str, Any] = {name: value for name, value in given.items() if value is not None}
         return replace(PRESETS[self.preset], **chosen)
 

@@ -2,23 +2,44 @@
 
 import json
 import zlib
+from dataclasses import dataclass, field
 from hashlib import sha256
-from typing import Any
+from typing import Any, TypeVar
 
 import numpy as np
 import safetensors
 import safetensors.numpy
 
 from forecasting.errors import ForecastInputError
-from forecasting.forecaster import Forecaster
 from forecasting.models.openmp import trees_problem
+from forecasting.models.plugins import FittedPlugin
 from forecasting.models.windows import Scaling
 from forecasting.scenarios.copula import Copula
 from forecasting.series_model import LearnedModel, SeriesModel
 from forecasting.settings import ForecastSettings
 from forecasting.task import Task
 
-FORMAT = 2
+FORMAT = 3
+
+
+@dataclass(frozen=True)
+class ForecasterFields:
+    """Everything that training produces. `Forecaster` describes these fields, and adds the methods."""
+
+    task: Task
+    settings: ForecastSettings
+    models: dict[str, SeriesModel]
+    copula: Copula
+    scores: dict[str, dict[str, float]] = field(default_factory=dict)
+    curves: dict[str, dict[str, list[float]]] = field(default_factory=dict)  # each series' loss by epoch
+    notes: dict[str, str] = field(default_factory=dict)
+    fallbacks: list[str] = field(default_factory=list)
+    days: dict[str, float] = field(default_factory=dict)
+    pretrained: str | None = None
+    warnings: list[str] = field(default_factory=list)
+
+
+F = TypeVar("F", bound=ForecasterFields)
 
 
 def _bytes(data: bytes) -> np.ndarray:
@@ -32,7 +53,7 @@ def _checksum(arrays: dict[str, np.ndarray]) -> np.ndarray:
     return _bytes(digest.digest())
 
 
-def to_bytes(forecaster: Forecaster, attachment: Any = None) -> bytes:
+def to_bytes(forecaster: ForecasterFields, attachment: Any = None) -> bytes:
     """The content of the file. `attachment` is any JSON value that must stay with the forecaster."""
     arrays: dict[str, np.ndarray] = {}
     series = {}
@@ -43,7 +64,11 @@ def to_bytes(forecaster: Forecaster, attachment: Any = None) -> bytes:
             arrays |= {f"{number}.lstm.{key}": array for key, array in learned["lstm"].arrays().items()}
         if "trees" in learned:
             arrays[f"{number}.trees"] = _bytes(zlib.compress(json.dumps(learned["trees"].texts()).encode()))
+        for place, plugin in enumerate(model.plugins.values()):
+            for part, parameters in (("held_out", plugin.held_out), ("final", plugin.final)):
+                arrays |= {f"{number}.plugin.{place}.{part}.{key}/": each for key, each in parameters.items()}
         series[name] = {
+            "plugins": [[p.name, p.options, p.target, p.trained_until] for p in model.plugins.values()],
             "scaling": model.scaling.model_dump(),
             "floor": model.floor,
             "seasonal_prior": model.seasonal_prior,
@@ -54,7 +79,7 @@ def to_bytes(forecaster: Forecaster, attachment: Any = None) -> bytes:
     manifest = {
         "format": FORMAT,
         "task": forecaster.task.model_dump(mode="json"),
-        "settings": forecaster.settings.model_dump(mode="json"),
+        "settings": forecaster.settings.resolved().model_dump(mode="json"),
         "series": series,
         "copula": forecaster.copula.model_dump(),
         "scores": forecaster.scores,
@@ -69,13 +94,31 @@ def to_bytes(forecaster: Forecaster, attachment: Any = None) -> bytes:
     return safetensors.numpy.save(arrays | {"checksum": _checksum(arrays)})
 
 
+def _under(prefix: str, arrays: dict[str, np.ndarray]) -> dict[str, np.ndarray]:
+    """The arrays whose names have a prefix, without it. A final slash closes a name that a plug-in chose."""
+    return {
+        key.removeprefix(prefix).removesuffix("/"): array
+        for key, array in arrays.items()
+        if key.startswith(prefix)
+    }
+
+
+def _plugins(entry: dict[str, Any], arrays: dict[str, np.ndarray], number: int) -> dict[str, FittedPlugin]:
+    plugins = {}
+    for place, (name, options, target, trained_until) in enumerate(entry.get("plugins", [])):
+        held_out, final = (
+            _under(f"{number}.plugin.{place}.{part}.", arrays) for part in ("held_out", "final")
+        )
+        plugins[name] = FittedPlugin(name, options, target, trained_until, held_out, final)
+    return plugins
+
+
 def _series_model(entry: dict[str, Any], arrays: dict[str, np.ndarray], number: int) -> SeriesModel:
     learned: dict[str, LearnedModel] = {}
     if entry["layout"]:
         from forecasting.models.lstm import Layout, LstmEnsemble
 
-        prefix = f"{number}.lstm."
-        weights = {key.removeprefix(prefix): array for key, array in arrays.items() if key.startswith(prefix)}
+        weights = _under(f"{number}.lstm.", arrays)
         learned["lstm"] = LstmEnsemble.from_arrays(Layout(**entry["layout"]), weights)
     held_out, prior = arrays[f"{number}.held_out"], entry["seasonal_prior"]
     if f"{number}.trees" in arrays and trees_problem():
@@ -85,11 +128,20 @@ def _series_model(entry: dict[str, Any], arrays: dict[str, np.ndarray], number: 
 
         learned["trees"] = Trees.from_texts(json.loads(zlib.decompress(arrays[f"{number}.trees"].tobytes())))
     scaling, adaptive = Scaling(**entry["scaling"]), entry.get("adaptive", False)
-    return SeriesModel(scaling, entry["floor"], prior, learned, held_out, entry["held_out_day"], adaptive)
+    return SeriesModel(
+        scaling,
+        entry["floor"],
+        prior,
+        learned,
+        held_out,
+        entry["held_out_day"],
+        adaptive,
+        plugins=_plugins(entry, arrays, number),
+    )
 
 
-def from_bytes(content: bytes) -> tuple[Forecaster, Any]:
-    """The forecaster and the attachment that `to_bytes` was given."""
+def from_bytes(content: bytes, kind: type[F]) -> tuple[F, Any]:
+    """The forecaster, as an instance of `kind`, and the attachment that `to_bytes` was given."""
     try:
         arrays = safetensors.numpy.load(content)
         # LightGBM may crash on broken text, so nothing is parsed before this passes.
@@ -100,7 +152,7 @@ def from_bytes(content: bytes) -> tuple[Forecaster, Any]:
             raise ValueError(f"it has format {manifest['format']}, and this version reads up to {FORMAT}")
         problem = trees_problem() if any(key.endswith(".trees") for key in arrays) else None
         entries = enumerate(manifest["series"].items())
-        forecaster = Forecaster(
+        forecaster = kind(
             task=Task(**manifest["task"]),
             settings=ForecastSettings(**manifest["settings"]),
             models={name: _series_model(entry, arrays, number) for number, (name, entry) in entries},

@@ -2,7 +2,8 @@
 
 import logging
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -11,9 +12,12 @@ import pandas as pd
 
 from forecasting.errors import ForecastInputError
 from forecasting.forecaster import Forecaster
+from forecasting.models import plugins
+from forecasting.settings import ForecastSettings
 from forecasting.store import from_bytes, to_bytes
 from pipelines.common.errors import InputError
 from pipelines.common.files import plain, publish
+from pipelines.common.plugins import PluginError, Registry
 from pipelines.common.state import State
 from pipelines.forecasts.curtailment import available
 from pipelines.forecasts.pretrained import has_pretrained, settings_of
@@ -28,6 +32,9 @@ if TYPE_CHECKING:
 log = logging.getLogger(__name__)
 
 MODEL_FILE = "model.safetensors"
+FORECASTERS = Registry("morrow.forecasters", plugins.BaseForecaster)  # type: ignore[type-abstract]
+# These keys describe the machine and the site's calendar. All others are part of a model's recipe.
+_SITE_KEYS = ("device", "weights", "weekend", "closed", "scenarios", "source")
 _MEMORY = pd.Timedelta(days=28)
 # Where a file lies may change freely; these keys change what its numbers mean.
 _MEANING = {"column", "unit", "timezone", "stamp", "cumulative", "where", "sheet", "scale", "absent"}
@@ -69,10 +76,21 @@ def model_folder(state: State) -> Path:
     return state.folder / "model"
 
 
+def _import_plugins(site: Site, names: Iterable[str]) -> None:
+    """Finds each plug-in. One that this process has defined itself, as a notebook does, serves too."""
+    for name in names:
+        try:
+            plugins.CLASSES[name] = FORECASTERS.find(name)
+        except PluginError as error:
+            if name not in plugins.CLASSES:
+                raise InputError(f"{site.path}: forecast.plugins: {error}.") from None
+
+
 def fit_model(
     site: Site, data: "SiteData", until: pd.Timestamp, progress: Callable[[float, float], None] | None = None
 ) -> TrainedModel:
     """Trains on what was known at `until`."""
+    _import_plugins(site, site.forecast.plugins)
     task, view = task_of(site), data.view(until)
     require_readings(data, view, list(task.targets), until)
     log.info("%s: training preset %s on readings before %s", site.name, site.forecast.preset, until)
@@ -115,11 +133,22 @@ def model_if_trained(folder: Path, site: Site) -> TrainedModel | None:
     return None if not (folder / MODEL_FILE).exists() and has_pretrained(site) else load_model(folder, site)
 
 
+def _settings_at(site: Site, trained: ForecastSettings) -> ForecastSettings:
+    """A model's own recipe, with the site's machine and calendar. The site may switch Chronos-2 off."""
+    now = settings_of(site)
+    keys = {key: getattr(now, key) for key in _SITE_KEYS}
+    if now.weights is None and trained.weights and Path(trained.weights).is_dir():
+        keys["weights"] = trained.weights
+    if now.pretrained is False:
+        keys["pretrained"] = False
+    return trained.model_copy(update=keys)
+
+
 def load_model(folder: Path, site: Site) -> TrainedModel:
     """Reads a stored model. Ratings, the location and the calendar are taken from the site as it is now."""
     path, remedy = folder / MODEL_FILE, f"Run `morrow train {site.path}` again."
     try:
-        forecaster, kept = from_bytes(path.read_bytes())
+        forecaster, kept = from_bytes(path.read_bytes(), Forecaster)
     except (FileNotFoundError, NotADirectoryError):
         raise untrained(site) from None
     except (ForecastInputError, OSError) as error:
@@ -130,6 +159,8 @@ def load_model(folder: Path, site: Site) -> TrainedModel:
             f"{site.path} has changed its {', '.join(changed)} since the model was trained. {remedy}"
         )
 
+    with suppress(InputError):  # a forecast then fails by name, and a night falls back
+        _import_plugins(site, forecaster.settings.plugins)
     task, trained = task_of(site), forecaster.task
     targets = {
         name: target.model_copy(update={"rated_kw": task.targets[name].rated_kw})
@@ -140,7 +171,7 @@ def load_model(folder: Path, site: Site) -> TrainedModel:
     task = trained.model_copy(update={"targets": targets, "place": place})
     times = pd.to_datetime(kept["memory_seconds"], unit="s", utc=True).tz_convert(site.timezone).as_unit("ns")
     return TrainedModel(
-        forecaster=replace(forecaster, task=task, settings=settings_of(site)),
+        forecaster=replace(forecaster, task=task, settings=_settings_at(site, forecaster.settings)),
         until=pd.Timestamp(kept["until"]).tz_convert(site.timezone),
         signature=then,
         memory=pd.DataFrame(kept["memory"], times.rename("time"), dtype=float),

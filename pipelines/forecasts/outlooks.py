@@ -147,7 +147,8 @@ def outlook(
 
 def _without_training(site: Site, history: pd.DataFrame, task: Task) -> Forecaster:
     """A forecaster of the seasonal models, and of the pretrained one where that is at hand."""
-    untrained = {"preset": "naive", "networks": 0, "trees": 0, "pretrained": has_pretrained(site)}
+    untrained = {"preset": "naive", "networks": 0, "trees": 0, "plugins": {}, "seasonal": True}
+    untrained["pretrained"] = has_pretrained(site)
     return Forecaster.fit(history, task, settings_of(site).model_copy(update=untrained))
 
 

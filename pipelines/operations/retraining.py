@@ -11,7 +11,7 @@ from pydantic import AwareDatetime, BaseModel
 
 from forecasting.errors import ForecastInputError
 from forecasting.scores import score
-from forecasting.store import from_bytes
+from forecasting.store import ForecasterFields, from_bytes
 from pipelines.common.errors import InputError
 from pipelines.common.files import publish
 from pipelines.common.state import State
@@ -67,7 +67,7 @@ def model_in_use(site: Site, state: State) -> tuple[TrainedModel | None, str | N
     except InputError:
         pass
     try:
-        from_bytes(path.read_bytes())
+        from_bytes(path.read_bytes(), ForecasterFields)
     except (ForecastInputError, OSError) as error:
         aside = path.replace(path.with_suffix(".damaged"))
         return None, f"{str(error).rstrip('.')}. It is now {aside}, and the next run trains a new one."

@@ -15,7 +15,8 @@ def score_rows(model: TrainedModel) -> tuple[list[list[str]], list[str]]:
             number(scores.get("pinball")),
             number(scores.get("mae")),
             percent(scores.get("coverage")),
-            ", ".join(model.forecaster.models[name].learned) or "nothing",
+            ", ".join([*model.forecaster.models[name].learned, *model.forecaster.models[name].plugins])
+            or "nothing",
         ]
         for name, scores in model.scores.items()
     ]

@@ -101,7 +101,7 @@ def test_stale_readings_still_give_the_usual_day(trained):
 
 
 def test_a_stored_forecaster_reloads_to_the_same_forecast(trained):
-    reloaded, attachment = from_bytes(to_bytes(trained, {"kept": [1]}))
+    reloaded, attachment = from_bytes(to_bytes(trained, {"kept": [1]}), Forecaster)
     before, after = trained.predict(HISTORY, TOMORROW), reloaded.predict(HISTORY, TOMORROW)
     assert same(before, after) and attachment == {"kept": [1]}
     assert before.scenarios(3)[0].frame.equals(after.scenarios(3)[0].frame)
@@ -110,15 +110,15 @@ def test_a_stored_forecaster_reloads_to_the_same_forecast(trained):
 @pytest.mark.parametrize("damage", [lambda b: b"", lambda b: b[:-9], lambda b: b[:-999] + b"x" * 999])
 def test_a_damaged_file_is_refused(trained, damage):
     with pytest.raises(ForecastInputError, match="damaged"):
-        from_bytes(damage(to_bytes(trained)))
+        from_bytes(damage(to_bytes(trained)), Forecaster)
 
 
 def test_a_later_format_is_refused(trained, monkeypatch):
     with monkeypatch.context() as patch:
-        patch.setattr("forecasting.store.FORMAT", 3)
+        patch.setattr("forecasting.store.FORMAT", 4)
         content = to_bytes(trained)
-    with pytest.raises(ForecastInputError, match="format 3"):
-        from_bytes(content)
+    with pytest.raises(ForecastInputError, match="format 4"):
+        from_bytes(content, Forecaster)
 
 
 def test_the_same_seed_gives_the_same_model():

@@ -24,8 +24,8 @@ PROMISED = {
     pipelines: "Result Site backtest bill evaluate fetch fit forecast load_controller load_site pareto "
     "read_series schedule size train",
     scheduling: "Controller NoPlanError Plan PlanInputError PlantState optimise",
-    forecasting: "Forecast ForecastInputError ForecastSettings Forecaster Input Place Scenario "
-    "Target Task score",
+    forecasting: "BaseForecaster Forecast ForecastInputError ForecastSettings Forecaster Input Place "
+    "Scenario Target Task score",
 }
 
 

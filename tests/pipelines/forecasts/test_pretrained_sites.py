@@ -9,6 +9,7 @@ from http.server import BaseHTTPRequestHandler, HTTPServer
 import huggingface_hub.constants
 import pytest
 
+from forecasting.models.pretrained import weights
 from pipelines.forecasts import load_model
 from pipelines.site import load_site
 from tests.forecasting.synthetic import at
@@ -99,3 +100,28 @@ def test_without_openmp_the_trees_are_left_out_and_the_remedy_is_named(metered_s
         seen = look(path, model)
         assert "trees" not in seen.forecast.weights["load"] and not seen.degraded
         assert len(seen.warnings) == 1 and "apt install libgomp1" in seen.warnings[0]
+
+
+def test_a_model_forecasts_with_the_recipe_and_weights_that_it_was_scored_with(
+    pretrained, metered_site, morrow
+):
+    path = metered_site(forecast=UNTRAINED | {"weights": "weights"})
+
+    def forecast(*flags):
+        done = morrow("forecast", path, "--start", "2024-03-12", "--json", *flags)
+        return "chronos" in json.loads(done.stdout)["weights"]["load"], done.said
+
+    morrow("train", path, "--until", "2024-03-11", "--set", "forecast.preset=naive")
+    has_chronos, said = forecast()
+    assert not has_chronos and "left out" not in said
+    morrow("train", path, "--until", "2024-03-11")
+    assert forecast("--set", "forecast.preset=naive")[0]
+    assert not forecast("--set", "forecast.pretrained=false")[0]
+    (pretrained.folder / "model.safetensors").write_text("other synthetic weights")
+    has_chronos, said = forecast()
+    assert not has_chronos and "scored with other weights" in said
+
+
+def test_the_pinned_revision_is_the_one_that_is_asked_for(hub, metered_site, morrow):
+    morrow("fetch", metered_site(forecast=UNTRAINED))
+    assert hub and all(f"/resolve/{weights.REVISION}/" in path for path in hub)
