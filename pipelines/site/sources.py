@@ -4,7 +4,7 @@ import re
 from collections.abc import Mapping
 from datetime import timedelta
 from difflib import get_close_matches
-from typing import Annotated, Any, ClassVar, Literal, Union
+from typing import Annotated, Any, ClassVar, Literal, Self, Union
 from urllib.parse import urlsplit
 
 import pandas as pd
@@ -17,6 +17,7 @@ from pydantic import (
     SerializeAsAny,
     Tag,
     field_validator,
+    model_validator,
 )
 from pydantic.json_schema import SkipJsonSchema
 
@@ -26,6 +27,11 @@ from scheduling.core.timeline import midnight, published_until
 
 # Europe's day-ahead auctions, and Britain's too, trade the days of Central European Time.
 MARKET_TIMEZONE = "Europe/Brussels"
+# The beginnings of Open-Meteo's variables that are not instantaneous.
+_OF_HOUR_BEFORE = re.compile(
+    r"(?!\w*_instant)(\w*(radiation|irradiance|evapotranspiration)|precipitation|rain|showers"
+    r"|snowfall(?!_height)|sunshine_duration|wind_?gusts_)"
+)
 
 
 def _variable_name(name: str) -> str:
@@ -95,12 +101,18 @@ class SourceSpec(Strict):
 class ForecastSource(SourceSpec):
     """A source whose values are issued ahead of their time, and revised."""
 
+    @property
+    def is_instantaneous(self) -> bool:
+        """Whether each stored value is that at the start of its row, and not the mean over the row."""
+        return False
+
 
 class DayAheadSource(SourceSpec):
     """A source of prices that are published once, on the day before their market day."""
 
     published: ClassVar[str] = "13:00"  # by the wall clock of most of its users
     market_hour: ClassVar[int] = 13  # the same moment, in MARKET_TIMEZONE
+    usual_delay: ClassVar[timedelta] = timedelta(hours=2)  # for so long after it, missing prices are not late
 
     def published_until(self, now: pd.Timestamp) -> pd.Timestamp:
         """The end of the last market day whose prices are out at `now`."""
@@ -140,6 +152,38 @@ class OpenMeteo(ForecastSource):
     token_env: EnvironmentName | None = Field(
         None, description="The environment variable with a paying customer's API key."
     )
+    tilt: float | None = Field(
+        None,
+        ge=0,
+        le=90,
+        description="For global_tilted_irradiance: the plane's degrees from the horizontal.",
+    )
+    azimuth: float | None = Field(
+        None, ge=0, le=360, description="With `tilt`: degrees clockwise from north; 180 is south."
+    )
+
+    @model_validator(mode="after")
+    def _whole_plane(self) -> Self:
+        if (self.tilt is None) != (self.azimuth is None):
+            raise ValueError("give both tilt and azimuth, or neither")
+        if self.tilt is not None and not self.is_tilted_variable:
+            raise ValueError("tilt and azimuth apply only to global_tilted_irradiance; give that variable")
+        return self
+
+    @property
+    def is_tilted_variable(self) -> bool:
+        """Whether the variable is the irradiance on the plane that `tilt` and `azimuth` describe."""
+        return self.variable.startswith("global_tilted_irradiance")
+
+    @property
+    def is_of_hour_before(self) -> bool:
+        """Whether each value is the mean, sum or maximum over the hour that ends at its time stamp."""
+        return bool(_OF_HOUR_BEFORE.match(self.variable))
+
+    @property
+    def is_instantaneous(self) -> bool:
+        # A weather code is a category, so the mean of two would be meaningless.
+        return not self.is_of_hour_before and not self.variable.startswith(("weather_code", "weathercode"))
 
 
 class EnergyCharts(DayAheadSource):
@@ -178,6 +222,7 @@ class Octopus(DayAheadSource):
     credit = ("Prices from Octopus Energy", "https://octopus.energy/")
     published = "16:00"
     market_hour = 17
+    usual_delay = timedelta(hours=4)
 
     type: Literal["octopus"] = Field(description="The service.")
     product: str = Field(

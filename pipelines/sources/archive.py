@@ -6,7 +6,7 @@ A source's folder holds `source.json` and a file for each UTC month: `HEADER`, t
 import json
 import os
 import re
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
 from hashlib import sha256
@@ -22,8 +22,8 @@ from pipelines.common.state import State
 from pipelines.ingest.text.stamps import DAY
 from pipelines.ingest.text.units import parse_unit
 from pipelines.site import Site
-from pipelines.site.sources import ForecastSource, SourceSpec
-from pipelines.sources.errors import RefusedError
+from pipelines.site.sources import ForecastSource, SensorSource, SourceSpec
+from pipelines.sources.errors import RefusedError, SourceError
 
 HEADER = b"morrow source 1\n"
 # Times are Unix seconds. A row that ends at its start is a reading at an instant.
@@ -31,6 +31,7 @@ ROW = np.dtype([("start", "<i8"), ("end", "<i8"), ("known", "<i8"), ("value", "<
 LATEST = 7_258_118_400  # the year 2200
 LONGEST_ROW = 2 * DAY
 _RECORD_FILE = "source.json"
+_MONTH_FILES = "????-??.rows"
 
 
 def rows_of(start: Any, end: Any, known: Any, value: Any) -> np.ndarray:
@@ -101,7 +102,7 @@ class Archive:
     def read(self, since: int = 0) -> np.ndarray:
         """The rows that end at or after `since`; within a month, in the order in which they were stored."""
         first = str(np.datetime64(max(since - LONGEST_ROW, 0), "s").astype("datetime64[M]"))
-        paths = [path for path in sorted(self.folder.glob("????-??.rows")) if path.stem >= first]
+        paths = [path for path in sorted(self.folder.glob(_MONTH_FILES)) if path.stem >= first]
         rows = np.concatenate([np.empty(0, ROW), *map(self._month, paths)])
         return rows[rows["end"] >= since]
 
@@ -129,6 +130,8 @@ class Archive:
         if unit is None or record.unit in (None, unit):
             return rows
         new, own = parse_unit(unit), parse_unit(record.unit)
+        if own and not new and not isinstance(self.source, SensorSource):
+            raise SourceError(f"Its reply is in the unknown unit {unit!r}, and was not stored.")
         if not new or not own or (new.measure, new.currency) != (own.measure, own.currency):
             raise RefusedError(
                 f"Its unit has changed from {record.unit} to {unit}. Move {self.folder} aside."
@@ -158,6 +161,27 @@ class Archive:
                     publish(self.folder, {path.name: HEADER + stored.tobytes() + new.tobytes()})
                     count += len(new)
         return count
+
+    def set_aside(self, is_wrong: Callable[[np.ndarray], np.ndarray]) -> tuple[int, Path]:
+        """Move the rows that `is_wrong` marks to a subfolder. Return their number and that folder.
+
+        Their time is then a gap, and is requested again. An archive that is left empty forgets its unit.
+        """
+        aside, count = self.folder / "set-aside", 0
+        if not is_wrong(self.read()).any():
+            return count, aside
+        with self._locked():
+            self._write_record(self.record().model_copy(update={"asked": []}))
+            for path in self.folder.glob(_MONTH_FILES):
+                rows = self._month(path)
+                if (marked := is_wrong(rows)).any():
+                    removed = np.r_[self._month(aside / path.name), rows[marked]]
+                    publish(aside, {path.name: HEADER + removed.tobytes()})
+                    publish(self.folder, {path.name: HEADER + rows[~marked].tobytes()})
+                    count += int(marked.sum())
+            if not len(self.read()):
+                self._write_record(self.record().model_copy(update={"unit": None}))
+        return count, aside
 
     def append(self, rows: np.ndarray, unit: str | None) -> None:
         """Adds live rows to the end of their month, at a cost that does not grow with the archive."""

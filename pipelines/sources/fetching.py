@@ -22,11 +22,14 @@ from pipelines.sources.files import end_of, file_reader
 from pipelines.sources.health import Condition, Fetched, SourceHealth
 from pipelines.sources.provider import Batch, Request, provider_of
 from pipelines.sources.reading import STATISTICS_DELAY, hold_seconds, unit_of
+from pipelines.sources.screening import repair, screened
 from pipelines.sources.spans import Span, covered_by, gaps, in_requests, union
 from scheduling.core.timeline import advance, midnight
 
 _RECENT = 7 * DAY  # for so long a service may still fill a gap, so it is asked again
 _LONGEST_CATCH_UP = 5 * 366 * DAY
+MOST_ROWS = 200_000  # in answer to one request; a year of five-minute steps has 105,000
+_ROWS_A_BATCH = 100  # a batch takes as long to handle as this many rows
 # What a reply that is not as documented raises in a provider.
 _WRONG_REPLY = (AttributeError, LookupError, OverflowError, TypeError, ValueError)
 
@@ -89,6 +92,8 @@ class _Run:
             wanted = self._wanted(name, source, file_end)
             archive = Archive.of(self.site, self.state, source)
             is_standby = any(earlier.status == "ok" for earlier in health)
+            if isinstance(source, DayAheadSource):  # it may have prices that the others do not have yet
+                is_standby = is_standby and not gaps(self._due(source, wanted, with_delay=False), covered)
             try:
                 found = self.done.get((source, wanted)) or self._source(
                     name, archive, wanted, covered, is_standby
@@ -123,14 +128,14 @@ class _Run:
             start = max(file_end, self.now - _LONGEST_CATCH_UP)
         return max(self.start or start, 1), end
 
-    def _due(self, source: SourceSpec, wanted: Span) -> Span:
+    def _due(self, source: SourceSpec, wanted: Span, with_delay: bool = True) -> Span:
         """What a sound source has by now, of what the next plans need or of the dates that were given."""
         if isinstance(source, SensorSource):
             start, end = self.now - hold_seconds(self.site, source) - HOUR, self.now - 5 * 60
         else:
             start, end = self.now, _seconds(advance(self.tomorrow, timedelta(days=1)))
             if isinstance(source, DayAheadSource):
-                end = _seconds(source.published_until(self.clock))
+                end = _seconds(source.published_until(self.clock - with_delay * source.usual_delay))
         return wanted[0] if self.has_dates else max(start, wanted[0]), min(end, wanted[1])
 
     def _covered(self, archive: Archive, since: int) -> list[Span]:
@@ -162,6 +167,7 @@ class _Run:
         self, name: str, archive: Archive, wanted: Span, by_others: list[Span], is_standby: bool
     ) -> SourceHealth:
         source, answers = archive.source, _Answers()
+        answers.warnings += filter(None, [repair(archive)])
         current, history = self._missing(archive, wanted, by_others)
         health = SourceHealth(name, str(source), "standby" if is_standby else "ok")
         try:
@@ -203,7 +209,8 @@ class _Run:
     def _ask(self, name: str, archive: Archive, spans: list[Span], answers: _Answers) -> None:
         source, provider = archive.source, provider_of(archive.source)
         unit = unit_of(self.site.series[name], source)
-        if spans and not self.has_dates and (retry_at := archive.record().retry_at or 0) > self.now:
+        # No pause is longer than a day, so a later time was stored by a replay of the future.
+        if spans and self.now < (retry_at := archive.record().retry_at or 0) <= self.now + DAY:
             raise SourceError(f"Its rate limit holds until {self._local(retry_at):%Y-%m-%d %H:%M}.")
         for start, end in in_requests(spans, provider.LONGEST_DAYS * DAY):
             request = Request(
@@ -220,7 +227,12 @@ class _Run:
             )
             batches: list[Batch] = []
             try:
-                batches.extend(provider.fetch(source, request))
+                room = MOST_ROWS
+                for batch in provider.fetch(source, request):
+                    if (room := room - len(batch.rows) - _ROWS_A_BATCH) < 0:
+                        batches.clear()
+                        raise SourceError(f"Its reply has more than the limit of {MOST_ROWS:,} values.")
+                    batches.append(screened(source, batch, request))
             except SourceError as error:
                 if error.retry_after:
                     archive.update(retry_at=self.now + int(error.retry_after))
@@ -249,4 +261,6 @@ class _Run:
         for unit in dict.fromkeys(batch.unit for batch in batches):
             rows = np.concatenate([batch.rows for batch in batches if batch.unit == unit])
             answers.received += len(rows)
+            if len(rows) and unit != archive.record().unit:
+                answers.warnings += filter(None, [repair(archive, unit)])
             answers.new += archive.merge(rows, unit, self.now)

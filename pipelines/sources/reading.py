@@ -18,7 +18,7 @@ from pipelines.ingest.text.units import RATE_OF, STANDARD, Unit, parse_unit
 from pipelines.ingest.times.intervals import Intervals
 from pipelines.site import Site
 from pipelines.site.series import SeriesSpec
-from pipelines.site.sources import ForecastSource, SensorSource, SourceSpec
+from pipelines.site.sources import ForecastSource, OpenMeteo, SensorSource, SourceSpec
 from pipelines.sources.archive import ROW, Archive
 from pipelines.sources.files import end_of
 from pipelines.sources.issues import IssuedIntervals
@@ -69,6 +69,8 @@ def read_sources(site: Site, state: State, name: str, kind: str, reader: Reader,
     found, since = [], end_of(filed) if filed else 0
     measure = filed.measure if filed else None
     for source in spec.sources:
+        if warning := _plane_warning(site, name, source):
+            notes.warn(warning)
         rows, unit = _standard_rows(site, spec, Archive.of(site, state, source), kind, since, notes)
         if len(rows):
             measure = _common_measure(source, unit, kind, measure)
@@ -112,6 +114,31 @@ def read_sources(site: Site, state: State, name: str, kind: str, reader: Reader,
     )
 
 
+def _plane_warning(site: Site, name: str, source: SourceSpec) -> str | None:
+    """Warn unless tilted irradiance is transposed exactly once: by the service, or by the panels."""
+    if not isinstance(source, OpenMeteo) or not source.is_tilted_variable:
+        return None
+    reader = site.assets.get(site.roles[name].asset) if name in site.roles else None
+    is_transposed_again = getattr(reader, "tilt", None) is not None
+    if source.tilt is None and not is_transposed_again:
+        return f"{source} is that on a horizontal plane. Give the source the panels' tilt and azimuth."
+    if source.tilt and is_transposed_again:
+        return f"{source} is already that on the panels. Remove tilt and azimuth from the panels' own keys."
+    return None
+
+
+def _centred(rows: np.ndarray) -> np.ndarray:
+    """Move rows of instantaneous values half a row earlier, so that each is centred on its time stamp.
+
+    The mean over an hour is then (v(t) + v(t + 1 h)) / 2, the trapezoidal rule. An edge with no neighbouring
+    row stays where it is, so the rows cover the same time as before.
+    """
+    centred, half = rows.copy(), (rows["end"] - rows["start"]) // 2
+    centred["start"] -= half * np.isin(rows["start"], rows["end"])
+    centred["end"] -= half * np.isin(rows["end"], rows["start"])
+    return centred
+
+
 def _common_measure(source: SourceSpec, unit: Unit | None, kind: str, so_far: str | None) -> str | None:
     wanted = MEASURE_OF_KIND.get(kind) or so_far
     if unit is None:
@@ -131,6 +158,8 @@ def _standard_rows(
     """A source's rows from `since` on, as rates in the standard unit. In an overlap the later counts."""
     source, record = archive.source, archive.record()
     rows, unit = archive.read(since - HOUR), unit_of(spec, source, record.unit)
+    if isinstance(source, ForecastSource) and source.is_instantaneous:
+        rows = _centred(rows)
     if record.terms:
         notes.note(f"{source.title} states these terms: {record.terms}.")
     if unit and unit.currency:  # each source is judged by itself, since a file or a fallback may differ

@@ -1,9 +1,10 @@
-"""Reads a record of the US Utility Rate Database (URDB), under its old and new field names.
+"""Reads a record of the US Utility Rate Database (URDB), as its API or its bulk download spells it.
 
 Whatever bears on the bill and cannot be represented is named in the record's `notes`.
 """
 
 import json
+import re
 from dataclasses import dataclass, field, replace
 from datetime import UTC, datetime, timedelta
 from math import isfinite
@@ -18,6 +19,7 @@ from scheduling.core.profiles import HourlyTable
 from scheduling.tariffs.charges import DemandCharge, EnergyTiers, MinimumCharge, Ratchet, Rate, TierEdge
 
 MOST_BYTES = 20_000_000
+_MOST_VALUES = 500_000  # a record has about 2,000
 _MOST_PERIODS = 100
 FLAT_DEMAND = "flat_demand"
 _KW_PER_UNIT = {"kw": 1.0, "kva": 1.0, "hp": 0.7457}
@@ -91,6 +93,8 @@ def _record_in(path: Path) -> dict[str, Any]:
         if path.stat().st_size > MOST_BYTES:
             raise ValueError(f"it is over the limit of {MOST_BYTES // 10**6} MB; save one record alone")
         data = path.read_bytes()
+        if sum(map(data.count, (b",", b"{", b"["))) > _MOST_VALUES:
+            raise ValueError(f"it has more than the limit of {_MOST_VALUES:,} values; save one record alone")
         try:
             found = json.loads(data)
         except UnicodeDecodeError:  # saved again by an editor on Windows
@@ -107,7 +111,33 @@ def _record_in(path: Path) -> dict[str, Any]:
     if not isinstance(found, list) or len(found) != 1 or not isinstance(found[0], dict):
         count = sum(isinstance(item, dict) for item in found) if isinstance(found, list) else 0
         raise ValueError(f"it holds {count} records; save exactly one, asked for with getpage and its label")
-    return {key.lower(): value for key, value in found[0].items() if value not in (None, "", [])}
+    return _in_api_spelling(found[0])
+
+
+def _in_api_spelling(record: dict[str, Any]) -> dict[str, Any]:
+    """Return a record's filled fields under the API's names, whichever spelling it came in.
+
+    >>> _in_api_spelling({"energyRateStrux": [{"energyRateTiers": [{"rate": {"$numberDouble": "0.1"}}]}]})
+    {'energyratestructure': [[{'rate': '0.1'}]]}
+    """
+    fields = {}
+    for key, value in record.items():
+        name = re.sub("sched$", "schedule", re.sub("strux$", "structure", key.lower()))
+        if (value := _unwrapped(value)) not in (None, "", []):
+            fields[name] = value
+    return fields
+
+
+def _unwrapped(value: Any, depth: int = 0) -> Any:
+    """Remove the objects that the bulk download puts around a period's tiers, a date or a typed number."""
+    if depth > 8 or not isinstance(value, list | dict):
+        return value
+    if isinstance(value, list):
+        return [_unwrapped(item, depth + 1) for item in value]
+    wrappers = [key for key in value if key.startswith(("$date", "$number")) or key.lower().endswith("tiers")]
+    if len(wrappers) == 1:
+        return _unwrapped(value[wrappers[0]], depth + 1)
+    return {key: _unwrapped(item, depth + 1) for key, item in value.items()}
 
 
 def _number(value: Any, place: str) -> float:
@@ -132,6 +162,13 @@ class _Reader:
         self._fixed_and_minimum()
         if not (record.buy_prices or record.demand_charges or record.daily_fee or record.monthly_fee):
             raise ValueError("it states no energy, demand or fixed charge; download it with detail=full")
+        if not record.buy_prices:
+            if unread := [key for key in self.fields if re.match("energy.*rate", key)]:
+                raise ValueError(
+                    f"it has {unread[0]:.40} but no energyratestructure, so energy would be free; "
+                    "download it again with detail=full"
+                )
+            self.note("it states no price of energy, so energy is free unless buy_price gives one.")
         if minutes := self._amount("demandwindow"):
             record.interval = timedelta(minutes=min(minutes, 1440))
         rules = str(self.fields.get("dgrules", "")).lower()
@@ -255,7 +292,7 @@ class _Reader:
             if any(tiers.prices) and index not in schedule:
                 self.note(f"{key}, period {index}, can never apply, as no hour is in it.")
             elif any(tiers.prices):
-                rates = tuple(self._rate(tiers, key, "demandrateunit"))
+                rates = tuple(self._rate(tiers, key, "demandrateunit", "demandrateunits"))
                 window = HourlyTable(schedule == index)
                 self.record.demand_charges.append(DemandCharge(f"tou_demand_{index}", rates, window=window))
 
@@ -349,7 +386,9 @@ class _Reader:
                 "a record has no public holidays, so they are billed as the weekdays that they fall on."
             )
         if (ended := str(fields.get("enddate"))).isdecimal() and len(ended) in (10, 13):  # s, or ms
-            self.note(f"the record holds only until {datetime.fromtimestamp(int(ended[:10]), UTC):%Y-%m-%d}.")
+            ended = f"{datetime.fromtimestamp(int(ended[:10]), UTC):%Y-%m-%d}"
+        if re.match(r"\d{4}-\d\d-\d\d", ended):
+            self.note(f"the record holds only until {ended[:10]}.")
         self.record.notes[:] = dict.fromkeys(self.record.notes)
 
 

@@ -2,23 +2,26 @@
 
 import json
 import logging
-from collections.abc import Mapping
-from contextlib import suppress
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import contextmanager, suppress
 from dataclasses import dataclass
 from email.utils import parsedate_to_datetime
-from time import monotonic, sleep, time
+from time import sleep, time
 from typing import Any
 from urllib.parse import urljoin, urlsplit
 
 import requests
 import urllib3
 
+from pipelines.sources.clients.deadline import DeadlineAdapter
 from pipelines.sources.clients.secrets import excerpt, redact_log
 from pipelines.sources.errors import RefusedError, SourceError
 
 MOST_BYTES = 64 * 2**20
+MOST_PARSED_BYTES = 300 * 2**20
 PAUSES = (0.5, 2.0)  # seconds before each further attempt
 LONGEST_WAIT = 45.0  # seconds that one request may spend waiting for a rate limit to lift
+_DEFAULT_RATE_LIMIT_PAUSE = 60.0  # seconds
 _PASSING = (408, 429, 500, 502, 503, 504)
 _REDIRECTS, _MOST_REDIRECTS = (301, 302, 303, 307, 308), 3
 
@@ -36,6 +39,21 @@ def origin(url: str) -> str:
     return f"{parts.scheme}://{parts.netloc.rpartition('@')[2]}".lower()
 
 
+def parse_json(body: bytes | str) -> Any:
+    """Parse a service's JSON. Raise `SourceError`, before parsing, if its objects would take too much memory.
+
+    In CPython a mapping takes about 200 bytes, a list 100, and each item 70, however short its text is.
+    """
+    data = body.encode(errors="replace") if isinstance(body, str) else body
+    bytes_a_character = 4 if b"\\ud" in data or b"\\uD" in data or not data.isascii() else 1
+    objects = 200 * data.count(b"{") + 100 * data.count(b"[") + 70 * data.count(b",")
+    if objects + 2 * bytes_a_character * len(data) > MOST_PARSED_BYTES:
+        raise SourceError(
+            f"The reply would take more than the limit of {MOST_PARSED_BYTES // 2**20} MB to read."
+        )
+    return json.loads(body)
+
+
 @dataclass(frozen=True)
 class Reply:
     """A whole reply. `server` is the origin that gave it."""
@@ -50,20 +68,21 @@ class Reply:
         if self.status >= 300:
             raise self.error()
         try:
-            return json.loads(self.body)
+            return parse_json(self.body)
         except (ValueError, RecursionError):
-            raise SourceError(f"{self.server} sent no JSON, but: {self._words() or 'nothing'}.") from None
+            raise SourceError(f"{self.server} sent no JSON, but: {self.reason() or 'nothing'}.") from None
 
     def error(self, retry_after: float | None = None) -> SourceError:
         """The failure that the status stands for, with the service's own reason."""
-        message = f"{self.server} answered HTTP {self.status}: {self._words() or 'no reason given'}."
+        message = f"{self.server} answered HTTP {self.status}: {self.reason() or 'no reason given'}."
         if self.status in (401, 403):
             return RefusedError(f"{message} Check the token.")
         if 400 <= self.status < 500 and self.status not in _PASSING:
             return RefusedError(f"{message} Check the source's keys.")
         return SourceError(message, retry_after)
 
-    def _words(self) -> str:
+    def reason(self) -> str:
+        """The service's own explanation of a failure, shortened and with no secret."""
         text = self.body[:100_000].decode(errors="replace")
         with suppress(ValueError, TypeError, StopIteration, RecursionError):
             fields = json.loads(text)
@@ -81,10 +100,10 @@ class Reply:
 
 
 class Http:
-    """Sends requests. A server that cannot be reached is not tried again by the same instance."""
+    """Sends requests. An instance does not try a server again that was unreachable or over its rate limit."""
 
     def __init__(self) -> None:
-        self._unreachable: dict[str, str] = {}
+        self._failures: dict[str, SourceError] = {}
 
     def request(
         self,
@@ -95,18 +114,18 @@ class Http:
         bearer: str | None = None,
         post: Any = None,
         retries: int = len(PAUSES),
-        rate_limit_pause: float = 0,
+        rate_limit_pause: float | Callable[[Reply], float] = 0,
     ) -> Reply:
         """GETs `url`, or POSTs `post` to it as JSON.
 
         `timeout` is the seconds that one attempt may take. A lost connection, a server's error or a rate
         limit is tried again up to `retries` times, and a time-out once; then it raises `SourceError`. Any
         other reply is returned, whatever its status. `rate_limit_pause` is the seconds to wait after an HTTP
-        429 that names no time.
+        429 that names no time, or a function that finds them from the reply.
         """
         server, waited, pauses = origin(url), 0.0, list(PAUSES[:retries])
-        if server in self._unreachable:
-            raise SourceError(self._unreachable[server])
+        if server in self._failures:
+            raise self._failures[server]
         while True:
             asked = None
             try:
@@ -120,28 +139,44 @@ class Http:
                     what, pauses = "has a certificate that cannot be verified", []
                 failure = SourceError(f"{server} {what}.")
                 if not pauses:
-                    self._unreachable[server] = str(failure)
+                    self._failures[server] = failure
             else:
                 if reply.status not in _PASSING:
                     return reply
                 asked = reply.retry_after()
                 if asked is None and reply.status == 429:
-                    asked = rate_limit_pause
-                failure = reply.error(asked if (asked or 0) > LONGEST_WAIT else None)
+                    asked = rate_limit_pause(reply) if callable(rate_limit_pause) else rate_limit_pause
+                failure = reply.error(asked or (_DEFAULT_RATE_LIMIT_PAUSE if reply.status == 429 else None))
             if not pauses or waited + (asked or 0) > LONGEST_WAIT:
+                if failure.retry_after:
+                    self._failures[server] = failure
                 raise failure
             pause = max(pauses.pop(0), asked or 0)
             sleep(pause)
             waited += pause
 
 
+@contextmanager
+def _session(timeout: float) -> Iterator[requests.Session]:
+    """A session that raises `TimeoutError` unless all of its exchanges are over within `timeout` seconds."""
+    with requests.Session() as session:
+        adapter = DeadlineAdapter(timeout)
+        for scheme in ("http://", "https://"):
+            session.mount(scheme, adapter)
+        try:
+            yield session
+        finally:
+            if adapter.has_expired:  # a reply that was cut off may look whole, or like a lost connection
+                raise TimeoutError
+
+
 def _follow(
     url: str, query: Mapping[str, Any] | None, timeout: float, bearer: str | None, post: Any
 ) -> Reply:
     """One attempt, through redirects that stay on the same server."""
-    deadline, server = monotonic() + timeout, origin(url)
+    server = origin(url)
     headers = {"User-Agent": "morrow"} | ({"Authorization": f"Bearer {bearer}"} if bearer else {})
-    with requests.Session() as session:
+    with _session(timeout) as session:
         session.trust_env = server.startswith("https")  # a proxy could read a token that is sent in the clear
         session.auth = lambda request: request  # or a line in .netrc would replace the token
         # The session would read a redirect's whole body, of any size, even if it does not follow it.
@@ -152,7 +187,7 @@ def _follow(
                 method, url, query, json=post, headers=headers, timeout=timeout, stream=True
             ) as response:
                 if response.status_code not in _REDIRECTS:
-                    body = _body(response, server, deadline)
+                    body = _body(response, server)
                     return Reply(server, response.status_code, response.headers, body)
                 url, query = urljoin(response.url, response.headers.get("Location", "")), None
             if origin(url) != server:
@@ -163,12 +198,10 @@ def _follow(
     raise SourceError(f"{server} redirects in a circle.")
 
 
-def _body(response: requests.Response, server: str, deadline: float) -> bytes:
+def _body(response: requests.Response, server: str) -> bytes:
     body = bytearray()
     while piece := response.raw.read1(2**16, decode_content=True):
         body += piece
         if len(body) > MOST_BYTES:
             raise SourceError(f"{server} sent more than the limit of {MOST_BYTES // 2**20} MB.")
-        if monotonic() > deadline:
-            raise TimeoutError
     return bytes(body)

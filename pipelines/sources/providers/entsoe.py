@@ -14,9 +14,10 @@ from pipelines.sources.clients.secrets import excerpt, token
 from pipelines.sources.errors import RefusedError, SourceError
 from pipelines.sources.provider import Batch, Request, price_rows, seconds_of, utc
 
-LONGEST_DAYS = 92
+LONGEST_DAYS = 45  # DE-LU has two time series a day, and a reply may hold at most 100
 _URL = "https://web-api.tp.entsoe.eu"
 _PAGE_SIZE, _MOST_PAGES = 100, 10
+_MOST_TAGS = 500_000  # a full page of quarter-hours has about 60,000
 _BAN_SECONDS = 600  # what follows more than 400 requests in a minute
 _ZONES = """
     AT 10YAT-APG------L  BE 10YBE----------2  BG 10YCA-BULGARIA-R  CH 10YCH-SWISSGRIDZ  CZ 10YCZ-CEPS-----N
@@ -61,7 +62,7 @@ def fetch(source: Entsoe, request: Request) -> Iterator[Batch]:
     for page in range(_MOST_PAGES):
         reply = request.http.request(
             f"{source.url or _URL}/api",
-            query | ({"offset": page * _PAGE_SIZE} if page else {}),
+            query | {"offset": page * _PAGE_SIZE},  # without it, more than a page is refused
             timeout=source.timeout.total_seconds(),
             rate_limit_pause=_BAN_SECONDS,
         )
@@ -80,6 +81,8 @@ def _text(element: Element, *path: str) -> str:
 
 
 def _time_series(reply: Reply, source: Entsoe) -> list[Element]:
+    if reply.body.count(b"<") + reply.body.count(b"=") > _MOST_TAGS:
+        raise SourceError(f"{reply.server} sent more than the limit of {_MOST_TAGS:,} XML tags.")
     try:
         document = fromstring(reply.body.lstrip())
     except ParseError:

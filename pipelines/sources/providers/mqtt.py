@@ -15,6 +15,7 @@ from pipelines.sources.errors import SourceError
 from pipelines.sources.provider import Batch, Request, seconds_of
 
 LONGEST_DAYS = 100 * 366
+_MOST_BYTES = 2**20
 _NO_READING = ("", "unknown", "unavailable", "offline", "none", "null")
 
 
@@ -27,6 +28,8 @@ def parse_reading(payload: bytes, field: str | None = None) -> tuple[float, floa
     >>> parse_reading(b"1.5"), parse_reading(b'{"meter": {"w": [7, 8]}, "time": 60}', "meter.w.1")
     ((1.5, None), (8.0, 60.0))
     """
+    if len(payload) > _MOST_BYTES:
+        raise SourceError(f"The message is larger than the limit of {_MOST_BYTES // 2**20} MB.")
     text, time = payload.decode("utf-8-sig", errors="replace").strip(), None
     found: Any = text.strip('"')
     try:

@@ -31,6 +31,8 @@ def fetch(source: Octopus, request: Request) -> Iterator[Batch]:
     seen: set[str] = set()
     for _ in range(_MOST_PAGES):
         page = request.http.request(url, query, timeout=source.timeout.total_seconds()).json()
+        if len(page["results"]) > 10 * _PAGE_SIZE:
+            raise SourceError(f"{origin(base)} sent more than the limit of {10 * _PAGE_SIZE:,} rates a page.")
         # A tariff with a rate for each way of paying is read as paid by direct debit.
         rates = [rate for rate in page["results"] if rate.get("payment_method") in (None, "DIRECT_DEBIT")]
         yield Batch(_rows(source, rates, request), "p/kWh")

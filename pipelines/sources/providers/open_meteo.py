@@ -5,13 +5,15 @@ import re
 import time
 from collections.abc import Iterator
 from dataclasses import replace
+from functools import partial
 from typing import Any
 
 import numpy as np
 
-from pipelines.ingest.text.stamps import DAY, HOUR
+from pipelines.ingest.text.stamps import DAY, HOUR, MINUTE
 from pipelines.site.sources import OpenMeteo
 from pipelines.sources.archive import rows_of
+from pipelines.sources.clients.http import Reply
 from pipelines.sources.clients.secrets import excerpt, token
 from pipelines.sources.errors import RefusedError, SourceError
 from pipelines.sources.provider import Batch, Request, seconds_of, utc
@@ -24,11 +26,6 @@ _MAKERS = (
     "|meteoswiss|italia_meteo|geosphere"
 )
 _COLUMN = re.compile(rf"(?P<variable>.+?)(?:_previous_day(?P<days>\d))?(?:_(?P<model>(?:{_MAKERS})\w*))?")
-# These are the mean, sum or maximum of the hour that ends at their stamp. The others are values at it.
-_OF_HOUR_BEFORE = re.compile(
-    r"\w*(radiation|irradiance|evapotranspiration)|precipitation\w*|rain|showers|snowfall|sunshine_duration"
-    r"|wind_?gusts_\w+"
-)
 
 
 def _parts(column: str, model: str | None) -> tuple[str, int, str | None]:
@@ -52,13 +49,19 @@ def fetch(source: OpenMeteo, request: Request) -> Iterator[Batch]:
         yield from _ask(source, replace(request, end=min(request.end, present)), ages)
 
 
+def _rate_limit_pause(now: int, reply: Reply) -> float:
+    """Seconds to wait after an HTTP 429. It has no Retry-After, but its reason names the quota."""
+    reason = reply.reason().lower()
+    return MINUTE if "minute" in reason else max(DAY - now % DAY, HOUR) if "daily" in reason else HOUR
+
+
 def _ask(source: OpenMeteo, request: Request, ages: list[int]) -> Iterator[Batch]:
     if request.place is None:
         raise RefusedError(
             "The weather needs a place. Give the site a location, with latitude and longitude."
         )
     variable, _, model = _parts(source.variable, source.model)
-    shift = HOUR if _OF_HOUR_BEFORE.fullmatch(variable) else 0
+    shift = HOUR if source.is_of_hour_before else 0
     query = {
         "latitude": request.place[0],
         "longitude": request.place[1],
@@ -70,10 +73,13 @@ def _ask(source: OpenMeteo, request: Request, ages: list[int]) -> Iterator[Batch
         "wind_speed_unit": "ms",
     }
     query |= {"models": model} if model else {}
+    if source.tilt is not None and source.azimuth is not None:
+        query |= {"tilt": source.tilt, "azimuth": source.azimuth - 180}  # its azimuth is 0 to the south
     query |= {"apikey": token(source.token_env)} if source.token_env else {}
     host = f"{'customer-' * bool(source.token_env)}{'previous-runs-' * any(ages)}api.open-meteo.com"
     url = f"{source.url or f'https://{host}'}/v1/forecast"
-    fields = request.http.request(url, query, timeout=source.timeout.total_seconds()).json()
+    timeout, pause = source.timeout.total_seconds(), partial(_rate_limit_pause, request.now)
+    fields = request.http.request(url, query, timeout=timeout, rate_limit_pause=pause).json()
     fields = fields[0] if isinstance(fields, list) else fields
     if fields.get("error"):
         raise RefusedError(f"The service answered: {excerpt(fields.get('reason'))}. Check the source's keys.")

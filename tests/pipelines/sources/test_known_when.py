@@ -79,9 +79,11 @@ def test_the_past_is_seen_through_the_runs_that_were_out(web, site_with):
     site = site_with(WEATHER | {"url": web(replies.open_meteo(age_of_run)).url}, {"clean": False})
     site.fetch("2025-06-01", "2025-03-01", "2025-03-05")
     # The run of a day before is out six hours later, so at midnight it reaches 18:00.
-    assert list(site.values("2025-03-02")["2025-03-02":]) == [1] * 19 + [2] * 24 + [3] * 5
+    # An hour's mean lies between the values at its two ends.
+    ages = [1] * 18 + [1.5] + [2] * 23 + [2.5] + [3] * 5
+    assert list(site.values("2025-03-02")["2025-03-02":]) == ages
     assert site.values("2025-03-04T06:00").index[-1] == site.at("2025-03-04T05:00")
-    assert list(site.values()) == [1] * 72 + [0] * 24
+    assert list(site.values()) == [1] * 71 + [0.5] + [0] * 24
 
 
 def test_a_replay_does_not_take_todays_view_of_the_past_for_a_forecast(web, site_with):

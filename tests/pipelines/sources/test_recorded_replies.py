@@ -12,14 +12,15 @@ from pipelines.sources.clients.home_assistant import HomeAssistantClient
 from pipelines.sources.errors import RefusedError, SourceError
 
 AROME = "meteofrance_arome_france_hd"
+# The mean of n instantaneous values moves by (last - first) / 2n when each hour is the mean of its two ends.
 WEATHER = [  # the last six hours of AROME are null
-    ("forecast_berlin_zone", "temperature_2m", "2026-03-01T23:00Z", 72, 5.768),
+    ("forecast_berlin_zone", "temperature_2m", "2026-03-01T23:00Z", 72, 5.7875),
     ("forecast_berlin_zone", "shortwave_radiation", "2026-03-01T22:00Z", 72, 131.77),
-    ("forecast_berlin_zone", "wind_speed_10m", "2026-03-01T23:00Z", 72, 0.896),
-    ("previous_runs_two_models", "temperature_2m", "2025-02-01T00:00Z", 48, -7.088),
-    ("previous_runs_two_models", f"temperature_2m_previous_day1_{AROME}", "2025-02-01T00:00Z", 48, -7.088),
-    ("forecast_several_models", "temperature_2m", "2026-07-13T22:00Z", 66, 19.321),
-    ("forecast_several_models", f"temperature_2m_{AROME}", "2026-07-13T22:00Z", 66, 19.321),
+    ("forecast_berlin_zone", "wind_speed_10m", "2026-03-01T23:00Z", 72, 0.8933),
+    ("previous_runs_two_models", "temperature_2m", "2025-02-01T00:00Z", 48, -7.101),
+    ("previous_runs_two_models", f"temperature_2m_previous_day1_{AROME}", "2025-02-01T00:00Z", 48, -7.101),
+    ("forecast_several_models", "temperature_2m", "2026-07-13T22:00Z", 66, 19.378),
+    ("forecast_several_models", f"temperature_2m_{AROME}", "2026-07-13T22:00Z", 66, 19.378),
 ]
 CHARTS = [
     ("de_lu_hourly", "2024-12-09T23:00Z", 48, 0.208236),

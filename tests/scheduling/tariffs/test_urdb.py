@@ -174,3 +174,33 @@ def test_a_real_record_is_billed_as_by_pysam(shared, name, energy_cost, flat_dem
         sum(v.sum() for k, v in lines.items() if k.startswith(kind)) for kind in ("energy", "flat", "tou")
     ]
     assert found == approx([energy_cost, flat_demand, time_of_use_demand], abs=0.01)
+
+
+def test_the_bulk_downloads_spelling_gives_the_same_bill(tmp_path):
+    record = {
+        "energyRateStrux": [{"energyRateTiers": [{"rate": rate, "unit": "kWh"}]} for rate in (0.1, 0.3)],
+        "energyWeekdaySched": AFTERNOONS,
+        "energyWeekendSched": NEVER,
+        "flatDemandStrux": [{"flatDemandTiers": [{"rate": {"$numberInt": "2"}}]}],
+        "demandRateStrux": [{"demandRateTiers": [{"rate": rate}]} for rate in (0, 0.7457)],
+        "demandRateUnits": "hp",
+        "demandWeekdaySched": AFTERNOONS,
+        "demandWeekendSched": NEVER,
+        "fixedChargeFirstMeter": 10,
+        "endDate": {"$date": "2026-06-30T07:00:00Z"},
+    }
+    path = saved(tmp_path, record)
+    assert april_and_may(path) == approx(146.4 + 0.2 * 6 * 44 + 2 * (2 + 1 + 10))
+    assert "holds only until 2026-06-30" in str(line(path).key_warnings("grid"))
+
+
+def test_energy_is_never_free_unsaid(tmp_path):
+    with pytest.raises(ValidationError, match="energy would be free"):
+        line(saved(tmp_path, DEMAND | {"energy_rates": [[{"rate": 0.1}]]}))
+    assert "energy is free" in str(line(saved(tmp_path, DEMAND)).key_warnings("grid"))
+
+
+def test_a_file_of_countless_items_is_refused_unparsed(tmp_path):
+    (tmp_path / "rate.json").write_text("[" + "{}," * 300_000)
+    with pytest.raises(ValidationError, match="more than the limit"):
+        line(tmp_path / "rate.json")
