@@ -16,7 +16,7 @@ from forecasting.models.pretrained.model import Pretrained, pretrained_for, with
 from forecasting.models.pretrained.weights import WeightsError
 from forecasting.scenarios.copula import Copula
 from forecasting.scenarios.marginals import Bounded, FromQuantiles, Marginal
-from forecasting.series_fitting import ERROR_HOURS, LEAST_DAYS, fit_series
+from forecasting.series_fitting import ERROR_HOURS, LEAST_DAYS, day_by_day, fit_series
 from forecasting.series_model import RECORD_DAYS
 from forecasting.settings import ForecastSettings, Recipe
 from forecasting.store import ForecasterFields, from_bytes, to_bytes
@@ -43,6 +43,8 @@ class Forecaster(ForecasterFields):
         pretrained model and under a week of readings.
     days : dict
         How many days of readings each series was trained on.
+    daily_losses : dict
+        Each series' pinball loss on each validation day, by its date.
     pretrained : str or None
         The pretrained weights with which the scores were reached. No others join its forecasts.
     warnings : list
@@ -119,6 +121,7 @@ class Forecaster(ForecasterFields):
             notes={name: fit.note for name, fit in fitted.items() if fit.note},
             fallbacks=[name for name, fit in fitted.items() if fit.fell_back],
             days={name: fit.days for name, fit in fitted.items()},
+            daily_losses={name: fit.daily_losses for name, fit in fitted.items()},
             pretrained=str(pretrained.weights) if pretrained else None,
             warnings=warnings + lacking,
         )
@@ -144,6 +147,19 @@ class Forecaster(ForecasterFields):
         except WeightsError as error:
             forecast, lacking = self._predict(history, times, series, None), [without_pretrained(error)]
         return replace(forecast, warnings=list(dict.fromkeys(self.warnings + lacking)))
+
+    def replayed_losses(self, history: pd.DataFrame) -> dict[str, dict[str, float]]:
+        """As `daily_losses`, for the last weeks of a later history. Days of its training are left out."""
+        grid, pretrained = Grid(self.task.step, self.task.place.timezone), self._pretrained_as_scored()[0]
+        losses = {}
+        for name, stored in self.models.items():
+            stop = _metered_slots(history, name, grid)[1]
+            first = stop - (RECORD_DAYS + 2 * LOOKBACK_DAYS) * grid.per_day
+            table = Table.of(history, name, self.task, self.settings, first, stop, stored.adaptive)
+            model, stop = replace(stored, pretrained=pretrained), stop - table.first
+            replay = model.replay(table, stop)
+            losses[name] = day_by_day(table, model, stop, *replay)[2] if len(replay[0]) else {}
+        return losses
 
     def save(self, path: str | Path) -> None:
         """Writes the forecaster to one safetensors file, which holds no pickle."""

@@ -8,6 +8,7 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 
 from forecasting.features.table import Table, take
+from forecasting.models.ensemble import Ensemble
 from forecasting.models.plugins import FittedPlugin
 from forecasting.models.pretrained.model import Pretrained
 from forecasting.models.pretrained.weights import WeightsError
@@ -39,6 +40,7 @@ class Fitted:
     note: str | None = None
     fell_back: bool = False
     days: float = 0.0  # of readings
+    daily_losses: dict[str, float] = field(default_factory=dict)  # by the date of each validation day
 
 
 def _floor(table: Table, readings: np.ndarray) -> float | None:
@@ -116,6 +118,33 @@ def _train(
     return held_out, final, curves
 
 
+def day_by_day(
+    table: Table,
+    model: SeriesModel,
+    stop: int,
+    base_forecasts: np.ndarray,
+    actual: np.ndarray,
+    age_days: np.ndarray,
+) -> tuple[np.ndarray, list[Ensemble], dict[str, float]]:
+    """Combines each day of a replay up to `stop` with the ensemble that the days before it gave.
+
+    Returns the quantiles, each day's ensemble, and each day's mean pinball loss by its date.
+    """
+    day = table.grid.per_day
+    quantiles, ensembles, losses = np.zeros_like(base_forecasts[:, 0]), [], {}
+    day_number = np.round(stop - age_days * day).astype(int) // day
+    for number in np.unique(day_number):
+        before, today = day_number < number, day_number == number
+        ensembles.append(
+            model.ensemble(base_forecasts[before], actual[before], age_days[before] - age_days[today].max())
+        )
+        quantiles[today] = ensembles[-1].apply(base_forecasts[today])
+        if (known := today & np.isfinite(actual)).any():
+            date = str(table.grid.days(table.first + number * day))
+            losses[date] = float(pinball(quantiles[known], actual[known]).mean())
+    return quantiles, ensembles, losses
+
+
 def _validate(table: Table, model: SeriesModel, midnights: np.ndarray, stop: int) -> Fitted:
     """Scores a model that has not seen the days after these midnights."""
     day = table.grid.per_day
@@ -128,16 +157,8 @@ def _validate(table: Table, model: SeriesModel, midnights: np.ndarray, stop: int
     known = np.isfinite(actual)
     if not known.any():
         return Fitted(model, {})
-    # Each day is scored with the ensemble that the days before it gave.
-    quantiles, weights = np.zeros_like(base_forecasts[:, 0]), []
-    day_number = np.round(stop - age_days * day) // day
-    for number in np.unique(day_number):
-        before, today = day_number < number, day_number == number
-        ensemble = model.ensemble(
-            base_forecasts[before], actual[before], age_days[before] - age_days[today].max()
-        )
-        weights.append(ensemble.weights)
-        quantiles[today] = ensemble.apply(base_forecasts[today])
+    quantiles, ensembles, losses = day_by_day(table, model, stop, base_forecasts, actual, age_days)
+    ensemble, weights = ensembles[-1], [each.weights for each in ensembles]
     base_forecasts, quantiles, actual = base_forecasts[known], quantiles[known], actual[known]
     scores = {
         "pinball": pinball(quantiles, actual).mean(),
@@ -157,7 +178,7 @@ def _validate(table: Table, model: SeriesModel, midnights: np.ndarray, stop: int
     is_fair = (places < stop) & (table.running.count(0 * midnights, midnights) > 0)[:, None]
     errors = np.where(is_fair, scores_of(forecasts, take(table.values, inside)), np.nan)
     by_day = dict(zip(((table.first + midnights) // day).tolist(), errors, strict=True))
-    return Fitted(model, by_day, {name: float(value) for name, value in scores.items()})
+    return Fitted(model, by_day, {name: float(value) for name, value in scores.items()}, daily_losses=losses)
 
 
 def short_history(days: float, has_pretrained: bool) -> tuple[str, bool]:

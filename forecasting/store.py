@@ -35,6 +35,7 @@ class ForecasterFields:
     notes: dict[str, str] = field(default_factory=dict)
     fallbacks: list[str] = field(default_factory=list)
     days: dict[str, float] = field(default_factory=dict)
+    daily_losses: dict[str, dict[str, float]] = field(default_factory=dict)
     pretrained: str | None = None
     warnings: list[str] = field(default_factory=list)
 
@@ -87,6 +88,7 @@ def to_bytes(forecaster: ForecasterFields, attachment: Any = None) -> bytes:
         "notes": forecaster.notes,
         "fallbacks": forecaster.fallbacks,
         "days": forecaster.days,
+        "daily_losses": forecaster.daily_losses,
         "pretrained": forecaster.pretrained,
         "attachment": attachment,
     }
@@ -162,6 +164,7 @@ def from_bytes(content: bytes, kind: type[F]) -> tuple[F, Any]:
             notes=manifest["notes"],
             fallbacks=manifest["fallbacks"],
             days=manifest.get("days", {}),
+            daily_losses=manifest.get("daily_losses", {}),
             pretrained=manifest.get("pretrained"),
             warnings=[problem] if problem else [],
         )
