@@ -68,7 +68,15 @@ class Invest(Strict):
     life_years: Positive = Field(description="How long a unit lasts, in years.")
     upkeep: Amount = Field(0, description="The yearly operation and maintenance (O&M) cost of one unit.")
     scrap_share: Share = Field(
-        0, description="For life-cycle costs: the share of its price a worn unit returns."
+        0, description="For life-cycle costs and the cash flow: the share of its price a worn unit returns."
+    )
+    grant_share: Share = Field(0, description="The share of the first purchase that a grant pays.")
+    fixed_price: Amount = Field(0, description="What building any units at all costs, once.")
+    fade_per_year: float = Field(
+        0, ge=0, le=0.5, description="The share of its output, or of a store's capacity, lost each year."
+    )
+    life_cycles: Positive | None = Field(
+        None, description="A store's life in full cycles, if that ends before `life_years`."
     )
 
     @model_validator(mode="after")

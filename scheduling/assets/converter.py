@@ -89,7 +89,7 @@ class Converter(Asset):
         is_near, passed = self.between[0] == reserve.bus, block.variable("passed")
         if self.rated_kw is not None:
             given = block.columns["kw" if is_near else "far_kw"]
-            block.at_most("reserve_room", passed + given, self.total(self.rated_kw))
+            block.at_most("reserve_room", passed + given, block.times_units(self.rated_kw))
         return Spare(reserve.bus, passed, self.between[is_near], self.efficiency)
 
     def audit_reserve(self, audit: Audit, reserve: Reserve) -> Spare | None:

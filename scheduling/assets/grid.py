@@ -195,7 +195,7 @@ class Grid(TariffKeys, Asset):
 
     def annual_charges(self, inputs: Inputs, kw: np.ndarray) -> Any:
         tariff, timeline = self.tariff, inputs.timeline
-        cost = tariff.standing_cost(timeline).sum()
+        cost = tariff.standing_cost(timeline, repeats=True).sum()
         if tariff.has_billing_periods:
             state = billing_state(tariff, "", PlantState(), timeline)
             sold = (-kw).clip(0) if tariff.energy_charges else None

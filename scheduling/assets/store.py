@@ -205,12 +205,12 @@ class Battery(Store):
         held = block.variable("held")
         usable = (
             block.columns["kwh"]
-            - self.units * self.floor_kwh(block.inputs)
+            - block.times_units(self.floor_kwh(block.inputs))
             + block.variables.get("below_floor", 0)
         )
         block.at_most("reserve_lasts", held * self.physics.drain(in_hours(reserve.hold_for)), usable)
         if self.discharge_kw is not None:
-            block.at_most("reserve_power", held + block.columns["kw"], self.total(self.discharge_kw))
+            block.at_most("reserve_power", held + block.columns["kw"], block.times_units(self.discharge_kw))
         return Spare(self.bus, held)
 
     def audit_reserve(self, audit: Audit, reserve: Reserve) -> Spare:

@@ -21,6 +21,16 @@ def bills_per_year(timeline: Timeline) -> float:
     return 12 / len(np.unique(timeline.months))
 
 
+def month_stretch(timeline: Timeline) -> float:
+    """The factor on the length of the span's months with which its repeats make twelve months a year.
+
+    A day of January is 1/31 of a month, and 365 such days are 11.77 months. So its factor is 11.77 / 12.
+    """
+    first, stop = (month.astype("datetime64[D]") for month in (timeline.months, timeline.months + 1))
+    months = float((timeline.hours / timeline.day_hours / (stop - first).astype(int)).sum())
+    return months * spans_per_year(timeline) / 12
+
+
 @dataclass(frozen=True, eq=False)
 class Calendar:
     """One asset's typical days, in the order of the real ones."""

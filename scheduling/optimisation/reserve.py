@@ -23,6 +23,10 @@ def hold_reserve(operation: PlantModel, reserve: Reserve) -> None:
         plant.at_most(f"behind_{index}", kw, spare.get(bus, 0))
 
     wanted = reserve_kw(operation.assets, operation.inputs, reserve)
+    for name in operation.sized or ():  # `reserve_kw` counted `units` of these, in place of those chosen
+        if (asset := operation.assets[name]).renewable and is_electric(asset.bus):
+            share_kw = reserve.renewable_share * asset.available_kw(operation.inputs).clip(0)
+            wanted = wanted - asset.units * share_kw + operation.blocks[name].times_units(share_kw)
     firm = (port for own in operation.ports.values() for port in own if port.role == "firm")
     wanted = wanted - reserve.load_share * sum(port.kw for port in firm if is_electric(port.bus))
     short = plant.slack("short", Priority.RESERVES, RESERVE_SHORT, kwh_each=plant.hours, asset=RESERVE)

@@ -12,7 +12,7 @@ from scheduling.core.errors import PlanInputError
 from scheduling.core.fields import LARGEST
 from scheduling.core.inputs import Inputs
 from scheduling.formulation.calendar import spans_per_year
-from scheduling.plans.plant import Assets
+from scheduling.plans.plant import Assets, grid_connections
 from scheduling.plans.problem import Problem
 from scheduling.sizing.costs import annual_unit_cost
 from scheduling.sizing.settings import SizingSettings
@@ -67,6 +67,16 @@ class Study:
     def repeats(self) -> float:
         """How many times the span fits in a year."""
         return spans_per_year(self.inputs.timeline)
+
+    @cached_property
+    def fee_corrections(self) -> dict[str, float]:
+        """By grid connection: a year's standing charges, less the span's own times `repeats`."""
+        timeline = self.inputs.timeline
+        return {
+            name: self.repeats
+            * float((grid.tariff.standing_cost(timeline, True) - grid.tariff.standing_cost(timeline)).sum())
+            for name, grid in grid_connections(self.assets).items()
+        }
 
     @cached_property
     def demand_kwh(self) -> float:

@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 
 from scheduling.core.billing_state import EnergyState
+from scheduling.formulation.calendar import month_stretch
 from scheduling.tariffs.algebra import Numbers
 from scheduling.tariffs.charges import EnergyCharge, EnergyTiers, MinimumCharge, NetMetering, days_in
 from scheduling.tariffs.span import SoFar, Span
@@ -24,6 +25,11 @@ class _PeriodTerms(ABC):
     def __init__(self, charge: Any, tariff: Tariff, span: Span) -> None:
         self.charge, self.tariff, self.span = charge, tariff, span
         self.hours, self.taxed = span.inputs.timeline.hours, 1 + tariff.vat
+        self._stretch = month_stretch(span.inputs.timeline) if span.repeats and charge.per == "M" else 1.0
+
+    def days(self, period: np.datetime64) -> float:
+        """The length of a billing period. Where the span repeats, twelve of its months make a year."""
+        return days_in(period) * self._stretch
 
     @abstractmethod
     def opening(self, state: EnergyState) -> Sums:
@@ -75,7 +81,7 @@ class _PeriodTerms(ABC):
                 reach += abs(rest.get("kwh", 0.0))
             # A part of a period that stands for a year is billed as its share of a whole one like it.
             days = float((self.hours / timeline.day_hours)[steps].sum()) if span.repeats else 0.0
-            scale = days_in(period) / days if span.repeats else 1.0
+            scale = self.days(period) / days if span.repeats else 1.0
             exact = scope.fine is None or not steps.start
             cost = self.cost(
                 span.ops, {key: scale * kwh for key, kwh in sums.items()}, period, scale * reach, exact
@@ -124,7 +130,7 @@ class _TierTerms(_PeriodTerms):
         if "is_opening" in sums:
             demand_kw = span.opening_kw.get(charge.demand or "", 0.0)
         for edge, below, above in zip(charge.edges, charge.prices, charge.prices[1:], strict=False):
-            edge_kwh = most_edge_kwh = edge.amount * (days_in(period) if edge.per_day else 1)
+            edge_kwh = most_edge_kwh = edge.amount * (self.days(period) if edge.per_day else 1)
             if edge.per_kw and ops.is_model and above > below:
                 # A higher peak would widen a cheap tier. A plan does not seek that, and counts on none.
                 edge_kwh = most_edge_kwh = edge_kwh * ops.least(demand_kw)
@@ -193,8 +199,8 @@ class _MinimumTerms(_PeriodTerms):
         spent = spent + sum(cost for first, cost in span.costs if steps.start <= first < steps.stop)
         shares = self.hours / timeline.day_hours
         if not self.charge.per_day:
-            shares = shares / days_in(period)
-        due = self.taxed * self.charge.amount * shares - tariff.standing_cost(timeline)
+            shares = shares / self.days(period)
+        due = self.taxed * self.charge.amount * shares - tariff.standing_cost(timeline, span.repeats)
         return {"short": float(due[steps].sum()) - spent}
 
     def expected(self, hours: float) -> Sums:

@@ -8,6 +8,7 @@ import numpy as np
 from scheduling.core.inputs import Inputs
 from scheduling.core.profiles import HourlyTable, Varying
 from scheduling.core.timeline import Timeline
+from scheduling.formulation.calendar import month_stretch
 from scheduling.tariffs.charges import (
     DemandCharge,
     EnergyCharge,
@@ -83,12 +84,13 @@ class Tariff:
             return np.asarray(self.import_price(inputs) - inputs.of(self.sell_fee))
         return np.asarray(sum(map(inputs.of, self.sell_prices), -inputs.of(self.sell_fee)))
 
-    def standing_cost(self, timeline: Timeline) -> np.ndarray:
-        """The share of the standing charges that falls on each step, with VAT."""
+    def standing_cost(self, timeline: Timeline, repeats: bool = False) -> np.ndarray:
+        """The standing charges of each step, with VAT. A span that `repeats` pays for 12 months a year."""
         if not self.daily_fee and not self.monthly_fee:
             return np.zeros(len(timeline))
         first, stop = (month.astype("datetime64[D]") for month in (timeline.months, timeline.months + 1))
-        per_day = self.daily_fee + self.monthly_fee / (stop - first).astype(int)
+        month_days = (stop - first).astype(int) * (month_stretch(timeline) if repeats else 1)
+        per_day = self.daily_fee + self.monthly_fee / month_days
         return np.asarray((1 + self.vat) * per_day * timeline.hours / timeline.day_hours)
 
     def profiles(self, inputs: Inputs) -> list[np.ndarray]:

@@ -45,7 +45,7 @@ class SizingModel:
         billed = links or self.operations[0].blocks.values()
         period_cost = study.repeats * sum(block.period_cost for block in billed)
         amounts: list[list[Term]] = [[], [], []]
-        fixed_cost, slacks = 0.0, []
+        fixed_cost, slacks = sum(study.fee_corrections.values(), 0.0), []
         for operation, (_, repeats) in zip(self.operations, spans, strict=True):
             for block in operation.blocks.values():
                 fixed_cost += repeats * float(block.fixed_cost.sum())

@@ -34,6 +34,7 @@ def read_design(model: SizingModel, found: Found) -> Design:
     require_sound(_faults(study.built(found.units), dispatch))
     running = {name: cost * study.repeats for name, cost in dispatch.cost_by_asset.items()}
     for name in study.assets:
+        running[name] += study.fee_corrections.get(name, 0.0)
         if charges := operation.blocks[name].period_charges:  # billed as they would be in a whole year
             once, repeating = (charges.cost_in(solver.values, operation.reported, r) for r in (False, True))
             running[name] += (repeating - once) * study.repeats
