@@ -107,7 +107,9 @@ class Forecast:
         batches: list[np.ndarray] = []
         means = np.zeros((0, len(self.margins)))
         while len(means) < most and not (len(means) >= max(least, 2) and _settled(means, settings.tolerance)):
-            batches.append(self._draw(min(_BATCH, most - len(means)), settings, random))
+            # Stratified paths reach further into the tails the more of them are drawn at once.
+            size = max(_BATCH, least - len(means)) if self.copula.volatility else _BATCH
+            batches.append(self._draw(min(size, most - len(means)), settings, random))
             means = np.concatenate([means, batches[-1].mean(1)])
         return np.concatenate(batches)
 

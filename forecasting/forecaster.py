@@ -15,7 +15,7 @@ from forecasting.models.openmp import trees_problem
 from forecasting.models.pretrained.model import Pretrained, pretrained_for, without_pretrained
 from forecasting.models.pretrained.weights import WeightsError
 from forecasting.scenarios.copula import Copula
-from forecasting.scenarios.marginals import Bounded, FromQuantiles, Marginal
+from forecasting.scenarios.marginals import Marginal
 from forecasting.series_fitting import ERROR_HOURS, LEAST_DAYS, day_by_day, fit_series
 from forecasting.series_model import RECORD_DAYS
 from forecasting.settings import ForecastSettings, Recipe
@@ -113,8 +113,10 @@ class Forecaster(ForecasterFields):
             task=task,
             settings=settings,
             models={name: fit.model for name, fit in fitted.items()},
-            copula=Copula.fit(
-                {n: fit.error_scores for n, fit in fitted.items()}, grid.span(ERROR_HOURS) * 24 / grid.per_day
+            copula=Copula.fit_to_errors(
+                {name: fit.error_scores for name, fit in fitted.items()},
+                {name: fit.band_widths for name, fit in fitted.items()},
+                grid.span(ERROR_HOURS) * 24 / grid.per_day,
             ),
             scores={name: fit.scores for name, fit in fitted.items()},
             curves={name: fit.curves for name, fit in fitted.items() if fit.curves},
@@ -215,8 +217,7 @@ class Forecaster(ForecasterFields):
             table = Table.of(readings, name, self.task, self.settings, first, stop, model.adaptive)
             origin, places = origin - table.first, slots - table.first
             model = replace(model, pretrained=pretrained)
-            quantiles, ensemble, each = model.forecast(table, origin, places)
-            marginals[name] = Bounded(FromQuantiles(quantiles), *model.bounds(table, origin, places))
+            marginals[name], ensemble, each = model.forecast(table, origin, places)
             weights[name] = dict(zip(model.names, ensemble.weights.tolist(), strict=True))
             base_forecasts[name] = dict(zip(model.names, each.swapaxes(0, 1), strict=True))
         used = str(pretrained.weights) if pretrained else None

@@ -19,6 +19,18 @@ def quantiles(values: np.ndarray, levels: np.ndarray | list[float]) -> np.ndarra
     return low + (high - low) * (place % 1)
 
 
+def weighted_quantiles(values: np.ndarray, weights: np.ndarray, levels: np.ndarray) -> np.ndarray:
+    """Return each row's quantiles, linear between its values. A value with no weight is a gap."""
+    order = np.argsort(values, -1)
+    values, weights = np.take_along_axis(values, order, -1), np.take_along_axis(weights, order, -1)
+    result = np.full((len(values), len(levels)), np.nan)
+    for row in np.flatnonzero(weights.any(-1)):
+        kept = weights[row] > 0
+        weight = weights[row, kept]
+        result[row] = np.interp(levels * weight.sum(), np.cumsum(weight) - weight / 2, values[row, kept])
+    return result
+
+
 def median(values: np.ndarray) -> np.ndarray:
     """The median along the last axis."""
     return quantiles(values, [0.5])[..., 0]

@@ -36,6 +36,11 @@ def scores_of(quantiles: np.ndarray, actual: np.ndarray) -> np.ndarray:
     return np.clip(SCORES[below] + share * (SCORES[below + 1] - SCORES[below]), -5, 5)
 
 
+def upper_slope(quantiles: np.ndarray) -> np.ndarray:
+    """Return the rise from the 80% to the 95% quantile, per unit of normal score."""
+    return np.asarray((quantiles[..., -1] - quantiles[..., -3]) / (SCORES[-1] - SCORES[-3]))
+
+
 def pinball(quantiles: np.ndarray, actual: np.ndarray) -> np.ndarray:
     """The pinball loss of each forecast, averaged over its quantiles."""
     miss = actual[..., None] - quantiles

@@ -35,6 +35,7 @@ class Fitted:
 
     model: SeriesModel
     error_scores: dict[int, np.ndarray]  # by the day of each validation forecast, `ERROR_HOURS` apart
+    band_widths: dict[int, np.ndarray]  # from the 10% to the 90% quantile, at the same steps
     scores: dict[str, float] = field(default_factory=dict)
     curves: dict[str, list[float]] = field(default_factory=dict)
     note: str | None = None
@@ -156,7 +157,7 @@ def _validate(table: Table, model: SeriesModel, midnights: np.ndarray, stop: int
     base_forecasts, actual, age_days = model.replay(table, stop)
     known = np.isfinite(actual)
     if not known.any():
-        return Fitted(model, {})
+        return Fitted(model, {}, {})
     quantiles, ensembles, losses = day_by_day(table, model, stop, base_forecasts, actual, age_days)
     ensemble, weights = ensembles[-1], [each.weights for each in ensembles]
     base_forecasts, quantiles, actual = base_forecasts[known], quantiles[known], actual[known]
@@ -177,8 +178,12 @@ def _validate(table: Table, model: SeriesModel, midnights: np.ndarray, stop: int
     forecasts = model.limit(table, stop, inside, ensemble.apply(whole))
     is_fair = (places < stop) & (table.running.count(0 * midnights, midnights) > 0)[:, None]
     errors = np.where(is_fair, scores_of(forecasts, take(table.values, inside)), np.nan)
-    by_day = dict(zip(((table.first + midnights) // day).tolist(), errors, strict=True))
-    return Fitted(model, by_day, {name: float(value) for name, value in scores.items()}, daily_losses=losses)
+    errors_by_day, widths_by_day = (
+        dict(zip(((table.first + midnights) // day).tolist(), rows, strict=True))
+        for rows in (errors, forecasts[..., HIGH] - forecasts[..., LOW])
+    )
+    scores = {name: float(value) for name, value in scores.items()}
+    return Fitted(model, errors_by_day, widths_by_day, scores, daily_losses=losses)
 
 
 def short_history(days: float, has_pretrained: bool) -> tuple[str, bool]:

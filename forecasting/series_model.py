@@ -14,6 +14,8 @@ from forecasting.models.ensemble import Ensemble
 from forecasting.models.plugins import FittedPlugin
 from forecasting.models.pretrained.model import NAME, Pretrained
 from forecasting.models.windows import Scaling, Windows, cut_windows, usual_reach
+from forecasting.quantiles import upper_slope
+from forecasting.scenarios.marginals import Bounded, FromQuantiles, Marginal
 
 RECORD_DAYS = 42
 _SEASONAL_PRIOR = 0.03  # the most, beside a pretrained model
@@ -39,6 +41,7 @@ class SeriesModel:
     adaptive: bool = True  # whether it was trained on adaptive tables, as no model of format 1 was
     pretrained: Pretrained | None = None  # it needs no training, so it is joined at each use and never stored
     plugins: dict[str, FittedPlugin] = field(default_factory=dict)
+    revision: int = 3  # of the method; a model of format 1 or 2 has 2, and forecasts as it did
 
     @property
     def names(self) -> list[str]:
@@ -78,7 +81,8 @@ class SeriesModel:
                 rows.append(np.stack([model.predict(rest) for model in self.learned.values()], -2))
             parts.append(np.concatenate(rows))
         if self.pretrained:
-            parts.append(self.pretrained.predict(table, origins, places, reach)[..., None, :])
+            screened = self.revision < 3
+            parts.append(self.pretrained.predict(table, origins, places, reach, screened)[..., None, :])
         parts += [each.predict(table, origins, places, reach)[..., None, :] for each in self.plugins.values()]
         return np.concatenate(parts + [windows.seasonal] * bool(self.seasonal_prior), -2)
 
@@ -116,13 +120,17 @@ class SeriesModel:
 
     def forecast(
         self, table: Table, origin: int, places: np.ndarray
-    ) -> tuple[np.ndarray, Ensemble, np.ndarray]:
-        """Quantiles at `places` from the readings before `origin`, the ensemble, and its base forecasts."""
+    ) -> tuple[Marginal, Ensemble, np.ndarray]:
+        """Forecast `places` from the readings before `origin`. Also return the ensemble and its members."""
         ensemble = self.ensemble(*self.replay(table, origin))
         everything_given = np.full((1, len(table.inputs)), len(table.values))
         base_forecasts = self.base_forecasts(table, np.array([origin]), places[None], everything_given)[0]
         base_forecasts = self.limit(table, origin, places, base_forecasts)
-        return self.limit(table, origin, places, ensemble.apply(base_forecasts)), ensemble, base_forecasts
+        quantiles = self.limit(table, origin, places, ensemble.apply(base_forecasts))
+        marginal = FromQuantiles(
+            quantiles, ensemble.tail * upper_slope(quantiles) if self.revision > 2 else None
+        )
+        return Bounded(marginal, *self.bounds(table, origin, places)), ensemble, base_forecasts
 
     def bounds(self, table: Table, origin: int, places: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """The least and the most that the target can be at each place."""

@@ -75,6 +75,7 @@ def to_bytes(forecaster: ForecasterFields, attachment: Any = None) -> bytes:
             "seasonal_prior": model.seasonal_prior,
             "held_out_day": model.held_out_day,
             "adaptive": model.adaptive,
+            "revision": model.revision,
             "layout": learned["lstm"].layout.model_dump() if "lstm" in learned else None,
         }
     manifest = {
@@ -139,6 +140,7 @@ def _series_model(entry: dict[str, Any], arrays: dict[str, np.ndarray], number: 
         entry["held_out_day"],
         adaptive,
         plugins=_plugins(entry, arrays, number),
+        revision=entry.get("revision", 2),
     )
 
 

@@ -1,11 +1,21 @@
 """Weighs the base models and calibrates their ensemble, both on the errors of recent days."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
-from forecasting.quantiles import HIGH, LEVELS, LOW, MEDIAN, SCORES, pinball, scores_of, values_at
+from forecasting.quantiles import (
+    HIGH,
+    LEVELS,
+    LOW,
+    MEDIAN,
+    SCORES,
+    pinball,
+    scores_of,
+    upper_slope,
+    values_at,
+)
 
 _ROUNDS = 20
 _PRIOR_PULL = 0.04
@@ -19,18 +29,22 @@ _WIDENING = 1.03
 _STEADY_HALF_LIFE, _STEADY_BIAS_SHARE = 30.0, 0.15
 _STEADY_PULL = 2.0  # towards the prior, over the number of days that speak against it
 _LEAST_COVERAGE = 0.78  # of all steps, however narrow their bands
+_NORMAL_EXCESS = 0.418  # E[z - 1.645 | z > 1.645] of a standard normal z
+_PRIOR_EXCESSES = 20  # how many readings above the 95% quantile count as much as the usual tail
 
 
 @dataclass(frozen=True)
 class Ensemble:
     """Each base model's weight, and the normal score at which each quantile is read from their average.
 
-    `margin` is added to each side of the 10 to 90% band, in the series' unit.
+    `margin` is added to each side of the 10 to 90% band, in the series' unit. Above the 95% quantile,
+    the distribution rises `tail` times as steeply with the normal score as it does just below it.
     """
 
     weights: np.ndarray
     scores: np.ndarray
     margin: float = 0.0
+    tail: float = 1.5
 
     def apply(self, base_forecasts: np.ndarray) -> np.ndarray:
         """Quantiles from the base models' quantiles, which are on the last two axes."""
@@ -58,11 +72,13 @@ class Ensemble:
             weights = _weights(base_forecasts, actual, 0.5 ** (age_days / _STEADY_HALF_LIFE), prior, pull)
             combined = weights @ base_forecasts
             scores = _calibration(combined, actual, age_days, _rescaled)
-            return cls(weights, scores, _margin(values_at(combined, scores), actual, age_days))
+            ensemble = cls(weights, scores, _margin(values_at(combined, scores), actual, age_days))
+            return replace(ensemble, tail=_tail(ensemble.apply(base_forecasts), actual))
         # The short memory catches a level shift within days; the long one keeps the weights steady.
         recency = sum(0.5 ** (age_days / days) / days for days in _WEIGHT_HALF_LIVES)
         weights = _weights(base_forecasts, actual, np.asarray(recency), prior, _PRIOR_PULL)
-        return cls(weights, _calibration(weights @ base_forecasts, actual, age_days, _each_level))
+        ensemble = cls(weights, _calibration(weights @ base_forecasts, actual, age_days, _each_level))
+        return replace(ensemble, tail=_tail(ensemble.apply(base_forecasts), actual))
 
 
 def _weights(
@@ -123,6 +139,17 @@ def _margin(quantiles: np.ndarray, actual: np.ndarray, age_days: np.ndarray) -> 
         return 0.0
     outside = np.maximum(quantiles[:, LOW] - actual, actual - quantiles[:, HIGH])[kept]
     return max(0.0, float(_quantiles(outside, 0.5 ** (age_days[kept] / _BAND_HALF_LIFE), _LEAST_COVERAGE)))
+
+
+def _tail(quantiles: np.ndarray, actual: np.ndarray) -> float:
+    """Return the readings' mean excess over the 95% quantile, as a multiple of a normal tail's."""
+    slope, excess = upper_slope(quantiles), actual - quantiles[:, -1]
+    above = (excess > 0) & (slope > 0)
+    if not above.any():
+        return Ensemble.tail
+    measured = excess[above].sum() / (_NORMAL_EXCESS * slope[above].sum())
+    share = above.sum() / (above.sum() + _PRIOR_EXCESSES)
+    return float(np.clip(share * measured + (1 - share) * Ensemble.tail, 0.5, 3))
 
 
 def _quantiles(values: np.ndarray, weight: np.ndarray, levels: np.ndarray | float) -> np.ndarray:

@@ -29,12 +29,19 @@ class Marginal(ABC):
 
 @dataclass(frozen=True)
 class FromQuantiles(Marginal):
-    """A forecast's quantiles, continued into the tails."""
+    """A forecast's quantiles, linear in the normal score between them and beyond them.
+
+    Above the highest quantile the slope is `tail_slope`, in the series' unit per unit of score, if given.
+    """
 
     knots: np.ndarray
+    tail_slope: np.ndarray | None = None
 
     def values(self, scores: np.ndarray) -> np.ndarray:
-        return values_at(self.knots, scores)
+        if self.tail_slope is None:
+            return values_at(self.knots, scores)
+        inside = np.minimum(scores, SCORES[-1])
+        return values_at(self.knots, inside) + self.tail_slope[:, None] * (scores - inside)
 
 
 @dataclass(frozen=True)

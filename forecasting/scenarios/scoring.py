@@ -24,6 +24,10 @@ def path_scores(paths: np.ndarray, actual: np.ndarray, hours: float) -> dict[str
 
         in the series' unit. `peak_crps` is the same for the largest value alone, and `total_crps` for the sum
         times `hours`. `peak_coverage` and `total_coverage` are 1 if the real one lay in the 10 to 90% band.
+        The variogram score (Scheuerer and Hamill, 2015) judges how the paths change from step to step. It is
+        in the series' unit too, and averages over the pairs of steps i, j that are 1, 2, 4, ... steps apart::
+
+            variogram_score = mean (|y_i - y_j|^0.5 - E |X_i - X_j|^0.5)^2
 
     Examples
     --------
@@ -36,6 +40,8 @@ def path_scores(paths: np.ndarray, actual: np.ndarray, hours: float) -> dict[str
         return {}
     paths, actual = paths[:, known], actual[known]
     scores = {"energy_score": _energy_score(paths, actual) / np.sqrt(len(actual))}
+    if len(actual) > 1:
+        scores["variogram_score"] = _variogram_score(paths, actual)
     for name, drawn, came in (
         ("peak", paths.max(1), actual.max()),
         ("total", paths.sum(1) * hours, actual.sum() * hours),
@@ -46,6 +52,14 @@ def path_scores(paths: np.ndarray, actual: np.ndarray, hours: float) -> dict[str
             f"{name}_coverage": low <= came <= high,
         }
     return {name: float(value) for name, value in scores.items()}
+
+
+def _variogram_score(paths: np.ndarray, actual: np.ndarray) -> float:
+    def variogram(values: np.ndarray) -> np.ndarray:
+        lags = 2 ** np.arange((len(actual) - 1).bit_length())
+        return np.concatenate([np.sqrt(np.abs(values[:, lag:] - values[:, :-lag])).mean(0) for lag in lags])
+
+    return float(np.mean((variogram(actual[None]) - variogram(paths)) ** 2))
 
 
 def _energy_score(paths: np.ndarray, actual: np.ndarray) -> float:

@@ -86,20 +86,21 @@ def _scenarios(page: Page, result: Evaluation) -> None:
         return
     page.section(
         "Scenarios",
-        "Each day's sample paths, scored as wholes. The energy score judges the whole path, and the CRPS the "
-        "day's peak and total; lower is better. The real peak and total should lie in the paths' 10 to 90% "
-        "band on about 80% of days.",
+        "Each day's sample paths, scored as wholes. The energy score judges the whole path, the variogram "
+        "score its changes, and the CRPS the day's peak and total; lower is better. The real peak and total "
+        "should lie in the paths' 10 to 90% band on about 80% of days.",
     )
     rows = [
         [
             name,
-            scores["energy_score"],
+            *(scores["energy_score"], scores.get("variogram_score", "")),
             *(scores["peak_crps"], percent(scores["peak_coverage"])),
             *(scores["total_crps"], percent(scores["total_coverage"])),
         ]
         for name, scores in found.items()
     ]
-    page.table(rows, ["Series", "Energy score", "Peak, CRPS", "Peak in band", "Total, CRPS", "Total in band"])
+    whole = ["Energy score", "Variogram score"]
+    page.table(rows, ["Series", *whole, "Peak, CRPS", "Peak in band", "Total, CRPS", "Total in band"])
 
 
 def evaluate_report(site: Site, result: Evaluation) -> str:

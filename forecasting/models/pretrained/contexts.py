@@ -12,8 +12,8 @@ CONTEXT_DAYS = 56
 # The model's time grows with the number of values that it reads, so each of these limits it.
 _MOST_VALUES = 2688
 _FINEST = timedelta(minutes=15)
-_MOST_INPUTS = 2
-_LEAST_CORRELATION = 0.15
+# The most inputs, and the least correlation of each with the target. Models of format 2 are screened.
+_UNSCREENED, _SCREENED = (6, 0.0), (2, 0.15)
 
 
 def pooled_steps(table: Table) -> int:
@@ -22,7 +22,9 @@ def pooled_steps(table: Table) -> int:
     return next(count for count in range(math.ceil(_FINEST / table.task.step), day + 1) if day % count == 0)
 
 
-def context(table: Table, origin: int, known_until: np.ndarray, ahead: int) -> np.ndarray:
+def context(
+    table: Table, origin: int, known_until: np.ndarray, ahead: int, screened: bool = False
+) -> np.ndarray:
     """Rows of the target and its covariates, up to `ahead` pooled steps past `origin`. NaN is unknown.
 
     The target is read only before the origin, and each input only before its element of `known_until`.
@@ -31,14 +33,16 @@ def context(table: Table, origin: int, known_until: np.ndarray, ahead: int) -> n
     length = min(CONTEXT_DAYS * day // pool, _MOST_VALUES)
     places = origin + np.arange(-length * pool, ahead * pool)
     target = np.where(places < origin, take(table.values, places), np.nan)
+    reads_angles = table.target.kind == "wind_power" and not screened
     inputs = [
         np.where(places < stop, take(values, places), np.nan)
         for (name, values), stop in zip(table.inputs.items(), known_until, strict=True)
-        if not table.task.inputs[name].is_angle
+        if reads_angles or not table.task.inputs[name].is_angle
     ]
-    rows = [target, *_most_telling(target, inputs, day)]
-    if not table.target.is_resource:
-        rows += _most_telling(target, [take(table.days.off, places // day)], day)
+    days_off = [] if table.target.is_resource else [take(table.days.off, places // day)]
+    limits = _SCREENED if screened else _UNSCREENED
+    rows = [target, *_most_correlated(target, inputs, day, *limits)]
+    rows += _most_correlated(target, days_off, day, *limits)
     pooled = gappy.mean(np.reshape(rows, (len(rows), -1, pool)))
     # A short history costs less. Whole weeks, so that the contexts of neighbouring days share a batch.
     week = 7 * day // pool
@@ -46,7 +50,9 @@ def context(table: Table, origin: int, known_until: np.ndarray, ahead: int) -> n
     return pooled[:, min(unread, length - week) :].astype(np.float32)
 
 
-def _most_telling(target: np.ndarray, inputs: list[np.ndarray], day: int) -> list[np.ndarray]:
+def _most_correlated(
+    target: np.ndarray, inputs: list[np.ndarray], day: int, most: int, least_correlation: float
+) -> list[np.ndarray]:
     """The inputs whose changes from a day and a week before go most closely with the target's."""
 
     def changes(values: np.ndarray) -> np.ndarray:
@@ -58,5 +64,5 @@ def _most_telling(target: np.ndarray, inputs: list[np.ndarray], day: int) -> lis
         return float(abs(one @ other) / (np.sqrt((one @ one) * (other @ other)) or 1))
 
     found = np.array([correlation(values) for values in inputs])
-    best = sorted(np.argsort(-found, kind="stable")[:_MOST_INPUTS])
-    return [inputs[index] for index in best if found[index] >= _LEAST_CORRELATION]
+    best = sorted(np.argsort(-found, kind="stable")[:most])
+    return [inputs[index] for index in best if found[index] >= least_correlation]

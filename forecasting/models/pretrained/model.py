@@ -31,14 +31,16 @@ class Pretrained:
 
         return Chronos(self.weights.folder, self._device)
 
-    def predict(self, table: Table, origins: np.ndarray, places: np.ndarray, reach: np.ndarray) -> np.ndarray:
+    def predict(
+        self, table: Table, origins: np.ndarray, places: np.ndarray, reach: np.ndarray, screened: bool = False
+    ) -> np.ndarray:
         """Quantiles at each origin's row of `places`. The inputs are read only before its row of `reach`."""
         pool = pooled_steps(table)
         leads, week = (places - origins[:, None]) // pool, 7 * table.grid.per_day // pool
         # Always the whole horizon, so that today's forecast is the one that tomorrow's replay asks for.
         ahead = min(max(table.task.horizon // table.task.step // pool, int(leads.max()) + 1), _MOST_AHEAD)
         leads = np.where(leads < ahead, leads, ahead - week + (leads - ahead) % week)
-        shown = [context(table, *each, ahead) for each in zip(origins, reach, strict=True)]
+        shown = [context(table, *each, ahead, screened) for each in zip(origins, reach, strict=True)]
         keys = [self._key(each, ahead) for each in shown]
         found = self._cache.get(keys)
         wanted = {key: each for key, each in zip(keys, shown, strict=True) if key not in found}

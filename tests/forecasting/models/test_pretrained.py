@@ -55,9 +55,18 @@ def test_other_weights_do_not_get_the_kept_forecasts(pretrained):
     assert pretrained.shown
 
 
-def test_it_is_shown_nothing_of_the_future_and_only_the_covariates_that_matter():
+def test_it_is_shown_every_input_and_the_days_off_however_little_they_correlate():
+    noise = HISTORY.assign(load=np.random.default_rng(0).normal(10, 1, len(HISTORY)))
+    shown = context(table_of(noise, "load"), 63 * 24, np.array([64 * 24]), 72)
+    assert (
+        shown[1, -49] == pytest.approx(HISTORY["speed"].iloc[64 * 24 - 1]) and np.isnan(shown[1, -48:]).all()
+    )
+    assert len(shown) == 3 and shown[2, -240::24].tolist() == [0, 0, 0, 0, 0, 1, 1, 0, 0, 0]
+
+
+def test_it_is_shown_nothing_of_the_future_and_in_format_2_only_the_covariates_that_matter():
     origin, reach = 63 * 24, np.array([64 * 24])
-    wind, load = (context(table_of(HISTORY, name), origin, reach, 72) for name in ("wind", "load"))
+    wind, load = (context(table_of(HISTORY, name), origin, reach, 72, True) for name in ("wind", "load"))
     assert wind.shape == load.shape == (2, 56 * 24 + 72)
     assert np.isnan(wind[0, -72:]).all() and wind[0, -73] == pytest.approx(HISTORY["wind"].iloc[origin - 1])
     assert wind[1, -49] == pytest.approx(HISTORY["speed"].iloc[origin + 23]) and np.isnan(wind[1, -48:]).all()

@@ -12,10 +12,12 @@ from scipy import signal, stats
 
 from forecasting import Forecast, Place, Target, Task
 from forecasting.models.distributions import seasonal_forecast
-from forecasting.quantiles import LEVELS
+from forecasting.models.ensemble import Ensemble
+from forecasting.quantiles import LEVELS, upper_slope
 from forecasting.scenarios.copula import Copula
 from forecasting.scenarios.marginals import Beta, FromQuantiles, Normal, Weibull
 from forecasting.scenarios.reduction import fast_forward
+from forecasting.scenarios.scoring import path_scores
 from forecasting.settings import ScenarioSettings
 
 TIMES = pd.date_range("2024-07-01", periods=24, freq="h", tz="UTC")
@@ -133,3 +135,40 @@ def test_reduced_probabilities_are_positive_and_sum_to_one(points, count):
     kept, probabilities = fast_forward(points, count)
     assert len(kept) == min(count, len(np.unique(points, axis=0)))
     assert (probabilities > 0).all() and probabilities.sum() == pytest.approx(1)
+
+
+def test_volatile_paths_have_each_steps_distribution_whatever_the_seed():
+    forecast = load_forecast(10, Copula(shares={"load": [1, 0, 0, 0, 0]}, correlation=[[1]], volatility=0.3))
+    one, other = (forecast.paths(ScenarioSettings(max_paths=400), seed, least=400)[..., 0] for seed in (1, 2))
+    exact = stats.norm(100, 10).ppf((np.arange(400) + 0.5) / 400)
+    assert np.sort(one[:, 7]) == pytest.approx(exact) and np.sort(other[:, 19]) == pytest.approx(exact)
+    # White noise, and yet a path that is far out in the morning is far out in the evening too.
+    morning, evening = np.abs(one - 100).reshape(400, 2, 12).mean(-1).T
+    assert np.corrcoef(morning, evening)[0, 1] > 0.3 and abs(np.corrcoef(one[:, 0], one[:, 1])[0, 1]) < 0.15
+
+
+def test_the_copula_follows_the_errors_of_the_steps_with_wide_bands():
+    random, is_wide = np.random.default_rng(0), np.abs(np.arange(24) - 12) < 5
+    scores = np.where(is_wide, random.normal(size=(60, 1)), random.normal(size=(60, 24)))
+    widths = np.tile(np.where(is_wide, 20.0, 1.0), (60, 1))
+    copula = Copula.fit_to_errors({"load": dict(enumerate(scores))}, {"load": dict(enumerate(widths))}, 1)
+    drawn = copula.draw(["load"], np.arange(24.0), 1000, random)[..., 0]
+    assert np.corrcoef(drawn[:, 10], drawn[:, 13])[0, 1] > 0.8  # unweighted, it is about 0.3
+
+
+def test_the_upper_tail_is_as_heavy_as_the_readings_show():
+    truth, count = stats.lognorm(1), 20_000
+    members = np.tile(truth.ppf(LEVELS), (count, 1, 1))
+    ensemble = Ensemble.learn(
+        members, truth.rvs(count, random_state=0), np.arange(count) / 500, ONES[:1], True
+    )
+    knots = members[:1, 0]
+    marginal = FromQuantiles(knots, ensemble.tail * upper_slope(knots))
+    assert marginal.quantiles() == pytest.approx(knots)
+    assert marginal.values(stats.norm.ppf([0.99]))[0, 0] == pytest.approx(truth.ppf(0.99), rel=0.1)
+
+
+def test_the_variogram_score_by_hand():
+    # The pairs are (0, 1), (1, 2) and (0, 2). The readings differ by 4, 0 and 4, and the paths by 1, 1 and 0.
+    scores = path_scores(np.array([[0.0, 1, 0], [5, 4, 5]]), np.array([0.0, 4, 4]), hours=1)
+    assert scores["variogram_score"] == pytest.approx(((2 - 1) ** 2 + (0 - 1) ** 2 + (2 - 0) ** 2) / 3)
