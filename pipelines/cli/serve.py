@@ -1,5 +1,6 @@
 """`morrow serve`"""
 
+from contextlib import ExitStack
 from typing import Annotated
 
 import typer
@@ -27,20 +28,25 @@ def serve(
     from pipelines.common.state import State
     from pipelines.common.terminal import say
     from pipelines.service.jobs import Workplace
+    from pipelines.service.recovery import handing_back_on_failure
     from pipelines.service.service import Service
     from pipelines.site import load_site
     from pipelines.web.server import address_of, listen, serving, stopped_by_signals, token_for
 
-    token = token_for(host)
-    site, state = load_site(site_path, overrides), State.of(site_path, state_dir)
-    if unfed := site.bus_warnings():
-        raise InputError(f"{site.path}: {' '.join(unfed)}")
-    state.require_writable()
-    require_writable(out, "--out")
-    with listen(host, port) as line:
-        service = Service(Workplace(site, state, out.absolute(), not no_track))
+    state = State.of(site_path, state_dir)
+    with ExitStack() as stack:
+        with handing_back_on_failure(site_path, overrides, state):
+            token, site = token_for(host), load_site(site_path, overrides)
+            if unfed := site.bus_warnings():
+                raise InputError(f"{site.path}: {' '.join(unfed)}")
+            state.require_writable()
+            require_writable(out, "--out")
+            line = stack.enter_context(listen(host, port))
+            service = Service(Workplace(site, state, out.absolute(), not no_track))
         with stopped_by_signals(service.stop), serving(service, line, token):
             role = "is in control" if site.serve.control else "only advises, until serve.control is true"
+            role = "is paused, until it is resumed there" if service.stored.is_paused else role
             say(f"{site.name} is at {address_of(line)}. Morrow {role}. Ctrl-C stops it.")
             service.run()
-    say("Stopped.")
+    unconfirmed = ", ".join(service.unconfirmed_at_stop)
+    say(f"Stopped. {unconfirmed} did not confirm the hand-back: check it." if unconfirmed else "Stopped.")

@@ -1,26 +1,22 @@
-"""Applies set-points through the entities of Home Assistant, and shows it the advice.
+"""Applies set-points through the entities of Home Assistant, and shows it the advice."""
 
-Its calls take time, so a thread of its own makes them, always for the newest set-points.
-"""
-
-import logging
 import math
-import threading
-import time
-from collections.abc import Callable
+from collections.abc import Iterable, Iterator
+from contextlib import suppress
 from dataclasses import replace
 from typing import Any
 
+from pipelines.outputs.budget import TRACKING_WRITES
+from pipelines.outputs.device import Device, Setting, Value
+from pipelines.outputs.device_output import DeviceOutput
 from pipelines.outputs.set_points import HAND_BACK, Dispatch, OutputHealth, SetPoint, Throttle, iso, slug
 from pipelines.site import Site
-from pipelines.site.serve import OWN, Entities, HomeAssistantSettings, has_inverter
+from pipelines.site.serve import CURTAIL, OWN, Entities, HomeAssistantSettings, has_inverter
 from pipelines.sources.clients.home_assistant import EntityState, HomeAssistantClient
 from pipelines.sources.errors import SourceError
 
-log = logging.getLogger(__name__)
-
-_TIMEOUT_SECONDS, _CLOSE_SECONDS, _RETRY_SECONDS = 5, 20, 30
-_READ_BACK_PAUSES = (0, 0.1, 0.4, 1.5)  # seconds; an inverter's entity may lag behind the call
+_TIMEOUT_SECONDS, _RETRY_SECONDS = 5, 30
+_WATCHDOG_EXPIRY_SECONDS = 120  # an expiry this short is taken to be the equipment's own time-out
 _PER_KW = {"W": 1e3, "kW": 1.0, "MW": 1e-3}
 _PER_KWH = {"Wh": 1e3, "kWh": 1.0, "MWh": 1e-3}
 
@@ -40,208 +36,190 @@ def within_range(value: float, state: EntityState, round_up: bool = False) -> fl
     return float(round(value, 6))
 
 
-class HomeAssistantOutput:
-    """Reads each entity before it writes, so that an inverter's memory is written only on a change."""
+def _sensor(site: Site, *words: str) -> str:
+    return "_".join(["sensor.morrow", slug(site.name), *words])
 
-    def __init__(self, site: Site, settings: HomeAssistantSettings) -> None:
-        self._site, self._settings = site, settings
-        self._client = HomeAssistantClient(settings.url, settings.token_env, _TIMEOUT_SECONDS, retries=0)
-        self._commands, self._advice = Throttle(site.serve), Throttle(site.serve)
-        self._failures: dict[str, tuple[str, float]] = {}  # by asset, and "" for the advice
-        self._handed_back: set[str] = set()
-        self._newest: Dispatch | None = None
-        self._status, self._sent, self._is_closing = "", 0, False
-        self._wake = threading.Event()
-        self._thread = threading.Thread(target=self._run, name="morrow-home-assistant", daemon=True)
-        self._thread.start()
 
-    def apply(self, dispatch: Dispatch) -> None:
-        self._newest = dispatch
-        self._wake.set()
+class EntityDevice(Device):
+    """The asset `name`, as the entities of Home Assistant that control it."""
 
-    def _run(self) -> None:
-        is_last = False
-        while not is_last:
-            self._wake.wait()
-            self._wake.clear()
-            is_last, dispatch = self._is_closing, self._newest
-            for name in [*self._settings.assets, ""] if dispatch else []:
-                assert dispatch is not None
-                try:
-                    self._command(name, dispatch) if name else self._advise(dispatch)
-                except Exception as error:  # a thread that died would leave the equipment as it is
-                    if self._failures.get(name, ("", 0))[0] != str(error):
-                        log.warning("%s: Home Assistant: %s", self._site.name, error)
-                    self._failures[name] = str(error), dispatch.time
+    def __init__(self, site: Site, name: str, entities: Entities, client: HomeAssistantClient) -> None:
+        self._asset: Any = site.assets[name]
+        self._entities, self._client = entities, client
+        self._expiry_sensor = _sensor(site, slug(name), "expires")
+        self._states: dict[str, EntityState] = {}
+        expiry = site.serve.expiry.total_seconds()
+        if entities.watchdog or expiry <= _WATCHDOG_EXPIRY_SECONDS:
+            self.watchdog = (entities.watchdog or site.serve.expiry).total_seconds()
+        if entities.power and not entities.mode:
+            self.writes_per_day = TRACKING_WRITES
 
-    def _must_wait(self, name: str, now: float) -> bool:
-        failed = self._failures.get(name)
-        return bool(failed and 0 <= now - failed[1] < _RETRY_SECONDS and not self._is_closing)
-
-    def _command(self, name: str, dispatch: Dispatch) -> None:
-        entities, now = self._settings.assets[name], dispatch.time
-        if (point := dispatch.commands.get(name)) is None:
-            return
+    def adapted(self, point: SetPoint) -> SetPoint:
+        entities = self._entities
+        if self._asset.renewable and point.mode != CURTAIL:
+            return HAND_BACK
         if point.mode == "hold" and (point.power_kw or 0) > 0 and not entities.import_limit:
             point = replace(point, mode="discharge")  # an inverter that knows no limit shaves no peak itself
         if entities.mode and point.mode in ("follow_load", "hold") and not entities.power:
             point = replace(point, power_kw=None)  # no entity takes it, so its changes are no news
-        if entities.mode and point.mode not in entities.options:
-            point = HAND_BACK
-        last = self._commands.sent.get(name)
-        is_urgent = point.mode == OWN and not (last and last[0].mode == OWN)
-        if not is_urgent and self._must_wait(name, now):
-            return
-        if not self._commands.is_due(name, point, now, name in self._failures) and not (
-            self._is_closing and name in self._failures
-        ):
-            return
-        self._commands.note(name, point, now)
-        if point.mode == OWN:
-            self._hand_back(name, entities)
-        else:
-            self._handed_back.discard(name)
-            try:
-                # The expiry goes first, so that no command stands without one.
-                self._expire(name, iso(now + self._site.serve.expiry.total_seconds()))
-                self._write(name, entities, point)
-            except SourceError as error:  # half a command is worse than none
-                try:
-                    self._hand_back(name, entities)
-                except SourceError:
-                    raise error from None
-                raise SourceError(f"{error} {name} was handed back.") from None
-        self._failures.pop(name, None)
+        return HAND_BACK if entities.mode and point.mode not in entities.options else point
 
-    def _write(self, name: str, entities: Entities, point: SetPoint) -> None:
+    def settings(self, point: SetPoint) -> Iterable[Setting]:
         """The numbers go first, so that a mode never starts with the last one's power."""
-        kw = point.power_kw or 0.0
-        if entities.power:
-            self._set_power(entities.power, kw, entities.power_scale)
+        if point.mode == OWN:
+            return self._own_settings()
+        entities, kw = self._entities, point.power_kw or 0.0
+        settings = self._power(entities.power, kw, entities.power_scale, is_command=True)
         for mode, entity in (("charge", entities.charge_power), ("discharge", entities.discharge_power)):
-            if entity and point.mode == mode:
-                self._set_power(entity, abs(kw), abs(entities.power_scale))
-            elif entity and point.mode in ("follow_load", "hold"):  # some take them as limits in every mode
-                most_kw = point.charge_limit_kw if mode == "charge" else None
-                self._set_rating(name, mode, entity, entities, most_kw)
-        self._set_limits(name, entities, point)
+            if point.mode == mode:
+                settings += self._power(entity, abs(kw), abs(entities.power_scale), is_command=True)
+            elif point.mode in ("follow_load", "hold"):  # some take them as limits in every mode
+                settings += self._rating(mode, entity, point.charge_limit_kw if mode == "charge" else None)
+        settings += self._floor(point) + self._import_limit(point)
         if entities.switch:
-            self._set(entities.switch, "off" if point.mode == "idle" else "on")
+            # With a limit, the switch puts that limit in force. Without one, it can only stop the output.
+            if point.mode == CURTAIL:
+                is_on = entities.own_switch != (bool(entities.power) or kw <= 0)
+            else:
+                is_on = point.mode != "idle"
+            settings.append(Setting(entities.switch, "on" if is_on else "off"))
         if entities.mode:
-            self._set(entities.mode, entities.options[point.mode])
+            settings.append(Setting(entities.mode, entities.options[point.mode]))
+        return settings
 
-    def _hand_back(self, name: str, entities: Entities) -> None:
-        """The mode goes first, and an entity that fails keeps none of the others from being set."""
-        calls: list[tuple[Any, Callable[[str], None]]] = [
-            (entities.mode, lambda entity: self._set(entity, entities.options[OWN])),
-            (entities.switch, lambda entity: self._set(entity, "on" if entities.own_switch else "off")),
-            (entities.own_power is not None and entities.power, lambda e: self._set(e, entities.own_power)),
-            (entities.charge_power, lambda entity: self._set_rating(name, "charge", entity, entities)),
-            (entities.discharge_power, lambda entity: self._set_rating(name, "discharge", entity, entities)),
-            (True, lambda _: self._set_limits(name, entities, HAND_BACK)),
-        ]
-        errors = []
-        for entity, call in calls:
+    def _own_settings(self) -> Iterator[Setting]:
+        """The mode goes first. A number whose range cannot be read raises last, and holds up no other."""
+        entities, errors = self._entities, []
+        if entities.mode:
+            yield Setting(entities.mode, entities.options[OWN])
+        if entities.switch:
+            yield Setting(entities.switch, "on" if entities.own_switch else "off")
+        if entities.power and entities.own_power is not None:
+            yield Setting(entities.power, entities.own_power, 1e-6)
+        for limit in (
+            lambda: self._rating("charge", entities.charge_power),
+            lambda: self._rating("discharge", entities.discharge_power),
+            lambda: self._floor(HAND_BACK),
+            lambda: self._import_limit(HAND_BACK),
+        ):
             try:
-                if entity:
-                    call(entity)
+                yield from limit()
             except SourceError as error:
                 errors.append(error)
         if errors:
             raise errors[0]
-        self._handed_back.add(name)
-        self._expire(name, "unknown")
 
-    def _set_rating(
-        self, name: str, mode: str, entity: str, entities: Entities, most_kw: float | None = None
-    ) -> None:
-        asset = self._site.assets[name]
-        rating_kw = asset.total(getattr(asset, f"{mode}_kw", None)) if most_kw is None else most_kw
-        self._set_power(entity, rating_kw, abs(entities.power_scale))
+    def _rating(self, mode: str, entity: str | None, most_kw: float | None = None) -> list[Setting]:
+        if entity and most_kw is None:
+            most_kw = self._asset.total(getattr(self._asset, f"{mode}_kw", None))
+        return self._power(entity, most_kw or 0.0, abs(self._entities.power_scale))
 
-    def _set_limits(self, name: str, entities: Entities, point: SetPoint) -> None:
-        battery: Any = self._site.assets[name]
-        if entities.floor and has_inverter(battery):
-            state, capacity_kwh = self._state(entities.floor), battery.units * battery.capacity_kwh
-            per_kwh = _PER_KWH.get(state.unit or "", 100 / max(capacity_kwh, 1e-9))
-            floor_kwh = max(point.floor_kwh or 0.0, battery.units * battery.min_kwh)
-            self._set(entities.floor, within_range(floor_kwh * per_kwh, state, round_up=True), state)
-        if entities.import_limit:
-            limit_kw = math.inf if point.import_limit_kw is None else point.import_limit_kw
-            self._set_power(entities.import_limit, limit_kw)
+    def _floor(self, point: SetPoint) -> list[Setting]:
+        battery, entity = self._asset, self._entities.floor
+        if not (entity and has_inverter(battery)):
+            return []
+        state, capacity_kwh = self._state(entity), battery.units * battery.capacity_kwh
+        per_kwh = _PER_KWH.get(state.unit or "", 100 / max(capacity_kwh, 1e-9))
+        floor_kwh = max(point.floor_kwh or 0.0, battery.units * battery.lowest_floor_kwh)
+        return [_number(entity, within_range(floor_kwh * per_kwh, state, round_up=True), state, False)]
 
-    def _set_power(self, entity: str, kw: float, scale: float = 1.0) -> None:
+    def _import_limit(self, point: SetPoint) -> list[Setting]:
+        limit_kw = math.inf if point.import_limit_kw is None else point.import_limit_kw
+        return self._power(self._entities.import_limit, limit_kw)
+
+    def _power(
+        self, entity: str | None, kw: float, scale: float = 1, is_command: bool = False
+    ) -> list[Setting]:
+        if entity is None:
+            return []
         state = self._state(entity)
         if state.unit not in _PER_KW and abs(scale) == 1:
             raise SourceError(f"{entity} is not in W or kW. Give it a unit, or set power_scale.")
         value = within_range(kw * scale * _PER_KW.get(state.unit or "", 1.0), state)
-        if math.isfinite(value):
-            self._set(entity, value, state)
+        return [_number(entity, value, state, is_command)] if math.isfinite(value) else []
 
     def _state(self, entity: str) -> EntityState:
         """A call to a missing or unavailable entity would succeed, and do nothing."""
-        state = self._client.state(entity)
-        if state is None or state.text == "unavailable":
-            raise SourceError(f"{entity} is unavailable." if state else f"There is no entity {entity}.")
-        return state
+        if entity not in self._states:
+            state = self._client.state(entity)
+            if state is None or state.text == "unavailable":
+                raise SourceError(f"{entity} is unavailable." if state else f"There is no entity {entity}.")
+            self._states[entity] = state
+        return self._states[entity]
 
-    def _set(self, entity: str, value: str | float | None, state: EntityState | None = None) -> None:
-        def holds(state: EntityState) -> bool:
-            if isinstance(value, str) or value is None:
-                return state.text == value
-            return math.isclose(state.value, value, abs_tol=(state.attributes.get("step") or 2e-6) / 2)
+    def refresh(self) -> None:
+        self._states.clear()
 
-        if holds(state or self._state(entity)):
-            return
-        domain = entity.partition(".")[0]
-        self._sent += 1
+    def read(self, key: str) -> Value:
+        state = self._state(key)
+        is_number = key.partition(".")[0].endswith("number") and math.isfinite(state.value)
+        return state.value if is_number else state.text
+
+    def write(self, key: str, value: Value) -> None:
+        domain = key.partition(".")[0]
         if domain.endswith("number"):
-            self._client.call_service(domain, "set_value", entity_id=entity, value=value)
+            self._client.call_service(domain, "set_value", entity_id=key, value=value)
         elif domain.endswith("select"):
-            self._client.call_service(domain, "select_option", entity_id=entity, option=value)
+            self._client.call_service(domain, "select_option", entity_id=key, option=value)
         else:
-            self._client.call_service(domain, f"turn_{value}", entity_id=entity)
-        for pause in _READ_BACK_PAUSES:
-            time.sleep(pause)
-            if holds(state := self._state(entity)):
-                return
-        raise SourceError(f"{entity} was set to {value}, but reads {state.text if state else ''}.")
+            self._client.call_service(domain, f"turn_{value}", entity_id=key)
 
-    def _sensor(self, *words: str) -> str:
-        return "_".join(["sensor.morrow", slug(self._site.name), *words])
-
-    def _expire(self, name: str, text: str) -> None:
-        self._client.set_state(self._sensor(slug(name), "expires"), text, {"device_class": "timestamp"})
-
-    def _advise(self, dispatch: Dispatch) -> None:
-        now, site = dispatch.time, self._site
-        if self._must_wait("", now):
+    def set_expiry(self, expires: float | None) -> None:
+        attributes = {"device_class": "timestamp"}
+        if expires is not None:
+            self._client.set_state(self._expiry_sensor, iso(expires), attributes)
             return
-        due = {
-            name: point for name, point in dispatch.advice.items() if self._advice.is_due(name, point, now)
-        }
-        for name, point in due.items():
-            message = point.message(now, now + site.serve.expiry.total_seconds())
-            self._client.set_state(self._sensor(slug(name), "advice"), point.mode, message)
-            self._advice.note(name, point, now)
+        with suppress(SourceError):  # an expiry that is left only hands back once more
+            self._client.set_state(self._expiry_sensor, "unknown", attributes)
+
+
+def _number(entity: str, value: float, state: EntityState, is_command: bool) -> Setting:
+    return Setting(entity, value, (state.attributes.get("step") or 2e-6) / 2, is_command)
+
+
+class HomeAssistantOutput(DeviceOutput):
+    """Commands the assets that have entities, and shows the status and advice as sensors."""
+
+    def __init__(self, site: Site, settings: HomeAssistantSettings, inline: bool = False) -> None:
+        self._client = client = HomeAssistantClient(
+            settings.url, settings.token_env, _TIMEOUT_SECONDS, retries=0, clock=lambda: self.now
+        )
+        self._advice, self._shown, self._was_paused = Throttle(site.serve), "", False
+        self._failure, self._failed_at = "", -math.inf
+        devices = {name: EntityDevice(site, name, own, client) for name, own in settings.assets.items()}
+        super().__init__(site, f"Home Assistant {settings.url}", devices, inline)
+
+    def apply(self, dispatch: Dispatch) -> None:
+        if dispatch.is_paused != self._was_paused or dispatch.status == "stopped":
+            self._client.forget_refusal()  # the operator's own request is worth one more attempt
+        self._was_paused = dispatch.is_paused
+        super().apply(dispatch)
+
+    def publish(self, dispatch: Dispatch) -> None:
+        if 0 <= dispatch.time - self._failed_at < _RETRY_SECONDS and not self._is_closing:
+            return
+        try:
+            self._publish(dispatch)
+            self._failure = ""
+        except SourceError as error:
+            self._failure, self._failed_at = str(error), dispatch.time
+
+    def _publish(self, dispatch: Dispatch) -> None:
+        now, site, expiry = dispatch.time, self._site, self._site.serve.expiry.total_seconds()
+        for name, point in dispatch.advice.items():
+            if self._advice.is_due(name, point, now):
+                message = point.message(now, now + expiry)
+                self._client.set_state(_sensor(site, slug(name), "advice"), point.mode, message)
+                self._advice.note(name, point, now)
         # It is also renewed, since Home Assistant forgets such sensors when it restarts.
-        status = f"{dispatch.status} {dispatch.saving:.2f} {now // site.serve.expiry.total_seconds()}"
-        if status != self._status:
-            self._client.set_state(self._sensor("status"), dispatch.status)
+        if (shown := f"{dispatch.status} {dispatch.saving:.2f} {now // expiry}") != self._shown:
+            self._client.set_state(_sensor(site, "status"), dispatch.status)
             unit = {"unit_of_measurement": site.currency}
-            self._client.set_state(self._sensor("saving"), f"{dispatch.saving:.2f}", unit)
-            self._status = status
-        self._failures.pop("", None)
+            self._client.set_state(_sensor(site, "saving"), f"{dispatch.saving:.2f}", unit)
+            self._shown = shown
 
     def health(self) -> OutputHealth:
-        messages = dict.fromkeys(message for message, _ in self._failures.copy().values())
-        name = f"Home Assistant {self._settings.url}"
-        return OutputHealth(name, "failed" if messages else "ok", " ".join(messages), self._sent)
-
-    def is_handed_back(self) -> bool:
-        return self._handed_back >= self._settings.assets.keys()
-
-    def close(self) -> None:
-        self._is_closing = True
-        self._wake.set()
-        self._thread.join(_CLOSE_SECONDS)
+        health = super().health()
+        if self._failure and not health.message:
+            return replace(health, status="failed", message=self._failure)
+        return health

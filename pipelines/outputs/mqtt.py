@@ -10,19 +10,67 @@ PREFIX/ASSET/state     where the equipment repeats the command that it has adopt
 
 import json
 import math
+import time
+from collections import deque
 from collections.abc import Callable, Sequence
 from contextlib import suppress
+from dataclasses import dataclass, field
 from functools import partial
 from typing import Any
 
-from pipelines.outputs.set_points import Dispatch, OutputHealth, SetPoint, Throttle, slug
+from pipelines.outputs.budget import TRACKING_WRITES, WriteBudget
+from pipelines.outputs.set_points import (
+    HAND_BACK,
+    Confirmation,
+    Dispatch,
+    OutputHealth,
+    SetPoint,
+    Throttle,
+    slug,
+)
 from pipelines.site import Site
 from pipelines.site.serve import OWN, MqttSettings
 from pipelines.sources.clients.mqtt import Message, MqttClient
 
-_CONFIRM_SECONDS = 30
 _CONFIRM_TOLERANCE = 0.05  # equipment may round a power to its own resolution
-_CLOSE_SECONDS = 3
+_CLOSE_SECONDS, _MOST_UNANSWERED = 3, 8
+
+
+@dataclass
+class _Exchange:
+    """One asset's commands and their echoes. Times are Unix seconds."""
+
+    budget: WriteBudget
+    wanted: SetPoint | None = None
+    sent: SetPoint | None = None
+    earlier: deque[SetPoint] = field(default_factory=lambda: deque(maxlen=_MOST_UNANSWERED))  # in this mode
+    echoes: deque[SetPoint] = field(default_factory=lambda: deque(maxlen=_MOST_UNANSWERED))  # not yet read
+    adopted: SetPoint | None = None  # the command that was last echoed, while that holds
+    unanswered_since: float | None = None
+    commanded_at: float = -math.inf
+
+    def read_echoes(self, now: float) -> None:
+        """An echo of any recent command in the present mode confirms it, since the echo may lag."""
+        while self.echoes:
+            echo = self.echoes.popleft()
+            self.adopted = next((point for point in reversed(self.earlier) if _agrees(echo, point)), None)
+            if self.adopted:
+                self.unanswered_since = None
+            elif self.sent and self.unanswered_since is None:
+                self.unanswered_since = now
+
+    def note(self, point: SetPoint, now: float, deadband: float) -> None:
+        """Records that a command was sent."""
+        is_same_mode = self.sent is not None and self.sent.mode == point.mode
+        if not (self.sent and point.is_near(self.sent, deadband)):
+            self.budget.spend(now, is_adjustment=is_same_mode)
+        if not is_same_mode:
+            self.earlier.clear()
+            self.adopted = None
+        self.sent = point
+        self.earlier.append(point)
+        if self.unanswered_since is None:
+            self.unanswered_since = now
 
 
 class MqttOutput:
@@ -35,10 +83,10 @@ class MqttOutput:
         self.prefix = (settings.prefix or f"morrow/{slug(site.name)}").rstrip("/")
         self._topics = {name: f"{self.prefix}/{slug(name)}" for name in names}
         self._commands, self._advice = Throttle(site.serve), Throttle(site.serve)
-        self._adopted: dict[str, SetPoint] = {}
-        self._unconfirmed_since: dict[str, float] = {}
+        self._exchanges = {name: _Exchange(WriteBudget(site, TRACKING_WRITES)) for name in names}
+        self._confirm_seconds = site.serve.confirm_within.total_seconds()
         self._status, self._now, self._sent = "", 0.0, 0
-        self._must_announce = False
+        self._must_announce = self._is_closed = False
         self._client = client = MqttClient(
             settings.url,
             settings.username_env,
@@ -65,19 +113,28 @@ class MqttOutput:
         with suppress(ValueError, TypeError, KeyError, RecursionError):
             fields = json.loads(message.payload)
             mode, kw = str(fields["mode"]), fields.get("power_kw")
-            self._adopted[name] = SetPoint(mode, None if kw is None else float(kw))
+            if not message.retained:  # which may be from equipment that has long been dead
+                self._exchanges[name].echoes.append(SetPoint(mode, None if kw is None else float(kw)))
 
     def apply(self, dispatch: Dispatch) -> None:
         now = self._now = dispatch.time
         if self._must_announce:
             self._announce()
-        for name, point in dispatch.commands.items():
-            if self._send(self._commands, name, "set", point, self._is_overdue(name)):
-                self._sent += 1
-                self._unconfirmed_since.setdefault(name, now)
+        for name, exchange in self._exchanges.items():
+            exchange.read_echoes(now)
+            if name in dispatch.commands:
+                exchange.wanted, exchange.commanded_at = dispatch.commands[name], now
+            else:  # a last hand-back is repeated until it is echoed, or any command before it has expired
+                is_recent = now - exchange.commanded_at < self._site.serve.expiry.total_seconds()
+                is_open = self._settings.read_back and exchange.unanswered_since is not None
+                exchange.wanted = HAND_BACK if is_recent and is_open else None
+            if exchange.wanted:
+                self._command(name, exchange, exchange.budget.allowed(exchange.sent, exchange.wanted, now))
         for name, point in dispatch.advice.items():
             self._send(self._advice, name, "advice", point)
-        status = json.dumps({"status": dispatch.status, "saving": round(dispatch.saving, 2)})
+        status = json.dumps(
+            {"status": dispatch.status, "saving": round(dispatch.saving, 2), "paused": dispatch.is_paused}
+        )
         if status != self._status and self._client.publish(f"{self.prefix}/status", status, retain=True):
             self._status = status
 
@@ -91,21 +148,19 @@ class MqttOutput:
             throttle.note(name, point, self._now)
         return went
 
-    def _is_overdue(self, name: str) -> bool:
-        """Whether the last command has gone unconfirmed for long enough to be sent again."""
-        if name not in self._commands.sent:
-            return False
-        (point, time), adopted = self._commands.sent[name], self._adopted.get(name)
-        if not self._settings.read_back or (adopted and _agrees(adopted, point)):
-            self._unconfirmed_since.pop(name, None)
-            return False
-        self._unconfirmed_since.setdefault(name, self._now)
-        return self._now - time >= _CONFIRM_SECONDS
+    def _command(self, name: str, exchange: _Exchange, point: SetPoint) -> None:
+        is_unanswered = self._settings.read_back and exchange.unanswered_since is not None
+        sent_at = self._commands.sent.get(name, (point, -math.inf))[1]
+        if self._send(self._commands, name, "set", point, is_unanswered and self._is_overdue(sent_at)):
+            self._sent += 1
+            exchange.note(point, self._now, self._site.serve.deadband)
+
+    def _is_overdue(self, since: float | None) -> bool:
+        return since is not None and self._now - since >= self._confirm_seconds
 
     def _announce(self) -> None:
         self._must_announce, self._status = False, ""
         self._commands.sent.clear()
-        self._adopted.clear()
         self._advice.sent.clear()
         if self._settings.discovery:
             topic = f"{self._settings.discovery_prefix}/device/{slug(self.prefix)}/config"
@@ -133,7 +188,7 @@ class MqttOutput:
                 "name": "Pause",
                 "command_topic": f"{self.prefix}/pause",
                 "state_topic": status,
-                "value_template": "{{ 'ON' if value_json.status == 'paused' else 'OFF' }}",
+                "value_template": "{{ 'ON' if value_json.paused else 'OFF' }}",
             },
         }
         lasts = {"expire_after": math.ceil(site.serve.expiry.total_seconds())}
@@ -151,26 +206,58 @@ class MqttOutput:
             "components": {key: own | {"unique_id": f"{device}_{key}"} for key, own in components.items()},
         }
 
-    def health(self) -> OutputHealth:
-        name = f"MQTT {self._settings.url}"
+    def _link_failure(self) -> str:
         try:
             self._client.require_connection(0)
         except OSError as error:
-            return OutputHealth(name, "failed", str(error), self._sent)
-        since = self._unconfirmed_since
-        if late := [self._topics[key] for key, time in since.items() if self._now - time >= _CONFIRM_SECONDS]:
-            message = f"The last set-point has not been repeated on {late[0]}/state."
-            return OutputHealth(name, "unconfirmed", message, self._sent)
-        return OutputHealth(name, "ok", sent=self._sent)
+            return str(error)
+        return ""
+
+    def _confirmation(self, name: str, exchange: _Exchange, mode: str) -> Confirmation:
+        if self._client.has_answered and not self._is_closed and (failure := self._link_failure()):
+            return Confirmation("failed", mode, failure)
+        if mode != OWN and exchange.sent == HAND_BACK and exchange.budget.is_spent:
+            return Confirmation("failed", mode, exchange.budget.refusal(name))
+        if self._settings.read_back and self._is_overdue(exchange.unanswered_since):
+            message = f"The last set-point has not been repeated on {self._topics[name]}/state."
+            return Confirmation("unconfirmed", mode, message)
+        if exchange.sent is None or exchange.sent.mode != mode:
+            return Confirmation("pending", mode)
+        if not self._settings.read_back:
+            return Confirmation("unchecked", mode, point=exchange.sent)
+        return Confirmation("confirmed" if exchange.adopted else "pending", mode, point=exchange.adopted)
+
+    def confirmations(self) -> dict[str, Confirmation]:
+        return {
+            name: self._confirmation(name, exchange, exchange.wanted.mode)
+            for name, exchange in self._exchanges.items()
+            if exchange.wanted
+        }
+
+    def health(self) -> OutputHealth:
+        faults = [Confirmation("failed", OWN, failure)] if (failure := self._link_failure()) else []
+        faults += [each for each in self.confirmations().values() if each.is_fault]
+        status, message = (faults[0].state, faults[0].message) if faults else ("ok", "")
+        budgets = {name: (each.budget.used, each.budget.most) for name, each in self._exchanges.items()}
+        return OutputHealth(f"MQTT {self._settings.url}", status, message, self._sent, budgets)
 
     def is_handed_back(self) -> bool:
         sent = self._commands.sent
         return all(name in sent and sent[name][0].mode == OWN for name in self._topics)
 
     def close(self) -> None:
-        # Messages go in order, so once this is confirmed the hand-back has arrived too.
-        self._client.publish(f"{self.prefix}/availability", "offline", retain=True, wait=_CLOSE_SECONDS)
+        # Messages go in order, so once this is acknowledged the hand-back has arrived too.
+        topic, deadline = f"{self.prefix}/availability", time.monotonic() + _CLOSE_SECONDS
+        if self._client.publish(topic, "offline", retain=True, wait=_CLOSE_SECONDS):
+            while time.monotonic() < deadline and self._awaits_echo_of_hand_back():
+                time.sleep(0.01)
+            self._is_closed = True
         self._client.stop()
+
+    def _awaits_echo_of_hand_back(self) -> bool:
+        for exchange in self._exchanges.values():
+            exchange.read_echoes(self._now)
+        return any(each.state == "pending" and each.mode == OWN for each in self.confirmations().values())
 
 
 def _agrees(adopted: SetPoint, sent: SetPoint) -> bool:

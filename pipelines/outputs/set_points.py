@@ -5,7 +5,7 @@ import re
 from dataclasses import dataclass, field
 from datetime import UTC, datetime
 from hashlib import sha256
-from typing import Any, Protocol
+from typing import Any, Literal, Protocol
 
 from pipelines.site.serve import OWN, ServeSettings
 
@@ -69,6 +69,7 @@ class Dispatch:
     """What outputs are given at each turn.
 
     `advice` is what Morrow would do, and `commands` what is to be sent: nothing while it only advises.
+    `intent` is what Morrow means to do, and `status` is the same unless the equipment has not confirmed it.
     """
 
     time: float
@@ -76,16 +77,45 @@ class Dispatch:
     advice: dict[str, SetPoint]
     commands: dict[str, SetPoint]
     saving: float = 0.0
+    intent: str = ""
+
+    @property
+    def is_paused(self) -> bool:
+        """Whether the operator has paused Morrow, confirmed or not."""
+        return "paused" in (self.intent, self.status)
+
+
+@dataclass(frozen=True)
+class Confirmation:
+    """What is known of an asset's answer to a command in `mode`.
+
+    `confirmed`: it reads back, as `point`. `pending`: it has not yet, and there is still time.
+    `unconfirmed`: that time is up. `failed`: it cannot be sent or read. `unchecked`: nothing reads it back.
+    """
+
+    state: Literal["confirmed", "pending", "unconfirmed", "failed", "unchecked"]
+    mode: str
+    message: str = ""
+    point: SetPoint | None = None
+
+    @property
+    def is_fault(self) -> bool:
+        """Whether the equipment must be assumed not to follow the command."""
+        return self.state in ("unconfirmed", "failed")
 
 
 @dataclass(frozen=True)
 class OutputHealth:
-    """`status` is `ok`, `unconfirmed` or `failed`. `sent` counts commands."""
+    """`status` is `ok`, `unconfirmed` or `failed`. `sent` counts the writes since the start.
+
+    `writes_today` has each asset's changes of command today, and the most that its budget allows.
+    """
 
     name: str
     status: str
     message: str = ""
     sent: int = 0
+    writes_today: dict[str, tuple[int, int]] = field(default_factory=dict)
 
 
 class Actuator(Protocol):
@@ -96,6 +126,9 @@ class Actuator(Protocol):
 
     def health(self) -> OutputHealth:
         """Whether commands get through."""
+
+    def confirmations(self) -> dict[str, Confirmation]:
+        """What each asset that it commands has confirmed."""
 
     def is_handed_back(self) -> bool:
         """Whether the last command to every asset was a hand-back, and got through."""

@@ -1,6 +1,7 @@
 """Listens to the site's MQTT topics and Home Assistant entities, and passes each reading on."""
 
 import logging
+import math
 import threading
 from collections.abc import Callable
 from contextlib import ExitStack
@@ -17,7 +18,7 @@ from pipelines.sources.providers.mqtt import parse_reading
 
 log = logging.getLogger(__name__)
 
-_POLL_SECONDS = 10
+_POLL_SECONDS = _TIMEOUT_SECONDS = 10
 _POLLS_BETWEEN_SUBSCRIPTIONS = 6
 Sensors = list[tuple[str, Sensor]]
 
@@ -30,6 +31,7 @@ class Feeds:
     ) -> None:
         self._readings, self._receive, self._clock = readings, receive, clock
         self._stop = threading.Event()
+        self._unchanged: dict[str, tuple[EntityState, float]] = {}  # by entity: its state, and since when
         self._brokers: dict[tuple[str, str, str], MqttClient] = {}
         instances: dict[tuple[str, str], Sensors] = {}
         for name, sensor in ((name, sensor) for name, own in readings.sensors.items() for sensor in own):
@@ -43,7 +45,7 @@ class Feeds:
         for client in self._brokers.values():
             client.start()
         for (url, token_env), sensors in instances.items():
-            follow = partial(self._follow, HomeAssistantClient(url, token_env, _POLL_SECONDS, 0), sensors)
+            follow = partial(self._follow, HomeAssistantClient(url, token_env, _TIMEOUT_SECONDS, 0), sensors)
             threading.Thread(target=follow, name="morrow-feed", daemon=True).start()
 
     def trouble(self, sensor: Sensor) -> str:
@@ -109,11 +111,29 @@ class Feeds:
                 self._state(entities[change[0]], *change)
 
     def _state(self, sensors: Sensors, entity: str, state: EntityState | None) -> None:
+        """Home Assistant goes on showing the last state of a sensor whose integration has hung.
+
+        So a power that is neither changed nor reported again is no new reading, and goes stale. Zero may
+        stand, except in a load; and generation may stand at its limit for its source's `hold`.
+        """
+        now, readings = self._clock(), self._readings
+        last, since = self._unchanged.get(entity, (None, now))
+        if state is not None and (is_new := state != last):
+            self._unchanged[entity] = state, now
         for name, sensor in sensors:
             if state is None:
                 sensor.trouble = f"Home Assistant has no entity {entity}."
-            else:
-                self._receive(Reading(name, state.value, self._clock(), state.unit, sensor.source))
+                continue
+            may_stand = (
+                not readings.is_power(name)
+                or not math.isfinite(state.value)
+                or (state.value == 0 and not readings.is_load(name))
+                or (readings.is_generation(name) and now - since < sensor.source.hold.total_seconds())
+            )
+            if is_new or may_stand:
+                self._receive(Reading(name, state.value, now, state.unit, sensor.source))
+            elif now >= sensor.fresh_until:
+                sensor.trouble = f"{entity} is frozen at {state.text}. If it reports only changes, set hold."
 
     def close(self) -> None:
         """Disconnects."""

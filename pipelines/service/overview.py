@@ -32,7 +32,10 @@ def _words(service: Service, name: str, point: SetPoint) -> tuple[str, str]:
 
 
 def set_points(service: Service) -> Json:
-    """`set_points` is what equipment is to follow: `own` for each, unless the status is `controlling`."""
+    """`set_points` is what equipment is to follow: `own` for each, unless the intent is `controlling`.
+
+    `equipment` has what each asset has confirmed, and `faults` why the status is `unconfirmed`.
+    """
     with service.lock:
         dispatch = service.dispatch
         span = dispatch.time, dispatch.time + service.site.serve.expiry.total_seconds()
@@ -42,7 +45,11 @@ def set_points(service: Service) -> Json:
         }
         return {
             "status": dispatch.status,
+            "intent": dispatch.intent,
+            "paused": dispatch.is_paused,
             "reason": service.reason,
+            "faults": service.outputs.faults(),
+            "equipment": {name: each.state for name, each in service.outputs.confirmations.items()},
             "control": service.site.serve.control,
             "set_points": {n: dispatch.commands.get(n, HAND_BACK).message(*span) for n in dispatch.advice},
             "advice": advice,
@@ -92,10 +99,7 @@ def source_health(service: Service) -> list[Json]:
 
 def warnings(service: Service) -> list[str]:
     """What the operator should know, beyond the health of sources and outputs."""
-    plan, agenda = service.in_force.live if service.in_force else None, service.agenda
-    found = [service.damage, service.save_failure, *agenda.failures.values(), *agenda.upkeep.warnings]
-    found += [*plan.degraded, *plan.shortfalls] if plan else []
-    return [text for text in dict.fromkeys(found) if text and text != service.reason]
+    return [text for text in service.warnings() if text != service.reason]
 
 
 def _now(service: Service) -> list[Json]:

@@ -118,14 +118,24 @@ class LiveReadings:
             if spec.known_ahead is None
         }
         self._order = [name for name in terms_first(site.series) if name in self.sensors]
+        levels = site.nightly.levels.items()  # which may also name vehicles and zones
         self._stores = {
-            series: (name, stores[name].capacity_kwh) for name, series in site.nightly.levels.items()
+            series: (name, stores[name].capacity_kwh) for name, series in levels if name in stores
         }
         self._inputs = [*planned_series(site), *self._stores]
 
     def is_power(self, name: str) -> bool:
         """A power changes from second to second, so an old reading says little."""
         return MEASURE_OF_KIND.get(self._site.kinds.get(name, "")) == "power"
+
+    def is_load(self, name: str) -> bool:
+        """Returns True for the power of a load."""
+        return self._site.kinds.get(name) == "load"
+
+    def is_generation(self, name: str) -> bool:
+        """Returns True for the power of PV or wind, which can stand at its inverter's limit for long."""
+        role = self._site.roles.get(name)
+        return bool(role and self._site.assets[role.asset].renewable)
 
     def _lasts(self, name: str, source: SensorSource) -> float:
         is_quick = self.is_power(name) and "hold" not in source.model_fields_set
@@ -168,7 +178,8 @@ class LiveReadings:
             return "unavailable"
         value = recorder.standard(reading.value, reading.unit)
         unit = unit_of(self._site.series[name], sensor.source, reading.unit)
-        if name not in self._stores and (recorder.is_running_total or (unit and unit.measure in RATE_OF)):
+        is_level = self._site.kinds.get(name) == "level"
+        if not is_level and (recorder.is_running_total or (unit and unit.measure in RATE_OF)):
             since, total = sensor.register = sensor.register or (time, value)
             if time - since < _REGISTER_SECONDS:
                 return "accepted"

@@ -10,25 +10,23 @@ from concurrent.futures import Future
 from contextlib import suppress
 from dataclasses import replace
 from functools import partial
-from typing import Literal
-
-from filelock import FileLock, Timeout
 
 from pipelines.common.errors import InputError
 from pipelines.common.files import publish
 from pipelines.operations.cycle import Tick, sentence
-from pipelines.outputs.home_assistant import HomeAssistantOutput
-from pipelines.outputs.mqtt import MqttOutput
-from pipelines.outputs.publishing import remove_leftovers
-from pipelines.outputs.set_points import HAND_BACK, Actuator, Dispatch
+from pipelines.outputs.group import Intent, OutputGroup
+from pipelines.outputs.set_points import Dispatch
 from pipelines.service.accounts import Accounts, local
 from pipelines.service.agenda import Agenda
+from pipelines.service.alerting import ServiceAlerts
 from pipelines.service.control import Decision, Equipment, PlanInForce
 from pipelines.service.feeds import Feeds
 from pipelines.service.jobs import PlanRequest, Workplace
 from pipelines.service.readings import LiveReadings, Reading, Verdict, with_posted_readings
+from pipelines.service.recovery import note_commanded
+from pipelines.service.response import ResponseCheck
 from pipelines.service.running_step import RunningStep
-from pipelines.service.stored import FILE, read_stored
+from pipelines.service.stored import FILE, mark_pause, read_stored, sole_service
 from pipelines.service.workers import Workers
 from scheduling.core.state import PlantState
 
@@ -37,7 +35,6 @@ log = logging.getLogger(__name__)
 _TURN_SECONDS, _SAVE_SECONDS = 1, 60
 _CLOCK_SLIP_SECONDS = 60  # a clock that goes back by less is waited for
 _MOST_WAITING = 10_000  # readings; in a flood the oldest go
-Status = Literal["controlling", "advising", "paused", "waiting", "stopped"]
 
 
 class Service:
@@ -55,7 +52,15 @@ class Service:
         self.clock, self._workers = clock, workers or Workers()
         self.now, self.lock, self._wake = clock(), threading.RLock(), threading.Event()
         self.equipment = Equipment.of(self.site, *self._edges(self.now))
-        self._sole = _sole_service(place)
+        self._sole = sole_service(place.site.path, place.state)
+        try:
+            self._start()
+        except BaseException:
+            self._sole.release()  # so that what an earlier run commanded can still be handed back
+            raise
+
+    def _start(self) -> None:
+        place, clock = self.place, self.clock
         self.stored, self.damage = read_stored(place.state)
         if self.stored.accounts:
             self.stored.accounts.fit(self.site)
@@ -64,8 +69,15 @@ class Service:
         self.in_force: PlanInForce | None = None
         self.decision: Decision | None = None
         self.values: dict[str, float] = {}
-        self.dispatch, self.reason = Dispatch(self.now, "waiting", {}, {}), "It has only just started."
+        self.dispatch, self.reason = (
+            Dispatch(self.now, "waiting", {}, {}, 0, "waiting"),
+            "It has only just started.",
+        )
         self.save_failure: str | None = None
+        self.pause_failure: str | None = None
+        self.unconfirmed_at_stop: list[str] = []
+        self.response = ResponseCheck(self.equipment.stores)
+        self.alerts = ServiceAlerts(self.site, place.state, self._workers)
         self.last_turn = time.monotonic()
         self.latencies: list[Callable[[float], None]] = []  # each is told a reading's seconds to set-point
         self._inbox: deque[tuple[Reading, float]] = deque(maxlen=_MOST_WAITING)
@@ -74,16 +86,12 @@ class Service:
         self._is_followed = self._is_stopping = False
         self._save_at, self._writing = -math.inf, threading.Lock()
         self._saving: Future[None] | None = None
-        self.outputs = self._connect()
         self.feeds = Feeds(self.readings, self.receive, clock)
-
-    def _connect(self) -> list[Actuator]:
-        site, outputs = self.site, list[Actuator]()
-        if site.serve.mqtt:
-            outputs.append(MqttOutput(site, site.serve.mqtt, self.equipment.names, self._ask_to_pause))
-        if site.serve.home_assistant:
-            outputs.append(HomeAssistantOutput(site, site.serve.home_assistant))
-        return outputs
+        names = self.equipment.names
+        note_commanded(self.site, place.state, names)
+        self.outputs = OutputGroup(
+            self.site, names, self._ask_to_pause, self.stored.is_commanding, self._workers.inline
+        )
 
     def receive(self, reading: Reading) -> None:
         """Hands a reading to the next turn, and returns at once."""
@@ -97,6 +105,7 @@ class Service:
 
     def _ask_to_pause(self, is_paused: bool) -> None:
         self.stored.is_paused, self._save_at = is_paused, -math.inf
+        self.pause_failure = mark_pause(self.place.state, is_paused)
         self._wake.set()
 
     def pause(self, is_paused: bool) -> None:
@@ -135,10 +144,15 @@ class Service:
                 log.debug("%s: the turn failed", self.site.name, exc_info=True)
                 self._decided_on = self.in_force = None
                 self._wait_for(f"Control failed. {sentence(error)}")
-            self._send(self._status())
+            self._send(self._intent())
             for observe in self.latencies if arrived else ():
                 observe(time.perf_counter() - arrived[0][1])
             self._save_if_due()
+            if self.alerts.is_due(self.now):
+                reason = " ".join(self.outputs.faults()) or self.reason
+                self.alerts.update(
+                    self.now, self.dispatch.status, reason, self.warnings(), self.agenda.plans_made
+                )
             self.last_turn = time.monotonic()
             return verdicts[count:]
 
@@ -183,6 +197,7 @@ class Service:
             for name, kwh in self.readings.levels_kwh(self.readings.values(self.now)).items():
                 if name in names:
                     step.sense(name, kwh, self.equipment.stores[name].capacity_kwh)
+                    self.response.sense(name, kwh)
         return verdict
 
     def _known(self, step: RunningStep, tick: Tick) -> PlanRequest:
@@ -246,30 +261,29 @@ class Service:
                 log.warning("%s: no set-points. %s", self.site.name, reason)
         self.reason = reason or ""
 
-    def _status(self) -> Status:
+    def _intent(self) -> Intent:
         if self.stored.is_paused:
             return "paused"
         if self.decision is None:
             return "waiting"
         return "controlling" if self.site.serve.control else "advising"
 
-    def _send(self, status: Status) -> None:
-        stored, handed_back = self.stored, dict.fromkeys(self.equipment.names, HAND_BACK)
-        advice = self.decision.points if self.decision and status != "stopped" else handed_back
-        # A run that was killed may have left commands behind, even if control has since been switched off.
-        stored.is_commanding |= self.site.serve.control
-        commands = advice if status == "controlling" else handed_back if stored.is_commanding else {}
-        total = stored.accounts.total if stored.accounts else None
+    def _send(self, intent: Intent) -> None:
+        total = self.stored.accounts.total if self.stored.accounts else None
         saving = 0.0 if total is None else total.saved if self.site.serve.control else total.would_have_saved
-        if status != self.dispatch.status:
-            log.info("%s: %s", self.site.name, status)
-        self.dispatch = Dispatch(self.now, status, advice, commands, saving)
-        for output in self.outputs:
-            output.apply(self.dispatch)
-        gets_through = [output.health().status != "failed" for output in self.outputs]
-        self._is_followed = status == "controlling" and (any(gets_through) or not self.outputs)
-        if not self.site.serve.control and all(output.is_handed_back() for output in self.outputs):
-            stored.is_commanding = False
+        points = self.decision.points if self.decision else {}
+        followed = points if intent == "controlling" and not self.outputs.has_failed else {}
+        ignored = self.response.update(self.now, followed)
+        self.dispatch = self.outputs.send(self.now, intent, points, saving, ignored)
+        self._is_followed, self.stored.is_commanding = self.outputs.is_followed, self.outputs.is_commanding
+
+    def warnings(self) -> list[str]:
+        """What the operator should know, beyond the health of sources and outputs."""
+        plan, agenda = self.in_force.live if self.in_force else None, self.agenda
+        texts = [self.damage, self.pause_failure, self.save_failure, *self.response.warnings()]
+        texts += [*agenda.failures.values(), *agenda.upkeep.warnings, *self.alerts.failures]
+        texts += [*plan.degraded, *plan.shortfalls] if plan else []
+        return [text for text in dict.fromkeys(texts) if text]
 
     def _flush(self, text: str | None = None) -> None:
         """Writes the readings to the archive, and `text` as the stored state. Control never waits for it."""
@@ -278,7 +292,8 @@ class Service:
                 if text:
                     publish(self.place.state.folder, {FILE: text})
                 self.readings.flush(self.now)
-                self.save_failure = None
+                if text:  # the readings alone do not show that the state can be saved again
+                    self.save_failure = None
             except (OSError, InputError) as error:
                 if not self.save_failure:
                     log.error("%s: the state could not be saved: %s", self.site.name, error)
@@ -293,10 +308,9 @@ class Service:
         """Hands the equipment back, saves the state, and disconnects."""
         with self.lock:
             self._send("stopped")
-        for output in self.outputs:
-            output.close()
-        if all(output.is_handed_back() for output in self.outputs):
-            self.stored.is_commanding = False
+        self.unconfirmed_at_stop = self.outputs.close()
+        self.stored.is_commanding = self.outputs.is_commanding
+        self.alerts.report_stop(self.unconfirmed_at_stop)
         self.feeds.close()
         self.agenda.close()
         if self._saving:
@@ -304,18 +318,3 @@ class Service:
                 self._saving.result(_SAVE_SECONDS)
         self._flush(self.stored.model_dump_json())
         self._sole.release()
-
-
-def _sole_service(place: Workplace) -> FileLock:
-    """The system lets go of the lock of a process that is killed."""
-    folder = place.state.folder
-    folder.mkdir(parents=True, exist_ok=True)
-    lock = FileLock(folder / ".serve.lock", thread_local=False)
-    try:
-        lock.acquire(timeout=0)
-    except Timeout:
-        raise InputError(
-            f"{place.site.path} is already being served, from {folder}. Stop that first."
-        ) from None
-    remove_leftovers(folder)
-    return lock

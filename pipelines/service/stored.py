@@ -1,17 +1,24 @@
-"""`serve.json`: what the service must know again after a restart."""
+"""What the service must know again after a restart: `serve.json`, and an empty file that marks a pause."""
 
+import json
 import logging
+from contextlib import suppress
+from pathlib import Path
 from typing import Literal
 
+from filelock import FileLock, Timeout
 from pydantic import BaseModel
 
+from pipelines.common.errors import InputError
 from pipelines.common.state import State
+from pipelines.outputs.publishing import remove_leftovers
 from pipelines.service.accounts import Accounts
 from pipelines.service.running_step import RunningStep
 
 log = logging.getLogger(__name__)
 
 FILE = "serve.json"
+_PAUSED, _RUNNING = "paused", ".not-paused"
 
 
 class Stored(BaseModel):
@@ -25,18 +32,59 @@ class Stored(BaseModel):
     step: RunningStep | None = None
 
 
-def read_stored(state: State) -> tuple[Stored, str | None]:
-    """What was stored, and a warning if that is damaged. A damaged file is set aside."""
-    path = state.folder / FILE
+def mark_pause(state: State, is_paused: bool) -> str | None:
+    """Records a pause or its end at once, and returns a warning if a pause could not be recorded.
+
+    It renames an empty file that is kept for the purpose, which a full disk still allows.
+    """
+    paused, running = state.folder / _PAUSED, state.folder / _RUNNING
+    old, new = (running, paused) if is_paused else (paused, running)
     try:
-        return Stored.model_validate_json(path.read_bytes()), None
+        old.replace(new) if old.exists() else new.touch()
+    except OSError as error:
+        if is_paused:
+            return f"The pause could not be saved, so a restart would end it. {new}: {error.strerror}."
+    return None
+
+
+def read_stored(state: State) -> tuple[Stored, str | None]:
+    """What was stored, and a warning if that is damaged. A damaged file is set aside, and means a pause."""
+    path, warning = state.folder / FILE, None
+    try:
+        stored = Stored.model_validate_json(path.read_bytes())
     except FileNotFoundError:
-        return Stored(), None
+        stored = Stored()
     except ValueError:
+        stored = Stored(is_paused=True, is_commanding=True)
+        mark_pause(state, True)
         aside = path.replace(path.with_suffix(".damaged"))
-    warning = (
-        f"{path} is damaged, or from a newer Morrow, and is now {aside.name}. The saving starts again from "
-        "nothing, and the month's peak is taken from the meter's history."
-    )
-    log.warning("%s", warning)
-    return Stored(is_commanding=True), warning
+        warning = (
+            f"{path} is damaged, or from a newer Morrow, and is now {aside.name}. Morrow has started paused. "
+            "The saving starts again from nothing, and the month's peak is taken from the meter's history."
+        )
+        log.warning("%s", warning)
+    stored.is_paused |= (state.folder / _PAUSED).exists()
+    mark_pause(state, stored.is_paused)
+    return stored, warning
+
+
+def is_left_commanding(state: State) -> bool:
+    """Returns True unless the last run is known to have handed its equipment back. It changes no file."""
+    path = state.folder / FILE
+    with suppress(OSError, ValueError, KeyError, TypeError):
+        return bool(json.loads(path.read_bytes())["is_commanding"])
+    return path.exists() or path.with_suffix(".damaged").exists()
+
+
+def sole_service(site_path: Path, state: State) -> FileLock:
+    """Takes the lock that only one service of a site can hold. The system frees that of a killed process."""
+    state.folder.mkdir(parents=True, exist_ok=True)
+    lock = FileLock(state.folder / ".serve.lock", thread_local=False)
+    try:
+        lock.acquire(timeout=0)
+    except Timeout:
+        raise InputError(
+            f"{site_path} is already being served, from {state.folder}. Stop that first."
+        ) from None
+    remove_leftovers(state.folder)
+    return lock

@@ -12,8 +12,9 @@ from scheduling.assets.base import is_electric
 from scheduling.core.fields import Amount, Duration, Number, Strict
 
 OWN = "own"  # the mode of equipment that has been handed back
+CURTAIL = "curtail"  # the mode of PV or wind that may give at most `power_kw`
 BATTERY_MODES = ("follow_load", "hold", "charge", "discharge")
-_OTHER_MODES = ("run", "idle", "charge", "feed_back", "shed", "move_load_from", "move_load_to")
+_OTHER_MODES = ("run", "idle", "charge", "feed_back", "shed", "move_load_from", "move_load_to", CURTAIL)
 _TOPIC = r"^[^+#$\x00-\x1f][^+#\x00-\x1f]{0,199}$"
 
 NumberEntity = Annotated[str, Field(pattern=r"^(number|input_number)\.[a-z0-9_]+$")]
@@ -72,6 +73,12 @@ class Entities(Strict):
     import_limit: NumberEntity | None = Field(
         None, description="Takes the import above which a battery is to shave the peak, in W or kW."
     )
+    watchdog: Duration | None = Field(
+        None,
+        ge=timedelta(seconds=2),
+        description="The time after which the equipment drops a command that is not written again. "
+        "Default: `serve.expiry` if that is 2 min or less, and otherwise none.",
+    )
 
     @model_validator(mode="after")
     def _can_be_handed_back(self) -> Self:
@@ -97,7 +104,7 @@ class HomeAssistantSettings(Strict):
 
     url: HttpUrl = Field("http://homeassistant.local:8123", description="Where Home Assistant answers.")
     token_env: EnvironmentName = Field(
-        "HOME_ASSISTANT_TOKEN", description="The environment variable with a long-lived access token."
+        "HOME_ASSISTANT_TOKEN", description="The environment variable with an administrator's token."
     )
     assets: dict[str, Entities] = Field({}, description="The entities of each asset that it controls.")
 
@@ -120,8 +127,31 @@ class ServeSettings(Strict):
     min_interval: Duration = Field(
         timedelta(seconds=10), description="The least time between two commands to one asset."
     )
+    confirm_within: Duration = Field(
+        timedelta(seconds=30),
+        ge=timedelta(seconds=1),
+        description="How long equipment has to confirm a command. Give twice the most that its state lags.",
+    )
+    writes_per_day: int | None = Field(
+        None,
+        ge=10,
+        description="The most changes of one asset's command in a day, on each output. Default: 200, or "
+        "2,000 by MQTT and for equipment that takes only a power.",
+    )
     deadband: Amount = Field(
         0.01, le=0.5, description="The share of a set-point's power by which it must change to be sent again."
+    )
+    start_delay: Duration = Field(
+        timedelta(minutes=2), description="How long on/off equipment must be wanted before it is started."
+    )
+    stop_delay: Duration = Field(
+        timedelta(minutes=5), description="How long on/off equipment must be unwanted before it is stopped."
+    )
+    curtail: list[str] = Field(
+        [], description="PV and wind that can be told to curtail, beyond those that an output names."
+    )
+    plugged: dict[str, str] = Field(
+        {}, description="For each vehicle with such a sensor, the series that is 1 while it is plugged in."
     )
     drift: float = Field(
         0.2,
@@ -142,17 +172,35 @@ class ServeSettings(Strict):
             raise ValueError("min_interval must be at most half of expiry, or set-points would lapse")
         return self
 
+    def mapped_assets(self) -> list[str]:
+        """The assets that an output names, and so commands directly."""
+        return list(self.home_assistant.assets if self.home_assistant else ())
+
+    def curtailed(self, assets: Mapping[str, Asset]) -> list[str]:
+        """The PV and wind that take set-points."""
+        named = {*self.curtail, *self.mapped_assets()}
+        return [name for name, asset in assets.items() if asset.renewable and name in named]
+
     def faults(self, assets: Mapping[str, Asset]) -> list[str]:
         """What does not fit the site's assets, each as a line for the user."""
-        found = []
+        faults = [
+            f"serve.curtail: there is no PV or wind named {name}; name one in assets."
+            for name in self.curtail
+            if name not in self.curtailed(assets)
+        ]
+        faults += [
+            f"serve.plugged.{name}: there is no vehicle of that name; name one in assets."
+            for name in self.plugged
+            if name not in assets or assets[name].sensor_kind != "level" or assets[name].stationary_storage
+        ]
         for name, entities in (self.home_assistant.assets if self.home_assistant else {}).items():
             key, asset = f"serve.home_assistant.assets.{name}", assets.get(name)
-            if asset is None or asset.is_grid or asset.renewable:
-                found.append(f"{key}: no asset of that name takes set-points; name one in assets.")
+            if asset is None or asset.is_grid:
+                faults.append(f"{key}: no asset of that name takes set-points; name one in assets.")
             elif has_inverter(asset) and entities.switch:
-                found.append(f"{key}.switch: a battery needs a mode or a power; give one of those.")
+                faults.append(f"{key}.switch: a battery needs a mode or a power; give one of those.")
             elif entities.mode:
-                needed = BATTERY_MODES if has_inverter(asset) else ("idle",)
+                needed = BATTERY_MODES if has_inverter(asset) else (CURTAIL if asset.renewable else "idle",)
                 if missing := [mode for mode in needed if mode not in entities.options]:
-                    found.append(f"{key}.options: give the option for {', '.join(missing)} too.")
-        return found
+                    faults.append(f"{key}.options: give the option for {', '.join(missing)} too.")
+        return faults

@@ -134,10 +134,12 @@ def make_app(service: Service, token: str | None) -> FastAPI:
         verdicts = service.post([Reading(name, value, taken) for name, value in values.items()])
         return {"readings": dict(zip(values, verdicts, strict=False))} | overview.set_points(service)
 
-    @app.post("/api/pause")
+    @app.post("/api/pause", responses={507: {"description": "It is paused, but a restart would resume it."}})
     def pause(wish: Pause) -> dict[str, Any]:
         """Hands the equipment back until it is resumed. A restart does not resume it."""
         service.pause(wish.paused)
+        if service.pause_failure:
+            raise HTTPException(507, f"Morrow is paused for now. {service.pause_failure}")
         return overview.set_points(service)
 
     return app

@@ -7,8 +7,9 @@ from prometheus_client import CollectorRegistry, Histogram, ProcessCollector
 from prometheus_client.core import CounterMetricFamily, GaugeMetricFamily, Metric
 from prometheus_client.registry import Collector
 
+from pipelines.outputs.group import Status
 from pipelines.service import overview
-from pipelines.service.service import Service, Status
+from pipelines.service.service import Service
 
 _LATENCY_BUCKETS = (0.005, 0.01, 0.025, 0.05, 0.1, 0.25, 1)
 Samples = Iterable[tuple[Sequence[str], float | None]]
@@ -57,6 +58,8 @@ class _ServiceCollector(Collector):
             [([o.name], o.status == "ok") for o in outputs],
         )
         yield "commands_total", "Commands that were sent.", ["output"], [([o.name], o.sent) for o in outputs]
+        writes = [([o.name, asset], used) for o in outputs for asset, (used, _) in o.writes_today.items()]
+        yield "writes_today", "Changes of command that count against the budget.", ["output", "asset"], writes
         yield "saving", "The saving so far, or what it would have been.", [], [([], dispatch.saving)]
         peaks = [([peak["name"]], peak["kw"]) for peak in overview.peaks(service)]
         yield "month_peak_kw", "The month's highest import.", ["grid"], peaks

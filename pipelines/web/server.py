@@ -1,14 +1,17 @@
 """Listens for HTTP beside the control loop, and stops both on a signal."""
 
+import asyncio
 import gc
 import os
 import signal
 import socket
 import threading
+import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 
 import uvicorn
+from uvicorn.protocols.http.h11_impl import H11Protocol
 
 from pipelines.common.errors import InputError
 from pipelines.service.service import Service
@@ -17,6 +20,21 @@ from pipelines.web.guard import TOKEN_VARIABLE, is_loopback
 
 LOOPBACK = "127.0.0.1"
 _MOST_CONNECTIONS, _CLOSE_SECONDS = 100, 3
+
+
+class _EvictingProtocol(H11Protocol):
+    """Past the limit, a new connection closes the oldest idle one, so that idle ones cannot block a pause."""
+
+    def connection_made(self, transport: asyncio.Transport) -> None:  # type: ignore[override]
+        super().connection_made(transport)
+        self._opened = time.monotonic()
+        held = [own for own in self.connections if isinstance(own, _EvictingProtocol)]
+        held = [own for own in held if not own.transport.is_closing() and own is not self]
+        if len(held) >= _MOST_CONNECTIONS:
+            min(held, key=lambda own: (own._is_being_answered(), own._opened)).transport.abort()
+
+    def _is_being_answered(self) -> bool:
+        return bool(self.cycle and not self.cycle.more_body and not self.cycle.response_complete)
 
 
 def token_for(host: str) -> str | None:
@@ -59,7 +77,7 @@ def serving(service: Service, line: socket.socket, token: str | None) -> Iterato
             server_header=False,
             ws="none",
             lifespan="off",
-            limit_concurrency=_MOST_CONNECTIONS,
+            http=_EvictingProtocol,
             timeout_graceful_shutdown=_CLOSE_SECONDS,
         )
         server = uvicorn.Server(config)

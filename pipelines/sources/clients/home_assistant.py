@@ -6,7 +6,7 @@ import math
 import socket
 import time
 from collections import deque
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass
 from datetime import UTC, datetime
@@ -23,6 +23,7 @@ from pipelines.sources.errors import RefusedError, SourceError
 # The library's debug log shows each message, and the first one holds the token.
 _SILENT = logging.Logger("morrow.websocket", logging.CRITICAL + 1)
 _MOST_EVENTS = 10_000
+_FIRST_PAUSE_SECONDS, _LONGEST_PAUSE_SECONDS = 60, 6 * 3600
 
 
 def iso_time(seconds: float) -> str:
@@ -32,18 +33,24 @@ def iso_time(seconds: float) -> str:
 
 @dataclass(frozen=True)
 class EntityState:
-    """An entity's state, and the Unix second since which it has had it. Age does not prove it stale."""
+    """An entity's state, and the Unix second since which it has had it. Age does not prove it stale.
+
+    `reported` is the stamp of its integration's last report, which some do not move for a repeated value.
+    """
 
     text: str
     changed: float
     attributes: dict[str, Any]
+    reported: str = ""
 
     @classmethod
     def of(cls, fields: Any) -> "EntityState":
         """From a state object in a reply or an event."""
         try:
             changed = datetime.fromisoformat(fields.get("last_changed") or fields["last_updated"])
-            return cls(str(fields["state"]), changed.timestamp(), dict(fields.get("attributes") or {}))
+            attributes = dict(fields.get("attributes") or {})
+            reported = str(fields.get("last_reported") or fields.get("last_updated") or "")
+            return cls(str(fields["state"]), changed.timestamp(), attributes, reported)
         except (AttributeError, KeyError, TypeError, ValueError):
             raise SourceError(f"Home Assistant sent no state, but: {excerpt(fields)}.") from None
 
@@ -67,20 +74,56 @@ class HomeAssistantClient:
 
     It holds no connection, so it may be kept through restarts of the server, and shared between threads.
     `timeout` is in seconds. With `retries` at 0, a call never takes much longer than that.
+
+    Home Assistant can ban an address for repeated failures to log in. So after it refuses the token, calls
+    fail without being sent: for a minute of `clock`, and four times as long after each further refusal.
     """
 
-    def __init__(self, url: str, token_env: str, timeout: float = 15, retries: int = 2) -> None:
+    def __init__(
+        self,
+        url: str,
+        token_env: str,
+        timeout: float = 15,
+        retries: int = 2,
+        clock: Callable[[], float] = time.monotonic,
+    ) -> None:
         self._url, self._token_env, self._timeout, self._retries = url, token_env, timeout, retries
+        self._clock = clock
+        # By whether the call needs an administrator: the message, when it was refused, and the pause.
+        self._refusals: dict[bool, tuple[str, float, float]] = {}
+
+    def _token(self, needs_administrator: bool = False) -> str:
+        for kind in {False, needs_administrator}:
+            message, since, pause = self._refusals.get(kind, ("", 0, 0))
+            if 0 <= self._clock() - since < pause:
+                raise RefusedError(message)
+        return token(self._token_env)
+
+    def _refused(self, error: object, needs_administrator: bool = False) -> RefusedError:
+        message = f"{error} Control needs an administrator's." if needs_administrator else str(error)
+        pause = self._refusals.get(needs_administrator, ("", 0, 0))[2]
+        pause = min(max(4 * pause, _FIRST_PAUSE_SECONDS), _LONGEST_PAUSE_SECONDS)
+        self._refusals[needs_administrator] = message, self._clock(), pause
+        return RefusedError(message)
+
+    def forget_refusal(self) -> None:
+        """Lets the next call be sent, even if the token was refused a moment ago."""
+        for kind, (message, _, pause) in self._refusals.copy().items():
+            self._refusals[kind] = message, -math.inf, pause
 
     def _rest(self, path: str, query: dict[str, str] | None = None, post: Any = None) -> Any:
+        needs_administrator = post is not None and path.startswith("states/")
         reply = Http().request(
             f"{self._url}/api/{path}",
             query,
             timeout=self._timeout,
-            bearer=token(self._token_env),
+            bearer=self._token(needs_administrator),
             post=post,
             retries=self._retries if post is None else 0,  # a command that timed out may have been obeyed
         )
+        if reply.status in (401, 403):
+            raise self._refused(reply.error(), needs_administrator)
+        self._refusals.pop(needs_administrator, None)
         is_unknown = reply.status == 404 and post is None and path.startswith("states/")
         return None if is_unknown else reply.json()
 
@@ -119,7 +162,7 @@ class HomeAssistantClient:
     @contextmanager
     def websocket(self) -> Iterator["WebSocket"]:
         """A session that has logged in. It answers pings by itself; after a failure, open another."""
-        secret, parts = token(self._token_env), urlsplit(self._url)
+        secret, parts = self._token(), urlsplit(self._url)
         address = (parts.hostname, parts.port or (443 if parts.scheme == "https" else 80))
         with ExitStack() as stack:
             try:
@@ -139,7 +182,10 @@ class HomeAssistantClient:
             except (OSError, ValueError, WebSocketException) as error:
                 raise SourceError(f"{origin(self._url)} opens no WebSocket: {excerpt(error)}.") from None
             session = WebSocket(connection, self._timeout)
-            session.log_in(secret, self._token_env)
+            try:
+                session.log_in(secret, self._token_env)
+            except RefusedError as error:
+                raise self._refused(error) from None
             yield session
 
 

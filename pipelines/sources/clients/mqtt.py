@@ -64,6 +64,8 @@ class MqttClient:
         client.max_queued_messages_set(_MOST_QUEUED)
         client.on_connect, client.on_connect_fail = self._connected, self._unreachable
         client.on_message, client.on_socket_open = self._received, _send_at_once
+        # paho would send unacknowledged messages again after an outage, however old they had become.
+        client.on_pre_connect = _forget_unsent
 
     def start(self) -> Self:
         """Starts to connect, and returns at once."""
@@ -87,6 +89,11 @@ class MqttClient:
     def is_connected(self) -> bool:
         """Whether the broker is there now."""
         return self._client.is_connected()
+
+    @property
+    def has_answered(self) -> bool:
+        """Whether the first attempt to connect has ended, either way."""
+        return self._answered.is_set()
 
     def require_connection(self, timeout: float) -> None:
         """Waits up to `timeout` seconds for the first attempt, and raises `SourceError` unless connected."""
@@ -136,6 +143,10 @@ class MqttClient:
         for topic, handler in list(self._handlers):
             if len(message.payload) <= MOST_BYTES and topic_matches_sub(topic, message.topic):
                 _guarded(handler, Message(message.topic, bytes(message.payload), bool(message.retain)))
+
+
+def _forget_unsent(client: Client, userdata: Any) -> None:
+    client.drop_out_messages()
 
 
 def _send_at_once(client: Client, userdata: Any, line: Any) -> None:

@@ -7,6 +7,7 @@ const STATUSES = {
   paused: ["Paused", "warn"],
   waiting: ["Handed back", "warn"],
   stopped: ["Stopped", "bad"],
+  unconfirmed: ["Not confirmed", "bad"],
 };
 const CONDITIONS = {
   ok: ["OK", "good"], standby: ["Standby", "load"], short: ["Incomplete", "warn"], empty: ["No data", "warn"],
@@ -54,11 +55,12 @@ function showHeader(data) {
   byId("site").textContent = data.site;
   byId("clock").textContent = data.clock;
   Object.assign(byId("status"), { textContent: word, className: `pill ${tone}` });
-  const isPaused = data.status === "paused";
+  const isPaused = data.paused, isPending = Object.values(data.equipment).includes("pending");
   Object.assign(byId("pause"), { hidden: false, textContent: isPaused ? "Resume" : "Pause", className: isPaused ? "strong" : "" });
   const notices = {
     advising: "Morrow sends no commands. To let it, set serve.control to true in the site file.",
-    paused: "The equipment runs in its own mode until you resume.",
+    paused: isPending ? "Waiting for the equipment to confirm." : "The equipment runs in its own mode until you resume.",
+    unconfirmed: data.faults.join(" "),
   };
   const notice = notices[data.status];
   Object.assign(byId("notice"), { hidden: !notice, textContent: notice ?? "", className: `notice ${tone}` });
@@ -233,7 +235,7 @@ async function keepFresh() {
 }
 
 byId("pause").onclick = () => {
-  const body = JSON.stringify({ paused: shown.status !== "paused" });
+  const body = JSON.stringify({ paused: !shown.paused });
   ask("api/pause", { method: "POST", headers: { "Content-Type": "application/json" }, body })
     .then(refresh, () => showLost("That did not reach Morrow. Try again."));
 };

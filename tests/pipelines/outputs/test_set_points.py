@@ -136,10 +136,10 @@ def inverter(home_assistant):
     return home_assistant
 
 
-def output_for(write_site, inverter):
+def output_for(write_site, inverter, inline=False):
     serve = {"control": True, "home_assistant": {"url": inverter.url, "assets": {"battery": ENTITIES}}}
     site = load_site(write_site(assets=ASSETS, serve=serve))
-    return HomeAssistantOutput(site, site.serve.home_assistant)
+    return HomeAssistantOutput(site, site.serve.home_assistant, inline)
 
 
 def test_entities_are_set_in_their_own_units_and_handed_back(write_site, inverter):
@@ -173,11 +173,10 @@ def test_advice_sets_no_entity(write_site, inverter):
     assert inverter.calls == [] and inverter.states["sensor.morrow_test_battery_advice"] == "charge"
 
 
-def test_a_command_that_does_not_read_back_is_undone(write_site, inverter, monkeypatch):
-    monkeypatch.setattr("pipelines.outputs.home_assistant._READ_BACK_PAUSES", (0,))
+def test_a_command_that_does_not_read_back_is_undone(write_site, inverter):
     inverter.deaf.add("select.mode")
-    output = output_for(write_site, inverter)
-    output.apply(dispatch(600, CHARGE))
-    output.close()
+    output = output_for(write_site, inverter, inline=True)
+    for time in (600, 630, 645):
+        output.apply(dispatch(time, CHARGE))
     assert "select.mode was set to Charge, but reads Auto. battery was handed back" in output.health().message
     assert inverter.states["number.charge"] == "3000.0"

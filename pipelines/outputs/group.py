@@ -1,0 +1,141 @@
+"""All the outputs of a site, and the status that follows from what its equipment has confirmed."""
+
+import logging
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from dataclasses import replace
+from typing import Literal
+
+from pipelines.outputs.home_assistant import HomeAssistantOutput
+from pipelines.outputs.mqtt import MqttOutput
+from pipelines.outputs.set_points import HAND_BACK, Actuator, Confirmation, Dispatch, SetPoint
+from pipelines.site import Site
+from pipelines.site.serve import OWN
+
+log = logging.getLogger(__name__)
+
+Intent = Literal["controlling", "advising", "paused", "waiting", "stopped"]
+Status = Literal["controlling", "advising", "paused", "waiting", "stopped", "unconfirmed"]
+
+
+class OutputGroup:
+    """Sends set-points for the assets `names` to every output in the site file.
+
+    `is_commanding` is true until the equipment has been handed back; give what an earlier run stored.
+    `on_pause` is called when an output's own pause switch is used. With `inline`, no output has a thread
+    and `send` waits for the equipment, as a simulated clock needs.
+    """
+
+    def __init__(
+        self,
+        site: Site,
+        names: Sequence[str],
+        on_pause: Callable[[bool], None] = lambda is_paused: None,
+        is_commanding: bool = False,
+        inline: bool = False,
+    ) -> None:
+        self._site, self.names, self.is_commanding = site, list(names), is_commanding
+        self.confirmations: dict[str, Confirmation] = {}
+        self.is_followed = False  # whether commands are being sent, and get through
+        self._pending_since: dict[str, float] = {}
+        self._status = ""
+        # A broker comes first, so that an output that reads the equipment itself has the last word.
+        self._outputs: list[Actuator] = []
+        if site.serve.mqtt:
+            self._outputs.append(MqttOutput(site, site.serve.mqtt, names, on_pause))
+        if site.serve.home_assistant:
+            self._outputs.append(HomeAssistantOutput(site, site.serve.home_assistant, inline))
+
+    def __iter__(self) -> Iterator[Actuator]:
+        return iter(self._outputs)
+
+    def __getitem__(self, index: int) -> Actuator:
+        return self._outputs[index]
+
+    def send(
+        self,
+        now: float,
+        intent: Intent,
+        set_points: Mapping[str, SetPoint] | None = None,
+        saving: float = 0.0,
+        ignored: Mapping[str, str] | None = None,
+    ) -> Dispatch:
+        """Commands `set_points` if the intent is `controlling`, and otherwise hands the equipment back.
+
+        `ignored` has a message for each asset whose measurements contradict its command. The status of
+        the result is the intent, or `unconfirmed` if any asset fails to confirm it.
+        """
+        handed_back = dict.fromkeys(self.names, HAND_BACK)
+        advice = handed_back | dict(set_points or {}) if intent != "stopped" else handed_back
+        # A run that was killed may have left commands behind, even if control has since been switched off.
+        self.is_commanding |= self._site.serve.control
+        commands = advice if intent == "controlling" else handed_back if self.is_commanding else {}
+        dispatch = self._checked(Dispatch(now, intent, advice, commands, saving, intent), ignored or {})
+        for output in self._outputs:
+            output.apply(dispatch)
+        dispatch = self._checked(dispatch, ignored or {})
+        self.is_followed = intent == "controlling" and not self.has_failed
+        if not self._site.serve.control and self._is_handed_back():
+            self.is_commanding = False
+        if dispatch.status != self._status:
+            level = logging.WARNING if dispatch.status == "unconfirmed" else logging.INFO
+            log.log(level, "%s: %s", self._site.name, " ".join([f"{dispatch.status}.", *self.faults()]))
+            self._status = dispatch.status
+        return dispatch
+
+    def _checked(self, dispatch: Dispatch, ignored: Mapping[str, str]) -> Dispatch:
+        """Collects the outputs' confirmations, and returns `dispatch` with the status that they allow."""
+        reported = {name: Confirmation("unchecked", point.mode) for name, point in dispatch.commands.items()}
+        for output in self._outputs:
+            reported |= output.confirmations()
+        self.confirmations = {
+            name: self._judged(name, confirmation, dispatch, ignored.get(name))
+            for name, confirmation in reported.items()
+        }
+        is_doubtful = self.faults() and dispatch.intent != "stopped"
+        return replace(dispatch, status="unconfirmed" if is_doubtful else dispatch.intent)
+
+    def _judged(
+        self, name: str, reported: Confirmation, dispatch: Dispatch, ignored: str | None
+    ) -> Confirmation:
+        """A report on an earlier mode is pending, and one that stays pending too long is unconfirmed."""
+        mode, settings = dispatch.commands.get(name, HAND_BACK).mode, self._site.serve
+        if not reported.is_fault and reported.mode != mode:
+            reported = Confirmation("pending", mode)
+        if reported.state != "pending":
+            self._pending_since.pop(name, None)
+        else:
+            since = self._pending_since[name] = min(
+                self._pending_since.get(name, dispatch.time), dispatch.time
+            )
+            allowed = settings.confirm_within + (mode != OWN) * settings.min_interval
+            if dispatch.time - since > allowed.total_seconds():
+                return Confirmation("unconfirmed", mode, f"{name} has not confirmed the mode {mode}.")
+        if ignored and not reported.is_fault:
+            return replace(reported, state="unconfirmed", message=ignored)
+        return reported
+
+    @property
+    def has_failed(self) -> bool:
+        """Whether the commands to any asset do not get through."""
+        return any(each.state == "failed" for each in self.confirmations.values())
+
+    def faults(self) -> list[str]:
+        """Why the equipment is not known to do as it was told. Empty if it is, or still has time to."""
+        return list(dict.fromkeys(each.message for each in self.confirmations.values() if each.is_fault))
+
+    def _is_handed_back(self) -> bool:
+        return all(output.is_handed_back() for output in self._outputs)
+
+    def close(self) -> list[str]:
+        """Waits a limited time for the last hand-back, disconnects, and returns the assets that lack it."""
+        for output in self._outputs:
+            output.close()
+        reported: dict[str, Confirmation] = {}
+        for output in self._outputs:
+            reported |= output.confirmations()
+        self.is_commanding &= not self._is_handed_back()
+        return [
+            name
+            for name, each in reported.items()
+            if each.mode != OWN or each.state not in ("confirmed", "unchecked")
+        ]

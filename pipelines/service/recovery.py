@@ -1,0 +1,79 @@
+"""Hands back what an earlier run commanded, when this one cannot start."""
+
+import logging
+import time
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager, suppress
+from pathlib import Path
+from typing import Any, Literal
+
+from pydantic import BaseModel
+
+from pipelines.common.errors import InputError
+from pipelines.common.files import publish
+from pipelines.common.state import State
+from pipelines.outputs.group import OutputGroup
+from pipelines.service.stored import is_left_commanding, sole_service
+from pipelines.site import Site, load_site
+from pipelines.site.serve import has_inverter
+from pipelines.site.tariff_keys import completed
+
+log = logging.getLogger(__name__)
+
+FILE = "commanded.json"
+_SEND_SECONDS = 5  # for a broker to answer
+
+
+class Commanded(BaseModel):
+    """`commanded.json`: the keys of the site that was last controlled, and its commanded assets."""
+
+    format: Literal[1] = 1
+    site: dict[str, Any]
+    assets: list[str]
+
+
+def note_commanded(site: Site, state: State, names: Sequence[str]) -> None:
+    """Keeps a copy of a controlled site's keys, since its file may be broken by the next start."""
+    if site.serve.control:
+        with suppress(OSError):  # the site file serves instead
+            publish(state.folder, {FILE: Commanded(site=site.document, assets=list(names)).model_dump_json()})
+
+
+def _last_commanded(site_path: Path, overrides: Sequence[str] | None, state: State) -> tuple[Site, list[str]]:
+    try:
+        copy = Commanded.model_validate_json((state.folder / FILE).read_bytes())
+        keys = completed(copy.site, site_path.parent)
+        site = Site.model_validate(keys, context={"series": copy.site.get("series") or ()})
+        return site.read_from(site_path, copy.site), copy.assets
+    except (OSError, ValueError):
+        site = load_site(site_path, overrides)
+        mapped = site.serve.mapped_assets()
+        return site, [name for name, asset in site.assets.items() if has_inverter(asset) or name in mapped]
+
+
+def hand_back(site: Site, names: Sequence[str]) -> list[str]:
+    """Sends one hand-back by every output, and returns the assets that did not confirm it."""
+    outputs, deadline = OutputGroup(site, names, is_commanding=True), time.monotonic() + _SEND_SECONDS
+    outputs.send(time.time(), "stopped")
+    while not all(output.is_handed_back() for output in outputs) and time.monotonic() < deadline:
+        time.sleep(0.05)
+        outputs.send(time.time(), "stopped")
+    return outputs.close()
+
+
+@contextmanager
+def handing_back_on_failure(site_path: Path, overrides: Sequence[str] | None, state: State) -> Iterator[None]:
+    """If the body raises, hands back what a killed run left commanded. A running service is left alone."""
+    try:
+        yield
+    except Exception:
+        with suppress(InputError, OSError):
+            if is_left_commanding(state):
+                lock = sole_service(site_path, state)
+                try:
+                    unconfirmed = hand_back(*_last_commanded(site_path, overrides, state))
+                finally:
+                    lock.release()
+                outcome = f"{', '.join(unconfirmed)} did not confirm" if unconfirmed else "is done"
+                log.warning("The last run left its commands in force. The hand-back: %s.", outcome)
+        raise
