@@ -16,7 +16,7 @@ from urllib.parse import quote, urlsplit
 from websockets.exceptions import WebSocketException
 from websockets.sync.client import ClientConnection, connect
 
-from pipelines.sources.clients.http import MOST_BYTES, Http, origin
+from pipelines.sources.clients.http import MOST_BYTES, Http, origin, parse_json
 from pipelines.sources.clients.secrets import excerpt, token
 from pipelines.sources.errors import RefusedError, SourceError
 
@@ -204,7 +204,7 @@ class WebSocket:
 
     def _receive(self, timeout: float) -> dict[str, Any] | None:
         try:
-            message = dict(json.loads(self._connection.recv(max(timeout, 0))))
+            message = dict(parse_json(self._connection.recv(max(timeout, 0))))
         except TimeoutError:
             return None
         except (OSError, WebSocketException):

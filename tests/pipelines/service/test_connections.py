@@ -21,7 +21,7 @@ def test_home_assistants_states_are_read_in_their_unit_and_a_second_source_stand
     house, home_assistant, monkeypatch
 ):
     monkeypatch.setattr("pipelines.service.feeds._POLL_SECONDS", 0.05)
-    monkeypatch.setattr(jobs, "FETCHED_TYPES", ())
+    monkeypatch.setattr(jobs, "LIVE_TYPES", {*jobs.LIVE_TYPES, "home_assistant"})
     state = {"state": "1500", "attributes": {"unit_of_measurement": "W"}, "last_changed": "2025-01-01T00:00Z"}
     home_assistant.rest = {"states/sensor.house": lambda _: state}
     served = house(
