@@ -8,6 +8,7 @@ from pathlib import Path
 
 from pipelines.common.errors import InputError
 from pipelines.ingest.notes import Notes, listed, quoted
+from pipelines.ingest.tables.budget import Budget
 from pipelines.ingest.tables.columns import (
     NO_FIT,
     as_long,
@@ -64,7 +65,8 @@ class Reader:
         key = (path.resolve(), spec.encoding, spec.sheet)
         if key not in self.opened:
             tables = open_tables(path, self._name(path), spec.encoding, spec.sheet, self.expected)
-            self.opened[key] = [as_long(t) or t for table in tables for t in side_by_side(table)]
+            budget = Budget(path.stat().st_size)
+            self.opened[key] = [as_long(t, budget) or t for table in tables for t in side_by_side(table)]
         return self.opened[key]
 
     def resolved(self, spec: SeriesSpec) -> SeriesSpec:

@@ -25,20 +25,6 @@ def require_width(name: str, columns: int) -> None:
         raise InputError(f"{name}: more than the limit of {limits.COLUMNS:,} columns. Export fewer.")
 
 
-def require_likely_packing(name: str, data: bytes, packed_size: int) -> None:
-    """Refuses text that came out of a small archive with more cells, tags or records than readings have.
-
-    Each takes far more memory than its few bytes of text.
-    """
-    if len(data) <= 2 * packed_size:
-        return
-    marks = {mark: data.count(mark.encode()) for mark in ("</", *"<[{,;\t\n")}
-    nodes = sum(marks[mark] for mark in "<[{") - marks["</"]
-    size = limits.NODE_BYTES * nodes + limits.CELL_BYTES * (marks["\n"] + max(marks[mark] for mark in ",;\t"))
-    if size > (limit := max(limits.ANY_RATIO_BYTES, limits.PACKING_RATIO * packed_size)):
-        raise too_large(name, "unpacked, it is larger than", limit)
-
-
 class Budget:
     """The bytes that a file of `packed_size` may unpack to. They are spent before they are allocated."""
 
@@ -46,10 +32,36 @@ class Budget:
         self.limit = min(
             limits.UNPACKED_BYTES, max(limits.ANY_RATIO_BYTES, limits.PACKING_RATIO * packed_size)
         )
-        self.room = self.limit
+        self.room, self._packed_size = self.limit, packed_size
 
     def spend(self, name: str, size: int, cells: int = 0) -> None:
         """Counts `size` bytes of text in so many cells, or refuses the file `name`."""
         self.room -= size + limits.CELL_BYTES * cells
         if self.room < 0:
             raise too_large(name, "unpacked, it is larger than", self.limit)
+
+    def spend_on_parsing(self, name: str, text: bytes, rows: int) -> None:
+        """Charge for the rows, cells, tags and records of unpacked text, which outweigh its bytes."""
+        if len(text) > 2 * self._packed_size:
+            cells = max(text.count(mark) for mark in (b",", b";", b"\t", b"|"))
+            if text[:2000].lstrip().startswith((b"[", b"{")):  # each JSON value becomes a Python object
+                rows = cells * 2 // 3
+            self.spend(name, len(text) // 2 + limits.NODE_BYTES * max(_count_nodes(text), rows), cells)
+
+
+def require_content(name: str, markup: bytes, is_json: bool) -> None:
+    """Refuse XML or JSON that is too large, or that is little but empty tags or records."""
+    if len(markup) > limits.MARKUP_BYTES:
+        raise too_large(name, "as XML or JSON, it is larger than", limits.MARKUP_BYTES)
+    least_bytes = limits.LEAST_RECORD_BYTES if is_json else limits.LEAST_TAG_BYTES
+    most = max(limits.ANY_RATIO_BYTES // limits.NODE_BYTES, len(markup) // least_bytes)
+    if _count_nodes(markup) > most:
+        raise InputError(
+            f"{name}: more than the limit of {most:,} tags or records for its size, so nearly all are empty. "
+            "Export it again, or as CSV."
+        )
+
+
+def _count_nodes(text: bytes) -> int:
+    """Count the XML elements, and the JSON lists and objects."""
+    return text.count(b"<") - text.count(b"</") + text.count(b"[") + text.count(b"{")

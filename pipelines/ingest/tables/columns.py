@@ -8,6 +8,7 @@ import numpy as np
 import pyarrow as pa
 
 from pipelines.common.errors import InputError
+from pipelines.ingest import limits
 from pipelines.ingest.notes import listed, quoted
 from pipelines.ingest.tables.budget import Budget
 from pipelines.ingest.tables.grid import BLANK, CLOCK, DATE, NUMBER, kind_of
@@ -134,7 +135,7 @@ def _slot(name: str) -> str | None:
     return found[1] if found and not name.startswith("column ") else None
 
 
-def as_long(table: Table) -> Table | None:
+def as_long(table: Table, budget: Budget) -> Table | None:
     """The same readings, one a row, if the table has a row for each day and a column for each time."""
     slots = {c: slot for c in table.columns if c.kind in (NUMBER, BLANK) and (slot := _slot(c.name))}
     clocks = {column: slot for column, slot in slots.items() if not re.fullmatch(r"\d+\D?", slot)}
@@ -148,6 +149,7 @@ def as_long(table: Table) -> Table | None:
         labels[-1] = "24:00"
     values = Cells(pa.concat_arrays([column.cells.text for column in slots]))
     days, count = len(table.lines), len(slots)
+    budget.spend(table.name, limits.NODE_BYTES * days * count)
     repeated = sum(column.cells.text.nbytes for column in others)
     Budget(values.text.nbytes // 8).spend(table.name, repeated * count)
     rows, places = np.divmod(np.arange(days * count), count)

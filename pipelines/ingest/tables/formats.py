@@ -1,29 +1,25 @@
 """Tells what a file is by its content, and opens it as tables of text."""
 
 import csv
-import io
 import re
-import warnings
 from collections.abc import Iterator, Sequence
 from contextlib import suppress
-from datetime import datetime
 from fnmatch import fnmatch
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 
 from pipelines.common.errors import InputError
 from pipelines.ingest import limits
 from pipelines.ingest.notes import Notes, listed, quoted
-from pipelines.ingest.tables.budget import Budget, require_likely_packing, require_width, too_large
+from pipelines.ingest.tables.budget import Budget, require_content
 from pipelines.ingest.tables.grid import Grid, split_text
 from pipelines.ingest.tables.json_tables import read_json
 from pipelines.ingest.tables.markup_tables import has_markup_table, markup_grid
 from pipelines.ingest.tables.nem12 import is_nem12, read_nem12
 from pipelines.ingest.tables.table import Column, Table, find_tables
 from pipelines.ingest.tables.unpack import is_workbook, unpack
-from pipelines.ingest.text.cells import Cells, cell_text, fold
+from pipelines.ingest.text.cells import Cells, fold
 from pipelines.ingest.text.decode import NotTextError, decode
 
 _ROWS_SHOWN = 50
@@ -41,8 +37,13 @@ def open_tables(
 ) -> list[Table]:
     """Every table in a file. `expected` holds names that the site file looks for in it."""
     tables: list[Table] = []
-    for member, data in unpack(path, name):
-        require_likely_packing(member, data, path.stat().st_size)
+    members = list(unpack(path, name))
+    budget = Budget(path.stat().st_size)
+    for member, data in members:
+        if not is_workbook(data) and not data.startswith(b"PAR1"):  # these two charge for their own content
+            budget.spend_on_parsing(member, data, data.count(b"," if is_nem12(data) else b"\n"))
+    while members:
+        member, data = members.pop(0)
         try:
             tables += _tables(member, data, encoding, expected)
         except NotTextError:
@@ -101,8 +102,7 @@ def _tables(name: str, data: bytes, encoding: str | None, expected: Sequence[str
         return [read_nem12(name, data)]
     if not is_xml and not is_json:
         return find_tables(split_text(name, data), notes)
-    if len(data) > limits.MARKUP_BYTES:
-        raise too_large(name, "as XML or JSON, it is larger than", limits.MARKUP_BYTES)
+    require_content(name, data, bool(is_json))
     if is_xml and has_markup_table(data):
         return find_tables(markup_grid(name, data.decode()), notes)
     if is_xml:
@@ -116,33 +116,7 @@ def _tables(name: str, data: bytes, encoding: str | None, expected: Sequence[str
     return tables
 
 
-def _row_text(name: str, row: Sequence[Any], budget: Budget) -> list[str]:
-    """A workbook stores no blank cell, so a time without its reading is given one."""
-    budget.spend(name, 0, len(row))
-    if len(row) > limits.COLUMNS:  # a style alone can make a row as wide as the sheet
-        row = row[: max((at + 1 for at, value in enumerate(row) if value is not None), default=0)]
-        require_width(name, len(row))
-    texts = list(map(cell_text, row))
-    budget.spend(name, sum(map(len, texts)))  # a workbook keeps each different text once
-    return texts + [""] * (len(row) == 1 and isinstance(row[0], datetime))
-
-
 def _sheets(name: str, data: bytes) -> Iterator[Grid]:
-    import openpyxl
+    from pipelines.ingest.tables.workbook import read_sheets  # openpyxl is slow to import
 
-    budget = Budget(len(data))
-    try:
-        with warnings.catch_warnings(action="ignore"):  # of styles and extensions that it does not keep
-            book = openpyxl.load_workbook(io.BytesIO(data), read_only=True, data_only=True)
-            for sheet in book.worksheets:
-                sheet.reset_dimensions()  # exporters often state them wrongly
-                rows = (_row_text(name, row, budget) for row in sheet.iter_rows(values_only=True))
-                grid = Grid.of(f"{name}/{sheet.title}", rows)
-                if np.diff(grid.starts).max(initial=0) == 1:  # CSV that was opened into one column
-                    lines = ("".join(grid.row(row)) for row in range(len(grid.starts) - 1))
-                    grid = split_text(grid.name, "\n".join(lines).encode())
-                yield grid
-    except InputError:
-        raise
-    except Exception as error:  # a damaged workbook can fail anywhere inside the library
-        raise InputError(f"{name} is a damaged workbook ({error}). Save it again as xlsx or CSV.") from None
+    return read_sheets(name, data)

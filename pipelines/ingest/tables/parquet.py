@@ -8,6 +8,7 @@ import pyarrow.compute as pc
 import pyarrow.parquet as pq
 
 from pipelines.common.errors import InputError
+from pipelines.ingest import limits
 from pipelines.ingest.tables.budget import Budget, require_size, require_width
 from pipelines.ingest.tables.table import Column, Table
 from pipelines.ingest.text.cells import Cells
@@ -26,6 +27,7 @@ def read_parquet(name: str, data: bytes) -> Table:
         require_size(name, rows * layout.num_columns)
         Budget(len(data)).spend(name, sum(group.total_byte_size for group in groups))
         budget.spend(name, 0, rows * layout.num_columns)
+        Budget(len(data)).spend(name, limits.NODE_BYTES * rows)
         flat = {field.name for field in file.schema_arrow if not pa.types.is_nested(field.type)}
         columns = []
         for at, stored in enumerate(map(file.schema.column, range(layout.num_columns))):

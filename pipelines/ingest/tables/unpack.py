@@ -14,7 +14,7 @@ from typing import IO, Any
 
 from pipelines.common.errors import InputError
 from pipelines.ingest import limits
-from pipelines.ingest.tables.budget import Budget, require_likely_packing, too_large
+from pipelines.ingest.tables.budget import Budget, too_large
 
 _STREAMS: dict[bytes, Any] = {b"\x1f\x8b": gzip.open, b"\xfd7zXZ": lzma.open}
 _STREAMS |= {b"BZh%d" % level: bz2.open for level in range(1, 10)}
@@ -127,8 +127,6 @@ class _Unpacker:
             if "xl/workbook.xml" in names:
                 if size > limits.MARKUP_BYTES:
                     raise too_large(name, "unpacked, the workbook is larger than", limits.MARKUP_BYTES)
-                for member in members:
-                    require_likely_packing(name, archive.open(member).read(member.file_size), len(data))
                 return None
             if "content.xml" in names or "xl/workbook.bin" in names:
                 raise InputError(f"{name}: this kind of workbook is not read. Save it as xlsx or CSV.")
