@@ -6,12 +6,14 @@ from datetime import timedelta
 import numpy as np
 import pandas as pd
 
-from pipelines.history.cleaning import FALSE_ZERO, REASONS, Cleaned
+from pipelines.history.cleaning import FALSE_ZERO, REASONS, Cleaned, Rules
 from pipelines.ingest.notes import Notes, counted
 from pipelines.ingest.readings.series import Readings
 from pipelines.ingest.text.units import STANDARD
 from pipelines.ingest.times.intervals import runs
 from scheduling.core.fields import format_duration
+
+WARNING_GAP_HOURS = 23  # a day, even that of a clock change
 
 
 @dataclass(frozen=True)
@@ -23,6 +25,18 @@ class Decision:
     reason: str
     value: float | None
     filled: bool
+    hours: float
+
+    @property
+    def length(self) -> str:
+        """Its duration in words, such as `7 days` or `4.5 hours`."""
+        amount, unit = (self.hours / 24, "day") if self.hours >= 24 else (self.hours, "hour")
+        return f"{round(amount, 2 if unit == 'hour' else 1):g} {unit}{'' if round(amount, 1) == 1 else 's'}"
+
+    @property
+    def is_long_gap(self) -> bool:
+        """Whether it had no readings, and was too long to fill."""
+        return self.reason == "gap" and not self.filled
 
 
 @dataclass(frozen=True)
@@ -54,14 +68,17 @@ class SeriesReport:
         return self.mean * 365.25 * 24 / 12
 
     def warnings_before(self, end: pd.Timestamp) -> list[str]:
-        """The warnings, without the removals that begin from `end` on."""
-        removals = _removals(self.decisions)
-        earlier = _removals([decision for decision in self.decisions if decision.start < end])
-        return earlier + [warning for warning in self.warnings if warning not in removals]
+        """Return the warnings, without those of removals and gaps that begin from `end` on."""
+        earlier = [decision for decision in self.decisions if decision.start < end]
+        dated, undated = list[str](), self.warnings
+        for warnings_of in (_removal_warnings, _gap_warnings):
+            if given := set(warnings_of(self.decisions)) & set(self.warnings):
+                dated, undated = dated + warnings_of(earlier), [text for text in undated if text not in given]
+        return dated + undated
 
 
 def describe(
-    raw: pd.Series, cleaned: Cleaned, readings: Readings, plausibility_warnings: list[str]
+    raw: pd.Series, cleaned: Cleaned, readings: Readings, rules: Rules, plausibility_warnings: list[str]
 ) -> SeriesReport:
     """The report on one series."""
     notes = Notes()
@@ -69,11 +86,12 @@ def describe(
     known = np.flatnonzero(raw.notna())
     span = slice(known[0], known[-1] + 1)
     values = pd.Series(cleaned.values[span])
-    decisions = _decisions(raw.iloc[span], cleaned.reasons[span], cleaned.is_filled[span])
+    decisions = _decisions(raw.iloc[span], cleaned.reasons[span], cleaned.is_filled[span], rules)
     removed = {name: int((cleaned.reasons == code).sum()) for code, name in REASONS.items()}
-    for removal in _removals(decisions):
-        notes.warn(removal)
-    if gaps := [decision for decision in decisions if decision.reason == "gap" and not decision.filled]:
+    # A state of charge may be reported only when it changes, so its silence is no fault.
+    for warning in _removal_warnings(decisions) + _gap_warnings(decisions) * (rules.kind != "level"):
+        notes.warn(warning)
+    if gaps := [decision for decision in decisions if decision.is_long_gap]:
         longest = max(gaps, key=lambda gap: gap.steps)
         tell = notes.warn if values.isna().mean() > 0.2 else notes.note
         tell(
@@ -106,7 +124,18 @@ def describe(
     )
 
 
-def _removals(decisions: list[Decision]) -> list[str]:
+def _gap_warnings(decisions: list[Decision]) -> list[str]:
+    """Return a warning that names the longest gaps of a day or more, if there are any."""
+    gaps = [gap for gap in decisions if gap.is_long_gap and gap.hours >= WARNING_GAP_HOURS]
+    if not gaps:
+        return []
+    longest = sorted(gaps, key=lambda gap: -gap.hours)[:3]
+    shown = ", ".join(f"{gap.length} from {gap.start:%Y-%m-%d %H:%M}" for gap in longest)
+    more = f", and {counted(len(gaps) - 3, 'more gap')} of a day or longer" if len(gaps) > 3 else ""
+    return [f"Readings are missing for {shown}{more}. If they exist, add their files or fetch those dates."]
+
+
+def _removal_warnings(decisions: list[Decision]) -> list[str]:
     """A warning for each reason. It quotes the newest, or a new fault would hide behind old ones."""
     warnings = []
     for code, name in REASONS.items():
@@ -120,7 +149,7 @@ def _removals(decisions: list[Decision]) -> list[str]:
     return warnings
 
 
-def _decisions(raw: pd.Series, reasons: np.ndarray, is_filled: np.ndarray) -> list[Decision]:
+def _decisions(raw: pd.Series, reasons: np.ndarray, is_filled: np.ndarray, rules: Rules) -> list[Decision]:
     readings = raw.to_numpy()
     codes = np.where(np.isnan(readings), -1, reasons)
     first, lengths = runs(codes)
@@ -132,6 +161,7 @@ def _decisions(raw: pd.Series, reasons: np.ndarray, is_filled: np.ndarray) -> li
             REASONS.get(codes[at], "gap"),
             float(max(readings[at : at + length], key=abs)) if codes[at] > 0 else None,
             bool(is_filled[at]),
+            float(length * rules.step_hours),
         )
         for start, at, length in zip(raw.index[first], first, lengths, strict=True)
     ]

@@ -236,7 +236,9 @@ class SiteData:
                         pd.Series(cleaned.values, times), series.readings, series.rules, self._site
                     )
                 )
-                reports[name] = describe(pd.Series(series.raw, times), cleaned, series.readings, found)
+                reports[name] = describe(
+                    pd.Series(series.raw, times), cleaned, series.readings, series.rules, found
+                )
         return reports
 
     @property

@@ -11,7 +11,7 @@ from pipelines.results.check import Checked
 from scheduling.core.fields import format_duration
 
 _MOST_POINTS = 10_000
-_MOST_DECISIONS = 200
+_MOST_DECISIONS = 50
 
 
 def _cleaning(report: SeriesReport) -> str:
@@ -106,13 +106,21 @@ def _plot(page: Page, name: str, values: pd.Series, raw: pd.Series, report: Seri
 
 
 def _list_decisions(page: Page, report: SeriesReport) -> None:
-    if not report.decisions:
-        return
-    largest = sorted(report.decisions, key=lambda d: (d.reason == "gap", -d.steps))[:_MOST_DECISIONS]
-    rows = [
+    """List the long gaps and then the removed readings, each longest first. Short gaps are only counted."""
+    longest_first = sorted(report.decisions, key=lambda decision: -decision.steps)
+    gaps = [(f"{d.start:%Y-%m-%d %H:%M}", d.length, d.steps) for d in longest_first if d.is_long_gap]
+    removed = [
         (f"{d.start:%Y-%m-%d %H:%M}", d.steps, d.reason, d.value, "filled" if d.filled else "left out")
-        for d in sorted(largest, key=lambda d: d.start)
+        for d in longest_first
+        if d.reason != "gap"
     ]
-    page.table(rows, ("From", "Steps", "Found", "Reading", "Now"))
-    if len(report.decisions) > len(rows):
-        page.text(f"These are the largest of {len(report.decisions):,}; check --json lists them all.")
+    for rows, header, what in (
+        (gaps, ("Gap from", "Length", "Steps"), "gaps"),
+        (removed, ("Removed from", "Steps", "Reason", "Reading", "Now"), "removals"),
+    ):
+        if rows:
+            page.table(rows[:_MOST_DECISIONS], header)
+        if len(rows) > _MOST_DECISIONS:
+            page.text(f"These are the longest of {len(rows):,} {what}; check --json lists them all.")
+    if short := len(longest_first) - len(gaps) - len(removed):
+        page.text(f"Filled by interpolation: {counted(short, 'short gap')}, which check --json lists.")
