@@ -56,7 +56,7 @@ class WriteBudget:
         """Counts one change of command."""
         self._advance(now)
         self.used += 1
-        self._tokens = max(self._tokens - is_adjustment, 0)
+        self._tokens -= is_adjustment  # below zero after reductions, which later rises then wait for
 
     def refusal(self, name: str) -> str:
         """The message for an asset that the budget has handed back."""

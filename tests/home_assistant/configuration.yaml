@@ -22,6 +22,9 @@ energy:
 input_select:
   inverter_mode:
     options: [Self use, Follow, Hold, Force charge, Force discharge]
+  guarded_mode:  # which the manual's automation watches
+    options: [Self use, Follow, Hold, Force charge, Force discharge]
+automation: !include automations.yaml
 input_number:
   inverter_power: {min: -3000, max: 3000, step: 100, initial: 0, unit_of_measurement: W}
   inverter_reserve: {min: 5, max: 100, step: 1, initial: 5, unit_of_measurement: "%"}

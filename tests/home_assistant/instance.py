@@ -10,8 +10,10 @@ from datetime import UTC, datetime
 from pathlib import Path
 
 import requests
+import yaml
 
 from pipelines.sources.clients.home_assistant import HomeAssistantClient
+from tests.manual.pages import PAGES
 from tests.servers import wait_for
 
 HERE = Path(__file__).parent
@@ -30,6 +32,10 @@ class Instance:
         self._http = requests.Session()
         self._http.trust_env = False
         shutil.copy(HERE / "configuration.yaml", folder)
+        [automation] = (block for block in PAGES["serve.md"].split("```") if "triggers:" in block)
+        automation = automation.removeprefix("yaml").replace("select.", "input_select.")
+        automation = yaml.safe_load(automation.replace("inverter_mode", "guarded_mode"))
+        (folder / "automations.yaml").write_text(yaml.safe_dump([automation]))
         # An address given in YAML is only a trial, after which it would listen on every interface.
         stable = {
             "server_host": ["127.0.0.1"],

@@ -2,6 +2,7 @@
 
 import time
 from contextlib import closing
+from datetime import datetime
 
 import pytest
 
@@ -68,11 +69,40 @@ def test_a_command_that_is_accepted_and_not_obeyed_is_found_out(real, site_servi
         device.require_connection(20)
         device.publish("deaf/state", "0", retain=True, wait=20)
     wait_for(lambda: real.text("number.deaf_power") == "0", 60)
-    site = site_serving(home_assistant={"url": real.url, "assets": {"battery": INVERTER | {"power": entity}}})
+    entities = {"url": real.url, "assets": {"battery": INVERTER | {"power": entity}}}
+    site = site_serving(confirm_within="4s", home_assistant=entities)
     with closing(HomeAssistantOutput(site, site.serve.home_assistant)) as output:
         output.apply(dispatch(SetPoint("charge", -2)))
         wait_for(lambda: output.health().status == "failed")
         assert words in output.health().message and real.text(INVERTER["mode"]) == "Self use"
+
+
+def test_the_manuals_automation_hands_back_at_the_expiry_and_after_a_restart(real, write_site):
+    mode = "input_select.guarded_mode"
+    entities = {"url": real.url, "assets": {"battery": INVERTER | {"mode": mode}}}
+
+    def command_and_die(expiry, point):
+        serve = {"control": True, "min_interval": "0s", "expiry": expiry, "home_assistant": entities}
+        site = load_site(write_site(name="home", assets={"battery": BATTERY}, serve=serve))
+        HomeAssistantOutput(site, site.serve.home_assistant, inline=True).apply(dispatch(point))
+
+    command_and_die("3s", SetPoint("charge", -2))
+    assert real.text(mode) == "Force charge"
+    wait_for(lambda: real.text(mode) == "Self use", 30)
+
+    command_and_die("1h", HAND_BACK)
+    real.client.call_service("input_select", "select_option", entity_id=mode, option="Hold")
+    time.sleep(11)
+    assert real.text(mode) == "Hold"  # after a hand-back, the owner may choose
+
+    command_and_die("1h", SetPoint("charge", -2))
+    time.sleep(11)
+    assert real.text(mode) == "Force charge"
+    real.stop()
+    real.start()
+    wait_for(lambda: real.text(mode) == "Self use", 30)
+    fired = datetime.fromisoformat(real.client.state("automation.automation_0").attributes["last_triggered"])
+    assert time.time() - fired.timestamp() < 11  # so it was the automation, and not the restart
 
 
 def test_discovery_makes_entities_that_follow_pause_expire_and_outlive_a_restart(real, site_serving):

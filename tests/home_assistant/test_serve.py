@@ -2,6 +2,7 @@
 
 import subprocess
 import sys
+import time
 
 import pandas as pd
 
@@ -18,11 +19,15 @@ def test_it_controls_on_live_readings_and_hands_back_when_they_fail_and_at_a_sto
         return {"source": {"type": "home_assistant", "entity": entity, "url": real.url}}
 
     def reads(text):
-        real.client.set_state("sensor.house", text, {"unit_of_measurement": "W"})
+        nonlocal reading
+        reading = text
 
     def comes_to(is_own):
         def is_so():
             assert process.poll() is None, (tmp_path / "said.txt").read_text()
+            # A sensor that is never reported again counts as frozen.
+            real.client.set_state("sensor.house", reading, {"unit_of_measurement": "W"})
+            time.sleep(0.2)
             return (real.text(INVERTER["mode"]) == "Self use") == is_own
 
         wait_for(is_so, 300)
@@ -43,7 +48,7 @@ def test_it_controls_on_live_readings_and_hands_back_when_they_fail_and_at_a_sto
             "home_assistant": {"url": real.url, "assets": {"battery": INVERTER}},
         },
     )
-    reads("700")
+    reading = "700"
     command = [sys.executable, "-m", "pipelines", "serve", site, "--port", "0", "--out", tmp_path / "out"]
     with (tmp_path / "said.txt").open("w") as said:
         process = subprocess.Popen(command, stdout=said, stderr=said)

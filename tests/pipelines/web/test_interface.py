@@ -1,8 +1,12 @@
 """The HTTP interface and its guards, and the command as a process of its own."""
 
+import errno
 import json
 import re
 import signal
+import socket
+from contextlib import ExitStack
+from urllib.parse import urlsplit
 
 import pytest
 import requests
@@ -100,3 +104,26 @@ def test_the_command_plans_in_a_worker_controls_and_hands_back_on_sigterm(mosqui
         assert process.wait(60) == 0
         wait_until(lambda: heard[-1]["mode"] == "own")
     assert list((tmp_path / "out/days").glob("*/schedule.csv"))
+
+
+def test_idle_connections_do_not_block_health_or_a_pause(served):
+    site = served(TOKEN, minutes=0)
+    with ExitStack() as idle:
+        for place in range(150):
+            line = idle.enter_context(socket.create_connection(("127.0.0.1", urlsplit(site.url).port)))
+            line.sendall(
+                b"POST /login HTTP/1.1\r\nHost: localhost\r\nContent-Length: 9\r\n\r\n" * (place % 2)
+            )
+        assert site.get("/health").ok
+        assert site.post("/api/pause", {"paused": True}, headers={"Authorization": f"Bearer {TOKEN}"}).ok
+
+
+def test_a_pause_that_cannot_be_saved_takes_effect_and_says_so(served, monkeypatch):
+    def read_only(*arguments):
+        raise OSError(errno.EROFS, "Read-only file system")
+
+    site = served(minutes=0)
+    monkeypatch.setattr("pathlib.Path.replace", read_only)
+    reply = site.post("/api/pause", {"paused": True})
+    assert reply.status_code == 507 and "a restart would end it" in reply.json()["detail"]
+    assert site.get("/health").json()["status"] == "paused"
