@@ -2,6 +2,8 @@
 
 import json
 import zlib
+from collections.abc import Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass, field
 from hashlib import sha256
 from typing import Any, TypeVar
@@ -144,16 +146,35 @@ def _series_model(entry: dict[str, Any], arrays: dict[str, np.ndarray], number: 
     )
 
 
+@contextmanager
+def _refusing_damage() -> Iterator[None]:
+    try:
+        yield
+    except (safetensors.SafetensorError, ValueError, KeyError, TypeError, RuntimeError, zlib.error) as error:
+        raise ForecastInputError(f"The stored forecaster is damaged or not readable: {error}.") from error
+
+
+def _parts(content: bytes) -> tuple[dict[str, Any], dict[str, np.ndarray]]:
+    arrays = safetensors.numpy.load(content)
+    # LightGBM may crash on broken text, so nothing is parsed before this passes.
+    if not np.array_equal(arrays.pop("checksum"), _checksum(arrays)):
+        raise ValueError("its checksum is wrong")
+    manifest = json.loads(arrays["manifest"].tobytes())
+    if manifest["format"] not in range(1, FORMAT + 1):
+        raise ValueError(f"it has format {manifest['format']}, and this version reads up to {FORMAT}")
+    return manifest, arrays
+
+
+def read_manifest(content: bytes) -> dict[str, Any]:
+    """The file's settings, scores and attachment as JSON values, with no base model loaded."""
+    with _refusing_damage():
+        return _parts(content)[0]
+
+
 def from_bytes(content: bytes, kind: type[F]) -> tuple[F, Any]:
     """The forecaster, as an instance of `kind`, and the attachment that `to_bytes` was given."""
-    try:
-        arrays = safetensors.numpy.load(content)
-        # LightGBM may crash on broken text, so nothing is parsed before this passes.
-        if not np.array_equal(arrays.pop("checksum"), _checksum(arrays)):
-            raise ValueError("its checksum is wrong")
-        manifest = json.loads(arrays["manifest"].tobytes())
-        if manifest["format"] not in range(1, FORMAT + 1):
-            raise ValueError(f"it has format {manifest['format']}, and this version reads up to {FORMAT}")
+    with _refusing_damage():
+        manifest, arrays = _parts(content)
         problem = trees_problem() if any(key.endswith(".trees") for key in arrays) else None
         entries = enumerate(manifest["series"].items())
         forecaster = kind(
@@ -171,5 +192,3 @@ def from_bytes(content: bytes, kind: type[F]) -> tuple[F, Any]:
             warnings=[problem] if problem else [],
         )
         return forecaster, manifest["attachment"]
-    except (safetensors.SafetensorError, ValueError, KeyError, TypeError, RuntimeError, zlib.error) as error:
-        raise ForecastInputError(f"The stored forecaster is damaged or not readable: {error}.") from error

@@ -31,6 +31,7 @@ def backtest(
     retrain: Annotated[
         str | None, typer.Option(metavar="TIME", help="Train again this often, such as 30d.")
     ] = None,
+    model: options.Model = None,
     out: options.Out = options.DEFAULT_OUT,
     state_dir: options.State = None,
     overrides: options.Overrides = None,
@@ -58,6 +59,7 @@ def backtest(
         replan=_duration(replan, "--replan"),
         retrain=_duration(retrain, "--retrain"),
         state=State.of(site_path, state_dir),
+        version=model,
     )
     if sweep:
         where = {"out": out, "overrides": overrides, "state_dir": state_dir, "jobs": jobs, "cluster": cluster}

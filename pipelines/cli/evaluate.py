@@ -11,6 +11,7 @@ def evaluate(
     site_path: options.SiteFile,
     start: options.Start,
     end: options.End,
+    model: options.Model = None,
     out: options.Out = options.DEFAULT_OUT,
     state_dir: options.State = None,
     overrides: options.Overrides = None,
@@ -35,7 +36,7 @@ def evaluate(
     if sweep:
         swept = run_sweep(
             "evaluate",
-            partial(as_run, start=start, end=end, state=state),
+            partial(as_run, start=start, end=end, state=state, version=model),
             site_path,
             sweep,
             out=out,
@@ -53,9 +54,9 @@ def evaluate(
     require_writable(out, "--out")
     with progress_bar("Training and forecasting") as progress:
         result = evaluate_site(
-            site, site.instant(start, "--start"), site.instant(end, "--end"), progress, state
+            site, site.instant(start, "--start"), site.instant(end, "--end"), progress, state, model
         )
-    run = evaluation_run(site, result, name)
+    run = evaluation_run(site, result, name, model)
     publish(out, run.files)
     if not no_track:
         record(site, state, run)

@@ -8,6 +8,7 @@ from pipelines.cli import options
 def forecast(
     site_path: options.SiteFile,
     start: options.Start,
+    model: options.Model = None,
     out: options.Out = options.DEFAULT_OUT,
     state_dir: options.State = None,
     overrides: options.Overrides = None,
@@ -24,7 +25,7 @@ def forecast(
 
     site = load_site(site_path, overrides)
     state = State.of(site_path, state_dir)
-    result = forecast_site(site, state, site.instant(start, "--start"), out, not no_track, name)
+    result = forecast_site(site, state, site.instant(start, "--start"), out, not no_track, name, model)
     summary = result.summary()
     warn(*summary["warnings"])
     if as_json:

@@ -12,6 +12,7 @@ from typing import Annotated
 
 import typer
 
+from pipelines.common import stopwatch
 from pipelines.common.errors import BAD_INPUT
 from pipelines.common.logs import LogSettings, start_logging, stop_logging
 from pipelines.common.signals import Stopped, stop_on_signals, when_stopped
@@ -28,6 +29,7 @@ COMMANDS = (
     "check",
     "bill",
     "train",
+    "models",
     "forecast",
     "evaluate",
     "schedule",
@@ -78,6 +80,7 @@ def _morrow(
     Exit status: 0 done; 2 bad input; 3 done, with a shortfall or a fallback; 128 + N stopped by signal N;
     1 anything else.
     """
+    stopwatch.restart()
     start_logging(LogSettings(verbose, log_file and log_file.absolute(), debug))
     log.info("morrow %s started", context.invoked_subcommand)
 

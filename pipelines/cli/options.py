@@ -26,6 +26,10 @@ NoTrack = Annotated[
     bool, typer.Option("--no-track", envvar="MORROW_NO_TRACK", help="Do not record the run in MLflow.")
 ]
 RunName = Annotated[str | None, typer.Option("--name", metavar="TEXT", help="The run's name in MLflow.")]
+Model = Annotated[
+    str | None,
+    typer.Option("--model", metavar="VERSION", help="Use this version of the model; see `morrow models`."),
+]
 Json = Annotated[bool, typer.Option("--json", help="Print the result as one JSON object.")]
 Start = Annotated[str, typer.Option("--start", metavar="DATE", help="The first day, such as 2025-01-06.")]
 End = Annotated[str, typer.Option("--end", metavar="DATE", help="The day after the last one.")]

@@ -26,17 +26,19 @@ def pareto(
     """Trades cost against emissions, and plans the compromise."""
     from pipelines.common.files import publish, require_writable
     from pipelines.common.state import State
-    from pipelines.common.terminal import progress_bar
+    from pipelines.common.terminal import progress_bar, warn
     from pipelines.history import load_data
     from pipelines.outputs.plan_files import OPTIONAL_FILES, plan_files
     from pipelines.planning.problem import pose_problem
     from pipelines.site import load_site
+    from pipelines.tracking.registry import synchronise
     from pipelines.workflows.pareto import trade_off
 
     site, state = load_site(site_path, overrides), State.of(site_path, state_dir)
     first = site.instant(start, "--start")
     require_writable(out, "--out")
     data = load_data(site, state=state)
+    warn(*synchronise(site, state))
     day = pose_problem(site, data, first, state, hours=hours, look_ahead=False, scenarios_file=scenarios)
     with progress_bar("Tracing the front") as progress:
         front, result = trade_off(day, points, "weighted" if weighted else "epsilon", progress)

@@ -8,6 +8,7 @@ def schedule(
     start: options.Start,
     hours: planning.Hours = None,
     scenarios: planning.Scenarios = None,
+    model: options.Model = None,
     out: options.Out = options.DEFAULT_OUT,
     state_dir: options.State = None,
     overrides: options.Overrides = None,
@@ -27,7 +28,7 @@ def schedule(
     first = site.instant(start, "--start")
     require_writable(out, "--out")
     data = load_data(site, state=state)
-    result = schedule_site(site, first, state, hours, scenarios, data)
+    result = schedule_site(site, first, state, hours, scenarios, data, model)
     files = plan_files(site, result)
     publish(out, files, OPTIONAL_FILES)
     if not no_track:

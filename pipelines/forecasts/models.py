@@ -1,10 +1,12 @@
 """A site's trained model: fitted, stored as one file, and refused once the site no longer matches it."""
 
+import json
 import logging
 import math
 from collections.abc import Callable, Iterable
 from contextlib import suppress
 from dataclasses import dataclass, replace
+from hashlib import sha256
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -31,7 +33,7 @@ if TYPE_CHECKING:
 
 log = logging.getLogger(__name__)
 
-MODEL_FILE = "model.safetensors"
+MODEL_FILE, VERSION_FILE = "model.safetensors", "version.json"
 FORECASTERS = Registry("morrow.forecasters", plugins.BaseForecaster)  # type: ignore[type-abstract]
 # These keys describe the machine and the site's calendar. All others are part of a model's recipe.
 _SITE_KEYS = ("device", "weights", "weekend", "closed", "scenarios", "source")
@@ -49,6 +51,7 @@ class TrainedModel:
     signature: dict[str, Any]  # what it relies on in the site file
     memory: pd.DataFrame  # the last weeks it saw, which stand in for a file that has gone missing
     run_id: str | None = None
+    version: int | None = None  # its number among the site's versions, once it is stored as one
 
     @property
     def scores(self) -> dict[str, dict[str, float]]:
@@ -108,8 +111,8 @@ def fit_model(
     return TrainedModel(forecaster, until, _signature(site), memory)
 
 
-def save_model(model: TrainedModel, folder: Path) -> None:
-    """Writes the model whole or not at all."""
+def model_bytes(model: TrainedModel) -> bytes:
+    """The content of a model's file."""
     attachment = {
         "until": model.until.isoformat(),
         "run_id": model.run_id,
@@ -117,7 +120,26 @@ def save_model(model: TrainedModel, folder: Path) -> None:
         "memory_seconds": model.memory.index.as_unit("s").astype("int64").tolist(),
         "memory": plain({name: column.to_numpy() for name, column in model.memory.items()}),
     }
-    publish(folder, {MODEL_FILE: to_bytes(model.forecaster, attachment)})
+    return to_bytes(model.forecaster, attachment)
+
+
+def save_model(model: TrainedModel, folder: Path) -> None:
+    """Writes the model whole or not at all."""
+    publish(folder, {MODEL_FILE: model_bytes(model)})
+
+
+def with_recipe(site: Site, model: TrainedModel) -> Site:
+    """The site with a model's recipe in place of its own, to train another model in the same way."""
+    return site.model_copy(update={"forecast": model.forecaster.settings})
+
+
+def _version_of(folder: Path, content: bytes) -> dict[str, Any]:
+    """The description beside a model's file, unless the file has been replaced since."""
+    with suppress(ValueError, OSError, KeyError, TypeError):
+        about = json.loads((folder / VERSION_FILE).read_bytes())
+        if about["sha256"] == sha256(content).hexdigest():
+            return dict(about)
+    return {}
 
 
 def untrained(site: Site) -> InputError:
@@ -148,7 +170,7 @@ def load_model(folder: Path, site: Site) -> TrainedModel:
     """Reads a stored model. Ratings, the location and the calendar are taken from the site as it is now."""
     path, remedy = folder / MODEL_FILE, f"Run `morrow train {site.path}` again."
     try:
-        forecaster, kept = from_bytes(path.read_bytes(), Forecaster)
+        forecaster, kept = from_bytes(content := path.read_bytes(), Forecaster)
     except (FileNotFoundError, NotADirectoryError):
         raise untrained(site) from None
     except (ForecastInputError, OSError) as error:
@@ -170,10 +192,12 @@ def load_model(folder: Path, site: Site) -> TrainedModel:
     place = task.place.model_copy(update=trained.place.model_dump(include={"latitude", "longitude"}))
     task = trained.model_copy(update={"targets": targets, "place": place})
     times = pd.to_datetime(kept["memory_seconds"], unit="s", utc=True).tz_convert(site.timezone).as_unit("ns")
+    about = _version_of(folder, content)
     return TrainedModel(
         forecaster=replace(forecaster, task=task, settings=_settings_at(site, forecaster.settings)),
         until=pd.Timestamp(kept["until"]).tz_convert(site.timezone),
         signature=then,
         memory=pd.DataFrame(kept["memory"], times.rename("time"), dtype=float),
-        run_id=kept["run_id"],
+        run_id=about.get("run_id") or kept["run_id"],
+        version=about.get("number"),
     )

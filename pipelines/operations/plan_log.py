@@ -50,6 +50,7 @@ class Night(BaseModel):
     score: Score | None = None
     run_id: str | None = None
     needs_tracking: bool = False
+    worked: tuple[float, float] | None = None  # when the work on it began and ended, in Unix seconds
 
     def instants(self, timezone: str) -> pd.DatetimeIndex:
         """The edges of its steps."""

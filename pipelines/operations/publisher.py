@@ -1,8 +1,9 @@
 """The nightly run's output: a folder of plans, each entered in the plan log as it appears."""
 
 import logging
+import time
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from datetime import date
 from hashlib import sha256
 from pathlib import Path
@@ -37,6 +38,7 @@ class PlanPublisher:
     track: bool
     changed: bool = False
     unsaved: str | None = None
+    began: float = field(default_factory=time.time)  # the work on the next plan, in Unix seconds
 
     def publish(self, tick: Tick, result: DayPlan) -> None:
         """Publishes a plan and enters it in the plan log, unless that very plan is there already."""
@@ -73,9 +75,11 @@ class PlanPublisher:
                 metrics=plain(run.metrics),
                 tags=plain(run.tags),
                 needs_tracking=self.track,
+                worked=(self.began, time.time()),
             )
         with publishing(self.out, day, files, is_latest):
             self.save(night, plan.cost_to_go)
+        self.began = time.time()
         self.changed |= is_latest
         log.info("%s: published the plan for %s in %s", self.site.name, day, self.out)
 

@@ -1,42 +1,49 @@
 """Brings MLflow up to date, including the nights on which it could not be reached."""
 
-import tempfile
 from dataclasses import replace
-from pathlib import Path
 
 from pipelines.common.state import State
-from pipelines.forecasts import TrainedModel, model_folder, save_model
+from pipelines.forecasts import TrainedModel
+from pipelines.forecasts.versions import ModelVersions
 from pipelines.operations.cycle import Cycle
 from pipelines.operations.plan_log import Night
 from pipelines.operations.publisher import PlanPublisher
 from pipelines.operations.retraining import Trial
+from pipelines.outputs.plan_files import COST_TO_GO
 from pipelines.outputs.publishing import DAYS, REPORT
 from pipelines.outputs.runs import training_run
 from pipelines.tracking import Run
+from pipelines.tracking.registry import mirror, synchronise
 from pipelines.tracking.runs import ONCE_TAG, add_metrics, write_run
 
+_NOT_RECORDED = (REPORT, COST_TO_GO)  # they are large, and of no use in comparing runs
 
-def _record_model(publisher: PlanPublisher, state: State, model: TrainedModel, trial: Trial | None) -> str:
-    with tempfile.TemporaryDirectory() as folder:
-        save_model(model, Path(folder))
-        run = training_run(publisher.site, publisher.data, model, Path(folder))
-        if trial and trial.error_ratio is not None:
-            tags = {**run.tags, "trial": "won" if trial.won else "lost"}
-            run = replace(run, tags=tags, metrics={**run.metrics, "trial_error_ratio": trial.error_ratio})
-        return write_run(publisher.site, state, run)
+
+def _record_model(publisher: PlanPublisher, state: State, model: TrainedModel | None) -> str | None:
+    """Records a model's training, unless that has a run. Returns the run's id."""
+    site, versions = publisher.site, ModelVersions(publisher.site, state)
+    in_use = versions.in_use()
+    version = next((each for each in versions.all() if model and each.number == model.version), in_use)
+    if model is None or version is None or version.run_id:
+        return version.run_id if version else None
+    if version.number > 1:
+        mirror(site, state, before=version.number)
+    run = training_run(site, publisher.data, model, versions.folder(version), version, version == in_use)
+    return versions.set_run(version, write_run(site, state, run)).run_id
 
 
 def _record_night(publisher: PlanPublisher, state: State, night: Night, model: TrainedModel | None) -> str:
     run_id = night.run_id
     if run_id is None:
         tags = {**night.tags, ONCE_TAG: night.plan_id, "fallbacks": " ".join(night.degraded) or None}
-        if model and model.until == night.model_until:
+        if model and model.until == night.model_until and not tags.get("training_run"):
             tags["training_run"] = model.run_id
         published = (publisher.out / DAYS / str(night.day)).glob("*")
-        files = {path.name: path.read_bytes() for path in published if path.name != REPORT}
-        run_id = write_run(
-            publisher.site, state, Run("nightly", metrics=night.metrics, tags=tags, files=files)
-        )
+        files = {path.name: path.read_bytes() for path in published if path.name not in _NOT_RECORDED}
+        run = Run("nightly", metrics=night.metrics, tags=tags, files=files)
+        if night.worked:
+            run = replace(run, started=night.worked[0], ended=night.worked[1])
+        run_id = write_run(publisher.site, state, run)
     if night.score:
         add_metrics(state, run_id, {**night.score.plan, "forecast": night.score.forecast})
     return run_id
@@ -45,12 +52,11 @@ def _record_night(publisher: PlanPublisher, state: State, night: Night, model: T
 def bring_up_to_date(cycle: Cycle, publisher: PlanPublisher, state: State, trial: Trial | None) -> None:
     """Records the models and every night or score that is still owed. Raises TrackingError."""
     if cycle.model and cycle.model.run_id is None:
-        run_id = _record_model(publisher, state, cycle.model, trial if trial and trial.won else None)
-        cycle.model = replace(cycle.model, run_id=run_id)
-        save_model(cycle.model, model_folder(state))
+        cycle.model = replace(cycle.model, run_id=_record_model(publisher, state, cycle.model))
     if trial and not trial.won:
-        _record_model(publisher, state, trial.model, trial)
+        _record_model(publisher, state, trial.model)
     for night in publisher.plan_log.nights:
         if night.needs_tracking:
             run_id = _record_night(publisher, state, night, cycle.model)
             publisher.save(night.model_copy(update={"run_id": run_id, "needs_tracking": False}))
+    synchronise(publisher.site, state)

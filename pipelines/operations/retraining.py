@@ -1,6 +1,8 @@
 """When to train again, and whether the new model has earned the old one's place."""
 
-from dataclasses import dataclass
+import logging
+import time
+from dataclasses import asdict, dataclass, replace
 from datetime import timedelta
 from itertools import pairwise
 from statistics import fmean
@@ -11,17 +13,22 @@ from pydantic import AwareDatetime, BaseModel
 
 from forecasting.errors import ForecastInputError
 from forecasting.scores import score
-from forecasting.store import ForecasterFields, from_bytes
+from forecasting.store import read_manifest
 from pipelines.common.errors import InputError
 from pipelines.common.files import publish
 from pipelines.common.state import State
-from pipelines.forecasts import TrainedModel, fit_model, load_model, model_folder, needs_model, save_model
-from pipelines.forecasts.models import MODEL_FILE
+from pipelines.forecasts import TrainedModel, fit_model, load_model, model_folder, needs_model
+from pipelines.forecasts.models import MODEL_FILE, with_recipe
+from pipelines.forecasts.pretrained import has_pretrained
 from pipelines.forecasts.tasks import planned_series, task_of
+from pipelines.forecasts.versions import ModelVersions
 from pipelines.history import SiteData
 from pipelines.operations.plan_log import Night
 from pipelines.site import Site
+from pipelines.tracking.registry import synchronise
 from scheduling.core.timeline import DAY, midnight
+
+log = logging.getLogger(__name__)
 
 _FILE = "trial.json"
 _DRIFT_DAYS, _LEAST_BASELINE_DAYS, _BASELINE_DAYS = 3, 5, 28
@@ -59,15 +66,18 @@ class Trial:
 
 def model_in_use(site: Site, state: State) -> tuple[TrainedModel | None, str | None]:
     """The model, if there is one that fits the site; and what was wrong with a damaged one."""
-    path = model_folder(state) / MODEL_FILE
-    if not needs_model(site) or not path.exists():
+    if not needs_model(site):
+        return None, None
+    for note in synchronise(site, state):
+        log.warning("%s: %s", site.name, note)
+    if not (path := model_folder(state) / MODEL_FILE).exists():
         return None, None
     try:
         return load_model(path.parent, site), None
     except InputError:
         pass
     try:
-        from_bytes(path.read_bytes(), ForecasterFields)
+        read_manifest(path.read_bytes())
     except (ForecastInputError, OSError) as error:
         aside = path.replace(path.with_suffix(".damaged"))
         return None, f"{str(error).rstrip('.')}. It is now {aside}, and the next run trains a new one."
@@ -106,6 +116,12 @@ def reason_to_train(
         return f"the one in use is {(now - model.until).days} days old"
     if waited.days < _DRIFT_DAYS:
         return None
+    if (
+        model.forecaster.pretrained is None
+        and has_pretrained(site)
+        and has_pretrained(with_recipe(site, model))
+    ):
+        return "the one in use was trained without the pretrained model"
     return (
         "the one in use had too little history"
         if model.forecaster.awaits_history
@@ -130,6 +146,13 @@ def try_new_model(
     site: Site, state: State, data: SiteData, model: TrainedModel | None, reason: str, now: pd.Timestamp
 ) -> Trial | None:
     """Trains a model, and puts it in use if it wins. None if there are too few new days for a fair trial."""
+    began, versions = time.monotonic(), ModelVersions(site, state)
+    # Tuned settings are kept for as long as the site file's own are those that they were tuned from.
+    tuned_from = in_use.tuned_from if model and (in_use := versions.in_use()) else None
+    if model and tuned_from == asdict(site.forecast.recipe()):
+        site = with_recipe(site, model)
+    else:
+        tuned_from = None
     metered = data.view(now)[list(task_of(site).targets)].dropna(how="all")
     end = min(now, metered.index[-1] + site.step) if len(metered) else now
     if model is None:
@@ -145,7 +168,14 @@ def try_new_model(
         # As a share of the two losses' sum, each series counts alike, whatever its unit.
         share = (new_loss / (new_loss + old_loss)).fillna(0.5).mean()
         trial = Trial(new, reason, float(share / max(1 - share, 1e-9)))
+    version = versions.add(
+        trial.model,
+        made_by="nightly",
+        seconds=time.monotonic() - began,
+        trial_error_ratio=trial.error_ratio,
+        tuned_from=tuned_from,
+    )
     if trial.won:
-        save_model(trial.model, model_folder(state))
+        versions.promote(version, check=False)
     publish(state.folder, {_FILE: LastTrial(tried=now).model_dump_json()})
-    return trial
+    return replace(trial, model=replace(trial.model, version=version.number))

@@ -1,9 +1,12 @@
 """The report of a training, which MLflow keeps with the model."""
 
+from zoneinfo import ZoneInfo
+
 from pipelines.forecasts import TrainedModel
 from pipelines.reports.base_models import base_model_table, credit_pretrained
-from pipelines.reports.fans import percent
+from pipelines.reports.fans import percent, unit_of
 from pipelines.reports.page import Page, line, number
+from pipelines.results.train import ModelList
 from pipelines.site import Site
 
 
@@ -44,3 +47,22 @@ def train_report(site: Site, model: TrainedModel) -> str:
         traces = [line(range(1, len(c) + 1), c, key.removesuffix("_loss")) for key, c in curves.items()]
         page.plot(traces, "loss", "epoch")
     return page.html(site.credits)
+
+
+def version_rows(site: Site, result: ModelList) -> tuple[list[list[str]], list[str]]:
+    """A row of text for each version, and their header."""
+    rows = [
+        [
+            f"{version.number} (in use)" if version == result.in_use else str(version.number),
+            version.name or version.made_by or "",
+            f"{version.created.astimezone(ZoneInfo(site.timezone)):%Y-%m-%d %H:%M}",
+            f"{version.until:%Y-%m-%d}",
+            version.preset + ", tuned" * (version.tuned_from is not None),
+            "\n".join(
+                f"{name} {number(loss)} {unit_of(site, name)}".strip()
+                for name, loss in version.pinball.items()
+            ),
+        ]
+        for version in result.versions
+    ]
+    return rows, ["Version", "Name", "Trained", "Readings before", "Preset", "Validation pinball loss"]

@@ -17,6 +17,7 @@ class SiteForecast:
     scenarios: pd.DataFrame
     warnings: list[str]
     recent: pd.DataFrame  # the readings of the days before, for the report
+    model_version: int | None = None
 
     def tables(self) -> dict[str, pd.DataFrame]:
         """Each table, under the stem of its CSV file."""
@@ -34,6 +35,7 @@ class SiteForecast:
             },
             "probabilities": {scenario.name: scenario.probability for scenario in view.scenarios},
             "weights": view.forecast.weights,
+            "model_version": self.model_version,
             "pretrained": view.forecast.pretrained,
             "warnings": view.degraded + self.warnings,
         }

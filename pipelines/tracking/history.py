@@ -10,7 +10,7 @@ import pandas as pd
 from pipelines.common.state import State
 from pipelines.tracking import local
 from pipelines.tracking.runs import CURVES_TAG
-from pipelines.tracking.store import consult, experiment_name, outside_uri
+from pipelines.tracking.store import consult, experiment_of, outside_uri
 
 if TYPE_CHECKING:
     from pipelines.site import Site
@@ -43,7 +43,7 @@ def past_runs(site: "Site", state: State) -> Iterator[PastRun]:
     """The site's finished runs, newest first."""
     if outside_uri() is None and not (state.root / local.DATABASE).exists():
         return
-    experiment = consult(state, lambda client: client.get_experiment_by_name(experiment_name(site, state)))
+    experiment = consult(state, lambda client: experiment_of(client, site, state))
     token = None
 
     def next_page(client: Any) -> Any:

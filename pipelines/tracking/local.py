@@ -20,6 +20,7 @@ _UPGRADE_SECONDS = 300
 _ADDRESSES = (
     ("experiments", "artifact_location"),
     ("runs", "artifact_uri"),
+    ("logged_models", "artifact_location"),
     ("model_versions", "source"),
     ("model_versions", "storage_location"),
 )
@@ -87,6 +88,17 @@ def _follow_move(database: sqlite3.Connection, artifacts: str) -> None:
     if before != artifacts and before.endswith(f"/{ARTIFACTS}"):
         for table, column in _ADDRESSES:
             database.execute(f"UPDATE {table} SET {column} = replace({column}, ?, ?)", (before, artifacts))
+
+
+def alias_version(root: Path, model_name: str, alias: str) -> int | None:
+    """The version that an alias marks, read in a millisecond where importing MLflow would take seconds."""
+    query = "SELECT version FROM registered_model_aliases WHERE name = ? AND alias = ?"
+    try:
+        with closing(sqlite3.connect(root / DATABASE, timeout=_BUSY_SECONDS)) as database:
+            row = database.execute(query, (model_name, alias)).fetchone()
+    except sqlite3.Error:
+        return None
+    return int(row[0]) if row else None
 
 
 def prepare(root: Path) -> str:

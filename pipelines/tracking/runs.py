@@ -12,11 +12,10 @@ from importlib.metadata import version
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from pipelines.common import plotting_library
+from pipelines.common import plotting_library, stopwatch
 from pipelines.common.state import State
 from pipelines.common.terminal import warn
-from pipelines.tracking import local, registry
-from pipelines.tracking.store import TrackingError, consult, experiment_name, is_server, outside_uri
+from pipelines.tracking.store import TrackingError, consult, experiment_of
 
 if TYPE_CHECKING:
     from pipelines.site import Site
@@ -26,6 +25,7 @@ log = logging.getLogger(__name__)
 PARENT_TAG, HEADLINE_TAG, CURVES_TAG = "mlflow.parentRunId", "headline", "curves"
 ONCE_TAG = "once"  # a run with this tag is not written if a finished one has the same value
 LIBRARY_TAG = "plotting_library"  # the checksum of the one among this run's artifacts
+DAILY_LOSSES = "daily_losses.json"  # a run's pinball loss by series and date
 HEADLINES = 5  # how many of a run's first metrics stand for it in a short table
 _LONGEST_KEY, _LONGEST_VALUE = 240, 6000
 
@@ -34,7 +34,8 @@ _LONGEST_KEY, _LONGEST_VALUE = 240, 6000
 class Run:
     """What a command did. Nested `params` and `metrics` are flattened to dotted names.
 
-    The model in a `train` run becomes the registry's model in use, unless the tag `trial` is `lost`.
+    A run's model is registered. It takes the alias, unless the tag `trial` is `lost` or `candidate` is true.
+    `started` and `ended` are in Unix seconds. By default a run starts with its command.
     """
 
     kind: str
@@ -46,6 +47,8 @@ class Run:
     files: Mapping[str, str | bytes] = field(default_factory=dict)
     model_folder: Path | None = None
     parent: str | None = None
+    started: float | None = None
+    ended: float = field(default_factory=time.time)
 
 
 def flatten(values: Mapping[str, Any], prefix: str = "") -> Iterator[tuple[str, Any]]:
@@ -84,23 +87,6 @@ def _settings(site: "Site") -> dict[str, Any]:
     return dict(site.document) | in_force
 
 
-def _experiment_id(client: Any, site: "Site", state: State) -> str:
-    from mlflow.exceptions import MlflowException
-
-    name = experiment_name(site, state)
-    if client.get_experiment_by_name(name) is None:
-        place = None if is_server(outside_uri()) else (state.root / local.ARTIFACTS / state.key).as_uri()
-        try:
-            client.create_experiment(name, place, {"mlflow.experimentKind": "custom_model_development"})
-        except MlflowException:
-            if client.get_experiment_by_name(name) is None:  # else another process was quicker
-                raise
-    experiment = client.get_experiment_by_name(name)
-    if experiment.lifecycle_stage == "deleted":
-        client.restore_experiment(experiment.experiment_id)
-    return str(experiment.experiment_id)
-
-
 def _sharing_the_library(
     client: Any, experiment: str, run_id: str, files: Mapping[str, str | bytes]
 ) -> dict[str, str | bytes]:
@@ -123,10 +109,27 @@ def _sharing_the_library(
     return {**files, **{name: plotting_library.linked(text, holder) for name, text in reports.items()}}
 
 
-def _write(client: Any, site: "Site", state: State, run: Run) -> str:
+def _add_model(client: Any, site: "Site", model_name: str, run_id: str, run: Run, folder: Path) -> None:
+    """Logs a run's model with its data set, and registers it."""
+    from pipelines.tracking import packaging, registry
+
+    model = packaging.readable_model(folder, site)
+    with tempfile.TemporaryDirectory() as staging:
+        packaging.package(folder, model, site, Path(staging, registry.ARTIFACT))
+        client.log_artifacts(run_id, staging)
+    if model:
+        client.log_inputs(run_id, [packaging.dataset_of(model, site, run.tags.get("data_digest", "unknown"))])
+    source = f"{client.get_run(run_id).info.artifact_uri}/{registry.ARTIFACT}"
+    number = registry.register(client, model_name, folder, source, run_id)
+    if run.tags.get("trial") != "lost" and not run.tags.get("candidate"):
+        registry.set_alias(client, model_name, number)
+
+
+def _write(client: Any, site: "Site", state: State, run: Run, started: float) -> str:
     from mlflow.entities import Metric, Param
 
-    experiment = _experiment_id(client, site, state)
+    own = experiment_of(client, site, state, create=True)
+    experiment = str(own.experiment_id)
     if ONCE_TAG in run.tags:
         same = f"tags.{ONCE_TAG} = '{run.tags[ONCE_TAG]}' AND attributes.status = 'FINISHED'"
         if written := client.search_runs([experiment], same, max_results=1):
@@ -140,7 +143,7 @@ def _write(client: Any, site: "Site", state: State, run: Run) -> str:
     # MLflow keeps no order among metrics, and does not say which have a history.
     tags |= {HEADLINE_TAG: ",".join(list(figures)[:HEADLINES]), CURVES_TAG: _text(",".join(curves))}
     name = run.name or f"{run.kind} {tags.get('start', '')[:10]}".strip()
-    run_id = client.create_run(experiment, tags=tags, run_name=name[:250]).info.run_id
+    run_id = client.create_run(experiment, int(1000 * started), tags, name[:250]).info.run_id
 
     now = int(1000 * time.time())
     points = [(key, value, 0) for key, value in figures.items()]
@@ -155,20 +158,19 @@ def _write(client: Any, site: "Site", state: State, run: Run) -> str:
     with tempfile.TemporaryDirectory() as staging:
         for file, content in {"site.yaml": site.yaml_text(), **files}.items():
             Path(staging, file).write_bytes(content.encode() if isinstance(content, str) else content)
-        if run.model_folder is not None:
-            registry.package(run.model_folder, site, Path(staging))
         client.log_artifacts(run_id, staging)
-    if run.model_folder is not None and run.kind == "train":
-        registry.register(client, experiment_name(site, state), run_id, in_use=tags.get("trial") != "lost")
+    if run.model_folder is not None:
+        _add_model(client, site, own.name, run_id, run, run.model_folder)
     # Only now is the run whole: `compare` passes over one that was cut short.
-    client.set_terminated(run_id)
+    client.set_terminated(run_id, end_time=int(1000 * run.ended))
     return str(run_id)
 
 
 def write_run(site: "Site", state: State, run: Run) -> str:
     """Records a run and returns its id, or raises TrackingError."""
+    started = stopwatch.lap(run.ended) if run.started is None else run.started
     try:
-        run_id = consult(state, lambda client: _write(client, site, state, run))
+        run_id = consult(state, lambda client: _write(client, site, state, run, started))
     except TrackingError as error:
         log.warning("%s: the %s run is not recorded. %s", site.name, run.kind, error)
         raise

@@ -64,12 +64,36 @@ def without_passwords(text: str) -> str:
     return re.sub(r"://[^/\s]*@", "://", text)
 
 
-def experiment_name(site: "Site", state: State) -> str:
-    """The name of the site's experiment, and of its registered model."""
-    if outside_uri() is None:
-        return state.key
-    # A shared store may meet many files called site.yaml.
-    return re.sub(r"[^\w-]+", "_", site.name)[:60] + f"-{state.key}"
+def _find_experiment(client: Any, name: str, state: State) -> Any:
+    """In the default store the key alone identifies it, so it outlasts a change of the site's name."""
+    from mlflow.entities import ViewType
+
+    if outside_uri() is not None:  # a shared store may meet many files called site.yaml
+        return client.get_experiment_by_name(name)
+    similar = client.search_experiments(ViewType.ALL, filter_string=f"name LIKE '%{state.key}'")
+    return next((each for each in similar if f"-{each.name}".endswith(f"-{state.key}")), None)
+
+
+def experiment_of(client: Any, site: "Site", state: State, create: bool = False) -> Any:
+    """The site's experiment, whose name its registered model shares. None if it is absent and not created."""
+    from mlflow.exceptions import MlflowException
+
+    title = re.sub(r"[^\w-]+", "_", site.name)[:60]
+    is_named = outside_uri() is None and state.key.startswith(f"{title}-")
+    name = state.key if is_named else f"{title}-{state.key}"
+    experiment = _find_experiment(client, name, state)
+    if experiment is None and create:
+        place = None if is_server(outside_uri()) else (state.root / local.ARTIFACTS / state.key).as_uri()
+        tags = {"mlflow.experimentKind": "custom_model_development", "mlflow.note.content": site.name}
+        try:
+            client.create_experiment(name, place, tags)
+        except MlflowException:
+            if client.get_experiment_by_name(name) is None:  # else another process was quicker
+                raise
+        experiment = client.get_experiment_by_name(name)
+    if create and experiment.lifecycle_stage == "deleted":
+        client.restore_experiment(experiment.experiment_id)
+    return experiment
 
 
 def _probe(uri: str) -> None:

@@ -26,6 +26,7 @@ from pipelines.results.backtest import Backtest
 from pipelines.site import Site
 from pipelines.site.sources import ForecastSource
 from pipelines.tracking import Run
+from pipelines.workflows.models import ModelUnderTest, Wanted
 from scheduling.control.rules import RULES
 from scheduling.core.errors import NoPlanError
 from scheduling.core.fields import format_duration, in_hours
@@ -37,7 +38,14 @@ from scheduling.simulation.baselines import simulate_foresight, simulate_rule
 log = logging.getLogger(__name__)
 
 LONGEST_SPAN = timedelta(days=3 * 366)
-_METRICS = ("cost", "unserved_kwh", "emissions_kg", "end_levels_kwh", "share_of_possible_saving")
+_METRICS = (
+    "cost",
+    "unserved_kwh",
+    "emissions_kg",
+    "end_levels_kwh",
+    "end_storage_value",
+    "share_of_possible_saving",
+)
 Progress = Callable[[float, float], None]
 Trainer = Callable[[Site, SiteData, pd.Timestamp, Progress | None], TrainedModel | None]
 
@@ -209,8 +217,14 @@ def as_run(
     retrain: timedelta | None = None,
     progress: Progress | None = None,
     state: State | None = None,
+    version: Wanted = None,
 ) -> Run:
     """The command's work, and one run of a sweep."""
     first, last = site.instant(start, "--start"), site.instant(end, "--end")
-    result = backtest_site(site, first, last, replan, retrain, progress, load_data(site, state=state))
-    return backtest_run(site, result, replan, retrain)
+    data = load_data(site, state=state)
+    study = ModelUnderTest(site, data, state, version)
+    result = backtest_site(
+        site, first, last, replan, retrain, progress, data, train=study.train, forecast=study.forecast
+    )
+    result.warnings.extend(study.warnings)
+    return study.annotated(backtest_run(site, result, replan, retrain))

@@ -11,14 +11,16 @@ from itertools import pairwise
 import pandas as pd
 
 from forecasting.features.grid import Grid
+from forecasting.quantiles import COLUMNS, pinball
 from forecasting.scenarios.scoring import path_scores
 from forecasting.scores import naive_forecasts
 from forecasting.settings import ScenarioSettings
 from pipelines.common.errors import InputError
 from pipelines.common.files import csv_files, json_text
 from pipelines.common.state import State
-from pipelines.forecasts import fit_model, needs_model, outlook
+from pipelines.forecasts import needs_model, outlook
 from pipelines.forecasts.evaluation import Evaluation, day_rows
+from pipelines.forecasts.models import with_recipe
 from pipelines.forecasts.pretrained import download_weights, with_reason
 from pipelines.forecasts.spans import moment, outside
 from pipelines.forecasts.tasks import task_of
@@ -26,6 +28,8 @@ from pipelines.history import SiteData, load_data
 from pipelines.reports.evaluate import evaluate_report
 from pipelines.site import Site
 from pipelines.tracking import Run
+from pipelines.tracking.runs import DAILY_LOSSES
+from pipelines.workflows.models import ModelUnderTest, Wanted
 from scheduling.core.timeline import DAY, HOUR, advance, midnight
 
 _TRAINING_SHARE = 0.7  # of the progress bar
@@ -63,8 +67,12 @@ def evaluate_site(
     end: pd.Timestamp,
     progress: Callable[[float, float], None] | None = None,
     state: State | None = None,
+    version: Wanted = None,
 ) -> Evaluation:
-    """Trains on the readings before `start`, and forecasts the days up to `end`. The model is not kept."""
+    """Trains on the readings before `start`, and forecasts the days up to `end`. The model is not kept.
+
+    With a `version`, that model is scored, or its recipe if it was trained on these days.
+    """
     names = list(task_of(site).targets)
     if not names:
         raise InputError(
@@ -74,9 +82,10 @@ def evaluate_site(
     data = load_data(site, state=state)
     edges = _midnights(site, data, names, start, end)
     report = progress or (lambda done, total: None)
-    model, failure = None, download_weights(site)
+    tested = ModelUnderTest(site, data, state, version)
+    model, failure = None, download_weights(with_recipe(site, tested.model) if tested.model else site)
     if needs_model(site, names):
-        model = fit_model(site, data, start, lambda done, total: report(_TRAINING_SHARE * done / total, 1))
+        model = tested.train(site, data, start, lambda done, total: report(_TRAINING_SHARE * done / total, 1))
     rows: dict[str, list[pd.DataFrame]] = {name: [] for name in names}
     gaps: dict[str, None] = {}
     notes = {name: f"{name} {note}." for name, note in model.forecaster.notes.items()} if model else {}
@@ -111,6 +120,7 @@ def evaluate_site(
     degraded = [notes.pop(name) for name in model.forecaster.fallbacks] if model else []
     warnings = [*data.warnings_before(end), *notes.values(), *list(gaps)[:_SHOWN_GAPS]]
     warnings += with_reason(model.forecaster.warnings, failure) if model else []
+    warnings += tested.warnings
     if len(gaps) > _SHOWN_GAPS:
         warnings.append(f"There were {len(gaps) - _SHOWN_GAPS} more such gaps at the time of a forecast.")
     return Evaluation(
@@ -127,7 +137,13 @@ def evaluate_site(
     )
 
 
-def evaluation_run(site: Site, result: Evaluation, name: str | None = None) -> Run:
+def _daily_losses(rows: pd.DataFrame) -> dict[str, float]:
+    """The mean pinball loss of each day that has readings, by its date."""
+    losses = pd.Series(pinball(rows[COLUMNS].to_numpy(), rows["actual"].to_numpy()))
+    return dict(losses.groupby(rows.index.strftime("%Y-%m-%d")).mean().dropna())
+
+
+def evaluation_run(site: Site, result: Evaluation, name: str | None = None, version: Wanted = None) -> Run:
     """The outputs, and what MLflow keeps with them."""
     metrics = {f"{s}.{key}": result.scores.at[s, key] for key in result.scores for s in result.scores.index}
     metrics |= {
@@ -138,7 +154,7 @@ def evaluation_run(site: Site, result: Evaluation, name: str | None = None) -> R
     return Run(
         "evaluate",
         name,
-        params={"recipe": asdict(site.forecast.recipe())},
+        params={"recipe": asdict(site.forecast.recipe())} if version is None else {"model": version},
         metrics=metrics,
         curves={f"{s}.{key}_by_lead": part[key].tolist() for s, part in by_lead for key in _CURVES},
         tags={
@@ -151,13 +167,13 @@ def evaluation_run(site: Site, result: Evaluation, name: str | None = None) -> R
         files={
             **csv_files(result.tables()),
             "summary.json": json_text(result.summary()),
+            DAILY_LOSSES: json_text({name: _daily_losses(rows) for name, rows in result.days.items()}),
             "report.html": evaluate_report(site, result),
         },
     )
 
 
-def as_run(site: Site, start: str, end: str, state: State | None = None) -> Run:
+def as_run(site: Site, start: str, end: str, state: State | None = None, version: Wanted = None) -> Run:
     """One run of a sweep."""
-    return evaluation_run(
-        site, evaluate_site(site, site.instant(start, "--start"), site.instant(end, "--end"), state=state)
-    )
+    first, last = site.instant(start, "--start"), site.instant(end, "--end")
+    return evaluation_run(site, evaluate_site(site, first, last, None, state, version), version=version)

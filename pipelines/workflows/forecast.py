@@ -15,6 +15,7 @@ from pipelines.reports.forecast import forecast_report
 from pipelines.results.forecast import SiteForecast
 from pipelines.site import Site
 from pipelines.tracking import Run, record
+from pipelines.workflows.models import Wanted, chosen_model
 from scheduling.core.timeline import DAY, advance
 
 
@@ -31,6 +32,7 @@ def forecast_site(
     out: Path | None = None,
     track: bool = True,
     name: str | None = None,
+    version: Wanted = None,
 ) -> SiteForecast:
     """Forecasts `plan.horizon` from `start`, and writes the files if `out` is given."""
     if out is not None:
@@ -46,14 +48,21 @@ def forecast_site(
     # Known series go into the scenarios too, but one whose file begins later does not hold up a forecast.
     begun = [key for key in filed_series(site) if data.frame.loc[:start, key].notna().any()]
     series = [key for key in site.series if key in uncertain or key in begun]
-    model = model_if_trained(model_folder(state), site) if needs_model(site, series) else None
+    model, registry_warnings = chosen_model(site, state, version)
+    if model is None and needs_model(site, series):
+        model = model_if_trained(model_folder(state), site)
     timeline = site.timeline(start, advance(start, site.plan.horizon))
     issued = timeline.edges[0] - site.plan.lead
     view = outlook(site, data, model, timeline, issued, site.plan.scenarios, series=series)
-    warnings = [*data.warnings_before(timeline.edges[-1]), *view.warnings]
+    warnings = [*registry_warnings, *data.warnings_before(timeline.edges[-1]), *view.warnings]
     recent = data.view(issued, start).loc[issued - 3 * DAY :]
     result = SiteForecast(
-        view, quantile_table(view.quantiles), scenario_table(view.scenarios), warnings, recent
+        view,
+        quantile_table(view.quantiles),
+        scenario_table(view.scenarios),
+        warnings,
+        recent,
+        model.version if model else None,
     )
     files = forecast_files(site, result) if out is not None or track else {}
     if out is not None:
@@ -61,6 +70,7 @@ def forecast_site(
     if track:
         tags = {"start": start, "end": timeline.edges[-1], "data_digest": data.digest(issued)}
         tags["training_run"] = model.run_id if model else None
+        tags["model_version"] = result.model_version
         tags["pretrained"] = view.forecast.pretrained
         record(site, state, Run("forecast", name, metrics=result.summary()["series"], tags=tags, files=files))
     return result

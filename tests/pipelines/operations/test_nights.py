@@ -203,7 +203,8 @@ def test_tracking_catches_up_and_the_model_in_use_forecasts(farm, morrow, monkey
 
     import mlflow
 
-    address = consult(farm.state, lambda c: c.get_model_version_by_alias(farm.state.key, "in-use").source)
+    name = f"farm-{farm.state.key}"
+    address = consult(farm.state, lambda c: c.get_model_version_by_alias(name, "in-use").source)
     assert training.id in address
     assert not list(farm.state.root.rglob("*.pkl"))
     tracked = mlflow.pyfunc.load_model(address)

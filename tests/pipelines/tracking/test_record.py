@@ -45,7 +45,7 @@ def test_a_state_folder_can_be_moved_anywhere(site, state, tmp_path):
 
 def test_a_deleted_experiment_is_taken_up_again(site, state):
     record(site, state, Run("size"))
-    consult(state, lambda c: c.delete_experiment(c.get_experiment_by_name(state.key).experiment_id))
+    consult(state, lambda c: c.delete_experiment(c.get_experiment_by_name(f"test-{state.key}").experiment_id))
     assert record(site, state, Run("size"))
 
 
