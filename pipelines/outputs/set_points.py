@@ -3,22 +3,13 @@
 import math
 import re
 from dataclasses import dataclass, field
-from datetime import UTC, datetime
 from hashlib import sha256
-from typing import Any, Literal, Protocol
+from typing import Literal, Protocol
 
 from pipelines.site.serve import OWN, ServeSettings
-
-_LEAST_CHANGE = 0.01  # kW or kWh
-
-
-def iso(seconds: float) -> str:
-    """Unix seconds in ISO 8601.
-
-    >>> iso(90.5)
-    '1970-01-01T00:01:30+00:00'
-    """
-    return datetime.fromtimestamp(int(seconds), UTC).isoformat()
+from scheduling.control.set_point import HAND_BACK as HAND_BACK
+from scheduling.control.set_point import SetPoint as SetPoint
+from scheduling.control.set_point import iso as iso
 
 
 def slug(name: str) -> str:
@@ -29,39 +20,6 @@ def slug(name: str) -> str:
     """
     plain = re.sub(r"[^a-z0-9]+", "_", name.lower()).strip("_")[:40]
     return plain if plain == name else f"{plain}_{sha256(name.encode()).hexdigest()[:6]}".lstrip("_")
-
-
-@dataclass(frozen=True)
-class SetPoint:
-    """What one asset is to do. `power_kw` has the sign of its column in a schedule.
-
-    A battery also gets `floor_kwh`, which it keeps but for holding the import to `import_limit_kw`, and
-    `charge_limit_kw`, the most that it may take from a surplus. None is no limit. In `follow_load` and
-    `hold`, its `power_kw` is what that mode comes to at the present readings.
-    """
-
-    mode: str = OWN
-    power_kw: float | None = None
-    floor_kwh: float | None = None
-    import_limit_kw: float | None = None
-    charge_limit_kw: float | None = None
-
-    def is_near(self, other: "SetPoint", deadband: float) -> bool:
-        """Whether the mode is the same, and each number within the share `deadband` of the other's."""
-        pairs = [(value, getattr(other, key)) for key, value in vars(self).items() if key != "mode"]
-        return self.mode == other.mode and all(
-            own is theirs
-            if own is None or theirs is None
-            else math.isclose(own, theirs, rel_tol=deadband, abs_tol=_LEAST_CHANGE)
-            for own, theirs in pairs
-        )
-
-    def message(self, time: float, expires: float) -> dict[str, Any]:
-        """As JSON. A hand-back does not expire."""
-        return vars(self) | {"time": iso(time), "expires": None if self.mode == OWN else iso(expires)}
-
-
-HAND_BACK = SetPoint()
 
 
 @dataclass(frozen=True)

@@ -8,11 +8,11 @@ from pydantic import Field, model_validator
 
 from pipelines.site.sources import EnvironmentName, HttpUrl, MqttUrl
 from scheduling.assets import Asset
-from scheduling.assets.base import is_electric
+from scheduling.control.set_point import OWN as OWN
+from scheduling.control.set_point import has_inverter as has_inverter
 from scheduling.core.fields import Amount, Duration, Number, Strict
 
-OWN = "own"  # the mode of equipment that has been handed back
-CURTAIL = "curtail"  # the mode of PV or wind that may give at most `power_kw`
+CURTAIL = "curtail"  # the mode of PV or wind that must give no more than its set-point
 BATTERY_MODES = ("follow_load", "hold", "charge", "discharge")
 _OTHER_MODES = ("run", "idle", "charge", "feed_back", "shed", "move_load_from", "move_load_to", CURTAIL)
 _TOPIC = r"^[^+#$\x00-\x1f][^+#\x00-\x1f]{0,199}$"
@@ -20,11 +20,6 @@ _TOPIC = r"^[^+#$\x00-\x1f][^+#\x00-\x1f]{0,199}$"
 NumberEntity = Annotated[str, Field(pattern=r"^(number|input_number)\.[a-z0-9_]+$")]
 ModeEntity = Annotated[str, Field(pattern=r"^(select|input_select)\.[a-z0-9_]+$")]
 SwitchEntity = Annotated[str, Field(pattern=r"^(switch|input_boolean)\.[a-z0-9_]+$")]
-
-
-def has_inverter(asset: Asset) -> bool:
-    """Whether it is a battery, and so is commanded in `BATTERY_MODES`."""
-    return asset.stationary_storage and is_electric(asset.bus)
 
 
 class MqttSettings(Strict):

@@ -1,7 +1,7 @@
 """Appliances and processes that must run for so long within a daily window."""
 
+from collections.abc import Mapping
 from datetime import timedelta
-from math import inf
 from typing import Any, Literal, NamedTuple, Self
 
 import numpy as np
@@ -23,8 +23,6 @@ from scheduling.formulation.descriptions import (
     Port,
     Profile,
 )
-from scheduling.formulation.offers import Offer, OfferCurve
-from scheduling.formulation.runtime import Policy, Result, Runtime
 
 UNFINISHED = "does not run for run_for"
 
@@ -41,7 +39,6 @@ class Appliance(Asset):
     """A load whose time is free within a window. All its units run together."""
 
     consumes = True
-    first_stage_columns = ("kw",)
     unserved_reasons = (UNSERVED, UNFINISHED)
 
     type: Literal["appliance"] = "appliance"
@@ -81,9 +78,6 @@ class Appliance(Asset):
 
     def build(self, block: Block) -> None:
         kw, block.fixed_power = block.day_ahead(lambda: self._choose_times(block))
-        if len(block.first_stage("kw")):
-            most = np.append(block.first_stage("kw"), np.zeros(len(kw)))[: len(kw)]
-            kw = kw - block.slack("unserved", Priority.LOAD, UNSERVED, most, kwh_each=block.hours)
         block.supply(self.bus, -kw)
         block.show(kw=kw)
 
@@ -94,11 +88,10 @@ class Appliance(Asset):
         return [block.port("firm", self.bus, -block.columns["kw"], -self.power_kw * inside)]
 
     def _choose_times(self, block: Block) -> tuple[np.ndarray, FixedPower]:
-        timeline, taken, power = block.timeline, block.first_stage("kw"), self.units * self.power_kw
-        share = np.zeros(len(timeline), object)
-        parted: list[tuple[np.ndarray, Any, Any]] = [(np.flatnonzero(taken), None, 0)] if taken.any() else []
-        for index, (window, done, hours) in enumerate(self.runs(block.name, timeline, block.context.start)):
-            if hours < 1e-9 or window.steps.start < len(taken) or not power:
+        timeline, power, start = block.timeline, self.units * self.power_kw, block.context.start
+        share, parted = np.zeros(len(timeline), object), list[tuple[np.ndarray, Any, Any]]()
+        for index, (window, done, hours) in enumerate(self.runs(block.name, timeline, start)):
+            if hours < 1e-9 or not power:
                 continue
             choose = self._one_run if self.unbroken else self._any_steps
             ran, running, unmet_hours = choose(block, f"window_{index}", window, done, hours)
@@ -106,11 +99,15 @@ class Appliance(Asset):
             if running is not ran:
                 steps = np.arange(len(timeline))[window.steps]
                 parted.append((steps, running, sum(ran * block.hours[steps]) * (1 / hours)))
+            is_due = window.closes < timeline.elapsed_hours[-1] + 1e-9
+            if is_due and window.opens < 0 and block.name in start.run_hours:
+                unmet_hours = unmet_hours + (in_hours(self.run_for) - done - hours)  # too late to make up
             last = [window.steps.stop - 1]
-            short = block.slack(f"unfinished_{index}", Priority.LOAD, UNFINISHED, steps=last, kwh_each=power)
+            short = block.slack(
+                f"unfinished_{index}", Priority.LOAD, UNFINISHED, steps=last, kwh_each=power, due=is_due
+            )
             block.at_most(f"finishes_{index}", [unmet_hours], short)
         kw = block.variable("power", power)
-        share[: len(taken)] = taken / (power or 1)
         block.equal("draw", kw, share * power)
         block.avoid(timeline.elapsed_hours[:-1] % 24 / 24 * block.hours, kw)
         return kw, FixedPower(power, parted)
@@ -182,8 +179,14 @@ class Appliance(Asset):
         audit.port("firm", self.bus, -kw, -power * audit.by_minute(spans))
         audit.fixed_power_kw = power
 
-    def runtime(self, name: str, inputs: Inputs, start: PlantState) -> Runtime:
-        return ApplianceRuntime(name, self, inputs, start)
+    def follow_plan(self, block: Block, planned: Mapping[str, float]) -> None:
+        """It runs when the plan does. Its own deadline still starts a run that the plan left out."""
+        block.aim(block.columns["kw"], low=planned.get("remaining_kw", 0.0), weight=2)
+        block.aim(block.columns["kw"], high=planned.get("remaining_kw", 0.0))
+
+    def follow_own_mode(self, block: Block, net_load_kw: float) -> None:
+        """It starts as its window opens."""
+        block.aim(block.columns["kw"], self.units * self.power_kw, priority=Priority.VEHICLES)
 
     def state_after(self, name: str, inputs: Inputs, start: PlantState, columns: Columns) -> PlantState:
         if not self.units:
@@ -218,79 +221,3 @@ class Appliance(Asset):
 
     def orders(self, columns: Columns) -> list[Order]:
         return [Order("run", columns["kw"], columns["kw"])]
-
-
-class ApplianceRuntime(Runtime):
-    """Remembers what each window still asks for, so that a run which the plan left out is still tried."""
-
-    role = "demand"
-    asset: Appliance
-
-    def __init__(self, name: str, asset: Appliance, inputs: Inputs, start: PlantState) -> None:
-        super().__init__(name, asset, inputs)
-        runs = asset.runs(name, self.timeline, start)
-        self.fixed_power_kw = self._power_kw = asset.units * asset.power_kw
-        self._windows = [window for window, _, _ in runs]
-        self._low_kw = self.splitting(-self._power_kw * minutes_inside(self.timeline, self._windows))
-        self._owed_kwh = [self._power_kw * hours for _, _, hours in runs]
-        self._measured: dict[int, float] = {}  # by window: the hours run, counted on from a measurement
-        self._at_once_kw = np.zeros(len(self.timeline))
-        for window, _, hours in runs:
-            edges, opens = (
-                self.timeline.elapsed_hours[window.steps.start : window.steps.stop + 1],
-                max(window.opens, 0),
-            )
-            self._at_once_kw[window.steps] += overlap(edges, opens, opens + hours) * self._power_kw
-
-    def _open(self) -> list[tuple[int, float]]:
-        """The place of each window that is open in this step, and the most that it allows in it, kW."""
-        return [
-            (place, self._power_kw * window.share[self.step - window.steps.start])
-            for place, window in enumerate(self._windows)
-            if window.steps.start <= self.step < window.steps.stop
-        ]
-
-    def due_kw(self) -> float:
-        """What must run now for every open window to be served before it closes."""
-        end_hours, due_kw = self.timeline.elapsed_hours[self.step + 1], 0.0
-        for place, most_kw in self._open():
-            later_kwh = self._power_kw * max(self._windows[place].closes - end_hours, 0)
-            due_kw += min(max(self._owed_kwh[place] - later_kwh, 0) / self.hours, most_kw)
-        return due_kw
-
-    def measure(self, state: PlantState) -> bool:
-        if (hours := state.run_hours.get(self.name)) is None:
-            return False
-        for place, _ in self._open():
-            if self._windows[place].opens < self.timeline.elapsed_hours[self.step]:
-                self._owed_kwh[place] = self._power_kw * max(in_hours(self.asset.run_for) - hours, 0)
-                self._measured[place] = hours
-        return True
-
-    def remembered(self) -> PlantState:
-        now = self.timeline.elapsed_hours[self.step + 1]
-        hours = [ran for place, ran in self._measured.items() if self._windows[place].closes > now + 1e-9]
-        return PlantState(run_hours={self.name: sum(hours)} if hours else {})
-
-    def offer(self, policy: Policy, on: int) -> Offer:
-        self._wanted = float(self._at_once_kw[self.step])
-        if policy.follows_plan:
-            self._wanted = max(policy.planned(self, "kw"), self.due_kw())
-        if self._measured:  # the plan does not know how far the run has got
-            self._wanted = min(
-                self._wanted, sum(self._owed_kwh[place] for place, _ in self._open()) / self.hours
-            )
-        return Offer([OfferCurve(self.bus, -self._wanted, 0, [(inf, policy.needs.load)], -self._wanted)])
-
-    def ports(self, offer: Offer) -> list[Port]:
-        return [Port("firm", self.bus, offer.curve.kw, self.in_step(self._low_kw))]
-
-    def end(self, offer: Offer) -> Result:
-        asked_kw = self._wanted  # what went unserved is reported as that, and is not owed again
-        for place, most_kw in self._open():
-            counted_kw = min(asked_kw, most_kw, self._owed_kwh[place] / self.hours)
-            self._owed_kwh[place] -= counted_kw * self.hours
-            asked_kw -= counted_kw
-            if place in self._measured and counted_kw:
-                self._measured[place] += min(counted_kw, -offer.curve.kw) * self.hours / self._power_kw
-        return Result({"kw": -offer.curve.kw}, {UNSERVED: (self._wanted + offer.curve.kw) * self.hours})

@@ -1,6 +1,7 @@
 """What every kind of asset has."""
 
 from abc import abstractmethod
+from collections.abc import Mapping
 from datetime import timedelta
 from math import inf
 from typing import Annotated, Any, ClassVar, Literal, Self
@@ -31,7 +32,6 @@ from scheduling.formulation.descriptions import (
     StorageSpec,
     Totals,
 )
-from scheduling.formulation.runtime import Runtime
 
 AC, DC, HEAT, COLD, HYDROGEN = "ac", "dc", "heat", "cold", "hydrogen"
 ELECTRICITY = "electricity"
@@ -107,6 +107,7 @@ class Asset(Strict):
     )  # its shortfalls that count as energy not served
     day_ahead_columns: ClassVar[tuple[str, ...]] = ()  # decided before the scenario is known
     first_stage_columns: ClassVar[tuple[str, ...]] = ()  # kept when the rest of a day is planned again
+    set_point_columns: ClassVar[tuple[str, ...]] = ()  # sent to the equipment beside its `kw`
 
     type: str
     bus: str = Field(
@@ -182,6 +183,11 @@ class Asset(Strict):
         return False
 
     @property
+    def is_flexible(self) -> bool:
+        """Whether it is a load that may be shifted or shed."""
+        return False
+
+    @property
     def takes_green_only(self) -> bool:
         """Whether its `kw` must come out of the renewable surplus."""
         return False
@@ -234,16 +240,29 @@ class Asset(Strict):
 
     # Real time, and its state.
 
-    def runtime(self, name: str, inputs: Inputs, start: PlantState) -> Runtime:
-        """What runs it step by step from `start`. Of `inputs`, only the timeline and place may be read."""
-        raise self.refusal(
-            name,
-            "has no runtime, so the controller and the rules cannot run it",
-            "Leave it out, or use morrow schedule.",
-        )
+    def follow_plan(self, block: Block, planned: Mapping[str, float]) -> None:
+        """Adds to its block, for one interval of control, the terms that stand for the rest of the plan.
+
+        `planned` has the step's values of its columns in the schedule and the set-points. By default, no
+        state that is shown as a column may end below its planned value.
+        """
+        for key, values in block.columns.items():
+            if key in planned and any(values is state.values for state in block.states.values()):
+                block.aim(values, planned[key])
+
+    def follow_own_mode(self, block: Block, net_load_kw: float) -> None:
+        """Adds to its block, for one interval, how it behaves without set-points.
+
+        `net_load_kw` is the electric load less wind and PV. By default it does the least that meets its
+        needs.
+        """
+
+    def corrected_state(self, name: str, estimated: PlantState, measured: PlantState) -> PlantState:
+        """The plant's `estimated` state, with this asset's part brought in line with what was `measured`."""
+        return estimated.overlaid(measured.of([name]))
 
     def setpoints(self, inputs: Inputs, columns: Columns) -> dict[str, np.ndarray]:
-        """What its runtime needs to know beside its `columns`, which here cover the whole horizon."""
+        """What the controller needs to know beside its `columns`, which here cover the whole horizon."""
         return {}
 
     def state_after(self, name: str, inputs: Inputs, start: PlantState, columns: Columns) -> PlantState:
@@ -270,6 +289,10 @@ class Asset(Strict):
 
     def floor_kwh(self, inputs: Inputs) -> np.ndarray:
         """What one unit of storage must hold as each step ends."""
+        return np.zeros(len(inputs.timeline))
+
+    def scheduled_floor_kwh(self, inputs: Inputs) -> np.ndarray:
+        """The floor of all its units where that follows a timetable, and else zeros. It reads no series."""
         return np.zeros(len(inputs.timeline))
 
     def branches(self, inputs: Inputs) -> list[BranchSpec]:

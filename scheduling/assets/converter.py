@@ -9,7 +9,6 @@ from scheduling.assets.base import AC, DC, Asset, is_electric
 from scheduling.core.fields import Amount, Efficiency
 from scheduling.core.inputs import Inputs
 from scheduling.core.settings import Reserve
-from scheduling.core.state import PlantState
 from scheduling.formulation.audit import Audit
 from scheduling.formulation.block import Block
 from scheduling.formulation.descriptions import (
@@ -19,8 +18,6 @@ from scheduling.formulation.descriptions import (
     Port,
     Spare,
 )
-from scheduling.formulation.offers import Branch, Offer
-from scheduling.formulation.runtime import Policy, Result, Runtime
 
 # Stands in for no limit, since a negative price would pay for endless losses in one without any.
 _UNLIMITED_KW = 1e6
@@ -99,9 +96,6 @@ class Converter(Asset):
         room_kw = audit.rating(self.rated_kw, self.units) - audit.column(("kw", "far_kw")[side])
         return Spare(reserve.bus, room_kw, self.between[1 - side], self.efficiency)
 
-    def runtime(self, name: str, inputs: Inputs, start: PlantState) -> Runtime:
-        return ConverterRuntime(name, self, inputs)
-
     def branches(self, inputs: Inputs) -> list[BranchSpec]:
         gain = inputs.of(self.efficiency)
         return [
@@ -111,32 +105,3 @@ class Converter(Asset):
 
     def flows(self, columns: Columns) -> list[Flow]:
         return [Flow(self.between[0], columns["kw"] + columns["far_kw"], is_loss=True)]
-
-
-class ConverterRuntime(Runtime):
-    """A branch each way, of which only one flows at a time."""
-
-    role = "branch"
-    asset: Converter
-
-    def branches(self, kw: float = 0) -> list[Branch]:
-        (near, far), gain = self.asset.between, self.asset.efficiency
-        most_kw = self.asset.total(self.asset.rated_kw) / gain
-        inward = Branch(far, near, gain, most_kw, max(kw, 0) / gain)
-        inward.opposite = Branch(near, far, gain, most_kw, max(-kw, 0), opposite=inward)
-        return [inward, inward.opposite]
-
-    def offer(self, policy: Policy, on: int) -> Offer:
-        return Offer(branches=self.branches(policy.planned(self, "kw")))
-
-    def ports(self, offer: Offer) -> list[Port]:
-        return [
-            Port("converter", way.sink, way.given_kw - back.kw, -back.most_kw, way.most_kw * way.gain)
-            for way, back in (offer.branches, offer.branches[::-1])
-        ]
-
-    def end(self, offer: Offer) -> Result:
-        inward, outward = offer.branches
-        return Result(
-            {"kw": inward.kw * inward.gain - outward.kw, "far_kw": outward.kw * outward.gain - inward.kw}
-        )

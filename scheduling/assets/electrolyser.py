@@ -1,5 +1,6 @@
 """Electrolysers."""
 
+from collections.abc import Mapping
 from datetime import timedelta
 from typing import Literal
 
@@ -8,7 +9,6 @@ from pydantic import Field
 
 from scheduling.assets.base import HYDROGEN, HYDROGEN_KWH_PER_KG
 from scheduling.assets.stack import Stack
-from scheduling.assets.stack.runtime import StackRuntime
 from scheduling.core.fields import Amount, Efficiency
 from scheduling.core.inputs import Inputs
 from scheduling.core.state import PlantState
@@ -16,8 +16,6 @@ from scheduling.core.timeline import Timeline
 from scheduling.formulation.audit import Audit
 from scheduling.formulation.block import Block
 from scheduling.formulation.descriptions import Columns, Totals
-from scheduling.formulation.offers import Offer
-from scheduling.formulation.runtime import Policy, Result, Runtime
 
 CREDIT = "green_credit_kwh"  # a column, and a key of its state
 
@@ -116,8 +114,15 @@ class Electrolyser(Stack):
         before = np.append(max(audit.start.asset_states.get(audit.name, {}).get(CREDIT, 0), 0), credit[:-1])
         return np.asarray((kw + (credit - np.where(is_new, 0, before)) / audit.hours).clip(0))
 
-    def runtime(self, name: str, inputs: Inputs, start: PlantState) -> Runtime:
-        return (CreditRuntime if self.keeps_green_credit else StackRuntime)(name, self, inputs, start)
+    def follow_plan(self, block: Block, planned: Mapping[str, float]) -> None:
+        """Beyond its planned use, it spends only the credit that the plan does not save for later."""
+        super().follow_plan(block, planned)
+        if self.keeps_green_credit:
+            held_kwh = (
+                self.start_credit_kwh(block.name, block.context.start) * self.credit_kept(block.timeline)[0]
+            )
+            used_kwh = (planned.get("kw", 0.0) + planned.get("compressor_kw", 0.0)) * block.hours[0]
+            block.aim(block.columns[CREDIT], min(planned.get(CREDIT, 0.0), float(held_kwh - used_kwh)))
 
     def state_after(self, name: str, inputs: Inputs, start: PlantState, columns: Columns) -> PlantState:
         own = {CREDIT: float(columns[CREDIT][-1])} if self.keeps_green_credit else {}
@@ -132,34 +137,3 @@ class Electrolyser(Stack):
 
     def totals(self, columns: Columns, hours: np.ndarray) -> Totals:
         return Totals(hydrogen_kwh=float(columns["hydrogen_kw"] @ hours))
-
-
-class CreditRuntime(StackRuntime):
-    """Keeps count of the matching period's surplus, and saves what the plan saves of it for later."""
-
-    asset: Electrolyser
-
-    def __init__(self, name: str, asset: Electrolyser, inputs: Inputs, start: PlantState) -> None:
-        super().__init__(name, asset, inputs, start)
-        self._credit_kwh, self._kept = asset.start_credit_kwh(name, start), asset.credit_kept(self.timeline)
-
-    def begin(self, step: int, now: dict[str, float]) -> None:
-        super().begin(step, now)
-        self._credit_kwh *= float(self._kept[step])
-
-    def adjust(self, policy: Policy) -> None:
-        planned_kwh = (policy.planned(self, "kw") + policy.planned(self, "compressor_kw")) * self.hours
-        spare_kwh = self._credit_kwh - policy.planned(self, CREDIT)
-        self.green_credit_kwh = min(self._credit_kwh, max(spare_kwh, planned_kwh))
-
-    def claim_green(self, kw: float) -> None:
-        self._credit_kwh += kw * self.hours
-
-    def remembered(self) -> PlantState:
-        return super().remembered().overlaid(PlantState(asset_states={self.name: {CREDIT: self._credit_kwh}}))
-
-    def end(self, offer: Offer) -> Result:
-        self._credit_kwh = max(self._credit_kwh - offer.branches[0].kw * self.hours, 0)
-        result = super().end(offer)
-        result.columns[CREDIT] = self._credit_kwh
-        return result

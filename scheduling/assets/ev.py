@@ -1,7 +1,8 @@
 """Electric vehicles that come and go every day."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass
-from math import ceil, inf
+from math import inf
 from typing import Any, Literal, Self
 
 import numpy as np
@@ -22,8 +23,6 @@ from scheduling.formulation.descriptions import (
     Profile,
     StorageSpec,
 )
-from scheduling.formulation.offers import TINY_KW, Offer, OfferCurve
-from scheduling.formulation.runtime import Policy, Result, Runtime, StorageRuntime
 
 
 @dataclass(frozen=True)
@@ -48,6 +47,7 @@ class Ev(Storage):
 
     electric_only = True
     unserved_reasons = (BELOW_TARGET,)
+    set_point_columns = ("on",)
 
     type: Literal["ev"] = "ev"
     count: int = Field(1, ge=0, le=1_000_000, description="How many vehicles there are.")
@@ -106,13 +106,17 @@ class Ev(Storage):
         """What one vehicle holds on arrival."""
         return self.capacity_kwh / 2 if self.arrival_kwh is None else self.arrival_kwh
 
+    @property
+    def leaves_with_kwh(self) -> float:
+        """The least that one vehicle should hold on leaving."""
+        return self.capacity_kwh if self.target_kwh is None else self.target_kwh
+
     def sessions(
         self, name: str, inputs: Inputs, state: PlantState, points: float | None = None
     ) -> ChargingSessions:
         """The timetable over the inputs' timeline, with `points` charging points if not the asset's own."""
         timeline, worse = inputs.timeline, inputs.uncertainty
-        arrival = self.arrives_with_kwh
-        target = self.capacity_kwh if self.target_kwh is None else self.target_kwh
+        arrival, target = self.arrives_with_kwh, self.leaves_with_kwh
         points = min(self.count, self.units if points is None else points)
         charge_kw, discharge_kw = (
             points * self.point_kw(kw, inputs) for kw in (self.charge_kw, self.discharge_kw)
@@ -172,16 +176,33 @@ class Ev(Storage):
             block, stored_kwh, np.flatnonzero(present), self.count * self.floor_kwh(block.inputs)
         )
         if self.min_charge_kw:
-            self._build_least_power(block, sessions.plugged, flows[0])
-        short = block.slack("below_target", Priority.VEHICLES, BELOW_TARGET, steps=np.flatnonzero(due))
+            self._build_least_power(block, sessions, flows[0])
+        short = block.slack(
+            "below_target",
+            Priority.VEHICLES,
+            BELOW_TARGET,
+            steps=np.flatnonzero(due),
+            due=not sessions.runs_on,
+        )
         block.at_most("target", sessions.due_kwh[due], stored_kwh[due] + short)
-        if self.final_kwh is not None and present[context.reported - 1] and not context.repeats:
+        if (
+            self.final_kwh is not None
+            and present[context.reported - 1]
+            and not (context.repeats or context.is_real_time)
+        ):
             self.build_final(block, stored_kwh, self.count * self.final_kwh)
 
-    def _build_least_power(self, block: Block, plugged: np.ndarray, charge: np.ndarray) -> None:
+    def _build_least_power(self, block: Block, sessions: ChargingSessions, charge: np.ndarray) -> None:
         point_kw, points = self.point_kw(self.charge_kw, block.inputs), min(self.count, block.most_units)
+        plugged = sessions.plugged
         on = block.variable("on", points * (plugged > 0), integer=block.context.integer & (plugged > 0))
-        block.at_most("least_power", on * (min(self.min_charge_kw, point_kw) * plugged), charge)
+        least_kw = min(self.min_charge_kw, point_kw) * plugged
+        if block.context.is_real_time:  # a vehicle that becomes full stops by itself
+            room_kwh = self.count * self.capacity_kwh - sessions.arrival_kwh * self.physics.retained(
+                block.hours
+            )
+            least_kw = np.minimum(least_kw, room_kwh / self.physics.gain(block.hours))
+        block.at_most("least_power", on * least_kw, charge)
         block.at_most("only_while_on", charge, on * (point_kw * plugged))
         if block.is_sized:
             block.at_most("points", on, block.units)
@@ -259,8 +280,15 @@ class Ev(Storage):
             final_kwh=self.count * (self.final_kwh or 0),
         )
 
-    def runtime(self, name: str, inputs: Inputs, start: PlantState) -> Runtime:
-        return EvRuntime(name, self, inputs, self.storage(name, inputs, start))
+    def follow_plan(self, block: Block, planned: Mapping[str, float]) -> None:
+        """Energy beyond both its target and the plan is worth nothing."""
+        excess_kwh = block.columns["kwh"] - max(self.count * self.leaves_with_kwh, planned.get("kwh", 0.0))
+        block.steer(max(planned.get("worth_per_kwh", 0.0), 0.0), block.deviation(excess_kwh))
+
+    def follow_own_mode(self, block: Block, net_load_kw: float) -> None:
+        """It charges to its target on arrival, and never discharges."""
+        block.aim(block.columns["kwh"], self.count * self.leaves_with_kwh, priority=Priority.VEHICLES)
+        block.at_most("no_feedback", block.variables["discharge"], 0)
 
     def state_after(self, name: str, inputs: Inputs, start: PlantState, columns: Columns) -> PlantState:
         runs_on = self.sessions(name, inputs, start).runs_on
@@ -299,57 +327,3 @@ class Ev(Storage):
 
     def unit_size(self) -> tuple[float, str] | None:
         return None if self.charge_kw is None else (self.charge_kw, "kW")
-
-
-class EvRuntime(StorageRuntime):
-    """With no plan, it charges to its target on arrival and never discharges."""
-
-    asset: Ev
-
-    def __init__(self, name: str, asset: Ev, inputs: Inputs, spec: StorageSpec) -> None:
-        super().__init__(name, asset, inputs, spec)
-        self._points, self._point_kw = min(asset.count, asset.units), asset.point_kw(asset.charge_kw, inputs)
-        self._ranges_kw = [self.splitting(self._points * kw) for kw in asset.ranges_kw(inputs)]
-        self.commits = bool(asset.min_charge_kw)
-        # From this many vehicles on, their ranges of power overlap, so the fleet can take anything.
-        gap_kw = self._point_kw - asset.min_charge_kw
-        self._enough = min(ceil(asset.min_charge_kw / gap_kw), self._points) if gap_kw > 0 else self._points
-
-    def conditions(self, inputs: Inputs) -> dict[str, np.ndarray]:
-        return super().conditions(inputs) | dict.fromkeys(("start_price", "running_price"), inputs.of(0))
-
-    def unit_counts(self, may_trip: bool) -> list[int]:
-        return list(range(self._enough * bool(self.charge_kw) + 1))
-
-    def _each_kw(self) -> tuple[float, float]:
-        """The least and the most that one charging vehicle takes over this step."""
-        most_kw = self.charge_kw / max(self._points, 1)
-        return most_kw * self.asset.min_charge_kw / (self._point_kw or 1), most_kw
-
-    def offer(self, policy: Policy, on: int) -> Offer:
-        (least_kw, most_kw), fills_kw = self._each_kw(), max(-self.kw_to_reach(self.capacity), 0)
-        least_kw = min(on * least_kw, fills_kw)
-        if policy.follows_plan:
-            curve = super().offer(policy, on).curve
-        else:
-            target = (
-                self.capacity if self.asset.target_kwh is None else self.asset.count * self.asset.target_kwh
-            )
-            low = min(max(self.kw_to_reach(target), -self.charge_kw), 0)
-            curve = OfferCurve(
-                self.bus, min(low, -least_kw), 0, [(low, 0.0), (0, policy.needs.vehicles)], low
-            )
-        if self.commits:
-            curve.hold(-inf if 0 < on == self._enough else -on * most_kw, -least_kw if on else inf)
-        return Offer([curve], on=on)
-
-    def ports(self, offer: Offer) -> list[Port]:
-        (low, high), kw = map(self.in_step, self._ranges_kw), offer.curve.kw
-        return [Port("draw", self.bus, kw, low) if kw < 0 else Port("supply", self.bus, kw, high=high)]
-
-    def end(self, offer: Offer) -> Result:
-        result = super().end(offer)
-        if self.commits:
-            kw = -offer.curve.kw
-            result.columns["on"] = max(ceil(kw / self._each_kw()[1] - 1e-7), offer.on) if kw > TINY_KW else 0
-        return result

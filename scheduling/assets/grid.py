@@ -17,10 +17,8 @@ from scheduling.formulation.audit import Audit
 from scheduling.formulation.block import Block
 from scheduling.formulation.calendar import Calendar, spans_per_year
 from scheduling.formulation.descriptions import Columns, Dispatchable, Port, Totals
-from scheduling.formulation.offers import Offer
-from scheduling.formulation.runtime import MarketRuntime, Policy, Result, Runtime
 from scheduling.tariffs.algebra import Numbers
-from scheduling.tariffs.billing import Bill, Meter, bill, meter_prices
+from scheduling.tariffs.billing import Bill, bill
 from scheduling.tariffs.keys import TariffKeys
 from scheduling.tariffs.plant_state import billing_state, plant_state
 from scheduling.tariffs.span import Scope, Span
@@ -152,9 +150,6 @@ class Grid(TariffKeys, Asset):
         is_stiff = self.import_kw is None and len(low) == len(kw)
         audit.port("grid", self.bus, kw, -np.inf if is_stiff else -low, high if self.units else 0.0)
 
-    def runtime(self, name: str, inputs: Inputs, start: PlantState) -> Runtime:
-        return GridRuntime(name, self, inputs, start)
-
     def state_after(self, name: str, inputs: Inputs, start: PlantState, columns: Columns) -> PlantState:
         return plant_state(self.tariff, name, self.bill(name, inputs, start, columns["kw"]).state)
 
@@ -210,76 +205,3 @@ class Grid(TariffKeys, Asset):
 
     def source_rating_kw(self) -> float | None:
         return None if self.import_kw is None else max(stated_numbers(self.import_kw), default=None)
-
-
-class GridRuntime(MarketRuntime):
-    """A grid connection, which keeps its billing state current.
-
-    `demand` has a `DemandRegister` for each demand charge, by name. Each says whether it `applies` in the
-    present step, the `room_kw` that keeps its running interval within a limit, and what a limit will `cost`.
-    `now["price"]` and `now["sell_price"]` include fees, VAT and the plan's adjustments.
-    """
-
-    meters_peak = keeps_own_state = True
-    asset: Grid
-
-    def __init__(self, name: str, asset: Grid, inputs: Inputs, start: PlantState) -> None:
-        super().__init__(name, asset, inputs)
-        self.tariff = asset.tariff
-        self.meter = Meter(self.tariff, self.timeline, billing_state(self.tariff, name, start, self.timeline))
-        self.demand = self.meter.demand
-        stated = {key: 0 for key in ("import_kw", "export_kw") if isinstance(getattr(asset, key), str | list)}
-        self._range_kw = [self.splitting(kw) for kw in asset.model_copy(update=stated).range_kw(inputs)]
-
-    def ports(self, offer: Offer) -> list[Port]:
-        low, high = (
-            self.asset.units * self.in_step(kw)
-            if len(kw) > len(self.timeline) and self.asset.units
-            else self.now[key]
-            for kw, key in zip(self._range_kw, ("low", "high"), strict=True)
-        )
-        is_stiff = self.asset.import_kw is None and not np.ndim(low)
-        return [Port("grid", self.bus, offer.curve.kw, -high if is_stiff else low, high)]
-
-    def conditions(self, inputs: Inputs) -> dict[str, np.ndarray]:
-        buying, selling = self.asset.dispatchable(inputs)
-        found = {
-            "price": buying.price,
-            "emission": buying.emission_kg_per_kwh,
-            "high": buying.most_kw,
-            "sell_price": selling.price,
-            "low": -selling.most_kw,
-        }
-        if self.tariff.energy_charges:
-            found["billed_buying"], found["billed_selling"] = meter_prices(self.tariff, inputs)
-        return found
-
-    def adjust(self, policy: Policy) -> None:
-        """With no plan to say where the billing period will end, a kWh costs what its present tier does."""
-        if policy.follows_plan:
-            self.now["price"] += policy.planned(self, BUY_ADJUSTMENT)
-            self.now["sell_price"] += policy.planned(self, SELL_ADJUSTMENT)
-        elif self.tariff.energy_tiers:
-            self.now["price"] += self.meter.tier_premium()
-
-    def room_kw(self, limit_kw: float) -> float:
-        """The import that keeps each running interval within the limit, or within what is paid for anyway."""
-        if not self.demand:
-            return self.meter.peak.room_kw(max(limit_kw, self.meter.peak.highest_kw))
-        applying = (register for register in self.demand.values() if register.applies)
-        return min((each.room_kw(max(limit_kw, each.cost.free_kw)) for each in applying), default=np.inf)
-
-    def measure(self, state: PlantState) -> bool:
-        if self.name not in state.peaks_kw and self.name not in state.billing:
-            return False
-        rest = self.timeline.part(self.step, len(self.timeline))
-        self.meter.take(billing_state(self.tariff, self.name, self.remembered().overlaid(state), rest))
-        self.demand = self.meter.demand
-        return True
-
-    def remembered(self) -> PlantState:
-        return plant_state(self.tariff, self.name, self.meter.state)
-
-    def end(self, offer: Offer) -> Result:
-        self.meter.record(offer.curve.kw, self.now.get("billed_buying", 0), self.now.get("billed_selling", 0))
-        return super().end(offer)

@@ -9,12 +9,9 @@ from scheduling.assets.base import COLD, HEAT, Asset, Circuit, carrier
 from scheduling.core.fields import Amount, Strict
 from scheduling.core.inputs import Inputs
 from scheduling.core.profiles import Varying, varying
-from scheduling.core.state import PlantState
 from scheduling.formulation.audit import Audit
 from scheduling.formulation.block import Block
 from scheduling.formulation.descriptions import INNER_BUS, BranchSpec, Columns, Flow, Port
-from scheduling.formulation.offers import Branch, Offer
-from scheduling.formulation.runtime import Policy, Result, Runtime
 from scheduling.physics.heat import heat_pump_cop
 
 # The usual test points of data sheets: the outdoor temperature, and that of the water supplied.
@@ -140,9 +137,6 @@ class HeatPump(Duty, Asset):
         lift = sign * (supply - audit.inputs.of(self.temperature_c))
         return (duty.cop * max(rated_lift, 15) / lift.clip(15)).clip(1)
 
-    def runtime(self, name: str, inputs: Inputs, start: PlantState) -> Runtime:
-        return HeatPumpRuntime(name, self, inputs)
-
     def branches(self, inputs: Inputs) -> list[BranchSpec]:
         source, rating = INNER_BUS if self.other_circuits else self.bus, self.total(self.rated_kw)
         ways = [
@@ -159,47 +153,3 @@ class HeatPump(Duty, Asset):
         others = [Flow(duty.circuit, columns[_column(duty)]) for duty in self.other_circuits]
         own = Flow(self.circuit, columns["kw"] - sum(flow.kw for flow in others))
         return [Flow(self.bus, -columns["electric_kw"]), own, *others]
-
-
-class HeatPumpRuntime(Runtime):
-    """A branch to each circuit. Several pass through one more, which stands for the compressor."""
-
-    role = "branch"
-    asset: HeatPump
-
-    def conditions(self, inputs: Inputs) -> dict[str, np.ndarray]:
-        return {
-            circuit: cop
-            for (_, circuit), cop in zip(self.asset.feeds(), self.asset.cops(inputs), strict=True)
-        }
-
-    def _branches(self, outputs_kw: list[float]) -> list[Branch]:
-        asset, source = self.asset, f"<{self.name}>" if self.asset.other_circuits else self.bus
-        rating = asset.total(asset.rated_kw)
-        ways = [
-            Branch(source, circuit, cop, rating / cop, kw / cop)
-            for (_, circuit), kw in zip(asset.feeds(), outputs_kw, strict=True)
-            for cop in [self.now.get(circuit, 1.0)]
-        ]
-        if not asset.other_circuits:
-            return ways
-        most_kw = ways[0].most_kw
-        return [Branch(self.bus, source, 1.0, most_kw, min(sum(way.kw for way in ways), most_kw)), *ways]
-
-    def branches(self, kw: float = 0) -> list[Branch]:
-        return self._branches([kw] + [0.0] * len(self.asset.other_circuits))
-
-    def offer(self, policy: Policy, on: int) -> Offer:
-        others_kw = [policy.planned(self, _column(duty)) for duty in self.asset.other_circuits]
-        return Offer(
-            branches=self._branches([max(policy.planned(self, "kw") - sum(others_kw), 0), *others_kw])
-        )
-
-    def ports(self, offer: Offer) -> list[Port]:
-        return [Port("firm", self.bus, -offer.branches[0].kw, -offer.branches[0].most_kw)]
-
-    def end(self, offer: Offer) -> Result:
-        others = self.asset.other_circuits
-        outputs_kw = [branch.given_kw for branch in offer.branches[bool(others) :]]
-        columns = {"kw": sum(outputs_kw), "electric_kw": offer.branches[0].kw}
-        return Result(columns | dict(zip(map(_column, others), outputs_kw[1:], strict=True)))

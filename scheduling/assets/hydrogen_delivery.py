@@ -1,7 +1,7 @@
 """Contracts to deliver so much hydrogen each day or week."""
 
+from collections.abc import Mapping
 from datetime import timedelta
-from math import inf
 from typing import Literal, NamedTuple, Self
 
 import numpy as np
@@ -20,8 +20,6 @@ from scheduling.formulation.audit import Audit
 from scheduling.formulation.block import Block, lagged
 from scheduling.formulation.calendar import Calendar
 from scheduling.formulation.descriptions import Columns, Order, Profile
-from scheduling.formulation.offers import Offer, OfferCurve
-from scheduling.formulation.runtime import Policy, Result, Runtime
 
 UNDELIVERED, BEHIND = "not delivered in time", "falls behind an even pace of delivery"
 _MONDAY = np.datetime64("1970-01-05T00:00")
@@ -122,7 +120,7 @@ class HydrogenDelivery(Asset):
         kept = 1.0 * np.append(periods.first_share > 0, ~periods.is_due[:-1])
         block.equal("energy", delivered, before * kept + kw * block.hours)
         steps = np.flatnonzero(periods.is_due)
-        short = block.slack("undelivered", Priority.VEHICLES, UNDELIVERED, steps=steps)
+        short = block.slack("undelivered", Priority.VEHICLES, UNDELIVERED, steps=steps, due=True)
         block.at_most("deadline", [self.due_kwh] * len(steps), delivered[steps] + short)
         if not periods.is_due[-1] and context.ends != "open":
             behind = block.slack("behind", Priority.AIMS, BEHIND, steps=[len(kw) - 1])
@@ -156,8 +154,16 @@ class HydrogenDelivery(Asset):
         audit.cost -= audit.inputs.of(self.price_per_kg) * kg
         audit.supply(HYDROGEN, -kw)
 
-    def runtime(self, name: str, inputs: Inputs, start: PlantState) -> Runtime:
-        return DeliveryRuntime(name, self, inputs, start)
+    def follow_plan(self, block: Block, planned: Mapping[str, float]) -> None:
+        """It keeps up with the plan, and gets ahead where that is cheaper."""
+        block.aim(block.columns["delivered_kg"], planned.get("delivered_kg", 0.0), priority=Priority.VEHICLES)
+        price = float(block.inputs.of(self.price_per_kg)[0]) / HYDROGEN_KWH_PER_KG
+        worth = _BELOW_PLAN * (price + planned.get("worth_per_kwh", 0.0))
+        block.steer(price - worth, block.variables["delivered"][0])
+
+    def follow_own_mode(self, block: Block, net_load_kw: float) -> None:
+        """It delivers as early as it can."""
+        block.aim(block.variables["delivered"], self.due_kwh, priority=Priority.VEHICLES)
 
     def state_after(self, name: str, inputs: Inputs, start: PlantState, columns: Columns) -> PlantState:
         return PlantState(asset_states={name: {"delivered_kg": float(columns["delivered_kg"][-1])}})
@@ -181,48 +187,3 @@ class HydrogenDelivery(Asset):
 
     def orders(self, columns: Columns) -> list[Order]:
         return [Order("deliver", columns["kw"], columns["kw"])]
-
-
-class DeliveryRuntime(Runtime):
-    """Keeps up with the plan, and gets ahead where that is cheaper. A rule delivers as early as it can."""
-
-    role = "demand"
-    asset: HydrogenDelivery
-
-    def __init__(self, name: str, asset: HydrogenDelivery, inputs: Inputs, start: PlantState) -> None:
-        super().__init__(name, asset, inputs)
-        self._periods = asset.periods(self.timeline)
-        self._delivered_kwh = asset.start_kwh(name, start, self._periods)
-
-    def conditions(self, inputs: Inputs) -> dict[str, np.ndarray]:
-        return {
-            "most": self.asset.most_kw(inputs),
-            "price": inputs.of(self.asset.price_per_kg) / HYDROGEN_KWH_PER_KG,
-        }
-
-    def begin(self, step: int, now: dict[str, float]) -> None:
-        super().begin(step, now)
-        if step and self._periods.is_due[step - 1]:
-            self._delivered_kwh = 0.0
-
-    def measure(self, state: PlantState) -> bool:
-        if is_measured := "delivered_kg" in state.asset_states.get(self.name, {}):
-            periods = self.asset.periods(self.timeline.part(self.step, self.step + 1))
-            self._delivered_kwh = self.asset.start_kwh(self.name, state, periods)
-        return is_measured
-
-    def offer(self, policy: Policy, on: int) -> Offer:
-        most_kw = min((self.asset.due_kwh - self._delivered_kwh) / self.hours, self.now["most"])
-        needed_kw = most_kw = max(most_kw, 0)
-        if policy.follows_plan and not self._periods.is_due[self.step]:
-            planned_kwh = policy.planned(self, "delivered_kg") * HYDROGEN_KWH_PER_KG
-            needed_kw = min(max((planned_kwh - self._delivered_kwh) / self.hours, 0), most_kw)
-        worth = _BELOW_PLAN * (self.now["price"] + policy.planned(self, "worth_per_kwh"))
-        tiers = [(-needed_kw, worth), (inf, policy.needs.vehicles)]
-        return Offer([OfferCurve(HYDROGEN, -most_kw, 0, tiers, -needed_kw)])
-
-    def end(self, offer: Offer) -> Result:
-        self._delivered_kwh -= offer.curve.kw * self.hours
-        columns = {"kw": -offer.curve.kw, "delivered_kg": self._delivered_kwh / HYDROGEN_KWH_PER_KG}
-        lacking_kwh = (self.asset.due_kwh - self._delivered_kwh) * bool(self._periods.is_due[self.step])
-        return Result(columns, {UNDELIVERED: lacking_kwh})

@@ -9,7 +9,6 @@ from scheduling.assets.base import HYDROGEN, HYDROGEN_KWH_PER_KG, Asset
 from scheduling.core.errors import PlanInputError
 from scheduling.core.inputs import Inputs
 from scheduling.core.profiles import Varying, varying
-from scheduling.core.state import PlantState
 from scheduling.formulation.audit import Audit
 from scheduling.formulation.block import Block
 from scheduling.formulation.descriptions import (
@@ -17,7 +16,6 @@ from scheduling.formulation.descriptions import (
     Dispatchable,
     Totals,
 )
-from scheduling.formulation.runtime import MarketRuntime, Runtime
 
 
 class HydrogenMarket(Asset):
@@ -81,9 +79,6 @@ class HydrogenMarket(Asset):
             audit.cost += direction * audit.inputs.of(price_per_kg or 0) * kg_per_hour * audit.hours
         audit.supply(HYDROGEN, kw)
 
-    def runtime(self, name: str, inputs: Inputs, start: PlantState) -> Runtime:
-        return HydrogenMarketRuntime(name, self, inputs)
-
     def dispatchable(self, inputs: Inputs) -> list[Dispatchable]:
         return [
             Dispatchable("market", HYDROGEN, *self.terms(self.buy_price_per_kg, inputs), self.units),
@@ -95,16 +90,3 @@ class HydrogenMarket(Asset):
 
     def unit_size(self) -> None:
         return None
-
-
-class HydrogenMarketRuntime(MarketRuntime):
-    """Trades within its hourly limit."""
-
-    def conditions(self, inputs: Inputs) -> dict[str, np.ndarray]:
-        buying, selling = self.asset.dispatchable(inputs)
-        return {
-            "price": buying.price,
-            "high": buying.most_kw,
-            "sell_price": selling.price,
-            "low": -selling.most_kw,
-        }

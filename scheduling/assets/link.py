@@ -8,7 +8,6 @@ import numpy as np
 from scheduling.assets.base import Asset
 from scheduling.core.fields import Amount
 from scheduling.core.inputs import Inputs
-from scheduling.core.state import PlantState
 from scheduling.formulation.audit import Audit
 from scheduling.formulation.block import Block
 from scheduling.formulation.descriptions import (
@@ -18,8 +17,6 @@ from scheduling.formulation.descriptions import (
     Port,
     PortRole,
 )
-from scheduling.formulation.offers import Branch, Offer
-from scheduling.formulation.runtime import Policy, Result, Runtime
 
 
 class Link(Asset):
@@ -82,9 +79,6 @@ class Link(Asset):
         audit.port(self.input_role, source, -taken, -most_kw)
         audit.port("supply", sink, given, high=most_kw * gain)
 
-    def runtime(self, name: str, inputs: Inputs, start: PlantState) -> Runtime:
-        return LinkRuntime(name, self, inputs)
-
     def branches(self, inputs: Inputs) -> list[BranchSpec]:
         gain, rated_kw = self.gain(inputs), inputs.of(self.total(self.rated_kw))
         most_kw = rated_kw if self.consumes else rated_kw / gain
@@ -94,35 +88,3 @@ class Link(Asset):
         (source, sink), kw, other = self.ends(), columns["kw"], columns[self.other_column]
         taken, given = (kw, other) if self.consumes else (other, kw)
         return [Flow(source, -taken), Flow(sink, given)]
-
-
-class LinkRuntime(Runtime):
-    """One branch, whose gain may follow the weather."""
-
-    role = "branch"
-    asset: Link
-
-    def conditions(self, inputs: Inputs) -> dict[str, np.ndarray]:
-        return {"gain": self.asset.gain(inputs)}
-
-    def branches(self, kw: float = 0) -> list[Branch]:
-        asset, gain = self.asset, self.now.get("gain", 1.0)
-        per_kw = 1 if asset.consumes else 1 / gain
-        most_kw = asset.total(asset.rated_kw) * per_kw
-        return [Branch(*asset.ends(), gain, most_kw, kw * per_kw)]
-
-    def offer(self, policy: Policy, on: int) -> Offer:
-        return Offer(branches=self.branches(policy.planned(self, "kw")))
-
-    def ports(self, offer: Offer) -> list[Port]:
-        branch = offer.branches[0]
-        return [
-            Port(self.asset.input_role, branch.source, -branch.kw, -branch.most_kw),
-            Port("supply", branch.sink, branch.given_kw, high=branch.most_kw * branch.gain),
-        ]
-
-    def end(self, offer: Offer) -> Result:
-        (branch,) = offer.branches
-        taken, given = branch.kw, branch.kw * branch.gain
-        kw, other = (taken, given) if self.asset.consumes else (given, taken)
-        return Result({"kw": kw, self.asset.other_column: other})

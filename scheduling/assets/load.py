@@ -1,6 +1,5 @@
 """Demand for electricity, heat or hydrogen, part of which may be shifted or shed."""
 
-from math import inf
 from typing import Literal, Self
 
 import numpy as np
@@ -10,8 +9,7 @@ from scheduling.assets.base import HEAT, Asset, carrier
 from scheduling.core.fields import Duration, Strict, in_hours
 from scheduling.core.inputs import Inputs
 from scheduling.core.priority import UNSERVED, Priority
-from scheduling.core.profiles import TimeOfUse, Varying, varying
-from scheduling.core.state import PlantState
+from scheduling.core.profiles import Varying, varying
 from scheduling.formulation.audit import Audit
 from scheduling.formulation.block import Block, lagged
 from scheduling.formulation.descriptions import (
@@ -21,8 +19,6 @@ from scheduling.formulation.descriptions import (
     Port,
     Profile,
 )
-from scheduling.formulation.offers import Offer, OfferCurve
-from scheduling.formulation.runtime import Policy, Result, Runtime
 
 SPILT = "surplus that nothing can take"
 
@@ -58,6 +54,7 @@ class Load(Asset):
 
     consumes = is_load = True
     day_ahead_columns = first_stage_columns = ("shifted_in_kw", "shifted_out_kw")
+    set_point_columns = (*first_stage_columns, "shed_kw")
 
     type: Literal["load"] = "load"
     power_kw: Varying = varying("load", ..., "The demand, kW.")
@@ -69,6 +66,10 @@ class Load(Asset):
         if self.invest:
             raise ValueError("a load cannot be sized; remove invest")
         return self
+
+    @property
+    def is_flexible(self) -> bool:
+        return bool(self.shift or self.shed)
 
     def demand_kw(self, inputs: Inputs) -> np.ndarray:
         kw = inputs.of(self.power_kw)
@@ -109,7 +110,7 @@ class Load(Asset):
             served = served + moved_in - moved_out
             given_up.append(moved_out)
             # Shifts that are already under way stand, whatever the load is now thought to be.
-            moving_in, moving_out = block.first_stage("shifted_in_kw"), block.first_stage("shifted_out_kw")
+            moving_in, moving_out = (self._fixed_shift(block, key) for key in self.first_stage_columns)
             wanted[: len(moving_in)] = np.maximum(wanted[: len(moving_in)] + moving_in, moving_out)
         if self.shed:
             shed = block.variable("shed", self.sheddable_kw(block.inputs))
@@ -135,6 +136,13 @@ class Load(Asset):
         kw = block.columns.get("shifted_in_kw", 0) - block.columns["kw"]
         return [block.port("load", self.bus, kw, *self.range_kw(block.inputs))]
 
+    def _fixed_shift(self, block: Block, key: str) -> np.ndarray:
+        """A shift that is already decided, kW. In real time, only load that is there can be moved away."""
+        kw = block.first_stage(key)
+        if block.context.is_real_time and key == "shifted_out_kw":
+            return np.asarray(np.minimum(kw, self.units * self.demand_kw(block.inputs).clip(0)))
+        return kw
+
     def _shifts(self, block: Block) -> tuple[np.ndarray, np.ndarray]:
         """A day's running totals, in and out, must each catch up with the other within the window.
 
@@ -145,7 +153,7 @@ class Load(Asset):
         moved, totals = [], []
         new_day = np.append(True, timeline.days[1:] != timeline.days[:-1])
         for key in ("shifted_in_kw", "shifted_out_kw"):
-            taken = block.first_stage(key)
+            taken = self._fixed_shift(block, key)
             upper, lower = np.append(taken, most[len(taken) :]), np.append(taken, 0 * most[len(taken) :])
             moved.append(block.variable(key, upper, lower))
             totals.append(block.variable(f"{key}_total"))
@@ -224,8 +232,10 @@ class Load(Asset):
     def coarse(self, name: str, fine: Inputs) -> tuple[Self, dict[str, np.ndarray]]:
         return self.model_copy(update={"shift": None}), {}
 
-    def runtime(self, name: str, inputs: Inputs, start: PlantState) -> Runtime:
-        return LoadRuntime(name, self, inputs)
+    def follow_own_mode(self, block: Block, net_load_kw: float) -> None:
+        """Load is shed only as a last resort."""
+        if self.shed:
+            block.aim(block.columns["shed_kw"], high=0)
 
     def dispatchable(self, inputs: Inputs) -> list[Dispatchable]:
         if self.shed is None:
@@ -239,49 +249,3 @@ class Load(Asset):
     def orders(self, columns: Columns) -> list[Order]:
         verbs = {"shifted_out_kw": "move load from", "shifted_in_kw": "move load to", "shed_kw": "shed"}
         return [Order(verb, columns[key], columns[key]) for key, verb in verbs.items() if key in columns]
-
-
-class LoadRuntime(Runtime):
-    """Shifts as planned. It sheds at its price under a plan, and under a rule only as a last resort."""
-
-    role = "demand"
-    asset: Load
-
-    def __init__(self, name: str, asset: Load, inputs: Inputs) -> None:
-        super().__init__(name, asset, inputs)
-        has_periods = isinstance(asset.power_kw, TimeOfUse)
-        self._range_kw = (
-            [self.splitting(asset.units * kw) for kw in asset.range_kw(inputs)] if has_periods else []
-        )
-
-    def conditions(self, inputs: Inputs) -> dict[str, np.ndarray]:
-        shed_price = inputs.of(self.asset.shed.price if self.asset.shed else 0)
-        demand = self.asset.units * self.asset.demand_kw(inputs)
-        return {"demand": demand, "sheddable": self.asset.sheddable_kw(inputs), "price": shed_price}
-
-    def offer(self, policy: Policy, on: int) -> Offer:
-        needs, demand = policy.needs, self.now["demand"]
-        self._moved_in = policy.planned(self, "shifted_in_kw")
-        self._moved_out = min(policy.planned(self, "shifted_out_kw"), max(demand, 0))
-        self._wanted = wanted = demand + self._moved_in - self._moved_out
-        self._sheddable = min(self.now["sheddable"], max(wanted, 0))
-        price = self.now["price"] if policy.follows_plan else needs.floor / 10
-        tiers = [(-wanted, -needs.balance / 100), (self._sheddable - wanted, price), (inf, needs.load)]
-        kw = min(policy.planned(self, "shed_kw"), self._sheddable) - wanted
-        curve = OfferCurve(self.bus, min(-wanted, 0), max(-wanted, 0), tiers, kw)
-        curve.by_product_kw = max(-demand, 0)
-        return Offer([curve])
-
-    def ports(self, offer: Offer) -> list[Port]:
-        ends = [self.in_step(kw) for kw in self._range_kw] or sorted([-self.now["demand"], 0])
-        return [Port("load", self.bus, offer.curve.kw + self._moved_in, *ends)]
-
-    def end(self, offer: Offer) -> Result:
-        lacking = self._wanted + offer.curve.kw
-        shed = min(max(lacking, 0), self._sheddable)
-        columns = {"kw": -offer.curve.kw}
-        if self.asset.shift:
-            columns |= {"shifted_in_kw": self._moved_in, "shifted_out_kw": self._moved_out}
-        if self.asset.shed:
-            columns["shed_kw"] = shed
-        return Result(columns, {UNSERVED: (lacking - shed) * self.hours, SPILT: -lacking * self.hours})

@@ -1,7 +1,6 @@
 """What PV and wind have in common."""
 
 from abc import abstractmethod
-from math import inf
 from typing import Self
 
 import numpy as np
@@ -12,7 +11,6 @@ from scheduling.core.fields import Amount
 from scheduling.core.inputs import Inputs
 from scheduling.core.priority import UNSERVED, Priority
 from scheduling.core.profiles import Varying
-from scheduling.core.state import PlantState
 from scheduling.formulation.audit import Audit
 from scheduling.formulation.block import Block
 from scheduling.formulation.descriptions import (
@@ -21,8 +19,6 @@ from scheduling.formulation.descriptions import (
     Profile,
     Totals,
 )
-from scheduling.formulation.offers import Offer, OfferCurve
-from scheduling.formulation.runtime import Policy, Result, Runtime
 
 
 class Renewable(Asset):
@@ -93,9 +89,6 @@ class Renewable(Asset):
             key: self.available_kw(fine) / (1 - fine.uncertainty)
         }
 
-    def runtime(self, name: str, inputs: Inputs, start: PlantState) -> Runtime:
-        return RenewableRuntime(name, self, inputs)
-
     def profile(self, name: str, inputs: Inputs) -> Profile:
         return Profile(self.bus, self.available_kw(inputs))
 
@@ -111,24 +104,3 @@ class Renewable(Asset):
 
     def source_rating_kw(self) -> float | None:
         return self.rated_kw
-
-
-class RenewableRuntime(Runtime):
-    """Free to curtail, except for a standby draw."""
-
-    role = "renewable"
-
-    def conditions(self, inputs: Inputs) -> dict[str, np.ndarray]:
-        return {"available": self.asset.units * self.asset.available_kw(inputs)}
-
-    def offer(self, policy: Policy, on: int) -> Offer:
-        available = self.now["available"]
-        curtailed_kw = policy.planned(self, "available_kw") - policy.planned(self, "kw")
-        low, tiers = min(available, 0), [(0, policy.needs.load), (inf, 0.0)]
-        return Offer(
-            [OfferCurve(self.bus, low, max(available, 0), tiers, max(available - curtailed_kw, low))]
-        )
-
-    def end(self, offer: Offer) -> Result:
-        kw, available = offer.curve.kw, self.now["available"]
-        return Result({"kw": kw, "available_kw": available}, {UNSERVED: (kw - available) * self.hours})

@@ -1,5 +1,6 @@
 """The parameters and physics that stores and vehicles share."""
 
+from collections.abc import Mapping
 from typing import Any, Self
 
 import numpy as np
@@ -63,6 +64,10 @@ class Storage(Asset):
     def floor_kwh(self, inputs: Inputs) -> np.ndarray:
         return inputs.required(self.min_kwh).clip(0, self.capacity_kwh)
 
+    def scheduled_floor_kwh(self, inputs: Inputs) -> np.ndarray:
+        is_scheduled = not isinstance(self.min_kwh, str | int | float)
+        return self.units * self.floor_kwh(inputs) if is_scheduled else inputs.of(0)
+
     def setpoints(self, inputs: Inputs, columns: Columns) -> dict[str, np.ndarray]:
         """For a floor that varies: the least from which the planned charging reaches each later floor."""
         if isinstance(self.min_kwh, int | float) or not self.stationary_storage:
@@ -71,6 +76,11 @@ class Storage(Asset):
         for step in reversed(range(len(least) - 1)):
             least[step] = max(least[step], least[step + 1] - max(planned[step + 1] - planned[step], 0))
         return {"least_kwh": np.minimum(least, planned)}
+
+    def follow_plan(self, block: Block, planned: Mapping[str, float]) -> None:
+        """The controller values its stored energy, so it need only keep later floors in reach."""
+        if least_kwh := planned.get("least_kwh"):
+            block.aim(block.columns["kwh"], least_kwh, priority=Priority.END_LEVELS)
 
     @property
     def physics(self) -> StoragePhysics:

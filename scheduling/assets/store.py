@@ -23,7 +23,6 @@ from scheduling.formulation.descriptions import (
     Spare,
     StorageSpec,
 )
-from scheduling.formulation.runtime import Policy, Runtime, StorageRuntime
 
 BELOW_START = "ends below where it began"
 
@@ -58,7 +57,7 @@ class Store(Storage):
         self.build_floor(
             block, stored_kwh, np.arange(len(hours)), block.times_units(self.floor_kwh(block.inputs))
         )
-        if context.repeats:
+        if context.repeats or context.is_real_time:
             return
         if self.final_kwh is not None:
             self.build_final(block, stored_kwh, block.times_units(self.final_kwh))
@@ -114,9 +113,6 @@ class Store(Storage):
             final_kwh=self.units * (self.final_kwh or 0),
         )
 
-    def runtime(self, name: str, inputs: Inputs, start: PlantState) -> Runtime:
-        return StoreRuntime(name, self, inputs, self.storage(name, inputs, start))
-
     def state_after(self, name: str, inputs: Inputs, start: PlantState, columns: Columns) -> PlantState:
         return PlantState(levels_kwh={name: float(columns["kwh"][-1])})
 
@@ -158,28 +154,6 @@ class Store(Storage):
 
     def source_rating_kw(self) -> float:
         return self.discharge_kw or self.capacity_kwh
-
-
-class StoreRuntime(StorageRuntime):
-    """Charges ahead of a floor that rises: when the plan does, and at the latest when it must."""
-
-    asset: Store
-
-    def __init__(self, name: str, asset: Store, inputs: Inputs, spec: StorageSpec) -> None:
-        super().__init__(name, asset, inputs, spec)
-        self._latest_kwh = np.zeros(len(self.timeline))
-        if not isinstance(asset.min_kwh, str | int | float):
-            least, hours = asset.units * asset.floor_kwh(inputs), self.timeline.hours
-            for step in reversed(range(1, len(least))):
-                lacking_kwh = least[step] - spec.charge_kw[step] * self.physics.gain(hours[step])
-                least[step - 1] = max(least[step - 1], lacking_kwh / self.physics.retained(hours[step]))
-            self._latest_kwh = least
-
-    def conditions(self, inputs: Inputs) -> dict[str, np.ndarray]:
-        return super().conditions(inputs) | {"floor": self.asset.units * self.asset.floor_kwh(inputs)}
-
-    def adjust(self, policy: Policy) -> None:
-        self.ahead_kwh = max(float(self._latest_kwh[self.step]), policy.planned(self, "least_kwh"))
 
 
 class Battery(Store):

@@ -1,5 +1,6 @@
 """A part of a building, whose thermal mass stores heat or cold within a comfort band."""
 
+from collections.abc import Mapping
 from math import inf
 from typing import Literal, Self
 
@@ -15,8 +16,6 @@ from scheduling.core.state import PlantState
 from scheduling.formulation.audit import Audit
 from scheduling.formulation.block import Block
 from scheduling.formulation.descriptions import Columns, Comfort, Flow, Order, Port, Profile
-from scheduling.formulation.offers import Offer, OfferCurve
-from scheduling.formulation.runtime import Policy, Result, Runtime
 from scheduling.physics.zone import ZonePhysics
 
 TOO_COLD, TOO_WARM = "below min_c", "above max_c"
@@ -30,6 +29,7 @@ class Zone(Asset):
     consumes = is_load = True
     sensor_kind = "temperature"
     unserved_reasons = (TOO_COLD, TOO_WARM)
+    set_point_columns = ("cooling_kw",)
 
     type: Literal["zone"] = "zone"
     bus: str = Field(
@@ -221,8 +221,13 @@ class Zone(Asset):
         changes = {**keys, "initial_c": self.start_c(name, PlantState())}
         return self.model_copy(update=changes), dict(zip(keys.values(), self.band(fine), strict=True))
 
-    def runtime(self, name: str, inputs: Inputs, start: PlantState) -> Runtime:
-        return ZoneRuntime(name, self, inputs, start)
+    def follow_plan(self, block: Block, planned: Mapping[str, float]) -> None:
+        """A thermostat, which is set to the planned temperature while the plan heats or cools."""
+        celsius, worth = block.columns["temperature_c"], planned.get("worth_per_kwh", 0.0)
+        if planned.get("kw", 0.0) > _PLANNED_KW:
+            sign = -1.0 if not self.is_heated or planned.get("cooling_kw", 0.0) > _PLANNED_KW else 1.0
+            block.aim(celsius * sign, sign * planned["temperature_c"], weight=self.capacity_kwh_per_c)
+        block.steer(-_BELOW_PLAN * worth * self.capacity_kwh_per_c, celsius[0])
 
     def state_after(self, name: str, inputs: Inputs, start: PlantState, columns: Columns) -> PlantState:
         return PlantState(asset_states={name: {"temperature_c": float(columns["temperature_c"][-1])}})
@@ -261,70 +266,3 @@ class Zone(Asset):
 
     def comfort(self, inputs: Inputs, columns: Columns) -> Comfort:
         return Comfort(columns["temperature_c"], *self.band(inputs))
-
-
-class ZoneRuntime(Runtime):
-    """A thermostat. In a step in which the plan heats or cools, its set-point is the planned temperature."""
-
-    role = "demand"
-    asset: Zone
-
-    def __init__(self, name: str, asset: Zone, inputs: Inputs, start: PlantState) -> None:
-        super().__init__(name, asset, inputs)
-        self._celsius, self._sides = asset.start_c(name, start), {side[0]: side for side in asset.sides()}
-
-    def conditions(self, inputs: Inputs) -> dict[str, np.ndarray]:
-        return dict(
-            zip(
-                ("free_c", "min_c", "max_c"),
-                (self.asset.free_c(inputs), *self.asset.band(inputs)),
-                strict=True,
-            )
-        )
-
-    def measure(self, state: PlantState) -> bool:
-        if is_measured := "temperature_c" in state.asset_states.get(self.name, {}):
-            self._celsius = self.asset.start_c(self.name, state)
-        return is_measured
-
-    def _kw_to_reach(self, celsius: float) -> float:
-        physics = self.asset.physics
-        return (celsius - physics.after(self._celsius, self.now["free_c"], 0, self.hours)) / physics.rise(
-            self.hours
-        )
-
-    def offer(self, policy: Policy, on: int) -> Offer:
-        low_kw, high_kw = (self._kw_to_reach(self.now[key]) for key in ("min_c", "max_c"))
-        is_active, worth = policy.planned(self, "kw") > _PLANNED_KW, policy.planned(self, "worth_per_kwh")
-        planned_kw = self._kw_to_reach(policy.planned(self, "temperature_c")) if is_active else 0.0
-        aim_kw = min(max(planned_kw, low_kw), high_kw)
-        sign = next(iter(self._sides)) if len(self._sides) == 1 else 1 if (aim_kw or worth) >= 0 else -1
-        _, _, bus, most_kw = self._sides[sign]
-        needed_kw, aim_kw, room_kw = (
-            min(max(kw, 0), most_kw) for kw in sorted(sign * kw for kw in (low_kw, aim_kw, high_kw))
-        )
-        worth *= (
-            self.asset.capacity_kwh_per_c * self.asset.physics.rise(self.hours) / self.hours
-        )  # less the loss
-        if sign * worth <= 0:
-            room_kw = aim_kw
-        tiers = [
-            (-aim_kw, _BELOW_PLAN * sign * worth),
-            (-needed_kw, policy.needs.floor),
-            (inf, policy.needs.load),
-        ]
-        return Offer([OfferCurve(bus, -room_kw, 0, tiers, -aim_kw)])
-
-    def end(self, offer: Offer) -> Result:
-        asset, kw = self.asset, -offer.curve.kw
-        cools = carrier(offer.curve.bus) == COLD
-        self._celsius = asset.physics.after(
-            self._celsius, self.now["free_c"], -kw if cools else kw, self.hours
-        )
-        kwh_per_c = asset.loss_kw_per_c * self.hours
-        unmet = {
-            TOO_COLD: (self.now["min_c"] - self._celsius) * kwh_per_c * (1 in self._sides),
-            TOO_WARM: (self._celsius - self.now["max_c"]) * kwh_per_c * (-1 in self._sides),
-        }
-        columns = {"kw": kw, "temperature_c": self._celsius}
-        return Result(columns | ({"cooling_kw": kw * cools} if asset.cold_bus else {}), unmet)

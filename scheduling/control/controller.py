@@ -1,36 +1,34 @@
-"""Follows a plan in real time, and keeps its reserve, its emission cap and its final stored energy."""
+"""Follows a plan in real time, by solving the plan's equations for one interval at a time."""
 
+import logging
 from collections.abc import Mapping, Sequence
-from copy import deepcopy
-from math import inf
+from copy import copy
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
 
-from scheduling.assets.base import is_electric
-from scheduling.control.dispatcher import NOTICEABLE, Commitment, Trial
-from scheduling.control.inverter import InverterCommand, inverter_command
-from scheduling.control.needs import OperatingReserve, emitted_kg
-from scheduling.control.pricing import PlanPricing
+from scheduling.control.closed_loop import ClosedLoop
+from scheduling.control.dispatch import IntervalDispatch
+from scheduling.control.equipment import Equipment
+from scheduling.control.inverter import InverterCommand
+from scheduling.control.rules import required_kwh
+from scheduling.control.situation import Decision, Situation
+from scheduling.control.step_model import NOTICEABLE, Outcome, blank_row
+from scheduling.control.valuation import Valuation
+from scheduling.core.errors import NoPlanError
 from scheduling.core.inputs import Inputs
-from scheduling.core.priority import BELOW_FINAL, Shortfall
+from scheduling.core.priority import BELOW_FINAL
 from scheduling.core.settings import PlanSettings
 from scheduling.core.state import PlantState
 from scheduling.plans.cost_to_go import CostToGo
 from scheduling.plans.plan import Plan
-from scheduling.plans.plant import (
-    EMISSION_CAP,
-    PLANNED_EMISSIONS,
-    RESERVE,
-    RESERVE_SHORT,
-    Assets,
-    over_the_cap,
-    require_values,
-    reserve_kw,
-)
+from scheduling.plans.plant import EMISSION_CAP, PLANNED_EMISSIONS, Assets, over_the_cap, require_values
+
+log = logging.getLogger(__name__)
 
 
-class Controller(PlanPricing):
+class Controller(ClosedLoop):
     """Follows a plan in real time. Make one with `for_plan` or `pipelines.load_controller`.
 
     Each step minimises its own cost plus the plan's cost-to-go from the state that it leaves. Vehicles, heat
@@ -76,11 +74,16 @@ class Controller(PlanPricing):
         cost_to_go: Sequence[CostToGo] = (),
         settings: PlanSettings | None = None,
     ) -> None:
-        super().__init__(assets, frame, start, schedule, setpoints, cost_to_go)
-        self._settings = settings or PlanSettings()
-        reserve = self._settings.reserve
-        self._reserve = OperatingReserve(reserve, self.runtimes) if reserve else None
-        self._emitted_kg = self._cap_price = 0.0
+        super().__init__(assets, frame, start)
+        self.settings, self.valuation = settings or PlanSettings(), Valuation(assets, cost_to_go)
+        self._plan = {
+            str(key): kw.to_numpy(float) for table in (schedule, setpoints) for key, kw in table.items()
+        }
+        self._scheduled = [key for key in blank_row(assets, self.frame) if key in schedule]
+        self._required_kwh = required_kwh(assets, self.frame, keeps_final=True)
+        self.on_plan = True  # whether everything has gone exactly as forecast
+        self.uncurtailed: set[str] = set()  # PV and wind that cannot be told to curtail
+        self.emitted_kg = 0.0
         self.commands: dict[str, InverterCommand] = {}
         self.command_log: list[dict[str, InverterCommand]] = []  # `commands`, for each step so far
 
@@ -130,106 +133,64 @@ class Controller(PlanPricing):
         >>> controller.preview({"demand": 3})["grid.kw"], len(controller.table)
         (3.0, 0)
         """
-        shared = [self.assets, *self.assets.values(), self.frame.timeline, self._plan, self._settings]
-        shared += [*self.valuation.tables, *self._rows, *self.shortfalls, *self.command_log]
-        trial = deepcopy(self, {id(each): each for each in shared})
-        row, self.commands = trial.step(readings, state), trial.commands
-        return row
+        measured, trial = self._checked(pd.DataFrame([dict(readings)]), state), copy(self)
+        trial.valuation = copy(self.valuation)
+        trial.observe(measured, len(self._rows))
+        decision = trial.decide(Situation(len(self._rows), measured, *self._corrected(state)))
+        self.commands = decision.commands
+        return decision.outcome.row
 
-    def observe(self, measured: Inputs) -> None:
-        super().observe(measured)
-        if reserve := self._settings.reserve:
-            require_values({"plan": self._settings}, measured)
-            self._reserves_kw = dict(
-                enumerate(reserve_kw(self.assets, measured, reserve).tolist(), len(self._rows))
-            )
+    def observe(self, measured: Inputs, first: int) -> None:
+        require_values({"plan": self.settings}, measured)
+        stop = first + len(measured.timeline)
+        self.valuation.observe(measured, first, {key: row[first:stop] for key, row in self._plan.items()})
 
-    def prepare(self, step: int) -> None:
-        super().prepare(step)
-        self._kept_kwh = self._final_levels_kwh()
+    def planned(self, step: int) -> dict[str, float]:
+        """One step's values in the schedule and the set-points."""
+        return {key: float(row[step]) for key, row in self._plan.items()}
 
-    def is_settled(self, trial: Trial) -> bool:
-        is_short = self._cap_price or self._reserve_short_kw(trial) >= NOTICEABLE
-        return self.on_plan or (not is_short and super().is_settled(trial))
+    def decide(self, situation: Situation) -> Decision:
+        """The best action for an interval. It changes nothing, so it may be called on each new reading.
 
-    def _final_levels_kwh(self) -> dict[str, float]:
-        """The least stored energy from which each store can still charge to its `final_kwh`."""
-        later, found = slice(self.now + 1, None), {}
-        for name, store in self._stores.items():
-            spec, hours = store.spec, self.frame.timeline.hours[later]
-            if spec.final_kwh and spec.present[self.now :].all() and np.isnan(spec.arrival_kwh[later]).all():
-                needed_kwh = spec.final_kwh / store.physics.retained(hours.sum())
-                found[name] = needed_kwh - float(spec.charge_kw[later] @ store.physics.gain(hours))
-        return found
-
-    def _reserve_short_kw(self, trial: Trial) -> float:
-        if self._reserve is None:
-            return 0.0
-        wanted_kw = self._reserves_kw[self.now] + self._reserve.for_draws_kw(trial.offers)
-        return max(wanted_kw - self._reserve.held_kw(trial.offers), 0)
-
-    def attempt(self, commitment: Commitment) -> Trial:
-        trial = super().attempt(commitment)
-        if self._reserve and not self.on_plan and (short_kw := self._reserve_short_kw(trial)) > NOTICEABLE:
-            own = self._kept_kwh
-            levels = self._reserve.levels_kwh(trial.offers, short_kw)
-            self._kept_kwh = own | {name: max(kwh, own.get(name, 0)) for name, kwh in levels.items()}
-            trial = min(trial, super().attempt(commitment), key=self._reserve_short_kw)
-            self._kept_kwh = own
-            trial.cost += self.needs.floor * self._reserve_short_kw(trial)
-        return trial
-
-    def choose(self) -> Trial:
-        """A step that would leave the rest of the plan too little of the emission cap is run cleaner."""
-        trial, cap_kg = super().choose(), self._settings.emission_cap_kg
-        if cap_kg is None or self.on_plan:
-            return trial
-        later_kg = self._plan.get(PLANNED_EMISSIONS, np.zeros(1))[self.now + 1 :].sum()
-        allowed_kg, price = cap_kg - self._emitted_kg - later_kg, 0.0
-        dirtiest = max((runtime.now.get("emission", 0) for runtime in self.runtimes), default=0)
-        for rise in self._step_price / (dirtiest or 1) * 4.0 ** np.arange(-2, 6):
-            if emitted_kg(self.runtimes, trial.offers) <= allowed_kg + NOTICEABLE:
-                break
-            self._price_emissions(rise - price)
-            self._cap_price = price = rise
-            trial = super().choose()
-        self._price_emissions(-price)
-        self._cap_price = 0.0
-        return trial
-
-    def finish(self, trial: Trial) -> None:
-        self.commands = self._commands(trial)
-        self.command_log.append(self.commands)
-        unmet_kwh = {(RESERVE, RESERVE_SHORT): self._reserve_short_kw(trial) * self.runtimes[0].hours}
-        self._emitted_kg += emitted_kg(self.runtimes, trial.offers)
-        super().finish(trial)
-        time, cap_kg = self.frame.timeline.times[self.now], self._settings.emission_cap_kg
-        if len(self._rows) == len(self.frame.timeline):
-            unmet_kwh |= {
-                (name, BELOW_FINAL): kwh - self._stores[name].level for name, kwh in self._kept_kwh.items()
-            }
-            if cap_kg is not None and self._emitted_kg > cap_kg * (1 + NOTICEABLE) + 10 * NOTICEABLE:
-                self.shortfalls.append(
-                    Shortfall(time, EMISSION_CAP, 0.0, over_the_cap(self._emitted_kg - cap_kg))
-                )
-        self.shortfalls += [
-            Shortfall(time, name, kwh, reason)
-            for (name, reason), kwh in unmet_kwh.items()
-            if kwh > 10 * NOTICEABLE
-        ]
-
-    def _commands(self, trial: Trial) -> dict[str, InverterCommand]:
-        sources = [r for r in self.runtimes if r.role in ("market", "generator") and is_electric(r.bus)]
-        bought_kw = sum(trial.offers[runtime.name].curve.kw for runtime in sources)
-        selling = max((grid.now["sell_price"] for grid in self._grids if grid.now["low"] < 0), default=-inf)
-        limit_kw = (
-            sum(min(self._limits[g.name][0], g.now["high"]) for g in self._grids) if self._grids else inf
+        If the solver fails, the equipment runs by the simple rule for that interval.
+        """
+        step, cap_kg = situation.step, self.settings.emission_cap_kg
+        required_kwh = {name: float(kwh[step]) for name, kwh in self._required_kwh.items()}
+        dispatch = IntervalDispatch(
+            situation, self.assets, self.planned(step), copy(self.valuation), self.settings.reserve
         )
-        prices = (self._grid_price, selling)
-        return {
-            name: inverter_command(
-                store, self.storage_bands(store), trial.offers[name].curve.kw, bought_kw, prices, limit_kw
-            )
-            for name, store in self._stores.items()
-            if store.asset.stationary_storage and is_electric(store.bus)
-        }
+        if cap_kg is not None:
+            cap_kg -= self.emitted_kg + self._plan.get(PLANNED_EMISSIONS, np.zeros(1))[step + 1 :].sum()
+        try:
+            scheduled = dispatch.as_scheduled(self._scheduled, self.uncurtailed) if self.on_plan else None
+            return scheduled or dispatch.at_least_cost(required_kwh, cap_kg, self.uncurtailed)
+        except NoPlanError as error:
+            log.warning("A step of control was left to the simple rule. %s", error)
+            return dispatch.by_rule(Equipment(self.assets))
+
+    def _run_step(self, step: int, measured: Inputs, index: int) -> Outcome:
+        inputs = measured.holding(measured.readings(index), measured.timeline.part(index, index + 1))
+        decision = self.decide(Situation(step, inputs, self._equipment_state, self.metering))
+        outcome, self.commands = decision.outcome, decision.commands
+        self.valuation, self.on_plan = decision.valuation, decision.is_as_scheduled
+        self.emitted_kg += outcome.emissions_kg
+        self.command_log.append(self.commands)
+        if step + 1 < len(self.frame.timeline):
+            return outcome
+        return replace(outcome, unmet_kwh=outcome.unmet_kwh | self._final_shortfalls(outcome))
+
+    def _final_shortfalls(self, last: Outcome) -> dict[tuple[str, str], float]:
+        """What the plan's last step leaves unmet of `final_kwh` and the emission cap."""
+        specs = (
+            (name, self.assets[name].storage(name, self.frame, self.start)) for name in self._required_kwh
+        )
+        lacks_kwh = (
+            (name, spec.final_kwh * spec.present[-1] - last.row[f"{name}.kwh"])
+            for name, spec in specs
+            if spec
+        )
+        unmet_kwh = {(name, BELOW_FINAL): float(kwh) for name, kwh in lacks_kwh if kwh > 10 * NOTICEABLE}
+        cap_kg = self.settings.emission_cap_kg
+        if cap_kg is not None and self.emitted_kg > cap_kg * (1 + NOTICEABLE) + 10 * NOTICEABLE:
+            unmet_kwh[EMISSION_CAP, over_the_cap(self.emitted_kg - cap_kg)] = 0.0
+        return unmet_kwh

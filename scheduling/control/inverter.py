@@ -1,13 +1,64 @@
-"""What an inverter can follow by itself between two calls of the controller."""
+"""A battery inverter's modes: which one to command, and the power that each comes to."""
 
-from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Literal
+from math import inf, isfinite
+from typing import Literal, NamedTuple
 
-from scheduling.formulation.runtime import Band, StorageRuntime
+import numpy as np
+
+from scheduling.control.set_point import OWN, SetPoint
+from scheduling.control.step_model import NOTICEABLE
+from scheduling.physics.storage import StoragePhysics
 
 Mode = Literal["follow_load", "hold", "charge", "discharge"]
-_FLOWING_KW = 1e-6
+# Modes of the simple rules. The first charges up to its floor from any supply, and else follows the load.
+TOP_UP, OFF = "top_up", "off"
+
+
+class Battery(NamedTuple):
+    """A battery as an interval begins: its ratings in kW, and its energies in kWh."""
+
+    physics: StoragePhysics
+    capacity_kwh: float
+    floor_kwh: float
+    charge_kw: float
+    discharge_kw: float
+    stored_kwh: float
+
+    def kw_to_reach(self, kwh: float, hours: float) -> float:
+        """The supply that leaves it with `kwh` after `hours`. It is negative for charging."""
+        return self.physics.supply_kw(self.stored_kwh * self.physics.retained(hours) - kwh, hours)
+
+    def kwh_after(self, kw: float, hours: float) -> float:
+        """The stored energy after supplying `kw` for `hours`."""
+        kwh = self.stored_kwh * self.physics.retained(hours) + self.physics.stored_kwh(kw, hours)
+        return float(min(max(kwh, 0.0), self.capacity_kwh))
+
+    def supply_kw(
+        self, point: SetPoint, net_kw: float, hours: float, import_kw: float = inf, export_kw: float = inf
+    ) -> float:
+        """Its mean supply over `hours` under a set-point, where the rest of the site needs `net_kw`.
+
+        `import_kw` and `export_kw` are the connection's limits. It goes below its own floor only to serve
+        load that the connection cannot.
+        """
+        if point.mode == OFF:
+            return 0.0
+        own_floor_kw = self.kw_to_reach(self.floor_kwh, hours)
+        floor_kw = min(self.kw_to_reach(point.floor_kwh or 0.0, hours), own_floor_kw)
+        if point.mode in (OWN, TOP_UP):
+            kw = min(net_kw, floor_kw)
+        elif point.mode in ("charge", "discharge"):
+            kw = min(point.power_kw or 0.0, max(floor_kw, 0.0))
+        elif net_kw > 0:
+            kw = min(net_kw, max(floor_kw, 0.0)) if point.mode == "follow_load" else 0.0
+        else:
+            kw = net_kw if point.charge_limit_kw is None else max(net_kw, -point.charge_limit_kw)
+        if point.import_limit_kw is not None:
+            kw = max(kw, net_kw - point.import_limit_kw)
+        kw = max(min(kw, own_floor_kw, max(net_kw + export_kw, 0.0)), net_kw - import_kw)
+        kw = min(kw, self.discharge_kw, self.kw_to_reach(0.0, hours))
+        return max(kw, -self.charge_kw, min(self.kw_to_reach(self.capacity_kwh, hours), 0.0))
 
 
 @dataclass(frozen=True)
@@ -20,7 +71,7 @@ class InverterCommand:
         `charge` and `discharge` run at `power_kw`, whatever the load. `follow_load` covers the load down to
         `floor_kwh`, and stores any surplus. `hold` stores any surplus, and covers no load.
     power_kw
-        In `follow_load` and `hold`, the most to take from a surplus: 0 where selling it pays better.
+        In `follow_load` and `hold`, the most to take from a surplus: 0 where all of it is better sold.
     floor_kwh
         The least stored energy, kWh. The battery goes lower only to keep the import limit.
     import_limit_kw
@@ -35,36 +86,63 @@ class InverterCommand:
     import_limit_kw: float
     value_per_kwh: float
 
+    def set_point(self, battery: Battery, kw: float, hours: float) -> SetPoint:
+        """As a set-point for `hours`, in which the battery is expected to supply `kw`.
+
+        A charge limit that only keeps it within its rating and capacity is left to the inverter.
+        """
+        most_kw = min(battery.charge_kw, -battery.kw_to_reach(battery.capacity_kwh, hours))
+        is_limited = self.mode in ("follow_load", "hold") and self.power_kw < 0.99 * most_kw
+        limit_kw = self.import_limit_kw if isfinite(self.import_limit_kw) else None
+        return SetPoint(self.mode, kw, self.floor_kwh, limit_kw, self.power_kw if is_limited else None)
+
+
+class Market(NamedTuple):
+    """The rest of the site in an interval: the prices per kWh at the meter, and what it supplies in kW."""
+
+    buying_price: float  # infinite with no grid
+    selling_price: float  # minus infinity with no export
+    import_kw: float
+    generated_kw: float
+    import_limit_kw: float
+
 
 def inverter_command(
-    battery: StorageRuntime,
-    bands: Sequence[Band],
+    battery: Battery,
+    curve: tuple[np.ndarray, np.ndarray],
+    degradation_price: float,
     kw: float,
-    bought_kw: float,
-    prices: tuple[float, float],
-    import_limit_kw: float,
+    market: Market,
+    hours: float,
 ) -> InverterCommand:
-    """From a step's bands, and from what the merit order made of them.
+    """The command under which a battery supplies the optimal `kw`, and stays near optimal if the load moves.
 
-    `kw` is the battery's supply, and `bought_kw` that of grids and generators. `prices` are those of buying
-    and selling a kWh.
+    `curve` has stored energies from empty up, and the marginal value v of a kWh above each. Discharging pays
+    at a price above v / discharge efficiency + degradation price, and charging at one below v x efficiency.
     """
-    (buying, selling), level = prices, battery.level
-    here = next((band for band in bands if band.level_kwh < level), bands[-1])
-    value = (here.offer - battery.now["degradation"]) * battery.physics.discharge_efficiency
+    (levels_kwh, values), physics = curve, battery.physics
+    stored_kwh, end_kwh = battery.kwh_after(0, hours), battery.kwh_after(kw, hours)
+    offers = values / physics.discharge_efficiency + degradation_price
+    here = max(int(np.searchsorted(levels_kwh, stored_kwh)) - 1, 0)
+    bought_kw, limit_kw = market.import_kw + market.generated_kw, market.import_limit_kw
 
-    def floor_at(price: float) -> float:
-        pays = [band.level_kwh for band in bands if band.offer <= price]
-        return min(max(min(pays, default=battery.capacity), battery.floor), max(level, battery.floor))
+    def command(mode: Mode, power_kw: float, floor_kwh: float) -> InverterCommand:
+        floor_kwh = max(min(floor_kwh, stored_kwh), battery.floor_kwh)
+        return InverterCommand(mode, power_kw, floor_kwh, limit_kw, float(values[here]))
 
-    if min(-kw, bought_kw) > _FLOWING_KW:
-        return InverterCommand("charge", -kw, floor_at(buying), import_limit_kw, value)
-    if min(kw, -bought_kw) > _FLOWING_KW:
-        return InverterCommand("discharge", kw, floor_at(selling), import_limit_kw, value)
-    worth_kwh = min((band.level_kwh for band in bands if band.bid < selling), default=battery.capacity)
-    most_kw = min(battery.charge_kw, max(-battery.kw_to_reach(min(worth_kwh, battery.capacity)), 0))
-    floor_kwh = floor_at(buying)
-    covers_load = floor_kwh < level or here.offer <= buying
-    return InverterCommand(
-        "follow_load" if covers_load else "hold", most_kw, floor_kwh, import_limit_kw, value
-    )
+    floor_kwh = float(levels_kwh[offers <= market.buying_price].min(initial=battery.capacity_kwh))
+    if min(-kw, bought_kw) > NOTICEABLE:
+        return command("charge", -kw, floor_kwh)
+    if min(kw, -market.import_kw) > NOTICEABLE:
+        return command("discharge", kw, end_kwh)
+    if market.import_kw < limit_kw - NOTICEABLE:
+        # The solution knows of more than the curve does, such as an operating reserve.
+        is_held_back = market.import_kw > NOTICEABLE and kw < battery.discharge_kw - NOTICEABLE
+        floor_kwh = end_kwh if is_held_back else min(floor_kwh, end_kwh) if kw > NOTICEABLE else floor_kwh
+    is_better_sold = values * physics.charge_efficiency < market.selling_price
+    worth_kwh = float(levels_kwh[is_better_sold].min(initial=battery.capacity_kwh))
+    # What it takes now beyond that would be lost to the export limit.
+    most_kw = min(battery.charge_kw, max(-battery.kw_to_reach(worth_kwh, hours), -kw, 0.0))
+    is_empty = stored_kwh <= battery.floor_kwh + NOTICEABLE
+    covers_load = floor_kwh < stored_kwh or (is_empty and offers[here] <= market.buying_price)
+    return command("follow_load" if covers_load else "hold", most_kw, floor_kwh)

@@ -1,81 +1,84 @@
-"""Simple rules that need no forecast and no solver: the backtest's baselines, and the plan of last resort."""
+"""Simple rules that need no forecast: the backtest's baselines, and the plan of last resort."""
 
-from math import inf
+from math import inf, isfinite
 from typing import Literal
 
+import numpy as np
+
 from scheduling.assets.base import HYDROGEN, is_electric
-from scheduling.control.dispatcher import Dispatcher
+from scheduling.control.closed_loop import ClosedLoop
+from scheduling.control.equipment import Equipment
+from scheduling.control.inverter import OFF, TOP_UP
+from scheduling.control.metering import Metering
+from scheduling.control.set_point import SetPoint
+from scheduling.control.step_model import Outcome
 from scheduling.core.inputs import Inputs
 from scheduling.core.state import PlantState
-from scheduling.formulation.offers import OfferCurve, Tiers
-from scheduling.formulation.runtime import Band, MarketRuntime, Runtime, StorageRuntime
-from scheduling.plans.plant import Assets
+from scheduling.plans.plant import Assets, stationary_storage
 
 RuleName = Literal["no_storage", "rule", "peak_rule"]
 RULES: tuple[RuleName, ...] = ("no_storage", "rule", "peak_rule")
 
-# A rule is an order of merit. Each rank is a power of ten of the step's highest price, far enough from the
-# next that no efficiency swaps them. Whatever is bought ranks by its price, from _BUY up to 0.
-_SELL, _FILL_TANK, _FILL_BATTERY, _DRAIN_BATTERY, _DRAIN_TANK, _BUY = -14, -12, -10, -8, -6, -4
-_REFILL, _SHAVE_BATTERY, _SHAVE_TANK, _RAISE_PEAK = 0.5, 1.5, 2.5, 4.5
+
+def required_kwh(assets: Assets, frame: Inputs, keeps_final: bool = False) -> dict[str, np.ndarray]:
+    """The least energy at each step's end from which each store can still charge to every later floor.
+
+    With `keeps_final`, `final_kwh` counts as a floor at the end of the frame.
+    """
+    required, hours = {}, frame.timeline.hours
+    for name, asset in assets.items():
+        if (spec := asset.storage(name, frame, PlantState())) is None:
+            continue
+        least_kwh = asset.scheduled_floor_kwh(frame)
+        least_kwh[-1] = max(least_kwh[-1], spec.final_kwh * keeps_final * spec.present[-1])
+        for step in reversed(range(1, len(hours))) if least_kwh.any() else ():
+            lacking_kwh = least_kwh[step] - spec.charge_kw[step] * spec.physics.gain(hours[step])
+            if np.isnan(spec.arrival_kwh[step]):
+                least_kwh[step - 1] = max(
+                    least_kwh[step - 1], lacking_kwh / spec.physics.retained(hours[step])
+                )
+        required[name] = least_kwh
+    return required
 
 
-class Rule(Dispatcher):
+class Rule(ClosedLoop):
     """The cheapest supply covers a deficit, vehicles charge on arrival, and no load shifts.
 
     - `no_storage` leaves the stores idle.
-    - `rule` fills batteries and then tanks from any surplus, and drains them in that order.
+    - `rule` is the equipment's own mode: it fills batteries and then tanks from any surplus, and drains
+      them in that order.
     - `peak_rule` keeps half of each battery and all hydrogen to hold the import to the month's peak so far,
       and refills that half from below the peak. With no grid it is `rule`.
     """
 
     def __init__(self, name: RuleName, assets: Assets, frame: Inputs, start: PlantState) -> None:
         super().__init__(assets, frame, start)
-        self.stores = name != "no_storage"
-        # Whether an electrolyser or a fuel cell runs goes by the order of merit, as no money tells.
-        self._commits_by_rank = any(runtime.role == "branch" for runtime in self.committed)
-        self.shaves_peak = name == "peak_rule" and any(
-            isinstance(runtime, MarketRuntime) and runtime.meters_peak for runtime in self.runtimes
-        )
+        self._name, self._equipment = name, Equipment(assets)
+        self._stores = stationary_storage(assets, self.frame, start)
+        self._required_kwh = required_kwh(assets, self.frame)
 
-    def _price(self, rank: float) -> float:
-        return float(self.dearest * 10.0**rank)
+    def set_points(self, step: int, state: PlantState, metering: Metering) -> dict[str, SetPoint]:
+        """The stores' set-points for one step of the frame. All other equipment runs in its own mode."""
+        if self._name == "no_storage":
+            return dict.fromkeys(self._stores, SetPoint(OFF))
+        shaves_peak = self._name == "peak_rule" and bool(metering.meters)
+        limit_kw = sum(meter.free_import_kw() for meter in metering.meters.values()) if shaves_peak else inf
+        points = {}
+        for name, store in self._stores.items():
+            floor_kwh = float(self._required_kwh[name][step])
+            is_behind = state.levels_kwh.get(name, store.arrival_kwh[0]) < floor_kwh
+            own_limit_kw = limit_kw if isfinite(limit_kw) and not is_behind else None
+            if shaves_peak and store.bus == HYDROGEN and not is_behind:
+                points[name] = SetPoint("hold", import_limit_kw=own_limit_kw)
+            elif shaves_peak and is_electric(store.bus) and not is_behind:
+                points[name] = SetPoint(TOP_UP, None, max(floor_kwh, store.capacity_kwh / 2), own_limit_kw)
+            elif floor_kwh:
+                points[name] = SetPoint(TOP_UP, floor_kwh=floor_kwh)
+        return points
 
-    def _bought(self, runtime: Runtime) -> float:
-        return max(runtime.now["price"], self._price(_BUY))
-
-    def generator_tiers(self, generator: Runtime, makes_heat: bool) -> Tiers:
-        return [(inf, self._bought(generator))]
-
-    def market_tiers(self, market: MarketRuntime) -> tuple[Tiers, float]:
-        selling = market.now["sell_price"] if market.now["sell_price"] < 0 else self._price(_SELL)
-        room_kw = market.room_kw(0) if self.shaves_peak else inf
-        return [(0, selling), (room_kw, self._bought(market)), (inf, self._price(_RAISE_PEAK))], 0
-
-    def storage_bands(self, storage: StorageRuntime) -> list[Band]:
-        price = self._price
-        if not self.stores:
-            return []
-        if storage.bus == HYDROGEN:
-            return [Band(0, price(_FILL_TANK), price(_SHAVE_TANK if self.shaves_peak else _DRAIN_TANK))]
-        kept = storage.capacity / 2 if self.shaves_peak and is_electric(storage.bus) else 0
-        return [
-            Band(kept, price(_FILL_BATTERY), price(_DRAIN_BATTERY)),
-            Band(0, price(_REFILL), price(_SHAVE_BATTERY)),
-        ]
-
-    def commitment_cost(self, runtime: Runtime, on: int) -> float:
-        return super().commitment_cost(runtime, on) if runtime.role == "generator" else 0.0
-
-    def cost(self, runtime: Runtime, curve: OfferCurve) -> float:
-        is_paid = runtime.role in ("generator", "market")
-        cost = runtime.now["price"] * max(curve.kw, 0) if is_paid else self.need_cost(curve)
-        if self._commits_by_rank:
-            ranked = (
-                (low, high, price) for low, high, price in curve.tiers() if 0 < price < self._price(_BUY)
-            )
-            cost += sum(
-                price * (min(max(curve.kw, low), high) - min(max(0, low), high))
-                for low, high, price in ranked
-            )
-        return cost
+    def _run_step(self, step: int, measured: Inputs, index: int) -> Outcome:
+        state, meters = self._equipment_state, self.metering.meters
+        start, end = measured.timeline.seconds[index : index + 2].tolist()
+        points = self.set_points(step, state, self.metering)
+        premiums = {name: meter.tier_premium() for name, meter in meters.items()}
+        return self._equipment.respond(measured, index, (start, end), state, points, premiums)

@@ -56,7 +56,7 @@ def storage_values(plan: Plan) -> pd.DataFrame:
             for tenth, column in enumerate((worth @ overlap.clip(0) / edges[1]).T):
                 for key in (f"{name}.from_{10 * tenth}_percent" for name in names):
                     columns[key] = np.maximum(columns.get(key, column), column)
-    return pd.DataFrame(columns, plan.schedule.index)
+    return pd.DataFrame(columns, plan.schedule.index).round(10)
 
 
 def peak_values(plan: Plan) -> pd.DataFrame:

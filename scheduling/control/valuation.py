@@ -5,7 +5,7 @@ from collections.abc import Mapping, Sequence
 import numpy as np
 
 from scheduling.core.inputs import Inputs
-from scheduling.formulation.runtime import StorageRuntime
+from scheduling.formulation.descriptions import Dispatchable
 from scheduling.plans.cost_to_go import CostToGo
 from scheduling.plans.plant import Assets
 from scheduling.tariffs.registers import DemandRegister
@@ -28,6 +28,9 @@ class Valuation:
     def observe(self, measured: Inputs, first: int, planned: Planned) -> None:
         """Takes in the prices and limits of the steps from `first` on. Each step reads only its own."""
         self._plant, self._first = EquivalentPlant.of(self._assets, measured), first
+        self._offers = [
+            (name, offer) for name, asset in self._assets.items() for offer in asset.dispatchable(measured)
+        ]
         battery, tank = self._plant.battery, self._plant.tank
         # A table that was made for other storage says nothing of this.
         self.tables = [
@@ -41,17 +44,25 @@ class Valuation:
         if any(table.charge for table in self.tables):
             self._supply = Supply.of(self._plant, measured, planned)
 
-    def begin(self, step: int, net_kw: float, stores: Mapping[str, StorageRuntime]) -> None:
-        """Takes in the step's load less wind and sun, and the stored energy."""
-        self._step, self._stores, self._limits_kw = step, stores, dict[CostToGo, float]()
-        levels = {name: store.level for name, store in stores.items()}
-        self._state = (self._plant.tank.energy_kwh(levels), self._plant.battery.energy_kwh(levels))
-        for table in self.tables[:1]:
-            self.error_kw += table.smoothing[step] * (net_kw - table.expected_kw[step] - self.error_kw)
-            self._net_kw = net_kw + table.scheduled_kw[step]
+    def prices(self, step: int) -> list[tuple[str, Dispatchable, float]]:
+        """Each dispatchable supply or sale, with its asset's name and its price in a step."""
+        return [(name, offer, float(offer.price[step - self._first])) for name, offer in self._offers]
 
-    def import_limit(self, grid: str, register: DemandRegister, hours: float) -> tuple[float, float] | None:
-        """The limit of least cost and cost-to-go, and the price of a kW above it. None with no table."""
+    def begin(self, step: int, mean_kw: float, rest_kw: float, levels_kwh: Mapping[str, float]) -> None:
+        """Takes in the stored energy, and the net load: its mean over the step, and over the rest of that."""
+        self._step, self._levels_kwh, self._limits_kw = step, levels_kwh, dict[CostToGo, float]()
+        self._state = (self._plant.tank.energy_kwh(levels_kwh), self._plant.battery.energy_kwh(levels_kwh))
+        for table in self.tables[:1]:
+            self.error_kw += table.smoothing[step] * (mean_kw - table.expected_kw[step] - self.error_kw)
+            self._net_kw = rest_kw + table.scheduled_kw[step]
+
+    def import_limit(
+        self, grid: str, register: DemandRegister, imported_kwh: float, hours: float
+    ) -> tuple[float, float] | None:
+        """The limit of least cost and cost-to-go, and the price of a kW above it. None with no table.
+
+        The step has imported `imported_kwh` so far, and lasts for another `hours`.
+        """
         table = next((t for t in self.tables if (t.grid, t.charge) == (grid, register.charge.name)), None)
         if table is None or not np.isfinite(low_kw := held_kw(register.cost, register.state.today_kw)):
             return None
@@ -61,7 +72,9 @@ class Valuation:
         self._limits_kw[table] = low_kw = max(low_kw, tabled_kw[0])
         if not register.applies:
             return low_kw, 0.0
-        high_kw = max(self._net_kw, low_kw)
+        if imported_kwh:
+            low_kw = max(low_kw, register.mean_kw(imported_kwh))
+        high_kw = max(register.mean_kw(imported_kwh + self._net_kw * hours), low_kw)
         raised_kw = cost.breakpoints_kw if is_stepped(cost) else low_kw + (high_kw - low_kw) * _RAISES
         limits_kw = np.unique(
             np.concatenate([[low_kw, high_kw, 2 * high_kw + 1], tabled_kw, raised_kw]).clip(low_kw)
@@ -72,7 +85,7 @@ class Valuation:
         places = np.interp(limits_kw, tabled_kw, np.arange(len(tabled_kw)))
         shares = (1 - np.abs(places[:, None] - np.arange(len(tabled_kw)))).clip(0)
         later = np.tensordot(shares, beyond, 1) + limits.charges[:, None, None]
-        rooms_kw = np.array([register.room_kw(kw) for kw in limits_kw.tolist()])
+        rooms_kw = np.array([register.room_kw(kw, imported_kwh, hours) for kw in limits_kw.tolist()])
         step = self._step - self._first
         dearest = self._supply.price_range(slice(step, step + 1))[1] or 1.0
         # Here every limit is on offer, so passing one is never the way to a higher peak.
@@ -102,11 +115,13 @@ class Valuation:
         ):
             for name in storage.members:
                 # Each stands at the same point of the curve, so that none is drained to fill another.
-                store = self._stores[name]
-                ahead_kwh = max(store.level, store.floor) - storage.levels_kwh(name, energy_kwh)
-                levels_kwh = (storage.levels_kwh(name, points[:-1]) + ahead_kwh).clip(
-                    store.floor, store.capacity
+                store = storage.members[name]
+                ahead_kwh = max(self._levels_kwh[name], store.floor_kwh) - storage.levels_kwh(
+                    name, energy_kwh
                 )
-                levels_kwh[0] = store.floor
+                levels_kwh = (storage.levels_kwh(name, points[:-1]) + ahead_kwh).clip(
+                    store.floor_kwh, store.capacity_kwh
+                )
+                levels_kwh[0] = store.floor_kwh
                 found[name] = (levels_kwh, np.max(worth, 0))
         return found

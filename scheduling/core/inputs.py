@@ -11,6 +11,8 @@ import pandas as pd
 from scheduling.core.profiles import HourlyTable, TimeOfUse, Varying, profile_places
 from scheduling.core.timeline import Timeline
 
+_NO_SERIES = pd.DataFrame()
+
 
 @dataclass(frozen=True, eq=False)
 class Inputs:
@@ -97,6 +99,23 @@ class Inputs:
     def part(self, first: int, stop: int) -> "Inputs":
         """Steps `first` up to, not including, `stop`."""
         return replace(self, timeline=self.timeline.part(first, stop), series=self.series.iloc[first:stop])
+
+    def readings(self, step: int) -> dict[str, float]:
+        """Each series' value in one step."""
+        return {name: float(self.of(name)[step]) for name in self._names}
+
+    @cached_property
+    def _names(self) -> list[str]:
+        return list(self._arrays if self.series is _NO_SERIES else self.series.columns)
+
+    def holding(self, readings: Mapping[str, float], timeline: Timeline) -> "Inputs":
+        """Inputs of one step in which each series has its value in `readings`.
+
+        Real-time control makes thousands of these, so they hold plain arrays and have an empty `series`.
+        """
+        inputs = Inputs(timeline, _NO_SERIES, self.place)
+        inputs._arrays.update({name: np.array([value], float) for name, value in readings.items()})
+        return inputs
 
 
 @dataclass(frozen=True, eq=False)

@@ -131,7 +131,7 @@ class HourlyTable:
         """The mean over each step."""
         if not timedelta(hours=1) % timeline.step:
             return self._at(timeline.wall)
-        minutes = np.round(timeline.elapsed_hours * 60).astype(int)
+        minutes = timeline.elapsed_minutes
         each = pd.date_range(timeline.edges[0], periods=minutes[-1], freq="min").tz_localize(None)
         return np.asarray(np.add.reduceat(self._at(np.asarray(each)), minutes[:-1]) / np.diff(minutes))
 

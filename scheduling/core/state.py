@@ -1,6 +1,6 @@
 """What one day hands to the next."""
 
-from collections.abc import Iterable
+from collections.abc import Collection, Iterable
 from typing import Any, Literal
 
 from pydantic import Field, SerializerFunctionWrapHandler, model_serializer
@@ -81,6 +81,13 @@ class PlantState(Strict):
     def names(self) -> set[str]:
         """The assets of which it says anything."""
         return {name for _, by_asset in self if isinstance(by_asset, dict) for name in by_asset}
+
+    def of(self, names: Collection[str]) -> "PlantState":
+        """The part that concerns the assets `names`."""
+        by_kind = {key: by_asset for key, by_asset in self if isinstance(by_asset, dict)}
+        return self.model_copy(
+            update={key: {n: own[n] for n in own if n in names} for key, own in by_kind.items()}
+        )
 
     def overlaid(self, measured: "PlantState | None") -> "PlantState":
         """This state with each value that `measured` gives in place of its own."""

@@ -70,7 +70,25 @@ class Timeline:
 
     def part(self, first: int, stop: int) -> "Timeline":
         """Steps `first` up to, not including, `stop`."""
-        return Timeline(self.edges[first : stop + 1], self.step)
+        part = Timeline(self.edges[first : stop + 1], self.step)
+        # Slicing an array is far quicker than converting time zones again.
+        vars(part).update(seconds=self.seconds[first : stop + 1], wall=self.wall[first:stop])
+        return part
+
+    def divided(self, seconds: np.ndarray) -> "Timeline":
+        """The timeline whose edges are at these Unix times. Its `step` stays the site's."""
+        nanoseconds = np.round(np.asarray(seconds) * 1e3).astype(np.int64) * 1_000_000
+        return Timeline(pd.DatetimeIndex(nanoseconds, tz=self.edges.tz), self.step)
+
+    @cached_property
+    def is_divided(self) -> bool:
+        """Whether some edges lie inside the site's steps."""
+        return bool((self.minute_of_day % (self.step // timedelta(minutes=1))).any())
+
+    @cached_property
+    def seconds(self) -> np.ndarray:
+        """The Unix time of each edge."""
+        return np.asarray(self.edges.values.astype("datetime64[ms]").astype(np.int64) / 1e3)
 
     @cached_property
     def times(self) -> pd.DatetimeIndex:
@@ -80,22 +98,22 @@ class Timeline:
     @cached_property
     def elapsed_hours(self) -> np.ndarray:
         """Hours from the first edge to each edge."""
-        return np.asarray((self.edges - self.edges[0]) / HOUR)
+        return np.asarray((self.seconds - self.seconds[0]) / 3600)
 
     @cached_property
     def elapsed_minutes(self) -> np.ndarray:
-        """Whole minutes from the first edge to each edge."""
-        return np.round(self.elapsed_hours * 60).astype(int)
+        """Whole minutes from the first edge to each edge. A shorter step counts as a minute."""
+        return np.maximum(np.round(self.elapsed_hours * 60).astype(int), np.arange(len(self.edges)))
 
     @cached_property
     def hours(self) -> np.ndarray:
         """The true length of each step."""
-        return np.asarray((self.edges[1:] - self.edges[:-1]) / HOUR)
+        return np.asarray((self.seconds[1:] - self.seconds[:-1]) / 3600)
 
     @cached_property
     def wall(self) -> np.ndarray:
         """What the clock shows as each step starts, as naive minutes."""
-        return np.asarray(self.times.tz_localize(None)).astype("datetime64[m]")
+        return np.asarray(self.edges.tz_localize(None))[:-1].astype("datetime64[m]")
 
     @cached_property
     def days(self) -> np.ndarray:

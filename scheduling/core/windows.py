@@ -3,17 +3,18 @@
 from collections.abc import Iterable
 from dataclasses import dataclass
 from datetime import date
-from functools import cache
+from functools import cache, lru_cache
 from typing import Annotated, Any
 
 import numpy as np
 import pandas as pd
 from pydantic import BeforeValidator, Field
 
-from scheduling.core.timeline import DAY, HOUR, Timeline
+from scheduling.core.timeline import Timeline, localise
 
 _NAMES = ("monday", "tuesday", "wednesday", "thursday", "friday", "saturday", "sunday")
 WEEK = tuple(name[:3] for name in _NAMES)
+_FIRST_WEEKDAY = 3  # 1970-01-01 was a Thursday
 _DAYS: dict[str, tuple[str, ...]] = {word: (name[:3],) for name in _NAMES for word in (name, name[:3])}
 _DAYS |= {"weekdays": WEEK[:5], "weekend": WEEK[5:], "weekends": WEEK[5:]}
 
@@ -62,26 +63,27 @@ class Window:
     share: np.ndarray  # of each of those steps that lies inside
 
 
+@lru_cache(maxsize=65536)
+def _unix_time(wall_minutes: int, zone: Any) -> float:
+    """The Unix time at which the clock in `zone` shows this many minutes since 1970."""
+    return localise(pd.Timestamp(wall_minutes, unit="m"), zone).timestamp()
+
+
 def daily_windows(timeline: Timeline, opens: int, closes: int, days: tuple[str, ...] = WEEK) -> list[Window]:
     """The spans from `opens` to `closes`, in minutes of the day, that touch the timeline.
 
     A span that does not close later than it opens runs past midnight, and belongs to the day it opens on.
     """
-    dates = pd.date_range(pd.Timestamp(timeline.days[0]) - DAY, pd.Timestamp(timeline.days[-1]))
-    dates = dates[dates.weekday.isin([WEEK.index(day) for day in days])]
-
-    def elapsed(minutes: int) -> np.ndarray:
-        wall = dates + pd.Timedelta(minutes=minutes)
-        early = np.ones(len(wall), bool)
-        instants = wall.tz_localize(timeline.edges.tz, ambiguous=early, nonexistent="shift_forward")
-        return np.asarray((instants - timeline.edges[0]) / HOUR)
-
+    zone, zero, length = timeline.edges.tz, timeline.seconds[0], 1440 * (closes <= opens)
+    dates = range(int(timeline.days[0].astype(int)) - 1, int(timeline.days[-1].astype(int)) + 1)
     edges, windows = timeline.elapsed_hours, []
-    for day, a, b in zip(dates, elapsed(opens), elapsed(closes + 1440 * (closes <= opens)), strict=True):
+    for day in (day for day in dates if WEEK[(day + _FIRST_WEEKDAY) % 7] in days):
+        a, b = ((_unix_time(1440 * day + minute, zone) - zero) / 3600 for minute in (opens, closes + length))
         first = max(int(np.searchsorted(edges, a + 1e-9)) - 1, 0)
         stop = min(int(np.searchsorted(edges, b - 1e-9)), len(timeline))
         if first < stop and a < b:
-            windows.append(Window(day, a, b, slice(first, stop), overlap(edges[first : stop + 1], a, b)))
+            share = overlap(edges[first : stop + 1], a, b)
+            windows.append(Window(pd.Timestamp(day, unit="D"), a, b, slice(first, stop), share))
     return windows
 
 

@@ -5,6 +5,7 @@ The model makes them through `Components`, so that reading a site file need not 
 """
 
 from collections.abc import Callable
+from dataclasses import replace
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -128,15 +129,51 @@ class Block:
         weight: float = 1.0,
         asset: str | None = None,
         avoidable: bool = False,
+        due: bool | None = None,
     ) -> np.ndarray:
-        """How far something is left unmet, at each of `steps` (default: all)."""
+        """How far something is left unmet, at each of `steps` (default: all).
+
+        For a deadline, `due` says whether it falls within the timeline.
+        """
         steps = np.arange(len(self.hours)) if steps is None else np.asarray(steps, int)
         variables = self.variable(key, 0.0, size=len(steps))
         upper, kwh_each = (np.broadcast_to(value, len(steps)).astype(float) for value in (upper, kwh_each))
-        self.context.slacks.append(
-            Slack(asset or self.name, reason, priority, variables, steps, upper, kwh_each, weight, avoidable)
+        slack = Slack(
+            asset or self.name, reason, priority, variables, steps, upper, kwh_each, weight, avoidable
         )
+        if due is not None:
+            slack = replace(slack, is_deadline=True, is_reported=due)
+        self.context.slacks.append(slack)
         return variables
+
+    def deviation(self, excess: np.ndarray) -> Any:
+        """In real time: a variable that equals max(`excess`, 0) once it is minimised."""
+        key = f"deviation_{len(self.variables)}"
+        deviation = self.variable(key)
+        self.at_most(key, excess, deviation)
+        return deviation[0]
+
+    def aim(
+        self,
+        values: np.ndarray,
+        low: float | None = None,
+        high: float | None = None,
+        priority: float = Priority.AIMS,
+        weight: float = 1.0,
+    ) -> None:
+        """In real time: keeps `values` from `low` to `high` as far as higher priorities allow.
+
+        It ranks above cost. Unlike a `slack`, a miss is not reported as a shortfall.
+        """
+        if low is not None:
+            self.context.aims.append((priority, self.deviation(low - values) * weight))
+        if high is not None:
+            self.context.aims.append((priority, self.deviation(values - high) * weight))
+
+    def steer(self, price: float, amount: Any) -> None:
+        """In real time: adds `price` x `amount` to the objective, but not to the reported cost."""
+        if price:
+            self.context.steering.append(amount * float(price))
 
     def equal(self, key: str, left: Any, right: Any) -> None:
         """Requires `left == right`, element by element. `left` is an array or a list."""

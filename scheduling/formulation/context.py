@@ -27,6 +27,8 @@ class Slack:
     kwh_each: np.ndarray  # what one unit of each variable amounts to
     weight: float
     avoidable: bool  # whether only a bad initial state can call for it, which a repeating span has not
+    is_deadline: bool = False  # whether it is due by a time, as a vehicle's target is, and not in each step
+    is_reported: bool = True  # False for a deadline that lies beyond the timeline
 
 
 class Components(ABC):
@@ -61,6 +63,7 @@ class Context:
     shared: dict[str, Any] = field(default_factory=dict)  # day-ahead decisions, common to scenarios
     first_stage: Mapping[str, np.ndarray] = field(default_factory=dict)
     billing_scopes: Mapping[str, Any] = field(default_factory=dict)  # each tariff's `Scope`, by grid
+    is_real_time: bool = False  # whether the timeline is one interval of control, which more will follow
 
     def __post_init__(self) -> None:
         steps = len(self.inputs.timeline)
@@ -69,6 +72,8 @@ class Context:
         self.supplies: dict[str, list[Any]] = {}
         self.slacks: list[Slack] = []
         self.tie_breaks: list[Term] = []
+        self.aims: list[tuple[float, Any]] = []  # in real time: a priority, and a deviation to keep small
+        self.steering: list[Any] = []  # in real time: terms of the objective that are not money
         self.opposites: list[tuple[np.ndarray, np.ndarray]] = []
 
     def most_kw(self) -> float:

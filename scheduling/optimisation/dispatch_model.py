@@ -10,7 +10,8 @@ from scheduling.core.priority import Priority
 from scheduling.optimisation.billing_periods import BillingPeriods
 from scheduling.optimisation.highs import Linear
 from scheduling.optimisation.lexicographic import TYPICAL_WEIGHT, Program, Searched, Solved, typical_weight
-from scheduling.optimisation.plant_model import PLANT, PlantModel
+from scheduling.optimisation.plant_equations import PLANT
+from scheduling.optimisation.plant_model import PlantModel
 from scheduling.optimisation.reserve import hold_reserve
 from scheduling.optimisation.terminal_value import TerminalScenario, terminal_scenarios
 from scheduling.plans.plant import EMISSION_CAP

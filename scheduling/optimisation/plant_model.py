@@ -1,7 +1,6 @@
-"""The whole plant over one timeline in one scenario: every asset's block, joined by the buses."""
+"""The plant's equations over one timeline in one scenario, as a block of a Pyomo model."""
 
-from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from itertools import count
 from typing import Any
 
@@ -9,17 +8,9 @@ import numpy as np
 import pyomo.core as pyo
 from pyomo.core.expr import LinearExpression, MonomialTermExpression
 
-from scheduling.assets import Asset
-from scheduling.assets.base import HEAT, carrier, is_electric
-from scheduling.formulation.block import Block
-from scheduling.formulation.context import Components, Context, Term
-from scheduling.optimisation.coupling.green_rule import keep_hydrogen_green
-from scheduling.optimisation.coupling.step_parts import balance_parts_of_steps
+from scheduling.formulation.context import Components, Term
+from scheduling.optimisation.plant_equations import PlantEquations
 from scheduling.optimisation.pyomo_internals import set_bounds
-from scheduling.plans.plant import electric_load_kw, green_surplus_kw
-
-PLANT = "<plant>"  # the block of what belongs to no one asset
-_LOSS_ALLOWANCE = 4  # the most that is taken to be drawn for each kW that arrives
 
 
 def weighted_sum(terms: list[Term], stop: int | None = None) -> Any:
@@ -57,22 +48,16 @@ class _PyomoComponents(Components):
 
 
 @dataclass(eq=False)
-class PlantModel(Context):
+class PlantModel(PlantEquations):
     """Call `build` to add the plant's equations to a Pyomo model."""
-
-    assets: Mapping[str, Asset] = field(kw_only=True)
-    sized: Mapping[str, Any] | None = None  # when sizing: the Pyomo variable that counts each asset's units
 
     def __post_init__(self) -> None:
         super().__post_init__()
         self.pyomo = pyo.Block(concrete=True)
-        self.blocks: dict[str, Block] = {}
-        self.balances: dict[str, list[Any]] = {}
         self._numbers = count()
 
-    def new_block(self, name: str, units: Any = 1, most_units: float = 1) -> Block:
-        """An empty block in this model, which is not among `blocks`."""
-        return Block(self, _PyomoComponents(self, f"asset_{next(self._numbers)}"), name, units, most_units)
+    def components(self) -> Components:
+        return _PyomoComponents(self, f"asset_{next(self._numbers)}")
 
     def index(self, size: int) -> pyo.Set:
         """The numbers below `size`. Components share these, since a set takes longer to make than they do."""
@@ -83,102 +68,8 @@ class PlantModel(Context):
     def build(self, model: pyo.ConcreteModel, name: str) -> "PlantModel":
         """Adds the equations to `model` as the block `name`."""
         model.add_component(name, self.pyomo)
-        for key, asset in self.assets.items():
-            sized = (self.sized or {}).get(key)
-            units = (asset.units, asset.units) if sized is None else (sized, sized.ub)
-            block = self.blocks[key] = self.new_block(key, *units)
-            asset.build(block)
-            if block.states and type(asset).state_after is Asset.state_after:
-                raise asset.refusal(
-                    key, "carries a state, but has no state_after to hand it on", "Give its class one."
-                )
-        plant = self.blocks[PLANT] = self.new_block(PLANT)
-        self.ports = {key: asset.ports(self.blocks[key]) for key, asset in self.assets.items()}
-        keep_hydrogen_green(self.assets, self.blocks, self.ports, plant)
-        if self.ends != "free" or self.sized is not None:  # the terminal value's long steps are only means
-            balance_parts_of_steps(self.blocks, self.ports, plant)
-        self._keep_batteries_off_the_grid(plant)
-        for key, asset in self.assets.items():
-            asset.build_period_charges(self.blocks[key])
-        for index, (bus, flows) in enumerate(self.supplies.items()):
-            self._balance(plant, bus, f"balance_{index}", flows)
+        self.state_equations()
         return self
-
-    def _keep_batteries_off_the_grid(self, plant: Block) -> None:
-        """Holds `charge_from_grid: false` and `discharge_to_grid: false`.
-
-        The site's own surplus bounds their charging, and the export. That is nearly always enough, so the
-        binaries of `one_way` are seldom added.
-        """
-        grids = [self.blocks[name].variables for name, asset in self.assets.items() if asset.is_grid]
-        no_import, no_export = (
-            [name for name, asset in self.assets.items() if asset.barred_grid_flows[side]] for side in (0, 1)
-        )
-        if not grids or not (no_import or no_export):
-            return
-        surplus, sold = self._own_surplus_kw(), [grid["sold"] for grid in grids if "sold" in grid]
-        pairs = [
-            (grid["bought"], self.blocks[name].variables["charge"]) for grid in grids for name in no_import
-        ]
-        pairs += [(kw, self.blocks[name].variables["discharge"]) for kw in sold for name in no_export]
-        if no_import:
-            plant.at_most("own_charge", sum(self.blocks[n].variables["charge"] for n in no_import), surplus)
-        if no_export and sold:
-            free = [block for n, block in self.blocks.items() if n not in (PLANT, *no_export)]
-            stored = (b.variables.get("discharge", 0) for b in free if is_electric(self.assets[b.name].bus))
-            plant.at_most("own_export", sum(sold), sum(stored, surplus))
-        for pair in pairs if self.sized is None else ():
-            plant.one_way(*pair)
-
-    def _own_surplus_kw(self) -> np.ndarray:
-        """What wind and sun leave over, what is generated, and what load is shed or put off."""
-        electric = {name: asset for name, asset in self.assets.items() if is_electric(asset.bus)}
-        surplus = green_surplus_kw(self.assets, self.inputs)
-        if any(asset.renewable and name in (self.sized or {}) for name, asset in electric.items()):
-            # The surplus would not be linear in the number of units, so the output stands in for it.
-            outputs = (self.blocks[n].variables["output"] for n, asset in electric.items() if asset.renewable)
-            surplus = sum(outputs, (-electric_load_kw(self.assets, self.inputs)).clip(0))
-        for name, asset in electric.items():
-            columns = self.blocks[name].columns
-            sources = [source for source, sink in asset.feeds() if is_electric(sink)]
-            if asset.demand_kw(self.inputs) is not None:
-                surplus = surplus + columns.get("shed_kw", 0) + columns.get("shifted_out_kw", 0)
-            elif asset.renewable or asset.is_grid or "discharge" in self.blocks[name].variables:
-                continue
-            elif any(source is None or not is_electric(source) for source in sources):
-                surplus = surplus + columns["kw"]
-        return surplus
-
-    def most_kw(self) -> float:
-        """A flow with no limit of its own only feeds, or is fed by, those that have one."""
-        fixed = (np.abs(kw).max() for flows in self.supplies.values() for kw in flows if kw.dtype != object)
-        bounded = (
-            max((variable.ub or 0 for variable in variables), default=0)
-            for block in self.blocks.values()
-            for key, variables in block.variables.items()
-            if len(variables) == len(block.hours) and key not in block.states
-        )
-        loads = (
-            asset.units * np.abs(kw).max()
-            for asset in self.assets.values()
-            if (kw := asset.demand_kw(self.inputs)) is not None
-        )
-        return _LOSS_ALLOWANCE * float(sum(fixed) + sum(bounded) + sum(loads)) + 1
-
-    def _balance(self, plant: Block, bus: str, key: str, flows: list[Any]) -> None:
-        # Every row needs a variable, or it would be dropped and its marginal price with it.
-        by_products = [
-            kw for block in self.blocks.values() for on_bus, kw in block.by_products if on_bus == bus
-        ]
-        spare = plant.variable(f"{key}_spare", np.inf if by_products else 0.0)
-        if by_products:
-            plant.at_most(f"{key}_vent", spare, sum(by_products))
-            plant.avoid(plant.hours, spare)
-        if carrier(bus) == HEAT:
-            plant.show(**{f"{bus}.vented_kw": spare})
-        fixed = sum(flow for flow in flows if flow.dtype != object)
-        plant.equal(key, sum((flow for flow in flows if flow.dtype == object), -1 * spare), -1.0 * fixed)
-        self.balances[bus] = plant.rows[key]
 
     def cost(self) -> Any:
         """The money spent over the whole timeline."""

@@ -10,7 +10,8 @@ from scheduling.formulation.audit import ABSOLUTE_TOLERANCE
 from scheduling.optimisation.dispatch_model import DispatchModel
 from scheduling.optimisation.highs import Solver
 from scheduling.optimisation.lexicographic import Solved
-from scheduling.optimisation.plant_model import PLANT, PlantModel
+from scheduling.optimisation.plant_equations import PLANT
+from scheduling.optimisation.plant_model import PlantModel
 from scheduling.optimisation.setpoints import read_setpoints
 from scheduling.plans.plan import Plan, ScenarioDispatch
 from scheduling.plans.plant import EMISSION_CAP, over_the_cap

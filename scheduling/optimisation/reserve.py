@@ -7,11 +7,11 @@ import numpy as np
 from scheduling.assets.base import is_electric
 from scheduling.core.priority import Priority
 from scheduling.core.settings import Reserve
-from scheduling.optimisation.plant_model import PLANT, PlantModel
+from scheduling.optimisation.plant_equations import PLANT, PlantEquations
 from scheduling.plans.plant import RESERVE, RESERVE_SHORT, reserve_kw
 
 
-def hold_reserve(operation: PlantModel, reserve: Reserve) -> None:
+def hold_reserve(operation: PlantEquations, reserve: Reserve) -> None:
     """Adds the requirement to a built operation."""
     plant, spare, drawn = operation.blocks[PLANT], dict[str, Any](), dict[str, Any]()
     for name, asset in operation.assets.items():

@@ -6,7 +6,7 @@ import pandas as pd
 from scheduling.assets.grid import BUY_ADJUSTMENT, SELL_ADJUSTMENT
 from scheduling.formulation.descriptions import columns_of
 from scheduling.optimisation.dispatch_model import DispatchModel
-from scheduling.optimisation.plant_model import PLANT
+from scheduling.optimisation.plant_equations import PLANT
 from scheduling.plans.plant import CAP_PRICE, CARBON_PRICE, PLANNED_EMISSIONS
 from scheduling.plans.problem import Problem
 from scheduling.tariffs.terms import COUNTED_ROWS
@@ -44,7 +44,7 @@ def read_setpoints(model: DispatchModel, scale: float) -> pd.DataFrame:
 
 
 def asset_setpoints(problem: Problem, planned: pd.DataFrame) -> pd.DataFrame:
-    """What assets' runtimes need to know of `planned`, the schedule over the whole horizon."""
+    """What the controller needs to know of `planned`, the schedule over the whole horizon."""
     columns = {
         f"{name}.{key}": values
         for name, asset in problem.assets.items()

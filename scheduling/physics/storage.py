@@ -1,4 +1,4 @@
-"""The energy balance of storage, which the model, the runtime and sizing all take from here."""
+"""The energy balance of storage, which the model, control and sizing all take from here."""
 
 from dataclasses import dataclass
 from typing import Any

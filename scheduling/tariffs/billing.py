@@ -1,6 +1,8 @@
 """The bill, worked out step by step as a meter would. It shares no function with the model's `terms`."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
@@ -44,11 +46,8 @@ class Meter:
 
     def __init__(self, tariff: Tariff, timeline: Timeline, state: BillingState) -> None:
         self.tariff, self._calendar, self.step = tariff, Calendar(timeline), 0
-        self.take(state)
-
-    def take(self, state: BillingState) -> None:
-        """Starts again from `state`, which holds every charge, before the next step."""
-        tariff, calendar, step = self.tariff, self._calendar, self.step
+        self._prices: tuple[Inputs | None, dict[str, np.ndarray]] = None, {}
+        calendar, step = self._calendar, 0
         self._demand = {
             charge.name: DemandRegister(charge, calendar, step, state.demand[charge.name])
             for charge in tariff.metered
@@ -74,6 +73,13 @@ class Meter:
             energy={r.charge.name: r.state for r in (*self._tiers, *self._net, *self._minimums)},
         )
 
+    def free_import_kw(self) -> float:
+        """The most that the next step may import without raising a demand charge or the month's peak."""
+        if not self.demand:
+            return self.peak.room_kw(self.peak.highest_kw)
+        applying = (register for register in self.demand.values() if register.applies)
+        return min((register.room_kw(register.cost.free_kw) for register in applying), default=np.inf)
+
     def tier_premium(self) -> float:
         """How much more than in the first tier the next kWh costs, with VAT."""
         return (1 + self.tariff.vat) * sum(register.premium() for register in self._tiers)
@@ -83,8 +89,23 @@ class Meter:
 
         `kw` is positive for import. `buy_price` includes the fee and no VAT; `sell_price` is less the fee.
         """
-        tariff, hours = self.tariff, self._calendar.hours[self.step]
-        bought_kwh, sold_kwh = max(kw, 0.0) * hours, max(-kw, 0.0) * hours
+        hours = self._calendar.hours[self.step]
+        return self._record(max(kw, 0.0) * hours, max(-kw, 0.0) * hours, buy_price, sell_price)
+
+    def bill_step(self, inputs: Inputs, row: int, bought_kwh: float, sold_kwh: float) -> dict[str, float]:
+        """Records a step whose prices are in one `row` of `inputs`, and returns its lines of the bill."""
+        if self._prices[0] is not inputs:
+            self._prices = inputs, step_prices(self.tariff, inputs)
+        prices, step = {line: float(values[row]) for line, values in self._prices[1].items()}, self.step
+        added = self._record(
+            bought_kwh, sold_kwh, prices[ENERGY] + prices[BUY_FEE], prices[EXPORT] - prices[SELL_FEE]
+        )
+        return _lines(self, step, prices, bought_kwh, sold_kwh, added)
+
+    def _record(
+        self, bought_kwh: float, sold_kwh: float, buy_price: float, sell_price: float
+    ) -> dict[str, float]:
+        tariff = self.tariff
         added = {name: register.record(bought_kwh) for name, register in self._demand.items()}
         if self._tiers:
             counted_kwh = bought_kwh - sold_kwh if self._net else bought_kwh
@@ -118,10 +139,30 @@ def step_prices(tariff: Tariff, inputs: Inputs) -> dict[str, np.ndarray]:
     }
 
 
-def meter_prices(tariff: Tariff, inputs: Inputs) -> tuple[np.ndarray, np.ndarray]:
-    """The buying and the selling price that `Meter.record` takes, at each step."""
-    prices = step_prices(tariff, inputs)
-    return prices[ENERGY] + prices[BUY_FEE], prices[EXPORT] - prices[SELL_FEE]
+def _lines(
+    meter: Meter,
+    steps: Any,
+    prices: Mapping[str, Any],
+    bought_kwh: Any,
+    sold_kwh: Any,
+    added: Mapping[str, Any],
+) -> dict[str, Any]:
+    """The lines of the bill for one step or a slice of them. `added` has those that go by billing period."""
+    tariff, calendar = meter.tariff, meter._calendar
+    lines = {ENERGY: prices[ENERGY] * bought_kwh, BUY_FEE: prices[BUY_FEE] * bought_kwh}
+    lines |= {name: added[name] for name in (TIERS, NET_METERING, *meter.demand) if name in added}
+    if tariff.daily_fee or tariff.monthly_fee:
+        lines[DAILY_FEE] = tariff.daily_fee * np.asarray(calendar.day_shares[steps])
+        lines[MONTHLY_FEE] = (
+            tariff.monthly_fee * np.asarray(calendar.day_shares[steps]) / calendar.month_days[steps]
+        )
+    if MINIMUM in added:
+        lines[MINIMUM] = added[MINIMUM]
+    lines[VAT] = tariff.vat * sum(lines.values())
+    lines[EXPORT] = -prices[EXPORT] * sold_kwh
+    if SURPLUS in added:
+        lines[SURPLUS] = added[SURPLUS]
+    return lines | {SELL_FEE: prices[SELL_FEE] * sold_kwh}
 
 
 @dataclass(frozen=True)
@@ -145,21 +186,9 @@ def bill(tariff: Tariff, inputs: Inputs, state: BillingState, kw: np.ndarray) ->
     """Bills `kw`, the import at each step and negative for export, from the billing state `state`."""
     timeline, prices = inputs.timeline, step_prices(tariff, inputs)
     bought_kwh, sold_kwh = kw.clip(0) * timeline.hours, (-kw).clip(0) * timeline.hours
-    lines = {ENERGY: prices[ENERGY] * bought_kwh, BUY_FEE: prices[BUY_FEE] * bought_kwh}
     meter = Meter(tariff, timeline, state)
     buy, sell = prices[ENERGY] + prices[BUY_FEE], prices[EXPORT] - prices[SELL_FEE]
     added = [meter.record(*step) for step in zip(kw.tolist(), buy.tolist(), sell.tolist(), strict=True)]
     by_period = {name: np.array([step[name] for step in added]) for name in added[0]}
-    lines |= {name: by_period[name] for name in (TIERS, NET_METERING, *meter.demand) if name in by_period}
-    if tariff.daily_fee or tariff.monthly_fee:
-        calendar = Calendar(timeline)
-        lines[DAILY_FEE] = tariff.daily_fee * np.array(calendar.day_shares)
-        lines[MONTHLY_FEE] = tariff.monthly_fee * np.array(calendar.day_shares) / calendar.month_days
-    if MINIMUM in by_period:
-        lines[MINIMUM] = by_period[MINIMUM]
-    lines[VAT] = tariff.vat * np.sum(list(lines.values()), axis=0)
-    lines[EXPORT] = -prices[EXPORT] * sold_kwh
-    if SURPLUS in by_period:
-        lines[SURPLUS] = by_period[SURPLUS]
-    lines[SELL_FEE] = prices[SELL_FEE] * sold_kwh
+    lines = _lines(meter, slice(None), prices, bought_kwh, sold_kwh, by_period)
     return Bill(lines, meter.state, {name: register.months_kw for name, register in meter.demand.items()})

@@ -59,8 +59,10 @@ class DemandRegister:
     def __init__(self, charge: DemandCharge, calendar: Calendar, step: int, state: DemandState) -> None:
         self.charge, self._calendar, self._step = charge, calendar, step
         self._applies: list[bool] = charge.applies(calendar.timeline).tolist()
-        is_longer = charge.interval and charge.interval > calendar.timeline.step
-        self._minutes = charge.interval // timedelta(minutes=1) if charge.interval and is_longer else 0
+        timeline = calendar.timeline
+        interval = max(charge.interval or timeline.step, timeline.step)
+        is_longer = interval > timeline.step or timeline.is_divided
+        self._minutes = interval // timedelta(minutes=1) if is_longer else 0
         self._days_kw = sorted(state.highest_days_kw, reverse=True)[: charge.mean_of_days]
         self._today_kw, self._kwh, self._hours = state.today_kw, state.interval_kwh, state.interval_hours
         self._earlier_kw = charge.start.earlier_months_kw | state.earlier_months_kw
@@ -79,15 +81,21 @@ class DemandRegister:
         """Whether the import in the present step counts."""
         return self._applies[self._step]
 
-    def room_kw(self, limit_kw: float) -> float:
+    def room_kw(self, limit_kw: float, imported_kwh: float = 0.0, hours: float | None = None) -> float:
         """The import in the present step that keeps the running interval's mean so far within `limit_kw`.
 
+        Inside the step, it is the mean import for the remaining `hours`, after `imported_kwh` in the step.
         It is infinite where the charge does not apply.
         """
         if not self.applies:
             return inf
-        hours = self._calendar.hours[self._step]
-        return max((limit_kw * (self._hours + hours) - self._kwh) / hours, 0.0)
+        step_hours = self._calendar.hours[self._step]
+        allowed_kwh = limit_kw * (self._hours + step_hours) - self._kwh - imported_kwh
+        return max(allowed_kwh / (hours or step_hours), 0.0)
+
+    def mean_kw(self, imported_kwh: float) -> float:
+        """The running interval's mean so far, if the present step imports `imported_kwh` in all."""
+        return (self._kwh + imported_kwh) / (self._hours + self._calendar.hours[self._step])
 
     @property
     def cost(self) -> DemandCost:

@@ -9,7 +9,6 @@ from scheduling.assets.base import HEAT
 from scheduling.assets.generator.audit import audit_generator, audit_spinning_reserve
 from scheduling.assets.generator.equations import build_generator, build_spinning_reserve
 from scheduling.assets.generator.parameters import GeneratorParameters
-from scheduling.assets.generator.runtime import GeneratorRuntime
 from scheduling.core.fields import in_hours
 from scheduling.core.inputs import Inputs
 from scheduling.core.settings import Reserve
@@ -24,7 +23,6 @@ from scheduling.formulation.descriptions import (
     Spare,
     Totals,
 )
-from scheduling.formulation.runtime import Runtime
 
 _COMMITMENT_KEYS = ("min_kw", "running_price", "start_price", "min_up", "min_down", "ramp_kw_per_hour")
 
@@ -33,7 +31,7 @@ class Generator(GeneratorParameters):
     """A generator. With `heat_ratio` it is a CHP unit, and with a limited fuel supply a biogas engine."""
 
     unit_rating = "rated_kw"
-    day_ahead_columns = ("on",)
+    day_ahead_columns = set_point_columns = ("on",)
 
     type: Literal["generator"] = "generator"
 
@@ -69,8 +67,20 @@ class Generator(GeneratorParameters):
             )
         return self.model_copy(update=changes), {}
 
-    def runtime(self, name: str, inputs: Inputs, start: PlantState) -> Runtime:
-        return GeneratorRuntime(name, self, inputs, start)
+    def corrected_state(self, name: str, estimated: PlantState, measured: PlantState) -> PlantState:
+        """An unplanned start or stop counts from now, and voids the run time that it cut short."""
+        if name not in measured.generators:
+            return estimated
+        before, given = self.start_state(name, estimated), measured.generators[name]
+        keys = given.model_dump(exclude_unset=True)
+        if "kw" in keys and "running" not in keys:  # `start_state` adds any units that this output needs
+            keys["running"] = max(before.running, 1) * (given.kw > 0)
+        keys.setdefault("kw", min(before.kw, keys.get("running", self.units) * (self.rated_kw or before.kw)))
+        now = self.start_state(name, PlantState(generators={name: before.model_copy(update=keys)}))
+        if "switches" not in keys and self.switches and (change := now.running - before.running):
+            alike = [switch for switch in before.switches if switch[1] * change > 0]
+            now = now.model_copy(update={"switches": (*alike, (0.0, change))})
+        return estimated.model_copy(update={"generators": estimated.generators | {name: now}})
 
     def state_after(self, name: str, inputs: Inputs, start: PlantState, columns: Columns) -> PlantState:
         timeline = inputs.timeline
@@ -89,7 +99,7 @@ class Generator(GeneratorParameters):
             today = timeline.days == np.datetime64(timeline.edges[-1].tz_localize(None), "D")
             fuel_today = float(columns["fuel"][today].sum()) + before.fuel_today * today[0]
         binding = in_hours(max(self.min_up, self.min_down))
-        recent = tuple((float(ago), count) for ago, count in switches if ago < binding)
+        recent = tuple((float(ago), count) for ago, count in switches if ago < binding - 1e-9)
         own = GeneratorState(kw=kw, running=running, switches=recent, fuel_today=fuel_today)
         return PlantState(generators={name: own})
 

@@ -1,5 +1,6 @@
 """What electrolysers and fuel cells share: a least load, standby, cold starts and a part-load curve."""
 
+from collections.abc import Mapping
 from typing import Any, Self
 
 import numpy as np
@@ -7,20 +8,20 @@ import numpy as np
 from scheduling.assets.stack.audit import audit_stack
 from scheduling.assets.stack.equations import build_stack
 from scheduling.assets.stack.parameters import StackParameters, StackState
-from scheduling.assets.stack.runtime import StackRuntime
 from scheduling.core.fields import in_hours
 from scheduling.core.inputs import Inputs
 from scheduling.core.state import PlantState
 from scheduling.formulation.audit import Audit
 from scheduling.formulation.block import Block
 from scheduling.formulation.descriptions import BranchSpec, Columns, Flow, Order, Port, Profile
-from scheduling.formulation.runtime import Runtime
 
 _COMMITMENT_KEYS = ("part_load", "min_kw", "standby_kw", "start_price", "start_time")
 
 
 class Stack(StackParameters):
     """A stack of cells between an electric bus and the hydrogen bus."""
+
+    set_point_columns = ("on", "standing_by", "starts")
 
     def build(self, block: Block) -> None:
         build_stack(self, block)
@@ -47,8 +48,37 @@ class Stack(StackParameters):
         """With no unit commitment, and at its rated efficiency."""
         return self.model_copy(update={key: Stack.model_fields[key].default for key in _COMMITMENT_KEYS}), {}
 
-    def runtime(self, name: str, inputs: Inputs, start: PlantState) -> Runtime:
-        return StackRuntime(name, self, inputs, start)
+    def follow_plan(self, block: Block, planned: Mapping[str, float]) -> None:
+        """Units stand by and begin long starts as planned. The plan has already weighed its own starts."""
+        if not self.has_cold_start:
+            return
+        before = self.start_state(block.name, block.context.start)
+        on, standing_by, starting = (
+            round(planned.get(key, 0.0)) for key in ("on", "standing_by", "starting")
+        )
+        self._keep_warm(block, before, on + standing_by, max(starting, on - before.ready))
+        price = float(block.inputs.of(self.start_price)[0])
+        # A stop commits to a later start, so an unplanned start or stop bears half of the price.
+        block.steer(-price, block.columns["starts"][0])
+        block.steer(price / 2, block.deviation(block.columns["starts"] - max(on - before.ready, starting)))
+        if not self.chooses_standby:
+            block.steer(price / 2, block.deviation(min(on, before.ready) - block.columns["on"]))
+
+    def follow_own_mode(self, block: Block, net_load_kw: float) -> None:
+        """Idle units stand by, and a long start begins once there is work for the unit."""
+        if self.has_cold_start:
+            before = self.start_state(block.name, block.context.start)
+            work_kw = net_load_kw if not self.consumes else -net_load_kw if self.takes_green_only else np.inf
+            self._keep_warm(
+                block, before, self.units, int(min(work_kw / self.min_kw, self.units)) - before.ready
+            )
+
+    def _keep_warm(self, block: Block, before: StackState, ready: int, starting: int) -> None:
+        """Keeps up to `ready` units warm, and has `starting` units on their way through a long start."""
+        if self.chooses_standby:
+            block.aim(block.columns["on"] + block.columns["standing_by"], min(ready, before.ready))
+        if "starting" in block.columns:
+            block.aim(block.columns["starting"], starting)
 
     def state_after(self, name: str, inputs: Inputs, start: PlantState, columns: Columns) -> PlantState:
         if not self.has_cold_start:

@@ -12,7 +12,7 @@ import numpy as np
 from scheduling.assets.base import is_electric
 from scheduling.formulation.block import Block
 from scheduling.formulation.descriptions import Port
-from scheduling.formulation.step_parts import bus_groups, most_and_least, parts, split_steps
+from scheduling.optimisation.coupling.parts import bus_groups, most_and_least, parts, split_steps
 
 Bounds = list[list[Any]]  # for each port, what its supply over a part cannot exceed
 

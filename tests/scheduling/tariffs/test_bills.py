@@ -115,21 +115,21 @@ def test_a_limit_costs_later_months_through_the_ratchet():
     assert (cost.free_kw, cost.breakpoints_kw.tolist()) == (5, [5, 20])
 
 
-def test_the_runtime_keeps_the_running_interval_and_takes_a_measured_state():
+def test_the_meter_keeps_the_running_interval_and_takes_a_measured_state():
     charge = demand(price=1, interval="1h", when={"start": "00:00", "end": "01:00"})
     posed = problem({"home": load("demand"), "grid": grid(0, **charge)}, 2, 15, series={"demand": [0] * 8})
     rule = Rule("rule", posed.assets, posed.faced[0], PlantState())
-    line = rule.runtimes[1]
     rule.step({"demand": 8})
-    assert line.demand["demand_1"].room_kw(5) == approx(2)
+    assert rule.metering.meters["grid"].demand["demand_1"].room_kw(5) == approx(2)
     measured = DemandState(interval_kwh=3, highest_days_kw=(4,))
     rule.step({"demand": 0}, PlantState(billing={"grid": BillingState(demand={"demand_1": measured})}))
-    assert line.demand["demand_1"].room_kw(5) == approx(3)
+    assert rule.metering.meters["grid"].demand["demand_1"].room_kw(5) == approx(3)
     for _ in range(2):
         rule.step({"demand": 4})
     state = rule.state.billing["grid"].demand["demand_1"]
     assert (state.today_kw, state.highest_days_kw) == (approx(5), (4,))
-    assert (line.demand["demand_1"].applies, line.room_kw(0)) == (False, np.inf)
+    line = rule.metering.meters["grid"]
+    assert (line.demand["demand_1"].applies, line.free_import_kw()) == (False, np.inf)
 
 
 @pytest.mark.parametrize(

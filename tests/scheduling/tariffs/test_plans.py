@@ -88,9 +88,13 @@ def test_a_day_costs_what_it_adds_though_its_tier_is_the_months_last():
     assets = {"home": load("demand"), "grid": grid(0, energy_tiers=RISING | {"so_far_kwh": 400})}
     plan = make_plan(day_with_history(assets, "2025-01-15", [1]))
     assert (plan.cost, plan.setpoints["grid.buy_adjustment_per_kwh"].mean()) == (approx(2.4), approx(0.2))
-    controller = Controller.for_plan(plan)
-    controller.step({"demand": 1})
-    assert controller.runtimes[1].now["price"] == approx(0.3)
+    # The controller pays 0.3 for a kWh too, so a generator runs below that price and not above it.
+    for price, kw in ((0.29, 2), (0.31, 0)):
+        backed = problem(assets | {"diesel": generator(5, price)}, 24, series={"demand": [1] * 24})
+        controller = Controller(
+            backed.assets, plan.problem.expected, PlantState(), plan.schedule, plan.setpoints
+        )
+        assert controller.step({"demand": 2})["diesel.kw"] == approx(kw)
 
 
 @pytest.mark.parametrize(("per", "so_far_kwh", "worth"), [("month", -900, 0.03), ("year", -900, 0.3)])
@@ -189,7 +193,7 @@ def test_a_battery_that_may_not_trade_with_the_grid(key):
     assets, grid_kw = BARRED[key]
     free, barred = (problem(assets | {"cells": battery(10, **keys)}, 2) for keys in ({}, {key: False}))
     assert column(make_plan(barred), "grid.kw") == grid_kw
-    # Neither the check nor the battery's runtime lets a plan that was made without the key pass.
+    # Neither the check nor real-time control lets a plan that was made without the key pass.
     plan = make_plan(free)
     assert "the grid" in check_table(barred.assets, free.faced[0], free.start, plan.schedule).faults[0]
     for policy in (

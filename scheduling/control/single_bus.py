@@ -1,0 +1,130 @@
+"""The response of a plant of loads, wind, PV, batteries and a grid on one bus, worked out with no solver."""
+
+from collections.abc import Mapping
+
+from scheduling.assets.base import is_electric
+from scheduling.assets.load import SPILT
+from scheduling.control.inverter import Battery
+from scheduling.control.set_point import HAND_BACK, SetPoints
+from scheduling.control.step_model import NOTICEABLE, Outcome, Row
+from scheduling.core.inputs import Inputs
+from scheduling.core.priority import BELOW_FLOOR, UNSERVED
+from scheduling.core.profiles import TimeOfUse, varying_values
+from scheduling.core.state import PlantState
+from scheduling.plans.plant import Assets, grid_connections, stationary_storage
+
+_KINDS = ("load", "pv", "wind", "battery", "grid")
+
+
+def is_single_bus(assets: Assets, inputs: Inputs) -> bool:
+    """Return True if `SingleBus` describes the plant, with no load or limit that changes inside a step."""
+    buses, steps = {asset.bus for asset in assets.values()}, len(inputs.timeline)
+    periods = (
+        value
+        for asset in assets.values()
+        for _, kind, value in varying_values(asset)
+        if kind in ("limit", "load") and isinstance(value, TimeOfUse)
+    )
+    return (
+        all(asset.type in _KINDS and not asset.is_flexible for asset in assets.values())
+        and len(buses) == 1 >= len(grid_connections(assets))
+        and is_electric(*buses)
+        and all(len(inputs.within_steps(value)) == steps for value in periods)
+    )
+
+
+class Batteries:
+    """The ratings of a plant's stationary storage at each step of `inputs`."""
+
+    def __init__(self, assets: Assets, inputs: Inputs) -> None:
+        self.specs = stationary_storage(assets, inputs, PlantState())
+        self._limits = {
+            name: list(zip(*(row.tolist() for row in rows), strict=True))
+            for name, spec in self.specs.items()
+            for rows in [
+                (assets[name].units * assets[name].floor_kwh(inputs), spec.charge_kw, spec.discharge_kw)
+            ]
+        }
+
+    def at(self, name: str, step: int, levels_kwh: Mapping[str, float]) -> Battery:
+        """One of them in a step. If `levels_kwh` lacks it, it holds what the site file says."""
+        spec = self.specs[name]
+        kwh = min(max(levels_kwh.get(name, float(spec.arrival_kwh[0])), 0.0), spec.capacity_kwh)
+        return Battery(spec.physics, spec.capacity_kwh, *self._limits[name][step], kwh)
+
+
+class SingleBus:
+    """Such a plant at each step of `inputs`. The batteries act in turn, and the grid takes the rest."""
+
+    def __init__(self, assets: Assets, inputs: Inputs) -> None:
+        self.inputs, self._assets, self._batteries = inputs, assets, Batteries(assets, inputs)
+        self._supplies_kw = {  # of loads, which are negative, and of wind and PV
+            name: (asset.units * (asset.available_kw(inputs) if demand is None else -demand)).tolist()
+            for name, asset in assets.items()
+            if (demand := asset.demand_kw(inputs)) is not None or asset.renewable
+        }
+        self._wear_prices = {
+            name: inputs.of(spec.degradation_price).tolist() for name, spec in self._batteries.specs.items()
+        }
+        self._grid, self._connection = "", [(0.0, 0.0, 0.0)] * len(inputs.timeline)
+        for self._grid, grid in grid_connections(assets).items():
+            limits_kw = (
+                inputs.limit(kw) * grid.units if grid.units else inputs.of(0)
+                for kw in (grid.import_kw, grid.export_kw)
+            )
+            rows = *limits_kw, inputs.of(grid.emission_kg_per_kwh)
+            self._connection = list(zip(*(row.tolist() for row in rows), strict=True))
+
+    def respond(self, step: int, hours: float, state: PlantState, points: SetPoints) -> Outcome:
+        """What it does for `hours` of a step, under set-points."""
+        (import_kw, export_kw, emission), row, unmet_kwh = self._connection[step], Row(), {}
+        supplies_kw = {name: kw[step] for name, kw in self._supplies_kw.items()}
+        for name, point in points.items():
+            if point.mode == "curtail":
+                supplies_kw[name] = min(supplies_kw[name], point.power_kw or 0.0)
+        net_kw, levels_kwh, costs = -sum(supplies_kw.values()), {}, {}
+        for name, prices in self._wear_prices.items():
+            battery, (no_import, no_export) = (
+                self._batteries.at(name, step, state.levels_kwh),
+                self._assets[name].barred_grid_flows,
+            )
+            kw = battery.supply_kw(
+                points.get(name, HAND_BACK), net_kw, hours, import_kw, export_kw * (not no_export)
+            )
+            kw = max(kw, min(net_kw, 0.0)) if no_import else kw
+            net_kw, costs[name] = net_kw - kw, prices[step] * max(kw, 0.0) * hours
+            row[f"{name}.kw"] = kw + 0.0
+            row[f"{name}.kwh"] = levels_kwh[name] = battery.kwh_after(kw, hours)
+            if (lacking_kwh := battery.floor_kwh - levels_kwh[name]) > NOTICEABLE:
+                unmet_kwh[name, BELOW_FLOOR] = lacking_kwh
+        grid_kw = min(max(net_kw, -export_kw), import_kw) + 0.0
+        if net_kw != grid_kw:
+            unmet_kwh |= self._cut_back(supplies_kw, net_kw - grid_kw, hours)
+        if self._grid:
+            row[f"{self._grid}.kw"] = grid_kw
+        for name, kw in supplies_kw.items():
+            row[f"{name}.kw"] = kw if self._assets[name].renewable else 0.0 - kw
+            if self._assets[name].renewable:
+                row[f"{name}.available_kw"] = self._supplies_kw[name][step]
+        state = state.model_copy(update={"levels_kwh": levels_kwh})
+        return Outcome(row, unmet_kwh, state, costs, emission * max(grid_kw, 0.0) * hours)
+
+    def _cut_back(
+        self, supplies_kw: dict[str, float], lack_kw: float, hours: float
+    ) -> dict[tuple[str, str], float]:
+        """Shares a lack among the draws. A surplus is curtailed, and then spilt. Returns the shortfalls."""
+        unmet_kwh = {}
+        for is_renewable in (False, True) if lack_kw > 0 else (True, False):
+            names = [
+                n
+                for n, kw in supplies_kw.items()
+                if kw * lack_kw < 0 and self._assets[n].renewable == is_renewable
+            ]
+            total_kw = sum(supplies_kw[name] for name in names)
+            share = min(-lack_kw / total_kw, 1.0) if names else 0.0
+            for name in names:
+                cut_kw, supplies_kw[name] = share * supplies_kw[name], (1 - share) * supplies_kw[name]
+                if abs(cut_kw) > NOTICEABLE and (cut_kw < 0 or not is_renewable):
+                    unmet_kwh[name, UNSERVED if cut_kw < 0 else SPILT] = abs(cut_kw) * hours
+            lack_kw += share * total_kw
+        return unmet_kwh
