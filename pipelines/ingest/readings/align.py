@@ -1,4 +1,4 @@
-"""Joins overlapping files, and moves intervals onto the site's steps without losing energy."""
+"""Joins overlapping files, and resamples intervals onto the site's steps while conserving energy."""
 
 from datetime import tzinfo
 
@@ -12,10 +12,10 @@ from pipelines.ingest.times.zones import shown
 TOLERANCE = 1e-3
 
 
-def _pieces(
+def _overlaps(
     source: Intervals, start: np.ndarray, end: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """Every overlap of a source interval with a target: which source, which target, how many seconds."""
+    """Return the source index, the target index and the seconds of every overlap between the two."""
     first = np.searchsorted(end, source.start, "right")
     counts = (np.searchsorted(start, source.end, "left") - first).clip(min=0)
     rows = np.repeat(np.arange(len(source)), counts)
@@ -27,8 +27,13 @@ def _pieces(
 def resample(
     source: Intervals, start: np.ndarray, end: np.ndarray, on_circle: bool = False
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """For each target span: the mean over time, the share that readings cover, and when all were known."""
-    rows, targets, seconds = _pieces(source, start, end)
+    """Resample onto the target intervals from `start` to `end`, in Unix seconds.
+
+    For each target, return the time-weighted mean sum(value x seconds) / sum(seconds), the share of it that
+    readings cover, and the time by which they were all known. With `on_circle`, values are directions in
+    degrees, and the mean is that of their unit vectors.
+    """
+    rows, targets, seconds = _overlaps(source, start, end)
     covered = np.bincount(targets, seconds, len(start))
     weights, values = seconds / covered[targets], source.value[rows]
 
@@ -47,24 +52,24 @@ def resample(
 
 
 def lowest(source: Intervals, start: np.ndarray, end: np.ndarray) -> np.ndarray:
-    """For each target span, the lowest reading that reaches into it; infinite where there is none."""
-    (rows, targets, _), least = _pieces(source, start, end), np.full(len(start), np.inf)
+    """Return the lowest reading that overlaps each target interval, or infinity where none does."""
+    (rows, targets, _), least = _overlaps(source, start, end), np.full(len(start), np.inf)
     np.minimum.at(least, targets, source.value[rows])
     return least
 
 
 def join(parts: list[tuple[str, Intervals]], zone: tzinfo, notes: Notes) -> Intervals:
-    """The readings of several files. In an overlap the finer counts, or else the later."""
+    """Merge the readings of several files. In an overlap the finer step is used, or else the later file."""
     pieces: list[tuple[str, Intervals]] = []
     parts = [(name, part) for name, part in parts if len(part)] or parts[:1]
     if len(parts) == 1:
         return parts[0][1]
-    parts.sort(key=lambda named: -_typical(named[1]))
+    parts.sort(key=lambda named: -_median_length(named[1]))
     for name, part in reversed(parts):
         for later_name, later in pieces:
             if len(part) and later.start[0] < part.end[-1] and part.start[0] < later.end[-1]:
                 _compare(name, part, later_name, later, zone, notes)
-                part = _outside(part, later)
+                part = _not_covered_by(part, later)
         if len(part):
             pieces.append((name, part))
     fields = (
@@ -75,15 +80,16 @@ def join(parts: list[tuple[str, Intervals]], zone: tzinfo, notes: Notes) -> Inte
     return joined.take(np.argsort(joined.start, kind="stable"))
 
 
-def _typical(readings: Intervals) -> float:
+def _median_length(readings: Intervals) -> float:
+    """Return the median length of the intervals, in seconds."""
     return float(np.median(readings.end - readings.start))
 
 
-def _outside(part: Intervals, other: Intervals) -> Intervals:
-    """What is left of `part` in the holes of `other`."""
+def _not_covered_by(part: Intervals, other: Intervals) -> Intervals:
+    """Return the parts of `part` that `other` does not cover."""
     start, end = np.r_[part.start[0], other.end], np.r_[other.start, part.end[-1]]
     start, end = start[end > start], end[end > start]
-    rows, holes, _ = _pieces(part, start, end)
+    rows, holes, _ = _overlaps(part, start, end)
     kept = part.take(rows)
     return Intervals(
         np.maximum(kept.start, start[holes]), np.minimum(kept.end, end[holes]), kept.value, kept.known
@@ -93,7 +99,8 @@ def _outside(part: Intervals, other: Intervals) -> Intervals:
 def _compare(
     name: str, part: Intervals, later_name: str, later: Intervals, zone: tzinfo, notes: Notes
 ) -> None:
-    coarse, fine = sorted((part, later), key=_typical, reverse=True)
+    """Report whether two files agree where they overlap."""
+    coarse, fine = sorted((part, later), key=_median_length, reverse=True)
     means, shares, _ = resample(fine, coarse.start, coarse.end)
     differs = (shares == 1) & ~np.isclose(means, coarse.value, rtol=TOLERANCE, atol=1e-9)
     if differs.any():
@@ -103,7 +110,7 @@ def _compare(
 
 
 def disagreement(name: str, later_name: str, times: np.ndarray, zone: tzinfo) -> str:
-    """The warning that two files, or two rows of one, give different values at these times."""
+    """Return the warning that two files, or two rows of one, give different values at these times."""
     sources = f"Rows of {name} repeat a time" if name == later_name else f"{name} and {later_name} overlap"
     winner = "The later row" if name == later_name else later_name
     remedy = "If a clock change repeats it, set timezone; if" if name == later_name else "If"

@@ -1,4 +1,4 @@
-"""From the points of a series' channels to intervals: summed by row, or followed from instant to instant."""
+"""Converts the time-stamped readings of a series' channels to intervals, and sums the channels."""
 
 from dataclasses import replace
 from datetime import tzinfo
@@ -19,7 +19,10 @@ Channels = dict[tuple[int, int], Points]
 
 
 def from_rows(times: Times, channels: Channels, lone_step: int, notes: Notes) -> tuple[str, Intervals]:
-    """The sum of a table's channels, where each row stands for an interval."""
+    """Sum a table's channels, where each row stands for an interval. Return the table's name and the sum.
+
+    An amount for each interval, such as kWh, becomes a mean rate: kW = kWh / hours.
+    """
     every = list(channels.values())
     every = [_at_own_step(every[0])] if len(every) == 1 else every
     time = every[0].time if len(every) == 1 else np.unique(np.concatenate([points.time for points in every]))
@@ -31,7 +34,7 @@ def from_rows(times: Times, channels: Channels, lone_step: int, notes: Notes) ->
     lone_step = times.moment.period or (lone_step if times.moment.shows_clock else DAY)
     start, end = spans(time, stated, times.is_end, times.zone, lone_step)
     if stated is None and every[0].unit is not None and every[0].unit.measure in RATE_OF:
-        _query_edge_gaps(every[0].source, time, start, end, times.zone, notes)
+        _warn_of_edge_gaps(every[0].source, time, start, end, times.zone, notes)
     total, present = np.zeros(len(time)), np.zeros(len(time), np.int16)
     for points, at in zip(every, places, strict=True):
         is_amount = points.unit is not None and points.unit.measure in RATE_OF
@@ -46,7 +49,7 @@ def from_rows(times: Times, channels: Channels, lone_step: int, notes: Notes) ->
 
 
 def _at_own_step(points: Points) -> Points:
-    """An hourly column in a table of quarter-hours has a value in every fourth row, and no gaps."""
+    """Drop the empty rows of a coarser column, such as an hourly one in a table of quarter-hours."""
     rows = np.flatnonzero(np.isfinite(points.value))
     if points.length is not None or not 4 <= len(rows) <= (len(points.value) + 1) / 2:
         return points
@@ -57,7 +60,7 @@ def _at_own_step(points: Points) -> Points:
 
 
 def zero_where_absent(part: Intervals, first: int, last: int) -> Intervals:
-    """The readings, and 0 for all other time from the instant `first` to `last`."""
+    """Fill all time without a reading with 0, from `first` to `last` in Unix seconds."""
     start, end = np.r_[first, part.end], np.r_[part.start, last]
     start, end = start[end > start], end[end > start]
     # That nothing was read is known at once, not only when the next reading comes.
@@ -67,13 +70,16 @@ def zero_where_absent(part: Intervals, first: int, last: int) -> Intervals:
 
 
 def hourly_means(time: np.ndarray) -> np.ndarray:
-    """Which of a sensor's states are on the hour and an hour from the next or last, as its statistics are."""
+    """Mark the states that stand on the hour and an hour apart, as Home Assistant's statistics do."""
     follows = (np.diff(time) == HOUR) & (time[1:] % (30 * MINUTE) == 0)
     return np.asarray(np.r_[follows, False] | np.r_[False, follows])
 
 
 def means_at_their_end(states: Intervals, stamp: str | None, source: str, notes: Notes) -> Intervals:
-    """A sensor's states under `stamp: end`. Where hourly means lead up to single states, only they move."""
+    """With `stamp: end`, make each of a sensor's states stand for the interval before its time.
+
+    If the file mixes hourly means with single states, only the means are moved.
+    """
     time, is_mean = states.start, hourly_means(states.start)
     if stamp is None and is_mean.sum() >= 24:
         notes.warn(
@@ -89,10 +95,10 @@ def means_at_their_end(states: Intervals, stamp: str | None, source: str, notes:
     return Intervals(start, end, states.value, time).take(np.flatnonzero(end > start))
 
 
-def _query_edge_gaps(
+def _warn_of_edge_gaps(
     source: str, time: np.ndarray, start: np.ndarray, end: np.ndarray, zone: tzinfo, notes: Notes
 ) -> None:
-    """One longer spacing at either end of a file may be the last of another step, which changes the power."""
+    """Warn of a longer spacing at either end of a file: it may be a change of step, and not a gap."""
     for at in (0, len(time) - 2) if len(time) > 2 else ():
         if start[at + 1] > end[at] and time[at + 1] - time[at] in (30 * MINUTE, HOUR):
             notes.warn(
@@ -104,7 +110,10 @@ def _query_edge_gaps(
 def from_instants(
     read: list[tuple[Times, Channels]], is_register: bool, zone: tzinfo, notes: Notes
 ) -> list[Intervals]:
-    """Each channel by itself, where a row tells the state at an instant: of a register, or of a sensor."""
+    """Return intervals for each channel whose rows give a value at an instant.
+
+    A register's running total is differenced. A sensor's state holds until the next one.
+    """
     parts = []
     last = max(points.time[-1] for _, channels in read for points in channels.values())
     for key in dict.fromkeys(key for _, channels in read for key in channels):

@@ -1,4 +1,4 @@
-"""Tells a meter that imports nothing, because the site is exporting, from one that has dropped out."""
+"""Tells a meter that reads zero because the site is exporting from one that has failed."""
 
 import numpy as np
 
@@ -13,7 +13,7 @@ _MOST_COLUMNS = 30
 
 
 def exports_while_zero(table: Table, times: Times, columns: list[Column], spec: SeriesSpec) -> bool:
-    """Whether another flow in the table runs in most intervals in which these rest, and seldom else."""
+    """Return True if another flow in the table is active mainly while these columns read zero."""
     rows = np.arange(len(table.lines))[-_MOST_ROWS:]
     is_own = select_rows(table, spec.where)[rows] >= 0
     _, at = np.unique(times.moment.wall[rows], return_inverse=True)

@@ -1,4 +1,4 @@
-"""A column's numbers in the standard unit: which decimal mark and which unit the file uses."""
+"""Converts a column to numbers in the standard unit, after finding its decimal mark and its unit."""
 
 import re
 from dataclasses import dataclass
@@ -11,7 +11,13 @@ from pipelines.ingest.tables.grid import DATE, NUMBER, TEXT
 from pipelines.ingest.tables.table import Column, Table
 from pipelines.ingest.text import vocabulary as said
 from pipelines.ingest.text.cells import fold, words
-from pipelines.ingest.text.numbers import first_open, form_of, is_placeholder, read_numbers, shown_mark
+from pipelines.ingest.text.numbers import (
+    evident_decimal_mark,
+    first_ambiguous,
+    form_of,
+    is_placeholder,
+    read_numbers,
+)
 from pipelines.ingest.text.units import RATE_OF, STANDARD, Unit, parse_unit, unit_in
 from pipelines.site.series import SeriesSpec
 
@@ -27,13 +33,16 @@ MEASURE_OF_KIND = dict.fromkeys(POWER_KINDS, "power") | {
 }
 
 
-class OpenDecimalError(InputError):
-    """The numbers read as well with three decimals as with a thousands mark."""
+class AmbiguousDecimalError(InputError):
+    """Numbers such as 1,234 may have either three decimals or a thousands separator."""
 
 
 @dataclass(frozen=True)
 class Measured:
-    """Numbers in the standard unit of their measure, which may still be an amount per interval."""
+    """Values in the standard unit, with the file's own `unit` and where that was stated.
+
+    They may still be amounts for each interval, such as kWh.
+    """
 
     values: np.ndarray
     unit: Unit | None
@@ -43,15 +52,15 @@ class Measured:
 def measure(
     table: Table, column: Column, rows: np.ndarray, spec: SeriesSpec, kind: str, notes: Notes
 ) -> Measured:
-    """These rows of a column, for a series of this kind."""
+    """Convert these rows of a column to the standard unit, for a series of this `kind`."""
     values = _values(table, column, rows, spec.decimal, notes)
     _drop_flagged_zeros(table, rows, values, notes)
-    units, codes, origin = _units(table, column, rows, spec, kind)
+    units, codes, origin = _find_units(table, column, rows, spec, kind)
     if origin == "the header" and spec.scale == 1:
-        _query_prefixes(table, column, notes)
+        _warn_of_prefixes(table, column, notes)
     in_use = np.flatnonzero(np.bincount(codes[np.isfinite(values)])).tolist() or [int(codes[0])]
     units = [
-        _suited(unit, kind, table, column, notes) if unit and code in in_use else None
+        _unit_for_kind(unit, kind, table, column, notes) if unit and code in in_use else None
         for code, unit in enumerate(units)
     ]
     used = [units[code] for code in in_use]
@@ -68,12 +77,13 @@ def measure(
 def stated_unit(
     table: Table, column: Column, row: int, spec: SeriesSpec, kind: str
 ) -> tuple[Unit | None, str]:
-    """The unit that the file gives for a row, if it is read as this kind, and where it is stated."""
-    units, codes, origin = _units(table, column, np.array([row]), spec, kind)
+    """Return the unit that the file gives for one row, and where it is stated."""
+    units, codes, origin = _find_units(table, column, np.array([row]), spec, kind)
     return units[codes[0]], origin
 
 
 def _values(table: Table, column: Column, rows: np.ndarray, mark: str | None, notes: Notes) -> np.ndarray:
+    """Parse these rows as numbers. Unreadable cells and placeholders such as -999 become NaN."""
     values, is_unreadable = (
         part[rows] for part in read_numbers(column.cells, mark or decimal_mark(table, column, notes))
     )
@@ -90,7 +100,7 @@ def _values(table: Table, column: Column, rows: np.ndarray, mark: str | None, no
 
 
 def _drop_flagged_zeros(table: Table, rows: np.ndarray, values: np.ndarray, notes: Notes) -> None:
-    """Some exports write 0 where they have no reading, and say so in a column beside it."""
+    """Replace with NaN, in place, the zeros that a quality column flags as missing."""
     for flags in (other for other in table.columns if other.words & said.QUALITY and other.kind != NUMBER):
         texts, codes = flags.cells.distinct
         if len(texts) > 100:
@@ -101,30 +111,30 @@ def _drop_flagged_zeros(table: Table, rows: np.ndarray, values: np.ndarray, note
             notes.note(f"{counted(int(is_gap.sum()), 'zero')} marked as missing in {quoted(flags.name)}.")
 
 
-def _query_prefixes(table: Table, column: Column, notes: Notes) -> None:
-    """`(1000 kWh)` may be a multiplier or a rating, and mW is as often a slip for MW as it is meant."""
+def _warn_of_prefixes(table: Table, column: Column, notes: Notes) -> None:
+    """Warn of `(1000 kWh)`, which may be a multiplier, and of mW, which is often a slip for MW."""
     place = f"{table.name}: {quoted(column.name)}"
-    if found := re.search(r"[\[(](?:in |[x×*] ?)?(0[.,]0*1|10+) ?[^\W\d]", column.name):
-        factor = found[1].replace(",", ".")
+    if match := re.search(r"[\[(](?:in |[x×*] ?)?(0[.,]0*1|10+) ?[^\W\d]", column.name):
+        factor = match[1].replace(",", ".")
         notes.warn(f"{place} is not multiplied by {factor}. If it should be, set scale: {factor}.")
     if re.search(r"(?<![A-Za-z])mWh?(?![A-Za-z])", column.name):
         notes.warn(f"{place} is read as megawatts. If it means milliwatts, set scale: 1e-9.")
 
 
 def decimal_mark(table: Table, column: Column, notes: Notes) -> str:
-    """The decimal mark of a column, as far as it matters to any of its cells."""
-    example = first_open(column.cells)
+    """Return a column's decimal mark, from its own cells, from the other columns or from the separator."""
+    example = first_ambiguous(column.cells)
     if example is None or (table.separator is None and "," not in example and not _is_typed_text(column)):
         return "."
-    if mark := shown_mark(column.cells):
+    if mark := evident_decimal_mark(column.cells):
         if table.separator is None and mark == "." and "," in example:
             # A workbook's own numbers come with a point, which says nothing of a cell that was typed as text.
             remedy = 'If that is wrong, set decimal: ",".'
             notes.warn(f"{table.name}: the text {quoted(example)} read as thousands. {remedy}")
         return mark
-    others = {shown_mark(other.cells.sample(2000)) for other in table.columns if other.kind == NUMBER} - {
-        None
-    }
+    others = {
+        evident_decimal_mark(other.cells.sample(2000)) for other in table.columns if other.kind == NUMBER
+    } - {None}
     if len(others) == 1:
         return str(others.pop())
     written, other = (",", ".") if "," in example else (".", ",")
@@ -141,21 +151,25 @@ def decimal_mark(table: Table, column: Column, notes: Notes) -> str:
     if written == "." and not dotted:
         notes.note(f"{quoted(example)} read with a decimal point.")
         return written
-    raise OpenDecimalError(
+    raise AmbiguousDecimalError(
         f"{table.name}: {quoted(example)} in {quoted(column.name)} could have three decimals or a thousands "
         f'mark. Set decimal: "{written}" for the first or decimal: "{other}" for the second.'
     )
 
 
 def _is_typed_text(column: Column) -> bool:
-    """A workbook's true numbers never have a comma; where some cells do, all were kept as text."""
+    """Return True if a workbook's column was stored as text, since its true numbers never have a comma."""
     return any("," in shape for shape in column.cells.shapes[0])
 
 
-def _units(
+def _find_units(
     table: Table, column: Column, rows: np.ndarray, spec: SeriesSpec, kind: str
 ) -> tuple[list[Unit | None], np.ndarray, str]:
-    """The units in use, which of them each row has, and where they were stated."""
+    """Return the distinct units, each row's index among them, and where they were stated.
+
+    The site file comes first, then the cells, the header, a column of units, the preamble and the rows'
+    labels.
+    """
     same = np.zeros(len(rows), np.int8)
     if spec.unit is not None:
         return (
@@ -199,26 +213,27 @@ def _units(
 
 
 def _names_unit(label: str) -> bool:
-    """Whether a label states the unit of the readings, and not a rating such as `3 kW supply`."""
+    """Return True if a label states the unit of the readings, and not a rating such as `3 kW supply`."""
     unit = unit_in(label)
     return bool(unit and unit.measure in ("energy", "power") and not re.search(r"(?i)\d ?[km]?w", label))
 
 
 def _cents(column: Column, in_cells: list[Unit | None]) -> Unit | None:
-    """In a price, and only there, a lone `ct` or `p` is a hundredth of the currency."""
+    """Return the unit of a price that is marked only `ct` or `p`: a hundredth of the currency."""
     last = words(column.name)[1:][-1:]
     named = Unit(last[0], "money", 0.01) if last and last[0] in said.CENTS else None
     return next((unit for unit in in_cells if unit and unit.factor == 0.01), named)
 
 
 def _describes(table: Table, unit_column: Column, column: Column) -> bool:
-    """A column of units is not about the cost that stands beside the readings."""
+    """Return True if a column of units applies to `column`, and not to another beside it."""
     return not column.words & {"cost", "kosten", "temperature", "temp"} or (
         table.columns.index(unit_column) == table.columns.index(column) + 1
     )
 
 
 def _unit_in_preamble(table: Table, column: Column, kind: str) -> Unit | None:
+    """Return the unit that a legend, a metadata row or a title gives for a column."""
     lines = [" ".join(row) for row in table.preamble]
     for line in lines:  # a legend, such as `P: PV system power (W)`
         if legend := re.match(rf"(?i){re.escape(column.name)}[: ](.*)", line):
@@ -252,8 +267,8 @@ def _unit_in_preamble(table: Table, column: Column, kind: str) -> Unit | None:
     return None
 
 
-def _suited(unit: Unit, kind: str, table: Table, column: Column, notes: Notes) -> Unit:
-    """The unit as it is meant for this kind of series, or a refusal if it cannot be."""
+def _unit_for_kind(unit: Unit, kind: str, table: Table, column: Column, notes: Notes) -> Unit:
+    """Return the unit as it is meant for this kind of series, or raise `InputError` if it cannot apply."""
     wanted = MEASURE_OF_KIND.get(kind)
     if wanted is None or wanted in (unit.measure, RATE_OF.get(unit.measure)):
         return unit

@@ -1,4 +1,4 @@
-"""One series' readings in one table: the chosen rows, at their instants, each time once."""
+"""Extracts one series' readings from one table: the selected rows, in UTC, with each time once."""
 
 from dataclasses import dataclass
 
@@ -21,7 +21,7 @@ from pipelines.site.series import SeriesSpec
 
 @dataclass(frozen=True)
 class Points:
-    """Readings of one channel (a column, and one of the values of `where`) in order of time."""
+    """The readings of one channel, in order of time. A channel is a column and one value of `where`."""
 
     source: str
     time: np.ndarray
@@ -32,7 +32,10 @@ class Points:
 
 
 def last_of_each(time: np.ndarray, value: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """In order of time, the last row with a value for each time; and the rows that it overrules."""
+    """Choose the last row with a value at each time.
+
+    Return those rows in order of time, and the other rows that disagree with them.
+    """
     if (np.diff(time) > 0).all():
         return np.arange(len(time)), np.zeros(0, int)
     order = np.lexsort((np.isfinite(value), time))
@@ -45,13 +48,13 @@ def last_of_each(time: np.ndarray, value: np.ndarray) -> tuple[np.ndarray, np.nd
 def read_points(
     table: Table, times: Times, columns: list[Column], spec: SeriesSpec, kind: str, notes: Notes
 ) -> dict[tuple[int, int], Points]:
-    """The points of each channel, by the places of its column and of its `where` value."""
+    """Return each channel's readings, keyed by the indices of its column and of its `where` value."""
     channels = select_rows(table, spec.where)
     rows = _timed_rows(table, times, np.flatnonzero(channels >= 0), notes)
     if not len(rows):
         return {}
     _require_one_source(table, rows, channels)
-    channels, found = channels[rows], {}
+    channels, points = channels[rows], {}
     for place, column in enumerate(columns):
         measured = measure(table, column, rows, spec, kind, notes)
         at = instants(table, times, rows, channels, measured.values, notes)
@@ -60,23 +63,23 @@ def read_points(
             if not len(own):
                 continue
             if times.moment.length is not None:
-                own = own[~_sum_up_others(at[own], times.moment.length[rows[own]], table.name, notes)]
+                own = own[~_is_subtotal(at[own], times.moment.length[rows[own]], table.name, notes)]
             time, value = at[own] if times.is_held else snapped(at[own]), measured.values[own]
             kept, overruled = last_of_each(time, value)
             if len(overruled) and not times.is_held:
-                _explain_repeats(table, times, column, rows[own], time, overruled)
+                _refuse_mixed_series(table, times, column, rows[own], time, overruled)
                 notes.warn(disagreement(table.name, table.name, time[overruled], times.zone))
             elif len(kept) < len(own):
                 notes.note(f"{table.name}: {counted(len(own) - len(kept), 'repeated row')} counted once.")
             length = None if times.moment.length is None else times.moment.length[rows[own][kept]]
-            found[place, int(channel)] = Points(
+            points[place, int(channel)] = Points(
                 table.name, time[kept], value[kept], length, measured.unit, measured.origin
             )
-    return found
+    return points
 
 
-def _sum_up_others(start: np.ndarray, length: np.ndarray, source: str, notes: Notes) -> np.ndarray:
-    """Which rows span several finer ones, as a day's sum among its quarter-hours does."""
+def _is_subtotal(start: np.ndarray, length: np.ndarray, source: str, notes: Notes) -> np.ndarray:
+    """Mark the rows that total several finer ones, such as a day's sum among its quarter-hours."""
     is_sum = length > max(4 * np.median(length), 2 * HOUR) if length.all() else np.zeros(len(length), bool)
     if is_sum.any():
         finer = np.sort(start[~is_sum])
@@ -87,13 +90,13 @@ def _sum_up_others(start: np.ndarray, length: np.ndarray, source: str, notes: No
 
 
 def _timed_rows(table: Table, times: Times, rows: np.ndarray, notes: Notes) -> np.ndarray:
-    """Those of the rows whose time can be read and believed, the oldest first."""
+    """Return the rows whose time is readable and plausible, oldest first."""
     wall = times.moment.wall[rows]
     is_bad = wall == NONE
     if is_bad.sum() > len(rows) / 2:
         raise InputError(
-            f"{_example(table, times, rows[is_bad][0])} is not a time that exists, like most of that column. "
-            "Set time_column, or export the times as 2024-03-31 14:00."
+            f"{_quote_time(table, times, rows[is_bad][0])} is not a time that exists, like most of "
+            "that column. Set time_column, or export the times as 2024-03-31 14:00."
         )
     good = np.flatnonzero(~is_bad)
     if len(good) > 4:
@@ -106,7 +109,7 @@ def _timed_rows(table: Table, times: Times, rows: np.ndarray, notes: Notes) -> n
             is_bad[good[end]] = abs(steps[end]) > max(300 * DAY, far) and is_far.sum() == 1
     if is_bad.any():
         notes.warn(
-            f"{_example(table, times, rows[is_bad][0])} is not a time that fits; "
+            f"{_quote_time(table, times, rows[is_bad][0])} is not a time that fits; "
             f"{counted(int(is_bad.sum()), 'such row')} left out."
         )
     rows, wall = rows[~is_bad], wall[~is_bad]
@@ -119,11 +122,12 @@ def _timed_rows(table: Table, times: Times, rows: np.ndarray, notes: Notes) -> n
     return rows
 
 
-def _example(table: Table, times: Times, row: int) -> str:
+def _quote_time(table: Table, times: Times, row: int) -> str:
     return f"{table.place(row)}: {quoted(' '.join(column.cells[row] for column in times.moment.columns))}"
 
 
-def _several(table: Table, column: Column, rows: np.ndarray) -> InputError:
+def _mixed_series_error(table: Table, column: Column, rows: np.ndarray) -> InputError:
+    """Return the error for a table that holds several series, which `column` tells apart."""
     values = column.cells.take(rows).distinct[0]
     return InputError(
         f"{table.name} holds several series, told apart by {quoted(column.name)}: {listed(values, 30)}. "
@@ -132,18 +136,18 @@ def _several(table: Table, column: Column, rows: np.ndarray) -> InputError:
 
 
 def _require_one_source(table: Table, rows: np.ndarray, channels: np.ndarray) -> None:
-    """Sensors that log at times of their own would be woven into one series without a single clash."""
+    """Refuse rows of several sensors that `where` does not separate, even if no two times coincide."""
     for column in table.columns:
         if column.words & said.SOURCE and column.kind == TEXT:
             codes = column.cells.distinct[1][rows]
             if len(np.unique(codes)) > len(np.unique(channels[rows])):
-                raise _several(table, column, rows)
+                raise _mixed_series_error(table, column, rows)
 
 
-def _explain_repeats(
+def _refuse_mixed_series(
     table: Table, times: Times, values: Column, rows: np.ndarray, time: np.ndarray, overruled: np.ndarray
 ) -> None:
-    """A few clashes are corrections. Many, or ones that a column explains, mean that series are mixed."""
+    """Raise `InputError` if repeated times show that several series are mixed. A few are corrections."""
     _, counts = np.unique(time, return_counts=True)
     is_common = counts[counts > 1].sum() > len(time) / 2
     for column in sorted(table.columns, key=lambda column: column.kind != TEXT):
@@ -154,10 +158,10 @@ def _explain_repeats(
             column.kind == TEXT or len(texts) == counts.max()
         )
         if is_common and is_label and len(np.unique(time * len(texts) + codes)) > 1.4 * len(counts):
-            raise _several(table, column, rows)
+            raise _mixed_series_error(table, column, rows)
     if is_common and len(overruled) > max(2, len(time) / 4):
         raise InputError(
-            f"{_example(table, times, rows[overruled[0]])} comes more than once with different values, "
+            f"{_quote_time(table, times, rows[overruled[0]])} comes more than once with different values, "
             "as most times do. If another column holds the time of day, list both in time_column; if the "
             "file holds several series, choose one with where."
         )

@@ -1,4 +1,4 @@
-"""A meter's running total as the amount in each interval, through resets, roll-overs and false readings."""
+"""Differences a meter's running total, allowing for resets, roll-overs and false readings."""
 
 from datetime import tzinfo
 
@@ -13,7 +13,10 @@ _LONGEST_DROPOUT = 12  # readings
 
 
 def differences(times: np.ndarray, totals: np.ndarray, zone: tzinfo, notes: Notes) -> Intervals:
-    """The amount per hour between readings. It is NaN where the register does not tell."""
+    """Return the mean rate between readings of a register, or NaN where it cannot be known.
+
+    rate = (total[i + 1] - total[i]) / hours, so a total in kWh gives kW. `times` are in Unix seconds.
+    """
     times, totals = times[np.isfinite(totals)], totals[np.isfinite(totals)]
     if (np.diff(totals) < 0).any() and len(restarts := daily_restarts(to_wall(times, zone), totals)):
         notes.note("The register starts from zero each day.")
@@ -50,7 +53,7 @@ def differences(times: np.ndarray, totals: np.ndarray, zone: tzinfo, notes: Note
 
 
 def daily_restarts(wall: np.ndarray, totals: np.ndarray) -> np.ndarray:
-    """After which readings a counter of the day's energy starts again; none if it is no such counter."""
+    """Return the readings after which a daily counter restarts from zero, or none if it is not one."""
     changes = np.diff(totals)
     falls = np.flatnonzero(changes < 0)
     # The counter's own clock may be a little off the file's.
@@ -64,7 +67,7 @@ def daily_restarts(wall: np.ndarray, totals: np.ndarray) -> np.ndarray:
 
 
 def _false_readings(totals: np.ndarray) -> np.ndarray:
-    """Readings that drop out, or leap, before the register carries on as it was."""
+    """Mark the readings that drop or leap, after which the register continues from its earlier value."""
     is_false = np.zeros(len(totals), bool)
     for at in np.flatnonzero(np.diff(totals) < 0):
         if is_false[at]:
@@ -84,7 +87,10 @@ def _false_readings(totals: np.ndarray) -> np.ndarray:
 
 
 def _after_fall(before: float, after: float, most: float) -> float:
-    """The amount in an interval in which the register fell. `most` is the largest that is believable."""
+    """Return the amount in an interval in which the register fell: by a roll-over or a reset, or else NaN.
+
+    `most` is the largest amount that is plausible.
+    """
     rolled_over = 10 ** np.ceil(np.log10(before)) - before + after if before > 900 else np.inf
     if rolled_over <= min(most, before / 100):
         return float(rolled_over)
@@ -92,7 +98,7 @@ def _after_fall(before: float, after: float, most: float) -> float:
 
 
 def looks_cumulative(values: np.ndarray) -> bool:
-    """Whether readings rise as a register does."""
+    """Return True if the values rise as a running total does, and almost never fall."""
     values = values[np.isfinite(values)]
     steps = np.diff(values)
     if len(steps) < 2 or (steps > 0).mean() < 0.2 or (steps < 0).mean() > 0.01:

@@ -1,4 +1,4 @@
-"""Reads one series from its files: the stages in their order."""
+"""Reads one series from its files, by running the stages of this package in order."""
 
 import re
 from dataclasses import dataclass, replace
@@ -25,12 +25,12 @@ from pipelines.ingest.times.row_times import Times
 from pipelines.ingest.times.zones import instants, shown
 from pipelines.site.series import SeriesSpec
 
-_DEAREST_KWH = 5
+_HIGHEST_PRICE_PER_KWH = 5
 
 
 @dataclass(frozen=True)
 class Readings:
-    """A series as its files give it: the sum of its `parts`, in the standard unit of its `measure`."""
+    """A series before it is resampled: the sum of its `parts`, in the standard unit of its `measure`."""
 
     parts: list[Intervals]
     measure: str | None
@@ -40,13 +40,13 @@ class Readings:
     columns: list[str]
     timing: str
     is_held: bool  # whether each reading stands until the next
-    seems_cumulative: bool  # though it was not read so
+    seems_cumulative: bool  # whether it looks like a running total, but was not read as one
     notes: Notes
     has_real_zeros: bool = False  # whether the file shows that the meter worked while it read 0
 
 
 def read_series(reader: Reader, spec: SeriesSpec, kind: str = "other") -> Readings:
-    """The readings of a series that the site uses as this kind."""
+    """Read a series from its files. `kind` is the use that an asset makes of it, such as load or price."""
     first, *others = (_read(reader, each, kind) for each in reader.across_files(reader.resolved(spec)))
     for other in others:
         if other.measure != first.measure or (other.unit is None) != (first.unit is None):
@@ -64,6 +64,7 @@ def read_series(reader: Reader, spec: SeriesSpec, kind: str = "other") -> Readin
 
 
 def _read(reader: Reader, spec: SeriesSpec, kind: str) -> Readings:
+    """Read the columns that one set of tables has in common."""
     notes, zone = Notes(), ZoneInfo(reader.timezone)
     sources, read = reader.sources(spec, notes), []
     for table, times, columns in sources:
@@ -78,7 +79,7 @@ def _read(reader: Reader, spec: SeriesSpec, kind: str) -> Readings:
         raise InputError(f"{files[0]}: {listed(names)} holds no readings. Check column and where.")
     _require_span(points, zone)
     if spec.stamp is None:
-        _query_hour_before(sources, notes)
+        _warn_of_hour_before(sources, notes)
     unit, times = _common_unit(points, notes), read[0][0]
     is_register = _is_register(spec, kind, times, points[0], notes)
     is_held = kind == "level" or (times.is_held and not (unit and unit.measure in RATE_OF))
@@ -107,7 +108,7 @@ def _read(reader: Reader, spec: SeriesSpec, kind: str) -> Readings:
     if unit and unit.is_partial and kind == "price":
         # Markets write EUR and mean EUR/MWh. Only the size of the numbers tells.
         message = f"{files[0]}: {listed(names)} is in {unit.text}, but not per what"
-        if np.median(np.abs(parts[0].value)) > _DEAREST_KWH:
+        if np.median(np.abs(parts[0].value)) > _HIGHEST_PRICE_PER_KWH:
             raise InputError(f"{message}. Set unit: {unit.text}/MWh or unit: {unit.text}/kWh.")
         notes.warn(f"{message}; per kWh is assumed. If it is per MWh, set unit.")
     if unit is None and measure in STANDARD:
@@ -139,7 +140,7 @@ def _read(reader: Reader, spec: SeriesSpec, kind: str) -> Readings:
 
 
 def _span(every: list[Times]) -> tuple[int, int]:
-    """The first and the last instant of the tables, whichever series their rows belong to."""
+    """Return the first and the last instant in the tables, whichever series their rows belong to."""
     ends = []
     for times in every:
         moment = times.moment
@@ -153,13 +154,13 @@ def _span(every: list[Times]) -> tuple[int, int]:
 
 
 def _usual_step(points: list[Points]) -> int | None:
-    """The step of the series as a whole, which a file with a single row cannot show."""
+    """Return the median step over all files, in seconds, for use with a file that has a single row."""
     spacings = np.diff(np.unique(np.concatenate([p.time[:1000] for p in points])))
     return int(np.quantile(spacings, 0.5, method="lower")) if len(spacings) else None
 
 
-def _query_hour_before(sources: list[tuple[Table, Times, list[Column]]], notes: Notes) -> None:
-    """Open-Meteo gives radiation as the mean of the hour before, and all else as at the hour."""
+def _warn_of_hour_before(sources: list[tuple[Table, Times, list[Column]]], notes: Notes) -> None:
+    """Warn that Open-Meteo's radiation is the mean of the hour before its time stamp."""
     for table, _, columns in sources:
         words = columns[0].words
         if (
@@ -174,6 +175,7 @@ def _query_hour_before(sources: list[tuple[Table, Times, list[Column]]], notes: 
 
 
 def _stamping(times: Times, is_register: bool, is_held: bool) -> str:
+    """Describe how the time stamps are read, for the report."""
     if is_register or is_held:
         return "a running total" if is_register else "each value holds until the next"
     return f"stamped at the {'end' if times.is_end else 'start'}"
@@ -190,6 +192,7 @@ def _require_span(points: list[Points], zone: tzinfo) -> None:
 
 
 def _common_unit(points: list[Points], notes: Notes) -> Unit | None:
+    """Return the first channel's unit, after checking that all channels measure the same quantity."""
     by_measure = {RATE_OF.get(p.unit.measure, p.unit.measure) if p.unit else None: p for p in points}
     if len(by_measure) > 1:
         described = [
@@ -204,6 +207,7 @@ def _common_unit(points: list[Points], notes: Notes) -> Unit | None:
 
 
 def _is_register(spec: SeriesSpec, kind: str, times: Times, points: Points, notes: Notes) -> bool:
+    """Return True if the readings are a running total: by `cumulative`, or as a sensor's state in kWh."""
     unit = points.unit
     is_amount = unit is not None and unit.measure in RATE_OF
     if spec.cumulative and unit and not is_amount and unit.measure != "other":

@@ -1,6 +1,13 @@
-"""Looks at files that no site file describes yet, and works out which series they hold.
+"""Works out which series a set of unknown files holds, so that `morrow init` can write a site file.
 
-`sources` groups the files, `channels` splits them into columns and labelled rows, `names` and `evidence` say
-what a channel's words and values show, `naming` gives it a role, `summing` joins registers and phases into
-`meters`, `roles` picks a meter for each series, and `settings` finds the keys with which to read it.
+`findings.survey` runs these modules in order:
+
+    sources    groups the files' tables into histories
+    channels   splits each into channels: a numeric column, within rows of one label
+    naming     gives each channel a role, such as load, bought or solar
+    summing    adds registers and phases into `meters`
+    roles      ranks the meters for each series
+    settings   finds the site-file keys with which to read the best one
+
+They judge a channel by the words of its name (`names`) and by the statistics of its values (`evidence`).
 """

@@ -1,4 +1,4 @@
-"""Splits a source into channels: each column of numbers, for each kind of row that labels tell apart."""
+"""Splits a source into channels: one for each numeric column and each combination of row labels."""
 
 from collections.abc import Iterator
 from dataclasses import dataclass
@@ -9,7 +9,7 @@ import numpy as np
 import pyarrow as pa
 
 from pipelines.ingest.notes import Notes
-from pipelines.ingest.readings.measure import OpenDecimalError, decimal_mark, stated_unit
+from pipelines.ingest.readings.measure import AmbiguousDecimalError, decimal_mark, stated_unit
 from pipelines.ingest.survey.evidence import Evidence
 from pipelines.ingest.survey.names import Meaning, meaning, role_named
 from pipelines.ingest.survey.sources import Source
@@ -32,32 +32,32 @@ _MOST_ROWS = 400_000  # of a source's smaller tables, which add little to the ev
 
 @dataclass(eq=False)
 class Channel:
-    """One column's values in the rows that `where` chooses."""
+    """One column's values in the rows that `where` selects."""
 
     source: Source
     column: Column
     where: dict[str, str]
-    tags: list[str]  # what other columns of text say alike in all its rows
+    tags: list[str]  # the values of other text columns that are the same in all its rows
     unit: Unit | None
     decimal: str | None  # set only where it is a guess
     evidence: Evidence
 
     @property
     def key(self) -> str:
-        """What the site file calls its column: the name, or the place if the name does not single it out."""
+        """The value of `column` for the site file: the column's name, or its number if that is not unique."""
         table = self.source.table
         is_clear = matching(table, self.column.name)[0] == [self.column]
         return self.column.name if is_clear else f"#{table.columns.index(self.column) + 1}"
 
     @property
     def label(self) -> str:
-        """What a user would call it."""
+        """Its name in messages."""
         own = self.key if self.key == self.column.name else f"{self.column.name} {self.key}"
         return f"{' '.join(self.where.values())} ({own})" if self.where else own
 
     @cached_property
     def name(self) -> Meaning:
-        """What its own labels and header say."""
+        """The meaning of its header, its legend and its row labels together."""
         column = self.column
         legend = (" ".join(row) for row in self.source.table.preamble if row[0].startswith(f"{column.name}:"))
         # The words of a legend such as "global irradiance, direct and diffuse" go beyond the column itself.
@@ -74,14 +74,14 @@ class Channel:
 
     @property
     def measure(self) -> str | None:
-        """What its unit measures, an energy counting as a power."""
+        """The quantity that its unit measures. Energy counts as power."""
         return RATE_OF.get(self.unit.measure, self.unit.measure) if self.unit else None
 
 
 def channels_of(source: Source, zone: str) -> Iterator[Channel]:
-    """Every channel that has a value."""
+    """Yield every channel of a source that has at least one value."""
     table = source.table
-    labels = _labels(source)
+    labels = _label_columns(source)
     ends = np.cumsum([len(each.lines) for each, _ in source.parts])
     parts = source.parts[: 1 + int(np.searchsorted(ends, ends[0] + _MOST_ROWS))]
 
@@ -92,13 +92,13 @@ def channels_of(source: Source, zone: str) -> Iterator[Channel]:
         ]
         return own[0] if len(own) == 1 else Cells(pa.concat_arrays([cells.text for cells in own]))
 
-    time = np.concatenate([_local(times, zone) for _, times in parts])
+    time = np.concatenate([_site_wall_times(times, zone) for _, times in parts])
     label_cells = [whole(column) for column in labels]
     groups = _groups(label_cells, time)
     texts = [whole(c) for c in table.columns if c.kind == TEXT and c not in (*labels, *source.times.columns)]
     tags = [[cells[rows[0]] for cells in texts if not np.ptp(cells.distinct[1][rows])] for rows in groups]
-    for column in _readings(source, labels)[: _MOST_CHANNELS // max(len(groups), 1)]:
-        mark, guessed = _mark(table, column)
+    for column in _reading_columns(source, labels)[: _MOST_CHANNELS // max(len(groups), 1)]:
+        mark, guessed = _decimal_mark_or_guess(table, column)
         values = read_numbers(whole(column), mark)[0]
         values[is_placeholder(values)] = np.nan
         for rows, own_tags in zip(groups, tags, strict=True):
@@ -108,8 +108,8 @@ def channels_of(source: Source, zone: str) -> Iterator[Channel]:
                 own, row = parts[part][0], int(known[0] - ends[part] + len(parts[part][0].lines))
                 unit = _unit(own, own.columns[table.columns.index(column)], row, where)
                 times, first = np.unique(time[known], return_index=True)
-                may_count = not unit or unit.measure in RATE_OF or unit.is_volume
-                evidence = Evidence(times, values[known[first]], may_count)
+                may_be_total = not unit or unit.measure in RATE_OF or unit.is_volume
+                evidence = Evidence(times, values[known[first]], may_be_total)
                 channel = Channel(source, column, where, own_tags, unit, guessed, evidence)
                 evidence.is_called_a_total = channel.name.says("count") or bool(
                     source.times.is_held and unit and where
@@ -117,8 +117,8 @@ def channels_of(source: Source, zone: str) -> Iterator[Channel]:
                 yield channel
 
 
-def _local(times: Times, zone: str) -> np.ndarray:
-    """What the site's clock showed."""
+def _site_wall_times(times: Times, zone: str) -> np.ndarray:
+    """Return each row's time on the site's wall clock, in seconds."""
     wall, offset = times.moment.wall, times.moment.offset
     is_known = wall != NONE
     if offset is not None and (offset[is_known] != NONE).all():
@@ -132,7 +132,7 @@ def _local(times: Times, zone: str) -> np.ndarray:
 
 
 def _groups(labels: list[Cells], time: np.ndarray) -> list[np.ndarray]:
-    """The rows of each combination of labels, in the order in which they first come."""
+    """Return the rows of each combination of labels, in order of first appearance."""
     rows = np.flatnonzero(time != NONE)
     if not labels:
         return [rows] if len(rows) else []
@@ -144,7 +144,8 @@ def _groups(labels: list[Cells], time: np.ndarray) -> list[np.ndarray]:
     return sorted(groups, key=lambda group: group[0])[:_MOST_LABELS]
 
 
-def _readings(source: Source, labels: list[Column]) -> list[Column]:
+def _reading_columns(source: Source, labels: list[Column]) -> list[Column]:
+    """Return the columns that may hold readings."""
     table = source.table
     if table.by_day:
         return table.columns[-1:]
@@ -154,11 +155,11 @@ def _readings(source: Source, labels: list[Column]) -> list[Column]:
     return [column for column in numeric + mixed if column not in labels]
 
 
-def _mark(table: Table, column: Column) -> tuple[str, str | None]:
-    """The decimal mark, and the same again if it is a guess. kWh come with three decimals; Wh do not."""
+def _decimal_mark_or_guess(table: Table, column: Column) -> tuple[str, str | None]:
+    """Return the decimal mark, and the mark again if it is a guess. kWh have three decimals, and Wh none."""
     try:
         return decimal_mark(table, column, Notes()), None
-    except OpenDecimalError:
+    except AmbiguousDecimalError:
         written, other = ",." if any("," in shape for shape in column.cells.shapes[0]) else ".,"
         unit = unit_in(column.name)
         mark = other if written == table.separator or (unit and unit.factor < 1) else written
@@ -166,6 +167,7 @@ def _mark(table: Table, column: Column) -> tuple[str, str | None]:
 
 
 def _unit(table: Table, column: Column, row: int, where: dict[str, str]) -> Unit | None:
+    """Return the unit that the file states for a channel, judged by one of its rows."""
     spec = SeriesSpec(where=dict(where))
     kinds = ("load", "price") if meaning(column.name).says("price", "tariff", "cost") else ("load",)
     units = (stated_unit(table, column, row, spec, kind)[0] for kind in kinds)
@@ -177,8 +179,11 @@ def _unit(table: Table, column: Column, row: int, where: dict[str, str]) -> Unit
     return None if is_borrowed and meaning(column.name).says("price", "temperature") else unit
 
 
-def _labels(source: Source) -> list[Column]:
-    """The columns that tell a long table's series apart: those that part rows of one time, or name flows."""
+def _label_columns(source: Source) -> list[Column]:
+    """Return the columns that tell a long table's series apart.
+
+    These name a sensor or a direction of flow, or separate rows that have the same time.
+    """
     table, wall = source.table, source.times.moment.wall
     numeric = [c for c in table.columns if c.kind == NUMBER and c not in source.times.columns]
     options = [
@@ -198,9 +203,9 @@ def _labels(source: Source) -> list[Column]:
     _, key = np.unique(wall, return_inverse=True)
     most_at_once = np.bincount(key).max()
     for column in chosen:
-        key = _with(key, column)
+        key = _refine_groups(key, column)
     while options and (repeats := len(key) - key.max() - 1) > max(1, len(key) / 50):
-        parted = {column: int(_with(key, column).max() - key.max()) for column in options}
+        parted = {column: int(_refine_groups(key, column).max() - key.max()) for column in options}
         # Readings part rows as well as labels do, but they need many more values to do it.
         fit = [
             column
@@ -212,12 +217,12 @@ def _labels(source: Source) -> list[Column]:
             break
         best = max(fit, key=lambda c: (c.name != BLOCK, c.kind == TEXT, round(parted[c] / repeats, 1)))
         chosen.append(best)
-        key = _with(key, best)
+        key = _refine_groups(key, best)
     return chosen
 
 
 def _disagree(wall: np.ndarray, columns: list[Column]) -> bool:
-    """Whether rows of one time differ. If they do not, exports that overlap were pasted together."""
+    """Return True if rows of the same time differ. If not, overlapping exports were pasted together."""
     order = np.argsort(wall, kind="stable")
     is_repeat = np.diff(wall[order]) == 0
     changes = (np.diff(column.cells.distinct[1][order])[is_repeat] != 0 for column in columns)
@@ -232,6 +237,7 @@ def _roles_in(column: Column) -> set[str | None]:
     return {role_named(meaning(text)) for text in column.cells.distinct[0][:50]}
 
 
-def _with(key: np.ndarray, column: Column) -> np.ndarray:
+def _refine_groups(key: np.ndarray, column: Column) -> np.ndarray:
+    """Refine a grouping of rows by a further column, and return each row's new group number."""
     texts, codes = column.cells.distinct
     return np.unique(key * len(texts) + codes, return_inverse=True)[1]

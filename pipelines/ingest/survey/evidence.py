@@ -1,4 +1,4 @@
-"""What a channel's values show, whatever it is called. Times are seconds on the site's wall clock."""
+"""Statistical tests of what a channel's values are. Times are seconds on the site's wall clock."""
 
 from dataclasses import dataclass
 from functools import cached_property
@@ -16,17 +16,17 @@ _MOST_PARTS = 12
 
 @dataclass(eq=False)
 class Evidence:
-    """Known values, in order of time, one for each time."""
+    """A channel's finite values, in order of time, with one for each time."""
 
     time: np.ndarray
     value: np.ndarray
-    may_count: bool = True  # whether its unit lets it be a running total
+    may_be_total: bool = True  # whether its unit allows a running total
     is_called_a_total: bool = False
     is_at_rest: bool = False  # whether it is a register that never moves, beside one that does
 
     @cached_property
     def step(self) -> float:
-        """The usual seconds between readings."""
+        """The median time between readings, in seconds."""
         return float(np.median(np.diff(self.time))) if len(self.time) > 1 else HOUR
 
     @cached_property
@@ -36,7 +36,7 @@ class Evidence:
 
     @cached_property
     def is_no_reading(self) -> bool:
-        """Whether it is a number that names or counts the rows, tells the time, or is the mains' own."""
+        """Whether it is a constant, an identifier, a row count, a date field, or the mains' V or Hz."""
         value, changes = self.value, np.diff(self.value)
         if self.is_constant:
             return True
@@ -69,17 +69,17 @@ class Evidence:
 
     @cached_property
     def restarts_daily(self) -> bool:
-        """Whether it counts each day's energy from zero."""
-        return self.may_count and bool(len(daily_restarts(self.time, self.value)))
+        """Whether it is a counter of energy that restarts from zero each day."""
+        return self.may_be_total and bool(len(daily_restarts(self.time, self.value)))
 
     @cached_property
     def is_total(self) -> bool:
-        """Whether it is a running total: it never falls, but for resets and the odd false reading."""
+        """Whether it is a running total, which falls only at resets and at rare false readings."""
         if self.is_at_rest:
             return True
         changes = np.diff(self.value)
         rises, falls = int((changes > 0).sum()), int((changes < 0).sum())
-        if not self.may_count or not rises or falls > rises / 12:
+        if not self.may_be_total or not rises or falls > rises / 12:
             return self.restarts_daily
         # A few amounts may rise by chance.
         is_far_from_zero = self.value[0] > (20 if rises > 5 else 100) * np.median(changes[changes > 0])
@@ -87,7 +87,7 @@ class Evidence:
 
     @cached_property
     def flow(self) -> pd.Series:
-        """What passed in each interval, in the file's own unit."""
+        """The value of each interval in the file's unit. A running total is differenced."""
         if not self.is_total:
             return pd.Series(self.value, self.time)
         amounts = np.diff(self.value)
@@ -96,12 +96,12 @@ class Evidence:
 
 
 def by_hour(flow: pd.Series) -> np.ndarray:
-    """The mean for each hour of the day; NaN for one that has no reading."""
+    """Return the mean for each of the 24 hours of the day, or NaN for an hour with no reading."""
     return flow.groupby(flow.index.to_numpy() % DAY // HOUR).mean().reindex(range(24)).to_numpy()
 
 
 def follows_the_sun(flow: pd.Series) -> bool | None:
-    """Whether it is dark every night, and rises and sets by degrees. None if the readings cannot show."""
+    """Return True if the daily profile is zero at night, with gradual ramps; None if there is too little."""
     hours = np.abs(by_hour(flow))
     if np.isfinite(hours).sum() < 8 or not np.nanmax(hours) > 0:
         return None
@@ -120,8 +120,8 @@ def follows_the_sun(flow: pd.Series) -> bool | None:
     return bool(max(shares[lit[0]], shares[lit[-1]]) < 0.6 and len(lit) >= 3)
 
 
-def follows_the_weather(days: pd.Series) -> bool:
-    """Whether daily amounts swing as a yield does: some days are all but dark, whichever weekday they are."""
+def varies_like_pv_yield(days: pd.Series) -> bool:
+    """Return True if daily totals vary as a PV yield does: widely, and with no weekly pattern."""
     if len(days) < 28 or (days <= 0).mean() > 0.1:
         return False
     low, high = np.quantile(days, [0.05, 0.95])
@@ -133,28 +133,28 @@ def follows_the_weather(days: pd.Series) -> bool:
 
 
 def lacks_nights(flow: pd.Series) -> bool:
-    """Whether readings within the day leave out the hours around midnight."""
+    """Return True if the hours around midnight have under half as many readings as those around noon."""
     counts = np.bincount(flow.index.to_numpy() % DAY // HOUR, minlength=24)
     return bool(counts[[23, 1, 2]].mean() < 0.5 * counts[11:14].mean() and np.ptp(flow.index) > 18 * HOUR)
 
 
-def _together(one: pd.Series, other: pd.Series) -> tuple[np.ndarray, np.ndarray]:
-    """The two at the same times, or else in the same hours, over the span that they share."""
+def _aligned(one: pd.Series, other: pd.Series) -> tuple[np.ndarray, np.ndarray]:
+    """Align two series on their common times, or on hourly means if they share too few."""
     if len(one.index.intersection(other.index)) < min(len(one), len(other)) / 2:
         one, other = (flow.groupby(flow.index.to_numpy() // HOUR).mean() for flow in (one, other))
     both = pd.concat([one, other], axis=1, join="inner").to_numpy()
     return both[:, 0], both[:, 1]
 
 
-def take_turns(one: pd.Series, other: pd.Series) -> bool:
-    """Whether each runs while the other rests, as the registers of one meter do."""
+def alternate(one: pd.Series, other: pd.Series) -> bool:
+    """Return True if the two are seldom non-zero together, as with a meter's day and night registers."""
     runs = [set(flow.index[flow != 0]) for flow in (one, other)]
     return all(runs) and len(runs[0] & runs[1]) <= 0.15 * min(map(len, runs))
 
 
-def gives_way(taken: pd.Series, given: pd.Series) -> bool:
-    """Whether `taken` stops while `given` is at its highest, as import does and a load does not."""
-    own, other = _together(taken, given.abs())
+def is_displaced_by(taken: pd.Series, given: pd.Series) -> bool:
+    """Return True if `taken` is near zero while `given` is highest. Import is, and a load is not."""
+    own, other = _aligned(taken, given.abs())
     if len(own) < 3 or not (other > 0).any() or not (own > 0).any():
         return False
     is_high = other >= np.quantile(other[other > 0], 0.75)
@@ -162,20 +162,20 @@ def gives_way(taken: pd.Series, given: pd.Series) -> bool:
 
 
 def overlap(taken: pd.Series, given: pd.Series) -> float:
-    """In what share of the intervals in which `given` runs `taken` does too: few for export, more for PV."""
-    own, other = _together(taken, given)
+    """Return the share of `given`'s active intervals in which `taken` is positive: low for export."""
+    own, other = _aligned(taken, given)
     return float((own[other != 0] > 0).mean()) if other.any() else 1.0
 
 
-def move_apart(one: pd.Series, other: pd.Series) -> bool:
-    """Whether one is low when the other is high, as a day's import and export are."""
-    own, others = _together(one, other)
+def are_anticorrelated(one: pd.Series, other: pd.Series) -> bool:
+    """Return True if the two are negatively correlated, as daily import and export are."""
+    own, others = _aligned(one, other)
     return len(own) >= 7 and bool(np.dot(own - own.mean(), others - others.mean()) < 0)
 
 
 def steady_ratio(one: pd.Series, other: pd.Series) -> float | None:
-    """How many times the other it is, if that is much the same in each interval."""
-    own, others = _together(one, other)
+    """Return the ratio of `one` to `other`, if it is constant to within 10%."""
+    own, others = _aligned(one, other)
     if not own.sum() > 0 or not others.sum() > 0:
         return None
     ratio = float(own.sum() / others.sum())
@@ -183,7 +183,7 @@ def steady_ratio(one: pd.Series, other: pd.Series) -> float | None:
 
 
 def is_sum_of(whole: pd.Series, parts: list[pd.Series]) -> list[int]:
-    """The places of two or more parts that add up to the whole, if there are such."""
+    """Return the indices of two or more `parts` that add up to `whole`, or an empty list."""
     table = pd.concat([whole, *parts[:_MOST_PARTS]], axis=1).loc[whole.index[:5000]].fillna(0).to_numpy()
     sums = table.sum(axis=0)
     for count in range(table.shape[1] - 1, 1, -1):

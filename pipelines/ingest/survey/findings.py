@@ -1,4 +1,4 @@
-"""The survey as a whole: from a user's files to the series of a site."""
+"""Runs the whole survey, from a user's files to the series of a site."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field
@@ -12,8 +12,8 @@ from pipelines.ingest.readings.series import Readings
 from pipelines.ingest.survey.channels import channels_of
 from pipelines.ingest.survey.meters import FLOWS, OWN_NAME, USER, Meter
 from pipelines.ingest.survey.naming import meters_of
-from pipelines.ingest.survey.roles import rivals_by_role
-from pipelines.ingest.survey.settings import Found, settle
+from pipelines.ingest.survey.roles import candidates_by_role
+from pipelines.ingest.survey.settings import SurveyedSeries, settle
 from pipelines.ingest.survey.sources import Source
 from pipelines.ingest.text.stamps import DAY
 
@@ -22,16 +22,16 @@ _OF_THE_LOAD = ("load", "bought", "net")
 
 @dataclass
 class Findings:
-    """The series by role, the sum that gives the load if no file does, and what was left and why."""
+    """The chosen series by role, the sum that gives the load if no file does, and the meters left out."""
 
-    series: dict[str, Found] = field(default_factory=dict)
+    series: dict[str, SurveyedSeries] = field(default_factory=dict)
     load_sum: dict[str, list[str]] = field(default_factory=dict)  # the keys `add` and `subtract`
     meters: list[Meter] = field(default_factory=list)
     left_out: dict[Meter, str] = field(default_factory=dict)
 
     @property
     def unused(self) -> list[Meter]:
-        """The meters of which no channel is in use."""
+        """The meters of which no channel is used."""
         used = {channel for series in self.series.values() for channel in series.meter.channels}
         return [meter for meter in self.meters if used.isdisjoint(meter.channels)]
 
@@ -42,9 +42,13 @@ def survey(
     uses: Mapping[str, list[str]],
     given: Mapping[str, Mapping[str, Any]],
 ) -> Findings:
-    """For each role, the likeliest meter that can be read. `uses` and `given` are the user's, by role."""
+    """Choose, for each role, the most likely meter that can be read.
+
+    `uses` holds the columns that the user chose with --use, and `given` the keys set with --set, both by
+    role.
+    """
     findings = Findings(meters=meters_of([c for each in sources for c in channels_of(each, reader.timezone)]))
-    ranked = rivals_by_role(findings.meters, uses)
+    ranked = candidates_by_role(findings.meters, uses)
     flows = [rivals[0] for role, rivals in ranked.items() if role in FLOWS]
     for role, rivals in ranked.items():
         for meter in rivals:
@@ -79,39 +83,43 @@ def survey(
 
 
 def _overlap(one: Readings, other: Readings, is_flow: bool) -> bool:
+    """Return True if two series share any time. Prices and weather may also begin up to a week later."""
     spans = [(readings.parts[0].start[0], readings.parts[0].end[-1]) for readings in (one, other)]
     # Tomorrow's prices, and a weather forecast, begin where the meter ends.
     return bool(spans[0][0] < spans[1][1] + 7 * DAY * (not is_flow) and spans[1][0] < spans[0][1])
 
 
-def _step(series: Found) -> float:
+def _step(series: SurveyedSeries) -> float:
     return float(np.median(series.readings.parts[0].end - series.readings.parts[0].start))
 
 
-def _is_idle(series: Found) -> bool:
+def _is_idle(series: SurveyedSeries) -> bool:
     flow = series.meter.flow
     return not flow.any() or (series.role == "solar" and len(flow) >= 24 and not np.ptp(flow))
 
 
 def _balance(findings: Findings, asked_for: set[str]) -> None:
-    """Works out load = bought - sold + made + discharged - charged, and drops the flows left idle."""
+    """Derive the load from the energy balance, and drop the flows that are then not needed.
+
+    load = bought - sold + generated + discharged - charged
+    """
     series = findings.series
     for role in ("sold", "solar", "wind", "heat"):
         if role in series and role not in asked_for and len(series) > 1 and _is_idle(series[role]):
             findings.left_out[series.pop(role).meter] = "it never changes"
-    made = [role for role in ("solar", "wind") if role in series]
+    generators = [role for role in ("solar", "wind") if role in series]
     meter = next((role for role in ("bought", "net") if role in series), None)
     # A day's yield, spread over its night too, would bend the shape of the load.
     if meter and "load" not in series and _step(series[meter]) < DAY / 2:
-        for role in [role for role in made if _step(series[role]) >= DAY / 2 and role not in asked_for]:
+        for role in [role for role in generators if _step(series[role]) >= DAY / 2 and role not in asked_for]:
             findings.left_out[series.pop(role).meter] = "one reading a day is too coarse beside the meter"
-            made.remove(role)
+            generators.remove(role)
     used = set()
-    if meter and "load" not in series and (made or "sold" in series):
-        stores = made and {"charged", "discharged"} <= series.keys()
-        add = [meter, *made, *["discharged"] * bool(stores)]
-        add += ["battery"] * bool(made and not stores and "battery" in series)
-        subtract = ["sold"] * bool(made and "sold" in series) + ["charged"] * bool(stores)
+    if meter and "load" not in series and (generators or "sold" in series):
+        stores = generators and {"charged", "discharged"} <= series.keys()
+        add = [meter, *generators, *["discharged"] * bool(stores)]
+        add += ["battery"] * bool(generators and not stores and "battery" in series)
+        subtract = ["sold"] * bool(generators and "sold" in series) + ["charged"] * bool(stores)
         findings.load_sum = {"add": add} | ({"subtract": subtract} if subtract else {})
         used = {*add, *subtract}
     elif meter and "load" not in series:

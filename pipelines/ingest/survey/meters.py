@@ -12,8 +12,8 @@ from pipelines.ingest.survey.names import CIRCUIT
 from pipelines.ingest.survey.sources import Source
 from pipelines.ingest.text.stamps import HOUR
 
-UNNAMED = "unnamed"  # a power or an energy of which no word says more
-# Who says what a channel is, the most trusted last.
+UNNAMED = "unnamed"  # a power or an energy whose name gives it no role
+# Where a meter's role comes from, in rising order of trust.
 NOBODY, FILE_NAME, TITLE, OWN_NAME, USER = range(5)
 FLOWS = (
     "load",
@@ -33,27 +33,27 @@ FLOWS = (
 
 @dataclass(eq=False)
 class Meter:
-    """Channels whose sum is one quantity. A `role` of "" is of no use."""
+    """Channels whose sum is one quantity, such as three phases. An empty `role` means that it is not used."""
 
     channels: list[Channel]
     role: str
     named_by: int
     reasons: list[str] = field(default_factory=list)  # why the role, or the sum, is a guess
-    obstacle: str = ""  # why it is of no use, if the user could mend that
+    obstacle: str = ""  # why it is not used, if the user could correct that
 
     @property
     def first(self) -> Channel:
-        """The channel with the most readings that vary, which speaks for the others."""
+        """The representative channel: the longest of those that vary."""
         return max(self.channels, key=lambda c: (not c.evidence.is_constant, len(c.evidence.time)))
 
     @property
     def source(self) -> Source:
-        """Where its first channel is."""
+        """The source of its representative channel."""
         return self.first.source
 
     @property
     def label(self) -> str:
-        """What a user would call it."""
+        """Its name in messages."""
         return " + ".join(channel.label for channel in self.channels)
 
     @property
@@ -71,25 +71,25 @@ class Meter:
 
     @cached_property
     def flow(self) -> pd.Series:
-        """What passed in each interval, in the file's own unit."""
+        """The sum of its channels in each interval, in the file's unit."""
         moving = [c.evidence.flow for c in self.channels if not (self.is_total and c.evidence.is_constant)]
         moving = moving or [self.first.evidence.flow]
         return moving[0] if len(moving) == 1 else pd.concat(moving, axis=1).sort_index().sum(axis=1)
 
     @cached_property
     def step(self) -> float:
-        """The usual seconds between readings."""
+        """The median time between readings, in seconds."""
         return float(np.median(np.diff(self.flow.index))) if len(self.flow) > 1 else self.first.evidence.step
 
     @cached_property
     def follows_the_sun(self) -> bool | None:
-        """Whether it is dark every night; None if its readings cannot show."""
+        """Whether it has the daily profile of PV, or None if its readings cannot show that."""
         if self.role != "solar" and any(channel.name.names_a_tariff for channel in self.channels):
             return None
         return follows_the_sun(self.flow) if self.step <= 2 * HOUR else None
 
     @property
     def is_signed(self) -> bool:
-        """Whether it flows both ways."""
+        """Whether it has substantial values of both signs."""
         above, below = self.flow.clip(lower=0).sum(), -self.flow.clip(upper=0).sum()
         return bool(min(above, below) > 0.01 * max(above, below) and (self.flow < 0).mean() > 0.02)

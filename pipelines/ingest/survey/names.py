@@ -1,4 +1,4 @@
-"""What the words of a name say of a channel: its role, which register or phase it is, and how it counts."""
+"""Interprets a channel's name, in many languages: its role, and which register or phase it is."""
 
 import re
 from collections import Counter
@@ -91,28 +91,32 @@ _FILLERS = "tarif* tarief* rate phase* fase* heure* zone strefa active actief ac
 
 @dataclass(frozen=True)
 class Meaning:
-    """What a name says. `marks` tell a register or a phase, and `rest` are the unknown words."""
+    """The keywords in a name.
+
+    `topics` are keys of `_TOPICS`, `marks` are words for a register or a phase, and `rest` are the unknown
+    words.
+    """
 
     topics: frozenset[str]
     marks: tuple[str, ...]
     rest: frozenset[str]
 
     def says(self, *topics: str) -> bool:
-        """Whether the name touches any of these topics."""
+        """Return True if the name has a keyword of any of these topics."""
         return not self.topics.isdisjoint(topics)
 
     @property
     def names_a_device(self) -> bool:
-        """Whether it is of something other than the open air."""
+        """Whether it names a device or a room, so that a temperature is not the outdoor one."""
         return self.says("device") or not self.rest.isdisjoint({"ac", "dc"})
 
     @property
     def names_a_tariff(self) -> bool:
-        """Whether it is the register of some hours of the day, which may be those of the sun."""
+        """Whether it names a time-of-use register, whose profile may resemble that of PV."""
         return any(mark != "day" and _pattern(_TARIFFS).fullmatch(mark) for mark in self.marks)
 
     def is_sibling_of(self, others: "list[Meaning]") -> bool:
-        """Whether the names differ in the register or the phase alone.
+        """Return True if the names differ only in the register or the phase.
 
         >>> meaning("Import T1").is_sibling_of([meaning("Import T2")])
         True
@@ -138,15 +142,16 @@ class Meaning:
 
 @lru_cache(maxsize=64)
 def _pattern(stems: str) -> re.Pattern[str]:
+    """Compile words that are separated by spaces, in which `*` stands for any letters."""
     return re.compile("|".join(stem.replace("*", ".*") for stem in fold(stems).split()))
 
 
 @lru_cache(maxsize=4096)
 def meaning(name: str) -> Meaning:
-    """What a name says.
+    """Sort the words of a name into topics, register or phase marks, and unknown words.
 
-    >>> found = meaning("Teruglevering laag tarief (kWh)")
-    >>> sorted(found.topics), found.marks
+    >>> parsed = meaning("Teruglevering laag tarief (kWh)")
+    >>> sorted(parsed.topics), parsed.marks
     (['energy', 'sold', 'tariff'], ('laag',))
     """
     name = name[:300]
@@ -165,15 +170,15 @@ def meaning(name: str) -> Meaning:
 
 
 def _mark(word: str, has_topic: bool) -> str | None:
-    """The word, if it names a register or a phase by itself or at the end of a compound."""
+    """Return the word if it names a register or a phase, alone or at the end of a compound."""
     if word.isdigit() or _pattern(f"{_NUMBERINGS} {_TARIFFS}").fullmatch(word):
         return word
     return word if has_topic and re.search("(?:normaal|dal|hoog|laag|nacht|[hn]t)$", word) else None
 
 
-def role_named(said: Meaning) -> str | None:
-    """The role that a name gives a power or an energy; "" if it is of no use, and None if it gives none."""
-    says = said.says
+def role_named(name: Meaning) -> str | None:
+    """Return the role that a name gives to a power or an energy: "" if unusable, and None if unstated."""
+    says = name.says
     if says("discharge"):
         return "discharged"
     if says("battery"):

@@ -21,7 +21,7 @@ _ROLE_OF_MEASURE |= {"temperature": "temperature", "speed": "wind_speed"}
 _ROLE_OF_TOPIC = {"price": "price", "emission": "carbon"} | {
     topic: topic for topic in ("irradiance", "temperature", "wind_speed")
 }
-_TAKEN = ("load", "bought", UNNAMED)
+_CONSUMPTION_ROLES = ("load", "bought", UNNAMED)
 _KWH_IN_A_M3 = (8, 13)  # of natural gas
 _GAS_ADVICE = (
     "{} may be a volume of gas. To read it as a heat load, add --use {} --set series.heat.unit=kWh "
@@ -30,7 +30,7 @@ _GAS_ADVICE = (
 
 
 def meters_of(channels: list[Channel]) -> list[Meter]:
-    """The meters that the channels of all files make up, and the channels that are of no use, each alone."""
+    """Give every channel a role, and sum related ones into meters. An unusable channel stays alone."""
     by_source: dict[Source, list[Meter]] = defaultdict(list)
     for channel in channels:
         by_source[channel.source].append(Meter([channel], *_own_role(channel)))
@@ -48,6 +48,7 @@ def meters_of(channels: list[Channel]) -> list[Meter]:
 
 
 def _own_role(channel: Channel) -> tuple[str, int]:
+    """Return the role that a channel's own name and unit give it, and how far that is trusted."""
     name, measure = channel.name, channel.measure
     says = name.says
     if measure in _ROLE_OF_MEASURE:
@@ -81,7 +82,7 @@ def _own_role(channel: Channel) -> tuple[str, int]:
 
 
 def _drop_idle(meters: list[Meter]) -> None:
-    """A constant, a counter or a clock is no reading, unless its own header says that it is one."""
+    """Clear the role of constants, counters and clocks, unless their own header names them as readings."""
     varying = {meter.first.column for meter in meters if np.ptp(meter.first.evidence.value)}
     for meter in meters:
         channel = meter.first
@@ -98,17 +99,17 @@ def _drop_idle(meters: list[Meter]) -> None:
 
 
 def _mark_resting(meters: list[Meter]) -> None:
-    """Beside running totals, a flow that shows one number throughout is a register that nothing passes."""
+    """Beside running totals, mark each constant non-zero flow as a register that has not moved."""
     flows = [meter.first.evidence for meter in meters if meter.role in FLOWS]
     if any(np.ptp(evidence.value) and evidence.is_total for evidence in flows):
         for evidence in flows:
             evidence.is_at_rest = bool(
-                evidence.may_count and evidence.value[0] and not np.ptp(evidence.value)
+                evidence.may_be_total and evidence.value[0] and not np.ptp(evidence.value)
             )
 
 
 def _from_paths(meters: list[Meter]) -> list[Meter]:
-    """Where columns are paths, such as `Solar to grid`, a flow is the sum of the paths from it or to it."""
+    """Where columns are paths such as `Solar to grid`, sum those from or to each end into one meter."""
     paths = {
         meter: [meaning(end) for end in ends]
         for meter in meters
@@ -131,7 +132,7 @@ def _from_paths(meters: list[Meter]) -> list[Meter]:
 
 
 def _named_by_context(meters: list[Meter]) -> list[Meter]:
-    """Names what has no name of its own by its rows' other labels, the lines above it, or its file."""
+    """Give a role to unnamed meters from their rows' labels, the lines above them or their file's name."""
     useful = [meter for meter in meters if meter.role in FLOWS]
     for meter in useful:
         channel, table = meter.first, meter.source.table
@@ -155,11 +156,11 @@ def _named_by_context(meters: list[Meter]) -> list[Meter]:
 
 
 def _role_in_context(text: str, channel: Channel, is_label: bool) -> str | None:
-    said = meaning(text)
-    role = role_named(said) or ("solar" if said.says("inverter") else None)
+    name = meaning(text)
+    role = role_named(name) or ("solar" if name.says("inverter") else None)
     if channel.unit is None and not is_label:
         for topic in ("price", "temperature"):
-            if said.says(topic) and not said.says("load"):
+            if name.says(topic) and not name.says("load"):
                 return topic
     if role == "sold" and not is_label and not meaning(text.lower().replace("export", "")).says("sold"):
         role = role_named(meaning(text.lower().replace("export", "")))  # it names the download
@@ -167,7 +168,7 @@ def _role_in_context(text: str, channel: Channel, is_label: bool) -> str | None:
 
 
 def _drop_peaks(meters: list[Meter]) -> None:
-    """Beside a day's or a month's energy, a power is its peak."""
+    """Clear the role of a power beside a daily or monthly energy, since it is that period's peak."""
     if any(
         meter.role in FLOWS and (unit := meter.first.unit) and unit.measure == "energy" for meter in meters
     ):
@@ -177,8 +178,12 @@ def _drop_peaks(meters: list[Meter]) -> None:
 
 
 def _name_by_sign(meters: list[Meter]) -> None:
-    """Of the kinds of row in one column, one that is never positive beside one never negative was sold."""
-    taken = [meter for meter in meters if meter.role in _TAKEN and meter.first.where and meter.flow.any()]
+    """Among labelled rows of one column, take a never-positive flow beside a never-negative one as sold."""
+    taken = [
+        meter
+        for meter in meters
+        if meter.role in _CONSUMPTION_ROLES and meter.first.where and meter.flow.any()
+    ]
     for meter in (meter for meter in taken if meter.flow.max() <= 0):
         alike = [other for other in taken if other.first.column is meter.first.column]
         if bought := next((other for other in alike if other.flow.min() >= 0), None):
@@ -189,18 +194,21 @@ def _name_by_sign(meters: list[Meter]) -> None:
 
 
 def _name_gas(meters: list[Meter]) -> None:
-    """An energy that is a volume beside it times a heating value is gas."""
+    """Give the role heat to an energy that equals a volume beside it times the heating value of gas."""
     volumes = [meter for meter in meters if meter.first.unit and meter.first.unit.is_volume]
     for meter in meters:
-        if meter.role in _TAKEN and (unit := meter.first.unit):
+        if meter.role in _CONSUMPTION_ROLES and (unit := meter.first.unit):
             ratios = (steady_ratio(meter.flow * unit.factor, volume.flow) for volume in volumes)
             if any(ratio and _KWH_IN_A_M3[0] <= ratio <= _KWH_IN_A_M3[1] for ratio in ratios):
                 meter.role, meter.named_by = "heat", OWN_NAME
 
 
 def _set_gas_aside(meters: list[Meter]) -> None:
-    """Gas needs a heating value. With no unit, it is by volume in a register and beside electricity."""
-    electric = {tuple(meter.source.files) for meter in meters if meter.role in _TAKEN}
+    """Clear the role of gas that is metered by volume, since it needs a heating value from the user.
+
+    Gas with no unit is taken as a volume if it is a register, or shares a file with electricity.
+    """
+    electric = {tuple(meter.source.files) for meter in meters if meter.role in _CONSUMPTION_ROLES}
     for meter in meters:
         channel, file = meter.first, meaning(meter.source.stem)
         is_gas_file = (
@@ -214,17 +222,17 @@ def _set_gas_aside(meters: list[Meter]) -> None:
             )
             is_volume = is_gas and (meter.is_total or tuple(meter.source.files) in electric)
         else:
-            is_volume = is_gas_file and meter.role in _TAKEN
+            is_volume = is_gas_file and meter.role in _CONSUMPTION_ROLES
         if is_volume:
             meter.role = ""
             meter.obstacle = _GAS_ADVICE.format(meter.label, shlex.quote(f"heat={meter.label}"))
 
 
 def _name_twins(meters: list[Meter]) -> None:
-    """A portal heads every flow alike, so files that differ under one header are told by name or by night."""
+    """Tell apart files with the same header but different flows, by file name or by daily profile."""
     taken = [meter for meter in meters if meter.role in ("load", UNNAMED) and meter.flow.any()]
     for meter in taken:
-        for twin in (other for other in taken if other.role in _TAKEN and is_twin(meter, other)):
+        for twin in (other for other in taken if other.role in _CONSUMPTION_ROLES and is_twin(meter, other)):
             own, others = (role_named(meaning(each.source.stem)) for each in (meter, twin))
             if own != others and (
                 own == "heat" or (own in ("sold", "solar") and meter.follows_the_sun is not False)

@@ -1,4 +1,4 @@
-"""The keys with which the site file reads a meter, and the reason for each that the file does not settle."""
+"""Finds the site-file keys with which to read a meter, and the reason for each that is a guess."""
 
 import re
 from collections.abc import Mapping
@@ -29,8 +29,8 @@ from pipelines.site.series import SeriesSpec
 
 
 @dataclass
-class Found:
-    """A series that the files hold: its keys for the site file, and the reason for each that is a guess."""
+class SurveyedSeries:
+    """A series that the files hold, with its site-file keys and the reason for each key that is a guess."""
 
     role: str
     meter: Meter
@@ -42,14 +42,23 @@ class Found:
     readings: Readings = field(init=False)
 
     def guess(self, key: str, value: Any, reason: str) -> None:
-        """Sets a key that the file does not settle."""
+        """Set a key that the file does not state, and record the reason."""
         self.keys[key], self.guesses[key] = value, reason
 
 
-def settle(role: str, meter: Meter, beside: list[Meter], reader: Reader, given: Mapping[str, Any]) -> Found:
-    """Reads a meter in a role. `beside` are the other flows in use; the user's `given` keys win."""
+def settle(
+    role: str, meter: Meter, beside: list[Meter], reader: Reader, given: Mapping[str, Any]
+) -> SurveyedSeries:
+    """Find the keys with which to read a meter in a role, and read it.
+
+    `beside` are the other flows in use, which may share its unit. The user's `given` keys override any guess.
+    """
     places = _places(meter)
-    series = Found(role, meter, {}, places=places) if places[1:] else Found(role, meter, places[0])
+    series = (
+        SurveyedSeries(role, meter, {}, places=places)
+        if places[1:]
+        else SurveyedSeries(role, meter, places[0])
+    )
     if meter.source.day_first is not None:
         series.guess("day_first", meter.source.day_first, "the dates could have the day or the month first")
     if meter.first.decimal:
@@ -82,7 +91,7 @@ def settle(role: str, meter: Meter, beside: list[Meter], reader: Reader, given: 
 
 
 def _share_unit(one: Meter, other: Meter) -> bool:
-    """The flows of one table do, and so do those of like files that count in whole numbers."""
+    """Return True if two flows must have one unit: in one table, or as whole numbers in like files."""
     are_whole = all((meter.flow % 1 == 0).all() for meter in (one, other))
     return one.source is other.source or (one.source.is_like(other.source) and are_whole)
 
@@ -93,7 +102,7 @@ def _one_or_all(values: list[str]) -> str | list[str]:
 
 
 def _places(meter: Meter) -> list[dict[str, Any]]:
-    """A list of columns sums across files only where each has a name of its own."""
+    """Return the keys that locate a meter's channels: one set, or one for each source if names repeat."""
     by_source: dict[Source, list[Channel]] = {}
     for channel in meter.channels:
         by_source.setdefault(channel.source, []).append(channel)
@@ -104,6 +113,7 @@ def _places(meter: Meter) -> list[dict[str, Any]]:
 
 
 def _place(channels: list[Channel]) -> dict[str, Any]:
+    """Return the keys `file`, `sheet`, `column` and `where` for some channels."""
     source = channels[0].source
     keys: dict[str, Any] = {"file": _one_or_all([file for each in channels for file in each.source.files])}
     keys |= {"sheet": source.sheet} if source.sheet else {}
@@ -112,7 +122,8 @@ def _place(channels: list[Channel]) -> dict[str, Any]:
     return keys | ({"where": where} if where else {})
 
 
-def _describe_flow(series: Found, beside: list[Meter], given: Mapping[str, Any]) -> None:
+def _describe_flow(series: SurveyedSeries, beside: list[Meter], given: Mapping[str, Any]) -> None:
+    """Guess `cumulative`, `unit`, `scale` and `absent` for a power or an energy."""
     meter, flow = series.meter, series.meter.flow
     is_total = given.get("cumulative", meter.is_total)
     if is_total:
@@ -139,7 +150,10 @@ def _describe_flow(series: Found, beside: list[Meter], given: Mapping[str, Any])
 
 
 def _is_energy(meter: Meter) -> bool:
-    """An export gives amounts. Power is what is called so, or is logged faster than any meter bills."""
+    """Guess whether a flow with no unit is energy for each interval, and not power.
+
+    It is, unless it is named as a power or is logged more often than meters bill.
+    """
     if meter.is_total or meter.step >= DAY / 2:
         return True
     is_sampled = meter.source.times.is_held or len(np.unique(meter.flow.index.to_numpy() % MINUTE)) > 5
@@ -152,12 +166,13 @@ def _is_energy(meter: Meter) -> bool:
 
 
 def _is_uneven(meter: Meter) -> bool:
-    """Whether it has a home's peaks."""
+    """Return True if the 99th percentile is over three times the median, as in a household's load."""
     sizes = meter.flow.abs()
     return len(sizes) >= 24 and bool(sizes.quantile(0.99) > 3 * sizes.median())
 
 
 def _flow_unit(meter: Meter, beside: list[Meter], is_total: bool) -> str:
+    """Guess W, kW, Wh or kWh for a flow that states no unit."""
     is_energy = is_total or _is_energy(meter)
     # The load shows a shared unit best. Each sensor has its own.
     alike = [m for m in beside if m.first.unit is None and _is_energy(m) == _is_energy(meter)]
@@ -169,7 +184,7 @@ def _flow_unit(meter: Meter, beside: list[Meter], is_total: bool) -> str:
 
 
 def _is_in_watts(meter: Meter) -> bool:
-    """Whether kilowatts would make a site too large: over 5 MW, or over 100 kW with signs of a home."""
+    """Return True if kilowatts would make the site too large: over 5 MW, or over 100 kW for a home."""
     sizes = meter.flow.abs().to_numpy() * (HOUR / meter.step if _is_energy(meter) else 1)
     high = float(np.quantile(sizes[sizes > 0], 0.9)) if sizes.any() else 0
     is_whole = meter.step >= DAY / 2 or (meter.step != HOUR and bool((meter.flow % 1 == 0).all()))
@@ -177,6 +192,7 @@ def _is_in_watts(meter: Meter) -> bool:
 
 
 def _other_unit(meter: Meter, measure: str) -> str:
+    """Guess the unit of a price, an emission factor or a weather variable from its size."""
     unit, typical = meter.first.unit, float(np.quantile(np.abs(meter.first.evidence.value), 0.9))
     money = (unit.currency or "EUR") if unit else "EUR"
     is_cents = unit is not None and unit.factor == 0.01
@@ -187,7 +203,8 @@ def _other_unit(meter: Meter, measure: str) -> str:
     }.get(measure, STANDARD[measure])
 
 
-def _guess_stamp(series: Found) -> None:
+def _guess_stamp(series: SurveyedSeries) -> None:
+    """Guess `stamp: end` where the times show that they end their intervals."""
     source = series.meter.source
     times, moment = source.times, source.times.moment
     if times.is_end or moment.length is not None or moment.period or "cumulative" in series.keys:
@@ -212,11 +229,12 @@ def _guess_stamp(series: Found) -> None:
 
 
 def _closes_days(wall: np.ndarray) -> bool:
+    """Return True if the times run from one step after midnight to midnight."""
     return bool(len(wall) > 2 and wall[0] % DAY == wall[1] - wall[0] and wall[-1] % DAY == 0)
 
 
 def _agrees_with_epoch(source: Source) -> bool:
-    """Whether times with no zone are those of a column of seconds since 1970, and so in UTC."""
+    """Return True if times with no zone equal a column of Unix times, and so are in UTC."""
     moment = source.times.moment
     if source.times.states_zone or (moment.offset is not None and moment.offset[0] != NONE):
         return False
@@ -230,6 +248,7 @@ def _agrees_with_epoch(source: Source) -> bool:
 
 
 def _ends_in_skipped_hour(wall: np.ndarray, zone: Any) -> bool:
+    """Return True if the spring's skipped hour has only the row that ends the interval before it."""
     skipped = np.flatnonzero(instants(wall, zone)[0] == NONE)
     if not len(skipped) or skipped[-1] + 1 == len(wall) or (step := np.median(np.diff(wall))) > HOUR:
         return False
@@ -237,7 +256,7 @@ def _ends_in_skipped_hour(wall: np.ndarray, zone: Any) -> bool:
 
 
 def _fixed_clock(meter: Meter, zone: str) -> tuple[str, str]:
-    """UTC or the site's standard time, for a file whose clock never changes."""
+    """Choose UTC or the site's standard time for a file with no clock changes. Also return the reason."""
     seconds = min(
         int(datetime(2025, month, 15, tzinfo=ZoneInfo(zone)).utcoffset().total_seconds())  # type: ignore[union-attr]
         for month in (1, 7)

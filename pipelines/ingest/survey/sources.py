@@ -1,4 +1,4 @@
-"""Groups the tables of a user's files into histories, and finds the zone that their clocks fit."""
+"""Groups the tables of a user's files into histories, and guesses the site's time zone from their times."""
 
 import re
 from dataclasses import dataclass, field
@@ -18,7 +18,7 @@ from pipelines.ingest.text.cells import fold
 from pipelines.ingest.text.numbers import read_numbers
 from pipelines.ingest.text.stamps import DAY, HOUR, NONE
 from pipelines.ingest.times import zones
-from pipelines.ingest.times.dates import OpenOrderError
+from pipelines.ingest.times.dates import AmbiguousDateError
 from pipelines.ingest.times.row_times import Times, read_times
 from pipelines.site.series import SeriesSpec
 
@@ -58,30 +58,30 @@ class Source:
         return PurePosixPath(self.files[0]).name
 
     def is_like(self, other: "Source") -> bool:
-        """Whether the two come from one device or portal: from the same files, or under the same header."""
+        """Return True if both come from one device or portal: from the same files, or with one header."""
         return self.files == other.files or _heading(self.table) == _heading(other.table)
 
     @property
     def stem(self) -> str:
-        """What the file, or its sheet or member, is called."""
+        """The name of the file, or of its sheet or member, without the extension."""
         return PurePosixPath(self.table.name.partition(self.name)[2] if self.sheet else self.name).stem
 
     @property
     def place(self) -> str:
-        """The same, with the sheet if that is needed."""
+        """The file's name, with the sheet if that is needed."""
         return f"{self.name}/{self.sheet}" if self.sheet else self.name
 
 
 @dataclass(frozen=True)
 class Unread:
-    """A file with no usable table: its largest one, or else its first rows, and the reason."""
+    """A file with no usable table: its largest table or its first rows, and the reason."""
 
     table: Table
     reason: str
 
 
 def open_sources(reader: Reader, files: list[str]) -> tuple[list[Source], list[Unread]]:
-    """The histories in the files, and the files with no usable table."""
+    """Return the histories in the files, and the files that have no usable table."""
     groups: dict[tuple[str, ...], list[Source]] = {}
     unread = []
     for file in files:
@@ -114,7 +114,7 @@ def _source(file: str, table: Table, zone: str) -> Source:
         raise InputError(table.problem)
     try:
         source = Source([file], [(table, read_times(table, SeriesSpec(), zone, None))], None)
-    except OpenOrderError:
+    except AmbiguousDateError:
         both = {first: read_times(table, SeriesSpec(), zone, first) for first in (True, False)}
         day_first = _likely_order(table, both, zone)
         source = Source([file], [(table, both[day_first])], day_first)
@@ -124,7 +124,7 @@ def _source(file: str, table: Table, zone: str) -> Source:
 
 
 def _likely_order(table: Table, both: dict[bool, Times], zone: str) -> bool:
-    """The order under which days follow one another, or months begin on their first; else the local one."""
+    """Guess `day_first` for ambiguous dates: by which order is more regular, or else by the time zone."""
     days = {first: np.unique(times.moment.wall // DAY) for first, times in both.items()}
     if len(days[True]) > 12:  # the first days of January in several years are rather months
         return min(days, key=lambda first: np.diff(days[first]).max())
@@ -140,7 +140,10 @@ def _likely_order(table: Table, both: dict[bool, Times], zone: str) -> bool:
 
 
 def _join(group: list[Source], new: Source) -> None:
-    """Tables with the same columns stay apart if they disagree, or if only one of them is by the day."""
+    """Add a table to the history that it continues, or start a new one.
+
+    Tables with the same columns stay apart if their values disagree, or if only one of them is daily.
+    """
     for source in group:
         if _is_daily(source.times) == _is_daily(new.times) and not any(
             _disagree(part, new.parts[0]) for part in source.parts
@@ -162,6 +165,7 @@ def _is_daily(times: Times) -> bool:
 
 
 def _disagree(one: tuple[Table, Times], other: tuple[Table, Times]) -> bool:
+    """Return True if two tables cover mostly the same times, with mostly different values."""
     walls = [times.moment.wall for _, times in (one, other)]
     if walls[0].max() < walls[1].min() or walls[1].max() < walls[0].min():
         return False
@@ -182,7 +186,7 @@ def _disagree(one: tuple[Table, Times], other: tuple[Table, Times]) -> bool:
 
 
 def _zone_faults(source: Source, zone: str) -> int:
-    """How many of a file's times are at odds with a zone's offsets and clock changes."""
+    """Count a file's times that conflict with a zone's offsets and clock changes."""
     moment = source.times.moment
     rows = np.flatnonzero(moment.wall != NONE)
     if moment.offset is not None and (moment.offset[rows] != NONE).all():
@@ -200,14 +204,14 @@ def _zone_faults(source: Source, zone: str) -> int:
 
 
 def guess_zone(sources: list[Source], preferred: str) -> str:
-    """The zone that the files' offsets and clock changes fit best, or that one of them names."""
+    """Return the zone that a file names, or else the one that best fits their offsets and clock changes."""
     stated = [str(source.times.zone) for source in sources if source.times.states_zone]
     stated += [source.table.facts.get("timezone", "") for source in sources]
     named = [zone for zone in stated if "/" in zone and zones.parse_zone(zone)]
     offsets = [f"Etc/GMT{hours:+}" for hours in range(-14, 13)]
     if preferred == "UTC":  # a computer with no zone of its own says less than a file with a fixed offset
         fixed = (re.fullmatch(r"UTC([+-]\d\d):00", zone) for zone in stated)
-        named += [f"Etc/GMT{-int(found[1]):+}" for found in fixed if found and -12 <= int(found[1]) <= 14]
+        named += [f"Etc/GMT{-int(match[1]):+}" for match in fixed if match and -12 <= int(match[1]) <= 14]
     candidates = [*named, preferred, *_ZONES.split(), *offsets]
     best, fewest = preferred, None
     for zone in dict.fromkeys(candidates):

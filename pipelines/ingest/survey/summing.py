@@ -6,14 +6,14 @@ from collections import defaultdict
 import numpy as np
 
 from pipelines.ingest.survey.channels import Channel
-from pipelines.ingest.survey.evidence import is_sum_of, move_apart, take_turns
+from pipelines.ingest.survey.evidence import alternate, are_anticorrelated, is_sum_of
 from pipelines.ingest.survey.meters import FLOWS, NOBODY, UNNAMED, Meter
 from pipelines.ingest.survey.names import meaning
 from pipelines.ingest.tables.table import BLOCK
 
 
 def summed_in_source(meters: list[Meter]) -> list[Meter]:
-    """Joins the registers and phases of one source, and drops those whose total is there too."""
+    """Sum the registers and phases of one source, and drop those whose total is also present."""
     groups: dict[object, list[Meter]] = defaultdict(list)
     for meter in meters:
         channel = meter.first
@@ -28,7 +28,11 @@ def summed_in_source(meters: list[Meter]) -> list[Meter]:
 
 
 def _joined(group: list[Meter], live: dict[tuple[str, ...], set[str]]) -> list[Meter]:
-    """`live` has the columns that vary in each kind of row: a gas meter's rows fill fewer."""
+    """Sum the channels of a group that belong to one meter.
+
+    `live` gives the columns that vary in each kind of row, which tells a gas meter's rows from an electricity
+    meter's.
+    """
 
     def is_alike(*channels: Channel) -> bool:
         own, others = (live[tuple(channel.where.values())] for channel in channels)
@@ -61,13 +65,13 @@ def _are_phases(channels: list[Channel]) -> bool:
 
 
 def _belongs(single: Meter, meter: Meter) -> bool:
-    """Whether a single channel is another register or phase of a meter."""
+    """Return True if a single channel is another register or phase of a meter."""
     channel, other = single.first, meter.first
     own, others = channel.evidence, other.evidence
     differ_in_both = any(channel.column is not c.column and channel.where != c.where for c in meter.channels)
     counts_otherwise = (own.is_total, own.restarts_daily) != (others.is_total, others.restarts_daily)
     if differ_in_both or (
-        counts_otherwise and not (own.is_constant or others.is_constant or _rests(channel, other))
+        counts_otherwise and not (own.is_constant or others.is_constant or _never_fall(channel, other))
     ):
         return False
     if _differ_by_night(single, meter):
@@ -84,27 +88,27 @@ def _belongs(single: Meter, meter: Meter) -> bool:
         and meter.role == "solar"
     ):
         return own.step == others.step and not np.array_equal(own.value, others.value)
-    return not channel.source.times.is_held and take_turns(own.flow, meter.flow)
+    return not channel.source.times.is_held and alternate(own.flow, meter.flow)
 
 
 def _is_device(channel: Channel) -> bool:
-    """Whether its rows are labelled by nothing but a meter's or an inverter's number."""
+    """Return True if a channel's rows are labelled only by a meter's or an inverter's number."""
     label = " ".join(channel.where.values())
     is_number = bool(re.fullmatch(r"[\w-]{5,}", label) and re.search(r"\d", label))
     return is_number and not meaning(label).says(*FLOWS) and not channel.source.times.is_held
 
 
-def _rests(*channels: Channel) -> bool:
-    """Whether none ever falls: a register may move too seldom to show by itself that it is one."""
+def _never_fall(*channels: Channel) -> bool:
+    """Return True if no channel ever falls. A register may move too seldom to be recognised by itself."""
     return all((np.diff(channel.evidence.value) >= 0).all() for channel in channels)
 
 
 def summed_across_files(meters: list[Meter]) -> list[Meter]:
-    """Joins phases, registers or inverters that have a file each."""
+    """Sum the phases, registers or inverters that have a file each."""
     done: list[Meter] = []
     for meter in meters:
         others = done if meter.role in FLOWS else []
-        if partner := next((other for other in others if _is_beside(meter, other)), None):
+        if partner := next((other for other in others if _is_part_of_same_meter(meter, other)), None):
             joined = Meter([*partner.channels, *meter.channels], meter.role, meter.named_by)
             if is_twin(meter, partner):
                 joined.reasons.append("its files differ under one header, and are summed as several meters")
@@ -115,7 +119,7 @@ def summed_across_files(meters: list[Meter]) -> list[Meter]:
 
 
 def is_twin(meter: Meter, other: Meter) -> bool:
-    """Whether the two have one name and one step, in different files or sheets with one header."""
+    """Return True if two meters have the same name and step, in different files with the same header."""
     return (
         meter.source is not other.source
         and meter.source.is_like(other.source)
@@ -123,7 +127,8 @@ def is_twin(meter: Meter, other: Meter) -> bool:
     )
 
 
-def _is_beside(meter: Meter, other: Meter) -> bool:
+def _is_part_of_same_meter(meter: Meter, other: Meter) -> bool:
+    """Return True if a meter is another phase, register or inverter of one in another file."""
     channel = meter.first
     if (
         (other.role, other.first.unit, other.is_total) != (meter.role, channel.unit, meter.is_total)
@@ -141,13 +146,13 @@ def _is_beside(meter: Meter, other: Meter) -> bool:
 
 
 def _differ_by_night(meter: Meter, other: Meter) -> bool:
-    """Import and export may be numbered alike and take turns as well, but export follows the sun."""
+    """Return True if just one of two unnamed flows has the profile of PV, as export has beside import."""
     are_live = meter.role == UNNAMED and meter.flow.any() and other.flow.any()
     return bool(are_live and bool(meter.follows_the_sun) != bool(other.follows_the_sun))
 
 
 def _by_direction(meter: Meter) -> list[Meter]:
-    """A meter with two tariffs each way numbers its registers 1 and 2 for import, and 3 and 4 for export."""
+    """Split an unnamed meter of four registers into import (1 and 2) and export (3 and 4), if they fit."""
     if meter.role != UNNAMED or not meter.is_total or len(meter.channels) != 4:
         return [meter]
     numbered = {"".join(meaning(c.column.name).marks): c for c in meter.channels if c.evidence.is_total}
@@ -156,5 +161,5 @@ def _by_direction(meter: Meter) -> list[Meter]:
     reason = "of four registers, 1 and 2 fall off when 3 and 4 run, as import does beside export"
     bought = Meter([numbered["1"], numbered["2"]], "bought", NOBODY, [reason])
     sold = Meter([numbered["3"], numbered["4"]], "sold", NOBODY, [reason])
-    are_seasons = take_turns(bought.flow, sold.flow)
-    return [bought, sold] if not are_seasons and move_apart(bought.flow, sold.flow) else [meter]
+    are_seasons = alternate(bought.flow, sold.flow)
+    return [bought, sold] if not are_seasons and are_anticorrelated(bought.flow, sold.flow) else [meter]

@@ -1,4 +1,4 @@
-"""Blocks of rows under one header that cover the same times, such as one for each phase of a meter."""
+"""Detects blocks of rows that repeat the same times under one header, such as one block for each phase."""
 
 from collections import Counter
 
@@ -11,10 +11,10 @@ _LONGEST_TITLE = 100
 
 
 def block_labels(times: list[Cells], lines: np.ndarray, titles: dict[int, str]) -> Cells | None:
-    """For each row, its block's title or else its number; None if no block goes over earlier times.
+    """Label each row with its block's title or number. Return None if no block repeats earlier times.
 
-    `times` are the columns that tell the time, `lines` the rows' places in the file, and `titles` the text
-    that stands above some rows.
+    `times` are the time columns, `lines` the rows' line numbers, and `titles` maps a row to the text above
+    it.
     """
     if not times or len(lines) < 4:
         return None

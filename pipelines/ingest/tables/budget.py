@@ -1,18 +1,18 @@
-"""The limits on columns, cells and unpacked size, for formats that store a repeated text only once."""
+"""Enforces the limits on columns, cells and unpacked size, before memory is allocated for them."""
 
 from pipelines.common.errors import InputError
 from pipelines.ingest import limits
 
 
 def too_large(name: str, what: str, limit: int) -> InputError:
-    """The refusal of a file past a limit on size."""
+    """Return the error for a file that exceeds a size `limit`, in bytes."""
     return InputError(
         f"{name}: {what} the limit of {limit // limits.MB:,} MB. Export fewer columns or a shorter span."
     )
 
 
 def require_size(name: str, cells: int) -> None:
-    """Refuses a file with too many cells."""
+    """Raise `InputError` if a file has too many cells."""
     if cells > limits.CELLS:
         raise InputError(
             f"{name}: more than the limit of {limits.CELLS:,} cells. Export fewer columns or a shorter span."
@@ -20,24 +20,24 @@ def require_size(name: str, cells: int) -> None:
 
 
 def require_width(name: str, columns: int) -> None:
-    """Refuses a table with too many columns."""
+    """Raise `InputError` if a table has too many columns."""
     if columns > limits.COLUMNS:
         raise InputError(f"{name}: more than the limit of {limits.COLUMNS:,} columns. Export fewer.")
 
 
 class Budget:
-    """The bytes that a file of `packed_size` may unpack to. They are spent before they are allocated."""
+    """The number of bytes that a file of `packed_size` bytes may expand to, and how many are left."""
 
     def __init__(self, packed_size: int) -> None:
         self.limit = min(
             limits.UNPACKED_BYTES, max(limits.ANY_RATIO_BYTES, limits.PACKING_RATIO * packed_size)
         )
-        self.room, self._packed_size = self.limit, packed_size
+        self.remaining, self._packed_size = self.limit, packed_size
 
     def spend(self, name: str, size: int, cells: int = 0) -> None:
-        """Counts `size` bytes of text in so many cells, or refuses the file `name`."""
-        self.room -= size + limits.CELL_BYTES * cells
-        if self.room < 0:
+        """Charge for `size` bytes of text in `cells` cells. Raise `InputError` if that exceeds the budget."""
+        self.remaining -= size + limits.CELL_BYTES * cells
+        if self.remaining < 0:
             raise too_large(name, "unpacked, it is larger than", self.limit)
 
     def spend_on_parsing(self, name: str, text: bytes, rows: int) -> None:

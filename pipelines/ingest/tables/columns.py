@@ -1,4 +1,4 @@
-"""Finds columns by name and rows by `where`, and turns a table with one row a day into a long one."""
+"""Selects columns by name and rows by `where`, and reshapes wide tables to one reading a row."""
 
 import re
 from collections.abc import Callable
@@ -25,12 +25,16 @@ _PERIODS_A_DAY = (24, 48, 96, 144, 288)
 
 
 def without_unit(name: str) -> str:
-    """A name without the unit in its brackets."""
+    """Remove a unit in brackets from a name."""
     return re.sub(r"\s*[\[(][^\[\]()]*[\])]", lambda m: "" if parse_unit(m[0]) else m[0], name)
 
 
 def matching(table: Table, name: str) -> tuple[list[Column], int]:
-    """The columns that fit a name best, and how loosely: 0 if it is their name, more if only a part of it."""
+    """Return the columns that match a name best, and the rank of the match.
+
+    The rank is 0 for the whole name, 1 to 3 for ever looser partial matches, 4 for a column's number, and
+    `NO_FIT` for none.
+    """
     folded, wanted = fold(name), f" {' '.join(words(name))} "
 
     def spelled(*texts: str) -> str:
@@ -50,33 +54,33 @@ def matching(table: Table, name: str) -> tuple[list[Column], int]:
         at_place = (4 * (not number[1]), lambda c: c is table.columns[int(number[2]) - 1])
         tests.insert(1 if number[1] else len(tests), at_place)
     for looseness, fits in tests:
-        if found := [column for column in table.columns if fits(column)]:
-            return found, looseness
+        if columns := [column for column in table.columns if fits(column)]:
+            return columns, looseness
     return [], NO_FIT
 
 
 def find_column(table: Table, name: str, key: str = "column") -> Column:
-    """The one column that a name fits. `key` is the key of the site file that gave the name."""
-    found, _ = matching(table, name)
-    if key == "column" and len(found) > 1:
-        found = [column for column in found if column.kind in (NUMBER, BLANK)] or found
-    if not found:
+    """Return the one column that a name matches. An error names `key`, the site-file key that gave it."""
+    columns, _ = matching(table, name)
+    if key == "column" and len(columns) > 1:
+        columns = [column for column in columns if column.kind in (NUMBER, BLANK)] or columns
+    if not columns:
         names = listed(column.name for column in table.columns)
         raise InputError(f"{table.name} has no column {quoted(name)}. Set {key} to one of: {names}.")
-    if any(not other.cells.text.equals(found[0].cells.text) for other in found[1:]):
+    if any(not other.cells.text.equals(columns[0].cells.text) for other in columns[1:]):
         raise InputError(
-            f"{table.name}: {quoted(name)} fits several columns: {listed(column.name for column in found)}. "
-            f'Give {key} the whole name, or its place, such as "#{table.columns.index(found[-1]) + 1}".'
+            f"{table.name}: {quoted(name)} fits several columns: {listed(c.name for c in columns)}. "
+            f'Give {key} the whole name, or its place, such as "#{table.columns.index(columns[-1]) + 1}".'
         )
-    return found[0]
+    return columns[0]
 
 
 def value_columns(table: Table, of_time: list[Column]) -> list[Column]:
-    """The columns that may hold readings."""
+    """Return the numeric columns that may hold readings: all but times and identifiers."""
     numeric = [column for column in table.columns if column.kind == NUMBER and column not in of_time]
 
     def is_label(column: Column) -> bool:
-        """A meter's number, or the row numbers that pandas writes."""
+        """Return True for a meter's number, or for the row numbers that pandas writes."""
         named = column.words & {
             "id",
             "nr",
@@ -99,24 +103,24 @@ def value_columns(table: Table, of_time: list[Column]) -> list[Column]:
 
 
 def select_rows(table: Table, where: dict[str, str | list[str]]) -> np.ndarray:
-    """For each row, which combination of the wanted values it holds, or -1 for none."""
+    """Number each row by the combination of `where` values that it holds, or -1 if it is not selected."""
     channels = np.zeros(len(table.lines), np.int64)
     for name, values in where.items():
         wanted = as_list(values)
         texts, codes = find_column(table, name, "where").cells.distinct
         places = {_label(value): at for at, value in enumerate(wanted)}
-        found = np.array([places.get(_label(text), -1) for text in texts], np.int64)[codes]
-        channels = np.where((channels < 0) | (found < 0), -1, channels * len(wanted) + found)
+        value_indices = np.array([places.get(_label(text), -1) for text in texts], np.int64)[codes]
+        channels = np.where((channels < 0) | (value_indices < 0), -1, channels * len(wanted) + value_indices)
     return channels
 
 
 def _label(text: str) -> str:
-    """A spreadsheet drops a meter number's leading zeros."""
+    """Normalise a label for comparison, without the leading zeros that a spreadsheet may have dropped."""
     return re.sub(r"^0+(?=\d+$)", "", fold(text))
 
 
 def unmatched(tables: list[Table], name: str, wanted: list[str]) -> tuple[list[str], list[str]]:
-    """The wanted values that no row has in this column, and the values that rows do have."""
+    """Return the `wanted` values that no row has in the column `name`, and the values that rows do have."""
     held = dict.fromkeys(
         text for table in tables for text in find_column(table, name, "where").cells.distinct[0]
     )
@@ -125,18 +129,21 @@ def unmatched(tables: list[Table], name: str, wanted: list[str]) -> tuple[list[s
 
 
 def _slot(name: str) -> str | None:
-    """The time or the number of the period that a column of a day's row stands for."""
+    """Return the time of day or the period number in a column's name, as in `00:30` or `HH 12`."""
     text = plain(without_unit(name))
     if kind_of(shape_of(text)) == CLOCK:
         return text
-    if found := re.search(rf"{_CLOCK}(?: ?(?:-|to|bis) ?{_CLOCK})?", text):
-        return found[0] if len(text) - len(found[0]) < 25 and not re.search(r"\d{4}", text) else None
-    found = re.fullmatch(r"(?i)(?:[^\W\d]{1,12}[ .]?){0,2}(\d{1,3}[abx*]?)h?", text)
-    return found[1] if found and not name.startswith("column ") else None
+    if match := re.search(rf"{_CLOCK}(?: ?(?:-|to|bis) ?{_CLOCK})?", text):
+        return match[0] if len(text) - len(match[0]) < 25 and not re.search(r"\d{4}", text) else None
+    match = re.fullmatch(r"(?i)(?:[^\W\d]{1,12}[ .]?){0,2}(\d{1,3}[abx*]?)h?", text)
+    return match[1] if match and not name.startswith("column ") else None
 
 
 def as_long(table: Table, budget: Budget) -> Table | None:
-    """The same readings, one a row, if the table has a row for each day and a column for each time."""
+    """Reshape a table with a row for each day and a column for each time, to one reading a row.
+
+    Return None if the table is not of that form.
+    """
     slots = {c: slot for c in table.columns if c.kind in (NUMBER, BLANK) and (slot := _slot(c.name))}
     clocks = {column: slot for column, slot in slots.items() if not re.fullmatch(r"\d+\D?", slot)}
     is_whole_day = any(abs(len(slots) - count) <= count / 12 for count in _PERIODS_A_DAY)
@@ -169,7 +176,7 @@ def as_long(table: Table, budget: Budget) -> Table | None:
 
 
 def side_by_side(table: Table) -> list[Table]:
-    """The table's blocks, if each signal has a column of times of its own; else the table itself."""
+    """Split a table in which each signal has its own time column into one table for each signal."""
     filled = [column for column in table.columns if column.kind != BLANK or column.name[:7] != "column "]
     kinds = [column.kind for column in filled]
     width = kinds.index(DATE, 1) if kinds[:1] == [DATE] and DATE in kinds[1:] else 0
@@ -198,7 +205,7 @@ def _share_times(one: Column, other: Column) -> bool:
 
 
 def has_hours(column: Column) -> bool:
-    """Whether a column holds times of day other than midnight."""
+    """Return True if a column holds times of day other than midnight."""
     if column.kind != DATE:
         return column.kind == CLOCK
     return bool((read_stamps(column.cells.sample(30), {})[0].clock > 0).any())

@@ -1,4 +1,4 @@
-"""Tells what a file is by its content, and opens it as tables of text."""
+"""Detects a file's format from its content, and opens it as tables of text."""
 
 import csv
 import re
@@ -23,7 +23,7 @@ from pipelines.ingest.text.cells import Cells, fold
 from pipelines.ingest.text.decode import NotTextError, decode
 
 _ROWS_SHOWN = 50
-_UNREAD = {
+_UNSUPPORTED_FORMATS = {
     b"\xd0\xcf\x11\xe0": "an old xls workbook, or one with a password. Save it as xlsx or CSV",
     b"%PDF": "a PDF. Download the readings as CSV or xlsx",
     b"SQLite format 3": "an SQLite database. Export the table of readings as CSV",
@@ -35,7 +35,11 @@ _UNREAD = {
 def open_tables(
     path: Path, name: str, encoding: str | None = None, sheet: str | None = None, expected: Sequence[str] = ()
 ) -> list[Table]:
-    """Every table in a file. `expected` holds names that the site file looks for in it."""
+    """Return every table in a file, or those of one `sheet`.
+
+    `name` stands for the file in messages. `expected` lists the column names that the site file looks for,
+    which help to detect the encoding.
+    """
     tables: list[Table] = []
     members = list(unpack(path, name))
     budget = Budget(path.stat().st_size)
@@ -45,7 +49,7 @@ def open_tables(
     while members:
         member, data = members.pop(0)
         try:
-            tables += _tables(member, data, encoding, expected)
+            tables += _read_tables(member, data, encoding, expected)
         except NotTextError:
             # An archive may hold anything beside its tables.
             if member == name or member.lower().endswith((".csv", ".txt", ".tsv", ".xml", ".json", ".gz")):
@@ -67,7 +71,7 @@ def open_tables(
 
 
 def first_rows(path: Path, name: str) -> Table:
-    """The top of a file in which no readings were found, under its first full row, to show to the user."""
+    """Return the first rows of a file in which no readings were found, to show to the user."""
     rows: list[list[str]] = []
     with suppress(InputError, StopIteration):
         member, data = next(unpack(path, name))
@@ -84,9 +88,10 @@ def first_rows(path: Path, name: str) -> Table:
     return Table(name, columns, np.arange(len(body)))
 
 
-def _tables(name: str, data: bytes, encoding: str | None, expected: Sequence[str]) -> list[Table]:
+def _read_tables(name: str, data: bytes, encoding: str | None, expected: Sequence[str]) -> list[Table]:
+    """Read the tables of one unpacked file with the reader of its format."""
     notes = Notes()
-    for magic, advice in _UNREAD.items():
+    for magic, advice in _UNSUPPORTED_FORMATS.items():
         if data.startswith(magic):
             raise InputError(f"{name} is {advice}.")
     if data.startswith(b"PAR1"):

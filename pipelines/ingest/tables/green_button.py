@@ -1,4 +1,4 @@
-"""Green Button (ESPI) XML as a table. Entities are refused, not expanded."""
+"""Reads Green Button (ESPI) XML as tables. XML entities are refused, and never expanded."""
 
 import re
 from collections import defaultdict
@@ -31,7 +31,7 @@ _REGISTERS = ("1", "3", "9")  # bulk quantity, cumulative and summation, as agai
 
 @dataclass
 class _Stream:
-    """One kind of reading from one meter."""
+    """The readings of one ReadingType from one meter (UsagePoint)."""
 
     table: Table
     meter: str
@@ -44,7 +44,7 @@ class _Stream:
 
 
 def read_green_button(name: str, text: str) -> list[Table]:
-    """A table for each kind of reading, whose column of values is named by the way that the energy flows."""
+    """Return a table for each type of reading. Its value column is named by the direction of flow."""
     try:
         root = ElementTree.fromstring(text.lstrip())
     except DefusedXmlException:
@@ -75,7 +75,7 @@ def read_green_button(name: str, text: str) -> list[Table]:
         key = kind_of_block.get(owner, latest), meter[1] if meter else ""
         for block in list(entry.iter("IntervalBlock")) or [entry]:
             readings[key] += [block] * (block.find(".//IntervalReading") is not None)
-    tables = _by_meter([_stream(name, *key, blocks) for key, blocks in readings.items() if blocks])
+    tables = _merge_meters([_read_stream(name, *key, blocks) for key, blocks in readings.items() if blocks])
     if not tables:
         raise InputError(f"{name} is XML or HTML with no Green Button readings. Download the data as CSV.")
     return tables
@@ -89,8 +89,8 @@ def _link(entry: Any, relation: str) -> str:
     return next(iter(_links(entry, relation)), "")
 
 
-def _by_meter(streams: list[_Stream]) -> list[Table]:
-    """Like readings of several meters share a table, with a column to choose them by."""
+def _merge_meters(streams: list[_Stream]) -> list[Table]:
+    """Merge like readings of several meters into one table, with a `meter id` column to select them by."""
     intervals = {(stream.label, stream.meter): stream for stream in streams if not stream.is_register}
     alike: dict[tuple[str, float], list[_Stream]] = defaultdict(list)
     is_one_meter = len({stream.meter for stream in streams}) == 1
@@ -113,7 +113,7 @@ def _by_meter(streams: list[_Stream]) -> list[Table]:
 
 
 def _with_blocks(table: Table) -> Table:
-    """Adds the column `block` if one meter's readings of one kind go over the same times again."""
+    """Add the column `block` if one meter's readings of one type repeat the same times."""
     keys = [column.cells.distinct[1] for column in table.columns[:-1]]
     passes = pd.Series(table.lines).groupby(keys).cumcount().to_numpy()
     if (passes > 0).mean() > 0.25:
@@ -126,8 +126,11 @@ def _number(element: Any, path: str, default: float = np.nan) -> float:
     return float(((element.findtext(path) if element is not None else None) or "").strip() or default)
 
 
-def _block(block: Any, length: float) -> np.ndarray:
-    """The start, duration and value of each reading. With no `timePeriod`, they follow one another."""
+def _read_block(block: Any, length: float) -> np.ndarray:
+    """Return the start (Unix s), duration (s) and value of each reading in an IntervalBlock.
+
+    Readings with no `timePeriod` follow one another from the block's start.
+    """
     readings = list(block.iter("IntervalReading"))
     if np.isnan(length) or not length:
         length = _number(block, "interval/duration") / len(readings)
@@ -139,13 +142,15 @@ def _block(block: Any, length: float) -> np.ndarray:
     return np.array(rows)
 
 
-def _stream(name: str, kind: Any, meter: str, blocks: list[Any]) -> _Stream:
+def _read_stream(name: str, kind: Any, meter: str, blocks: list[Any]) -> _Stream:
+    """Read the blocks of one reading type and meter, scaled by the type's power of ten."""
+
     def stated(key: str, default: str) -> str:
         return str((kind.findtext(key) or default) if kind is not None else default).strip()
 
     try:
         length = _number(kind, "intervalLength", _number(blocks[0], "interval/secondsPerInterval"))
-        starts, lengths, values = np.vstack([_block(block, length) for block in blocks]).T
+        starts, lengths, values = np.vstack([_read_block(block, length) for block in blocks]).T
         values = values * 10.0 ** int(stated("powerOfTenMultiplier", "0"))
     except (ValueError, OverflowError) as error:
         raise InputError(f"{name} has a damaged reading ({error}). Download it again.") from None

@@ -1,4 +1,4 @@
-"""Rows of cells, as any file is seen before its table is found; and text split into them."""
+"""The cells of a file before any header is identified, and the splitting of delimited text into them."""
 
 import csv
 import re
@@ -32,7 +32,7 @@ _INNER_QUOTE = '^[^"]*"[^"]*$|"[^"]*"[^"]*"'
 
 @lru_cache(maxsize=8192)
 def kind_of(shape: str) -> int:
-    """What sort of thing a cell of this shape holds."""
+    """Classify a cell's shape as BLANK, MISSING, NUMBER, DATE, CLOCK (a time of day) or TEXT."""
     if not shape:
         return BLANK
     if "0" not in shape or len(shape) > 90:
@@ -44,7 +44,7 @@ def kind_of(shape: str) -> int:
 
 @dataclass(frozen=True)
 class Grid:
-    """Row `i` is line `i + 1` of the file, and holds `cells[starts[i]:starts[i + 1]]`."""
+    """Rows of cells, of any lengths. Row `i` is line `i + 1`, and holds `cells[starts[i]:starts[i + 1]]`."""
 
     name: str
     cells: Cells
@@ -53,14 +53,14 @@ class Grid:
 
     @classmethod
     def of(cls, name: str, rows: Iterable[Sequence[str]], separator: str | None = None) -> "Grid":
-        """A grid from rows of text."""
+        """Build a grid from rows of text."""
         rows = iter(rows)
         batches = (pa.array(batch, _ROWS) for batch in iter(lambda: list(islice(rows, _BATCH)), []))
         return cls.of_batches(name, batches, separator)
 
     @classmethod
     def of_batches(cls, name: str, batches: Iterable[pa.Array], separator: str | None) -> "Grid":
-        """A grid from Arrow arrays of rows, which are taken one at a time to save memory."""
+        """Build a grid from Arrow arrays of rows, which are taken one at a time to save memory."""
         cells, widths, count = [Cells.of([]).text], [np.zeros(1, np.int32)], 0
         for batch in batches:
             require_size(name, count := count + len(batch) + len(batch.values))
@@ -70,7 +70,7 @@ class Grid:
         return cls(name, Cells(pa.concat_arrays(cells)), starts, separator)
 
     def row(self, index: int) -> list[str]:
-        """The cells of one row, without the blanks at its end."""
+        """Return the cells of one row, without trailing blanks."""
         cells: list[str] = self.cells.text[self.starts[index] : self.starts[index + 1]].to_pylist()
         while cells and not cells[-1]:
             cells.pop()
@@ -78,7 +78,7 @@ class Grid:
 
 
 def with_months_dated(grid: Grid) -> Grid:
-    """A grid that has no dates, with each month such as 2025-03 put as its first day."""
+    """If the grid has no dates, replace each month such as 2025-03 with the date of its first day."""
     shapes = grid.cells.shapes[0]
     if DATE in map(kind_of, shapes) or len(grid.cells) > _BATCH or not any(map(first_day, shapes)):
         return grid
@@ -87,7 +87,7 @@ def with_months_dated(grid: Grid) -> Grid:
 
 
 def with_days_carried(grid: Grid) -> Grid:
-    """A grid in which a date on a row of its own is put before each time of day below it."""
+    """Where a date stands on a row of its own, prefix it to each time of day in the rows below it."""
     kinds = np.array([kind_of(shape) for shape in grid.cells.shapes[0]], np.int8)
     if CLOCK not in kinds or DATE not in kinds:
         return grid
@@ -109,7 +109,7 @@ def with_days_carried(grid: Grid) -> Grid:
 
 
 def split_text(name: str, data: bytes) -> Grid:
-    """The cells of UTF-8 text, split at whichever separator gives times and numbers."""
+    """Split UTF-8 text into cells, at the separator that best gives times and numbers."""
     if len(data) > limits.CELLS:  # a cell takes a byte at least
         require_size(name, data.count(b"\n") + max(data.count(mark) for mark in (b",", b";", b"\t")))
     ends = np.r_[0, np.flatnonzero(np.frombuffer(data, np.uint8) == ord("\n")) + 1, len(data)]
@@ -121,12 +121,12 @@ def split_text(name: str, data: bytes) -> Grid:
     has_quotes = b'"' in data
     if has_quotes:
         lines = _with_closed_quotes(lines)
-    separator = _separator(lines)
+    separator = _detect_separator(lines)
     if separator is None:
         # A spreadsheet that did not know the separator saves each line as one cell.
         lines = pc.replace_substring_regex(pc.utf8_rtrim(lines, ";,\t\n"), '^"(.*)"$', r"\1")
         lines = pc.replace_substring(lines, '""', '"')
-        separator = _separator(lines)
+        separator = _detect_separator(lines)
     if separator is None:
         lines, separator = _spaces_to_tabs(lines), "\t"
     # Between commas, semicolons at the end are padding from a spreadsheet that expected them.
@@ -138,15 +138,15 @@ def split_text(name: str, data: bytes) -> Grid:
 
 
 def _split_batch(lines: pa.Array, separator: str, has_quotes: bool) -> pa.Array:
-    """Arrow splits at every separator, which is right unless quotes hold one, or another quote."""
+    """Split lines into cells: with Arrow, or with the csv module where quoting needs it."""
     rows = pc.split_pattern(lines, separator)
     if has_quotes and pc.any(pc.match_substring_regex(rows.values, _INNER_QUOTE)).as_py():
-        return pa.array(_split(lines.to_pylist(), separator), _ROWS)
+        return pa.array(_split_quoted(lines.to_pylist(), separator), _ROWS)
     return rows
 
 
-def _split(lines: list[str], separator: str) -> list[list[str]]:
-    """One row a line, whatever the quotes."""
+def _split_quoted(lines: list[str], separator: str) -> list[list[str]]:
+    """Split lines with the csv module. Each line gives exactly one row, even if a quote is left open."""
     with suppress(csv.Error):
         rows = list(csv.reader(lines, delimiter=separator, skipinitialspace=True))
         if len(rows) == len(lines):
@@ -155,7 +155,7 @@ def _split(lines: list[str], separator: str) -> list[list[str]]:
 
 
 def _with_closed_quotes(lines: pa.Array) -> pa.Array:
-    """Joins the lines of a cell that holds a line break, and drops a quote that nothing closes."""
+    """Join the lines of a quoted cell that holds a line break, and drop any quote that is never closed."""
     is_odd = pc.count_substring(lines, '"').to_numpy() % 2 == 1
     if not is_odd.any():
         return lines
@@ -177,16 +177,21 @@ def _with_closed_quotes(lines: pa.Array) -> pa.Array:
     return pc.replace_with_mask(lines, mask, pa.array([changed[row] for row in sorted(changed)], lines.type))
 
 
-def _sample(lines: pa.Array) -> list[str]:
+def _sample_lines(lines: pa.Array) -> list[str]:
+    """Return up to 60 evenly spaced lines."""
     rows = np.unique(np.linspace(0, len(lines) - 1, 60).astype(int))
     return [line[:1000].rstrip("\n") for line in lines.take(rows).to_pylist()]
 
 
-def _separator(lines: pa.Array) -> str | None:
-    sample = _sample(lines)
-    scores = {mark: _score(_split([line for line in sample if mark in line], mark)) for mark in _SEPARATORS}
+def _detect_separator(lines: pa.Array) -> str | None:
+    """Detect the separator from a sample of lines. Return None if columns are set out with spaces."""
+    sample = _sample_lines(lines)
+    scores = {
+        mark: _score_as_readings(_split_quoted([line for line in sample if mark in line], mark))
+        for mark in _SEPARATORS
+    }
     # Decimal commas in a table set out with spaces split it into numbers too, but leave its dates in pieces.
-    scores[" "] = max(_score(re.split(gap, line.strip()) for line in sample) for gap in _SPACES)
+    scores[" "] = max(_score_as_readings(re.split(gap, line.strip()) for line in sample) for gap in _SPACES)
     best = max(scores.values())
     # Where no way of splitting finds dates, the pieces of an unreadable one must not pass for numbers.
     filled = [line for line in sample if line.strip()]
@@ -196,8 +201,8 @@ def _separator(lines: pa.Array) -> str | None:
     return next((mark for mark in _SEPARATORS if best and scores[mark] >= 0.7 * best), None)
 
 
-def _score(rows: Iterable[list[str]]) -> int:
-    """How much the rows look like readings."""
+def _score_as_readings(rows: Iterable[list[str]]) -> int:
+    """Score how much split rows look like readings: a date, or a time of day, beside numbers."""
     score = 0
     for row in rows:
         kinds = [kind_of(shape_of(cell)) for cell in row[:30]]
@@ -211,8 +216,9 @@ def _score(rows: Iterable[list[str]]) -> int:
 
 
 def _spaces_to_tabs(lines: pa.Array) -> pa.Array:
-    sample = _sample(lines)
-    wide, narrow = (_score(re.split(gap, line.strip()) for line in sample) for gap in _SPACES)
+    """Replace the spaces between columns with tabs."""
+    sample = _sample_lines(lines)
+    wide, narrow = (_score_as_readings(re.split(gap, line.strip()) for line in sample) for gap in _SPACES)
     lines = pc.replace_substring_regex(pc.utf8_trim(lines, " "), _SPACES[narrow > wide], "\t")
     # A unit belongs to the name before it, and AM or PM to the time.
     return pc.replace_substring_regex(lines, r"\t([\[(]|[AaPp][Mm]\b)", r" \1")

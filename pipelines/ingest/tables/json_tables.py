@@ -1,4 +1,4 @@
-"""Tables in JSON: nested records, lists of rows, lists of one length, and values keyed by time."""
+"""Finds tables in JSON: nested records, lists of rows, parallel lists, and values keyed by time."""
 
 import json
 import re
@@ -16,7 +16,7 @@ from pipelines.ingest.text.cells import Cells, cell_text, words
 
 Record = dict[str, Any]
 # A table's path in the file, its columns, and the units that the objects around it state, the nearest last.
-_Found = tuple[str, dict[str, list[Any]], list[list[str]]]
+_JsonTable = tuple[str, dict[str, list[Any]], list[list[str]]]
 _NAMES_OF_COLUMNS = ("columns", "fields", "header", "headers", "labels")
 _DATE = re.compile(r"\d{4}-?\d\d|\d{10}")
 _LONGEST_NAME = 200
@@ -24,8 +24,8 @@ _MOST_FACTS = 500
 
 
 def read_json(name: str, data: bytes) -> list[Table]:
-    """Every table in the file. A nested value's column is named by its path, such as `power.grid`."""
-    finder = _Finder(name, Budget(len(data)))
+    """Return every table in the file. A nested value's column is named by its path, as in `power.grid`."""
+    finder = _TableFinder(name, Budget(len(data)))
     tables = []
     try:
         for path, columns, units in finder.tables(_parsed(data), "", []):
@@ -47,7 +47,7 @@ def read_json(name: str, data: bytes) -> list[Table]:
 
 
 def _parsed(data: bytes) -> Any:
-    """One document, or a list of them if there is one on each line."""
+    """Parse one JSON document, or JSON Lines as a list of documents."""
     try:
         return json.loads(data)
     except json.JSONDecodeError as error:
@@ -57,7 +57,7 @@ def _parsed(data: bytes) -> Any:
 
 
 def _with_named_rows(node: Record) -> Record:
-    """An object in which rows that stand beside a list of their columns' names have become records."""
+    """Turn rows that stand beside a list of column names into records with those names."""
     names: list[Any] = next((node[key] for key in _NAMES_OF_COLUMNS if isinstance(node.get(key), list)), [])
     if not names or not all(isinstance(name, str) for name in names):
         return node
@@ -69,42 +69,45 @@ def _with_named_rows(node: Record) -> Record:
     }
 
 
-def _is_value(node: Any) -> bool:
+def _is_scalar(node: Any) -> bool:
     return not isinstance(node, dict | list)
 
 
 def _is_unit(key: str) -> bool:
-    """`unit` or `unit_of_measurement`, but not `timeUnit`."""
+    """Return True if a key gives the unit of the readings, as `unit` does and `timeUnit` does not."""
     own = set(words(key))
     return bool(own & said.UNIT) and not own & (said.TIME | said.DURATION | said.PERIOD)
 
 
 def _is_series(node: Any) -> bool:
-    """Whether a list holds readings, and not the parts of one reading, such as its phases."""
-    if not isinstance(node, list) or not node or _is_value(node[0]):
+    """Return True if a list holds timed readings, and not the parts of one reading, such as its phases."""
+    if not isinstance(node, list) or not node or _is_scalar(node[0]):
         return False
     first = node[0].values() if isinstance(node[0], dict) else node[0]
     return any(_DATE.match(str(value)) or _is_series(value) for value in first if not isinstance(value, dict))
 
 
-class _Finder:
+class _TableFinder:
+    """Walks a JSON document, and collects its tables and the scalar metadata around them."""
+
     def __init__(self, name: str, budget: Budget) -> None:
         self.name, self.budget = name, budget
         self.facts: list[list[str]] = []
         self.units: set[str] = set()  # stated anywhere in the file
 
     def column(self, key: str, values: list[Any], path: str) -> Column:
-        texts = [cell_text(value) if _is_value(value) else "" for value in values]
+        texts = [cell_text(value) if _is_scalar(value) else "" for value in values]
         self.budget.spend(self.name, sum(map(len, texts)))
         return Column(key, Cells.of(texts), group=path)
 
-    def tables(self, node: Any, key: str, units: list[list[str]], path: str = "") -> Iterator[_Found]:
-        if _is_value(node):
-            self._state(key, node)
+    def tables(self, node: Any, key: str, units: list[list[str]], path: str = "") -> Iterator[_JsonTable]:
+        """Yield the tables in `node`, which stands under `key`. Its ancestors state the `units`."""
+        if _is_scalar(node):
+            self._add_fact(key, node)
         elif isinstance(node, list):
-            if key == "coordinates" and len(node) > 1 and _is_value(node[0]):  # a GeoJSON point
-                self._state("longitude", node[0])
-                self._state("latitude", node[1])
+            if key == "coordinates" and len(node) > 1 and _is_scalar(node[0]):  # a GeoJSON point
+                self._add_fact("longitude", node[0])
+                self._add_fact("latitude", node[1])
             elif (len(node) == 1 and not _is_series(node)) or (
                 len(node) == 1 and isinstance(node[0], dict) and any(map(_is_series, node[0].values()))
             ):
@@ -121,16 +124,17 @@ class _Finder:
         else:
             yield from self._in_object(_with_named_rows(node), key, units, path)
 
-    def _in_object(self, node: Record, key: str, units: list[list[str]], path: str) -> Iterator[_Found]:
+    def _in_object(self, node: Record, key: str, units: list[list[str]], path: str) -> Iterator[_JsonTable]:
+        """Yield an object's parallel lists and its values keyed by time, and then its children's tables."""
         units = units + [
             ["unit", text] for name, text in node.items() if isinstance(text, str) and _is_unit(name)
         ]
         self.units.update(text for _, text in units)
-        lists = {name: v for name, v in node.items() if isinstance(v, list) and v and _is_value(v[0])}
+        lists = {name: v for name, v in node.items() if isinstance(v, list) and v and _is_scalar(v[0])}
         timed = {
             name: v for name, v in node.items() if isinstance(v, dict) and _DATE.match(next(iter(v), ""))
         }
-        timed = {name: v for name, v in timed.items() if _is_value(next(iter(v.values())))}
+        timed = {name: v for name, v in timed.items() if _is_scalar(next(iter(v.values())))}
         if len(lists) < 2 or len(set(map(len, lists.values()))) > 1:
             lists = {}
         if lists:
@@ -142,10 +146,10 @@ class _Finder:
         for name, child in node.items():
             if name not in lists and name not in timed:
                 # A unit is stated under the name of what it measures, as a legend does.
-                own = key if _is_unit(name) and _is_value(child) else name
+                own = key if _is_unit(name) and _is_scalar(child) else name
                 yield from self.tables(child, own, units, f"{path}.{name}".lstrip(".")[-_LONGEST_NAME:])
 
-    def _state(self, key: str, value: Any) -> None:
+    def _add_fact(self, key: str, value: Any) -> None:
         if len(self.facts) < _MOST_FACTS:
             self.facts.append([key[:_LONGEST_NAME], str(value)[:_LONGEST_NAME]])
 
@@ -163,11 +167,11 @@ class _Finder:
         return {name: [row.get(name) for row in rows] for name in names}
 
     def _records(self, items: list[Any], shared: Record) -> Iterator[Record]:
-        """Flat records. One that holds a list of readings gives each of them its own values as labels."""
+        """Yield flat records. One that holds a list of readings adds its own values to each as labels."""
         for item in items:
-            if isinstance(item, list) and item and not _is_value(item[0]):
+            if isinstance(item, list) and item and not _is_scalar(item[0]):
                 yield from self._records(item, shared)
-            elif not _is_value(item):
+            elif not _is_scalar(item):
                 named = item if isinstance(item, dict) else {f"column {n}": v for n, v in enumerate(item, 1)}
                 record: Record = {}
                 inner = list(self._flatten(named, "", record))
@@ -183,10 +187,10 @@ class _Finder:
                     )
 
     def _flatten(self, node: Record, path: str, record: Record) -> Iterator[tuple[str, list[Any]]]:
-        """Puts the values into `record`, and yields the lists of readings."""
+        """Put nested scalar values into `record` under dotted names, and yield the lists of readings."""
         for key, value in node.items():
             name = f"{path}{key}"[-_LONGEST_NAME:]
-            if _is_value(value):
+            if _is_scalar(value):
                 record[name] = value
             elif _is_series(value):
                 yield name, value

@@ -7,24 +7,26 @@ from html.parser import HTMLParser
 from pipelines.ingest.tables.budget import Budget, require_width
 from pipelines.ingest.tables.grid import Grid
 
-_PIECE = 2**20  # characters at a time
+_CHUNK_CHARACTERS = 2**20  # characters at a time
 
 
 def has_markup_table(data: bytes) -> bool:
-    """Whether XML or HTML holds rows of cells, and no Green Button readings."""
+    """Return True if XML or HTML holds a table of cells, and no Green Button readings."""
     return b"IntervalReading" not in data and bool(re.search(rb"(?i)<(?:ss:)?table[\s>]", data))
 
 
 def markup_grid(name: str, text: str) -> Grid:
-    """The rows of every table, one below the other. No entity is expanded but HTML's own.
+    """Return the rows of all tables as one grid. Only HTML's own entities are expanded.
 
     >>> markup_grid("a.xls", "<table><tr><td colspan=2>Day<td>kWh</table>").row(0)
     ['Day', '', 'kWh']
     """
-    return Grid.of(name, _Rows(name, Budget(len(text))).of(text))
+    return Grid.of(name, _RowParser(name, Budget(len(text))).of(text))
 
 
-class _Rows(HTMLParser):
+class _RowParser(HTMLParser):
+    """Collects the text of table cells row by row, and pads merged cells with blanks."""
+
     def __init__(self, name: str, budget: Budget) -> None:
         super().__init__()
         self.name, self.budget = name, budget
@@ -33,8 +35,8 @@ class _Rows(HTMLParser):
         self.spanned = 0  # the columns to its right that it covers
 
     def of(self, text: str) -> Iterator[list[str]]:
-        for first in range(0, len(text), _PIECE):
-            self.feed(text[first : first + _PIECE])
+        for first in range(0, len(text), _CHUNK_CHARACTERS):
+            self.feed(text[first : first + _CHUNK_CHARACTERS])
             yield from filter(None, self.rows[:-1])
             del self.rows[:-1]
         self._close_cell()

@@ -24,6 +24,8 @@ _LONGEST_LABEL = 40
 
 @dataclass
 class _Day:
+    """One 300 record: a channel's readings for one day."""
+
     line: int
     labels: tuple[str, ...]  # meter point, channel, flow and unit
     midnight: np.datetime64
@@ -31,12 +33,12 @@ class _Day:
 
 
 def is_nem12(data: bytes) -> bool:
-    """Whether text begins as NEM12 does, with or without its header record."""
+    """Return True if text begins as NEM12 does, with or without its header record."""
     return bool(re.match(rb'\s*(?:"?100"?,"?NEM12|"?200"?,.*\n"?300"?,"?\d{8})', data[:2000]))
 
 
 def read_nem12(name: str, data: bytes) -> Table:
-    """The readings of every channel. Days run from midnight in market time, which is UTC+10 all year."""
+    """Read every channel into one table. Days start at midnight in market time, which is always UTC+10."""
     require_size(name, 7 * data.count(b","))
     days = _days(name, data.decode())
     if not days:
@@ -58,6 +60,7 @@ def read_nem12(name: str, data: bytes) -> Table:
 
 
 def _days(name: str, text: str) -> list[_Day]:
+    """Parse the records. Intervals whose quality flag is N (null) are left blank."""
     days: list[_Day] = []
     labels: tuple[str, ...] = ()
     count = 0

@@ -1,4 +1,4 @@
-"""A Parquet file's flat columns as a table of text."""
+"""Reads the flat columns of a Parquet file as a table of text."""
 
 from typing import Any
 
@@ -17,7 +17,7 @@ _BATCH = 65_536  # rows at a time
 
 
 def read_parquet(name: str, data: bytes) -> Table:
-    """The table. A value that is stored once and used in many rows counts each time towards the limit."""
+    """Read the table. A value that is stored once counts towards the size limit in each row that uses it."""
     try:
         file = pq.ParquetFile(pa.BufferReader(data))
         layout, budget = file.metadata, Budget(len(data))
@@ -34,7 +34,9 @@ def read_parquet(name: str, data: bytes) -> Table:
             if stored.path in flat:
                 budget.spend(name, rows * max(stored.length or 0, 0))
                 chunks = [group.column(at) for group in groups]
-                columns.append(Column(stored.path, _cells(name, data, layout, stored.path, chunks, budget)))
+                columns.append(
+                    Column(stored.path, _read_column(name, data, layout, stored.path, chunks, budget))
+                )
         if any(len(column.cells) != rows for column in columns):
             raise ValueError("its columns differ in length")
     except InputError:
@@ -44,7 +46,10 @@ def read_parquet(name: str, data: bytes) -> Table:
     return Table(name, columns, np.arange(1, rows + 1))
 
 
-def _cells(name: str, data: bytes, layout: Any, column: str, chunks: list[Any], budget: Budget) -> Cells:
+def _read_column(
+    name: str, data: bytes, layout: Any, column: str, chunks: list[Any], budget: Budget
+) -> Cells:
+    """Read one column as text, in batches, charging each to the budget."""
     # Texts that share their beginnings cannot be read as a dictionary, but none is longer than its chunk.
     sizes = [
         c.total_uncompressed_size for c in chunks if any("DELTA" in e and "BYTE" in e for e in c.encodings)
@@ -61,16 +66,17 @@ def _cells(name: str, data: bytes, layout: Any, column: str, chunks: list[Any], 
         values = batch.column(0)
         values.validate(full=True)
         if pa.types.is_dictionary(values.type):
-            texts = _text(values.dictionary)
+            texts = _as_text(values.dictionary)
             budget.spend(name, pc.sum(pc.binary_length(texts).take(values.indices)).as_py() or 0)
             pieces.append(texts.take(values.indices))
         else:
             budget.spend(name, values.nbytes if sizes else 0)
-            pieces.append(_text(values))
+            pieces.append(_as_text(values))
     return Cells.of(pa.concat_arrays(pieces))
 
 
-def _text(values: pa.Array) -> pa.Array:
+def _as_text(values: pa.Array) -> pa.Array:
+    """Convert Arrow values to text. Time stamps are rounded to seconds, and end in Z if they have a zone."""
     if pa.types.is_timestamp(values.type):
         text = pc.round_temporal(values.cast(pa.timestamp(values.type.unit)), unit="second")
         text = text.cast(pa.timestamp("s")).cast(pa.string())

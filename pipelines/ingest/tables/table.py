@@ -1,4 +1,4 @@
-"""Finds the tables in a grid: their headers, their rows, and the text around them."""
+"""Finds the tables in a grid: their headers, their rows of readings, and the text around them."""
 
 import re
 from dataclasses import dataclass, field
@@ -39,7 +39,10 @@ _LOST_READING = re.compile(r"(?!#).*\w|(?:#{3,}|#[A-Z/0]+[!?]?) -?\d")
 
 @dataclass(eq=False)
 class Column:
-    """`above` and `below` are what further header rows say of it, such as a device or a unit."""
+    """A named column of text cells.
+
+    `above` and `below` are its cells in the header rows above and below its name, such as a device or a unit.
+    """
 
     name: str
     cells: Cells
@@ -49,7 +52,7 @@ class Column:
 
     @cached_property
     def kind(self) -> int:
-        """What most of its filled cells hold. Damage, or a few words among numbers, does not change it."""
+        """The most common kind among its filled cells: NUMBER, DATE, CLOCK or TEXT; or BLANK."""
         for cells in (self.cells.sample(), self.cells):
             counts = np.bincount(cells.per_shape(kind_of, np.int8), minlength=TEXT + 1)
             if counts[NUMBER:].any():
@@ -64,7 +67,7 @@ class Column:
 
 @dataclass(eq=False)
 class Table:
-    """Columns of text, with what the file says around them."""
+    """Columns of text, with the preamble and footer that stand around them in the file."""
 
     name: str
     columns: list[Column]
@@ -72,17 +75,17 @@ class Table:
     separator: str | None = None
     preamble: list[list[str]] = field(default_factory=list)  # the rows above the table, and its footer
     notes: Notes = field(default_factory=Notes)
-    problem: str | None = None  # a reason not to trust it, which matters only if it is used
-    by_day: bool = False  # whether it was made from one row a day, so that its last column holds the readings
-    known: dict[Any, Any] = field(default_factory=dict)  # what series that share it need not work out again
+    problem: str | None = None  # an error, which is raised only if a series uses this table
+    by_day: bool = False  # whether the file has one row a day; the last column then holds the readings
+    known: dict[Any, Any] = field(default_factory=dict)  # a cache of parsed times, for series that share it
 
     def place(self, row: Any) -> str:
-        """A row, for a message."""
+        """Return the file name and line number of a row, for a message."""
         return f"{self.name}, line {self.lines[row]}"
 
     @cached_property
     def facts(self) -> dict[str, str]:
-        """Keys and values in the preamble: side by side, after a colon, or one row above the other."""
+        """Metadata from the preamble. A value stands beside its key, after a colon, or in the row below."""
         facts: dict[str, str] = {}
         for row, below in zip(self.preamble, [*self.preamble[1:], []], strict=False):
             pairs = [re.split("[:=]", cell, maxsplit=1) for cell in row if re.search("[:=].", cell)]
@@ -96,7 +99,7 @@ class Table:
 
 
 class _Layout:
-    """Which rows of a grid hold readings."""
+    """Classifies the rows of a grid. `is_data` marks the rows of readings, and `is_total` those of totals."""
 
     def __init__(self, grid: Grid) -> None:
         self.grid = grid
@@ -120,12 +123,12 @@ class _Layout:
             continued = (clocks > 0) & (clocks < 3) & (numbers > 0) & (np.cumsum(dates) > 0)
             self.is_data = ((dates > 0) & (self.widths > 1)) | continued
         else:
-            self.is_data = self._numbered(numbers)
+            self.is_data = self._rows_with_numeric_times(numbers)
         self.is_total = self.count(grid.cells.per_shape(_is_total)) > 0
         self._drop_summaries(dates + clocks)
 
     def _drop_summaries(self, timed: np.ndarray) -> None:
-        """A total or a footer may hold a date, but it has a word where a reading has its time."""
+        """Unmark totals and footers, which may hold a date but have a word in place of the time."""
         rows = np.flatnonzero(self.is_data)
         firsts = self.kinds[self.grid.starts[rows]]
         is_word = (firsts == TEXT) & ~self.grid.cells.per_shape(lambda shape: "0" in shape)[
@@ -138,7 +141,7 @@ class _Layout:
             self.is_data &= ~self.is_total | (timed >= np.median(timed[ordinary]))
 
     def count(self, flags: np.ndarray) -> np.ndarray:
-        """How many of each row's cells are flagged."""
+        """Count the flagged cells in each row."""
         if not flags.any():
             return np.zeros(len(self.widths), np.int16)
         # `reduceat` gives an empty row the cell after it.
@@ -146,21 +149,21 @@ class _Layout:
         return np.asarray(counts * (self.widths > 0))
 
     def places(self, rows: np.ndarray, column: int) -> np.ndarray:
-        """Where these rows' cells of a column are, or -1 where a row is too short."""
+        """Return the index in `grid.cells` of one column in each of these rows, or -1 in a short row."""
         return np.where(column < self.widths[rows], self.grid.starts[rows] + column, -1)
 
-    def _numbered(self, numbers: np.ndarray) -> np.ndarray:
-        """Where times are numbers, readings are the rows with a number in the first column of numbers."""
+    def _rows_with_numeric_times(self, numbers: np.ndarray) -> np.ndarray:
+        """Mark the rows of readings in a file whose times are numbers, by its first numeric column."""
         rows = np.arange(len(numbers))
         for column in range(min(self.widths.max(initial=0), 10)):
             places = self.places(rows, column)
-            found = (places >= 0) & (self.kinds[places] == NUMBER) & (self.widths > 1)
-            if found.sum() > (numbers > 1).sum() / 2:
-                return found
+            is_number = (places >= 0) & (self.kinds[places] == NUMBER) & (self.widths > 1)
+            if is_number.sum() > (numbers > 1).sum() / 2:
+                return is_number
         return np.zeros(len(numbers), bool)
 
-    def signature(self, row: int) -> list[int]:
-        """Where a row has its dates and times."""
+    def time_columns(self, row: int) -> list[int]:
+        """Return the columns in which a row has a date or a time of day."""
         kinds = self.kinds[self.grid.starts[row] : self.grid.starts[row + 1]]
         return np.flatnonzero((kinds == DATE) | (kinds == CLOCK)).tolist()
 
@@ -169,8 +172,8 @@ def _is_total(text: str) -> bool:
     return 0 < len(text) < 40 and text[0].isalpha() and bool(TOTALS & set(words(text)[:1]))
 
 
-def _is_detail(row: list[str]) -> bool:
-    """Whether a header row gives units or formats rather than names."""
+def _is_unit_row(row: list[str]) -> bool:
+    """Return True if a header row gives units or formats, and not names."""
     cells = [cell for cell in row if cell]
     details = [
         parse_unit(c) or re.fullmatch(r"(?i)[\[(].*[\])]|[dmyhsjt:./ -]{5,}|avg|smp|tot", c) for c in cells
@@ -179,8 +182,8 @@ def _is_detail(row: list[str]) -> bool:
     return any(details) and not is_named and 2 * sum(map(bool, details)) >= len(cells)
 
 
-def _header(layout: _Layout, first: int, floor: int) -> list[int]:
-    """The header rows above the reading in row `first`, and not above row `floor`."""
+def _header_rows(layout: _Layout, first: int, floor: int) -> list[int]:
+    """Return the header rows that stand above row `first`, looking no higher than row `floor`."""
     rows: list[int] = []
     for row in range(first - 1, max(floor, first - 20) - 1, -1):
         cells = layout.grid.row(row)
@@ -197,7 +200,7 @@ def _header(layout: _Layout, first: int, floor: int) -> list[int]:
 
 
 def find_tables(grid: Grid, notes: Notes) -> list[Table]:
-    """Every table in the grid. A header that is repeated, as on each page, does not start a new one."""
+    """Return every table in the grid. A repeated header, as on each page, does not start a new one."""
     grid = with_days_carried(with_months_dated(grid))
     layout = _Layout(grid)
     if layout.across is not None:
@@ -209,13 +212,13 @@ def find_tables(grid: Grid, notes: Notes) -> list[Table]:
     if not len(data):
         return []
     require_width(grid.name, layout.widths[data].max())
-    headers = {0: _header(layout, data[0], 0)}
+    headers = {0: _header_rows(layout, data[0], 0)}
     repeated: list[int] = []
-    names = _main_row(grid, headers[0])
+    names = _column_names(grid, headers[0])
     others = np.cumsum(~layout.is_data & (layout.filled > 1))
     for at in np.flatnonzero(np.diff(others[data])) + 1:
-        header = _header(layout, data[at], data[at - 1] + 1)
-        new = _main_row(grid, header)
+        header = _header_rows(layout, data[at], data[at - 1] + 1)
+        new = _column_names(grid, header)
         if new == names:
             repeated += header
         elif new and _is_new_table(layout, data[at - 1], data[at], names, new):
@@ -226,36 +229,39 @@ def find_tables(grid: Grid, notes: Notes) -> list[Table]:
     is_spare[[row for header in (repeated, *headers.values()) for row in header]] = False
     tables = []
     for (first, header), stop in zip(headers.items(), [*list(headers)[1:], len(data)], strict=True):
-        table = _table(layout, header, data[first:stop], is_spare)
+        table = _build_table(layout, header, data[first:stop], is_spare)
         table.notes.include(notes)
         tables.append(table)
     return tables
 
 
-def _main_row(grid: Grid, header: list[int]) -> list[str]:
+def _column_names(grid: Grid, header: list[int]) -> list[str]:
+    """Return the column names: the last header row that does not give units or formats."""
     rows = [grid.row(row) for row in header]
-    return next((row for row in reversed(rows) if not _is_detail(row)), rows[-1] if rows else [])
+    return next((row for row in reversed(rows) if not _is_unit_row(row)), rows[-1] if rows else [])
 
 
 def _is_new_table(layout: _Layout, before: int, after: int, names: list[str], new: list[str]) -> bool:
+    """Return True if the text between two rows of readings is the header of another table."""
     if not names or {fold(name) for name in names if name} & set(map(fold, new)):
         return True
-    shapes = [(layout.widths[row], layout.signature(row)) for row in (before, after)]
+    shapes = [(layout.widths[row], layout.time_columns(row)) for row in (before, after)]
     has_number = NUMBER in [kind_of(shape_of(cell)) for cell in new]
     return shapes[0] != shapes[1] or (not has_number and bool(TIME & set(words(" ".join(new)))))
 
 
-def _table(layout: _Layout, header: list[int], rows: np.ndarray, is_spare: np.ndarray) -> Table:
+def _build_table(layout: _Layout, header: list[int], rows: np.ndarray, is_spare: np.ndarray) -> Table:
+    """Build a table from its header rows and its rows of readings. `is_spare` marks all other filled rows."""
     grid = layout.grid
-    labels, names = [grid.row(row) for row in header], _main_row(grid, header)
+    labels, names = [grid.row(row) for row in header], _column_names(grid, header)
     main = max((at for at, row in enumerate(labels) if row == names), default=0)
     width = int(np.median(layout.widths[rows]) + 0.5)
-    if len(names) == width - 1 and layout.signature(rows[0]) == [0, 1] and len(grid.row(rows[0])) == width:
+    if len(names) == width - 1 and layout.time_columns(rows[0]) == [0, 1] and len(grid.row(rows[0])) == width:
         names = [names[0], *names]  # split at spaces, one name stands over the date and the time
     require_width(grid.name, len(names))
     # Short rows under a wide header are filled with blanks.
     Budget(grid.cells.text.nbytes).spend(grid.name, 0, len(names) * len(rows))
-    columns, groups = [], _groups(labels[main - 1] if main else [], len(names) or width)
+    columns, groups = [], _spread_titles(labels[main - 1] if main else [], len(names) or width)
     for at in range(len(names) or width):
         above, below = (
             tuple(row[at] for row in part if at < len(row) and row[at])
@@ -277,8 +283,8 @@ def _table(layout: _Layout, header: list[int], rows: np.ndarray, is_spare: np.nd
     return table
 
 
-def _groups(titles: list[str], width: int) -> list[str]:
-    """Each column's title, in a row whose titles stand over several columns, as merged cells do."""
+def _spread_titles(titles: list[str], width: int) -> list[str]:
+    """Spread the titles of merged header cells over the columns that they span."""
     places = [at for at, title in enumerate(titles) if title]
     if len(places) < 2 or np.diff(places).max() < 2:
         return [""] * width
@@ -286,14 +292,14 @@ def _groups(titles: list[str], width: int) -> list[str]:
 
 
 def _label_blocks(layout: _Layout, table: Table, is_spare: np.ndarray) -> None:
-    """Adds the column `block` if the rows go over the same times again. Titles are then no lost rows."""
+    """Add the column `block` if the rows repeat the same times, and do not report block titles as lost."""
     rows, lone = table.lines - 1, np.flatnonzero(is_spare & (layout.filled == 1))
     if not len(rows):
         return
     lone = lone[lone < rows[-1]][-limits.TABLES :]
     above = dict(zip(np.searchsorted(rows, lone).tolist(), lone.tolist(), strict=True))  # the nearest wins
     titles = {at: "".join(layout.grid.row(row)) for at, row in above.items()}
-    times = [table.columns[at].cells for at in layout.signature(rows[0]) if at < len(table.columns)]
+    times = [table.columns[at].cells for at in layout.time_columns(rows[0]) if at < len(table.columns)]
     if (labels := block_labels(times, rows, titles)) is not None:
         table.columns.append(Column(BLOCK, labels))
         for first, stop in zip(rows[:-1][np.diff(rows) > 1], rows[1:][np.diff(rows) > 1], strict=True):
@@ -303,6 +309,7 @@ def _label_blocks(layout: _Layout, table: Table, is_spare: np.ndarray) -> None:
 
 
 def _report_skipped(layout: _Layout, table: Table, is_spare: np.ndarray, first: int, last: int) -> None:
+    """Report the rows within a table that were left out: totals, and rows with no readable time."""
     is_near = np.zeros(len(is_spare), bool)
     is_near[first : last + 2] = True
     if totals := int((is_spare & is_near & layout.is_total).sum()):
@@ -323,7 +330,7 @@ def _report_skipped(layout: _Layout, table: Table, is_spare: np.ndarray, first: 
 
 
 def _check_widths(layout: _Layout, table: Table, rows: np.ndarray) -> None:
-    """Cells beyond the header mean that a row was split in the wrong places, so its values are not used."""
+    """Drop rows with more values than the header has names, since they were split in the wrong places."""
     width = len(table.columns)
     long = np.flatnonzero(layout.widths[rows] > width)
     is_value = np.r_[0, np.cumsum(layout.kinds > MISSING, dtype=np.int32)] if len(long) else np.zeros(1)

@@ -1,4 +1,4 @@
-"""Finds a series' files and opens their archives, within the limits. Nothing is written to disk."""
+"""Finds a series' files, and unpacks archives in memory, within the size limits."""
 
 import bz2
 import glob
@@ -18,13 +18,21 @@ from pipelines.ingest.tables.budget import Budget, too_large
 
 _STREAMS: dict[bytes, Any] = {b"\x1f\x8b": gzip.open, b"\xfd7zXZ": lzma.open}
 _STREAMS |= {b"BZh%d" % level: bz2.open for level in range(1, 10)}
-_DAMAGE = (OSError, EOFError, zlib.error, lzma.LZMAError, zipfile.BadZipFile, RuntimeError, ValueError)
+_ARCHIVE_ERRORS = (
+    OSError,
+    EOFError,
+    zlib.error,
+    lzma.LZMAError,
+    zipfile.BadZipFile,
+    RuntimeError,
+    ValueError,
+)
 _NOT_DATA = {".pdf", ".html", ".htm", ".xsl", ".xslt", ".xsd", ".md", ".png", ".jpg", ".doc", ".docx"}
 
 
 def find_files(patterns: list[str], folder: Path) -> list[Path]:
-    """The files that paths and globs name: in the order given, a glob's by name, and each once."""
-    found: dict[Path, Path] = {}
+    """Expand paths and globs relative to `folder`, in the order given and without duplicates."""
+    files: dict[Path, Path] = {}
     for pattern in patterns:
         # A site file written on Windows has backslashes.
         for spelling in (pattern, pattern.replace("\\", "/")):
@@ -35,15 +43,16 @@ def find_files(patterns: list[str], folder: Path) -> list[Path]:
                 f"{pattern}: no such file in {folder}. Correct the key file; paths in a site file are "
                 "relative to it."
             )
-        found |= {path.resolve(): path for path in matches}
-    if len(found) > limits.FILES:
+        files |= {path.resolve(): path for path in matches}
+    if len(files) > limits.FILES:
         raise InputError(
             f"{patterns[0]}: more than the limit of {limits.FILES:,} files. Narrow the key file."
         )
-    return list(found.values())
+    return list(files.values())
 
 
 def _matches(pattern: str, folder: Path) -> list[Path]:
+    """Return the files that one path or glob names, in natural order."""
     try:
         path = folder / Path(pattern).expanduser()
         if path.is_file():
@@ -54,16 +63,19 @@ def _matches(pattern: str, folder: Path) -> list[Path]:
     except (OSError, RuntimeError):
         return []
     # Excel leaves a ~$ file beside a workbook while it is open.
-    paths = [folder / name for name in sorted(names, key=_natural) if not Path(name).name.startswith("~$")]
+    paths = [
+        folder / name for name in sorted(names, key=_natural_sort_key) if not Path(name).name.startswith("~$")
+    ]
     return [path for path in paths if path.is_file()]
 
 
-def _natural(name: str) -> str:
+def _natural_sort_key(name: str) -> str:
+    """Return a sort key under which `file2` comes before `file10`."""
     return re.sub(r"\d+", lambda digits: digits[0].zfill(20), name)
 
 
 def unpack(path: Path, name: str) -> Iterator[tuple[str, bytes]]:
-    """The name and bytes of the file, or of each file inside it."""
+    """Yield the name and content of a file, or of each file inside it if it is an archive."""
     try:
         if path.stat().st_size > limits.FILE_BYTES:
             raise too_large(name, "the file is larger than", limits.FILE_BYTES)
@@ -74,12 +86,12 @@ def unpack(path: Path, name: str) -> Iterator[tuple[str, bytes]]:
 
 
 def is_workbook(data: bytes) -> bool:
-    """Whether these bytes, which `unpack` let through, are an xlsx file."""
+    """Return True if content from `unpack` is an xlsx workbook, the only zip that it leaves packed."""
     return data.startswith(b"PK\x03\x04")
 
 
 class _Unpacker:
-    """Keeps one allowance for everything inside a file, however it is nested."""
+    """Unpacks nested archives, and charges all of their members to one budget."""
 
     def __init__(self, packed_size: int) -> None:
         self.budget = Budget(packed_size)
@@ -94,10 +106,10 @@ class _Unpacker:
                 f"{name}: archives nest past the limit of {limits.ARCHIVE_DEPTH}. Unpack it first."
             )
         try:
-            inside = [(name, self._stream(name, opener, data))] if opener else self._zip(name, data)
+            inside = [(name, self._decompress(name, opener, data))] if opener else self._zip(name, data)
         except InputError:
             raise
-        except _DAMAGE as error:
+        except _ARCHIVE_ERRORS as error:
             raise InputError(
                 f"{name} is damaged, cut short or locked by a password ({error}). Download or save it again."
             ) from None
@@ -106,7 +118,7 @@ class _Unpacker:
         for member, content in inside or ():
             yield from self.members(member, content, depth + 1)
 
-    def _stream(self, name: str, opener: Any, data: bytes) -> bytes:
+    def _decompress(self, name: str, opener: Any, data: bytes) -> bytes:
         # A stream does not state its size. It is measured first, so that a refusal takes no memory.
         file: IO[bytes]
         with opener(io.BytesIO(data)) as file:
@@ -116,9 +128,9 @@ class _Unpacker:
             return file.read()
 
     def _zip(self, name: str, data: bytes) -> list[tuple[str, bytes]] | None:
-        """The members that may hold data, or None for a workbook."""
+        """Return the members of a zip file that may hold data, or None if it is a workbook."""
         with zipfile.ZipFile(io.BytesIO(data)) as archive:
-            members = sorted(archive.infolist(), key=lambda member: _natural(member.filename))
+            members = sorted(archive.infolist(), key=lambda member: _natural_sort_key(member.filename))
             if len(members) > limits.FILES:
                 raise InputError(f"{name} holds more than the limit of {limits.FILES:,} files. Split it.")
             size = sum(member.file_size for member in members)

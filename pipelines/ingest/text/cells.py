@@ -1,7 +1,8 @@
-"""Cells of text, read by their shape.
+"""Columns of text cells, and their shapes.
 
-With every digit turned to 0, millions of cells have a handful of shapes. Patterns are matched once a
-shape, and the digits are then picked from known places with NumPy.
+A cell's shape is its text with every digit replaced by 0, so `2024-03-31` has the shape `0000-00-00`.
+Millions of cells have only a few shapes. A regular expression is therefore matched once for each shape, and
+NumPy then reads the digits from known positions.
 """
 
 import re
@@ -33,28 +34,28 @@ _BATCH = 200_000  # cells at a time, to keep copies small
 
 
 def plain(text: str) -> str:
-    """`text` with Western digits and signs."""
+    """Replace Persian, Arabic and full-width digits and signs with their ASCII equivalents."""
     return text.translate(_TO_PLAIN)
 
 
 def fold(text: str) -> str:
-    """`text` as names are compared: without case, accents or stray spaces."""
+    """Normalise text for comparison: lower case, with no accents and single spaces."""
     letters = unicodedata.normalize("NFKD", plain(text).casefold().translate(_SAME_LETTERS))
     return " ".join("".join(c for c in letters if not unicodedata.combining(c)).split())
 
 
 def words(text: str) -> list[str]:
-    """The folded words and numbers of a name, however they are joined: `HourUTC`, `start_time`."""
+    """Split a name into folded words and numbers, whether it is written `HourUTC` or `start_time`."""
     return re.findall(r"[^\W\d_]+|\d+", fold(re.sub(r"(?<=[a-z]{2})(?=[A-Z])", " ", text)))
 
 
 def shape_of(text: str) -> str:
-    """The shape of one cell."""
+    """Return a cell's text, trimmed, with every digit replaced by 0."""
     return re.sub("[1-9]", "0", plain(text.strip(_PADDING)))
 
 
 def cell_text(value: Any) -> str:
-    """A value from a workbook or from JSON, as text would have it."""
+    """Format a value from a workbook or from JSON as a CSV file would hold it."""
     if value is None:
         return ""
     if isinstance(value, float):
@@ -69,7 +70,7 @@ def cell_text(value: Any) -> str:
 
 
 def _buffers(text: pa.Array) -> tuple[np.ndarray, np.ndarray]:
-    """Where each cell starts, and the bytes of them all, without a copy of the bytes."""
+    """Return each cell's byte offset, and a view of the bytes of all the cells."""
     _, offsets, data = text.buffers()
     starts = np.frombuffer(offsets, np.int64)[text.offset : text.offset + len(text) + 1]
     return starts - starts[0] if starts[0] else starts, np.frombuffer(data or b"", np.uint8)[
@@ -78,14 +79,14 @@ def _buffers(text: pa.Array) -> tuple[np.ndarray, np.ndarray]:
 
 
 class Cells:
-    """A column of text, or all the cells of a file."""
+    """A sequence of text cells: one column, or all the cells of a file, row by row."""
 
     def __init__(self, text: pa.Array) -> None:
         self.text = text
 
     @classmethod
     def of(cls, text: pa.Array | Sequence[str]) -> "Cells":
-        """Cells without their padding. A null becomes a blank."""
+        """Build cells from text, trimming spaces and quotes. A null becomes a blank."""
         array = (
             text.cast(pa.large_string()) if isinstance(text, pa.Array) else pa.array(text, pa.large_string())
         )
@@ -98,7 +99,7 @@ class Cells:
         return str(self.text[int(row)].as_py())
 
     def take(self, rows: np.ndarray) -> "Cells":
-        """These rows. A negative one is a blank."""
+        """Select cells by index. A negative index gives a blank."""
         is_blank = rows < 0
         if is_blank.any():
             return Cells(self.text.take(pa.array(rows, mask=is_blank)).fill_null(""))
@@ -111,20 +112,20 @@ class Cells:
         return taken
 
     def sample(self, size: int = 200) -> "Cells":
-        """Rows from all over the column."""
+        """Return a seeded random sample of at most `size` cells, in their original order."""
         if len(self) <= size:
             return self
         return self.take(np.sort(np.random.default_rng(0).choice(len(self), size, replace=False)))
 
     @cached_property
     def distinct(self) -> tuple[list[str], np.ndarray]:
-        """The different texts, and which of them each row holds."""
+        """The distinct texts, and each cell's index among them."""
         encoded = self.text.dictionary_encode()
         return encoded.dictionary.to_pylist(), encoded.indices.to_numpy()
 
     @cached_property
     def plain(self) -> pa.Array:
-        """The cells with Western digits and signs."""
+        """The cells with ASCII digits and signs."""
         text, data = self.text, _buffers(self.text)[1]
         if data.max(initial=0) > 127:
             raw = data.tobytes()
@@ -135,7 +136,7 @@ class Cells:
 
     @cached_property
     def shapes(self) -> tuple[list[str], np.ndarray]:
-        """The different shapes, and which of them each row has."""
+        """The distinct shapes, and each cell's index among them."""
         places: dict[str, int] = {}
         codes = np.zeros(len(self), np.int32)
         for first in range(0, len(self), _BATCH):
@@ -145,13 +146,13 @@ class Cells:
             codes[first : first + _BATCH] = np.array([places.setdefault(s, len(places)) for s in shapes])[own]
         return list(places), codes.astype(np.min_scalar_type(len(places)))
 
-    def per_shape(self, judge: Callable[[str], Any], dtype: Any = bool) -> np.ndarray:
-        """What `judge` makes of each row's shape."""
+    def per_shape(self, function: Callable[[str], Any], dtype: Any = bool) -> np.ndarray:
+        """Apply `function` once to each distinct shape, and return its result for every cell."""
         shapes, codes = self.shapes
-        return np.array([judge(shape) for shape in shapes], dtype)[codes]
+        return np.array([function(shape) for shape in shapes], dtype)[codes]
 
     def by_shape(self) -> Iterator[tuple[str, np.ndarray, Callable[[int, int], np.ndarray]]]:
-        """Each shape, its rows, and a function that reads the digits between two places of the shape."""
+        """Yield each shape, its rows, and a function that reads the integer between two of its positions."""
         shapes, codes = self.shapes
         starts, data = _buffers(self.plain)
         order = np.argsort(codes, kind="stable")

@@ -1,4 +1,4 @@
-"""Dates and times as they are written, taken apart. Times are in whole seconds throughout the package."""
+"""Parses time stamps into date, time of day and UTC offset. Times are in whole seconds."""
 
 import re
 from dataclasses import dataclass
@@ -10,9 +10,9 @@ from pipelines.ingest.text.cells import Cells
 from pipelines.ingest.text.months import month_number, month_numbers
 
 MINUTE, HOUR, DAY = 60, 3600, 86400
-# Stands for a time, or a part of one, that is not there.
+# Marks a missing time, or a missing field of one, in an array of integers.
 NONE = -(2**31)
-# How a date's three numbers are ordered. The last two leave day and month open.
+# The order of a date's three numbers. With slashes or dots, either the day or the month may come first.
 KNOWN, SLASHED, DOTTED = 1, 2, 3
 
 _WORD = r"[^\W\d_]"
@@ -25,15 +25,15 @@ _DATES = (
     rf"(?P<name>{_WORD}{{3,14}})\.?[-/ ](?P<day>00?)(?:st|nd|rd|th)?(?:, ?|[-/ ])(?P<year>0000|00)",
     rf"(?P<year>0000)\.?(?: m\.)?[-/ ](?P<name>{_WORD}{{3,14}})\.?[-/ ](?P<day>00?)(?:\.| d\.)?",
 )
-_HALF = r"(?P<half>[ap]\.? ?m\.?|ق\.?ظ\.?|ب\.?ظ\.?|ص|م)"
+_AM_OR_PM = r"(?P<half>[ap]\.? ?m\.?|ق\.?ظ\.?|ب\.?ظ\.?|ص|م)"
 _SECONDS = r"(?P<seconds>00?)(?:[.,:](?P<fraction>0)0*|\.$)?"
 # Markets write the two passes of the repeated hour as 2A:00 and 2B:00.
 _CLOCK = (
     rf"(?P<hour>00?)(?:(?:[ab]?:|h)(?P<minute>00?)(?::{_SECONDS})?|h|(?= ?[ap]\.?m))"
-    rf"(?: ?{_HALF}| ?uhr| ?h)?"
+    rf"(?: ?{_AM_OR_PM}| ?uhr| ?h)?"
 )
 # After a date, digits can only be a time, so looser spellings are safe.
-_LOOSE_CLOCK = rf"(?P<hour>00?)(?:[.-]?(?P<minute>00)(?:[.-]?{_SECONDS})?)?(?: ?{_HALF})?"
+_LOOSE_CLOCK = rf"(?P<hour>00?)(?:[.-]?(?P<minute>00)(?:[.-]?{_SECONDS})?)?(?: ?{_AM_OR_PM})?"
 _ZONE = (
     r"(?: ?\(?(?P<zone>z|ut|utc|gmt|[a-z]{1,3}[sde]t|mes?z|msk)?"
     r"(?: ?(?P<sign>[+-])(?P<zone_hour>00?)(?::?(?P<zone_minute>00))?)?\)?"
@@ -45,6 +45,7 @@ _RANGE = re.compile(r" ?(?:-|~|/|->) ?| (?:to|bis|à|a|tot|til|تا) ", re.IGNOR
 
 @lru_cache(maxsize=1)
 def _patterns() -> list[re.Pattern[str]]:
+    """Compile the regular expressions of all supported date and time formats, which match shapes."""
     compact = r"(?P<year>0000)(?P<month>00)(?P<day>00)"
     forms = [rf"{_WEEKDAY}{date}(?:(?!0){_JOIN}{_CLOCK}{_ZONE})?" for date in _DATES]
     forms += [rf"{date}(?!0){_JOIN}{_LOOSE_CLOCK}{_ZONE}" for date in (*_DATES[:3], compact)]
@@ -56,46 +57,51 @@ def _patterns() -> list[re.Pattern[str]]:
     return [re.compile(form, re.IGNORECASE) for form in forms]
 
 
-def _moment(shape: str, first: int, stop: int) -> re.Match[str] | None:
+def _match_stamp(shape: str, first: int, stop: int) -> re.Match[str] | None:
+    """Match one date or time against `shape[first:stop]`."""
     for pattern in _patterns():
-        if found := pattern.fullmatch(shape, first, stop):
-            name = found.groupdict().get("name")
+        if matched := pattern.fullmatch(shape, first, stop):
+            name = matched.groupdict().get("name")
             if name is None or month_number(name):
-                return found
+                return matched
     return None
 
 
 @lru_cache(maxsize=8192)
 def match(shape: str) -> tuple[re.Match[str], ...]:
-    """The moment that a shape holds, or the two ends of a range, or nothing."""
+    """Match a shape as a time stamp. Return one match, two for the ends of a range, or none."""
     if len(shape) > 90 or "0" not in shape or re.fullmatch(r"[-+]?0*[.,]?0*", shape):
         return ()
     if hours := re.fullmatch(r"(?P<hour>00?)( ?- ?)00?", shape):
         last = re.compile("(?P<hour>00?)").fullmatch(shape, hours.end(2))
         return (hours, last) if last else ()
-    whole = _moment(shape, 0, len(shape))
+    whole = _match_stamp(shape, 0, len(shape))
     if whole and whole.groupdict().get("year") and not (whole.groupdict().get("sign") and " - " in shape):
         return (whole,)
     for dash in _RANGE.finditer(shape):
-        start, end = _moment(shape, 0, dash.start()), _moment(shape, dash.end(), len(shape))
+        start, end = _match_stamp(shape, 0, dash.start()), _match_stamp(shape, dash.end(), len(shape))
         if start and end and bool(start.groupdict().get("hour")) == bool(end.groupdict().get("hour")):
             return (start, end)
     return (whole,) if whole else ()
 
 
 def has_date(shape: str) -> bool:
-    """Whether the shape holds a date."""
-    return any(found.groupdict().get("year") for found in match(shape)[:1])
+    """Return True if the shape contains a date."""
+    return any(matched.groupdict().get("year") for matched in match(shape)[:1])
 
 
 def has_clock(shape: str) -> bool:
-    """Whether the shape holds a time of day."""
-    return any(found.groupdict().get("hour") for found in match(shape)[:1])
+    """Return True if the shape contains a time of day."""
+    return any(matched.groupdict().get("hour") for matched in match(shape)[:1])
 
 
 @dataclass
 class Stamps:
-    """The parts of each row's time. `month` and `day` are as written: `order` says if they may be swapped."""
+    """The fields of each row's time stamp.
+
+    `month` and `day` are as written. `order` is `KNOWN` where the format fixes which is which, `SLASHED` or
+    `DOTTED` where they may have to be swapped, and 0 where there is no date.
+    """
 
     order: np.ndarray
     year: np.ndarray
@@ -106,22 +112,25 @@ class Stamps:
 
     @classmethod
     def blank(cls, size: int) -> "Stamps":
-        """Rows with neither date nor time."""
+        """Return `size` rows with neither date nor time."""
         date = (np.zeros(size, np.int16) for _ in range(3))
         return cls(np.zeros(size, np.int8), *date, *(np.full(size, NONE, np.int32) for _ in range(2)))
 
 
 def read_stamps(cells: Cells, abbreviations: dict[str, int]) -> tuple[Stamps, Stamps | None]:
-    """Each cell's moment and, where cells hold ranges, their ends."""
+    """Parse each cell's time stamp and, where cells hold ranges, their ends.
+
+    `abbreviations` maps names such as CET to seconds east of UTC.
+    """
     ends = [Stamps.blank(len(cells))]
-    names = {found.groupdict().get("name") for shape in cells.shapes[0] for found in match(shape)}
+    names = {matched.groupdict().get("name") for shape in cells.shapes[0] for matched in match(shape)}
     months = month_numbers([name for name in names if name])
     for shape, rows, digits in cells.by_shape():
-        for side, found in enumerate(match(shape)):
+        for side, matched in enumerate(match(shape)):
             if side == len(ends):
                 ends.append(Stamps.blank(len(cells)))
-            text = {key: value for key, value in found.groupdict().items() if value}
-            parts = {key: digits(*found.span(key)) for key, value in text.items() if value[0] == "0"}
+            text = {key: value for key, value in matched.groupdict().items() if value}
+            parts = {key: digits(*matched.span(key)) for key, value in text.items() if value[0] == "0"}
             if "name" in text:
                 parts["month"] = np.full(len(rows), months[text["name"]])
             _fill_date(ends[side], rows, text, parts)
@@ -130,6 +139,7 @@ def read_stamps(cells: Cells, abbreviations: dict[str, int]) -> tuple[Stamps, St
 
 
 def _fill_date(stamps: Stamps, rows: np.ndarray, text: dict[str, str], parts: dict[str, np.ndarray]) -> None:
+    """Store the date fields of the rows that share one shape."""
     if "year" not in parts:
         return
     stamps.year[rows] = parts["year"]
@@ -152,6 +162,7 @@ def _fill_clock(
     parts: dict[str, np.ndarray],
     abbreviations: dict[str, int],
 ) -> None:
+    """Store the time of day and the UTC offset of the rows that share one shape."""
     if "hour" not in parts:
         return
     hour, minute, seconds = parts["hour"], parts.get("minute", 0), parts.get("seconds", 0)
@@ -169,7 +180,7 @@ def _fill_clock(
 
 
 def _range_or_offset(stamps: Stamps) -> tuple[Stamps, Stamps | None]:
-    """`01:00-02:00` after a date is a range, not an offset, if its second half moves with the first."""
+    """Read `01:00-02:00` after a date as a range, not a UTC offset, if its second part varies by row."""
     rows = np.flatnonzero((stamps.offset != NONE) & (stamps.offset <= 0))[:500]
     clocks, ends = stamps.clock[rows], -stamps.offset[rows]
     lengths = (ends - clocks) % DAY

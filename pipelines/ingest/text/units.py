@@ -1,4 +1,4 @@
-"""Units as files spell them, and their factors to kW, prices per kWh, m/s, degC and W/m2."""
+"""Parses units as files spell them, and gives their factors to kW, prices per kWh, m/s, degC and W/m2."""
 
 import re
 from contextlib import suppress
@@ -10,18 +10,21 @@ from pipelines.ingest.text.cells import fold, plain
 
 @dataclass(frozen=True)
 class Unit:
-    """A value times `factor`, plus `shift`, is in the standard unit of its `measure`."""
+    """A unit, and its conversion: value in the standard unit = value x `factor` + `shift`.
+
+    `measure` is the physical quantity, such as power or energy. `STANDARD` gives the standard unit of each.
+    """
 
     text: str
     measure: str
     factor: float = 1.0
     shift: float = 0.0
     currency: str | None = None
-    is_partial: bool = False  # money, with no word of what it buys
+    is_partial: bool = False  # a price that states its currency, but not per kWh or per MWh
 
     @property
     def is_volume(self) -> bool:
-        """Whether it is one in which gas is metered."""
+        """Whether it is a unit of volume in which gas is metered."""
         return fold(self.text) in ("m3", "nm3", "ft3", "ccf")
 
 
@@ -113,7 +116,7 @@ _JOINED = re.compile(
 
 @lru_cache(maxsize=4096)
 def parse_unit(text: str) -> Unit | None:
-    """The unit that the whole of `text` spells, if any."""
+    """Return the unit that the whole of `text` spells, or None."""
     text = text.strip().strip("[]()").strip()
     with suppress(UnicodeError):  # UTF-8 that a spreadsheet opened as a code page, and saved again
         text = text.encode("cp1252").decode()
@@ -126,22 +129,33 @@ def parse_unit(text: str) -> Unit | None:
         return Unit(text, "temperature", *_DEGREES[degrees[1] or degrees[2] or degrees[3]])
     if key in _SIMPLE:
         return Unit(text, *_SIMPLE[key])
-    top, *below = key.split("/")
-    if top in _SIMPLE and below in (["kvar"], ["kvarh"]):  # one column for active and reactive rows
-        return Unit(text, *_SIMPLE[top])
-    if top in _MONEY and top != "p" and not below:
-        return Unit(text, "money", _MONEY[top][1], currency=_MONEY[top][0] or None)
-    is_money = top in (*_MONEY, "", "price") or bool(re.match("[A-Z]{3}/", text) and top not in _SIMPLE)
-    if is_money and len(below) == 1 and (per := _SIMPLE.get(below[0])) and per[0] in ("energy", "mass"):
-        currency, size = _MONEY.get(top, ("", 1.0))
+    numerator, *denominators = key.split("/")
+    if numerator in _SIMPLE and denominators in (
+        ["kvar"],
+        ["kvarh"],
+    ):  # one column for active and reactive rows
+        return Unit(text, *_SIMPLE[numerator])
+    if numerator in _MONEY and numerator != "p" and not denominators:
+        return Unit(text, "money", _MONEY[numerator][1], currency=_MONEY[numerator][0] or None)
+    is_money = numerator in (*_MONEY, "", "price") or bool(
+        re.match("[A-Z]{3}/", text) and numerator not in _SIMPLE
+    )
+    if (
+        is_money
+        and len(denominators) == 1
+        and (per := _SIMPLE.get(denominators[0]))
+        and per[0] in ("energy", "mass")
+    ):
+        currency, size = _MONEY.get(numerator, ("", 1.0))
         measure = "price" if per[0] == "energy" else "price per kg"
         return Unit(text, measure, size / per[1], currency=currency or None)
-    return _ratio(text, top, below) if top in _SIMPLE and below else None
+    return _parse_quotient(text, numerator, denominators) if numerator in _SIMPLE and denominators else None
 
 
-def _ratio(text: str, top: str, below: list[str]) -> Unit | None:
-    measure, factor = _SIMPLE[top]
-    for part in below:
+def _parse_quotient(text: str, numerator: str, denominators: list[str]) -> Unit | None:
+    """Parse a quotient such as kWh/h, W/m2 or g/kWh from its numerator and denominators."""
+    measure, factor = _SIMPLE[numerator]
+    for part in denominators:
         minutes = re.fullmatch(r"([1-9]\d{0,2})min", part)
         if measure in RATE_OF and (minutes or part in _HOURS):
             measure, factor = RATE_OF[measure], factor / (int(minutes[1]) / 60 if minutes else _HOURS[part])
@@ -158,9 +172,11 @@ def _ratio(text: str, top: str, below: list[str]) -> Unit | None:
 
 
 def unit_in(name: str) -> Unit | None:
-    """The unit in a column's name: `Power [kW]`, `Import T1 kWh`, `price_eur_per_mwh`."""
+    """Find the unit in a column's name, as in `Power [kW]`, `Import T1 kWh` or `price_eur_per_mwh`."""
     name = plain(name[:200])
-    found = [unit for text in re.findall(r"[\[(]([^\[\]()]+)[\])]", name)[::-1] if (unit := parse_unit(text))]
+    candidates = [
+        unit for text in re.findall(r"[\[(]([^\[\]()]+)[\])]", name)[::-1] if (unit := parse_unit(text))
+    ]
     ratings: list[Unit] = []  # `2 MW` in `Turbine 2 MW output kW`; the unit only if there is no other
     pieces = list(re.finditer(r"[^\s_,;:\[\]()]+", re.sub(r"(?<=[^\W\d]{2})[-.](?=[^\W\d])", "_", name)))
     for size in (4, 3, 2, 1):
@@ -172,26 +188,28 @@ def unit_in(name: str) -> Unit | None:
                 or parse_unit(as_ratio)
                 or (_after_slash(text, name[: first.start()]) if size == 1 else None)
             )
-            if unit and _is_meant(unit, name[: first.start()], last is pieces[-1]):
+            if unit and _is_used_as_unit(unit, name[: first.start()], last is pieces[-1]):
                 follows_number = re.search(r"(?:^|[\s(\[])[\d.,]+ $", name[: first.start()])
-                (ratings if follows_number else found).append(unit)
+                (ratings if follows_number else candidates).append(unit)
     joined = _JOINED.search(name)
-    found += [unit] if joined and (unit := parse_unit(joined[joined.lastindex or 0])) else []
+    candidates += [unit] if joined and (unit := parse_unit(joined[joined.lastindex or 0])) else []
     # Money alone, or a sign such as %, says less than a full unit beside it.
     vague = ("money", "other", "share", "direction")
     # In `Energy Wh (C)` the letter is a phase.
     letters = ("c", "f", "k")
-    return min(found + ratings, key=lambda u: (u.measure in vague, u.text.lower() in letters), default=None)
+    return min(
+        candidates + ratings, key=lambda u: (u.measure in vague, u.text.lower() in letters), default=None
+    )
 
 
 def _after_slash(text: str, before: str) -> Unit | None:
-    """`Power/kW` is in kW, but `[W/MWh]` is a ratio."""
+    """Return the unit after a slash, as in `Power/kW`, but not the denominator of `[W/MWh]`."""
     top, _, below = text.partition("/")
     return None if before.endswith(("[", "(")) and parse_unit(top) else parse_unit(below)
 
 
-def _is_meant(unit: Unit, before: str, is_last: bool) -> bool:
-    """Outside brackets, short words are more often a phase, a building or a transformer than a unit."""
+def _is_used_as_unit(unit: Unit, before: str, is_last: bool) -> bool:
+    """Return True if a word outside brackets is a unit, and not the name of a phase or a building."""
     text = unit.text.lower()
     if unit.measure == "temperature" and text in ("c", "f", "k"):
         return is_last and bool(re.search(r"(?i)temp|dew|^t[\d_ ]", before))

@@ -1,4 +1,4 @@
-"""Calendar days from the parts of dates. Whether the day or the month comes first is never guessed."""
+"""Converts date fields to calendar days. An order of day and month that is in doubt is an error."""
 
 from dataclasses import dataclass
 
@@ -14,20 +14,23 @@ _SOLAR_YEARS = (1340, 1440)
 _SPREADSHEET_EPOCH_DAYS = 25569
 
 
-class OpenOrderError(InputError):
-    """The dates read as well with the day first as with the month first."""
+class AmbiguousDateError(InputError):
+    """The dates are equally valid with the day first and with the month first."""
 
 
 @dataclass(frozen=True)
 class Days:
-    """Days since 1970, or NONE. `day_first` is what the dates themselves showed, if anything."""
+    """Each row's date in days since 1970, or NONE.
+
+    `day_first` is the order that was used, or None if it makes no difference.
+    """
 
     numbers: np.ndarray
     day_first: bool | None = None
 
 
 def day_numbers(year: np.ndarray, month: np.ndarray, day: np.ndarray) -> np.ndarray:
-    """Days since 1970, or NONE for a date that does not exist. Years near 1400 are Solar Hijri."""
+    """Convert dates to days since 1970, or NONE if they do not exist. Years near 1400 are Solar Hijri."""
     year, month, day = (np.asarray(part, np.int64) for part in (year, month, day))
     year = np.where(year < 100, year + np.where(year < 70, 2000, 1900), year)
     months = ((year - 1970) * 12 + month - 1).astype("datetime64[M]")
@@ -42,33 +45,36 @@ def day_numbers(year: np.ndarray, month: np.ndarray, day: np.ndarray) -> np.ndar
 
 
 def _solar_month(year: np.ndarray, month: np.ndarray) -> np.ndarray:
-    """The first day of a Solar Hijri month: eight leap years in 33, and 1403 began on 20 March 2024."""
+    """Return the first day of a Solar Hijri month, in days since 1970.
+
+    It uses the arithmetic calendar, with eight leap years in 33. The year 1403 began on 20 March 2024.
+    """
     leap_days = (8 * year + 21) // 33 - (8 * 1403 + 21) // 33
     return np.asarray(19802 + 365 * (year - 1403) + leap_days + 30 * (month - 1) + np.minimum(month - 1, 6))
 
 
 def read_days(stamps: Stamps, day_first: bool | None, place: str, notes: Notes) -> Days:
-    """The day of each row. `place` names the file and an example for messages."""
+    """Return the date of each row. `place` gives the file and an example cell, for messages."""
     key = ((stamps.order.astype(np.int64) * 10_000 + stamps.year) * 100 + stamps.month) * 100 + stamps.day
     codes, dates = pd.factorize(key)
     order, year, month, day = dates // 10**8, dates // 10**4 % 10**4, dates // 100 % 100, dates % 100
-    is_open = order > KNOWN
+    is_ambiguous = order > KNOWN
     as_written = np.where(order > 0, day_numbers(year, month, day), NONE)
-    if not is_open.any():
+    if not is_ambiguous.any():
         return Days(as_written[codes])
-    readings = {True: as_written, False: np.where(is_open, day_numbers(year, day, month), as_written)}
+    readings = {True: as_written, False: np.where(is_ambiguous, day_numbers(year, day, month), as_written)}
     # Where a day holds many rows, days that follow one another are evidence. Single rows might be monthly.
     within_days = len(codes) > len(dates) or bool((stamps.clock > 0).any())
-    if day_first is None and within_days and (year[is_open] < 100).all():
-        year_first = np.where(is_open, day_numbers(day, month, year), as_written)
-        if _unbroken(year_first) and not any(map(_unbroken, readings.values())):
+    if day_first is None and within_days and (year[is_ambiguous] < 100).all():
+        year_first = np.where(is_ambiguous, day_numbers(day, month, year), as_written)
+        if _are_consecutive(year_first) and not any(map(_are_consecutive, readings.values())):
             notes.note("Dates read as year, month, day: only so do they follow one another.")
             return Days(year_first[codes])
     only = {
         first: int(((readings[first] != NONE) & (readings[not first] == NONE)).sum()) for first in readings
     }
     if day_first is None:
-        day_first = _shown_order(readings, only, order, within_days, place, notes)
+        day_first = _infer_day_first(readings, only, order, within_days, place, notes)
     elif only[not day_first] > only[day_first]:
         raise InputError(
             f"{place}: the dates have the {'month' if day_first else 'day'} first. "
@@ -79,12 +85,13 @@ def read_days(stamps: Stamps, day_first: bool | None, place: str, notes: Notes) 
     return Days(readings[day_first is not False][codes], day_first)
 
 
-def _unbroken(days: np.ndarray) -> bool:
+def _are_consecutive(days: np.ndarray) -> bool:
+    """Return True if the days are all valid and consecutive."""
     ordered = np.unique(days)
     return bool(len(ordered) > 1 and ordered[0] != NONE and np.diff(ordered).max() == 1)
 
 
-def _shown_order(
+def _infer_day_first(
     readings: dict[bool, np.ndarray],
     only: dict[bool, int],
     order: np.ndarray,
@@ -92,6 +99,11 @@ def _shown_order(
     place: str,
     notes: Notes,
 ) -> bool | None:
+    """Infer whether the day comes first, or raise `AmbiguousDateError`. Return None if both agree.
+
+    `readings` holds the dates read with the day first (True) and with the month first (False). `only` counts
+    the dates that are valid in that order alone.
+    """
     if only[True] or only[False]:
         if 5 * min(only.values()) > max(only.values()):
             raise InputError(
@@ -101,7 +113,7 @@ def _shown_order(
         return only[True] > only[False]
     if (readings[True] == readings[False]).all():
         return None
-    unbroken = [first for first, days in readings.items() if _unbroken(days[days != NONE])]
+    unbroken = [first for first, days in readings.items() if _are_consecutive(days[days != NONE])]
     if within_days and len(unbroken) == 1:
         first = "day" if unbroken[0] else "month"
         notes.note(f"Dates read with the {first} first: only so do they follow one another.")
@@ -109,16 +121,20 @@ def _shown_order(
     if (order == DOTTED).any() and not (order == SLASHED).any():
         notes.note("Dates with dots read with the day first.")
         return True
-    raise OpenOrderError(
+    raise AmbiguousDateError(
         f"{place}: the dates could have the day or the month first. "
         "Set day_first: true (03/04 is 3 April) or day_first: false (March 4) on the series."
     )
 
 
 def _refuse_swaps(days: np.ndarray, order: np.ndarray, swapped: np.ndarray, place: str) -> None:
-    """A spreadsheet in another locale converts the dates that it can, wrongly, and leaves the rest."""
+    """Refuse a file in which a spreadsheet swapped day and month wherever the day is 12 or less."""
     converted = order == KNOWN
-    if converted.any() and not _unbroken(days) and _unbroken(np.where(converted, swapped, days)):
+    if (
+        converted.any()
+        and not _are_consecutive(days)
+        and _are_consecutive(np.where(converted, swapped, days))
+    ):
         raise InputError(
             f"{place}: a spreadsheet seems to have swapped day and month in the first 12 days of each month. "
             "Use the file as it was downloaded."
@@ -126,14 +142,17 @@ def _refuse_swaps(days: np.ndarray, order: np.ndarray, swapped: np.ndarray, plac
 
 
 def from_number(values: np.ndarray, day_first: bool | None = None) -> tuple[np.ndarray, str] | None:
-    """Seconds since 1970 (NaN if unreadable) from times kept as numbers, and which kind they were."""
+    """Convert numeric times to seconds since 1970, with NaN if unreadable, and name their format.
+
+    The formats are digits such as 202403311400, spreadsheet serial days, and Unix time in s, ms, us or ns.
+    """
     known = values[np.isfinite(values)]
     if not len(known):
         return None
     size = float(np.median(known))
     for digits, clock_digits in ((8, 0), (10, 2), (12, 4), (14, 6)):
         if 13 * 10 ** (digits - 2) <= size < 22 * 10 ** (digits - 2):
-            seconds = _compact(values, clock_digits)
+            seconds = _from_digits(values, clock_digits)
             # Ten digits are also epoch seconds: of 2014 if read as a Solar Hijri date.
             if np.isfinite(seconds).sum() >= 0.9 * len(known) and (digits != 10 or size > 19.8e8):
                 return seconds, "digits" if clock_digits else "date digits"
@@ -153,7 +172,7 @@ def from_number(values: np.ndarray, day_first: bool | None = None) -> tuple[np.n
 
 
 def _year_last(values: np.ndarray, clock_digits: int, day_first: bool | None) -> np.ndarray | None:
-    """Times written ddmmyyyy or, if more of them exist so, mmddyyyy. A number has no leading zero."""
+    """Read times written as ddmmyyyy, or as mmddyyyy if more are valid so. A leading zero may be missing."""
     date, clock = np.divmod(values, 10**clock_digits)
     first, second, year = date // 10**6, date // 10**4 % 100, date % 10**4
     enough = 0.9 * np.isfinite(values).sum()
@@ -161,7 +180,7 @@ def _year_last(values: np.ndarray, clock_digits: int, day_first: bool | None) ->
         return None
     orders = [(second, first)] * (day_first is not False) + [(first, second)] * (not day_first)
     readings = (
-        _compact((year * 10**4 + month * 100 + day) * 10**clock_digits + clock, clock_digits)
+        _from_digits((year * 10**4 + month * 100 + day) * 10**clock_digits + clock, clock_digits)
         for month, day in orders
     )
     best = max(readings, key=lambda seconds: int(np.isfinite(seconds).sum()))
@@ -173,7 +192,8 @@ def _within_years(seconds: np.ndarray) -> np.ndarray:
     return np.where((years >= _FIRST_YEAR) & (years <= _LAST_YEAR), seconds, np.nan)
 
 
-def _compact(values: np.ndarray, clock_digits: int) -> np.ndarray:
+def _from_digits(values: np.ndarray, clock_digits: int) -> np.ndarray:
+    """Convert yyyymmdd, followed by `clock_digits` digits of hhmmss, to seconds since 1970."""
     whole = np.where((values > 0) & (values < 1e14), values, 0).astype(np.int64)
     date, clock = np.divmod(whole, 10**clock_digits)
     clock = clock * 10 ** (6 - clock_digits)

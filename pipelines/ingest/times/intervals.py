@@ -1,4 +1,4 @@
-"""From readings at instants to the intervals that they stand for."""
+"""Infers the interval that each reading stands for, from the spacing of the time stamps."""
 
 from dataclasses import dataclass, replace
 from datetime import UTC, tzinfo
@@ -11,12 +11,15 @@ from pipelines.ingest.times import zones
 
 _USUAL_STEPS = np.array([1, 2, 5, 10, 15, 20, 30, 60, 1440]) * MINUTE
 # Fewer equal spacings than this, between finer ones, are missing rows and not another step.
-_SETTLED_RUN = 6
+_SHORTEST_REGULAR_RUN = 6
 
 
 @dataclass(frozen=True)
 class Intervals:
-    """Values over spans that are in order and do not overlap. `known` is when each could first be read."""
+    """Values over ordered intervals that do not overlap.
+
+    `start`, `end` and `known` are in Unix seconds. `known` is the time at which each value became available.
+    """
 
     start: np.ndarray
     end: np.ndarray
@@ -27,27 +30,27 @@ class Intervals:
         return len(self.start)
 
     def take(self, rows: np.ndarray) -> "Intervals":
-        """These of them."""
+        """Select intervals by index or mask."""
         return Intervals(self.start[rows], self.end[rows], self.value[rows], self.known[rows])
 
     def scaled(self, factor: float) -> Self:
-        """The same, with every value times `factor`."""
+        """Return a copy with every value multiplied by `factor`."""
         return replace(self, value=self.value * factor)
 
     def where_known(self) -> "Intervals":
-        """Those that have a value."""
+        """Return the intervals whose value is finite."""
         is_known = np.isfinite(self.value)
         return self if is_known.all() else self.take(is_known)
 
 
 def runs(values: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """Where each run of equal values starts, and its length."""
+    """Run-length encode an array: return the first index and the length of each run of equal values."""
     first = np.flatnonzero(np.r_[True, values[1:] != values[:-1]]) if len(values) else np.zeros(0, int)
     return first, np.diff(np.r_[first, len(values)])
 
 
 def snapped(times: np.ndarray) -> np.ndarray:
-    """Times without a logger's jitter, and 23:59 as the midnight that it means."""
+    """Round a logger's jittered times to its step, and 23:59 to midnight. Irregular times are left alone."""
     spacings = np.diff(np.sort(times[:20_000]))
     if not spacings.any():
         return times
@@ -63,14 +66,17 @@ def snapped(times: np.ndarray) -> np.ndarray:
     )
 
 
-def _steps(spacings: np.ndarray) -> np.ndarray | None:
-    """The step in force at each spacing, shorter than it where rows are missing; None if irregular."""
+def _nominal_steps(spacings: np.ndarray) -> np.ndarray | None:
+    """Return the nominal step at each spacing between rows, or None if the times are irregular.
+
+    Where rows are missing, the step is shorter than the spacing.
+    """
     first, counts = runs(spacings)
     sizes, least = spacings[first], spacings.min()
     on_a_grid = not (spacings % least).any() and np.mean(spacings == least) >= 1 / 3
     if counts[counts > 1].sum() < len(spacings) / 2 and not on_a_grid:
         return None
-    is_step = (counts >= _SETTLED_RUN) | ((sizes == least) & (on_a_grid or counts.max() == 1))
+    is_step = (counts >= _SHORTEST_REGULAR_RUN) | ((sizes == least) & (on_a_grid or counts.max() == 1))
     is_step |= (counts > 1) & (sizes == sizes[counts > 1].min(initial=np.iinfo(np.int64).max))
     for edge, inner in ((0, 1), (-1, -2))[: 2 * (len(sizes) > 1)]:  # a short file that changes its step
         is_step[edge] |= sizes[edge] in _USUAL_STEPS[:-1] and (
@@ -87,12 +93,16 @@ def _steps(spacings: np.ndarray) -> np.ndarray | None:
 def spans(
     times: np.ndarray, stated: np.ndarray | None, is_end: bool, zone: tzinfo, lone_step: int
 ) -> tuple[np.ndarray, np.ndarray]:
-    """The start and end of the interval of each of these distinct, ordered times."""
+    """Return the start and end of each reading's interval, in Unix seconds.
+
+    `times` are distinct and ascending, and mark the intervals' ends if `is_end`. `stated` holds the lengths
+    that the file gives, if any. `lone_step` is the length to assume for a single reading.
+    """
     if stated is None and _are_months_apart(times):
         next_days = (zones.to_wall(times, zone) + DAY).astype("datetime64[s]")
         if (next_days == next_days.astype("datetime64[M]")).all():  # a month's last day stands for that month
             times, is_end = _instants(next_days, zone), True
-    if is_end:  # the mirror image of the same problem
+    if is_end:  # each interval reaches back from its time
         lengths = _lengths(times, zone, lone_step, backwards=True)
         return times - lengths, times
     lengths = _lengths(times, zone, lone_step, backwards=False)
@@ -118,13 +128,13 @@ def _are_months_apart(times: np.ndarray) -> bool:
 
 
 def _instants(wall: np.ndarray, zone: tzinfo) -> np.ndarray:
-    """The start of a skipped hour is the moment at which the clock jumps."""
+    """Convert wall-clock times to UTC. A skipped hour starts at the instant of the clock change."""
     shown, hour_later = (zones.instants(wall.astype(np.int64) + late, zone)[0] for late in (0, HOUR))
     return np.where(shown == NONE, hour_later, shown)
 
 
 def _month_lengths(times: np.ndarray, zone: tzinfo, backwards: bool) -> np.ndarray | None:
-    """Where all fall on one day of the month, the calendar gives the lengths, the last one's too."""
+    """Return each interval's length by the calendar, if all times fall on the same day of their months."""
     wall = zones.to_wall(times, zone).astype("datetime64[s]")
     months = wall.astype("datetime64[M]")
     into_month = wall - months
@@ -135,6 +145,7 @@ def _month_lengths(times: np.ndarray, zone: tzinfo, backwards: bool) -> np.ndarr
 
 
 def _lengths(times: np.ndarray, zone: tzinfo, lone_step: int, backwards: bool) -> np.ndarray:
+    """Infer each interval's length in seconds: the one after its time, or before it if `backwards`."""
     if len(times) == 1:
         return np.array([lone_step])
     spacings = np.diff(times)
@@ -151,7 +162,7 @@ def _lengths(times: np.ndarray, zone: tzinfo, lone_step: int, backwards: bool) -
     spacings, on_clock = spacings[order], on_clock[order]
     if len(np.unique(on_clock[:1000])) >= len(np.unique(spacings[:1000])):
         on_clock = spacings
-    steps = _steps(on_clock)
+    steps = _nominal_steps(on_clock)
     if steps is None:  # irregular: a reading stands until the next, unless the logger was plainly off
         typical = int(np.median(spacings))
         lengths = np.r_[np.where(spacings > max(10 * typical, HOUR), typical, spacings), typical]

@@ -1,6 +1,6 @@
-"""Columns beside a time that change what it means: AM or PM, an offset from UTC, and a duration.
+"""Reads the columns that qualify a time: AM or PM, an offset from UTC, and a duration.
 
-Each function amends the moment, and returns the columns that it used.
+Each public function updates the `Moment` in place, and returns the columns that it used.
 """
 
 import numpy as np
@@ -20,12 +20,15 @@ _ZONE_WORDS = {"timezone", "tz", "zeitzone"}
 
 
 def take_halves(table: Table, moment: Moment) -> list[Column]:
-    """Reads a twelve-hour clock whose AM and PM have a column of their own."""
+    """Convert a twelve-hour clock whose AM and PM stand in a column of their own."""
     for column in table.columns:
-        if column.kind != TEXT or not {_half(t) for t in column.cells.sample().distinct[0]} <= {"am", "pm"}:
+        if column.kind != TEXT or not {_am_or_pm(t) for t in column.cells.sample().distinct[0]} <= {
+            "am",
+            "pm",
+        }:
             continue
         texts, codes = column.cells.distinct
-        is_afternoon = np.array([_half(text) == "pm" for text in texts])[codes]
+        is_afternoon = np.array([_am_or_pm(text) == "pm" for text in texts])[codes]
         clock = moment.wall % DAY
         if (clock[moment.wall != NONE] < 13 * HOUR).all():
             moved = moment.wall - clock + clock % (12 * HOUR) + 12 * HOUR * is_afternoon
@@ -34,12 +37,12 @@ def take_halves(table: Table, moment: Moment) -> list[Column]:
     return []
 
 
-def _half(text: str) -> str:
+def _am_or_pm(text: str) -> str:
     return fold(text).replace(".", "").replace(" ", "")
 
 
 def take_offsets(table: Table, moment: Moment, abbreviations: dict[str, int]) -> list[Column]:
-    """Reads each row's offset from a column such as `EDT`, `+01:00` or `-5`."""
+    """Read each row's UTC offset from a column of values such as `EDT`, `+01:00` or `-5`."""
     for column in table.columns:
         if column in moment.columns or not column.words & {*_ZONE_WORDS, "zone", "offset"}:
             continue
@@ -57,7 +60,7 @@ def take_offsets(table: Table, moment: Moment, abbreviations: dict[str, int]) ->
 
 
 def _numbered_offsets(column: Column) -> np.ndarray:
-    """A bare number is an offset only under a name that says so: a zone 1 may be a part of a building."""
+    """Convert numeric UTC offsets to seconds. The name must say so, since a "zone" may be a room."""
     values = read_numbers(column.cells)[0]
     is_named = column.words & {*_ZONE_WORDS, "utc", "gmt"} or {"time", "zone"} <= column.words
     size = np.nanmax(np.abs(values), initial=0)
@@ -70,7 +73,7 @@ def _numbered_offsets(column: Column) -> np.ndarray:
 
 
 def take_durations(table: Table, moment: Moment) -> list[Column]:
-    """Reads each row's length from a column such as `PT15M` or `900`, if the rows' spacing bears it out."""
+    """Read each row's duration from values such as `PT15M` or `900`, if they agree with the spacing."""
     for column in table.columns:
         if not column.words & said.DURATION or len(column.cells.distinct[0]) > _MOST_DISTINCT:
             continue

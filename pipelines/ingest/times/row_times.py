@@ -1,4 +1,4 @@
-"""When each row of a table is: which moment starts it, in which zone, and at which instant."""
+"""Chooses a table's time column and its time zone, and converts each row's time to UTC."""
 
 import re
 from dataclasses import dataclass
@@ -31,10 +31,10 @@ class SkippedHourError(InputError):
 
 @dataclass(frozen=True)
 class Times:
-    """A table's times, as written."""
+    """A table's wall-clock times, with their zone and their meaning."""
 
     moment: Moment
-    columns: list[Column]  # all that tell the time, used or not
+    columns: list[Column]  # all the time columns, used or not
     zone: tzinfo
     zone_origin: str
     is_end: bool  # whether the times end their intervals
@@ -47,7 +47,7 @@ class Times:
 
 
 def read_times(table: Table, spec: SeriesSpec, site_zone: str, day_first: bool | None) -> Times:
-    """The times of a table. Series that read it alike share the work."""
+    """Return the times of a table. The result is cached for other series with the same settings."""
     key = (str(spec.time_column), day_first, spec.timezone, spec.stamp, spec.cumulative)
     if key not in table.known:
         table.known[key] = _read_times(table, spec, site_zone, day_first)
@@ -77,7 +77,7 @@ def _read_times(table: Table, spec: SeriesSpec, site_zone: str, day_first: bool 
     _move_late_midnights(moment)
     if not _is_absolute(moment):
         used += qualifiers.take_offsets(table, moment, abbreviations)
-    zone, origin = _zone(table, moment, spec, site_zone)
+    zone, origin = _choose_zone(table, moment, spec, site_zone)
     is_end = _is_end(table, moment, spec.stamp, bool(starts))
     if moment.length is None and not is_end and not spec.cumulative:
         used += qualifiers.take_durations(table, moment)
@@ -88,7 +88,7 @@ def _read_times(table: Table, spec: SeriesSpec, site_zone: str, day_first: bool 
 
 
 def _with_last_day(moment: Moment) -> np.ndarray:
-    """A period from 1 to 31 January includes the 31st, unless the next one begins on that day."""
+    """Lengthen date ranges by their last day, as for 1 to 31 January, unless the next begins on that day."""
     assert moment.length is not None
     ends = moment.wall + moment.length
     meets, follows = (np.isin(ends + days * DAY, moment.wall)[moment.length > 0].sum() for days in (0, 1))
@@ -98,7 +98,10 @@ def _with_last_day(moment: Moment) -> np.ndarray:
 
 
 def _are_bills(table: Table, moment: Moment) -> bool:
-    """Dates a month or more apart that are named as a bill's, or that wander as a meter reader's do."""
+    """Return True if the dates are those of bills or meter readings, which end their periods.
+
+    Such dates are about a month or more apart, and are either named so or fall on varying days of the month.
+    """
     if moment.has_clock or moment.words & said.START or len(moment.wall) > 5000:
         return False
     days = np.unique(moment.wall[moment.wall != NONE] // DAY).astype("datetime64[D]")
@@ -112,6 +115,7 @@ def _are_bills(table: Table, moment: Moment) -> bool:
 
 
 def _says_end(moment: Moment) -> bool:
+    """Return True if the column's name says that its times end their intervals."""
     last = moment.columns[-1].words
     return bool(last & said.END and not last & said.START) and moment.length is None and not moment.period
 
@@ -125,10 +129,12 @@ def _has_offsets(moment: Moment) -> bool:
 
 
 def _is_absolute(moment: Moment) -> bool:
+    """Return True if the times need no time zone: they have offsets, or are in UTC."""
     return _has_offsets(moment) or _header_zone(moment) == UTC
 
 
 def _lengths(start: Moment, ends: list[Moment]) -> np.ndarray | None:
+    """Return each row's duration in seconds, from the first usable column of end times."""
     for end in sorted(ends, key=lambda end: _is_absolute(end) != _is_absolute(start)):
         lengths = end.wall - start.wall
         if start.offset is not None and end.offset is not None and _has_offsets(start) and _has_offsets(end):
@@ -142,7 +148,7 @@ def _lengths(start: Moment, ends: list[Moment]) -> np.ndarray | None:
 
 
 def _move_late_midnights(moment: Moment) -> None:
-    """Some meters write 24:00 as 00:00 and keep the old date, so that 00:00 follows 23:45 on one day."""
+    """Move a 00:00 that follows 23:45 under the same date to the next day, since it means 24:00."""
     midnights = np.flatnonzero(moment.wall % DAY == 0)
     if not len(midnights) or not moment.has_clock:
         return
@@ -158,11 +164,16 @@ def _move_late_midnights(moment: Moment) -> None:
 
 
 def _is_pvgis(moment: Moment) -> bool:
-    """PVGIS alone writes times as 20200101:0010. They are UTC; the minute is a satellite's pass."""
+    """Return True for PVGIS times such as 20200101:0010, which are UTC. The minute is a satellite's pass."""
     return "00000000:0000" in moment.columns[0].cells.sample().shapes[0]
 
 
-def _zone(table: Table, moment: Moment, spec: SeriesSpec, site_zone: str) -> tuple[tzinfo, str]:
+def _choose_zone(table: Table, moment: Moment, spec: SeriesSpec, site_zone: str) -> tuple[tzinfo, str]:
+    """Return the time zone, and where it came from.
+
+    Offsets in the cells come first, then the series' `timezone`, then what the file states, then the site's
+    zone.
+    """
     if _is_pvgis(moment):
         moment.wall = np.where(moment.wall == NONE, NONE, moment.wall // HOUR * HOUR)
         moment.notes.note("PVGIS readings stand for the hour that they fall in.")
@@ -195,6 +206,7 @@ def _zone(table: Table, moment: Moment, spec: SeriesSpec, site_zone: str) -> tup
 
 
 def _is_end(table: Table, moment: Moment, stamp: str | None, has_start: bool) -> bool:
+    """Return True if the times mark the ends of their intervals."""
     if moment.length is not None or moment.period:
         return False
     if stamp:
@@ -214,37 +226,37 @@ def _is_end(table: Table, moment: Moment, stamp: str | None, has_start: bool) ->
 def instants(
     table: Table, times: Times, rows: np.ndarray, channels: np.ndarray, values: np.ndarray, notes: Notes
 ) -> np.ndarray:
-    """The instant of each of these rows, which run from old to new; NONE where there is none."""
+    """Return the Unix second of each of these rows, which run from old to new, or NONE if it has none."""
     moment = times.moment
     wall = moment.wall[rows]
     offset = moment.offset[rows] if moment.offset is not None else np.full(len(rows), NONE)
-    found = wall - offset
+    utc = wall - offset
     local = np.flatnonzero(offset == NONE)
     if not len(local):
-        return found
+        return utc
     wall, channels = wall[local], channels[local]
-    found[local] = zones.localise(wall, times.zone, channels, times.is_end)
+    utc[local] = zones.localise(wall, times.zone, channels, times.is_end)
     if moment.period and moment.days is not None:
-        found[local] = _counted(wall, found[local], moment.days[rows][local], moment.period, times.zone)
-    elif times.is_end:
-        found[local] = _ends(wall, found[local], times.zone, channels)
-    elif not moment.has_clock:  # a day begins even where its midnight is skipped
-        found[local] = np.where(
-            found[local] == NONE, zones.instants(wall + HOUR, times.zone)[0], found[local]
+        utc[local] = _correct_numbered_periods(
+            wall, utc[local], moment.days[rows][local], moment.period, times.zone
         )
-    skipped = np.flatnonzero((found == NONE) & np.isfinite(values))
+    elif times.is_end:
+        utc[local] = _correct_end_stamps(wall, utc[local], times.zone, channels)
+    elif not moment.has_clock:  # a day begins even where its midnight is skipped
+        utc[local] = np.where(utc[local] == NONE, zones.instants(wall + HOUR, times.zone)[0], utc[local])
+    skipped = np.flatnonzero((utc == NONE) & np.isfinite(values))
     if len(skipped):
         _report_skipped(table, times, rows[skipped], values[skipped], wall, notes)
     elif not moment.period:
-        _query_lost_hour(table, times, found[found != NONE], notes)
-    return found
+        _warn_of_unrepeated_hour(table, times, utc[utc != NONE], notes)
+    return utc
 
 
-def _query_lost_hour(table: Table, times: Times, found: np.ndarray, notes: Notes) -> None:
-    """A file on a clock that never changes lacks the repeated hour, and is an hour out all summer."""
-    steps = np.diff(found)
+def _warn_of_unrepeated_hour(table: Table, times: Times, utc: np.ndarray, notes: Notes) -> None:
+    """Warn if the autumn's repeated hour is absent, since the file may then keep standard time all year."""
+    steps = np.diff(utc)
     usual = np.median(steps[:1000][steps[:1000] > 0]) if (steps[:1000] > 0).any() else DAY
-    after = found[1:][steps == usual + HOUR]
+    after = utc[1:][steps == usual + HOUR]
     if usual <= HOUR and len(after):
         clock_steps = zones.to_wall(after, times.zone) - zones.to_wall(after - int(usual) - HOUR, times.zone)
         if len(lost := after[clock_steps == usual]):
@@ -254,38 +266,46 @@ def _query_lost_hour(table: Table, times: Times, found: np.ndarray, notes: Notes
             )
 
 
-def _faults(found: np.ndarray, channels: np.ndarray) -> int:
-    ordered = found[np.lexsort((found, channels))]
-    return int((found == NONE).sum() + (np.diff(ordered) != np.median(np.diff(ordered))).sum())
+def _count_irregularities(utc: np.ndarray, channels: np.ndarray) -> int:
+    """Count the times that do not exist, and the spacings that differ from the median."""
+    ordered = utc[np.lexsort((utc, channels))]
+    return int((utc == NONE).sum() + (np.diff(ordered) != np.median(np.diff(ordered))).sum())
 
 
-def _ends(wall: np.ndarray, found: np.ndarray, zone: tzinfo, channels: np.ndarray) -> np.ndarray:
-    """Some meters name an interval's end by the clock that ran at its start, such as 02:00 in spring."""
+def _correct_end_stamps(wall: np.ndarray, utc: np.ndarray, zone: tzinfo, channels: np.ndarray) -> np.ndarray:
+    """Correct end stamps written by the clock that ran at the interval's start, such as 02:00 in spring."""
     steps = np.diff(np.unique(wall))
-    if not len(steps) or (np.ptp(wall - found) == 0):
-        return found
+    if not len(steps) or (np.ptp(wall - utc) == 0):
+        return utc
     step = int(np.median(steps))
     starts = zones.localise(wall - step, zone, channels)
     other = np.where(starts == NONE, NONE, starts + step)
-    return other if step <= HOUR and _faults(other, channels) < _faults(found, channels) else found
+    return (
+        other
+        if step <= HOUR and _count_irregularities(other, channels) < _count_irregularities(utc, channels)
+        else utc
+    )
 
 
-def _counted(wall: np.ndarray, found: np.ndarray, days: np.ndarray, period: int, zone: tzinfo) -> np.ndarray:
-    """Markets number the periods of a day of 23 or 25 hours straight through; others follow the clock."""
+def _correct_numbered_periods(
+    wall: np.ndarray, utc: np.ndarray, days: np.ndarray, period: int, zone: tzinfo
+) -> np.ndarray:
+    """Correct period numbers that run straight through a day of 23 or 25 hours, as in electricity markets."""
     first, following = (zones.instants(day * DAY, zone)[0] for day in (days, days + 1))
     changes = (following - first != DAY) & (first != NONE) & (following != NONE)
     for day in np.unique(days[changes]):
         rows = np.flatnonzero(days == day)
         clock = wall[rows] - day * DAY
-        repeats_a_number = len(np.unique(found[rows])) > len(np.unique(clock))
+        repeats_a_number = len(np.unique(utc[rows])) > len(np.unique(clock))
         if clock.max() + period != DAY and not repeats_a_number:
-            found[rows] = first[rows] + clock
-    return found
+            utc[rows] = first[rows] + clock
+    return utc
 
 
 def _report_skipped(
     table: Table, times: Times, rows: np.ndarray, values: np.ndarray, wall: np.ndarray, notes: Notes
 ) -> None:
+    """Refuse, or warn of, readings in the hour that the clock skips in spring."""
     text = " ".join(column.cells[rows[0]] for column in times.moment.columns)
     message = (
         f"{table.place(rows[0])}: {quoted(text)} does not exist in {times.zone}, where the clock skips it"

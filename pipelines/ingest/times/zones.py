@@ -1,4 +1,4 @@
-"""Time zones: those that files state, and wall-clock times to instants."""
+"""Finds the time zone that a file states, and converts between wall-clock times and UTC."""
 
 import re
 from datetime import datetime, timedelta, timezone, tzinfo
@@ -41,13 +41,13 @@ _REGION = r"(?:Africa|America|Asia|Atlantic|Australia|Europe|Indian|Pacific|Etc|
 _OFFSET = r"([+-]) ?(\d\d?)(?::?(\d\d))?"
 
 
-def _fixed(seconds: float) -> tzinfo | None:
+def _fixed_offset(seconds: float) -> tzinfo | None:
     return timezone(timedelta(seconds=round(seconds))) if abs(seconds) <= 15 * HOUR else None
 
 
 @lru_cache(maxsize=16)
 def abbreviations(site_zone: str) -> dict[str, int]:
-    """Offsets in seconds. Some abbreviations, such as IST and CST, mean what they do at the site."""
+    """Map zone abbreviations to seconds east of UTC. The site's zone settles ones such as IST and CST."""
     known = {name: int(hours * HOUR) for name, hours in _OFFSET_HOURS.items()}
     for month in (1, 7):
         moment = datetime(2024, month, 15, tzinfo=ZoneInfo(site_zone))
@@ -56,15 +56,15 @@ def abbreviations(site_zone: str) -> dict[str, int]:
 
 
 def parse_zone(text: str) -> tzinfo | None:
-    """The zone that the whole of `text` names: `Europe/Oslo`, `UTC`, `UTC+1`, `+03:30` or `EST`."""
+    """Return the zone that the whole of `text` names: `Europe/Oslo`, `UTC`, `UTC+1`, `+03:30` or `EST`."""
     text = text.strip()
-    if found := re.fullmatch(rf"(?:UTC|GMT)? ?{_OFFSET}", text, re.IGNORECASE):
-        return _fixed(int(f"{found[1]}1") * (int(found[2]) * HOUR + int(found[3] or 0) * MINUTE))
+    if match := re.fullmatch(rf"(?:UTC|GMT)? ?{_OFFSET}", text, re.IGNORECASE):
+        return _fixed_offset(int(f"{match[1]}1") * (int(match[2]) * HOUR + int(match[3] or 0) * MINUTE))
     for names, region in _REGIONS.items():
         if re.fullmatch(f"(?:[A-Z]{{3}}/)?(?:{names})", text.upper()):
             return ZoneInfo(region)
     if text.upper() in _OFFSET_HOURS:
-        return _fixed(_OFFSET_HOURS[text.upper()] * HOUR)
+        return _fixed_offset(_OFFSET_HOURS[text.upper()] * HOUR)
     for spelling in (text, text.title()):
         try:
             return ZoneInfo(spelling)
@@ -74,7 +74,7 @@ def parse_zone(text: str) -> tzinfo | None:
 
 
 def offset_of(text: str, known: dict[str, int]) -> int:
-    """The seconds east of UTC that a cell such as `EDT` or `UTC+1` gives, or NONE."""
+    """Return the seconds east of UTC for a cell such as `EDT` or `UTC+1`, or NONE."""
     if text.upper() in known:
         return known[text.upper()]
     zone = parse_zone(text)
@@ -83,12 +83,12 @@ def offset_of(text: str, known: dict[str, int]) -> int:
 
 
 def region_in(text: str) -> tzinfo | None:
-    """The zone that a time names after it, as in `2024-02-14T01:00[Europe/Oslo]`."""
-    return parse_zone(found[0]) if (found := re.search(_REGION, text)) else None
+    """Return the IANA zone that follows a time stamp, as in `2024-02-14T01:00[Europe/Oslo]`."""
+    return parse_zone(match[0]) if (match := re.search(_REGION, text)) else None
 
 
 def zone_in(text: str) -> tzinfo | None:
-    """The zone that a header or a line of a preamble mentions."""
+    """Return the zone that a header or a line of the preamble mentions."""
     regions = "|".join(_REGIONS)
     for pattern in (
         _REGION,
@@ -97,36 +97,36 @@ def zone_in(text: str) -> tzinfo | None:
         r"(?i:(?<![a-z])(?:UTC|GMT)(?![a-z]))|(?<=[a-z])(?:UTC|Utc)",
         rf"\b(?:{'|'.join(name for name in _OFFSET_HOURS if len(name) > 2)})\b",
     ):
-        if (found := re.search(pattern, text)) and (zone := parse_zone(found[0])):
+        if (match := re.search(pattern, text)) and (zone := parse_zone(match[0])):
             return zone
-    found = re.search(rf"\b({'|'.join(_SPELT_OUT)})(?: prevailing)? time\b", text.lower())
-    return ZoneInfo(_SPELT_OUT[found[1]]) if found else None
+    match = re.search(rf"\b({'|'.join(_SPELT_OUT)})(?: prevailing)? time\b", text.lower())
+    return ZoneInfo(_SPELT_OUT[match[1]]) if match else None
 
 
 def zone_of_column(name: str, preamble: list[list[str]]) -> tzinfo | None:
-    """The zone that a legend gives to one column, as in `time in UTC, local_time in Europe/London`."""
+    """Return the zone that a legend gives to one column, as in `local_time in Europe/London`."""
     for cell in (cell for row in preamble for cell in row):
-        found = re.search(rf"(?:^|[:;,#] ?){re.escape(name)} in ([\w/+:-]+)", cell)
-        if found and (zone := parse_zone(found[1])):
+        match = re.search(rf"(?:^|[:;,#] ?){re.escape(name)} in ([\w/+:-]+)", cell)
+        if match and (zone := parse_zone(match[1])):
             return zone
     return None
 
 
 def stated_zone(facts: dict[str, str], preamble: list[str]) -> tzinfo | None:
-    """The zone that a file states outside its table."""
+    """Return the zone that a file's metadata or preamble states for its readings."""
     if re.fullmatch(r"-?\d{1,5}(?:\.0*)?", seconds := facts.get("utc offset seconds", "")):
-        return _fixed(float(seconds))
+        return _fixed_offset(float(seconds))
     for key, value in facts.items():
         if re.fullmatch("time ?zone|zeitzone|fuseau horaire|tijdzone|tz|time standard", key):
             if re.match(r"\((?:UTC|GMT)[^)]*\) *(?!Coord)\w", value):
                 return None  # as Windows names a local clock: by its winter offset and some cities
             hours = re.fullmatch(r"[-+]?\d\d?(?:\.\d+)?", value)
-            if zone := _fixed(float(value) * HOUR) if hours else parse_zone(value) or zone_in(value):
+            if zone := _fixed_offset(float(value) * HOUR) if hours else parse_zone(value) or zone_in(value):
                 return zone
     text = "\n".join(preamble)
     longitude = re.search(r"(?i)longitude\W*?(-?\d+(?:\.\d+)?)", text)
     if longitude and re.search(r"\bLST\b", text):  # solar time, by bands of 15 degrees
-        return _fixed(round(float(longitude[1]) / 15) * HOUR)
+        return _fixed_offset(round(float(longitude[1]) / 15) * HOUR)
     for line in preamble:
         # When a file was made says nothing about the clock of its readings.
         about_times = re.search(r"(?i)\b(?:times?|timestamps?|dates?|zone|timezone|zeit\w*|heures?)\b", line)
@@ -137,13 +137,17 @@ def stated_zone(facts: dict[str, str], preamble: list[str]) -> tzinfo | None:
 
 
 def _localised(wall: np.ndarray, zone: tzinfo, early: bool) -> np.ndarray:
+    """Convert wall-clock seconds to UTC with pandas. `early` picks the first pass of a repeated hour."""
     index = pd.DatetimeIndex(wall.astype("datetime64[s]"))
     local = index.tz_localize(zone, ambiguous=np.full(len(wall), early), nonexistent="NaT")
     return np.where(local.isna(), NONE, local.as_unit("s").asi8)
 
 
 def instants(wall: np.ndarray, zone: tzinfo) -> tuple[np.ndarray, np.ndarray]:
-    """The first and last instant at which the clock shows each time; NONE where it is skipped."""
+    """Return the first and the last UTC instant of each wall-clock time.
+
+    The two differ only in the repeated hour of a clock change. Both are NONE in a skipped hour.
+    """
     # Zone rules are slow, so they are asked once a day, and for each row only on days of change.
     codes, days = pd.factorize(wall // DAY)
     before, after = days * DAY - 3 * HOUR, days * DAY + DAY + 3 * HOUR
@@ -158,15 +162,15 @@ def instants(wall: np.ndarray, zone: tzinfo) -> tuple[np.ndarray, np.ndarray]:
 
 
 def to_wall(seconds: np.ndarray, zone: tzinfo) -> np.ndarray:
-    """What the clock shows at each instant."""
+    """Convert Unix seconds to wall-clock seconds in `zone`."""
     index = pd.DatetimeIndex(seconds.astype("datetime64[s]"), tz="UTC")
     return np.asarray(index.tz_convert(zone).tz_localize(None).as_unit("s").asi8)
 
 
 def localise(wall: np.ndarray, zone: tzinfo, channels: np.ndarray, is_end: bool = False) -> np.ndarray:
-    """Instants from wall-clock times in the order that they were recorded; NONE in a skipped hour.
+    """Convert wall-clock times, in the order recorded, to UTC. A time in a skipped hour becomes NONE.
 
-    The order tells the two passes of a repeated hour apart, for each channel by itself.
+    The order of the rows tells the two passes of a repeated hour apart, for each channel separately.
     """
     early, late = instants(wall, zone)
     repeated = np.flatnonzero(early != late)
@@ -187,5 +191,5 @@ def localise(wall: np.ndarray, zone: tzinfo, channels: np.ndarray, is_end: bool 
 
 
 def shown(seconds: int, zone: tzinfo | str) -> str:
-    """An instant for a message."""
+    """Format Unix seconds as a local date and time, for a message."""
     return str(pd.Timestamp(int(seconds), unit="s", tz="UTC").tz_convert(zone).strftime("%Y-%m-%d %H:%M"))

@@ -13,7 +13,7 @@ import numpy as np
 from pipelines.ingest.readings.series import Readings
 from pipelines.ingest.survey.findings import Findings
 from pipelines.ingest.survey.meters import OWN_NAME, USER
-from pipelines.ingest.survey.settings import Found
+from pipelines.ingest.survey.settings import SurveyedSeries
 from pipelines.ingest.survey.sources import Source
 from pipelines.workflows.init.draft import Draft, flow, inert
 
@@ -42,7 +42,7 @@ MEANINGS = {
 }
 
 
-def why_unsure(series: Found) -> str:
+def why_unsure(series: SurveyedSeries) -> str:
     """Why the meter may not be the right one for its role; "" if nothing speaks against it."""
     meter = series.meter
     if meter.named_by == USER:
@@ -88,7 +88,7 @@ def describe_blank(draft: Draft, file: str, columns: list[str], folder: Path) ->
     draft.key("assets.grid", {"type": "grid", "buy_price": 0.25}, "the price per kWh")
 
 
-def _describe_site(draft: Draft, sources: list[Source], chosen: dict[str, Found]) -> None:
+def _describe_site(draft: Draft, sources: list[Source], chosen: dict[str, SurveyedSeries]) -> None:
     first = next(iter(chosen.values())).readings
     minutes = 60 if first.is_held else np.median(first.parts[0].end - first.parts[0].start) / 60
     step = next((size for size in _STEP_MINUTES if size >= minutes), 60)
@@ -158,7 +158,9 @@ def _describe_series(draft: Draft, findings: Findings, folder: Path) -> None:
         draft.key("nightly", {"meters": {"grid": "net" if has_sales else "bought"}})
 
 
-def _describe_file(draft: Draft, name: str, keys: dict[str, Any], series: Found, folder: Path) -> None:
+def _describe_file(
+    draft: Draft, name: str, keys: dict[str, Any], series: SurveyedSeries, folder: Path
+) -> None:
     draft.key(f"series.{name}")
     chooser = next(key for key in ("where", "column", "file") if key in keys)
     guesses = series.guesses | {chooser: "" if series.places else why_unsure(series)}
