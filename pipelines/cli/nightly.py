@@ -22,8 +22,8 @@ def _show(statuses: list["Status"], as_json: bool) -> None:
         label = "Error" if status.outcome == "failed" else "Degraded"
         warn(*(prefix + text for text in status.reasons), label=label, colour="red")
     if as_json:
-        found = [status.model_dump(mode="json") for status in statuses]
-        show_json({"sites": found} if many else found[0])
+        documents = [status.model_dump(mode="json") for status in statuses]
+        show_json({"sites": documents} if many else documents[0])
         return
     rows = [
         [
@@ -32,11 +32,14 @@ def _show(statuses: list["Status"], as_json: bool) -> None:
             status.outcome,
             status.plan_status or "",
             f"{number(status.cost)} {status.currency}",
+            f"{number(status.saving['amount'])} {status.currency}" if status.saving else "",
         ]
         for status in statuses
     ]
     show_table(
-        "Tomorrow's plans" if many else "Tomorrow's plan", rows, ["Site", "Day", "Run", "Plan", "Cost"]
+        "Tomorrow's plans" if many else "Tomorrow's plan",
+        rows,
+        ["Site", "Day", "Run", "Plan", "Cost", "Saved so far"],
     )
     for status in statuses:
         if status.training:
@@ -45,6 +48,8 @@ def _show(statuses: list["Status"], as_json: bool) -> None:
     if many:
         say(f"Each site has a folder in {first.out.parent}")
     elif first.outcome != "failed":
+        if first.saving:
+            say(first.saving["text"])
         say(f"{'Plan' if first.changed else 'This plan was already published'}: {first.out / 'schedule.csv'}")
 
 

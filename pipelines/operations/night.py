@@ -12,6 +12,7 @@ from pipelines.common.state import State
 from pipelines.history import SiteData, load_data
 from pipelines.operations.cycle import Cycle, Tick, sentence
 from pipelines.operations.memory import RememberingData
+from pipelines.operations.performance import RunningSaving, standing_warnings
 from pipelines.operations.plan_log import PlanLog
 from pipelines.operations.publisher import PlanPublisher
 from pipelines.operations.recording import bring_up_to_date
@@ -23,6 +24,7 @@ from pipelines.planning.day_plan import DayPlan
 from pipelines.reports.schedule import shortfall_lines
 from pipelines.site import Site
 from pipelines.sources.health import Fetched
+from pipelines.tracking.registry import synchronise
 from scheduling.core.timeline import midnight
 
 log = logging.getLogger(__name__)
@@ -69,12 +71,13 @@ class NightRun:
         self.data = RememberingData(site, state, load_data(site, tolerant=True, state=state), now, self.start)
         self.plan_log = PlanLog(state, self.day)
         self.data.output_limits_kw = self.plan_log.output_limits_kw(site.timezone)
+        registry_warnings = synchronise(site, state)
         model, self.damage = model_in_use(site, state)
         self.publisher = PlanPublisher(site, self.data, self.plan_log, status.out, self.day, track)
         self.cycle = Cycle(site, UnattendedPlant(site, self.data, self.plan_log), [self.publisher], model)
         self.degraded = [self.damage] if self.damage else []
         self.degraded += fetched.failures
-        self.warnings = fetched.warnings
+        self.warnings = registry_warnings + fetched.warnings
         if site.plan.lead:
             self.warnings.append(
                 "plan.lead: nightly uses all readings up to the time at which it runs, so this sets "
@@ -95,6 +98,7 @@ class NightRun:
         """A plan is published before any training, so that a training that dies cannot cost it."""
         self._score()
         self._catch_up()
+        self._review()
         self._plan_tomorrow()
         trial = None if self.damage else self._train()
         if trial and trial.won:
@@ -104,8 +108,8 @@ class NightRun:
             self.data.keep(self.now, self.start)
         if self.publisher.track:
             self._track(trial)
-        model = self.cycle.model
-        self.status.model_until = model.until if model else None
+        if model := self.cycle.model:
+            self.status.model_until, self.status.model_version = model.until, model.version
         self.status.warnings = list(dict.fromkeys([*self.status.warnings, *self.warnings]))
         if self.publisher.unsaved:
             self.status.reasons.append(self.publisher.unsaved)
@@ -115,6 +119,19 @@ class NightRun:
         for night in self.plan_log.nights:
             if night.score:
                 self.status.scored = {"day": night.day, **night.score.plan, "forecast": night.score.forecast}
+
+    def _review(self) -> None:
+        """Notes the running saving and the standing warnings. A fault in either must not cost the plan."""
+        status, nights = self.status, self.plan_log.nights
+        try:
+            saving = RunningSaving.of(nights)
+            status.saving = (
+                saving.summary() | {"text": saving.sentence(self.site.currency)} if saving else None
+            )
+            status.standing = standing_warnings(self.site, self.state, self.cycle.model, nights)
+        except Exception as error:
+            self.warnings.append(f"The past days could not be reviewed. {sentence(error)}")
+        self.warnings[:0] = status.standing.values()
 
     def _missed_days(self) -> list[date]:
         earlier = self.plan_log.before(self.day)
@@ -153,7 +170,8 @@ class NightRun:
             summary["status"],
             summary["cost"],
         )
-        status.reasons = [*result.day.degraded, *shortfall_lines(result.plan.shortfalls)]
+        status.shortfalls = shortfall_lines(result.plan.shortfalls)
+        status.reasons = [*result.day.degraded, *status.shortfalls]
         status.warnings = [text for text in summary["warnings"] if text not in status.reasons]
         status.write()
 

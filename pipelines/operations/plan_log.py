@@ -22,6 +22,31 @@ def columns_of(frame: pd.DataFrame) -> Columns:
     return {str(name): column.astype(float).tolist() for name, column in frame.items()}
 
 
+class Savings(BaseModel):
+    """By each simple rule: how much less Morrow paid over some days, and how much more load it served."""
+
+    since: date
+    days: int = 1
+    money: dict[str, float]
+    served_kwh: dict[str, float]
+
+    def plus(self, later: "Savings") -> "Savings":
+        """These days and some later ones together."""
+        return Savings(
+            since=self.since,
+            days=self.days + later.days,
+            money={rule: self.money.get(rule, 0) + each for rule, each in later.money.items()},
+            served_kwh={rule: self.served_kwh.get(rule, 0) + kwh for rule, kwh in later.served_kwh.items()},
+        )
+
+
+class DayEnd(BaseModel):
+    """The simulated plant at the end of a day under one policy, and the value of the energy that it holds."""
+
+    state: PlantState
+    storage_value: float
+
+
 class Score(BaseModel):
     """How a day's forecast and plan did, once its readings were in."""
 
@@ -29,6 +54,9 @@ class Score(BaseModel):
     plan: dict[str, float] = {}
     peaks_kw: dict[str, float] = {}
     grids_kw: dict[str, list[float]] = {}  # the realised import, where the tariff has a billing state
+    ends: dict[str, DayEnd] = {}  # of Morrow and of each rule, from which the next day is simulated
+    savings: Savings | None = None
+    earlier_savings: Savings | None = None  # of all the days before, which outlast their own records
 
 
 class Night(BaseModel):

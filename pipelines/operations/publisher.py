@@ -12,6 +12,7 @@ from pipelines.common.files import csv_text, plain
 from pipelines.forecasts.tables import quantile_table
 from pipelines.history import SiteData
 from pipelines.operations.cycle import Tick, sentence
+from pipelines.operations.performance import RunningSaving
 from pipelines.operations.plan_log import Night, PlanLog, columns_of
 from pipelines.outputs.plan_files import plan_files
 from pipelines.outputs.publishing import is_published, publishing, tidy
@@ -44,7 +45,9 @@ class PlanPublisher:
         """Publishes a plan and enters it in the plan log, unless that very plan is there already."""
         day = tick.start.date()
         is_latest = day == self.latest_day
-        plan, files = result.plan, plan_files(self.site, result)
+        saving = RunningSaving.of(self.plan_log.nights)
+        sentence_of_saving = saving.sentence(self.site.currency) if saving else ""
+        plan, files = result.plan, plan_files(self.site, result, saving=sentence_of_saving)
         quantiles = {
             name: table.iloc[: len(plan.schedule)] for name, table in result.day.outlook.quantiles.items()
         }

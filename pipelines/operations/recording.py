@@ -45,7 +45,9 @@ def _record_night(publisher: PlanPublisher, state: State, night: Night, model: T
             run = replace(run, started=night.worked[0], ended=night.worked[1])
         run_id = write_run(publisher.site, state, run)
     if night.score:
-        add_metrics(state, run_id, {**night.score.plan, "forecast": night.score.forecast})
+        score = night.score
+        by_rule = {"saving_by_rule": score.savings.money} if score.savings else {}
+        add_metrics(state, run_id, {**score.plan, **by_rule, "forecast": score.forecast})
     return run_id
 
 

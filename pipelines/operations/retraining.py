@@ -5,7 +5,6 @@ import time
 from dataclasses import asdict, dataclass, replace
 from datetime import timedelta
 from itertools import pairwise
-from statistics import fmean
 from typing import Literal
 
 import pandas as pd
@@ -23,6 +22,7 @@ from pipelines.forecasts.pretrained import has_pretrained
 from pipelines.forecasts.tasks import planned_series, task_of
 from pipelines.forecasts.versions import ModelVersions
 from pipelines.history import SiteData
+from pipelines.operations.performance import DRIFT_DAYS, drifts
 from pipelines.operations.plan_log import Night
 from pipelines.site import Site
 from pipelines.tracking.registry import synchronise
@@ -31,7 +31,6 @@ from scheduling.core.timeline import DAY, midnight
 log = logging.getLogger(__name__)
 
 _FILE = "trial.json"
-_DRIFT_DAYS, _LEAST_BASELINE_DAYS, _BASELINE_DAYS = 3, 5, 28
 
 
 class LastTrial(BaseModel):
@@ -84,21 +83,6 @@ def model_in_use(site: Site, state: State) -> tuple[TrainedModel | None, str | N
     return None, None  # whole, but trained for the site as it was
 
 
-def _drifted(site: Site, model: TrainedModel, nights: list[Night]) -> str | None:
-    scored = [night.score.forecast for night in nights if night.score and not night.degraded]
-    for name, validation in model.scores.items():
-        losses = [scores[name]["pinball"] for scores in scored if name in scores]
-        recent, before = losses[-_DRIFT_DAYS:], losses[:-_DRIFT_DAYS][-_BASELINE_DAYS:]
-        usual = fmean(before) if len(before) >= _LEAST_BASELINE_DAYS else validation.get("pinball")
-        if (
-            len(recent) == _DRIFT_DAYS
-            and usual is not None
-            and fmean(recent) > site.nightly.drift_ratio * usual
-        ):
-            return f"the error of {name} has drifted from {usual:.3g} to {fmean(recent):.3g}"
-    return None
-
-
 def reason_to_train(
     site: Site, state: State, model: TrainedModel | None, nights: list[Night], now: pd.Timestamp
 ) -> str | None:
@@ -114,7 +98,7 @@ def reason_to_train(
     waited = now.date() - since.date()
     if waited >= max(site.nightly.retrain_after, timedelta(days=1)):
         return f"the one in use is {(now - model.until).days} days old"
-    if waited.days < _DRIFT_DAYS:
+    if waited.days < DRIFT_DAYS:
         return None
     if (
         model.forecaster.pretrained is None
@@ -122,11 +106,13 @@ def reason_to_train(
         and has_pretrained(with_recipe(site, model))
     ):
         return "the one in use was trained without the pretrained model"
-    return (
-        "the one in use had too little history"
-        if model.forecaster.awaits_history
-        else _drifted(site, model, nights)
-    )
+    if model.forecaster.awaits_history:
+        return "the one in use had too little history"
+    if sum(night.score is not None for night in nights) < DRIFT_DAYS:
+        return None
+    for name, drift in drifts(site, state, model, nights).items():
+        return f"the error of {name} has drifted from {drift.usual:.3g} to {drift.recent:.3g}"
+    return None
 
 
 def _losses(site: Site, data: SiteData, model: TrainedModel, days: list[pd.Timestamp]) -> pd.Series:

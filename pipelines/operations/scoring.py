@@ -1,4 +1,4 @@
-"""Scores a past day's forecast and plan against its readings."""
+"""Scores a past day's forecast against its readings, and its plan against the simple rules."""
 
 import logging
 import math
@@ -12,14 +12,17 @@ from pipelines.forecasts.tasks import planned_series
 from pipelines.history import SiteData
 from pipelines.operations.cycle import sentence
 from pipelines.operations.memory import RememberingData
-from pipelines.operations.plan_log import Night, Score
+from pipelines.operations.performance import better_rule, total_savings
+from pipelines.operations.plan_log import DayEnd, Night, Savings, Score
 from pipelines.operations.publisher import PlanPublisher
 from pipelines.site import Site
 from scheduling.control.controller import Controller
+from scheduling.control.rules import RULES, Rule
 from scheduling.core.inputs import Inputs
+from scheduling.core.state import PlantState
 from scheduling.core.timeline import Timeline
 from scheduling.plans.cost_to_go import CostToGo
-from scheduling.plans.verification import check_table
+from scheduling.simulation.baselines import bill
 
 log = logging.getLogger(__name__)
 
@@ -27,32 +30,88 @@ _SCORED_WITHIN = timedelta(days=13)
 _LEAST_COVER = 0.75  # of a day's steps with a reading
 
 
+def _carried(night: Night, earlier: Sequence[Night]) -> dict[str, DayEnd]:
+    """How each policy's own simulation ended the day before. Empty unless it ran then, on the same assets."""
+    last = earlier[-1] if earlier else None
+    if last is None or last.score is None or last.edges[-1] != night.edges[0]:
+        return {}
+    if last.metrics["cost_by_asset"].keys() != night.metrics["cost_by_asset"].keys():
+        return {}
+    return last.score.ends
+
+
 def _realised(
-    site: Site, data: SiteData, night: Night, timeline: Timeline, tables: Sequence[CostToGo]
+    site: Site,
+    data: SiteData,
+    night: Night,
+    timeline: Timeline,
+    tables: Sequence[CostToGo],
+    earlier: list[Night],
 ) -> Score:
-    """The plan and its controller, simulated in closed loop on the day as it was metered."""
-    inputs = Inputs(
-        timeline, data.metered(timeline)[0] if planned_series(site) else pd.DataFrame(), site.place
-    )
+    """The plan with its controller, and each simple rule, simulated on the day as it was metered.
+
+    Each goes on from where its own simulation ended the day before, so none is given energy that it did not
+    store. A day's saving is the rule's cost less Morrow's, plus the change in how much more Morrow's storage
+    is worth than the rule's. Those changes add up, over any run of days, to the difference on the last day.
+    """
+    series = data.metered(timeline)[0] if planned_series(site) else pd.DataFrame()
+    inputs, assets, carried = Inputs(timeline, series, site.place), site.assets, _carried(night, earlier)
     schedule, setpoints = (night.frame(table, site.timezone) for table in (night.schedule, night.setpoints))
-    controller = Controller(site.assets, inputs, night.start, schedule, setpoints, tables, site.plan)
-    controller.run(inputs)
-    found = check_table(
-        site.assets, inputs, night.start, controller.table, controller.shortfalls, is_plan=False
+
+    def start(policy: str) -> PlantState:
+        state = carried[policy].state if policy in carried else night.start
+        return state.model_copy(update={"peaks_kw": {}}) if carried and night.day.day == 1 else state
+
+    controller = Controller(assets, inputs, start("morrow"), schedule, setpoints, tables, site.plan)
+    figures, ends = {}, {}
+    for name, policy in {
+        "morrow": controller,
+        **{r: Rule(r, assets, inputs, start(r)) for r in RULES},
+    }.items():
+        policy.run(inputs)
+        figures[name] = bill(assets, inputs, policy.table, policy.shortfalls, start(name)).figures
+        ends[name] = DayEnd(state=policy.state, storage_value=figures[name]["end_storage_value"])
+
+    def net_cost(name: str) -> float:
+        held_before = carried[name].storage_value if name in carried else 0
+        return float(figures[name]["cost"] - ends[name].storage_value + held_before)
+
+    own = figures["morrow"]
+    savings = Savings(
+        since=night.day,
+        money={rule: net_cost(rule) - net_cost("morrow") for rule in RULES},
+        served_kwh={rule: figures[rule]["unserved_kwh"] - own["unserved_kwh"] for rule in RULES},
     )
-    figures = {
+    before = total_savings(earlier)
+    total = before.plus(savings) if before else savings
+    rule, state = better_rule(total), ends["morrow"].state
+    plan = {
         "planned_cost": night.metrics["cost"],
-        "lived_cost": sum(float(cost.sum()) for cost in found.cost.values()),
-        "lived_emissions_kg": float(found.emissions_kg.sum()),
+        "lived_cost": own["cost"],
+        "lived_emissions_kg": own["emissions_kg"],
         "lived_shortfall_kwh": sum(item.kwh for item in controller.shortfalls),
+        "rule_cost": figures[rule]["cost"],
+        "saving": savings.money[rule],
+        "running_saving": total.money[rule],
     }
-    state = controller.state
     grids_kw = {name: controller.table[f"{name}.kw"].tolist() for name in state.billing}
-    return Score(plan=figures, peaks_kw=state.peaks_kw, grids_kw=grids_kw)
+    return Score(
+        plan=plan,
+        peaks_kw=state.peaks_kw,
+        grids_kw=grids_kw,
+        ends=ends,
+        savings=savings,
+        earlier_savings=before,
+    )
 
 
 def score_night(
-    site: Site, data: SiteData, night: Night, readings: pd.DataFrame, tables: Sequence[CostToGo] = ()
+    site: Site,
+    data: SiteData,
+    night: Night,
+    readings: pd.DataFrame,
+    tables: Sequence[CostToGo],
+    earlier: list[Night],
 ) -> Score | None:
     """The scores of a day that has ended, or None while its `readings` are not in."""
     timeline, names = Timeline(night.instants(site.timezone), site.step), planned_series(site)
@@ -66,11 +125,12 @@ def score_night(
     same_steps = timeline.edges.equals(site.timeline(timeline.edges[0], timeline.edges[-1]).edges)
     if not same_steps:
         return Score()
-    found = _realised(site, data, night, timeline, tables) if filed == names and planned_for else Score()
+    can_simulate = filed == names and planned_for
+    scored = _realised(site, data, night, timeline, tables, earlier) if can_simulate else Score()
     for name in filter(night.quantiles.__contains__, filed):
         scores = score(night.frame(night.quantiles[name], site.timezone), came[name])
-        found.forecast[name] = {key: value for key, value in scores.items() if math.isfinite(value)}
-    return found
+        scored.forecast[name] = {key: value for key, value in scores.items() if math.isfinite(value)}
+    return scored
 
 
 def score_ended_days(
@@ -83,12 +143,13 @@ def score_ended_days(
     readings = data.view(now).drop(columns=data.lost) if due else pd.DataFrame()
     for night in due:
         try:
-            found = score_night(site, data, night, readings, plan_log.cost_to_go(night))
+            tables, earlier = plan_log.cost_to_go(night), plan_log.before(night.day)
+            scored = score_night(site, data, night, readings, tables, earlier)
         except Exception as error:
             warnings.append(f"{night.day} could not be scored. {sentence(error)}")
             continue
-        if found:
-            log.info("%s: scored %s: %s", site.name, night.day, found.plan)
+        if scored:
+            log.info("%s: scored %s: %s", site.name, night.day, scored.plan)
             owed = night.needs_tracking or night.run_id is not None
-            publisher.save(night.model_copy(update={"score": found, "needs_tracking": owed}))
+            publisher.save(night.model_copy(update={"score": scored, "needs_tracking": owed}))
     return warnings

@@ -22,6 +22,7 @@ class Status(BaseModel):
     outcome: Literal["running", "ok", "degraded", "failed"] = "running"
     exit_code: int | None = None
     reasons: list[str] = []
+    shortfalls: list[str] = []  # those of the reasons that are the plan's shortfalls
     warnings: list[str] = []
     started: AwareDatetime
     finished: AwareDatetime | None = None
@@ -34,8 +35,11 @@ class Status(BaseModel):
     changed: bool = False
     caught_up: list[date] = []
     model_until: AwareDatetime | None = None
+    model_version: int | None = None
     training: str | None = None
     scored: dict[str, Any] | None = None
+    saving: dict[str, Any] | None = None
+    standing: dict[str, str] = {}  # those of the warnings that stay until they clear, by cause
     tracking: Literal["off", "recorded", "failed"] = "off"
     run_id: str | None = None
 

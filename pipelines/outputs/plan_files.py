@@ -26,13 +26,15 @@ def plan_summary(site: Site, result: DayPlan) -> dict[str, Any]:
     return {"site": site.name, "currency": site.currency} | result.summary()
 
 
-def plan_files(site: Site, result: DayPlan, front: pd.DataFrame | None = None) -> dict[str, str | bytes]:
-    """A plan's outputs by file name, with `summary.json` last."""
+def plan_files(
+    site: Site, result: DayPlan, front: pd.DataFrame | None = None, saving: str = ""
+) -> dict[str, str | bytes]:
+    """A plan's outputs by file name, with `summary.json` last. `saving` is a sentence for the report."""
     tables = result.plan.cost_to_go
     return {
         **csv_files(plan_tables(result, front)),
         **({COST_TO_GO: to_bytes(tables)} if tables else {}),
         "start.json": json_text(result.plan.problem.start.model_dump(mode="json")),
-        "report.html": schedule_report(site, result, front),
+        "report.html": schedule_report(site, result, front, saving),
         "summary.json": json_text(plan_summary(site, result)),
     }

@@ -71,9 +71,11 @@ def shortfall_lines(shortfalls: Sequence[Shortfall]) -> list[str]:
     return lines
 
 
-def schedule_report(site: Site, result: DayPlan, front: pd.DataFrame | None = None) -> str:
-    """The report of a plan, with the front that it was chosen from if there is one."""
+def schedule_report(site: Site, result: DayPlan, front: pd.DataFrame | None = None, saving: str = "") -> str:
+    """The report of a plan, with the front that it was chosen from, or what earlier plans have saved."""
     page = plan_page(site, result)
+    if saving:
+        page.section("Running saving", saving)
     if front is not None and len(front) > 1:
         _front(page, site, front)
     add_plan(page, site, result)

@@ -26,8 +26,14 @@ class NightlySettings(Strict):
     )
     drift_ratio: Positive = Field(
         default=2,
-        description="A new model is tried sooner if a series' error on the last three scored days is "
-        "this many times that of the days before them.",
+        description="A series has drifted if its error on the last three scored days is this many times "
+        "that of the days before them. That raises a warning, and a new model is tried sooner.",
+    )
+    losing_days: int = Field(
+        default=3,
+        ge=1,
+        le=30,
+        description="This many days in a row that lose to a simple rule raise a warning.",
     )
     trial: Duration = Field(
         default=timedelta(days=5),

@@ -4,7 +4,7 @@ import logging
 import re
 from collections import Counter
 from collections.abc import Callable, Iterator, Sequence
-from contextlib import ExitStack, contextmanager
+from contextlib import ExitStack, contextmanager, suppress
 from dataclasses import dataclass
 from datetime import UTC, datetime
 from functools import partial
@@ -20,8 +20,11 @@ from pipelines.common.jobs import Outcome, exit_status, run_jobs
 from pipelines.common.signals import Stopped, when_stopped
 from pipelines.common.state import State
 from pipelines.operations.status import Status
+from pipelines.outputs.alerts import Alerts, cause_of
 from pipelines.outputs.publishing import remove_leftovers
-from pipelines.site import load_site
+from pipelines.site import Site, load_site
+from pipelines.site.alerts import AlertSettings
+from pipelines.site.yaml_text import parse, read_text
 
 log = logging.getLogger(__name__)
 
@@ -71,11 +74,41 @@ def _close(status: Status, failure: Outcome | None = None) -> Status:
     return status
 
 
-def _close_stopped(status: Status, stop: Stopped) -> None:
+def _alert_settings(site_path: Path) -> AlertSettings:
+    """The `alerts` key of a site file that cannot be loaded, as far as it can be made out."""
+    with suppress(Exception):
+        section = re.search(r"(?ms)^alerts:.*?(?=^\w|\Z)", read_text(site_path))
+        if section:
+            return AlertSettings.model_validate(parse(section[0], str(site_path))[0]["alerts"])
+    return AlertSettings()
+
+
+def _report(status: Status, site: Site | None, state: State) -> Status:
+    """Sends the alerts of a night that has ended, or its ping, and writes its status."""
+    status.write()  # first, since a service may be slow to answer
+    settings = site.alerts if site else _alert_settings(status.site_file)
+    alerts = Alerts(status.site or status.site_file.name, settings, state, "nightly")
+    # The lines of a plan's shortfalls differ from night to night, and are one cause.
+    causes: dict[str, str] = {}
+    for reason in status.reasons:
+        cause = "shortfall" if reason in status.shortfalls else cause_of(reason)
+        causes.setdefault(f"{status.outcome}: {cause}", f"The night ended {status.outcome}. {reason}")
+    warnings = alerts.update(causes | status.standing, clear_others=status.outcome != "failed")
+    if status.outcome == "ok":
+        warnings += alerts.ping()
+    for warning in warnings:
+        log.warning("%s: %s", status.site or status.site_file, warning)
+    if warnings:
+        status.warnings += warnings
+        status.write()
+    return status
+
+
+def _close_stopped(status: Status, site: Site, state: State, stop: Stopped) -> None:
     published = f" The plan for {status.day} had been published." if status.plan_status else ""
     closed = _close(status.model_copy(), Outcome(error=f"{stop}{published}"))
     closed.exit_code = stop.exit_status
-    closed.write()
+    _report(closed, site, state)
 
 
 def nightly_site(
@@ -96,8 +129,11 @@ def nightly_site(
         last = Status.read(out)
         status.planned_until, status.site = (last.planned_until, last.site) if last else (None, None)
         is_ours = not last or not last.planned_until or last.site_file == status.site_file
+        site, state = None, State.of(site_path, state_dir)
+        if last and is_ours:  # they stay through a night that fails before it can review them
+            status.saving, status.standing = last.saving, last.standing
         try:
-            site, state = load_site(site_path, overrides), State.of(site_path, state_dir)
+            site = load_site(site_path, overrides)
             # A site file may be moved or its site renamed, but both at once is another site.
             if last and not (is_ours := is_ours or last.site == site.name):
                 raise InputError(
@@ -108,15 +144,15 @@ def nightly_site(
             state.require_writable()
             locks.enter_context(_locked(state.folder))
             remove_leftovers(state.folder / "nights")
-            with when_stopped(partial(_close_stopped, status)):
+            with when_stopped(partial(_close_stopped, status, site, state)):
                 status.write()
                 NightRun(site, state, instant, track, status).run()
         except Exception as error:
             if is_ours:
-                _close(status, Outcome.of_error(error)).write()
+                status.warnings = list(dict.fromkeys([*status.standing.values(), *status.warnings]))
+                _report(_close(status, Outcome.of_error(error)), site, state)
             raise
-        _close(status).write()
-    return status
+        return _report(_close(status), site, state)
 
 
 def _folder_names(paths: list[Path]) -> list[str]:
@@ -136,6 +172,15 @@ def _one_site(
 ) -> Status:
     site_path, out, state_dir = item
     return nightly_site(site_path, out, now, state_dir, overrides, track)
+
+
+def _failed(site_path: Path, out: Path, state_dir: Path, started: datetime, outcome: Outcome) -> Status:
+    """The status of a site that failed among many. If its process died, its alert is sent from here."""
+    status, written = _close(Status(site_file=site_path, out=out, started=started), outcome), Status.read(out)
+    if written and written.outcome == "running":
+        died = _close(written, outcome)
+        return _report(died, None, State.of(site_path, state_dir))
+    return status
 
 
 def nightly_sites(
@@ -160,7 +205,7 @@ def nightly_sites(
     ]
     outcomes = run_jobs(partial(_one_site, now or started, overrides, track), items, jobs, cluster, progress)
     statuses = [
-        outcome.value or _close(Status(site_file=path, out=folder, started=started), outcome)
-        for (path, folder, _), outcome in zip(items, outcomes, strict=True)
+        outcome.value or _failed(path, folder, root, started, outcome)
+        for (path, folder, root), outcome in zip(items, outcomes, strict=True)
     ]
     return Nightly(statuses, exit_status(outcomes, any(status.reasons for status in statuses)))

@@ -58,9 +58,15 @@ def _end_storage_value(assets: Assets, measured: Inputs, table: pd.DataFrame) ->
     )
 
 
-def bill(assets: Assets, measured: Inputs, table: pd.DataFrame, shortfalls: Sequence[Shortfall]) -> Realised:
-    """Checks and bills a span that began as the site file says."""
-    found = check_table(assets, measured, PlantState(), table, shortfalls, is_plan=False)
+def bill(
+    assets: Assets,
+    measured: Inputs,
+    table: pd.DataFrame,
+    shortfalls: Sequence[Shortfall],
+    start: PlantState | None = None,
+) -> Realised:
+    """Checks and bills a span that began in the state `start`, or else as the site file says."""
+    found = check_table(assets, measured, start or PlantState(), table, shortfalls, is_plan=False)
     require_sound(found.faults)
     cost = pd.Series(np.sum(list(found.cost.values()), axis=0), table.index)
     figures = {
