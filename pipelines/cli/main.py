@@ -37,6 +37,7 @@ COMMANDS = (
     "backtest",
     "nightly",
     "serve",
+    "probe",
     "compare",
     "ui",
     "size",

@@ -10,7 +10,9 @@ from abc import ABC, abstractmethod
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, field
+from typing import ClassVar
 
+from pipelines.common.plugins import Registry
 from pipelines.outputs.budget import STORED_WRITES, WriteBudget
 from pipelines.outputs.set_points import HAND_BACK, Confirmation, SetPoint, Throttle
 from pipelines.site import Site
@@ -26,7 +28,8 @@ class Setting:
     """The value that one entity or register is to have, within `tolerance`.
 
     `is_command` marks the settings that make the equipment leave its own mode, as opposed to limits. A
-    hand-back always writes them and goes on checking them, and a watchdog has them written again.
+    hand-back always writes them and goes on checking them. Of these, a watchdog has those written again
+    that are `is_renewed`.
     `is_stored` is false for a setting that is known to be held in volatile memory, which does not wear.
     """
 
@@ -34,6 +37,7 @@ class Setting:
     value: Value
     tolerance: float = 0.0
     is_command: bool = True
+    is_renewed: bool = True
     is_stored: bool = True
 
     def matches(self, value: Value | None) -> bool:
@@ -47,8 +51,10 @@ class Device(ABC):
     """One asset's equipment. Its methods may block for a few seconds, and raise `OSError` on failure.
 
     `watchdog` is the seconds after which it drops a command that is not written again, if it does so.
+    A plug-in is made with the keys under its `options`, as keyword arguments.
     """
 
+    name: ClassVar[str]  # of a plug-in, as a site file gives it
     watchdog: float | None = None
     writes_per_day = STORED_WRITES
 
@@ -68,11 +74,25 @@ class Device(ABC):
         """The nearest set-point that this equipment can follow, without the numbers that it ignores."""
         return point
 
+    def has_expiry(self) -> bool:
+        """Returns True if it goes back to its own mode when commands stop coming."""
+        return self.watchdog is not None
+
+    def lacks_expiry(self, key: str) -> str:
+        """The refusal of a device with no expiry, whose keys stand under `key` in the site file."""
+        return (
+            f"{key}: it has no revert timer, so its last command would stand if Morrow died. To accept that, "
+            "give it accept_no_expiry: true."
+        )
+
     def set_expiry(self, expires: float | None) -> None:  # noqa: B027
         """Tells a separate timer the Unix second at which to hand back, or None once that has been done."""
 
     def refresh(self) -> None:  # noqa: B027
         """Drops anything that `read` has cached."""
+
+
+DEVICES = Registry("morrow.outputs", Device)  # type: ignore[type-abstract]
 
 
 class ReadBackError(OSError):
@@ -92,6 +112,7 @@ class _History:
     """What one setting last read, and the writes that have not shown yet, oldest first, with their times."""
 
     shown: Value | None = None
+    wanted: Setting | None = None  # by the last command
     unseen: list[tuple[Setting, float]] = field(default_factory=list)
     must_write: bool = False  # since the last write failed, and may or may not have been obeyed
 
@@ -133,11 +154,11 @@ class CommandLoop:
         return self._point == HAND_BACK and self._is_confirmed and not self._error
 
     def turn(self, wanted: SetPoint, now: float, is_urgent: bool = False) -> None:
-        """Writes and reads what is due. `is_urgent` reads at once. It raises nothing."""
+        """Writes and reads what is due. `is_urgent` reads at once."""
         if now < self._checked_at:  # the clock has been set back
             self._histories.clear()
             self._checked_at = self._renewed_at = self._retry_at = -math.inf
-        adapted = self.device.adapted(wanted)
+        adapted = wanted if wanted.mode == OWN else self.device.adapted(wanted)
         point = HAND_BACK if now < self._retry_at else self.budget.allowed(self._point, adapted, now)
         is_due = self._throttle.is_due(self.name, point, now)
         is_waiting = not self._error and any(history.unseen for history in self._histories.values())
@@ -206,16 +227,22 @@ class CommandLoop:
         for setting in settings:
             self._require_in_time(setting, now)
         changed = [setting for setting in settings if self._history(setting).lacks(setting)]
-        if changed and not is_new:  # something else has changed them
-            if self.budget.is_spent:
+        if not is_new and any(self._history(setting).wanted == setting for setting in changed):
+            if self.budget.is_spent:  # something else keeps changing them
                 raise ReadBackError(self.budget.refusal(self.name))
             self._is_confirmed, self._adopted_at = False, now
+        for setting in settings:
+            self._history(setting).wanted = setting
         if is_new or changed:  # first, so that no command stands without an expiry
             self.device.set_expiry(now + self._settings.expiry.total_seconds())
         if any(setting.is_stored for setting in changed):
             self.budget.spend(now, is_adjustment=not is_new_mode)
         is_renewal = bool(self.device.watchdog) and (is_new_mode or self._is_renewal_due(now))
-        written = [each for each in settings if each in changed or (is_renewal and each.is_command)]
+        written = [
+            each
+            for each in settings
+            if each in changed or (is_renewal and each.is_command and each.is_renewed)
+        ]
         for setting in written:
             self._write(setting, now)
         if is_renewal:

@@ -3,8 +3,10 @@
 import logging
 import threading
 import time
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
+from contextlib import suppress
 
+from pipelines.common.errors import InputError
 from pipelines.outputs.device import CommandLoop, Device
 from pipelines.outputs.set_points import HAND_BACK, Confirmation, Dispatch, OutputHealth
 from pipelines.site import Site
@@ -35,6 +37,17 @@ class DeviceOutput:
         if self._thread:
             self._thread.start()
 
+    def require_expiry(self, key: str, accepted: Collection[str]) -> list[str]:
+        """Raises `InputError` for a device with no expiry, unless `accepted`, for which it returns a warning.
+
+        `key` is where the assets stand in the site file. One that cannot be asked now refuses its commands.
+        """
+        for name, loop in self._loops.items():
+            with suppress(OSError):
+                if name not in accepted and not loop.device.has_expiry():
+                    raise InputError(f"{self._site.path}: {loop.device.lacks_expiry(f'{key}.{name}')}")
+        return [f"{name} has no expiry: if Morrow dies, its last command stands." for name in accepted]
+
     def apply(self, dispatch: Dispatch) -> None:
         self._newest = dispatch, time.monotonic()
         if self._thread:
@@ -62,7 +75,11 @@ class DeviceOutput:
         has_expired = now - dispatch.time >= self._site.serve.expiry.total_seconds()
         for name, loop in self._loops.items():
             if (point := dispatch.commands.get(name)) is not None:
-                loop.turn(HAND_BACK if has_expired else point, now, is_urgent=self._is_closing)
+                try:
+                    loop.turn(HAND_BACK if has_expired else point, now, is_urgent=self._is_closing)
+                except Exception as error:  # a thread that died would leave the equipment as it is
+                    loop.turn(HAND_BACK, now)
+                    loop.confirmation = Confirmation("failed", point.mode, f"{name}: {error!r}")
         self.publish(dispatch)
         if (message := self.health().message) != self._logged:
             self._logged = message

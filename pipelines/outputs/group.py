@@ -5,16 +5,27 @@ from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import replace
 from typing import Literal
 
+from pipelines.common.errors import InputError
+from pipelines.outputs.device import DEVICES, Device
+from pipelines.outputs.device_output import DeviceOutput
 from pipelines.outputs.home_assistant import HomeAssistantOutput
+from pipelines.outputs.modbus import ModbusOutput
 from pipelines.outputs.mqtt import MqttOutput
 from pipelines.outputs.set_points import HAND_BACK, Actuator, Confirmation, Dispatch, SetPoint
 from pipelines.site import Site
-from pipelines.site.serve import OWN
+from pipelines.site.serve import OWN, ModbusAsset, PluginDevice
 
 log = logging.getLogger(__name__)
 
 Intent = Literal["controlling", "advising", "paused", "waiting", "stopped"]
 Status = Literal["controlling", "advising", "paused", "waiting", "stopped", "unconfirmed"]
+
+
+def _plugin(site: Site, name: str, keys: PluginDevice) -> Device:
+    try:
+        return DEVICES.find(keys.type)(**keys.options)
+    except (TypeError, ValueError) as error:
+        raise InputError(f"{site.path}: serve.devices.{name}: {error}.") from error
 
 
 class OutputGroup:
@@ -38,12 +49,34 @@ class OutputGroup:
         self.is_followed = False  # whether commands are being sent, and get through
         self._pending_since: dict[str, float] = {}
         self._status = ""
-        # A broker comes first, so that an output that reads the equipment itself has the last word.
         self._outputs: list[Actuator] = []
-        if site.serve.mqtt:
-            self._outputs.append(MqttOutput(site, site.serve.mqtt, names, on_pause))
-        if site.serve.home_assistant:
-            self._outputs.append(HomeAssistantOutput(site, site.serve.home_assistant, inline))
+        self.cautions: list[str] = []  # the risks that the site file has accepted
+        try:
+            self._connect(on_pause, inline)
+        except BaseException:
+            self.close()
+            raise
+
+    def _connect(self, on_pause: Callable[[bool], None], inline: bool) -> None:
+        """A broker comes first, so that an output that reads the equipment itself has the last word."""
+        site, serve = self._site, self._site.serve
+        if serve.home_assistant:
+            self._outputs.append(HomeAssistantOutput(site, serve.home_assistant, inline))
+        if serve.modbus:
+            self._add(ModbusOutput(site, serve.modbus, inline), "serve.modbus.assets", serve.modbus.assets)
+        for name, keys in serve.devices.items():
+            output = DeviceOutput(site, f"{keys.type} {name}", {name: _plugin(site, name, keys)}, inline)
+            self._add(output, "serve.devices", {name: keys})
+        if serve.mqtt:
+            self._outputs.insert(0, MqttOutput(site, serve.mqtt, self.names, on_pause))
+        for caution in self.cautions:
+            log.warning("%s: %s", site.name, caution)
+
+    def _add(self, output: DeviceOutput, key: str, assets: Mapping[str, ModbusAsset | PluginDevice]) -> None:
+        self._outputs.append(output)
+        if self._site.serve.control:
+            accepted = [name for name, keys in assets.items() if keys.accept_no_expiry]
+            self.cautions += output.require_expiry(key, accepted)
 
     def __iter__(self) -> Iterator[Actuator]:
         return iter(self._outputs)

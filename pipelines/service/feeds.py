@@ -1,4 +1,4 @@
-"""Listens to the site's MQTT topics and Home Assistant entities, and passes each reading on."""
+"""Listens to the site's MQTT topics, Home Assistant entities and Modbus devices for readings."""
 
 import logging
 import math
@@ -9,6 +9,7 @@ from functools import partial
 from time import monotonic
 from typing import Any
 
+from pipelines.service.modbus_feed import modbus_pollers
 from pipelines.service.readings import LiveReadings, Reading, Sensor
 from pipelines.site.sources import HomeAssistant, Mqtt
 from pipelines.sources.clients.home_assistant import EntityState, HomeAssistantClient, WebSocket
@@ -24,10 +25,17 @@ Sensors = list[tuple[str, Sensor]]
 
 
 class Feeds:
-    """One connection to each broker and each Home Assistant. `receive` is called from their threads."""
+    """One connection to each broker, Home Assistant and Modbus server. Their threads call `receive`.
+
+    With `inline`, Modbus devices are read only by `poll`, as a simulated clock needs.
+    """
 
     def __init__(
-        self, readings: LiveReadings, receive: Callable[[Reading], None], clock: Callable[[], float]
+        self,
+        readings: LiveReadings,
+        receive: Callable[[Reading], None],
+        clock: Callable[[], float],
+        inline: bool = False,
     ) -> None:
         self._readings, self._receive, self._clock = readings, receive, clock
         self._stop = threading.Event()
@@ -42,11 +50,19 @@ class Feeds:
                 self._brokers[key].subscribe(source.topic, partial(self._message, name, sensor, source))
             elif isinstance(source, HomeAssistant) and sensor.is_live:
                 instances.setdefault((source.url, source.token_env), []).append((name, sensor))
+        self._pollers = modbus_pollers(readings, receive, clock)
+        for poller in () if inline else self._pollers:
+            threading.Thread(target=poller.run, args=(self._stop,), name="morrow-feed", daemon=True).start()
         for client in self._brokers.values():
             client.start()
         for (url, token_env), sensors in instances.items():
             follow = partial(self._follow, HomeAssistantClient(url, token_env, _TIMEOUT_SECONDS, 0), sensors)
             threading.Thread(target=follow, name="morrow-feed", daemon=True).start()
+
+    def poll(self) -> None:
+        """Reads each Modbus device once."""
+        for poller in self._pollers:
+            poller.poll()
 
     def trouble(self, sensor: Sensor) -> str:
         """What is known to be wrong with a sensor or its connection."""
@@ -138,5 +154,7 @@ class Feeds:
     def close(self) -> None:
         """Disconnects."""
         self._stop.set()
+        for poller in self._pollers:
+            poller.close()
         for client in self._brokers.values():
             client.stop()

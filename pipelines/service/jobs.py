@@ -40,7 +40,7 @@ log = logging.getLogger(__name__)
 
 _DAY = timedelta(days=1)
 _LEAST_HISTORY = timedelta(days=2)  # from which its range says what a reading can be
-LIVE_TYPES = {"mqtt", "posted"}  # these have nothing but the present, which is read live
+LIVE_TYPES = {"mqtt", "modbus", "posted"}  # these have nothing but the present, which is read live
 
 
 @dataclass(frozen=True)

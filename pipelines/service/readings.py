@@ -107,7 +107,7 @@ class LiveReadings:
     """The newest believable value of each series. `ranges` has the extremes of each one's history."""
 
     def __init__(self, site: Site, state: State, stores: dict[str, StorageSpec], ranges: Ranges) -> None:
-        self._site, self.ranges = site, ranges
+        self._site, self.ranges, self.folder = site, ranges, site.folder
         self.sensors = {
             name: [
                 Sensor(source, Recorder(site, state, name, source), self._lasts(name, source))

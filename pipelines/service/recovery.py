@@ -53,9 +53,10 @@ def _last_commanded(site_path: Path, overrides: Sequence[str] | None, state: Sta
 
 def hand_back(site: Site, names: Sequence[str]) -> list[str]:
     """Sends one hand-back by every output, and returns the assets that did not confirm it."""
+    site = site.model_copy(update={"serve": site.serve.model_copy(update={"control": False})})
     outputs, deadline = OutputGroup(site, names, is_commanding=True), time.monotonic() + _SEND_SECONDS
     outputs.send(time.time(), "stopped")
-    while not all(output.is_handed_back() for output in outputs) and time.monotonic() < deadline:
+    while outputs.is_commanding and time.monotonic() < deadline:
         time.sleep(0.05)
         outputs.send(time.time(), "stopped")
     return outputs.close()

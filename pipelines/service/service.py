@@ -86,7 +86,7 @@ class Service:
         self._is_followed = self._is_stopping = False
         self._save_at, self._writing = -math.inf, threading.Lock()
         self._saving: Future[None] | None = None
-        self.feeds = Feeds(self.readings, self.receive, clock)
+        self.feeds = Feeds(self.readings, self.receive, clock, self._workers.inline)
         names = self.equipment.names
         note_commanded(self.site, place.state, names)
         self.outputs = OutputGroup(

@@ -160,6 +160,7 @@ class Site(Strict):
             if name in self.series
         ]
         named = [(key, value) for key, _, _, value in self._varying() if isinstance(value, str)]
+        named += self.serve.named_series()
         stores = [name for name, asset in self.assets.items() if asset.sensor_kind]
         for section, measurable, what in (
             ("levels", stores, "store, vehicle or zone"),

@@ -2,11 +2,11 @@
 
 from collections.abc import Mapping
 from datetime import timedelta
-from typing import Annotated, Self
+from typing import Annotated, Any, Self
 
 from pydantic import Field, model_validator
 
-from pipelines.site.sources import EnvironmentName, HttpUrl, MqttUrl
+from pipelines.site.sources import SUNSPEC, EnvironmentName, HttpUrl, ModbusUrl, MqttUrl
 from scheduling.assets import Asset
 from scheduling.control.set_point import OWN as OWN
 from scheduling.control.set_point import has_inverter as has_inverter
@@ -15,6 +15,7 @@ from scheduling.core.fields import Amount, Duration, Number, Strict
 CURTAIL = "curtail"  # the mode of PV or wind that must give no more than its set-point
 BATTERY_MODES = ("follow_load", "hold", "charge", "discharge")
 _OTHER_MODES = ("run", "idle", "charge", "feed_back", "shed", "move_load_from", "move_load_to", CURTAIL)
+MODES = tuple(dict.fromkeys((OWN, *BATTERY_MODES, *_OTHER_MODES)))
 _TOPIC = r"^[^+#$\x00-\x1f][^+#\x00-\x1f]{0,199}$"
 
 NumberEntity = Annotated[str, Field(pattern=r"^(number|input_number)\.[a-z0-9_]+$")]
@@ -79,7 +80,7 @@ class Entities(Strict):
     def _can_be_handed_back(self) -> Self:
         if not (self.mode or self.switch or self.power):
             raise ValueError("give the entity that controls it, as mode, switch or power")
-        if unknown := [key for key in self.options if key not in (OWN, *BATTERY_MODES, *_OTHER_MODES)]:
+        if unknown := [key for key in self.options if key not in MODES]:
             raise ValueError(
                 f"options has no mode {unknown[0]}; use {OWN}, {', '.join(BATTERY_MODES)} or run"
             )
@@ -102,6 +103,38 @@ class HomeAssistantSettings(Strict):
         "HOME_ASSISTANT_TOKEN", description="The environment variable with an administrator's token."
     )
     assets: dict[str, Entities] = Field({}, description="The entities of each asset that it controls.")
+
+
+class ModbusAsset(Strict):
+    """Where one asset is commanded."""
+
+    url: ModbusUrl | None = Field(None, description="Its server, if that is not the common one.")
+    device_id: int | None = Field(None, ge=0, le=255, description="The unit. Default: the map's, or 1.")
+    map: str = Field(SUNSPEC, description="sunspec, victron, or the path of a register map.")
+    accept_no_expiry: bool = Field(
+        False, description="Accepts that a command stands if Morrow dies. No revert timer is then written."
+    )
+
+
+class ModbusSettings(Strict):
+    """The equipment that is commanded by Modbus TCP."""
+
+    url: ModbusUrl | None = Field(None, description="The server, as modbus://host:port.")
+    assets: dict[str, ModbusAsset] = Field(min_length=1, description="Each asset that it commands.")
+
+    @model_validator(mode="after")
+    def _has_servers(self) -> Self:
+        if not self.url and not all(asset.url for asset in self.assets.values()):
+            raise ValueError("give url, such as modbus://192.168.1.20:502")
+        return self
+
+
+class PluginDevice(Strict):
+    """Equipment that a plug-in commands."""
+
+    type: str = Field(description="The plug-in's name.")
+    options: dict[str, Any] = Field({}, description="The plug-in's own keys. Put no secret here.")
+    accept_no_expiry: bool = Field(False, description="Accepts that a command stands if Morrow dies.")
 
 
 class ServeSettings(Strict):
@@ -148,6 +181,9 @@ class ServeSettings(Strict):
     plugged: dict[str, str] = Field(
         {}, description="For each vehicle with such a sensor, the series that is 1 while it is plugged in."
     )
+    powers: dict[str, str] = Field(
+        {}, description="For each battery with such a sensor, the series of its power, positive to discharge."
+    )
     drift: float = Field(
         0.2,
         gt=0,
@@ -160,6 +196,8 @@ class ServeSettings(Strict):
     )
     mqtt: MqttSettings | None = Field(None, description="Publishes set-points to an MQTT broker.")
     home_assistant: HomeAssistantSettings | None = Field(None, description="Sets Home Assistant's entities.")
+    modbus: ModbusSettings | None = Field(None, description="Writes an inverter's registers.")
+    devices: dict[str, PluginDevice] = Field({}, description="The assets that plug-ins command.")
 
     @model_validator(mode="after")
     def _renewed_in_time(self) -> Self:
@@ -167,9 +205,20 @@ class ServeSettings(Strict):
             raise ValueError("min_interval must be at most half of expiry, or set-points would lapse")
         return self
 
+    def _mapped(self) -> list[tuple[str, str]]:
+        """The key and the name of each asset that an output commands directly."""
+        outputs = {"home_assistant.assets": self.home_assistant, "modbus.assets": self.modbus}
+        mapped = [(key, name) for key, output in outputs.items() if output for name in output.assets]
+        return mapped + [("devices", name) for name in self.devices]
+
     def mapped_assets(self) -> list[str]:
         """The assets that an output names, and so commands directly."""
-        return list(self.home_assistant.assets if self.home_assistant else ())
+        return [name for _, name in self._mapped()]
+
+    def named_series(self) -> list[tuple[str, str]]:
+        """Each key that names a series, and that name."""
+        sections = {"plugged": self.plugged, "powers": self.powers}
+        return [(f"serve.{key}.{name}", own[name]) for key, own in sections.items() for name in own]
 
     def curtailed(self, assets: Mapping[str, Asset]) -> list[str]:
         """The PV and wind that take set-points."""
@@ -188,11 +237,23 @@ class ServeSettings(Strict):
             for name in self.plugged
             if name not in assets or assets[name].sensor_kind != "level" or assets[name].stationary_storage
         ]
+        faults += [
+            f"serve.powers.{name}: there is no battery of that name; name one in assets."
+            for name in self.powers
+            if name not in assets or not has_inverter(assets[name])
+        ]
+        for place, (key, name) in enumerate(self._mapped()):
+            if name not in assets or assets[name].is_grid:
+                faults.append(
+                    f"serve.{key}.{name}: no asset of that name takes set-points; name one in assets."
+                )
+            elif name in self.mapped_assets()[:place]:
+                faults.append(f"serve.{key}.{name}: another output commands it too; keep one of them.")
         for name, entities in (self.home_assistant.assets if self.home_assistant else {}).items():
             key, asset = f"serve.home_assistant.assets.{name}", assets.get(name)
             if asset is None or asset.is_grid:
-                faults.append(f"{key}: no asset of that name takes set-points; name one in assets.")
-            elif has_inverter(asset) and entities.switch:
+                continue
+            if has_inverter(asset) and entities.switch:
                 faults.append(f"{key}.switch: a battery needs a mode or a power; give one of those.")
             elif entities.mode:
                 needed = BATTERY_MODES if has_inverter(asset) else (CURTAIL if asset.renewable else "idle",)

@@ -58,6 +58,8 @@ def checked_url(url: str, schemes: tuple[str, ...]) -> str:
 EnvironmentName = Annotated[str, AfterValidator(_variable_name)]
 HttpUrl = Annotated[str, AfterValidator(lambda url: checked_url(url, ("http", "https")))]
 MqttUrl = Annotated[str, AfterValidator(lambda url: checked_url(url, ("mqtt", "mqtts")))]
+ModbusUrl = Annotated[str, AfterValidator(lambda url: checked_url(url, ("modbus",)))]
+SUNSPEC = "sunspec"
 
 
 class SourceSpec(Strict):
@@ -275,6 +277,21 @@ class Mqtt(SensorSource):
         return topic
 
 
+class Modbus(SensorSource):
+    """A reading of an inverter or a meter, by Modbus TCP. `morrow probe` drafts these keys."""
+
+    title = "Modbus"
+
+    type: Literal["modbus"] = Field(description="The service.")
+    url: ModbusUrl = Field(description="The server, as modbus://host:port.")
+    timeout: Duration = Field(timedelta(seconds=3), description="How long one reply may take.")
+    device_id: int | None = Field(None, ge=0, le=255, description="The unit. Default: the map's, or 1.")
+    map: str = Field(SUNSPEC, description="sunspec, victron, or the path of a register map.")
+    reading: str = Field(
+        description="Its name in the map. SunSpec has grid, inverter, pv, battery and charge."
+    )
+
+
 SOURCE_TYPES: dict[str, type[SourceSpec]] = {
     "open_meteo": OpenMeteo,
     "energy_charts": EnergyCharts,
@@ -282,6 +299,7 @@ SOURCE_TYPES: dict[str, type[SourceSpec]] = {
     "octopus": Octopus,
     "home_assistant": HomeAssistant,
     "mqtt": Mqtt,
+    "modbus": Modbus,
 }
 SOURCES = Registry("morrow.sources", SourceSpec, SOURCE_TYPES)
 

@@ -224,6 +224,7 @@ class _Run:
                 unit=unit.text if unit else None,
                 is_level=self.site.kinds.get(name) == "level",
                 wants_present=self.end is None and end >= self.now,
+                folder=self.site.folder,
             )
             batches: list[Batch] = []
             try:

@@ -4,6 +4,7 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 from datetime import UTC, datetime
 from importlib import import_module
+from pathlib import Path
 from typing import Any, Protocol, cast
 
 import numpy as np
@@ -29,6 +30,7 @@ class Request:
     unit: str | None = None  # of a sensor's values, as the site file gives it
     is_level: bool = False  # whether it is a state of charge
     wants_present: bool = False  # whether a sensor's newest state is wanted, besides its history
+    folder: Path = Path()  # the site file's, which a source's paths start from
 
 
 @dataclass(frozen=True)
