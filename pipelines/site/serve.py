@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping
 from datetime import timedelta
-from typing import Annotated, Any, Self
+from typing import Annotated, Self
 
 from pydantic import Field, model_validator
 
@@ -133,7 +133,9 @@ class PluginDevice(Strict):
     """Equipment that a plug-in commands."""
 
     type: str = Field(description="The plug-in's name.")
-    options: dict[str, Any] = Field({}, description="The plug-in's own keys. Put no secret here.")
+    options: dict[str, str | int | float | bool] = Field(
+        {}, description="The plug-in's own keys. Put no secret here."
+    )
     accept_no_expiry: bool = Field(False, description="Accepts that a command stands if Morrow dies.")
 
 
