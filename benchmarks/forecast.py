@@ -19,7 +19,7 @@ import pandas as pd
 from benchmarks.forecast_peers import Problem, chronos_peer, lightgbm_peer, neuralforecast_peer, openstef_peer
 from forecasting import Forecaster
 from forecasting.features.calendars import Days
-from forecasting.quantiles import COLUMNS
+from forecasting.quantiles import COLUMNS, normal_scores, values_at
 from forecasting.scores import score
 from pipelines.common.terminal import say, show_table, warn
 from pipelines.forecasts.pretrained import download_weights, has_pretrained
@@ -39,9 +39,15 @@ WINDOWS = {
     "dynhome": ("2024-11-15", "2024-12-20"),
     "sierracrest": ("2017-03-01", "2017-04-05"),
     "solarhome": ("2012-05-15", "2012-06-19"),
+    # Two loads that took no part in any choice of method, and two farms with real weather forecasts.
+    "sceaux": ("2008-06-02", "2008-07-07"),
+    "institute": ("2022-10-24", "2022-11-28"),
+    "gefcom_solar": ("2013-04-01", "2013-05-01"),
+    "gefcom_wind": ("2013-10-01", "2013-11-05"),
 }
 PEERS = ("chronos", "lightgbm", "nhits", "lstm", "openstef")
 _NEW_SITE_DAYS = 14
+_PERCENTILES = np.arange(1, 100) / 100
 
 
 def _problem(site: Site, data: SiteData, name: str) -> Problem:
@@ -102,6 +108,13 @@ def _entrants(site: Site, data: SiteData, flags: argparse.Namespace) -> dict[str
     }
 
 
+def _pinball_of_percentiles(quantiles: pd.DataFrame, actual: pd.Series) -> float:
+    """The score of GEFCom2014: the pinball loss over 99 quantiles, which are interpolated from the 11."""
+    percentiles = values_at(quantiles[COLUMNS].to_numpy(), normal_scores(_PERCENTILES))
+    miss = actual.to_numpy()[:, None] - percentiles.clip(min(actual.min(), 0))
+    return float(np.nanmean(np.maximum(_PERCENTILES * miss, (_PERCENTILES - 1) * miss)))
+
+
 def _table(problem: Problem, entrants: dict[str, Callable]) -> pd.DataFrame:
     times = problem.load.index
     times = times[np.any([(times >= start) & (times < stop) for start, stop in problem.days], 0)]
@@ -111,10 +124,11 @@ def _table(problem: Problem, entrants: dict[str, Callable]) -> pd.DataFrame:
         quantiles, actual = entrant(problem).reindex(times), problem.load[times]
         has_band = quantiles[COLUMNS[-1]] > quantiles[COLUMNS[0]]
         rows[name] = score(quantiles, actual) | {
+            "pinball_99": _pinball_of_percentiles(quantiles, actual),
             "band_coverage": score(quantiles[has_band], actual[has_band])["coverage"],
             "cpu_seconds": time.process_time() - began,
         }
-    table = pd.DataFrame(rows).T[["pinball", "coverage", "band_coverage", "mae", "cpu_seconds"]]
+    table = pd.DataFrame(rows).T[["pinball", "pinball_99", "coverage", "band_coverage", "mae", "cpu_seconds"]]
     return table.assign(to_best_peer=table["pinball"] / table["pinball"].reindex(PEERS).min())
 
 

@@ -44,7 +44,7 @@ def _chronos():
 
 
 def chronos_peer(problem: Problem, most_days: int = 56) -> pd.DataFrame:
-    """Chronos-2 as it comes, on eight weeks, or four at quarter-hours, with all the covariates.
+    """Chronos-2 as it comes, on eight weeks, or four at quarter-hours, with every input and the days off.
 
     It runs through Morrow's loader, whose matrix products are several times as quick as the library's.
     """
@@ -67,7 +67,7 @@ def openstef_peer(problem: Problem, python: Path, site: Site) -> pd.DataFrame:
         table.attrs = {
             "days": [[edge.tz_convert("UTC").isoformat() for edge in day] for day in problem.days],
             "levels": LEVELS.tolist(),
-            "place": site.location.model_dump(include={"latitude", "longitude", "country"}),
+            "place": site.location and site.location.model_dump(include={"latitude", "longitude", "country"}),
         }
         table.to_parquet(given)
         subprocess.run([python, Path(__file__).with_name("openstef_peer.py"), given, made], check=True)

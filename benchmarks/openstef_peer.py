@@ -31,7 +31,7 @@ def main(given: str, made: str) -> None:
         quantiles=[Q(level) for level in levels],
         sample_interval=step.to_pytimedelta(),
         horizons=[LeadTime(timedelta(hours=24))],
-        location={"country_code": place.pop("country"), "coordinate": place},
+        **({"location": {"country_code": place.pop("country"), "coordinate": place}} if place else {}),
         mlflow_storage=None,
         flatliner_threshold=timedelta(days=365),  # or it refuses a northern roof in winter
     )

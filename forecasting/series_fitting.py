@@ -12,9 +12,9 @@ from forecasting.models.ensemble import Ensemble
 from forecasting.models.plugins import FittedPlugin
 from forecasting.models.pretrained.model import Pretrained
 from forecasting.models.pretrained.weights import WeightsError
-from forecasting.models.windows import Scaling, Windows, cut_windows, usual_reach
+from forecasting.models.windows import Scaling, Windows, cut_windows, sampled_day, usual_reach
 from forecasting.quantiles import HIGH, LOW, MEDIAN, pinball, scores_of
-from forecasting.series_model import RECORD_DAYS, LearnedModel, SeriesModel, sampled_day
+from forecasting.series_model import RECORD_DAYS, WEATHER, LearnedModel, SeriesModel
 from forecasting.settings import Recipe
 
 LEAST_DAYS = 21  # of readings, for the learned models
@@ -70,8 +70,8 @@ def _draw(
         origins = np.array([first])
     chance = 0.5 ** ((stop - origins) / (365 * day)) * np.where(origins % day, 1, day / 2)
     origins = random.choice(origins, count, p=chance / chance.sum())
-    # The first day matters most, so half the steps lie in it.
-    reach = np.where(np.arange(_STEPS_PER_WINDOW) % 2, horizon, day)
+    # The first day matters most, and in its first hours the newest readings must be learned from.
+    reach = np.resize([day, horizon] * 3 + [day, table.grid.span(3)], _STEPS_PER_WINDOW)
     places = origins[:, None] + random.integers(np.minimum(reach, stop - origins[:, None]))
     known = usual_reach(table, origins)
     blind = random.random((count, 1)) < _BLIND_SHARE
@@ -106,7 +106,7 @@ def _train(
     final: dict[str, LearnedModel] = {}
     curves: dict[str, list[float]] = {}
     if recipe.trees:
-        from forecasting.models.lightgbm import fit_trees
+        from forecasting.models.lightgbm import fit_trees, fit_weather_trees
     # LightGBM releases the interpreter, so the trees grow on a second core while the LSTMs train.
     with ThreadPoolExecutor(1) as pool:
         trees = pool.submit(fit_trees, *windows, recipe.trees, seed) if recipe.trees else None
@@ -116,6 +116,9 @@ def _train(
             held_out["lstm"], final["lstm"], curves = fit_networks(*windows, recipe, table, seed, progress)
         if trees:
             held_out["trees"], final["trees"] = trees.result()
+    follows_weather = recipe.trees and table.target.is_resource and table.inputs
+    if follows_weather and (weather := fit_weather_trees(table, split, stop, 3 * recipe.trees // 2, seed)):
+        held_out[WEATHER], final[WEATHER] = weather
     return held_out, final, curves
 
 
@@ -133,13 +136,14 @@ def day_by_day(
     """
     day = table.grid.per_day
     quantiles, ensembles, losses = np.zeros_like(base_forecasts[:, 0]), [], {}
-    day_number = np.round(stop - age_days * day).astype(int) // day
+    day_number, step_of_day = np.divmod(np.round(stop - age_days * day).astype(int), day)
+    lead_hours = (step_of_day + 1) * 24 / day
     for number in np.unique(day_number):
         before, today = day_number < number, day_number == number
         ensembles.append(
             model.ensemble(base_forecasts[before], actual[before], age_days[before] - age_days[today].max())
         )
-        quantiles[today] = ensembles[-1].apply(base_forecasts[today])
+        quantiles[today] = model.combine(ensembles[-1], base_forecasts[today], lead_hours[today])
         if (known := today & np.isfinite(actual)).any():
             date = str(table.grid.days(table.first + number * day))
             losses[date] = float(pinball(quantiles[known], actual[known]).mean())
@@ -175,7 +179,8 @@ def _validate(table: Table, model: SeriesModel, midnights: np.ndarray, stop: int
     )
     inside = np.minimum(places, stop - 1)
     whole = model.base_forecasts(table, midnights, inside, reach)
-    forecasts = model.limit(table, stop, inside, ensemble.apply(whole))
+    lead_hours = (places + 1 - midnights[:, None]) * 24 / day
+    forecasts = model.limit(table, stop, inside, model.combine(ensemble, whole, lead_hours))
     is_fair = (places < stop) & (table.running.count(0 * midnights, midnights) > 0)[:, None]
     errors = np.where(is_fair, scores_of(forecasts, take(table.values, inside)), np.nan)
     errors_by_day, widths_by_day = (

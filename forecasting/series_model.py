@@ -1,24 +1,34 @@
 """The trained base models of one target, and its forecast."""
 
-from dataclasses import dataclass, field
+from collections.abc import Iterator
+from dataclasses import astuple, dataclass, field, replace
 from itertools import groupby
 from typing import Protocol
 
 import numpy as np
 
+from forecasting import gappy
 from forecasting.features.daylight import is_night
 from forecasting.features.level_shifts import restated
 from forecasting.features.table import Table, take
-from forecasting.models import seasonal
+from forecasting.features.weather import weather_features
+from forecasting.memo import Memo
+from forecasting.models import analogs, seasonal
 from forecasting.models.ensemble import Ensemble
 from forecasting.models.plugins import FittedPlugin
 from forecasting.models.pretrained.model import NAME, Pretrained
-from forecasting.models.windows import Scaling, Windows, cut_windows, usual_reach
+from forecasting.models.windows import Scaling, Windows, cut_windows, sampled_day, usual_reach
 from forecasting.quantiles import upper_slope
 from forecasting.scenarios.marginals import Bounded, FromQuantiles, Marginal
 
 RECORD_DAYS = 42
-_SEASONAL_PRIOR = 0.03  # the most, beside a pretrained model
+WEATHER = "weather"  # the name of the weather trees
+# Each base model's weight before any errors are seen, beside 1 for the LSTMs and for any that is not listed.
+_PRIORS = {NAME: 2.0, "trees": 0.5, analogs.NAME: 0.7} | dict.fromkeys(seasonal.NAMES, 0.02)
+_PRIOR_PULL = 6.0
+_LEAST_TRUST = 0.3  # the least share of that weight which a learned model has, however short the history
+_SEASONAL_PRIOR = 0.03  # in revision 2, the most beside a pretrained model
+_FADE_HOURS = 6.0
 
 
 class LearnedModel(Protocol):
@@ -42,25 +52,43 @@ class SeriesModel:
     pretrained: Pretrained | None = None  # it needs no training, so it is joined at each use and never stored
     plugins: dict[str, FittedPlugin] = field(default_factory=dict)
     revision: int = 3  # of the method; a model of format 1 or 2 has 2, and forecasts as it did
+    _ensembles: Memo[Ensemble] = field(default_factory=lambda: Memo(2), compare=False, repr=False)
+
+    @property
+    def has_analogs(self) -> bool:
+        """Whether the analog ensemble is a base model. It goes with the seasonal ones."""
+        return bool(self.seasonal_prior) and self.revision > 2
 
     @property
     def names(self) -> list[str]:
-        """The base models, in the order of their weights."""
+        """The names of the base models, in the order of their weights."""
         return [
             *self.learned,
             *[NAME] * bool(self.pretrained),
             *self.plugins,
+            *[analogs.NAME] * self.has_analogs,
             *(seasonal.NAMES if self.seasonal_prior else ()),
         ]
 
     def windows(self, table: Table, origins: np.ndarray, places: np.ndarray, reach: np.ndarray) -> Windows:
-        """The windows of rising origins, each with the level shifts that were known by then taken out."""
-        tables = list(restated(table, origins)) if self.scaling.by_window else [table] * len(origins)
-        parts = []
-        for seen, group in groupby(range(len(origins)), tables.__getitem__):
-            rows = list(group)
-            parts.append(cut_windows(seen, self.scaling, origins[rows], places[rows], reach[rows]))
-        return Windows.join(parts)
+        """Cut the windows of rising origins, each without the level shifts that were known by then."""
+        return self._windows(self._restated(table, origins), origins, places, reach)
+
+    def _restated(self, table: Table, origins: np.ndarray) -> list[Table]:
+        return list(restated(table, origins)) if self.scaling.by_window else [table] * len(origins)
+
+    def _windows(
+        self, tables: list[Table], origins: np.ndarray, places: np.ndarray, reach: np.ndarray
+    ) -> Windows:
+        parts = [
+            cut_windows(table, self.scaling, origins[rows], places[rows], reach[rows])
+            for table, rows in _runs(tables)
+        ]
+        windows = Windows.join(parts)
+        if WEATHER in self.learned:
+            features = weather_features(tables[0], origins[:, None], places, reach)
+            windows = replace(windows, surrounding_weather=features)
+        return windows
 
     def base_forecasts(
         self,
@@ -70,21 +98,38 @@ class SeriesModel:
         reach: np.ndarray,
         held_out: np.ndarray | None = None,
     ) -> np.ndarray:
-        """Every base model's quantiles at each origin's row of `places`, on the last two axes.
+        """Return every base model's quantiles at each origin's row of `places`, on the last two axes.
 
-        `held_out` stands in for the learned models at the first origins.
+        Each input is read only before its column of `reach`. `held_out` stands in for the learned models at
+        the first origins. Where a base model has no forecast, the mean of the others stands in.
         """
-        windows, parts = self.windows(table, origins, places, reach), []
+        tables, parts = self._restated(table, origins), []
         if self.learned:
-            rows = [] if held_out is None or not len(held_out) else [held_out]
-            if len(rest := windows[np.arange(sum(map(len, rows)), len(origins))]):
-                rows.append(np.stack([model.predict(rest) for model in self.learned.values()], -2))
-            parts.append(np.concatenate(rows))
+            learned = [] if held_out is None or not len(held_out) else [held_out]
+            rest = slice(sum(map(len, learned)), None)
+            if tables[rest]:
+                windows = self._windows(tables[rest], origins[rest], places[rest], reach[rest])
+                learned.append(np.stack([model.predict(windows) for model in self.learned.values()], -2))
+            parts.append(np.concatenate(learned))
         if self.pretrained:
             screened = self.revision < 3
             parts.append(self.pretrained.predict(table, origins, places, reach, screened)[..., None, :])
         parts += [each.predict(table, origins, places, reach)[..., None, :] for each in self.plugins.values()]
-        return np.concatenate(parts + [windows.seasonal] * bool(self.seasonal_prior), -2)
+        if self.has_analogs:
+            by_origin = list(map(analogs.analog_quantiles, tables, origins, places, reach))
+            parts.append(np.array(by_origin)[..., None, :])
+        leading = sum(part.shape[-2] for part in parts)
+        if self.seasonal_prior:
+            runs = [
+                seasonal.Recollection(seen, origins[rows, None], places[rows], self.scaling.mean).quantiles()
+                for seen, rows in _runs(tables)
+            ]
+            parts.append(np.concatenate(runs))
+        forecasts = np.concatenate(parts, -2)
+        if np.isnan(forecasts).any():
+            means = (gappy.mean(some.swapaxes(-1, -2)) for some in (forecasts[..., :leading, :], forecasts))
+            forecasts = gappy.first_known(forecasts, gappy.first_known(*means)[..., None, :])
+        return forecasts
 
     def replay(self, table: Table, origin: int) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         """The base models' forecasts from recent midnights, the readings that came, and their age in days.
@@ -112,25 +157,55 @@ class SeriesModel:
         )
 
     def ensemble(self, base_forecasts: np.ndarray, actual: np.ndarray, age_days: np.ndarray) -> Ensemble:
-        """The ensemble that a replay supports."""
-        # A short history makes the learned models doubtful, but not the pretrained one.
+        """Fit the ensemble's weights and calibration to a replay."""
+        if self.revision > 2:
+            prior = np.array([_PRIORS.get(name, 1.0) for name in self.names])
+            # A short history makes the learned models doubtful.
+            prior[: len(self.learned)] *= max(1 - self.seasonal_prior, _LEAST_TRUST)
+            return Ensemble.learn(base_forecasts, actual, age_days, prior / prior.sum(), True, _PRIOR_PULL)
         simple = min(self.seasonal_prior, _SEASONAL_PRIOR) if self.pretrained else self.seasonal_prior
         prior = np.array([simple if name in seasonal.NAMES else 1.0 for name in self.names])
         return Ensemble.learn(base_forecasts, actual, age_days, prior / prior.sum(), bool(self.pretrained))
+
+    def _ensemble_at(self, table: Table, origin: int) -> Ensemble:
+        """Return the ensemble for a forecast. All forecasts of one day share that of its midnight."""
+        if self.revision < 3:
+            return self.ensemble(*self.replay(table, origin))
+        day = table.grid.per_day
+        midnight = origin - origin % day
+        end = midnight - day + table.task.horizon // table.task.step + day // 2  # of all that a replay reads
+        reach = usual_reach(table, np.array([midnight - day]))[0].clip(max=end)
+        arguments = [
+            (self.names, self.pretrained and self.pretrained.weights, table.target, table.first, midnight),
+            table.values[:midnight],
+            *(values[:stop] for values, stop in zip(table.inputs.values(), reach, strict=True)),
+            *(kinds[: end // day] for kinds in astuple(table.days)),
+        ]
+        return self._ensembles.get(arguments, lambda: self.ensemble(*self.replay(table, midnight)))
+
+    def combine(self, ensemble: Ensemble, base_forecasts: np.ndarray, lead_hours: np.ndarray) -> np.ndarray:
+        """Return the ensemble's quantiles at these lead times.
+
+        Base models that do not read the newest readings are faded in, as 1 - exp(-lead / 6 h).
+        """
+        ignores_newest = np.isin(self.names, (*seasonal.NAMES, WEATHER)) & (self.revision > 2)
+        return ensemble.apply(
+            base_forecasts, 1 - ignores_newest * np.exp(-lead_hours[..., None] / _FADE_HOURS)
+        )
 
     def forecast(
         self, table: Table, origin: int, places: np.ndarray
     ) -> tuple[Marginal, Ensemble, np.ndarray]:
         """Forecast `places` from the readings before `origin`. Also return the ensemble and its members."""
-        ensemble = self.ensemble(*self.replay(table, origin))
+        ensemble = self._ensemble_at(table, origin)
         everything_given = np.full((1, len(table.inputs)), len(table.values))
         base_forecasts = self.base_forecasts(table, np.array([origin]), places[None], everything_given)[0]
         base_forecasts = self.limit(table, origin, places, base_forecasts)
-        quantiles = self.limit(table, origin, places, ensemble.apply(base_forecasts))
-        marginal = FromQuantiles(
-            quantiles, ensemble.tail * upper_slope(quantiles) if self.revision > 2 else None
-        )
-        return Bounded(marginal, *self.bounds(table, origin, places)), ensemble, base_forecasts
+        quantiles = self.combine(ensemble, base_forecasts, (places + 1 - origin) * 24 / table.grid.per_day)
+        quantiles = self.limit(table, origin, places, quantiles)
+        tail_slope = ensemble.tail * upper_slope(quantiles) if self.revision > 2 else None
+        marginal = Bounded(FromQuantiles(quantiles, tail_slope), *self.bounds(table, origin, places))
+        return marginal, ensemble, base_forecasts
 
     def bounds(self, table: Table, origin: int, places: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """The least and the most that the target can be at each place."""
@@ -155,8 +230,7 @@ class SeriesModel:
         return np.asarray(np.clip(values, low.reshape(shape), high.reshape(shape)))
 
 
-def sampled_day(table: Table, midnights: np.ndarray) -> np.ndarray:
-    """At most a step an hour after each midnight, a different one each day, which bounds a replay's cost."""
-    day, stride = table.grid.per_day, table.grid.span(1)
-    shift = (table.first + midnights) // day % stride
-    return (midnights + shift)[:, None] + stride * np.arange(day // stride)
+def _runs(tables: list[Table]) -> Iterator[tuple[Table, list[int]]]:
+    """Yield each table with the consecutive indices at which it stands."""
+    for table, rows in groupby(range(len(tables)), tables.__getitem__):
+        yield table, list(rows)

@@ -65,8 +65,8 @@ def to_bytes(forecaster: ForecasterFields, attachment: Any = None) -> bytes:
         arrays[f"{number}.held_out"] = np.ascontiguousarray(model.held_out, np.float32)
         if "lstm" in learned:
             arrays |= {f"{number}.lstm.{key}": array for key, array in learned["lstm"].arrays().items()}
-        if "trees" in learned:
-            arrays[f"{number}.trees"] = _bytes(zlib.compress(json.dumps(learned["trees"].texts()).encode()))
+        for key in learned.keys() & {"trees", "weather"}:
+            arrays[f"{number}.{key}"] = _bytes(zlib.compress(json.dumps(learned[key].texts()).encode()))
         for place, plugin in enumerate(model.plugins.values()):
             for part, parameters in (("held_out", plugin.held_out), ("final", plugin.final)):
                 arrays |= {f"{number}.plugin.{place}.{part}.{key}/": each for key, each in parameters.items()}
@@ -129,9 +129,11 @@ def _series_model(entry: dict[str, Any], arrays: dict[str, np.ndarray], number: 
     if f"{number}.trees" in arrays and trees_problem():
         held_out, prior = held_out[:, :, : len(learned)], prior or float(not learned)
     elif f"{number}.trees" in arrays:
-        from forecasting.models.lightgbm import Trees
+        from forecasting.models.lightgbm import Trees, WeatherTrees
 
-        learned["trees"] = Trees.from_texts(json.loads(zlib.decompress(arrays[f"{number}.trees"].tobytes())))
+        for key, kind in (("trees", Trees), ("weather", WeatherTrees)):
+            if (packed := arrays.get(f"{number}.{key}")) is not None:
+                learned[key] = kind.from_texts(json.loads(zlib.decompress(packed.tobytes())))
     scaling, adaptive = Scaling(**entry["scaling"]), entry.get("adaptive", False)
     return SeriesModel(
         scaling,

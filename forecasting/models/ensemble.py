@@ -46,9 +46,11 @@ class Ensemble:
     margin: float = 0.0
     tail: float = 1.5
 
-    def apply(self, base_forecasts: np.ndarray) -> np.ndarray:
-        """Quantiles from the base models' quantiles, which are on the last two axes."""
-        return values_at(self.weights @ base_forecasts, self.scores) + self.margin * SCORES / SCORES[HIGH]
+    def apply(self, base_forecasts: np.ndarray, factors: np.ndarray | float = 1.0) -> np.ndarray:
+        """Combine the base models' quantiles, on the last two axes. `factors` scale each step's weights."""
+        weights = self.weights * factors
+        combined = (weights[..., None, :] @ base_forecasts)[..., 0, :] / weights.sum(-1, keepdims=True)
+        return np.asarray(values_at(combined, self.scores) + self.margin * SCORES / SCORES[HIGH])
 
     @classmethod
     def learn(
@@ -58,6 +60,7 @@ class Ensemble:
         age_days: np.ndarray,
         prior: np.ndarray,
         steady: bool,
+        prior_pull: float = _STEADY_PULL,
     ) -> "Ensemble":
         """Fits past forecasts, one a row, to what came. With none, it is the prior, uncalibrated.
 
@@ -68,7 +71,7 @@ class Ensemble:
             return cls(prior, SCORES)
         base_forecasts, actual, age_days = base_forecasts[known], actual[known], age_days[known]
         if steady:
-            pull = _STEADY_PULL / len(np.unique(np.ceil(age_days)))
+            pull = prior_pull / len(np.unique(np.ceil(age_days)))
             weights = _weights(base_forecasts, actual, 0.5 ** (age_days / _STEADY_HALF_LIFE), prior, pull)
             combined = weights @ base_forecasts
             scores = _calibration(combined, actual, age_days, _rescaled)

@@ -16,7 +16,7 @@ from forecasting.quantiles import LEVELS
 
 Parameters = dict[str, np.ndarray]
 CLASSES: dict[str, type["BaseForecaster"]] = {}  # every subclass that has been imported, by name
-_BUILT_IN = ("lstm", "trees", "chronos", *seasonal.NAMES)
+_BUILT_IN = ("lstm", "trees", "weather", "chronos", "analogs", *seasonal.NAMES)
 
 
 class BaseForecaster(ABC):

@@ -34,10 +34,10 @@ class Windows:
     state: np.ndarray  # how the last hours and days went; first, how far off such guesses have been
     calendar: np.ndarray
     weather: np.ndarray  # from the inputs; NaN where they are not known
+    surrounding_weather: np.ndarray  # the features of the weather trees; empty where there are none
     lead_hours: np.ndarray
     base: np.ndarray  # learned models forecast (value - base) / scale
     scale: np.ndarray
-    seasonal: np.ndarray  # the seasonal models' quantiles
     actual: np.ndarray
 
     def __len__(self) -> int:
@@ -120,10 +120,10 @@ def cut_windows(
             [(recalled.usual - centre) / scale, fading, trained_hours / 24, *calendar_features(table, places)]
         ),
         weather=stack(input_features(table, origins, places, known_until)),
+        surrounding_weather=stack([]),
         lead_hours=lead_hours,
         base=base,
         scale=scale,
-        seasonal=recalled.quantiles(),
         actual=take(table.values, places),
     )
 
@@ -153,3 +153,10 @@ def usual_reach(table: Table, origins: np.ndarray) -> np.ndarray:
     """The place before which each input is known at each origin."""
     ahead = [spec.known_ahead // table.task.step for spec in table.task.inputs.values()]
     return origins[:, None] + np.array(ahead, int)
+
+
+def sampled_day(table: Table, midnights: np.ndarray) -> np.ndarray:
+    """At most a step an hour after each midnight, a different one each day, which bounds a replay's cost."""
+    day, stride = table.grid.per_day, table.grid.span(1)
+    shift = (table.first + midnights) // day % stride
+    return (midnights + shift)[:, None] + stride * np.arange(day // stride)

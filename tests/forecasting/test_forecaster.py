@@ -175,3 +175,16 @@ def test_other_steps_train_and_forecast(step):
     forecaster = Forecaster.fit(readings, task("load", step=step), TINY)
     median = forecaster.predict(readings, steps("2024-02-12", "2024-02-13", step)).quantiles["load"]["q0.5"]
     assert median[[at("2024-02-12 00:00"), at("2024-02-12 12:00")]].tolist() == pytest.approx([10, 30], abs=2)
+
+
+def test_the_weather_trees_learn_the_power_curve_and_give_way_where_the_weather_ends(trained):
+    readings = HISTORY.assign(speed=HISTORY["speed"].where(HISTORY.index < at("2024-03-14")))
+    members = trained.predict(readings, TOMORROW).members
+    curve = (50 * (HISTORY["speed"][TOMORROW[:48]] / 11) ** 3).clip(0, 50)
+    assert (
+        np.abs(members["wind"]["weather"][:48, 5] - curve).mean()
+        < 0.25 * np.abs(curve - curve.median()).mean()
+    )
+    others = np.mean([members["wind"][name][48:, 5] for name in ("lstm", "trees", "analogs")], 0)
+    assert members["wind"]["weather"][48:, 5] == pytest.approx(others, abs=0.5)
+    assert "weather" not in members["load"]
