@@ -167,9 +167,9 @@ class Trial:
 
     def run(self, seed, events):
         rng = random.Random(seed)
-        for _ in range(events):
+        for event in rng.sample(EVENTS * math.ceil(events / len(EVENTS)), events):
             self.outputs = self.outputs or OutputGroup(self.site, ["battery"], inline=True)
-            self.log.append(event := rng.choice(EVENTS))
+            self.log.append(event)
             self._happen(event, rng)
             for _ in range(rng.choice([1, 1, 2, 4, 14])):
                 self._tick(rng.uniform(1, 4))
