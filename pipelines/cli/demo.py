@@ -12,9 +12,10 @@ def _run_live(port: int) -> None:
     from pathlib import Path
     from tempfile import TemporaryDirectory
 
+    from pipelines.common.signals import stopped_by_signals
     from pipelines.common.terminal import say
     from pipelines.service.demo import LiveDemo
-    from pipelines.web.server import LOOPBACK, address_of, listen, serving, stopped_by_signals, token_for
+    from pipelines.web.server import LOOPBACK, address_of, listen, serving, token_for
 
     token = token_for(LOOPBACK)
     with listen(LOOPBACK, port) as line, TemporaryDirectory(prefix="morrow-demo-") as folder:

@@ -36,6 +36,7 @@ COMMANDS = (
     "pareto",
     "backtest",
     "nightly",
+    "send",
     "serve",
     "probe",
     "compare",

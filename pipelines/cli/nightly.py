@@ -65,11 +65,19 @@ def nightly(
     jobs: parallel.Jobs = None,
     cluster: parallel.Cluster = None,
     as_json: options.Json = False,
+    must_send: Annotated[
+        bool,
+        typer.Option(
+            "--send", help="Then stay and send the plans to the equipment, unless that is being done."
+        ),
+    ] = False,
 ) -> None:
     """Plans and publishes tomorrow, retraining when that is due. Made for cron or a systemd timer."""
     from pipelines.common.terminal import progress_bar
     from pipelines.workflows.nightly import nightly_site, nightly_sites
 
+    if must_send and (len(sites) > 1 or cluster):
+        raise typer.BadParameter("it takes one site. Run morrow send for each.", param_hint="--send")
     if len(sites) == 1 and cluster is None:
         statuses = [nightly_site(sites[0], out, now, state, overrides, not no_track)]
         code = statuses[0].exit_code or 0
@@ -78,4 +86,13 @@ def nightly(
             result = nightly_sites(sites, out, now, state, overrides, not no_track, jobs, cluster, progress)
         statuses, code = result.statuses, result.exit_status
     _show(statuses, as_json)
+    if must_send:
+        from pipelines.cli.send import send
+        from pipelines.common.terminal import warn
+        from pipelines.service.stored import AlreadyServedError
+
+        try:
+            send(sites[0], out, state, overrides)
+        except AlreadyServedError:
+            warn("The site's plans are already being sent, by another process.", label="Note")
     raise typer.Exit(code)

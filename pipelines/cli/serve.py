@@ -25,13 +25,14 @@ def serve(
     """Runs the site: live readings in, set-points out, and a page for its operator."""
     from pipelines.common.errors import InputError
     from pipelines.common.files import require_writable
+    from pipelines.common.signals import stopped_by_signals
     from pipelines.common.state import State
     from pipelines.common.terminal import say
     from pipelines.service.jobs import Workplace
     from pipelines.service.recovery import handing_back_on_failure
     from pipelines.service.service import Service
     from pipelines.site import load_site
-    from pipelines.web.server import address_of, listen, serving, stopped_by_signals, token_for
+    from pipelines.web.server import address_of, listen, serving, token_for
 
     state = State.of(site_path, state_dir)
     with ExitStack() as stack:

@@ -4,6 +4,7 @@ Python runs a handler only between bytecodes, and a solver may not return for mi
 signal too, and ends the process if it has not unwound by itself within `GRACE_SECONDS`.
 """
 
+import gc
 import os
 import signal
 import socket
@@ -113,3 +114,18 @@ def stop_on_signals(unwind: bool = True) -> None:
             signal.signal(number, _unwind if unwind else _end)
     if hasattr(os, "register_at_fork"):
         os.register_at_fork(after_in_child=_forget)
+
+
+@contextmanager
+def stopped_by_signals(stop: Callable[[], None]) -> Iterator[None]:
+    """Within it, Ctrl-C, SIGTERM and SIGHUP only call `stop`, so that none can cut a hand-back short."""
+    # A command collects garbage rarely and at length. Control needs it often and briefly.
+    gc.freeze()
+    gc.set_threshold(2000)
+    heeded = [number for number in _SIGNALS if signal.getsignal(number) is not signal.SIG_IGN]
+    before = {number: signal.signal(number, lambda *_: stop()) for number in heeded}
+    try:
+        yield
+    finally:
+        for number, handler in before.items():
+            signal.signal(number, handler)

@@ -47,6 +47,11 @@ def mark_pause(state: State, is_paused: bool) -> str | None:
     return None
 
 
+def is_marked_paused(state: State) -> bool:
+    """Returns True if `mark_pause` last recorded a pause."""
+    return (state.folder / _PAUSED).exists()
+
+
 def read_stored(state: State) -> tuple[Stored, str | None]:
     """What was stored, and a warning if that is damaged. A damaged file is set aside, and means a pause."""
     path, warning = state.folder / FILE, None
@@ -63,7 +68,7 @@ def read_stored(state: State) -> tuple[Stored, str | None]:
             "The saving starts again from nothing, and the month's peak is taken from the meter's history."
         )
         log.warning("%s", warning)
-    stored.is_paused |= (state.folder / _PAUSED).exists()
+    stored.is_paused |= is_marked_paused(state)
     mark_pause(state, stored.is_paused)
     return stored, warning
 
@@ -76,6 +81,10 @@ def is_left_commanding(state: State) -> bool:
     return path.exists() or path.with_suffix(".damaged").exists()
 
 
+class AlreadyServedError(InputError):
+    """Another process commands the site."""
+
+
 def sole_service(site_path: Path, state: State) -> FileLock:
     """Takes the lock that only one service of a site can hold. The system frees that of a killed process."""
     state.folder.mkdir(parents=True, exist_ok=True)
@@ -83,7 +92,7 @@ def sole_service(site_path: Path, state: State) -> FileLock:
     try:
         lock.acquire(timeout=0)
     except Timeout:
-        raise InputError(
+        raise AlreadyServedError(
             f"{site_path} is already being served, from {state.folder}. Stop that first."
         ) from None
     remove_leftovers(state.folder)

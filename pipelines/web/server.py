@@ -1,13 +1,11 @@
-"""Listens for HTTP beside the control loop, and stops both on a signal."""
+"""Listens for HTTP beside the control loop."""
 
 import asyncio
-import gc
 import os
-import signal
 import socket
 import threading
 import time
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from contextlib import contextmanager
 
 import uvicorn
@@ -92,19 +90,3 @@ def serving(service: Service, line: socket.socket, token: str | None) -> Iterato
         service.close()
         server.should_exit = True
         thread.join(2 * _CLOSE_SECONDS)
-
-
-@contextmanager
-def stopped_by_signals(stop: Callable[[], None]) -> Iterator[None]:
-    """Within it, Ctrl-C, SIGTERM and SIGHUP only call `stop`, so that none can cut a hand-back short."""
-    # A command collects garbage rarely and at length. Control needs it often and briefly.
-    gc.freeze()
-    gc.set_threshold(2000)
-    numbers = [getattr(signal, name) for name in ("SIGINT", "SIGTERM", "SIGHUP") if hasattr(signal, name)]
-    heeded = [number for number in numbers if signal.getsignal(number) is not signal.SIG_IGN]
-    before = {number: signal.signal(number, lambda *_: stop()) for number in heeded}
-    try:
-        yield
-    finally:
-        for number, handler in before.items():
-            signal.signal(number, handler)

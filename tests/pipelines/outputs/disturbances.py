@@ -202,9 +202,9 @@ class Trial:
                 )
             link.kill(self.outputs)
             self.outputs = None
+            self._since.clear()  # no page is shown meanwhile, and the next run has its own time to confirm
             if rng.random() < 0.5:
                 self.clock.now += EXPIRY + TICK
-                self._since.clear()
                 link.exchange(None)
                 self._require(link.inverter.mode == "own" or link.trouble, "a command outlasted its expiry")
 
