@@ -2,6 +2,7 @@
 
 import json
 import pickle
+import re
 import sys
 
 import jsonschema
@@ -12,8 +13,11 @@ from pytest import approx
 
 import scheduling
 from pipelines.common import plugins
+from pipelines.common.jobs import run_jobs
+from pipelines.history import load_data
 from pipelines.site import load_site
 from pipelines.site.schema import site_schema
+from tests.manual.pages import PAGES
 
 HEATER = '''
 from typing import Literal
@@ -189,13 +193,21 @@ def test_plugins_are_in_the_schema_and_survive_pickling(install, write_site):
     assert pickle.loads(pickle.dumps(site := load_site(path))).series == site.series
 
 
-def test_worker_processes_find_plugins_and_a_broken_one_costs_one_site(install, write_site, morrow, tmp_path):
+def test_worker_processes_find_plugins_and_a_broken_one_costs_one_site(install, write_site, tmp_path):
     install("heating", HEATER, "morrow.assets", "heater = heating:Heater")
     install("broken", "1 / 0")
-    write_site(name="good", assets=HEATING).rename("good.yaml")
-    write_site(name="bad", assets={"pump": {"type": "pump"}}).rename("bad.yaml")
-    done = morrow(
-        "nightly", "good.yaml", "bad.yaml", "--now", "2025-01-05T22:00", "--jobs", 2, "--out", "out"
-    )
-    assert done.code == 2 and "ZeroDivisionError" in done.said
-    assert [path.parent.name for path in tmp_path.glob("out/*/schedule.csv")] == ["good"]
+    paths = [
+        write_site(assets=HEATING).rename(tmp_path / "good.yaml"),
+        write_site(assets={"a": {"type": "pump"}}),
+    ]
+    good, bad = run_jobs(load_site, paths, jobs=2)
+    assert good.value.assets["heater"].rated_kw == 5
+    assert bad.bad_input and "ZeroDivisionError" in bad.error
+
+
+def test_the_manuals_source_fetches_prices(install, write_site, morrow, web):
+    install("my_utility", re.search(r"(?s)## Add a source.*?```py\n(.*?)```", PAGES["sources.md"])[1])
+    server = web(lambda asked: {"start": [1736121600], "end": [1736208000], "price": [250]})  # 6 January
+    path = priced(write_site, {"type": "my_utility", "url": server.url})
+    assert morrow("fetch", path, "--start", "2025-01-06", "--end", "2025-01-07").code == 0
+    assert list(load_data(load_site(path)).frame["price"]) == approx([0.25] * 24)
