@@ -16,7 +16,14 @@ from scheduling.core.errors import PlanInputError
 from scheduling.sizing.sizer import size
 from scheduling.sizing.study import Study
 
-OPTIONAL_FILES = ("pareto.csv", "convergence.csv")
+OPTIONAL_FILES = (
+    "pareto.csv",
+    "convergence.csv",
+    "cash_flow.csv",
+    "cash_flow_real_control.csv",
+    "outages.csv",
+    "study.xlsx",
+)
 
 
 def size_site(
@@ -25,14 +32,11 @@ def size_site(
     """Sizes the assets that have `invest`. `progress` gets lines of text."""
     year = sizing_year(site, state)
     try:
-        study = Study(site.assets, year.inputs, site.sizing)
+        study = Study(site.assets, year.inputs, site.sizing, site.plan.reserve)
         sizing = size(study, year.others(site.sizing.draws, site.sizing.seed), progress)
     except PlanInputError as error:
         raise InputError(f"{site.path}: {error}") from error
-    ignored = (
-        ["Sizing leaves plan.reserve out. Use sizing.uncertainty for a margin."] if site.plan.reserve else []
-    )
-    ignored += [text for text in site.idle_key_warnings() if text.startswith("assets.")]
+    ignored = [text for text in site.idle_key_warnings() if text.startswith("assets.")]
     return SiteSizing(site, sizing, [*sizing.warnings, *ignored, *year.warnings], year.data_digest)
 
 

@@ -14,10 +14,10 @@ from scheduling.sizing.watch import Watch
 
 def misses(design: Design) -> list[str]:
     """A sentence for each limit that a design does not keep to."""
-    settings, found = design.study.settings, []
+    settings, sentences = design.study.settings, []
     over = exceeds(design.amounts, design.study.limits)
     if over[UNSERVED]:
-        found.append(
+        sentences.append(
             f"Its LPSP is {design.lpsp:.4g}, above sizing.max_lpsp ({settings.max_lpsp:g}). "
             f"A limit of {math.ceil(design.lpsp * 1e4 - 1e-4) / 1e4:g} would accept it."
         )
@@ -27,15 +27,34 @@ def misses(design: Design) -> list[str]:
             for item in design.dispatch.shortfalls
             if item.reason != priority.UNSERVED
         }
-        found.append(
+        sentences.append(
             f"It falls short by {design.amounts[MISSED]:,.6g} kWh a year: {', '.join(sorted(kinds))}."
         )
     if over[EMITTED]:
-        found.append(
+        sentences.append(
             f"It emits {design.emissions_kg:,.6g} kg a year, above sizing.max_emissions_kg "
             f"({settings.max_emissions_kg:g})."
         )
-    return found
+    later = [
+        year.number
+        for year, past in zip(design.study.years, design.years_past_limits, strict=True)
+        if past.any()
+    ]
+    if later and not over.any():
+        sentences.append(
+            f"It keeps to them when new, but not in year {later[0]}, after fade and load growth."
+        )
+    if not design.carries_outage and (outage := settings.outage):
+        share = design.outage_survival or 0.0
+        sentences.append(
+            f"It carries the outage from {share:.1%} of all start times when new"
+            + (
+                f", below sizing.outage.survival ({outage.survival:g})."
+                if share < outage.survival
+                else ", but from too few later."
+            )
+        )
+    return sentences
 
 
 def bounds_to_raise(design: Design, watch: Watch) -> tuple[dict[str, int], str]:

@@ -1,4 +1,4 @@
-"""What a unit costs a year, and what a yearly amount is worth today."""
+"""The annualised cost of a unit by each method of `sizing.annualise`."""
 
 import math
 
@@ -14,7 +14,7 @@ def recovery_factor(interest_rate: float, years: float) -> float:
     """
     if not interest_rate:
         return 1 / years
-    return interest_rate / -math.expm1(-years * math.log1p(interest_rate))
+    return interest_rate / -math.expm1(min(-years * math.log1p(interest_rate), 700))
 
 
 def _yearly_discount(settings: SizingSettings) -> float:
@@ -26,12 +26,22 @@ def _geometric_sum(ratio: float, terms: int) -> float:
     return terms if math.isclose(ratio, 1, abs_tol=1e-12) else ratio * (1 - ratio**terms) / (1 - ratio)
 
 
+def _escalating_recovery_factor(settings: SizingSettings, years: float) -> float:
+    """The first of n payments that rise with inflation i and are worth 1 today, at the interest rate r.
+
+    It is (1 + i) x the capital recovery factor at the real rate, (1 + r) / (1 + i) - 1.
+    """
+    if settings.annualise == "straight_line":
+        return 1 / years
+    rise = 1 + settings.inflation_rate
+    return rise * recovery_factor((settings.interest_rate - settings.inflation_rate) / rise, years)
+
+
 def present_worth(settings: SizingSettings) -> float:
-    """What 1 a year, through the project's years, is worth today."""
+    """The present value of 1 a year at today's prices, through the project's years."""
     if settings.annualise == "life_cycle":
         return _geometric_sum(_yearly_discount(settings), settings.project_years)
-    interest_rate = settings.interest_rate if settings.annualise == "annuity" else 0
-    return 1 / recovery_factor(interest_rate, settings.project_years)
+    return 1 / _escalating_recovery_factor(settings, settings.project_years)
 
 
 def life_cycle_price(invest: Invest, settings: SizingSettings) -> float:
@@ -48,5 +58,4 @@ def annual_unit_cost(invest: Invest, settings: SizingSettings) -> float:
     """The yearly cost of owning one unit, O&M included."""
     if settings.annualise == "life_cycle":
         return life_cycle_price(invest, settings) / present_worth(settings) + invest.upkeep
-    interest_rate = settings.interest_rate if settings.annualise == "annuity" else 0
-    return invest.price * recovery_factor(interest_rate, invest.life_years) + invest.upkeep
+    return invest.price * _escalating_recovery_factor(settings, invest.life_years) + invest.upkeep

@@ -1,18 +1,108 @@
-"""A design, with the figures of its checked run through the year."""
+"""Designs, with the figures of their operation and their cash flow."""
 
-from dataclasses import dataclass
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from functools import cached_property
 
 import numpy as np
 import pandas as pd
 
+from scheduling.assets.base import HYDROGEN, HYDROGEN_KWH_PER_KG, is_electric
+from scheduling.finance.ageing import life_years
+from scheduling.finance.cash_flow import CashFlow, Purchase, cash_flow, difference, levelised_cost
+from scheduling.finance.returns import Returns
+from scheduling.formulation.descriptions import Totals, columns_of
 from scheduling.plans.plan import ScenarioDispatch, asset_totals, energy_figures
-from scheduling.sizing.costs import present_worth
-from scheduling.sizing.study import EMITTED, UNSERVED, Study, exceeds
+from scheduling.sizing.study import EMITTED, OPERATION, UNSERVED, Study, exceeds
+
+# The columns of a table of yearly totals, which has a row for each of `Study.years`: the running costs of
+# each kind at today's prices, the amounts that `Study.limits` bounds, and each sized store's discharge, kWh.
+COSTS, AMOUNTS, DISCHARGES = slice(0, 3), slice(3, 6), slice(6, None)
+
+
+@dataclass(frozen=True, eq=False)
+class Candidate:
+    """Numbers of units, and the yearly `totals` of operating them.
+
+    `carries_outage` says whether they can meet `sizing.outage` in every simulated year.
+    """
+
+    study: Study
+    counts: np.ndarray
+    totals: np.ndarray
+    carries_outage: bool
+
+    @property
+    def units(self) -> dict[str, int]:
+        """How many of each sized asset."""
+        return self.study.named(self.counts)
+
+    @cached_property
+    def cycles_per_year(self) -> dict[str, float]:
+        """Each sized store's full cycles: the energy drawn from it in a mean year, over its capacity."""
+        study = self.study
+        drawn_kwh = study.year_shares().mean(axis=0) @ self.totals[:, DISCHARGES]
+        return {
+            name: float(kwh) / (count * size[0])
+            for (name, count), kwh in zip(self.units.items(), drawn_kwh, strict=True)
+            if kwh > 0 and (size := study.assets[name].unit_size()) and count * size[0]
+        }
+
+    @cached_property
+    def purchases(self) -> dict[str, Purchase]:
+        """What is bought of each sized asset, and how long it lasts."""
+        return {
+            name: Purchase(invest, self.units[name], life_years(invest, self.cycles_per_year.get(name, 0)))
+            for name, invest in self.study.invests.items()
+        }
+
+    @cached_property
+    def totals_by_year(self) -> np.ndarray:
+        """`totals` for every year of the project, interpolated between those that were simulated."""
+        return np.asarray(self.study.year_shares([p.life for p in self.purchases.values()]) @ self.totals)
+
+    @cached_property
+    def cash_flow(self) -> CashFlow:
+        """All that it costs, year by year."""
+        return cash_flow(self.purchases.values(), self.study.economics, self.totals_by_year[:, COSTS])
+
+    def returns(self, baseline: "Candidate") -> Returns:
+        """The NPV, IRR and payback of its cash flow against a baseline."""
+        return Returns.of(difference(self.cash_flow, baseline.cash_flow), self.study.economics)
+
+    @cached_property
+    def owning_costs(self) -> dict[str, float]:
+        """The annual cost of capital and O&M, by asset."""
+        return {name: self.study.owning_cost(purchase) for name, purchase in self.purchases.items()}
+
+    @cached_property
+    def annual_cost(self) -> float:
+        """Owning, running, and any price on unserved energy."""
+        if self.study.follows_cash_flow:
+            return levelised_cost(self.cash_flow, self.study.economics)
+        return sum(self.owning_costs.values()) + float(self.totals[0, COSTS].sum())
+
+    @property
+    def investment(self) -> float:
+        """What is paid in year 0, before any grant."""
+        return float(sum(purchase.price for purchase in self.purchases.values()))
+
+    @property
+    def years_past_limits(self) -> np.ndarray:
+        """For each simulated year, which of its amounts exceed their limits."""
+        return exceeds(
+            self.totals[:, AMOUNTS], np.array([y.limits(self.study.limits) for y in self.study.years])
+        )
+
+    @property
+    def fits(self) -> bool:
+        """Whether it keeps to all the limits, in every simulated year."""
+        return self.carries_outage and not self.years_past_limits.any()
 
 
 @dataclass(frozen=True)
-class Found:
-    """A design, its value by the objective, and the least that any design's could be."""
+class Incumbent:
+    """A search's best design, its value by the objective, and a lower bound on the value of any design."""
 
     units: np.ndarray
     value: float
@@ -25,29 +115,25 @@ class Found:
 
 
 @dataclass(frozen=True, eq=False)
-class Design:
-    """Costs and amounts are a year's. `amounts` are those that `Study.limits` bounds.
+class Design(Candidate):
+    """A candidate whose first year has been dispatched step by step, and checked.
 
-    `value` is what the search minimised, and `bound` the least that it could be for any design.
+    `running_costs` are that year's, by asset. `value` is what the search minimised, and `bound` the least
+    that it could be for any design. `outage_floors_kwh` is what each store keeps for `sizing.outage`, by
+    time of day, and `outage_survival` the share of start times from which that outage is survived.
     """
 
-    study: Study
-    counts: np.ndarray
     dispatch: ScenarioDispatch
     running_costs: dict[str, float]
-    amounts: np.ndarray
     value: float
     bound: float
+    outage_floors_kwh: Mapping[str, np.ndarray] = field(default_factory=dict)
+    outage_survival: float | None = None
 
     @property
     def gap(self) -> float:
         """How far above the optimum it can be, as a share."""
-        return round(Found(self.counts, self.value, self.bound).gap, 9)
-
-    @property
-    def units(self) -> dict[str, int]:
-        """How many of each sized asset."""
-        return self.study.named(self.counts)
+        return round(Incumbent(self.counts, self.value, self.bound).gap, 9)
 
     @property
     def table(self) -> pd.DataFrame:
@@ -55,43 +141,28 @@ class Design:
         return self.dispatch.table
 
     @property
-    def owning_costs(self) -> dict[str, float]:
-        """Capital cost and O&M, by asset."""
-        return dict(zip(self.units, (self.study.unit_costs * self.counts).tolist(), strict=True))
+    def amounts(self) -> np.ndarray:
+        """The first year's amounts that `Study.limits` bounds."""
+        return self.totals[0, AMOUNTS]
 
     @property
     def unserved_cost(self) -> float:
-        """What `sizing.unserved_price` adds."""
+        """What `sizing.unserved_price` adds in the first year."""
         return float(self.amounts[UNSERVED]) * self.study.settings.unserved_price
 
     @property
-    def annual_cost(self) -> float:
-        """Owning, running, and any price on unserved energy."""
-        return sum(self.owning_costs.values()) + sum(self.running_costs.values()) + self.unserved_cost
-
-    @property
     def lpsp(self) -> float:
-        """Unserved over demanded energy."""
+        """Unserved over demanded energy, in the first year."""
         return round(self.study.lpsp(float(self.amounts[UNSERVED])), 9)
 
     @property
     def emissions_kg(self) -> float:
-        """A year's emissions."""
+        """The first year's emissions."""
         return float(self.amounts[EMITTED])
 
     @property
-    def fits(self) -> bool:
-        """Whether it keeps to all the limits."""
-        return not exceeds(self.amounts, self.study.limits).any()
-
-    @property
-    def investment(self) -> float:
-        """What is paid on the first day."""
-        return float(self.counts @ self.study.prices)
-
-    @property
     def yearly_outlay(self) -> float:
-        """O&M and running costs."""
+        """The first year's O&M and running costs."""
         upkeep = float(self.counts @ [invest.upkeep for invest in self.study.invests.values()])
         return upkeep + sum(self.running_costs.values()) + self.unserved_cost
 
@@ -109,7 +180,11 @@ class Design:
         green = sum(
             kwh for n, kwh in supplied.items() if study.assets[n].renewable or n in study.settings.renewable
         )
-        served_kwh = study.demand_kwh - float(self.amounts[UNSERVED])
+        # The levelised cost of energy discounts the energy as it does the money.
+        served_kwh = sum(
+            float(year.weights[OPERATION] * (year.load_factor * study.demand_kwh - unserved_kwh))
+            for year, unserved_kwh in zip(study.years, self.totals[:, AMOUNTS][:, UNSERVED], strict=True)
+        )
         energy = energy_figures(study.assets, self.table, hours)
         return {
             "annual_cost": self.annual_cost,
@@ -117,10 +192,34 @@ class Design:
             "cost_per_kwh": self.annual_cost / served_kwh if served_kwh > 1e-3 else None,
             "renewable_share": green / sum(supplied.values()) if sum(supplied.values()) else None,
             "emissions_kg": self.emissions_kg,
-            "net_present_cost": self.annual_cost * present_worth(study.settings),
+            "net_present_cost": self.annual_cost * study.present_worth,
             "investment": self.investment,
             "demand_kwh": study.demand_kwh,
             "unserved_kwh": float(self.amounts[UNSERVED]),
             "curtailed_kwh": energy["curtailed_kwh"] * study.repeats,
             "hydrogen_kg": energy["hydrogen_kg"] * study.repeats,
+            "hydrogen_cost_per_kg": self._hydrogen_cost_per_kg(totals),
         }
+
+    def _hydrogen_cost_per_kg(self, totals: Mapping[str, Totals]) -> float | None:
+        """(The annual cost of electrolysers and tanks + that of their electricity) / the kg made.
+
+        Their electricity costs what the site's does on average: the annual cost of all its sources,
+        over the energy that those supply.
+        """
+        study, hours = self.study, self.study.inputs.timeline.hours
+        makers = [name for name, own in totals.items() if own.hydrogen_kwh]
+        if not makers:
+            return None
+        tanks = [n for n, asset in study.assets.items() if asset.stationary_storage and asset.bus == HYDROGEN]
+        sources = [n for n, own in totals.items() if own.primary_kwh and is_electric(study.assets[n].bus)]
+
+        def annual_cost(names: list[str]) -> float:
+            running = sum(study.running_weights[study.cost_kinds[n]] * self.running_costs[n] for n in names)
+            return float(running + sum(self.owning_costs.get(name, 0.0) for name in names))
+
+        flows = (flow for name in makers for flow in study.assets[name].flows(columns_of(name, self.table)))
+        used_kwh = -sum(float(flow.kw @ hours) for flow in flows if is_electric(flow.bus))
+        supplied_kwh = sum(totals[name].primary_kwh or 0.0 for name in sources)
+        made_kg = study.repeats * sum(totals[n].hydrogen_kwh or 0.0 for n in makers) / HYDROGEN_KWH_PER_KG
+        return (annual_cost(makers + tanks) + annual_cost(sources) * used_kwh / (supplied_kwh or 1)) / made_kg

@@ -1,4 +1,4 @@
-"""From a study to a design, with everything that its settings ask for besides."""
+"""Runs a study: chooses the design, finds its baseline, and adds each analysis that the settings ask for."""
 
 import time
 from collections.abc import Callable, Iterable
@@ -9,31 +9,40 @@ import numpy as np
 
 from scheduling.core.inputs import Inputs
 from scheduling.sizing.advice import bounds_to_raise, misses
-from scheduling.sizing.design import Design
+from scheduling.sizing.alternatives import Worth, asset_worths, near_best, survey
+from scheduling.sizing.design import COSTS, Candidate, Design
 from scheduling.sizing.exact.search import CHEAPEST, ExactSizer, Goal
 from scheduling.sizing.front import trace_front
 from scheduling.sizing.heuristics.runs import Trial, run_trial
 from scheduling.sizing.heuristics.simulation import Simulator
+from scheduling.sizing.real_control import Controller, RealControl, try_real_control
+from scheduling.sizing.sensitivity import Sensitivity, sensitivity
 from scheduling.sizing.study import MISSED, Study, exceeds
 from scheduling.sizing.watch import Watch
 
-_TOLERABLE_LPSP = 0.05  # past the limit, for a site that is still a fair base for the payback
+_TOLERABLE_LPSP = 0.05  # past the limit, for a site that is still a fair baseline
 
 
 @dataclass(eq=False)
 class Sizing:
-    """`design` is the one to build, and `exact` the exact method's: the same, unless a heuristic chose.
+    """The result of a study.
 
+    `design` is the one to build. `exact` is the exact method's, which is the same unless a heuristic or real
+    control chose. `baseline` is what savings are measured against, and is None if time ran out before it.
     `degraded` says why the result is less than was asked for. Each of `trials` comes with its best design,
-    run as well as it can be. `draws` has a row of annual cost and LPSP for each Monte Carlo year.
+    dispatched optimally. `draws` has a row of annual cost and LPSP for each Monte Carlo year.
     """
 
     design: Design
     exact: Design
     asked_gap: float
     on_typical_days: bool
-    payback_years: float | None = None
-    payback_base: Design | None = None
+    relaxes_commitment: bool  # whether other designs and later years let a generator be partly on
+    baseline: Design | None = None
+    near_best: list[Candidate] = field(default_factory=list)
+    worths: dict[str, Worth] = field(default_factory=dict)
+    sensitivity: Sensitivity | None = None
+    control: RealControl | None = None
     front: list[Design] = field(default_factory=list)
     compromise_score: float | None = None
     cases: dict[str, Design] = field(default_factory=dict)
@@ -43,6 +52,27 @@ class Sizing:
     cut_short: bool = False
     warnings: list[str] = field(default_factory=list)
     degraded: list[str] = field(default_factory=list)
+
+    @property
+    def expected(self) -> tuple[Candidate, Candidate] | None:
+        """The design and the baseline: under real control if that was run, else with foresight."""
+        if self.control and self.control.baseline:
+            return self.control.best.candidate, self.control.baseline.candidate
+        return (self.design, self.baseline) if self.baseline else None
+
+    @property
+    def payback_years(self) -> float | None:
+        """The simple payback: the extra investment over the first year's saving. None if nothing is saved."""
+        design, baseline = self.design, self.baseline
+        if baseline is None or not any(each.totals[0, COSTS].any() for each in (design, baseline)):
+            return None
+        saving = baseline.yearly_outlay - design.yearly_outlay
+        return max(design.investment - baseline.investment, 0) / saving if saving > 1e-6 else None
+
+    @property
+    def payback_base(self) -> Design | None:
+        """The baseline, if there is a payback."""
+        return None if self.payback_years is None else self.baseline
 
     def heuristic_figures(self) -> dict[str, dict[str, Any]]:
         """For each heuristic: how its runs went, and how much dearer than the exact design its best is."""
@@ -73,9 +103,15 @@ class Sizing:
 
 
 def size(
-    study: Study, other_years: Iterable[Inputs] = (), progress: Callable[[str], None] | None = None
+    study: Study,
+    other_years: Iterable[Inputs] = (),
+    progress: Callable[[str], None] | None = None,
+    controller: Controller | None = None,
 ) -> Sizing:
-    """Chooses a design, and tries it on `other_years`. An interrupt ends the search with the best so far."""
+    """Chooses a design, and tries it on `other_years` and under a `controller`.
+
+    An interrupt ends the search with the best design so far.
+    """
     study.validate()
     if study.settings.method != "exact" or study.settings.compare:
         Simulator(study).validate()  # before the exact search has taken its time
@@ -83,17 +119,20 @@ def size(
     with watch.catching_interrupts():
         sizer = ExactSizer(study, watch)
         result = _choose(sizer, watch)
+        _survey(result, sizer, watch)
         _try_heuristics(result, sizer, watch)
+        _find_baseline(result, sizer, watch)
         _compare(result, sizer, watch)
-        _pay_back(result, sizer, watch)
+        _run_under_control(result, sizer, controller, watch)
         _draw_years(result, other_years, watch)
+        _appraise(result, sizer, watch)
         _explain(result, sizer, watch)
     return result
 
 
 def _choose(sizer: ExactSizer, watch: Watch) -> Sizing:
     design = sizer.choose()
-    result = Sizing(design, design, sizer.gap, sizer.uses_typical_days)
+    result = Sizing(design, design, sizer.gap, sizer.uses_typical_days, not sizer.is_exhaustive)
     if (missed := sizer.typical_miss) and design.fits:
         units = ", ".join(f"{name} {count}" for name, count in missed.units.items())
         result.warnings.append(
@@ -137,19 +176,62 @@ def _compare(result: Sizing, sizer: ExactSizer, watch: Watch) -> None:
             )
 
 
-def _pay_back(result: Sizing, sizer: ExactSizer, watch: Watch) -> None:
-    """Against the fewest units; or, if those cannot serve the site, against what is cheapest to buy."""
+def _find_baseline(result: Sizing, sizer: ExactSizer, watch: Watch) -> None:
+    """The fewest units; or, if those cannot serve the site, the design that is cheapest to buy."""
     study, design = sizer.study, result.design
-    has_running_costs = sizer.model.running.weights.any() or study.settings.unserved_price
-    if not has_running_costs or (design.counts == study.fewest).all() or watch.should_stop():
+    if (design.counts == study.fewest).all() and design.fits:
+        result.baseline = design
         return
-    watch.stage = "Working out the payback"
-    base = sizer.run(study.fewest)
-    is_dark = base.lpsp > study.settings.max_lpsp + _TOLERABLE_LPSP
-    if design.fits and (is_dark or exceeds(base.amounts, study.limits)[MISSED]):
-        base = sizer.run(sizer.least_raise(study.fewest, study.prices)[0])
-    if (saving := base.yearly_outlay - design.yearly_outlay) > 1e-6:
-        result.payback_years, result.payback_base = max(design.investment - base.investment, 0) / saving, base
+    if watch.should_stop():
+        return
+    watch.stage = "Running the baseline"
+    baseline = sizer.run(study.fewest)
+    is_dark = baseline.lpsp > study.settings.max_lpsp + _TOLERABLE_LPSP
+    if design.fits and (is_dark or exceeds(baseline.amounts, study.limits)[MISSED]):
+        baseline = sizer.run(sizer.least_raise(study.fewest, study.prices)[0])
+    # A search that was cut short may have stopped at any design, and a saving against that means nothing.
+    result.baseline = None if watch.cut_short else baseline
+
+
+def _survey(result: Sizing, sizer: ExactSizer, watch: Watch) -> None:
+    """Finds the designs within 1%. One of them takes the design's place if it proves cheaper."""
+    design = result.design
+    is_wanted = sizer.study.settings.sensitivity and not result.front and not result.on_typical_days
+    if not is_wanted or not design.fits or watch.is_over:
+        return
+    others = survey(sizer, design, watch)
+    if not sizer.is_exhaustive:  # a saving that needs fractions of a generator is not to be believed
+        others = [other for other in others if other.annual_cost >= design.annual_cost]
+    rival = near_best(others)[0]
+    if rival.annual_cost < design.annual_cost - 1e-6 * abs(design.annual_cost) and not watch.is_over:
+        checked = sizer.run(rival.counts)
+        others[others.index(rival)] = checked
+        if checked.fits and checked.annual_cost < design.annual_cost:
+            result.design = result.exact = replace(checked, bound=min(design.bound, checked.value))
+    result.near_best = near_best(others)
+
+
+def _run_under_control(
+    result: Sizing, sizer: ExactSizer, controller: Controller | None, watch: Watch
+) -> None:
+    if controller is None or not result.design.fits or watch.should_stop():
+        return
+    may_change = result.design is result.exact and not result.front
+    result.control = try_real_control(sizer, result.design, result.baseline, controller, watch, may_change)
+    result.design = result.control.best.design
+
+
+def _appraise(result: Sizing, sizer: ExactSizer, watch: Watch) -> None:
+    design, baseline = result.design, result.baseline
+    if not sizer.study.settings.sensitivity or baseline is None or (design.counts == baseline.counts).all():
+        return
+    if not watch.is_over and (plants := result.expected):
+        result.sensitivity = sensitivity(sizer, *plants, watch)
+    result.worths = asset_worths(sizer, design, baseline, watch)
+    if watch.is_over:
+        result.warnings.append(
+            "The search was stopped before it had found every asset's worth and the NPV's range."
+        )
 
 
 def _draw_years(result: Sizing, years: Iterable[Inputs], watch: Watch) -> None:
@@ -172,7 +254,9 @@ def _explain(result: Sizing, sizer: ExactSizer, watch: Watch) -> None:
         if watch.cut_short or not sizer.is_exhaustive:
             verdict = "No design was found that keeps to the limits, and this is the nearest"
         result.degraded.append(" ".join([f"{verdict}.", *misses(design)]))
-        if not watch.should_stop():
+        if not design.years_past_limits.any():
+            result.degraded.append("Raise max_units of a store or generator, or ease sizing.outage.")
+        elif not watch.should_stop():
             result.raise_max_units, remedy = bounds_to_raise(design, watch)
             result.degraded.append(remedy)
     else:
@@ -198,6 +282,7 @@ def _explain(result: Sizing, sizer: ExactSizer, watch: Watch) -> None:
         optimum = "the typical days' optimum" if result.on_typical_days else "the optimum"
         result.degraded.append(
             f"{cause}. This is the best design so far, within {design.gap:.2%} of {optimum}."
+            + " There was no time for a baseline, so no saving is given." * (result.baseline is None)
         )
     elif result.exact.gap > sizer.gap + 1e-4 and not result.on_typical_days:
         result.warnings.append(

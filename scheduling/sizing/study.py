@@ -1,8 +1,9 @@
 """Everything that a design is chosen from."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
+from types import MappingProxyType
 
 import numpy as np
 
@@ -11,19 +12,46 @@ from scheduling.assets.base import Invest
 from scheduling.core.errors import PlanInputError
 from scheduling.core.fields import LARGEST
 from scheduling.core.inputs import Inputs
+from scheduling.core.settings import Reserve
+from scheduling.finance.ageing import interpolation_weights, remaining_shares, representative_years
+from scheduling.finance.cash_flow import Purchase, cash_flow, levelised_cost
+from scheduling.finance.settings import Economics
 from scheduling.formulation.calendar import spans_per_year
 from scheduling.plans.plant import Assets, grid_connections
 from scheduling.plans.problem import Problem
-from scheduling.sizing.costs import annual_unit_cost
+from scheduling.sizing.costs import annual_unit_cost, present_worth
 from scheduling.sizing.settings import SizingSettings
 
 # The three limits, in the order in which they give way last: load, all other demands, emissions.
 UNSERVED, MISSED, EMITTED = range(3)
+ENERGY, FUEL, OPERATION = range(3)  # the kinds of running cost, as in `finance.settings.RUNNING_COSTS`
+Factors = Mapping[str, float]
+NEW: Factors = MappingProxyType({})  # the factors of the first year
+_CASH_FLOW_KEYS = ("grant_share", "fixed_price", "fade_per_year", "life_cycles")
+_SIMULATED_STEPS = 200  # of all project years together, where a short span allows more than the fewest
 
 
 def exceeds(amounts: np.ndarray, limits: np.ndarray) -> np.ndarray:
     """Which of a year's amounts are past their limits by more than a solver's rounding."""
     return np.asarray(amounts > limits * (1 + 1e-7) + 1e-3)
+
+
+@dataclass(frozen=True, eq=False)
+class ProjectYear:
+    """A year of the project that is simulated, and that stands for others like it.
+
+    `factors` multiply assets, by name: a load's demand, a store's capacity, and any other's output.
+    `weights` are what 1 of each kind of running cost in this year adds to the annual cost.
+    """
+
+    number: int
+    factors: Factors
+    load_factor: float
+    weights: np.ndarray
+
+    def limits(self, first_year_limits: np.ndarray) -> np.ndarray:
+        """The limit on unserved energy is a share of the demand, so it grows with the load."""
+        return np.asarray(first_year_limits * [self.load_factor, 1, 1])
 
 
 @dataclass(frozen=True, eq=False)
@@ -33,6 +61,7 @@ class Study:
     assets: Assets
     inputs: Inputs
     settings: SizingSettings = field(default_factory=SizingSettings)
+    reserve: Reserve | None = None
 
     def __post_init__(self) -> None:
         assets = {name: asset.without_initial_state() for name, asset in self.assets.items()}
@@ -54,9 +83,97 @@ class Study:
         return np.array([invest.max_units for invest in self.invests.values()])
 
     @cached_property
+    def economics(self) -> Economics:
+        """The rates of the cash flow."""
+        return self.settings.economics
+
+    @cached_property
+    def follows_cash_flow(self) -> bool:
+        """Whether the annual cost is the levelised cash flow, and not that of `sizing.annualise`."""
+        has_terms = any(getattr(invest, key) for invest in self.invests.values() for key in _CASH_FLOW_KEYS)
+        return has_terms or bool(self.settings.finance.model_dump(exclude_defaults=True))
+
+    @property
+    def present_worth(self) -> float:
+        """The net present cost of an annual cost of 1."""
+        return self.economics.present_worth if self.follows_cash_flow else present_worth(self.settings)
+
+    def owning_cost(self, purchase: Purchase) -> float:
+        """The annual cost of buying and keeping some units."""
+        if self.follows_cash_flow:
+            return levelised_cost(cash_flow([purchase], self.economics), self.economics)
+        return purchase.units * annual_unit_cost(purchase.invest, self.settings)
+
+    def unit_cost(self, invest: Invest, life: float) -> float:
+        """The annual cost of one more unit that lasts `life` years."""
+        return self.owning_cost(Purchase(invest.model_copy(update={"fixed_price": 0.0}), 1, life))
+
+    @cached_property
     def unit_costs(self) -> np.ndarray:
-        """The yearly cost of owning one unit."""
-        return np.array([annual_unit_cost(invest, self.settings) for invest in self.invests.values()])
+        """The annual cost of one more unit that lasts its `life_years`."""
+        return np.array([self.unit_cost(invest, invest.life_years) for invest in self.invests.values()])
+
+    @cached_property
+    def fixed_costs(self) -> np.ndarray:
+        """The annual cost of building any units at all."""
+        bare = (invest.model_copy(update={"price": 0.0, "upkeep": 0.0}) for invest in self.invests.values())
+        return np.array([self.owning_cost(Purchase(invest, 1, invest.life_years)) for invest in bare])
+
+    @cached_property
+    def cost_kinds(self) -> dict[str, int]:
+        """By asset, the kind of its running cost: ENERGY for a grid, FUEL for a generator, or OPERATION."""
+
+        def kind(asset: Asset) -> int:
+            if asset.is_grid:
+                return ENERGY
+            return FUEL if any(o.role == "generator" for o in asset.dispatchable(self.inputs)) else OPERATION
+
+        return {name: kind(asset) for name, asset in self.assets.items()}
+
+    def _states(self, lives: Sequence[float]) -> np.ndarray:
+        """A row for each project year: the load, the price of fuel over the grid's, and each fading asset."""
+        economics, ones = self.economics, np.ones(self.economics.years)
+        has_both = {ENERGY, FUEL} <= set(self.cost_kinds.values())
+        # Relative prices change only the dispatch, which matters less than a change of load or output.
+        relative_price = (economics.running_indices[:, FUEL] / economics.running_indices[:, ENERGY]) ** 0.25
+        shares = [
+            remaining_shares(invest.fade_per_year, life, economics.years)
+            for invest, life in zip(self.invests.values(), lives, strict=True)
+        ]
+        return np.transpose(
+            [economics.index(economics.load_growth), relative_price if has_both else ones, *shares]
+        )
+
+    @cached_property
+    def _simulated_states(self) -> dict[int, np.ndarray]:
+        states = self._states([invest.life_years for invest in self.invests.values()])
+        fewest = 3 if np.count_nonzero(np.ptp(states, axis=0)) == 1 else 4
+        most = max(_SIMULATED_STEPS // len(self.inputs.timeline), fewest)
+        return {index + 1: states[index] for index in representative_years(states, most)}
+
+    def year_shares(self, lives: Sequence[float] | None = None) -> np.ndarray:
+        """The share of each of `years` (columns) in each project year (rows), for units of these lives."""
+        if len(self._simulated_states) == 1:
+            return np.ones((self.economics.years, 1))
+        states = self._states(lives or [invest.life_years for invest in self.invests.values()])
+        return interpolation_weights(states, np.array([*self._simulated_states.values()]))
+
+    @cached_property
+    def years(self) -> list[ProjectYear]:
+        """The years that are simulated. The first has new equipment and today's load."""
+        weights = np.ones((1, 3))
+        if self.follows_cash_flow:
+            weights = self.year_shares().T @ self.economics.levelising_weights
+        loads, years = [name for name, asset in self.assets.items() if asset.is_load], []
+        for (number, (load, _, *shares)), own in zip(self._simulated_states.items(), weights, strict=True):
+            factors = dict.fromkeys(loads, load) | dict(zip(self.invests, shares, strict=True))
+            years.append(ProjectYear(number, {n: float(f) for n, f in factors.items() if f != 1}, load, own))
+        return years
+
+    @cached_property
+    def running_weights(self) -> np.ndarray:
+        """What 1 of each kind of running cost, in every year, adds to the annual cost."""
+        return np.asarray(sum(year.weights for year in self.years))
 
     @cached_property
     def prices(self) -> np.ndarray:
@@ -128,10 +245,29 @@ class Study:
                     f"assets.{name}.invest: a unit would cost over {LARGEST:g} a year. "
                     "Check price and life_years."
                 )
-        lists = {f"cases.{case}": (names, self.invests) for case, names in self.settings.cases.items()}
-        for key, (names, known) in {**lists, "renewable": (self.settings.renewable, self.assets)}.items():
+            self._validate_ageing(name)
+        lists: dict[str, tuple[list[str], Mapping[str, object]]] = {
+            f"cases.{case}": (names, self.invests) for case, names in self.settings.cases.items()
+        }
+        lists["renewable"] = self.settings.renewable, self.assets
+        lists["outage.lost"] = (self.settings.outage and self.settings.outage.lost) or [], self.assets
+        for key, (names, known) in lists.items():
             if unknown := [name for name in names if name not in known]:
                 raise PlanInputError(
                     f"sizing.{key}: {unknown[0]!r} is not one of {', '.join(known)}. Correct it."
                 )
+        if max(year.load_factor for year in self.years) > 1000:
+            raise PlanInputError(
+                "sizing.finance.load_growth: the load would grow over a thousandfold. It is a yearly share, "
+                "so give 0.02 for 2%."
+            )
         Problem(self.assets, [self.inputs]).validate()
+
+    def _validate_ageing(self, name: str) -> None:
+        asset, invest = self.assets[name], self.invests[name]
+        if invest.life_cycles and not asset.stationary_storage:
+            raise PlanInputError(f"assets.{name}.invest.life_cycles: only a store has cycles. Remove it.")
+        if invest.fade_per_year and not (asset.renewable or asset.unit_size()):
+            raise PlanInputError(
+                f"assets.{name}.invest.fade_per_year: a {asset.type} has no output to lose. Remove it."
+            )

@@ -1,4 +1,4 @@
-"""Keeps a long search in sight: it reports progress, and says when to stop."""
+"""The progress messages, time limit and interrupt handling of a long search."""
 
 import signal
 import threading
@@ -20,9 +20,14 @@ class Watch:
     interrupted: bool = False
     cut_short: bool = False  # whether any work was left undone
 
+    @property
+    def is_over(self) -> bool:
+        """Whether time has run out, or the user has interrupted."""
+        return self.interrupted or time.monotonic() > self.deadline
+
     def should_stop(self) -> bool:
         """Whether to leave undone the work that is about to begin."""
-        if not self.cut_short and (self.interrupted or time.monotonic() > self.deadline):
+        if not self.cut_short and self.is_over:
             self.cut_short = True
             if self.progress:
                 self.progress(STOPPING)

@@ -1,15 +1,15 @@
 """A long span, solved by Benders decomposition on the counts and then run with integer unit commitment."""
 
-from contextlib import ExitStack, nullcontext
+from contextlib import AbstractContextManager, ExitStack, nullcontext
 
 import numpy as np
 
 from scheduling.core.errors import NoPlanError
 from scheduling.optimisation.highs import Linear
 from scheduling.optimisation.search.rolling import FLOWING_KW, RollingCommitment
-from scheduling.sizing.design import Found
-from scheduling.sizing.exact.dispatch import Dispatch
+from scheduling.sizing.design import Incumbent
 from scheduling.sizing.exact.island import Island
+from scheduling.sizing.exact.lifetime import Lifetime
 from scheduling.sizing.exact.master import AMBITION, MasterProblem
 from scheduling.sizing.exact.model import SizingModel
 from scheduling.sizing.exact.tightening import Tightening
@@ -18,6 +18,7 @@ from scheduling.sizing.watch import Watch
 _TIE_WEIGHT = 1e-5  # of a typical price
 _GROWTH = (0.05, 0.25)  # tried in turn on a design that only fitted with fractions of a generator on
 _MOST_NEIGHBOURS = 60
+_EXTRA_DESIGNS, _NARROW_GAP = 12, 1e-4  # tried once the default gap is reached, to come this near
 
 
 class BendersSearch:
@@ -27,7 +28,11 @@ class BendersSearch:
     """
 
     def __init__(self, model: SizingModel, watch: Watch, is_slow: bool = False) -> None:
-        self.model, self._watch, self._dispatch = model, watch, Dispatch(model)
+        self.model, self._watch, self.lifetime = model, watch, Lifetime(model)
+        self._dispatch = self.lifetime.dispatch
+        # A gap that the user did not ask for is narrowed further, unless the relaxation hides more than that.
+        may_narrow = model.study.settings.gap is None and not len(model.switches)
+        self._extra_designs = _EXTRA_DESIGNS if may_narrow else 0
         solver, (operation,) = model.solver, model.operations
         self._ties = solver.weigh(operation.tie_breaks) * _TIE_WEIGHT
         sides = [[solver.columns(pair[side]) for pair in operation.opposites] for side in (0, 1)]
@@ -40,63 +45,75 @@ class BendersSearch:
         self._had_two_way_flows = False
         self._island = Island.of(model) if is_slow else None
 
-    def minimise(self, objective: Linear, fewest: np.ndarray, most: np.ndarray, gap: float) -> Found | None:
+    def minimise(
+        self, objective: Linear, fewest: np.ndarray, most: np.ndarray, gap: float
+    ) -> Incumbent | None:
         """The best design in a range that keeps to the model's limits, if any does."""
         self._master = MasterProblem(fewest, most, self.model.study.unit_costs)
-        with self._island.untimed() if self._island else nullcontext():
+        self.lifetime.begin(most)
+        with self.relaxation():
             return self._descend(objective, most, gap)
 
-    def _descend(self, objective: Linear, most: np.ndarray, gap: float) -> Found | None:
-        master, bound = self._master, -np.inf
+    def relaxation(self) -> AbstractContextManager[None]:
+        """Within this, the model is the relaxed year on which designs are compared."""
+        return self._island.untimed() if self._island else nullcontext()
+
+    def _descend(self, objective: Linear, most: np.ndarray, gap: float) -> Incumbent | None:
+        master, bound, extra_designs = self._master, -np.inf, self._extra_designs
         units: np.ndarray | None = most  # the likeliest to fit, so that an interrupt has a design to keep
         while units is not None and not any((cut.units == units).all() for cut in master.cuts):
-            master.cuts.append(self._dispatch.cut(units, objective))
+            master.cuts.append(self.lifetime.cut(units, objective))
             if (best := master.best) is None:
                 self._watch.tell(f"design {len(master.cuts)}; none keeps to the limits yet")
                 units = None if self._watch.should_stop() else master.nearest(units, np.inf)
                 continue
-            favoured, lowest = master.lowest(gap / 100)
+            favoured, lowest = master.lowest(min(gap, _NARROW_GAP if self._extra_designs else 1) / 100)
             bound = max(bound, lowest)
-            reached = Found(best.units, best.value, bound).gap
+            reached = Incumbent(best.units, best.value, bound).gap
             self._watch.tell(
                 f"design {len(master.cuts)}; the best, at {best.value:,.0f}, has a gap of {reached:.2%}"
             )
             # A share of a large bill that no design can change may be more than the units cost.
             prices = objective.weights[self.model.counts]
             is_close = not prices.any() or best.value - bound <= 2 * gap * float(prices @ best.units)
-            if (reached <= gap + 1e-9 and (is_close or reached < 1e-9)) or self._watch.should_stop():
+            if reached <= gap + 1e-9 and (is_close or reached < 1e-9):
+                if not extra_designs or reached <= _NARROW_GAP or self._watch.is_over:
+                    break
+                extra_designs -= 1
+            elif self._watch.should_stop():
                 break
             nearest = master.nearest(units, best.value - AMBITION * (best.value - bound))
             units = favoured if nearest is None else nearest
-        return None if (best := master.best) is None else Found(best.units, best.value, bound)
+        return None if (best := master.best) is None else Incumbent(best.units, best.value, bound)
 
     def finish(
-        self, found: Found, objective: Linear, fewest: np.ndarray, most: np.ndarray, gap: float
-    ) -> Found:
+        self, incumbent: Incumbent, objective: Linear, fewest: np.ndarray, most: np.ndarray, gap: float
+    ) -> Incumbent:
         """Runs the design for real. If it then does worse than promised, one near it may take its place."""
-        units, solver = found.units, self.model.solver
+        units, solver = incumbent.units, self.model.solver
         best = self._run(units, objective)
         for growth in _GROWTH:
-            larger = np.minimum(found.units + np.ceil(growth * found.units).astype(int), most)
+            larger = np.minimum(incumbent.units + np.ceil(growth * incumbent.units).astype(int), most)
             if not best[0] or (larger == units).all() or self._watch.should_stop():
                 break
             kept, tried = solver.solution, self._run(larger, objective)
             best, units, solver.solution = (
                 (tried, larger, solver.solution) if tried < best else (best, units, kept)
             )
-        if self._had_two_way_flows and Found(units, best[1], found.bound).gap > gap + 1e-6:
+        if self._had_two_way_flows and Incumbent(units, best[1], incumbent.bound).gap > gap + 1e-6:
             units, best = self._explore(units, best, objective, fewest, most)
-        if not self._island or best[0] or (fewest == most).all():
-            return Found(units, best[1], found.bound)
+        # The flow cover inequalities hold for the first year's load and output alone.
+        if not self._island or best[0] or (fewest == most).all() or len(self.model.study.years) > 1:
+            return Incumbent(units, best[1], incumbent.bound)
         kept = solver.solution
-        proof = Tightening(self._island, self._dispatch, self._master, objective, found, gap, self._watch)
+        proof = Tightening(self._island, self.lifetime, self._master, objective, incumbent, gap, self._watch)
         proof.advance(best[1], share=0.5)  # a better design, found halfway, leaves less to prove
         rival = None if self._watch.should_stop() else proof.rival
         if rival is not None and (tried := self._run(rival, objective)) < best:
             units, best, kept = rival, tried, solver.solution
         proof.advance(best[1])
         solver.solution = kept
-        return Found(units, best[1], proof.bound)
+        return Incumbent(units, best[1], proof.bound)
 
     def _explore(
         self,
@@ -128,8 +145,9 @@ class BendersSearch:
     def _run(self, units: np.ndarray, objective: Linear) -> tuple[float, float]:
         """How far past the limits a design's real year is, and its value."""
         dispatch = self._dispatch
-        dispatch.install(units)
-        penalised = dispatch.penalised(objective)[0]
+        with self.relaxation():
+            later_cost = self.lifetime.later_years_cost(units, objective)
+        penalised = dispatch.penalised(self.lifetime.install_first_year(units, objective))[0]
         if not self._island or not self._run_island(self._island, units, penalised):
             dispatch.minimise(penalised + self._ties)
             if self._commitment:
@@ -137,7 +155,7 @@ class BendersSearch:
                     penalised + self._ties, self._watch.should_stop, self._watch.tell
                 )
             self._had_two_way_flows |= self._close_two_way_flows(penalised + self._ties)
-        return dispatch.overrun(), objective.at(self.model.solver.solution)
+        return dispatch.overrun(), objective.at(self.model.solver.solution) + later_cost
 
     def _run_island(self, island: Island, units: np.ndarray, objective: Linear) -> bool:
         """Whether dynamic programming gave a year that is no further past the limits than the relaxed."""

@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 
 from scheduling.optimisation.highs import Linear
-from scheduling.sizing.design import Found
+from scheduling.sizing.design import Incumbent
 from scheduling.sizing.exact.model import SizingModel
 from scheduling.sizing.watch import Watch
 
@@ -24,7 +24,9 @@ class DirectSearch:
         is_enough = event.data_out.mip_node_count > self._most_nodes
         event.data_in.user_interrupt = bool(has_design and (is_enough or self._watch.should_stop()))
 
-    def minimise(self, objective: Linear, fewest: np.ndarray, most: np.ndarray, gap: float) -> Found | None:
+    def minimise(
+        self, objective: Linear, fewest: np.ndarray, most: np.ndarray, gap: float
+    ) -> Incumbent | None:
         """The best design in a range that keeps to the model's limits, if any does."""
         model, solver = self.model, self.model.solver
         solver.bound(model.counts, fewest, most)
@@ -32,12 +34,12 @@ class DirectSearch:
         if solved is None:
             return None
         value = objective.at(solver.solution)
-        return Found(
+        return Incumbent(
             solver.solution[model.counts].round().astype(int), value, value - solved.gap * abs(value)
         )
 
     def finish(
-        self, found: Found, objective: Linear, fewest: np.ndarray, most: np.ndarray, gap: float
-    ) -> Found:
+        self, incumbent: Incumbent, objective: Linear, fewest: np.ndarray, most: np.ndarray, gap: float
+    ) -> Incumbent:
         """The last search has left nothing to settle."""
-        return found
+        return incumbent

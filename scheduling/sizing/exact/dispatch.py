@@ -1,14 +1,19 @@
 """The long span's operation as a linear program, solved again and again for one design after another."""
 
 from dataclasses import dataclass
+from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 from scipy import sparse
 
 from scheduling.core.errors import NoPlanError, PlanInputError
+from scheduling.core.profiles import profile_places
 from scheduling.optimisation.highs import Linear
 from scheduling.optimisation.lexicographic import typical_weight
 from scheduling.sizing.exact.model import SizingModel
+from scheduling.sizing.outages import Floors
+from scheduling.sizing.study import NEW, Factors
 
 _FIRST_PENALTY, _LAST_PENALTY = 1e4, 1e8  # for a kWh or kg past a limit, in typical prices
 _UNNOTICED = 1e-5  # kWh or kg a year past the limits
@@ -25,6 +30,23 @@ class Cut:
     fits: bool
     value: float
     slope: np.ndarray
+
+
+class _Bounds(NamedTuple):
+    """Bounds on `columns` that depend on the counts, with their `slopes` by count."""
+
+    columns: np.ndarray
+    is_ceiling: np.ndarray
+    values: np.ndarray
+    slopes: sparse.csr_array
+
+    def with_floors(self, columns: np.ndarray, values: np.ndarray, slopes: np.ndarray) -> "_Bounds":
+        return _Bounds(
+            np.append(self.columns, columns),
+            np.append(self.is_ceiling, np.zeros(len(columns), bool)),
+            np.append(self.values, values),
+            sparse.vstack([self.slopes, sparse.csr_array(slopes)], format="csr"),
+        )
 
 
 def unsolvable(unbounded: bool) -> Exception:
@@ -44,7 +66,9 @@ class Dispatch:
 
     def __init__(self, model: SizingModel) -> None:
         self.model, self.solver = model, model.solver
-        self._penalty = _FIRST_PENALTY
+        self._penalty, (self._operation,) = _FIRST_PENALTY, model.operations
+        self._factors: dict[str, float] = {}  # those now applied to assets that are not being sized
+        self._named_columns: dict[tuple[str, str], np.ndarray] = {}
         self.solver.bound(model.excess, 0, np.inf)
         # Devex pricing: the exact weights would be worked out afresh for each design.
         self.solver.highs.setOptionValue("simplex_dual_edge_weight_strategy", 1)
@@ -65,32 +89,87 @@ class Dispatch:
         self._columns, weights = (part[others.indptr[chosen]] for part in (others.indices, others.data))
         self._is_ceiling, self._offsets = weights > 0, upper[chosen] / weights
         self._per_unit = sparse.csr_array(on_counts[chosen] * (-1 / weights[:, None]))
-        self._bounded = np.unique(self._columns).astype(np.int32)
         self._widest = solver.lower.copy(), solver.upper.copy()
         solver.delete_rows(chosen)
         self.model.rows_deleted(len(chosen))
+        self._bounded = np.unique(self._columns).astype(np.int32)
 
-    def install(self, units: np.ndarray) -> None:
-        """Sets the counts, and the bounds that follow from them."""
-        self._bounds = self._offsets + self._per_unit @ units
+    @cached_property
+    def _is_store_power(self) -> np.ndarray:
+        """Which ratings are a store's power, which stays as it is when its capacity fades."""
+        study = self.model.study
+        stores = [name for name in study.invests if study.assets[name].stationary_storage]
+        columns = [self._columns_of(name, key) for name in stores for key in ("charge", "discharge")]
+        return np.isin(self._columns, np.concatenate([np.empty(0), *columns]))
+
+    def _columns_of(self, name: str, key: str) -> np.ndarray:
+        if (name, key) not in self._named_columns:
+            self._named_columns[name, key] = self.solver.columns(self._operation.blocks[name].variables[key])
+        return self._named_columns[name, key]
+
+    def _shift_rows(self, rows: np.ndarray, factor: float = 1.0, offsets: np.ndarray | float = 0.0) -> None:
+        """Multiplies the bounds of rows, which are in rising order, and adds to them."""
+        highs = self.solver.highs
+        lower, upper = (factor * side + offsets for side in highs.getRows(len(rows), rows)[2:4])
+        highs.changeRowsBounds(len(rows), rows, lower, upper)
+
+    def _scale(self, name: str, factor: float) -> None:
+        """Multiplies the demand of a load, or the output of wind or PV that is not being sized."""
+        solver, study, before = self.solver, self.model.study, self._factors.get(name, 1.0)
+        asset, block = study.assets[name], self._operation.blocks[name]
+        demand_kw = asset.demand_kw(study.inputs)
+        for key in ["output"] if demand_kw is None else block.variables:
+            columns = self._columns_of(name, key)
+            solver.bound(columns, *(factor * side[columns] for side in self._widest))
+        if demand_kw is not None:
+            balance = solver.rows(self._operation.balances[asset.bus])
+            self._shift_rows(balance, offsets=(factor - before) * asset.units * demand_kw)
+            own = np.sort(solver.rows(row for rows in block.rows.values() for row in rows))
+            if len(own := own[own >= 0]):
+                self._shift_rows(own, factor / before)
+        self._factors[name] = factor
+
+    def install(self, units: np.ndarray, factors: Factors = NEW, floors: Floors | None = None) -> None:
+        """Sets the counts and the bounds that follow from them.
+
+        `factors` are those of a `ProjectYear`. A sized asset that has faded counts as so many fewer units.
+        `floors` are what the stores must keep for an outage.
+        """
+        solver, invests = self.solver, self.model.study.invests
+        for name in {*factors, *self._factors} - invests.keys():
+            if factors.get(name, 1.0) != self._factors.get(name, 1.0):
+                self._scale(name, factors.get(name, 1.0))
+        self._shares, slopes = np.array([factors.get(name, 1.0) for name in invests]), self._per_unit
+        if (self._shares != 1).any():
+            slopes = sparse.csr_array(slopes * np.where(self._is_store_power[:, None], 1, self._shares))
+        bounds = _Bounds(self._columns, self._is_ceiling, self._offsets + slopes @ units, slopes)
+        for name, (floors_kwh, per_unit) in (floors or {}).items():
+            # A step's stored energy is that at its end, which is what an outage in the next step finds.
+            places = np.roll(profile_places(self.model.study.inputs.timeline), -1)
+            columns = self._columns_of(name, "stored")
+            self._bounded = np.union1d(self._bounded, columns)
+            bounds = bounds.with_floors(columns, floors_kwh[places], per_unit[places])
+        self._bounds, (columns, is_ceiling, values, _) = bounds, bounds
         lower, upper = (side.copy() for side in self._widest)
-        np.minimum.at(upper, self._columns[self._is_ceiling], self._bounds[self._is_ceiling])
-        np.maximum.at(lower, self._columns[~self._is_ceiling], self._bounds[~self._is_ceiling])
-        self.solver.bound(self._bounded, np.minimum(lower, upper)[self._bounded], upper[self._bounded])
-        self.solver.bound(self.model.counts, units, units)
+        np.minimum.at(upper, columns[is_ceiling], values[is_ceiling])
+        np.maximum.at(lower, columns[~is_ceiling], values[~is_ceiling])
+        solver.bound(self._bounded, np.minimum(lower, upper)[self._bounded], upper[self._bounded])
+        solver.bound(self.model.counts, units * self._shares, units * self._shares)
 
     def _slope(self) -> np.ndarray:
         """How the last objective changes with each count: through its column, and the bounds it sets."""
-        solver, columns = self.solver, self._columns
+        solver, (columns, is_ceiling, values, slopes) = self.solver, self._bounds
         duals = solver.reduced_costs[columns]
         binds = np.where(
-            self._is_ceiling,
-            (duals < 0) & (self._bounds <= solver.upper[columns]),
-            (duals > 0) & (self._bounds >= solver.lower[columns]),
+            is_ceiling,
+            (duals < 0) & (values <= solver.upper[columns]),
+            (duals > 0) & (values >= solver.lower[columns] - 1e-9),
         )
         # Of two equal bounds on one column, only one may claim its dual.
         claims = np.flatnonzero(binds)[np.unique(columns[binds], return_index=True)[1]]
-        return np.asarray(solver.reduced_costs[self.model.counts] + duals[claims] @ self._per_unit[claims])
+        return np.asarray(
+            solver.reduced_costs[self.model.counts] * self._shares + duals[claims] @ slopes[claims]
+        )
 
     def minimise(self, objective: Linear) -> float:
         """Solves for the design that is installed."""
@@ -114,19 +193,17 @@ class Dispatch:
         penalty = self._penalty if running.any() else 1.0
         return objective * (1 / price) + self.model.weights_on(self.model.excess, penalty), price
 
-    def cut(self, units: np.ndarray, objective: Linear) -> Cut:
-        """Runs a design as well as it can be run."""
-        self.install(units)
-        counts, excess = self.model.counts, self.model.weights_on(self.model.excess, 1.0)
+    def cut(self, units: np.ndarray, running: Linear) -> Cut:
+        """Operates the installed design at the least `running` cost, which has no weight on the counts."""
+        excess = self.model.weights_on(self.model.excess, 1.0)
         while True:
-            penalised, price = self.penalised(objective)
+            penalised, price = self.penalised(running)
             self.minimise(penalised)
-            value, slope = objective.at(self.solver.solution), self._slope() * price
-            if np.count_nonzero(objective.weights) == np.count_nonzero(objective.weights[counts]):
-                # Running it costs nothing, so all that was minimised is the excess.
+            value, slope = running.at(self.solver.solution), self._slope() * price
+            if not running.weights.any():  # all that was minimised is the excess
                 if self.overrun():
-                    return Cut(units, False, self.overrun(), slope - objective.weights[counts])
-                return Cut(units, True, value, objective.weights[counts])
+                    return Cut(units, False, self.overrun(), slope)
+                return Cut(units, True, value, 0 * slope)
             if not self.overrun():
                 return Cut(units, True, value, slope)
             least = self.minimise(excess)

@@ -107,7 +107,8 @@ class Island:
         hours = inputs.timeline.hours
         for name in self._stores:
             if spec := assets[name].storage(name, inputs, PlantState()):
-                limits = (spec.floor_kwh, spec.capacity_kwh, spec.charge_kw, spec.discharge_kw)
+                floor_kwh = max(spec.floor_kwh, self._solver.lower[self._columns(name, "stored")].max())
+                limits = (floor_kwh, spec.capacity_kwh, spec.charge_kw, spec.discharge_kw)
                 physics = (spec.physics.retained(hours), spec.physics.gain(hours), spec.physics.drain(hours))
                 store = Reservoir(*limits, *physics, prices[self._columns(name, "discharge")])
                 return store, self._solver.solution[self._columns(name, "stored")[-1]]

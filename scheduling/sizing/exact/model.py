@@ -1,20 +1,31 @@
 """The scheduler's equations with the counts of units set free, and their sums over a year."""
 
 import gc
+from dataclasses import dataclass
 
 import numpy as np
 import pyomo.core as pyo
 
 from scheduling.core.priority import Priority
+from scheduling.core.state import PlantState
+from scheduling.formulation.block import Block
 from scheduling.formulation.context import Term
 from scheduling.optimisation.highs import Linear
 from scheduling.optimisation.lexicographic import Program
 from scheduling.optimisation.plant_model import PlantModel
+from scheduling.optimisation.reserve import hold_reserve
 from scheduling.sizing.exact.typical_days import TypicalDays
-from scheduling.sizing.study import EMITTED, MISSED, UNSERVED, Study
+from scheduling.sizing.study import EMITTED, ENERGY, FUEL, MISSED, OPERATION, UNSERVED, Study
 
 MOST_INTEGER_STEPS = 300  # of typical days; past this, their on/off decisions may be fractions
 _UNSERVED_TIE = 100  # at equal cost, serving load goes before every other tie-break
+_LIFE_SHARES = np.array([1, 0.9, 0.8, 0.7, 0.6, 0.5, 0.4, 0.3, 0.2, 0.1])  # of `life_years`, for the chords
+Weighted = list[tuple[Block, float]]
+
+
+@dataclass(frozen=True)
+class AnnualCost(Linear):
+    """An objective that is the annual cost, and so covers every year of the project and its outage."""
 
 
 class SizingModel:
@@ -28,6 +39,8 @@ class SizingModel:
         limits = list(zip(study.fewest.tolist(), study.most.tolist(), strict=True))
         model.units = pyo.Var(range(len(limits)), domain=pyo.Integers, bounds=lambda _, index: limits[index])
         model.excess = pyo.Var(range(3), bounds=(0, 0))
+        model.cycle_cost = pyo.Var(range(len(limits)), bounds=(0, 0))
+        model.discharged = pyo.Var(range(len(limits)), bounds=(0, 0))
         counts = dict(zip(study.invests, model.units.values(), strict=True))
         spans = typical.days if typical else [(study.inputs, study.repeats)]
         self.operations = [
@@ -41,16 +54,20 @@ class SizingModel:
             for index, (inputs, _) in enumerate(spans)
         ]
         links = typical.link(self.operations) if typical else []
-        costs: list[Term] = [term for block in links for term in block.costs]
-        billed = links or self.operations[0].blocks.values()
-        period_cost = study.repeats * sum(block.period_cost for block in billed)
+        if study.reserve:
+            for operation in self.operations:
+                hold_reserve(operation, study.reserve)
+        # Each block, and how often a year has its steps. The links' own costs are a year's already.
+        weighted = [(block, 1.0) for block in links] + [
+            (block, repeats)
+            for operation, (_, repeats) in zip(self.operations, spans, strict=True)
+            for block in operation.blocks.values()
+        ]
+        billed = links or list(self.operations[0].blocks.values())
         amounts: list[list[Term]] = [[], [], []]
-        fixed_cost, slacks = sum(study.fee_corrections.values(), 0.0), []
+        amounts[EMITTED] = [(kg * repeats, kw) for block, repeats in weighted for kg, kw in block.emissions]
+        slacks = []
         for operation, (_, repeats) in zip(self.operations, spans, strict=True):
-            for block in operation.blocks.values():
-                fixed_cost += repeats * float(block.fixed_cost.sum())
-                costs += [(price * repeats, variables) for price, variables in block.costs]
-                amounts[EMITTED] += [(kg * repeats, variables) for kg, variables in block.emissions]
             for slack in (slack for slack in operation.slacks if not slack.avoidable):
                 slacks.append(slack)
                 is_load = slack.priority == Priority.LOAD
@@ -67,14 +84,76 @@ class SizingModel:
         charges = (block.period_charges for block in billed if block.period_charges)
         self.tariff_choices = solver.columns(item for own in charges for item in own.integers)
         self.amounts = [solver.weigh(terms) for terms in amounts]
+        self.discharges = [self._discharge_kwh(name, weighted) for name in study.invests]
+        self.running = [self._running_cost(kind, weighted, billed) for kind in (ENERGY, FUEL, OPERATION)]
         self.owning = self.weights_on(self.counts, study.unit_costs)
-        self.running = solver.weigh(costs) + solver.linear(period_cost + fixed_cost)
-        self.cost = self.owning + self.running + self.amounts[UNSERVED] * study.settings.unserved_price
+        self.cost = self.owning + self._cycle_cost(model) + self.running_cost(study.running_weights)
         self._rows = [
             solver.add_limit(amount + self.weights_on(self.excess[[index]], -1.0))
             for index, amount in enumerate(self.amounts)
         ]
         self.allowed = np.full(3, np.inf)
+
+    def _running_cost(self, kind: int, weighted: Weighted, billed: list[Block]) -> Linear:
+        """A year's running cost of one kind, at today's prices."""
+        study, solver = self.study, self.solver
+        names = {block.name for block, _ in weighted if study.cost_kinds.get(block.name, OPERATION) == kind}
+        blocks = [(block, repeats) for block, repeats in weighted if block.name in names]
+        fixed = sum(repeats * float(block.fixed_cost.sum()) for block, repeats in blocks)
+        fixed += sum(study.fee_corrections.get(name, 0.0) for name in names)
+        periods = study.repeats * sum(block.period_cost for block in billed if block.name in names)
+        cost = solver.weigh((price * repeats, kw) for block, repeats in blocks for price, kw in block.costs)
+        cost += solver.linear(periods + fixed)
+        return cost + self.amounts[UNSERVED] * study.settings.unserved_price if kind == OPERATION else cost
+
+    def _discharge_kwh(self, name: str, weighted: Weighted) -> Linear:
+        """The energy drawn from a store in a year, before the losses of discharging."""
+        asset = self.study.assets[name]
+        spec = asset.storage(name, self.study.inputs, PlantState()) if asset.stationary_storage else None
+        if spec is None:
+            return Linear(np.zeros(0))
+        return self.solver.weigh(
+            (repeats * spec.physics.drain(block.hours), block.variables["discharge"])
+            for block, repeats in weighted
+            if block.name == name and "discharge" in block.variables
+        )
+
+    def _cycle_cost(self, model: pyo.ConcreteModel) -> Linear:
+        """What stores cost a year beyond `owning`, where `life_cycles` ends their life before `life_years`.
+
+        With n units that discharge D kWh, it is n x f(D / n). Here f is the unit's extra annual cost, which
+        is convex. So each chord of f gives a row: cost >= slope x D + intercept x n.
+        """
+        study, solver = self.study, self.solver
+        costs, discharged = (solver.columns(item.values()) for item in (model.cycle_cost, model.discharged))
+        for index, (name, invest) in enumerate(study.invests.items()):
+            size = study.assets[name].unit_size()
+            if not invest.life_cycles or not size or not size[0]:
+                continue
+            solver.bound(np.array([costs[index], discharged[index]]), 0, np.inf)
+            solver.limit(
+                solver.add_limit(self.discharges[index] + self.weights_on(discharged[[index]], -1)), 0
+            )
+            lives = invest.life_years * _LIFE_SHARES
+            kwh = invest.life_cycles * size[0] / lives
+            extras = np.array([study.unit_cost(invest, life) for life in lives]) - study.unit_costs[index]
+            slopes = np.maximum.accumulate(np.diff(extras) / np.diff(kwh))
+            for slope, intercept in zip(slopes, extras[:-1] - slopes * kwh[:-1], strict=True):
+                columns = np.array([discharged[index], self.counts[index], costs[index]])
+                solver.limit(solver.add_limit(self.weights_on(columns, np.array([slope, intercept, -1]))), 0)
+        return self.weights_on(costs, solver.upper[costs] > 0)
+
+    def running_cost(self, weights: np.ndarray) -> Linear:
+        """A year's running costs, with a weight on each kind."""
+        return sum(
+            (cost * float(w) for cost, w in zip(self.running, weights, strict=True)), Linear(np.zeros(0))
+        )
+
+    def totals(self) -> np.ndarray:
+        """The last solution's row of yearly totals, in the columns that `sizing.design` names."""
+        return np.array(
+            [each.at(self.solver.solution) for each in (*self.running, *self.amounts, *self.discharges)]
+        )
 
     def weights_on(self, columns: np.ndarray, weights: np.ndarray | float) -> Linear:
         """An objective that weighs only these columns."""

@@ -8,14 +8,14 @@ import numpy as np
 
 from scheduling.core.state import PlantState
 from scheduling.optimisation.highs import Linear
-from scheduling.sizing.design import Design, Found
+from scheduling.sizing.design import AMOUNTS, COSTS, Candidate, Design, Incumbent
 from scheduling.sizing.exact.benders import BendersSearch
 from scheduling.sizing.exact.direct import DirectSearch
 from scheduling.sizing.exact.dispatch import unsolvable
-from scheduling.sizing.exact.model import SizingModel
+from scheduling.sizing.exact.model import AnnualCost, SizingModel
 from scheduling.sizing.exact.reading import read_design
 from scheduling.sizing.exact.typical_days import TypicalDays
-from scheduling.sizing.study import EMITTED, Study, exceeds
+from scheduling.sizing.study import EMITTED, NEW, Factors, Study, exceeds
 from scheduling.sizing.watch import Watch
 
 MOST_DIRECT_STEPS = 200
@@ -37,12 +37,20 @@ class Goal:
         """The study's limits, with this cap."""
         return np.minimum(study.limits, [np.inf, np.inf, self.cap_kg])
 
-    def objective(self, model: SizingModel) -> Linear:
+    def objective(self, model: SizingModel) -> AnnualCost:
         """The annual cost, with this price."""
-        return model.cost + model.amounts[EMITTED] * self.carbon_price
+        cost = model.cost + model.amounts[EMITTED] * self.carbon_price
+        return AnnualCost(cost.weights, cost.constant)
 
 
 CHEAPEST = Goal()
+
+
+def _rank(design: Design, limits: np.ndarray) -> tuple[float, ...]:
+    """Orders designs by their worst amounts past the limits, then by the outage, and last by their value."""
+    amounts = design.totals[:, AMOUNTS]
+    is_past = exceeds(amounts, np.array([year.limits(limits) for year in design.study.years]))
+    return (*np.where(is_past, amounts.round(3), 0).max(axis=0), not design.carries_outage, design.value)
 
 
 class ExactSizer:
@@ -57,9 +65,10 @@ class ExactSizer:
         )
         self._search: Search = (
             DirectSearch(self.model, watch)
-            if steps <= MOST_DIRECT_STEPS
+            if steps <= MOST_DIRECT_STEPS and len(study.years) == 1 and not study.settings.outage
             else BendersSearch(self.model, watch, is_slow)
         )
+        self._lifetime = self._search.lifetime if isinstance(self._search, BendersSearch) else None
         usual = 0.01 if is_slow else 0.001 if len(self.model.switches) else 0.0
         self.gap = usual if study.settings.gap is None else study.settings.gap
         self.typical_miss: Design | None = None  # the typical days' last choice, if the year overruled it
@@ -93,12 +102,12 @@ class ExactSizer:
 
     def _settle(
         self, search: Search, objective: Linear, limits: np.ndarray, fewest: np.ndarray, most: np.ndarray
-    ) -> Found:
+    ) -> Incumbent:
         """The best design. Where none keeps to the limits, each in turn is eased as little as it can be."""
         model = search.model
         model.allow(limits)
-        if found := search.minimise(objective, fewest, most, self.gap):
-            return found
+        if incumbent := search.minimise(objective, fewest, most, self.gap):
+            return incumbent
         allowed = np.full(len(limits), np.inf)
         for index in np.flatnonzero(np.isfinite(limits)):
             if model.amounts[index].weights.any():
@@ -107,14 +116,16 @@ class ExactSizer:
                     raise unsolvable(unbounded=False)
                 allowed[index] = max(limits[index], least.value * (1 + 1e-8) + 1e-6)
         model.allow(allowed)
-        if found := search.minimise(objective, fewest, most, self.gap):
-            return found
+        if incumbent := search.minimise(objective, fewest, most, self.gap):
+            return incumbent
         raise unsolvable(unbounded=not self._watch.cut_short)
 
     def _design(self, goal: Goal, fewest: np.ndarray, most: np.ndarray) -> Design:
         objective = goal.objective(self.model)
-        found = self._settle(self._search, objective, goal.limits(self.study), fewest, most)
-        design = read_design(self.model, self._search.finish(found, objective, fewest, most, self.gap))
+        incumbent = self._settle(self._search, objective, goal.limits(self.study), fewest, most)
+        design = read_design(
+            self.model, self._search.finish(incumbent, objective, fewest, most, self.gap), self._lifetime
+        )
         solver, choices = self.model.solver, self.model.tariff_choices
         is_open = (solver.lower[choices] < solver.upper[choices]).any() and not self.is_exhaustive
         if not is_open or design.gap <= self.gap or self._watch.should_stop():
@@ -134,23 +145,79 @@ class ExactSizer:
 
     def run(self, units: np.ndarray, goal: Goal = CHEAPEST) -> Design:
         """A given design, run through the whole span as well as it can be."""
-        return self._design(goal, units, units)
+        return self._with_fixed_costs(self._design(goal, units, units), units)
+
+    def _with_fixed_costs(self, design: Design, fewest: np.ndarray) -> Design:
+        """Adds `fixed_price`, which the model leaves out. The bound gets what all from `fewest` up pay."""
+        paid, least = (float(self.study.fixed_costs @ (counts > 0)) for counts in (design.counts, fewest))
+        return replace(design, value=design.value + paid, bound=design.bound + least)
+
+    @cached_property
+    def _relaxed(self) -> BendersSearch:
+        if isinstance(self._search, BendersSearch):
+            return self._search
+        return BendersSearch(SizingModel.of(self.study), self._watch)
+
+    def relaxed(self, units: np.ndarray, factors: Factors = NEW) -> Candidate:
+        """A design in the relaxed year. With `factors` on its loads and sources, in the first year alone."""
+        self._relaxed.model.allow(self.study.limits)
+        with self._relaxed.relaxation():
+            return self._relaxed.lifetime.operate(units, CHEAPEST.objective(self._relaxed.model), factors)
+
+    @property
+    def tried(self) -> list[np.ndarray]:
+        """The designs of which `relaxed` needs no further solve."""
+        return self._lifetime.tried if self._lifetime else []
+
+    def estimate(self, units: np.ndarray, near: Design) -> Candidate:
+        """Another design's totals, without a checked year of its own where that would take long.
+
+        They are then the relaxed year's, plus what the relaxation misses of the costs of the design `near`.
+        """
+        if isinstance(self._search, DirectSearch):
+            return self.run(units)
+        other = self.relaxed(units)
+        totals = other.totals.copy()
+        totals[:, COSTS] += (near.totals - self.relaxed(near.counts).totals)[:, COSTS]
+        return replace(other, totals=totals)
 
     def choose(self, goal: Goal = CHEAPEST, most: np.ndarray | None = None) -> Design:
         """The best design, within `most` units if that is given."""
         study, self.typical_miss = self.study, None
         most = study.most if most is None else most
-        fewest, limits = np.minimum(study.fewest, most), goal.limits(study)
+        fewest = np.minimum(study.fewest, most)
+        return self._branch_on_fixed_prices(self._choose(goal, fewest, most), goal, fewest, most)
+
+    def _branch_on_fixed_prices(
+        self, design: Design, goal: Goal, fewest: np.ndarray, most: np.ndarray
+    ) -> Design:
+        """From the best design without `fixed_price`, tries each asset that has one both built and not."""
+        undecided = np.flatnonzero((self.study.fixed_costs > 0) & (fewest == 0) & (design.counts > 0))
+        if not len(undecided) or self._watch.should_stop():
+            return self._with_fixed_costs(design, fewest)
+        is_it = np.arange(len(most)) == undecided[0]
+        built = self._branch_on_fixed_prices(design, goal, np.where(is_it, 1, fewest), most)
+        without, typical_miss = np.where(is_it, 0, most), self.typical_miss
+        unbuilt = self._branch_on_fixed_prices(self._choose(goal, fewest, without), goal, fewest, without)
+        limits = goal.limits(self.study)
+        if _rank(unbuilt, limits)[:-1] > _rank(built, limits)[:-1]:
+            unbuilt = built
+        if (best := min(built, unbuilt, key=lambda one: _rank(one, limits))) is built:
+            self.typical_miss = typical_miss
+        return replace(best, bound=min(built.bound, unbuilt.bound))
+
+    def _choose(self, goal: Goal, fewest: np.ndarray, most: np.ndarray) -> Design:
+        limits = goal.limits(self.study)
         if self._typical is None:
             return self._reconsider(self._design(goal, fewest, most), goal, fewest, most)
-        found = self._settle(self._typical, goal.objective(self._typical.model), limits, fewest, most)
-        design = self.run(found.units, goal)
-        if not exceeds(design.amounts, limits).any():
-            return replace(design, value=found.value, bound=found.bound)
+        incumbent = self._settle(self._typical, goal.objective(self._typical.model), limits, fewest, most)
+        design = self._design(goal, incumbent.units, incumbent.units)
+        if not any(_rank(design, limits)[:-1]):
+            return replace(design, value=incumbent.value, bound=incumbent.bound)
         # Typical days smooth out the worst spells, so units are added until the real year is served.
         self.typical_miss = design
-        larger = self._design(goal, found.units, most)
-        return replace(larger, bound=min(larger.bound, found.bound))
+        larger = self._design(goal, incumbent.units, most)
+        return replace(larger, bound=min(larger.bound, incumbent.bound))
 
     def _reconsider(self, design: Design, goal: Goal, fewest: np.ndarray, most: np.ndarray) -> Design:
         """Fractions of a generator hide the worth of small sets and stores, so typical days get a say."""
@@ -168,19 +235,17 @@ class ExactSizer:
         low = np.where([asset.renewable for asset in assets], fewest, units)
         generates = [any(own.role == "generator" for own in a.dispatchable(study.inputs)) for a in assets]
         high = np.where(generates, units, most)
-        found = search.minimise(objective, low, high, self.gap) or search.minimise(
+        incumbent = search.minimise(objective, low, high, self.gap) or search.minimise(
             objective, low, most, self.gap
         )
-        if found is None or (found.units == design.counts).all():
+        if incumbent is None or (incumbent.units == design.counts).all():
             return design
-        if fits and (found.value >= design.value or self._watch.should_stop()):
+        if fits and (incumbent.value >= design.value or self._watch.should_stop()):
             return design
-        other = read_design(self.model, search.finish(found, objective, low, most, self.gap))
-
-        def rank(one: Design) -> tuple[float, ...]:
-            return (*np.where(exceeds(one.amounts, allowed), one.amounts.round(3), 0), one.value)
-
-        return replace(min(design, other, key=rank), bound=design.bound)
+        other = read_design(
+            self.model, search.finish(incumbent, objective, low, most, self.gap), self._lifetime
+        )
+        return replace(min(design, other, key=lambda one: _rank(one, allowed)), bound=design.bound)
 
     def least_raise(self, present: np.ndarray, prices: np.ndarray) -> tuple[np.ndarray, bool]:
         """The cheapest counts from `present` up that come nearest the limits, and whether they fit."""
@@ -189,6 +254,6 @@ class ExactSizer:
         added = self.model.weights_on(self.model.counts, prices) + Linear(
             np.zeros(0), -float(prices @ present)
         )
-        found = self._settle(self._search, added, study.limits, present, study.most)
+        incumbent = self._settle(self._search, added, study.limits, present, study.most)
         eased = exceeds(self.model.allowed, study.limits) & np.isfinite(self.model.allowed)
-        return found.units, not eased.any()
+        return incumbent.units, not eased.any()

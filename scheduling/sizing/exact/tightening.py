@@ -7,9 +7,9 @@ little wind and PV. So the rows of `Island.covered` need hold only for the rest,
 import numpy as np
 
 from scheduling.optimisation.highs import Linear
-from scheduling.sizing.design import Found
-from scheduling.sizing.exact.dispatch import Dispatch
+from scheduling.sizing.design import Incumbent
 from scheduling.sizing.exact.island import Island
+from scheduling.sizing.exact.lifetime import Lifetime
 from scheduling.sizing.exact.master import AMBITION, MasterProblem
 from scheduling.sizing.watch import Watch
 
@@ -19,22 +19,22 @@ _NEAR_SHARE = 0.1  # the tighter relaxation is solved to this share of its own d
 
 
 class Tightening:
-    """Carries on from `master`, whose search has `found` a design to within `gap` of the relaxed optimum."""
+    """Carries on from `master`, whose `incumbent` is within `gap` of the relaxed optimum."""
 
     def __init__(
         self,
         island: Island,
-        dispatch: Dispatch,
+        lifetime: Lifetime,
         master: MasterProblem,
         objective: Linear,
-        found: Found,
+        incumbent: Incumbent,
         gap: float,
         watch: Watch,
     ) -> None:
-        self._island, self._dispatch, self._master, self._watch = island, dispatch, master, watch
-        self._objective, self._found, self._gap = objective, found, gap
-        self.bound = found.bound
-        self._units: np.ndarray | None = found.units
+        self._island, self._lifetime, self._master, self._watch = island, lifetime, master, watch
+        self._objective, self._incumbent, self._gap = objective, incumbent, gap
+        self.bound = incumbent.bound
+        self._units: np.ndarray | None = incumbent.units
         # By design: its value, and the fewest units for which the rows then held.
         self._tried: dict[tuple[int, ...], tuple[float, tuple[int, ...]]] = {}
 
@@ -42,7 +42,7 @@ class Tightening:
     def rival(self) -> np.ndarray | None:
         """The best other design that was tried. The tighter relaxation sees more of what a store saves."""
         others = {units: value for units, (value, _) in self._tried.items() if value < np.inf}
-        others.pop(tuple(self._found.units), None)
+        others.pop(tuple(self._incumbent.units), None)
         return np.array(min(others, key=others.__getitem__)) if others else None
 
     def advance(self, real: float, share: float = 1.0) -> None:
@@ -50,7 +50,7 @@ class Tightening:
 
         The rows can close about half of the gap between the relaxed cost and that of a `real` year.
         """
-        ceiling = min(real - max(self._gap, _LEAST_GAP) * abs(real), (real + self._found.value) / 2)
+        ceiling = min(real - max(self._gap, _LEAST_GAP) * abs(real), (real + self._incumbent.value) / 2)
         enough = ceiling - (1 - share) * (ceiling - self.bound)
         with self._island.untimed():
             for _ in range(_MOST_DESIGNS):
@@ -58,7 +58,7 @@ class Tightening:
                     return
                 self._units = self._try(self._units, ceiling, real)
                 self._watch.tell(
-                    f"proving the cost; the gap is {Found(np.empty(0), real, self.bound).gap:.2%}"
+                    f"proving the cost; the gap is {Incumbent(np.empty(0), real, self.bound).gap:.2%}"
                 )
 
     def _try(self, units: np.ndarray, ceiling: float, real: float) -> np.ndarray | None:
@@ -66,7 +66,7 @@ class Tightening:
         master, places = self._master, self._island.renewable_places
         fewest = master.fewest_below(ceiling, places)
         with self._island.covered(fewest):
-            master.cuts.append(cut := self._dispatch.cut(units, self._objective))
+            master.cuts.append(cut := self._lifetime.cut(units, self._objective, is_kept=False))
         self._tried[tuple(units)] = (cut.value if cut.fits else np.inf, tuple(fewest))
         favoured, lowest = master.lowest(self._gap / 100)
         # A cut holds only from `fewest` up, and all that is known of the other designs is the ceiling.

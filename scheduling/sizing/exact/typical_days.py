@@ -20,8 +20,8 @@ from scheduling.sizing.study import Study
 def _features(study: Study) -> list[np.ndarray]:
     """Everything that tells one day from another, at each step."""
     inputs = study.inputs
-    found = [values for asset in study.assets.values() for values in asset.day_features(inputs)]
-    return [values for values in found if np.ptp(values)] or [np.zeros(len(inputs.timeline))]
+    features = [values for asset in study.assets.values() for values in asset.day_features(inputs)]
+    return [values for values in features if np.ptp(values)] or [np.zeros(len(inputs.timeline))]
 
 
 @dataclass(frozen=True, eq=False)

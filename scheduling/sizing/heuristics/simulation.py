@@ -98,7 +98,8 @@ class Simulator:
         )
         totals = np.concatenate([_Year(self, batch).run() for batch in batches])
         unserved_cost = totals[:, 1] * study.settings.unserved_price
-        return designs @ study.unit_costs + totals[:, 0] + unserved_cost, totals[:, 1:]
+        owning = designs @ study.unit_costs + (designs > 0) @ study.fixed_costs
+        return owning + totals[:, 0] + unserved_cost, totals[:, 1:]
 
     @cached_property
     def described(self) -> dict[str, _Unit]:
@@ -137,6 +138,10 @@ class _Year:
         """A year's sum of kWh, each weighed by a number or by a value for its step."""
         weights = self.study.repeats * self.hours * np.ravel(each)
         return weights @ np.broadcast_to(kw, self.shape) if weights.any() else 0.0
+
+    def _weight(self, name: str) -> float:
+        """What 1 of an asset's running cost adds to the annual cost, as its prices escalate."""
+        return float(self.study.running_weights[self.study.cost_kinds[name]])
 
     def run(self) -> np.ndarray:
         """For each design: running cost, unserved and missed energy, and emissions."""
@@ -177,7 +182,7 @@ class _Year:
             elif spec in free:
                 self._pay(name, spec, free[spec].drawn)
         for name, kw in self.supplied_kw.items():
-            self.cost += self.study.assets[name].annual_charges(self.inputs, kw)
+            self.cost += self._weight(name) * self.study.assets[name].annual_charges(self.inputs, kw)
         unserved_kwh = self._yearly(sum(network.deficits.values())) + 0 * self.cost
         return np.transpose([self.cost, unserved_kwh, self.missed_kwh, self.emitted_kg])
 
@@ -232,15 +237,15 @@ class _Year:
         return Source(spec.bus, spec.most_kw, heat=heat, heat_ratio=spec.heat_ratio)
 
     def _pay(self, name: str, spec: Dispatchable, kw: Any) -> None:
-        kw = np.broadcast_to(kw, self.shape)
+        kw, weight = np.broadcast_to(kw, self.shape), self._weight(name)
         if spec.committed and spec.unit_kw.all():
             on = np.ceil(kw / spec.unit_kw - 1e-9)
             kw = np.maximum(kw, on * spec.min_kw)
             starts = (on - np.roll(on, 1, axis=0)).clip(0)
-            self.cost += self._yearly(on, spec.running_price)
-            self.cost += self._yearly(starts, np.ravel(spec.start_price) / self.hours)
+            self.cost += weight * self._yearly(on, spec.running_price)
+            self.cost += weight * self._yearly(starts, np.ravel(spec.start_price) / self.hours)
             self.emitted_kg += self._yearly(on, spec.running_emission_kg)
-        self.cost += self._yearly(kw, spec.price)
+        self.cost += weight * self._yearly(kw, spec.price)
         self.supplied_kw[name] = kw
         self.emitted_kg += self._yearly(kw, spec.emission_kg_per_kwh)
 
@@ -248,5 +253,5 @@ class _Year:
         most_kw = np.where(spec.price > 0, spec.most_kw, 0)
         kw = np.minimum(most_kw, np.minimum(self.network.available(spec.bus), 1e12))
         kw = kw - self.network.draw(spec.bus, kw)
-        self.cost -= self._yearly(kw, spec.price)
+        self.cost -= self._weight(name) * self._yearly(kw, spec.price)
         self.supplied_kw[name] = np.broadcast_to(self.supplied_kw.get(name, 0.0) - kw, self.shape)

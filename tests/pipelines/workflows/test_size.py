@@ -70,7 +70,8 @@ def test_the_outputs_of_a_design(morrow, write_site, tmp_path):
     assert {name: built[name].units for name in found["units"]} == found["units"]
 
     assert morrow("size", site).code == 0
-    assert {path.name for path in out.iterdir()} == {"design.json", "site.yaml", "year.csv", "report.html"}
+    written = {path.name for path in out.iterdir()}
+    assert written == {"design.json", "site.yaml", "year.csv", "report.html", "cash_flow.csv"}
 
 
 def test_a_missed_limit_is_exit_3_with_the_best_design(morrow, write_site, tmp_path):

@@ -1,0 +1,107 @@
+"""The yearly cash flow of owning and running a plant. Money paid out is negative.
+
+The conventions are those of NREL's System Advisor Model for a commercial owner. Units are bought in year 0,
+each later year's money falls at its end, and year 1 has today's prices. A grant is not taxed, and lowers
+the sum that is borrowed and depreciated. Replacements are expenses of their year. As in HOMER, a unit is
+bought again when its life ends before the project does, and its remaining life is salvaged in proportion.
+"""
+
+from collections.abc import Iterable
+from math import ceil
+from typing import NamedTuple
+
+import numpy as np
+
+from scheduling.assets.base import Invest
+from scheduling.finance.ageing import ROUNDING
+from scheduling.finance.settings import RUNNING_COSTS, Economics, Loan
+
+TAXED_PARTS = (*RUNNING_COSTS, "upkeep", "replacement", "salvage", "interest")
+PARTS = ("investment", "grant", *TAXED_PARTS, "loan", "tax")
+CashFlow = dict[str, np.ndarray]  # each of `PARTS`, by year from 0
+
+
+class Purchase(NamedTuple):
+    """So many `units` of one asset, each of which lasts `life` years."""
+
+    invest: Invest
+    units: float
+    life: float
+
+    @property
+    def price(self) -> float:
+        """What it costs in year 0, before any grant."""
+        return self.units * self.invest.price + (self.invest.fixed_price if self.units else 0.0)
+
+
+def _renewals(purchase: Purchase, economics: Economics) -> tuple[np.ndarray, float]:
+    """At today's prices: the cost of replacements in each year from 1, and the salvage value at the end."""
+    invest, years, life = purchase.invest, economics.years, purchase.life
+    price, worn_share = purchase.units * invest.price, 1 - invest.scrap_share
+    replacements = max(ceil(years / life - ROUNDING) - 1, 0)
+    so_far = np.minimum(np.floor(np.arange(years + 1) / life + ROUNDING), float(replacements))
+    used_share = years / life - replacements
+    return price * worn_share * np.diff(so_far), price * (1 - worn_share * used_share)
+
+
+def _loan_balance(loan: Loan, years: int) -> np.ndarray:
+    """The share of an annuity loan that is owed after each year k from 0: (q^n - q^k) / (q^n - 1)."""
+    elapsed, growth = np.arange(years + 1).clip(max=loan.years), 1 + loan.rate
+    if growth == 1:
+        owed = 1 - elapsed / loan.years
+    else:
+        owed = (growth**loan.years - growth**elapsed) / (growth**loan.years - 1)
+    return np.append(owed[:-1], 0.0)
+
+
+def cash_flow(
+    purchases: Iterable[Purchase], economics: Economics, running_costs: np.ndarray | float = 0.0
+) -> CashFlow:
+    """The flows of a plant. `running_costs` are at today's prices, by year from 1 and by `RUNNING_COSTS`.
+
+    tax = tax rate x (expenses + interest + depreciation - salvage), which is what the deductions save.
+
+    >>> panel = Invest(max_units=1, price=1500, life_years=3, upkeep=10)
+    >>> net(cash_flow([Purchase(panel, 1, life=3)], Economics(years=5))).round().tolist()
+    [-1500.0, -10.0, -10.0, -1510.0, -10.0, 490.0]
+    """
+    years, prices = economics.years, economics.index(economics.inflation_rate)
+    flows, depreciation = {part: np.zeros(years + 1) for part in PARTS}, np.zeros(years + 1)
+    for kind, costs in zip(RUNNING_COSTS, (running_costs * economics.running_indices).T, strict=True):
+        flows[kind][1:] -= costs
+    for purchase in (purchase for purchase in purchases if purchase.units):
+        invest = purchase.invest
+        flows["investment"][0] -= purchase.price
+        flows["grant"][0] += purchase.price * invest.grant_share
+        flows["upkeep"][1:] -= purchase.units * invest.upkeep * economics.index(economics.upkeep_escalation)
+        replacements, salvage = _renewals(purchase, economics)
+        flows["replacement"][1:] -= replacements * prices
+        flows["salvage"][-1] += salvage * prices[-1]
+        written_off = (np.arange(years + 1) / (economics.depreciation_years or invest.life_years)).clip(max=1)
+        depreciation[1:] += purchase.price * (1 - invest.grant_share) * np.diff(written_off)
+    if loan := economics.loan:
+        owed = -loan.share * (flows["investment"][0] + flows["grant"][0]) * _loan_balance(loan, years)
+        flows["loan"] = np.diff(owed, prepend=0)
+        flows["interest"][1:] -= loan.rate * owed[:-1]
+    flows["tax"] = economics.tax_rate * (depreciation - sum(flows[part] for part in TAXED_PARTS))
+    return flows
+
+
+def net(flows: CashFlow) -> np.ndarray:
+    """The sum of the parts in each year."""
+    return np.asarray(sum(flows.values()))
+
+
+def difference(flows: CashFlow, baseline: CashFlow) -> CashFlow:
+    """What a plant pays and earns beyond its baseline."""
+    return {part: flows[part] - baseline[part] for part in PARTS}
+
+
+def before_financing(flows: CashFlow, economics: Economics) -> np.ndarray:
+    """The net flows without the loan, its interest, and the tax that the interest saves."""
+    return np.asarray(net(flows) - flows["loan"] - (1 - economics.tax_rate) * flows["interest"])
+
+
+def levelised_cost(flows: CashFlow, economics: Economics) -> float:
+    """The yearly payment, before tax and at today's prices, that has the same present value as the flows."""
+    return -float(net(flows) @ economics.discount_factors) / economics.present_worth + 0.0

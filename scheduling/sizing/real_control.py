@@ -1,0 +1,114 @@
+"""Chooses among a design and its neighbours by what they cost under real control.
+
+Sizing dispatches a year that it knows in advance. A controller has only forecasts, and so wins less of a
+store's saving. The caller supplies the controller, as a function that measures that loss for a design.
+"""
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+
+from scheduling.sizing.design import AMOUNTS, COSTS, Candidate, Design
+from scheduling.sizing.exact.search import ExactSizer
+from scheduling.sizing.study import UNSERVED
+from scheduling.sizing.watch import Watch
+
+_STEP_SHARE = 0.25  # of the stores' units, from one neighbour to the next
+_MOST_DESIGNS = 4
+
+
+class ControlLoss(NamedTuple):
+    """What real control adds to a year: running `costs` of each kind, and unserved energy."""
+
+    costs: np.ndarray
+    unserved_kwh: float
+
+
+Controller = Callable[[Design], ControlLoss]
+
+
+@dataclass(frozen=True, eq=False)
+class Controlled:
+    """A design with perfect foresight, and what real control loses of that."""
+
+    design: Design
+    loss: ControlLoss
+
+    @cached_property
+    def candidate(self) -> Candidate:
+        """The design under real control. The first year's loss is taken to recur in every year."""
+        design, totals = self.design, self.design.totals.copy()
+        totals[:, COSTS] += self.loss.costs
+        totals[:, AMOUNTS.start + UNSERVED] += self.loss.unserved_kwh
+        return Candidate(design.study, design.counts, totals, design.carries_outage)
+
+    @property
+    def lpsp(self) -> float:
+        """Unserved over demanded energy in the first year, under real control."""
+        return max(self.design.study.lpsp(float(self.candidate.totals[0, AMOUNTS][UNSERVED])), 0.0)
+
+    def rank(self) -> tuple[float, float]:
+        """Serving the load, to a hundredth of a percent, comes before cost."""
+        return round(max(self.lpsp - self.design.study.settings.max_lpsp, 0), 4), self.candidate.annual_cost
+
+
+@dataclass(frozen=True, eq=False)
+class RealControl:
+    """The designs that were `tried` under real control, and the `baseline` under the same control."""
+
+    tried: list[Controlled]
+    baseline: Controlled | None
+
+    @property
+    def best(self) -> Controlled:
+        """The one with the least annual cost under real control, of those that serve the load best."""
+        return min(self.tried, key=Controlled.rank)
+
+
+def _neighbour(sizer: ExactSizer, design: Design, steps: int) -> np.ndarray:
+    """The design with so many steps more of every sized store. Foresight overrates those, and little else."""
+    study = sizer.study
+    is_store = np.array([study.assets[name].stationary_storage for name in study.invests]) & (
+        design.counts > 0
+    )
+    step = np.maximum(np.round(_STEP_SHARE * design.counts), 1).astype(int) * is_store
+    return np.asarray(np.clip(design.counts + steps * step, study.fewest, study.most))
+
+
+def try_real_control(
+    sizer: ExactSizer,
+    design: Design,
+    baseline: Design | None,
+    controller: Controller,
+    watch: Watch,
+    may_change: bool,
+) -> RealControl:
+    """Runs the design. If it `may_change`, goes on to smaller stores while that pays, or else to larger."""
+    tried: dict[tuple[int, ...], Controlled] = {}
+
+    def run(other: Design) -> Controlled:
+        watch.stage = "Running " + (
+            ", ".join(f"{n} {count}" for n, count in other.units.items() if count) or "the baseline"
+        )
+        watch.tell("under real control")
+        return Controlled(other, controller(other))
+
+    best = first = tried[tuple(design.counts)] = run(design)
+    for sign in (-1, 1) if may_change else ():
+        for steps in range(1, _MOST_DESIGNS):
+            units = _neighbour(sizer, design, sign * steps)
+            if tuple(units) in tried or len(tried) == _MOST_DESIGNS or watch.is_over:
+                break
+            if not (other := replace(sizer.run(units), bound=design.bound)).fits:
+                break
+            controlled = tried[tuple(units)] = run(other)
+            if controlled.rank() >= best.rank():
+                break
+            best = controlled
+        if best is not first:
+            break
+    base = baseline and (tried.get(tuple(baseline.counts)) or run(baseline))
+    return RealControl(sorted(tried.values(), key=lambda each: each.design.investment), base)

@@ -1,0 +1,129 @@
+"""How sure the NPV is: its change with each main assumption, and its spread when all vary together.
+
+The design is held fixed. Money is worked out afresh from the cash flow. A change of the load, or of wind and
+sun, is dispatched again in the first year, and its effect is taken to be the same in every year.
+"""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from typing import NamedTuple
+
+import numpy as np
+
+from scheduling.finance.cash_flow import cash_flow, net
+from scheduling.sizing.design import COSTS, Candidate
+from scheduling.sizing.exact.search import ExactSizer
+from scheduling.sizing.study import ENERGY, FUEL
+from scheduling.sizing.watch import Watch
+
+# How far each assumption is moved each way: a share of itself, or for the two rates, percentage points.
+RANGES = {
+    "equipment prices": 0.2,
+    "upkeep": 0.2,
+    "equipment life": 0.2,
+    "grid prices": 0.2,
+    "fuel prices": 0.2,
+    "load": 0.1,
+    "wind and sun": 0.1,
+    "discount rate": 0.02,
+    "energy price rises": 0.01,
+}
+RATES = ("discount rate", "energy price rises")
+_DRAWS = 400
+
+
+class Swing(NamedTuple):
+    """The NPV with one assumption at the low and at the high end of its range."""
+
+    low: float
+    high: float
+
+
+@dataclass(frozen=True)
+class Sensitivity:
+    """`swings` are by assumption, widest first. `percentiles` are the NPV's 10th, 50th and 90th."""
+
+    npv: float
+    swings: dict[str, Swing]
+    percentiles: tuple[float, float, float]
+
+
+@dataclass(frozen=True)
+class _Plant:
+    """A design, and by assumption the change in its running costs at the low and high end."""
+
+    candidate: Candidate
+    dispatched: Mapping[str, np.ndarray]
+
+    def present_value(self, moves: Mapping[str, float]) -> float:
+        """With each assumption moved by a share of its range, from -1 to 1."""
+        by = {name: size * moves.get(name, 0.0) for name, size in RANGES.items()}
+        economics, costs = self.candidate.study.economics, self.candidate.totals_by_year[:, COSTS].copy()
+        for name, (low, high) in self.dispatched.items():
+            costs += abs(move := moves.get(name, 0.0)) * (high if move > 0 else low)
+        costs[:, [ENERGY, FUEL]] *= [1 + by["grid prices"], 1 + by["fuel prices"]]
+        economics = replace(
+            economics,
+            discount_rate=economics.discount_rate + by["discount rate"],
+            energy_escalation=economics.energy_escalation + by["energy price rises"],
+            fuel_escalation=economics.fuel_escalation + by["energy price rises"],
+        )
+        factors = dict.fromkeys(("price", "fixed_price"), 1 + by["equipment prices"]) | {
+            "upkeep": 1 + by["upkeep"]
+        }
+        purchases = [
+            purchase._replace(
+                invest=purchase.invest.model_copy(
+                    update={k: f * getattr(purchase.invest, k) for k, f in factors.items()}
+                ),
+                life=purchase.life * (1 + by["equipment life"]),
+            )
+            for purchase in self.candidate.purchases.values()
+            if purchase.units
+        ]
+        return float(net(cash_flow(purchases, economics, costs)) @ economics.discount_factors)
+
+
+def _dispatched(sizer: ExactSizer, candidate: Candidate, watch: Watch) -> dict[str, np.ndarray]:
+    """The change in the first year's running costs, with the load and then the weather at each end."""
+    study, changes = sizer.study, {}
+    built = study.built(candidate.counts)
+    groups = {
+        "load": [name for name, asset in built.items() if asset.is_load],
+        "wind and sun": [name for name, asset in built.items() if asset.renewable and asset.units],
+    }
+    for assumption, names in groups.items():
+        if names and any(cost.weights.any() for cost in sizer.model.running):
+            watch.tell(assumption)
+            usual = sizer.relaxed(candidate.counts).totals[0, COSTS]
+            ends = (dict.fromkeys(names, 1 + sign * RANGES[assumption]) for sign in (-1, 1))
+            changes[assumption] = np.array(
+                [sizer.relaxed(candidate.counts, f).totals[0, COSTS] - usual for f in ends]
+            )
+    return changes
+
+
+def sensitivity(sizer: ExactSizer, design: Candidate, baseline: Candidate, watch: Watch) -> Sensitivity:
+    """Varies each assumption alone, and then all together by Latin hypercube sampling.
+
+    In that sample the assumptions are independent, and each has a triangular distribution over its range.
+    """
+    watch.stage = "Varying the assumptions"
+    plant, base = (_Plant(each, _dispatched(sizer, each, watch)) for each in (design, baseline))
+
+    def npv(moves: Mapping[str, float]) -> float:
+        return plant.present_value(moves) - base.present_value(moves)
+
+    swings = {name: Swing(npv({name: -1}), npv({name: 1})) for name in RANGES}
+    usual = npv({})
+    names = [name for name, swing in swings.items() if np.abs(np.subtract(swing, usual)).max() > 1e-3]
+    names.sort(key=lambda name: -np.ptp([usual, *swings[name]]))
+    strata = np.tile((np.arange(_DRAWS) + 0.5) / _DRAWS, (len(names), 1))
+    shares = np.random.default_rng([sizer.study.settings.seed, 2]).permuted(strata, axis=1).T
+    moves = np.sign(shares - 0.5) * (1 - np.sqrt(2 * np.minimum(shares, 1 - shares)))
+    low, middle, high = np.percentile(
+        [npv(dict(zip(names, row, strict=True))) for row in moves], [10, 50, 90]
+    )
+    return Sensitivity(
+        usual, {name: swings[name] for name in names}, (float(low), float(middle), float(high))
+    )
