@@ -21,7 +21,7 @@ def compare(
     state: options.State = None,
     as_json: options.Json = False,
 ) -> None:
-    """Shows recorded runs side by side: the settings that differ, their figures and their plots."""
+    """Says which recorded run is best, and shows the settings that differ, the figures and the plots."""
     import pandas as pd
 
     from pipelines.common.files import csv_text, publish, require_writable
@@ -29,7 +29,7 @@ def compare(
     from pipelines.common.terminal import say, show_json, show_table, warn
     from pipelines.reports.compare import compare_report
     from pipelines.reports.page import number
-    from pipelines.results.nightly_totals import HEADER, tables_by_period
+    from pipelines.results.nightly_totals import HEADINGS, tables_by_period
     from pipelines.site import load_site
     from pipelines.workflows.compare import compare_runs
 
@@ -47,12 +47,16 @@ def compare(
         show_json({comparison.kind: comparison.summary() for comparison in comparisons})
         return
     for comparison in comparisons:
+        if comparison.verdict:
+            say(f"{comparison.kind.capitalize()}: {comparison.verdict.text}")
+    for comparison in comparisons:
         # A terminal has room for few columns, so a run's settings and figures are lines of one cell each.
         rows = []
         for label in comparison.runs.index:
             settings = [f"{key}={value}" for key, value in comparison.settings.loc[label].items()]
             settings[_SETTINGS_SHOWN:] = ["..."] if settings[_SETTINGS_SHOWN:] else []
-            figures = [f"{key} {number(comparison.metrics.loc[label, key])}" for key in comparison.headline]
+            own = comparison.metrics.loc[label, comparison.headline].dropna()
+            figures = [f"{comparison.labels[key]}: {number(value)}" for key, value in own.items()]
             rows.append([label, "\n".join(settings), "\n".join(figures)])
         header = ["Run", "Settings that differ", "Figures"]
         if comparison.settings.columns.empty:
@@ -63,5 +67,5 @@ def compare(
             [number(value) if isinstance(value, float) else str(value) for value in row]
             for row in costs.itertuples(index=False)
         ]
-        show_table(title, rows, HEADER)
+        show_table(title, rows, [HEADINGS[name] for name in costs.columns])
     say(f"Report: {out / 'report.html'}")

@@ -17,4 +17,4 @@ def ui(
     from pipelines.site import load_site
     from pipelines.workflows.ui import serve
 
-    serve(State.of(load_site(site, None).path, state), port)
+    serve(load_site(site, None), State.of(site, state), port)

@@ -56,6 +56,7 @@ class Score(BaseModel):
     grids_kw: dict[str, list[float]] = {}  # the realised import, where the tariff has a billing state
     ends: dict[str, DayEnd] = {}  # of Morrow and of each rule, from which the next day is simulated
     savings: Savings | None = None
+    better_rule: str | None = None  # over all the days so far
     earlier_savings: Savings | None = None  # of all the days before, which outlast their own records
 
 

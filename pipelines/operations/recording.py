@@ -1,6 +1,7 @@
 """Brings MLflow up to date, including the nights on which it could not be reached."""
 
 from dataclasses import replace
+from typing import Any
 
 from pipelines.common.state import State
 from pipelines.forecasts import TrainedModel
@@ -46,8 +47,10 @@ def _record_night(publisher: PlanPublisher, state: State, night: Night, model: T
         run_id = write_run(publisher.site, state, run)
     if night.score:
         score = night.score
-        by_rule = {"saving_by_rule": score.savings.money} if score.savings else {}
-        add_metrics(state, run_id, {**score.plan, **by_rule, "forecast": score.forecast})
+        metrics: dict[str, Any] = {**score.plan, "forecast": score.forecast}
+        if score.savings:
+            metrics |= {"saving_by_rule": score.savings.money, "served_kwh_by_rule": score.savings.served_kwh}
+        add_metrics(state, run_id, metrics, {"better_rule": score.better_rule} if score.better_rule else {})
     return run_id
 
 

@@ -101,6 +101,7 @@ def _realised(
         grids_kw=grids_kw,
         ends=ends,
         savings=savings,
+        better_rule=rule,
         earlier_savings=before,
     )
 

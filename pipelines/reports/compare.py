@@ -1,14 +1,15 @@
 """The report of `morrow compare`."""
 
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 
 import pandas as pd
 
 from pipelines.reports.page import Page, bars, colour, line
 from pipelines.results.compare import Comparison, Overlay
-from pipelines.results.nightly_totals import HEADER, tables_by_period
+from pipelines.results.nightly_totals import HEADINGS, tables_by_period
 
 _MOST_OVERLAYS = 12
+_GREY = "#9aa5b1"
 
 
 def _across(page: Page, title: str, frame: pd.DataFrame) -> None:
@@ -39,9 +40,9 @@ def _add_totals(page: Page, totals: pd.DataFrame) -> None:
         page.section(
             title,
             "A day is scored once its readings are in. The difference is the realised less the planned cost "
-            "of the scored days.",
+            "of the scored days, and the saving is that on the better rule.",
         )
-        page.table(table.itertuples(index=False), HEADER)
+        page.table(table.itertuples(index=False), [HEADINGS[name] for name in table.columns])
         if len(scored := table[table["scored_days"] > 0]) > 1:
             sides = {"Planned": "scored_planned_cost", "Realised": "realised_cost"}
             traces = [bars(scored["start"], scored[key], name) for name, key in sides.items()]
@@ -50,26 +51,37 @@ def _add_totals(page: Page, totals: pd.DataFrame) -> None:
             )
 
 
+def plot_figure(page: Page, figure: pd.Series, unserved: Collection[str]) -> None:
+    """A bar for each run. Those that left load unserved are grey and hatched, and say so."""
+    is_short = [label in unserved for label in figure.index]
+    names = [f"{label} (load unserved)" if label in unserved else label for label in figure.index]
+    heights = bars(names, figure, str(figure.name))
+    heights["marker"] = {
+        "color": [_GREY if short else colour(place) for place, short in enumerate(is_short)],
+        "pattern": {"shape": ["/" if short else "" for short in is_short]},
+    }
+    page.plot([heights], str(figure.name), xaxis={"type": "category"}, showlegend=False, height=280)
+
+
 def _add_kind(page: Page, comparison: Comparison) -> None:
-    if comparison.totals is not None:
-        _add_totals(page, comparison.totals)
-    labels = list(comparison.runs.index)
+    labels, figures = list(comparison.runs.index), comparison.metrics
+    shown = figures[comparison.headline].rename(columns=comparison.labels)
+    others = figures.drop(columns=comparison.headline).rename(columns=comparison.labels)
     page.section(f"{comparison.kind.capitalize()} runs")
     page.warnings(comparison.warnings)
     if len(comparison.settings.columns):
         _across(page, "Settings that differ", comparison.settings)
     elif len(labels) > 1:
         page.text("These runs have the same settings.")
-    _across(page, "Figures", comparison.metrics[comparison.headline])
+    _across(page, "Figures", shown)
     with page.folded("Dates, ids and all other figures"):
         _across(page, "Run", _about(comparison.runs))
-        _across(page, "Figures", comparison.metrics.drop(columns=comparison.headline))
+        _across(page, "Figures", others)
 
-    if comparison.headline and len(labels) > 1:
-        first = comparison.headline[0]
-        heights = bars(labels, comparison.metrics[first], first)
-        heights["marker"] = {"color": [colour(place) for place in range(len(labels))]}
-        page.plot([heights], first, xaxis={"type": "category"}, showlegend=False, height=280)
+    if comparison.totals is not None:
+        _add_totals(page, comparison.totals)
+    elif comparison.headline and len(labels) > 1:
+        plot_figure(page, shown.iloc[:, 0], comparison.unserved)
     moving = {title: overlay for title, overlay in comparison.overlays.items() if _tells_something(overlay)}
     for title, overlay in list(moving.items())[:_MOST_OVERLAYS]:
         traces = [
@@ -82,11 +94,15 @@ def _add_kind(page: Page, comparison: Comparison) -> None:
 
 
 def compare_report(site_name: str, comparisons: Sequence[Comparison]) -> str:
-    """Each kind of run in turn: what differs, the figures, and the plots laid over each other."""
+    """The verdicts, and then each kind of run: what differs, the figures, and overlaid plots."""
     page = Page(
         f"{site_name}: runs side by side",
         "Oldest on the left. A line that is flat, or the same in every run, is not drawn.",
     )
+    if verdicts := [f"{each.kind.capitalize()}: {each.verdict.text}" for each in comparisons if each.verdict]:
+        page.section("Verdict")
+        for text in verdicts:
+            page.text(text)
     for comparison in comparisons:
         _add_kind(page, comparison)
     return page.html()

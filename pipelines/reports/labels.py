@@ -24,6 +24,7 @@ _FIGURES = {
     "saving": ("Saving on the better rule", _MONEY),
     "running_saving": ("Running saving", _MONEY),
     "saving_by_rule": ("Saving", _MONEY),
+    "served_kwh_by_rule": ("More load served", "kWh"),
     "cost_by_asset": ("Cost", _MONEY),
     "cost_by_charge": ("Cost", _MONEY),
     "cost_per_kwh": ("Cost per kWh", _MONEY),
@@ -44,6 +45,7 @@ _FIGURES = {
     "relative_loss": ("Loss relative to the site's own settings", ""),
 }
 _SCORES = {"pinball": "Pinball loss", "mae": "Mean absolute error", "rmse": "Root mean square error"}
+_PREPOSITIONS = {"saving_by_rule": "on", "served_kwh_by_rule": "than by"}
 _UNITS = {"kwh": "kWh", "kw": "kW", "kg": "kg", "years": "years"}
 # The figures that stand for a kind of run in a short table, as patterns.
 _HEADLINES = {
@@ -57,6 +59,8 @@ _HEADLINES = {
     "schedule": ("cost", "shortfall_kwh", "emissions_kg"),
     "pareto": ("cost", "shortfall_kwh", "emissions_kg"),
     "nightly": ("cost", "lived_cost", "saving", "running_saving", r"forecast\..*\.pinball"),
+    "tune": ("relative_loss",),
+    "trial": ("relative_loss",),
     "train": (r"[^.]*\.pinball",),
     "evaluate": (r"[^.]*\.pinball",),
 }
@@ -96,6 +100,6 @@ def label_of(site: Site, name: str, currency: str = "") -> str:
         if parts := rest[bool(policy) :]:
             words += f" of {' '.join(parts).replace('_', ' ')}"
         if policy and rest[0] != "morrow":
-            words += f" {'on' if first == 'saving_by_rule' else 'under'} {policy}"
+            words += f" {_PREPOSITIONS.get(first, 'under')} {policy}"
     unit = currency if unit == _MONEY else unit
     return f"{words}, {unit}" if unit else words

@@ -5,6 +5,8 @@ from typing import Any
 
 import pandas as pd
 
+from pipelines.results.verdict import Verdict
+
 
 @dataclass(frozen=True)
 class Overlay:
@@ -25,6 +27,9 @@ class Comparison:
     headline: list[str]
     overlays: dict[str, Overlay]
     warnings: list[str]
+    labels: dict[str, str]  # each figure's name in words
+    verdict: Verdict | None = None
+    unserved: list[str] = field(default_factory=list)  # the runs that left load unserved
     totals: pd.DataFrame | None = None  # of nightly runs: see `nightly_totals`
 
     def summary(self) -> dict[str, Any]:
@@ -39,7 +44,8 @@ class Comparison:
             for label in self.runs.index
         ]
         totals = {} if self.totals is None else {"totals": self.totals.to_dict("records")}
-        return {"runs": runs, "warnings": self.warnings} | totals
+        verdict = self.verdict.summary() if self.verdict else None
+        return {"verdict": verdict, "runs": runs, "warnings": self.warnings} | totals
 
     def table(self) -> pd.DataFrame:
         """A row for each run, with its settings and figures."""

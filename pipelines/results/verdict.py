@@ -72,16 +72,17 @@ def _with_noise(verdict: Verdict, gains: pd.Series, scale: float) -> Verdict:
     """Adds the interval of the difference, which `scale` times the mean of the daily `gains` estimates."""
     days, interval, difference = len(gains), mean_interval(gains), verdict.difference or 0.0
     if interval is None:
-        span = f"{days} days are" if days > 1 else "One day is"
+        span = f"{days} days are" if days > 1 else "One figure for each is"
         text = f"{span} too few to tell that from noise; it takes at least {LEAST_DAYS}."
         return replace(verdict, text=f"{verdict.text} {text}", days=days)
     half_width = scale * (interval[1] - interval[0]) / 2
     low, high = difference - half_width, difference + half_width
+    is_significant = low > 0 or high < 0
     text = (
-        f"{verdict.text} That is {'more than' if low > 0 else 'within the'} noise: over {days} days, its 95% "
-        f"interval is {amount(low, verdict.unit)} to {amount(high, verdict.unit)}."
+        f"{verdict.text} That is {'more than' if is_significant else 'within the'} noise: over {days} days, "
+        f"its 95% interval is {amount(low, verdict.unit)} to {amount(high, verdict.unit)}."
     )
-    return replace(verdict, text=text, days=days, interval=(low, high), is_significant=low > 0)
+    return replace(verdict, text=text, days=days, interval=(low, high), is_significant=is_significant)
 
 
 @dataclass(frozen=True)
@@ -126,6 +127,20 @@ def cost_verdict(costs: Mapping[str, Cost], what: str, unit: str) -> Verdict:
         return replace(verdict, text=f"{text} These runs have no daily costs to test for noise.")
     gains = (other.daily - first.daily).dropna()
     return _with_noise(verdict, gains, len(gains))
+
+
+def saving_verdict(savings: pd.Series, rule: str, unit: str, more_unserved_kwh: float) -> Verdict:
+    """Morrow against a rule, from each day's saving and how much more load Morrow left unserved in all."""
+    total = float(savings.sum())
+    outcome = "saved {} on" if total >= 0 else "cost {} more than"
+    text = f"On the scored days, Morrow {outcome.format(amount(abs(total), unit))} {rule}."
+    ranking = ["Morrow", rule] if total >= 0 else [rule, "Morrow"]
+    if abs(more_unserved_kwh) > UNSERVED_TOLERANCE_KWH:
+        ranking = ["Morrow", rule] if more_unserved_kwh < 0 else [rule, "Morrow"]
+        text = f"{text} But {ranking[1]} left {amount(abs(more_unserved_kwh), 'kWh')} more unserved."
+        return Verdict(text, ranking[0], unit=unit, days=len(savings), ranking=ranking)
+    verdict = Verdict(text, ranking[0], ranking[1], abs(total), unit, ranking=ranking)
+    return _with_noise(verdict, savings, len(savings))
 
 
 def on_common_days(losses: Mapping[str, pd.DataFrame]) -> dict[str, pd.DataFrame]:

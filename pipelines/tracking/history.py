@@ -1,8 +1,10 @@
 """Reads a site's runs back from MLflow."""
 
+import io
 import tempfile
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
+from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import pandas as pd
@@ -73,13 +75,21 @@ def curves_of(state: State, run: PastRun) -> dict[str, pd.Series]:
     return consult(state, read) if run.listed(CURVES_TAG) else {}
 
 
-def tables_of(state: State, run: PastRun, names: Sequence[str]) -> dict[str, pd.DataFrame]:
-    """Those of the named CSV files that the run holds."""
+def files_of(state: State, run: PastRun, names: Sequence[str]) -> dict[str, str]:
+    """The text of those of the named files that the run holds."""
 
-    def read(client: Any) -> dict[str, pd.DataFrame]:
+    def read(client: Any) -> dict[str, str]:
         held = [file.path for file in client.list_artifacts(run.id) if file.path in names]
         with tempfile.TemporaryDirectory() as folder:
-            paths = {name: client.download_artifacts(run.id, name, folder) for name in held}
-            return {name: pd.read_csv(path, converters={"series": str}) for name, path in paths.items()}
+            return {
+                name: Path(client.download_artifacts(run.id, name, folder)).read_text("utf-8")
+                for name in held
+            }
 
     return consult(state, read)
+
+
+def tables_of(state: State, run: PastRun, names: Sequence[str]) -> dict[str, pd.DataFrame]:
+    """Those of the named CSV files that the run holds."""
+    files = files_of(state, run, names)
+    return {name: pd.read_csv(io.StringIO(text), converters={"series": str}) for name, text in files.items()}

@@ -178,19 +178,25 @@ def write_run(site: "Site", state: State, run: Run) -> str:
     return run_id
 
 
-def add_metrics(state: State, run_id: str, metrics: Mapping[str, Any]) -> None:
-    """Adds figures that became known later to a run, unless it is gone. Raises TrackingError."""
+def add_metrics(
+    state: State, run_id: str, metrics: Mapping[str, Any], tags: Mapping[str, Any], ends_now: bool = False
+) -> None:
+    """Adds what became known later to a run, unless it is gone. Raises TrackingError."""
 
     def add(client: Any) -> None:
-        from mlflow.entities import Metric
+        from mlflow.entities import Metric, RunTag
         from mlflow.exceptions import MlflowException
 
         now = int(1000 * time.time())
         try:
             if client.get_run(run_id).info.lifecycle_stage == "active":
                 client.log_batch(
-                    run_id, [Metric(key, value, now, 0) for key, value in _keyed(metrics).items()]
+                    run_id,
+                    [Metric(key, value, now, 0) for key, value in _keyed(metrics).items()],
+                    tags=[RunTag(key, _text(value)) for key, value in _keyed(tags).items()],
                 )
+                if ends_now:
+                    client.set_terminated(run_id)
         except MlflowException as error:
             if error.error_code != "RESOURCE_DOES_NOT_EXIST":
                 raise

@@ -8,14 +8,18 @@ import pandas as pd
 
 from pipelines.common.errors import InputError
 from pipelines.common.state import State
+from pipelines.reports.labels import POLICIES, headline_of, label_of
 from pipelines.results.compare import Comparison, Overlay
 from pipelines.results.nightly_totals import nightly_totals
+from pipelines.results.verdict import saving_verdict
 from pipelines.site import Site
-from pipelines.tracking.history import PastRun, curves_of, past_runs, tables_of
+from pipelines.tracking.history import PastRun, curves_of, files_of, past_runs, tables_of
 from pipelines.tracking.runs import CURVES_TAG, HEADLINE_TAG, HEADLINES, PARENT_TAG
 from pipelines.tracking.store import TrackingError
+from pipelines.workflows.verdicts import DAILY_FILES, Entry, unserved_kwh, unserved_warnings, verdict_of
 
 _TABLES = ("running_cost.csv", "realised.csv", "schedule.csv", "pareto.csv", "forecasts.csv")
+_COLUMN_TITLES = {"kw": "Power of {}, kW", "kwh": "Energy in {}, kWh"}
 _SHORTEST_ID = 4
 UNSET = "–"
 
@@ -24,13 +28,13 @@ def _named(runs: list[PastRun], wanted: Sequence[str]) -> list[PastRun]:
     """The runs with these names or ids. A sweep stands for the runs nested in it."""
     ids = set()
     for text in wanted:
-        found = {
+        matching = {
             r.id for r in runs if r.name == text or (len(text) >= _SHORTEST_ID and r.id.startswith(text))
         }
-        if not found:
+        if not matching:
             newest = ", ".join(repr(run.name) for run in runs[:8])
             raise InputError(f"No run has the name or id {text!r}. The newest are {newest}.")
-        ids |= found
+        ids |= matching
     return [run for run in runs if run.id in ids or run.tags.get(PARENT_TAG) in ids]
 
 
@@ -78,8 +82,11 @@ def _lines(site: Site, state: State, run: PastRun) -> dict[tuple[str, str], pd.S
         elif name == "running_cost.csv":
             lines["Running bill", ""] = table["morrow"]
         else:
-            lines |= {(name, ""): table[name] for name in table.columns if name.endswith((".kw", ".kwh"))}
-    return lines | {(name, "Step"): curve for name, curve in curves_of(state, run).items()}
+            for column in table.columns:
+                asset, _, key = column.rpartition(".")
+                if key in _COLUMN_TITLES:
+                    lines[_COLUMN_TITLES[key].format(asset), ""] = table[column]
+    return lines | {(label_of(site, name), "Step"): curve for name, curve in curves_of(state, run).items()}
 
 
 def _compare(site: Site, state: State, kind: str, chosen: list[PastRun]) -> Comparison:
@@ -94,34 +101,60 @@ def _compare(site: Site, state: State, kind: str, chosen: list[PastRun]) -> Comp
     settings = frame(lambda run: run.params).fillna(UNSET).sort_index(axis=1)
     metrics = frame(lambda run: {k: v for k, v in run.metrics.items() if k not in run.listed(CURVES_TAG)})
     headline = list(dict.fromkeys(name for run in chosen[::-1] for name in run.listed(HEADLINE_TAG)))
-    if "lived_cost" in metrics and "lived_cost" not in headline:  # it comes days after the night's run
-        headline.insert(1, "lived_cost")
+    headline = headline_of(kind, sorted(metrics.columns)) or headline[:HEADLINES]
     metrics = metrics[[*headline, *sorted(set(metrics.columns) - set(headline))]]
     warnings = _differences(runs)
     overlays: dict[str, Overlay] = {}
+    entries = {}
     for label, run in runs.items():
+        span = (run.tags.get("start", ""), run.tags.get("end", ""))
+        entries[label] = Entry(
+            run.metrics, {}, span, run.params.get("currency", ""), run.params.get("step", "1h")
+        )
         try:
+            if kind != "nightly":
+                entries[label] = replace(entries[label], files=files_of(state, run, DAILY_FILES))
             for (title, x_title), values in _lines(site, state, run).items():
                 overlays.setdefault(title, Overlay(x_title)).lines[label] = values
         except TrackingError as error:
             warnings.append(f"The files of {label} are left out of the plots. {error}")
     differing = settings.loc[:, settings.nunique() > 1]
-    return Comparison(kind, about, differing, metrics, headline[:HEADLINES], overlays, warnings)
+    if any(key.startswith("forecast.") for key in differing):  # the recipe then only repeats those keys
+        differing = differing.loc[:, ~differing.columns.str.startswith("recipe.")]
+    currencies = {entry.currency for entry in entries.values()}
+    currency = currencies.pop() if len(currencies) == 1 else ""
+    return Comparison(
+        kind,
+        about,
+        differing,
+        metrics,
+        headline,
+        overlays,
+        unserved_warnings(kind, entries) + warnings,
+        {name: label_of(site, name, currency) for name in metrics.columns},
+        verdict_of(site, kind, entries),
+        [label for label, entry in entries.items() if unserved_kwh(kind, entry)],
+    )
 
 
-def _totals(runs: list[PastRun]) -> pd.DataFrame:
-    """Of nightly runs, which are given newest first."""
-    rows = [
-        (
-            run.tags["start"][:10],
-            run.params.get("currency", ""),
-            *map(run.metrics.get, ("cost", "lived_cost")),
-        )
-        for run in runs[::-1]
-        if "start" in run.tags
-    ]
-    nights = pd.DataFrame(rows, columns=["day", "currency", "planned", "realised"])
-    return nightly_totals(nights.astype({"day": "datetime64[s]", "planned": float, "realised": float}))
+def _with_totals(comparison: Comparison, runs: list[PastRun]) -> Comparison:
+    """Adds up nightly runs, given newest first. A day that was planned twice counts with its last plan."""
+    nights = {run.tags["start"][:10]: run for run in runs[::-1] if "start" in run.tags}
+    nights = dict(sorted(nights.items()))
+    billed = {day: run for day, run in nights.items() if "running_saving" in run.metrics}
+    # Every day is set against the rule that was the better one on the last.
+    rule = list(billed.values())[-1].tags.get("better_rule", "rule") if billed else "rule"
+    keys = ("cost", "lived_cost", f"saving_by_rule.{rule}")
+    rows = [(day, run.params.get("currency", ""), *map(run.metrics.get, keys)) for day, run in nights.items()]
+    table = pd.DataFrame(rows, columns=["day", "currency", "planned", "realised", "saving"])
+    table = table.astype({"day": "datetime64[s]", "planned": float, "realised": float, "saving": float})
+    verdict = None
+    if billed:
+        currency = table["currency"].iloc[-1]
+        savings = table.loc[table["currency"] == currency, "saving"].dropna()
+        more_unserved = -sum(run.metrics.get(f"served_kwh_by_rule.{rule}", 0) for run in billed.values())
+        verdict = saving_verdict(savings, POLICIES[rule], currency, more_unserved)
+    return replace(comparison, totals=nightly_totals(table), verdict=verdict)
 
 
 def compare_runs(
@@ -136,15 +169,14 @@ def compare_runs(
         )
     by_kind: dict[str, list[PastRun]] = {}
     for run in _named(runs, names) if names else runs:
-        if run.kind != "sweep":
+        is_asked_for = kind == run.kind or bool(names)
+        if run.kind != "sweep" and (is_asked_for or run.kind not in ("tune", "trial")):
             by_kind.setdefault(run.kind, []).append(run)
     if kind is not None and kind not in by_kind:
         raise InputError(f"--kind {kind}: there is no such run. The kinds here are {', '.join(by_kind)}.")
     comparisons = []
-    for each, found in by_kind.items():
+    for each, own in by_kind.items():
         if kind in (None, each):
-            comparison = _compare(site, state, each, (found if names else found[:last])[::-1])
-            comparisons.append(
-                replace(comparison, totals=_totals(found)) if each == "nightly" else comparison
-            )
+            comparison = _compare(site, state, each, (own if names else own[:last])[::-1])
+            comparisons.append(_with_totals(comparison, own) if each == "nightly" else comparison)
     return comparisons

@@ -3,6 +3,7 @@
 import itertools
 import math
 import re
+import time
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
@@ -14,11 +15,15 @@ from pipelines.common.errors import InputError
 from pipelines.common.files import csv_text, publish, require_writable
 from pipelines.common.jobs import exit_status, run_jobs
 from pipelines.common.state import State
-from pipelines.common.terminal import progress_bar, say, show_json, show_table
-from pipelines.reports.page import Page, bars, number
+from pipelines.common.terminal import progress_bar, say, show_json, show_table, warn
+from pipelines.reports.compare import plot_figure
+from pipelines.reports.labels import headline_of, label_of
+from pipelines.reports.page import Page, number
+from pipelines.results.verdict import Verdict
 from pipelines.site import Site, load_site
 from pipelines.tracking import Run, record
 from pipelines.tracking.runs import HEADLINES, flatten, is_figure
+from pipelines.workflows.verdicts import DAILY_FILES, Entry, unserved_kwh, unserved_warnings, verdict_of
 
 MOST_RUNS = 1000
 
@@ -32,6 +37,9 @@ class SweepResult:
     headline: list[str]
     exit_status: int
     out: Path
+    labels: list[str]  # of the headline figures, in words
+    verdict: Verdict | None
+    warnings: list[str]
 
     def rows(self) -> tuple[list[list[str]], list[str]]:
         """The values and headline figures of each run as text, and their header."""
@@ -40,13 +48,17 @@ class SweepResult:
             [*row[self.keys], *map(number, row[self.headline]), *row[notes]]
             for _, row in self.table.iterrows()
         ]
-        return rows, [*self.keys, *self.headline, *notes]
+        return rows, [*self.keys, *self.labels, *map(str.capitalize, notes)]
 
     def show(self, as_json: bool = False) -> None:
-        """Prints the closing table."""
+        """Prints the verdict and the closing table."""
+        warn(*self.warnings)
         if as_json:
-            show_json({"runs": self.table.to_dict("records")})
+            verdict = self.verdict.summary() if self.verdict else None
+            show_json({"verdict": verdict, "runs": self.table.to_dict("records"), "warnings": self.warnings})
         else:
+            if self.verdict:
+                say(self.verdict.text)
             rows, header = self.rows()
             show_table(
                 f"Sweep of {len(self.table)} runs", rows, [name.replace(".", ".\n") for name in header]
@@ -83,23 +95,37 @@ def combinations(sweeps: Sequence[str]) -> list[dict[str, str]]:
 
 
 def _run_one(work: Callable[[Site], Run], path: Path, item: tuple[list[str], Path]) -> Run:
-    overrides, folder = item
+    (overrides, folder), started = item, time.time()
     run = work(load_site(path, overrides))
     publish(folder, run.files)
     # The files are read back one run at a time, so that a long sweep does not hold them all.
-    return replace(run, files=dict.fromkeys(run.files, b""))
+    return replace(run, files=dict.fromkeys(run.files, b""), started=started)
 
 
-def _report(site: Site, title: str, result: SweepResult, labels: list[str]) -> str:
-    lead = f"{len(labels)} runs. Each has its own report, in the folder that the table names."
+def _figures(run: Run) -> dict[str, float]:
+    return {key: float(value) for key, value in flatten(run.metrics) if is_figure(value)}
+
+
+def _entry(site: Site, run: Run, folder: Path) -> Entry:
+    files = {name: (folder / name).read_text("utf-8") for name in DAILY_FILES if name in run.files}
+    span = (str(run.tags.get("start")), str(run.tags.get("end")))
+    return Entry(_figures(run), files, span, site.currency, str(site.step))
+
+
+def _report(site: Site, title: str, result: SweepResult, names: list[str], unserved: list[str]) -> str:
+    lead = f"{len(names)} runs. Each has its own report, in the folder that the table names."
     page = Page(f"{site.name}: {title}", lead)
+    if result.verdict:
+        page.section("Verdict", result.verdict.text)
+    page.warnings(result.warnings)
     rows, header = result.rows()
     page.table(
-        [[*row, name] for row, name in zip(rows, result.table["folder"], strict=True)], [*header, "folder"]
+        [[*row, name] for row, name in zip(rows, result.table["folder"], strict=True)], [*header, "Folder"]
     )
-    for name in result.headline:
-        page.section(name)
-        page.plot([bars(labels, result.table[name], name)], xaxis={"type": "category"}, showlegend=False)
+    for key, label in zip(result.headline, result.labels, strict=True):
+        if result.table[key].nunique() > 1:
+            page.section(label)
+            plot_figure(page, result.table[key].set_axis(names).rename(label), unserved)
     return page.html(site.credits)
 
 
@@ -120,9 +146,9 @@ def run_sweep(
     """Calls `work` on each variant of the site, and writes and records the Runs that it returns.
 
     `work` records and writes nothing itself. It must be importable, or a `partial` of a function that
-    is. Its first metrics head the table, and a true `degraded` tag makes the exit status 3.
+    is. A true `degraded` tag makes the exit status 3.
     """
-    points = combinations(sweeps)
+    started, points = time.time(), combinations(sweeps)
     require_writable(out, "--out")
     settings = [[f"{key}={value}" for key, value in point.items()] for point in points]
     changes = [[*(overrides or []), *setting] for setting in settings]
@@ -135,7 +161,7 @@ def run_sweep(
         outcomes = run_jobs(one, list(zip(changes, folders, strict=True)), jobs, cluster, progress)
     runs = [outcome.value or Run(kind) for outcome in outcomes]
 
-    figures = pd.DataFrame([{k: float(v) for k, v in flatten(run.metrics) if is_figure(v)} for run in runs])
+    figures = pd.DataFrame([_figures(run) for run in runs])
     table = pd.DataFrame(points).join(figures, rsuffix=" (result)")
     table["folder"] = [
         folder.name if not o.error else "" for folder, o in zip(folders, outcomes, strict=True)
@@ -143,14 +169,22 @@ def run_sweep(
     table["error"] = [outcome.error or "" for outcome in outcomes]
     status = exit_status(outcomes, any(run.tags.get("degraded") for run in runs))
     keys = list(points[0])
-    result = SweepResult(table, keys, list(table.columns[len(keys) : -2][:HEADLINES]), status, out)
+    entries = dict(zip(labels, map(_entry, sites, runs, folders), strict=True))
+    columns = list(table.columns[len(keys) : -2])
+    headline = headline_of(kind, columns) or columns[:HEADLINES]
+    words = [label_of(sites[0], key, sites[0].currency) for key in headline]
+    verdict = verdict_of(sites[0], kind, {label: each for label, each in entries.items() if each.metrics})
+    result = SweepResult(table, keys, headline, status, out, words, verdict, unserved_warnings(kind, entries))
     title = name or f"{kind} sweep of {', '.join(keys)}"
     short = [", ".join(point.values()) for point in points]
-    files = {"sweep.csv": csv_text(table), "report.html": _report(sites[0], title, result, short)}
+    unserved = [text for text, each in zip(short, entries.values(), strict=True) if unserved_kwh(kind, each)]
+    files = {"sweep.csv": csv_text(table), "report.html": _report(sites[0], title, result, short, unserved)}
     publish(out, files)
 
     state = State.of(site_path, state_dir)
-    whole = Run("sweep", title, params={"sweep": "; ".join(sweeps)}, tags={"of": kind}, files=files)
+    whole = Run(
+        "sweep", title, params={"sweep": "; ".join(sweeps)}, tags={"of": kind}, files=files, started=started
+    )
     if track and (parent := record(load_site(site_path, overrides), state, whole)):
         for site, label, folder, outcome in zip(sites, labels, folders, outcomes, strict=True):
             if outcome.error is None:

@@ -199,7 +199,11 @@ def test_tracking_catches_up_and_the_model_in_use_forecasts(farm, morrow, monkey
     assert first.metrics["lived_cost"] == farm.status["scored"]["lived_cost"]
     assert first.tags["training_run"] == training.id
 
-    assert "lived_cost" in morrow("compare", farm.site, "--kind", "nightly").said
+    compared, saving = morrow("compare", farm.site, "--kind", "nightly").said, farm.status["saving"]["amount"]
+    assert "Realised cost" in compared and compared.startswith(
+        f"Nightly: On the scored days, Morrow saved {saving:.2f}"
+    )
+    assert first.metrics["running_saving"] == saving
 
     import mlflow
 

@@ -50,7 +50,7 @@ def test_compare_shows_only_the_settings_that_differ(site, state, morrow, tmp_pa
     report = (tmp_path / "out/report.html").read_text("utf-8")
     assert "<b>cheap" not in report and "[2469.0]" in report and "[246.9]" in report
     assert "'=<b>cheap</b>" in (tmp_path / "out/compare.csv").read_text()
-    assert "cost.morrow 480.0" in morrow("compare", site.path, "dear").said
+    assert "Bill: 480.0" in morrow("compare", site.path, "dear").said
     assert "cheap" not in morrow("compare", site.path, "--kind", "backtest", "--last", "1").said
 
 
