@@ -1,4 +1,4 @@
-"""Errors that a user can put right."""
+"""Errors that the user can correct. A command that meets one exits with status 2."""
 
 from forecasting.errors import ForecastInputError
 from scheduling.core.errors import PlanInputError

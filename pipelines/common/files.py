@@ -1,4 +1,4 @@
-"""Writes results so that a reader never meets half a file."""
+"""Formats results as CSV and JSON, and writes files atomically, so that none is seen half written."""
 
 import io
 import json
@@ -23,12 +23,13 @@ DECIMALS = 9  # of the numbers in a table that is handed out
 _FORMULA = re.compile(r"\s*[=+\-@]|[\t\r]")
 
 
-def _inert(value: Any) -> Any:
+def _escape_formula(value: Any) -> Any:
+    """Prefix an apostrophe to text that a spreadsheet would run as a formula."""
     return f"'{value}" if isinstance(value, str) and _FORMULA.match(value) else value
 
 
 def csv_text(frame: pd.DataFrame) -> str:
-    """A table as CSV: a time index becomes the `time` column, and users' text cannot run as a formula."""
+    """Format a table as CSV. A time index becomes the `time` column, and text cannot run as a formula."""
     if isinstance(frame.index, pd.DatetimeIndex):
         frame = frame.rename_axis("time").reset_index()
     columns = {}
@@ -40,18 +41,18 @@ def csv_text(frame: pd.DataFrame) -> str:
         elif pd.api.types.is_float_dtype(column):
             column = column.round(DECIMALS) + 0.0  # adding zero turns -0.0 into 0.0
         elif not pd.api.types.is_numeric_dtype(column):
-            column = column.map(_inert)
-        columns[_inert(name)] = column
+            column = column.map(_escape_formula)
+        columns[_escape_formula(name)] = column
     return str(pd.DataFrame(columns).to_csv(index=False, lineterminator="\n"))
 
 
 def csv_files(tables: Mapping[str, pd.DataFrame]) -> dict[str, str]:
-    """Each table as the text of `<its name>.csv`."""
+    """Format each table as CSV, keyed by the file name `<name>.csv`."""
     return {f"{name}.csv": csv_text(table) for name, table in tables.items()}
 
 
 def table_of(text: str, timezone: str) -> pd.DataFrame:
-    """The table that `csv_text` was given, indexed by its local times if it has them."""
+    """Parse what `csv_text` wrote. A `time` column becomes the index, in `timezone`."""
 
     def as_given(cell: str) -> str:
         return cell[1:] if cell.startswith("'") and _FORMULA.match(cell[1:]) else cell
@@ -65,7 +66,7 @@ def table_of(text: str, timezone: str) -> pd.DataFrame:
 
 
 def plain(value: Any) -> Any:
-    """`value` in the types that JSON has. What is not finite becomes null."""
+    """Convert a value to JSON's types, recursively. NaN and infinity become null."""
     if isinstance(value, Mapping):
         return {str(key): plain(item) for key, item in value.items()}
     if isinstance(value, list | tuple | np.ndarray | pd.Series | pd.Index):
@@ -80,12 +81,12 @@ def plain(value: Any) -> Any:
 
 
 def json_text(value: Any) -> str:
-    """`value` as indented JSON."""
+    """Format a value as indented JSON."""
     return json.dumps(plain(value), indent=2, ensure_ascii=False) + "\n"
 
 
 def require_writable(folder: Path, flag: str) -> None:
-    """Refuses, before any long work, a folder that cannot be written. `flag` is what moves it."""
+    """Raise `InputError` if a folder cannot be written. The message names `flag`, which moves it."""
     nearest = next(path for path in (folder.absolute(), *folder.absolute().parents) if path.exists())
     if not nearest.is_dir():
         raise InputError(f"{nearest} is a file, not a folder. Give {flag} DIR another place.")
@@ -95,9 +96,9 @@ def require_writable(folder: Path, flag: str) -> None:
 
 
 def publish(folder: Path, files: Mapping[str, str | bytes], outdated: Iterable[str] = ()) -> None:
-    """Writes every file under a temporary name, and only then renames them all.
+    """Write files into a folder: all under temporary names first, and then rename them.
 
-    `outdated` names files that an earlier run may have left and that would not match these.
+    `outdated` names files of an earlier run that would not match these, and are removed.
     """
     folder.mkdir(parents=True, exist_ok=True)
     staged = {folder / name: folder / f".{name}.{uuid.uuid4().hex}.tmp" for name in files}

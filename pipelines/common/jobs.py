@@ -1,4 +1,4 @@
-"""Runs one function over many items, in local processes or on Dask. One item's failure touches no other."""
+"""Runs one function over many items, in local processes or on Dask. A failure affects only its own item."""
 
 import gc
 import multiprocessing
@@ -26,7 +26,7 @@ _ONE_AT_A_TIME = threading.Lock()
 
 @dataclass(frozen=True)
 class Outcome:
-    """What the function returned for one item, or why it did not."""
+    """The result for one item: the `value` that was returned, or the message of its `error`."""
 
     value: Any = None
     error: str | None = None
@@ -34,9 +34,9 @@ class Outcome:
 
     @classmethod
     def of_error(cls, error: Exception) -> "Outcome":
-        """A failure, in the words that the command line would use."""
-        foreseen = isinstance(error, (*BAD_INPUT, NoPlanError, OSError))
-        message = str(error) if foreseen else f"{type(error).__name__}: {error}"
+        """Describe an exception in the words that the command line would use."""
+        is_expected = isinstance(error, (*BAD_INPUT, NoPlanError, OSError))
+        message = str(error) if is_expected else f"{type(error).__name__}: {error}"
         return cls(error=message, bad_input=isinstance(error, BAD_INPUT))
 
 
@@ -48,18 +48,18 @@ def _attempt(function: Callable[[Any], Any], item: Any) -> Outcome:
 
 
 def start_worker(logs: LogSettings) -> None:
-    """Keeps a local worker to one core, and ends it if the command that started it is killed."""
+    """Keep a local worker to one core, give it the parent's log, and end it if the parent is killed."""
     os.environ.setdefault("OMP_NUM_THREADS", "1")
     with suppress(InputError):  # a log that has become unwritable is no reason to fail the work
         start_logging(logs)
 
-    def follow_parent() -> None:
+    def exit_with_parent() -> None:
         parent = multiprocessing.parent_process()
         assert parent is not None
         parent.join()
         os._exit(1)
 
-    threading.Thread(target=follow_parent, daemon=True).start()
+    threading.Thread(target=exit_with_parent, daemon=True).start()
 
 
 def _start_pool_worker(logs: LogSettings) -> None:
@@ -71,11 +71,14 @@ def _start_pool_worker(logs: LogSettings) -> None:
 def _in_processes(
     function: Callable[[Any], Any], items: Sequence[Any], jobs: int
 ) -> Generator[tuple[int, Outcome], None, None]:
-    """Each worker is a pool of its own, since a death in a shared pool fails all of its work."""
+    """Yield each item's index and outcome as it finishes. An item whose process dies is tried once more.
+
+    Each worker is a pool of its own, since one death in a shared `ProcessPoolExecutor` fails all of its work.
+    """
     waiting, died = list(reversed(range(len(items)))), set()
     running: dict[Future[Outcome], tuple[int, ProcessPoolExecutor]] = {}
 
-    def give_work(pool: ProcessPoolExecutor | None) -> None:
+    def submit_next(pool: ProcessPoolExecutor | None) -> None:
         pool = pool or ProcessPoolExecutor(
             1, multiprocessing.get_context("spawn"), _start_pool_worker, (log_settings(),)
         )
@@ -83,14 +86,14 @@ def _in_processes(
             future = pool.submit(_attempt, function, items[waiting[-1]])
         except BrokenProcessPool:
             pool.shutdown()
-            give_work(None)
+            submit_next(None)
         else:
             running[future] = (waiting.pop(), pool)
 
     others = set(multiprocessing.active_children())
     try:
         for _ in range(jobs):
-            give_work(None)
+            submit_next(None)
         while running:
             for future in wait(running, return_when=FIRST_COMPLETED).done:
                 index, pool = running.pop(future)
@@ -103,7 +106,7 @@ def _in_processes(
                 else:
                     yield index, future.result()
                 if waiting:
-                    give_work(pool)
+                    submit_next(pool)
                 else:
                     pool.shutdown()
     finally:
@@ -114,7 +117,7 @@ def _in_processes(
 
 
 def _on_worker(function: Callable[[Any], Any], item: Any, tracking_uri: str | None) -> Outcome:
-    """A Dask worker records where the command would, and keeps its own setting if the command has none."""
+    """Run one item on a Dask worker, with the command's MLflow server if it has one."""
     with _ONE_AT_A_TIME:
         own = os.environ.get("MLFLOW_TRACKING_URI", "")
         os.environ["MLFLOW_TRACKING_URI"] = tracking_uri or own
@@ -127,7 +130,7 @@ def _on_worker(function: Callable[[Any], Any], item: Any, tracking_uri: str | No
 def _on_cluster(
     function: Callable[[Any], Any], items: Sequence[Any], address: str
 ) -> Generator[tuple[int, Outcome], None, None]:
-    """Dask gives a dead worker's items to another, so an item may be started twice."""
+    """Yield each item's index and outcome from a Dask cluster, which may start an item twice."""
     try:
         import distributed
     except ImportError:
@@ -144,8 +147,8 @@ def _on_cluster(
         running = {
             client.submit(_on_worker, function, item, uri, pure=False): i for i, item in enumerate(items)
         }
-        last_staffed = time.monotonic()
-        while running and time.monotonic() - last_staffed < NO_WORKER_SECONDS:
+        last_seen_worker = time.monotonic()
+        while running and time.monotonic() - last_seen_worker < NO_WORKER_SECONDS:
             time.sleep(0.2)
             for future in [future for future in running if future.done()]:
                 try:
@@ -156,7 +159,7 @@ def _on_cluster(
                     outcome = Outcome.of_error(error)
                 yield running.pop(future), outcome
             if client.status == "running" and client.nthreads():
-                last_staffed = time.monotonic()
+                last_seen_worker = time.monotonic()
         for index in running.values():
             yield index, Outcome(error=f"The cluster at {address} had no worker for {NO_WORKER_SECONDS} s.")
 
@@ -168,10 +171,12 @@ def run_jobs(
     cluster: str | None = None,
     progress: Callable[[float, float], None] | None = None,
 ) -> list[Outcome]:
-    """One outcome for each item, in order. `jobs` defaults to the number of cores; 1 stays in this process.
+    """Call `function` on each item, and return the outcomes in order.
 
-    `function` must be importable, or a `partial` of one that is, and harmless to start twice.
-    Paths in it and in the items should be absolute, since a cluster's workers start elsewhere.
+    `jobs` is the number of processes. It defaults to the number of cores, and 1 runs in this process.
+    `cluster` is the address of a Dask scheduler. `function` must be importable, or a `partial` of one that
+    is, and harmless to start twice. Paths should be absolute, since a cluster's workers start in another
+    folder.
     """
     cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
     jobs = min(jobs or cores, len(items))
@@ -192,7 +197,7 @@ def run_jobs(
 
 
 def exit_status(outcomes: Sequence[Outcome], degraded: bool) -> int:
-    """The status of a command that ran many jobs: a failure outranks bad input, which outranks a fallback."""
+    """Return the exit status of many jobs: 1 for a failure, else 2 for bad input, else 3 if degraded."""
     failures = [outcome for outcome in outcomes if outcome.error is not None]
     if failures:
         return 2 if all(outcome.bad_input for outcome in failures) else 1

@@ -1,4 +1,4 @@
-"""Sends the log of a command to standard error or to a file, with no secret in it. Light to import."""
+"""Sends a command's log to standard error or to a file, with secrets masked."""
 
 import logging
 import os
@@ -20,7 +20,7 @@ _BEFORE_A_SECRET = re.compile(
 
 
 def without_secrets(text: str) -> str:
-    """`text` without the log-ins and tokens of addresses, or the values of secret environment variables.
+    """Mask the log-ins and tokens in addresses, and the values of secret environment variables.
 
     >>> without_secrets("https://me:hush@example.org/api?securityToken=abc&zone=NO3")
     'https://***@example.org/api?securityToken=***&zone=NO3'
@@ -57,7 +57,7 @@ class _Handler(logging.Handler):
             self._append(self.settings.file, line)
 
     def _append(self, path: Path, line: str) -> None:
-        """The file is opened for each line, so that it can be rotated, and shared by several processes."""
+        """Open the file for each line, so that it can be rotated, and shared by several processes."""
         try:
             with path.open("a", encoding="utf-8", errors="backslashreplace") as file:
                 file.write(line)
@@ -72,12 +72,12 @@ def _handlers(package: str) -> list[_Handler]:
 
 
 def log_settings() -> LogSettings:
-    """The settings in force, to hand to a worker process."""
+    """Return the settings in force, to pass to a worker process."""
     return next((handler.settings for handler in _handlers(_PACKAGES[0])), LogSettings())
 
 
 def start_logging(settings: LogSettings) -> None:
-    """Logs Morrow's own packages. Other libraries' entries are left out, since they may hold anything."""
+    """Start logging Morrow's own packages. Other libraries are left out, since they may log secrets."""
     if settings.file:
         try:
             settings.file.parent.mkdir(parents=True, exist_ok=True)
@@ -94,7 +94,7 @@ def start_logging(settings: LogSettings) -> None:
 
 
 def stop_logging() -> None:
-    """Undoes `start_logging`."""
+    """Remove the handlers that `start_logging` added."""
     for package in _PACKAGES:
         for handler in _handlers(package):
             logging.getLogger(package).removeHandler(handler)

@@ -1,4 +1,4 @@
-"""Plotly's script, which a report carries inside it, or shares with the other reports of an MLflow store."""
+"""Plotly's JavaScript, which a report either embeds or loads from one shared copy in an MLflow store."""
 
 from functools import cache
 from importlib.util import find_spec
@@ -18,17 +18,17 @@ load(location.protocol == "blob:"
 
 @cache
 def plotly_script() -> str:
-    """Read as a file, since importing Plotly would add to every command's start-up."""
+    """Return the library's text. It is read as a file, since importing Plotly is slow."""
     spec = find_spec("plotly")
     assert spec is not None and spec.origin is not None
     return (Path(spec.origin).parent / "package_data" / "plotly.min.js").read_text("utf-8")
 
 
 def embedded() -> str:
-    """The element that puts the whole library in a page."""
+    """Return a script element that holds the whole library."""
     return f"<script>{plotly_script()}</script>"
 
 
 def linked(report: str, run_id: str) -> str:
-    """The same report, loading the library from the artifacts of an MLflow run."""
+    """Return the report with its embedded library replaced by a link to an MLflow run's artifact."""
     return report.replace(embedded(), _LOADER.format(file=FILE_NAME, run=run_id))

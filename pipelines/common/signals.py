@@ -1,7 +1,7 @@
-"""Ends a command truthfully on SIGINT, SIGTERM or SIGHUP: soon, in words, and with status 128 + the signal.
+"""Stops a command promptly on SIGINT, SIGTERM or SIGHUP, with a message and the status 128 + the signal.
 
-Python runs a handler only between bytecodes, and a solver may not return for minutes. So a thread hears each
-signal too, and ends the process if it has not unwound by itself within `GRACE_SECONDS`.
+Python runs a signal handler only between bytecodes, and a solver may not return for minutes. A thread
+therefore also receives each signal, and ends the process if it has not exited within `GRACE_SECONDS`.
 """
 
 import gc
@@ -20,7 +20,7 @@ _SIGNALS = [getattr(signal, name) for name in ("SIGINT", "SIGTERM", "SIGHUP") if
 class Stopped(BaseException):
     """A signal has asked the process to end.
 
-    It is no `Exception`, so that no fallback takes it for a fault, and no `KeyboardInterrupt`, which
+    It does not derive from `Exception`, so that no fallback catches it, nor from `KeyboardInterrupt`, which
     Lightning turns into status 1.
 
     >>> stop = Stopped(signal.SIGTERM)
@@ -36,84 +36,90 @@ class Stopped(BaseException):
         return f"Stopped by {signal.Signals(self.number).name} before the work was done."
 
 
-_heard: list[int] = []
-_recorders: list[Callable[[Stopped], None]] = []
+_received: list[int] = []
+_stop_callbacks: list[Callable[[Stopped], None]] = []
 
 
-def _unwind(number: int, _frame: object) -> None:
+def _raise_stopped(number: int, _frame: object) -> None:
     raise Stopped(number)
 
 
-def _record(action: Callable[[Stopped], None], stop: Stopped) -> None:
+def _call_once(action: Callable[[Stopped], None], stop: Stopped) -> None:
+    """Call a stop callback at most once, whichever thread gets here first."""
     with suppress(ValueError):  # the other thread has taken it
-        _recorders.remove(action)
+        _stop_callbacks.remove(action)
         action(stop)
 
 
-def _end(number: int, _frame: object = None) -> None:
+def _exit_now(number: int, _frame: object = None) -> None:
+    """Run the stop callbacks, innermost first, and exit the process without unwinding."""
     stop = Stopped(number)
-    for action in _recorders[::-1]:
+    for action in _stop_callbacks[::-1]:
         with suppress(Exception):
-            _record(action, stop)
+            _call_once(action, stop)
     os._exit(stop.exit_status)
 
 
 @contextmanager
 def when_stopped(action: Callable[[Stopped], None]) -> Iterator[None]:
-    """Calls `action` once if a signal ends the work within, whether or not that gets to unwind."""
-    _recorders.append(action)
+    """Call `action` once if a signal stops the enclosed work, even if the stack is never unwound."""
+    _stop_callbacks.append(action)
     try:
         yield
     except Stopped as stop:
-        _record(action, stop)
+        _call_once(action, stop)
         raise
     except KeyboardInterrupt:
-        _record(action, Stopped(signal.SIGINT))
+        _call_once(action, Stopped(signal.SIGINT))
         raise
     finally:
         with suppress(ValueError):
-            _recorders.remove(action)
+            _stop_callbacks.remove(action)
 
 
 def raise_if_signalled() -> None:
-    """Stops before further work, where the last piece has handled a signal by finishing early."""
-    if _heard:
-        raise Stopped(_heard[0])
+    """Raise `Stopped` if a signal has come, for use after work that handles signals by finishing early."""
+    if _received:
+        raise Stopped(_received[0])
 
 
-def _watch(heard: socket.socket, _written: socket.socket) -> None:
+def _watch(reader: socket.socket, _writer: socket.socket) -> None:
+    """Wait for a signal on the wake-up socket, and end the process after the grace period."""
     while True:
-        number = heard.recv(1)[0]
+        number = reader.recv(1)[0]
         if number in _SIGNALS:
-            _heard.append(number)
-            if signal.getsignal(number) in (_unwind, _end):  # `size` and `serve` have handlers of their own
+            _received.append(number)
+            if signal.getsignal(number) in (
+                _raise_stopped,
+                _exit_now,
+            ):  # `size` and `serve` have handlers of their own
                 break
     time.sleep(GRACE_SECONDS)
-    _end(number)
+    _exit_now(number)
 
 
-def _forget() -> None:
-    """A forked child must not pass its own signals to the parent's thread."""
+def _reset_in_child() -> None:
+    """Restore the default handlers in a forked child, whose signals must not reach the parent's thread."""
     signal.set_wakeup_fd(-1)
     for number in _SIGNALS:
-        if signal.getsignal(number) in (_unwind, _end):
+        if signal.getsignal(number) in (_raise_stopped, _exit_now):
             signal.signal(number, signal.SIG_DFL)
 
 
 def stop_on_signals(unwind: bool = True) -> None:
-    """From here on each signal raises `Stopped`, or without `unwind` ends the process at once.
+    """Make each signal raise `Stopped`, or without `unwind` end the process at once.
 
-    Call it once, in the main thread of a process that is ours.
+    Call it once, in the main thread, and only in a process that Morrow owns.
     """
-    heard, written = socket.socketpair()
-    written.setblocking(False)
-    signal.set_wakeup_fd(written.fileno(), warn_on_full_buffer=False)
-    threading.Thread(target=_watch, args=(heard, written), name="signals", daemon=True).start()
+    reader, writer = socket.socketpair()
+    writer.setblocking(False)
+    signal.set_wakeup_fd(writer.fileno(), warn_on_full_buffer=False)
+    threading.Thread(target=_watch, args=(reader, writer), name="signals", daemon=True).start()
     for number in _SIGNALS:
         if signal.getsignal(number) != signal.SIG_IGN:  # as under nohup
-            signal.signal(number, _unwind if unwind else _end)
+            signal.signal(number, _raise_stopped if unwind else _exit_now)
     if hasattr(os, "register_at_fork"):
-        os.register_at_fork(after_in_child=_forget)
+        os.register_at_fork(after_in_child=_reset_in_child)
 
 
 @contextmanager

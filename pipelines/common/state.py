@@ -1,4 +1,4 @@
-"""Where a site keeps its models, runs and nightly state."""
+"""The state folder, in which a site keeps its models, fetched readings, runs and nightly records."""
 
 import os
 import re
@@ -13,14 +13,14 @@ STATE_FOLDER = ".morrow"
 
 @dataclass(frozen=True)
 class State:
-    """`root` may be shared by many site files; `folder` belongs to one."""
+    """The location of a site's state. Many site files may share `root`, and `key` identifies one of them."""
 
     root: Path
     key: str
 
     @classmethod
     def of(cls, site_path: Path, state_dir: Path | None = None) -> "State":
-        """The state of a site file: in `state_dir`, else in MORROW_STATE, else beside the file."""
+        """Locate a site file's state: in `state_dir`, else in MORROW_STATE, else beside the file."""
         site_path = Path(site_path).absolute()
         site_path = site_path.parent.resolve() / site_path.name
         root = Path(state_dir or os.environ.get("MORROW_STATE") or site_path.parent / STATE_FOLDER).resolve()
@@ -35,5 +35,5 @@ class State:
         return self.root / "sites" / self.key
 
     def require_writable(self) -> None:
-        """Refuses a state folder that cannot be written, and names the flag that moves it."""
+        """Raise `InputError` if the folder cannot be written."""
         require_writable(self.folder, "--state")

@@ -1,4 +1,4 @@
-"""What the terminal shows. Results go to standard output; warnings and progress to standard error."""
+"""Terminal output. Results go to standard output, and warnings and progress to standard error."""
 
 import json
 import re
@@ -20,28 +20,28 @@ QUIET_SECONDS = 15  # the least time before a line of progress, and between two
 
 
 def printable(value: Any) -> str:
-    """`value` as text, with no control codes for a terminal to act on."""
+    """Return a value as text, with terminal control codes replaced."""
     return _CONTROL.sub("\ufffd", str(value))
 
 
 def _text(value: Any, style: str = "") -> Text:
-    """Users' text is never read as markup or as a terminal's control codes."""
+    """Wrap a value for rich, so that it is never read as markup or as control codes."""
     return Text(printable(value), style)
 
 
 def say(message: str) -> None:
-    """Prints a line of a result."""
+    """Print a line of a result."""
     Console(soft_wrap=True).print(_text(message))
 
 
 def warn(*messages: str, label: str = "Warning", colour: str = "yellow") -> None:
-    """Prints each message on standard error."""
+    """Print each message on standard error, after a coloured label."""
     for message in messages:
         Console(stderr=True, soft_wrap=True).print(_text(f"{label}: ", f"bold {colour}") + _text(message))
 
 
 def ask(question: str, default: str) -> str:
-    """Puts a question on the terminal. An empty answer, or the end of the input, gives the default."""
+    """Prompt for a line of input. An empty answer, or the end of the input, gives the default."""
     Console(soft_wrap=True).print(_text(f"{question} [{default}]: "), end="")
     try:
         return input().strip() or default
@@ -50,7 +50,7 @@ def ask(question: str, default: str) -> str:
 
 
 def show_table(title: str, rows: Iterable[Sequence[Any]], header: Sequence[str] = ()) -> None:
-    """Prints a table whose cells are already formatted."""
+    """Print a table whose cells are already formatted."""
     table = Table(show_header=bool(header))
     cells = [[_text(cell) for cell in row] for row in rows]
     for name in header or [""] * max(map(len, cells), default=0):
@@ -65,7 +65,7 @@ def show_table(title: str, rows: Iterable[Sequence[Any]], header: Sequence[str] 
 
 
 def show_json(value: Any) -> None:
-    """Prints a result for `--json`."""
+    """Print a result for `--json`."""
     from pipelines.common.files import plain
 
     # In ASCII, which reads the same whatever the terminal's encoding.
@@ -73,7 +73,7 @@ def show_json(value: Any) -> None:
 
 
 def _progress_lines(label: str) -> "Callable[[float, float], None]":
-    """Lines that grow rarer as time passes, so that short work prints none and long work few."""
+    """Return a progress callback that prints a line now and then, less often as time passes."""
     began = last = time.monotonic()
 
     def show(done: float, total: float) -> None:
@@ -88,7 +88,7 @@ def _progress_lines(label: str) -> "Callable[[float, float], None]":
 
 @contextmanager
 def progress_bar(label: str) -> Iterator["Callable[[float, float], None]"]:
-    """Yields a function of (done, total) that moves a bar, or prints a line now and then if piped."""
+    """Yield a callback of (done, total) that moves a bar, or prints lines if the output is not a terminal."""
     from rich.markup import escape
     from rich.progress import Progress
 

@@ -1,4 +1,4 @@
-"""The bundled examples: a commented site file each, with its tables copied, made or downloaded."""
+"""Lists the bundled examples, and writes one's site file and data into a folder."""
 
 from pathlib import Path
 from typing import Any
@@ -22,12 +22,12 @@ EXAMPLES = {
 
 
 def bundled_table(name: str) -> dict[str, Any]:
-    """One of the YAML files in data/."""
+    """Load one of the YAML files in data/."""
     return dict(yaml.safe_load((BUNDLE / "data" / name).read_text("utf-8")))
 
 
 def download(url: str, sha256: str, target: Path) -> None:
-    """Fetches a file unless it is already there, and keeps it only if its checksum is right."""
+    """Download a file unless it is already there, and keep it only if its checksum is right."""
     import pooch
 
     pooch.get_logger().setLevel("WARNING")
@@ -48,7 +48,7 @@ def download(url: str, sha256: str, target: Path) -> None:
 
 
 def _is_same_site(path: Path, content: bytes) -> bool:
-    """Whether a site file differs from an example at most in its comments, as an earlier release's may."""
+    """Return True if a site file differs from the example only in its comments, as an older one may."""
     try:
         return bool(yaml.safe_load(path.read_bytes()) == yaml.safe_load(content))
     except (OSError, ValueError, RecursionError, yaml.YAMLError):
@@ -56,7 +56,7 @@ def _is_same_site(path: Path, content: bytes) -> bool:
 
 
 def write_example(name: str, folder: Path) -> Path:
-    """Starts a site in `folder`, and returns its site file. No file that differs is overwritten."""
+    """Write an example into `folder`, and return its site file. A file that differs is never overwritten."""
     if name not in EXAMPLES:
         raise InputError(f"There is no example {name!r}. Choose one of {', '.join(EXAMPLES)}.")
     require_writable(folder, "the folder")

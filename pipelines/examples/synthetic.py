@@ -8,11 +8,14 @@ import pandas as pd
 from scheduling.physics.zone import ZonePhysics
 
 
-def _wander(random: np.random.Generator, size: int, hours: float) -> np.ndarray:
-    """Hourly noise of unit variance that takes about `hours` to forget itself."""
-    kept, path = np.exp(-1 / hours), random.standard_normal(size)
+def _red_noise(random: np.random.Generator, size: int, time_constant: float) -> np.ndarray:
+    """Return first-order autoregressive noise of unit variance, with a time constant in steps.
+
+    x(t) = a x(t - 1) + sqrt(1 - a^2) e(t), where a = exp(-1 / time_constant) and e is standard normal.
+    """
+    persistence, path = np.exp(-1 / time_constant), random.standard_normal(size)
     for step in range(1, size):
-        path[step] = kept * path[step - 1] + np.sqrt(1 - kept**2) * path[step]
+        path[step] = persistence * path[step - 1] + np.sqrt(1 - persistence**2) * path[step]
     return path
 
 
@@ -21,8 +24,8 @@ def workshop_history() -> pd.DataFrame:
     times = pd.date_range("2025-01-01", "2025-04-01", freq="h", tz="America/Chicago", inclusive="left")
     random, hour, size = np.random.default_rng(2025), times.hour.to_numpy(), len(times)
     shift_kw = 42 * ((hour >= 7) & (hour < 17)) + 12 * np.isin(hour, (6, 17))
-    oven_kw = np.isin(hour, (10, 11)) * (38 + 4 * _wander(random, size, 24))
-    load_kw = (16 + (times.weekday < 5) * (shift_kw + oven_kw)) * (1 + 0.04 * _wander(random, size, 3))
+    oven_kw = np.isin(hour, (10, 11)) * (38 + 4 * _red_noise(random, size, 24))
+    load_kw = (16 + (times.weekday < 5) * (shift_kw + oven_kw)) * (1 + 0.04 * _red_noise(random, size, 3))
     return pd.DataFrame({"load [kW]": load_kw}, times).round(2)
 
 
@@ -31,18 +34,28 @@ def island_history() -> pd.DataFrame:
     times = pd.date_range("2025-03-01", "2025-07-01", freq="h", tz="UTC", inclusive="left")
     random, hour, size = np.random.default_rng(2023), times.hour.to_numpy() + 0.5, len(times)
 
-    def hump(at_hour: float, width_hours: float) -> np.ndarray:
+    def daily_peak(at_hour: float, width_hours: float) -> np.ndarray:
         return np.asarray(np.exp(-(((hour - at_hour) / width_hours) ** 2)))
 
-    temperature_c = np.linspace(23, 30, size) + 5 * hump(15, 5) + 1.5 * _wander(random, size, 48)
-    clearness = np.clip(0.85 + 0.15 * _wander(random, size, 18), 0.2, 1)
+    temperature_c = np.linspace(23, 30, size) + 5 * daily_peak(15, 5) + 1.5 * _red_noise(random, size, 48)
+    clearness = np.clip(0.85 + 0.15 * _red_noise(random, size, 18), 0.2, 1)
     irradiance_wm2 = (
         980 * clearness * np.sin(np.pi * (hour - 5.5) / 13).clip(0) ** 1.3 * (abs(hour - 12) < 6.5)
     )
     # The size of a two-dimensional normal wind is Rayleigh, a Weibull of shape 2.
-    wind_ms = 3 + 3.6 * np.hypot(_wander(random, size, 14), _wander(random, size, 14)) + 1.5 * hump(3, 5)
-    load_kw = 26 + 12 * hump(8.5, 2) + 14 * hump(13.5, 3) + 36 * hump(20, 2.5) + 0.8 * (temperature_c - 28)
-    load_kw *= np.where(times.weekday >= 5, 1.06, 1) * (1 + 0.05 * _wander(random, size, 4))
+    wind_ms = (
+        3
+        + 3.6 * np.hypot(_red_noise(random, size, 14), _red_noise(random, size, 14))
+        + 1.5 * daily_peak(3, 5)
+    )
+    load_kw = (
+        26
+        + 12 * daily_peak(8.5, 2)
+        + 14 * daily_peak(13.5, 3)
+        + 36 * daily_peak(20, 2.5)
+        + 0.8 * (temperature_c - 28)
+    )
+    load_kw *= np.where(times.weekday >= 5, 1.06, 1) * (1 + 0.05 * _red_noise(random, size, 4))
     columns = {
         "load [kW]": load_kw * 990 / 24 / load_kw.mean(),
         "wind_speed [m/s]": wind_ms,
@@ -58,17 +71,23 @@ def house_history() -> pd.DataFrame:
     random, size = np.random.default_rng(2025), len(times)
     hour = times.hour.to_numpy() + times.minute.to_numpy() / 60 + 0.25
 
-    def hump(at_hour: float, width_hours: float) -> np.ndarray:
+    def daily_peak(at_hour: float, width_hours: float) -> np.ndarray:
         return np.asarray(np.exp(-(((hour - at_hour) / width_hours) ** 2)))
 
-    clearness = np.clip(0.55 + 0.2 * _wander(random, size, 40), 0.1, 1)
+    clearness = np.clip(0.55 + 0.2 * _red_noise(random, size, 40), 0.1, 1)
     daylight = np.cos(np.pi * (hour - 12.5) / np.linspace(10, 15, size)).clip(0) * (abs(hour - 12.5) < 8)
     solar_kw = np.linspace(4, 6, size) * clearness * daylight**1.5
-    load_kw = (0.6 + 2.4 * hump(7.3, 1.2) + 0.6 * hump(13, 2) + 3.4 * hump(19, 1.8)) * np.exp(
-        0.15 * _wander(random, size, 3)
+    load_kw = (
+        0.6 + 2.4 * daily_peak(7.3, 1.2) + 0.6 * daily_peak(13, 2) + 3.4 * daily_peak(19, 1.8)
+    ) * np.exp(0.15 * _red_noise(random, size, 3))
+    price = (
+        0.22
+        - 0.08 * daily_peak(3, 2.5)
+        + 0.13 * daily_peak(8, 1.7)
+        + 0.22 * daily_peak(19, 2.3)
+        - 0.02 * solar_kw
     )
-    price = 0.22 - 0.08 * hump(3, 2.5) + 0.13 * hump(8, 1.7) + 0.22 * hump(19, 2.3) - 0.02 * solar_kw
-    price = np.repeat((price + 0.015 * _wander(random, size, 24))[::2], 2)
+    price = np.repeat((price + 0.015 * _red_noise(random, size, 24))[::2], 2)
     return pd.DataFrame({"load": load_kw, "solar": solar_kw, "price": price}, times).round(3)
 
 
@@ -79,13 +98,19 @@ def _inland_weather(random: np.random.Generator) -> pd.DataFrame:
     declination = np.radians(23.45) * np.sin(2 * np.pi * (times.dayofyear.to_numpy() - 81) / 365)
     latitude, angle = np.radians(50.1), np.radians(15 * (hour - 12))
     height = np.sin(latitude) * np.sin(declination) + np.cos(latitude) * np.cos(declination) * np.cos(angle)
-    irradiance_wm2 = 1000 * height.clip(0) ** 1.15 * np.clip(0.6 + 0.28 * _wander(random, size, 20), 0.15, 1)
-    wind_ms = 2.5 + 3.8 * np.hypot(_wander(random, size, 20), _wander(random, size, 20))
+    irradiance_wm2 = (
+        1000 * height.clip(0) ** 1.15 * np.clip(0.6 + 0.28 * _red_noise(random, size, 20), 0.15, 1)
+    )
+    wind_ms = 2.5 + 3.8 * np.hypot(_red_noise(random, size, 20), _red_noise(random, size, 20))
     demand = 0.5 * np.exp(-(((hour - 7.5) / 2) ** 2)) + 0.8 * np.exp(-(((hour - 18.5) / 2.5) ** 2))
     price = (
-        0.15 + 0.09 * demand - 0.008 * wind_ms - 0.00012 * irradiance_wm2 + 0.012 * _wander(random, size, 8)
+        0.15
+        + 0.09 * demand
+        - 0.008 * wind_ms
+        - 0.00012 * irradiance_wm2
+        + 0.012 * _red_noise(random, size, 8)
     )
-    temperature_c = np.linspace(0, 11, size) + 3 * np.cos(angle - 0.8) + 3 * _wander(random, size, 72)
+    temperature_c = np.linspace(0, 11, size) + 3 * np.cos(angle - 0.8) + 3 * _red_noise(random, size, 72)
     columns = {
         "irradiance [W/m2]": irradiance_wm2.round(),
         "wind_speed [m/s]": wind_ms.round(2),
@@ -100,7 +125,7 @@ def home_history() -> pd.DataFrame:
     history = _inland_weather(random := np.random.default_rng(2025))
     hour = history.index.tz_convert("Europe/Berlin").hour.to_numpy() + 0.5
     usual_kw = 0.25 + 0.4 * np.exp(-(((hour - 7.5) / 1.5) ** 2)) + 0.8 * np.exp(-(((hour - 19) / 2.5) ** 2))
-    history["load [kW]"] = (usual_kw * np.exp(0.3 * _wander(random, len(hour), 2))).round(3)
+    history["load [kW]"] = (usual_kw * np.exp(0.3 * _red_noise(random, len(hour), 2))).round(3)
     # What a logger would have recorded of the example's zone, under a thermostat that sets back at night.
     zone, celsius, readings = ZonePhysics(0.2, 10), 20.0, []
     free_c = history["temperature [degC]"] + (0.4 + 3 * history["irradiance [W/m2]"] / 1000) / 0.2
@@ -115,7 +140,7 @@ def home_history() -> pd.DataFrame:
 def hydrogen_plant_history() -> pd.DataFrame:
     """The same weather and prices, with a plant's own load of about 25 kW."""
     history = _inland_weather(random := np.random.default_rng(2025))
-    history["plant_load [kW]"] = (25 + 3 * _wander(random, len(history), 6)).round(1)
+    history["plant_load [kW]"] = (25 + 3 * _red_noise(random, len(history), 6)).round(1)
     return history
 
 

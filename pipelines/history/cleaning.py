@@ -1,4 +1,4 @@
-"""Removes what a meter got wrong, and keeps what is merely unusual. Short gaps are filled."""
+"""Removes faulty readings while keeping unusual real ones, and fills short gaps by interpolation."""
 
 from dataclasses import dataclass
 
@@ -13,16 +13,16 @@ SHORT_GAP_HOURS = 3
 _GENERATION = ("pv_power", "wind_power")
 _LOADS = ("load", "heat_load")
 _SUN = ("pv_power", "irradiance")
-# Prices, limits and states of charge may leap or stand still as they please.
+# The kinds that are cleaned. Prices, limits and states of charge may really jump or stay constant.
 _MEASURED = (*_LOADS, *_GENERATION, "irradiance", "wind_speed", "temperature", "power")
 _BOUNDS = {"irradiance": (-50.0, 2000.0), "wind_speed": (0.0, 100.0), "temperature": (-90.0, 70.0)}
 # With fewer steps than this, nothing can be said to be unusual for the series.
-_ENOUGH = 48
+_FEWEST_STEPS = 48
 
 
 @dataclass(frozen=True)
 class Rules:
-    """What cleaning knows of a series."""
+    """The properties of a series that cleaning depends on. `kind` is its use, such as load or pv_power."""
 
     kind: str
     step_hours: float
@@ -33,19 +33,19 @@ class Rules:
 
     @property
     def bounds(self) -> tuple[float, float]:
-        """What the equipment or the weather can do. A turbine's standby draw is well inside."""
+        """The lowest and highest physically possible values. The lowest allows for standby consumption."""
         if self.kind in _GENERATION and self.rated_kw:
             return -0.2 * self.rated_kw, 1.5 * self.rated_kw
         return _BOUNDS.get(self.kind, (-np.inf, np.inf))
 
     def steps(self, hours: float) -> int:
-        """The steps in so many hours; at least one."""
+        """Convert hours to a number of steps, of at least one."""
         return max(1, round(hours / self.step_hours))
 
 
 @dataclass(frozen=True)
 class Cleaned:
-    """`values` has NaN for long gaps; `reasons` says why a reading was removed, if it was."""
+    """A cleaned series. `values` is NaN in long gaps, and `reasons` is a key of `REASONS` or `KEPT`."""
 
     values: np.ndarray
     reasons: np.ndarray
@@ -53,7 +53,7 @@ class Cleaned:
 
 
 def clean(raw: np.ndarray, rules: Rules) -> Cleaned:
-    """Cleans a series, looking at nothing but the values given."""
+    """Remove faulty readings and fill short gaps, using only the values given."""
     values, reasons = raw.copy(), np.zeros(len(raw), np.int8)
     tests = [(FALSE_ZERO, false_zeros)] if rules.zeros == "gaps" else []
     if rules.enabled and rules.kind in _MEASURED:
@@ -69,21 +69,25 @@ def clean(raw: np.ndarray, rules: Rules) -> Cleaned:
 
 
 def out_of_bounds(values: np.ndarray, rules: Rules) -> np.ndarray:
-    """Which readings the equipment or the weather cannot have given."""
+    """Mark the readings outside the physical bounds."""
     low, high = rules.bounds
     return (values < low) | (values > high)
 
 
 def _impossible(values: np.ndarray, rules: Rules) -> np.ndarray:
-    """Where many readings are impossible, it is the unit or the rating that is wrong, and they stay."""
+    """Mark out-of-bounds readings if they are rare. If common, they show a wrong unit or rating."""
     is_out = out_of_bounds(values, rules)
     first, _ = runs(is_out)
-    occasions, telling = int(is_out[first].sum()), int((np.abs(values) > 0).sum())
-    return is_out & (occasions <= max(3, telling / 50) and is_out.sum() <= telling / 4)
+    occasions, nonzero_count = int(is_out[first].sum()), int((np.abs(values) > 0).sum())
+    return is_out & (occasions <= max(3, nonzero_count / 50) and is_out.sum() <= nonzero_count / 4)
 
 
 def _spikes(values: np.ndarray, rules: Rules) -> np.ndarray:
-    """Brief readings that stand far apart from everything else that the series does."""
+    """Mark brief readings that lie far outside the rest of the series.
+
+    A spike is over 4 times as far from the median as ordinary readings are (30 times in a short series), and
+    over 2.5 times as far as the next reading below it in that order.
+    """
     known = values[np.isfinite(values)][:: rules.repeats]
     # One bright or gusty hour in a dull month is no spike, so for those the bounds alone decide.
     is_spike = np.zeros(len(values), bool)
@@ -95,7 +99,7 @@ def _spikes(values: np.ndarray, rules: Rules) -> np.ndarray:
     floor = 5.0 if rules.kind == "temperature" else abs(centre)
     usual = max(distances[-suspects - 1], floor)
     # A short series may be a made-up example, in which only a wild value is not meant.
-    factor = 4 if len(known) >= _ENOUGH else 30
+    factor = 4 if len(known) >= _FEWEST_STEPS else 30
     top = distances[-suspects - 1 :]
     apart = np.flatnonzero((top[1:] > factor * usual) & (top[1:] > 2.5 * top[:-1]))
     if not len(apart) or len(np.unique(known)) < 4:
@@ -107,12 +111,16 @@ def _spikes(values: np.ndarray, rules: Rules) -> np.ndarray:
 
 
 def false_zeros(values: np.ndarray, rules: Rules) -> np.ndarray:
-    """A load that never comes near zero does not drop to exactly nothing, unless it does so by habit."""
+    """Mark the zeros of a load that are meter dropouts.
+
+    They are kept if the base load is near zero, if they recur daily or weekly, if the load ramps down to
+    them, or if they last as long as a holiday.
+    """
     is_zero = values == 0
     if rules.zeros or rules.kind != "load" or not is_zero.any():
         return is_zero & (rules.zeros == "gaps")
     others = values[np.isfinite(values) & ~is_zero]
-    if len(others) < _ENOUGH * rules.repeats or len(np.unique(others)) < 8:
+    if len(others) < _FEWEST_STEPS * rules.repeats or len(np.unique(others)) < 8:
         return np.zeros(len(values), bool)
     base, typical = np.quantile(others, [0.02, 0.5])
     if base < 0.1 * typical:
@@ -125,8 +133,8 @@ def false_zeros(values: np.ndarray, rules: Rules) -> np.ndarray:
         again = is_zero[lag:] & is_zero[:-lag] & (run[lag:] != run[:-lag])
         recurs[lag:] |= again
         recurs[:-lag] |= again
-    is_habit = np.add.reduceat(recurs, first) >= 0.5 * lengths
-    if is_habit[is_false].mean() >= 0.5:
+    is_recurring = np.add.reduceat(recurs, first) >= 0.5 * lengths
+    if is_recurring[is_false].mean() >= 0.5:
         return np.zeros(len(values), bool)
     # A plant that shuts down winds down first; a meter that drops out does not.
     padded = np.r_[np.nan, values, np.nan]
@@ -135,21 +143,25 @@ def false_zeros(values: np.ndarray, rules: Rules) -> np.ndarray:
 
 
 def is_holiday(lengths: np.ndarray, rules: Rules) -> np.ndarray:
-    """Which stretches last as a planned shutdown does: whole days, from a long weekend to a month."""
+    """Mark the run lengths, in steps, that suit a planned shutdown: from 4 to 31 whole days."""
     days = lengths * rules.step_hours / 24
     is_whole = np.abs(days - np.round(days)) <= 1.01 / 24  # a clock change may fall inside
     return np.asarray(is_whole & (days > 3.5) & (days < 31.5))
 
 
 def _stuck(values: np.ndarray, rules: Rules) -> np.ndarray:
-    """One value for hours on end, in a series that is not given to repeating it. The first is real."""
+    """Mark a value that repeats for hours, in a series that seldom repeats. The first reading is kept.
+
+    If a reading repeats with probability p, then N readings hold about N x p^(n - 1) runs of length n by
+    chance. A run is marked if that is below 1e-4, or below 1e-8 for one of under 12 hours.
+    """
     is_stuck = np.zeros(len(values), bool)
     first, lengths = runs(values)
     levels, readings = values[first], lengths / rules.repeats
     is_live = np.isfinite(levels) & (levels != 0)
-    if is_live.sum() < _ENOUGH / 2:
+    if is_live.sum() < _FEWEST_STEPS / 2:
         return is_stuck
-    hours = 6 if is_live.sum() >= 3 * _ENOUGH else 12
+    hours = 6 if is_live.sum() >= 3 * _FEWEST_STEPS else 12
     suspects = is_live & (lengths >= rules.steps(hours)) & (readings >= 6)
     if suspects.any():
         # A register that rests, as import does while the site exports, spreads its next tick over the time.
@@ -161,7 +173,7 @@ def _stuck(values: np.ndarray, rules: Rules) -> np.ndarray:
         )
         suspects &= (levels > 0) & ~is_full
     ordinary = is_live & ~suspects
-    if not suspects.any() or ordinary.sum() < _ENOUGH / 2:
+    if not suspects.any() or ordinary.sum() < _FEWEST_STEPS / 2:
         return is_stuck
     overall = max(1 - ordinary.sum() / readings[ordinary].sum(), 0.001)
     if overall > 0.5 or (lengths[suspects].sum() > 0.5 * lengths[is_live].sum() and suspects.sum() > 2):
@@ -177,7 +189,7 @@ def _stuck(values: np.ndarray, rules: Rules) -> np.ndarray:
 
 
 def _dark_days(values: np.ndarray, rules: Rules) -> np.ndarray:
-    """Days without any sun between sunny ones: a meter stuck at zero, or snow. Their nights are real."""
+    """Mark the daylight hours of 2.5 days or more of zeros between sunny days: a stuck meter, or snow."""
     is_stuck = np.zeros(len(values), bool)
     first, lengths = runs(values == 0)
     day = rules.steps(24)
@@ -190,6 +202,7 @@ def _dark_days(values: np.ndarray, rules: Rules) -> np.ndarray:
 
 
 def _fill_short_gaps(values: np.ndarray, rules: Rules) -> np.ndarray:
+    """Interpolate linearly across gaps of up to `SHORT_GAP_HOURS`. States of charge are not filled."""
     is_gap = np.isnan(values)
     first, lengths = runs(is_gap)
     is_short = (

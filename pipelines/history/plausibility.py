@@ -1,4 +1,4 @@
-"""Warnings about series that were read without fault and still look wrong."""
+"""Warnings about series that were read without error, but whose values look wrong."""
 
 from collections.abc import Iterator
 from typing import TYPE_CHECKING
@@ -19,7 +19,7 @@ _SMALLEST_SITE_KW, _LARGEST_SITE_KW = 0.005, 200_000
 
 
 def plausibility_warnings(values: pd.Series, readings: Readings, rules: Rules, site: "Site") -> Iterator[str]:
-    """What a person who knows the site would query in these cleaned values."""
+    """Yield warnings of a probable wrong unit, sign, column or time zone in a cleaned series."""
     known = values.dropna()
     if known.empty:
         return
@@ -67,12 +67,14 @@ def plausibility_warnings(values: pd.Series, readings: Readings, rules: Rules, s
 
 
 def _is_typical_year(times: pd.DatetimeIndex) -> bool:
+    """Return True if a year's worth of days is spread over more than three calendar years."""
     if not 360 <= len(times.tz_convert("UTC").normalize().unique()) <= 380:
         return False
     return len(times.year.unique()) > 3 and len(times.month.unique()) == 12
 
 
 def _load_warnings(known: pd.Series, plant_kw: float | None) -> Iterator[str]:
+    """Yield warnings of a load that is too large, too small or negative, or that changes its unit."""
     mean = float(known.mean())
     if abs(mean) > _LARGEST_SITE_KW or 0 < known.abs().max() < _SMALLEST_SITE_KW:
         yield (
@@ -98,6 +100,7 @@ def _load_warnings(known: pd.Series, plant_kw: float | None) -> Iterator[str]:
 
 
 def _sun_warnings(known: pd.Series, rules: Rules, site: "Site") -> Iterator[str]:
+    """Yield a warning if there is sun at midnight, or if the daily peak is far from solar noon."""
     light = known.clip(lower=0).to_numpy()
     if not light.any() or rules.step_hours * rules.repeats > 3:
         return

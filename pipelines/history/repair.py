@@ -1,4 +1,4 @@
-"""Realised values, for simulation and bills: as metered, with every repair made from earlier ones alone."""
+"""Repairs metered values for simulation and bills. Each repair uses only earlier values."""
 
 import numpy as np
 
@@ -6,11 +6,15 @@ from pipelines.history.cleaning import SHORT_GAP_HOURS, Rules, false_zeros, out_
 from pipelines.ingest.times.intervals import runs
 
 # A load this many times the highest so far is a fault of the meter.
-_WILD = 20
+_FAULT_RATIO = 20
 
 
 def repair(raw: np.ndarray, rules: Rules) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """The values, which of them were impossible, and which were gaps. NaN stays before the first."""
+    """Return the repaired values, a mask of the impossible readings, and a mask of the gaps.
+
+    A gap holds the last value for `SHORT_GAP_HOURS`, and then copies the day before, or for a load the week
+    before. Steps before the first reading stay NaN.
+    """
     is_impossible = _impossible(raw, rules) if rules.enabled else np.zeros(len(raw), bool)
     values = np.where(is_impossible, 0.0 if rules.kind in ("pv_power", "wind_power") else np.nan, raw)
     is_gap = np.isnan(raw) | _dropouts(raw, rules)
@@ -32,7 +36,7 @@ def repair(raw: np.ndarray, rules: Rules) -> tuple[np.ndarray, np.ndarray, np.nd
 
 
 def _dropouts(raw: np.ndarray, rules: Rules) -> np.ndarray:
-    """Runs of zeros that the weeks before them show to be gaps."""
+    """Mark the runs of zeros that the four weeks before them show to be meter dropouts."""
     is_zero = raw == 0
     if rules.zeros or rules.kind != "load" or not rules.enabled:
         return is_zero & (rules.zeros == "gaps")
@@ -46,12 +50,13 @@ def _dropouts(raw: np.ndarray, rules: Rules) -> np.ndarray:
 
 
 def _impossible(raw: np.ndarray, rules: Rules) -> np.ndarray:
+    """Mark out-of-bounds readings, and loads far above the highest so far, for as long as they are rare."""
     is_out = out_of_bounds(raw, rules)
     if rules.kind in ("load", "heat_load"):
         sizes, warm_up = np.nan_to_num(np.abs(raw)), rules.steps(168)
         while True:
             highest = np.r_[0, np.maximum.accumulate(sizes)[:-1]]
-            wild = np.flatnonzero((sizes > _WILD * highest) & (np.cumsum(sizes > 0) > warm_up))
+            wild = np.flatnonzero((sizes > _FAULT_RATIO * highest) & (np.cumsum(sizes > 0) > warm_up))
             if not len(wild) or is_out.sum() > 100:
                 break
             is_out[wild[0]], sizes[wild[0]] = True, 0

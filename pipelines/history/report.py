@@ -1,4 +1,4 @@
-"""How a series was read, and what cleaning did to it."""
+"""The report on how a series was read, and on what cleaning changed."""
 
 from dataclasses import dataclass
 from datetime import timedelta
@@ -18,7 +18,7 @@ WARNING_GAP_HOURS = 23  # a day, even that of a clock change
 
 @dataclass(frozen=True)
 class Decision:
-    """A stretch of steps that cleaning treated alike. `value` is its largest reading, if it had any."""
+    """A run of steps that were missing, or removed for one reason. `value` is its largest reading, if any."""
 
     start: pd.Timestamp
     steps: int
@@ -41,7 +41,7 @@ class Decision:
 
 @dataclass(frozen=True)
 class SeriesReport:
-    """Counts are of the site's steps between the series' first value and its last."""
+    """How one series was read and cleaned. Counts are of the site's steps within the series' span."""
 
     files: list[str]
     columns: list[str]
@@ -80,7 +80,7 @@ class SeriesReport:
 def describe(
     raw: pd.Series, cleaned: Cleaned, readings: Readings, rules: Rules, plausibility_warnings: list[str]
 ) -> SeriesReport:
-    """The report on one series."""
+    """Build the report on one series, from its values before and after cleaning."""
     notes = Notes()
     notes.include(readings.notes)
     known = np.flatnonzero(raw.notna())
@@ -136,7 +136,7 @@ def _gap_warnings(decisions: list[Decision]) -> list[str]:
 
 
 def _removal_warnings(decisions: list[Decision]) -> list[str]:
-    """A warning for each reason. It quotes the newest, or a new fault would hide behind old ones."""
+    """Return a warning for each reason for removal. It quotes the newest, so that a new fault is seen."""
     warnings = []
     for code, name in REASONS.items():
         if own := [decision for decision in decisions if decision.reason == name]:
@@ -150,6 +150,7 @@ def _removal_warnings(decisions: list[Decision]) -> list[str]:
 
 
 def _decisions(raw: pd.Series, reasons: np.ndarray, is_filled: np.ndarray, rules: Rules) -> list[Decision]:
+    """List each run of missing or removed steps."""
     readings = raw.to_numpy()
     codes = np.where(np.isnan(readings), -1, reasons)
     first, lengths = runs(codes)
@@ -168,7 +169,7 @@ def _decisions(raw: pd.Series, reasons: np.ndarray, is_filled: np.ndarray, rules
 
 
 def _file_step(readings: Readings) -> str:
-    """Such as `1h`, `1h, then 15min` or `irregular`."""
+    """Describe the file's own step, as in `1h`, `1h, then 15min` or `irregular`."""
     lengths = readings.parts[0].end - readings.parts[0].start
     first, counts = runs(lengths)
     is_lasting = counts >= min(6, max(1, len(lengths) // 4))

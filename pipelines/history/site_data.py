@@ -40,6 +40,8 @@ _REPAIRS = ("an impossible reading, replaced", "no reading, filled from earlier 
 
 @dataclass(frozen=True)
 class _Series:
+    """One series resampled to the site's steps, before cleaning."""
+
     raw: np.ndarray  # on the site's grid
     known: np.ndarray  # the second by which each step's readings were all in
     rules: Rules
@@ -49,7 +51,7 @@ class _Series:
     unrevised: np.ndarray | float = 0.0
 
     def known_at(self, now: int) -> np.ndarray:
-        """`raw`, with only what its sources had issued by then."""
+        """Return the raw values, with only the revisions that its sources had issued by `now`."""
         return self.unrevised + np.sum([part.at(now) for part in self.issued], 0) if self.issued else self.raw
 
 
@@ -70,6 +72,7 @@ class SiteData:
         self._series = {name: self._on_grid(name, readings.get(name)) for name in names}
 
     def _on_grid(self, name: str, readings: Readings | None) -> _Series:
+        """Resample a series to the site's steps. A step that is under half covered is a gap."""
         spec, role = self._site.series[name], self._site.roles.get(name)
         start, end = self._seconds[:-1], self._seconds[1:]
         kind = role.kind if role else _KIND_OF_MEASURE.get((readings and readings.measure) or "", "other")
@@ -117,16 +120,16 @@ class SiteData:
 
     @cached_property
     def _planned(self) -> np.ndarray:
-        """The second at which the readings end for the plan of each step's day."""
+        """For each step, the Unix second at which its day is planned: `plan.lead` before midnight."""
         _, first, day = np.unique(self._edges[:-1].date, return_index=True, return_inverse=True)
         midnights = self._seconds[first] - 60 * (60 * self._edges.hour + self._edges.minute).to_numpy()[first]
         return midnights[day] - int(self._site.plan.lead.total_seconds())
 
     def _table(self, columns: dict[str, np.ndarray]) -> pd.DataFrame:
-        """A frame from the first step that has a value to the last."""
+        """Build a frame that runs from the first step with a value to the last."""
         rows = [np.flatnonzero(np.isfinite(values)) for values in columns.values()]
-        first = min((found[0] for found in rows if len(found)), default=0)
-        stop = max((found[-1] + 1 for found in rows if len(found)), default=0)
+        first = min((steps[0] for steps in rows if len(steps)), default=0)
+        stop = max((steps[-1] + 1 for steps in rows if len(steps)), default=0)
         table = np.full((stop - first, len(columns)), np.nan)
         for at, values in enumerate(columns.values()):
             table[: len(values[first:stop]), at] = values[first:stop]
@@ -143,7 +146,7 @@ class SiteData:
 
     @cached_property
     def observed(self) -> pd.DataFrame:
-        """`frame` without the values that filled short gaps: what forecasts are scored against."""
+        """`frame` without the interpolated values. Forecasts are scored against it."""
         kept = {name: np.where(c.is_filled, np.nan, c.values) for name, c in self._cleaned.items()}
         return self._table(kept).reindex(self.frame.index)
 
@@ -153,7 +156,10 @@ class SiteData:
         return self._table({name: series.raw for name, series in self._series.items()})
 
     def view(self, issued: pd.Timestamp, start: pd.Timestamp | None = None) -> pd.DataFrame:
-        """What was known at `issued` to a plan that begins at `start`. It is cut first and cleaned after."""
+        """Return the series as known at `issued`, for a plan that begins at `start`.
+
+        They are cut first and cleaned afterwards, so no later reading has any effect.
+        """
         now, columns = int(issued.timestamp()), {}
         begins = (issued if start is None else start).tz_convert(self._site.timezone)
         ended = int(np.searchsorted(self._seconds[1:], now, "right"))
@@ -171,7 +177,7 @@ class SiteData:
         return self._table(columns)
 
     def last_reading(self, name: str, issued: pd.Timestamp) -> tuple[pd.Timestamp, float] | None:
-        """The time and value of a sensor's newest reading by `issued`, even inside an unfinished step."""
+        """Return the time and value of a sensor's newest reading by `issued`, even within a step."""
         readings = self._series[name].readings
         newest = [
             (p, int(np.searchsorted(p.start, issued.timestamp(), "right")) - 1)
@@ -183,7 +189,7 @@ class SiteData:
         return time, sum(float(part.value[at]) for part, at in newest)
 
     def metered(self, timeline: Timeline, names: list[str] | None = None) -> tuple[pd.DataFrame, list[str]]:
-        """The realised values of a timeline, and what had to be filled. None depends on a later one."""
+        """Return the realised values on a timeline, and notes of the repairs. None uses a later value."""
         times = timeline.times
         edges = step_edges(
             min([*self._edges[:1], times[0]]), timeline.edges[-1], timeline.step, self._site.timezone
@@ -210,7 +216,7 @@ class SiteData:
         return pd.DataFrame(columns, times), notes
 
     def digest(self, until: pd.Timestamp | None = None) -> str:
-        """A fingerprint of the readings, or of those in steps that ended by `until`."""
+        """Return a hash of the readings, or of those in steps that ended by `until`."""
         stop = (
             len(self._seconds)
             if until is None
@@ -231,42 +237,43 @@ class SiteData:
         for name, series in self._series.items():
             if series.readings:
                 cleaned = self._cleaned[name]
-                found = list(
+                warnings = list(
                     plausibility_warnings(
                         pd.Series(cleaned.values, times), series.readings, series.rules, self._site
                     )
                 )
                 reports[name] = describe(
-                    pd.Series(series.raw, times), cleaned, series.readings, series.rules, found
+                    pd.Series(series.raw, times), cleaned, series.readings, series.rules, warnings
                 )
         return reports
 
     @property
     def warnings(self) -> list[str]:
-        """What the user should look at, by series. What several series have in common is said once."""
+        """The warnings about all series. One that applies to several is given once."""
         return self.warnings_before(None)
 
     def warnings_before(self, end: pd.Timestamp | None) -> list[str]:
-        """The same for work that reads nothing from `end` on, and so is not told of later faults."""
+        """Return the warnings without the faults from `end` on, for work that reads no further."""
         series_of: dict[str, list[str]] = {}
         for name, report in self.reports.items():
             for warning in report.warnings if end is None else report.warnings_before(end):
                 series_of.setdefault(warning, []).append(name)
-        found = [f"{', '.join(names)}: {warning}" for warning, names in series_of.items()]
-        found += [
+        messages = [f"{', '.join(names)}: {warning}" for warning, names in series_of.items()]
+        messages += [
             f"{name}: {failure}" for name, failure in self.failures.items() if self._site.series[name].sources
         ]
         if self.reports:
             early = min(self.reports, key=lambda name: self.reports[name].last)
             late = max(self.reports, key=lambda name: self.reports[name].first)
             if self.reports[early].last + timedelta(days=1) < self.reports[late].first:
-                found.append(
+                messages.append(
                     f"{early} ends before {late} begins, so no day has both. Check their files' dates."
                 )
-        return found
+        return messages
 
 
 def _covering_edges(site: "Site", readings: dict[str, Readings]) -> pd.DatetimeIndex:
+    """Return the edges of the site's steps that cover all readings."""
     parts = [part for series in readings.values() for part in series.parts]
     if not parts:
         return pd.DatetimeIndex([], tz=site.timezone).as_unit("ns")
@@ -281,10 +288,10 @@ def _covering_edges(site: "Site", readings: dict[str, Readings]) -> pd.DatetimeI
 
 
 def load_data(site: "Site", tolerant: bool = False, state: State | None = None) -> SiteData:
-    """Reads every series that has readings, from its files and from the archive in `state`.
+    """Read every series that has readings, from its files and from the archives in `state`.
 
-    If `tolerant`, one that cannot be read is all gaps. So is always a sensor that has yet to be fetched
-    and that no plan is forecast from.
+    If `tolerant`, a series that cannot be read is all gaps, and is listed in `failures`. So, always, is a
+    state of charge or a grid meter that has not been fetched yet.
     """
     reader, state = file_reader(site), state or State.of(site.path)
     readings: dict[str, Readings] = {}

@@ -1,4 +1,4 @@
-"""Series that add and subtract others, such as the load behind a net meter: bought - sold + made."""
+"""Series that add and subtract others, such as the load behind a net meter: bought - sold + generated."""
 
 from pipelines.common.errors import InputError
 from pipelines.ingest.notes import Notes
@@ -8,7 +8,7 @@ from pipelines.site.series import SeriesSpec
 
 
 def summed(spec: SeriesSpec, readings: dict[str, Readings]) -> Readings:
-    """The readings of a sum, from those of its terms. It has a gap wherever one of them has."""
+    """Return the readings of a sum from those of its terms. It has a gap wherever any term has one."""
     terms = {name: readings[name] for name in spec.terms}
     measures = {term.measure: name for name, term in terms.items() if term.measure}
     if len(measures) > 1:

@@ -1,4 +1,4 @@
-"""What `check` shows: how each series was read, and every decision of cleaning."""
+"""The output of `check`: how each series was read, and what cleaning changed."""
 
 import numpy as np
 import pandas as pd
@@ -48,7 +48,7 @@ def _headline(checked: Checked) -> str:
 
 
 def show_check(checked: Checked) -> None:
-    """Prints a table for each series."""
+    """Print a table for each series."""
     for name, report in checked.reports.items():
         show_table(name, _facts(report))
     for name, source in checked.without_file.items():
@@ -57,7 +57,7 @@ def show_check(checked: Checked) -> None:
 
 
 def check_report(checked: Checked) -> str:
-    """The report as HTML."""
+    """Return the report as HTML."""
     page = Page(f"{checked.site.name}: how the files were read", _headline(checked))
     reports = checked.reports.values()
     page.figures(
@@ -82,6 +82,7 @@ def check_report(checked: Checked) -> str:
 
 
 def _plot(page: Page, name: str, values: pd.Series, raw: pd.Series, report: SeriesReport) -> None:
+    """Plot a series with its removed and filled steps. A long one is drawn in groups of steps."""
     traces: list[Trace] = []
     if len(values) > _MOST_POINTS:  # the range of each group of steps keeps every peak in sight
         size = -(-4 * len(values) // _MOST_POINTS)

@@ -1,4 +1,4 @@
-"""From a site file and its overrides to a Site, or to a message that says what to change."""
+"""Loads a site file with its overrides, and turns validation errors into messages that give the line."""
 
 import json
 from collections.abc import Iterator, Sequence
@@ -74,7 +74,7 @@ def _warn_of_failed_plugins(failures: tuple[str, ...]) -> None:
 
 
 def _override(document: dict[str, Any], text: str) -> tuple[str, ...]:
-    """Applies one `--set`, and returns its keys. The value `null` removes the key."""
+    """Apply one `--set` to the document, and return its path of keys. The value `null` removes the key."""
     key, equals, value_text = text.partition("=")
     keys = tuple(key.strip().split("."))
     if not equals or not all(keys):
@@ -100,7 +100,7 @@ def _override(document: dict[str, Any], text: str) -> tuple[str, ...]:
 
 
 def _faults(error: ValidationError, document: dict[str, Any]) -> Iterator[tuple[tuple[Any, ...], str]]:
-    """Unknown keys come first, since a misspelt key is also a missing one."""
+    """Yield each error's path and message. Unknown keys come first, since a misspelt key is also missing."""
     for fault in sorted(error.errors(), key=lambda fault: fault["type"] != "extra_forbidden"):
         # Pydantic names the branch of a union among the keys.
         keys = tuple(key for key in fault["loc"] if not str(key).startswith("<") and "[" not in str(key))
@@ -139,6 +139,7 @@ def _models_in(annotation: Any) -> list[type[BaseModel]]:
 
 
 def _keys_allowed(keys: tuple[Any, ...], document: dict[str, Any]) -> list[str]:
+    """Return the keys that are allowed under a path of the document."""
     model: type[BaseModel] = Site
     if keys[:1] == ("assets",):
         model, keys = ASSETS.find(document["assets"][keys[1]]["type"]), keys[2:]

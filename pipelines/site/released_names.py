@@ -6,9 +6,9 @@ from scheduling.assets.base import COLD, HEAT, carrier
 
 
 def with_electric_buses(keys: dict[str, Any]) -> dict[str, Any]:
-    """A converter's bus named `cold`, `cold.X` or `heat.X` becomes `electric cold`, and so on.
+    """Rename a converter's bus `cold`, `cold.X` or `heat.X` to `electric cold`, and so on.
 
-    Only electricity passes a converter, so that is what such a file means.
+    A converter passes only electricity, so in such a file the bus is electric.
 
     >>> assets = {"feeder": {"type": "converter", "between": ["ac", "cold"]}, "fans": {"bus": "cold"}}
     >>> with_electric_buses({"assets": assets})["assets"]["fans"]

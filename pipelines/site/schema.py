@@ -1,4 +1,4 @@
-"""The site file's JSON Schema, for editors. It checks each key; how keys fit together is left to loading."""
+"""The site file's JSON Schema, for editors. It checks single keys; only loading checks how they combine."""
 
 import re
 from collections.abc import Iterator
@@ -29,7 +29,7 @@ class _Generator(GenerateJsonSchema):
 
 
 def _parts(schema: Schema) -> Iterator[Schema]:
-    """`schema` and every schema inside it."""
+    """Yield `schema` and every schema nested in it."""
     yield schema
     inner = [schema.get("items"), schema.get("additionalProperties"), *schema.get("properties", {}).values()]
     inner += [part for key in ("anyOf", "oneOf", "prefixItems") for part in schema.get(key, [])]
@@ -39,7 +39,7 @@ def _parts(schema: Schema) -> Iterator[Schema]:
 
 
 def _as_typed(part: Schema) -> None:
-    """Describes a value as it is typed in the file, and not as it is held once read."""
+    """Change a schema in place to describe a value as it is written in the file, not as it is parsed."""
     part.pop("kind", None)
     for own, standard in _BOUNDS.items():
         if isinstance(bound := part.pop(own, None), int | float):
@@ -57,7 +57,7 @@ def _as_typed(part: Schema) -> None:
 
 
 def _asset(references: dict[str, Schema]) -> Schema:
-    """With if and then, an editor names the wrong key. With oneOf it could only say that no type fits."""
+    """Return the schema of an asset. It uses if and then, since with oneOf an editor cannot name the key."""
     return {
         "type": "object",
         "required": ["type"],
@@ -70,7 +70,7 @@ def _asset(references: dict[str, Schema]) -> Schema:
 
 
 def site_schema() -> Schema:
-    """The schema of a whole site file."""
+    """Return the JSON Schema of a site file, with the assets and sources of plug-ins."""
     assets = ASSETS.available()
     plugin_sources = dict.fromkeys(
         kind for name, kind in SOURCES.available().items() if name not in SOURCE_TYPES

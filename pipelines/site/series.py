@@ -1,4 +1,4 @@
-"""A series of the site file: which file holds it, and how to read that file. Light to import."""
+"""The keys of one series in the site file: where its values come from, and how to read them."""
 
 from datetime import timedelta
 from typing import Annotated, Any, Literal
@@ -12,7 +12,7 @@ from scheduling.core.fields import Clock, Duration, Number, Strict
 
 
 def _as_text(value: Any) -> Any:
-    """YAML reads a column called 2024, or a meter number, as a number."""
+    """Convert numbers and booleans back to text, since YAML parses a column called 2024 as a number."""
     if isinstance(value, list):
         return [_as_text(item) for item in value]
     if isinstance(value, bool):
@@ -28,12 +28,15 @@ _KEYS_OF_A_FILE = (
 
 
 def as_list(value: str | list[str] | None) -> list[str]:
-    """A key that takes one text or several, as a list."""
+    """Return the value of a key that takes one text or several, as a list."""
     return [] if value is None else [value] if isinstance(value, str) else list(value)
 
 
-def _foresight_of_source(keys: dict[str, Any]) -> dict[str, Any]:
-    """Prices and forecasts are known ahead. A file before a forecast may hold measurements, which are not."""
+def _default_foresight(keys: dict[str, Any]) -> dict[str, Any]:
+    """Return the default `published` or `known_ahead` for a series with a source.
+
+    A forecast that continues a file gets no default, since the file may hold measurements.
+    """
     given = keys.get("source")
     first = given[0] if isinstance(given, list) and given else given
     try:
@@ -144,12 +147,12 @@ class SeriesSpec(Strict):
 
     @property
     def has_readings(self) -> bool:
-        """Whether the series has a history, of its own or through its terms, and is not merely described."""
+        """Whether the series has a history, from a file, a source or the terms of a sum."""
         return self.file is not None or bool(self.terms or self.sources)
 
     @property
     def sources(self) -> list[SourceSpec]:
-        """Its services, in the order in which they are tried."""
+        """Its sources, in the order in which they are tried."""
         return self.source if isinstance(self.source, list) else [self.source] if self.source else []
 
     @property
@@ -159,7 +162,7 @@ class SeriesSpec(Strict):
 
     @property
     def formula(self) -> str:
-        """The sum in writing.
+        """The sum, written as a formula.
 
         >>> SeriesSpec(add=["bought", "solar"], subtract="sold").formula
         'bought + solar - sold'
@@ -171,7 +174,7 @@ class SeriesSpec(Strict):
     @classmethod
     def _published_is_known_ahead(cls, keys: Any) -> Any:
         if isinstance(keys, dict) and not {"known_ahead", "published"} & set(keys):
-            keys = keys | _foresight_of_source(keys)
+            keys = keys | _default_foresight(keys)
         if isinstance(keys, dict) and keys.get("published") is not None and keys.get("known_ahead") is None:
             return keys | {"known_ahead": timedelta(days=1)}
         return keys

@@ -1,4 +1,4 @@
-"""The `source` of a series in the site file: a service, and what to ask it for. Light to import."""
+"""The keys of a series' `source` in the site file: which service to ask, and for which quantity."""
 
 import re
 from collections.abc import Mapping
@@ -35,14 +35,14 @@ _OF_HOUR_BEFORE = re.compile(
 
 
 def _variable_name(name: str) -> str:
-    """The message does not repeat the text, which may be the secret itself."""
+    """Validate an environment variable's name. The error omits the text, which may be the secret itself."""
     if not re.fullmatch(r"[A-Za-z_][A-Za-z0-9_]{0,63}", name):
         raise ValueError("give the name of an environment variable, such as MY_TOKEN, and not what it holds")
     return name
 
 
 def checked_url(url: str, schemes: tuple[str, ...]) -> str:
-    """A service's address without its last slash. It may hold no secret, since site files are recorded."""
+    """Validate a service's address, and strip its last slash. It may hold no secret, as sites are logged."""
     try:
         parts = urlsplit(url.strip())
         is_valid = parts.scheme in schemes and bool(parts.hostname) and parts.port != 0
@@ -89,7 +89,7 @@ class SourceSpec(Strict):
         return value
 
     def identity(self) -> dict[str, Any]:
-        """The keys that say which quantity it is. The rest may change without losing what was fetched."""
+        """Return the keys that identify the quantity, and so its archive. The others may change freely."""
         how = {*SourceSpec.model_fields, "unit", "hold"} - {"type"}
         keys = self.model_dump(mode="json", exclude=how, exclude_defaults=True)
         return {"type": self.type} | {key: value for key, value in keys.items() if not key.endswith("_env")}
@@ -117,11 +117,11 @@ class DayAheadSource(SourceSpec):
     usual_delay: ClassVar[timedelta] = timedelta(hours=2)  # for so long after it, missing prices are not late
 
     def published_until(self, now: pd.Timestamp) -> pd.Timestamp:
-        """The end of the last market day whose prices are out at `now`."""
+        """Return the end of the last market day whose prices are published by `now`."""
         return published_until(now.tz_convert(MARKET_TIMEZONE), 60 * self.market_hour)
 
     def end_of_day(self, time: pd.Timestamp) -> pd.Timestamp:
-        """The end of the market day that has `time`'s date: 23:00 in Britain, Ireland and Portugal."""
+        """Return the end of the market day of `time`'s date: 23:00 in Britain, Ireland and Portugal."""
         return midnight(time.date() + timedelta(days=1), MARKET_TIMEZONE)
 
 
@@ -325,7 +325,7 @@ def source_class(keys: Any) -> type[SourceSpec]:
 
 
 def _known_keys(given: Any) -> Any:
-    """Names what is wrong with a type or a key, and never repeats a value, which may be a secret."""
+    """Refuse an unknown type or key. The error never repeats a value, which may be a secret."""
     if given == []:
         raise ValueError("the list is empty; give a source, or remove the key")
     for keys in given if isinstance(given, list) else [given]:
@@ -340,6 +340,7 @@ def _known_keys(given: Any) -> Any:
 
 
 def _branch(given: Any) -> str:
+    """Return the tag by which pydantic picks the model of a source, or of a list of them."""
     if isinstance(given, list):
         return "<list>"
     name = given["type"] if isinstance(given, dict) else given.type
@@ -363,7 +364,7 @@ Sources: Any = Annotated[
 
 
 def source_faults(sources: Mapping[str, list[SourceSpec]], has_location: bool) -> list[str]:
-    """What keeps the sources of a site's series from being fetched, each as a line for the user."""
+    """Return a message for each source that cannot be fetched as the site stands."""
     faults = []
     first_use: dict[str, tuple[str, str | None]] = {}
     for name, source in ((name, source) for name, own in sources.items() for source in own):

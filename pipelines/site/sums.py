@@ -1,4 +1,4 @@
-"""How the series that `add` and `subtract` others hang together."""
+"""Dependencies among the series that `add` and `subtract` other series."""
 
 from collections.abc import Mapping
 from graphlib import CycleError, TopologicalSorter
@@ -10,12 +10,12 @@ MOST_TERMS = 200
 
 
 def terms_first(series: Mapping[str, SeriesSpec]) -> list[str]:
-    """The names in an order in which each sum follows its terms."""
+    """Sort the series' names so that each sum follows its terms."""
     return list(TopologicalSorter({name: spec.terms for name, spec in series.items()}).static_order())
 
 
 def sum_faults(series: Mapping[str, SeriesSpec]) -> list[str]:
-    """What keeps the sums from being worked out, each as a line for the user."""
+    """Return a message for each unknown or empty term, circular sum, or sum of too many terms."""
     faults = []
     for name, spec in series.items():
         for term, sign in spec.terms.items():
@@ -41,13 +41,13 @@ def sum_faults(series: Mapping[str, SeriesSpec]) -> list[str]:
 
 
 def with_foresight(series: Mapping[str, SeriesSpec]) -> dict[str, SeriesSpec]:
-    """The series, with each sum of terms known ahead known as far as all of them are, unless it says."""
-    found = dict(series)
+    """Give each sum with no `known_ahead` the shortest of its terms', if all of them have one."""
+    updated = dict(series)
     for name in terms_first(series):
-        terms = [found[term] for term in series[name].terms]
+        terms = [updated[term] for term in series[name].terms]
         spans = [term.known_ahead for term in terms if term.known_ahead is not None]
         if terms and len(spans) == len(terms) and series[name].known_ahead is None:
             times = [term.published for term in terms if term.published is not None]
             update = {"known_ahead": min(spans), "published": max(times, default=None)}
-            found[name] = series[name].model_copy(update=update)
-    return found
+            updated[name] = series[name].model_copy(update=update)
+    return updated

@@ -1,11 +1,11 @@
-"""Fills in what a tariff's keys take from the rest of the site file: its folder and its country."""
+"""Completes a tariff's keys from the rest of the site file: its folder and its country."""
 
 from pathlib import Path
 from typing import Any
 
 
 def completed(document: dict[str, Any], folder: Path) -> dict[str, Any]:
-    """A copy in which each `urdb` is a whole path, and each period with `holidays` has a `country`."""
+    """Return a copy in which each `urdb` path starts at `folder`, and `holidays` have a `country`."""
     location = document.get("location")
     country = location.get("country") if isinstance(location, dict) else None
     if isinstance(location, dict) and country and location.get("region") is not None:

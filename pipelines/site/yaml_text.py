@@ -1,4 +1,8 @@
-"""Reads YAML as people mean it. YAML 1.1 takes NO for false, 22:00 for 1320 and 1e3 for text."""
+"""Parses YAML with line numbers and size limits, and with stricter types than YAML 1.1.
+
+YAML 1.1 reads NO as false, 22:00 as 1320 and 1e3 as text. Here the first two are text, and the last is a
+number.
+"""
 
 import codecs
 import re
@@ -30,7 +34,7 @@ _SCALARS = (
 
 
 class _Loader(yaml.SafeLoader):
-    """Keys stay text, a repeated one is refused, and nesting and aliases are bounded."""
+    """A loader that keeps keys as text, refuses repeated keys, and limits nesting and aliases."""
 
     yaml_implicit_resolvers: dict[Any, Any] = {}  # noqa: RUF012
 
@@ -84,7 +88,7 @@ class _Loader(yaml.SafeLoader):
 
 
 class _Dumper(yaml.SafeDumper):
-    """Quotes what either this reader or a YAML 1.1 one would misread."""
+    """A dumper that quotes any text that `_Loader` or a YAML 1.1 loader would read as another type."""
 
 
 for _name, _pattern, _first in _SCALARS:
@@ -93,7 +97,7 @@ for _name, _pattern, _first in _SCALARS:
 
 
 def read_text(path: Path) -> str:
-    """A site file's text, however an editor saved it."""
+    """Read a site file as text, in whichever encoding an editor saved it."""
     try:
         with path.open("rb") as file:
             raw = file.read(MOST_BYTES + 1)
@@ -110,7 +114,7 @@ def read_text(path: Path) -> str:
 
 
 def decode(raw: bytes, path: Path) -> str:
-    """The text of a file that an editor or a spreadsheet saved."""
+    """Decode a file as UTF-8, UTF-16 or UTF-32, or else as Windows-1252."""
     marks = (
         (codecs.BOM_UTF32_LE, "utf-32"),
         (codecs.BOM_UTF16_LE, "utf-16"),
@@ -125,13 +129,13 @@ def decode(raw: bytes, path: Path) -> str:
         except UnicodeDecodeError:
             continue
         if encoding == "cp1252":
-            _own_up_to_guess(text, path)
+            _warn_of_assumed_encoding(text, path)
         return text
     raise InputError(f"{path} is not text that can be read. Save it as UTF-8.")
 
 
-def _own_up_to_guess(text: str, path: Path) -> None:
-    """Nothing in a file tells one code page from another, so the user is shown a line to judge by."""
+def _warn_of_assumed_encoding(text: str, path: Path) -> None:
+    """Warn that Windows-1252 was assumed, and quote a line by which the user can check it."""
     for number, line in enumerate(text.splitlines(), 1):
         if not line.partition(" #")[0].isascii() and not line.lstrip().startswith("#"):
             warn(
@@ -142,7 +146,7 @@ def _own_up_to_guess(text: str, path: Path) -> None:
 
 
 def parse(text: str, source: str) -> tuple[Any, yaml.Node | None]:
-    """The value that `text` holds, and its nodes, which know their lines."""
+    """Parse YAML. Return its value, and its node tree, which holds the line numbers."""
     # A tab cannot indent in YAML, but after a colon or at a line's end it is only white space.
     text = re.sub(r"(?m)(?<=[:,])\t+|[ \t]+(?=#|\r?$)", " ", text) if "\t" in text else text
     try:
@@ -160,19 +164,19 @@ def parse(text: str, source: str) -> tuple[Any, yaml.Node | None]:
 
 
 def line_of(node: yaml.Node | None, keys: tuple[Any, ...]) -> int | None:
-    """The line of the deepest of `keys` that the file has."""
+    """Return the line of the deepest key of the path `keys` that the file has."""
     line = None
     for key in keys:
         pairs = node.value if isinstance(node, yaml.MappingNode) else []
-        found = [(name, value) for name, value in pairs if name.value == key]
-        if not found:
+        matches = [(name, value) for name, value in pairs if name.value == key]
+        if not matches:
             break
-        line, node = found[-1][0].start_mark.line + 1, found[-1][1]
+        line, node = matches[-1][0].start_mark.line + 1, matches[-1][1]
     return line
 
 
 def dump(document: Any) -> str:
-    """YAML that `parse` reads back as `document`."""
+    """Return YAML that `parse` reads back as `document`."""
     return yaml.dump(
         document, Dumper=_Dumper, allow_unicode=True, sort_keys=False, default_flow_style=None, width=110
     )

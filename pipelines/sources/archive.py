@@ -1,4 +1,4 @@
-"""What one source has given, each value with the time at which it became known.
+"""The archive of one source: every value that it has given, with the time at which that became known.
 
 A source's folder holds `source.json` and a file for each UTC month: `HEADER`, then records of `ROW`.
 """
@@ -35,7 +35,7 @@ _MONTH_FILES = "????-??.rows"
 
 
 def rows_of(start: Any, end: Any, known: Any, value: Any) -> np.ndarray:
-    """Rows from their columns. Those without a value, or with impossible times, are left out."""
+    """Build rows from their columns, leaving out those with no value or with impossible times."""
     start, end, known, value = np.broadcast_arrays(
         *(np.array(c, float, ndmin=1) for c in (start, end, known, value))
     )
@@ -49,7 +49,7 @@ def rows_of(start: Any, end: Any, known: Any, value: Any) -> np.ndarray:
 
 
 class Record(BaseModel):
-    """`source.json`. Times are Unix seconds."""
+    """The content of `source.json`: an archive's unit and its history of requests. Times are Unix seconds."""
 
     format: Literal[1] = 1
     source: dict[str, Any] = {}
@@ -69,7 +69,7 @@ class Archive:
 
     @classmethod
     def of(cls, site: Site, state: State, source: SourceSpec) -> "Archive":
-        """Series that name the same quantity share an archive. Weather belongs to its place."""
+        """Locate a source's archive. Series of the same quantity share one, and weather is kept by place."""
         identity = source.identity() | ({"place": site.place} if isinstance(source, ForecastSource) else {})
         digest = sha256(json.dumps(identity, sort_keys=True).encode()).hexdigest()[:12]
         stem = re.sub(r"[^a-z0-9]+", "_", "_".join(map(str, source.identity().values())).lower())[:60]
@@ -82,7 +82,7 @@ class Archive:
         )
 
     def record(self) -> Record:
-        """What is known about the source."""
+        """Read `source.json`, or return an empty record if there is none."""
         path = self.folder / _RECORD_FILE
         try:
             return Record.model_validate_json(path.read_bytes())
@@ -91,7 +91,8 @@ class Archive:
         except ValueError:
             raise self._damaged(path) from None
 
-    def _month(self, path: Path) -> np.ndarray:
+    def _read_month(self, path: Path) -> np.ndarray:
+        """Read the rows of one month's file."""
         content = path.read_bytes() if path.exists() else HEADER
         if not content.startswith(HEADER):
             raise self._damaged(path)
@@ -100,10 +101,10 @@ class Archive:
         return rows_of(rows["start"], rows["end"], rows["known"], rows["value"])
 
     def read(self, since: int = 0) -> np.ndarray:
-        """The rows that end at or after `since`; within a month, in the order in which they were stored."""
+        """Return the rows that end at or after `since`. Within a month they are in the order stored."""
         first = str(np.datetime64(max(since - LONGEST_ROW, 0), "s").astype("datetime64[M]"))
         paths = [path for path in sorted(self.folder.glob(_MONTH_FILES)) if path.stem >= first]
-        rows = np.concatenate([np.empty(0, ROW), *map(self._month, paths)])
+        rows = np.concatenate([np.empty(0, ROW), *map(self._read_month, paths)])
         return rows[rows["end"] >= since]
 
     @contextmanager
@@ -115,7 +116,7 @@ class Archive:
             yield
 
     def update(self, **changes: Any) -> None:
-        """Changes fields of the record."""
+        """Change fields of `source.json`."""
         with self._locked():
             self._write_record(self.record().model_copy(update=changes))
 
@@ -123,7 +124,7 @@ class Archive:
         publish(self.folder, {_RECORD_FILE: record.model_dump_json(indent=2) + "\n"})
 
     def _in_own_unit(self, rows: np.ndarray, unit: str | None) -> np.ndarray:
-        """The first unit that is stated becomes the archive's, and later rows are converted to it."""
+        """Convert rows to the archive's unit, which is the first one that the service stated."""
         record = self.record()
         if (unit and record.unit is None) or not (self.folder / _RECORD_FILE).exists():
             self._write_record(record.model_copy(update={"unit": unit}))
@@ -146,18 +147,18 @@ class Archive:
             yield self.folder / f"{month}.rows", rows[months == month]
 
     def merge(self, rows: np.ndarray, unit: str | None, now: int) -> int:
-        """Stores the rows that say something new, and counts them. A month is replaced whole or not at all.
+        """Store the rows that are new or changed, and return their number. Each month is written atomically.
 
-        Nothing is overwritten. A forecast's rows are its issues; for any other source, a value that
-        differs from the stored one is a correction, known from `now`.
+        Nothing is overwritten. A forecast's rows carry their own issue times. For any other source, a changed
+        value is a correction, which is known from `now`.
         """
         count, corrected = 0, None if isinstance(self.source, ForecastSource) else now
         if not len(rows):
             return 0
         with self._locked():
             for path, given in self._by_month(self._in_own_unit(rows, unit)):
-                stored = self._month(path)
-                if len(new := _news(stored, given, corrected)):
+                stored = self._read_month(path)
+                if len(new := _new_or_changed(stored, given, corrected)):
                     publish(self.folder, {path.name: HEADER + stored.tobytes() + new.tobytes()})
                     count += len(new)
         return count
@@ -173,9 +174,9 @@ class Archive:
         with self._locked():
             self._write_record(self.record().model_copy(update={"asked": []}))
             for path in self.folder.glob(_MONTH_FILES):
-                rows = self._month(path)
+                rows = self._read_month(path)
                 if (marked := is_wrong(rows)).any():
-                    removed = np.r_[self._month(aside / path.name), rows[marked]]
+                    removed = np.r_[self._read_month(aside / path.name), rows[marked]]
                     publish(aside, {path.name: HEADER + removed.tobytes()})
                     publish(self.folder, {path.name: HEADER + rows[~marked].tobytes()})
                     count += int(marked.sum())
@@ -184,7 +185,7 @@ class Archive:
         return count, aside
 
     def append(self, rows: np.ndarray, unit: str | None) -> None:
-        """Adds live rows to the end of their month, at a cost that does not grow with the archive."""
+        """Append live rows to their month's file, at a cost that does not grow with the archive."""
         with self._locked():
             for path, given in self._by_month(self._in_own_unit(rows, unit)):
                 if not path.exists():
@@ -195,23 +196,28 @@ class Archive:
                     file.write(given.tobytes())
 
 
-def _news(stored: np.ndarray, given: np.ndarray, corrected: int | None) -> np.ndarray:
-    """Those of `given` that differ from what was already known for their span."""
+def _new_or_changed(stored: np.ndarray, given: np.ndarray, corrected: int | None) -> np.ndarray:
+    """Return the `given` rows that differ from the value already stored for their interval and issue time.
+
+    If `corrected` is a time, a changed value counts as known from then.
+    """
     issues: dict[tuple[int, int], list[tuple[int, float]]] = {}
     for start, end, known, value in stored[np.isin(stored["start"], given["start"])].tolist():
         issues.setdefault((start, end), []).append((known, value))
     new = []
-    # Where one reply repeats itself, its last word counts.
+    # If a reply gives an interval twice, the later value is used.
     for (start, end, known), value in {row[:3]: row[3] for row in given.tolist()}.items():
         earlier = issues.setdefault((start, end), [])
         if corrected is not None and earlier:
             known = max(corrected, *(time for time, _ in earlier))
-        standing = max((issue for issue in reversed(earlier) if issue[0] <= known), key=_time, default=None)
-        if standing is None or abs(standing[1] - value) > 1e-9 * abs(value):
+        current = max(
+            (issue for issue in reversed(earlier) if issue[0] <= known), key=_issue_time, default=None
+        )
+        if current is None or abs(current[1] - value) > 1e-9 * abs(value):
             new.append((start, end, known, value))
             earlier.append((known, value))
     return np.array(new, ROW)
 
 
-def _time(issue: tuple[int, float]) -> int:
+def _issue_time(issue: tuple[int, float]) -> int:
     return issue[0]

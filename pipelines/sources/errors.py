@@ -1,10 +1,10 @@
-"""How a source fails."""
+"""The errors of a source."""
 
 
 class SourceError(OSError):
-    """A service did not give what was asked. The message names no secret.
+    """A service did not give what was requested. The message holds no secret.
 
-    `retry_after` is the seconds for which the service asked to be left alone, if it did.
+    `retry_after` is the number of seconds until its rate limit lifts, if it has reached one.
     """
 
     def __init__(self, message: str, retry_after: float | None = None) -> None:
@@ -13,4 +13,4 @@ class SourceError(OSError):
 
 
 class RefusedError(SourceError):
-    """A failure that trying again will not mend: a token, a name or an address has to change."""
+    """A failure that a retry cannot fix: a token, a name or an address must be changed."""

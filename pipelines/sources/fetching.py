@@ -1,4 +1,4 @@
-"""Asks each series' sources for what the archive lacks. Nothing else in Morrow calls a source's service."""
+"""Requests from each series' sources the time that the archive lacks, and stores the replies."""
 
 from collections.abc import Collection
 from contextlib import suppress
@@ -30,7 +30,7 @@ _RECENT = 7 * DAY  # for so long a service may still fill a gap, so it is asked 
 _LONGEST_CATCH_UP = 5 * 366 * DAY
 MOST_ROWS = 200_000  # in answer to one request; a year of five-minute steps has 105,000
 _ROWS_A_BATCH = 100  # a batch takes as long to handle as this many rows
-# What a reply that is not as documented raises in a provider.
+# The exceptions that a provider raises on a reply of the wrong form.
 _WRONG_REPLY = (AttributeError, LookupError, OverflowError, TypeError, ValueError)
 
 
@@ -42,13 +42,13 @@ def fetch_sources(
     end: pd.Timestamp | None = None,
     skip: Collection[str] = (),
 ) -> Fetched:
-    """Fills the archive, and reports each source's health. A source that fails raises nothing.
+    """Fill the archives, and return each source's health. A source that fails raises nothing.
 
-    With no `start` or `end` it asks for what is missing, from the end of a series' files or else its
-    source's `history`, up to the horizon of tomorrow's plan. Prices that are held are not asked for again,
-    and forecasts always are. `skip` names types of source to leave out, as when they are read live.
+    With no `start` or `end`, it requests what is missing, from the end of a series' files or else from its
+    source's `history`, up to the horizon of tomorrow's plan. Stored prices are not requested again, and
+    forecasts always are. `skip` names types of source to leave out, as when they are read live.
     """
-    run = _Run(site, state, now, start, end)
+    run = _Fetcher(site, state, now, start, end)
     health = [source for name in site.series for source in run.series(name, skip)]
     return Fetched(health, has_dates=start is not None or end is not None)
 
@@ -58,15 +58,17 @@ def _seconds(time: pd.Timestamp | timedelta) -> int:
 
 
 @dataclass
-class _Answers:
-    """What one source gave, over all of its requests."""
+class _Tally:
+    """Counts of the values that one source gave over all of its requests, and its warnings."""
 
     received: int = 0
     new: int = 0
     warnings: list[str] = field(default_factory=list)
 
 
-class _Run:
+class _Fetcher:
+    """One fetch of a site's sources. Times are Unix seconds, except `clock` and `tomorrow`."""
+
     def __init__(
         self,
         site: Site,
@@ -84,6 +86,7 @@ class _Run:
         self.done: dict[tuple[SourceSpec, Span], SourceHealth] = {}  # series may share a source
 
     def series(self, name: str, skip: Collection[str]) -> list[SourceHealth]:
+        """Fetch a series' sources in order. Once one has given all that is due, the rest are on standby."""
         sources = [source for source in self.site.series[name].sources if source.type not in skip]
         file_end = self._file_end(name) if sources and self.start is None else None
         health: list[SourceHealth] = []
@@ -95,18 +98,19 @@ class _Run:
             if isinstance(source, DayAheadSource):  # it may have prices that the others do not have yet
                 is_standby = is_standby and not gaps(self._due(source, wanted, with_delay=False), covered)
             try:
-                found = self.done.get((source, wanted)) or self._source(
+                result = self.done.get((source, wanted)) or self._fetch_source(
                     name, archive, wanted, covered, is_standby
                 )
                 covered = union(covered + self._covered(archive, wanted[0]))
             except (InputError, OSError) as error:  # of the archive itself
-                found = SourceHealth(name, str(source), "failed", redacted(str(error)))
-            if found.status != "standby":
-                self.done[source, wanted] = found
-            health.append(replace(found, series=name))
+                result = SourceHealth(name, str(source), "failed", redacted(str(error)))
+            if result.status != "standby":
+                self.done[source, wanted] = result
+            health.append(replace(result, series=name))
         return health
 
     def _file_end(self, name: str) -> int | None:
+        """Return the time at which a series' files end, if it has any that can be read."""
         spec = self.site.series[name]
         with suppress(InputError):  # whoever reads the series is told
             if spec.file is not None:
@@ -114,9 +118,11 @@ class _Run:
         return None
 
     def _ahead(self, name: str) -> timedelta:
+        """Return how far past its start a plan reads this series."""
         return max(self.site.plan.horizon, self.site.series[name].known_ahead or timedelta(0))
 
     def _wanted(self, name: str, source: SourceSpec, file_end: int | None) -> Span:
+        """Return the whole span that the archive should hold."""
         end = (
             self.now
             if isinstance(source, SensorSource)
@@ -129,7 +135,7 @@ class _Run:
         return max(self.start or start, 1), end
 
     def _due(self, source: SourceSpec, wanted: Span, with_delay: bool = True) -> Span:
-        """What a sound source has by now, of what the next plans need or of the dates that were given."""
+        """Return the part of `wanted` that a working source would have by now, and that plans need."""
         if isinstance(source, SensorSource):
             start, end = self.now - hold_seconds(self.site, source) - HOUR, self.now - 5 * 60
         else:
@@ -139,6 +145,7 @@ class _Run:
         return wanted[0] if self.has_dates else max(start, wanted[0]), min(end, wanted[1])
 
     def _covered(self, archive: Archive, since: int) -> list[Span]:
+        """Return the spans for which the archive has values."""
         source = archive.source
         hold = hold_seconds(self.site, source) if isinstance(source, SensorSource) else 0
         return covered_by(archive.read(since - hold), hold)
@@ -146,7 +153,7 @@ class _Run:
     def _missing(
         self, archive: Archive, wanted: Span, by_others: list[Span]
     ) -> tuple[list[Span], list[Span]]:
-        """What to ask for: first what the next plan needs, and then history, whose failure costs less."""
+        """Return the spans to request: those that the next plan needs, and those of older history."""
         source, (start, end) = archive.source, wanted
         if self.has_dates:
             return gaps(wanted, by_others), []
@@ -163,23 +170,24 @@ class _Run:
         current = gaps((max(start, recent), min(end, _seconds(source.end_of_day(self.tomorrow)))), held)
         return [(current[0][0], end)] if current else [], gaps((start, recent), held)
 
-    def _source(
+    def _fetch_source(
         self, name: str, archive: Archive, wanted: Span, by_others: list[Span], is_standby: bool
     ) -> SourceHealth:
-        source, answers = archive.source, _Answers()
-        answers.warnings += filter(None, [repair(archive)])
+        """Fetch one source, and judge its health. `by_others` is the time that earlier sources cover."""
+        source, tally = archive.source, _Tally()
+        tally.warnings += filter(None, [repair(archive)])
         current, history = self._missing(archive, wanted, by_others)
         health = SourceHealth(name, str(source), "standby" if is_standby else "ok")
         try:
-            self._ask(name, archive, [] if is_standby else current, answers)
+            self._request_spans(name, archive, [] if is_standby else current, tally)
         except SourceError as error:
             status: Condition = "refused" if isinstance(error, RefusedError) else "failed"
             health = replace(health, status=status, message=redacted(str(error)))
         else:
             try:
-                self._ask(name, archive, history, answers)
+                self._request_spans(name, archive, history, tally)
             except SourceError as error:
-                answers.warnings.append(f"Part of its history is still to be fetched. {redacted(str(error))}")
+                tally.warnings.append(f"Part of its history is still to be fetched. {redacted(str(error))}")
         due = self._due(source, wanted)
         covered = self._covered(archive, min(due[0], self.now - _RECENT))
         missing = gaps(due, covered + by_others)
@@ -190,14 +198,14 @@ class _Run:
         if missing and health.status == "ok":
             first, last = (f"{self._local(time):%Y-%m-%d %H:%M}" for time in (missing[0][0], missing[-1][1]))
             how = "It has no values from {} to {}." if len(missing) == 1 else "It has gaps between {} and {}."
-            is_empty = not answers.received and missing == [due]
+            is_empty = not tally.received and missing == [due]
             health = replace(health, status="empty" if is_empty else "short", message=how.format(first, last))
         record = archive.record()
         until = covered[-1][1] if covered else None
         return replace(
             health,
-            warnings=tuple(dict.fromkeys(answers.warnings)),
-            new_values=answers.new,
+            warnings=tuple(dict.fromkeys(tally.warnings)),
+            new_values=tally.new,
             until=until and self._local(min(until, self.now) if isinstance(source, SensorSource) else until),
             succeeded=record.succeeded and self._local(record.succeeded),
             terms=record.terms,
@@ -206,7 +214,8 @@ class _Run:
     def _local(self, seconds: int) -> pd.Timestamp:
         return pd.Timestamp(seconds, unit="s", tz=self.site.timezone)
 
-    def _ask(self, name: str, archive: Archive, spans: list[Span], answers: _Answers) -> None:
+    def _request_spans(self, name: str, archive: Archive, spans: list[Span], tally: _Tally) -> None:
+        """Request the spans from the provider, in parts that it accepts, and store each reply."""
         source, provider = archive.source, provider_of(archive.source)
         unit = unit_of(self.site.series[name], source)
         # No pause is longer than a day, so a later time was stored by a replay of the future.
@@ -247,7 +256,7 @@ class _Run:
                     f"Its provider failed ({type(error).__name__}: {excerpt(error)})."
                 ) from None
             finally:  # the pages before a failure are good
-                self._store(archive, batches, answers)
+                self._store(archive, batches, tally)
             settled = self.now - (STATISTICS_DELAY if isinstance(source, SensorSource) else _RECENT)
             record = archive.record()
             archive.update(
@@ -257,11 +266,11 @@ class _Run:
                 retry_at=None,
             )
 
-    def _store(self, archive: Archive, batches: list[Batch], answers: _Answers) -> None:
-        answers.warnings += [batch.warning for batch in batches if batch.warning]
+    def _store(self, archive: Archive, batches: list[Batch], tally: _Tally) -> None:
+        tally.warnings += [batch.warning for batch in batches if batch.warning]
         for unit in dict.fromkeys(batch.unit for batch in batches):
             rows = np.concatenate([batch.rows for batch in batches if batch.unit == unit])
-            answers.received += len(rows)
+            tally.received += len(rows)
             if len(rows) and unit != archive.record().unit:
-                answers.warnings += filter(None, [repair(archive, unit)])
-            answers.new += archive.merge(rows, unit, self.now)
+                tally.warnings += filter(None, [repair(archive, unit)])
+            tally.new += archive.merge(rows, unit, self.now)

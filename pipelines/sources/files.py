@@ -1,4 +1,4 @@
-"""A series' files, as one source among others."""
+"""Access to the files that a series reads before its sources."""
 
 from pipelines.ingest.readings.reader import Reader
 from pipelines.ingest.readings.series import Readings
@@ -7,7 +7,7 @@ from pipelines.site.series import as_list
 
 
 def file_reader(site: Site) -> Reader:
-    """A reader of the site's files, which knows the names that the site looks for in them."""
+    """Return a reader of the site's files, given the column names that the site expects in them."""
     expected = [
         text
         for spec in site.series.values()
@@ -19,5 +19,5 @@ def file_reader(site: Site) -> Reader:
 
 
 def end_of(readings: Readings) -> int:
-    """The Unix second at which the files end, and from which a service carries on."""
+    """Return the Unix second at which a series' files end, and from which its sources continue it."""
     return min(int(part.end[-1]) for part in readings.parts)

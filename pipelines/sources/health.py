@@ -1,4 +1,4 @@
-"""How a fetch went, source by source."""
+"""The outcome of a fetch, for each source and as a whole."""
 
 from collections.abc import Sequence
 from dataclasses import asdict, dataclass
@@ -11,7 +11,7 @@ Condition = Literal["ok", "short", "empty", "failed", "refused", "standby"]
 
 @dataclass(frozen=True)
 class SourceHealth:
-    """One source of one series.
+    """The outcome for one source of one series.
 
     Its `status` is `ok`; `short` if part of what is due is missing; `empty` if it answered with nothing;
     `failed`; `refused` if a token or a key must change; or `standby` for a fallback that was not needed.
@@ -35,7 +35,7 @@ class SourceHealth:
 
 @dataclass(frozen=True)
 class Fetched:
-    """The health of every source. `has_dates` says that the span was given, and not what was missing."""
+    """The health of every source. `has_dates` is True if the user gave the span to fetch."""
 
     sources: list[SourceHealth]
     has_dates: bool = False
@@ -49,24 +49,24 @@ class Fetched:
 
     @property
     def failures(self) -> list[str]:
-        """Each source that failed with no other to take its place."""
+        """A message for each source that failed with no other to replace it."""
         return [f"{s.series}: {s.source} failed. {s.message}" for s in self.sources if self._is_outage(s)]
 
     @property
     def warnings(self) -> list[str]:
-        """All else that the user should know."""
-        found = list(self.notes)
+        """Messages for all lesser problems, such as gaps and replaced sources."""
+        messages = list(self.notes)
         for source in self.sources:
             texts = list(source.warnings)
             if source.status not in ("ok", "standby") and not self._is_outage(source):
                 is_replaced = not source.has_served and self._is_served(source.series)
                 texts.insert(0, source.message + " Another of its sources stands in." * is_replaced)
-            found += [f"{source.series}: {source.source}: {text}" for text in texts]
-        return found
+            messages += [f"{source.series}: {source.source}: {text}" for text in texts]
+        return messages
 
     @property
     def exit_status(self) -> int:
-        """0 if all is there; 2 if the user must mend something; 1 if every source failed; else 3."""
+        """0 if nothing is missing; 2 if the user must correct something; 1 if every source failed; else 3."""
         if any(source.status == "refused" and self._is_outage(source) for source in self.sources):
             return 2
         if self.sources and all(source.status == "failed" for source in self.sources):
@@ -75,6 +75,6 @@ class Fetched:
         return 0 if all(source.status in fine for source in self.sources) else 3
 
     def summary(self) -> dict[str, Any]:
-        """The findings, for JSON."""
+        """Return the result for `--json`."""
         sources = [asdict(source) for source in self.sources]
         return {"sources": sources, "failures": self.failures, "warnings": self.warnings}

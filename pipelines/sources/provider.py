@@ -1,4 +1,4 @@
-"""What a provider is asked, and what it answers."""
+"""The interface between fetching and the code for each service, and helpers for that code."""
 
 from collections.abc import Iterator
 from dataclasses import dataclass
@@ -35,7 +35,7 @@ class Request:
 
 @dataclass(frozen=True)
 class Batch:
-    """Rows for the archive, in the `unit` that the service stated. An amount is that of its whole row."""
+    """Rows for the archive, in the `unit` that the service stated. An energy is the total over its row."""
 
     rows: np.ndarray
     unit: str | None
@@ -49,7 +49,7 @@ class Provider(Protocol):
     LONGEST_DAYS: int  # of one request; a longer span is asked for in parts
 
     def fetch(self, source: Any, request: Request) -> Iterator[Batch]:
-        """What the service has of the span, which may be nothing. Raises `SourceError` if it fails."""
+        """Yield the service's values for the span, if it has any. Raise `SourceError` if it fails."""
 
 
 def provider_of(source: SourceSpec) -> Provider:
@@ -60,12 +60,12 @@ def provider_of(source: SourceSpec) -> Provider:
 
 
 def utc(seconds: float) -> datetime:
-    """Unix seconds as a time."""
+    """Convert Unix seconds to a datetime in UTC."""
     return datetime.fromtimestamp(seconds, UTC)
 
 
 def seconds_of(text: str) -> int:
-    """An ISO 8601 time as Unix seconds. Without an offset it is UTC.
+    """Convert an ISO 8601 time to Unix seconds. A time with no offset is UTC.
 
     >>> seconds_of("1970-01-01T01:00Z")
     3600
@@ -75,12 +75,12 @@ def seconds_of(text: str) -> int:
 
 
 def publication(source: DayAheadSource, start: Any, now: int) -> np.ndarray:
-    """When the prices of steps that begin at `start` became known: on the day before, or by `now`."""
+    """Return when the prices of steps that begin at `start` were published: the day before, or by `now`."""
     times = pd.to_datetime(np.array(start, np.int64, ndmin=1), unit="s", utc=True).tz_convert(MARKET_TIMEZONE)
     eves = times.tz_localize(None).normalize() + pd.Timedelta(hours=source.market_hour - 24)
     return np.minimum(eves.tz_localize(MARKET_TIMEZONE).as_unit("s").asi8, now)
 
 
 def price_rows(source: DayAheadSource, start: Any, end: Any, price: Any, now: int) -> np.ndarray:
-    """Day-ahead prices as rows, known from their publication however much later they are fetched."""
+    """Build archive rows of day-ahead prices, each known from its publication and not from its fetch."""
     return rows_of(start, end, publication(source, start, now), price)

@@ -1,4 +1,4 @@
-"""A series from all of its sources: its files, then what the archive holds. No service is called."""
+"""Joins a series' files and the archives of its sources into one series. No service is called."""
 
 from dataclasses import replace
 from datetime import timedelta
@@ -24,86 +24,90 @@ from pipelines.sources.files import end_of
 from pipelines.sources.issues import IssuedIntervals
 from pipelines.sources.spans import covered_by, gaps
 
-# Shorter rows were made from live readings, and yield to a service's own statistics.
+# Shorter rows were made from live readings. A service's own statistics take precedence over them.
 _SHORTEST_STATISTIC = 5 * MINUTE
 STATISTICS_DELAY = 2 * HOUR  # after this long, a sensor's statistics are taken to be final
 
 
 class NotFetchedError(InputError):
-    """A series has nothing but sources, and none of them has given anything yet."""
+    """A series has only sources, and none of them has given anything yet."""
 
 
 def unit_of(spec: SeriesSpec, source: SourceSpec, stated: str | None = None) -> Unit | None:
-    """The unit of a source's values: the one that it `stated`, else its own `unit`, else the series'."""
+    """Return the unit of a source's values: the one that it `stated`, else its `unit`, else the series'."""
     text = stated or (source.unit if isinstance(source, SensorSource) else None) or spec.unit
     return (parse_unit(text) or Unit(text, "other")) if text else None
 
 
 def is_running_total(spec: SeriesSpec, unit: Unit | None, kind: str) -> bool:
-    """Whether a sensor's readings at instants are those of a meter's register."""
+    """Return True if a sensor's instantaneous readings are those of a meter's register."""
     return kind != "level" and (unit.measure in RATE_OF if unit else bool(spec.cumulative))
 
 
 def hold_seconds(site: Site, source: SensorSource) -> int:
-    """How long a live reading stands if no other follows: `hold`, but no less than a step."""
+    """Return how long a live reading is valid if no other follows: `hold`, and at least one step."""
     return int(max(source.hold, site.step) / timedelta(seconds=1))
 
 
 def read_sources(site: Site, state: State, name: str, kind: str, reader: Reader, tolerant: bool) -> Readings:
-    """The readings of a series that the site uses as this `kind`.
+    """Read a series from its files and archives. `kind` is the use that an asset makes of it.
 
-    Files come first, and sources carry on from their end, each filling the gaps of those before it.
-    If `tolerant`, a file that cannot be read costs only a warning, so long as a source has something.
+    Files come first, and sources continue from their end, each filling the gaps of those before it. If
+    `tolerant`, an unreadable file gives only a warning, provided that a source has values.
     """
     spec, notes = site.series[name], Notes()
     try:
-        filed, failure = read_series(reader, spec, kind) if spec.file is not None else None, None
+        from_files, failure = read_series(reader, spec, kind) if spec.file is not None else None, None
     except InputError as error:
         if not (tolerant and spec.sources):
             raise
-        filed, failure = None, error
+        from_files, failure = None, error
         notes.warn(str(error))
-    if filed and not spec.sources:
-        return filed
-    notes = filed.notes if filed else notes
-    found, since = [], end_of(filed) if filed else 0
-    measure = filed.measure if filed else None
+    if from_files and not spec.sources:
+        return from_files
+    notes = from_files.notes if from_files else notes
+    fetched, since = [], end_of(from_files) if from_files else 0
+    measure = from_files.measure if from_files else None
     for source in spec.sources:
         if warning := _plane_warning(site, name, source):
             notes.warn(warning)
         rows, unit = _standard_rows(site, spec, Archive.of(site, state, source), kind, since, notes)
         if len(rows):
             measure = _common_measure(source, unit, kind, measure)
-            found.append((source, rows, unit))
-    if filed and not found:
+            fetched.append((source, rows, unit))
+    if from_files and not fetched:
         notes.note(f"Nothing after its files has been fetched from {spec.sources[0]}.")
-        return filed
-    if not found:
+        return from_files
+    if not fetched:
         raise failure or NotFetchedError(
             f"nothing has been fetched from {' or '.join(map(str, spec.sources))}, or too little to read. "
             f"Run `morrow fetch {site.path}` first, with the same --state."
         )
-    if filed and spec.known_ahead is None and isinstance(found[0][0], ForecastSource):
+    if from_files and spec.known_ahead is None and isinstance(fetched[0][0], ForecastSource):
         notes.note("Its forecasts are not read ahead. If its files hold forecasts too, set known_ahead.")
-    by_source = [rows for _, rows, _ in found]
-    if spec.absent == "zero" and kind != "level" and isinstance(found[0][0], SensorSource):
-        by_source.append(_zeros(np.concatenate(by_source), Archive.of(site, state, found[0][0])))
-    parts = _joined(filed, by_source, kind, isinstance(found[0][0], ForecastSource))
-    origins = [source.title for source, _, _ in found]
-    names = [str(source).removeprefix(f"{source.title} ") for source, _, _ in found]
-    if filed:
+    by_source = [rows for _, rows, _ in fetched]
+    if spec.absent == "zero" and kind != "level" and isinstance(fetched[0][0], SensorSource):
+        by_source.append(_zeros(np.concatenate(by_source), Archive.of(site, state, fetched[0][0])))
+    parts = _joined(from_files, by_source, kind, isinstance(fetched[0][0], ForecastSource))
+    origins = [source.title for source, _, _ in fetched]
+    names = [str(source).removeprefix(f"{source.title} ") for source, _, _ in fetched]
+    if from_files:
         return replace(
-            filed, parts=parts, measure=measure, files=filed.files + origins, columns=filed.columns + names
+            from_files,
+            parts=parts,
+            measure=measure,
+            files=from_files.files + origins,
+            columns=from_files.columns + names,
         )
     is_rising = (
-        measure == "power" and kind != "level" and not found[0][2] and looks_cumulative(parts[0].value)
+        measure == "power" and kind != "level" and not fetched[0][2] and looks_cumulative(parts[0].value)
     )
     if is_rising:
         notes.warn("The values only rise, as a meter's total does. If so, set unit: kWh.")
     return Readings(
         parts=parts,
         measure=measure,
-        unit=found[0][2],
+        unit=fetched[0][2],
         unit_origin="its source",
         files=origins,
         columns=names,
@@ -140,6 +144,7 @@ def _centred(rows: np.ndarray) -> np.ndarray:
 
 
 def _common_measure(source: SourceSpec, unit: Unit | None, kind: str, so_far: str | None) -> str | None:
+    """Return the quantity that a source measures. Raise `InputError` if the series needs another."""
     wanted = MEASURE_OF_KIND.get(kind) or so_far
     if unit is None:
         return wanted
@@ -155,7 +160,10 @@ def _common_measure(source: SourceSpec, unit: Unit | None, kind: str, so_far: st
 def _standard_rows(
     site: Site, spec: SeriesSpec, archive: Archive, kind: str, since: int, notes: Notes
 ) -> tuple[np.ndarray, Unit | None]:
-    """A source's rows from `since` on, as rates in the standard unit. In an overlap the later counts."""
+    """Return a source's rows from `since` on, as rates in the standard unit, and its own unit.
+
+    Rows are ordered so that, where they overlap, the later takes precedence.
+    """
     source, record = archive.source, archive.record()
     rows, unit = archive.read(since - HOUR), unit_of(spec, source, record.unit)
     if isinstance(source, ForecastSource) and source.is_instantaneous:
@@ -200,7 +208,7 @@ def _standard_rows(
 
 
 def _zeros(rows: np.ndarray, archive: Archive) -> np.ndarray:
-    """Rows of 0 for the time, from the first reading on, for which the source was asked and had nothing."""
+    """Return rows of 0 for the requested time, after the first reading, in which the source had nothing."""
     record, covered = archive.record(), covered_by(rows)
     answered = record.succeeded or 0
     asked = [
@@ -217,13 +225,14 @@ def _as_rows(part: Intervals) -> np.ndarray:
 
 
 def _last_of_each(instants: np.ndarray) -> np.ndarray:
+    """Keep the last of the rows that share a start, in order of time."""
     return instants[::-1][np.unique(instants["start"][::-1], return_index=True)[1]]
 
 
 def _joined(
-    filed: Readings | None, by_source: list[np.ndarray], kind: str, is_forecast: bool
+    from_files: Readings | None, by_source: list[np.ndarray], kind: str, is_forecast: bool
 ) -> list[Intervals]:
-    """The parts of the series. Where the files sum several, the sources carry the first on, for all."""
+    """Append the sources' rows to the files' parts. If there are several, the first gets the whole sum."""
     rows = np.concatenate(by_source[::-1])
     if kind == "level":
         rows = _last_of_each(rows)
@@ -231,12 +240,12 @@ def _joined(
     elif is_forecast:  # a newer forecast is better than an older one, whoever made it
         rows = rows[np.argsort(rows["known"], kind="stable")]
     fetched = IssuedIntervals.of(rows, is_forecast)
-    if filed is None:
+    if from_files is None:
         return [fetched]
     parts: list[Intervals] = []
-    for part in filed.parts:
-        own = _as_rows(part)[part.start < end_of(filed)]
-        own["end"] = np.minimum(own["end"], end_of(filed))
+    for part in from_files.parts:
+        own = _as_rows(part)[part.start < end_of(from_files)]
+        own["end"] = np.minimum(own["end"], end_of(from_files))
         whole = np.r_[own, _as_rows(fetched.scaled(0) if parts else fetched)]
         columns = whole["start"], whole["end"], whole["value"], whole["known"]
         own["known"] = 0  # how far ahead a file may be read is for the site file to say

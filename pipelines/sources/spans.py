@@ -1,4 +1,4 @@
-"""Sets of time, each an ordered list of spans (start, end) in Unix seconds."""
+"""Set operations on time. A set is an ordered list of spans (start, end), in Unix seconds."""
 
 from collections.abc import Iterable
 
@@ -8,7 +8,7 @@ Span = tuple[int, int]
 
 
 def union(spans: Iterable[Span]) -> list[Span]:
-    """The same time, in spans that neither overlap nor touch.
+    """Merge the spans that overlap or touch, and sort them.
 
     >>> union([(5, 9), (0, 2), (2, 3)])
     [(0, 3), (5, 9)]
@@ -23,7 +23,7 @@ def union(spans: Iterable[Span]) -> list[Span]:
 
 
 def covered_by(rows: np.ndarray, hold: int = 0) -> list[Span]:
-    """The time that archive rows cover, if a reading at an instant stands for `hold` seconds."""
+    """Return the spans that archive rows cover. An instantaneous reading covers `hold` seconds."""
     if not len(rows):
         return []
     rows = rows[np.argsort(rows["start"])]
@@ -36,7 +36,7 @@ def covered_by(rows: np.ndarray, hold: int = 0) -> list[Span]:
 
 
 def gaps(within: Span, covered: Iterable[Span]) -> list[Span]:
-    """What is left of a span.
+    """Return the parts of `within` that are not `covered`.
 
     >>> gaps((0, 10), [(2, 3), (8, 12)])
     [(0, 2), (3, 8)]
@@ -46,7 +46,7 @@ def gaps(within: Span, covered: Iterable[Span]) -> list[Span]:
 
 
 def in_requests(spans: list[Span], longest: int) -> list[Span]:
-    """The fewest spans of at most `longest` seconds that cover these, the newest first.
+    """Cover the spans with the fewest requests of at most `longest` seconds, the newest first.
 
     >>> in_requests([(0, 2), (10, 11), (12, 20)], 6)
     [(14, 20), (10, 14), (0, 2)]

@@ -1,4 +1,4 @@
-"""PV power from sunshine."""
+"""PV power from irradiance, and irradiance on a tilted plane."""
 
 import numpy as np
 import pandas as pd
@@ -13,12 +13,15 @@ def pv_power_kw(
     loss_per_c: float,
     nominal_cell_c: float,
 ) -> np.ndarray:
-    """Power in kW from irradiance on the panels in W/m2. Without an air temperature, cells are at 25 °C.
+    """Return PV power in kW, by the PVWatts DC model with Ross's cell temperature.
 
-    P = rated_kw x G / 1000 x (1 - loss_per_c x (cell - 25)), where cell = air + (NOCT - 20) x G / 800.
+        P = rated_kw x G / 1000 x (1 - loss_per_c x (T_cell - 25))
+        T_cell = T_air + (NOCT - 20) x G / 800
 
-    These are pvlib's `pvwatts_dc` and `temperature.ross`, and are tested against them. They stand here since
-    importing pvlib would slow the start of every plan with PV.
+    G is the irradiance on the panels in W/m2, temperatures are in °C, and NOCT is `nominal_cell_c`. With no
+    air temperature, the cells are at 25 °C. These are pvlib's `pvwatts_dc` and `temperature.ross`, and are
+    tested against them. They are restated here since importing pvlib would slow the start of every plan with
+    PV.
 
     >>> pv_power_kw(np.array([800.0]), np.array([20.0]), 10, 0.004, 45).round(2).tolist()
     [7.36]
@@ -35,10 +38,11 @@ def tilted_irradiance_wm2(
     tilt: float,
     azimuth: float,
 ) -> np.ndarray:
-    """Mean irradiance on a plane, from the global horizontal: Erbs' split, then the Hay-Davies sky.
+    """Return the mean irradiance on a tilted plane in W/m2, from the global horizontal irradiance.
 
-    The last axis of `horizontal_wm2` goes by the steps between `edges`. Each step is cut into parts of about
-    a quarter of an hour, which share its irradiance as they would under a clear sky (Haurwitz's).
+    It uses pvlib's Erbs model to separate direct from diffuse, and its Hay-Davies model to transpose them.
+    The last axis of `horizontal_wm2` runs over the steps between `edges`. Each step is cut into parts of
+    about a quarter of an hour, which share its irradiance in proportion to Haurwitz's clear-sky model.
 
     Angles are in degrees, with the azimuth clockwise from north. `place` is latitude and longitude.
 

@@ -6,10 +6,12 @@ import numpy as np
 def curve_power_kw(
     speed_ms: np.ndarray, rated_kw: float, cut_in_ms: float, rated_ms: float, cut_out_ms: float, cubic: bool
 ) -> np.ndarray:
-    """Power in kW at hub-height speeds in m/s: zero outside cut-in to cut-out, flat from the rated speed.
+    """Return a turbine's power in kW at hub-height wind speeds v in m/s, from a parametric power curve.
 
-    Below it, P = rated_kw x (v / rated_ms)^3 if `cubic`, which is a constant power coefficient, and otherwise
-    P = rated_kw x (v - cut_in_ms) / (rated_ms - cut_in_ms).
+    It is zero below cut-in and above cut-out, and `rated_kw` from the rated speed on. In between,
+
+        P = rated_kw x (v / rated_ms)^3                           if cubic: a constant power coefficient
+        P = rated_kw x (v - cut_in_ms) / (rated_ms - cut_in_ms)   otherwise
     """
     capped = np.minimum(speed_ms, rated_ms)
     share = (capped / rated_ms) ** 3 if cubic else (capped - cut_in_ms) / (rated_ms - cut_in_ms)
@@ -17,5 +19,5 @@ def curve_power_kw(
 
 
 def table_power_kw(speed_ms: np.ndarray, table: np.ndarray) -> np.ndarray:
-    """Power in kW from rows of (m/s, kW), joined by lines, and zero outside them."""
+    """Return power in kW by linear interpolation in rows of (m/s, kW), and zero outside them."""
     return np.asarray(np.interp(speed_ms, table[:, 0], table[:, 1], left=0, right=0))

@@ -15,7 +15,7 @@ SMALLEST, LARGEST = 1e-12, 1e12
 
 
 def require_positive(**values: float) -> None:
-    """Refuses a value that no real part has."""
+    """Raise `PlanInputError` for a value outside `SMALLEST` to `LARGEST`."""
     for name, value in values.items():
         if not SMALLEST <= value <= LARGEST:
             raise PlanInputError(
@@ -25,7 +25,7 @@ def require_positive(**values: float) -> None:
 
 @dataclass(frozen=True)
 class Circuit:
-    """Input voltage (V), duty, load (ohm), switching frequency (Hz) and inductances (H)."""
+    """Input voltage (V), duty cycle, load (ohm), switching frequency (Hz) and inductances (H)."""
 
     vin: float
     duty: float
@@ -42,7 +42,7 @@ class Circuit:
 
 @dataclass(frozen=True)
 class OperatingPoint:
-    """Voltages in V, currents in A and power in W. Ripples are peak to peak; L2 carries what L1 does."""
+    """The steady state, in V, A and W. Ripples are peak to peak, and L2 carries the same current as L1."""
 
     mode: Literal["CCM", "DCM"]
     vout: float
@@ -69,16 +69,26 @@ class OperatingPoint:
 
 
 def continuous_gain(duty: float) -> float:
-    """Output over input voltage in continuous conduction."""
+    """Return the voltage gain in continuous conduction (CCM): M = Vout / Vin = (1 + 3D) / (1 - D)."""
     return (1 + 3 * duty) / (1 - duty)
 
 
 def _load_factor_per_ohm(circuit: Circuit) -> float:
+    """Return K / R, where K = (R / f) x (1 / 4L1 + 1 / 2L3) is the dimensionless load factor."""
     return (1 / (4 * circuit.l1) + 1 / (2 * circuit.l3)) / circuit.frequency
 
 
 def analyse(circuit: Circuit) -> OperatingPoint:
-    """The steady state, in whichever mode the load puts the converter."""
+    """Return the steady state, by inductor volt-second balance and capacitor charge balance.
+
+    With the duty cycle D and the load factor K, conduction is continuous while K <= (1 + 3D) / (D (1 - D)^2).
+    The voltage gain M is then
+
+        CCM: M = (1 + 3D) / (1 - D)
+        DCM: M = (1 + sqrt(1 + 16 K D^2)) / 2
+
+    The inductors' ripples are Vin D / (f L1) and 2 Vin D / (f L3).
+    """
     vin, duty = circuit.vin, circuit.duty
     boundary_load_ohm = (1 + 3 * duty) / (duty * (1 - duty) ** 2) / _load_factor_per_ohm(circuit)
     continuous = circuit.load_ohm <= boundary_load_ohm

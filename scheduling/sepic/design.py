@@ -1,4 +1,4 @@
-"""Chooses the parts of the step-up converter from what it must do. All in SI units."""
+"""Sizes the converter's components from its voltages, power and allowed ripple, in SI units."""
 
 import math
 from dataclasses import dataclass
@@ -16,7 +16,7 @@ RATING_MARGIN = 1.5  # on switches and diodes, for the ringing that ideal parts 
 
 @dataclass(frozen=True)
 class Capacitors:
-    """In F. Ca equals Cs."""
+    """The capacitances of Cs and Co, in F. Ca equals Cs."""
 
     cs: float
     co: float
@@ -24,7 +24,7 @@ class Capacitors:
 
 @dataclass(frozen=True)
 class Ratings:
-    """What each switch and diode should be rated for, in V and peak A."""
+    """The voltage (V) and peak current (A) for which each switch and diode should be rated."""
 
     switch_voltage: float
     switch_current: float
@@ -33,7 +33,7 @@ class Ratings:
 
 
 def ratings(point: OperatingPoint) -> Ratings:
-    """The stresses at an operating point, with a margin."""
+    """Return the semiconductors' stresses at an operating point, times `RATING_MARGIN`."""
     stresses = (
         point.switch_voltage,
         point.switch_peak_current,
@@ -46,7 +46,13 @@ def ratings(point: OperatingPoint) -> Ratings:
 def design_circuit(
     vin: float, vout: float, power: float, frequency: float, current_ripple: float = CURRENT_RIPPLE
 ) -> Circuit:
-    """The duty and inductors that give `vout` at `power`, in continuous conduction."""
+    """Choose the duty cycle and the inductors that give `vout` at `power` in continuous conduction.
+
+        D = (Vout - Vin) / (Vout + 3 Vin),   L1 = Vin D / (f r I_L1),   L3 = 2 Vin D / (f r Iout)
+
+    r is `current_ripple`, peak to peak as a share of the mean. Both inductances are then raised by
+    `PART_MARGIN`.
+    """
     require_positive(vin=vin, vout=vout, power=power, frequency=frequency)
     if vout <= vin:
         raise PlanInputError(f"vout is {vout:g} V. This converter only steps up: it must be above {vin:g} V.")
@@ -64,7 +70,10 @@ def design_circuit(
 
 
 def design_capacitors(circuit: Circuit, voltage_ripple: float = VOLTAGE_RIPPLE) -> Capacitors:
-    """The capacitors that keep each one's ripple within a share of its own voltage."""
+    """Choose capacitors whose ripple is within the share r, `voltage_ripple`, of their own voltage.
+
+    Each is C = Q / (r V), times `PART_MARGIN`, where Q is the charge that it gives up in one period.
+    """
     if not 0 < voltage_ripple <= LARGEST_VOLTAGE_RIPPLE:
         raise PlanInputError(
             f"voltage_ripple is {voltage_ripple:g}. It is a share of the voltage, and must be above 0 and "

@@ -29,7 +29,7 @@ class Parasitics:
 
 @dataclass(frozen=True)
 class Losses:
-    """Heat in W, in all the parts of each kind, and output over input power."""
+    """The loss in W in all the components of each kind, and the efficiency: output over input power."""
 
     switches: float
     inductors: float
@@ -40,27 +40,34 @@ class Losses:
 
 
 def estimate_losses(circuit: Circuit, parts: Parasitics) -> Losses:
-    """Good while the losses are small, since they are taken not to change the currents."""
+    """Estimate the conduction losses: R x I_rms^2 in each resistance, and V_f x I_mean in each diode.
+
+    The currents are those of the ideal circuit, so the estimate holds only while the losses are small.
+    """
     point = analyse(circuit)
     peak = (point.il1_peak, point.il3_peak)
     base = (point.il1_peak - point.il1_ripple, point.il3_peak - point.il3_ripple)
     on, off = circuit.duty, point.diode_interval
     idle = 1 - on - off
 
-    def ramp(current: Callable[[float, float], float]) -> float:
-        """The mean square of a current, given by those of L1 and L3, while they run from base to peak."""
+    def mean_square(current: Callable[[float, float], float]) -> float:
+        """Return the mean square of a current that ramps linearly, as a function of those in L1 and L3."""
         low, high = current(*base), current(*peak)
         return (low**2 + low * high + high**2) / 3
 
-    l1 = (on + off) * ramp(lambda i1, _: i1) + idle * base[0] ** 2
-    l3 = (on + off) * ramp(lambda _, i3: i3) + idle * base[1] ** 2
+    l1 = (on + off) * mean_square(lambda i1, _: i1) + idle * base[0] ** 2
+    l3 = (on + off) * mean_square(lambda _, i3: i3) + idle * base[1] ** 2
     # The two diodes are taken to share their current evenly.
-    cs = on * ramp(lambda _, i3: i3) + off * ramp(lambda i1, i3: (i1 - i3) / 2) + idle * base[1] ** 2
-    co = (1 - off) * point.iout**2 + off * ramp(lambda i1, i3: (i1 + i3) / 2 - point.iout)
-    heat = (
-        parts.switch_ohm * 2 * on * ramp(lambda i1, i3: i1 + i3),
+    cs = (
+        on * mean_square(lambda _, i3: i3)
+        + off * mean_square(lambda i1, i3: (i1 - i3) / 2)
+        + idle * base[1] ** 2
+    )
+    co = (1 - off) * point.iout**2 + off * mean_square(lambda i1, i3: (i1 + i3) / 2 - point.iout)
+    losses_w = (
+        parts.switch_ohm * 2 * on * mean_square(lambda i1, i3: i1 + i3),
         parts.inductor_ohm * (2 * l1 + l3),
         parts.capacitor_ohm * (2 * cs + co),
         parts.diode_drop * 2 * point.diode_mean_current,
     )
-    return Losses(*heat, total=sum(heat), efficiency=point.power / (point.power + sum(heat)))
+    return Losses(*losses_w, total=sum(losses_w), efficiency=point.power / (point.power + sum(losses_w)))

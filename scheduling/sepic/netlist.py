@@ -9,7 +9,7 @@ _STEPS_A_PERIOD = 100
 
 
 def netlist(circuit: Circuit, capacitors: Capacitors, parts: Parasitics) -> str:
-    """A run from the computed steady state, which `ngspice -b` ends by printing its measurements."""
+    """Return an ngspice transient run that starts at the computed steady state and prints measurements."""
     point = analyse(circuit)
     period = 1 / circuit.frequency
     on, end = circuit.duty * period, PERIODS * period
@@ -20,13 +20,13 @@ def netlist(circuit: Circuit, capacitors: Capacitors, parts: Parasitics) -> str:
     # A damped snubber across each switch holds the nodes that would float while nothing conducts.
     snubber = 1e-4 * point.power * period / point.switch_voltage**2
     snubber_ohm = (min(circuit.l1, circuit.l3) / snubber) ** 0.5
-    coil, plate = parts.inductor_ohm, max(parts.capacitor_ohm, least_ohm)
+    inductor_ohm, capacitor_ohm = parts.inductor_ohm, max(parts.capacitor_ohm, least_ohm)
     il1, il3 = point.il1_peak - point.il1_ripple, point.il3_peak - point.il3_ripple
     # While the switches are on, L3 moves charge from Ca to Cs, and the load drains Co.
     moved = point.iout * on / capacitors.cs / 2
     drained = point.iout * on / capacitors.co / 2
 
-    def stores(name: str, first: str, second: str, size: float, start: float, ohm: float) -> str:
+    def reactive_part(name: str, first: str, second: str, size: float, start: float, ohm: float) -> str:
         if not ohm:
             return f"{name} {first} {second} {size:.9g} ic={start:.9g}"
         return f"{name} {first} {name}r {size:.9g} ic={start:.9g}\nR{name} {name}r {second} {ohm:.6g}"
@@ -46,15 +46,15 @@ def netlist(circuit: Circuit, capacitors: Capacitors, parts: Parasitics) -> str:
         f"High step-up SEPIC converter: {circuit.vin:g} V to {point.vout:.6g} V, {point.mode}",
         f"Vin p 0 {circuit.vin:.9g}",
         f"Vgate gate 0 pulse(1 0 {on:.9g} {edge:.6g} {edge:.6g} {period - on - edge:.9g} {period:.9g})",
-        stores("L1", "p", "a", circuit.l1, il1, coil),
-        stores("L2", "b", "0", circuit.l1, il1, coil),
-        stores("L3", "c", "x", circuit.l3, il3, coil),
-        stores("Ca", "c", "b", capacitors.cs, point.vca + moved, plate),
-        stores("Cs", "x", "a", capacitors.cs, point.vcs - moved, plate),
-        stores("Co", "o", "b", capacitors.co, point.vout + drained, plate),
+        reactive_part("L1", "p", "a", circuit.l1, il1, inductor_ohm),
+        reactive_part("L2", "b", "0", circuit.l1, il1, inductor_ohm),
+        reactive_part("L3", "c", "x", circuit.l3, il3, inductor_ohm),
+        reactive_part("Ca", "c", "b", capacitors.cs, point.vca + moved, capacitor_ohm),
+        reactive_part("Cs", "x", "a", capacitors.cs, point.vcs - moved, capacitor_ohm),
+        reactive_part("Co", "o", "b", capacitors.co, point.vout + drained, capacitor_ohm),
         "S1 a s1 gate 0 switch\nVs1 s1 0 0\nS2 p b gate 0 switch",
-        stores("Cn1", "a", "0", snubber, 0, snubber_ohm),
-        stores("Cn2", "p", "b", snubber, 0, snubber_ohm),
+        reactive_part("Cn1", "a", "0", snubber, 0, snubber_ohm),
+        reactive_part("Cn2", "p", "b", snubber, 0, snubber_ohm),
         "* The diodes Da and Do, as two straight lines",
         diode("Da", "a", "c"),
         diode("Do", "x", "o"),

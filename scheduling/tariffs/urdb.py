@@ -54,7 +54,7 @@ class UrdbRecord:
     def demand_charges_with(
         self, vat: float, interval: timedelta | None, so_far_kw: float, earlier_kw: dict[str, float]
     ) -> list[DemandCharge]:
-        """Its demand charges, with what the site file adds to them."""
+        """Return its demand charges, with the VAT, interval and earlier peaks that the site file gives."""
         return [
             replace(
                 charge,
@@ -79,7 +79,7 @@ class _Tiers(NamedTuple):
 
 
 def read_urdb(path: str) -> UrdbRecord:
-    """The one record in a saved reply of the database, or in a file that holds the record alone."""
+    """Read the one record in a saved reply of the database, or in a file that holds the record alone."""
     try:
         return _Reader(_record_in(Path(path).expanduser())).read()
     except ValueError as error:
@@ -87,6 +87,7 @@ def read_urdb(path: str) -> UrdbRecord:
 
 
 def _record_in(path: Path) -> dict[str, Any]:
+    """Load a file's single record, with its fields under the API's names."""
     try:
         if not path.is_file():
             raise ValueError("there is no such file; save the tariff's record there as JSON")
@@ -96,22 +97,22 @@ def _record_in(path: Path) -> dict[str, Any]:
         if sum(map(data.count, (b",", b"{", b"["))) > _MOST_VALUES:
             raise ValueError(f"it has more than the limit of {_MOST_VALUES:,} values; save one record alone")
         try:
-            found = json.loads(data)
+            content = json.loads(data)
         except UnicodeDecodeError:  # saved again by an editor on Windows
-            found = json.loads(data.decode("latin-1"))
-        found = json.loads(found) if isinstance(found, str) else found
+            content = json.loads(data.decode("latin-1"))
+        content = json.loads(content) if isinstance(content, str) else content
     except OSError as error:
         raise ValueError(f"it cannot be read ({error.strerror}); check its permissions") from None
     except (json.JSONDecodeError, RecursionError) as error:
         raise ValueError(f"it is not JSON ({error}); download the record again with format=json") from None
-    if isinstance(found, dict) and "error" in found:
-        code = found["error"].get("code") if isinstance(found["error"], dict) else found["error"]
+    if isinstance(content, dict) and "error" in content:
+        code = content["error"].get("code") if isinstance(content["error"], dict) else content["error"]
         raise ValueError(f"it holds the database's error {str(code)[:60]} and no tariff; download it again")
-    found = found.get("items", [found]) if isinstance(found, dict) else found
-    if not isinstance(found, list) or len(found) != 1 or not isinstance(found[0], dict):
-        count = sum(isinstance(item, dict) for item in found) if isinstance(found, list) else 0
+    content = content.get("items", [content]) if isinstance(content, dict) else content
+    if not isinstance(content, list) or len(content) != 1 or not isinstance(content[0], dict):
+        count = sum(isinstance(item, dict) for item in content) if isinstance(content, list) else 0
         raise ValueError(f"it holds {count} records; save exactly one, asked for with getpage and its label")
-    return _in_api_spelling(found[0])
+    return _in_api_spelling(content[0])
 
 
 def _in_api_spelling(record: dict[str, Any]) -> dict[str, Any]:
@@ -150,6 +151,8 @@ def _number(value: Any, place: str) -> float:
 
 
 class _Reader:
+    """Converts a record's fields to prices and charges, and notes what it must leave out."""
+
     def __init__(self, fields: dict[str, Any]) -> None:
         self.fields, self.record = fields, UrdbRecord(source=fields)
         self.note = self.record.notes.append
@@ -175,7 +178,7 @@ class _Reader:
         record.is_net_metered = rules == "net metering" or self.fields.get("usenetmetering") in (True, "true")
         if rules in ("buy all sell all", "net billing hourly"):
             self.note(f"dgrules is {self.fields['dgrules']}, but import and export are netted in each step.")
-        self._name_the_rest()
+        self._note_omissions()
         return record
 
     def _amount(self, key: str) -> float:
@@ -220,7 +223,7 @@ class _Reader:
         return _Tiers(tuple(prices), tuple(ends), tuple(units), tuple(column("sell")))
 
     def _schedule(self, kind: str, periods: int) -> np.ndarray:
-        """The period of each hour, by weekday or weekend, month and hour."""
+        """Return the period of each hour, indexed by weekday or weekend, month and hour."""
         keys = [f"{kind}{days}schedule" for days in ("weekday", "weekend")]
         if missing := [key for key in keys if key not in self.fields]:
             if periods == 1:
@@ -236,7 +239,7 @@ class _Reader:
         return np.array([self.fields[key] for key in keys], int)
 
     def _rate(self, tiers: _Tiers, key: str, *unit_keys: str) -> list[Rate]:
-        """A demand rate for each month."""
+        """Convert one period's demand tiers to a rate per kW for each of the 12 months."""
         given = next((key for key in (*unit_keys, "demandunits") if key in self.fields), "")
         unit = str(self.fields.get(given, "kW")).lower().strip()
         if (kw := _KW_PER_UNIT.get(unit.removesuffix(" daily"))) is None:
@@ -369,7 +372,8 @@ class _Reader:
                 )
                 record.minimum_charges.append(charge)
 
-    def _name_the_rest(self) -> None:
+    def _note_omissions(self) -> None:
+        """Note the charges that are left out, or that are stated only in words."""
         fields = self.fields
         for key, what in _LEFT_OUT.items():
             if fields.get(key):

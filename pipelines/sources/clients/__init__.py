@@ -1,1 +1,1 @@
-"""Connections to services, which sources and outputs share. No secret leaves them in a message."""
+"""Clients for HTTP, MQTT and Home Assistant, with time-outs, size limits and secrets kept out of messages."""

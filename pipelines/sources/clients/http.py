@@ -1,4 +1,4 @@
-"""HTTP with time-outs, bounded retries and a bounded size. A request never goes on to another host."""
+"""An HTTP client with a deadline, limited retries and a size limit. It follows no link to another host."""
 
 import json
 import logging
@@ -22,7 +22,7 @@ MOST_PARSED_BYTES = 300 * 2**20
 PAUSES = (0.5, 2.0)  # seconds before each further attempt
 LONGEST_WAIT = 45.0  # seconds that one request may spend waiting for a rate limit to lift
 _DEFAULT_RATE_LIMIT_PAUSE = 60.0  # seconds
-_PASSING = (408, 429, 500, 502, 503, 504)
+_TRANSIENT_STATUSES = (408, 429, 500, 502, 503, 504)
 _REDIRECTS, _MOST_REDIRECTS = (301, 302, 303, 307, 308), 3
 
 for _name in ("connectionpool", "connection", "response"):
@@ -30,7 +30,7 @@ for _name in ("connectionpool", "connection", "response"):
 
 
 def origin(url: str) -> str:
-    """The scheme, host and port of an address: all of it that a message may show.
+    """Return the scheme, host and port of an address, which is all of it that a message may show.
 
     >>> origin("https://example.org/api?securityToken=abc")
     'https://example.org'
@@ -56,7 +56,7 @@ def parse_json(body: bytes | str) -> Any:
 
 @dataclass(frozen=True)
 class Reply:
-    """A whole reply. `server` is the origin that gave it."""
+    """A complete HTTP reply. `server` is the origin that sent it."""
 
     server: str
     status: int
@@ -64,7 +64,7 @@ class Reply:
     body: bytes
 
     def json(self) -> Any:
-        """The body of a reply that succeeded. Any other raises `SourceError`."""
+        """Parse the body as JSON. Raise `SourceError` if that fails, or if the status is not a success."""
         if self.status >= 300:
             raise self.error()
         try:
@@ -73,11 +73,11 @@ class Reply:
             raise SourceError(f"{self.server} sent no JSON, but: {self.reason() or 'nothing'}.") from None
 
     def error(self, retry_after: float | None = None) -> SourceError:
-        """The failure that the status stands for, with the service's own reason."""
+        """Return the error for this status, with the service's own reason."""
         message = f"{self.server} answered HTTP {self.status}: {self.reason() or 'no reason given'}."
         if self.status in (401, 403):
             return RefusedError(f"{message} Check the token.")
-        if 400 <= self.status < 500 and self.status not in _PASSING:
+        if 400 <= self.status < 500 and self.status not in _TRANSIENT_STATUSES:
             return RefusedError(f"{message} Check the source's keys.")
         return SourceError(message, retry_after)
 
@@ -90,7 +90,7 @@ class Reply:
         return excerpt(text)
 
     def retry_after(self) -> float | None:
-        """The seconds to wait that the Retry-After header asks for, up to a day."""
+        """Return the seconds that the Retry-After header asks for, up to a day."""
         text = self.headers.get("Retry-After", "").strip()
         try:
             seconds = int(text) if text.isdecimal() else parsedate_to_datetime(text).timestamp() - time()
@@ -127,9 +127,9 @@ class Http:
         if server in self._failures:
             raise self._failures[server]
         while True:
-            asked = None
+            requested_pause = None
             try:
-                reply = _follow(url, query, timeout, bearer, post)
+                reply = _attempt(url, query, timeout, bearer, post)
             except (requests.RequestException, urllib3.exceptions.HTTPError, TimeoutError) as error:
                 is_slow = isinstance(error, requests.Timeout | urllib3.exceptions.TimeoutError | TimeoutError)
                 pauses = pauses[1:] if is_slow else pauses
@@ -141,17 +141,21 @@ class Http:
                 if not pauses:
                     self._failures[server] = failure
             else:
-                if reply.status not in _PASSING:
+                if reply.status not in _TRANSIENT_STATUSES:
                     return reply
-                asked = reply.retry_after()
-                if asked is None and reply.status == 429:
-                    asked = rate_limit_pause(reply) if callable(rate_limit_pause) else rate_limit_pause
-                failure = reply.error(asked or (_DEFAULT_RATE_LIMIT_PAUSE if reply.status == 429 else None))
-            if not pauses or waited + (asked or 0) > LONGEST_WAIT:
+                requested_pause = reply.retry_after()
+                if requested_pause is None and reply.status == 429:
+                    requested_pause = (
+                        rate_limit_pause(reply) if callable(rate_limit_pause) else rate_limit_pause
+                    )
+                failure = reply.error(
+                    requested_pause or (_DEFAULT_RATE_LIMIT_PAUSE if reply.status == 429 else None)
+                )
+            if not pauses or waited + (requested_pause or 0) > LONGEST_WAIT:
                 if failure.retry_after:
                     self._failures[server] = failure
                 raise failure
-            pause = max(pauses.pop(0), asked or 0)
+            pause = max(pauses.pop(0), requested_pause or 0)
             sleep(pause)
             waited += pause
 
@@ -170,10 +174,10 @@ def _session(timeout: float) -> Iterator[requests.Session]:
                 raise TimeoutError
 
 
-def _follow(
+def _attempt(
     url: str, query: Mapping[str, Any] | None, timeout: float, bearer: str | None, post: Any
 ) -> Reply:
-    """One attempt, through redirects that stay on the same server."""
+    """Make one attempt, following redirects that stay on the same server."""
     server = origin(url)
     headers = {"User-Agent": "morrow"} | ({"Authorization": f"Bearer {bearer}"} if bearer else {})
     with _session(timeout) as session:
@@ -199,6 +203,7 @@ def _follow(
 
 
 def _body(response: requests.Response, server: str) -> bytes:
+    """Read and decompress a reply's body, up to the size limit."""
     body = bytearray()
     while piece := response.raw.read1(2**16, decode_content=True):
         body += piece

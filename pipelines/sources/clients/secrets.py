@@ -1,4 +1,4 @@
-"""Secrets come from the environment, and are struck out of any text that a service or a library gives."""
+"""Reads secrets from the environment, and masks them in any text from a service or a library."""
 
 import logging
 import os
@@ -11,7 +11,7 @@ _SEEN: set[str] = set()
 
 
 def optional_secret(variable: str) -> str | None:
-    """What an environment variable holds, if anything. From now on, `redacted` strikes it out."""
+    """Return an environment variable's value, if it has one, and register it with `redacted`."""
     value = os.environ.get(variable, "").strip()
     if value:
         _SEEN.update((value, quote(value, safe=""), quote_plus(value)))
@@ -19,7 +19,7 @@ def optional_secret(variable: str) -> str | None:
 
 
 def token(variable: str) -> str:
-    """The token in an environment variable. Raises `RefusedError` if there is none that can be sent."""
+    """Return the token in an environment variable. Raise `RefusedError` if it is unset or malformed."""
     value = optional_secret(variable)
     if value is None:
         raise RefusedError(f"The environment variable {variable} is not set. Put the token in it.")
@@ -29,7 +29,7 @@ def token(variable: str) -> str:
 
 
 def redacted(text: str) -> str:
-    """`text` without any secret that this process has read."""
+    """Replace every secret that this process has read with ***."""
     for value in sorted(_SEEN, key=len, reverse=True):
         # A password as short as a word is struck out only where it stands alone.
         text = re.sub(
@@ -39,12 +39,12 @@ def redacted(text: str) -> str:
 
 
 def excerpt(text: object, most: int = 200) -> str:
-    """A service's own words, fit for a message: on one line, short, and with no secret."""
+    """Shorten a service's text to one line of `most` characters for a message, with secrets masked."""
     line = " ".join(redacted(str(text)[:100_000]).split()).rstrip(".")
     return line if len(line) <= most else line[: most - 1] + "…"
 
 
 def redact_log(record: logging.LogRecord) -> bool:
-    """A filter for the log of a library that quotes addresses."""
+    """Mask secrets in a log record. It is a filter for libraries that log addresses."""
     record.msg, record.args, record.exc_info = redacted(record.getMessage()), None, None
     return True

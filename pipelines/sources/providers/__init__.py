@@ -1,1 +1,1 @@
-"""One file for each `type` of source, found by that name. See `Provider` for what it holds."""
+"""One module for each built-in `type` of source, named after it. Each implements `provider.Provider`."""

@@ -17,7 +17,7 @@ _RATE_LIMIT_PAUSE = 30  # seconds: it is said to allow two requests a minute
 
 
 def fetch(source: EnergyCharts, request: Request) -> Iterator[Batch]:
-    """The zone's prices. A span that is only partly covered comes back short."""
+    """Yield the zone's prices, for as much of the span as the service has."""
     bounds = {"start": request.start, "end": request.end - 60}  # its end is inclusive
     reply = request.http.request(
         f"{source.url or _URL}/price",

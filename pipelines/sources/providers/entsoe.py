@@ -36,7 +36,7 @@ EIC_CODES = dict(re.findall(r"(\S+) (\S+)", _ZONES))
 
 
 def zone_name(zone: str) -> str | None:
-    """The usual spelling of a bidding zone, if it is one.
+    """Return the standard spelling of a bidding zone's name, or None if it is unknown.
 
     >>> zone_name("no_3"), zone_name("DE")
     ('NO3', 'DE-LU')
@@ -46,7 +46,7 @@ def zone_name(zone: str) -> str | None:
 
 
 def fetch(source: Entsoe, request: Request) -> Iterator[Batch]:
-    """The prices of the zone's auction. A reply holds at most a hundred time series, so it is paged."""
+    """Yield the prices of the zone's day-ahead auction, in pages of a hundred time series."""
     code = EIC_CODES.get(zone_name(source.zone) or "", source.zone)
     if not re.fullmatch(r"\d\dY[A-Z0-9-]{13}", code):
         raise RefusedError(f"There is no zone {code}. Give its EIC code, or one of {', '.join(EIC_CODES)}.")
@@ -66,13 +66,13 @@ def fetch(source: Entsoe, request: Request) -> Iterator[Batch]:
             timeout=source.timeout.total_seconds(),
             rate_limit_pause=_BAN_SECONDS,
         )
-        found = _time_series(reply, source)
-        for series in found:
+        page_series = _time_series(reply, source)
+        for series in page_series:
             sequence = _text(series, "classificationSequence_AttributeInstanceComponent.position") or 1
             is_day_ahead = _text(series, "contract_MarketAgreement.type") in ("A01", "")
             if int(sequence) == source.sequence and is_day_ahead:
                 yield from _batches(source, series, code, request.now)
-        if len(found) < _PAGE_SIZE:
+        if len(page_series) < _PAGE_SIZE:
             return
 
 
@@ -81,6 +81,7 @@ def _text(element: Element, *path: str) -> str:
 
 
 def _time_series(reply: Reply, source: Entsoe) -> list[Element]:
+    """Return a reply's TimeSeries elements, or raise the error that its acknowledgement describes."""
     if reply.body.count(b"<") + reply.body.count(b"=") > _MOST_TAGS:
         raise SourceError(f"{reply.server} sent more than the limit of {_MOST_TAGS:,} XML tags.")
     try:
@@ -102,6 +103,7 @@ def _time_series(reply: Reply, source: Entsoe) -> list[Element]:
 
 
 def _batches(source: Entsoe, series: Element, code: str, now: int) -> Iterator[Batch]:
+    """Yield the prices of each Period. In curve type A03, an omitted point repeats the one before."""
     unit = (
         f"{_text(series, 'currency_Unit.name') or 'EUR'}/{_text(series, 'price_Measure_Unit.name') or 'MWH'}"
     )

@@ -1,4 +1,4 @@
-"""A sensor of Home Assistant: statistics for the past, and states from where they end."""
+"""A sensor of Home Assistant: its long-term statistics, continued by its recent states."""
 
 from collections.abc import Iterator
 from datetime import UTC
@@ -25,7 +25,10 @@ _UNITS = {"energy": "kWh", "power": "kW", "temperature": "°C", "speed": "m/s"}
 
 
 def fetch(source: HomeAssistant, request: Request) -> Iterator[Batch]:
-    """A sensor with no statistics, or a proxy that passes no WebSocket, leaves ten days of states."""
+    """Yield a sensor's statistics, and then its states from where those end.
+
+    With no statistics, or behind a proxy that passes no WebSocket, only ten days of states are available.
+    """
     client = HomeAssistantClient(source.url, source.token_env, source.timeout.total_seconds())
     batches, failure = [], None
     try:
@@ -56,15 +59,18 @@ def fetch(source: HomeAssistant, request: Request) -> Iterator[Batch]:
 
 
 def _statistics(session: WebSocket, entity: str, request: Request) -> Iterator[Batch]:
+    """Yield the hourly statistics, and then the five-minute ones for the recent days."""
     listed = session.command("recorder/list_statistic_ids")
-    about = next((row for row in listed or [] if isinstance(row, dict) and row["statistic_id"] == entity), {})
-    unit = _UNITS.get(about.get("unit_class", "")) or about.get("display_unit_of_measurement")
+    metadata = next(
+        (row for row in listed or [] if isinstance(row, dict) and row["statistic_id"] == entity), {}
+    )
+    unit = _UNITS.get(metadata.get("unit_class", "")) or metadata.get("display_unit_of_measurement")
     # A price or a stored energy may be declared a total too, but its changes are no amounts.
     parsed = parse_unit(unit) if unit else None
     is_meter = not request.is_level and (parsed is None or parsed.measure in (*RATE_OF, "other"))
     start = request.start
     for period in ("hour", "5minute"):
-        found = session.command(
+        reply = session.command(
             "recorder/statistics_during_period",
             start_time=iso_time(start - _LONGEST_GAP),  # to see a gap that the first row would hold
             end_time=iso_time(request.end),
@@ -73,7 +79,7 @@ def _statistics(session: WebSocket, entity: str, request: Request) -> Iterator[B
             types=["mean", "change", "sum", "state"],
             units=_UNITS,
         )
-        rows = sorted((found or {}).get(entity) or [], key=lambda row: row["start"])
+        rows = sorted((reply or {}).get(entity) or [], key=lambda row: row["start"])
         if is_meter and any(row.get("change") is not None for row in rows):
             yield Batch(_changes(rows, start), unit or "kWh")
         elif rows:
@@ -92,7 +98,7 @@ def _column(rows: list[dict[str, Any]], key: str) -> np.ndarray:
 
 
 def _changes(rows: list[dict[str, Any]], wanted_from: int) -> np.ndarray:
-    """A meter's energy. Missing periods are absent, and the next row's change holds them too."""
+    """Convert a meter's `change` statistics to rows. After missing periods, a row covers those too."""
     rows = [row for row in rows if row.get("change") is not None]
     start, end, change = _column(rows, "start") / 1000, _column(rows, "end") / 1000, _column(rows, "change")
     since = np.r_[start[0], end[:-1]]
@@ -105,7 +111,7 @@ def _changes(rows: list[dict[str, Any]], wanted_from: int) -> np.ndarray:
 
 
 def _states(client: HomeAssistantClient, entity: str, start: int, end: int, request: Request) -> Batch:
-    """The changes of state, and the present state, which also gives the unit. Either is enough."""
+    """Read the history of states and the present state, which also gives the unit. Either one is enough."""
     states: list[EntityState] = []
     failure: SourceError | None = None
     try:
@@ -138,7 +144,7 @@ def _states(client: HomeAssistantClient, entity: str, start: int, end: int, requ
 
 
 def _by_minute(times: np.ndarray, values: np.ndarray, unit: str | None) -> np.ndarray:
-    """The mean over time in each minute, or for a running total what it rose by."""
+    """Resample states to minutes: the time-weighted mean, or the increase of a running total."""
     parsed = parse_unit(unit) if unit else None
     is_total = parsed is not None and parsed.measure in RATE_OF
     held = Intervals(times[:-1], times[1:], values[:-1], times[1:])

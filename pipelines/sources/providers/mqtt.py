@@ -20,10 +20,10 @@ _NO_READING = ("", "unknown", "unavailable", "offline", "none", "null")
 
 
 def parse_reading(payload: bytes, field: str | None = None) -> tuple[float, float | None]:
-    """The number in a message, and the Unix second that it gives as its `time`, if any.
+    """Return the number in a message, and its `time` in Unix seconds if it gives one.
 
-    A message is a number, or JSON with the number at the dotted path `field`. A device that says it has
-    no reading gives NaN. Anything else raises `SourceError`.
+    A message is a number, or JSON with the number at the dotted path `field`. A word such as `unavailable`
+    gives NaN. Anything else raises `SourceError`.
 
     >>> parse_reading(b"1.5"), parse_reading(b'{"meter": {"w": [7, 8]}, "time": 60}', "meter.w.1")
     ((1.5, None), (8.0, 60.0))
@@ -31,15 +31,15 @@ def parse_reading(payload: bytes, field: str | None = None) -> tuple[float, floa
     if len(payload) > _MOST_BYTES:
         raise SourceError(f"The message is larger than the limit of {_MOST_BYTES // 2**20} MB.")
     text, time = payload.decode("utf-8-sig", errors="replace").strip(), None
-    found: Any = text.strip('"')
+    value: Any = text.strip('"')
     try:
         if text.startswith(("{", "[")):
-            found = json.loads(text)
-            time = _time_of(found.get("time")) if isinstance(found, dict) else None
+            value = json.loads(text)
+            time = _time_of(value.get("time")) if isinstance(value, dict) else None
             path = field or "value"
-            for key in [path] if path in found else path.split("."):
-                found = found[int(key) if isinstance(found, list) else key]
-        word = str(found).strip().lower()
+            for key in [path] if path in value else path.split("."):
+                value = value[int(key) if isinstance(value, list) else key]
+        word = str(value).strip().lower()
         number = (
             math.nan
             if word in _NO_READING
@@ -54,7 +54,7 @@ def parse_reading(payload: bytes, field: str | None = None) -> tuple[float, floa
 
 
 def _time_of(given: Any) -> float | None:
-    """Unix seconds or milliseconds, or ISO 8601 with an offset. A time with none could be of any zone."""
+    """Parse Unix seconds or milliseconds, or ISO 8601. A time with no UTC offset is ignored."""
     if type(given) in (int, float) and 0 < given < 1e14:
         return given / (1000 if given > 1e11 else 1)
     with suppress(ValueError):
@@ -64,7 +64,7 @@ def _time_of(given: Any) -> float | None:
 
 
 def fetch(source: Mqtt, request: Request) -> Iterator[Batch]:
-    """The topic's retained message, or else the next one within `timeout`."""
+    """Yield the topic's retained message, or else the next one that comes within `timeout`."""
     if not request.start <= request.now <= request.end:
         return
     timeout, messages = source.timeout.total_seconds(), SimpleQueue[Message]()

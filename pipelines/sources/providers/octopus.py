@@ -19,7 +19,7 @@ _PAGE_SIZE, _MOST_PAGES = 1500, 100
 
 
 def fetch(source: Octopus, request: Request) -> Iterator[Batch]:
-    """The rates, page by page from the newest."""
+    """Yield the unit rates in pence a kWh, page by page from the newest."""
     base, product = source.url or _URL, source.product.upper()
     tariff = f"E-1R-{product}-{source.region[-1].upper()}"
     url = f"{base}/v1/products/{product}/electricity-tariffs/{tariff}/standard-unit-rates/"
@@ -48,7 +48,7 @@ def fetch(source: Octopus, request: Request) -> Iterator[Batch]:
 
 
 def _rows(source: Octopus, rates: list[dict[str, Any]], request: Request) -> np.ndarray:
-    """A rate that lasts longer than a day, or has no end, is kept day by day within the span asked for."""
+    """Convert rates to rows. One that lasts over a day, or has no end, is cut into the requested days."""
     starts, rows = [seconds_of(rate["valid_from"]) for rate in rates], [np.empty(0, ROW)]
     for rate, start, known in zip(rates, starts, publication(source, starts, request.now), strict=True):
         end = seconds_of(rate["valid_to"]) if rate.get("valid_to") else None

@@ -21,32 +21,39 @@ from pipelines.sources.provider import Batch, Request, seconds_of, utc
 LONGEST_DAYS = 92
 RUN_DELAY = 6 * HOUR  # the longest from the start of a global model's run until it can be fetched
 _FORECAST_DAYS, _PREVIOUS_DAYS = 16, 7
-_MAKERS = (
+_MODEL_PREFIXES = (
     "best_match|ecmwf|gfs|ncep|icon|dwd|meteofrance|arpege|arome|metno|gem|cmc|jma|kma|ukmo|knmi|dmi|bom|cma"
     "|meteoswiss|italia_meteo|geosphere"
 )
-_COLUMN = re.compile(rf"(?P<variable>.+?)(?:_previous_day(?P<days>\d))?(?:_(?P<model>(?:{_MAKERS})\w*))?")
+_COLUMN = re.compile(
+    rf"(?P<variable>.+?)(?:_previous_day(?P<days>\d))?(?:_(?P<model>(?:{_MODEL_PREFIXES})\w*))?"
+)
 
 
-def _parts(column: str, model: str | None) -> tuple[str, int, str | None]:
-    """The variable, the age of its run in days, and the model, from a column's name."""
-    found = _COLUMN.fullmatch(column.removesuffix(f"_{model}") if model else column)
-    return (found["variable"], int(found["days"] or 0), found["model"] or model) if found else ("", 0, None)
+def _split_column_name(column: str, model: str | None) -> tuple[str, int, str | None]:
+    """Split a column's name into its variable, the age of its model run in days, and its model."""
+    match = _COLUMN.fullmatch(column.removesuffix(f"_{model}") if model else column)
+    return (match["variable"], int(match["days"] or 0), match["model"] or model) if match else ("", 0, None)
 
 
 def fetch(source: OpenMeteo, request: Request) -> Iterator[Batch]:
-    """For hours that are over, its newest run is nearly a measurement, so the runs before are asked for."""
-    _, named_age, _ = _parts(source.variable, source.model)
+    """Yield the newest forecast for the future, and earlier model runs for the past.
+
+    The newest run's values for past hours are nearly measurements, and would flatter a backtest.
+    """
+    _, named_age, _ = _split_column_name(source.variable, source.model)
     # A replay sets the clock back, but the service does not go back with it.
     present = max(request.now, int(time.time())) - HOUR
     if request.end > present:
         end = min(request.end, (present // DAY + _FORECAST_DAYS) * DAY - HOUR)
         if end > request.start:
-            yield from _ask(source, replace(request, start=max(request.start, present), end=end), [named_age])
+            yield from _request_runs(
+                source, replace(request, start=max(request.start, present), end=end), [named_age]
+            )
     if request.start < present:
         oldest = min(max(math.ceil((request.ahead + RUN_DELAY) / DAY), 2), _PREVIOUS_DAYS)
         ages = [named_age] if named_age else list(range(oldest + 1))
-        yield from _ask(source, replace(request, end=min(request.end, present)), ages)
+        yield from _request_runs(source, replace(request, end=min(request.end, present)), ages)
 
 
 def _rate_limit_pause(now: int, reply: Reply) -> float:
@@ -55,12 +62,13 @@ def _rate_limit_pause(now: int, reply: Reply) -> float:
     return MINUTE if "minute" in reason else max(DAY - now % DAY, HOUR) if "daily" in reason else HOUR
 
 
-def _ask(source: OpenMeteo, request: Request, ages: list[int]) -> Iterator[Batch]:
+def _request_runs(source: OpenMeteo, request: Request, ages: list[int]) -> Iterator[Batch]:
+    """Request the span, and yield a batch for each age of model run, in days."""
     if request.place is None:
         raise RefusedError(
             "The weather needs a place. Give the site a location, with latitude and longitude."
         )
-    variable, _, model = _parts(source.variable, source.model)
+    variable, _, model = _split_column_name(source.variable, source.model)
     shift = HOUR if source.is_of_hour_before else 0
     query = {
         "latitude": request.place[0],
@@ -104,10 +112,10 @@ def _ask(source: OpenMeteo, request: Request, ages: list[int]) -> Iterator[Batch
 
 
 def _columns(hourly: dict[str, Any], variable: str, model: str | None, ages: list[int]) -> dict[int, str]:
-    """The column of each age of run. Of several models, the first that has any value is taken."""
+    """Map each age of run to its column. Of several models, the first that has any value is used."""
     by_model: dict[str | None, dict[int, str]] = {}
     for name in hourly:
-        own_variable, age, own_model = _parts(name, model)
+        own_variable, age, own_model = _split_column_name(name, model)
         if own_variable == variable and age in ages and model in (None, own_model):
             by_model.setdefault(own_model, {})[age] = name
 
