@@ -30,7 +30,7 @@ def plausibility_warnings(values: pd.Series, readings: Readings, rules: Rules, s
         limit = f"a rating of {rules.rated_kw:g} kW" if is_rated else kind.replace("_", " ")
         yield (
             f"{is_out.mean():.0%} of the values, up to {extreme:,.6g}, are impossible for {limit}. "
-            "Check unit, and scale: -1 if the sign is turned."
+            "Check unit, and scale: -1 if the sign is reversed."
         )
     if _is_typical_year(pd.DatetimeIndex(known.index)):
         yield (
@@ -91,7 +91,7 @@ def _load_warnings(known: pd.Series, plant_kw: float | None) -> Iterator[str]:
     if (known < 0).mean() > 0.01:
         yield (
             f"{(known < 0).mean():.0%} of the load is negative. A grid meter shows load less generation; "
-            "if only the sign is turned, set scale: -1."
+            "if only the sign is reversed, set scale: -1."
         )
     # A meter or an export that changes its unit part-way leaves two levels a thousand times apart.
     days = known[known > 0].resample("D").median().dropna()

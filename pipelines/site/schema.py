@@ -9,7 +9,7 @@ from pydantic import BaseModel
 from pydantic.json_schema import GenerateJsonSchema, models_json_schema
 
 from pipelines.site.model import ASSETS, Site
-from pipelines.site.sources import SOURCE_TYPES, SOURCES
+from pipelines.site.source_types import SOURCE_TYPES, SOURCES
 from scheduling.core.fields import LARGEST, format_clock, format_duration
 
 Schema = dict[str, Any]

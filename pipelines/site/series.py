@@ -7,7 +7,8 @@ from pydantic import BeforeValidator, Field, model_validator
 
 from forecasting.inventory import Inventory
 from forecasting.settings import Distribution
-from pipelines.site.sources import DayAheadSource, ForecastSource, Sources, SourceSpec, source_class
+from pipelines.site.source_types import Sources, source_class
+from pipelines.site.sources import DayAheadSource, ForecastSource, SourceSpec
 from scheduling.core.fields import Clock, Duration, Number, Strict
 
 
@@ -117,7 +118,7 @@ class SeriesSpec(Strict):
     )
     scale: Number = Field(
         default=1.0,
-        description="A factor on every value: a current transformer's ratio, or -1 to turn the sign.",
+        description="A factor on every value: a current transformer's ratio, or -1 to reverse the sign.",
     )
     clean: bool = Field(
         default=True, description="Whether spikes, stuck readings and zeros that are really gaps are removed."
@@ -193,7 +194,7 @@ class SeriesSpec(Strict):
         if self.add is not None or self.subtract is not None:
             self._require_plain_sum()
         if self.scale == 0:
-            raise ValueError("a scale of 0 would wipe out the series; give another factor")
+            raise ValueError("a scale of 0 would make every value 0; give another factor")
         return self
 
     def _require_plain_sum(self) -> None:

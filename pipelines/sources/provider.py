@@ -11,7 +11,8 @@ import numpy as np
 import pandas as pd
 
 from pipelines.ingest.text.stamps import HOUR
-from pipelines.site.sources import MARKET_TIMEZONE, SOURCE_TYPES, DayAheadSource, SourceSpec
+from pipelines.site.source_types import SOURCE_TYPES
+from pipelines.site.sources import MARKET_TIMEZONE, DayAheadSource, SourceSpec
 from pipelines.sources.archive import rows_of
 from pipelines.sources.clients.http import Http
 

@@ -76,7 +76,7 @@ def read_sources(site: Site, state: State, name: str, kind: str, reader: Reader,
             measure = _common_measure(source, unit, kind, measure)
             fetched.append((source, rows, unit))
     if from_files and not fetched:
-        notes.note(f"Nothing after its files has been fetched from {spec.sources[0]}.")
+        notes.note(f"No values later than its files have been fetched from {spec.sources[0]}.")
         return from_files
     if not fetched:
         raise failure or NotFetchedError(
@@ -84,7 +84,7 @@ def read_sources(site: Site, state: State, name: str, kind: str, reader: Reader,
             f"Run `morrow fetch {site.path}` first, with the same --state."
         )
     if from_files and spec.known_ahead is None and isinstance(fetched[0][0], ForecastSource):
-        notes.note("Its forecasts are not read ahead. If its files hold forecasts too, set known_ahead.")
+        notes.note("Plans do not use its future values. If its files hold forecasts too, set known_ahead.")
     by_source = [rows for _, rows, _ in fetched]
     if spec.absent == "zero" and kind != "level" and isinstance(fetched[0][0], SensorSource):
         by_source.append(_zeros(np.concatenate(by_source), Archive.of(site, state, fetched[0][0])))

@@ -109,7 +109,7 @@ def _timed_rows(table: Table, times: Times, rows: np.ndarray, notes: Notes) -> n
             is_bad[good[end]] = abs(steps[end]) > max(300 * DAY, far) and is_far.sum() == 1
     if is_bad.any():
         notes.warn(
-            f"{_quote_time(table, times, rows[is_bad][0])} is not a time that fits; "
+            f"{_quote_time(table, times, rows[is_bad][0])} is unreadable, or far from the times around it; "
             f"{counted(int(is_bad.sum()), 'such row')} left out."
         )
     rows, wall = rows[~is_bad], wall[~is_bad]

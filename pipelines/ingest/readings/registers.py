@@ -26,8 +26,8 @@ def differences(times: np.ndarray, totals: np.ndarray, zone: tzinfo, notes: Note
     is_false = _false_readings(totals)
     if is_false.any():
         notes.warn(
-            f"{counted(int(is_false.sum()), 'reading')} of the register left out, since it went on from "
-            f"where it had been; the first at {shown(times[is_false][0], zone)}."
+            f"{counted(int(is_false.sum()), 'reading')} of the register left out as false, since the total "
+            f"then continued from its earlier value; the first at {shown(times[is_false][0], zone)}."
         )
         times, totals = times[~is_false], totals[~is_false]
     amounts, seconds = np.diff(totals), np.diff(times)

@@ -51,7 +51,7 @@ def read_series(reader: Reader, spec: SeriesSpec, kind: str = "other") -> Readin
     for other in others:
         if other.measure != first.measure or (other.unit is None) != (first.unit is None):
             raise InputError(
-                f"{listed(first.columns)} and {listed(other.columns)} are not in like units. Set unit."
+                f"{listed(first.columns)} and {listed(other.columns)} differ in their units. Set unit."
             )
         first.notes.include(other.notes)
         first = replace(
@@ -107,7 +107,7 @@ def _read(reader: Reader, spec: SeriesSpec, kind: str) -> Readings:
         notes.warn(f"{files[0]}: the values only rise, as a meter's total does. If so, set cumulative: true.")
     if unit and unit.is_partial and kind == "price":
         # Markets write EUR and mean EUR/MWh. Only the size of the numbers tells.
-        message = f"{files[0]}: {listed(names)} is in {unit.text}, but not per what"
+        message = f"{files[0]}: {listed(names)} is in {unit.text}, with no unit of energy"
         if np.median(np.abs(parts[0].value)) > _HIGHEST_PRICE_PER_KWH:
             raise InputError(f"{message}. Set unit: {unit.text}/MWh or unit: {unit.text}/kWh.")
         notes.warn(f"{message}; per kWh is assumed. If it is per MWh, set unit.")

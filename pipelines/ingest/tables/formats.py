@@ -15,9 +15,10 @@ from pipelines.ingest.notes import Notes, listed, quoted
 from pipelines.ingest.tables.budget import Budget, require_content
 from pipelines.ingest.tables.grid import Grid, split_text
 from pipelines.ingest.tables.json_tables import read_json
+from pipelines.ingest.tables.layout import find_tables
 from pipelines.ingest.tables.markup_tables import has_markup_table, markup_grid
 from pipelines.ingest.tables.nem12 import is_nem12, read_nem12
-from pipelines.ingest.tables.table import Column, Table, find_tables
+from pipelines.ingest.tables.table import Column, Table
 from pipelines.ingest.tables.unpack import is_workbook, unpack
 from pipelines.ingest.text.cells import Cells, fold
 from pipelines.ingest.text.decode import NotTextError, decode

@@ -68,7 +68,7 @@ def read_days(stamps: Stamps, day_first: bool | None, place: str, notes: Notes) 
     if day_first is None and within_days and (year[is_ambiguous] < 100).all():
         year_first = np.where(is_ambiguous, day_numbers(day, month, year), as_written)
         if _are_consecutive(year_first) and not any(map(_are_consecutive, readings.values())):
-            notes.note("Dates read as year, month, day: only so do they follow one another.")
+            notes.note("Dates read as year, month, day, the only order in which they follow one another.")
             return Days(year_first[codes])
     only = {
         first: int(((readings[first] != NONE) & (readings[not first] == NONE)).sum()) for first in readings
@@ -116,7 +116,7 @@ def _infer_day_first(
     unbroken = [first for first, days in readings.items() if _are_consecutive(days[days != NONE])]
     if within_days and len(unbroken) == 1:
         first = "day" if unbroken[0] else "month"
-        notes.note(f"Dates read with the {first} first: only so do they follow one another.")
+        notes.note(f"Dates read with the {first} first, the only order in which they follow one another.")
         return unbroken[0]
     if (order == DOTTED).any() and not (order == SLASHED).any():
         notes.note("Dates with dots read with the day first.")
