@@ -36,7 +36,7 @@ class Stopped(BaseException):
         return f"Stopped by {signal.Signals(self.number).name} before the work was done."
 
 
-_received: list[int] = []
+_heard: list[int] = []  # the numbers of the signals received so far
 _stop_callbacks: list[Callable[[Stopped], None]] = []
 
 
@@ -79,8 +79,8 @@ def when_stopped(action: Callable[[Stopped], None]) -> Iterator[None]:
 
 def raise_if_signalled() -> None:
     """Raise `Stopped` if a signal has come, for use after work that handles signals by finishing early."""
-    if _received:
-        raise Stopped(_received[0])
+    if _heard:
+        raise Stopped(_heard[0])
 
 
 def _watch(reader: socket.socket, _writer: socket.socket) -> None:
@@ -88,11 +88,9 @@ def _watch(reader: socket.socket, _writer: socket.socket) -> None:
     while True:
         number = reader.recv(1)[0]
         if number in _SIGNALS:
-            _received.append(number)
-            if signal.getsignal(number) in (
-                _raise_stopped,
-                _exit_now,
-            ):  # `size` and `serve` have handlers of their own
+            _heard.append(number)
+            # `size` and `serve` have handlers of their own.
+            if signal.getsignal(number) in (_raise_stopped, _exit_now):
                 break
     time.sleep(GRACE_SECONDS)
     _exit_now(number)
