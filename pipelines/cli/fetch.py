@@ -50,7 +50,7 @@ def fetch(
             f"Sources of {site.name}", rows, ["Series", "Source", "Status", "New values", "Held until"]
         )
         for words, link in site.credits:
-            say(f"{words}: {link}")
+            say(f"{words}: {link}" if link else words)
         for source, terms in {s.source: s.terms for s in fetched.sources if s.terms}.items():
             say(f"{source} comes with these terms: {terms}.")
     else:

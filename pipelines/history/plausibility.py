@@ -1,6 +1,7 @@
 """Warnings about series that were read without error, but whose values look wrong."""
 
 from collections.abc import Iterator
+from datetime import timedelta
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -9,6 +10,8 @@ import pandas as pd
 from pipelines.history.cleaning import Rules, is_holiday, out_of_bounds
 from pipelines.ingest.readings.series import Readings
 from pipelines.ingest.times.intervals import runs
+from scheduling.core.fields import format_duration
+from scheduling.plans.plant import grid_connections
 
 if TYPE_CHECKING:
     from pipelines.site import Site
@@ -32,10 +35,11 @@ def plausibility_warnings(values: pd.Series, readings: Readings, rules: Rules, s
             f"{is_out.mean():.0%} of the values, up to {extreme:,.6g}, are impossible for {limit}. "
             "Check unit, and scale: -1 if the sign is reversed."
         )
+    yield from _coarseness_warnings(readings, kind, site)
     if _is_typical_year(pd.DatetimeIndex(known.index)):
         yield (
             "Its months come from different years, as in a typical meteorological year, and they are read "
-            "at those dates. Download hourly data of whole, real years instead."
+            "at those dates. Give it to morrow init as --typical-year, or download whole, real years."
         )
     if kind in ("load", "heat_load"):
         if len(known) >= 3 * rules.repeats and known.min() == known.max():
@@ -64,6 +68,38 @@ def plausibility_warnings(values: pd.Series, readings: Readings, rules: Rules, s
     stated = readings.unit.currency if readings.unit else None
     if stated and len(site.currency) == 3 and stated != site.currency.upper():
         yield f"It is in {stated} and the site in {site.currency}. To convert it, give the rate as scale."
+
+
+def _coarseness_warnings(readings: Readings, kind: str, site: "Site") -> Iterator[str]:
+    """Readings that are longer than a step are spread flat, which hides whatever happens inside them."""
+    seconds = max(float(np.median(part.end - part.start)) for part in readings.parts)
+    length, grids = timedelta(seconds=round(seconds)), grid_connections(site.assets).values()
+    if readings.is_held or length <= site.step:
+        return
+    is_long, lost = length > timedelta(hours=1), []
+    if kind in ("load", "meter"):
+        charges = [charge for grid in grids for charge in grid.tariff.demand_charges]
+        prices = [price for grid in grids for price in (*grid.tariff.buy_prices, grid.tariff.buy_fee)]
+        if any(length > (charge.interval or site.step) for charge in charges):
+            lost.append("demand charges come out too low")
+        if is_long and not all(isinstance(price, int | float) for price in prices):
+            lost.append("time-of-use prices fall on the wrong energy")
+        if is_long and any(asset.renewable for asset in site.assets.values()):
+            lost.append("the site's own use of wind and PV is misjudged")
+        if not lost and length >= timedelta(days=1):
+            lost.append("nothing is known of its peaks or its hours")
+    elif kind in ("pv_power", "irradiance", "wind_power", "wind_speed") and is_long:
+        lost.append("the output of wind and PV, and the site's own use of it, are misjudged")
+    if lost:
+        remedy = "Give finer readings"
+        if length >= timedelta(days=27):
+            remedy += ", or give morrow init " + (
+                "--bills" if kind in ("load", "meter") else "--typical-year"
+            )
+        yield (
+            f"Each reading covers {format_duration(length)} and is spread flat, so {', and '.join(lost)}. "
+            f"{remedy}."
+        )
 
 
 def _is_typical_year(times: pd.DatetimeIndex) -> bool:

@@ -12,6 +12,7 @@ import pandas as pd
 from pipelines.common.errors import InputError
 from pipelines.common.state import State
 from pipelines.history.cleaning import Cleaned, Rules, clean
+from pipelines.history.other_years import laid_on
 from pipelines.history.plausibility import plausibility_warnings
 from pipelines.history.repair import repair
 from pipelines.history.report import SeriesReport, describe
@@ -299,12 +300,16 @@ def load_data(site: "Site", tolerant: bool = False, state: State | None = None) 
     for name in terms_first(site.series):
         spec, kind = site.series[name], site.kinds.get(name, "other")
         try:
-            if lost := [failures[term] for term in spec.terms if term in failures]:
+            if lost := [failures[term] for term in (*spec.terms, spec.lay_on or "") if term in failures]:
                 failures[name] = lost[0]
             elif spec.terms:
                 readings[name] = summed(spec, readings)
             elif spec.has_readings:
                 readings[name] = read_sources(site, state, name, kind, reader, tolerant)
+                if spec.lay_on:
+                    readings[name] = laid_on(
+                        readings[name], readings[spec.lay_on], spec.lay_on, kind, site.timezone
+                    )
         except InputError as error:
             if not tolerant and not (isinstance(error, NotFetchedError) and kind in ("level", "meter")):
                 raise InputError(f"Series {name}: {error}") from None

@@ -13,7 +13,7 @@ from scheduling.tariffs import billing
 _LABELS = {billing.VAT: "VAT", billing.BUY_FEE: "Fees per kWh", billing.SELL_FEE: "Selling fee"}
 
 
-def _label(charge: str) -> str:
+def charge_label(charge: str) -> str:
     """A line's name for people: `demand_1` is "Demand 1"."""
     return _LABELS.get(charge) or (charge[0].upper() + charge[1:]).replace("_", " ").replace("Tou ", "TOU ")
 
@@ -22,7 +22,7 @@ def month_rows(by_month: pd.DataFrame) -> tuple[list[list[Any]], list[str]]:
     """Each month's charges, with totals, and their header."""
     totals = by_month.sum()
     rows = [[str(month), *row, row.sum()] for month, row in (*by_month.iterrows(), ("Total", totals))]
-    return rows, ["Month", *map(_label, by_month.columns), "Total"]
+    return rows, ["Month", *map(charge_label, by_month.columns), "Total"]
 
 
 def bill_report(site: Site, result: SiteBill) -> str:
@@ -44,7 +44,7 @@ def bill_report(site: Site, result: SiteBill) -> str:
 
     page.section("By month", "Set these beside your real bills. What is earned is negative.")
     traces = [
-        bars(months.index, months[charge], _label(charge), colour(i)) for i, charge in enumerate(months)
+        bars(months.index, months[charge], charge_label(charge), colour(i)) for i, charge in enumerate(months)
     ]
     page.plot(traces, money, xaxis={"type": "category"})
     page.table(*month_rows(months), digits=2)
@@ -56,7 +56,7 @@ def bill_report(site: Site, result: SiteBill) -> str:
         with page.folded(f"{month}: {number(lines['cost'].sum(), 2)} {money}"):
             page.table(
                 [
-                    [grid, _label(charge), amount, unit, cost]
+                    [grid, charge_label(charge), amount, unit, cost]
                     for _, grid, charge, amount, unit, cost in lines.itertuples(index=False)
                 ],
                 ["Grid", "Charge", "Quantity", "Unit", f"Cost {money}"],
@@ -72,11 +72,11 @@ def _demand(page: Page, site: Site, result: SiteBill, name: str) -> None:
     for index, charge in enumerate(asset.tariff.demand_charges):
         kw = pd.Series(charge.demand_kw(timeline, grid.kw), timeline.times)
         daily = kw.groupby(timeline.days).max()
-        traces.append(line(daily.index, daily, _label(charge.name), colour(index)))
+        traces.append(line(daily.index, daily, charge_label(charge.name), colour(index)))
         for month, (metered_kw, billed_kw) in grid.bill.demands_kw[charge.name].items():
             own = kw[timeline.months == pd.Timestamp(month).to_datetime64()]
             when = f"{own.idxmax():%a %d %H:%M}" if len(own) and own.max() else ""
-            rows.append([month, _label(charge.name), when, metered_kw, billed_kw])
+            rows.append([month, charge_label(charge.name), when, metered_kw, billed_kw])
     page.section(f"Highest import of {name}", "Each day's peak, and the peak that each demand charge meters.")
     page.plot(traces, "kW", height=280)
     if rows:

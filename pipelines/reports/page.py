@@ -168,10 +168,16 @@ class Page:
         self._plots.append(_escape_labels(plain({"data": list(traces), "layout": defaults | axes | layout})))
 
     def html(self, credits: Iterable[tuple[str, str]] = ()) -> str:
-        """The whole report, with nothing to fetch. It ends with `credits` for its data: words and a link."""
+        """The whole report, with nothing to fetch. It ends with `credits` for its data: words and a link.
+
+        Words without a link say that data is synthetic, and stand under the title instead.
+        """
+        credits = list(credits)
+        marks = [f'<p class="warnings">{html.escape(words)}</p>' for words, to in credits if not to]
         links = [
             f'<p class="note"><a href="{html.escape(to)}">{html.escape(words)}</a></p>'
             for words, to in credits
+            if to
         ]
         plots = json.dumps(self._plots, separators=(",", ":")).replace("<", "\\u003c")
         script = (
@@ -183,6 +189,6 @@ class Page:
             '<meta name="viewport" content="width=device-width, initial-scale=1">\n'
             f'<link rel="icon" href="data:,"><title>{self._title}</title>\n'
             f"<style>{(_FOLDER / 'page.css').read_text('utf-8')}</style></head>\n<body><main>\n"
-            + "\n".join(self._parts + links)
+            + "\n".join(self._parts[:2] + marks + self._parts[2:] + links)
             + f"\n</main>{script if self._plots else ''}</body></html>\n"
         )

@@ -84,7 +84,9 @@ class SiteSizing:
         simulator = OutageSimulator(design.study, outage or Outage(duration=_USUAL_OUTAGE))
         if outage is None and not simulator.has_backup(design.counts):
             return None
-        return simulator.survival_curve(design.counts, design.table, 2 * simulator.outage.duration)
+        return simulator.survival_curve(
+            design.counts, design.table, 2 * max(simulator.outage.duration, _USUAL_OUTAGE)
+        )
 
     def _appraisal(self) -> dict[str, Any]:
         """The figures of design.json that are measured against the baseline."""

@@ -258,9 +258,22 @@ class Site(Strict):
 
     @property
     def credits(self) -> list[tuple[str, str]]:
-        """The words and link that each of its providers asks to have shown beside its data."""
+        """What reports say of the data: each provider's words and link, then `synthetic_notes` unlinked."""
         sources = (source for spec in self.series.values() for source in spec.sources)
-        return list(dict.fromkeys(source.credit for source in sources if source.credit))
+        credits = list(dict.fromkeys(source.credit for source in sources if source.credit))
+        return credits + [(note, "") for note in self.synthetic_notes]
+
+    @property
+    def synthetic_notes(self) -> list[str]:
+        """A sentence for each way in which series were made and not measured."""
+        names_by_origin: dict[str, list[str]] = {}
+        for name, spec in self.series.items():
+            origin = spec.synthetic or (spec.distribution and "drawn from a distribution")
+            if origin := origin or (spec.inventory and "made up from a list of appliances"):
+                names_by_origin.setdefault(origin.rstrip("."), []).append(name)
+        return [
+            f"Synthetic data ({', '.join(names)}): {origin}." for origin, names in names_by_origin.items()
+        ]
 
     @cached_property
     def plant_kw(self) -> float | None:

@@ -145,6 +145,14 @@ class SeriesSpec(Strict):
     distribution: Distribution | None = Field(
         default=None, description="The mean and deviation of a series with no history."
     )
+    lay_on: str | None = Field(
+        default=None,
+        description="Another series, on whose days this one is laid, weekday by weekday: for a file of "
+        "another year.",
+    )
+    synthetic: str | None = Field(
+        default=None, description="How the series was made, if it was not measured. Every report says so."
+    )
 
     @property
     def has_readings(self) -> bool:
@@ -191,6 +199,8 @@ class SeriesSpec(Strict):
             raise ValueError("file is empty; give a path, a glob or a list of them")
         if self.file is None and self.column is not None:
             raise ValueError("column needs a file; add the key file")
+        if self.lay_on is not None and (self.file is None or self.source is not None):
+            raise ValueError("lay_on moves the readings of a file; give file, and no source")
         if self.add is not None or self.subtract is not None:
             self._require_plain_sum()
         if self.scale == 0:

@@ -10,20 +10,22 @@ MOST_TERMS = 200
 
 
 def terms_first(series: Mapping[str, SeriesSpec]) -> list[str]:
-    """Sort the series' names so that each sum follows its terms."""
-    return list(TopologicalSorter({name: spec.terms for name, spec in series.items()}).static_order())
+    """Sort the series' names so that each follows its terms, and the series that it is laid on."""
+    needs = {name: [*spec.terms, *filter(None, [spec.lay_on])] for name, spec in series.items()}
+    return list(TopologicalSorter(needs).static_order())
 
 
 def sum_faults(series: Mapping[str, SeriesSpec]) -> list[str]:
     """Return a message for each unknown or empty term, circular sum, or sum of too many terms."""
     faults = []
     for name, spec in series.items():
-        for term, sign in spec.terms.items():
-            key = f"series.{name}.{'add' if sign > 0 else 'subtract'}"
+        named = {term: "add" if sign > 0 else "subtract" for term, sign in spec.terms.items()}
+        for term, verb in (named | ({spec.lay_on: "lay_on"} if spec.lay_on else {})).items():
+            key = f"series.{name}.{verb}"
             if term not in series:
                 faults.append(f"{key}: there is no series {term!r}; give one of {', '.join(series)}.")
             elif not series[term].has_readings:
-                faults.append(f"{key}: {term} has no readings to sum; give it a file.")
+                faults.append(f"{key}: {term} has no readings{' to sum' * (term in named)}; give it a file.")
     if faults:
         return faults
     counts: dict[str, int] = {}

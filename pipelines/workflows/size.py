@@ -8,7 +8,8 @@ from pipelines.common.errors import InputError
 from pipelines.common.files import csv_files, json_text
 from pipelines.common.state import State
 from pipelines.planning.sizing_year import sizing_year
-from pipelines.reports.size import size_report
+from pipelines.reports.study.document import study_document
+from pipelines.reports.study.workbook import study_workbook
 from pipelines.results.size import SiteSizing
 from pipelines.site import Site
 from pipelines.tracking import Run
@@ -37,19 +38,38 @@ def size_site(
     except PlanInputError as error:
         raise InputError(f"{site.path}: {error}") from error
     ignored = [text for text in site.idle_key_warnings() if text.startswith("assets.")]
+    ignored += [
+        f"assets.{name}: both wear_price and invest.life_cycles charge for its wear. Give one of them."
+        for name, invest in study.invests.items()
+        if invest.life_cycles and getattr(site.assets[name], "wear_price", 0)
+    ]
+    if study.follows_cash_flow and site.sizing.annualise != "annuity":
+        ignored.append("sizing.annualise plays no part, as the cash flow's own terms are given. Remove it.")
     return SiteSizing(site, sizing, [*sizing.warnings, *ignored, *year.warnings], year.data_digest)
 
 
 def sizing_run(result: SiteSizing, name: str | None = None) -> Run:
     """The outputs, and what MLflow keeps with them."""
     sizing, summary = result.sizing, result.summary()
-    files = {
+    files: dict[str, str | bytes] = {
         "design.json": json_text(summary),
         "site.yaml": result.site_text(),
         **csv_files(result.tables()),
-        "report.html": size_report(result.site, sizing, summary["warnings"]),
+        "report.html": study_document(result),
     }
-    further = ("gap", "payback_years", "units", "heuristics", "monte_carlo")
+    if sizing.baseline:
+        files["study.xlsx"] = study_workbook(result)
+    further = (
+        "gap",
+        "payback_years",
+        "npv",
+        "irr",
+        "discounted_payback_years",
+        "outage_survival",
+        "units",
+        "heuristics",
+        "monte_carlo",
+    )
     return Run(
         "size",
         name,

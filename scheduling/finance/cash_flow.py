@@ -33,12 +33,16 @@ class Purchase(NamedTuple):
         """What it costs in year 0, before any grant."""
         return self.units * self.invest.price + (self.invest.fixed_price if self.units else 0.0)
 
+    def replacements(self, years: int) -> int:
+        """How often its life ends before a project of so many years does."""
+        return max(ceil(years / self.life - ROUNDING) - 1, 0)
+
 
 def _renewals(purchase: Purchase, economics: Economics) -> tuple[np.ndarray, float]:
     """At today's prices: the cost of replacements in each year from 1, and the salvage value at the end."""
     invest, years, life = purchase.invest, economics.years, purchase.life
     price, worn_share = purchase.units * invest.price, 1 - invest.scrap_share
-    replacements = max(ceil(years / life - ROUNDING) - 1, 0)
+    replacements = purchase.replacements(years)
     so_far = np.minimum(np.floor(np.arange(years + 1) / life + ROUNDING), float(replacements))
     used_share = years / life - replacements
     return price * worn_share * np.diff(so_far), price * (1 - worn_share * used_share)
@@ -54,6 +58,16 @@ def _loan_balance(loan: Loan, years: int) -> np.ndarray:
     return np.append(owed[:-1], 0.0)
 
 
+def depreciation(purchases: Iterable[Purchase], economics: Economics) -> np.ndarray:
+    """The price after grants, written off in equal parts from year 1. Year 0 comes first."""
+    written_off = np.zeros(economics.years + 1)
+    for purchase in purchases:
+        span = economics.depreciation_years or purchase.invest.life_years
+        shares = (np.arange(economics.years + 1) / span).clip(max=1)
+        written_off += purchase.price * (1 - purchase.invest.grant_share) * shares
+    return np.diff(written_off, prepend=0)
+
+
 def cash_flow(
     purchases: Iterable[Purchase], economics: Economics, running_costs: np.ndarray | float = 0.0
 ) -> CashFlow:
@@ -66,10 +80,10 @@ def cash_flow(
     [-1500.0, -10.0, -10.0, -1510.0, -10.0, 490.0]
     """
     years, prices = economics.years, economics.index(economics.inflation_rate)
-    flows, depreciation = {part: np.zeros(years + 1) for part in PARTS}, np.zeros(years + 1)
+    flows, bought = {part: np.zeros(years + 1) for part in PARTS}, [each for each in purchases if each.units]
     for kind, costs in zip(RUNNING_COSTS, (running_costs * economics.running_indices).T, strict=True):
         flows[kind][1:] -= costs
-    for purchase in (purchase for purchase in purchases if purchase.units):
+    for purchase in bought:
         invest = purchase.invest
         flows["investment"][0] -= purchase.price
         flows["grant"][0] += purchase.price * invest.grant_share
@@ -77,13 +91,14 @@ def cash_flow(
         replacements, salvage = _renewals(purchase, economics)
         flows["replacement"][1:] -= replacements * prices
         flows["salvage"][-1] += salvage * prices[-1]
-        written_off = (np.arange(years + 1) / (economics.depreciation_years or invest.life_years)).clip(max=1)
-        depreciation[1:] += purchase.price * (1 - invest.grant_share) * np.diff(written_off)
     if loan := economics.loan:
         owed = -loan.share * (flows["investment"][0] + flows["grant"][0]) * _loan_balance(loan, years)
         flows["loan"] = np.diff(owed, prepend=0)
         flows["interest"][1:] -= loan.rate * owed[:-1]
-    flows["tax"] = economics.tax_rate * (depreciation - sum(flows[part] for part in TAXED_PARTS))
+    if economics.tax_rate:
+        flows["tax"] = economics.tax_rate * (
+            depreciation(bought, economics) - sum(flows[p] for p in TAXED_PARTS)
+        )
     return flows
 
 

@@ -202,7 +202,7 @@ function showHealth({ sources, outputs, credits }) {
   ];
   byId("health").replaceChildren(...(items.length ? items : [make("li", "quiet", "This site has none.")]));
   if (!byId("credits").children.length)
-    byId("credits").append(...credits.map(([words, href]) => Object.assign(make("a", "", words), { href })));
+    byId("credits").append(...credits.map(([words, href]) => Object.assign(make(href ? "a" : "p", "", words), { href })));
 }
 
 async function ask(path, options = {}) {

@@ -151,6 +151,7 @@ class Dispatch:
             bounds = bounds.with_floors(columns, floors_kwh[places], per_unit[places])
         self._bounds, (columns, is_ceiling, values, _) = bounds, bounds
         lower, upper = (side.copy() for side in self._widest)
+        upper[self._bounded] *= max(self._shares.max(), 1)  # more output than `max_units` would give when new
         np.minimum.at(upper, columns[is_ceiling], values[is_ceiling])
         np.maximum.at(lower, columns[~is_ceiling], values[~is_ceiling])
         solver.bound(self._bounded, np.minimum(lower, upper)[self._bounded], upper[self._bounded])

@@ -71,7 +71,7 @@ def test_the_outputs_of_a_design(morrow, write_site, tmp_path):
 
     assert morrow("size", site).code == 0
     written = {path.name for path in out.iterdir()}
-    assert written == {"design.json", "site.yaml", "year.csv", "report.html", "cash_flow.csv"}
+    assert written == {"design.json", "site.yaml", "year.csv", "report.html", "cash_flow.csv", "study.xlsx"}
 
 
 def test_a_missed_limit_is_exit_3_with_the_best_design(morrow, write_site, tmp_path):

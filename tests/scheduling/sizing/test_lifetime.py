@@ -146,6 +146,11 @@ def test_the_tornado_and_the_percentiles_by_hand():
     assert 2760 - 450 < middle < 2760
 
 
+def test_more_sun_counts_even_at_max_units():
+    spread = sized(shop(price=3000, max_units=1), project_years=5).sensitivity
+    assert spread.swings["wind and sun"] == approx((1380 - 438, 1380 + 438))
+
+
 def test_real_control_recommends_a_smaller_battery():
     grid = GRID | {"buy_price": [0.1, 0.1, 0.1, 0.3]}
     assets = {"home": load(4), "grid": grid, "battery": unit("battery", 100, capacity_kwh=6, **LOSSLESS)}
