@@ -13,7 +13,7 @@ from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field
 from functools import cache
 from pkgutil import resolve_name
-from typing import Any, Generic, TypeVar
+from typing import Any, Generic, TypeVar, get_args
 
 from pipelines.common.errors import InputError
 
@@ -68,7 +68,7 @@ def _entry_points(group: str) -> list[_Origin]:
 def _declared_name(kind: type) -> str | None:
     """The name that a class gives itself: the value of its `type` field, or else its attribute `name`."""
     if type_field := getattr(kind, "model_fields", {}).get("type"):
-        literals = getattr(type_field.annotation, "__args__", ())
+        literals = get_args(type_field.annotation)
         name = literals[0] if len(literals) == 1 else type_field.default
     else:
         name = getattr(kind, "name", None)

@@ -211,3 +211,17 @@ def test_the_manuals_source_fetches_prices(install, write_site, morrow, web):
     path = priced(write_site, {"type": "my_utility", "url": server.url})
     assert morrow("fetch", path, "--start", "2025-01-06", "--end", "2025-01-07").code == 0
     assert list(load_data(load_site(path)).frame["price"]) == approx([0.25] * 24)
+
+
+def test_the_architectures_forecaster_learns_a_daily_profile(install, write_site, morrow):
+    install(
+        "hourly", re.search(r"(?s)## Add a forecaster.*?```python\n(.*?)```", PAGES["architecture.md"])[1]
+    )
+    times = pd.date_range("2025-01-01", periods=24 * 21, freq="h", tz="UTC", name="time")
+    pd.Series(times.hour + 1.0, times, name="kW").to_csv("load.csv")
+    forecast = {"preset": "plugins", "plugins": ["hour_of_day"]}
+    assets = PLAIN | {"house": {"type": "load", "power_kw": "load"}}
+    path = write_site(series={"load": {"file": "load.csv"}}, assets=assets, forecast=forecast)
+    assert morrow("train", path).code == 0
+    done = morrow("schedule", path, "--start", "2025-01-22", "--json")
+    assert json.loads(done.stdout)["cost"] == approx(0.1 * sum(range(1, 25)), rel=1e-3)
