@@ -34,7 +34,7 @@ def without_secrets(text: str) -> str:
 
 @dataclass(frozen=True)
 class LogSettings:
-    """Where the log goes. `verbose` means standard error, and `debug` adds each step and its tracebacks."""
+    """The log's destinations. `verbose` means standard error, and `debug` adds steps and tracebacks."""
 
     verbose: bool = False
     file: Path | None = None

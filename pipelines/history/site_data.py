@@ -233,7 +233,7 @@ class SiteData:
 
     @cached_property
     def reports(self) -> dict[str, SeriesReport]:
-        """How each series was read and cleaned."""
+        """The report on the reading and cleaning of each series."""
         reports, times = {}, self._edges[:-1]
         for name, series in self._series.items():
             if series.readings:

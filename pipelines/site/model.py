@@ -1,4 +1,4 @@
-"""The site file's top level."""
+"""The `Site` model: the top level of the site file, and the checks that span its sections."""
 
 import re
 from dataclasses import dataclass
@@ -69,7 +69,7 @@ class Location(Strict):
 
 @dataclass(frozen=True)
 class Role:
-    """What a series is to the first asset that reads it."""
+    """The use of a series: its `kind`, such as load or price, and the first asset that reads it."""
 
     kind: str
     asset: str
@@ -121,7 +121,7 @@ class Site(Strict):
     @model_validator(mode="before")
     @classmethod
     def _empty_sections(cls, keys: Any) -> Any:
-        """A heading with nothing under it, as when its lines are commented out, is as good as none."""
+        """Treat a section with no keys, as when its lines are commented out, as absent."""
         keys = {key: value for key, value in keys.items() if value is not None or key not in cls.model_fields}
         if isinstance(keys.get("series"), dict):
             keys["series"] = {name: {} if spec is None else spec for name, spec in keys["series"].items()}
@@ -148,7 +148,8 @@ class Site(Strict):
         return step
 
     @model_validator(mode="after")
-    def _names_agree(self) -> Self:
+    def _check_references(self) -> Self:
+        """Check that every name which one section gives is defined in another."""
         faults = layout_faults(self.assets, self.step) + sum_faults(self.series)
         faults += self.serve.faults(self.assets)
         faults += source_faults(
@@ -190,7 +191,7 @@ class Site(Strict):
         return self
 
     def _varying(self) -> list[tuple[str, str, str, Any]]:
-        """The key, owner, kind and value of everything that may vary in time."""
+        """Return the path, owner, kind and value of every key that may vary in time."""
         owners: list[tuple[str, str, Strict]] = [
             (f"assets.{n}.", n, asset) for n, asset in self.assets.items()
         ]
@@ -201,7 +202,7 @@ class Site(Strict):
         ]
 
     def read_from(self, path: Path, document: dict[str, Any]) -> Self:
-        """Records the file and the mapping that this site was made from."""
+        """Record the file and the mapping that this site was loaded from."""
         self._path, self._document = path, document
         return self
 
@@ -212,7 +213,7 @@ class Site(Strict):
 
     @property
     def folder(self) -> Path:
-        """What the file's paths are relative to."""
+        """The site file's folder, to which its paths are relative."""
         return self._path.parent
 
     @property
@@ -221,17 +222,17 @@ class Site(Strict):
         return self._document
 
     def yaml_text(self) -> str:
-        """The site as it was used, overrides included."""
+        """Return the site file as it was used, with overrides applied."""
         return dump(self._document)
 
     @property
     def place(self) -> tuple[float, float] | None:
-        """Latitude and longitude."""
+        """The latitude and longitude in degrees, if the site has a location."""
         return (self.location.latitude, self.location.longitude) if self.location else None
 
     @cached_property
     def roles(self) -> dict[str, Role]:
-        """What each series that is put to use holds."""
+        """The role of each series that an asset, the plan or a sensor key uses."""
         roles: dict[str, Role] = {}
         for _, owner, kind, value in self._varying():
             if isinstance(value, str) and value not in roles:
@@ -249,7 +250,7 @@ class Site(Strict):
 
     @cached_property
     def kinds(self) -> dict[str, str]:
-        """What each series is read as. A term that no asset reads takes its sum's kind, and so its unit."""
+        """The kind of each series, which sets its unit. A term that no asset reads takes its sum's kind."""
         kinds = {name: role.kind for name, role in self.roles.items()}
         for name in reversed(terms_first(self.series)):
             if name in kinds:
@@ -258,7 +259,7 @@ class Site(Strict):
 
     @property
     def credits(self) -> list[tuple[str, str]]:
-        """What reports say of the data: each provider's words and link, then `synthetic_notes` unlinked."""
+        """The attribution text and link of each data provider that the site uses."""
         sources = (source for spec in self.series.values() for source in spec.sources)
         credits = list(dict.fromkeys(source.credit for source in sources if source.credit))
         return credits + [(note, "") for note in self.synthetic_notes]
@@ -277,7 +278,7 @@ class Site(Strict):
 
     @cached_property
     def plant_kw(self) -> float | None:
-        """The most that all sources together could supply, or None if one has no stated limit."""
+        """The total rating of all sources in kW, or None if one has no stated limit."""
         total = 0.0
         for asset in self.assets.values():
             if (rating := asset.source_rating_kw()) is None:
@@ -286,22 +287,22 @@ class Site(Strict):
         return total or None
 
     def bus_warnings(self) -> list[str]:
-        """Assets on a bus that nothing feeds. A plan refuses them."""
+        """Return a warning for each asset on a bus that nothing feeds. A plan refuses these."""
         return unfed_assets(self.assets)
 
     def reading_as(self, kinds: dict[str, str], asset: str) -> "Site":
-        """A copy that reads further series as these kinds, on behalf of an asset."""
+        """Return a copy in which further series have these `kinds`, as if `asset` read them."""
         copy = self.model_copy()
         vars(copy).pop("kinds", None)
         vars(copy)["roles"] = {name: Role(kind, asset) for name, kind in kinds.items()} | self.roles
         return copy
 
     def idle_key_warnings(self) -> list[str]:
-        """Keys that would quietly do nothing."""
+        """Return a warning for each key that has no effect."""
         return idle_key_warnings(self.assets, self.plan, self.step)
 
     def tariff_warnings(self) -> list[str]:
-        """What its tariffs state that plays no part, and each ratchet that has neither history nor meter."""
+        """Return warnings of unused tariff terms, and of ratchets with no earlier peaks and no meter."""
         return [
             warning
             for name, grid in grid_connections(self.assets).items()
@@ -313,7 +314,7 @@ class Site(Strict):
         ]
 
     def instant(self, value: str | date, flag: str) -> pd.Timestamp:
-        """A date or time as the user gave it, in the site's zone. `flag` names it in an error."""
+        """Parse a user's date or time, in the site's zone. An error names `flag`."""
         try:
             if not isinstance(value, date):
                 if not re.match(r"\d{4}-\d\d-\d\d", value.strip()):
@@ -330,5 +331,5 @@ class Site(Strict):
         return stamp.tz_convert(self.timezone) if stamp.tz else localise(stamp, self.timezone)
 
     def timeline(self, start: pd.Timestamp, end: pd.Timestamp) -> Timeline:
-        """The site's steps that cover `start` to `end`."""
+        """Return the site's steps that cover `start` to `end`."""
         return Timeline.between(start, end, self.step, self.timezone)
