@@ -9,6 +9,7 @@ import pandas as pd
 
 from pipelines.common.errors import InputError
 from pipelines.common.state import State
+from pipelines.forecasts import TrainedModel
 from pipelines.history import SiteData, load_data
 from pipelines.operations.cycle import Cycle, Tick, sentence
 from pipelines.operations.memory import RememberingData
@@ -16,7 +17,13 @@ from pipelines.operations.performance import RunningSaving, standing_warnings
 from pipelines.operations.plan_log import PlanLog
 from pipelines.operations.publisher import PlanPublisher
 from pipelines.operations.recording import bring_up_to_date
-from pipelines.operations.retraining import Trial, model_in_use, reason_to_train, try_new_model
+from pipelines.operations.retraining import (
+    Trial,
+    model_in_use,
+    quick_first_model,
+    reason_to_train,
+    try_new_model,
+)
 from pipelines.operations.scoring import score_ended_days
 from pipelines.operations.state_estimate import StateEstimate, estimate_state
 from pipelines.operations.status import Status
@@ -99,11 +106,17 @@ class NightRun:
         self._score()
         self._catch_up()
         self._review()
+        stored, first = self.cycle.model, self._quick_first_model()
+        self.cycle.model = stored or first
         self._plan_tomorrow()
-        trial = None if self.damage else self._train()
+        self.cycle.model = stored
+        trial = None if self.damage else self._train(first)
         if trial and trial.won:
             self.cycle.model = trial.model
-            self._plan_tomorrow()
+            if first is None:
+                self._plan_tomorrow()
+        elif first:
+            self.status.reasons.append("The site has no trained model, since tonight's could not be stored.")
         with suppress(OSError):  # the last copy serves, and a full disk is reported with the plan log
             self.data.keep(self.now, self.start)
         if self.publisher.track:
@@ -175,14 +188,23 @@ class NightRun:
         status.warnings = [text for text in summary["warnings"] if text not in status.reasons]
         status.write()
 
-    def _train(self) -> Trial | None:
+    def _quick_first_model(self) -> TrainedModel | None:
+        """Spares a first night its second plan, where there is no training that could die."""
+        if self.cycle.model or self.damage or self.data.lost:
+            return None
+        try:
+            return quick_first_model(self.site, self.data, self.now)
+        except Exception:  # the plan or the training meets the same fault, and reports it
+            return None
+
+    def _train(self, first: TrainedModel | None) -> Trial | None:
         model = self.cycle.model
         reason = reason_to_train(self.site, self.state, model, self.plan_log.nights, self.now)
         if reason is None or not self.data.is_fit_to_train_on(model is not None):
             return None
         log.info("%s: trying a new model, since %s", self.site.name, reason)
         try:
-            trial = try_new_model(self.site, self.state, self.data, model, reason, self.now)
+            trial = try_new_model(self.site, self.state, self.data, model, reason, self.now, first)
         except Exception as error:
             self.warnings.append(f"Training failed, and is tried again by the next run. {sentence(error)}")
             return None

@@ -1,6 +1,5 @@
 """What each night leaves for the next: one JSON file for each planned day."""
 
-from collections.abc import Sequence
 from datetime import date, timedelta
 from typing import Any, Literal
 
@@ -10,7 +9,7 @@ from pydantic import AwareDatetime, BaseModel
 from pipelines.common.files import publish
 from pipelines.common.state import State
 from scheduling.core.state import PlantState
-from scheduling.plans.cost_to_go import CostToGo, from_bytes, to_bytes
+from scheduling.plans.cost_to_go import CostToGo, from_bytes
 
 KEPT = timedelta(days=62)
 _CURTAILED = 0.8  # of the forecast; a reading at a higher limit may as well be the weather's doing
@@ -141,13 +140,13 @@ class PlanLog:
         except (ValueError, OSError):
             return []
 
-    def save(self, night: Night, cost_to_go: Sequence[CostToGo] | None = None) -> None:
+    def save(self, night: Night, cost_to_go: str | bytes | None = None) -> None:
         """Writes a night whole, or not at all. It counts for the rest of this run either way.
 
-        Its cost-to-go is kept beside it until the day has been scored.
+        The file of its cost-to-go is kept beside it until the day has been scored.
         """
         self._nights[night.day], own = night, f"{night.day}.{night.plan_id}.safetensors"
-        files: dict[str, str | bytes] = {own: to_bytes(cost_to_go)} if cost_to_go else {}
+        files: dict[str, str | bytes] = {own: cost_to_go} if cost_to_go else {}
         kept = [path.name for path in self._folder.glob(f"{night.day}.*.safetensors")]
         outdated = [name for name in kept if name != own or night.score]
         publish(self._folder, files | {f"{night.day}.json": night.model_dump_json()}, outdated)

@@ -2,7 +2,6 @@
 
 import logging
 import time
-from collections.abc import Sequence
 from dataclasses import dataclass, field
 from datetime import date
 from hashlib import sha256
@@ -14,12 +13,11 @@ from pipelines.history import SiteData
 from pipelines.operations.cycle import Tick, sentence
 from pipelines.operations.performance import RunningSaving
 from pipelines.operations.plan_log import Night, PlanLog, columns_of
-from pipelines.outputs.plan_files import plan_files
+from pipelines.outputs.plan_files import COST_TO_GO, plan_files
 from pipelines.outputs.publishing import is_published, publishing, tidy
 from pipelines.outputs.runs import plan_run
 from pipelines.planning.day_plan import DayPlan
 from pipelines.site import Site
-from scheduling.plans.cost_to_go import CostToGo
 
 log = logging.getLogger(__name__)
 
@@ -47,7 +45,7 @@ class PlanPublisher:
         is_latest = day == self.latest_day
         saving = RunningSaving.of(self.plan_log.nights)
         sentence_of_saving = saving.sentence(self.site.currency) if saving else ""
-        plan, files = result.plan, plan_files(self.site, result, saving=sentence_of_saving)
+        plan, files = result.plan, plan_files(self.site, result, saving=sentence_of_saving, compact=True)
         quantiles = {
             name: table.iloc[: len(plan.schedule)] for name, table in result.day.outlook.quantiles.items()
         }
@@ -81,12 +79,12 @@ class PlanPublisher:
                 worked=(self.began, time.time()),
             )
         with publishing(self.out, day, files, is_latest):
-            self.save(night, plan.cost_to_go)
+            self.save(night, files.get(COST_TO_GO))
         self.began = time.time()
         self.changed |= is_latest
         log.info("%s: published the plan for %s in %s", self.site.name, day, self.out)
 
-    def save(self, night: Night, cost_to_go: Sequence[CostToGo] | None = None) -> None:
+    def save(self, night: Night, cost_to_go: str | bytes | None = None) -> None:
         """The plant needs its plan even when the state's disk is full."""
         try:
             self.plan_log.save(night, cost_to_go)

@@ -128,10 +128,32 @@ def _losses(site: Site, data: SiteData, model: TrainedModel, days: list[pd.Times
     return pd.DataFrame(losses).mean()
 
 
+def _readings_end(site: Site, data: SiteData, now: pd.Timestamp) -> pd.Timestamp:
+    metered = data.view(now)[list(task_of(site).targets)].dropna(how="all")
+    return min(now, metered.index[-1] + site.step) if len(metered) else now
+
+
+def quick_first_model(site: Site, data: SiteData, now: pd.Timestamp) -> TrainedModel | None:
+    """A site's first model, if it has no base model to train. A plan with no model would fit the same one."""
+    recipe = site.forecast.recipe()
+    if not needs_model(site) or recipe.networks or recipe.trees or recipe.plugins:
+        return None
+    return fit_model(site, data, _readings_end(site, data, now))
+
+
 def try_new_model(
-    site: Site, state: State, data: SiteData, model: TrainedModel | None, reason: str, now: pd.Timestamp
+    site: Site,
+    state: State,
+    data: SiteData,
+    model: TrainedModel | None,
+    reason: str,
+    now: pd.Timestamp,
+    first: TrainedModel | None = None,
 ) -> Trial | None:
-    """Trains a model, and puts it in use if it wins. None if there are too few new days for a fair trial."""
+    """Trains a model, and puts it in use if it wins. None if there are too few new days for a fair trial.
+
+    `first` is a site's first model, where `quick_first_model` has fitted it already.
+    """
     began, versions = time.monotonic(), ModelVersions(site, state)
     # Tuned settings are kept for as long as the site file's own are those that they were tuned from.
     tuned_from = in_use.tuned_from if model and (in_use := versions.in_use()) else None
@@ -139,10 +161,9 @@ def try_new_model(
         site = with_recipe(site, model)
     else:
         tuned_from = None
-    metered = data.view(now)[list(task_of(site).targets)].dropna(how="all")
-    end = min(now, metered.index[-1] + site.step) if len(metered) else now
+    end = _readings_end(site, data, now)
     if model is None:
-        trial = Trial(fit_model(site, data, end), reason)
+        trial = Trial(first or fit_model(site, data, end), reason)
     else:
         # Neither model may have seen the trial's days, and the new one must know more than the old.
         count = min(site.nightly.trial.days, (end.date() - model.until.date()).days // 2)

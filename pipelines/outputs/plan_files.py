@@ -27,13 +27,16 @@ def plan_summary(site: Site, result: DayPlan) -> dict[str, Any]:
 
 
 def plan_files(
-    site: Site, result: DayPlan, front: pd.DataFrame | None = None, saving: str = ""
+    site: Site, result: DayPlan, front: pd.DataFrame | None = None, saving: str = "", compact: bool = False
 ) -> dict[str, str | bytes]:
-    """A plan's outputs by file name, with `summary.json` last. `saving` is a sentence for the report."""
+    """A plan's outputs by file name, with `summary.json` last.
+
+    `saving` is a sentence for the report. `compact` shrinks the cost-to-go, for a plan that is one of many.
+    """
     tables = result.plan.cost_to_go
     return {
         **csv_files(plan_tables(result, front)),
-        **({COST_TO_GO: to_bytes(tables)} if tables else {}),
+        **({COST_TO_GO: to_bytes(tables, compact)} if tables else {}),
         "start.json": json_text(result.plan.problem.start.model_dump(mode="json")),
         "report.html": schedule_report(site, result, front, saving),
         "summary.json": json_text(plan_summary(site, result)),

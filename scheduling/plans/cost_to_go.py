@@ -1,12 +1,17 @@
 """The table of cost-to-go that comes with a plan, and the file that holds it."""
 
 import json
+import math
+import zlib
 from collections.abc import Sequence
 from dataclasses import dataclass, fields
 
 import numpy as np
 
-FORMAT = 1
+FORMAT = 2
+_COMPACT_FROM = 30_000  # values; a smaller table takes under 120 kB as it is
+_RESOLUTION = 1e-3  # of a marginal value in a compact table
+_MOST_VALUES = 10**7
 _NAMES = ("grid", "charge", "batteries", "tanks")
 
 
@@ -69,16 +74,60 @@ class CostToGo:
 _ARRAYS = tuple(field.name for field in fields(CostToGo) if field.name not in _NAMES)
 
 
-def to_bytes(tables: Sequence[CostToGo]) -> bytes:
-    """A safetensors file. Values are kept as differences along the last axis, which fit single precision."""
+def _compacted(table: CostToGo) -> dict[str, np.ndarray]:
+    """A table's values in about a fifth of the space, with each marginal value m right to 0.05%.
+
+    A row is kept as its value at full charge and its marginal values. Each m is rounded on the scale
+    asinh(m / p), where p is a typical m, so its error is at most 0.0005 sqrt(m² + p²). The whole numbers that
+    result are differenced between neighbouring steps and import limits, and their byte planes are deflated.
+    """
+    marginal = np.diff(table.values) / np.diff(table.battery_kwh)
+    typical = float(np.percentile(np.abs(marginal), 75)) or 1.0
+    quantum = _RESOLUTION * typical * table.battery_kwh[-1] / 10  # of the values at full charge
+    scaled = [np.arcsinh(marginal / typical) / _RESOLUTION, table.values[..., -1:] / quantum]
+    whole = np.rint(np.concatenate(scaled, -1)).astype(np.int64)
+    changes = np.diff(np.diff(whole, axis=0, prepend=0), axis=2, prepend=0)
+    unsigned = ((changes << 1) ^ (changes >> 63)).astype("<i8")  # zigzag coding, so small numbers stay small
+    planes = np.ascontiguousarray(unsigned.T).view(np.uint8).reshape(-1, 8).T
+    return {
+        "deflated": np.frombuffer(zlib.compress(planes.tobytes()), np.uint8),
+        "scales": np.array([typical, quantum, _RESOLUTION]),
+        "shape": np.array(table.values.shape, np.int64),
+    }
+
+
+def _expanded(arrays: dict[str, np.ndarray]) -> np.ndarray:
+    """The values that `_compacted` was given."""
+    shape, (typical, quantum, resolution) = arrays["shape"].tolist(), arrays["scales"]
+    size, inflater = 8 * math.prod(shape), zlib.decompressobj()
+    planes = inflater.decompress(arrays["deflated"].tobytes(), 8 * min(max(size // 8, 1), _MOST_VALUES) + 1)
+    if len(planes) != size or not inflater.eof:
+        raise zlib.error("its values do not fill its shape")
+    unsigned = np.frombuffer(planes, np.uint8).reshape(8, -1).T.copy().view("<i8").reshape(shape[::-1]).T
+    whole = ((unsigned >> 1) ^ -(unsigned & 1)).cumsum(2).cumsum(0)
+    rises = typical * np.sinh(resolution * whole[..., :-1]) * np.diff(arrays["battery_kwh"])
+    from_full = np.concatenate([-rises, quantum * whole[..., -1:]], -1)[..., ::-1]
+    return np.ascontiguousarray(from_full.cumsum(-1)[..., ::-1])
+
+
+def to_bytes(tables: Sequence[CostToGo], compact: bool = False) -> bytes:
+    """A safetensors file. Values are kept as differences along the last axis, which fit single precision.
+
+    That is format 1. With `compact`, a large table is rounded and compressed instead, in format 2.
+    """
     from safetensors.numpy import save
 
     arrays: dict[str, np.ndarray] = {}
+    compact = compact and _COMPACT_FROM <= sum(table.values.size for table in tables) <= _MOST_VALUES
     for index, table in enumerate(tables):
-        arrays |= {f"{index}.{key}": np.ascontiguousarray(getattr(table, key), float) for key in _ARRAYS}
-        arrays[f"{index}.values"] = np.ascontiguousarray(np.diff(table.values, prepend=0), np.float32)
+        own = {key: np.ascontiguousarray(getattr(table, key), float) for key in _ARRAYS if key != "values"}
+        if compact:
+            own |= _compacted(table)
+        else:
+            own["values"] = np.ascontiguousarray(np.diff(table.values, prepend=0), np.float32)
+        arrays |= {f"{index}.{key}": array for key, array in own.items()}
     names = [{key: getattr(table, key) for key in _NAMES} for table in tables]
-    return bytes(save(arrays, {"morrow": json.dumps({"format": FORMAT, "tables": names})}))
+    return bytes(save(arrays, {"morrow": json.dumps({"format": FORMAT if compact else 1, "tables": names})}))
 
 
 def from_bytes(content: bytes) -> list[CostToGo]:
@@ -89,15 +138,20 @@ def from_bytes(content: bytes) -> list[CostToGo]:
     try:
         arrays, header = load(content), json.loads(content[8 : 8 + int.from_bytes(content[:8], "little")])
         manifest = json.loads(header["__metadata__"]["morrow"])
-        if manifest["format"] != FORMAT:
+        if manifest["format"] not in (1, FORMAT):
             raise ValueError(f"its cost-to-go is in format {manifest['format']}, from a newer release")
         tables = []
         for index, names in enumerate(manifest["tables"]):
-            own = {key: arrays[f"{index}.{key}"] for key in _ARRAYS}
-            own["values"] = np.cumsum(own["values"], -1, float)
+            stored = {
+                key.partition(".")[2]: each for key, each in arrays.items() if key.startswith(f"{index}.")
+            }
+            own = {key: stored[key] for key in _ARRAYS if key != "values"}
+            own["values"] = (
+                _expanded(stored) if "deflated" in stored else np.cumsum(stored["values"], -1, float)
+            )
             stores = (tuple(names[key]) for key in ("batteries", "tanks"))
             tables.append(CostToGo(names["grid"], names["charge"], next(stores), next(stores), **own))
-    except (SafetensorError, KeyError, TypeError) as error:
+    except (SafetensorError, KeyError, TypeError, zlib.error) as error:
         raise ValueError(f"its cost-to-go is damaged: {error}") from error
     if not all(np.isfinite(table.values).all() for table in tables):
         raise ValueError("its cost-to-go is damaged")
