@@ -3,6 +3,7 @@
 from collections.abc import Callable, Collection
 from dataclasses import replace
 from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -17,7 +18,7 @@ from forecasting.models.pretrained.weights import WeightsError
 from forecasting.scenarios.copula import Copula
 from forecasting.scenarios.marginals import Marginal
 from forecasting.series_fitting import ERROR_HOURS, LEAST_DAYS, day_by_day, fit_series
-from forecasting.series_model import RECORD_DAYS
+from forecasting.series_model import RECORD_DAYS, SeriesModel
 from forecasting.settings import ForecastSettings, Recipe
 from forecasting.store import ForecasterFields, from_bytes, to_bytes
 from forecasting.task import Task
@@ -25,6 +26,17 @@ from forecasting.task import Task
 _MOST_TRAINING_DAYS = 3 * 366
 _LEAST_INPUT_DAYS = 3  # at a new site, where only the pretrained model reads inputs
 _FULL_EFFORT_SERIES = 3  # more series than this share the same number of training windows
+
+
+class Replay(NamedTuple):
+    """A series' base forecasts from past midnights, a row for each step, with its reading and its age."""
+
+    table: Table
+    model: SeriesModel
+    stop: int  # the place in the table after the last reading
+    base_forecasts: np.ndarray
+    actual: np.ndarray
+    age_days: np.ndarray
 
 
 class Forecaster(ForecasterFields):
@@ -94,7 +106,7 @@ class Forecaster(ForecasterFields):
         least = LEAST_DAYS if held[list(task.targets)].max() >= LEAST_DAYS else _LEAST_INPUT_DAYS
         useful = {name: spec for name, spec in task.inputs.items() if held[name] >= least}
         task = task.model_copy(update={"inputs": useful})
-        fitted, recipe, warnings = {}, _share_of(settings.recipe(), total or 1), []
+        fitted, recipe, warnings = {}, share_of_effort(settings.recipe(), total or 1), []
         if recipe.trees and least == LEAST_DAYS and (problem := trees_problem()):
             recipe, warnings = replace(recipe, trees=0), [problem]
         for done, name in enumerate(task.targets):
@@ -150,18 +162,19 @@ class Forecaster(ForecasterFields):
             forecast, lacking = self._predict(history, times, series, None), [without_pretrained(error)]
         return replace(forecast, warnings=list(dict.fromkeys(self.warnings + lacking)))
 
+    def replay(self, history: pd.DataFrame, name: str) -> Replay:
+        """Forecasts a series from each midnight of a history's last weeks, but for days of its training."""
+        grid, stored = Grid(self.task.step, self.task.place.timezone), self.models[name]
+        stop = _metered_slots(history, name, grid)[1]
+        first = stop - (RECORD_DAYS + 2 * LOOKBACK_DAYS) * grid.per_day
+        table = Table.of(history, name, self.task, self.settings, first, stop, stored.adaptive)
+        model = replace(stored, pretrained=self._pretrained_as_scored()[0])
+        return Replay(table, model, stop - table.first, *model.replay(table, stop - table.first))
+
     def replayed_losses(self, history: pd.DataFrame) -> dict[str, dict[str, float]]:
-        """As `daily_losses`, for the last weeks of a later history. Days of its training are left out."""
-        grid, pretrained = Grid(self.task.step, self.task.place.timezone), self._pretrained_as_scored()[0]
-        losses = {}
-        for name, stored in self.models.items():
-            stop = _metered_slots(history, name, grid)[1]
-            first = stop - (RECORD_DAYS + 2 * LOOKBACK_DAYS) * grid.per_day
-            table = Table.of(history, name, self.task, self.settings, first, stop, stored.adaptive)
-            model, stop = replace(stored, pretrained=pretrained), stop - table.first
-            replay = model.replay(table, stop)
-            losses[name] = day_by_day(table, model, stop, *replay)[2] if len(replay[0]) else {}
-        return losses
+        """As `daily_losses`, for the days that `replay` forecasts."""
+        replays = {name: self.replay(history, name) for name in self.models}
+        return {name: day_by_day(*each)[2] if len(each.actual) else {} for name, each in replays.items()}
 
     def save(self, path: str | Path) -> None:
         """Writes the forecaster to one safetensors file, which holds no pickle."""
@@ -247,7 +260,7 @@ def _metered_slots(history: pd.DataFrame, name: str, grid: Grid) -> tuple[int, i
     return int(first), int(last) + 1
 
 
-def _share_of(recipe: Recipe, series: int) -> Recipe:
+def share_of_effort(recipe: Recipe, series: int) -> Recipe:
     """Keeps a site's training time about the same however many series it has."""
     share = min(1, _FULL_EFFORT_SERIES / series)
     return replace(recipe, windows=max(round(recipe.windows * share), min(recipe.windows, 300)))

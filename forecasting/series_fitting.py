@@ -238,6 +238,7 @@ def fit_series(
     # The shorter the history, the less the learned models are trusted at first.
     prior = max(0.02, (14 / max(days, 14)) ** 1.5) if recipe.seasonal or not learns else 0
     model = SeriesModel(scaling, _floor(table, table.values[metered]), prior)
+    model = replace(model, prior_pull=recipe.prior_pull, weight_half_life=recipe.weight_half_life)
     midnights = np.arange(split, stop, day)[-RECORD_DAYS:]
     final: dict[str, LearnedModel] = {}
     curves: dict[str, list[float]] = {}

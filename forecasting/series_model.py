@@ -20,12 +20,12 @@ from forecasting.models.pretrained.model import NAME, Pretrained
 from forecasting.models.windows import Scaling, Windows, cut_windows, sampled_day, usual_reach
 from forecasting.quantiles import upper_slope
 from forecasting.scenarios.marginals import Bounded, FromQuantiles, Marginal
+from forecasting.settings import Recipe
 
 RECORD_DAYS = 42
 WEATHER = "weather"  # the name of the weather trees
 # Each base model's weight before any errors are seen, beside 1 for the LSTMs and for any that is not listed.
 _PRIORS = {NAME: 2.0, "trees": 0.5, analogs.NAME: 0.7} | dict.fromkeys(seasonal.NAMES, 0.02)
-_PRIOR_PULL = 6.0
 _LEAST_TRUST = 0.3  # the least share of that weight which a learned model has, however short the history
 _SEASONAL_PRIOR = 0.03  # in revision 2, the most beside a pretrained model
 _FADE_HOURS = 6.0
@@ -52,6 +52,8 @@ class SeriesModel:
     pretrained: Pretrained | None = None  # it needs no training, so it is joined at each use and never stored
     plugins: dict[str, FittedPlugin] = field(default_factory=dict)
     revision: int = 3  # of the method; a model of format 1 or 2 has 2, and forecasts as it did
+    prior_pull: float = Recipe.prior_pull
+    weight_half_life: float = Recipe.weight_half_life
     _ensembles: Memo[Ensemble] = field(default_factory=lambda: Memo(2), compare=False, repr=False)
 
     @property
@@ -162,7 +164,15 @@ class SeriesModel:
             prior = np.array([_PRIORS.get(name, 1.0) for name in self.names])
             # A short history makes the learned models doubtful.
             prior[: len(self.learned)] *= max(1 - self.seasonal_prior, _LEAST_TRUST)
-            return Ensemble.learn(base_forecasts, actual, age_days, prior / prior.sum(), True, _PRIOR_PULL)
+            return Ensemble.learn(
+                base_forecasts,
+                actual,
+                age_days,
+                prior / prior.sum(),
+                True,
+                self.prior_pull,
+                self.weight_half_life,
+            )
         simple = min(self.seasonal_prior, _SEASONAL_PRIOR) if self.pretrained else self.seasonal_prior
         prior = np.array([simple if name in seasonal.NAMES else 1.0 for name in self.names])
         return Ensemble.learn(base_forecasts, actual, age_days, prior / prior.sum(), bool(self.pretrained))

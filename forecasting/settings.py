@@ -43,6 +43,9 @@ class Recipe:
     pretrained: bool = False  # whether Chronos-2 does
     device: str = "auto"
     plain: bool = False  # a univariate LSTM with a linear layer on top (Aryannezhad, 2023)
+    prior_pull: float = 6.0
+    weight_half_life: float = 30.0
+    refit: bool = True  # whether the LSTMs train further on the held-out days, once those are scored
     plugins: dict[str, dict[str, Any]] = field(default_factory=dict)
 
 
@@ -107,6 +110,8 @@ class ForecastSettings(Strict):
         Counts that size the LSTMs, the boosted trees and their training.
     learning_rate, gradient_clip, validation_share : float, optional
         Adam's learning rate, the largest norm of a gradient, and the share of the history that is held out.
+    prior_pull, weight_half_life : float, optional
+        How firmly the ensemble's weights hold to their priors, and their memory in days.
     weekend, closed : list, optional
         The weekly days off, such as `sat`, and dates that count as holidays.
     scenarios : mapping, optional
@@ -168,6 +173,15 @@ class ForecastSettings(Strict):
     )
     windows: Whole | None = Field(
         None, ge=50, le=50_000, description="The most training windows for a series, which bounds the time."
+    )
+    prior_pull: Real | None = Field(
+        None, ge=0.01, le=1000, description="How firmly the ensemble's weights hold to their priors."
+    )
+    weight_half_life: Real | None = Field(
+        None,
+        ge=1,
+        le=1000,
+        description="The days after which an error counts half in the ensemble's weights.",
     )
     weekend: list[Weekday] | None = Field(
         None, description="The weekly days off. Default: the country's, else sat and sun."

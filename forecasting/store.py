@@ -78,6 +78,7 @@ def to_bytes(forecaster: ForecasterFields, attachment: Any = None) -> bytes:
             "held_out_day": model.held_out_day,
             "adaptive": model.adaptive,
             "revision": model.revision,
+            "ensemble": {"prior_pull": model.prior_pull, "weight_half_life": model.weight_half_life},
             "layout": learned["lstm"].layout.model_dump() if "lstm" in learned else None,
         }
     manifest = {
@@ -145,6 +146,7 @@ def _series_model(entry: dict[str, Any], arrays: dict[str, np.ndarray], number: 
         adaptive,
         plugins=_plugins(entry, arrays, number),
         revision=entry.get("revision", 2),
+        **entry.get("ensemble", {}),
     )
 
 

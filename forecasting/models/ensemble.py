@@ -61,6 +61,7 @@ class Ensemble:
         prior: np.ndarray,
         steady: bool,
         prior_pull: float = _STEADY_PULL,
+        half_life: float = _STEADY_HALF_LIFE,
     ) -> "Ensemble":
         """Fits past forecasts, one a row, to what came. With none, it is the prior, uncalibrated.
 
@@ -72,7 +73,7 @@ class Ensemble:
         base_forecasts, actual, age_days = base_forecasts[known], actual[known], age_days[known]
         if steady:
             pull = prior_pull / len(np.unique(np.ceil(age_days)))
-            weights = _weights(base_forecasts, actual, 0.5 ** (age_days / _STEADY_HALF_LIFE), prior, pull)
+            weights = _weights(base_forecasts, actual, 0.5 ** (age_days / half_life), prior, pull)
             combined = weights @ base_forecasts
             scores = _calibration(combined, actual, age_days, _rescaled)
             ensemble = cls(weights, scores, _margin(values_at(combined, scores), actual, age_days))

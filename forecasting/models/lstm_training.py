@@ -184,7 +184,7 @@ def fit_networks(
     progress: Callable[[float], None],
 ) -> tuple[LstmEnsemble, LstmEnsemble, dict[str, list[float]]]:
     """The ensemble stopped early, the same after some more epochs on all the windows, and the loss curves."""
-    further = 0 if recipe.plain else math.ceil(recipe.max_epochs / 4)
+    further = 0 if recipe.plain or not recipe.refit else math.ceil(recipe.max_epochs / 4)
     shares = iter(np.linspace(0, 1, recipe.max_epochs + further + 1)[1:])
 
     def on_epoch() -> None:

@@ -29,6 +29,7 @@ COMMANDS = (
     "check",
     "bill",
     "train",
+    "tune",
     "models",
     "forecast",
     "evaluate",

@@ -1,5 +1,6 @@
 """Arguments and flags that several commands share."""
 
+from datetime import timedelta
 from pathlib import Path
 from typing import Annotated
 
@@ -33,3 +34,14 @@ Model = Annotated[
 Json = Annotated[bool, typer.Option("--json", help="Print the result as one JSON object.")]
 Start = Annotated[str, typer.Option("--start", metavar="DATE", help="The first day, such as 2025-01-06.")]
 End = Annotated[str, typer.Option("--end", metavar="DATE", help="The day after the last one.")]
+
+
+def duration(text: str | None, flag: str) -> timedelta | None:
+    """The value of a flag that takes a duration, such as 6h."""
+    from pipelines.common.errors import InputError
+    from scheduling.core.fields import parse_duration
+
+    try:
+        return None if text is None else parse_duration(text)
+    except ValueError as error:
+        raise InputError(f"{flag}: {error}.") from error

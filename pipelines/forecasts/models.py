@@ -79,7 +79,7 @@ def model_folder(state: State) -> Path:
     return state.folder / "model"
 
 
-def _import_plugins(site: Site, names: Iterable[str]) -> None:
+def import_plugins(site: Site, names: Iterable[str]) -> None:
     """Finds each plug-in. One that this process has defined itself, as a notebook does, serves too."""
     for name in names:
         try:
@@ -93,7 +93,7 @@ def fit_model(
     site: Site, data: "SiteData", until: pd.Timestamp, progress: Callable[[float, float], None] | None = None
 ) -> TrainedModel:
     """Trains on what was known at `until`."""
-    _import_plugins(site, site.forecast.plugins)
+    import_plugins(site, site.forecast.plugins)
     task, view = task_of(site), data.view(until)
     require_readings(data, view, list(task.targets), until)
     log.info("%s: training preset %s on readings before %s", site.name, site.forecast.preset, until)
@@ -182,7 +182,7 @@ def load_model(folder: Path, site: Site) -> TrainedModel:
         )
 
     with suppress(InputError):  # a forecast then fails by name, and a night falls back
-        _import_plugins(site, forecaster.settings.plugins)
+        import_plugins(site, forecaster.settings.plugins)
     task, trained = task_of(site), forecaster.task
     targets = {
         name: target.model_copy(update={"rated_kw": task.targets[name].rated_kw})

@@ -6,8 +6,10 @@ from pipelines.forecasts import TrainedModel
 from pipelines.reports.base_models import base_model_table, credit_pretrained
 from pipelines.reports.fans import percent, unit_of
 from pipelines.reports.page import Page, line, number
-from pipelines.results.train import ModelList
+from pipelines.results.train import ModelList, Tuning
 from pipelines.site import Site
+
+_TRIALS_SHOWN = 4
 
 
 def score_rows(model: TrainedModel) -> tuple[list[list[str]], list[str]]:
@@ -66,3 +68,12 @@ def version_rows(site: Site, result: ModelList) -> tuple[list[list[str]], list[s
         for version in result.versions
     ]
     return rows, ["Version", "Name", "Trained", "Readings before", "Preset", "Validation pinball loss"]
+
+
+def trial_rows(result: Tuning) -> tuple[list[list[str]], list[str]]:
+    """The best whole trials beside the site's own settings, a column each, and the header."""
+    own, *others = (trial for trial in result.trials if not trial.is_pruned)
+    shown = [own, *sorted(others, key=lambda trial: trial.relative_loss)[:_TRIALS_SHOWN]]
+    rows = [["Relative loss", *(f"{trial.relative_loss:.4f}" for trial in shown)]]
+    rows += [[f"forecast.{key}", *(f"{trial.keys[key]:.3g}" for trial in shown)] for key in own.keys]
+    return rows, ["", "Site's own", *(f"Trial {trial.number}" for trial in shown[1:])]

@@ -5,6 +5,7 @@ from pathlib import Path
 from typing import Any
 
 import pandas as pd
+from pydantic import BaseModel
 
 from pipelines.forecasts import TrainedModel
 from pipelines.forecasts.versions import Version
@@ -67,3 +68,58 @@ class ModelList:
         """The result in plain values."""
         in_use = self.in_use.number if self.in_use else None
         return {"in_use": in_use, "versions": self.rows(), "warnings": self.warnings}
+
+
+class Trial(BaseModel):
+    """One set of `forecast` keys, and its loss relative to that of the site's own, as a mean over the folds.
+
+    `running_losses` has that mean after each fold. A pruned trial stopped before the last.
+    """
+
+    number: int
+    keys: dict[str, int | float]
+    running_losses: list[float]
+    is_pruned: bool
+    seconds: float
+
+    @property
+    def relative_loss(self) -> float:
+        """The mean over the folds that it reached."""
+        return self.running_losses[-1]
+
+
+@dataclass(frozen=True)
+class Tuning:
+    """A search's trials, of which an earlier run made the first `resumed`, and the candidate of the best."""
+
+    trials: list[Trial]
+    best: Trial
+    resumed: int
+    training: Training
+    run_id: str | None
+
+    def rows(self) -> list[dict[str, Any]]:
+        """Each trial's number, state, loss and keys."""
+        return [
+            {"trial": each.number, "pruned": each.is_pruned, "relative_loss": each.relative_loss} | each.keys
+            for each in self.trials
+        ]
+
+    def sentence(self) -> str:
+        """What the search found."""
+        pruned, gain = sum(trial.is_pruned for trial in self.trials), 1 - self.best.relative_loss
+        earlier = f", {self.resumed} from an earlier run" if self.resumed else ""
+        text = f"Trials: {len(self.trials)}, with {pruned} pruned{earlier}."
+        if self.best.number == 1:
+            return f"{text} None beat the site's own settings."
+        return (
+            f"{text} Trial {self.best.number} has {gain:.1%} less pinball loss than the site's own "
+            "settings. It was chosen on those same days, so expect less, and test it on later ones with "
+            "`evaluate --model`."
+        )
+
+    def summary(self) -> dict[str, Any]:
+        """The result in plain values: the candidate's, and the search's."""
+        best = {"trial": self.best.number, "relative_loss": self.best.relative_loss, "keys": self.best.keys}
+        search = {"best": best, "trials": self.rows(), "resumed": self.resumed, "search_run_id": self.run_id}
+        return self.training.summary() | search

@@ -66,16 +66,14 @@ def _against(
         return None
 
 
-def _record(
-    site: Site, state: State, data: SiteData, model: TrainedModel, version: Version, **more: Any
-) -> str | None:
+def _record(site: Site, state: State, data: SiteData, model: TrainedModel, version: Version) -> str | None:
     """Records the training, after any earlier versions that the registry lacks. Returns the run's id."""
     versions = ModelVersions(site, state)
     if version.number > 1:
         with suppress(TrackingError):  # `record` meets the same fault, and reports it
             mirror(site, state, before=version.number)
     run = training_run(site, data, model, versions.folder(version), version, version == versions.in_use())
-    if run_id := record(site, state, replace(run, **more)):
+    if run_id := record(site, state, run):
         versions.set_run(version, run_id)
     return run_id
 
@@ -91,7 +89,6 @@ def train_site(
     *,
     candidate: bool = False,
     tuned_from: dict[str, Any] | None = None,
-    parent_run: str | None = None,
 ) -> Training:
     """Fits on the readings before `until`, by default all. Unless it is a `candidate`, it is put in use.
 
@@ -122,7 +119,7 @@ def train_site(
             f"{verdict.text} To go back, run `morrow models {site.path} --rollback`."
         )
     if track:
-        model = replace(model, run_id=_record(site, state, data, model, version, parent=parent_run))
+        model = replace(model, run_id=_record(site, state, data, model, version))
     if model.run_id or not track:
         warnings += dict.fromkeys(registry_warnings + synchronise(site, state))
 
