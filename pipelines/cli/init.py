@@ -16,6 +16,27 @@ def init(
         typer.Option("--from", metavar="FILE...", help="Your meter, price and weather files."),
     ] = None,
     example: Annotated[str | None, typer.Option("--example", metavar="NAME", help="An example site.")] = None,
+    bills: Annotated[
+        Path | None,
+        typer.Option(
+            metavar="FILE", help="Monthly bills, with dates, kWh and peak kW, where no meter file exists."
+        ),
+    ] = None,
+    building: Annotated[
+        str | None,
+        typer.Option(
+            metavar="KIND", help="With --bills: office, workshop, shop, farm, home or another kind."
+        ),
+    ] = None,
+    typical_year: Annotated[
+        str | None,
+        typer.Option(
+            metavar="SOURCE", help="Adds weather to size PV and wind on: pvgis, nasa, or a TMY or EPW file."
+        ),
+    ] = None,
+    place: Annotated[
+        str | None, typer.Option(metavar="LAT,LON", help="With --typical-year: where the site is.")
+    ] = None,
     home_assistant: Annotated[
         str | None,
         typer.Option(metavar="URL", help="A Home Assistant, whose energy settings name your meters."),
@@ -46,6 +67,7 @@ def init(
             "--use",
             metavar="SERIES=COLUMN",
             help="With --from: the column of load, bought, sold, solar or another series, or none. "
+            "With --bills: that of load or peak. "
             "May be repeated; several for one series are summed.",
         ),
     ] = None,
@@ -59,23 +81,33 @@ def init(
         bool, typer.Option("--no-input", help="Ask nothing, even on a terminal, and take the guesses.")
     ] = False,
 ) -> None:
-    """Starts a site from your own files, from Home Assistant or from an example. Nothing is overwritten."""
+    """Starts a site from your own files or bills, Home Assistant or an example. Nothing is overwritten."""
     import shlex
     import sys
     from collections.abc import Sequence
+    from functools import partial
 
     from pipelines.common.errors import InputError
     from pipelines.common.terminal import ask, say, warn
     from pipelines.examples.catalogue import EXAMPLES, write_example
 
     has_services = any(flag is not None for flag in (weather, prices, exchange_rate))
-    starts = sum(map(bool, (files, home_assistant, example)))
-    if starts > 1 or not (starts or has_services) or (example and (has_services or timezone)):
+    starts, is_study = sum(map(bool, (files, home_assistant, example, bills))), bool(bills or typical_year)
+    if (building and not bills) or (place and not typical_year):
+        raise InputError(
+            "--building goes with --bills, and --place with --typical-year. Give both, or neither."
+        )
+    if is_study and (has_services or home_assistant or example):
+        raise InputError(
+            "--bills and --typical-year start a study. Give them alone, or --typical-year with --from."
+        )
+    if starts > 1 or not (starts or has_services or is_study) or (example and (has_services or timezone)):
         raise InputError(
             f"Give either --from FILE... or --example NAME, one of: {', '.join(EXAMPLES)}; or else "
-            "--home-assistant URL. --weather and --prices go with any but an example, or alone."
+            "--home-assistant URL or --bills FILE. --weather and --prices go with any but an example, or "
+            "alone."
         )
-    if not files and (more_files or uses or overrides):
+    if not files and (more_files or ((uses or overrides) and not bills)):
         raise InputError("Files, --use and --set go with --from. Give either --from FILE... or none of them.")
     if prices and any(use.partition("=")[0].strip() == "price" for use in uses or ()):
         raise InputError("--prices and --use price both name the price; give one of them.")
@@ -99,7 +131,18 @@ def init(
         return start_site(folder, paths, timezone, chosen, overrides or (), ask if is_attended else None)
 
     services = Services.of_flags(weather, prices, exchange_rate)
-    if home_assistant:
+    if is_study:
+        from pipelines.workflows.init import unmetered
+
+        read_weather = partial(unmetered.Weather.of_flags, typical_year or "", place)
+        if bills:
+            more = (uses or (), overrides or (), read_weather if typical_year else None)
+            started = unmetered.from_bills(folder, bills, building, timezone, *more)
+        elif files:
+            started = unmetered.with_typical_year(folder, from_files, read_weather)
+        else:
+            started = unmetered.from_typical_year(folder, timezone, read_weather)
+    elif home_assistant:
         started = connected.from_home_assistant(folder, home_assistant, token_env, timezone, services)
     elif files:
         started = connected.with_files(from_files, services) if has_services else from_files()

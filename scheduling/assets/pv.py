@@ -32,6 +32,9 @@ class Pv(Renewable):
         description="The share of power lost per °C of cell above 25; typical of silicon.",
     )
     nominal_cell_c: float = Field(45, ge=20, le=80, description="The data sheet's NOCT, °C.")
+    system_loss: float = Field(
+        0, ge=0, lt=1, description="With `irradiance_wm2`: the share lost to the inverter, cables and dirt."
+    )
 
     @model_validator(mode="after")
     def _one_source(self) -> Self:
@@ -41,6 +44,8 @@ class Pv(Renewable):
             raise ValueError("irradiance_wm2 needs rated_kw; give the panels' peak power")
         if (self.tilt is None) != (self.azimuth is None):
             raise ValueError("give both tilt and azimuth, or neither")
+        if self.power_kw is not None and self.system_loss:
+            raise ValueError("system_loss goes with irradiance_wm2; take the loss off power_kw instead")
         if self.power_kw is not None and (self.tilt is not None or self.temperature_c is not None):
             raise ValueError(
                 "tilt, azimuth and temperature_c go with irradiance_wm2; remove them, or power_kw"
@@ -68,7 +73,9 @@ class Pv(Renewable):
             )
         air_c = None if self.temperature_c is None else inputs.of(self.temperature_c)
         irradiance = irradiance * (1 - inputs.uncertainty)
-        return pv_power_kw(irradiance, air_c, self.rated_kw, self.loss_per_c, self.nominal_cell_c)
+        return pv_power_kw(
+            irradiance, air_c, self.rated_kw * (1 - self.system_loss), self.loss_per_c, self.nominal_cell_c
+        )
 
     def audit_weather_kw(self, inputs: Inputs) -> np.ndarray:
         assert self.rated_kw is not None
@@ -77,6 +84,6 @@ class Pv(Renewable):
             sun_wm2 = tilted_irradiance_wm2(sun_wm2, timeline.edges, inputs.place, self.tilt, self.azimuth)
         suns = sun_wm2.clip(0) * (1 - inputs.uncertainty) / 1000
         if self.temperature_c is None:
-            return self.rated_kw * suns
+            return self.rated_kw * suns * (1 - self.system_loss)
         above_25_c = inputs.of(self.temperature_c) - 25 + suns / 0.8 * (self.nominal_cell_c - 20)
-        return self.rated_kw * suns * (1 - self.loss_per_c * above_25_c).clip(0)
+        return self.rated_kw * suns * (1 - self.loss_per_c * above_25_c).clip(0) * (1 - self.system_loss)

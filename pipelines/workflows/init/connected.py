@@ -20,12 +20,12 @@ from pipelines.workflows.init.services import Services
 
 def with_files(start: Callable[[Sequence[str]], Started], services: Services) -> Started:
     """`start` writes the site from files, with these further `--use`. A zone's prices replace a file's."""
-    services.add_to(_bare(Path(), "UTC"))  # what cannot be added is refused before anything is written
+    services.add_to(bare_draft(Path(), "UTC"))  # what cannot be added is refused before anything is written
     started = start(["price=none"] if services.prices else [])
     draft = Draft(started.path.read_text("utf-8").splitlines(), started.guesses)
     since = min((started.reports[name].first for name in started.flows), default=None)
     notes = services.add_to(draft, since)
-    _write(started.path.parent, draft)
+    write_draft(started.path.parent, draft)
     return replace(started, guesses=draft.guesses, notes=notes)
 
 
@@ -33,7 +33,7 @@ def from_home_assistant(
     folder: Path, url: str, token_env: str | None, timezone: str | None, services: Services
 ) -> Started:
     """Writes `folder`/site.yaml from the energy settings of the Home Assistant at `url`."""
-    _require_new(folder)
+    require_new(folder)
     given = {"url": url} | ({"token_env": token_env} if token_env else {})
     try:
         source = HomeAssistant.model_validate({"type": "home_assistant", "entity": "sensor.any"} | given)
@@ -45,20 +45,21 @@ def from_home_assistant(
     zone = timezone or settings.config.get("time_zone")
     draft = site_file.opening(folder.resolve(), zone_named(zone) if zone else own_zone(), is_guess=not zone)
     notes = Dashboard(draft, settings, given | {"url": source.url}).describe() + services.add_to(draft)
-    return Started(_write(folder, draft), draft.guesses, left_out=settings.left_out, notes=notes)
+    return Started(write_draft(folder, draft), draft.guesses, left_out=settings.left_out, notes=notes)
 
 
 def from_services(folder: Path, timezone: str | None, services: Services) -> Started:
     """A site with weather or prices and no meter yet. For one that exists, the error has the lines to add."""
-    draft = _bare(folder.resolve(), timezone)
+    draft = bare_draft(folder.resolve(), timezone)
     notes = services.add_to(draft)
     lines = [line for key in ("location", "series") for line in draft.block(key)]
     uses = ["Then give its grid buy_price: price."] if services.prices else []
-    _require_new(folder, "\n".join(["To add these to it, merge in:", *lines, *uses]))
-    return Started(_write(folder, draft), draft.guesses, notes=notes)
+    require_new(folder, "\n".join(["To add these to it, merge in:", *lines, *uses]))
+    return Started(write_draft(folder, draft), draft.guesses, notes=notes)
 
 
-def _bare(folder: Path, timezone: str | None) -> Draft:
+def bare_draft(folder: Path, timezone: str | None) -> Draft:
+    """A site with a constant load and a grid, and no series yet."""
     draft = site_file.opening(folder, zone_named(timezone) if timezone else own_zone(), is_guess=False)
     if not timezone:
         draft.put("timezone", draft.value("timezone"), "it is this computer's; name the site's own")
@@ -73,16 +74,18 @@ def _bare(folder: Path, timezone: str | None) -> Draft:
     return draft
 
 
-def _require_new(folder: Path, advice: str = "Give init another folder.") -> None:
+def require_new(folder: Path, advice: str = "Give init another folder.") -> None:
+    """Refuses a folder that has a site file, or that cannot be written."""
     path = folder / SITE_FILE
     if path.exists() or path.is_symlink():
         raise InputError(f"{path} exists already, and is left as it is. {advice}")
     require_writable(folder, "init")
 
 
-def _write(folder: Path, draft: Draft) -> Path:
-    path = folder / SITE_FILE
-    publish(folder, {SITE_FILE: "\n".join(draft.lines).replace("morrow check", "morrow fetch", 1) + "\n"})
+def write_draft(folder: Path, draft: Draft, needs_fetch: bool = True) -> Path:
+    """Writes the site file, and checks that it loads."""
+    path, text = folder / SITE_FILE, "\n".join(draft.lines) + "\n"
+    publish(folder, {SITE_FILE: text.replace("morrow check", "morrow fetch", 1) if needs_fetch else text})
     try:
         load_site(path)
     except InputError as error:

@@ -20,17 +20,16 @@ _OPEN_ZONES = "AT BE CH CZ DE-LU DK1 DK2 FR HU IT-North NL NO2 PL SE4 SI"  # und
 _ENTSOE_ONLY = ("IE", "MK")
 
 
-def _place(text: str) -> dict[str, float]:
-    """
-    >>> _place("52.5, -1.9"), _place("33.9S,18.4E")
+def parse_place(text: str, flag: str = "--weather") -> dict[str, float]:
+    """Reads a latitude and longitude. `flag` names them in an error.
+
+    >>> parse_place("52.5, -1.9"), parse_place("33.9S,18.4E")
     ({'latitude': 52.5, 'longitude': -1.9}, {'latitude': -33.9, 'longitude': 18.4})
     """
     degrees = r"([+-]?\d{1,3}(?:\.\d+)?) ?°? ?"
     found = re.fullmatch(rf"{degrees}([NS]?) ?[,; ] ?{degrees}([EW]?)", text.strip().upper())
     if not found or abs(float(found[1])) > 90 or abs(float(found[3])) > 180:
-        raise InputError(
-            f"--weather {text}: give the latitude and longitude in degrees, such as 52.52,13.41."
-        )
+        raise InputError(f"{flag} {text}: give the latitude and longitude in degrees, such as 52.52,13.41.")
     return {
         "latitude": -abs(float(found[1])) if found[2] == "S" else float(found[1]),
         "longitude": -abs(float(found[3])) if found[4] == "W" else float(found[3]),
@@ -83,7 +82,7 @@ class Services:
             raise InputError("--exchange-rate converts a zone's prices; give --prices too.")
         return cls(
             weather is not None,
-            None if weather in (None, _HOME) else _place(weather or ""),
+            None if weather in (None, _HOME) else parse_place(weather or ""),
             None if prices is None else _price_source(prices),
             None if rate is None else _exchange_rate(rate),
         )
