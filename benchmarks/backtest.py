@@ -23,8 +23,9 @@ from benchmarks.usage import print_header, run_process
 from pipelines.common.jobs import run_jobs
 from pipelines.common.terminal import say, warn
 from pipelines.history import SiteData, load_data
+from pipelines.planning.past_readings import measured_inputs
 from pipelines.site import Site, load_site
-from pipelines.workflows.backtest import backtest_site, measured_inputs
+from pipelines.workflows.backtest import backtest_site
 from scheduling.core.state import PlantState
 from scheduling.core.timeline import DAY, advance
 from scheduling.plans.plant import electric_load_kw, grid_connections, renewable_kw, stationary_storage

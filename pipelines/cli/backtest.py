@@ -26,12 +26,23 @@ def backtest(
     start: options.Start,
     end: options.End,
     replan: Annotated[
-        str | None, typer.Option(metavar="TIME", help="Plan again within the day this often, such as 6h.")
+        str | None,
+        typer.Option(metavar="TIME", help="Plan again this often, such as 6h, in place of serve.replan."),
     ] = None,
     retrain: Annotated[
         str | None, typer.Option(metavar="TIME", help="Train again this often, such as 30d.")
     ] = None,
     model: options.Model = None,
+    follow: Annotated[
+        str,
+        typer.Option(
+            metavar="WHAT",
+            help="What the plant follows: operator, the live loop; or plan, each night's tables alone.",
+        ),
+    ] = "operator",
+    delay: Annotated[
+        str, typer.Option(metavar="TIME", help="How late set-points take effect, such as 1min.")
+    ] = "0min",
     out: options.Out = options.DEFAULT_OUT,
     state_dir: options.State = None,
     overrides: options.Overrides = None,
@@ -42,7 +53,7 @@ def backtest(
     cluster: parallel.Cluster = None,
     as_json: options.Json = False,
 ) -> None:
-    """Plans each past day, simulates it on the meters, and sets the bill beside simple rules."""
+    """Runs the live control loop on past readings, and sets its bill beside those of simple rules."""
     from pipelines.common.files import publish, require_writable
     from pipelines.common.state import State
     from pipelines.common.terminal import progress_bar, say, show_json, show_table, warn
@@ -58,6 +69,8 @@ def backtest(
         end=end,
         replan=_duration(replan, "--replan"),
         retrain=_duration(retrain, "--retrain"),
+        follow=follow,  # type: ignore[arg-type]
+        delay=_duration(delay, "--delay") or timedelta(0),
         state=State.of(site_path, state_dir),
         version=model,
     )

@@ -216,6 +216,21 @@ class SiteData:
             ]
         return pd.DataFrame(columns, times), notes
 
+    def reading_seconds(self, name: str) -> float:
+        """The usual time between a series' readings."""
+        readings = self._series[name].readings
+        return (
+            min((float(np.median(p.end - p.start)) for p in readings.parts), default=np.inf)
+            if readings
+            else np.inf
+        )
+
+    def within_steps(self, name: str, seconds: np.ndarray) -> np.ndarray:
+        """A series' raw means between Unix times that divide its steps. NaN is a gap."""
+        readings, edges = self._series[name].readings, seconds.astype(np.int64)
+        assert readings is not None
+        return np.asarray(sum(resample(part, edges[:-1], edges[1:])[0] for part in readings.parts))
+
     def digest(self, until: pd.Timestamp | None = None) -> str:
         """Return a hash of the readings, or of those in steps that ended by `until`."""
         stop = (

@@ -1,10 +1,7 @@
-"""The operating cycle: read, estimate the state, forecast, solve or fall back, publish, control.
+"""The planning cycle: read, estimate the state, forecast, solve or fall back, and publish.
 
-This is the outer loop of model predictive control (MPC). Its users differ only in what they hand it:
-
-            clock                   plant                 outputs
-backtest    the days of the past    `SimulatedPlant`      none
-nightly     tonight, and any missed `UnattendedPlant`     `PlanPublisher`
+This is the outer loop of model predictive control (MPC). `nightly` runs it once a night, and the operator
+whenever a plan is due.
 """
 
 import logging
@@ -52,15 +49,12 @@ class Plant(Protocol):
     def estimate_state(self, tick: Tick, data: SiteData) -> StateEstimate:
         """The state at `tick.start`, from what is known at `tick.issued`."""
 
-    def control(self, tick: Tick, result: DayPlan) -> None:
-        """Puts the plan in force."""
-
 
 class Output(Protocol):
     """Somewhere that plans are published."""
 
     def publish(self, tick: Tick, result: DayPlan) -> None:
-        """Publishes a checked plan. An error ends the turn before the plan is put in force."""
+        """Publishes a checked plan. An error ends the turn."""
 
 
 @dataclass
@@ -97,7 +91,6 @@ class Cycle:
         self._log(tick, result)
         for output in self.outputs:
             output.publish(tick, result)
-        self.plant.control(tick, result)
         return result
 
     def _pose(self, tick: Tick, data: SiteData, estimate: StateEstimate) -> PlanningProblem:

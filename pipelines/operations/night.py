@@ -27,7 +27,6 @@ from pipelines.operations.retraining import (
 from pipelines.operations.scoring import score_ended_days
 from pipelines.operations.state_estimate import StateEstimate, estimate_state
 from pipelines.operations.status import Status
-from pipelines.planning.day_plan import DayPlan
 from pipelines.reports.schedule import shortfall_lines
 from pipelines.site import Site
 from pipelines.sources.health import Fetched
@@ -54,9 +53,6 @@ class UnattendedPlant:
     def estimate_state(self, tick: Tick, data: SiteData) -> StateEstimate:
         earlier = self.plan_log.before(tick.start.date())
         return estimate_state(self.site, data, earlier, tick.start, tick.issued)
-
-    def control(self, tick: Tick, result: DayPlan) -> None:
-        """The site's own equipment follows the published plan, so nothing is sent."""
 
 
 def _fetch(site: Site, state: State, now: pd.Timestamp) -> Fetched:

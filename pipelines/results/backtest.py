@@ -20,6 +20,7 @@ class Backtest:
     fallback_days: list[pd.Timestamp]
     warnings: list[str]
     data_digest: str
+    control: dict[str, Any]  # what the plant followed, how many plans were made, and the readings' resolution
 
     @property
     def realised(self) -> pd.DataFrame:
@@ -72,6 +73,7 @@ class Backtest:
             "start": self.timeline.edges[0],
             "end": self.timeline.edges[-1],
             "steps": len(self.timeline),
+            **self.control,
             **figures,
             "better_rule": self.better_rule,
             "share_of_possible_saving": self.share_of_possible_saving,

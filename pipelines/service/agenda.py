@@ -4,7 +4,6 @@ import logging
 import math
 from collections.abc import Callable
 from concurrent.futures import Future
-from contextlib import suppress
 from dataclasses import replace
 from datetime import date
 from functools import partial
@@ -12,40 +11,44 @@ from typing import Any
 
 import pandas as pd
 
-from pipelines.common.errors import InputError
 from pipelines.forecasts.tasks import planned_series
-from pipelines.ingest.tables.unpack import find_files
+from pipelines.operations.accounts import Totals
 from pipelines.operations.cycle import Tick, sentence
-from pipelines.operations.state_estimate import first_stage_of
+from pipelines.operations.realtime.planning import FIRST_PLAN, NEW_DAY, LivePlan, PlanRequest
+from pipelines.operations.realtime.recorded import file_times
 from pipelines.service import jobs
-from pipelines.service.accounts import Totals, local
-from pipelines.service.jobs import LivePlan, PlanRequest, Upkeep, Workplace
+from pipelines.service.jobs import Upkeep, Workplace
 from pipelines.service.workers import WorkerProcess, Workers
-from pipelines.site.series import as_list
 from pipelines.site.sources import DayAheadSource
 from pipelines.sources.health import Fetched
-from scheduling.core.timeline import localise, midnight
+from scheduling.core.timeline import localise
 
 log = logging.getLogger(__name__)
 
 _FIRST_RETRY_SECONDS, _LONGEST_RETRY_SECONDS = 30, 900
 _FETCH_SECONDS, _UPKEEP_SECONDS, _FORECAST_SECONDS = 900, 6 * 3600, 600  # after which a worker is ended
 _TODAY, _TOMORROW, _FETCH, _UPKEEP = "today's plan", "tomorrow's plan", "fetching", "upkeep"
-Known = Callable[[Tick], PlanRequest]
 
 
-class Agenda:
-    """One worker fetches and plans, and another trains, so that a training never delays a plan.
+class JobScheduler:
+    """The operator's planner in `serve`.
 
+    One worker fetches and plans, and another trains, so that a training never delays a plan.
     `flush` writes the live readings to the archive, and `wake` is called when a job has finished.
+    `days` gives each day's accounts, for the record.
     `failures` says why each kind of job failed the last time, if it did.
     """
 
     def __init__(
-        self, place: Workplace, workers: Workers, flush: Callable[[], None], wake: Callable[[], None]
+        self,
+        place: Workplace,
+        workers: Workers,
+        flush: Callable[[], None],
+        wake: Callable[[], None],
+        days: Callable[[], dict[date, Totals]],
     ) -> None:
         self._place, self._site, self._workers = place, place.site, workers
-        self._flush, self._wake = flush, wake
+        self._flush, self._wake, self._days = flush, wake, days
         self._planner, self._trainer = WorkerProcess(workers), WorkerProcess(workers, is_background=True)
         self._running: dict[str, Future[Any]] = {}
         self._retries: dict[str, tuple[float, float]] = {}  # when, and after how long a pause
@@ -56,9 +59,8 @@ class Agenda:
         self._reason: str | None = None  # why today is to be planned again
         self._tomorrow_is_due = False
         self._fetch_at = self._publication_at = -math.inf
-        self._planned_from = math.nan
         self._kept_up: date | None = None
-        self._files = self._file_times()
+        self._files = file_times(self._site)
 
     def plan_at(self, start: float) -> LivePlan | None:
         """The newest plan that has the step `start`."""
@@ -68,26 +70,18 @@ class Agenda:
         """Asks for a new plan for the rest of today. The one in force stands until that is ready."""
         self._reason = self._reason or reason
 
-    def note_drift(self, name: str, start: float) -> None:
-        """Asks for a new plan, since a store has not done as it was told; but only once a step."""
-        if start != self._planned_from:
-            self.plan_again(f"{name} had drifted")
-
     def set_back(self) -> None:
         """Forgets all that was due at a later time, after the clock has been set back."""
         self.plans, self._retries, self._kept_up = [], {}, None
         self._fetch_at = self._publication_at = -math.inf
 
-    def attend(self, now: float, start: float, known: Known, days: dict[date, Totals]) -> None:
-        """Takes in the jobs that have finished, and starts those that are due. It waits for none.
-
-        `start` is that of the running step, and `known` gives the plant's state then.
-        """
+    def poll(self, now: float, start: float, request: Callable[[], PlanRequest]) -> None:
+        """Takes in the jobs that have finished, and starts those that are due. It waits for none."""
         self._note_publication(now)
         while True:
             for kind in [kind for kind, future in self._running.items() if future.done()]:
                 self._finish(kind, now, start)
-            if not (self._start_planner(now, start, known) or self._start_upkeep(now, start, days)):
+            if not (self._start_planner(now, start, request) or self._start_upkeep(now, start)):
                 return
 
     def _note_publication(self, now: float) -> None:
@@ -95,9 +89,8 @@ class Agenda:
             return
         if math.isfinite(self._publication_at):
             self._fetch_at = now
-            self.plan_again("tomorrow's prices were due")
         time, minutes = (
-            local(self._site, now),
+            self._site.local(now),
             {self._site.series[n].published for n in planned_series(self._site)},
         )
         wall = time.tz_localize(None).normalize()
@@ -112,25 +105,22 @@ class Agenda:
     def _may_start(self, kind: str, now: float) -> bool:
         return now >= self._retries.get(kind, (-math.inf, 0))[0]
 
-    def _start_planner(self, now: float, start: float, known: Known) -> bool:
+    def _start_planner(self, now: float, start: float, request: Callable[[], PlanRequest]) -> bool:
         if self._running.keys() - {_UPKEEP}:
             return False
         site, plan = self._site, self.plan_at(start)
-        urgent = "there was none" if plan is None else "the day began" if plan.is_provisional else None
+        urgent = FIRST_PLAN if plan is None else NEW_DAY if plan.is_provisional else None
         is_fetch_due = now >= self._fetch_at
         if (reason := urgent or (not is_fetch_due and self._reason)) and self._may_start(_TODAY, now):
-            tick, self._reason, self.last_reason = Tick(local(site, now), local(site, start)), None, reason
-            is_same_day = plan is not None and tick.start != midnight(tick.start.date(), site.timezone)
-            fixed = first_stage_of(site, plan.plan, tick.start) if plan and is_same_day else {}
-            self._planned_from = start
+            self._reason, self.last_reason = None, reason
             log.info("%s: planning, since %s", site.name, reason)
-            self._plan(_TODAY, replace(known(tick), first_stage=fixed, degraded=self.fetched.failures))
+            self._plan(_TODAY, replace(request(), degraded=self.fetched.failures))
         elif is_fetch_due:
             self._fetch_at = now + site.serve.fetch_every.total_seconds()
             self._fetch(now)
         elif plan and not urgent and self._tomorrow_is_due and self._may_start(_TOMORROW, now):
-            self._tomorrow_is_due, tick = False, Tick(local(site, now), local(site, plan.edges[-1]))
-            self._plan(_TOMORROW, PlanRequest(tick, plan.end_state, degraded=self.fetched.failures))
+            self._tomorrow_is_due, tick = False, Tick(site.local(now), site.local(plan.edges[-1]))
+            self._plan(_TOMORROW, PlanRequest(tick, plan.plan.state_after(), degraded=self.fetched.failures))
         else:
             return False
         return True
@@ -140,31 +130,22 @@ class Agenda:
         self._submit(kind, self._planner, partial(jobs.make_plan, self._place, request), seconds)
 
     def _fetch(self, now: float) -> None:
-        if (files := self._file_times()) != self._files:
+        if (files := file_times(self._site)) != self._files:
             self._files = files
             self.plan_again("a file of prices or forecasts changed")
         if (plan := self.plan_at(now)) and plan.plan.is_fallback:
             self.plan_again("the last plan was a rule's")
         if any(s.type not in jobs.LIVE_TYPES for spec in self._site.series.values() for s in spec.sources):
-            job = partial(jobs.fetch, self._place, local(self._site, now))
+            job = partial(jobs.fetch, self._place, self._site.local(now))
             self._submit(_FETCH, self._planner, job, _FETCH_SECONDS)
 
-    def _file_times(self) -> dict[str, int]:
-        times: dict[str, int] = {}
-        for spec in self._site.series.values():
-            with suppress(InputError, OSError):  # the next plan says what is wrong with it
-                if spec.known_ahead is not None and spec.file is not None:
-                    paths = find_files(as_list(spec.file), self._site.folder)
-                    times |= {str(path): path.stat().st_mtime_ns for path in paths}
-        return times
-
-    def _start_upkeep(self, now: float, start: float, days: dict[date, Totals]) -> bool:
+    def _start_upkeep(self, now: float, start: float) -> bool:
         plan = self.plan_at(start)
         if self._running or plan is None or plan.is_provisional or plan.issued.date() == self._kept_up:
             return False
         self._kept_up, job = (
             plan.issued.date(),
-            partial(jobs.keep_up, self._place, local(self._site, now), dict(days)),
+            partial(jobs.keep_up, self._place, self._site.local(now), dict(self._days())),
         )
         self._submit(_UPKEEP, self._trainer, job, _UPKEEP_SECONDS)
         return True

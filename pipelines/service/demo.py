@@ -8,8 +8,8 @@ from pipelines.common.state import State
 from pipelines.examples.synthetic import house_history
 from pipelines.forecasts import fit_model, model_folder, save_model
 from pipelines.history import load_data
+from pipelines.operations.realtime.readings import Reading
 from pipelines.service.jobs import Workplace
-from pipelines.service.readings import Reading
 from pipelines.service.service import Service
 from pipelines.service.simulated_site import SimulatedClock, SimulatedInverter
 from pipelines.service.workers import Workers

@@ -9,8 +9,8 @@ from functools import partial
 from time import monotonic
 from typing import Any
 
+from pipelines.operations.realtime.readings import LiveReadings, Reading, Sensor
 from pipelines.service.modbus_feed import modbus_pollers
-from pipelines.service.readings import LiveReadings, Reading, Sensor
 from pipelines.site.sources import HomeAssistant, Mqtt
 from pipelines.sources.clients.home_assistant import EntityState, HomeAssistantClient, WebSocket
 from pipelines.sources.clients.mqtt import Message, MqttClient

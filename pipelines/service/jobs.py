@@ -2,44 +2,36 @@
 
 import logging
 from contextlib import suppress
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, replace
 from datetime import date, timedelta
 from pathlib import Path
-from typing import Any
 
-import numpy as np
 import pandas as pd
 
 from pipelines.common.errors import InputError
 from pipelines.common.files import plain
 from pipelines.common.state import State
-from pipelines.history import SiteData, load_data
+from pipelines.forecasts.tasks import planned_series
+from pipelines.history import load_data
+from pipelines.operations.accounts import Totals
 from pipelines.operations.cycle import Cycle, Tick, sentence
 from pipelines.operations.memory import RememberingData
 from pipelines.operations.night import UnattendedPlant
 from pipelines.operations.plan_log import PlanLog
 from pipelines.operations.publisher import PlanPublisher
+from pipelines.operations.realtime.planning import LivePlan, PlanRequest, plan_live
+from pipelines.operations.realtime.readings import is_only_posted
 from pipelines.operations.recording import bring_up_to_date
 from pipelines.operations.retraining import model_in_use, reason_to_train, try_new_model
 from pipelines.operations.scoring import score_ended_days
-from pipelines.operations.state_estimate import StateEstimate, estimate_state
-from pipelines.planning.billed_so_far import meter_kw, metered_state
 from pipelines.planning.day_plan import DayPlan
-from pipelines.reports.schedule import shortfall_lines
-from pipelines.service.accounts import Totals, with_metered
-from pipelines.service.figures import step_figures
 from pipelines.site import Site
 from pipelines.sources.health import Fetched
-from scheduling.core.inputs import Inputs
-from scheduling.core.state import PlantState
 from scheduling.core.timeline import midnight
-from scheduling.plans.plan import Plan
-from scheduling.plans.plant import grid_connections
 
 log = logging.getLogger(__name__)
 
 _DAY = timedelta(days=1)
-_LEAST_HISTORY = timedelta(days=2)  # from which its range says what a reading can be
 LIVE_TYPES = {"mqtt", "modbus", "posted"}  # these have nothing but the present, which is read live
 
 
@@ -51,89 +43,6 @@ class Workplace:
     state: State
     out: Path | None
     track: bool = False
-
-
-@dataclass(frozen=True, eq=False)
-class LivePlan:
-    """A checked plan, with all that control and the page need of it worked out beforehand."""
-
-    plan: Plan
-    issued: pd.Timestamp
-    edges: list[float]  # Unix seconds
-    expected: Inputs
-    figures: list[dict[str, float]]  # by step
-    end_state: PlantState
-    metered: PlantState  # the billing state at its start, by the meters' history
-    ranges: dict[str, tuple[float, float]]
-    degraded: list[str]
-    shortfalls: list[str]
-    document: dict[str, Any]  # for JSON
-
-    @property
-    def is_provisional(self) -> bool:
-        """Whether it was made ahead of its day, from a state that was only expected."""
-        return bool(self.issued.timestamp() < self.edges[0])
-
-
-@dataclass(frozen=True)
-class PlanRequest:
-    """`known` is the state at the tick's start; None on a first start, when only `levels_kwh` are known.
-
-    In the spans `metered` the service read the meters itself. Their history is not asked for those, since
-    it would take a few minutes' readings for the mean of a whole step.
-    """
-
-    tick: Tick
-    known: PlantState | None
-    levels_kwh: dict[str, float] = field(default_factory=dict)
-    metered: list[tuple[float, float]] = field(default_factory=list)
-    first_stage: dict[str, np.ndarray] = field(default_factory=dict)
-    degraded: list[str] = field(default_factory=list)
-
-
-@dataclass
-class LivePlant:
-    """The real plant, whose state the service follows."""
-
-    site: Site
-    data: RememberingData
-    request: PlanRequest
-    plan_log: PlanLog
-    metered: PlantState = field(default_factory=PlantState)
-
-    def read(self, tick: Tick) -> tuple[SiteData, dict[str, str]]:
-        return self.data, self.data.notes()
-
-    def estimate_state(self, tick: Tick, data: SiteData) -> StateEstimate:
-        request = self.request
-        if request.known is None:
-            found = estimate_state(
-                self.site, data, self.plan_log.before(tick.start.date()), tick.start, tick.issued
-            )
-            found.plant.levels_kwh.update(request.levels_kwh)
-            return found
-        if tick.start <= tick.issued:
-            self.metered = self._by_the_meters(tick)
-        return StateEstimate(
-            with_metered(request.known, self.metered, request.known), [], request.first_stage
-        )
-
-    def _by_the_meters(self, tick: Tick) -> PlantState:
-        site, peaks_kw = self.site, {}
-        month = site.timeline(midnight(tick.start.date().replace(day=1), site.timezone), tick.start)
-        starts, is_unseen = month.times.as_unit("s").asi8, np.ones(len(month), bool)
-        for first, last in self.request.metered:
-            is_unseen &= (starts < first) | (starts >= last)
-        for name, grid in grid_connections(site.assets).items():
-            if name in site.nightly.meters and len(month):
-                kw = meter_kw(site, self.data, name, month, tick.issued).fillna(0).to_numpy()
-                peaks_kw[name] = float(grid.tariff.peak.demand_kw(month, kw * is_unseen).max())
-        return metered_state(site, self.data, tick.start, tick.issued).model_copy(
-            update={"peaks_kw": peaks_kw}
-        )
-
-    def control(self, tick: Tick, result: DayPlan) -> None:
-        """The service takes the plan up as soon as the worker returns it."""
 
 
 @dataclass
@@ -164,37 +73,24 @@ def make_plan(place: Workplace, request: PlanRequest) -> LivePlan:
     data, tomorrow = _data(place, tick.issued, tick.start), tick.issued.date() + _DAY
     plan_log, (model, damage) = PlanLog(place.state, tomorrow), model_in_use(site, place.state)
     data.output_limits_kw = plan_log.output_limits_kw(site.timezone)
-    plant = LivePlant(site, data, request, plan_log)
     files = (
         [_Files(PlanPublisher(site, data, plan_log, place.out, tomorrow, place.track))] if place.out else []
     )
+    request = replace(request, degraded=[*request.degraded, *filter(None, [damage])])
     try:
-        result = Cycle(site, plant, files, model).run(tick, [*request.degraded, *filter(None, [damage])])
+        live, result = plan_live(site, data, model, request, plan_log.before(tick.start.date()), files)
     except InputError as error:
-        raise InputError(" ".join([*dict.fromkeys(data.failures.values()), str(error)])) from error
-    plan, first = result.plan, result.plan.dispatches[0].inputs
-    series = sum(dispatch.inputs.probability * dispatch.inputs.series for dispatch in plan.dispatches)
-    expected = Inputs(first.timeline, series, site.place)
-    tables = {"schedule": plan.schedule, "setpoints": plan.setpoints}
+        # Only the series that plans read can have been the cause.
+        failures = (
+            text
+            for name, text in data.failures.items()
+            if name in planned_series(site) and name in data.lost and not is_only_posted(site, name)
+        )
+        raise InputError(" ".join([*dict.fromkeys(failures), str(error)])) from error
+    tables = {"schedule": live.plan.schedule, "setpoints": live.plan.setpoints}
     rows = {key: table.rename_axis("time").reset_index().to_dict("records") for key, table in tables.items()}
-    history = data.raw.loc[: tick.issued]
-    return LivePlan(
-        plan=replace(plan, problem=replace(plan.problem, history=None, spread=(), paths=None)),
-        issued=tick.issued,
-        edges=[edge.timestamp() for edge in first.timeline.edges],
-        expected=expected,
-        figures=step_figures(site.assets, expected, plan.schedule),
-        end_state=plan.state_after(),
-        metered=plant.metered,
-        ranges={
-            str(name): (float(values.min()), float(values.max()))
-            for name, values in history.items()
-            if values.count() * site.step >= _LEAST_HISTORY
-        },
-        degraded=[*result.day.degraded, *(each.failure for each in files if each.failure)],
-        shortfalls=shortfall_lines(plan.shortfalls),
-        document=plain({"summary": result.summary()} | rows),
-    )
+    degraded = [*live.degraded, *(each.failure for each in files if each.failure)]
+    return replace(live, degraded=degraded, document=plain({"summary": result.summary()} | rows))
 
 
 def fetch(place: Workplace, now: pd.Timestamp) -> Fetched:

@@ -6,7 +6,7 @@ from collections.abc import Callable
 from dataclasses import dataclass, field
 
 from pipelines.common.errors import InputError
-from pipelines.service.readings import LiveReadings, Reading, Sensor
+from pipelines.operations.realtime.readings import LiveReadings, Reading, Sensor
 from pipelines.site.sources import Modbus
 from pipelines.sources.modbus.connection import Connection
 from pipelines.sources.modbus.meters import Meter

@@ -6,10 +6,10 @@ from typing import Any
 
 import pandas as pd
 
+from pipelines.operations.accounts import Totals
+from pipelines.operations.realtime.figures import LOAD, PRICE, RENEWABLE, SELL_PRICE, conditions
 from pipelines.outputs.set_points import HAND_BACK, SetPoint
-from pipelines.service.accounts import Totals, local
 from pipelines.service.explanations import battery_words, other_words
-from pipelines.service.figures import LOAD, PRICE, RENEWABLE, SELL_PRICE, conditions
 from pipelines.service.service import Service
 from scheduling.assets.base import is_electric
 from scheduling.core.inputs import Inputs
@@ -177,7 +177,7 @@ def _charts(service: Service) -> list[Json]:
 
 def _day(service: Service, days_ahead: int, keys: list[str]) -> Json:
     site, accounts = service.site, service.stored.accounts
-    date = local(site, service.now).date() + timedelta(days=days_ahead)
+    date = site.local(service.now).date() + timedelta(days=days_ahead)
     edges = site.timeline(*(midnight(day, site.timezone) for day in (date, date + timedelta(days=1)))).edges
     seconds = edges.as_unit("s").asi8.tolist()
     past = {step.start: step for step in accounts.steps} if accounts else {}
@@ -218,10 +218,10 @@ def peaks(service: Service) -> list[Json]:
 def _saving(service: Service) -> Json | None:
     if (accounts := service.stored.accounts) is None:
         return None
-    site, today = service.site, local(service.site, service.now).date()
+    site, today = service.site, service.site.local(service.now).date()
     month = sum((own for day, own in accounts.days.items() if day >= today.replace(day=1)), Totals())
     spans = {"today": accounts.days.get(today, Totals()), "month": month, "total": accounts.total}
-    since = local(site, accounts.since)
+    since = site.local(accounts.since)
     return {key: own.saved if site.serve.control else own.would_have_saved for key, own in spans.items()} | {
         "since": f"{since.day} {since:%b %Y}",
         "cost": accounts.total.cost,
@@ -231,7 +231,7 @@ def _saving(service: Service) -> Json | None:
 def overview(service: Service) -> Json:
     """All that the page shows."""
     with service.lock:
-        site, charts, time = service.site, _charts(service), local(service.site, service.now)
+        site, charts, time = service.site, _charts(service), service.site.local(service.now)
         keys, plan = [line["key"] for chart in charts for line in chart["lines"]], service.in_force
         return set_points(service) | {
             "site": site.name,

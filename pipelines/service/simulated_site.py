@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 
 from pipelines.outputs.set_points import HAND_BACK, SetPoint
-from pipelines.site.serve import OWN
+from scheduling.control.inverter import Battery
 from scheduling.formulation.descriptions import StorageSpec
 
 
@@ -35,24 +35,10 @@ class SimulatedInverter:
 
     def flows_kw(self, now: float, net_kw: float, hours: float) -> tuple[float, float]:
         """The battery's supply and the grid's import over the next `hours`, at a net load of `net_kw`."""
-        battery, point = self._battery, self.point_at(now)
-
-        def kw_to_reach(kwh: float) -> float:
-            return battery.physics.supply_kw(self.level_kwh - kwh, hours)
-
-        spare_kw = max(kw_to_reach(point.floor_kwh or 0.0), 0.0)
-        stored_kw = max(min(net_kw, 0.0), net_kw if point.charge_limit_kw is None else -point.charge_limit_kw)
-        kw = {
-            OWN: net_kw,
-            "follow_load": min(net_kw, spare_kw) if net_kw > 0 else stored_kw,
-            "hold": min(stored_kw, 0.0),
-            "charge": point.power_kw or 0.0,
-            "discharge": min(point.power_kw or 0.0, spare_kw, max(net_kw + self._export_kw, 0.0)),
-        }[point.mode]
-        if point.import_limit_kw is not None:
-            kw = max(kw, net_kw - point.import_limit_kw)
-        kw = min(kw, float(battery.discharge_kw[0]), max(kw_to_reach(battery.floor_kwh), 0.0))
-        kw = max(kw, -float(battery.charge_kw[0]), kw_to_reach(battery.capacity_kwh))
+        spec = self._battery
+        ratings_kw = float(spec.charge_kw[0]), float(spec.discharge_kw[0])
+        battery = Battery(spec.physics, spec.capacity_kwh, spec.floor_kwh, *ratings_kw, self.level_kwh)
+        kw = battery.supply_kw(self.point_at(now), net_kw, hours, export_kw=self._export_kw)
         return kw, max(net_kw - kw, -self._export_kw)
 
     def run(self, now: float, net_kw: float, hours: float) -> float:

@@ -7,13 +7,11 @@ from pathlib import Path
 from typing import Literal
 
 from filelock import FileLock, Timeout
-from pydantic import BaseModel
 
 from pipelines.common.errors import InputError
 from pipelines.common.state import State
+from pipelines.operations.realtime.loop import OperatorState
 from pipelines.outputs.publishing import remove_leftovers
-from pipelines.service.accounts import Accounts
-from pipelines.service.running_step import RunningStep
 
 log = logging.getLogger(__name__)
 
@@ -21,15 +19,12 @@ FILE = "serve.json"
 _PAUSED, _RUNNING = "paused", ".not-paused"
 
 
-class Stored(BaseModel):
+class Stored(OperatorState):
     """`is_commanding` stays true until equipment is known to have been handed back."""
 
     format: Literal[1] = 1
     is_paused: bool = False
     is_commanding: bool = False
-    ranges: dict[str, tuple[float, float]] = {}  # the lowest and highest of each series' history
-    accounts: Accounts | None = None  # from the first plan on
-    step: RunningStep | None = None
 
 
 def mark_pause(state: State, is_paused: bool) -> str | None:

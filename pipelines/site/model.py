@@ -173,6 +173,7 @@ class Site(Strict):
                     faults.append(
                         f"nightly.{section}.{asset}: there is no {what} of that name; use one in assets."
                     )
+        named += [(f"serve.plugged.{asset}", series) for asset, series in self.serve.plugged.items()]
         known = f"one of {', '.join(self.series)}" if self.series else "a name defined under series"
         faults += [
             f"{key}: there is no series {value!r}; give a number, a list or {known}."
@@ -329,6 +330,10 @@ class Site(Strict):
             ) from None
         stamp = pd.Timestamp(value).as_unit("ns")
         return stamp.tz_convert(self.timezone) if stamp.tz else localise(stamp, self.timezone)
+
+    def local(self, seconds: float) -> pd.Timestamp:
+        """A Unix time in the site's zone."""
+        return pd.Timestamp(round(seconds * 1e3), unit="ms", tz=self.timezone).as_unit("ns")
 
     def timeline(self, start: pd.Timestamp, end: pd.Timestamp) -> Timeline:
         """Return the site's steps that cover `start` to `end`."""

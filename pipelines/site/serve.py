@@ -191,6 +191,11 @@ class ServeSettings(Strict):
         gt=0,
         description="It plans again once a store is this share of its capacity from where it was sent.",
     )
+    replan: Duration = Field(
+        timedelta(hours=12),
+        gt=timedelta(0),
+        description="How often it forecasts and plans again in any case, counted from midnight.",
+    )
     fetch_every: Duration = Field(
         timedelta(minutes=30),
         ge=timedelta(minutes=1),

@@ -14,8 +14,8 @@ from prometheus_client import CONTENT_TYPE_LATEST, generate_latest
 from pydantic import AwareDatetime, BaseModel, ConfigDict, Field, StrictBool
 
 from pipelines.common.files import plain
+from pipelines.operations.realtime.readings import Reading
 from pipelines.service import overview
-from pipelines.service.readings import Reading
 from pipelines.service.service import Service
 from pipelines.web.guard import COOKIE, SESSION_SECONDS, Guard, is_same, session
 from pipelines.web.metrics import registry_of

@@ -1,43 +1,41 @@
-"""Runs the operating cycle through past days, in closed loop on the meters, and bills the result."""
+"""Runs the operator through past days against a simulated plant, and bills the result."""
 
 import logging
 from collections.abc import Callable
 from datetime import timedelta
-from itertools import pairwise
-from typing import Any
+from typing import Any, Literal, get_args
 
-import numpy as np
 import pandas as pd
 
+from forecasting.series_fitting import LEAST_DAYS
 from pipelines.common.errors import InputError
 from pipelines.common.files import csv_files, json_text
 from pipelines.common.state import State
 from pipelines.forecasts import OutlookProvider, TrainedModel, fit_model, needs_model, outlook
 from pipelines.forecasts.pretrained import download_weights, with_reason
-from pipelines.forecasts.spans import outside
-from pipelines.forecasts.tasks import planned_series
+from pipelines.forecasts.tasks import planned_series, task_of
 from pipelines.history import SiteData, load_data
 from pipelines.ingest.notes import counted
-from pipelines.operations.cycle import Cycle, Tick
-from pipelines.operations.simulated_plant import SimulatedPlant
+from pipelines.operations.realtime.replanning import planning_times
+from pipelines.operations.simulation import PastPlans, follow_nightly_plans, follow_operator
+from pipelines.planning.past_readings import fine_readings, measured_inputs
 from pipelines.planning.problem import pose_problem
 from pipelines.reports.backtest import backtest_report
 from pipelines.results.backtest import Backtest
 from pipelines.site import Site
+from pipelines.site.nightly import NightlySettings
 from pipelines.site.sources import ForecastSource
 from pipelines.tracking import Run
 from pipelines.workflows.models import ModelUnderTest, Wanted
 from scheduling.control.rules import RULES
 from scheduling.core.errors import NoPlanError
-from scheduling.core.fields import format_duration, in_hours
-from scheduling.core.inputs import Inputs
+from scheduling.core.fields import format_duration
 from scheduling.core.timeline import Timeline, advance
-from scheduling.plans.plant import grid_connections
-from scheduling.simulation.baselines import simulate_foresight, simulate_rule
+from scheduling.simulation.baselines import bill_plant, simulate_foresight, simulate_rule
+from scheduling.simulation.plant import SimulatedPlant
 
 log = logging.getLogger(__name__)
 
-LONGEST_SPAN = timedelta(days=3 * 366)
 _METRICS = (
     "cost",
     "unserved_kwh",
@@ -46,63 +44,18 @@ _METRICS = (
     "end_storage_value",
     "share_of_possible_saving",
 )
+Follow = Literal["operator", "plan"]
 Progress = Callable[[float, float], None]
 Trainer = Callable[[Site, SiteData, pd.Timestamp, Progress | None], TrainedModel | None]
 
 
-def measured_inputs(
-    site: Site, data: SiteData, start: pd.Timestamp, end: pd.Timestamp
-) -> tuple[Inputs, list[str]]:
-    """The values to simulate on, and what had to be filled."""
-    if not timedelta(0) < end - start <= LONGEST_SPAN:
-        raise InputError(f"--end must come after --start, by at most the limit of {LONGEST_SPAN.days} days.")
-    timeline, names = site.timeline(start, end), planned_series(site)
-    if (
-        timeline.edges[0] != start
-        or timeline.edges[-1] != end
-        or timeline.minute_of_day[0]
-        or end != end.normalize()
-    ):
-        raise InputError("A backtest covers whole days. Give --start and --end as dates, such as 2025-01-06.")
-    filed = [name for name in names if site.series[name].has_readings]
-    for name in filed:
-        known = data.raw[name].dropna().index
-        # A file may stop a few hours short, as one in UTC does of a local midnight.
-        if known[0] > start or known[-1] < timeline.times[timeline.days == timeline.days[-1]][0]:
-            raise outside(data, [name], start if known[0] > start else end)
-    series, notes = data.metered(timeline) if filed else (pd.DataFrame(index=timeline.times), [])
-    if unmetered := [name for name in names if name not in filed]:
-        series = series.join(outlook(site, data, None, timeline, start, series=unmetered).expected)
-        notes.append(f"{', '.join(unmetered)} has no meter, and is simulated at its expected values.")
-    return Inputs(timeline, series[names], site.place), notes
-
-
-def _follows_publication(site: Site, times: pd.DatetimeIndex) -> np.ndarray:
-    """Whether a plan that starts at each time is the first to know a newly published day of some series."""
-    issued, is_first = (times - site.plan.lead).tz_localize(None), np.zeros(len(times), bool)
-    for name in planned_series(site):
-        if (published := site.series[name].published) is not None:
-            newest_day = (issued - timedelta(minutes=published)).normalize()
-            is_first[1:] |= newest_day[1:] > newest_day[:-1]
-    return is_first
-
-
-def backtest_clock(site: Site, timeline: Timeline, replan: timedelta | None = None) -> list[Tick]:
-    """A tick at each midnight, every `replan`, and as soon after each `published` time as a plan can start.
-
-    A plan starts only on a whole step and billing interval, and is issued `plan.lead` before that.
-    """
-    intervals = [span for grid in grid_connections(site.assets).values() for span in grid.tariff.intervals]
-    whole = max([site.step, *intervals])
-    is_start = np.append(True, timeline.days[1:] != timeline.days[:-1])
-    can_start = np.flatnonzero(is_start | (timeline.minute_of_day % round(60 * in_hours(whole)) == 0))
-    is_start[can_start] |= _follows_publication(site, timeline.times[can_start])
-    if replan is not None:
-        if not replan or replan % whole:
-            raise InputError(f"--replan must be a multiple of {format_duration(whole)}, such as 6h.")
-        is_start |= timeline.minute_of_day % round(60 * in_hours(replan)) == 0
-    edges = timeline.edges[np.append(is_start, True)]
-    return [Tick(start - site.plan.lead, start, until) for start, until in pairwise(edges)]
+def _resolution_warning(site: Site, resolution: timedelta | None) -> list[str]:
+    if resolution != site.step:
+        return []
+    return [
+        f"The readings are too coarse to show what happens inside a step of {format_duration(site.step)}, so "
+        "control knew each step's mean as it acted. On a real site it saves somewhat less."
+    ]
 
 
 def _unmeasured_warnings(site: Site) -> list[str]:
@@ -123,6 +76,16 @@ def _plan_warning(reasons: dict[pd.Timestamp, str], what: str) -> list[str]:
     return [f"{counted(len(reasons), 'plan')} {what}. The first, on {when:%Y-%m-%d}: {why}"]
 
 
+def _lacks_history(site: Site, data: SiteData, start: pd.Timestamp) -> bool:
+    """Return True if a series that must be forecast has no reading before `start`."""
+    names = [
+        name
+        for name in planned_series(site)
+        if name in task_of(site).targets and site.series[name].has_readings
+    ]
+    return bool(names) and bool(data.view(start - site.plan.lead)[names].isna().all().any())
+
+
 def backtest_site(
     site: Site,
     start: pd.Timestamp,
@@ -134,54 +97,109 @@ def backtest_site(
     *,
     train: Trainer = fit_model,
     forecast: OutlookProvider = outlook,
+    follow: Follow = "operator",
+    delay: timedelta = timedelta(0),
+    baselines: bool = True,
 ) -> Backtest:
-    """Runs the cycle at each tick of `backtest_clock`, and trains before `start` and every `retrain`.
+    """Runs the operator against a simulated plant, and trains before `start` and every `retrain`.
 
-    `train` and `forecast` stand in for `fit_model` and `outlook`, so that either can come from a cache.
-    `train` may give None to a `forecast` that needs no model.
+    `replan` takes the place of `serve.replan`, and set-points take effect `delay` late. With `follow` as
+    `plan`, the plant gets only each night's tables. Without `baselines`, Morrow's is the only policy that is
+    billed. `train` and `forecast` stand in for `fit_model` and `outlook`, so that either can come from a
+    cache. `train` may give None to a `forecast` that needs no model.
     """
     data, report = data or load_data(site), progress or (lambda done, total: None)
     measured, warnings = measured_inputs(site, data, start, end)
-    ticks = backtest_clock(site, measured.timeline, replan)
-    if retrain is not None and retrain < timedelta(days=1):
-        raise InputError("--retrain must be at least 1d.")
-    # What cannot be planned is refused before the training, and without waiting for the pretrained model.
-    seasonal = site.forecast.model_copy(update={"pretrained": False})
-    pose_problem(site.model_copy(update={"forecast": seasonal}), data, start, fallback=True)
+    _check_options(site, measured.timeline, replan, retrain, follow, delay)
+    # The site's own meter and sensors recorded a plant that Morrow did not run.
+    serve = site.serve.model_copy(update={"replan": replan or site.serve.replan})
+    site = site.model_copy(update={"serve": serve, "nightly": NightlySettings()})
+    first_plan = training_due = start
+    if _lacks_history(site, data, start):
+        first_plan, training_due = (
+            advance(start + site.plan.lead, timedelta(days=n)) for n in (1, LEAST_DAYS)
+        )
+        warnings.append(
+            "There are no readings before --start, so the equipment ran in its own mode on the first day, "
+            f"and the forecaster was first trained after {LEAST_DAYS} days."
+        )
+    if first_plan < end:  # what cannot be planned is refused before the training and the pretrained model
+        seasonal = site.forecast.model_copy(update={"pretrained": False})
+        first_step = site.timeline(first_plan, end).edges[0]
+        pose_problem(
+            site.model_copy(update={"forecast": seasonal}),
+            data,
+            first_step,
+            issued=first_plan - site.plan.lead,
+            fallback=True,
+        )
 
     failure = download_weights(site) if needs_model(site) else None
-    plant = SimulatedPlant(site, data, measured)
-    cycle, due = Cycle(site, plant, forecast=forecast), start
-    by_rule: dict[pd.Timestamp, str] = {}
-    degraded: dict[pd.Timestamp, str] = {}
-    for index, tick in enumerate(ticks):
-        if needs_model(site) and tick.start >= due:
-            training = None if index else lambda done, total: report(0.3 * done / total, 1)
-            cycle.model = train(site, data, tick.issued, training)
-            due = end if retrain is None else advance(tick.start, retrain)
-        result = cycle.run(tick)
-        reasons = list(result.day.degraded)
-        if result.plan.is_fallback:
-            by_rule[tick.start] = reasons.pop()
-        if reasons:
-            degraded[tick.start] = reasons[0]
-        report(0.3 + 0.6 * (index + 1) / len(ticks), 1)
-
-    log.info("%s: simulating the baselines and perfect foresight", site.name)
-    policies = {"morrow": plant.realised()}
-    policies |= {name: simulate_rule(name, site.assets, measured) for name in reversed(RULES)}
-    gap = None
-    try:
-        policies["perfect_foresight"], gap = simulate_foresight(site.assets, measured, site.plan)
-    except NoPlanError as error:
-        warnings.append(f"There is no bill for perfect foresight. {error}")
+    plans = PastPlans(
+        site,
+        data,
+        lambda until: train(
+            site, data, until, (lambda done, total: report(0.3 * done / total, 1)) if until <= start else None
+        ),
+        forecast,
+        first_plan,
+        training_due if needs_model(site) else None,
+        retrain,
+        lambda time: report(0.3 + 0.6 * (time - start) / (end - start), 1),
+    )
+    readings, resolution = fine_readings(site, data, measured)
+    plant = SimulatedPlant(site.assets, readings, delay.total_seconds())
+    if follow == "operator":
+        follow_operator(site, plant, plans.make)
+        warnings += _resolution_warning(site, resolution)
+    else:
+        follow_nightly_plans(site, plant, measured, plans.make)
+    policies, gap = {"morrow": bill_plant(plant, measured, is_exact=not delay and first_plan == start)}, None
+    if baselines:
+        log.info("%s: simulating the baselines and perfect foresight", site.name)
+        policies |= {name: simulate_rule(name, site.assets, measured, readings) for name in reversed(RULES)}
+        try:
+            policies["perfect_foresight"], gap = simulate_foresight(site.assets, measured, site.plan)
+        except NoPlanError as error:
+            warnings.append(f"There is no bill for perfect foresight. {error}")
     if gap and gap > 0.01:
         warnings.append(f"Perfect foresight is not proven optimal; its bill may be up to {gap:.1%} lower.")
-    warnings += _plan_warning(by_rule, "fell back on a rule") + _plan_warning(degraded, "lacked data or time")
-    warnings += with_reason(cycle.model.forecaster.warnings, failure) if cycle.model else []
+    warnings += _plan_warning(plans.by_rule, "fell back on a rule") + _plan_warning(
+        plans.degraded, "lacked data or time"
+    )
+    warnings += with_reason(plans.model.forecaster.warnings, failure) if plans.model else []
     warnings += site.idle_key_warnings()
     warnings += site.tariff_warnings() + _unmeasured_warnings(site) + data.warnings_before(end)
-    return Backtest(measured.timeline, policies, gap, list(by_rule), warnings, data.digest(end))
+    fallback_days = list({time.date(): time for time in plans.by_rule}.values())
+    control = {
+        "follow": follow,
+        "plans": plans.count,
+        "resolution": resolution and format_duration(resolution),
+    }
+    return Backtest(measured.timeline, policies, gap, fallback_days, warnings, data.digest(end), control)
+
+
+def _check_options(
+    site: Site,
+    timeline: Timeline,
+    replan: timedelta | None,
+    retrain: timedelta | None,
+    follow: str,
+    delay: timedelta,
+) -> None:
+    planning_times(site, timeline.part(0, 1), replan)
+    if retrain is not None and retrain < timedelta(days=1):
+        raise InputError("--retrain must be at least 1d.")
+    if follow not in get_args(Follow):
+        raise InputError(f"--follow {follow}: give operator or plan.")
+    if replan and follow == "plan":
+        raise InputError(
+            "--replan: a nightly plan stands for its whole day. Leave it out, or use --follow operator."
+        )
+    if delay % timedelta(minutes=1) or not timedelta(0) <= delay <= site.step:
+        raise InputError(
+            f"--delay must be whole minutes, and at most the step of {format_duration(site.step)}."
+        )
 
 
 def backtest_summary(site: Site, result: Backtest) -> dict[str, Any]:
@@ -193,11 +211,18 @@ def backtest_run(
     site: Site, result: Backtest, replan: timedelta | None = None, retrain: timedelta | None = None
 ) -> Run:
     """A backtest with its output files, as MLflow keeps it."""
-    summary, options = backtest_summary(site, result), {"replan": replan, "retrain": retrain}
+    summary, options = (
+        backtest_summary(site, result),
+        {
+            "replan": replan or (site.serve.replan if result.control["follow"] == "operator" else None),
+            "retrain": retrain,
+        },
+    )
     files = {"report.html": backtest_report(site, result), "summary.json": json_text(summary)}
     return Run(
         "backtest",
-        params={key: format_duration(span) if span else "never" for key, span in options.items()},
+        params={key: format_duration(span) if span else "never" for key, span in options.items()}
+        | {"follow": result.control["follow"]},
         metrics={key: summary[key] for key in _METRICS},
         tags={
             "start": summary["start"],
@@ -218,13 +243,25 @@ def as_run(
     progress: Progress | None = None,
     state: State | None = None,
     version: Wanted = None,
+    follow: Follow = "operator",
+    delay: timedelta = timedelta(0),
 ) -> Run:
     """The command's work, and one run of a sweep."""
     first, last = site.instant(start, "--start"), site.instant(end, "--end")
     data = load_data(site, state=state)
     study = ModelUnderTest(site, data, state, version)
     result = backtest_site(
-        site, first, last, replan, retrain, progress, data, train=study.train, forecast=study.forecast
+        site,
+        first,
+        last,
+        replan,
+        retrain,
+        progress,
+        data,
+        train=study.train,
+        forecast=study.forecast,
+        follow=follow,
+        delay=delay,
     )
     result.warnings.extend(study.warnings)
     return study.annotated(backtest_run(site, result, replan, retrain))

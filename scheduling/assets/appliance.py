@@ -38,7 +38,7 @@ class _Run(NamedTuple):
 class Appliance(Asset):
     """A load whose time is free within a window. All its units run together."""
 
-    consumes = True
+    consumes = has_deadline = True
     unserved_reasons = (UNSERVED, UNFINISHED)
 
     type: Literal["appliance"] = "appliance"

@@ -99,6 +99,7 @@ class Asset(Strict):
     renewable: ClassVar[bool] = False  # whether it has `available_kw`, which it may curtail
     stationary_storage: ClassVar[bool] = False  # whether its `kwh` is always there to feed its bus
     is_grid: ClassVar[bool] = False  # whether it is a public grid, with the variables `bought` and `sold`
+    has_deadline: ClassVar[bool] = False  # whether its energy is due by a time, and not in each step
     electric_only: ClassVar[bool] = False
     sensor_kind: ClassVar[str | None] = None  # the kind of series that can measure its state
     unit_rating: ClassVar[str | None] = None  # the key without which one unit would do the work of any number

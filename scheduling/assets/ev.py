@@ -45,7 +45,7 @@ class ChargingSessions:
 class Ev(Storage):
     """A fleet of like vehicles with one timetable. Energies and ratings are those of one vehicle."""
 
-    electric_only = True
+    electric_only = has_deadline = True
     unserved_reasons = (BELOW_TARGET,)
     set_point_columns = ("on",)
 

@@ -37,7 +37,7 @@ class Periods(NamedTuple):
 class HydrogenDelivery(Asset):
     """A quantity of hydrogen that must be delivered in each day or week, at any time up to its deadline."""
 
-    consumes = True
+    consumes = has_deadline = True
     unserved_reasons = (UNDELIVERED,)
 
     type: Literal["hydrogen_delivery"] = "hydrogen_delivery"

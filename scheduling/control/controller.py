@@ -10,7 +10,7 @@ import pandas as pd
 
 from scheduling.control.closed_loop import ClosedLoop
 from scheduling.control.dispatch import IntervalDispatch
-from scheduling.control.equipment import Equipment
+from scheduling.control.equipment import EquipmentModel
 from scheduling.control.inverter import InverterCommand
 from scheduling.control.rules import required_kwh
 from scheduling.control.situation import Decision, Situation
@@ -166,7 +166,7 @@ class Controller(ClosedLoop):
             return scheduled or dispatch.at_least_cost(required_kwh, cap_kg, self.uncurtailed)
         except NoPlanError as error:
             log.warning("A step of control was left to the simple rule. %s", error)
-            return dispatch.by_rule(Equipment(self.assets))
+            return dispatch.by_rule(EquipmentModel(self.assets))
 
     def _run_step(self, step: int, measured: Inputs, index: int) -> Outcome:
         inputs = measured.holding(measured.readings(index), measured.timeline.part(index, index + 1))

@@ -13,7 +13,7 @@ import numpy as np
 
 from scheduling.assets.base import is_electric
 from scheduling.assets.grid import BUY_ADJUSTMENT, SELL_ADJUSTMENT
-from scheduling.control.equipment import Equipment
+from scheduling.control.equipment import EquipmentModel
 from scheduling.control.inverter import Battery, InverterCommand, Market, inverter_command
 from scheduling.control.set_point import SetPoint, has_inverter, own_columns
 from scheduling.control.situation import Decision, Situation, allowed_import_kw
@@ -25,7 +25,7 @@ from scheduling.formulation.block import Block
 from scheduling.formulation.linear import total
 from scheduling.optimisation.plant_equations import PLANT
 from scheduling.optimisation.reserve import hold_reserve
-from scheduling.plans.plant import CAP_PRICE, CARBON_PRICE, Assets, electric_load_kw, renewable_kw
+from scheduling.plans.plant import CAP_PRICE, CARBON_PRICE, Assets, grid_connections, net_load_kw
 from scheduling.value.constants import LEAST_VALUE, PLAN_PREFERENCE
 
 _ON_PLAN = 1e-4  # the most by which a column may differ from the schedule's
@@ -50,7 +50,7 @@ class IntervalDispatch:
         self._hours = float(inputs.timeline.hours[0])
         self._rest_hours = situation.rest_hours or self._hours
         self._step_hours = situation.elapsed_hours + self._rest_hours
-        self._net_kw = float((electric_load_kw(assets, inputs) - renewable_kw(assets, inputs))[0])
+        self._net_kw = float(net_load_kw(assets, inputs)[0])
         self._rest_kw = self._net_kw if situation.rest_kw is None else situation.rest_kw
         self._stores, self._degradation_prices = dict[str, Battery](), dict[str, float]()
         for name, asset in assets.items():
@@ -91,6 +91,15 @@ class IntervalDispatch:
         return allowed_import_kw(
             self._limits[grid][0], imported_kwh, elapsed_hours, self._rest_hours, self._net_kw, self._rest_kw
         )
+
+    def _connection_kw(self) -> tuple[float, float]:
+        """The most that the grids together can import and export. An island's supply has no such limit."""
+        grids, inputs = grid_connections(self._assets).values(), self._situation.inputs
+        limits_kw = [
+            [grid.total(float(inputs.limit(kw)[0])) for kw in (grid.import_kw, grid.export_kw)]
+            for grid in grids
+        ]
+        return (sum(kw for kw, _ in limits_kw), sum(kw for _, kw in limits_kw)) if limits_kw else (inf, 0.0)
 
     def _model(self) -> StepModel:
         model = StepModel(self._assets, self._situation.inputs, self._situation.state, self._planned)
@@ -167,7 +176,7 @@ class IntervalDispatch:
             outcome = model.solve(objective)
         return self._decision(model, outcome, curves)
 
-    def by_rule(self, equipment: Equipment) -> Decision:
+    def by_rule(self, equipment: EquipmentModel) -> Decision:
         """The equipment's own mode, in which batteries also defend the import limit."""
         situation, limit_kw = (
             self._situation,
@@ -184,7 +193,12 @@ class IntervalDispatch:
         start, end = situation.inputs.timeline.seconds.tolist()
         outcome = equipment.respond(situation.inputs, 0, (start, end), situation.state, points)
         return Decision(
-            outcome, commands, batteries, {n: kw for n, (kw, _) in self._limits.items()}, self._valuation
+            outcome,
+            commands,
+            batteries,
+            {n: kw for n, (kw, _) in self._limits.items()},
+            *self._connection_kw(),
+            self._valuation,
         )
 
     def _price_grid(self, block: Block, planned: Mapping[str, float]) -> None:
@@ -279,6 +293,7 @@ class IntervalDispatch:
             commands,
             batteries,
             {name: kw for name, (kw, _) in self._limits.items()},
+            *self._connection_kw(),
             self._valuation,
             is_as_scheduled,
             model.minutes_unchanged(),

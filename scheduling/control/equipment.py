@@ -9,7 +9,7 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from scheduling.assets.base import HYDROGEN, is_electric
+from scheduling.assets.base import HYDROGEN, Asset, is_electric
 from scheduling.control.inverter import OFF, TOP_UP
 from scheduling.control.set_point import HAND_BACK, OWN, SetPoint, SetPoints
 from scheduling.control.single_bus import SingleBus, is_single_bus
@@ -19,7 +19,7 @@ from scheduling.core.priority import Priority
 from scheduling.core.state import PlantState
 from scheduling.formulation.block import Block
 from scheduling.formulation.linear import Expression, total
-from scheduling.plans.plant import Assets, electric_load_kw, renewable_kw
+from scheduling.plans.plant import Assets, net_load_kw
 
 # Where set-points rank among the priorities. A vehicle or an appliance obeys even if it then misses its
 # deadline. On an island, generators follow the load once the batteries are at their floors.
@@ -34,7 +34,7 @@ _IMPORT_LIMIT, _STORAGE_MODES, _ISLAND_GENERATORS = (max(Priority) + place for p
 _BUY, _DRAIN_TANK, _DRAIN, _FILL, _FILL_TANK, _SELL, _TIES = 300.0, 100.0, 30.0, -1.0, -0.3, -0.01, 1e-4
 
 
-class Equipment:
+class EquipmentModel:
     """The plant's response to set-points. It keeps no state."""
 
     def __init__(self, assets: Assets) -> None:
@@ -73,31 +73,30 @@ def solved_response(
         f"{name}.{key}": value for name, point in points.items() for key, value in point.details.items()
     }
     model = StepModel(assets, inputs, state, details)
-    net_load_kw = float((electric_load_kw(assets, inputs) - renewable_kw(assets, inputs))[0])
+    net_kw = float(net_load_kw(assets, inputs)[0])
     imports = [model.blocks[name].variables["bought"] for name, asset in assets.items() if asset.is_grid]
     for name, asset in assets.items():
         block, point = model.blocks[name], points.get(name, HAND_BACK)
         if point.mode == OWN:
-            asset.follow_own_mode(block, net_load_kw)
+            asset.follow_own_mode(block, net_kw)
         elif asset.stationary_storage:
             _follow_mode(block, point, asset.bus == HYDROGEN, imports)
         elif not asset.renewable:
             is_island_generator = (
                 not imports and (None, asset.bus) in asset.feeds() and is_electric(asset.bus)
             )
-            _follow_power(block, point, is_island_generator, bool(asset.first_stage_columns))
+            _follow_power(asset, block, point, is_island_generator)
         elif point.mode == "curtail":
             block.aim(block.columns["kw"], high=point.power_kw, priority=_AFTER_RESERVES)
     return model.solve(*_order_of_merit(model, premiums), deadline_priority=_DEADLINES)
 
 
-def _follow_power(block: Block, point: SetPoint, is_island_generator: bool, is_load: bool) -> None:
-    """A load's own demand is no part of its set-point."""
-    has_deadline = any(slack.is_deadline and slack.asset == block.name for slack in block.context.slacks)
-    priority = _BEFORE_DEADLINES if has_deadline else _AFTER_RESERVES
+def _follow_power(asset: Asset, block: Block, point: SetPoint, is_island_generator: bool) -> None:
+    """A flexible load follows only the shifts and the shedding in its set-point, and not its own demand."""
+    priority = _BEFORE_DEADLINES if asset.has_deadline else _AFTER_RESERVES
     for key, value in point.details.items():
         block.aim(block.columns[key], value, value, priority - 0.1)
-    if not is_load:
+    if not asset.is_flexible:
         kw = point.power_kw or 0.0
         block.aim(block.columns["kw"], kw, kw, _ISLAND_GENERATORS if is_island_generator else priority)
 

@@ -7,7 +7,7 @@ import numpy as np
 
 from scheduling.assets.base import HYDROGEN, is_electric
 from scheduling.control.closed_loop import ClosedLoop
-from scheduling.control.equipment import Equipment
+from scheduling.control.equipment import EquipmentModel
 from scheduling.control.inverter import OFF, TOP_UP
 from scheduling.control.metering import Metering
 from scheduling.control.set_point import SetPoint
@@ -53,7 +53,7 @@ class Rule(ClosedLoop):
 
     def __init__(self, name: RuleName, assets: Assets, frame: Inputs, start: PlantState) -> None:
         super().__init__(assets, frame, start)
-        self._name, self._equipment = name, Equipment(assets)
+        self._name, self._equipment = name, EquipmentModel(assets)
         self._stores = stationary_storage(assets, self.frame, start)
         self._required_kwh = required_kwh(assets, self.frame)
 

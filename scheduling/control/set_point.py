@@ -59,7 +59,8 @@ class SetPoint:
     def message(self, time: float, expires: float) -> dict[str, Any]:
         """As JSON, with the `details` among its keys. A hand-back does not expire."""
         times = {"time": iso(time), "expires": None if self.mode == OWN else iso(expires)}
-        return {"mode": self.mode, **self.numbers(), **self.details, **times}
+        numbers = {**self.numbers(), **self.details}.items()
+        return {"mode": self.mode, **{key: x and round(x, 4) + 0.0 for key, x in numbers}, **times}
 
 
 HAND_BACK = SetPoint()

@@ -47,6 +47,8 @@ class Decision:
     commands: dict[str, InverterCommand]
     batteries: dict[str, Battery]
     limits_kw: dict[str, float]
+    import_kw: float  # the connections' own limits
+    export_kw: float
     valuation: Valuation
     is_as_scheduled: bool = False
     steady_minutes: int | None = None

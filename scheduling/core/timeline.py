@@ -6,6 +6,7 @@ from functools import cached_property
 
 import numpy as np
 import pandas as pd
+from numpy.typing import ArrayLike
 
 HOUR = pd.Timedelta(hours=1)
 DAY = pd.Timedelta(days=1)
@@ -75,7 +76,7 @@ class Timeline:
         vars(part).update(seconds=self.seconds[first : stop + 1], wall=self.wall[first:stop])
         return part
 
-    def divided(self, seconds: np.ndarray) -> "Timeline":
+    def divided(self, seconds: ArrayLike) -> "Timeline":
         """The timeline whose edges are at these Unix times. Its `step` stays the site's."""
         nanoseconds = np.round(np.asarray(seconds) * 1e3).astype(np.int64) * 1_000_000
         return Timeline(pd.DatetimeIndex(nanoseconds, tz=self.edges.tz), self.step)

@@ -45,9 +45,14 @@ def renewable_kw(assets: Assets, inputs: Inputs) -> np.ndarray:
     )
 
 
+def net_load_kw(assets: Assets, inputs: Inputs) -> np.ndarray:
+    """The electric load less the available wind and PV power."""
+    return np.asarray(electric_load_kw(assets, inputs) - renewable_kw(assets, inputs))
+
+
 def green_surplus_kw(assets: Assets, inputs: Inputs) -> np.ndarray:
     """What wind and PV could give beyond the electric load."""
-    return np.asarray(np.maximum(renewable_kw(assets, inputs) - electric_load_kw(assets, inputs), 0))
+    return np.asarray(np.maximum(-net_load_kw(assets, inputs), 0))
 
 
 def converter_tree(assets: Assets, root: str) -> list[tuple[str, str, list[str]]]:

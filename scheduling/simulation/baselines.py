@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from operator import add
 from typing import Any
 
 import numpy as np
@@ -9,8 +10,9 @@ import pandas as pd
 
 from scheduling.assets.base import HYDROGEN
 from scheduling.control.rules import Rule, RuleName
+from scheduling.control.set_point import HAND_BACK
 from scheduling.core.inputs import Inputs
-from scheduling.core.priority import Shortfall
+from scheduling.core.priority import BELOW_FLOOR, Shortfall
 from scheduling.core.settings import PlanSettings
 from scheduling.core.state import PlantState
 from scheduling.plans.hydrogen_figures import hydrogen_totals, per_kilogram
@@ -18,10 +20,13 @@ from scheduling.plans.plan import energy_figures
 from scheduling.plans.plant import Assets, stationary_storage
 from scheduling.plans.problem import Problem
 from scheduling.plans.verification import check_table, require_sound
+from scheduling.simulation.plant import SimulatedPlant
 from scheduling.value.equivalent import EquivalentPlant, is_scheduled
 
 # A bound needs no last digit, which for months of starts and stops would take hours.
 _FORESIGHT_GAP = 0.005
+# How a column that is neither a power nor a state is summed up over the intervals of a step.
+_OVER_A_STEP = {"fuel": "sum", "starts": "sum", "on": "max"}
 
 
 @dataclass(frozen=True)
@@ -64,9 +69,12 @@ def bill(
     table: pd.DataFrame,
     shortfalls: Sequence[Shortfall],
     start: PlantState | None = None,
+    is_fragment: bool = False,
 ) -> Realised:
     """Checks and bills a span that began in the state `start`, or else as the site file says."""
-    found = check_table(assets, measured, start or PlantState(), table, shortfalls, is_plan=False)
+    found = check_table(
+        assets, measured, start or PlantState(), table, shortfalls, is_plan=False, is_fragment=is_fragment
+    )
     require_sound(found.faults)
     cost = pd.Series(np.sum(list(found.cost.values()), axis=0), table.index)
     figures = {
@@ -89,11 +97,49 @@ def bill(
     return Realised(table, shortfalls, cost, figures | energy_figures(assets, table, measured.timeline.hours))
 
 
-def simulate_rule(name: RuleName, assets: Assets, measured: Inputs) -> Realised:
-    """The span under one of the simple rules."""
-    rule = Rule(name, assets, measured, PlantState())
-    rule.run(measured)
-    return bill(assets, measured, rule.table, rule.shortfalls)
+def bill_plant(plant: SimulatedPlant, measured: Inputs, is_exact: bool = True) -> Realised:
+    """Checks and bills what a simulated plant did, interval by interval, and then sums that over each step.
+
+    Unless `is_exact`, set-points took effect late, and so shifted load may miss its window by that much.
+    """
+    inputs, table, shortfalls = plant.record()
+    fine, times = (
+        bill(plant.assets, inputs, table, shortfalls, is_fragment=not is_exact),
+        measured.timeline.times,
+    )
+    steps = times[np.searchsorted(measured.timeline.seconds, inputs.timeline.seconds[:-1], "right") - 1]
+    if len(table) > len(times):
+        powers = [key for key in table.columns if key.endswith("kw")]
+        table[powers] = table[powers].mul(
+            inputs.timeline.hours / measured.timeline.hours[times.get_indexer(steps)], axis=0
+        )
+        how = {
+            key: "sum" if key in powers else _OVER_A_STEP.get(key.rpartition(".")[2], "last")
+            for key in table.columns
+        }
+        table = table.groupby(steps).agg(how)
+    unmet_kwh: dict[tuple[pd.Timestamp, str, str], float] = {}
+    for item, place in zip(
+        shortfalls, inputs.timeline.times.get_indexer([s.time for s in shortfalls]), strict=True
+    ):
+        # A store's lack is a level, so the intervals' lacks do not add up.
+        combine = max if item.reason == BELOW_FLOOR else add
+        unmet_kwh[key] = combine(unmet_kwh.get(key := (steps[place], item.asset, item.reason), 0.0), item.kwh)
+    by_step = [Shortfall(time, name, kwh, reason) for (time, name, reason), kwh in unmet_kwh.items()]
+    return Realised(
+        table.set_axis(times), by_step, fine.cost.groupby(steps).sum().set_axis(times), fine.figures
+    )
+
+
+def simulate_rule(
+    name: RuleName, assets: Assets, measured: Inputs, readings: Inputs | None = None
+) -> Realised:
+    """The span under one of the simple rules, on `readings` if there are finer ones than `measured`."""
+    rule, plant = Rule(name, assets, measured, PlantState()), SimulatedPlant(assets, readings or measured)
+    for step in range(len(measured.timeline)):
+        plant.command(dict.fromkeys(assets, HAND_BACK) | rule.set_points(step, plant.state, rule.metering))
+        plant.run_step(measured, step, rule.metering)
+    return bill_plant(plant, measured)
 
 
 def simulate_foresight(assets: Assets, measured: Inputs, settings: PlanSettings) -> tuple[Realised, float]:

@@ -6,8 +6,8 @@ It draws 1 kW. A kWh costs 0.10 until 06:00 and 0.30 after, and its battery hold
 import pandas as pd
 
 from pipelines.common.state import State
+from pipelines.operations.realtime.readings import Reading
 from pipelines.service.jobs import Workplace
-from pipelines.service.readings import Reading
 from pipelines.service.service import Service
 from pipelines.service.simulated_site import SimulatedClock, SimulatedInverter
 from pipelines.service.workers import Workers

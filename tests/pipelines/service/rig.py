@@ -23,9 +23,9 @@ from pipelines.examples.synthetic import house_history
 from pipelines.forecasts import fit_model, model_folder, save_model
 from pipelines.forecasts.models import _signature
 from pipelines.history import load_data
+from pipelines.operations.realtime.control import Equipment
 from pipelines.outputs.set_points import SetPoint
 from pipelines.service import overview
-from pipelines.service.control import Equipment
 from pipelines.service.jobs import Workplace
 from pipelines.service.service import Service
 from pipelines.service.simulated_site import SimulatedClock, SimulatedInverter

@@ -12,7 +12,6 @@ from pipelines.common.errors import InputError
 from pipelines.outputs.set_points import HAND_BACK
 from pipelines.service import overview
 from pipelines.service.demo import LiveDemo
-from pipelines.service.running_step import RunningStep
 from tests.pipelines.processes import ROOT
 from tests.pipelines.service.house import seconds
 
@@ -68,7 +67,7 @@ def test_a_fault_of_its_own_and_a_stop_hand_the_battery_back(house, monkeypatch)
     served = house("2025-01-06T05:00")
     served.live(30)
     with monkeypatch.context() as patch:
-        patch.setattr("scheduling.control.controller.Controller.preview", lambda *_: 1 / 0)
+        patch.setattr("scheduling.control.controller.Controller.decide", lambda *_: 1 / 0)
         served.post(load=2)
         assert served.command == HAND_BACK and "ZeroDivisionError" in served.service.reason
     served.post(load=1.5)
@@ -172,14 +171,15 @@ def test_every_kind_of_asset_gets_set_points_and_the_backtests_bill(house, tmp_p
 
 
 def test_a_state_of_charge_is_worked_back_to_the_start_of_its_step(house):
-    stores, step = house().service.equipment.stores, RunningStep(start=0, end=3600, counted=0)
-    step.sense("battery", 1, 6)
-    step.count(1800, {}, {"battery": -2}, stores)
-    step.sense("battery", 1.95, 6)
-    assert step.began_kwh == {"battery": 1}  # within the sensor's resolution
-    step.sense("battery", 1.5, 6)
-    step.count(4000, {}, {"battery": -2}, stores)
-    assert (step.began_kwh, step.levels_kwh(stores)) == ({"battery": 0.5}, {"battery": 2.5})
+    served = house("2025-01-06T05:00")
+    served.post(load=1, charge=100 / 6)
+    served.wait(30)  # at 2 kW, from 1 kWh to 2
+    served.post(load=1, charge=100 * 1.95 / 6)
+    assert served.accounts.real.levels_kwh == approx({"battery": 1})  # within the sensor's resolution
+    served.post(charge=100 * 1.5 / 6)
+    assert served.accounts.real.levels_kwh == approx({"battery": 0.5})
+    served.wait(30)
+    assert served.accounts.real.levels_kwh == approx({"battery": 2.5})
 
 
 def test_the_first_stored_format_is_resumed(house):

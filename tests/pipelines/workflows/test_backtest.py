@@ -11,6 +11,7 @@ from pytest import approx
 
 from pipelines.forecasts import outlook
 from pipelines.history import load_data
+from pipelines.operations.realtime.replanning import planning_times
 from pipelines.reports.backtest import backtest_report
 from pipelines.site import load_site
 from pipelines.workflows import backtest
@@ -147,7 +148,7 @@ def test_a_day_without_a_plan_is_run_by_the_rule_and_exits_3(morrow, farm, tmp_p
 def test_a_plan_is_made_as_soon_as_prices_are_published(farm, published, more, expected):
     site = load_site(farm(), [f"series.price.published='{published}'", *more])
     timeline = site.timeline(site.instant("2025-03-29", "start"), site.instant("2025-03-31", "end"))
-    ticks = backtest.backtest_clock(site, timeline)
+    ticks = planning_times(site, timeline)
     assert [f"{tick.start:%d %H:%M}" for tick in ticks] == sorted(["29 00:00", "30 00:00", *expected])
     assert [tick.until for tick in ticks] == [*(tick.start for tick in ticks[1:]), timeline.edges[-1]]
 

@@ -9,7 +9,7 @@ from pytest import approx
 import pipelines
 from pipelines.examples.catalogue import EXAMPLES, write_example
 from pipelines.history import load_data
-from pipelines.workflows.backtest import measured_inputs
+from pipelines.planning.past_readings import measured_inputs
 from scheduling.simulation.baselines import simulate_foresight
 from tests.scheduling.tariffs.records import energy, saved
 

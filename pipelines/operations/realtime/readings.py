@@ -2,6 +2,7 @@
 
 import math
 from collections import Counter
+from collections.abc import Mapping
 from contextlib import suppress
 from dataclasses import dataclass, field
 from typing import Literal
@@ -25,6 +26,10 @@ from scheduling.formulation.descriptions import StorageSpec
 _CLOCK_SKEW_SECONDS = 60
 _REGISTER_SECONDS = 60  # the least time over which a meter's total is turned into a power
 _SENSOR_SLACK = 0.05  # of capacity, or of the highest reading: how far past its range a sensor may read
+# A state of charge that moves faster than the ratings allow, beyond this share of capacity, is doubted. It is
+# believed once a second reading bears it out, or after it has stood for a while. After a gap, only 0 is.
+_JUMP_SHARE, _DOUBT_SECONDS, _GAP_SECONDS = 0.1, 900, 1800
+_FASTEST_HOURS = 0.5  # to fill or empty a store that has no rating
 _WILD = 20  # times the highest in the history
 _ANY_HOUSE_KW, _BEYOND_ANY_SITE = 30, 1e7
 Verdict = Literal["accepted", "late", "repeated", "future", "implausible", "unavailable"]
@@ -50,12 +55,34 @@ class Reading:
     source: SensorSource | None = None
 
 
+@dataclass(frozen=True)
+class Observation:
+    """What the sensors say at an instant.
+
+    `values` has each fresh series, and `missing` those that control needs and lacks. `levels` has the kWh of
+    each store and vehicle, and the °C of each zone, that has just been read. `imports_kw` is by grid.
+    """
+
+    values: Mapping[str, float] = field(default_factory=dict)
+    levels: Mapping[str, float] = field(default_factory=dict)
+    missing: tuple[str, ...] = ()
+    imports_kw: Mapping[str, float] = field(default_factory=dict)
+    is_meter_new: bool = False
+    unplugged: tuple[str, ...] = ()
+
+
 def _unit_in_file(site: Site, name: str) -> str | None:
     with suppress(InputError):  # the first plan says what is wrong with the file
         if site.series[name].file is not None:
             unit = read_series(file_reader(site), site.series[name], "level").unit
             return unit.text if unit else None
     return None
+
+
+def is_only_posted(site: Site, name: str) -> bool:
+    """Return True for a series with neither a file nor a source, whose readings must be posted."""
+    spec = site.series[name]
+    return spec.file is None and all(isinstance(source, Posted) for source in spec.sources)
 
 
 def with_posted_readings(site: Site) -> Site:
@@ -87,6 +114,7 @@ class Sensor:
     fresh_until: float = -math.inf
     given: float = math.nan
     register: tuple[float, float] | None = None  # a time, and the meter's total then
+    doubted: tuple[Reading, float] | None = None  # a jump in a state of charge, and its kWh
     trouble: str = ""
     verdicts: Counter[str] = field(default_factory=Counter)
 
@@ -118,11 +146,13 @@ class LiveReadings:
             if spec.known_ahead is None
         }
         self._order = [name for name in terms_first(site.series) if name in self.sensors]
-        levels = site.nightly.levels.items()  # which may also name vehicles and zones
+        levels = site.nightly.levels.items()  # which may also name zones
         self._stores = {
             series: (name, stores[name].capacity_kwh) for name, series in levels if name in stores
         }
-        self._inputs = [*planned_series(site), *self._stores]
+        self._specs, self._read = stores, set[str]()  # the series that were read since the last observation
+        stationary = (series for name, series in levels if site.assets[name].stationary_storage)
+        self._inputs = [*planned_series(site), *stationary]
 
     def is_power(self, name: str) -> bool:
         """A power changes from second to second, so an old reading says little."""
@@ -188,10 +218,43 @@ class LiveReadings:
                 return "implausible"
         if not self._is_plausible(name, value, unit.measure if unit else None):
             return "implausible"
+        if name in self._stores and self._is_jump(
+            sensor, reading, self._kwh(name, value, unit.measure if unit else None)
+        ):
+            return "implausible"
+        self._read.add(name)
         sensor.value, sensor.unit = value, unit.measure if unit else None
         sensor.time, sensor.given, sensor.fresh_until = time, reading.value, time + sensor.lasts
         recorder.add(time, reading.value, reading.unit)
         return "accepted"
+
+    def _is_jump(self, sensor: Sensor, reading: Reading, kwh: float) -> bool:
+        """Return True if a state of charge can have followed neither the last one nor a doubted one."""
+        (store, capacity_kwh), doubted, sensor.doubted = self._stores[reading.series], sensor.doubted, None
+        spec, seconds = self._specs[store], reading.time - sensor.time
+
+        def could_follow(earlier_kwh: float, seconds: float) -> bool:
+            rating_kw = min(
+                (spec.charge_kw if kwh > earlier_kwh else spec.discharge_kw).max(),
+                capacity_kwh / _FASTEST_HOURS,
+            )
+            return bool(
+                abs(kwh - earlier_kwh)
+                <= _JUMP_SHARE * capacity_kwh + spec.physics.drain(seconds / 3600) * rating_kw
+            )
+
+        if (
+            not self._site.assets[store].stationary_storage
+            or math.isinf(seconds)
+            or (seconds > _GAP_SECONDS and kwh)
+        ):
+            return False
+        if could_follow(self._kwh(reading.series, sensor.value, sensor.unit), seconds):
+            return False
+        if doubted and could_follow(doubted[1], reading.time - doubted[0].time):
+            return False
+        sensor.doubted = reading, kwh
+        return True
 
     def _kwh(self, name: str, value: float, measure: str | None) -> float:
         percent, mass = (unit and unit.measure for unit in map(parse_unit, ("%", "kg")))
@@ -233,10 +296,26 @@ class LiveReadings:
                 found[name] = self._kwh(name, sensor.value, sensor.unit) if is_level else sensor.value
         return found
 
-    def stores_read_by(self, name: str) -> list[str]:
-        """The stores whose state of charge is this series, or a sum that has it as a term."""
-        series = self._site.series
-        return [store for key, (store, _) in self._stores.items() if name == key or name in series[key].terms]
+    def observation(self, now: float) -> Observation:
+        """What the sensors say at `now`, and which states they have measured since the last call."""
+        site = self._site
+        for sensor in (sensor for series in self._stores for sensor in self.sensors.get(series, ())):
+            if sensor.doubted and now >= sensor.doubted[0].time + _DOUBT_SECONDS:
+                self.take(sensor.doubted[0], now)
+        values, read, self._read = self.values(now), self._read, set()
+        measured = {name: values[series] for name, series in site.nightly.levels.items() if series in values}
+        return Observation(
+            values,
+            {
+                name: value
+                for name, value in (measured | self.levels_kwh(values)).items()
+                if not read.isdisjoint([series := site.nightly.levels[name], *site.series[series].terms])
+            },
+            tuple(name for name in self.needed() if name not in values),
+            {name: values[series] for name, series in site.nightly.meters.items() if series in values},
+            not read.isdisjoint(site.nightly.meters.values()),
+            tuple(name for name, series in site.serve.plugged.items() if values.get(series, 1) < 0.5),
+        )
 
     def levels_kwh(self, values: dict[str, float]) -> dict[str, float]:
         """The measured states of charge among `values`, by store."""
@@ -268,7 +347,7 @@ class LiveReadings:
         """Drops every reading, as after the clock has been set back."""
         for sensor in (sensor for own in self.sensors.values() for sensor in own):
             sensor.time = sensor.fresh_until = -math.inf
-            sensor.register = None
+            sensor.register = sensor.doubted = None
 
     def flush(self, now: float) -> None:
         """Appends the finished minutes to the archive, from which forecasts are made."""

@@ -1,0 +1,251 @@
+"""Turns the plan in force and the present readings into set-points.
+
+Control has two levels. The controller solves for the rest of the step, and so picks each battery's mode and
+the import limit. Between two solves, each battery's power follows from its mode, the readings and the meter.
+"""
+
+import math
+from bisect import bisect_right
+from collections.abc import Collection, Mapping
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from pipelines.operations.realtime.persistence import Persistence
+from pipelines.operations.realtime.planning import LivePlan
+from pipelines.operations.realtime.running_step import Progress
+from pipelines.operations.realtime.switching import SwitchingDelays
+from pipelines.site import Site
+from scheduling.control.controller import Controller
+from scheduling.control.inverter import Battery
+from scheduling.control.metering import Metering
+from scheduling.control.set_point import (
+    FLOWING_KW,
+    SetPoint,
+    commanded_assets,
+    has_inverter,
+    own_columns,
+    power_set_point,
+)
+from scheduling.control.situation import Decision, Situation, allowed_import_kw
+from scheduling.control.step_model import blank_row
+from scheduling.core.inputs import Inputs
+from scheduling.core.state import PlantState
+from scheduling.formulation.descriptions import StorageSpec
+from scheduling.plans.plant import net_load_kw, stationary_storage
+
+MINUTE = 60.0
+_SAME_INSTANT_SECONDS = 2  # over which the readings of one instant may arrive
+_SOLVES_A_STEP = 5  # on a site whose only controlled assets are batteries, unless the import limit binds
+
+
+@dataclass(frozen=True)
+class Equipment:
+    """The assets that take set-points, and the specifications of the site's stores and vehicles."""
+
+    names: list[str]
+    stores: dict[str, StorageSpec]
+    vehicles: dict[str, StorageSpec]
+
+    @classmethod
+    def of(cls, site: Site, start: float, end: float) -> "Equipment":
+        """It refuses at once an asset that cannot be controlled. `start` and `end` are a step's edges."""
+        frame, assets = (
+            Inputs(site.timeline(site.local(start), site.local(end)), place=site.place),
+            site.assets,
+        )
+        names = commanded_assets(assets, blank_row(assets, frame), site.serve.curtailed(assets))
+        stores = stationary_storage(assets, frame, PlantState())
+        specs = ((name, asset.storage(name, frame, PlantState())) for name, asset in assets.items())
+        return cls(names, stores, {name: spec for name, spec in specs if spec and name not in stores})
+
+
+@dataclass(frozen=True)
+class Advice:
+    """The set-points, and the plant as it should then run, with the columns of a schedule.
+
+    They stand until the readings change, and at most until the Unix time `until`.
+    """
+
+    row: dict[str, float]
+    points: dict[str, SetPoint]
+    values_per_kwh: dict[str, float]  # of each battery's stored energy
+    until: float
+
+
+@dataclass(frozen=True)
+class Moment:
+    """What the operator knows at the Unix time `now`. `inputs` hold the readings over the running step."""
+
+    now: float
+    inputs: Inputs
+    progress: Progress
+    metering: Metering
+    unplugged: Collection[str]
+    missing_kw: float  # of the commanded draws, what the meter does not show
+
+
+class PlanInForce:
+    """A plan and its controller, at the plan's step `index`."""
+
+    def __init__(self, site: Site, equipment: Equipment, live: LivePlan, delays: SwitchingDelays) -> None:
+        self._site, self._names, self.live, self._delays = site, equipment.names, live, delays
+        self.controller, self._assets = Controller.for_plan(live.plan), live.plan.problem.assets
+        self.controller.observe(live.plan.problem.expected.part(0, len(live.figures)), 0)
+        self.controller.uncurtailed = {
+            n for n, a in self._assets.items() if a.renewable and n not in self._names
+        }
+        self._only_batteries = all(has_inverter(self._assets[name]) for name in self._names)
+        self.forecast_kw: list[float] = net_load_kw(self._assets, live.expected).tolist()
+        self.net_kw: list[float] = []  # the net load's mean in each step since the plan came into force
+        self.index, self.expected = 0, dict[str, float]()
+        self._solved: tuple[Decision, float, float, float] | None = None  # and when, until, at what net load
+
+    def seek(self, start: float) -> None:
+        """Goes on to the step that begins at `start`."""
+        self.index, self._solved = bisect_right(self.live.edges, start) - 1, None
+        self.expected = self.live.expected.readings(self.index)
+
+    def close_step(self, means: Inputs, levels_kwh: Mapping[str, float], emitted_kg: float) -> None:
+        """Takes in the step that has ended, whose mean readings are `means`."""
+        self.net_kw.append(kw := float(net_load_kw(self._assets, means)[0]))
+        self.controller.valuation.begin(self.index, kw, kw, levels_kwh)
+        self.controller.emitted_kg += emitted_kg
+
+    def advise(self, moment: Moment, persistence: Persistence, last: Advice | None) -> Advice:
+        """The set-points for a moment. `last` is what the equipment now follows, if it follows anything."""
+        (start, end), now = self.live.edges[self.index : self.index + 2], moment.now
+        net_kw = float(net_load_kw(self._assets, moment.inputs)[0])
+        rest_kw, mean_kw = persistence.observe(
+            (now - start) / (end - start), net_kw, self.forecast_kw[self.index]
+        )
+        # The last seconds of a step would ask for a surge, so no interval is shorter than a minute.
+        first, progress = min(now, max(end - MINUTE, start)), moment.progress
+        elapsed_hours, rest_hours = (now - start) / 3600, (end - first) / 3600
+
+        def allowed_kw(decision: Decision) -> float:
+            imported_kwh = moment.metering.imported_kwh
+            each_kw = (
+                allowed_import_kw(kw, imported_kwh[name], elapsed_hours, rest_hours, net_kw, rest_kw)
+                for name, kw in decision.limits_kw.items()
+            )
+            return min(sum(each_kw), decision.import_kw) if decision.limits_kw else math.inf
+
+        solved = self._solved
+        if (
+            solved is None
+            or not self._only_batteries
+            or now < solved[1] + _SAME_INSTANT_SECONDS
+            or now >= min(solved[1] + (end - start) / _SOLVES_A_STEP, solved[2])
+            or net_kw > allowed_kw(solved[0])
+        ):
+            hours = {"elapsed_hours": (first - start) / 3600, "rest_hours": rest_hours}
+            situation = Situation(
+                self.index,
+                moment.inputs,
+                progress.state,
+                moment.metering,
+                **hours,
+                rest_kw=rest_kw,
+                mean_kw=mean_kw,
+                drawn_kwh=progress.drawn_kwh,
+            )
+            decision, until = self._solve(moment, situation, first, end, last)
+            solved = self._solved = decision, now, until, net_kw
+        decision, _, until, solved_net_kw = solved
+        row = dict(decision.outcome.row)
+        points = {
+            n: power_set_point(self._assets[n], own_columns(n, row))
+            for n in self._names
+            if n not in decision.commands
+        }
+        limit_kw = None if math.isinf(kw := allowed_kw(decision)) else kw
+        points |= self._battery_points(
+            decision, moment, row, net_kw - solved_net_kw, limit_kw, (until - first) / 3600
+        )
+        values = {name: command.value_per_kwh for name, command in decision.commands.items()}
+        return Advice(
+            row, {name: points[name] for name in self._names}, values, min(until, self._delays.due_at)
+        )
+
+    def _solve(
+        self, moment: Moment, situation: Situation, first: float, end: float, last: Advice | None
+    ) -> tuple[Decision, float]:
+        """The controller's decision, and the time until which the plant can hold it steady."""
+        controller, readings = self.controller, moment.inputs.readings(0)
+        absent = {name: self._assets[name].model_copy(update={"units": 0}) for name in moment.unplugged}
+        controller.assets = {**self._assets, **absent}
+
+        def decide(until: float, held_on: Mapping[str, float]) -> Decision:
+            timeline = moment.inputs.timeline
+            if (first, until) != tuple(timeline.seconds):
+                timeline = timeline.divided(np.array([first, until]))
+            return controller.decide(
+                replace(situation, inputs=moment.inputs.holding(readings, timeline), held_on=held_on)
+            )
+
+        decision, until = decide(end, {}), end
+        controller.on_plan = decision.is_as_scheduled
+        # Equipment holds one power at a time, so the interval ends where a limit changes or a run ends.
+        minutes = [] if decision.steady_minutes is None else [float(decision.steady_minutes)]
+        for name, power_kw in decision.fixed_powers_kw.items():
+            if FLOWING_KW < (kw := decision.outcome.row[f"{name}.kw"]) < power_kw - FLOWING_KW:
+                minutes.append(kw / power_kw * (end - first) / MINUTE)
+        if minutes and first + MINUTE < end:
+            until = min(max(round(first / MINUTE + min(minutes)), first // MINUTE + 1) * MINUTE, end)
+            controller.on_plan, decision = False, decide(until, {})
+        running = {
+            n: point.details["on"]
+            for n, point in (last.points if last else {}).items()
+            if "on" in point.details
+        }
+        wanted = {name: decision.outcome.row[f"{name}.on"] for name in running}
+        if held_on := self._delays.held(moment.now, readings, running, wanted):
+            controller.on_plan, decision = False, decide(until, held_on)
+        for name, power_kw in decision.fixed_powers_kw.items():  # it stops by itself once its run is complete
+            decision.outcome.row[f"{name}.kw"] = power_kw * (decision.outcome.row[f"{name}.kw"] > FLOWING_KW)
+        return decision, until
+
+    def _battery_points(
+        self,
+        decision: Decision,
+        moment: Moment,
+        row: dict[str, float],
+        rise_kw: float,
+        limit_kw: float | None,
+        hours: float,
+    ) -> dict[str, SetPoint]:
+        """Each battery's set-point, at a net load `rise_kw` above that of the solve. It updates `row`."""
+        grids = [f"{name}.kw" for name in decision.limits_kw]
+        clipped_kw = sum(
+            row[f"{name}.available_kw"] - row[f"{name}.kw"] for name in self.controller.uncurtailed
+        )
+        net_kw = sum(row[key] for key in (*grids, *(f"{name}.kw" for name in decision.commands)))
+        net_kw, points = net_kw - clipped_kw + rise_kw - moment.missing_kw, {}
+        for name, command in decision.commands.items():
+            battery = decision.batteries[name]
+            battery = battery._replace(
+                stored_kwh=moment.progress.state.levels_kwh.get(name, battery.stored_kwh)
+            )
+            point = replace(command.set_point(battery, row[f"{name}.kw"], hours), import_limit_kw=limit_kw)
+            if point.charge_limit_kw is not None and grids:  # what the export limit would clip is stored
+                point = replace(
+                    point, charge_limit_kw=max(point.charge_limit_kw, -net_kw - decision.export_kw)
+                )
+            kw = battery.supply_kw(point, net_kw, MINUTE / 3600, decision.import_kw, decision.export_kw)
+            points[name], row[f"{name}.kw"], net_kw = _at_power(point, battery, kw), kw, net_kw - kw
+        if len(grids) == 1:
+            row[grids[0]] = min(max(net_kw, -decision.export_kw), decision.import_kw)
+        return points
+
+
+def _at_power(point: SetPoint, battery: Battery, kw: float) -> SetPoint:
+    """A set-point with the power that it comes to now. One that has run its course becomes `hold`."""
+    floor_kwh = point.floor_kwh or 0.0
+    is_done = {
+        "charge": kw > -FLOWING_KW,
+        "discharge": kw < FLOWING_KW,
+        # An inverter keeps the battery's own floor by itself, but may know of no other.
+        "follow_load": battery.stored_kwh <= floor_kwh > battery.floor_kwh,
+    }
+    return replace(point, mode="hold" if is_done.get(point.mode) else point.mode, power_kw=kw + 0.0)
