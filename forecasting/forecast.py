@@ -113,6 +113,12 @@ class Forecast:
             means = np.concatenate([means, batches[-1].mean(1)])
         return np.concatenate(batches)
 
+    def _repr_html_(self) -> str:
+        """Each series' median and 80% band, for a notebook."""
+        bands = {name: table[["q0.1", "q0.5", "q0.9"]] for name, table in self.quantiles.items()}
+        table = pd.concat(bands, axis=1) if bands else pd.DataFrame(index=self.times)
+        return str(table.to_html(max_rows=24, float_format="{:.4g}".format))
+
     def scenarios(
         self, count: int, settings: ScenarioSettings | None = None, seed: int = 0
     ) -> list[Scenario]:

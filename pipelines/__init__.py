@@ -14,11 +14,13 @@ if TYPE_CHECKING:
         fit,
         forecast,
         load_controller,
+        models,
         pareto,
         read_series,
         schedule,
         size,
         train,
+        tune,
     )
     from pipelines.site import Site, load_site
 
@@ -33,11 +35,13 @@ __all__ = [
     "forecast",
     "load_controller",
     "load_site",
+    "models",
     "pareto",
     "read_series",
     "schedule",
     "size",
     "train",
+    "tune",
 ]
 
 # As a library Morrow is silent: its log goes only where the program that uses it sends it.

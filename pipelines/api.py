@@ -1,4 +1,4 @@
-"""The commands as functions, for notebooks. They record nothing in MLflow, and write only the state folder.
+"""The commands as functions, for notebooks. They write only the state folder, and record a run if asked.
 
 The examples use a synthetic `site.yaml`, with hourly readings from 1 to 14 January 2025. Its house draws
 2 kW, and buys at 0.10 a kWh before noon and 0.30 after. Its lossless battery holds 5 of its 10 kWh.
@@ -14,12 +14,15 @@ from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 
-from pipelines.common.files import DECIMALS, csv_text, plain, publish, require_writable
+from pipelines.common import stopwatch
+from pipelines.common.files import DECIMALS, csv_text, json_text, plain, publish, require_writable
 from pipelines.common.state import State
 from pipelines.site import Site
 
 if TYPE_CHECKING:
+    from pipelines.history import SiteData
     from pipelines.planning.day_plan import DayPlan
+    from pipelines.tracking import Run
     from scheduling.control.controller import Controller
     from scheduling.core.state import PlantState
 
@@ -59,6 +62,12 @@ class Result:
         require_writable(Path(folder), "write")
         publish(Path(folder), self._files, OPTIONAL_FILES if "schedule" in self.tables else ())
 
+    def _repr_html_(self) -> str:
+        """The figures and tables, for a notebook."""
+        from pipelines.reports.notebook import result_html
+
+        return result_html(self.summary, self.tables)
+
 
 def _table(site: Site, frame: pd.DataFrame) -> pd.DataFrame:
     """A copy in the form of its CSV file: indexed by local time if it has times, and to nine decimals."""
@@ -81,10 +90,30 @@ def _result(
     return Result({name: _table(site, frame) for name, frame in tables.items()}, plain(summary), files)
 
 
-def _plan_result(site: Site, made: "DayPlan", front: pd.DataFrame | None = None) -> Result:
-    from pipelines.outputs.plan_files import plan_files, plan_summary, plan_tables
+def _recorded(site: Site, state: Folder | None, run: "Run", track: bool) -> Mapping[str, str | bytes]:
+    """A run's files, once it has been recorded if that is wanted."""
+    from pipelines.tracking import record
 
-    return _result(site, plan_tables(made, front), plan_summary(site, made), plan_files(site, made, front))
+    if track:
+        record(site, _state(site, state), run)
+    return run.files
+
+
+def _plan_result(
+    site: Site,
+    state: Folder | None,
+    data: "SiteData",
+    made: "DayPlan",
+    track: bool,
+    front: pd.DataFrame | None = None,
+) -> Result:
+    from pipelines.outputs.plan_files import plan_files, plan_summary, plan_tables
+    from pipelines.outputs.runs import plan_run
+
+    files = plan_files(site, made, front)
+    if track:
+        _recorded(site, state, plan_run(data, made, files, "schedule" if front is None else "pareto"), track)
+    return _result(site, plan_tables(made, front), plan_summary(site, made), files)
 
 
 def _state(site: Site, state: Folder | None) -> State:
@@ -162,8 +191,15 @@ def read_series(site: Site, *, state: Folder | None = None) -> pd.DataFrame:
     return checked.series
 
 
-def train(site: Site, until: When | None = None, *, state: Folder | None = None) -> pd.DataFrame:
-    """Fits the site's forecaster, and stores it as the model in use.
+def train(
+    site: Site,
+    until: When | None = None,
+    *,
+    state: Folder | None = None,
+    track: bool = False,
+    candidate: bool = False,
+) -> pd.DataFrame:
+    """Fits the site's forecaster, and stores it as a new version, which it puts in use.
 
     Parameters
     ----------
@@ -173,6 +209,10 @@ def train(site: Site, until: When | None = None, *, state: Folder | None = None)
         Only readings before this time are used. By default all are.
     state : str or Path, optional
         The state folder, as `--state`. By default it is `.morrow` beside the site file.
+    track : bool
+        Whether to record the run in MLflow.
+    candidate : bool
+        Whether to leave the model in use alone, as `--candidate`.
 
     Returns
     -------
@@ -188,13 +228,93 @@ def train(site: Site, until: When | None = None, *, state: Folder | None = None)
     """
     from pipelines.workflows.train import train_site
 
+    stopwatch.restart()
     instant = None if until is None else site.instant(until, "until")
-    training = train_site(site, _state(site, state), instant, track=False)
+    training = train_site(site, _state(site, state), instant, track, candidate=candidate)
     _warn(training.degraded + training.warnings)
     return training.scores
 
 
-def forecast(site: Site, start: When, *, state: Folder | None = None) -> Result:
+def models(
+    site: Site, *, promote: int | None = None, rollback: bool = False, state: Folder | None = None
+) -> pd.DataFrame:
+    """Lists the versions of the site's model, after any change of the one in use.
+
+    Parameters
+    ----------
+    site : Site
+        From `load_site`.
+    promote : int, optional
+        The version to put in use.
+    rollback : bool
+        Whether to go back to the version that was in use before.
+    state : str or Path, optional
+        The state folder, as `--state`. By default it is `.morrow` beside the site file.
+
+    Returns
+    -------
+    DataFrame
+        A row for each version, by its number, with `in_use` and its validation `pinball` loss by series.
+
+    Examples
+    --------
+    >>> site = pipelines.load_site("site.yaml")
+    >>> scores = pipelines.train(site, candidate=True)
+    >>> pipelines.models(site, promote=2)["in_use"].to_dict()
+    {1: False, 2: True}
+    """
+    from pipelines.workflows.models import site_models
+
+    listed = site_models(site, _state(site, state), promote, rollback)
+    _warn(listed.warnings)
+    return pd.DataFrame(listed.rows() or {"version": [], "in_use": []}).set_index("version")
+
+
+def tune(
+    site: Site,
+    trials: int = 20,
+    until: When | None = None,
+    *,
+    state: Folder | None = None,
+    track: bool = False,
+) -> Result:
+    """Searches the forecaster's settings, and trains a candidate with the best. It resumes a search.
+
+    Parameters
+    ----------
+    site : Site
+        From `load_site`.
+    trials : int
+        The trials in all. The first has the site's own settings.
+    until : str, date or Timestamp, optional
+        Only readings before this time are used. By default it is their last midnight.
+    state : str or Path, optional
+        The state folder, as `--state`. By default it is `.morrow` beside the site file.
+    track : bool
+        Whether to record the run in MLflow.
+
+    Returns
+    -------
+    Result
+        The table `trials`. The summary has the candidate's `version`, and the `best` trial's `keys`.
+
+    Examples
+    --------
+    >>> pipelines.tune(pipelines.load_site("site.yaml"), trials=2).summary["version"]
+    2
+    """
+    from pipelines.workflows.tune import tune_site
+
+    instant = None if until is None else site.instant(until, "until")
+    made = tune_site(site, _state(site, state), trials, instant, track=track)
+    table = pd.DataFrame(made.rows())
+    files = {"trials.csv": csv_text(table), "summary.json": json_text(made.summary())}
+    return _result(site, {"trials": table}, made.summary(), files)
+
+
+def forecast(
+    site: Site, start: When, *, state: Folder | None = None, track: bool = False, model: int | None = None
+) -> Result:
     """Forecasts the site's uncertain series over `plan.horizon`, with the model from `train`.
 
     Parameters
@@ -205,6 +325,10 @@ def forecast(site: Site, start: When, *, state: Folder | None = None) -> Result:
         The start of the first step. A time with no zone is the site's.
     state : str or Path, optional
         The state folder, as `--state`. By default it is `.morrow` beside the site file.
+    track : bool
+        Whether to record the run in MLflow.
+    model : int, optional
+        A version of the model, as `--model`.
 
     Returns
     -------
@@ -220,7 +344,8 @@ def forecast(site: Site, start: When, *, state: Folder | None = None) -> Result:
     """
     from pipelines.workflows.forecast import forecast_files, forecast_site
 
-    made = forecast_site(site, _state(site, state), site.instant(start, "start"), track=False)
+    stopwatch.restart()
+    made = forecast_site(site, _state(site, state), site.instant(start, "start"), track=track, version=model)
     return _result(site, made.tables(), made.summary(), forecast_files(site, made))
 
 
@@ -231,6 +356,8 @@ def schedule(
     hours: float | None = None,
     scenarios: pd.DataFrame | None = None,
     state: Folder | None = None,
+    track: bool = False,
+    model: int | None = None,
 ) -> Result:
     """Plans the dispatch of least cost up to the next local midnight, and checks it.
 
@@ -246,6 +373,10 @@ def schedule(
         Stands in for the forecast. It is laid out like the table `scenarios` from `forecast`.
     state : str or Path, optional
         The state folder, as `--state`. By default it is `.morrow` beside the site file.
+    track : bool
+        Whether to record the run in MLflow.
+    model : int, optional
+        A version of the model, as `--model`.
 
     Returns
     -------
@@ -260,18 +391,23 @@ def schedule(
     >>> round(pipelines.schedule(site, "2025-01-13").summary["cost"], 2)
     8.6
     """
+    from pipelines.history import load_data
     from pipelines.workflows.schedule import schedule_site
 
+    stopwatch.restart()
+    first, data = site.instant(start, "start"), load_data(site, state=_state(site, state))
     with tempfile.TemporaryDirectory() as folder:
         given = None
         if scenarios is not None:  # as a file, so that it passes the same checks as --scenarios
             given = Path(folder, "scenarios")
             given.write_text(csv_text(scenarios), "utf-8")
-        made = schedule_site(site, site.instant(start, "start"), _state(site, state), hours, given)
-    return _plan_result(site, made)
+        made = schedule_site(site, first, _state(site, state), hours, given, data, model)
+    return _plan_result(site, state, data, made, track)
 
 
-def pareto(site: Site, start: When, *, points: int = 21, state: Folder | None = None) -> Result:
+def pareto(
+    site: Site, start: When, *, points: int = 21, state: Folder | None = None, track: bool = False
+) -> Result:
     """Traces a day's Pareto front of cost against emissions, by the epsilon-constraint method.
 
     Parameters
@@ -284,6 +420,12 @@ def pareto(site: Site, start: When, *, points: int = 21, state: Folder | None = 
         The most points on the front.
     state : str or Path, optional
         The state folder, as `--state`. By default it is `.morrow` beside the site file.
+    track : bool
+        Whether to record the run in MLflow.
+    model : int, optional
+        A version of the model, as `--model`.
+    track : bool
+        Whether to record the run in MLflow.
 
     Returns
     -------
@@ -302,22 +444,28 @@ def pareto(site: Site, start: When, *, points: int = 21, state: Folder | None = 
     from pipelines.common.errors import InputError
     from pipelines.history import load_data
     from pipelines.planning.problem import pose_problem
+    from pipelines.tracking.registry import synchronise
     from pipelines.workflows.pareto import trade_off
 
+    stopwatch.restart()
     if points < 1:
         raise InputError(f"points is {points}. Give 1 or more.")
-    day = pose_problem(
-        site,
-        load_data(site, state=_state(site, state)),
-        site.instant(start, "start"),
-        _state(site, state),
-        look_ahead=False,
-    )
+    _warn(synchronise(site, _state(site, state)))
+    data = load_data(site, state=_state(site, state))
+    day = pose_problem(site, data, site.instant(start, "start"), _state(site, state), look_ahead=False)
     front, made = trade_off(day, points)
-    return _plan_result(site, made, front)
+    return _plan_result(site, state, data, made, track, front)
 
 
-def evaluate(site: Site, start: When, end: When, *, state: Folder | None = None) -> Result:
+def evaluate(
+    site: Site,
+    start: When,
+    end: When,
+    *,
+    state: Folder | None = None,
+    track: bool = False,
+    model: int | None = None,
+) -> Result:
     """Trains a model on the readings before `start`, and scores its forecast of each day at its midnight.
 
     Parameters
@@ -328,6 +476,10 @@ def evaluate(site: Site, start: When, end: When, *, state: Folder | None = None)
         The first local day, and the day after the last.
     state : str or Path, optional
         The state folder, as `--state`. By default it is `.morrow` beside the site file.
+    track : bool
+        Whether to record the run in MLflow.
+    model : int, optional
+        A version of the model, as `--model`.
 
     Returns
     -------
@@ -343,13 +495,23 @@ def evaluate(site: Site, start: When, end: When, *, state: Folder | None = None)
     """
     from pipelines.workflows.evaluate import evaluate_site, evaluation_run
 
+    stopwatch.restart()
     made = evaluate_site(
-        site, site.instant(start, "start"), site.instant(end, "end"), state=_state(site, state)
+        site, site.instant(start, "start"), site.instant(end, "end"), None, _state(site, state), model
     )
-    return _result(site, made.tables(), made.summary(), evaluation_run(site, made).files)
+    files = _recorded(site, state, evaluation_run(site, made, version=model), track)
+    return _result(site, made.tables(), made.summary(), files)
 
 
-def backtest(site: Site, start: When, end: When, *, state: Folder | None = None) -> Result:
+def backtest(
+    site: Site,
+    start: When,
+    end: When,
+    *,
+    state: Folder | None = None,
+    track: bool = False,
+    model: int | None = None,
+) -> Result:
     """Simulates model predictive control in closed loop on the site's history, beside the baselines.
 
     Parameters
@@ -360,6 +522,10 @@ def backtest(site: Site, start: When, end: When, *, state: Folder | None = None)
         The first local day, and the day after the last.
     state : str or Path, optional
         The state folder, as `--state`. By default it is `.morrow` beside the site file.
+    track : bool
+        Whether to record the run in MLflow.
+    model : int, optional
+        A version of the model, as `--model`.
 
     Returns
     -------
@@ -376,13 +542,19 @@ def backtest(site: Site, start: When, end: When, *, state: Folder | None = None)
     """
     from pipelines.history import load_data
     from pipelines.workflows.backtest import backtest_run, backtest_site, backtest_summary
+    from pipelines.workflows.models import ModelUnderTest
 
+    stopwatch.restart()
     data = load_data(site, state=_state(site, state))
-    made = backtest_site(site, site.instant(start, "start"), site.instant(end, "end"), data=data)
-    return _result(site, made.tables(), backtest_summary(site, made), backtest_run(site, made).files)
+    first, last = site.instant(start, "start"), site.instant(end, "end")
+    study = ModelUnderTest(site, data, _state(site, state), model)
+    made = backtest_site(site, first, last, data=data, train=study.train, forecast=study.forecast)
+    made.warnings.extend(study.warnings)
+    files = _recorded(site, state, study.annotated(backtest_run(site, made)), track)
+    return _result(site, made.tables(), backtest_summary(site, made), files)
 
 
-def bill(site: Site, start: When, end: When, *, state: Folder | None = None) -> Result:
+def bill(site: Site, start: When, end: When, *, state: Folder | None = None, track: bool = False) -> Result:
     """Prices the site's own history under its tariff: its grid meter, or else its loads less wind and PV.
 
     Parameters
@@ -393,6 +565,12 @@ def bill(site: Site, start: When, end: When, *, state: Folder | None = None) -> 
         The first local day, and the day after the last.
     state : str or Path, optional
         The state folder, as `--state`. By default it is `.morrow` beside the site file.
+    track : bool
+        Whether to record the run in MLflow.
+    model : int, optional
+        A version of the model, as `--model`.
+    track : bool
+        Whether to record the run in MLflow.
 
     Returns
     -------
@@ -408,11 +586,13 @@ def bill(site: Site, start: When, end: When, *, state: Folder | None = None) -> 
     """
     from pipelines.workflows.bill import bill_run, bill_site, bill_summary
 
+    stopwatch.restart()
     made = bill_site(site, site.instant(start, "start"), site.instant(end, "end"), _state(site, state))
-    return _result(site, made.tables(), bill_summary(site, made), bill_run(site, made).files)
+    files = _recorded(site, state, bill_run(site, made), track)
+    return _result(site, made.tables(), bill_summary(site, made), files)
 
 
-def size(site: Site, *, state: Folder | None = None) -> Result:
+def size(site: Site, *, state: Folder | None = None, track: bool = False) -> Result:
     """Chooses how many units of each asset with `invest` to build, for the least annual cost.
 
     Parameters
@@ -421,6 +601,12 @@ def size(site: Site, *, state: Folder | None = None) -> Result:
         From `load_site`.
     state : str or Path, optional
         The state folder, as `--state`. By default it is `.morrow` beside the site file.
+    track : bool
+        Whether to record the run in MLflow.
+    model : int, optional
+        A version of the model, as `--model`.
+    track : bool
+        Whether to record the run in MLflow.
 
     Returns
     -------
@@ -437,8 +623,9 @@ def size(site: Site, *, state: Folder | None = None) -> Result:
     """
     from pipelines.workflows.size import size_site, sizing_run
 
+    stopwatch.restart()
     made = size_site(site, state=_state(site, state))
-    return _result(site, made.tables(), made.summary(), sizing_run(made).files)
+    return _result(site, made.tables(), made.summary(), _recorded(site, state, sizing_run(made), track))
 
 
 def fit(site: Site, zone: str, indoor: str, heat: str, *, state: Folder | None = None) -> Result:

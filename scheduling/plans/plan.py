@@ -157,6 +157,11 @@ class Plan:
         problem, inputs = self.problem, self.dispatches[0].inputs
         return state_after(problem.assets, inputs.part(0, steps), problem.start, self.schedule.iloc[:steps])
 
+    def _repr_html_(self) -> str:
+        """The cost and the schedule, for a notebook."""
+        table = self.schedule.to_html(max_rows=24, float_format="{:.2f}".format)
+        return f"<p>A plan that costs {self.cost:,.2f}. Its status is {self.status}.</p>{table}"
+
     def summary(self) -> dict[str, Any]:
         """The plan's figures, as `summary.json` holds them."""
         return dict(self._figures)
