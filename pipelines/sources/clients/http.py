@@ -132,7 +132,7 @@ class Http:
                 reply = _attempt(url, query, timeout, bearer, post)
             except (requests.RequestException, urllib3.exceptions.HTTPError, TimeoutError) as error:
                 is_slow = isinstance(error, requests.Timeout | urllib3.exceptions.TimeoutError | TimeoutError)
-                pauses = pauses[1:] if is_slow else pauses
+                pauses = pauses[:-1] if is_slow else pauses
                 # The library's own message quotes the address, with any token in it.
                 what = f"took more than {timeout:g} s" if is_slow else "cannot be reached, or hung up"
                 if isinstance(error, requests.exceptions.SSLError):

@@ -48,7 +48,7 @@ def test_attempts_are_bounded(web, monkeypatch, answer, attempts, words):
     assert len(server.asked) == attempts
 
 
-def test_a_silent_server_is_tried_twice_and_then_left_alone(web):
+def test_a_silent_server_is_tried_twice_and_then_left_alone(web, pauses):
     done = threading.Event()
     server, client = web(lambda asked: done.wait(20)), Http()
     for _ in range(3):
@@ -56,7 +56,7 @@ def test_a_silent_server_is_tried_twice_and_then_left_alone(web):
             client.request(server.url, timeout=0.1)
     wait_for(lambda: len(server.asked) >= 2)
     done.set()
-    assert len(server.asked) == 2
+    assert len(server.asked) == 2 and pauses == [0.5]
 
 
 @pytest.mark.parametrize("fault", ["echo", "redirect", "closed"])
