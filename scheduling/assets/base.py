@@ -235,10 +235,6 @@ class Asset(Strict):
         """How long a start binds it, and so how far past a plan its unit commitment must stay integer."""
         return 0.0
 
-    def coarse(self, name: str, fine: Inputs) -> tuple[Self, dict[str, np.ndarray]]:
-        """Its form in the long steps that give the terminal value, and any new series that this names."""
-        return self, {}
-
     # Real time, and its state.
 
     def follow_plan(self, block: Block, planned: Mapping[str, float]) -> None:

@@ -21,7 +21,7 @@ from scheduling.tariffs.algebra import Numbers
 from scheduling.tariffs.billing import Bill, bill
 from scheduling.tariffs.keys import TariffKeys
 from scheduling.tariffs.plant_state import billing_state, plant_state
-from scheduling.tariffs.span import Scope, Span
+from scheduling.tariffs.span import Span
 from scheduling.tariffs.tariff import PEAK
 from scheduling.tariffs.terms import PeriodCharges, period_cost
 
@@ -121,11 +121,10 @@ class Grid(TariffKeys, Asset):
 
     def build_period_charges(self, block: Block) -> None:
         context = block.context
-        scope = context.billing_scopes.get(block.name)
-        if scope is None and context.ends == "free":  # a typical day, which `link_days` bills
+        if context.ends == "free":  # a typical day, which `link_days` bills
             return
         bought, sold = block.variables["bought"], block.variables.get("sold")
-        flows = Span(Numbers(), block.inputs, bought, sold, scope or Scope(), context.ends == "cyclic")
+        flows = Span(Numbers(), block.inputs, bought, sold, context.expected, context.ends == "cyclic")
         self._charge(block, context.start, flows, lambda: self._most_kw(block))
 
     def _charge(self, block: Block, start: PlantState, flows: Span, most_kw: Callable[[], float]) -> None:

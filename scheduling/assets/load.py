@@ -229,9 +229,6 @@ class Load(Asset):
                 unpaired[step] -= paired
         audit.at_most(fault, unpaired, 0)
 
-    def coarse(self, name: str, fine: Inputs) -> tuple[Self, dict[str, np.ndarray]]:
-        return self.model_copy(update={"shift": None}), {}
-
     def follow_own_mode(self, block: Block, net_load_kw: float) -> None:
         """Load is shed only as a last resort."""
         if self.shed:

@@ -1,7 +1,6 @@
 """What PV and wind have in common."""
 
 from abc import abstractmethod
-from typing import Self
 
 import numpy as np
 from pydantic import Field
@@ -81,13 +80,6 @@ class Renewable(Asset):
         audit.equal("misstates the available power", audit.column("available_kw"), available)
         audit.supply(self.bus, kw)
         audit.port("renewable", self.bus, kw, available.clip(max=0), available.clip(0))
-
-    def coarse(self, name: str, fine: Inputs) -> tuple[Self, dict[str, np.ndarray]]:
-        # Power is averaged, not the weather, since the curves bend. Uncertainty is applied once, here.
-        key = f"<{name}>"
-        return self.model_copy(update={"power_kw": key}), {
-            key: self.available_kw(fine) / (1 - fine.uncertainty)
-        }
 
     def profile(self, name: str, inputs: Inputs) -> Profile:
         return Profile(self.bus, self.available_kw(inputs))

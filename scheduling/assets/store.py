@@ -61,7 +61,7 @@ class Store(Storage):
             return
         if self.final_kwh is not None:
             self.build_final(block, stored_kwh, block.times_units(self.final_kwh))
-        if context.ends == "kept":
+        if context.ends == "kept" and block.name not in context.valued:
             aim = first if self.final_kwh is None else min(first, self.units * self.final_kwh)
             if self.final_kwh is None or context.reported < len(hours):
                 short = block.slack("below_start", Priority.AIMS, BELOW_START, steps=[len(hours) - 1])

@@ -215,12 +215,6 @@ class Zone(Asset):
             audit.supply(bus, -flow)
             audit.port("firm", bus, -flow, -audit.rating(rating, 1))
 
-    def coarse(self, name: str, fine: Inputs) -> tuple[Self, dict[str, np.ndarray]]:
-        """With the mean of its band over each long step."""
-        keys = {key: f"<{name}.{key}>" for key in ("min_c", "max_c")}
-        changes = {**keys, "initial_c": self.start_c(name, PlantState())}
-        return self.model_copy(update=changes), dict(zip(keys.values(), self.band(fine), strict=True))
-
     def follow_plan(self, block: Block, planned: Mapping[str, float]) -> None:
         """A thermostat, which is set to the planned temperature while the plan heats or cools."""
         celsius, worth = block.columns["temperature_c"], planned.get("worth_per_kwh", 0.0)

@@ -11,7 +11,7 @@ from scheduling.plans.plant import Assets
 from scheduling.tariffs.registers import DemandRegister
 from scheduling.value.bellman import Bellman
 from scheduling.value.equivalent import EquivalentPlant
-from scheduling.value.limits import Limits, held_kw, is_stepped
+from scheduling.value.limits import Limits, held_kw, interpolate, is_stepped
 from scheduling.value.supply import Planned, Supply
 
 _RAISES = np.linspace(0, 1, 25)  # the limits that are tried, from the present one to the load
@@ -24,6 +24,7 @@ class Valuation:
 
     def __init__(self, assets: Assets, tables: Sequence[CostToGo]) -> None:
         self._assets, self.tables, self.error_kw = assets, tables, 0.0
+        self._node: float | None = None  # where the error stands among the lattice's nodes
 
     def observe(self, measured: Inputs, first: int, planned: Planned) -> None:
         """Takes in the prices and limits of the steps from `first` on. Each step reads only its own."""
@@ -53,7 +54,12 @@ class Valuation:
         self._step, self._levels_kwh, self._limits_kw = step, levels_kwh, dict[CostToGo, float]()
         self._state = (self._plant.tank.energy_kwh(levels_kwh), self._plant.battery.energy_kwh(levels_kwh))
         for table in self.tables[:1]:
-            self.error_kw += table.smoothing[step] * (mean_kw - table.expected_kw[step] - self.error_kw)
+            # The error is smoothed on the nodes' scale, which widens and narrows with the forecast's band.
+            errors_kw, nodes = table.errors_kw[step], np.arange(table.errors_kw.shape[1])
+            before = np.interp(0, errors_kw, nodes) if self._node is None else self._node
+            seen = np.interp(mean_kw - table.expected_kw[step], errors_kw, nodes)
+            self._node = float(before + table.smoothing[step] * (seen - before))
+            self.error_kw = float(np.interp(self._node, nodes, errors_kw))
             self._net_kw = rest_kw + table.scheduled_kw[step]
 
     def import_limit(
@@ -80,11 +86,13 @@ class Valuation:
             np.concatenate([[low_kw, high_kw, 2 * high_kw + 1], tabled_kw, raised_kw]).clip(low_kw)
         )
         limits = Limits.at(cost, limits_kw)
-        # What a limit costs beyond its charge changes smoothly, even where the charge jumps.
-        beyond = table.after(self._step, self.error_kw)[: len(tabled_kw)] - cost(tabled_kw)[:, None, None]
-        places = np.interp(limits_kw, tabled_kw, np.arange(len(tabled_kw)))
-        shares = (1 - np.abs(places[:, None] - np.arange(len(tabled_kw)))).clip(0)
-        later = np.tensordot(shares, beyond, 1) + limits.charges[:, None, None]
+        later = table.after(self._step, self.error_kw)[: len(tabled_kw)]
+        if is_stepped(cost):  # what a limit costs beyond its charge changes smoothly, though the charge jumps
+            later = interpolate(later - cost(tabled_kw)[:, None, None], tabled_kw, limits_kw)
+            later += limits.charges[:, None, None]
+        else:
+            later = interpolate(later, tabled_kw, limits_kw)
+            later += (limits.charges - cost(tabled_kw[-1])).clip(0)[:, None, None]
         rooms_kw = np.array([register.room_kw(kw, imported_kwh, hours) for kw in limits_kw.tolist()])
         step = self._step - self._first
         dearest = self._supply.price_range(slice(step, step + 1))[1] or 1.0

@@ -62,7 +62,10 @@ class Context:
     integer_steps: int | None = None  # unit commitment is relaxed after this many steps
     shared: dict[str, Any] = field(default_factory=dict)  # day-ahead decisions, common to scenarios
     first_stage: Mapping[str, np.ndarray] = field(default_factory=dict)
-    billing_scopes: Mapping[str, Any] = field(default_factory=dict)  # each tariff's `Scope`, by grid
+    expected: Any = None  # what the tariffs' billing periods are `Expected` to count past the timeline
+    valued: frozenset[str] = (
+        frozenset()
+    )  # the stores that have a terminal value, and so no aim to end no lower
     is_real_time: bool = False  # whether the timeline is one interval of control, which more will follow
 
     def __post_init__(self) -> None:

@@ -1,28 +1,28 @@
-"""A problem as one Pyomo model: its scenarios, its risk measure and the weeks past its horizon."""
+"""A problem as one Pyomo model: its scenarios, its risk measure and its terminal value."""
 
 import numpy as np
 import pyomo.core as pyo
 from pyomo.common.gc_manager import PauseGC
 
+from scheduling.assets.base import HYDROGEN
 from scheduling.core.errors import NoPlanError
-from scheduling.core.fields import in_hours
 from scheduling.core.priority import Priority
-from scheduling.optimisation.billing_periods import BillingPeriods
+from scheduling.optimisation.billing_periods import expected_beyond
 from scheduling.optimisation.highs import Linear
-from scheduling.optimisation.lexicographic import TYPICAL_WEIGHT, Program, Searched, Solved, typical_weight
+from scheduling.optimisation.lexicographic import Program, Searched, Solved, typical_weight
 from scheduling.optimisation.plant_equations import PLANT
 from scheduling.optimisation.plant_model import PlantModel
 from scheduling.optimisation.reserve import hold_reserve
-from scheduling.optimisation.terminal_value import TerminalScenario, terminal_scenarios
+from scheduling.optimisation.terminal_value import TerminalValue
 from scheduling.plans.plant import EMISSION_CAP
 from scheduling.plans.problem import Problem
+from scheduling.value.constants import LEAST_VALUE
+from scheduling.value.future import Future
 
 # Unit commitment stays integer this long past the plan, so that it does not end on a start it would regret.
 _INTEGER_HOURS_AHEAD = 6
 # With all weight on CVaR, the other scenarios would be free to waste money.
 _LEAST_MEAN_WEIGHT = 1e-3
-# What an unmet kWh costs past the horizon, in typical prices: dear, but no reason to shed load today.
-_TERMINAL_PENALTY = 10
 _FEW_DECISIONS = 30
 
 
@@ -32,25 +32,15 @@ class DispatchModel:
     def __init__(self, problem: Problem) -> None:
         problem.validate()
         self.problem, self.pyomo = problem, pyo.ConcreteModel()
-        self.terminal_scenarios = terminal_scenarios(problem.assets, problem.faced[0], problem.history)
-        self._billing = BillingPeriods(problem, self.terminal_scenarios)
+        self.future = Future(problem)
+        terminal = TerminalValue(self.future)
         with PauseGC():
-            self.operations = self._build_operations()
-            self.terminal_models = [
-                self._build_terminal(index, terminal)
-                for index, terminal in enumerate(self.terminal_scenarios)
-            ]
+            self.operations = self._build_operations(terminal.valued)
+            self._terminal_cost = sum(o.inputs.probability * terminal.add_to(o) for o in self.operations)
             self._cap_emissions()
             self._measure_risk()
             self.program = Program(self.pyomo, self.operations)
             self.solver = self.program.solver
-            later = (block for operation in self.terminal_models for block in operation.blocks.values())
-            self.program.terminal = self.solver.columns(
-                variable
-                for block in later
-                for variables in block.variables.values()
-                for variable in variables
-            )
             self.program.is_rolling = problem.is_rolling and len(self.operations) == 1
             if len(self.operations) > 1:
                 # Devex pricing. The default's steps grow dearer with each scenario, and are no fewer.
@@ -58,44 +48,31 @@ class DispatchModel:
             self.cost, self.emissions_kg = self._mean(self.operations)
             self.objective = self._objective()
 
-    def _build_operations(self) -> list[PlantModel]:
+    def _build_operations(self, valued: frozenset[str]) -> list[PlantModel]:
         problem, operations, shared = self.problem, [], dict[str, object]()
         run_times = [asset.commitment_hours for asset in problem.assets.values()]
         elapsed = problem.faced[0].timeline.elapsed_hours
         integer_steps = int(
             np.searchsorted(elapsed, elapsed[problem.steps] + max([_INTEGER_HOURS_AHEAD, *run_times]))
         )
+        expected = expected_beyond(self.future)
         for index, scenario in enumerate(problem.faced):
             operation = PlantModel(
                 scenario,
                 problem.start,
-                "open" if self.terminal_scenarios or problem.may_drain else "kept",
+                "open" if problem.may_drain else "kept",
                 problem.steps,
                 integer_steps,
                 assets=problem.assets,
                 shared=shared,
                 first_stage=problem.first_stage,
-                billing_scopes=self._billing.in_plan(scenario),
+                expected=expected,
+                valued=valued,
             )
             operations.append(operation.build(self.pyomo, f"scenario_{index}"))
             if problem.settings.reserve:
                 hold_reserve(operation, problem.settings.reserve)
         return operations
-
-    def _build_terminal(self, index: int, terminal: TerminalScenario) -> PlantModel:
-        scopes = self._billing.in_terminal(terminal, self.operations)
-        operation = PlantModel(
-            terminal.inputs, assets=terminal.assets, ends="free", integer_steps=0, billing_scopes=scopes
-        )
-        operation.build(self.pyomo, f"terminal_{index}")
-        for name in terminal.assets:
-            block = operation.blocks[name]
-            for key, state in block.states.items():
-                last = sum(
-                    o.inputs.probability * o.blocks[name].states[key].values[-1] for o in self.operations
-                )
-                block.equal(f"{key}_carries_on", [state.first], last)
-        return operation
 
     def _cap_emissions(self) -> None:
         if (cap := self.problem.settings.emission_cap_kg) is None:
@@ -133,26 +110,21 @@ class DispatchModel:
     def _objective(self) -> Linear:
         solver, carbon_price = self.solver, self.problem.settings.carbon_price
         objective = self.cost + self.emissions_kg * carbon_price
-        step_hours = in_hours(self.problem.faced[0].timeline.step)
         self.typical_weight = typical_weight(objective)
         if self.risk_weight:
             mean_weight = max(1 - self.risk_weight, _LEAST_MEAN_WEIGHT)
             objective = objective * mean_weight + solver.linear(self._cvar) * self.risk_weight
-        if not self.terminal_models:
-            return objective
-        cost, emissions = self._mean(self.terminal_models)
-        slacks = [(o.inputs.probability, slack) for o in self.terminal_models for slack in o.slacks]
-        for _, slack in slacks:
-            solver.bound(solver.columns(slack.variables), 0, slack.upper)
-        penalty = _TERMINAL_PENALTY * self.typical_weight * len(self.operations) / step_hours
-        unmet = solver.weigh((p * slack.kwh_each, slack.variables) for p, slack in slacks)
-        later = cost + emissions * carbon_price + unmet * penalty
-        if len(solver.integer):
-            # The gap is a share of the objective, which the terminal value must not swell.
-            with solver.relaxed():
-                if solver.minimise((objective + later) * (TYPICAL_WEIGHT / self.typical_weight)).found:
-                    later = Linear(later.weights, later.constant - later.at(solver.solution))
-        return objective + later
+        if self.future.recent_days:
+            # Hydrogen that is sold or delivered has no value curve, so it is made wherever that is free.
+            last_kwh = sum(
+                o.inputs.probability * state.values[-1]
+                for o in self.operations
+                for name, asset in self.problem.assets.items()
+                if asset.bus == HYDROGEN and name not in o.valued
+                for state in o.blocks[name].states.values()
+            )
+            objective = objective + solver.linear(last_kwh) * (-LEAST_VALUE * self.typical_weight)
+        return objective + solver.linear(self._terminal_cost)
 
     @property
     def has_long_search(self) -> bool:

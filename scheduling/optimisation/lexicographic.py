@@ -11,8 +11,6 @@ from scheduling.core.errors import NoPlanError, PlanInputError
 from scheduling.core.priority import Priority
 from scheduling.optimisation.highs import Linear, Outcome, Solver
 from scheduling.optimisation.plant_model import PlantModel
-from scheduling.optimisation.search.branching import MOST_INTEGERS, branch_and_bound
-from scheduling.optimisation.search.decomposition import search_horizon
 from scheduling.optimisation.search.rolling import search_rolling
 
 # Objectives are scaled so that a typical price is this, whatever the currency. A tie-break is then a
@@ -65,7 +63,6 @@ class Program:
         self._has_switch = np.zeros(len(self._family), bool)
         self._locks: dict[Priority, int] = {}
         self._finished = True
-        self.terminal = np.empty(0, np.int32)  # the columns of the weeks past the horizon
         self.is_rolling = False
 
     def detach(self, objective: Linear, seconds: float, gap: float) -> Callable[[], Searched]:
@@ -138,11 +135,7 @@ class Program:
     def _minimise(self, objective: Linear, deadline: float, gap: float) -> Outcome:
         # A search need not settle ties: the polish does that.
         integers = len(self.solver.integer)
-        if len(self.terminal) and 0 < integers <= MOST_INTEGERS:
-            outcome = branch_and_bound(self.solver, objective, deadline)
-        elif len(self.terminal) and integers:
-            outcome = search_horizon(self.solver, self.terminal, objective, deadline, gap)
-        elif self._rolls:
+        if self._rolls:
             opposites = np.array([self._forward, self._backward])
             outcome = search_rolling(self.solver, self.operations[0], opposites, objective, deadline, gap)
         else:

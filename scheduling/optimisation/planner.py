@@ -3,6 +3,7 @@
 import time
 from dataclasses import replace
 
+from scheduling.core.errors import NoPlanError
 from scheduling.optimisation.dispatch_model import DispatchModel
 from scheduling.optimisation.lexicographic import Solved
 from scheduling.optimisation.reading import read_horizon, read_plan
@@ -12,19 +13,30 @@ from scheduling.plans.plan import Plan
 from scheduling.plans.plant import grid_connections
 from scheduling.plans.problem import Problem
 from scheduling.plans.verification import check_plan, require_sound
-from scheduling.value.recursion import cost_to_go
 from scheduling.value.setpoints import limit_setpoints
 
 
 def make_plan(problem: Problem, is_valued: bool = True) -> Plan:
     """The cheapest plan that meets as much as can be met. It has passed the independent check.
 
-    One that no controller will follow needs no cost-to-go, which `is_valued` leaves out.
+    If the solver finds none for all scenarios, it plans for their mean and warns of that.
+    A plan that no controller will follow needs no cost-to-go, which `is_valued` leaves out.
     """
     began = time.perf_counter()
     model = DispatchModel(problem)
     built = time.perf_counter()
-    solved = model.solve()
+    try:
+        solved = model.solve()
+    except NoPlanError as error:
+        if len(problem.scenarios) == 1:
+            raise
+        settings = problem.settings.model_copy(update={"method": "deterministic"})
+        mean = replace(problem, scenarios=[problem.expected], spread=problem.scenarios, settings=settings)
+        plan = make_plan(mean, is_valued)
+        warning = (
+            f"This plan is for the mean of the {len(problem.scenarios)} scenarios, not for each. {error}"
+        )
+        return replace(plan, warnings=[warning, *plan.warnings])
     assert solved is not None
     seconds = {"build_seconds": built - began, "solve_seconds": time.perf_counter() - built}
     return checked_plan(model, solved, seconds, is_valued)
@@ -39,7 +51,7 @@ def checked_plan(
     if is_valued:
         planned = read_horizon(model).join(read_setpoints(model, solved.scale))
         setpoints = plan.setpoints.join(asset_setpoints(model.problem, planned))
-        plan = replace(plan, setpoints=setpoints, cost_to_go=cost_to_go(model.problem, planned))
+        plan = replace(plan, setpoints=setpoints, cost_to_go=model.future.cost_to_go(planned))
     return replace(
         plan,
         setpoints=limit_setpoints(plan).join(plan.setpoints),

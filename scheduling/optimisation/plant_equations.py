@@ -55,8 +55,7 @@ class PlantEquations(Context):
         plant = self.blocks[PLANT] = self.new_block(PLANT)
         self.ports = {key: asset.ports(self.blocks[key]) for key, asset in self.assets.items()}
         keep_hydrogen_green(self.assets, self.blocks, self.ports, plant)
-        if self.ends != "free" or self.sized is not None:  # the terminal value's long steps are only means
-            balance_parts_of_steps(self.blocks, self.ports, plant)
+        balance_parts_of_steps(self.blocks, self.ports, plant)
         self._keep_batteries_off_the_grid(plant)
         for key, asset in () if self.is_real_time else self.assets.items():
             asset.build_period_charges(self.blocks[key])

@@ -1,137 +1,105 @@
-"""The weeks past the horizon, as the site's own recent weeks suggest they may go.
+"""The schedule's terminal value: the expected cost past its horizon, as linear cuts.
 
 A plan that ends in three days cannot tell what a full tank is worth, or whether the month's peak will rise
-anyway. So the plant is run on through these weeks in coarse steps, and the plan bears their mean cost.
+anyway. The dynamic program in `scheduling.value` can. Its cost-to-go at the horizon's end is taken as a sum
+of convex curves: one in each kind of stored energy, and one in each demand charge that has accrued.
 """
 
-from dataclasses import dataclass, field, replace
-from datetime import timedelta
+from itertools import pairwise
+from typing import Any
 
 import numpy as np
-import pandas as pd
 
-from scheduling.assets import Asset, Grid
-from scheduling.core.inputs import Inputs
-from scheduling.core.profiles import HourlyTable, Varying, varying_values
-from scheduling.core.state import PlantState
-from scheduling.core.timeline import Timeline, advance
-from scheduling.plans.plant import Assets, stationary_storage
-from scheduling.value.peak import paying_peak_kw
+from scheduling.optimisation.plant_equations import PLANT, PlantEquations
+from scheduling.value.future import Future
+from scheduling.value.recursion import Continuation
 
-# Long enough to reach the end of any month from the end of the default horizon.
-SPAN = timedelta(days=28)
-COARSE_STEP = timedelta(hours=6)
-MOST_WEEKS = 6
-_WEEK_MINUTES = 7 * 1440
+Curve = tuple[np.ndarray, np.ndarray]  # points, and the cost at each
 
 
-@dataclass(frozen=True, eq=False)
-class Coarse(Inputs):
-    """The means of finer inputs over longer steps."""
+class TerminalValue:
+    """The curves for one problem. `valued` names the stores that have one."""
 
-    fine: Inputs = field(kw_only=True)
-
-    def of(self, value: Varying | HourlyTable) -> np.ndarray:
-        timeline = self.fine.timeline
-        step = np.searchsorted(self.timeline.elapsed_hours, timeline.elapsed_hours[:-1], "right") - 1
-        return np.asarray(
-            np.bincount(step, self.fine.of(value) * timeline.hours) / np.bincount(step, timeline.hours)
+    def __init__(self, future: Future) -> None:
+        problem, continuations = future.problem, future.beyond()
+        month = int(problem.expected.timeline.months[-1].astype(int))
+        self._charges: dict[tuple[str, str], Curve] = {}
+        self._stores: list[tuple[dict[str, float], Curve]] = []
+        self.valued: frozenset[str] = frozenset()
+        if not continuations:
+            return
+        (tank, tank_kwh), (battery, battery_kwh) = future.bellman.stores
+        tank_kwh = tank_kwh.ravel()
+        levels_kwh = {name: float(spec.arrival_kwh[0]) for name, spec in tank.members.items()}
+        held_kwh = tank.energy_kwh(levels_kwh | dict(problem.start.levels_kwh))
+        # Each curve is a slice through a half-full battery and a tank as full as it now is.
+        at_tank, at_battery = (
+            np.abs(tank_kwh - held_kwh).argmin(),
+            battery_kwh.searchsorted(battery_kwh[-1] / 2),
         )
+        for (grid, charge, _), later in zip(future.charges, continuations, strict=False):
+            if later.month == month and len(later.limits.kw) > 1:
+                charges = later.limits.charges
+                self._charges[grid, charge.name] = charges, later.values[:, at_tank, at_battery] - charges
+        tables = np.array([each.values[_likely_limit(each, at_tank, at_battery)] for each in continuations])
+        for storage, points, costs in (
+            (tank, tank_kwh, tables[:, :, at_battery]),
+            (battery, battery_kwh, tables[:, at_tank]),
+        ):
+            if storage.members:
+                # Under several demand charges, energy goes by its most valuable use.
+                curve = points, np.append(0, np.diff(costs).min(0).cumsum())
+                self._stores.append(({name: spec.floor_kwh for name, spec in storage.members.items()}, curve))
+                self.valued |= set(storage.members)
+
+    def add_to(self, operation: PlantEquations) -> Any:
+        """Adds the cuts to a built scenario, and returns its terminal cost.
+
+        That is 0 for stores that end as they began, since the solver's gap is a share of the objective.
+        """
+        total: Any = 0.0
+        for index, (floors_kwh, (points, costs)) in enumerate(self._stores):
+            states = [operation.blocks[name].states["stored"] for name in floors_kwh]
+            first_kwh, last_kwh = (
+                sum(ends) for ends in zip(*((s.first, s.values[-1]) for s in states), strict=True)
+            )
+            points = points + sum(floors_kwh.values())
+            curve = points, costs - np.interp(first_kwh, points, costs)
+            total += _convex_cost(operation, f"terminal_energy_{index}", curve, last_kwh)
+        for index, ((grid, name), (charges, costs)) in enumerate(self._charges.items()):
+            period_charges = operation.blocks[grid].period_charges
+            assert period_charges
+            accrued = period_charges.span.accrued[name]
+            # Past the last point the month costs its charge and no more.
+            curve = np.append(charges, 2 * charges[-1] + 1), np.append(costs, costs[-1]) - costs[-1]
+            total += _convex_cost(operation, f"terminal_charge_{index}", curve, accrued, least_slope=-1)
+        return total
 
 
-@dataclass(frozen=True)
-class TerminalScenario:
-    """One way in which the weeks past the horizon may go."""
-
-    assets: Assets
-    inputs: Coarse
-    # By demand charge and day, in the month that these weeks begin in. Coarse steps would hide them.
-    least_peaks_kw: dict[str, dict[str, float]]
+def _likely_limit(later: Continuation, at_tank: int, at_battery: int) -> int:
+    """The place of the median of the month's peak, above which a kW costs more than half of its charge."""
+    rises = np.diff(later.values[:, at_tank, at_battery])
+    return int(np.cumprod(rises <= np.diff(later.limits.charges) / 2).sum())
 
 
-def terminal_scenarios(
-    assets: Assets, plan_inputs: Inputs, history: pd.DataFrame | None
-) -> list[TerminalScenario]:
-    """Each of the last weeks in turn, followed by the others. Empty where the horizon sees far enough."""
-    kinds = {
-        value: kind
-        for asset in assets.values()
-        for _, kind, value in varying_values(asset)
-        if isinstance(value, str)
-    }
-    if history is None or not kinds or not set(kinds) <= set(history) or not _looks_far(assets, plan_inputs):
-        return []
-    timeline = plan_inputs.timeline
-    history = history.loc[history.index < timeline.edges[0], list(kinds)].dropna(how="all")
-    minutes = np.asarray(history.index.tz_localize(None)).astype("datetime64[m]").astype(int)
-    today = int(timeline.wall[0].astype(int))
-    known = {
-        name: (minutes[ok], column.to_numpy()[ok])
-        for name, column in history.items()
-        for ok in [column.notna()]
-    }
-    weeks = min((today - at[0]) // _WEEK_MINUTES if len(at) else 0 for at, _ in known.values())
-    weeks, end = min(int(weeks), MOST_WEEKS), timeline.edges[-1]
-    if not weeks:
-        return []
-    fine = Timeline.between(end, advance(end, SPAN), timeline.step, str(end.tz))
-    grid = Timeline.between(end, fine.edges[-1], COARSE_STEP, str(end.tz)).edges
-    coarse = Timeline(fine.edges[np.unique(fine.edges.searchsorted(grid).clip(0, len(fine)))], COARSE_STEP)
-    found = []
-    for turn in range(weeks):
-        series = {}
-        for name, (at, values) in known.items():
-            # Prices drift more than they vary, so only their last week counts.
-            span = _WEEK_MINUTES * (1 if kinds[name].startswith("price") else weeks)
-            stop = int(at[-1]) + 1
-            wanted = stop - span + (fine.wall.astype(int) + turn * _WEEK_MINUTES - stop) % span
-            series[name] = values[(np.searchsorted(at, wanted, "right") - 1).clip(0)]
-        inputs = Inputs(fine, pd.DataFrame(series), plan_inputs.place, plan_inputs.uncertainty)
-        found.append(_coarsen(assets, inputs, coarse, 1 / weeks))
-    return found
+def _convex_cost(
+    operation: PlantEquations, key: str, curve: Curve, amount: Any, least_slope: float = -np.inf
+) -> Any:
+    """A variable that is at least the curve's lower convex envelope at `amount`."""
+    hull: list[tuple[float, float]] = []
+    for x, y in zip(*(values.tolist() for values in curve), strict=True):
+        if hull and x <= hull[-1][0]:
+            y = min(y, hull.pop()[1])
+        while len(hull) > 1 and _slope(hull[-2], hull[-1]) >= _slope(hull[-1], (x, y)):
+            hull.pop()
+        hull.append((x, y))
+    plant = operation.blocks[PLANT]
+    (cost,) = plant.variable(key, lower=-np.inf, size=1)
+    slopes = [max(_slope(left, right), least_slope) for left, right in pairwise(hull)]
+    cuts = [y + slope * (amount - x) for slope, (x, y) in zip(slopes, hull[1:], strict=True)]
+    plant.at_most(f"{key}_cuts", cuts, [cost] * len(cuts))
+    return cost
 
 
-def _looks_far(assets: Assets, inputs: Inputs) -> bool:
-    """Whether a charge goes by the month or year, or a store holds more than half a day of the load."""
-    if not all(
-        len(value) == timedelta(days=1) // inputs.timeline.step
-        for asset in assets.values()
-        for _, _, value in varying_values(asset)
-        if isinstance(value, list)
-    ):
-        return False
-    load_kw = sum(a.units * kw.mean() for a in assets.values() if (kw := a.demand_kw(inputs)) is not None)
-    tariffs = [asset.tariff for asset in assets.values() if isinstance(asset, Grid)]
-    if any(t.demand_charges or any(charge.per != "D" for charge in t.energy_charges) for t in tariffs):
-        return True
-    return any(
-        spec.capacity_kwh > 12 * load_kw for spec in stationary_storage(assets, inputs, PlantState()).values()
-    )
-
-
-def _coarsen(assets: Assets, fine: Inputs, coarse: Timeline, probability: float) -> TerminalScenario:
-    simple: dict[str, Asset] = {}
-    series = fine.series.copy()
-    for name, asset in assets.items():
-        simple[name], more = asset.coarse(name, fine)
-        for key, values in more.items():
-            series[key] = values
-    inputs = Coarse(
-        coarse, uncertainty=fine.uncertainty, probability=probability, fine=replace(fine, series=series)
-    )
-    return TerminalScenario(simple, inputs, _least_peaks_kw(assets, fine))
-
-
-def _least_peaks_kw(assets: Assets, fine: Inputs) -> dict[str, dict[str, float]]:
-    """The rest of the month is cut into as many parts as a charge counts days, each with its own peak."""
-    timeline, found = fine.timeline, dict[str, dict[str, float]]()
-    for charge in (
-        c for asset in assets.values() if isinstance(asset, Grid) for c in asset.tariff.demand_charges
-    ):
-        counts = charge.applies(timeline) & (timeline.months == timeline.months[0])
-        found[charge.name] = {
-            str(days[0]): paying_peak_kw(assets, fine, charge, counts & np.isin(timeline.days, days))
-            for days in np.array_split(np.unique(timeline.days[counts]), charge.mean_of_days)
-            if len(days)
-        }
-    return found
+def _slope(left: tuple[float, float], right: tuple[float, float]) -> float:
+    return (right[1] - left[1]) / (right[0] - left[0])

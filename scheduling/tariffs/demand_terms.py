@@ -7,41 +7,18 @@ from typing import Any
 import numpy as np
 
 from scheduling.core.billing_state import DemandState
-from scheduling.core.timeline import Timeline
 from scheduling.formulation.calendar import bills_per_year, spans_per_year
 from scheduling.tariffs.algebra import Numbers, is_number
 from scheduling.tariffs.charges import DemandCharge, month_number
 from scheduling.tariffs.demand_cost import expected_demand_kw
-from scheduling.tariffs.span import SoFar, Span
-
-_RUNNING = "running"  # the key of an unfinished interval's mean import and hours
-
-
-def demand_so_far(state: DemandState, timeline: Timeline) -> SoFar:
-    """A billing state, which holds at the timeline's start, in the model's form."""
-    counted: dict[str, Any] = {f"day {n}": float(kw) for n, kw in enumerate(state.highest_days_kw)}
-    if state.today_kw is not None:
-        counted[str(timeline.days[0])] = float(state.today_kw)
-    if state.interval_hours:
-        counted[_RUNNING] = (state.interval_kwh / state.interval_hours, state.interval_hours)
-    earlier_kw = {np.datetime64(month): float(kw) for month, kw in state.earlier_months_kw.items()}
-    return SoFar(timeline.months[0], counted, earlier_kw)
-
-
-def _counted_steps(charge: DemandCharge, span: Span) -> np.ndarray:
-    if span.scope.fine is None or charge.window is None:
-        return np.flatnonzero(charge.applies(span.inputs.timeline))
-    # A long step's mean says nothing of the import in a part of it.
-    fine, edges = span.scope.fine.timeline, span.inputs.timeline.elapsed_hours
-    firsts = np.searchsorted(fine.elapsed_hours, edges[:-1] - 1e-9)
-    return np.flatnonzero(np.logical_and.reduceat(charge.applies(fine), firsts))
+from scheduling.tariffs.span import Span
 
 
 def _interval_means(
     charge: DemandCharge, span: Span, running: tuple[float, float] | None
 ) -> tuple[np.ndarray, np.ndarray]:
     """The mean import in each interval that counts, and its day."""
-    timeline, steps = span.inputs.timeline, _counted_steps(charge, span)
+    timeline, steps = span.inputs.timeline, np.flatnonzero(charge.applies(span.inputs.timeline))
     kw, hours, days = span.bought[steps], timeline.hours[steps], timeline.days[steps]
     if not len(steps) or (charge.interval or timedelta(0)) <= timeline.step:
         return kw, days
@@ -55,7 +32,12 @@ def _interval_means(
 
 
 def _charge(
-    ops: Numbers, charge: DemandCharge, month: np.datetime64, demand_kw: Any, held_kw: list[Any], exact: bool
+    ops: Numbers,
+    charge: DemandCharge,
+    month: np.datetime64,
+    demand_kw: Any,
+    held_kw: list[Any],
+    exact: bool = True,
 ) -> Any:
     """With VAT, given what the ratchet holds it to. Unless `exact`, its integer variables are relaxed."""
     floors_kw = [kw for kw in (charge.min_kw, *held_kw) if not is_number(kw) or kw > 0]
@@ -76,45 +58,34 @@ def _held_kw(charge: DemandCharge, month: np.datetime64, months_kw: Mapping[np.d
     return [share * kw for share, kw in shares if share]
 
 
-def add_demand_charge(charge: DemandCharge, span: Span, before: SoFar) -> SoFar:
-    """Adds to the span's costs what it adds to each month's charge, and returns what it has then counted."""
-    ops, scope, timeline = span.ops, span.scope, span.inputs.timeline
-    known, months_kw = dict(before.counted), dict(before.months_kw)
-    running, today, paid = known.pop(_RUNNING, None), str(timeline.days[0]), before.paid
-    if before.period != timeline.months[0]:
-        known, paid = {}, 0.0
-    elif paid is None:
-        so_far = known | ({today: max(running[0], known.get(today, 0.0))} if running else {})
-        paid = 0.0
-        if so_far:
-            span.opening_kw[charge.name] = kw = Numbers().mean_of_highest(
-                [*so_far.values()], charge.mean_of_days
-            )
-            paid = float(
-                _charge(
-                    Numbers(), charge, before.period, kw, _held_kw(charge, before.period, months_kw), True
-                )
-            )
-        if running and not charge.applies(timeline)[charge.intervals(timeline) == 0].any():
-            known = so_far
+def add_demand_charge(charge: DemandCharge, span: Span, state: DemandState) -> None:
+    """Adds to the span's costs what it adds to each month's charge. `state` holds at the span's start."""
+    ops, timeline = span.ops, span.inputs.timeline
+    first_month, today = timeline.months[0], str(timeline.days[0])
+    known = {f"day {n}": float(kw) for n, kw in enumerate(state.highest_days_kw)}
+    if state.today_kw is not None:
+        known[today] = float(state.today_kw)
+    # The mean import and the hours of an interval that is under way.
+    running = (
+        (state.interval_kwh / state.interval_hours, state.interval_hours) if state.interval_hours else None
+    )
+    months_kw: dict[np.datetime64, Any] = {
+        np.datetime64(month): float(kw) for month, kw in state.earlier_months_kw.items()
+    }
+    history_kw, paid = {month: kw for month, kw in months_kw.items() if month < first_month}, 0.0
+    if so_far := known | ({today: max(running[0], known.get(today, 0.0))} if running else {}):
+        span.opening_kw[charge.name] = kw = Numbers().mean_of_highest([*so_far.values()], charge.mean_of_days)
+        paid = float(_charge(Numbers(), charge, first_month, kw, _held_kw(charge, first_month, months_kw)))
+    if running and not charge.applies(timeline)[charge.intervals(timeline) == 0].any():
+        known = so_far
     means_kw, days = _interval_means(charge, span, running)
-    least_kw = scope.expected.least_peaks_kw.get(charge.name, {}) if scope.expected else {}
-    history_kw = {month: kw for month, kw in months_kw.items() if is_number(kw) and month < before.period}
-    typical_kw = float(np.mean([*least_kw.values()])) if least_kw else None
 
     demands_kw, firsts = span.demands_kw.setdefault(charge.name, {}), {}
-    for index, (month, steps) in enumerate(span.periods("M")):
-        within = days.astype("datetime64[M]") == month
-        given = [*known.items(), *least_kw.items()] if not index else []
-        if index and scope.fine and charge.ratchet and len(charge.days(month)):
-            own_kw = expected_demand_kw(month, history_kw, typical_kw) or 0.0
-            given = [(str(day), own_kw) for day in charge.days(month)[: charge.mean_of_days]]
-        known = _daily_peaks(ops, means_kw[within], days[within], given, charge.mean_of_days)
-        if known:
-            demands_kw[month], firsts[month] = (
-                ops.mean_of_highest([*known.values()], charge.mean_of_days),
-                steps.start,
-            )
+    for month, steps in span.periods("M"):
+        within, given = days.astype("datetime64[M]") == month, [*known.items()] * int(month == first_month)
+        if peaks_kw := _daily_peaks(ops, means_kw[within], days[within], given, charge.mean_of_days):
+            demands_kw[month] = ops.mean_of_highest([*peaks_kw.values()], charge.mean_of_days)
+            firsts[month] = steps.start
             ops.prefer_less(demands_kw[month])
     months_kw |= demands_kw
 
@@ -123,31 +94,20 @@ def add_demand_charge(charge: DemandCharge, span: Span, before: SoFar) -> SoFar:
         count = int((timeline.months[-1] - timeline.months[0]).astype(int)) + 1
         turns = range(count, charge.ratchet.months + count + 1, count)
         months_kw |= {month - back: kw for month, kw in demands_kw.items() for back in turns}
-    costs = {}
+    span.accrued[charge.name] = 0.0
     for month, demand_kw in demands_kw.items():
-        is_first, is_stepped = month == timeline.months[0], charge.rates[0].is_stepped
-        exact = scope.fine is None or (is_first and not is_stepped)
-        cost = _charge(ops, charge, month, demand_kw, _held_kw(charge, month, months_kw), exact)
-        if is_first and not is_number(paid) and (is_stepped or _is_mean(before)):
-            # Neither relaxed steps nor the mean of scenarios may undercut what the plan has already cost.
-            cost = ops.higher(cost, paid)
-        costs[month] = cost
-        span.costs.append((firsts[month], weight * (cost - paid if is_first else cost)))
-    if charge.ratchet and scope.expected and not scope.is_continued:
+        cost = _charge(ops, charge, month, demand_kw, _held_kw(charge, month, months_kw))
+        span.costs.append((firsts[month], weight * (cost - paid if month == first_month else cost)))
+        if month == timeline.months[-1]:
+            span.accrued[charge.name] = cost
+    if charge.ratchet and span.expected:
         for month in timeline.months[-1] + 1 + np.arange(charge.ratchet.months):
-            expected_kw = expected_demand_kw(month, history_kw, typical_kw)
+            expected_kw = expected_demand_kw(month, history_kw, None)
             if expected_kw is not None and len(charge.days(month)):
                 later = _charge(ops, charge, month, expected_kw, _held_kw(charge, month, months_kw), False)
-                anyway = _charge(
-                    Numbers(), charge, month, expected_kw, _held_kw(charge, month, history_kw), True
-                )
+                anyway = _charge(Numbers(), charge, month, expected_kw, _held_kw(charge, month, history_kw))
                 span.costs.append((len(timeline), later - float(anyway)))
-    return SoFar(timeline.months[-1], known, months_kw, costs.get(timeline.months[-1], 0.0))
-
-
-def _is_mean(before: SoFar) -> bool:
-    """Whether it is the mean of several scenarios, and so has expressions where one has variables."""
-    return not all(is_number(kw) or hasattr(kw, "lb") for kw in before.counted.values())
+                span.accrued[charge.name] = span.accrued[charge.name] + later - float(anyway)
 
 
 def _daily_peaks(

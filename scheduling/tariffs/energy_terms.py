@@ -13,7 +13,7 @@ from scheduling.core.billing_state import EnergyState
 from scheduling.formulation.calendar import month_stretch
 from scheduling.tariffs.algebra import Numbers
 from scheduling.tariffs.charges import EnergyCharge, EnergyTiers, MinimumCharge, NetMetering, days_in
-from scheduling.tariffs.span import SoFar, Span
+from scheduling.tariffs.span import Span
 from scheduling.tariffs.tariff import Tariff, share_of
 
 Sums = dict[str, Any]
@@ -44,7 +44,7 @@ class _PeriodTerms(ABC):
         """What so many hours past the span are expected to add."""
 
     @abstractmethod
-    def cost(self, ops: Numbers, sums: Sums, period: np.datetime64, reach: float, exact: bool) -> Any:
+    def cost(self, ops: Numbers, sums: Sums, period: np.datetime64, reach: float) -> Any:
         """The period's charge, with VAT. No sum of energy is larger than `reach`."""
 
     @property
@@ -60,34 +60,26 @@ class _PeriodTerms(ABC):
             return total - span.ops.total(weights[steps], span.sold[steps])
         return total
 
-    def add(self, start: SoFar | EnergyState) -> SoFar:
-        span, scope, timeline = self.span, self.span.scope, self.span.inputs.timeline
-        periods = list(span.periods(self.charge.per))
-        if isinstance(start, EnergyState):
-            sums = self.opening(start)
-            paid = float(self.cost(Numbers(), sums | {"is_opening": True}, periods[0][0], 0.0, True))
-            start = SoFar(periods[0][0], sums, paid=paid, reach=abs(start.kwh))
-        for period, steps in periods:
-            before = start if start.period == period else SoFar(period, {}, paid=0.0)
-            sums = {key: kwh + before.counted.get(key, 0.0) for key, kwh in self.sums(period, steps).items()}
-            hours, left = float(self.hours[steps].sum()), span.hours_left(period)
-            reach = before.reach + (span.ops.most_kw * hours if self.needs_reach else 0.0)
-            closing = SoFar(period, sums, paid=before.paid, reach=reach)
-            if left and scope.is_continued:
-                continue
-            if left and scope.expected:
-                rest = self.expected(left)
+    def add(self, state: EnergyState) -> None:
+        """Adds to the span's costs what it adds to each period's charge."""
+        span, timeline = self.span, self.span.inputs.timeline
+        for period, steps in span.periods(self.charge.per):
+            sums, paid, reach = self.sums(period, steps), 0.0, 0.0
+            if not steps.start:
+                opening, reach = self.opening(state), abs(state.kwh)
+                paid = float(self.cost(Numbers(), opening | {"is_opening": True}, period, 0.0))
+                sums = {key: kwh + opening.get(key, 0.0) for key, kwh in sums.items()}
+            if self.needs_reach:
+                reach += span.ops.most_kw * float(self.hours[steps].sum())
+            if span.expected and (hours_left := span.hours_left(period)):
+                rest = self.expected(hours_left)
                 sums = {key: kwh + rest.get(key, 0.0) for key, kwh in sums.items()}
                 reach += abs(rest.get("kwh", 0.0))
             # A part of a period that stands for a year is billed as its share of a whole one like it.
             days = float((self.hours / timeline.day_hours)[steps].sum()) if span.repeats else 0.0
             scale = self.days(period) / days if span.repeats else 1.0
-            exact = scope.fine is None or not steps.start
-            cost = self.cost(
-                span.ops, {key: scale * kwh for key, kwh in sums.items()}, period, scale * reach, exact
-            )
-            span.costs.append((steps.start, cost * (1 / scale) - before.paid))
-        return closing
+            cost = self.cost(span.ops, {key: scale * kwh for key, kwh in sums.items()}, period, scale * reach)
+            span.costs.append((steps.start, cost * (1 / scale) - paid))
 
 
 class _TierTerms(_PeriodTerms):
@@ -112,18 +104,18 @@ class _TierTerms(_PeriodTerms):
         return {"kwh": self.net(self.weights, steps)}
 
     def expected(self, hours: float) -> Sums:
-        rest, inputs = self.span.scope.expected, self.span.scope.fine or self.span.inputs
+        rest, inputs = self.span.expected, self.span.inputs
         assert rest is not None
         this_month = inputs.timeline.months == inputs.timeline.months[-1]
         share = float(share_of(self.charge.window, inputs)[this_month].mean())
         return {"kwh": share * hours * (rest.import_kw - rest.export_kw * bool(self.tariff.net_metering))}
 
-    def cost(self, ops: Numbers, sums: Sums, period: np.datetime64, reach: float, exact: bool) -> Any:
+    def cost(self, ops: Numbers, sums: Sums, period: np.datetime64, reach: float) -> Any:
         charge, span, kwh = self.charge, self.span, sums["kwh"]
         least_kwh, most_kwh = (-reach - 1, reach + 1) if self.needs_reach else (-np.inf, np.inf)
         cost = 0.0
         if self.tariff.net_metering:  # the first tier's price is not paid back on a surplus
-            cost = ops.excess(charge.prices[0], -1 * kwh, least_kwh, most_kwh, exact)
+            cost = ops.excess(charge.prices[0], -1 * kwh, least_kwh, most_kwh, True)
         elif self.needs_reach:
             least_kwh = -1.0  # not 0, where the bound would bind and upset the duals
         demand_kw = span.demands_kw.get(charge.demand or "", {}).get(period, 0.0)
@@ -139,7 +131,7 @@ class _TierTerms(_PeriodTerms):
                 edge_kwh = edge_kwh * demand_kw
             most = most_kwh if edge.per_kw else most_kwh - most_edge_kwh
             least, whole_kwh = least_kwh - most_edge_kwh, None if self.tariff.net_metering else kwh + 1
-            cost = cost + ops.excess(above - below, kwh - edge_kwh, least, most, exact, whole_kwh)
+            cost = cost + ops.excess(above - below, kwh - edge_kwh, least, most, True, whole_kwh)
         return self.taxed * cost
 
 
@@ -165,20 +157,20 @@ class _NetMeteringTerms(_PeriodTerms):
         return {"kwh": self.net(self.hours, steps), "money": self.net(self.hours * self.prices, steps)}
 
     def expected(self, hours: float) -> Sums:
-        rest = self.span.scope.expected
+        rest = self.span.expected
         assert rest is not None
         kwh = hours * (rest.year_net_kw if self.charge.per == "Y" else rest.import_kw - rest.export_kw)
         return {"kwh": kwh, "money": kwh * float(np.average(self.prices, weights=self.hours))}
 
-    def cost(self, ops: Numbers, sums: Sums, period: np.datetime64, reach: float, exact: bool) -> Any:
+    def cost(self, ops: Numbers, sums: Sums, period: np.datetime64, reach: float) -> Any:
         most_kwh, price = reach + 1 if self.needs_reach else np.inf, self.charge.surplus_price
         if self.is_flat and ops.is_model and self.prices[0] > 0:
             # At one price the two balances change sign together, so no integer variable is needed.
-            return ops.excess(float(self.prices[0]) - price, -1 * sums["kwh"], -most_kwh, most_kwh, exact)
+            return ops.excess(float(self.prices[0]) - price, -1 * sums["kwh"], -most_kwh, most_kwh, True)
         # In kWh at the mean price, so that the model's weights stay prices whatever the currency.
         unit = float(np.abs(self.prices).mean()) or 1.0
-        lapsed = ops.excess(unit, (-1 / unit) * sums["money"], -np.inf, np.inf, exact)
-        return lapsed + ops.excess(-price, -1 * sums["kwh"], -most_kwh, most_kwh, exact)
+        lapsed = ops.excess(unit, (-1 / unit) * sums["money"], -np.inf, np.inf, True)
+        return lapsed + ops.excess(-price, -1 * sums["kwh"], -most_kwh, most_kwh, True)
 
 
 class _MinimumTerms(_PeriodTerms):
@@ -206,8 +198,8 @@ class _MinimumTerms(_PeriodTerms):
     def expected(self, hours: float) -> Sums:
         return {}
 
-    def cost(self, ops: Numbers, sums: Sums, period: np.datetime64, reach: float, exact: bool) -> Any:
-        return ops.excess(1.0, sums["short"], -np.inf, np.inf, exact)
+    def cost(self, ops: Numbers, sums: Sums, period: np.datetime64, reach: float) -> Any:
+        return ops.excess(1.0, sums["short"], -np.inf, np.inf, True)
 
 
 _TERMS: dict[type, Any] = {
@@ -217,7 +209,6 @@ _TERMS: dict[type, Any] = {
 }
 
 
-def add_energy_charge(charge: EnergyCharge, tariff: Tariff, span: Span, before: SoFar | EnergyState) -> SoFar:
-    """Adds to the span's costs what it adds to each period's charge, and returns what it has then counted."""
-    terms: _PeriodTerms = _TERMS[type(charge)](charge, tariff, span)
-    return terms.add(before)
+def add_energy_charge(charge: EnergyCharge, tariff: Tariff, span: Span, state: EnergyState) -> None:
+    """Adds to the span's costs what it adds to each period's charge. `state` holds at the span's start."""
+    _TERMS[type(charge)](charge, tariff, span).add(state)

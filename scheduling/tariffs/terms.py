@@ -1,6 +1,6 @@
 """A tariff's terms in the model. They share no function with the bill that checks them."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -10,9 +10,9 @@ from scheduling.core.billing_state import BillingState
 from scheduling.core.inputs import Inputs
 from scheduling.formulation.block import Block
 from scheduling.tariffs.algebra import Numbers, Variables
-from scheduling.tariffs.demand_terms import add_demand_charge, demand_so_far
+from scheduling.tariffs.demand_terms import add_demand_charge
 from scheduling.tariffs.energy_terms import add_energy_charge
-from scheduling.tariffs.span import Scope, SoFar, Span
+from scheduling.tariffs.span import Span
 from scheduling.tariffs.tariff import Tariff
 
 Values = Callable[[np.ndarray], np.ndarray]  # of a model's variables, in its last solution
@@ -20,15 +20,11 @@ Values = Callable[[np.ndarray], np.ndarray]  # of a model's variables, in its la
 COUNTED_ROWS = ("counted_bought", "counted_sold")
 
 
-def _add_charges(tariff: Tariff, span: Span, state: BillingState, counted: Span) -> dict[str, SoFar]:
-    before, timeline, after = span.scope.before, span.inputs.timeline, {}
+def _add_charges(tariff: Tariff, span: Span, state: BillingState, counted: Span) -> None:
     for demand in tariff.demand_charges:
-        start = before[demand.name] if before else demand_so_far(state.demand[demand.name], timeline)
-        after[demand.name] = add_demand_charge(demand, span, start)
+        add_demand_charge(demand, span, state.demand[demand.name])
     for charge in tariff.energy_charges:
-        opening = before[charge.name] if before else state.energy[charge.name]
-        after[charge.name] = add_energy_charge(charge, tariff, counted, opening)
-    return after
+        add_energy_charge(charge, tariff, counted, state.energy[charge.name])
 
 
 def period_cost(
@@ -52,14 +48,13 @@ def period_cost(
 class PeriodCharges:
     """The charges on whole billing periods, as built into one block.
 
-    `cost` is an expression for what the whole span adds to them, `after` is what each has counted by its
-    end, and `integers` are the variables that choose steps and tiers.
+    `cost` is an expression for what the whole span adds to them, and `integers` are the variables that
+    choose steps and tiers.
     """
 
     tariff: Tariff
     state: BillingState
     span: Span
-    after: Mapping[str, SoFar]
     integers: list[Any]
 
     @classmethod
@@ -69,15 +64,15 @@ class PeriodCharges:
         """States the charges on `flows`, whose `ops` are replaced by the block's."""
         ops = Variables(block, most_kw)
         span = counted = replace(flows, ops=ops)
-        if tariff.energy_charges and not span.repeats and span.scope.fine is None:
+        if tariff.energy_charges and not span.repeats:
             copies = [
                 None if kw is None else _copy(block, key, kw)
                 for key, kw in zip(COUNTED_ROWS, (span.bought, span.sold), strict=True)
             ]
             counted = replace(span, bought=copies[0], sold=copies[1])  # type: ignore[arg-type]
-        after = _add_charges(tariff, span, state, counted)
+        _add_charges(tariff, span, state, counted)
         ops.finish()
-        return cls(tariff, state, span, after, ops.integers)
+        return cls(tariff, state, span, ops.integers)
 
     @property
     def cost(self) -> Any:
@@ -90,12 +85,6 @@ class PeriodCharges:
         inputs = span.inputs if steps == len(span.bought) else span.inputs.part(0, steps)
         bought, sold = values(span.bought[:steps]), None if span.sold is None else values(span.sold[:steps])
         return float(period_cost(self.tariff, inputs, self.state, bought, sold, repeats))
-
-
-def continued(plans: list[tuple[float, PeriodCharges]], scope: Scope) -> Scope:
-    """`scope`, carrying on from the mean end of a plan's scenarios, given the probability of each."""
-    names = plans[0][1].after
-    return replace(scope, before={n: SoFar.mean([(p, plan.after[n]) for p, plan in plans]) for n in names})
 
 
 def _copy(block: Block, key: str, kw: np.ndarray) -> np.ndarray:

@@ -6,15 +6,15 @@ V is nearly convex in the battery's energy. So at each price on the supply curve
 pays to charge up to and one that it pays to discharge down to, and the best action follows from those with no
 search. The tank tries three actions: to stand idle, to balance the bus, and to take the rest of the supply.
 
-Arrays have the axes mode, outcome, import limit, the tank's energy and the battery's energy.
+Arrays have the axes mode, noise, node, import limit, the tank's energy and the battery's energy.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
-from scheduling.value.constants import CROWDING
-from scheduling.value.equivalent import EquivalentStorage
+from scheduling.value.constants import CROWDING, LONG_STORAGE_POINTS, SHARED_STORAGE_POINTS, STORAGE_POINTS
+from scheduling.value.equivalent import EquivalentPlant, EquivalentStorage
 from scheduling.value.supply import SupplyCurve
 
 
@@ -24,8 +24,8 @@ def crowded(low: float, high: float, count: int) -> np.ndarray:
 
 
 def _by_mode(values: np.ndarray) -> np.ndarray:
-    """An array by mode, or by mode and import limit, on the five axes."""
-    return values.reshape(len(values), 1, -1, 1, 1)
+    """An array by mode, or by mode and import limit, on the six axes."""
+    return values.reshape(len(values), 1, 1, -1, 1, 1)
 
 
 @dataclass(frozen=True, eq=False)
@@ -37,6 +37,29 @@ class Bellman:
     battery_kwh: np.ndarray
     tank_kwh: np.ndarray
 
+    @classmethod
+    def of(cls, plant: EquivalentPlant, has_limit: bool) -> "Bellman":
+        """With fewer points for the battery where it shares the table with an import limit or a tank."""
+        battery, tank = plant.battery, plant.tank
+        if not battery.members:  # one that can do nothing
+            battery_kwh = np.arange(2.0)
+        elif has_limit or tank.members:
+            battery_kwh = crowded(0, battery.capacity_kwh, SHARED_STORAGE_POINTS)
+        else:
+            battery_kwh = np.linspace(0, battery.capacity_kwh, STORAGE_POINTS)
+        tank_kwh = crowded(0, tank.capacity_kwh, LONG_STORAGE_POINTS if tank.members else 1)
+        return cls(battery, tank, battery_kwh, tank_kwh)
+
+    @property
+    def stores(self) -> tuple[tuple[EquivalentStorage, np.ndarray], ...]:
+        """The tank and the battery, each with its energies laid along its own axis of a table."""
+        return (self.tank, self.tank_kwh[:, None]), (self.battery, self.battery_kwh)
+
+    @property
+    def figures(self) -> list[object]:
+        """All that its results depend on, as plain values."""
+        return [(replace(each, members={}), bool(each.members), kwh.tolist()) for each, kwh in self.stores]
+
     def least_cost(
         self,
         later: np.ndarray,
@@ -45,8 +68,11 @@ class Bellman:
         hours: float,
         state: tuple[float, float] | None = None,
     ) -> np.ndarray:
-        """Q at each tabled state, or at one `state` of the tank and the battery. `later` is V by outcome."""
-        net_kw = net_kw.reshape(1, -1, 1, 1, 1)
+        """Q at each tabled state, or at one `state` of the tank and the battery.
+
+        `later` is V by node, import limit and the two energies. `net_kw` goes by noise and node.
+        """
+        net_kw = net_kw.reshape(1, -1, len(later), 1, 1, 1)
         tank_kwh, battery_kwh = self.tank_kwh, self.battery_kwh
         if state is None:
             tank_kwh = tank_kwh * self.tank.physics.retained(hours)
@@ -54,9 +80,10 @@ class Bellman:
         else:
             tank_kwh, battery_kwh = np.array(state[:1]), np.array(state[1:])
         if not self.tank.members:
-            return np.asarray(self._with_battery(later[None], net_kw, curve, hours, battery_kwh).min(0))
+            cost = self._with_battery(later[None, None], net_kw, curve, hours, battery_kwh)
+            return np.asarray(cost.min(0) if len(cost) > 1 else cost[0])
         least: np.ndarray = np.array(np.inf)
-        for wanted_kw in (0 * net_kw[:, :1], *(_by_mode(kw) - net_kw for kw in curve[3:])):
+        for wanted_kw in (0 * net_kw[:, :1, :1], *(_by_mode(kw) - net_kw for kw in curve[3:])):
             kw, after = self._run_tank(later, net_kw, wanted_kw, hours, tank_kwh[:, None])
             cost = self._with_battery(after, net_kw + kw, curve, hours, battery_kwh)
             if self.tank.degradation_price:
@@ -77,7 +104,7 @@ class Bellman:
         after_kwh = held_kwh + kw * np.where(kw > 0, gain, drain)
         below = (np.searchsorted(points, after_kwh) - 1).clip(0, len(points) - 2)
         share = (after_kwh - points[below]) / (points[below + 1] - points[below])
-        rows = np.arange(later.shape[0] * later.shape[1]).reshape(1, *later.shape[:2], 1) * len(points)
+        rows = np.arange(later.shape[0] * later.shape[1]).reshape(*later.shape[:2], 1) * len(points)
         rows, table = rows + below[..., 0], later.reshape(-1, later.shape[-1])
         low = table.take(rows, 0)
         return kw, low + (table.take(rows + 1, 0) - low) * share
@@ -93,7 +120,7 @@ class Bellman:
         # Ties go to the fuller battery.
         bars = np.array([prices / gain, (prices - battery.degradation_price) / drain]) * hours
         bars -= 1e-9 * np.abs(bars)
-        is_worth = worth[..., :-1] >= bars.reshape(2, -1, 1, 1, 1, 1, 1)
+        is_worth = worth[..., :-1] >= bars.reshape(2, -1, 1, 1, 1, 1, 1, 1)
         up_to, down_to = points[np.count_nonzero(is_worth, axis=-1, keepdims=True)]
 
         edges_kw = [_by_mode(kw) - net_kw for kw in curve.edges_kw]  # as the battery's own draw

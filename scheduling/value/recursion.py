@@ -1,174 +1,135 @@
-"""Stochastic dynamic programming: the cost-to-go, worked out backwards from the last stage.
+"""Stochastic dynamic programming: the cost-to-go, worked out backwards through a run of stages.
 
-    V[t](z, limit, E) = mean over the next outcomes, given z, of: min over limits from here up of Q[t + 1]
+    V[t](node, limit, E) = mean over the next node and its noise of: min over limits from here up of Q[t + 1]
 
-The import limit stands for the month's peak. It can be raised at any step and never lowered, and its charge
-is paid as the month ends. So V tells what stored energy and a higher peak are worth, each given the other.
+Q is in `bellman`. The import limit stands for the month's peak. It can be raised at any stage and never
+lowered, and its charge is paid as the month ends. So V gives the value of stored energy and the cost of a
+higher peak, each given the other. See Bertsekas, Dynamic Programming and Optimal Control, volume 1.
 """
 
-from collections.abc import Iterator
+from dataclasses import dataclass
 
 import numpy as np
-import pandas as pd
 
 from scheduling.core.billing_state import DemandState
-from scheduling.plans.cost_to_go import CostToGo
-from scheduling.plans.plant import demand_charges
-from scheduling.plans.problem import Problem
 from scheduling.tariffs.charges import DemandCharge
 from scheduling.tariffs.demand_cost import DemandCost
 from scheduling.value import constants
-from scheduling.value.bellman import Bellman, crowded
-from scheduling.value.equivalent import EquivalentPlant, EquivalentStorage
-from scheduling.value.limits import Limits, held_kw, is_stepped
-from scheduling.value.peak import least_limit_kw
+from scheduling.value.bellman import Bellman
+from scheduling.value.limits import NO_LIMIT, Limits, held_kw, interpolate, is_stepped, least_limit_kw
 from scheduling.value.stages import Stages
 
-_NO_LIMIT = Limits(np.array([np.inf]), np.zeros(1), 0.0)
+Charge = tuple[str, DemandCharge, DemandState]  # a grid's name, one of its charges, and where that stands
 
 
-def cost_to_go(problem: Problem, planned: pd.DataFrame) -> list[CostToGo]:
-    """A table for each demand charge, or else one alone. There is none where nothing needs a value.
+@dataclass(frozen=True, eq=False)
+class Continuation:
+    """The expected cost from some time on, by import limit, energy in the tanks and in the batteries."""
 
-    `planned` has the schedule and the set-points over the whole horizon. Each table leaves out the other
-    charges, which keeps the work in proportion to their number.
-    """
-    plant = EquivalentPlant.of(problem.assets, problem.expected)
-    charges = demand_charges(problem.assets, problem.start, problem.expected.timeline)
-    if not charges and not plant.battery.members and not plant.tank.members:
-        return []
-    bellman = _bellman(plant, is_shared=bool(charges or plant.tank.members))
-    states = len(constants.NODE_SCORES) * len(bellman.battery_kwh) * len(bellman.tank_kwh)
-    if problem.steps * states * max(len(charges) * constants.LIMIT_POINTS, 1) > constants.MOST_TABLE_VALUES:
-        return []
-    recursion = _Recursion(problem, Stages.of(problem, plant, planned), bellman, planned)
-    tables = [table for charge in charges if (table := recursion.under_charge(*charge))]
-    return tables or [recursion.table("", "", [_NO_LIMIT] * len(recursion.months), recursion.months < 0)]
+    month: int
+    limits: Limits
+    values: np.ndarray
 
-
-def _bellman(plant: EquivalentPlant, is_shared: bool) -> Bellman:
-    battery, tank = plant.battery, plant.tank
-    if not battery.members:  # one that can do nothing
-        battery_kwh = np.arange(2.0)
-    elif is_shared:
-        battery_kwh = crowded(0, battery.capacity_kwh, constants.SHARED_STORAGE_POINTS)
-    else:
-        battery_kwh = np.linspace(0, battery.capacity_kwh, constants.STORAGE_POINTS)
-    tank_kwh = crowded(0, tank.capacity_kwh, constants.LONG_STORAGE_POINTS if tank.members else 1)
-    return Bellman(battery, tank, battery_kwh, tank_kwh)
-
-
-class _Recursion:
-    def __init__(self, problem: Problem, stages: Stages, bellman: Bellman, planned: pd.DataFrame) -> None:
-        self.problem, self.stages, self.bellman, self.planned = problem, stages, bellman, planned
-        self.net_kw, self.months = stages.net_kw, stages.timeline.months[stages.steps].astype(int)
-        self.cheapest, self.dearest = stages.supply.price_range(stages.steps)
-        self.dearest = self.dearest or 1.0  # with nothing to pay for, only lost load counts
-
-    def under_charge(self, grid: str, charge: DemandCharge, state: DemandState) -> CostToGo | None:
-        """None if no import in these stages could add to the charge."""
-        applies, by_month = charge.applies(self.stages.timeline)[self.stages.steps], {}
-        for month in np.unique(self.months):
-            if month != self.months[0]:
-                state = DemandState(at=f"{month.astype('datetime64[M]')}-01T00:00")
-            cost, within = DemandCost(charge, state), self.months == month
-            is_billed = (applies & within).any() and np.isfinite(cost.free_kw)
-            by_month[month] = self._limits(cost, state, applies, within) if is_billed else _NO_LIMIT
-            applies = applies & (~within | is_billed)
-        if by_month[self.months[0]] is _NO_LIMIT:
-            return None
-        return self.table(grid, charge.name, [by_month[month] for month in self.months], applies)
-
-    def _limits(
-        self, cost: DemandCost, state: DemandState, applies: np.ndarray, within: np.ndarray
-    ) -> Limits:
-        stages, bellman = self.stages, self.bellman
-        low_kw = mild_kw = held_kw(cost, state.today_kw)
-        if not is_stepped(cost):
-            # No point is spent below what the plan's own steps need, even at their lowest load.
-            is_planned = within & (np.arange(len(within)) < self.problem.steps)
-            low_kw = max(low_kw, self._needed_kw(0, applies, is_planned))
-            mild_kw = self._needed_kw(1, applies, within)
-        high_kw = float(np.quantile(self.net_kw[applies & within].max(1), 0.99, method="higher"))
-        charging_kw = min(bellman.battery.charge_kw, bellman.battery_kwh[-1] / stages.hours.min())
-        return Limits.of(cost, low_kw, mild_kw, high_kw, high_kw + charging_kw)
-
-    def _needed_kw(self, node: int, applies: np.ndarray, within: np.ndarray) -> float:
-        """The limit that these stages need at one node's load, even with foresight and every backup."""
-        if not within.any():
-            return 0.0
-        stages, stores = self.stages, (self.bellman.battery, self.bellman.tank)
-        load_kw = self.net_kw.reshape(len(within), -1, constants.NOISE_POINTS)[:, node].mean(1)
-        load_kw = load_kw - stages.supply.backup_kw()[stages.steps]
-        return least_limit_kw(stores, load_kw[within], stages.hours[within], applies[within])
-
-    def table(self, grid: str, charge: str, limits: list[Limits], applies: np.ndarray) -> CostToGo:
-        """`limits` and `applies` go by stage."""
-        stages, bellman, reported = self.stages, self.bellman, self.problem.steps
-        lattice, nodes = stages.lattice, len(constants.NODE_SCORES)
-        values = limits[-1].charges[:, None, None] + self._terminal_cost() + np.zeros((nodes, 1, 1, 1))
-        reward = (1 if charge else -1) * constants.HOLDING_REWARD * self.cheapest / 24 * bellman.battery_kwh
-        kept: list[np.ndarray] = []
-        for stage in reversed(range(len(stages.steps))):
-            hours, own = float(stages.hours[stage]), limits[stage]
-            if stage + 1 < len(limits) and self.months[stage + 1] != self.months[stage]:
-                values = values[:, :1] + own.charges[:, None, None]
-            values = values - hours * reward
-            if stage == reported - 1:
-                unhindered = values[:, -1:] + (own.charges - own.charges[-1])[:, None, None]
-                values = values + constants.MILD_MONTH_CHANCE * (unhindered - values)
-                values = values + sum(self._final_cost())
-            if stage < reported:
-                kept.append(values - values.min())
-            if not stage:
-                break
-            binding = (grid, own.kw, own.price_per_kw / hours) if applies[stage] else ()
-            curve = stages.supply.curve(stages.steps[stage], self.dearest, *binding)
-            later = (lattice.arrivals[stage] @ values.reshape(nodes, -1)).reshape(-1, *values.shape[1:])
-            costs = bellman.least_cost(later, self.net_kw[stage], curve, hours)
-            costs = np.minimum.accumulate(costs[:, ::-1], 1)[:, ::-1]
-            values = (lattice.chances @ costs.reshape(nodes, len(lattice.chances), -1)).reshape(values.shape)
-        # Months differ in how many limits they have, so the last is repeated.
-        places = [
-            np.arange(max(len(each.kw) for each in limits[:reported])).clip(max=v.shape[1] - 1) for v in kept
-        ]
-        return CostToGo(
-            grid,
-            charge,
-            tuple(bellman.battery.members),
-            tuple(bellman.tank.members),
-            values=np.array([each[:, at] for each, at in zip(kept, places, strict=True)][::-1]),
-            errors_kw=lattice.errors_kw[:reported],
-            limits_kw=np.array([own.kw[at] for own, at in zip(limits, places[::-1], strict=False)]),
-            tank_kwh=bellman.tank_kwh,
-            battery_kwh=bellman.battery_kwh,
-            expected_kw=lattice.expected_kw[:reported],
-            smoothing=lattice.smoothing[:reported],
-            scheduled_kw=stages.scheduled_kw[:reported],
+    def at(self, month: int, limits: Limits) -> np.ndarray:
+        """The values for a stage that ends at this time, and has these limits in this month."""
+        if month != self.month or self.limits is NO_LIMIT:  # the month's charge falls due
+            return np.asarray(self.values[..., :1, :, :] + limits.charges[:, None, None])
+        if limits is self.limits:
+            return self.values
+        # What a limit costs beyond its charge changes smoothly, even where the charge jumps.
+        beyond_charge = self.values - self.limits.charges[:, None, None]
+        return np.asarray(
+            interpolate(beyond_charge, self.limits.kw, limits.kw) + limits.charges[:, None, None]
         )
 
-    def _stores(self) -> tuple[tuple[EquivalentStorage, np.ndarray], ...]:
-        """Each with its energies, on the last two axes of a table."""
-        bellman = self.bellman
-        return (bellman.tank, bellman.tank_kwh[:, None]), (bellman.battery, bellman.battery_kwh)
 
-    def _terminal_cost(self) -> np.ndarray:
-        """What is left saves some supply. With no days beyond, what is short of the plan must be refilled."""
-        stages, cost = self.stages, np.zeros(1)
-        last_day = stages.steps[np.cumsum(stages.hours[::-1])[::-1] <= max(24, stages.hours[-1])]
-        cheapest = stages.supply.price_range(last_day)[0]
-        for storage, energy_kwh in self._stores():
+class Recursion:
+    """The dynamic program under one demand charge, or under none.
+
+    `later` follows the last stage. `reported` is how many of the stages are the plan's own steps.
+    """
+
+    def __init__(
+        self,
+        stages: Stages,
+        bellman: Bellman,
+        charge: Charge | None,
+        later: Continuation | None = None,
+        reported: int = 0,
+    ) -> None:
+        self.stages, self.bellman, self.later, self.reported = stages, bellman, later, reported
+        self.steps, self.hours, self.net_kw = stages.steps, stages.hours, stages.net_kw
+        self.months = stages.timeline.months[self.steps].astype(int)
+        self.cheapest, self.dearest = stages.supply.price_range(self.steps)
+        self.dearest = self.dearest or 1.0  # with nothing to pay for, only lost load counts
+        self.grid, self.applies = "", np.zeros(len(self.steps), bool)
+        self.limits = dict.fromkeys(self.months.tolist(), NO_LIMIT)  # by month
+        if charge:
+            self.grid, self.applies = charge[0], charge[1].applies(stages.timeline)[self.steps]
+            self.limits = {month: self._month_limits(month, *charge[1:]) for month in self.limits}
+            self.applies &= [self.limits[month] is not NO_LIMIT for month in self.months.tolist()]
+
+    def _month_limits(self, month: int, charge: DemandCharge, state: DemandState) -> Limits:
+        """The limits to table in a month, or `NO_LIMIT` if no import could add to its charge."""
+        name = str(np.datetime64(month, "M"))
+        state = state if str(state.at).startswith(name) else DemandState(at=f"{name}-01T00:00")
+        cost, within = DemandCost(charge, state), self.months == month
+        later = self.later.limits if self.later and self.later.month == month else NO_LIMIT
+        if not (self.applies & within).any() or not np.isfinite(cost.free_kw):
+            return later if np.isfinite(cost.free_kw) else NO_LIMIT
+        lower_kw, mild_kw = [held_kw(cost, state.today_kw)], 0.0
+        if not is_stepped(cost):
+            # No point is spent below what the plan's own steps need, even at their lowest load.
+            is_planned = within & (np.arange(len(within)) < self.reported)
+            lower_kw = [max(lower_kw[0], self._needed_kw(node, is_planned)) for node in (0, 2, 3, 4, 5)]
+            mild_kw = max(self._needed_kw(1, within), later.mild_kw)
+        net_kw = self.net_kw[self.applies & within]
+        high_kw = max(float(net_kw[..., :-2].max()), later.high_kw)
+        charging_kw = min(self.bellman.battery.charge_kw, self.bellman.battery_kwh[-1] / self.hours.min())
+        return Limits.of(cost, lower_kw, mild_kw, high_kw, float(net_kw.max()), charging_kw)
+
+    def _needed_kw(self, node: int, within: np.ndarray) -> float:
+        """The limit that some stages need at one node's load, even with foresight and every backup."""
+        if not within.any():
+            return 0.0
+        load_kw = self.net_kw[..., node].mean(1) - self.stages.supply.backup_kw()[self.steps]
+        stores = (self.bellman.battery, self.bellman.tank)
+        return least_limit_kw(stores, load_kw[within], self.hours[within], self.applies[within])
+
+    def last_values(self, end_kwh: tuple[float, float] = (0, 0)) -> Continuation:
+        """`later`, or else the value of what is left after the last stage.
+
+        What is left saves some supply. What is short of `end_kwh`, in the tanks and the batteries, must be
+        refilled.
+        """
+        if self.later:
+            return self.later
+        last_day = self.steps[np.cumsum(self.hours[::-1])[::-1] <= max(24, self.hours[-1])]
+        cheapest, cost = self.stages.supply.price_range(last_day)[0], np.zeros((1, 1, 1))
+        for (storage, energy_kwh), wanted_kwh in zip(self.bellman.stores, end_kwh, strict=True):
             saving = (constants.TERMINAL_SHARE * cheapest - storage.degradation_price) * bool(storage.members)
             saving = max(saving, 0) * storage.physics.discharge_efficiency
-            cost = cost - saving * energy_kwh
-            if len(stages.timeline) == len(self.planned):
-                end_kwh = storage.energy_kwh({n: self.planned[f"{n}.kwh"].iloc[-1] for n in storage.members})
-                refill = (1 + constants.PLAN_PREFERENCE) * cheapest / storage.physics.charge_efficiency
-                cost = cost + (refill - saving) * np.maximum(end_kwh - energy_kwh, 0)
-        return cost
+            refill = (1 + constants.PLAN_PREFERENCE) * cheapest / storage.physics.charge_efficiency
+            cost = cost - saving * energy_kwh + (refill - saving) * np.maximum(wanted_kwh - energy_kwh, 0)
+        return Continuation(int(self.months[-1]), NO_LIMIT, cost)
 
-    def _final_cost(self) -> Iterator[np.ndarray]:
-        """Of ending the plan below `final_kwh`."""
-        for storage, energy_kwh in self._stores():
-            final_kwh = storage.energy_kwh({name: spec.final_kwh for name, spec in storage.members.items()})
-            yield constants.LOST_LOAD_PRICES * self.dearest * np.maximum(final_kwh - energy_kwh, 0)
+    def after(self, stage: int, later: Continuation) -> np.ndarray:
+        """V as a stage ends, by node, import limit and the two energies, given the cost from then on."""
+        month = int(self.months[stage])
+        values = later.at(month, self.limits[month])
+        reward = (constants.HOLDING_REWARD if self.grid else -constants.EMPTYING_REWARD) * self.cheapest / 24
+        values = values - self.hours[stage] * reward * self.bellman.battery_kwh
+        return np.broadcast_to(values, (len(constants.NODE_SCORES), *values.shape[-3:]))
+
+    def before(self, stage: int, values: np.ndarray) -> Continuation:
+        """V as a stage begins, by the node before it, from V as it ends."""
+        month, hours = int(self.months[stage]), float(self.hours[stage])
+        limits = self.limits[month]
+        binding = (self.grid, limits.kw, limits.price_per_kw / hours) if self.applies[stage] else ()
+        curve = self.stages.supply.curve(self.steps[stage], self.dearest, *binding)
+        costs = self.bellman.least_cost(values, self.net_kw[stage], curve, hours)
+        for limit in reversed(range(len(limits.kw) - 1)):  # quicker than minimum.accumulate on an inner axis
+            np.minimum(costs[:, :, limit], costs[:, :, limit + 1], out=costs[:, :, limit])
+        by_node = costs.sum(0).reshape(len(values), -1)
+        expected = (self.stages.lattice.transitions[stage] / len(costs)) @ by_node
+        return Continuation(month, limits, expected.reshape(values.shape))

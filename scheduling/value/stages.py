@@ -1,4 +1,4 @@
-"""The stages of the dynamic program: the plan's steps, the rest of its horizon, and the days beyond."""
+"""The stages of the dynamic program: those of the forecast's horizon, and those of the days beyond it."""
 
 from dataclasses import dataclass
 from datetime import timedelta
@@ -8,104 +8,111 @@ import pandas as pd
 
 from scheduling.assets.base import is_electric
 from scheduling.core.inputs import Inputs
-from scheduling.core.timeline import Timeline, advance, localise
+from scheduling.core.profiles import profile_places
+from scheduling.core.timeline import Timeline
 from scheduling.formulation.descriptions import columns_of
-from scheduling.plans.plant import electric_load_kw, has_demand_charge, renewable_kw
+from scheduling.plans.plant import electric_load_kw, renewable_kw
 from scheduling.plans.problem import Problem
 from scheduling.value.constants import (
     ASSUMED_ERROR,
-    LONG_STORAGE_SPAN,
+    LONG_STAGE_MINUTES,
     LOOK_AHEAD_MINUTES,
-    PEAK_WIDENING,
     SAMPLE_PATHS,
+    SMOOTH_SHARE,
 )
 from scheduling.value.equivalent import EquivalentPlant, is_scheduled
-from scheduling.value.lattice import Lattice, around
-from scheduling.value.recent_days import days_beyond
+from scheduling.value.lattice import Lattice, normal_errors_kw
+from scheduling.value.recent_days import RecentDays
 from scheduling.value.supply import Supply
 
 
 @dataclass(frozen=True, eq=False)
 class Stages:
-    """Each stage stands for `hours` of `timeline`, and has the values of its step in `steps`."""
+    """A timeline cut into stages. Each begins with its step in `firsts`, and has its middle step's prices."""
 
     timeline: Timeline
-    steps: np.ndarray
-    hours: np.ndarray
+    firsts: np.ndarray
     lattice: Lattice
-    scheduled_kw: np.ndarray
+    scheduled_kw: np.ndarray  # by stage: the draw of all that follows the schedule
     supply: Supply
 
     @classmethod
-    def of(cls, problem: Problem, plant: EquivalentPlant, planned: pd.DataFrame) -> "Stages":
-        """`planned` has the schedule and the set-points over the whole horizon."""
-        inputs = problem.expected
-        paths_kw, scheduled_kw = _paths_kw(problem), _scheduled_kw(plant, inputs, planned)
-        columns = {str(key): values.to_numpy() for key, values in planned.items()}
-        end = _end(problem, plant)
-        if problem.history is not None and end > inputs.timeline.edges[-1]:
-            beyond = days_beyond(plant.assets, inputs, problem.history, end)
-        else:
-            beyond = None
-        timeline = inputs.timeline
-        if beyond:
-            later, own = beyond[0].timeline, timeline
-            timeline = Timeline(own.edges.append(later.edges[1:]), own.step)
-            inputs = Inputs(timeline, pd.concat([inputs.series, beyond[0].series]), inputs.place)
-            # What follows the plan is taken to go on as on the horizon's days.
-            daily = pd.Series(scheduled_kw).groupby(own.minute_of_day).mean()
-            scheduled_kw = np.append(scheduled_kw, daily.reindex(later.minute_of_day).fillna(0))
-            columns = {
-                key: np.append(
-                    values, np.full(len(later), values.mean() * key.endswith(("price", "per_kwh")))
-                )
-                for key, values in columns.items()
-            }
-        steps, hours = _thinned(timeline, problem.steps)
-        inside = steps < len(paths_kw)
-        paths_kw, first = paths_kw[steps[inside]], len(paths_kw)
-        if has_demand_charge(plant.assets):
-            paths_kw = paths_kw + PEAK_WIDENING * (paths_kw - paths_kw.mean(1, keepdims=True))
-        if beyond:
-            recent_kw = beyond[1][steps[~inside] - first]
-            paths_kw = np.vstack([paths_kw, recent_kw[:, np.arange(paths_kw.shape[1]) % recent_kw.shape[1]]])
-        lattice = Lattice.fit(paths_kw, hours, forecast_steps=int(inside.sum()))
-        return cls(timeline, steps, hours, lattice, scheduled_kw[steps], Supply.of(plant, inputs, columns))
+    def of_forecast(
+        cls, problem: Problem, plant: EquivalentPlant, planned: pd.DataFrame, recent: RecentDays | None
+    ) -> "Stages":
+        """The plan's own steps, and then hours. `planned` is the horizon's schedule with its set-points.
+
+        However sure the forecast is, a day may turn out like the highest of the recent days.
+        """
+        inputs, timeline = problem.expected, problem.expected.timeline
+        firsts = np.flatnonzero(
+            _begins(timeline, LOOK_AHEAD_MINUTES) | (np.arange(len(timeline)) <= problem.steps)
+        )
+        steps, hours = _middles(timeline, firsts), np.add.reduceat(timeline.hours, firsts)
+        surprise_kw = recent.net_kw.max(0)[profile_places(timeline)[steps]] if recent else None
+        lattice = Lattice.fit(_forecast_paths_kw(problem)[steps], hours, surprise_kw)
+        supply = Supply.of(plant, inputs, {str(key): values.to_numpy() for key, values in planned.items()})
+        return cls(timeline, firsts, lattice, scheduled_kw(plant, inputs, planned)[steps], supply)
+
+    @classmethod
+    def of_recent_days(
+        cls, recent: RecentDays, plant: EquivalentPlant, timeline: Timeline, charges: list[np.ndarray]
+    ) -> "Stages":
+        """Hours, or longer stages where the battery can even out the net load within them.
+
+        An hour has the net load of its middle step, since a mean would hide the short peaks that a demand
+        charge bills. `charges` has, for each demand charge, the steps in which it applies.
+        """
+        paths_kw, inputs = recent.paths_kw(timeline), recent.inputs(timeline)
+        begins = _begins(timeline, LONG_STAGE_MINUTES)
+        blocks, block = np.flatnonzero(begins), np.cumsum(begins) - 1
+        means_kw = np.add.reduceat(paths_kw, blocks) / np.bincount(block)[:, None]
+        swing_kw = np.maximum.reduceat(np.abs(paths_kw - means_kw[block]), blocks).mean(1)
+        battery = plant.battery
+        is_smooth = swing_kw <= min(SMOOTH_SHARE * battery.capacity_kwh, battery.discharge_kw / 2)
+        for applies in charges:
+            is_smooth &= np.logical_and.reduceat(applies, blocks) == np.logical_or.reduceat(applies, blocks)
+        firsts = np.flatnonzero(begins | (_begins(timeline, LOOK_AHEAD_MINUTES) & ~is_smooth[block]))
+        block, hours = block[firsts], np.add.reduceat(timeline.hours, firsts)
+        paths_kw = np.where(is_smooth[block, None], means_kw[block], paths_kw[_middles(timeline, firsts)])
+        # Tails drawn out from so few days, and met afresh in each stage, would overstate every month's peak.
+        lattice = Lattice.fit(paths_kw, hours, is_bounded=True)
+        return cls(timeline, firsts, lattice, np.zeros(len(firsts)), Supply.of(plant, inputs, {}))
+
+    @property
+    def steps(self) -> np.ndarray:
+        """The middle step of each stage."""
+        return _middles(self.timeline, self.firsts)
+
+    @property
+    def sizes(self) -> np.ndarray:
+        """The number of steps in each stage."""
+        return np.diff(self.firsts, append=len(self.timeline))
+
+    @property
+    def hours(self) -> np.ndarray:
+        """The length of each stage."""
+        return np.asarray(np.add.reduceat(self.timeline.hours, self.firsts))
 
     @property
     def net_kw(self) -> np.ndarray:
-        """By stage and outcome: what storage and the supply must give between them."""
-        return np.asarray(self.lattice.net_kw + self.scheduled_kw[:, None])
+        """By stage, noise and node: the power that storage and the supply must give between them."""
+        return np.asarray(self.lattice.net_kw + self.scheduled_kw[:, None, None])
 
 
-def _end(problem: Problem, plant: EquivalentPlant) -> pd.Timestamp:
-    """The month's end under a demand charge, and far enough for large storage to fill and empty."""
-    inputs = problem.expected
-    end, ends = inputs.timeline.edges[-1], [inputs.timeline.edges[-1]]
-    if has_demand_charge(plant.assets):
-        month = inputs.timeline.months[problem.steps - 1]
-        ends.append(localise(pd.Timestamp(month + 1), str(end.tz)))
-    stored_kwh = plant.battery.capacity_kwh + plant.tank.capacity_kwh
-    if stored_kwh > 24 * electric_load_kw(plant.assets, inputs).mean():
-        ends.append(advance(end, LONG_STORAGE_SPAN))
-    return max(ends)
+def _begins(timeline: Timeline, minutes: int) -> np.ndarray:
+    """Whether each step is the first in a period of so many minutes by the clock."""
+    if timeline.step >= timedelta(minutes=minutes):
+        return np.ones(len(timeline), bool)
+    return np.asarray(np.diff(timeline.wall.astype(int) // minutes, prepend=-1) != 0)
 
 
-def _thinned(timeline: Timeline, reported: int) -> tuple[np.ndarray, np.ndarray]:
-    """Past the reported steps, the middle step of each hour stands for that hour.
-
-    A mean would smooth away the short peaks that a demand charge bills.
-    """
-    minutes = max(LOOK_AHEAD_MINUTES, timeline.step // timedelta(minutes=1))
-    begins = np.diff(timeline.wall.astype(int) // minutes, prepend=-1) != 0
-    firsts = np.flatnonzero(
-        begins | (np.arange(len(timeline)) <= reported) | (timeline.hours * 60 >= minutes)
-    )
-    return firsts + np.diff(firsts, append=len(timeline)) // 2, np.add.reduceat(timeline.hours, firsts)
+def _middles(timeline: Timeline, firsts: np.ndarray) -> np.ndarray:
+    return np.asarray(firsts + np.diff(firsts, append=len(timeline)) // 2)
 
 
-def _paths_kw(problem: Problem) -> np.ndarray:
-    """Equally likely paths of the load less wind and sun, by step and path."""
+def _forecast_paths_kw(problem: Problem) -> np.ndarray:
+    """Equally likely paths of the load less wind and PV, by step and path."""
     assets, expected = problem.assets, problem.expected
     if problem.paths is not None:
         net_kw = electric_load_kw(assets, problem.paths) - renewable_kw(assets, problem.paths)
@@ -118,12 +125,12 @@ def _paths_kw(problem: Problem) -> np.ndarray:
         max=len(reached) - 1
     )
     gross_kw = np.hypot(electric_load_kw(assets, expected), renewable_kw(assets, expected))
-    errors_kw = around(0 * gross_kw, ASSUMED_ERROR * gross_kw, expected.timeline.hours, SAMPLE_PATHS)
+    errors_kw = normal_errors_kw(ASSUMED_ERROR * gross_kw, expected.timeline.hours, SAMPLE_PATHS)
     return np.asarray(nets_kw[drawn].T + errors_kw)
 
 
-def _scheduled_kw(plant: EquivalentPlant, inputs: Inputs, planned: pd.DataFrame) -> np.ndarray:
-    """The draw of what follows the plan: shifted load, vehicles, heat pumps, appliances, less CHP."""
+def scheduled_kw(plant: EquivalentPlant, inputs: Inputs, planned: pd.DataFrame) -> np.ndarray:
+    """The draw of all that follows the schedule: shifted load, vehicles, heat pumps, appliances, less CHP."""
     priced = {name for name, offer in plant.offers(inputs) if not is_scheduled(offer)}
     priced |= {*plant.battery.members, *plant.tank_links}
     drawn_kw = np.zeros(len(inputs.timeline))

@@ -24,8 +24,6 @@ from scheduling.formulation.descriptions import (
     Totals,
 )
 
-_COMMITMENT_KEYS = ("min_kw", "running_price", "start_price", "min_up", "min_down", "ramp_kw_per_hour")
-
 
 class Generator(GeneratorParameters):
     """A generator. With `heat_ratio` it is a CHP unit, and with a limited fuel supply a biogas engine."""
@@ -54,18 +52,6 @@ class Generator(GeneratorParameters):
     @property
     def commitment_hours(self) -> float:
         return in_hours(self.min_up)
-
-    def coarse(self, name: str, fine: Inputs) -> tuple[Self, dict[str, np.ndarray]]:
-        """With no unit commitment, and the cost of running spread over its full output."""
-        changes = {key: Generator.model_fields[key].default for key in _COMMITMENT_KEYS}
-        if self.running_price:
-            prices = fine.of(self.price) + fine.of(self.running_price) / (self.rated_kw or inf)
-            changes["price"] = float(np.mean(prices))
-        if fuel := self.fuel:
-            changes["fuel"] = fuel.model_copy(
-                update={"per_kwh": fuel.per_kwh + fuel.idle_per_rated_kw, "idle_per_rated_kw": 0}
-            )
-        return self.model_copy(update=changes), {}
 
     def corrected_state(self, name: str, estimated: PlantState, measured: PlantState) -> PlantState:
         """An unplanned start or stop counts from now, and voids the run time that it cut short."""

@@ -15,8 +15,6 @@ from scheduling.formulation.audit import Audit
 from scheduling.formulation.block import Block
 from scheduling.formulation.descriptions import BranchSpec, Columns, Flow, Order, Port, Profile
 
-_COMMITMENT_KEYS = ("part_load", "min_kw", "standby_kw", "start_price", "start_time")
-
 
 class Stack(StackParameters):
     """A stack of cells between an electric bus and the hydrogen bus."""
@@ -43,10 +41,6 @@ class Stack(StackParameters):
     def best_efficiency(self) -> float:
         """At any load."""
         return max([self.efficiency, *dict(self.part_load).values()])
-
-    def coarse(self, name: str, fine: Inputs) -> tuple[Self, dict[str, np.ndarray]]:
-        """With no unit commitment, and at its rated efficiency."""
-        return self.model_copy(update={key: Stack.model_fields[key].default for key in _COMMITMENT_KEYS}), {}
 
     def follow_plan(self, block: Block, planned: Mapping[str, float]) -> None:
         """Units stand by and begin long starts as planned. The plan has already weighed its own starts."""

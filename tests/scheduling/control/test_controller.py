@@ -49,6 +49,13 @@ def test_a_short_spike_is_taken_by_the_battery_which_is_then_refilled_under_the_
 
 
 def test_a_lasting_error_lifts_the_cap_before_the_battery_is_empty():
+    # Holding 10 kW would empty the battery in four hours and then cost a peak of 20. Foresight gives 15.
+    table = follow(peak_plan(), demand=[20] * 8).table
+    assert 15 <= table["grid.kw"].max() < 20
+    assert table["battery.kwh"].iloc[:-1].min() > 0
+
+
+def test_a_lasting_error_inside_the_band_lifts_the_cap_too():
     # Holding 10 kW would empty the battery in five hours and then cost a peak of 12. Foresight gives 10.75.
     table = follow(peak_plan(capacity_kwh=10), demand=[12] * 8).table
     assert 10.75 <= table["grid.kw"].max() < 11.5

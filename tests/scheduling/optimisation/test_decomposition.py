@@ -12,7 +12,6 @@ from scheduling.optimisation.dispatch_model import DispatchModel
 from scheduling.optimisation.highs import Solver
 from scheduling.optimisation.pareto import pareto_front
 from scheduling.optimisation.planner import make_plan
-from scheduling.optimisation.search import decomposition
 from tests.scheduling.plants import battery, generator, grid, load, problem
 
 DEMAND = [4, 3, 3, 9, 14, 6, 2, 2, 12, 15, 5, 4]
@@ -21,7 +20,6 @@ ISLAND = {
     "diesel": generator(16, 0.2, min_kw=9, running_price=1.5, start_price=2, min_up="4h"),
     "battery": battery(150, initial_kwh=12, charge_efficiency=0.9, discharge_kw=10),
 }
-# The month's peak bends the terminal value, so that one cut does not describe it.
 CONNECTED = ISLAND | {"battery": battery(15, charge_efficiency=0.9), "grid": grid(0.3, peak_price=1)}
 
 
@@ -29,22 +27,6 @@ def with_history(assets, **series):
     times = pd.date_range("2024-12-30", "2025-01-06", freq="2h", tz="UTC", inclusive="left")
     history = pd.DataFrame({"demand": np.resize(DEMAND, len(times))}, times, dtype=float)
     return problem(assets, 28, 120, series={"demand": np.resize(DEMAND, 14)} | series, history=history)
-
-
-def least(assets, is_decomposed=True):
-    model = DispatchModel(with_history(assets))
-    assert len(model.program.terminal) > len(model.solver.lower) / 2
-    if not is_decomposed:
-        model.program.terminal = model.program.terminal[:0]
-    assert model.solve().gap < 1e-6
-    return model.objective.at(model.solver.solution)
-
-
-@pytest.mark.parametrize("rounds", [0, 1, 3])
-@pytest.mark.parametrize("assets", [ISLAND, CONNECTED], ids=["island", "connected"])
-def test_the_optimum_is_that_of_the_whole_model(assets, rounds, monkeypatch):
-    monkeypatch.setattr(decomposition, "_MOST_ROUNDS", rounds)
-    assert least(assets) == approx(least(assets, is_decomposed=False), abs=1e-4)
 
 
 def test_what_cannot_be_met_is_listed():
@@ -61,19 +43,13 @@ def test_a_plan_that_costs_nothing_has_no_gap():
     assert (plan.cost, plan.gap) == (approx(0), 0)
 
 
-def test_rows_are_read_and_cut_as_they_were_given():
+def test_rows_are_read_as_they_were_given():
     solver = Solver()
     solver.highs.addVars(3, np.zeros(3), np.ones(3))
     solver.highs.addRows(3, [1, 2, 3], [4, 5, 6], 4, [0, 2, 2], [0, 2, 1, 2], [7, 8, 9, 10])
     rows = solver.read_rows()
-    assert rows.touching(np.array([True, False, False])).tolist() == [True, False, False]
-    part = rows.part(np.array([False, True, True]), np.array([False, True, True]))
-    assert [side.tolist() for side in (part.starts, part.column, part.weight, part.lower)] == [
-        [0, 0],
-        [0, 1],
-        [9, 10],
-        [2, 3],
-    ]
+    assert rows.matrix(3).toarray().tolist() == [[7, 0, 8], [0, 0, 0], [0, 9, 10]]
+    assert (rows.lower.tolist(), rows.upper.tolist()) == ([1, 2, 3], [4, 5, 6])
 
 
 def test_a_commitment_found_day_by_day_is_near_the_optimum_and_its_bound_holds(monkeypatch):

@@ -1,5 +1,7 @@
 """When time runs out. The solver is stopped by a count, never by the clock, so these cannot be flaky."""
 
+from dataclasses import replace
+
 import highspy
 import numpy as np
 import pytest
@@ -7,8 +9,9 @@ import pytest
 from scheduling.core.errors import NoPlanError
 from scheduling.core.settings import PlanSettings
 from scheduling.optimisation import highs as solver
+from scheduling.optimisation.planner import make_plan
 from scheduling.plans.verification import check_plan
-from tests.scheduling.plants import generator, grid, load, planned
+from tests.scheduling.plants import generator, grid, load, planned, problem
 
 SETS = {
     f"set_{n}": generator(
@@ -56,3 +59,19 @@ def test_a_bare_number_is_seconds_as_in_every_solver():
 def test_no_plan_yet_is_a_plain_message():
     with pytest.raises(NoPlanError, match=r"no plan within plan\.time_limit\. Raise it"):
         planned(PLANT, 12, plan={"time_limit": "0.000001s"})
+
+
+def test_scenarios_that_find_no_plan_in_time_get_one_for_their_mean(monkeypatch):
+    minimise, calls = solver.Solver.minimise, iter(range(99))
+    monkeypatch.setattr(
+        solver.Solver,
+        "minimise",
+        lambda *given: minimise(*given) if next(calls) else solver.Outcome(found=False, finished=False),
+    )
+    posed = problem(
+        {"works": load("kw"), "grid": grid(1)}, 1, series={"kw": [1]}, plan={"method": "stochastic"}
+    )
+    only = posed.scenarios[0]
+    both = [replace(only, series=only.series * kw, name=str(kw), probability=0.5) for kw in (2, 6)]
+    plan = make_plan(replace(posed, scenarios=both))
+    assert plan.cost == pytest.approx(4) and "mean of the 2 scenarios" in plan.warnings[0]

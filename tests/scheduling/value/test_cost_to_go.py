@@ -63,8 +63,8 @@ def test_one_step_of_the_bellman_equation_is_the_least_of_all_actions(seed, effi
 
 def test_past_days_give_no_outcome_above_the_highest_of_them():
     paths_kw = np.tile(np.linspace(-1, 1, 41) ** 3, (4, 1))  # each path keeps its error, and none passes 1
-    highest_kw = Lattice.fit(paths_kw, np.ones(4), forecast_steps=2).net_kw.max(1)
-    assert highest_kw[1] > 1.05 and highest_kw[2:] == approx(1)
+    assert Lattice.fit(paths_kw, np.ones(4)).net_kw.max() > 1.05
+    assert Lattice.fit(paths_kw, np.ones(4), is_bounded=True).net_kw.max((1, 2)) == approx(1)
 
 
 def before_a_hard_day():
@@ -81,8 +81,10 @@ def before_a_hard_day():
 
 
 def test_a_peak_that_only_the_forecast_promises_is_not_set_early():
-    # Shaving 3 kWh costs 0.03 in wear, and saves 36 if the forecast is wrong.
-    assert follow(before_a_hard_day(), demand=[5.01] * 22 + [8, 5]).table["grid.kw"].max() < 6.5
+    # Shaving a kWh costs 0.01 in wear, and saves 12 if the forecast is wrong. Tomorrow needs a full battery,
+    # so the last two hours share their 13 kWh evenly.
+    table = follow(before_a_hard_day(), demand=[5.01] * 22 + [8, 5]).table
+    assert table["grid.kw"].iloc[:22].max() < 5.1 and table["grid.kw"].max() == approx(6.5, abs=0.3)
 
 
 def test_an_inverter_left_to_itself_defends_no_peak_that_is_sure_to_be_passed():

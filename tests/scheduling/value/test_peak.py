@@ -9,10 +9,11 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from pytest import approx
 
+from scheduling.core.timeline import Timeline
 from scheduling.optimisation.planner import make_plan
-from scheduling.optimisation.terminal_value import terminal_scenarios
 from scheduling.value.equivalent import EquivalentPlant
-from scheduling.value.peak import least_limit_kw, paying_peak_kw
+from scheduling.value.limits import least_limit_kw
+from scheduling.value.recent_days import RecentDays
 from tests.scheduling.plants import battery, generator, grid, load, planned, problem
 
 
@@ -68,34 +69,29 @@ def test_the_weeks_beyond_keep_the_weekday_and_the_hour():
     day = problem({"house": load("demand"), "grid": grid(1, peak_price=1)}, 24, series={"demand": [1] * 24})
     history = past(demand=0)
     history["demand"] = 100.0 * history.index.dayofweek + history.index.hour
-    found = terminal_scenarios(day.assets, day.scenarios[0], history)
-    assert [terminal.inputs.probability for terminal in found] == [0.5, 0.5]
-    for weeks in (terminal.inputs.fine for terminal in found):
-        times = weeks.timeline.times
-        assert weeks.of("demand").tolist() == (100 * times.dayofweek + times.hour).tolist()
+    recent, step = RecentDays.of(day.assets, day.expected, history), day.expected.timeline.step
+    later = Timeline.between(*pd.to_datetime(["2025-01-07", "2025-02-01"], utc=True), step, "UTC")
+    expected = 100 * later.times.dayofweek + later.times.hour
+    assert recent.inputs(later).of("demand").tolist() == expected.tolist()
+    assert recent.paths_kw(later).T.tolist() == [expected.tolist()] * 14
 
 
-def paying_kw(days):
-    (charge,) = days.assets["grid"].tariff.demand_charges
-    return paying_peak_kw(days.assets, days.expected, charge, np.ones(days.steps, bool))
+def planned_peak_kw(demand, peak_price, **more):
+    """On the first of the ten days that end January, each like those before. Limits are 3 kW apart."""
+    assets = {"house": load("demand"), "grid": grid(1, peak_price=peak_price)} | more
+    history = past(demand=demand).shift(16, "D")
+    plan = make_plan(problem(assets, 24, start="2025-01-22", series={"demand": demand}, history=history))
+    return plan.schedule["grid.kw"].max()
 
 
 @pytest.mark.parametrize(("peak_price", "peak_kw"), [(1, 36), (20, 20), (500, 4)])
 def test_a_generator_shaves_only_as_far_as_its_fuel_pays(peak_price, peak_kw):
     # On each of ten days, a kW off the peak takes one hour of fuel down to 20 kW, and five below that.
-    line, demand = grid(1, peak_price=peak_price), [0] * 19 + [20] * 4 + [36]
-    assets = {"house": load("demand"), "diesel": generator(32, 2), "grid": line}
-    days = problem(assets, 240, series={"demand": demand * 10})
-    assert paying_kw(days) == approx(peak_kw)
+    demand = [0] * 19 + [20] * 4 + [36]
+    assert planned_peak_kw(demand, peak_price, diesel=generator(32, 2)) == approx(peak_kw, abs=1.5)
 
 
 def test_what_the_battery_can_shave_costs_no_fuel():
     # The battery takes the peak from 36 kW to 28. Each kW more would cost 10 in fuel, and save 5.
-    assets = {
-        "house": load("demand"),
-        "diesel": generator(32, 2),
-        "battery": battery(8),
-        "grid": grid(1, peak_price=5),
-    }
-    days = problem(assets, 240, series={"demand": ([0] * 23 + [36]) * 10})
-    assert paying_kw(days) == approx(28, abs=0.01)
+    assets = {"diesel": generator(32, 2), "battery": battery(8)}
+    assert planned_peak_kw([0] * 23 + [36], 5, **assets) == approx(28, abs=1.5)
