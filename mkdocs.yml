@@ -48,6 +48,7 @@ nav:
       - A home: tutorials/home.md
       - tutorials/business.md
       - tutorials/hydrogen-island.md
+      - tutorials/promote-a-model.md
       - Your own meter file: first-plan.md
   - How-to guides:
       - Read your data files: data.md
