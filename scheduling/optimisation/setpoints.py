@@ -1,4 +1,4 @@
-"""What the solved model tells a controller beside the schedule: the plan's marginal values."""
+"""The plan's marginal values, read from the solved model's duals, and the assets' own set-points."""
 
 import numpy as np
 import pandas as pd
@@ -44,7 +44,7 @@ def read_setpoints(model: DispatchModel, scale: float) -> pd.DataFrame:
 
 
 def asset_setpoints(problem: Problem, planned: pd.DataFrame) -> pd.DataFrame:
-    """What the controller needs to know of `planned`, the schedule over the whole horizon."""
+    """The columns that assets derive for the controller from `planned`, the whole horizon's schedule."""
     columns = {
         f"{name}.{key}": values
         for name, asset in problem.assets.items()

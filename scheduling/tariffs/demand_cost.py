@@ -1,4 +1,4 @@
-"""What an import limit costs under a demand charge: the view that a controller needs. Plain NumPy."""
+"""A month's demand charge as a function of the import limit, for the controller. Plain NumPy."""
 
 from collections.abc import Mapping
 from functools import cached_property
@@ -27,11 +27,9 @@ def rate_cost(rate: Rate, demand_kw: ArrayLike) -> np.ndarray:
     return np.asarray(cost)
 
 
-def expected_demand_kw(
-    month: np.datetime64, earlier_kw: Mapping[np.datetime64, float], typical_kw: float | None
-) -> float | None:
-    """A later month's own demand: that of a year before, or the earlier months' median, or `typical_kw`."""
-    return earlier_kw.get(month - 12, median(earlier_kw.values()) if earlier_kw else typical_kw)
+def expected_demand_kw(month: np.datetime64, earlier_kw: Mapping[np.datetime64, float]) -> float | None:
+    """A later month's own demand: that of a year before, or else the median of any earlier months."""
+    return earlier_kw.get(month - 12, median(earlier_kw.values()) if earlier_kw else None)
 
 
 class DemandCost:
@@ -47,8 +45,6 @@ class DemandCost:
         The demand charge.
     state
         Its billing state, whose `at` gives the day. The running interval is not counted.
-    typical_kw
-        The demand to expect in later months, kW, where the state knows of no earlier month.
 
     Examples
     --------
@@ -61,7 +57,7 @@ class DemandCost:
     (4.5, [147.0, 252.0])
     """
 
-    def __init__(self, charge: DemandCharge, state: DemandState, typical_kw: float | None = None) -> None:
+    def __init__(self, charge: DemandCharge, state: DemandState) -> None:
         if state.at is None:
             raise ValueError("the billing state has no time; take it from a Meter")
         self.charge, today, month = charge, np.datetime64(state.at[:10]), np.datetime64(state.at[:7])
@@ -79,10 +75,7 @@ class DemandCost:
             self._bills.append((charge.rates[month_number(month)], self._floor_kw(month, earlier_kw), 1.0))
         for later in month + 1 + np.arange(charge.ratchet.months if charge.ratchet and self._bills else 0):
             assert charge.ratchet
-            own_kw, share = (
-                expected_demand_kw(later, earlier_kw, typical_kw),
-                charge.ratchet.share(later, month),
-            )
+            own_kw, share = expected_demand_kw(later, earlier_kw), charge.ratchet.share(later, month)
             if own_kw is not None and share and len(charge.days(later)):
                 floor_kw = max(own_kw, self._floor_kw(later, earlier_kw))
                 self._bills.append((charge.rates[month_number(later)], floor_kw, share))
@@ -124,15 +117,15 @@ class DemandCost:
         far_kw = self.charge.mean_of_days * max(knots_kw[-1], edges_kw.max(initial=0)) + 1
         rising_kw = np.append(knots_kw, far_kw)
         rising_kw = rising_kw[np.flatnonzero(self.demand_kw(rising_kw) <= least_kw)[-1] :]
-        found_kw = np.append(knots_kw, np.interp(edges_kw, self.demand_kw(rising_kw), rising_kw))
-        found_kw = np.sort(found_kw)
-        found_kw = found_kw[np.append(True, np.diff(found_kw) > _SAME_KW)]
+        points_kw = np.append(knots_kw, np.interp(edges_kw, self.demand_kw(rising_kw), rising_kw))
+        points_kw = np.sort(points_kw)
+        points_kw = points_kw[np.append(True, np.diff(points_kw) > _SAME_KW)]
         # Only those stay at which the cost leaves the line that it came on. Below 0 it is level.
-        before_kw, after_kw = np.append(-1, found_kw[:-1]), np.append(found_kw[1:], found_kw[-1] + 1)
-        before_kw, after_kw = (before_kw + found_kw) / 2, (after_kw + found_kw) / 2
-        before, at, after = self([before_kw, found_kw, after_kw])
-        line = before + (after - before) * (found_kw - before_kw) / (after_kw - before_kw)
-        return np.asarray(found_kw[np.abs(at - line) > 1e-11 * np.abs(after)])
+        before_kw, after_kw = np.append(-1, points_kw[:-1]), np.append(points_kw[1:], points_kw[-1] + 1)
+        before_kw, after_kw = (before_kw + points_kw) / 2, (after_kw + points_kw) / 2
+        before, at, after = self([before_kw, points_kw, after_kw])
+        line = before + (after - before) * (points_kw - before_kw) / (after_kw - before_kw)
+        return np.asarray(points_kw[np.abs(at - line) > 1e-11 * np.abs(after)])
 
     @property
     def free_kw(self) -> float:

@@ -102,7 +102,7 @@ def add_demand_charge(charge: DemandCharge, span: Span, state: DemandState) -> N
             span.accrued[charge.name] = cost
     if charge.ratchet and span.expected:
         for month in timeline.months[-1] + 1 + np.arange(charge.ratchet.months):
-            expected_kw = expected_demand_kw(month, history_kw, None)
+            expected_kw = expected_demand_kw(month, history_kw)
             if expected_kw is not None and len(charge.days(month)):
                 later = _charge(ops, charge, month, expected_kw, _held_kw(charge, month, months_kw), False)
                 anyway = _charge(Numbers(), charge, month, expected_kw, _held_kw(charge, month, history_kw))

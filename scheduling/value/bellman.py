@@ -6,7 +6,7 @@ V is nearly convex in the battery's energy. So at each price on the supply curve
 pays to charge up to and one that it pays to discharge down to, and the best action follows from those with no
 search. The tank tries three actions: to stand idle, to balance the bus, and to take the rest of the supply.
 
-Arrays have the axes mode, noise, node, import limit, the tank's energy and the battery's energy.
+Inside, arrays have the axes battery's energy, mode, noise, tank's energy, and node with import limit.
 """
 
 from dataclasses import dataclass, replace
@@ -21,11 +21,6 @@ from scheduling.value.supply import SupplyCurve
 def crowded(low: float, high: float, count: int) -> np.ndarray:
     """`count` points from `low` to `high`, closer together at the low end."""
     return np.asarray(low + (high - low) * np.linspace(0, 1, count) ** CROWDING)
-
-
-def _by_mode(values: np.ndarray) -> np.ndarray:
-    """An array by mode, or by mode and import limit, on the six axes."""
-    return values.reshape(len(values), 1, 1, -1, 1, 1)
 
 
 @dataclass(frozen=True, eq=False)
@@ -72,24 +67,34 @@ class Bellman:
 
         `later` is V by node, import limit and the two energies. `net_kw` goes by noise and node.
         """
-        net_kw = net_kw.reshape(1, -1, len(later), 1, 1, 1)
-        tank_kwh, battery_kwh = self.tank_kwh, self.battery_kwh
+        # NumPy is quick only along a long last axis, so the work is done with nodes and limits there, as one.
+        nodes, limits = later.shape[:2]
+        table = np.ascontiguousarray(later.reshape(nodes * limits, *later.shape[2:]).T)
+        net_kw = net_kw.reshape(1, -1, 1, nodes).repeat(limits, -1)
+
+        def by_mode(kw: np.ndarray) -> np.ndarray:
+            kw = kw.reshape(len(kw), 1, 1, -1)
+            return np.tile(kw, nodes) if kw.shape[-1] > 1 else kw
+
+        edges_kw = [by_mode(kw) for kw in curve.edges_kw]
+        curve = curve._replace(edges_kw=edges_kw, fixed=by_mode(curve.fixed))
         if state is None:
-            tank_kwh = tank_kwh * self.tank.physics.retained(hours)
-            battery_kwh = battery_kwh * self.battery.physics.retained(hours)
+            tank_kwh = self.tank_kwh * self.tank.physics.retained(hours)
+            battery_kwh = self.battery_kwh * self.battery.physics.retained(hours)
         else:
             tank_kwh, battery_kwh = np.array(state[:1]), np.array(state[1:])
-        if not self.tank.members:
-            cost = self._with_battery(later[None, None], net_kw, curve, hours, battery_kwh)
-            return np.asarray(cost.min(0) if len(cost) > 1 else cost[0])
-        least: np.ndarray = np.array(np.inf)
-        for wanted_kw in (0 * net_kw[:, :1, :1], *(_by_mode(kw) - net_kw for kw in curve[3:])):
-            kw, after = self._run_tank(later, net_kw, wanted_kw, hours, tank_kwh[:, None])
-            cost = self._with_battery(after, net_kw + kw, curve, hours, battery_kwh)
-            if self.tank.degradation_price:
-                cost -= np.minimum(kw, 0) * (hours * self.tank.degradation_price)
-            least = np.minimum(least, cost.min(0))
-        return least
+        battery_kwh = battery_kwh.reshape(-1, 1, 1, 1, 1)
+        if self.tank.members:
+            least = np.array(np.inf)
+            for wanted_kw in (0 * net_kw[:, :1], *(by_mode(kw) - net_kw for kw in curve[3:])):
+                kw, after = self._run_tank(table, net_kw, wanted_kw, hours, tank_kwh[:, None])
+                cost = self._with_battery(after, net_kw + kw, curve, hours, battery_kwh)
+                if self.tank.degradation_price:
+                    cost -= np.minimum(kw, 0) * (hours * self.tank.degradation_price)
+                least = np.minimum(least, cost.min(1))
+        else:
+            least = self._with_battery(table[:, None, None], net_kw, curve, hours, battery_kwh).min(1)
+        return least.transpose(1, 3, 2, 0).reshape(-1, nodes, limits, len(tank_kwh), len(battery_kwh))
 
     def _run_tank(
         self, later: np.ndarray, net_kw: np.ndarray, kw: np.ndarray, hours: float, held_kwh: np.ndarray
@@ -104,46 +109,51 @@ class Bellman:
         after_kwh = held_kwh + kw * np.where(kw > 0, gain, drain)
         below = (np.searchsorted(points, after_kwh) - 1).clip(0, len(points) - 2)
         share = (after_kwh - points[below]) / (points[below + 1] - points[below])
-        rows = np.arange(later.shape[0] * later.shape[1]).reshape(*later.shape[:2], 1) * len(points)
-        rows, table = rows + below[..., 0], later.reshape(-1, later.shape[-1])
-        low = table.take(rows, 0)
-        return kw, low + (table.take(rows + 1, 0) - low) * share
+        width, table = later.shape[-1], later.reshape(len(later), -1)
+        cells = below * width + np.arange(width)
+        low = table.take(cells, 1)
+        return kw, low + (table.take(cells + width, 1) - low) * share
 
     def _with_battery(
         self, later: np.ndarray, net_kw: np.ndarray, curve: SupplyCurve, hours: float, held_kwh: np.ndarray
     ) -> np.ndarray:
+        """Q with the battery's best action: at each price, to charge up to or discharge down to a level."""
         battery, points = self.battery, self.battery_kwh
         gain, drain = battery.physics.gain(hours), battery.physics.drain(hours)
-        worth = np.zeros(later.shape)  # of a kWh just above each point
-        np.divide(later[..., :-1] - later[..., 1:], points[1:] - points[:-1], out=worth[..., :-1])
+        worth = (later[:-1] - later[1:]) / np.diff(points).reshape(
+            -1, 1, 1, 1, 1
+        )  # of a kWh above each point
         prices = np.array(curve.prices)
         # Ties go to the fuller battery.
         bars = np.array([prices / gain, (prices - battery.degradation_price) / drain]) * hours
         bars -= 1e-9 * np.abs(bars)
-        is_worth = worth[..., :-1] >= bars.reshape(2, -1, 1, 1, 1, 1, 1, 1)
-        up_to, down_to = points[np.count_nonzero(is_worth, axis=-1, keepdims=True)]
+        is_worth = worth >= bars.reshape(2, -1, 1, 1, 1, 1, 1)
+        up_to, down_to = points.take(is_worth.view(np.uint8).sum(2, dtype=np.uint8))
 
-        edges_kw = [_by_mode(kw) - net_kw for kw in curve.edges_kw]  # as the battery's own draw
-        rise = np.minimum(np.maximum(held_kwh, up_to[-1]), down_to[-1]) - held_kwh
+        edges_kw = [kw - net_kw for kw in curve.edges_kw]  # as the battery's own draw
+        after_kwh = np.minimum(np.maximum(held_kwh, up_to[-1]), down_to[-1])
         for index in reversed(range(len(edges_kw))):
-            wanted = np.minimum(np.maximum(held_kwh, up_to[index]), down_to[index]) - held_kwh
-            at_edge = np.minimum(edges_kw[index] * gain, edges_kw[index] * drain)
-            rise = np.maximum(rise, np.minimum(wanted, at_edge))
+            wanted_kwh = np.minimum(np.maximum(held_kwh, up_to[index]), down_to[index])
+            at_edge_kwh = held_kwh + np.minimum(edges_kw[index] * gain, edges_kw[index] * drain)
+            after_kwh = np.maximum(after_kwh, np.minimum(wanted_kwh, at_edge_kwh))
         most_kw = (
             np.minimum(battery.charge_kw, (-net_kw).clip(0)) if battery.surplus_only else battery.charge_kw
         )
         least_kw = (
             np.minimum(battery.discharge_kw, net_kw.clip(0)) if battery.load_only else battery.discharge_kw
         )
-        rise = np.minimum(np.maximum(rise, -least_kw * drain), most_kw * gain)
+        after_kwh = np.minimum(np.maximum(after_kwh, held_kwh - least_kw * drain), held_kwh + most_kw * gain)
 
-        kw = np.maximum(rise / gain, rise / drain)
-        cost = (_by_mode(curve.fixed) + prices[0] * net_kw) * hours + kw * (prices[0] * hours)
+        rise_kwh = after_kwh - held_kwh
+        kw = np.maximum(rise_kwh * (1 / gain), rise_kwh * (1 / drain))
+        cost = (curve.fixed + prices[0] * net_kw) * hours + kw * (prices[0] * hours)
         for edge_kw, dearer in zip(edges_kw, np.diff(prices) * hours, strict=True):
             cost += np.maximum(kw - edge_kw, 0) * dearer
         if battery.degradation_price:
             cost -= np.minimum(kw, 0) * (battery.degradation_price * hours)
-        after_kwh = held_kwh + rise
-        below = np.searchsorted(points[1:], after_kwh).clip(max=len(points) - 2)
-        cells = below + np.arange(0, later.size, len(points)).reshape(*later.shape[:-1], 1)
-        return np.asarray(cost + later.take(cells) - worth.take(cells) * (after_kwh - points.take(below)))
+        # Counting the points that are passed is quicker than a search, for so few.
+        is_past = after_kwh > points[1:-1].reshape(-1, 1, 1, 1, 1, 1)
+        below = is_past.view(np.uint8).sum(0, dtype=np.uint8).astype(np.intp)
+        cells = below * later[0].size + np.arange(later[0].size).reshape(later.shape[1:])
+        at_zero = later[:-1] + worth * points[:-1].reshape(-1, 1, 1, 1, 1)
+        return np.asarray(cost + at_zero.take(cells) - worth.take(cells) * after_kwh)

@@ -31,7 +31,7 @@ class EquivalentStorage:
 
     @classmethod
     def of(cls, members: Mapping[str, StorageSpec], inputs: Inputs) -> "EquivalentStorage":
-        """Ratings add up, and the rest is the mean by capacity."""
+        """Ratings add up. Efficiencies and degradation prices are means, weighted by capacity."""
         specs = list(members.values())
         if not specs:
             return cls({}, StoragePhysics())
@@ -48,7 +48,7 @@ class EquivalentStorage:
         return cls(members, StoragePhysics(*means[:3]), charge_kw, discharge_kw, means[3])
 
     def behind(self, inward: list[BranchSpec], outward: list[BranchSpec]) -> "EquivalentStorage":
-        """As it is seen through the branches that lead to its bus, and those that lead from it."""
+        """This storage as the electric bus sees it, through the converters to and from its own bus."""
         gain_in, gain_out = (max(float(way.gain.mean()) for way in ways) for ways in (inward, outward))
         own = self.physics
         return replace(
@@ -66,22 +66,22 @@ class EquivalentStorage:
 
     @property
     def capacity_kwh(self) -> float:
-        """From the floors to full."""
+        """The usable capacity, from the members' floors to full."""
         return sum(spec.capacity_kwh - spec.floor_kwh for spec in self.members.values())
 
     def energy_kwh(self, levels_kwh: Mapping[str, float]) -> float:
-        """What members with this much stored hold above their floors."""
+        """The energy above the members' floors, given each one's stored energy."""
         return sum(max(levels_kwh[name] - spec.floor_kwh, 0) for name, spec in self.members.items())
 
     def levels_kwh(self, name: str, energy_kwh: Any) -> Any:
-        """What one member stores when all are equally full, and hold `energy_kwh` together."""
+        """One member's stored energy, when all are equally full and hold `energy_kwh` together."""
         spec = self.members[name]
         return spec.floor_kwh + energy_kwh * (spec.capacity_kwh - spec.floor_kwh) / self.capacity_kwh
 
 
 @dataclass(frozen=True, eq=False)
 class EquivalentPlant:
-    """`tank_links` names the electrolysers and fuel cells that belong to `tank`."""
+    """The plant with its storage combined. `tank_links` names the electrolysers and fuel cells that belong to `tank`."""
 
     assets: Assets
     battery: EquivalentStorage
@@ -120,9 +120,9 @@ class EquivalentPlant:
         return cls(assets, battery, tank, links)
 
     def offers(self, inputs: Inputs) -> list[tuple[str, Dispatchable]]:
-        """What can supply the bus or take from it on demand, with the name of its asset."""
-        found = ((name, offer) for name, asset in self.assets.items() for offer in asset.dispatchable(inputs))
-        return [(name, offer) for name, offer in found if is_electric(offer.bus) and offer.units]
+        """The dispatchable sources and sinks of electricity, each with the name of its asset."""
+        every = ((name, offer) for name, asset in self.assets.items() for offer in asset.dispatchable(inputs))
+        return [(name, offer) for name, offer in every if is_electric(offer.bus) and offer.units]
 
 
 def is_scheduled(offer: Dispatchable) -> bool:

@@ -1,4 +1,4 @@
-"""The import limits that the cost-to-go is tabled at, and what each adds to the month's bill."""
+"""The import limits at which the cost-to-go is tabled, and the month's demand charge at each."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace

@@ -23,7 +23,10 @@ _LEAST_CHANCE, _LIKELY_CHANCE = 0.05, 0.5
 
 
 def limit_setpoints(plan: Plan) -> pd.DataFrame:
-    """With no cost-to-go, an import limit is the plan's own demand, and a reserve the store's floor."""
+    """The columns of `setpoints.csv` that give each grid's import limits and each store's reserve.
+
+    With no cost-to-go, an import limit is the plan's own demand, and a reserve is the store's floor.
+    """
     problem, index = plan.problem, plan.schedule.index
     inputs = problem.expected.part(0, problem.steps)
     columns: dict[str, np.ndarray] = {}
@@ -45,11 +48,12 @@ def limit_setpoints(plan: Plan) -> pd.DataFrame:
         columns.setdefault(f"{grid}.reserve_kwh", np.zeros(len(index)))
         columns.setdefault(f"{grid}.reserve_price", np.zeros(len(index)))
         for table in (each for each in plan.cost_to_go if (each.grid, each.charge) == (grid, charge.name)):
-            least_kw, likely_kw = _peaks_kw(plan, plant, table, cost)
-            for key, values in _reserves(plan, plant, table, inputs, np.maximum(own_kw, likely_kw)).items():
+            slices = _Slices(plan, plant, table)
+            least_kw, likely_kw = slices.peak_kw(cost, _LEAST_CHANCE), slices.peak_kw(cost, _LIKELY_CHANCE)
+            for key, values in slices.reserves(inputs, np.maximum(own_kw, likely_kw)).items():
                 columns[key] = np.maximum(columns[key], values)
-        found_kw = np.array([np.maximum(own_kw, likely_kw), least_kw, likely_kw])
-        limits_kw.setdefault(grid, []).append(np.where(charge.applies(inputs.timeline), found_kw, np.inf))
+        charge_kw = np.array([np.maximum(own_kw, likely_kw), least_kw, likely_kw])
+        limits_kw.setdefault(grid, []).append(np.where(charge.applies(inputs.timeline), charge_kw, np.inf))
     for grid, each_kw in limits_kw.items():
         least_kw = np.min(each_kw, 0)
         # A file has no infinity, so a step with no charge gets the line's limit, or all the site can draw.
@@ -61,56 +65,70 @@ def limit_setpoints(plan: Plan) -> pd.DataFrame:
 
 
 def planned_energies_kwh(plan: Plan, plant: EquivalentPlant) -> np.ndarray:
-    """By step, what the tanks and the batteries hold above their floors."""
-    rows = plan.schedule.filter(like=".kwh").rename(columns=lambda key: key[:-4]).to_dict("records")
-    rows = rows or [{}] * len(plan.schedule)
-    return np.array([[each.energy_kwh(row) for each in (plant.tank, plant.battery)] for row in rows])
+    """By step, the scheduled energy in the tanks and in the batteries, above their floors."""
+    energies_kwh = np.zeros((len(plan.schedule), 2))
+    for column, storage in enumerate((plant.tank, plant.battery)):
+        for name, spec in storage.members.items():
+            energies_kwh[:, column] += (plan.schedule[f"{name}.kwh"].to_numpy() - spec.floor_kwh).clip(0)
+    return energies_kwh
 
 
-def _peaks_kw(plan: Plan, plant: EquivalentPlant, table: CostToGo, cost: DemandCost) -> np.ndarray:
-    """By step, the limit that the month is nearly sure to reach, and the median of its peak."""
-    found = []
-    for step, energies_kwh in enumerate(planned_energies_kwh(plan, plant)):
-        limits_kw = table.limits_kw[step]
-        if step == 0 or (limits_kw != table.limits_kw[step - 1]).any():
-            charged = np.diff(cost(limits_kw.clip(max=1e12)))
-        rises = np.diff(table.by_limit(step, 0, *energies_kwh))
-        chances = (_LEAST_CHANCE, _LIKELY_CHANCE)
-        found.append([limits_kw[np.cumprod(rises <= chance * charged).sum()] for chance in chances])
-    return np.array(found).T
+def _weights(points: np.ndarray, at: np.ndarray) -> np.ndarray:
+    """By step, the weight of each point in a linear interpolation. `points` may go by step too."""
+    places = np.arange(points.shape[-1])
+    rows = np.broadcast_to(points, (len(at), len(places)))
+    between = np.array([np.interp(value, row, places) for value, row in zip(at, rows, strict=True)])
+    return np.asarray((1 - np.abs(between[:, None] - places)).clip(0))
 
 
-def _reserves(
-    plan: Plan, plant: EquivalentPlant, table: CostToGo, inputs: Inputs, limits_kw: np.ndarray
-) -> dict[str, np.ndarray]:
-    """The reserve is the energy that is worth more than it costs to buy at the day's dearest price."""
-    dearest = max(offer.price.max() for name, offer in plant.offers(inputs) if name == table.grid)
-    steps = len(limits_kw)
-    found = {f"{table.grid}.{key}": np.zeros(steps) for key in ("reserve_kwh", "reserve_price")}
-    found |= {f"{name}.reserve_kwh": np.zeros(steps) for name in (*table.batteries, *table.tanks)}
-    for step, (tank_kwh, battery_kwh) in enumerate(planned_energies_kwh(plan, plant)):
-        values = table.under(step, 0, limits_kw[step])
-        for storage, points, worth in (
-            (plant.tank, table.tank_kwh, table.tank_values(values, battery_kwh)),
-            (plant.battery, table.battery_kwh, table.battery_values(values, tank_kwh)),
+class _Slices:
+    """A table of cost-to-go along the schedule, with no forecast error. Arrays go by step first."""
+
+    def __init__(self, plan: Plan, plant: EquivalentPlant, table: CostToGo) -> None:
+        self._plant, self._table = plant, table
+        no_error = _weights(table.errors_kw, np.zeros(len(table.values)))
+        self._values = np.einsum("sn,snltb->sltb", no_error, table.values)
+        tank_kwh, battery_kwh = planned_energies_kwh(plan, plant).T
+        self._tank, self._battery = (
+            _weights(table.tank_kwh, tank_kwh),
+            _weights(table.battery_kwh, battery_kwh),
+        )
+
+    def peak_kw(self, cost: DemandCost, chance: float) -> np.ndarray:
+        """The limit at which one more kW first costs more than `chance` times the demand charge."""
+        limits_kw = self._table.limits_kw
+        rises = np.diff(np.einsum("sltb,st,sb->sl", self._values, self._tank, self._battery))
+        counts = np.cumprod(rises <= chance * np.diff(cost(limits_kw.clip(max=1e12))), 1).sum(1)
+        return np.asarray(limits_kw[np.arange(len(counts)), counts])
+
+    def reserves(self, inputs: Inputs, limits_kw: np.ndarray) -> dict[str, np.ndarray]:
+        """The reserve is the energy that is worth more than it costs to buy at the day's highest price."""
+        plant, table, steps = self._plant, self._table, np.arange(len(limits_kw))
+        dearest = max(offer.price.max() for name, offer in plant.offers(inputs) if name == table.grid)
+        values = np.einsum("sl,sltb->stb", _weights(table.limits_kw, limits_kw), self._values)
+        columns, total_kwh, price = {}, np.zeros(len(steps)), np.zeros(len(steps))
+        for storage, points, costs in (
+            (plant.tank, table.tank_kwh, np.einsum("stb,sb->st", values, self._battery)),
+            (plant.battery, table.battery_kwh, np.einsum("stb,st->sb", values, self._tank)),
         ):
-            physics = storage.physics
+            if not storage.members:
+                continue
+            physics, worth = storage.physics, -np.diff(costs) / np.diff(points)
             premiums = worth / physics.discharge_efficiency - dearest / physics.round_trip
-            if storage.members and (count := int(np.cumprod(premiums > 0.01 * abs(dearest)).sum())):
-                found[f"{table.grid}.reserve_kwh"][step] += points[count] * physics.discharge_efficiency
-                found[f"{table.grid}.reserve_price"][step] = premiums[count - 1]
-                for name in storage.members:
-                    found[f"{name}.reserve_kwh"][step] = storage.levels_kwh(name, points[count])
-    return found
+            counts = np.cumprod(premiums > 0.01 * abs(dearest), 1).sum(1)
+            total_kwh = total_kwh + points[counts] * physics.discharge_efficiency
+            price = np.where(counts > 0, premiums[steps, counts - 1], price)
+            columns |= {f"{n}.reserve_kwh": storage.levels_kwh(n, points[counts]) for n in storage.members}
+        return columns | {f"{table.grid}.reserve_kwh": total_kwh, f"{table.grid}.reserve_price": price}
 
 
 def _deviations_kw(problem: Problem) -> dict[str, np.ndarray]:
     """The standard deviations of the forecasts of the load, and of wind and sun."""
     scenarios = [problem.paths] if problem.paths else problem.spread or problem.scenarios
-    found = {}
+    columns = {}
     for key, power_kw in ((LOAD_SIGMA, electric_load_kw), (RENEWABLE_SIGMA, renewable_kw)):
         kw = np.vstack([power_kw(problem.assets, each) for each in scenarios])
         weights = None if problem.paths else [each.probability for each in scenarios]
         variance = np.average((kw - np.average(kw, 0, weights)) ** 2, 0, weights)
-        found[key] = np.sqrt(variance)[: problem.steps]
-    return found
+        columns[key] = np.sqrt(variance)[: problem.steps]
+    return columns

@@ -1,4 +1,4 @@
-"""What it costs in each step to supply the electric bus with any amount: its supply curves."""
+"""The supply curves of the electric bus: in each step, the cost of supplying any power."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass
@@ -33,7 +33,7 @@ class SupplyCurve(NamedTuple):
 
 
 class _Block(NamedTuple):
-    """A stretch of the curve. `kw` goes by mode and step."""
+    """One source or sink, with its price per kWh by step and its power by mode and step."""
 
     price: np.ndarray
     kw: np.ndarray
@@ -101,7 +101,7 @@ class Supply:
         return cls(blocks, prices, kw.transpose(2, 0, 1), idle_kw.T, fixed.T)
 
     def price_range(self, steps: np.ndarray | slice) -> tuple[float, float]:
-        """The cheapest supply above nothing and the dearest ordinary price, per kWh, in these steps."""
+        """The cheapest positive price of supply and the dearest ordinary price, per kWh, in these steps."""
         is_offered = (self.kw[steps] > 0).any(-1)
         prices, is_source = self.prices[steps], np.array([not block.is_sink for block in self.blocks])
         is_ordinary = np.array([block.is_ordinary for block in self.blocks])
