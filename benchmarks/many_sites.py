@@ -1,6 +1,6 @@
 """A night for many variants of a site, in local processes and on Dask, beside one command for each site.
 
-python -m benchmarks.many_sites [--data FOLDER] [--sites 100] [--jobs 2]
+python -m benchmarks.many_sites [--data FOLDER] [--sites 100] [--jobs 2] [--first-nights [--peer CHECKOUT]]
 
 The site is Rye, or without --data the synthetic island.
 """
@@ -114,6 +114,20 @@ def run_nights(
     return (cpu_seconds() - cpu) / len(sites), (time.perf_counter() - began) / len(sites)
 
 
+def first_nights(sites: list[Path], now: str, folder: Path, checkout: Path) -> float:
+    """Runs each site's first night with the naive preset, on the code in `checkout`. Returns CPU s a site."""
+    state, out, cpu = folder / "state", folder / "out", cpu_seconds()
+    flags = ["--now", now, "--state", state, "--out", out, "--jobs", 1, "--set", "forecast.preset=naive"]
+    command, environment = [*MORROW, "nightly", *sites, *flags], os.environ | {"PYTHONPATH": str(checkout)}
+    subprocess.run(list(map(str, command)), check=True, capture_output=True, cwd=checkout, env=environment)
+    cpu, own = (cpu_seconds() - cpu) / len(sites), out / sites[0].stem
+    night = json.loads((own / "status.json").read_text())["run_id"]
+    [files] = state.glob(f"artifacts/*/{night}")
+    plan = megabytes(own / ".plans") - megabytes(own / "report.html")
+    print(f"{checkout}: {cpu:.2f} CPU s a site; {plan:.3f} MB in --out, {megabytes(files):.3f} MB in MLflow")
+    return cpu
+
+
 def show_sizes(sites: list[Path], trained: Path, folder: Path) -> None:
     """What the nights in `folder` left on disk, for each site."""
     state, out = folder / "state", folder / "out" / sites[0].stem
@@ -137,6 +151,8 @@ def main() -> None:
     parser.add_argument("--data", type=Path, help="the folder of the real sites")
     parser.add_argument("--sites", type=int, default=100)
     parser.add_argument("--jobs", type=int, default=2)
+    parser.add_argument("--first-nights", action="store_true", help="time only those, with the naive preset")
+    parser.add_argument("--peer", type=Path, help="a checkout of another release, for --first-nights")
     flags = parser.parse_args()
     os.environ["OMP_NUM_THREADS"] = "1"
     for name in ("MORROW_NO_TRACK", "MLFLOW_TRACKING_URI"):
@@ -147,6 +163,13 @@ def main() -> None:
         now = RYE_NOW if flags.data else ISLAND_NOW
         print(f"Site: {load_site(model).name}; {flags.jobs} at once")
         sites, trained = write_sites(model, folder, flags.sites), folder / "trained"
+        if flags.first_nights:
+            cpu = first_nights(sites, now, folder / "own", Path(__file__).parents[1])
+            if flags.peer:
+                print(
+                    f"Speed-up: {first_nights(sites, now, folder / 'peer', flags.peer.resolve()) / cpu:.1f}"
+                )
+            return
         train = ["train", str(sites[0]), "--until", now, "--state", str(trained)]
         subprocess.run([*MORROW, *train], check=True, capture_output=True, cwd=folder)
         print(f"One training: {cpu_seconds():.0f} CPU s, {peak_megabytes():.0f} MB")

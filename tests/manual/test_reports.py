@@ -8,7 +8,10 @@ from pipelines.cli.main import COMMANDS
 from pipelines.reports.page import Page, bars, line
 from tests.manual.pages import page_with
 
-KINDS = [*(name for name in COMMANDS if name not in ("init", "fetch", "serve", "ui", "schema", "models", "tune")), "sweep"]
+KINDS = [
+    *(name for name in COMMANDS if name not in ("init", "fetch", "serve", "ui", "schema", "models", "tune")),
+    "sweep",
+]
 LOOK = """
 const finish = arguments[0];
 const plots = [...document.querySelectorAll('.plot')];
