@@ -30,7 +30,8 @@ class CostToGo:
     Stored energy is that of all of them together, above their floors. The import limit is the one under the
     demand charge `charge` of the grid `grid`. With no such charge both are empty, and the limit is infinite.
 
-    The forecast error is the net load less `expected_kw`, smoothed: z' = z + smoothing x (error - z).
+    The forecast error is the net load less `expected_kw`. Its place z among the nodes in `errors_kw` is
+    smoothed from step to step: z' = z + smoothing x (place - z).
     """
 
     grid: str

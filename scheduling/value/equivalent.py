@@ -81,7 +81,7 @@ class EquivalentStorage:
 
 @dataclass(frozen=True, eq=False)
 class EquivalentPlant:
-    """The plant with its storage combined. `tank_links` names the electrolysers and fuel cells that belong to `tank`."""
+    """The plant with its storage combined. `tank_links` names the tank's electrolysers and fuel cells."""
 
     assets: Assets
     battery: EquivalentStorage
