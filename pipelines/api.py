@@ -21,6 +21,7 @@ from pipelines.site import Site
 
 if TYPE_CHECKING:
     from pipelines.history import SiteData
+    from pipelines.operations.operator import Operator
     from pipelines.planning.day_plan import DayPlan
     from pipelines.tracking import Run
     from scheduling.control.controller import Controller
@@ -687,3 +688,31 @@ def load_controller(site: Site, folder: Folder, start: "PlantState | None" = Non
     from pipelines.outputs.published import read_controller
 
     return read_controller(site, Path(folder), start)
+
+
+def open_operator(site: Site, start: When, *, state: Folder | None = None) -> "Operator":
+    """The control loop that `serve` and `backtest` run, on the caller's clock. It plans inside `update`.
+
+    Parameters
+    ----------
+    site : Site
+        From `load_site`.
+    start : str, date or Timestamp
+        When control begins.
+    state : str or Path, optional
+        The state folder, as `--state`, from which it reads the trained model. It writes nothing there.
+
+    Returns
+    -------
+    Operator
+        Its `update` takes the time and the readings, and gives each asset's set-point.
+
+    Examples
+    --------
+    >>> operator = pipelines.open_operator(pipelines.load_site("site.yaml"), "2025-01-13 18:00")
+    >>> operator.update("2025-01-13 18:00", {"load": 3.0})["battery"]["power_kw"]
+    3.0
+    """
+    from pipelines.operations.operator import Operator
+
+    return Operator(site, _state(site, state), site.instant(start, "start"))

@@ -39,7 +39,8 @@ class EquipmentModel:
 
     def __init__(self, assets: Assets) -> None:
         self.assets = assets
-        self._last: tuple[Inputs, SingleBus | None] | None = None
+        self._inputs: Inputs | None = None
+        self._single_bus: SingleBus | None = None
 
     def respond(
         self,
@@ -54,12 +55,10 @@ class EquipmentModel:
 
         `premiums` has, by grid, what its present energy tier adds to the price of a kWh.
         """
-        if self._last is None or self._last[0] is not inputs:
-            self._last = (
-                inputs,
-                SingleBus(self.assets, inputs) if is_single_bus(self.assets, inputs) else None,
-            )
-        if single_bus := self._last[1]:
+        if inputs is not self._inputs and not (self._single_bus and self._single_bus.takes(inputs)):
+            self._single_bus = SingleBus(self.assets, inputs) if is_single_bus(self.assets, inputs) else None
+        self._inputs = inputs
+        if single_bus := self._single_bus:
             return single_bus.respond(step, (span[1] - span[0]) / 3600, state, points)
         interval = inputs.holding(inputs.readings(step), inputs.timeline.divided(np.array(span)))
         return solved_response(self.assets, interval, state, points, premiums or {})

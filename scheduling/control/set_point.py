@@ -4,6 +4,7 @@ import math
 from collections.abc import Collection, Mapping
 from dataclasses import dataclass, field
 from datetime import UTC, datetime
+from functools import lru_cache
 from typing import Any
 
 import numpy as np
@@ -16,6 +17,7 @@ FLOWING_KW = 1e-4
 _LEAST_CHANGE = 0.01  # kW or kWh
 
 
+@lru_cache(maxsize=4)
 def iso(seconds: float) -> str:
     """Unix seconds in ISO 8601.
 

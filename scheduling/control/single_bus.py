@@ -57,12 +57,12 @@ class SingleBus:
     """Such a plant at each step of `inputs`. The batteries act in turn, and the grid takes the rest."""
 
     def __init__(self, assets: Assets, inputs: Inputs) -> None:
-        self.inputs, self._assets, self._batteries = inputs, assets, Batteries(assets, inputs)
-        self._supplies_kw = {  # of loads, which are negative, and of wind and PV
-            name: (asset.units * (asset.available_kw(inputs) if demand is None else -demand)).tolist()
-            for name, asset in assets.items()
-            if (demand := asset.demand_kw(inputs)) is not None or asset.renewable
-        }
+        self._assets, self._batteries = assets, Batteries(assets, inputs)
+        others = (asset for asset in assets.values() if not asset.is_load and not asset.renewable)
+        self._limiting = [
+            value for asset in others for _, _, value in varying_values(asset) if isinstance(value, str)
+        ]
+        self._read(inputs)
         self._wear_prices = {
             name: inputs.of(spec.degradation_price).tolist() for name, spec in self._batteries.specs.items()
         }
@@ -74,6 +74,26 @@ class SingleBus:
             )
             rows = *limits_kw, inputs.of(grid.emission_kg_per_kwh)
             self._connection = list(zip(*(row.tolist() for row in rows), strict=True))
+
+    def _read(self, inputs: Inputs) -> None:
+        self._inputs, self._supplies_kw = (
+            inputs,
+            {  # of loads, which are negative, and of wind and PV
+                name: (asset.units * (asset.available_kw(inputs) if demand is None else -demand)).tolist()
+                for name, asset in self._assets.items()
+                if (demand := asset.demand_kw(inputs)) is not None or asset.renewable
+            },
+        )
+
+    def takes(self, inputs: Inputs) -> bool:
+        """Goes on with other inputs and returns True, if they differ only in load, wind and sun."""
+        own = self._inputs
+        if inputs.timeline is not own.timeline or not all(
+            (inputs.of(n) == own.of(n)).all() for n in self._limiting
+        ):
+            return False
+        self._read(inputs)
+        return True
 
     def respond(self, step: int, hours: float, state: PlantState, points: SetPoints) -> Outcome:
         """What it does for `hours` of a step, under set-points."""

@@ -11,6 +11,8 @@ from scheduling.control.valuation import Valuation
 from scheduling.core.inputs import Inputs
 from scheduling.core.state import PlantState
 
+_LEAST_HOURS = 1 / 60  # over which an excess is made up, so that a step's last seconds ask for no surge
+
 
 @dataclass(frozen=True)
 class Situation:
@@ -73,5 +75,5 @@ def allowed_import_kw(
     """
     if limit_kw == inf:
         return inf
-    room_kw = max(limit_kw + (limit_kw * elapsed_hours - imported_kwh) / rest_hours, 0.0)
+    room_kw = max(limit_kw + (limit_kw * elapsed_hours - imported_kwh) / max(rest_hours, _LEAST_HOURS), 0.0)
     return min(room_kw, max(min(limit_kw, room_kw - max(rest_kw - net_kw, 0.0)), net_kw, 0.0))

@@ -81,9 +81,14 @@ class Valuation:
         if imported_kwh:
             low_kw = max(low_kw, register.mean_kw(imported_kwh))
         high_kw = max(register.mean_kw(imported_kwh + self._net_kw * hours), low_kw)
+        battery = self._plant.battery
+        most_kw = min(battery.discharge_kw, self._state[1] / battery.physics.drain(hours))
+        shaved_kw = register.mean_kw(
+            imported_kwh + max(self._net_kw - most_kw, 0) * hours
+        )  # the least it can keep
         raised_kw = cost.breakpoints_kw if is_stepped(cost) else low_kw + (high_kw - low_kw) * _RAISES
         limits_kw = np.unique(
-            np.concatenate([[low_kw, high_kw, 2 * high_kw + 1], tabled_kw, raised_kw]).clip(low_kw)
+            np.concatenate([[low_kw, shaved_kw, high_kw, 2 * high_kw + 1], tabled_kw, raised_kw]).clip(low_kw)
         )
         limits = Limits.at(cost, limits_kw)
         later = table.after(self._step, self.error_kw)[: len(tabled_kw)]

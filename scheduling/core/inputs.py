@@ -43,8 +43,10 @@ class Inputs:
         if isinstance(value, list):
             return np.asarray(value, float)[profile_places(self.timeline)]
         if isinstance(value, TimeOfUse | HourlyTable):
-            return value.over(self.timeline)
-        return np.full(len(self.timeline), float(value))
+            if (kept := self.timeline.evaluated.get(id(value))) is None or kept[0] is not value:
+                kept = self.timeline.evaluated[id(value)] = value, value.over(self.timeline)
+            return kept[1].copy()
+        return np.full(len(self.timeline.seconds) - 1, float(value))
 
     def limit(self, value: Varying | None) -> np.ndarray:
         """As `of`, but never negative, and infinite where no limit is given."""

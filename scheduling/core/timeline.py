@@ -82,6 +82,11 @@ class Timeline:
         return Timeline(pd.DatetimeIndex(nanoseconds, tz=self.edges.tz), self.step)
 
     @cached_property
+    def evaluated(self) -> dict[int, tuple[object, np.ndarray]]:
+        """Time-of-use values that have been worked out over it, each by its `id`."""
+        return {}
+
+    @cached_property
     def is_divided(self) -> bool:
         """Whether some edges lie inside the site's steps."""
         return bool((self.minute_of_day % (self.step // timedelta(minutes=1))).any())

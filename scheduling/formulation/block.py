@@ -27,6 +27,11 @@ def _each(value: Any, size: int) -> list[Any]:
     return list(value.tolist()) if isinstance(value, np.ndarray) and value.ndim else [value] * size
 
 
+def _filled(value: Any, size: int) -> np.ndarray:
+    """An array with a value for each of `size` places. It is several times as quick as `np.broadcast_to`."""
+    return value if isinstance(value, np.ndarray) and value.shape == (size,) else np.full(size, value)
+
+
 class Block:
     """One asset in one context. `units` is a number, or a Pyomo variable when the asset is being sized."""
 
@@ -63,14 +68,14 @@ class Block:
         """A variable for each step, or `size` of them. `integer` says which are integers."""
         size = len(self.hours) if size is None else size
         variables = self._components.variables(
-            key, _each(lower, size), _each(upper, size), np.broadcast_to(integer, size)
+            key, _each(lower, size), _each(upper, size), _filled(integer, size)
         )
         self.variables[key] = variables
         return variables
 
     def rated(self, key: str, per_unit: Any, limit: str | None = None) -> np.ndarray:
         """A variable that stays within a rating times the number of units. `limit` names it in reports."""
-        per_unit = np.broadcast_to(np.inf if per_unit is None else per_unit, len(self.hours)).astype(float)
+        per_unit = _filled(np.inf if per_unit is None else per_unit, len(self.hours)).astype(float)
         upper = per_unit * self.most_units if self.most_units else np.zeros(len(per_unit))
         variables = self.variable(key, upper)
         if self.is_sized:
@@ -137,7 +142,7 @@ class Block:
         """
         steps = np.arange(len(self.hours)) if steps is None else np.asarray(steps, int)
         variables = self.variable(key, 0.0, size=len(steps))
-        upper, kwh_each = (np.broadcast_to(value, len(steps)).astype(float) for value in (upper, kwh_each))
+        upper, kwh_each = (_filled(value, len(steps)).astype(float) for value in (upper, kwh_each))
         slack = Slack(
             asset or self.name, reason, priority, variables, steps, upper, kwh_each, weight, avoidable
         )
@@ -203,7 +208,7 @@ class Block:
     def pay(self, price: Any, variables: np.ndarray) -> None:
         """Adds to each step's cost."""
         if np.any(price):
-            self.costs.append((np.broadcast_to(price, len(variables)), variables))
+            self.costs.append((_filled(price, len(variables)), variables))
 
     @property
     def period_cost(self) -> Any:
@@ -213,11 +218,11 @@ class Block:
     def emit(self, kg: Any, variables: np.ndarray) -> None:
         """Adds to each step's emissions."""
         if np.any(kg):
-            self.emissions.append((np.broadcast_to(kg, len(variables)), variables))
+            self.emissions.append((_filled(kg, len(variables)), variables))
 
     def avoid(self, weight: Any, variables: np.ndarray) -> None:
         """Breaks ties: among plans of equal cost, prefers less of these. A weight of 1 is one kWh's worth."""
-        self.context.tie_breaks.append((np.broadcast_to(weight, len(variables)), variables))
+        self.context.tie_breaks.append((_filled(weight, len(variables)), variables))
 
     def one_way(self, forward: np.ndarray, backward: np.ndarray) -> None:
         """Forbids both flows in one step. Binaries are added only if a solution does that."""

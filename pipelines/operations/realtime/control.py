@@ -8,6 +8,7 @@ import math
 from bisect import bisect_right
 from collections.abc import Collection, Mapping
 from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 import numpy as np
 
@@ -35,8 +36,9 @@ from scheduling.formulation.descriptions import StorageSpec
 from scheduling.plans.plant import net_load_kw, stationary_storage
 
 MINUTE = 60.0
+_SHORTEST_SECONDS = 5  # of an interval, whose energies would otherwise be lost in the solver's tolerance
 _SAME_INSTANT_SECONDS = 2  # over which the readings of one instant may arrive
-_SOLVES_A_STEP = 5  # on a site whose only controlled assets are batteries, unless the import limit binds
+_SOLVES_A_STEP = 5  # while a battery runs at a set power, or is held back by the import limit
 
 
 @dataclass(frozen=True)
@@ -85,6 +87,15 @@ class Moment:
     missing_kw: float  # of the commanded draws, what the meter does not show
 
 
+class _Solved(NamedTuple):
+    """A decision, the Unix times from and until which it holds, and the net load at which it was made."""
+
+    decision: Decision
+    time: float
+    until: float
+    net_kw: float
+
+
 class PlanInForce:
     """A plan and its controller, at the plan's step `index`."""
 
@@ -99,7 +110,7 @@ class PlanInForce:
         self.forecast_kw: list[float] = net_load_kw(self._assets, live.expected).tolist()
         self.net_kw: list[float] = []  # the net load's mean in each step since the plan came into force
         self.index, self.expected = 0, dict[str, float]()
-        self._solved: tuple[Decision, float, float, float] | None = None  # and when, until, at what net load
+        self._solved: _Solved | None = None
 
     def seek(self, start: float) -> None:
         """Goes on to the step that begins at `start`."""
@@ -119,9 +130,8 @@ class PlanInForce:
         rest_kw, mean_kw = persistence.observe(
             (now - start) / (end - start), net_kw, self.forecast_kw[self.index]
         )
-        # The last seconds of a step would ask for a surge, so no interval is shorter than a minute.
-        first, progress = min(now, max(end - MINUTE, start)), moment.progress
-        elapsed_hours, rest_hours = (now - start) / 3600, (end - first) / 3600
+        first, progress = min(now, max(end - _SHORTEST_SECONDS, start)), moment.progress
+        elapsed_hours, rest_hours = (first - start) / 3600, (end - first) / 3600
 
         def allowed_kw(decision: Decision) -> float:
             imported_kwh = moment.metering.imported_kwh
@@ -131,27 +141,22 @@ class PlanInForce:
             )
             return min(sum(each_kw), decision.import_kw) if decision.limits_kw else math.inf
 
-        solved = self._solved
-        if (
-            solved is None
-            or not self._only_batteries
-            or now < solved[1] + _SAME_INSTANT_SECONDS
-            or now >= min(solved[1] + (end - start) / _SOLVES_A_STEP, solved[2])
-            or net_kw > allowed_kw(solved[0])
+        if (solved := self._solved) is None or self._is_outdated(
+            solved, now, net_kw > allowed_kw(solved.decision)
         ):
-            hours = {"elapsed_hours": (first - start) / 3600, "rest_hours": rest_hours}
             situation = Situation(
                 self.index,
                 moment.inputs,
                 progress.state,
                 moment.metering,
-                **hours,
+                elapsed_hours,
+                rest_hours,
                 rest_kw=rest_kw,
                 mean_kw=mean_kw,
                 drawn_kwh=progress.drawn_kwh,
             )
             decision, until = self._solve(moment, situation, first, end, last)
-            solved = self._solved = decision, now, until, net_kw
+            solved = self._solved = _Solved(decision, now, until, net_kw)
         decision, _, until, solved_net_kw = solved
         row = dict(decision.outcome.row)
         points = {
@@ -167,6 +172,21 @@ class PlanInForce:
         return Advice(
             row, {name: points[name] for name in self._names}, values, min(until, self._delays.due_at)
         )
+
+    def _is_outdated(self, solved: _Solved, now: float, is_above_limit: bool) -> bool:
+        """Return False while the batteries' modes answer the readings as well as a new solve would."""
+        if (
+            not self._only_batteries
+            or is_above_limit
+            or not solved.time + _SAME_INSTANT_SECONDS <= now < solved.until
+        ):
+            return True
+        commands, row = solved.decision.commands.values(), solved.decision.outcome.row
+        import_kw = sum(row[f"{name}.kw"] for name in solved.decision.limits_kw)
+        rests_on_load = any(
+            c.mode in ("charge", "discharge") or import_kw >= c.import_limit_kw - FLOWING_KW for c in commands
+        )
+        return rests_on_load and now >= solved.time + self._site.step.total_seconds() / _SOLVES_A_STEP
 
     def _solve(
         self, moment: Moment, situation: Situation, first: float, end: float, last: Advice | None

@@ -32,6 +32,7 @@ _JUMP_SHARE, _DOUBT_SECONDS, _GAP_SECONDS = 0.1, 900, 1800
 _FASTEST_HOURS = 0.5  # to fill or empty a store that has no rating
 _WILD = 20  # times the highest in the history
 _ANY_HOUSE_KW, _BEYOND_ANY_SITE = 30, 1e7
+_PERCENT, _MASS = (unit and unit.measure for unit in map(parse_unit, ("%", "kg")))
 Verdict = Literal["accepted", "late", "repeated", "future", "implausible", "unavailable"]
 Ranges = dict[str, tuple[float, float]]
 
@@ -257,8 +258,7 @@ class LiveReadings:
         return True
 
     def _kwh(self, name: str, value: float, measure: str | None) -> float:
-        percent, mass = (unit and unit.measure for unit in map(parse_unit, ("%", "kg")))
-        return value * {percent: self._stores[name][1] / 100, mass: HYDROGEN_KWH_PER_KG}.get(measure, 1.0)
+        return value * {_PERCENT: self._stores[name][1] / 100, _MASS: HYDROGEN_KWH_PER_KG}.get(measure, 1.0)
 
     def _is_plausible(self, name: str, value: float, measure: str | None) -> bool:
         site, role = self._site, self._site.roles.get(name)
