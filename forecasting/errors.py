@@ -1,4 +1,4 @@
-"""Errors that a user can put right."""
+"""The exception that the forecasting package raises for bad input."""
 
 
 class ForecastInputError(ValueError):

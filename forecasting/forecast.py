@@ -90,7 +90,7 @@ class Forecast:
 
     @cached_property
     def quantiles(self) -> dict[str, pd.DataFrame]:
-        """For each series, columns q0.05 to q0.95."""
+        """Each series' quantiles, in columns q0.05 to q0.95."""
         return {name: pd.DataFrame(m.quantiles(), self.times, COLUMNS) for name, m in self.margins.items()}
 
     @cached_property
@@ -101,12 +101,14 @@ class Forecast:
         )
 
     def paths(self, settings: ScenarioSettings, seed: int, least: int = 0) -> np.ndarray:
-        """Monte Carlo values by path, step and series, drawn until each series' mean has settled."""
+        """Draw sample paths, by path, step and series: at least `least`, and until the means converge."""
         random = np.random.default_rng([seed, abs(int(self.times[0].timestamp()))])
         most = max(settings.max_paths, least)
         batches: list[np.ndarray] = []
         means = np.zeros((0, len(self.margins)))
-        while len(means) < most and not (len(means) >= max(least, 2) and _settled(means, settings.tolerance)):
+        while len(means) < most and not (
+            len(means) >= max(least, 2) and _has_converged(means, settings.tolerance)
+        ):
             # Stratified paths reach further into the tails the more of them are drawn at once.
             size = max(_BATCH, least - len(means)) if self.copula.volatility else _BATCH
             batches.append(self._draw(min(size, most - len(means)), settings, random))
@@ -122,7 +124,7 @@ class Forecast:
     def scenarios(
         self, count: int, settings: ScenarioSettings | None = None, seed: int = 0
     ) -> list[Scenario]:
-        """At most `count` paths, whose probabilities sum to 1."""
+        """Reduce the sample paths to at most `count` scenarios, whose probabilities sum to 1."""
         if not self.margins:
             return [Scenario("s1", 1.0, self.expected)]
         paths = self.paths(settings or ScenarioSettings.model_validate({}), seed, least=min(10 * count, 2000))
@@ -151,7 +153,7 @@ class Forecast:
         return paths
 
     def _kw_per_unit(self, paths: np.ndarray) -> np.ndarray:
-        """What a unit of each series means to the site. One that is not power counts as an average one."""
+        """Return the kW that a unit of each series is worth. Other quantities get the mean spread in kW."""
         spreads, factors = paths.std(0).mean(0), np.full(len(self.margins), np.nan)
         for column, target in enumerate(map(self.targets.__getitem__, self.margins)):
             if target.kind in ("load", "pv_power", "wind_power"):
@@ -163,6 +165,6 @@ class Forecast:
         return np.where(known, factors, typical_kw / np.maximum(spreads, 1e-12))
 
 
-def _settled(means: np.ndarray, tolerance: float) -> bool:
-    """Whether sqrt(variance / n) / |mean| <= tolerance for every series (Sepahvand and Mehrabi, 2026)."""
+def _has_converged(means: np.ndarray, tolerance: float) -> bool:
+    """Return True if sqrt(variance / n) / |mean| <= tolerance for all (Sepahvand and Mehrabi, 2026)."""
     return bool((np.sqrt(means.var(0, ddof=1) / len(means)) <= tolerance * np.abs(means.mean(0))).all())

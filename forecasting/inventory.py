@@ -12,16 +12,16 @@ DAY_MINUTES = 1440
 
 def _minutes(hours: str) -> list[int]:
     """The minutes of the day in `08:00-17:00`. A span that ends before it starts wraps around midnight."""
-    found = re.fullmatch(r"(\d{1,2})(?::([0-5]\d))?\s*[-–]\s*(\d{1,2})(?::([0-5]\d))?", hours.strip())
-    if found:
-        first, last = (60 * int(found[group]) + int(found[group + 1] or 0) for group in (1, 3))
+    match = re.fullmatch(r"(\d{1,2})(?::([0-5]\d))?\s*[-–]\s*(\d{1,2})(?::([0-5]\d))?", hours.strip())
+    if match:
+        first, last = (60 * int(match[group]) + int(match[group + 1] or 0) for group in (1, 3))
         if first < DAY_MINUTES and last <= DAY_MINUTES and first != last:
             return [minute % DAY_MINUTES for minute in range(first, last + DAY_MINUTES * (last < first))]
     raise ValueError(f"{hours!r} is not a span of the day; write it like 08:00-17:00, or 00:00-24:00")
 
 
 class Use(Strict):
-    """One spell in which an appliance runs."""
+    """A period of the day in which an appliance runs."""
 
     hours: str = Field("00:00-24:00", description="Wall-clock span, such as 08:00-17:00 or 22:00-06:00.")
     days: Literal["all", "working", "off"] = Field("all", description="Days off are weekends and holidays.")
@@ -68,7 +68,7 @@ class Appliance(Strict):
         return [use for use in self.use if season in use.seasons and use.days in days]
 
     def minute_kw(self, season: Season, day_off: bool, coincidence: float) -> list[float]:
-        """Power in each minute of such a day."""
+        """Return the power in kW in each minute of a day of this season and kind."""
         shares = [0.0] * DAY_MINUTES
         for use in self._spells(season, day_off):
             for minute in _minutes(use.hours):
@@ -90,7 +90,7 @@ class Inventory(Strict):
     deviation: Real = Field(0.1, ge=0, le=1, description="The load's standard deviation, as a share of it.")
 
     def minute_kw(self, season: Season, day_off: bool) -> list[float]:
-        """The whole load in each minute of such a day, growth included."""
+        """Return the total load in kW, with growth, in each minute of a day of this season and kind."""
         each = [
             appliance.minute_kw(season, day_off, self.coincidence) for appliance in self.appliances.values()
         ]

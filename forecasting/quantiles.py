@@ -1,4 +1,8 @@
-"""A forecast's 11 quantiles as a whole distribution: linear in the normal score, in the tails too."""
+"""A forecast's 11 quantiles, read as a whole distribution.
+
+The normal score of a probability p is the standard normal quantile of p. A distribution is taken to be
+linear in the normal score between its quantiles and beyond them.
+"""
 
 from statistics import NormalDist
 
@@ -10,7 +14,7 @@ LOW, MEDIAN, HIGH = 1, 5, 9  # the places of the 10%, 50% and 90% quantiles
 
 
 def normal_scores(levels: np.ndarray) -> np.ndarray:
-    """The standard normal's quantiles."""
+    """Return the standard normal quantiles of these probabilities."""
     return np.array([NormalDist().inv_cdf(level) for level in levels])
 
 
@@ -20,7 +24,7 @@ SLICES = normal_scores((np.arange(200) + 0.5) / 200)
 
 
 def values_at(quantiles: np.ndarray, scores: np.ndarray, knots: np.ndarray = SCORES) -> np.ndarray:
-    """The values at these normal scores. The last axis of `scores` takes the place of the quantiles'."""
+    """Interpolate quantiles at these normal scores, whose last axis replaces that of the quantiles."""
     scores = np.broadcast_to(scores, (*quantiles.shape[:-1], scores.shape[-1]))
     below = np.clip(np.searchsorted(knots, scores) - 1, 0, len(knots) - 2)
     low, high = (np.take_along_axis(quantiles, below + side, -1) for side in (0, 1))
@@ -28,7 +32,7 @@ def values_at(quantiles: np.ndarray, scores: np.ndarray, knots: np.ndarray = SCO
 
 
 def scores_of(quantiles: np.ndarray, actual: np.ndarray) -> np.ndarray:
-    """The normal score of each actual value, within 5 of zero. NaN where the band has no width."""
+    """Return the normal score of each actual value, clipped to -5 to 5, or NaN if the band has no width."""
     below = np.clip((quantiles < actual[..., None]).sum(-1) - 1, 0, len(SCORES) - 2)
     low, high = (np.take_along_axis(quantiles, below[..., None] + side, -1)[..., 0] for side in (0, 1))
     width = quantiles[..., -1] - quantiles[..., 0]
@@ -42,6 +46,6 @@ def upper_slope(quantiles: np.ndarray) -> np.ndarray:
 
 
 def pinball(quantiles: np.ndarray, actual: np.ndarray) -> np.ndarray:
-    """The pinball loss of each forecast, averaged over its quantiles."""
+    """Return each forecast's pinball loss: the mean over levels t of max(t (y - q), (t - 1) (y - q))."""
     miss = actual[..., None] - quantiles
     return np.asarray(np.maximum(LEVELS * miss, (LEVELS - 1) * miss).mean(-1))

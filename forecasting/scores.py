@@ -1,4 +1,4 @@
-"""How good forecasts were."""
+"""Accuracy scores of quantile forecasts, and the seasonal naive forecasts that they are compared with."""
 
 import numpy as np
 import pandas as pd
@@ -13,7 +13,7 @@ _NEAR_ZERO = 1e-3  # of the mean reading; a percentage of less than this means n
 
 
 def naive_forecasts(readings: pd.Series, times: pd.DatetimeIndex, grid: Grid) -> pd.DataFrame:
-    """The reading a day and a week before each time by the wall clock, or earlier still across a gap."""
+    """Return the readings a day and a week before each time, or the latest earlier ones across a gap."""
     slots = grid.slots(times)
     first = slots.min() - LOOKBACK_DAYS * grid.per_day
     values = grid.lay_out(readings, first, slots.max())
@@ -75,7 +75,7 @@ def score(quantiles: pd.DataFrame, actual: pd.Series, naive: pd.Series | None = 
 
 
 def share_below(quantiles: pd.DataFrame, actual: pd.Series) -> pd.Series:
-    """How often the reading lay under each quantile, leaving out steps with no band, such as PV's nights."""
+    """Return the share of readings under each quantile. Steps with no band, as PV's nights, are left out."""
     kept = actual.notna() & (quantiles[COLUMNS[-1]] > quantiles[COLUMNS[0]])
     bands, came = quantiles.loc[kept, COLUMNS], actual[kept]
     return (bands.gt(came, axis=0).mean() + bands.ge(came, axis=0).mean()) / 2

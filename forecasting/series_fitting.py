@@ -31,7 +31,7 @@ _SEASONAL = f"its forecast falls back on {_EARLIER}"
 
 @dataclass(frozen=True)
 class Fitted:
-    """A target's model, and what its training showed."""
+    """A target's trained model, with its validation errors, scores and training curves."""
 
     model: SeriesModel
     error_scores: dict[int, np.ndarray]  # by the day of each validation forecast, `ERROR_HOURS` apart
@@ -53,7 +53,7 @@ def _floor(table: Table, readings: np.ndarray) -> float | None:
 
 
 def _with_level_shifts(table: Table, random: np.random.Generator) -> Table:
-    """The same history with its level changed every two weeks or so, as tenants and machines come and go."""
+    """Return the table with a random change of level about every two weeks, to augment the training data."""
     spell = np.cumsum(random.random(len(table.values)) < 1 / (14 * table.grid.per_day))
     return replace(table, values=table.values * np.exp(random.normal(0, 0.3, spell[-1] + 1))[spell])
 
@@ -61,7 +61,7 @@ def _with_level_shifts(table: Table, random: np.random.Generator) -> Table:
 def _draw(
     table: Table, scaling: Scaling, first: int, stop: int, count: int, random: np.random.Generator
 ) -> Windows:
-    """Windows that start and end between `first` and `stop`, more of them recent and at midnight."""
+    """Sample training windows between `first` and `stop`, favouring recent origins and midnights."""
     day, horizon = table.grid.per_day, table.task.horizon // table.task.step
     origins = np.arange(first, stop)
     ahead = table.running.count(origins, np.minimum(origins + day, stop))
@@ -88,7 +88,7 @@ def _train(
     seed: int,
     progress: Callable[[float], None],
 ) -> tuple[dict[str, LearnedModel], dict[str, LearnedModel], dict[str, list[float]]]:
-    """The base models before and after they saw the validation part, and the loss curves."""
+    """Return the learned models trained without and with the validation days, and the loss curves."""
     first, split, stop = edges
     random = np.random.default_rng(seed)
 
@@ -151,7 +151,7 @@ def day_by_day(
 
 
 def _validate(table: Table, model: SeriesModel, midnights: np.ndarray, stop: int) -> Fitted:
-    """Scores a model that has not seen the days after these midnights."""
+    """Score a model on the days after these midnights, which it was not trained on."""
     day = table.grid.per_day
     reach = usual_reach(table, midnights)
     if model.learned:
@@ -192,7 +192,7 @@ def _validate(table: Table, model: SeriesModel, midnights: np.ndarray, stop: int
 
 
 def short_history(days: float, has_pretrained: bool) -> tuple[str, bool]:
-    """What under `LEAST_DAYS` of readings mean for a series, and whether its forecast is only a fallback.
+    """Return the warning for under `LEAST_DAYS` of readings, and whether the forecast counts as degraded.
 
     >>> short_history(10, has_pretrained=True)[1], short_history(10, has_pretrained=False)[1]
     (False, True)

@@ -1,4 +1,8 @@
-"""The trained base models of one target, and its forecast."""
+"""The model of one target: its base models, and how their forecasts are combined and bounded.
+
+A forecast starts at an `origin`, the first step with no reading, and gives quantiles at `places`. Both are
+indices into a `Table`. `reach` is the index before which each input is known.
+"""
 
 from collections.abc import Iterator
 from dataclasses import astuple, dataclass, field, replace
@@ -32,15 +36,18 @@ _FADE_HOURS = 6.0
 
 
 class LearnedModel(Protocol):
-    """A learned forecast."""
+    """A base model that was trained on the site's history."""
 
     def predict(self, windows: Windows) -> np.ndarray:
-        """Quantiles in the target's unit."""
+        """Return the quantiles of each window's steps, in the target's unit."""
 
 
 @dataclass(frozen=True)
 class SeriesModel:
-    """`held_out` has each learned model's forecasts of the validation days, made before it saw them."""
+    """The base models of one target.
+
+    `held_out` has each learned model's forecasts of the validation days, made before it saw them.
+    """
 
     scaling: Scaling
     floor: float | None
@@ -123,7 +130,7 @@ class SeriesModel:
         leading = sum(part.shape[-2] for part in parts)
         if self.seasonal_prior:
             runs = [
-                seasonal.Recollection(seen, origins[rows, None], places[rows], self.scaling.mean).quantiles()
+                seasonal.EarlierDays(seen, origins[rows, None], places[rows], self.scaling.mean).quantiles()
                 for seen, rows in _runs(tables)
             ]
             parts.append(np.concatenate(runs))
@@ -134,7 +141,7 @@ class SeriesModel:
         return forecasts
 
     def replay(self, table: Table, origin: int) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-        """The base models' forecasts from recent midnights, the readings that came, and their age in days.
+        """Forecast the last weeks again. Return the base forecasts, the readings and their age in days.
 
         Days that the base models were fitted on are left out, since they would look too good.
         """
@@ -218,7 +225,7 @@ class SeriesModel:
         return marginal, ensemble, base_forecasts
 
     def bounds(self, table: Table, origin: int, places: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """The least and the most that the target can be at each place."""
+        """Return the physical lower and upper limits of the target at each place."""
         target = table.target
         floor = -np.inf if self.floor is None else self.floor
         if not target.is_resource and (table.values[:origin] < floor).any():
@@ -234,7 +241,7 @@ class SeriesModel:
         return np.where(night, 0, floor), np.where(night, 0, ceiling)
 
     def limit(self, table: Table, origin: int, places: np.ndarray, values: np.ndarray) -> np.ndarray:
-        """`values`, whose first axes are those of `places`, held within the bounds."""
+        """Clip `values`, whose first axes are those of `places`, to the physical limits."""
         shape = places.shape + (1,) * (values.ndim - places.ndim)
         low, high = self.bounds(table, origin, places)
         return np.asarray(np.clip(values, low.reshape(shape), high.reshape(shape)))

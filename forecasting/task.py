@@ -1,4 +1,4 @@
-"""What is to be forecast, from what, and where. Light to import."""
+"""The description of a forecasting problem: its targets, inputs and location. It imports quickly."""
 
 from datetime import timedelta
 from typing import Literal, Self
@@ -33,17 +33,17 @@ class Target(Strict):
 
     @property
     def is_solar(self) -> bool:
-        """Whether it is zero at night."""
+        """Whether the series is PV power or irradiance, and so is zero at night."""
         return self.kind in ("pv_power", "irradiance")
 
     @property
     def is_resource(self) -> bool:
-        """Whether the weather sets it, with no regard to working days."""
+        """Whether the series is wind or sun, which the weather sets regardless of working days."""
         return self.is_solar or self.kind in ("wind_power", "wind_speed")
 
     @property
     def ceiling(self) -> float | None:
-        """The most that it can be, in its own unit."""
+        """The physical upper limit in kW, or None if there is none."""
         return self.rated_kw if self.kind in ("pv_power", "wind_power") else None
 
 

@@ -17,26 +17,26 @@ _EPOCH_WEEKDAY = 3  # 1 January 1970 was a Thursday
 
 @cache
 def _public(country: str | None, region: str | None, year: int) -> tuple[list[np.datetime64], list[int]]:
-    """A year's public holidays, and the weekend of the region as that year ends."""
+    """Return a year's public holidays, and the weekdays that are the region's weekend at its end."""
     if country is None:
         return [], [5, 6]
     import holidays
 
     try:
-        found = holidays.country_holidays(country.upper(), subdiv=region, years=year)
+        calendar = holidays.country_holidays(country.upper(), subdiv=region, years=year)
     except NotImplementedError as error:
         raise ForecastInputError(
             f"No holidays are known for location.country {country!r} and region {region!r} ({error}). "
             "Give ISO 3166 codes, such as GB and ENG, or leave them out."
         ) from None
     last_week = (date(year, 12, day) for day in range(25, 32))
-    weekend = sorted(day.weekday() for day in last_week if found.is_weekend(day))
-    return [np.datetime64(day) for day in found], weekend
+    weekend = sorted(day.weekday() for day in last_week if calendar.is_weekend(day))
+    return [np.datetime64(day) for day in calendar], weekend
 
 
 @dataclass(frozen=True)
 class Days:
-    """What kind of day each of a run of days is."""
+    """Calendar flags of consecutive days, with one element a day."""
 
     weekday: np.ndarray  # 0 is Monday; a holiday counts as the last day of the weekend
     off: np.ndarray
@@ -61,7 +61,7 @@ class Days:
         if settings.weekend is not None:
             weekend = sorted(get_args(Weekday).index(name) for name in settings.weekend)
         closed = np.array(settings.closed, "datetime64[D]")
-        dates = np.r_[np.array([day for found, _ in public for day in found], "datetime64[D]"), closed]
+        dates = np.r_[np.array([day for listed, _ in public for day in listed], "datetime64[D]"), closed]
         weekday = (around.astype(int) + _EPOCH_WEEKDAY) % 7
         rest, like_holiday = np.isin(weekday, weekend), np.full(len(days), weekend[-1] if weekend else 6)
         if profiles is not None:
@@ -86,11 +86,11 @@ class Days:
         )
 
     def last(self, count: int) -> "Days":
-        """Only the last `count` days."""
+        """Return the flags of the last `count` days."""
         return Days(*(getattr(self, field.name)[-count:] for field in fields(self)))
 
 
 def season_numbers(days: np.ndarray, place: Place) -> np.ndarray:
-    """The meteorological season of each day, from 0 for spring, in the site's hemisphere."""
+    """Return each day's meteorological season in the site's hemisphere, from 0 for spring."""
     month = days.astype("datetime64[M]").astype(int) % 12
     return ((month - 2) // 3 + (2 if (place.latitude or 0) < 0 else 0)) % 4

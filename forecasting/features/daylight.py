@@ -1,4 +1,4 @@
-"""How high the sun stands, and when it is certainly night."""
+"""The sun's elevation, and the steps that are wholly at night."""
 
 import numpy as np
 import pandas as pd
@@ -11,7 +11,7 @@ _DUSK = -0.035
 
 
 def sun_heights(grid: Grid, slots: np.ndarray, place: Place) -> np.ndarray | None:
-    """The sine of the sun's elevation at five instants across each slot. None without coordinates."""
+    """Return the sine of the sun's elevation at five instants of each slot, or None without coordinates."""
     if place.latitude is None or place.longitude is None:
         return None
     from pvlib import solarposition
@@ -28,5 +28,5 @@ def sun_heights(grid: Grid, slots: np.ndarray, place: Place) -> np.ndarray | Non
 
 
 def is_night(heights: np.ndarray) -> np.ndarray:
-    """Whether the sun stays down for the whole of each slot."""
+    """Return True for each slot throughout which the sun is more than 2 degrees below the horizon."""
     return np.asarray(heights.max(-1) < _DUSK)

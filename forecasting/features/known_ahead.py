@@ -1,4 +1,4 @@
-"""What is known in advance about the steps to be forecast: the calendar, the sun and the weather."""
+"""Features of the steps to be forecast that are known in advance: the calendar, the sun and the inputs."""
 
 from collections.abc import Iterator
 
@@ -9,7 +9,7 @@ from forecasting.features.table import Table, take
 
 
 def calendar_features(table: Table, places: np.ndarray) -> Iterator[np.ndarray]:
-    """The time of day, and the sun's height or the kind of day."""
+    """Yield the time of day and its harmonics, then the sun's height or flags for the kind of day."""
     day, share = np.divmod(places / table.grid.per_day, 1)
     yield share
     for cycles in (1, 2) if table.target.is_resource else (1, 2, 3, 4):
@@ -28,7 +28,7 @@ def calendar_features(table: Table, places: np.ndarray) -> Iterator[np.ndarray]:
 def input_features(
     table: Table, origins: np.ndarray, places: np.ndarray, known_until: np.ndarray
 ) -> Iterator[np.ndarray]:
-    """Each input at and around the step, and how it differs from the days just metered. NaN if unknown."""
+    """Yield each input at and around the step, and its change from recent days. NaN is unknown."""
     span, day = table.grid.span, table.grid.per_day
     for (name, values), stop in zip(table.inputs.items(), known_until.T[..., None], strict=True):
         now = np.where(places < stop, take(values, places), np.nan)

@@ -30,7 +30,7 @@ class LevelShift:
     factor: float
 
     def restate(self, table: Table) -> Table:
-        """The table as if the new level had always held."""
+        """Return the table with the readings before the shift converted to the new level."""
         before = table.values[: self.place]
         moved = self.shift + self.factor * before
         moved = np.where(before >= 0, np.maximum(moved, 0), moved)
@@ -38,7 +38,7 @@ class LevelShift:
 
 
 def restated(table: Table, origins: np.ndarray) -> Iterator[Table]:
-    """The table as it stands at each of these rising origins. Each uses only the readings before it."""
+    """Yield the table for each of these rising origins, restated for the shifts detected before it."""
     day = table.grid.per_day
     midnights = np.arange(max(origins[0] // day - LOOKBACK_DAYS, 1) * day, origins[-1], day)
     settled, current, pending = table, table, None
@@ -56,7 +56,7 @@ def restated(table: Table, origins: np.ndarray) -> Iterator[Table]:
 
 
 def find_level_shift(table: Table, origin: int) -> LevelShift | None:
-    """The shift in the last few days that still holds at `origin`, if there is one."""
+    """Return the level shift of the last three days that persists at `origin`, found by a CUSUM test."""
     day = table.grid.per_day
     first = origin - _OPEN_DAYS * day
     past = np.arange(first - LOOKBACK_DAYS * day, first)
@@ -89,7 +89,7 @@ def find_level_shift(table: Table, origin: int) -> LevelShift | None:
 
 
 def _fit(table: Table, place: int, origin: int) -> LevelShift | None:
-    """The mix of a shift and a factor that best turns the usual values into the readings since `place`."""
+    """Fit the offset and factor that map the baseline to the readings since `place`, if any fit well."""
     places = np.arange(place, origin)
     earlier = table.earlier_days(np.array(place), places)
     usual = usual_value(take(table.values, earlier), table.alike(table.days.off, places, earlier))

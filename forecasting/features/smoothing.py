@@ -20,7 +20,7 @@ _RIDGE = 0.3  # of each regressor's variance
 
 
 class _Profile:
-    """For each time of day and kind of day, exponentially weighted means of some rows of values."""
+    """Exponentially smoothed daily profiles of several series, one for each kind of day."""
 
     def __init__(self, rows: np.ndarray, kinds: np.ndarray, half_life: float) -> None:
         self._kinds, self._day = kinds, rows.shape[-1] // len(kinds)
@@ -38,14 +38,14 @@ class _Profile:
         self._means = np.concatenate([means, np.full_like(means[:1], np.nan)]).swapaxes(0, 1)
 
     def at(self, origins: np.ndarray, places: np.ndarray) -> np.ndarray:
-        """Each row's profile at `places`, from the values before `origins`."""
+        """Return each series' profile at `places`, smoothed over the values before `origins`."""
         day, slot = np.divmod(places, self._day)
         stop = np.maximum(day - (places - origins) // self._day, 0)
         return np.asarray(self._means[:, self._latest[self._kinds[day], stop], slot])
 
 
 def _regressors(table: Table) -> np.ndarray:
-    """Two rows for each input: itself, and its mean over the day before, since buildings are slow."""
+    """Return two rows for each input: itself, and its mean over 24 hours, since buildings respond slowly."""
     places, rows = np.arange(len(table.values)), []
     for name, values in table.inputs.items():
         if not table.task.inputs[name].is_angle:
@@ -54,7 +54,7 @@ def _regressors(table: Table) -> np.ndarray:
 
 
 def _coefficients(anomalies: np.ndarray, origins: np.ndarray, day: int) -> np.ndarray:
-    """By origin, the ridge regression of the first row on the others, over whole days before it."""
+    """Return, by origin, the ridge regression of the first row on the others over the days before it."""
     count = len(anomalies)
     by_day = np.nan_to_num(anomalies * np.isfinite(anomalies[0])).reshape(count, -1, day).swapaxes(0, 1)
     products = np.concatenate([np.zeros((1, count, count)), np.cumsum(by_day @ by_day.swapaxes(1, 2), 0)])
@@ -68,7 +68,7 @@ def _coefficients(anomalies: np.ndarray, origins: np.ndarray, day: int) -> np.nd
 def smoothed_guesses(
     table: Table, origins: np.ndarray, places: np.ndarray, known_until: np.ndarray
 ) -> tuple[list[np.ndarray], list[np.ndarray]]:
-    """Guesses at the target at `places`, and sizes of error to expect there. Either may have gaps.
+    """Return point forecasts of the target at `places`, and estimates of their error. Both may have gaps.
 
     `origins` is a column, with a row of `places` and of `known_until` for each.
     """

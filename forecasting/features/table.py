@@ -19,7 +19,7 @@ _CALENDAR_DAYS = 280  # before a table, from which its days of rest and holidays
 
 @dataclass(frozen=True, eq=False)
 class Table:
-    """Arrays over whole days. A place in them is a slot less `first`.
+    """A target, its inputs and its calendar over whole days. Index 0 is slot `first` of the grid.
 
     An `adaptive` table learns the working week from the readings, and gives the base models more to go on.
     Models of format 1 were trained without that.
@@ -46,12 +46,12 @@ class Table:
         stop: int,
         adaptive: bool = True,
     ) -> "Table":
-        """Lays out the days that hold slots `first` up to `stop`."""
+        """Build the table of the whole days that contain the slots `first` up to `stop`."""
         grid, target = Grid(task.step, task.place.timezone), task.targets[name]
         first, stop = first - first % grid.per_day, stop + -stop % grid.per_day
         slots = np.arange(first, stop)
         if adaptive and target.kind == "load":
-            days = _kept_days(history[name], grid, task, settings, first, stop)
+            days = _learned_days(history[name], grid, task, settings, first, stop)
         else:
             days = Days.of(grid.days(slots[:: grid.per_day]), task.place, settings)
         # A day's margin, since the index is in instants and the slots are not.
@@ -69,13 +69,13 @@ class Table:
         )
 
     def earlier_days(self, origins: np.ndarray, places: np.ndarray) -> np.ndarray:
-        """The same time of day as each place on the last days before its origin, the latest first."""
+        """Return the indices of each place's time of day on the 28 days before its origin, latest first."""
         day = self.grid.per_day
         latest = places - ((places - origins) // day + 1) * day
         return latest[..., None] - day * np.arange(LOOKBACK_DAYS)
 
     def alike(self, kinds: np.ndarray, places: np.ndarray, earlier: np.ndarray) -> np.ndarray:
-        """Whether each earlier day is of the same kind as its place's. To wind and sun, all days are."""
+        """Return True where an earlier day is of its place's kind. For wind and sun, all days are."""
         if self.target.is_resource:
             return np.ones(earlier.shape, bool)
         day = self.grid.per_day
@@ -83,21 +83,21 @@ class Table:
 
     @cached_property
     def running(self) -> gappy.Running:
-        """Means of the target."""
+        """The cumulative sums of the target."""
         return gappy.Running(self.values)
 
     @cached_property
     def usual(self) -> np.ndarray:
-        """What each value would have been taken to be, from the days before it."""
+        """The baseline of each step: the median of its time of day on the last seven days of its kind."""
         places = np.arange(len(self.values))
         earlier = self.earlier_days(places, places)
         return usual_value(take(self.values, earlier), self.alike(self.days.off, places, earlier))
 
 
-def _kept_days(
+def _learned_days(
     readings: pd.Series, grid: Grid, task: Task, settings: ForecastSettings, first: int, stop: int
 ) -> Days:
-    """The kinds of the days from slot `first` up to `stop`, as a load's readings show them."""
+    """Classify the days from slot `first` up to `stop`, with the days off learned from a load's readings."""
     day = grid.per_day
     earliest = first - _CALENDAR_DAYS * day
     readings = readings.loc[grid.times(np.array([earliest - day]))[0] :]
@@ -108,12 +108,12 @@ def _kept_days(
 
 
 def take(values: np.ndarray, places: np.ndarray) -> np.ndarray:
-    """The values at these places, and gaps outside the array."""
+    """Return the values at these indices, and NaN for an index outside the array."""
     return np.where((places >= 0) & (places < len(values)), values.take(places, mode="clip"), np.nan)
 
 
 def usual_value(earlier: np.ndarray, alike: np.ndarray) -> np.ndarray:
-    """The median of the last seven days of the same kind, or of any kind if there are none."""
+    """Return the median of the last seven days of the same kind, or of any kind if there are none."""
     same = np.where(alike, earlier, np.nan)
     chosen = np.where(np.isfinite(same).any(-1, keepdims=True), same, earlier)
     return gappy.median(gappy.leading(chosen, 7))

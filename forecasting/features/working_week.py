@@ -21,7 +21,7 @@ _HOLIDAYS_HEEDED = 4  # the latest, by which the next is judged
 
 
 def weekly_rest(profiles: np.ndarray, weekday: np.ndarray, weekend: list[int]) -> np.ndarray:
-    """For each day, which of the seven weekdays are days of rest at that time.
+    """Return, for each day, seven flags for the weekdays that are days of rest at that time.
 
     Parameters
     ----------
@@ -53,7 +53,7 @@ def weekly_rest(profiles: np.ndarray, weekday: np.ndarray, weekend: list[int]) -
 
 
 def _weekly_costs(profiles: np.ndarray, weekday: np.ndarray, patterns: np.ndarray) -> np.ndarray:
-    """By run of seven days and pattern, the logarithm of the share of variance that is left.
+    """Return the log of the unexplained share of variance, by run of seven days and pattern of rest.
 
     The first pattern is the calendar's, and the others cost more.
     """
@@ -86,7 +86,7 @@ def _cheapest_course(costs: np.ndarray) -> np.ndarray:
 
 
 def worked_holidays(energy: np.ndarray, holiday: np.ndarray, rest: np.ndarray) -> np.ndarray:
-    """Which public holidays are ordinary days at this site.
+    """Return True for each public holiday that is an ordinary working day at this site.
 
     A holiday with readings is judged by them: it was worked if its mean load `energy` is nearer to that of
     the working days of the three weeks before than to that of their days of `rest`. One without is worked if

@@ -24,12 +24,12 @@ _COPULA_DAYS = 365
 
 
 def usual_shape(target: Target) -> Shape:
-    """The family that suits a kind of series."""
+    """Return the default family of a series: Weibull for wind speed, Beta for output, else normal."""
     return "weibull" if target.kind == "wind_speed" else "beta" if target.is_resource else "normal"
 
 
 def shaped(shape: Shape, mean: np.ndarray, deviation: np.ndarray, ceiling: np.ndarray) -> Marginal:
-    """The distribution of this shape that has this mean and standard deviation."""
+    """Return the distribution of this family that has this mean and standard deviation."""
     if shape == "beta":
         return Beta.from_moments(mean, deviation, ceiling)
     return Weibull.from_moments(mean, deviation) if shape == "weibull" else Normal(mean, deviation)
@@ -38,7 +38,7 @@ def shaped(shape: Shape, mean: np.ndarray, deviation: np.ndarray, ceiling: np.nd
 def physical(
     marginal: Marginal, target: Target, signed: bool, grid: Grid, slots: np.ndarray, place: Place
 ) -> Marginal:
-    """`marginal` within its rating, zero at night if solar, and not negative unless `signed`."""
+    """Bound `marginal` by its rating, by zero at night if solar, and below by zero unless `signed`."""
     high = np.full(len(slots), np.inf if target.ceiling is None else target.ceiling)
     if target.is_solar and (heights := sun_heights(grid, slots, place)) is not None:
         high[is_night(heights)] = 0
@@ -46,7 +46,7 @@ def physical(
 
 
 def _season(by_day: np.ndarray, days: np.ndarray, day: np.datetime64, alike: np.ndarray) -> np.ndarray:
-    """Rows of slots with the readings of the days around this date, or of the nearest if those are few."""
+    """Return, by time of day, the readings of the days around this date, or of the nearest if too few."""
     apart = np.abs(((days - day).astype(int) + 182.625) % 365.25 - 182.625) + 1000 * ~alike
     order = np.argsort(apart, kind="stable")
     ordered, apart = by_day[order].T, apart[order]
@@ -58,7 +58,7 @@ def _season(by_day: np.ndarray, days: np.ndarray, day: np.datetime64, alike: np.
 
 
 def _moments(sample: np.ndarray) -> np.ndarray:
-    """Each row's mean, standard deviation and ceiling. A row with few readings borrows from the rest."""
+    """Return each row's mean, standard deviation and ceiling. Rows with few readings use all the rows."""
     count = np.isfinite(sample).sum(1)
     mean = gappy.first_known(gappy.mean(sample), np.nanmean(sample))
     variance = gappy.mean((sample - mean[:, None]) ** 2) * count / np.maximum(count - 1, 1)
@@ -69,7 +69,7 @@ def _moments(sample: np.ndarray) -> np.ndarray:
 
 
 def _rank_scores(by_day: np.ndarray, days: np.ndarray, off: np.ndarray) -> np.ndarray:
-    """Each reading's normal score among those at its time of day in its month. NaN where all are equal."""
+    """Return each reading's normal score among those at its time of day in its month, or NaN if all tie."""
     groups = pd.DataFrame(by_day).groupby([days.astype("datetime64[M]"), off])
     count, varies = groups.transform("count"), groups.transform("std") > 0
     levels = ((groups.rank() - 0.5) / count).where(varies & (count > 3)).to_numpy().ravel()
@@ -82,7 +82,7 @@ def _rank_scores(by_day: np.ndarray, days: np.ndarray, off: np.ndarray) -> np.nd
 def seasonal_forecast(
     history: pd.DataFrame, task: Task, times: pd.DatetimeIndex, settings: ForecastSettings | None = None
 ) -> Forecast:
-    """Weibull wind speed, Beta irradiance and output, and normal loads, with no training."""
+    """Fit Weibull wind speed, Beta irradiance and output, and normal loads to the history at `times`."""
     settings = settings or ForecastSettings.model_validate({})
     if not task.targets:
         return Forecast(times)

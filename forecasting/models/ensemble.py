@@ -1,4 +1,8 @@
-"""Weighs the base models and calibrates their ensemble, both on the errors of recent days."""
+"""Combines the base models' quantiles, with weights and a calibration fitted to recent errors.
+
+The quantile at level t is Q(s_t) + margin z_t / z_0.9. Q is the weighted mean of the base models' quantile
+functions, z_t the normal score of t, and s_t the calibrated score.
+"""
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
@@ -63,7 +67,7 @@ class Ensemble:
         prior_pull: float = _STEADY_PULL,
         half_life: float = _STEADY_HALF_LIFE,
     ) -> "Ensemble":
-        """Fits past forecasts, one a row, to what came. With none, it is the prior, uncalibrated.
+        """Fit to past forecasts, one a row, and their readings. With none, return the prior, uncalibrated.
 
         A `steady` ensemble has a longer memory, and calibrates the width of the band and not each quantile.
         """
@@ -88,7 +92,7 @@ class Ensemble:
 def _weights(
     base_forecasts: np.ndarray, actual: np.ndarray, recency: np.ndarray, prior: np.ndarray, pull: float
 ) -> np.ndarray:
-    """Mirror descent on the relative pinball loss plus a pull towards the prior."""
+    """Minimise pinball loss, relative to its current value, plus pull KL(w, prior) by mirror descent."""
     recency = recency / recency.sum()
     by_model = np.moveaxis(base_forecasts, 1, 0).reshape(len(prior), -1)
     logits = np.log(prior)
@@ -113,7 +117,7 @@ def _calibration(
     age_days: np.ndarray,
     method: Callable[[np.ndarray, np.ndarray], np.ndarray],
 ) -> np.ndarray:
-    """Weighted conformal calibration: where in the forecasts the wanted share of readings really fell."""
+    """Return the normal scores at which recent forecasts had the nominal coverage (weighted conformal)."""
     scores, width = scores_of(quantiles, actual), quantiles[:, HIGH] - quantiles[:, LOW]
     usable = np.isfinite(scores) & (width > 0)
     if not usable.any():
@@ -126,8 +130,8 @@ def _calibration(
 
 
 def _each_level(scores: np.ndarray, weight: np.ndarray) -> np.ndarray:
-    found = _quantiles(scores, weight, LEVELS)
-    return np.asarray(_WIDENING * (found - (1 - _BIAS_SHARE) * found[MEDIAN]))
+    observed = _quantiles(scores, weight, LEVELS)
+    return np.asarray(_WIDENING * (observed - (1 - _BIAS_SHARE) * observed[MEDIAN]))
 
 
 def _rescaled(scores: np.ndarray, weight: np.ndarray) -> np.ndarray:
@@ -137,7 +141,7 @@ def _rescaled(scores: np.ndarray, weight: np.ndarray) -> np.ndarray:
 
 
 def _margin(quantiles: np.ndarray, actual: np.ndarray, age_days: np.ndarray) -> float:
-    """Conformalised quantile regression, for the narrow bands of a stopped turbine or an idle boiler."""
+    """Return the additive widening that gives narrow bands their coverage (Romano et al., 2019)."""
     kept = quantiles[:, HIGH] > quantiles[:, LOW]
     if not kept.any():
         return 0.0

@@ -50,12 +50,12 @@ class Trees:
         return values_at(fitted, SCORES, normal_scores(self.levels)).reshape(*features.shape[:-1], -1)
 
     def texts(self) -> list[str]:
-        """LightGBM's own text form, which holds no code."""
+        """Return each booster in LightGBM's text format, which holds no code."""
         return [booster.model_to_string() for booster in self.boosters]
 
     @classmethod
     def from_texts(cls, texts: list[str]) -> Self:
-        """Reads what `texts` gave."""
+        """Build the trees from the result of `texts`."""
         return cls([lightgbm.Booster(model_str=text) for text in texts])
 
 
@@ -82,7 +82,7 @@ def _rows(windows: Windows, seed: int, reference: Any = None) -> Any:
 def fit_trees(
     training: Windows, validation: Windows, everything: Windows, most: int, seed: int
 ) -> tuple[Trees, Trees]:
-    """Trees stopped early on the validation windows, and as many again grown on all the windows."""
+    """Grow trees with early stopping on the validation windows, and as many again on all the windows."""
     early, whole = _rows(training, seed), _rows(everything, seed)
     later = _rows(validation, seed, early)
     held_out, final = [], []

@@ -17,7 +17,7 @@ _WEATHER_SETS = (2.0, 3.0, 0.0, 0.2), (1.0, 1.0, 1.0, 1.0), 1.0
 
 
 class Layout(Strict):
-    """The sizes from which an ensemble is built."""
+    """The sizes from which an `LstmEnsemble` is built."""
 
     networks: int
     hidden_units: int
@@ -30,7 +30,7 @@ class Layout(Strict):
 
 
 def _ordered(raw: Tensor) -> Tensor:
-    """A median and positive gaps on either side of it, so that quantiles cannot cross."""
+    """Turn raw outputs into a median with positive gaps on either side, so that quantiles cannot cross."""
     middle, gaps = raw[..., MEDIAN : MEDIAN + 1], 0.2 * nn.functional.softplus(raw)
     below = middle - gaps[..., :MEDIAN].cumsum(-1).flip(-1)
     return torch.cat([below, middle, middle + gaps[..., MEDIAN + 1 :].cumsum(-1)], -1)
@@ -118,7 +118,7 @@ class LstmEnsemble(nn.Module):
             self.register_buffer(name, torch.zeros(sum(layout.groups)))
 
     def fit_scaler(self, ahead: np.ndarray) -> None:
-        """Measures each feature over these steps."""
+        """Measure the mean, deviation and range of each feature over these steps."""
         columns = ahead.reshape(-1, ahead.shape[-1]).T
         mean = gappy.mean(columns)
         spread = np.sqrt(gappy.mean((columns - mean[:, None]) ** 2))
@@ -130,27 +130,27 @@ class LstmEnsemble(nn.Module):
         self.high.copy_(torch.as_tensor(np.where(flag, columns.max(-1), high)))
 
     def forward(self, past: Tensor, ahead: Tensor, lead_hours: Tensor) -> Tensor:
-        """Each network's scaled quantiles. Features are held to the range that training saw."""
+        """Return each network's scaled quantiles. Features are clipped to their range in training."""
         standard = ((ahead.clamp(self.low, self.high) - self.mean) / self.spread).nan_to_num(0)
         return torch.stack([network(past, standard, ahead, lead_hours) for network in self.networks])
 
     def predict(self, windows: Windows) -> np.ndarray:
-        """The networks' mean quantiles, in the target's unit."""
+        """Return the mean of the networks' quantiles, in the target's unit."""
         with torch.inference_mode():
             return windows.unscale(self.eval()(*as_tensors(windows)).mean(0).double().numpy())
 
     def arrays(self) -> dict[str, np.ndarray]:
-        """The weights."""
+        """Return the weights and buffers by name, for storage."""
         return {name: tensor.numpy() for name, tensor in self.state_dict().items()}
 
     @classmethod
     def from_arrays(cls, layout: Layout, arrays: dict[str, np.ndarray]) -> "LstmEnsemble":
-        """Reads what `arrays` gave."""
+        """Build the ensemble from the result of `arrays`."""
         ensemble = cls(layout)
         ensemble.load_state_dict({name: torch.tensor(array) for name, array in arrays.items()})
         return ensemble
 
 
 def as_tensors(windows: Windows) -> list[Tensor]:
-    """The arguments of `LstmEnsemble.forward`."""
+    """Return the arguments of `LstmEnsemble.forward` for these windows."""
     return [torch.as_tensor(part).float() for part in (windows.past, windows.ahead, windows.lead_hours)]

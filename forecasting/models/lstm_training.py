@@ -109,7 +109,7 @@ class QuantileLstm(LightningModule):
 
 @contextmanager
 def _quiet_and_seeded(seed: int) -> Iterator[None]:
-    """One thread is as quick for networks this small, and gives the same sums on any number of cores."""
+    """Silence Lightning, seed PyTorch and use one thread, so that results do not depend on the cores."""
     logs = [logging.getLogger(f"lightning.{part}") for part in ("pytorch", "fabric")]
     levels, threads = [log.level for log in logs], torch.get_num_threads()
     try:
@@ -183,7 +183,7 @@ def fit_networks(
     seed: int,
     progress: Callable[[float], None],
 ) -> tuple[LstmEnsemble, LstmEnsemble, dict[str, list[float]]]:
-    """The ensemble stopped early, the same after some more epochs on all the windows, and the loss curves."""
+    """Train with early stopping, then further on all windows. Return both ensembles and the loss curves."""
     further = 0 if recipe.plain or not recipe.refit else math.ceil(recipe.max_epochs / 4)
     shares = iter(np.linspace(0, 1, recipe.max_epochs + further + 1)[1:])
 

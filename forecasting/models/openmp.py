@@ -1,10 +1,10 @@
-"""Whether LightGBM can be loaded. Its wheels need an OpenMP library that they do not bring."""
+"""Checks that LightGBM can be loaded. Its wheels need an OpenMP library that they do not bring."""
 
 from importlib import import_module
 
 
 def trees_problem() -> str | None:
-    """None if LightGBM loads, and otherwise a warning with the remedy."""
+    """Return None if LightGBM loads, and otherwise a warning with the remedy."""
     try:
         import_module("lightgbm")
     except (OSError, ImportError) as error:

@@ -1,4 +1,4 @@
-"""What earlier days say about a step. It feeds the learned models, and gives four base models of its own."""
+"""Seasonal naive forecasts. They are features of the learned models, and four are base models too."""
 
 import numpy as np
 
@@ -11,8 +11,8 @@ NAMES = ("yesterday", "last_week", "rescaled", "recent_days")
 _SHAPE = np.log(LEVELS / (1 - LEVELS)) / np.log(4)
 
 
-class Recollection:
-    """The target at the same time of day on the last four weeks' days before each origin."""
+class EarlierDays:
+    """The target's readings at each step's time of day, on the 28 days before its origin."""
 
     def __init__(self, table: Table, origins: np.ndarray, places: np.ndarray, default: float) -> None:
         self._table, self._origins = table, origins
@@ -33,28 +33,28 @@ class Recollection:
         return gappy.first_known(gappy.mean(gappy.leading(values, count)), self.usual)
 
     def _smoothed(self, values: np.ndarray) -> np.ndarray:
-        """`values` over three hours around the same time on each earlier day, as far as they are known."""
+        """Return the mean of `values` within an hour of the same time on each earlier day."""
         reach = self._table.grid.span(1)
         stop = np.minimum(self._places + reach + 1, self._origins[..., None])
         return gappy.Running(values).mean(self._places - reach, stop)
 
     def _typical(self, errors: np.ndarray) -> np.ndarray:
-        """The recent mean of `errors` around this time on days of this kind."""
+        """Return the mean of `errors` around the same time on the last ten days of the same kind."""
         return gappy.mean(gappy.leading(np.where(self._alike, self._smoothed(errors), np.nan), 10))
 
     def _change(self, hours: float) -> np.ndarray:
-        """The last hours' readings over what was usual for them."""
+        """Return the ratio of the last hours' readings to their baseline."""
         table = self._table
         both = table.values * 0 + table.usual * 0
         first = self._origins - table.grid.span(hours)
-        found, usual = (
+        recent, usual = (
             gappy.Running(np.abs(values) + both).mean(first, self._origins)
             for values in (table.values, table.usual)
         )
-        return gappy.first_known(found / np.where(usual > 0, usual, np.nan), 1).clip(0, 4)
+        return gappy.first_known(recent / np.where(usual > 0, usual, np.nan), 1).clip(0, 4)
 
     def levels(self) -> list[np.ndarray]:
-        """Guesses at the value, in the target's unit, with gaps where the readings had them."""
+        """Return point forecasts in the target's unit, which have gaps where the readings do."""
         smooth = self._smoothed(self._table.values)
         smooth_kind = np.where(self._alike, smooth, np.nan)
         ends = gappy.quantiles(gappy.leading(self._same_kind, 10), [0, 1])
@@ -75,7 +75,7 @@ class Recollection:
         ]
 
     def quantiles(self) -> np.ndarray:
-        """The quantiles of the base models in `NAMES`, on the last two axes."""
+        """Return the quantiles of the base models in `NAMES`, on the last two axes."""
         spread = self.scatter[..., None] * _SHAPE
         around = [guess[..., None] + spread for guess in (self.yesterday, self._last_week, self._rescaled)]
         sample = gappy.quantiles(gappy.leading(self._same_kind, 14), LEVELS)

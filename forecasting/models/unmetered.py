@@ -18,7 +18,7 @@ _FULL_SUN_WM2 = 1000.0
 
 
 def _step_means(profile: list[float], per_day: int) -> np.ndarray:
-    """A profile that divides the day evenly, as the mean over each step."""
+    """Resample a profile that divides the day evenly to the mean over each step."""
     return np.asarray(np.repeat(profile, per_day).reshape(per_day, -1).mean(1))
 
 
@@ -29,7 +29,7 @@ def unmetered_marginal(
     times: pd.DatetimeIndex,
     settings: ForecastSettings,
 ) -> Marginal:
-    """The series at each of `times`. The task gives the step and the place."""
+    """Return the distribution of an unmetered series at `times`. The task gives the step and location."""
     grid = Grid(task.step, task.place.timezone)
     slots = grid.slots(times)
     days = grid.days(slots)

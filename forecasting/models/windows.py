@@ -1,4 +1,4 @@
-"""Cuts a table into what a forecast may see at its origin, and what it is to forecast."""
+"""Cuts a table into windows: the features known at a forecast's origin, and the readings that follow."""
 
 from collections.abc import Iterable
 from dataclasses import dataclass, fields
@@ -10,7 +10,7 @@ from forecasting.features.known_ahead import calendar_features, input_features
 from forecasting.features.smoothing import smoothed_guesses
 from forecasting.features.table import Table, take
 from forecasting.fields import Strict
-from forecasting.models.seasonal import Recollection
+from forecasting.models.seasonal import EarlierDays
 
 PAST_HOURS = 168
 TOKEN_HOURS = 6
@@ -18,7 +18,7 @@ SPREADS = 5  # the state features that come first in an adaptive table's windows
 
 
 class Scaling(Strict):
-    """A target's size over the training part."""
+    """The mean and mean absolute deviation of a target over the training part, in its unit."""
 
     mean: float
     spread: float
@@ -27,7 +27,7 @@ class Scaling(Strict):
 
 @dataclass(frozen=True)
 class Windows:
-    """The first axis counts windows and the second, where there is one, the steps forecast."""
+    """Features and readings of forecasts. The first axis counts windows, and the second their steps."""
 
     past: np.ndarray  # the last week, scaled, as tokens of six hours
     guesses: np.ndarray  # at each step's scaled value, from earlier days
@@ -48,28 +48,28 @@ class Windows:
 
     @classmethod
     def join(cls, parts: list["Windows"]) -> "Windows":
-        """One after another."""
+        """Concatenate sets of windows."""
         return cls(*(np.concatenate([getattr(part, field.name) for part in parts]) for field in fields(cls)))
 
     @property
     def ahead(self) -> np.ndarray:
-        """All the features of each step."""
+        """All the features of each step to be forecast, on the last axis."""
         return np.concatenate([self.guesses, self.state, self.calendar, self.weather], -1)
 
     @property
     def wanted(self) -> np.ndarray:
-        """What a learned model should have said."""
+        """The readings, scaled as the learned models forecast them: (actual - base) / scale."""
         return (self.actual - self.base) / self.scale
 
     def unscale(self, quantiles: np.ndarray) -> np.ndarray:
-        """A learned model's quantiles in the target's unit."""
+        """Convert a learned model's scaled quantiles to the target's unit."""
         return self.base[..., None] + self.scale[..., None] * quantiles
 
 
 def cut_windows(
     table: Table, scaling: Scaling, origins: np.ndarray, places: np.ndarray, known_until: np.ndarray
 ) -> Windows:
-    """One window for each origin, with a row of `places` to forecast.
+    """Cut one window for each origin, with a row of `places` to forecast.
 
     The target is read only before the origin. Each input is read only before its column of `known_until`.
     """
@@ -81,8 +81,8 @@ def cut_windows(
         centre = gappy.first_known(gappy.mean(week)[:, None], centre)
         scale = gappy.first_known(gappy.mean(np.abs(week - centre))[:, None] + 0.1 * scale, scale)
 
-    recalled = Recollection(table, origins, places, scaling.mean)
-    base = recalled.usual if scaling.by_window else np.broadcast_to(centre, places.shape)
+    earlier = EarlierDays(table, origins, places, scaling.mean)
+    base = earlier.usual if scaling.by_window else np.broadcast_to(centre, places.shape)
     lead_hours = (places - origins) * 24 / table.grid.per_day
     trained_hours = np.minimum(lead_hours, table.task.horizon.total_seconds() / 3600)
     surprise = gappy.Running(table.values - table.usual)
@@ -90,12 +90,12 @@ def cut_windows(
     surprises = [gappy.first_known(surprise.mean(origins - span(h), origins), 0) for h in (0, 3, 12, 24, 72)]
     # How the last hours differ from the same hours a day before.
     step_up = recent[1] - running.mean(origins - span(27), origins - span(24))
-    shifted = [recalled.usual + surprises[1], recalled.usual + surprises[3], recalled.yesterday + step_up]
-    guesses = [*recalled.levels(), *shifted, recent[0]]
-    spreads = [recalled.scatter]
+    shifted = [earlier.usual + surprises[1], earlier.usual + surprises[3], earlier.yesterday + step_up]
+    guesses = [*earlier.levels(), *shifted, recent[0]]
+    spreads = [earlier.scatter]
     if table.adaptive:
         more, sizes = smoothed_guesses(table, origins, places, known_until)
-        guesses, spreads = guesses + more, spreads + [gappy.first_known(s, recalled.scatter) for s in sizes]
+        guesses, spreads = guesses + more, spreads + [gappy.first_known(s, earlier.scatter) for s in sizes]
     fading = np.exp(-trained_hours / 6)
     state = [
         *(spread / scale for spread in spreads),
@@ -114,10 +114,10 @@ def cut_windows(
 
     return Windows(
         past=_past(table, surprise, origins, centre, scale),
-        guesses=stack((gappy.first_known(guess, recalled.usual) - base) / scale for guess in guesses),
+        guesses=stack((gappy.first_known(guess, earlier.usual) - base) / scale for guess in guesses),
         state=stack(state),
         calendar=stack(
-            [(recalled.usual - centre) / scale, fading, trained_hours / 24, *calendar_features(table, places)]
+            [(earlier.usual - centre) / scale, fading, trained_hours / 24, *calendar_features(table, places)]
         ),
         weather=stack(input_features(table, origins, places, known_until)),
         surrounding_weather=stack([]),
@@ -131,7 +131,7 @@ def cut_windows(
 def _past(
     table: Table, surprise: gappy.Running, origins: np.ndarray, centre: np.ndarray, scale: np.ndarray
 ) -> np.ndarray:
-    """Hourly means whatever the step, so that the LSTM's work does not grow with finer meters."""
+    """Return the LSTM's input: the last week as hourly means, so that its work is the same at any step."""
     day = table.grid.per_day
     starts = origins + np.arange(-PAST_HOURS, 0) * day // 24
     stops = np.maximum(starts + 1, origins + np.arange(1 - PAST_HOURS, 1) * day // 24)
@@ -150,13 +150,13 @@ def _past(
 
 
 def usual_reach(table: Table, origins: np.ndarray) -> np.ndarray:
-    """The place before which each input is known at each origin."""
+    """Return, by origin and input, the index before which `known_ahead` makes the input known."""
     ahead = [spec.known_ahead // table.task.step for spec in table.task.inputs.values()]
     return origins[:, None] + np.array(ahead, int)
 
 
 def sampled_day(table: Table, midnights: np.ndarray) -> np.ndarray:
-    """At most a step an hour after each midnight, a different one each day, which bounds a replay's cost."""
+    """Return one step an hour after each midnight, at an offset that changes daily, to bound the cost."""
     day, stride = table.grid.per_day, table.grid.span(1)
     shift = (table.first + midnights) // day % stride
     return (midnights + shift)[:, None] + stride * np.arange(day // stride)

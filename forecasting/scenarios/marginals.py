@@ -12,18 +12,18 @@ _BETA_KNOTS = np.linspace(-5, 5, 201)
 
 
 class Marginal(ABC):
-    """Turns normal scores into values. Its parameters are arrays with one element a step."""
+    """The distribution of a series at each step. Its parameters are arrays with one element a step."""
 
     @abstractmethod
     def values(self, scores: np.ndarray) -> np.ndarray:
-        """A row for each step. `scores` has such rows, or is one row for all."""
+        """Return the values at these normal scores, a row a step. `scores` has such rows, or one for all."""
 
     def quantiles(self) -> np.ndarray:
-        """The 11 quantiles of each step."""
+        """Return the 11 quantiles of each step."""
         return self.values(SCORES)
 
     def expected(self) -> np.ndarray:
-        """The mean of each step."""
+        """Return the mean of each step."""
         return np.asarray(self.values(SLICES).mean(-1))
 
 
@@ -46,7 +46,7 @@ class FromQuantiles(Marginal):
 
 @dataclass(frozen=True)
 class Bounded(Marginal):
-    """Another marginal, held between a floor and a ceiling."""
+    """Another marginal, clipped to a lower and an upper limit."""
 
     inner: Marginal
     low: np.ndarray | float
@@ -60,7 +60,7 @@ class Bounded(Marginal):
 
 @dataclass(frozen=True)
 class Normal(Marginal):
-    """The usual distribution of a load. `deviation` is the standard deviation."""
+    """A normal distribution, the default for a load. `deviation` is the standard deviation."""
 
     mean: np.ndarray
     deviation: np.ndarray
@@ -71,7 +71,7 @@ class Normal(Marginal):
 
 @dataclass(frozen=True)
 class Weibull(Marginal):
-    """The usual distribution of wind speed, with shape k and scale c. A shape of 2 is Rayleigh's."""
+    """A Weibull distribution with shape k and scale c, the default for wind speed."""
 
     shape: np.ndarray
     scale: np.ndarray
@@ -83,8 +83,8 @@ class Weibull(Marginal):
 
         inverse = np.linspace(0, 5, 5001)  # of the shape; the coefficient of variation rises with it
         ratios = np.sqrt(gamma(1 + 2 * inverse) / gamma(1 + inverse) ** 2 - 1)
-        found = np.interp(deviation / np.maximum(mean, _TINY), ratios, inverse).clip(_TINY)
-        return cls(1 / found, mean.clip(0) / gamma(1 + found))
+        inverse_shape = np.interp(deviation / np.maximum(mean, _TINY), ratios, inverse).clip(_TINY)
+        return cls(1 / inverse_shape, mean.clip(0) / gamma(1 + inverse_shape))
 
     def values(self, scores: np.ndarray) -> np.ndarray:
         from scipy.special import log_ndtr
@@ -94,7 +94,7 @@ class Weibull(Marginal):
 
 @dataclass(frozen=True)
 class Beta(Marginal):
-    """The usual distribution of irradiance, as a share of its ceiling."""
+    """A Beta distribution from zero to `ceiling`, the default for irradiance and output."""
 
     alpha: np.ndarray
     beta: np.ndarray
@@ -102,7 +102,7 @@ class Beta(Marginal):
 
     @classmethod
     def from_moments(cls, mean: np.ndarray, deviation: np.ndarray, ceiling: np.ndarray) -> "Beta":
-        """A standard deviation too large for any Beta with this mean is cut to nearly the largest."""
+        """Solve alpha + beta = m (1 - m) / v - 1 for mean m and variance v, as shares of the ceiling."""
         share = (mean / np.maximum(ceiling, _TINY)).clip(_TINY, 1 - _TINY)
         variance = np.maximum(deviation / np.maximum(ceiling, _TINY), _TINY) ** 2
         size = (share * (1 - share) / variance - 1).clip(0.05, 1e10)

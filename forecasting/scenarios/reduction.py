@@ -1,10 +1,10 @@
-"""Fast forward selection (Heitsch and Römisch): a few paths that stand for many."""
+"""Scenario reduction by fast forward selection (Heitsch and Römisch, 2003)."""
 
 import numpy as np
 
 
 def fast_forward(points: np.ndarray, count: int) -> tuple[np.ndarray, np.ndarray]:
-    """The rows chosen from equally likely `points`, and their probabilities, the likeliest first.
+    """Select rows of the equally likely `points`. Return them and their probabilities, likeliest first.
 
     Each round keeps the row that most lowers the mean distance to the nearest kept row, and each row's
     probability goes to that nearest one. Fewer than `count` come back if fewer are distinct.

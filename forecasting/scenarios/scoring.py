@@ -1,4 +1,4 @@
-"""How good sample paths were as wholes. The value of storage rests on that, and quantiles cannot show it."""
+"""Scores of whole sample paths. The value of storage depends on these, which quantiles cannot show."""
 
 import numpy as np
 

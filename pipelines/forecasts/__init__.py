@@ -1,4 +1,9 @@
-"""Joins a site to the forecaster: its stored model, and the outlook that a plan is made from."""
+"""Connects a site to the `forecasting` package.
+
+`tasks` reads from the site which series to forecast, and `models` trains and stores the forecaster.
+`outlooks` gives a plan the expected values and scenarios of every series: it restores `curtailment`,
+forecasts, extends the series that are `known` ahead, and adds `warnings`. `evaluation` scores past days.
+"""
 
 from pipelines.forecasts.models import (
     TrainedModel,

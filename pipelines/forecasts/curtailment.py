@@ -19,7 +19,7 @@ _ALIKE = 14  # the uncurtailed readings at the same time of day from which the o
 def available(
     site: Site, readings: pd.DataFrame, limits_kw: Mapping[str, pd.Series]
 ) -> tuple[pd.DataFrame, dict[str, pd.DatetimeIndex]]:
-    """The readings with curtailed output restored, and for each series the steps that were.
+    """Return the readings with curtailed output restored, and each series' restored steps.
 
     Output counts as curtailed where it sits at a limit that a published plan gave (`limits_kw`, by asset), or
     where for two steps in a row it exceeds the loads by just what may be exported.
@@ -55,12 +55,12 @@ def _at_export_limit(site: Site, readings: pd.DataFrame, made: list[str], loads:
 
 
 def _constant(limit: object) -> float:
-    """A limit that follows the clock is not compared with."""
+    """Return a constant limit in kW, or NaN for one that varies with the time of day."""
     return float(limit) if isinstance(limit, int | float) else np.nan
 
 
 def _restored(output: pd.Series, is_held: np.ndarray) -> np.ndarray:
-    """Each held reading as the median of the earlier free ones at its time of day that lie above it."""
+    """Replace each curtailed reading by the median of the higher uncurtailed ones at its time of day."""
     values = output.to_numpy(float, copy=True)
     minute = np.asarray(output.index.hour * 60 + output.index.minute)
     is_free = ~is_held & np.isfinite(values)

@@ -1,4 +1,4 @@
-"""Forecasts of past days beside what came, and their scores."""
+"""Forecasts of past days with the readings that followed, and their scores."""
 
 from dataclasses import dataclass, field
 from functools import cached_property

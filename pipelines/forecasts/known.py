@@ -1,4 +1,4 @@
-"""A known-ahead series over a timeline: its values as far as they go, then its last known day again."""
+"""Extends a series that is known ahead past its last value, by repeating its last known day."""
 
 import numpy as np
 import pandas as pd
@@ -11,7 +11,7 @@ _SEARCH_DAYS = 14
 
 
 def continued(known: pd.Series, timeline: Timeline) -> np.ndarray:
-    """A value for every step. `known` has at least one, and none after the timeline."""
+    """Return a value for every step. `known` has at least one value, and none after the timeline."""
     values = known.reindex(timeline.times).to_numpy(float)
     if np.isfinite(values).all():
         return values

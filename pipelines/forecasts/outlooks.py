@@ -1,4 +1,4 @@
-"""Everything that a plan needs to know of the future, from the one view cut at the issue time."""
+"""The outlook: the expected values and scenarios of a plan's series, from the data known at its issue."""
 
 from collections.abc import Collection
 from dataclasses import dataclass, replace
@@ -31,7 +31,7 @@ _FARTHEST = 7 * DAY  # past the last reading; a later start is taken for a slip 
 
 @dataclass(frozen=True)
 class Outlook:
-    """`expected` and each scenario have a column for every series; `forecast` has the uncertain ones."""
+    """The future of every series. `forecast` has the distributions of those that are not known ahead."""
 
     expected: pd.DataFrame
     scenarios: list[Scenario]
@@ -41,7 +41,7 @@ class Outlook:
 
     @property
     def quantiles(self) -> dict[str, pd.DataFrame]:
-        """For each uncertain series, columns q0.05 to q0.95."""
+        """Each forecast series' quantiles, in columns q0.05 to q0.95."""
         return self.forecast.quantiles
 
 
@@ -71,7 +71,7 @@ def outlook(
     fallback: bool = False,
     series: Collection[str] | None = None,
 ) -> Outlook:
-    """The `series`, by default all that assets read, over the timeline as they looked at `issued`.
+    """Forecast the `series`, by default all that assets read, from the data that was known at `issued`.
 
     With `fallback`, a missing model, old data or a lost file gives a stated fallback and not an error.
     """
@@ -146,7 +146,7 @@ def outlook(
 
 
 def _without_training(site: Site, history: pd.DataFrame, task: Task) -> Forecaster:
-    """A forecaster of the seasonal models, and of the pretrained one where that is at hand."""
+    """Fit the base models that need no training: analogs, seasonal, and Chronos-2 if it is available."""
     untrained = {"preset": "naive", "networks": 0, "trees": 0, "plugins": {}, "seasonal": True}
     untrained["pretrained"] = has_pretrained(site)
     return Forecaster.fit(history, task, settings_of(site).model_copy(update=untrained))
@@ -155,7 +155,7 @@ def _without_training(site: Site, history: pd.DataFrame, task: Task) -> Forecast
 def _with_memory(
     view: pd.DataFrame, model: TrainedModel, names: list[str], issued: pd.Timestamp
 ) -> tuple[pd.DataFrame, list[str]]:
-    """Puts what the model remembers in the place of series that have no values at all."""
+    """Replace each series that has no values at all by the readings stored with the model."""
     memory = model.memory[model.memory.index < issued] if issued < model.until else model.memory
     lost = [
         name for name in names if view[name].isna().all() and name in memory and memory[name].notna().any()

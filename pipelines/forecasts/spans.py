@@ -1,4 +1,4 @@
-"""Refuses dates that the data does not reach, and says what it does reach."""
+"""Errors for dates outside the data, which name the span that the data covers."""
 
 from typing import TYPE_CHECKING
 
@@ -11,12 +11,12 @@ if TYPE_CHECKING:
 
 
 def moment(time: pd.Timestamp) -> str:
-    """An instant as people write it."""
+    """Format an instant for a message."""
     return f"{time:%Y-%m-%d %H:%M}"
 
 
 def outside(data: "SiteData", names: list[str], when: pd.Timestamp) -> InputError:
-    """The error for an instant at which these series have nothing to offer."""
+    """Return the error for an instant that these series do not cover."""
     times, listed = data.frame[names].dropna(how="all").index, ", ".join(names)
     if times.empty:
         return InputError(
@@ -29,7 +29,7 @@ def outside(data: "SiteData", names: list[str], when: pd.Timestamp) -> InputErro
 
 
 def require_readings(data: "SiteData", view: pd.DataFrame, names: list[str], when: pd.Timestamp) -> None:
-    """Refuses a view that holds nothing of one of these series."""
+    """Raise an `InputError` if the view has no value of one of these series."""
     for name in names:
         if view[name].isna().all():
             raise outside(data, [name], when)

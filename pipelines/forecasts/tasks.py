@@ -1,4 +1,4 @@
-"""Reads from a site which series are forecast, and which help."""
+"""Builds the forecasting task of a site: which series are targets, and which are inputs."""
 
 import re
 from collections.abc import Collection
@@ -29,12 +29,12 @@ def _kind(site: Site, name: str) -> str | None:
 
 
 def planned_series(site: Site) -> list[str]:
-    """The series that an asset reads."""
+    """Return the series that an asset reads, other than sensors."""
     return [name for name in site.series if _kind(site, name) not in (None, *_SENSORS)]
 
 
 def filed_series(site: Site) -> list[str]:
-    """The series with readings, other than sensors and the terms of a sum that no asset reads."""
+    """Return the series with readings, other than sensors and the terms of a sum that no asset reads."""
     unread_terms = {term for spec in site.series.values() for term in spec.terms} - site.roles.keys()
     return [
         name
@@ -44,7 +44,7 @@ def filed_series(site: Site) -> list[str]:
 
 
 def target_of(site: Site, name: str) -> Target:
-    """What kind of quantity a series is."""
+    """Return a series' kind of quantity, and the rating of the plant that it drives."""
     if role := site.roles.get(name):
         return Target(kind=_KINDS.get(role.kind, "other"), rated_kw=role.rated_kw)
     return Target(kind=_KINDS_BY_UNIT.get((site.series[name].unit or "").lower(), "other"), rated_kw=None)
@@ -58,7 +58,7 @@ def _is_angle(site: Site, name: str) -> bool:
 
 
 def task_of(site: Site) -> Task:
-    """Every filed series that is not known ahead is a target; those that are, prices aside, are inputs."""
+    """Return the task: series known ahead, other than prices and limits, are inputs, and the rest targets."""
     ahead = {name: site.series[name].known_ahead for name in filed_series(site)}
     where = site.location.model_dump(include=set(Place.model_fields)) if site.location else {}
     return Task(
@@ -75,6 +75,6 @@ def task_of(site: Site) -> Task:
 
 
 def needs_model(site: Site, series: Collection[str] | None = None) -> bool:
-    """Whether an outlook for these series, by default those that assets read, takes a trained model."""
+    """Return True if an outlook for these series, by default those that assets read, needs a model."""
     wanted = planned_series(site) if series is None else series
     return site.forecast.source == "model" and any(name in wanted for name in task_of(site).targets)

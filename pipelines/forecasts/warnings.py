@@ -1,4 +1,4 @@
-"""What an outlook had to make do with. `Warnings` are those to note, and then the stated fallbacks."""
+"""Warnings about an outlook's data. `Warnings` is a pair: plain warnings, and those that degrade it."""
 
 from datetime import timedelta
 
@@ -26,7 +26,7 @@ def _sources(site: Site, name: str) -> list[SourceSpec]:
 
 
 def _promised(site: Site, name: str, timeline: Timeline) -> pd.DatetimeIndex:
-    """The steps of the first day for which a known-ahead series should have values."""
+    """Return the steps of the first day for which a series that is known ahead should have values."""
     limit = advance(timeline.edges[0], site.series[name].known_ahead or timedelta(0))
     for source in _sources(site, name):
         if isinstance(
@@ -37,7 +37,7 @@ def _promised(site: Site, name: str, timeline: Timeline) -> pd.DatetimeIndex:
 
 
 def of_known(site: Site, known: pd.Series, timeline: Timeline) -> Warnings:
-    """Values of a known-ahead series that an asset reads and that were not there."""
+    """Warn of missing values in a series that is known ahead and that an asset reads."""
     name = str(known.name)
     needed = known.reindex(_promised(site, name, timeline)).isna()
     inner = known.reindex(timeline.times[timeline.times <= known.last_valid_index()]).isna()
@@ -52,7 +52,7 @@ def of_known(site: Site, known: pd.Series, timeline: Timeline) -> Warnings:
 
 
 def of_history(site: Site, forecaster: Forecaster, forecast: Forecast, view: pd.DataFrame) -> Warnings:
-    """Thin histories: what each series has now, which may be more or less than it was trained on."""
+    """Warn of a short history, as it is now, which may be longer or shorter than at the training."""
     warnings: list[str] = []
     degraded: list[str] = []
     for name in forecast.margins:
@@ -77,7 +77,7 @@ def of_history(site: Site, forecaster: Forecaster, forecast: Forecast, view: pd.
 
 
 def of_filled(site: Site, view: pd.DataFrame, raw: pd.DataFrame, issued: pd.Timestamp) -> list[str]:
-    """Values of the last day that were not read but filled in, since a forecast leans most on those."""
+    """Warn of gaps that were filled in the last day, since a forecast depends most on those values."""
     warnings = []
     for name, values in view.loc[issued - DAY : issued].items():
         given = values.dropna()
@@ -91,7 +91,7 @@ def of_filled(site: Site, view: pd.DataFrame, raw: pd.DataFrame, issued: pd.Time
 
 
 def of_curtailed(restored: dict[str, pd.DatetimeIndex], issued: pd.Timestamp) -> list[str]:
-    """Output of the last week that was curtailed, where that is more than chance would make it seem."""
+    """Warn of output that was curtailed on more than one day of the last week."""
     recent = {name: steps[steps >= issued - 7 * DAY] for name, steps in restored.items()}
     return [
         f"{name} was curtailed in {len(steps)} steps of the last week. Its forecast takes what earlier days "
@@ -109,7 +109,7 @@ def of_forecast(
     timeline: Timeline,
     issued: pd.Timestamp,
 ) -> Warnings:
-    """Stale meters and missing weather."""
+    """Warn of stale readings and missing weather inputs."""
     names = list(forecast.margins)
     warnings: list[str] = []
     degraded: list[str] = []

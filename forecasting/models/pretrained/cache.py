@@ -23,7 +23,7 @@ _MOST_KEPT = 10_000  # three days of quarter-hours take 13 kB
 
 
 def cache_folder() -> Path:
-    """MORROW_CACHE, or else `morrow` in the user's cache folder."""
+    """Return the folder that MORROW_CACHE names, or else `morrow` in the user's cache folder."""
     named = os.environ.get("MORROW_CACHE")
     return Path(named or Path(os.environ.get("XDG_CACHE_HOME") or os.path.expanduser("~/.cache")) / "morrow")  # noqa: PTH111
 
@@ -35,18 +35,18 @@ class ForecastCache:
         self._held: dict[str, np.ndarray] = {}
 
     def get(self, keys: list[str]) -> dict[str, np.ndarray]:
-        """Those of the keys that are kept."""
-        found = {key: self._held[key] for key in keys if key in self._held}
-        if missing := [key for key in keys if key not in found]:
+        """Return the cached quantiles of those keys that have any."""
+        cached = {key: self._held[key] for key in keys if key in self._held}
+        if missing := [key for key in keys if key not in cached]:
             with suppress(sqlite3.Error, OSError, zlib.error), _opened() as file:
                 for key in missing:
                     for (blob,) in file.execute("SELECT quantiles FROM forecasts WHERE key = ?", (key,)):
-                        found[key] = np.frombuffer(zlib.decompress(blob), "<f4").reshape(-1, len(LEVELS))
-        self._hold(found)
-        return found
+                        cached[key] = np.frombuffer(zlib.decompress(blob), "<f4").reshape(-1, len(LEVELS))
+        self._hold(cached)
+        return cached
 
     def put(self, made: dict[str, np.ndarray]) -> None:
-        """Keeps these."""
+        """Add these quantiles to the cache."""
         self._hold(made)
         # Compressed for the checksum that comes with it.
         rows = [(key, zlib.compress(quantiles.astype("<f4").tobytes())) for key, quantiles in made.items()]

@@ -1,4 +1,4 @@
-"""What the pretrained model is shown: the last weeks of a target, beside the covariates that matter to it."""
+"""Builds the pretrained model's input, its context: the last weeks of a target, with its covariates."""
 
 import math
 from datetime import timedelta
@@ -17,7 +17,7 @@ _UNSCREENED, _SCREENED = (6, 0.0), (2, 0.15)
 
 
 def pooled_steps(table: Table) -> int:
-    """How many steps are averaged into each value that the model reads."""
+    """Return the number of steps that are averaged into each value that the model reads."""
     day = table.grid.per_day
     return next(count for count in range(math.ceil(_FINEST / table.task.step), day + 1) if day % count == 0)
 
@@ -25,7 +25,7 @@ def pooled_steps(table: Table) -> int:
 def context(
     table: Table, origin: int, known_until: np.ndarray, ahead: int, screened: bool = False
 ) -> np.ndarray:
-    """Rows of the target and its covariates, up to `ahead` pooled steps past `origin`. NaN is unknown.
+    """Return rows of the target and covariates, up to `ahead` pooled steps past `origin`. NaN is unknown.
 
     The target is read only before the origin, and each input only before its element of `known_until`.
     """
@@ -53,7 +53,7 @@ def context(
 def _most_correlated(
     target: np.ndarray, inputs: list[np.ndarray], day: int, most: int, least_correlation: float
 ) -> list[np.ndarray]:
-    """The inputs whose changes from a day and a week before go most closely with the target's."""
+    """Select the inputs whose changes from a day and a week before correlate most with the target's."""
 
     def changes(values: np.ndarray) -> np.ndarray:
         return np.concatenate([values[lag:] - values[:-lag] for lag in (day, 7 * day)])
@@ -63,6 +63,6 @@ def _most_correlated(
         one, other = pairs[:, np.isfinite(pairs).all(0)]
         return float(abs(one @ other) / (np.sqrt((one @ one) * (other @ other)) or 1))
 
-    found = np.array([correlation(values) for values in inputs])
-    best = sorted(np.argsort(-found, kind="stable")[:most])
-    return [inputs[index] for index in best if found[index] >= least_correlation]
+    correlations = np.array([correlation(values) for values in inputs])
+    best = sorted(np.argsort(-correlations, kind="stable")[:most])
+    return [inputs[index] for index in best if correlations[index] >= least_correlation]

@@ -20,8 +20,8 @@ _MOST_AHEAD = 1024  # values that the network gives at once
 class Pretrained:
     """Chronos-2 with these weights, on the device that `forecast.device` names."""
 
-    def __init__(self, found: Weights, device: str) -> None:
-        self.weights, self._device = found, device
+    def __init__(self, files: Weights, device: str) -> None:
+        self.weights, self._device = files, device
         self.failure: WeightsError | None = None
         self._cache = ForecastCache()
 
@@ -34,7 +34,7 @@ class Pretrained:
     def predict(
         self, table: Table, origins: np.ndarray, places: np.ndarray, reach: np.ndarray, screened: bool = False
     ) -> np.ndarray:
-        """Quantiles at each origin's row of `places`. The inputs are read only before its row of `reach`."""
+        """Return quantiles at each origin's row of `places`, reading inputs only before its `reach`."""
         pool = pooled_steps(table)
         leads, week = (places - origins[:, None]) // pool, 7 * table.grid.per_day // pool
         # Always the whole horizon, so that today's forecast is the one that tomorrow's replay asks for.
@@ -42,14 +42,14 @@ class Pretrained:
         leads = np.where(leads < ahead, leads, ahead - week + (leads - ahead) % week)
         shown = [context(table, *each, ahead, screened) for each in zip(origins, reach, strict=True)]
         keys = [self._key(each, ahead) for each in shown]
-        found = self._cache.get(keys)
-        wanted = {key: each for key, each in zip(keys, shown, strict=True) if key not in found}
+        forecasts = self._cache.get(keys)
+        wanted = {key: each for key, each in zip(keys, shown, strict=True) if key not in forecasts}
         for shape in dict.fromkeys(each.shape for each in wanted.values()):
             batch = {key: each for key, each in wanted.items() if each.shape == shape}
             made = dict(zip(batch, self._run(np.stack(list(batch.values())), ahead), strict=True))
             self._cache.put(made)
-            found |= made
-        return np.array([found[key][row] for key, row in zip(keys, leads, strict=True)], float)
+            forecasts |= made
+        return np.array([forecasts[key][row] for key, row in zip(keys, leads, strict=True)], float)
 
     def _key(self, shown: np.ndarray, ahead: int) -> str:
         values = np.where(np.isnan(shown), np.inf, shown)  # NaN has many spellings in bytes
@@ -73,7 +73,7 @@ _shared = lru_cache(maxsize=2)(Pretrained)
 
 
 def pretrained_for(settings: ForecastSettings) -> Pretrained | None:
-    """This process's model, or None if the settings want none. Raises `WeightsError` if it cannot be had."""
+    """Return this process's model, or None if none is wanted. Raise `WeightsError` if it is unavailable."""
     if not weights.is_wanted(settings):
         return None
     model = _shared(weights.find(settings), settings.device)
@@ -83,7 +83,7 @@ def pretrained_for(settings: ForecastSettings) -> Pretrained | None:
 
 
 def without_pretrained(error: WeightsError) -> str:
-    """The warning of a forecast that had to do without."""
+    """Return the warning for a forecast that was made without the pretrained model."""
     return (
         f"The pretrained model is left out, since {error}. "
         "Set forecast.pretrained=false to do without it and without this warning."

@@ -83,12 +83,12 @@ def _forecast(model: Chronos2Model, contexts: np.ndarray, ahead: int) -> np.ndar
     count, series, _ = contexts.shape
     rows, config = torch.tensor(contexts, device=model.device).flatten(0, 1), model.chronos_config
     with torch.inference_mode():
-        found = model(
+        output = model(
             context=rows[:, :-ahead],
             future_covariates=rows[:, -ahead:],
             group_ids=torch.arange(count, device=model.device).repeat_interleave(series),
             num_output_patches=-(-ahead // config.output_patch_size),
         ).quantile_preds
-    quantiles = np.sort(found[::series, :, :ahead].float().cpu().numpy().swapaxes(1, 2), -1)
-    from_own_levels = np.array([np.interp(LEVELS, config.quantiles, row) for row in np.eye(found.shape[1])])
+    quantiles = np.sort(output[::series, :, :ahead].float().cpu().numpy().swapaxes(1, 2), -1)
+    from_own_levels = np.array([np.interp(LEVELS, config.quantiles, row) for row in np.eye(output.shape[1])])
     return np.asarray(quantiles @ from_own_levels, np.float32)
