@@ -18,7 +18,7 @@ from forecasting.features.table import Table, take
 from forecasting.features.weather import weather_features
 from forecasting.memo import Memo
 from forecasting.models import analogs, seasonal
-from forecasting.models.ensemble import Ensemble
+from forecasting.models.ensemble import FORMAT_2_LEARNING, Ensemble, Learning
 from forecasting.models.plugins import FittedPlugin
 from forecasting.models.pretrained.model import NAME, Pretrained
 from forecasting.models.windows import Scaling, Windows, cut_windows, sampled_day, usual_reach
@@ -171,18 +171,12 @@ class SeriesModel:
             prior = np.array([_PRIORS.get(name, 1.0) for name in self.names])
             # A short history makes the learned models doubtful.
             prior[: len(self.learned)] *= max(1 - self.seasonal_prior, _LEAST_TRUST)
-            return Ensemble.learn(
-                base_forecasts,
-                actual,
-                age_days,
-                prior / prior.sum(),
-                True,
-                self.prior_pull,
-                self.weight_half_life,
-            )
+            learning = Learning(self.prior_pull, self.weight_half_life)
+            return Ensemble.learn(base_forecasts, actual, age_days, prior / prior.sum(), learning)
         simple = min(self.seasonal_prior, _SEASONAL_PRIOR) if self.pretrained else self.seasonal_prior
         prior = np.array([simple if name in seasonal.NAMES else 1.0 for name in self.names])
-        return Ensemble.learn(base_forecasts, actual, age_days, prior / prior.sum(), bool(self.pretrained))
+        released = FORMAT_2_LEARNING if self.pretrained else None
+        return Ensemble.learn(base_forecasts, actual, age_days, prior / prior.sum(), released)
 
     def _ensemble_at(self, table: Table, origin: int) -> Ensemble:
         """Return the ensemble for a forecast. All forecasts of one day share that of its midnight."""

@@ -43,7 +43,7 @@ class Recipe:
     pretrained: bool = False  # whether Chronos-2 does
     device: str = "auto"
     plain: bool = False  # a univariate LSTM with a linear layer on top (Aryannezhad, 2023)
-    prior_pull: float = 6.0
+    prior_pull: float = 10.0
     weight_half_life: float = 30.0
     refit: bool = True  # whether the LSTMs train further on the held-out days, once those are scored
     plugins: dict[str, dict[str, Any]] = field(default_factory=dict)

@@ -6,6 +6,7 @@ functions, z_t the normal score of t, and s_t the calibrated score.
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
+from functools import partial
 
 import numpy as np
 
@@ -22,19 +23,37 @@ from forecasting.quantiles import (
 )
 
 _ROUNDS = 20
-_PRIOR_PULL = 0.04
-_WEIGHT_HALF_LIVES = (2.5, 14.0)  # in days, as is the band's
-_BAND_HALF_LIFE = 14.0
-_PRIOR_DAYS = 3.0  # how many days of errors it takes to go half-way to the calibration that they suggest
-_BIAS_SHARE = 0.4  # of a recent bias that is corrected; the rest is taken to be chance
-# The weights were fitted on the same few days, so errors to come are a little larger than those seen.
-_WIDENING = 1.03
-# A pretrained model follows a change by itself. Beside it, quick weights and corrections only add noise.
-_STEADY_HALF_LIFE, _STEADY_BIAS_SHARE = 30.0, 0.15
-_STEADY_PULL = 2.0  # towards the prior, over the number of days that speak against it
+_BAND_HALF_LIFE = 14.0  # in days
+# How many days of errors it takes to go half-way to the calibration, and to the ranking, that they suggest.
+_PRIOR_DAYS, _RANKING_DAYS = 3.0, 7.0
 _LEAST_COVERAGE = 0.78  # of all steps, however narrow their bands
 _NORMAL_EXCESS = 0.418  # E[z - 1.645 | z > 1.645] of a standard normal z
 _PRIOR_EXCESSES = 20  # how many readings above the 95% quantile count as much as the usual tail
+
+
+@dataclass(frozen=True)
+class Learning:
+    """How strongly an ensemble responds to recent errors.
+
+    Attributes
+    ----------
+    prior_pull : float
+        The penalty on weights that leave their priors. It is divided by the number of days replayed.
+    half_life : float
+        The days after which an error counts half in the weights.
+    loss_exponent : float
+        Each prior weight is first multiplied by its base model's own loss, to minus this power.
+    bias_share : float
+        The share of the recent bias that is corrected. The rest is taken to be chance.
+    """
+
+    prior_pull: float
+    half_life: float
+    loss_exponent: float = 8.0
+    bias_share: float = 0.5
+
+
+FORMAT_2_LEARNING = Learning(2.0, 30.0, loss_exponent=0.0, bias_share=0.15)  # beside Chronos-2
 
 
 @dataclass(frozen=True)
@@ -63,30 +82,43 @@ class Ensemble:
         actual: np.ndarray,
         age_days: np.ndarray,
         prior: np.ndarray,
-        steady: bool,
-        prior_pull: float = _STEADY_PULL,
-        half_life: float = _STEADY_HALF_LIFE,
+        learning: Learning | None,
     ) -> "Ensemble":
         """Fit to past forecasts, one a row, and their readings. With none, return the prior, uncalibrated.
 
-        A `steady` ensemble has a longer memory, and calibrates the width of the band and not each quantile.
+        With no `learning`, use the method of formats 1 and 2 without Chronos-2.
         """
         known = np.isfinite(actual)
         if not known.any():
             return cls(prior, SCORES)
         base_forecasts, actual, age_days = base_forecasts[known], actual[known], age_days[known]
-        if steady:
-            pull = prior_pull / len(np.unique(np.ceil(age_days)))
-            weights = _weights(base_forecasts, actual, 0.5 ** (age_days / half_life), prior, pull)
-            combined = weights @ base_forecasts
-            scores = _calibration(combined, actual, age_days, _rescaled)
-            ensemble = cls(weights, scores, _margin(values_at(combined, scores), actual, age_days))
-            return replace(ensemble, tail=_tail(ensemble.apply(base_forecasts), actual))
-        # The short memory catches a level shift within days; the long one keeps the weights steady.
-        recency = sum(0.5 ** (age_days / days) / days for days in _WEIGHT_HALF_LIVES)
-        weights = _weights(base_forecasts, actual, np.asarray(recency), prior, _PRIOR_PULL)
-        ensemble = cls(weights, _calibration(weights @ base_forecasts, actual, age_days, _each_level))
+        if learning is None:
+            return _with_short_memory(base_forecasts, actual, age_days, prior)
+        recency, days = 0.5 ** (age_days / learning.half_life), len(np.unique(np.ceil(age_days)))
+        # A model's own loss is measured more surely than its best weight among others that resemble it.
+        losses = recency @ pinball(base_forecasts, actual[:, None])
+        relative = (losses + 1e-3 * losses.mean() + 1e-12) / (losses.min() + 1e-3 * losses.mean() + 1e-12)
+        prior = prior * relative ** (-learning.loss_exponent * days / (days + _RANKING_DAYS))
+        weights = _weights(base_forecasts, actual, recency, prior / prior.sum(), learning.prior_pull / days)
+        combined = weights @ base_forecasts
+        scores = _calibration(combined, actual, age_days, partial(_shifted_and_scaled, learning.bias_share))
+        ensemble = cls(weights, scores, _margin(values_at(combined, scores), actual, age_days))
         return replace(ensemble, tail=_tail(ensemble.apply(base_forecasts), actual))
+
+
+def _with_short_memory(
+    base_forecasts: np.ndarray, actual: np.ndarray, age_days: np.ndarray, prior: np.ndarray
+) -> Ensemble:
+    """Fit weights with half-lives of 2.5 and 14 days, and calibrate each quantile apart."""
+
+    def each_level(scores: np.ndarray, weight: np.ndarray) -> np.ndarray:
+        observed = _quantiles(scores, weight, LEVELS)
+        # Two fifths of the bias are corrected, and errors to come are 3% larger than those fitted to.
+        return np.asarray(1.03 * (observed - 0.6 * observed[MEDIAN]))
+
+    recency = np.asarray(sum(0.5 ** (age_days / days) / days for days in (2.5, 14.0)))
+    weights = _weights(base_forecasts, actual, recency, prior, pull=0.04)
+    return Ensemble(weights, _calibration(weights @ base_forecasts, actual, age_days, each_level))
 
 
 def _weights(
@@ -129,13 +161,8 @@ def _calibration(
     return np.asarray(SCORES + (method(scores, weight) - SCORES) * days / (days + _PRIOR_DAYS))
 
 
-def _each_level(scores: np.ndarray, weight: np.ndarray) -> np.ndarray:
-    observed = _quantiles(scores, weight, LEVELS)
-    return np.asarray(_WIDENING * (observed - (1 - _BIAS_SHARE) * observed[MEDIAN]))
-
-
-def _rescaled(scores: np.ndarray, weight: np.ndarray) -> np.ndarray:
-    bias = _STEADY_BIAS_SHARE * _quantiles(scores, weight, 0.5)
+def _shifted_and_scaled(bias_share: float, scores: np.ndarray, weight: np.ndarray) -> np.ndarray:
+    bias = bias_share * _quantiles(scores, weight, 0.5)
     half_band = _quantiles(np.abs(scores - bias), weight, LEVELS[HIGH] - LEVELS[LOW])
     return np.asarray(bias + SCORES * half_band / SCORES[HIGH])
 

@@ -24,9 +24,7 @@ _MEMORY_HOURS = np.array([0.05, 1.5, 6.0, 24.0, 96.0, 0.4])
 _UNMEASURED = [0.1, 0.3, 0.4, 0.2, 0.0]  # for a series with too little history to say
 _LAG_HOURS = (0.25, 0.5, 1, 2, 3, 4, 6, 9, 12, 18, 24, 36, 48)
 _LEAST_PAIRS = 48
-_VOLATILITY, _VOLATILITY_HOURS = 0.3, 48.0
-# A few weeks of validation cannot show errors that last for weeks, so this share of the variance is added.
-_LASTING_SHARE, _LASTING = 0.08, 4  # and its place in `_MEMORY_HOURS`
+_VOLATILITY, _VOLATILITY_HOURS = 0.15, 48.0
 _LEAST_RANKED = 100  # paths
 
 # By series and by day. Runs with one key cover the same times in each series.
@@ -58,12 +56,10 @@ class Copula(Strict):
 
         The steps with wide bands set a day's peak and energy, and their errors last longer than the night's.
         """
-        shares = {}
-        for name, runs in scores.items():
-            fitted = np.array(_shares(list(runs.values()), spacing_hours, list(widths[name].values())))
-            fitted *= 1 - _LASTING_SHARE
-            fitted[_LASTING] += _LASTING_SHARE
-            shares[name] = fitted.tolist()
+        shares = {
+            name: _shares(list(runs.values()), spacing_hours, list(widths[name].values()))
+            for name, runs in scores.items()
+        }
         correlation = cls.fit(scores, spacing_hours).correlation
         return cls(shares=shares, correlation=correlation, volatility=_VOLATILITY)
 

@@ -12,7 +12,7 @@ from scipy import signal, stats
 
 from forecasting import Forecast, Place, Target, Task
 from forecasting.models.distributions import seasonal_forecast
-from forecasting.models.ensemble import Ensemble
+from forecasting.models.ensemble import Ensemble, Learning
 from forecasting.quantiles import LEVELS, upper_slope
 from forecasting.scenarios.copula import Copula
 from forecasting.scenarios.marginals import Beta, FromQuantiles, Normal, Weibull
@@ -160,7 +160,7 @@ def test_the_upper_tail_is_as_heavy_as_the_readings_show():
     truth, count = stats.lognorm(1), 20_000
     members = np.tile(truth.ppf(LEVELS), (count, 1, 1))
     ensemble = Ensemble.learn(
-        members, truth.rvs(count, random_state=0), np.arange(count) / 500, ONES[:1], True
+        members, truth.rvs(count, random_state=0), np.arange(count) / 500, ONES[:1], Learning(10, 30)
     )
     knots = members[:1, 0]
     marginal = FromQuantiles(knots, ensemble.tail * upper_slope(knots))
