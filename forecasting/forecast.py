@@ -131,7 +131,8 @@ class Forecast:
         # Stores feel hours of surplus or deficit, and matching every wiggle would keep only tame paths.
         blocks = np.unique(self._hours // _BLOCK_HOURS, return_index=True)[1]
         points = np.add.reduceat(paths, blocks, 1) * self._kw_per_unit(paths)
-        kept, probabilities = fast_forward(points.reshape(len(paths), -1), count)
+        # Rounded, so that paths which differ only in their last digits count as one.
+        kept, probabilities = fast_forward(points.reshape(len(paths), -1).round(9), count)
         return [
             Scenario(
                 f"s{place}", float(probability), pd.DataFrame(paths[path], self.times, list(self.margins))

@@ -188,6 +188,7 @@ class SeriesModel:
         reach = usual_reach(table, np.array([midnight - day]))[0].clip(max=end)
         arguments = [
             (self.names, self.pretrained and self.pretrained.weights, table.target, table.first, midnight),
+            (self.prior_pull, self.weight_half_life),
             table.values[:midnight],
             *(values[:stop] for values, stop in zip(table.inputs.values(), reach, strict=True)),
             *(kinds[: end // day] for kinds in astuple(table.days)),

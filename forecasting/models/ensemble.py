@@ -42,7 +42,7 @@ class Learning:
     half_life : float
         The days after which an error counts half in the weights.
     loss_exponent : float
-        Each prior weight is first multiplied by its base model's own loss, to minus this power.
+        Each prior weight is first multiplied by its base model's mean absolute error, to minus this power.
     bias_share : float
         The share of the recent bias that is corrected. The rest is taken to be chance.
     """
@@ -95,8 +95,8 @@ class Ensemble:
         if learning is None:
             return _with_short_memory(base_forecasts, actual, age_days, prior)
         recency, days = 0.5 ** (age_days / learning.half_life), len(np.unique(np.ceil(age_days)))
-        # A model's own loss is measured more surely than its best weight among others that resemble it.
-        losses = recency @ pinball(base_forecasts, actual[:, None])
+        # A model's own error is measured more surely than its best weight among others that resemble it.
+        losses = recency @ np.abs(base_forecasts[..., MEDIAN] - actual[:, None])
         relative = (losses + 1e-3 * losses.mean() + 1e-12) / (losses.min() + 1e-3 * losses.mean() + 1e-12)
         prior = prior * relative ** (-learning.loss_exponent * days / (days + _RANKING_DAYS))
         weights = _weights(base_forecasts, actual, recency, prior / prior.sum(), learning.prior_pull / days)
