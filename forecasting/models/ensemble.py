@@ -16,7 +16,6 @@ from forecasting.quantiles import (
     LOW,
     MEDIAN,
     SCORES,
-    pinball,
     scores_of,
     upper_slope,
     values_at,
@@ -129,13 +128,15 @@ def _weights(
     by_model = np.moveaxis(base_forecasts, 1, 0).reshape(len(prior), -1)
     logits = np.log(prior)
     weights = prior
+    readings, levels = np.repeat(actual, len(LEVELS)), np.tile(LEVELS, len(actual))
+    importance = np.repeat(recency, len(LEVELS)) / len(LEVELS)
     for done in range(_ROUNDS):
-        combined = (weights @ by_model).reshape(len(actual), -1)
-        loss = recency @ pinball(combined, actual)
+        error = weights @ by_model - readings
+        slope = importance * ((error > 0) - levels)
+        loss = slope @ error  # the pinball loss is its slope times the error
         if loss <= 0:
             break
-        slope = recency[:, None] * ((combined > actual[:, None]) - LEVELS) / len(LEVELS)
-        gradient = by_model @ slope.ravel() / loss + pull * (logits - np.log(prior))
+        gradient = by_model @ slope / loss + pull * (logits - np.log(prior))
         gradient -= weights @ gradient
         logits = logits - np.clip(min(8 / np.sqrt(done + 1), 1 / pull) * gradient, -1, 1)
         weights = np.exp(logits - logits.max())

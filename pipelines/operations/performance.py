@@ -6,6 +6,7 @@ from datetime import date, timedelta
 from statistics import fmean
 from typing import Any, Literal
 
+import numpy as np
 from pydantic import BaseModel
 
 from pipelines.common.files import publish
@@ -22,8 +23,7 @@ from pipelines.site import Site
 DRIFT_DAYS = 3
 _DRIFT_FILE = "drift.json"
 _LEAST_BASELINE_DAYS, _BASELINE_DAYS = 5, 28
-# The error of wind or sun grows with the weather, and so does its band. Only a band that fails shows drift.
-_DRIFTED_COVERAGE = 0.65
+_PINBALL_PER_BAND = 0.119  # a normal forecast's expected loss, over the width of its 80% band
 _TIE = 0.01  # of a day's cost; a smaller loss is no loss
 
 
@@ -138,11 +138,17 @@ class Drifts(BaseModel):
     series: dict[str, Drift] = {}
 
 
+def _expected_loss(night: Night, name: str) -> float:
+    """The pinball loss that a night's forecast of a series expected of itself."""
+    low, high = (np.array(night.quantiles[name][level], float) for level in ("q0.1", "q0.9"))
+    return _PINBALL_PER_BAND * float(np.mean(high - low))
+
+
 def _drift_of(
-    site: Site, name: str, days: dict[date, dict[str, float]], validation: float | None, known: Drift | None
+    site: Site, name: str, nights: list[Night], validation: float | None, known: Drift | None
 ) -> Drift | None:
-    """A series' drift after its scored `days`. While it lasts, its usual loss stays what it was before."""
-    losses, last = [scores["pinball"] for scores in days.values()], max(days)
+    """A series' drift after its scored `nights`. While it lasts, its usual loss stays what it was before."""
+    losses, last = [night.score.forecast[name]["pinball"] for night in nights if night.score], nights[-1].day
     recent, before = losses[-DRIFT_DAYS:], losses[:-DRIFT_DAYS][-_BASELINE_DAYS:]
     usual = fmean(before) if len(before) >= _LEAST_BASELINE_DAYS else validation
     if known and timedelta(0) <= last - known.since < timedelta(days=_BASELINE_DAYS):
@@ -155,9 +161,11 @@ def _drift_of(
         or sum(recent) + usual * (DRIFT_DAYS - len(recent)) <= site.nightly.drift_ratio * usual * DRIFT_DAYS
     ):
         return None
-    coverage = fmean(scores.get("coverage", 0) for scores in list(days.values())[-DRIFT_DAYS:])
-    if known is None and target_of(site, name).is_resource and coverage > _DRIFTED_COVERAGE:
-        return None
+    if known is None and target_of(site, name).is_resource:
+        # The error of wind or sun grows with the weather. That is no drift if the forecast foresaw it.
+        foreseen = sum(_expected_loss(night, name) for night in nights[-DRIFT_DAYS:])
+        if len(recent) < DRIFT_DAYS or sum(recent) <= site.nightly.drift_ratio * foreseen:
+            return None
     return Drift(since=known.since if known else last, usual=usual, recent=fmean(recent))
 
 
@@ -170,15 +178,10 @@ def drifts(site: Site, state: State, model: TrainedModel | None, nights: list[Ni
         known = Drifts.model_validate_json((state.folder / _DRIFT_FILE).read_bytes()).series
     except (ValueError, OSError):
         known = {}
-    scored = {night.day: night.score.forecast for night in nights if night.score}
-    sound = {night.day for night in nights if not night.degraded}  # a fallback's error is no drift
+    sound = [night for night in nights if not night.degraded]  # a fallback's error is no drift
     drifted = {}
     for name in site.series:
-        days = {
-            day: each[name]
-            for day, each in scored.items()
-            if day in sound and "pinball" in each.get(name, ())
-        }
+        days = [night for night in sound if night.score and "pinball" in night.score.forecast.get(name, ())]
         validation = model.scores.get(name, {}).get("pinball") if model else None
         if days and (drift := _drift_of(site, name, days, validation, known.get(name))):
             drifted[name] = drift

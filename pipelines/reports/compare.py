@@ -89,6 +89,8 @@ def _add_kind(page: Page, comparison: Comparison) -> None:
             for label, values in overlay.lines.items()
         ]
         page.plot(traces, title, overlay.x_title, height=280)
+    if columns := [overlay.column for overlay in moving.values() if overlay.column]:
+        page.text(f"In each run's own tables, these are the columns {', '.join(columns)}.")
     if len(moving) > _MOST_OVERLAYS:
         page.text(f"Not drawn: {', '.join(list(moving)[_MOST_OVERLAYS:])}.")
 

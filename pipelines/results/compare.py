@@ -13,6 +13,7 @@ class Overlay:
     """One plot, with a line for each run that has it."""
 
     x_title: str
+    column: str = ""  # of the runs' tables, if it is one
     lines: dict[str, pd.Series] = field(default_factory=dict)
 
 

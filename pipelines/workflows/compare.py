@@ -65,28 +65,30 @@ def _differences(runs: dict[str, PastRun]) -> list[str]:
     return warnings
 
 
-def _lines(site: Site, state: State, run: PastRun) -> dict[tuple[str, str], pd.Series]:
-    """What can be drawn of a run, by the plot's title and that of its x axis."""
-    lines: dict[tuple[str, str], pd.Series] = {}
+def _lines(site: Site, state: State, run: PastRun) -> dict[tuple[str, str, str], pd.Series]:
+    """What can be drawn of a run, by the plot's title, that of its x axis, and the column that it shows."""
+    lines: dict[tuple[str, str, str], pd.Series] = {}
     tables = tables_of(state, run, _TABLES)
     for name in filter(tables.__contains__, _TABLES):
         table = tables[name]
         if name == "pareto.csv":
-            lines["Cost on the front", "Emissions, kg"] = table.set_index("emissions_kg")["cost"]
+            lines["Cost on the front", "Emissions, kg", ""] = table.set_index("emissions_kg")["cost"]
             continue
         table.index = pd.DatetimeIndex(pd.to_datetime(table.pop("time"), utc=True)).tz_convert(site.timezone)
         if name == "forecasts.csv":
             lines |= {
-                (f"Median forecast of {key}", ""): rows["q0.5"] for key, rows in table.groupby("series")
+                (f"Median forecast of {key}", "", ""): rows["q0.5"] for key, rows in table.groupby("series")
             }
         elif name == "running_cost.csv":
-            lines["Running bill", ""] = table["morrow"]
+            lines["Running bill", "", ""] = table["morrow"]
         else:
             for column in table.columns:
                 asset, _, key = column.rpartition(".")
                 if key in _COLUMN_TITLES:
-                    lines[_COLUMN_TITLES[key].format(asset), ""] = table[column]
-    return lines | {(label_of(site, name), "Step"): curve for name, curve in curves_of(state, run).items()}
+                    lines[_COLUMN_TITLES[key].format(asset), "", column] = table[column]
+    return lines | {
+        (label_of(site, name), "Step", ""): curve for name, curve in curves_of(state, run).items()
+    }
 
 
 def _compare(site: Site, state: State, kind: str, chosen: list[PastRun]) -> Comparison:
@@ -114,8 +116,8 @@ def _compare(site: Site, state: State, kind: str, chosen: list[PastRun]) -> Comp
         try:
             if kind != "nightly":
                 entries[label] = replace(entries[label], files=files_of(state, run, DAILY_FILES))
-            for (title, x_title), values in _lines(site, state, run).items():
-                overlays.setdefault(title, Overlay(x_title)).lines[label] = values
+            for (title, x_title, column), values in _lines(site, state, run).items():
+                overlays.setdefault(title, Overlay(x_title, column)).lines[label] = values
         except TrackingError as error:
             warnings.append(f"The files of {label} are left out of the plots. {error}")
     differing = settings.loc[:, settings.nunique() > 1]

@@ -97,6 +97,15 @@ def test_drift_keeps_its_baseline_until_it_clears(farm):
     assert has_drifted == [False] * 7 + [True] * 13 + [False]
 
 
+@pytest.mark.parametrize(("band_kw", "has_drifted"), [(40, False), (10, True)])
+def test_a_storm_that_the_forecast_foresaw_is_no_drift(farm, band_kw, has_drifted):
+    site = load_site(farm.site, ["assets.house={type: wind, power_kw: load, rated_kw: 100}"])
+    scored = nights(Score(forecast={"load": {"pinball": loss}}) for loss in [1] * 6 + [5] * 3)
+    for night in scored:
+        night.quantiles = {"load": {"q0.1": [20], "q0.9": [20 + band_kw]}}
+    assert bool(drifts(site, farm.state, None, scored)) == has_drifted
+
+
 def test_drift_is_alerted_once_and_outlasts_retraining_and_a_failed_night(running_farm, morrow, inbox):
     farm = running_farm
     farm.history.loc["2025-03-11":, "load"] *= 2.5
