@@ -106,6 +106,6 @@ def optimise(
         [Inputs(timeline, series.set_axis(timeline.times), place)],
         _parsed(PlanSettings.model_validate, settings or {}, "settings"),
         start or PlantState(),
-    )
+    ).with_day_profiles()
     problem.validate()
     return make_plan(problem)

@@ -43,8 +43,8 @@ morrow schema > site.schema.json
 |---|---|
 | duration | `15min`, `15 min`, `1h30min`, `3d` |
 | time of day | `07:30`, by the site's wall clock, quoted or not |
-| varying | A number; a series' name; a list, as a daily profile with one value a step \
-from midnight; or [periods](#time-of-use) |
+| varying | A number; a series' name; a list that divides the day evenly from midnight, \
+such as 24 prices; or [periods](#time-of-use) |
 | switch | `true` or `false`. `NO` is text, as for Norway |
 
 Prices are per kWh unless the key says otherwise. A file may hold {yaml_text.MOST_BYTES // 10**6} MB, \

@@ -12,6 +12,7 @@ from scheduling.core.profiles import varying_values
 from scheduling.core.state import PlantState
 from scheduling.core.timeline import Timeline, midnight
 from scheduling.plans.plant import grid_connections
+from scheduling.tariffs.charges import EnergyCharge
 from scheduling.tariffs.tariff import Tariff
 
 
@@ -21,16 +22,21 @@ def has_billing_state(grid: Grid) -> bool:
     return bool(tariff.energy_charges) or len(tariff.metered) > 1
 
 
-def _period_start(start: pd.Timestamp, per: str, earlier: int = 0) -> pd.Timestamp:
-    period = np.datetime64(start.date()).astype(f"datetime64[{per}]") - earlier
-    return midnight(pd.Timestamp(period).date(), str(start.tz))
+def _month_start(time: pd.Timestamp, months_earlier: int = 0) -> pd.Timestamp:
+    month = np.datetime64(time.date(), "M") - months_earlier
+    return midnight(pd.Timestamp(month).date(), str(time.tz))
+
+
+def _period_start(time: pd.Timestamp, charge: EnergyCharge) -> pd.Timestamp:
+    day = charge.first_day(charge.period_of(np.datetime64(time.date())))
+    return midnight(pd.Timestamp(day).date(), str(time.tz))
 
 
 def billed_since(tariff: Tariff, start: pd.Timestamp) -> pd.Timestamp:
     """The earliest time whose import still bears on the bills from `start` on."""
-    starts = [_period_start(start, charge.per) for charge in tariff.energy_charges]
+    starts = [_period_start(start, charge) for charge in tariff.energy_charges]
     for charge in tariff.demand_charges:
-        starts.append(_period_start(start, "M", max(charge.ratchet.months, 12) if charge.ratchet else 0))
+        starts.append(_month_start(start, max(charge.ratchet.months, 12) if charge.ratchet else 0))
     return min(starts, default=start)
 
 
@@ -59,9 +65,9 @@ def state_after_imports(
     grid = grid_connections(site.assets)[name]
     tariff, began = grid.tariff, None if kw is None else kw.first_valid_index()
     if first is None:
-        whole = {per for per in ("D", "M", "Y") if (began or end) <= _period_start(end, per)}
-        demand = {charge.name: DemandState() for charge in tariff.metered if "M" in whole}
-        energy = {charge.name: EnergyState() for charge in tariff.energy_charges if charge.per in whole}
+        since = began or end
+        demand = {charge.name: DemandState() for charge in tariff.metered if since <= _month_start(end)}
+        energy = {c.name: EnergyState() for c in tariff.energy_charges if since <= _period_start(end, c)}
         first = PlantState(billing={name: BillingState(demand=demand, energy=energy)})
     if kw is None or began is None:
         return first

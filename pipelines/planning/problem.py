@@ -27,6 +27,7 @@ from pipelines.site import Site
 from scheduling.core.errors import PlanInputError
 from scheduling.core.fields import format_duration
 from scheduling.core.inputs import Inputs, SamplePaths
+from scheduling.core.profiles import varying_values
 from scheduling.core.settings import LONGEST_HORIZON
 from scheduling.core.state import PlantState
 from scheduling.core.timeline import DAY, Timeline, advance, midnight
@@ -76,6 +77,18 @@ def _sample_paths(site: Site, seen: Outlook, timeline: Timeline) -> SamplePaths 
     paths = forecast.paths(settings, site.forecast.seed, least=SAMPLE_PATHS)
     drawn = {name: paths[..., column] for column, name in enumerate(forecast.margins)}
     return SamplePaths(timeline, seen.expected, site.place, drawn=drawn)
+
+
+def _first_steps_warnings(problem: Problem) -> list[str]:
+    """Name each list that looks like a whole day's, but is read as the day's first steps."""
+    step = problem.scenarios[0].timeline.step
+    return [
+        f"assets.{name}.{key}: its {len(value)} values are read as the day's first steps of "
+        f"{format_duration(step)}, since they cover this plan. Plan the whole day to spread them over it."
+        for name, asset in problem.assets.items()
+        for key, _, value in varying_values(asset)
+        if isinstance(value, list) and len(value) in (24, 48, 96) and len(value) < DAY // step
+    ]
 
 
 def pose_problem(
@@ -147,6 +160,9 @@ def pose_problem(
         first_stage=first_stage or {},
         paths=None if given else _sample_paths(site, seen, timeline),
     )
+    if hours is not None or given:
+        problem = problem.with_day_profiles()
+        warnings += _first_steps_warnings(problem)
     try:
         problem.validate()
     except PlanInputError as error:

@@ -35,7 +35,7 @@ from pipelines.site.yaml_text import dump
 from scheduling.assets import ASSET_TYPES, Asset, parse_asset
 from scheduling.assets.base import COLD, HEAT, carrier
 from scheduling.core.fields import Duration, Strict
-from scheduling.core.profiles import varying_values
+from scheduling.core.profiles import varying_values, with_day_profiles
 from scheduling.core.settings import PlanSettings
 from scheduling.core.state import PlantState
 from scheduling.core.timeline import Timeline, localise
@@ -189,6 +189,8 @@ class Site(Strict):
         if faults:
             raise ValueError("\n".join(faults))
         self.series.update(with_foresight(self.series))
+        self.assets.update({name: with_day_profiles(asset, self.step) for name, asset in self.assets.items()})
+        vars(self)["plan"] = with_day_profiles(self.plan, self.step)
         return self
 
     def _varying(self) -> list[tuple[str, str, str, Any]]:

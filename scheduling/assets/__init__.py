@@ -12,6 +12,7 @@ from typing import Any
 
 from scheduling.assets.appliance import Appliance
 from scheduling.assets.base import Asset
+from scheduling.assets.battery import Battery
 from scheduling.assets.converter import Converter
 from scheduling.assets.electrolyser import Electrolyser
 from scheduling.assets.ev import Ev
@@ -20,7 +21,7 @@ from scheduling.assets.grid import Grid
 from scheduling.assets.hydrogen_market import HydrogenMarket
 from scheduling.assets.link import Link
 from scheduling.assets.load import Load
-from scheduling.assets.store import Battery, Store
+from scheduling.assets.store import Store
 
 ASSET_TYPES: dict[str, type[Asset]] = {
     kind.model_fields["type"].default: kind

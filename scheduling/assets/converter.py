@@ -5,7 +5,8 @@ from typing import Literal, Self
 import numpy as np
 from pydantic import Field, model_validator
 
-from scheduling.assets.base import AC, DC, Asset, is_electric
+from scheduling.assets.base import AC, DC, is_electric
+from scheduling.assets.standby import Standby
 from scheduling.core.fields import Amount, Efficiency
 from scheduling.core.inputs import Inputs
 from scheduling.core.settings import Reserve
@@ -23,7 +24,7 @@ from scheduling.formulation.descriptions import (
 _UNLIMITED_KW = 1e6
 
 
-class Converter(Asset):
+class Converter(Standby):
     """Joins two electric buses, both ways. It supplies `kw` to the first, and `far_kw` to the second."""
 
     unit_rating = "rated_kw"
@@ -40,6 +41,10 @@ class Converter(Asset):
         if self.bus not in (AC, *self.between):
             raise ValueError("a converter's buses are given by between; remove bus")
         return self
+
+    @property
+    def standby_bus(self) -> str:
+        return self.between[0]
 
     def feeds(self) -> list[tuple[str | None, str]]:
         return [self.between, (self.between[1], self.between[0])]
@@ -62,12 +67,13 @@ class Converter(Asset):
         block.supply(self.between[0], near)
         block.supply(self.between[1], far)
         block.show(kw=near, far_kw=far)
+        self.build_standby(block)
 
     def ports(self, block: Block) -> list[Port]:
         most_kw = block.inputs.limit(self.rated_kw)
-        return [
-            block.port("converter", bus, kw, -most_kw / self.efficiency, most_kw) for bus, kw in block.flows
-        ]
+        low_kw = -most_kw / self.efficiency
+        sides = [block.port("converter", bus, kw, low_kw, most_kw) for bus, kw in block.flows[:2]]
+        return sides + self.standby_ports(block)
 
     def audit(self, audit: Audit) -> None:
         near, far = audit.column("kw"), audit.column("far_kw")
@@ -79,6 +85,7 @@ class Converter(Asset):
         for bus, kw in zip(self.between, (near, far), strict=True):
             audit.supply(bus, kw)
             audit.port("converter", bus, kw, -most_kw / self.efficiency, most_kw)
+        self.audit_standby(audit)
 
     def build_reserve(self, block: Block, reserve: Reserve) -> Spare | None:
         if reserve.bus not in self.between:
@@ -104,4 +111,5 @@ class Converter(Asset):
         ]
 
     def flows(self, columns: Columns) -> list[Flow]:
-        return [Flow(self.between[0], columns["kw"] + columns["far_kw"], is_loss=True)]
+        net_kw = columns["kw"] + columns["far_kw"] - columns.get("standby_kw", 0)
+        return [Flow(self.between[0], net_kw, is_loss=True)]

@@ -1,4 +1,4 @@
-"""Stores that are always there: batteries, heat stores and hydrogen tanks."""
+"""Stationary storage: what all stores share, heat stores and hydrogen tanks."""
 
 from math import ceil, inf
 from typing import Literal
@@ -8,11 +8,9 @@ from pydantic import Field
 
 from scheduling.assets.base import Circuit
 from scheduling.assets.storage import Storage
-from scheduling.core.fields import Efficiency, in_hours
 from scheduling.core.inputs import Inputs
 from scheduling.core.priority import Priority
 from scheduling.core.profiles import stated_numbers
-from scheduling.core.settings import Reserve
 from scheduling.core.state import PlantState
 from scheduling.formulation.audit import Audit
 from scheduling.formulation.block import Block
@@ -20,8 +18,8 @@ from scheduling.formulation.calendar import Calendar
 from scheduling.formulation.descriptions import (
     Columns,
     Port,
-    Spare,
     StorageSpec,
+    times_units,
 )
 
 BELOW_START = "ends below where it began"
@@ -39,15 +37,20 @@ class Store(Storage):
         half_full = max(self.capacity_kwh / 2, self.lowest_floor_kwh)
         return self.units * (half_full if self.initial_kwh is None else self.initial_kwh)
 
+    def most_charge_kw(self, inputs: Inputs) -> np.ndarray:
+        """Return the most that one unit can take from the bus at each step. It is infinite with no limit."""
+        return inputs.limit(self.charge_kw)
+
     def build(self, block: Block) -> None:
         context, hours = block.context, block.hours
         stored_kwh = block.rated("stored", self.capacity_kwh, "capacity_kwh")
         flows = []
+        charge_kw, discharge_kw = self.most_charge_kw(block.inputs), block.inputs.limit(self.discharge_kw)
         for key, rating, fills_kw in (
-            ("charge", self.charge_kw, self.capacity_kwh / self.charge_efficiency / hours),
-            ("discharge", self.discharge_kw, self.capacity_kwh / hours),
+            ("charge", charge_kw, self.capacity_kwh / self.charge_efficiency / hours),
+            ("discharge", discharge_kw, self.capacity_kwh / hours),
         ):
-            if rating is None:  # no step can move more than the store holds
+            if rating[0] == inf:  # no step can move more than the store holds
                 flows.append(block.variable(key, fills_kw * block.most_units))
             else:
                 flows.append(block.rated(key, rating, f"{key}_kw"))
@@ -103,7 +106,7 @@ class Store(Storage):
             self.physics,
             capacity_kwh=self.units * self.capacity_kwh,
             floor_kwh=self.units * self.lowest_floor_kwh,
-            charge_kw=inputs.of(self.total(self.charge_kw)),
+            charge_kw=times_units(self.most_charge_kw(inputs), self.units),
             discharge_kw=inputs.of(self.total(self.discharge_kw)),
             degradation_price=self.wear_price,
             present=np.ones(steps, bool),
@@ -154,45 +157,6 @@ class Store(Storage):
 
     def source_rating_kw(self) -> float:
         return self.discharge_kw or self.capacity_kwh
-
-
-class Battery(Store):
-    """A battery."""
-
-    electric_only = True
-
-    type: Literal["battery"] = "battery"
-    charge_efficiency: Efficiency = Field(0.95, description="The share of what it takes that is stored.")
-    discharge_efficiency: Efficiency = Field(0.95, description="The share of what it gives up that arrives.")
-    charge_from_grid: bool = Field(True, description="If false, it never charges while the site imports.")
-    discharge_to_grid: bool = Field(True, description="If false, it never discharges while the site exports.")
-
-    @property
-    def barred_grid_flows(self) -> tuple[bool, bool]:
-        return not self.charge_from_grid, not self.discharge_to_grid
-
-    def audit(self, audit: Audit) -> None:
-        super().audit(audit)
-        audit.barred_grid_flows = (not self.charge_from_grid, not self.discharge_to_grid)
-
-    def build_reserve(self, block: Block, reserve: Reserve) -> Spare:
-        held = block.variable("held")
-        usable = (
-            block.columns["kwh"]
-            - block.times_units(self.floor_kwh(block.inputs))
-            + block.variables.get("below_floor", 0)
-        )
-        block.at_most("reserve_lasts", held * self.physics.drain(in_hours(reserve.hold_for)), usable)
-        if self.discharge_kw is not None:
-            block.at_most("reserve_power", held + block.columns["kw"], block.times_units(self.discharge_kw))
-        return Spare(self.bus, held)
-
-    def audit_reserve(self, audit: Audit, reserve: Reserve) -> Spare:
-        usable_kwh = (audit.column("kwh") - self.units * audit.inputs.required(self.min_kwh).clip(0)).clip(0)
-        lasts_kw = usable_kwh * self.discharge_efficiency / in_hours(reserve.hold_for)
-        return Spare(
-            self.bus, np.minimum(lasts_kw, audit.rating(self.discharge_kw, self.units) - audit.column("kw"))
-        )
 
 
 class HeatStore(Store):

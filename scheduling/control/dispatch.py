@@ -59,7 +59,8 @@ class IntervalDispatch:
                     asset.units * asset.floor_kwh(inputs)[0] if asset.stationary_storage else spec.floor_kwh
                 )
                 figures = floor_kwh, spec.charge_kw[0], spec.discharge_kw[0], spec.arrival_kwh[0]
-                self._stores[name] = Battery(spec.physics, spec.capacity_kwh, *map(float, figures))
+                store = Battery(spec.physics, spec.capacity_kwh, *map(float, figures))
+                self._stores[name] = store._replace(taper=spec.taper, rated_charge_kw=spec.rated_charge_kw)
                 self._degradation_prices[name] = float(inputs.of(spec.degradation_price)[0])
         levels_kwh = {name: store.kwh_after(0, self._hours) for name, store in self._stores.items()}
         mean_kw = self._net_kw if situation.mean_kw is None else situation.mean_kw

@@ -8,7 +8,7 @@ import numpy as np
 
 from scheduling.control.set_point import OWN, SetPoint
 from scheduling.control.step_model import NOTICEABLE
-from scheduling.physics.storage import StoragePhysics
+from scheduling.physics.storage import ChargeTaper, StoragePhysics
 
 Mode = Literal["follow_load", "hold", "charge", "discharge"]
 # Modes of the simple rules. The first charges up to its floor from any supply, and else follows the load.
@@ -24,6 +24,15 @@ class Battery(NamedTuple):
     charge_kw: float
     discharge_kw: float
     stored_kwh: float
+    taper: ChargeTaper | None = None
+    rated_charge_kw: float = 0.0  # above `charge_kw` while a limit by time applies
+
+    def most_charge_kw(self, hours: float) -> float:
+        """The most that it can take throughout `hours`, given its limit, its taper and the room in it."""
+        kw = min(self.charge_kw, -self.kw_to_reach(self.capacity_kwh, hours))
+        if self.taper:
+            kw = min(kw, self.taper.most_kw(self.kwh_after(0, hours), self.physics.gain(hours)))
+        return max(kw, 0.0)
 
     def kw_to_reach(self, kwh: float, hours: float) -> float:
         """The supply that leaves it with `kwh` after `hours`. It is negative for charging."""
@@ -58,7 +67,7 @@ class Battery(NamedTuple):
             kw = max(kw, net_kw - point.import_limit_kw)
         kw = max(min(kw, own_floor_kw, max(net_kw + export_kw, 0.0)), net_kw - import_kw)
         kw = min(kw, self.discharge_kw, self.kw_to_reach(0.0, hours))
-        return max(kw, -self.charge_kw, min(self.kw_to_reach(self.capacity_kwh, hours), 0.0))
+        return max(kw, -self.most_charge_kw(hours))
 
 
 @dataclass(frozen=True)
@@ -91,7 +100,9 @@ class InverterCommand:
 
         A charge limit that only keeps it within its rating and capacity is left to the inverter.
         """
-        most_kw = min(battery.charge_kw, -battery.kw_to_reach(battery.capacity_kwh, hours))
+        most_kw = battery._replace(charge_kw=max(battery.charge_kw, battery.rated_charge_kw)).most_charge_kw(
+            hours
+        )
         is_limited = self.mode in ("follow_load", "hold") and self.power_kw < 0.99 * most_kw
         limit_kw = self.import_limit_kw if isfinite(self.import_limit_kw) else None
         return SetPoint(self.mode, kw, self.floor_kwh, limit_kw, self.power_kw if is_limited else None)

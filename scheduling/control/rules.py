@@ -32,7 +32,10 @@ def required_kwh(assets: Assets, frame: Inputs, keeps_final: bool = False) -> di
         least_kwh = asset.scheduled_floor_kwh(frame)
         least_kwh[-1] = max(least_kwh[-1], spec.final_kwh * keeps_final * spec.present[-1])
         for step in reversed(range(1, len(hours))) if least_kwh.any() else ():
-            lacking_kwh = least_kwh[step] - spec.charge_kw[step] * spec.physics.gain(hours[step])
+            tapered_kw = spec.taper.most_kw(least_kwh[step], 0) if spec.taper else np.inf
+            lacking_kwh = least_kwh[step] - min(spec.charge_kw[step], tapered_kw) * spec.physics.gain(
+                hours[step]
+            )
             if np.isnan(spec.arrival_kwh[step]):
                 least_kwh[step - 1] = max(
                     least_kwh[step - 1], lacking_kwh / spec.physics.retained(hours[step])

@@ -4,6 +4,7 @@ from collections.abc import Mapping
 
 from scheduling.assets.base import is_electric
 from scheduling.assets.load import SPILT
+from scheduling.assets.standby import Standby
 from scheduling.control.inverter import Battery
 from scheduling.control.set_point import HAND_BACK, SetPoints
 from scheduling.control.step_model import NOTICEABLE, Outcome, Row
@@ -27,6 +28,7 @@ def is_single_bus(assets: Assets, inputs: Inputs) -> bool:
     )
     return (
         all(asset.type in _KINDS and not asset.is_flexible for asset in assets.values())
+        and not any(isinstance(asset, Standby) and asset.standby_kw for asset in assets.values())
         and len(buses) == 1 >= len(grid_connections(assets))
         and is_electric(*buses)
         and all(len(inputs.within_steps(value)) == steps for value in periods)
@@ -50,7 +52,8 @@ class Batteries:
         """One of them in a step. If `levels_kwh` lacks it, it holds what the site file says."""
         spec = self.specs[name]
         kwh = min(max(levels_kwh.get(name, float(spec.arrival_kwh[0])), 0.0), spec.capacity_kwh)
-        return Battery(spec.physics, spec.capacity_kwh, *self._limits[name][step], kwh)
+        floor_kwh, charge_kw, discharge_kw = self._limits[name][step]
+        return Battery(spec.physics, spec.capacity_kwh, floor_kwh, charge_kw, discharge_kw, kwh, spec.taper)
 
 
 class SingleBus:

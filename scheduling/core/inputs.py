@@ -48,6 +48,10 @@ class Inputs:
             return kept[1].copy()
         return np.full(len(self.timeline.seconds) - 1, float(value))
 
+    def has(self, value: Varying) -> bool:
+        """Return False only for the name of a series that these inputs lack."""
+        return not isinstance(value, str) or value in self._arrays or value in self.series
+
     def limit(self, value: Varying | None) -> np.ndarray:
         """As `of`, but never negative, and infinite where no limit is given."""
         return np.full(len(self.timeline), np.inf) if value is None else np.maximum(self.of(value), 0)

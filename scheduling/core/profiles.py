@@ -4,7 +4,7 @@ import re
 from collections.abc import Iterator
 from dataclasses import dataclass
 from datetime import date, timedelta
-from typing import Annotated, Any, Literal, Self
+from typing import Annotated, Any, Literal, Self, TypeVar
 
 import numpy as np
 import pandas as pd
@@ -18,6 +18,7 @@ from pydantic import (
     field_validator,
     model_validator,
 )
+from pydantic.fields import FieldInfo
 
 from scheduling.core.fields import Clock, Number, Strict
 from scheduling.core.timeline import Timeline
@@ -25,6 +26,8 @@ from scheduling.core.windows import WEEK, Days, daily_windows, days_field, publi
 
 # Kinds of value that make no sense below zero.
 NEVER_NEGATIVE = ("limit", "share", "fuel_supply", "wind_speed", "payment")
+_DAY_MINUTES = 1440
+Settings = TypeVar("Settings", bound=BaseModel)
 
 
 class When(Strict):
@@ -168,13 +171,19 @@ def varying(kind: str, default: Any, description: str) -> Any:
     return Field(default, description=description, json_schema_extra={"kind": kind})
 
 
+def _kind(field: FieldInfo) -> str:
+    """Return the kind of a field that `varying` declared, and an empty text for any other."""
+    extra = field.json_schema_extra
+    return str(extra.get("kind", "")) if isinstance(extra, dict) else ""
+
+
 def varying_values(settings: BaseModel, prefix: str = "") -> Iterator[tuple[str, str, Varying]]:
     """The key, kind and value of each Varying that is given in `settings`, however deep."""
     for key, field in type(settings).model_fields.items():
-        value, extra = getattr(settings, key), field.json_schema_extra
-        if isinstance(extra, dict) and "kind" in extra:
+        value = getattr(settings, key)
+        if kind := _kind(field):
             if value is not None:
-                yield prefix + key, str(extra["kind"]), value
+                yield prefix + key, kind, value
         elif isinstance(value, BaseModel):
             yield from varying_values(value, f"{prefix}{key}.")
 
@@ -189,3 +198,37 @@ def stated_numbers(value: Varying) -> list[float]:
 def profile_places(timeline: Timeline) -> np.ndarray:
     """Which value of a daily profile each step takes."""
     return np.asarray(timeline.minute_of_day // (timeline.step // timedelta(minutes=1)))
+
+
+class DayProfile(list[float]):
+    """A shorter list that divides the day evenly, as one value for each step. `stated` is the list as given.
+
+    >>> DayProfile([1, 4], steps_a_day=3)
+    [1.0, 2.5, 4.0]
+    """
+
+    def __init__(self, stated: list[float], steps_a_day: int) -> None:
+        by_step = np.repeat(np.asarray(stated, float), _DAY_MINUTES // len(stated)).reshape(steps_a_day, -1)
+        super().__init__(np.where(np.ptp(by_step, axis=1), by_step.mean(axis=1), by_step[:, 0]).tolist())
+        self.stated = stated
+
+
+def with_day_profiles(settings: Settings, step: timedelta, steps_needed: int | None = None) -> Settings:
+    """Return `settings` with each shorter list that divides the day evenly spread over the whole day.
+
+    `steps_needed` is how many steps from midnight a span reaches. A list that has a value for each of
+    those is left as it was stated, and gives the day's first steps.
+    """
+    changes: dict[str, Any] = {}
+    steps_a_day = timedelta(days=1) // step
+    for key, field in type(settings).model_fields.items():
+        value = fitted = getattr(settings, key)
+        if isinstance(value, BaseModel):
+            fitted = with_day_profiles(value, step, steps_needed)
+        elif isinstance(value, list) and _kind(field):
+            fitted = value.stated if isinstance(value, DayProfile) else value
+            if len(fitted) < (steps_needed or steps_a_day) and not _DAY_MINUTES % len(fitted):
+                fitted = value if isinstance(value, DayProfile) else DayProfile(fitted, steps_a_day)
+        if fitted is not value:
+            changes[key] = fitted
+    return settings.model_copy(update=changes) if changes else settings

@@ -11,7 +11,7 @@ import numpy as np
 import pandas as pd
 
 from scheduling.core.profiles import Varying
-from scheduling.physics.storage import StoragePhysics
+from scheduling.physics.storage import ChargeTaper, StoragePhysics
 
 Columns = Mapping[str, np.ndarray]  # one asset's columns of a table, without its name: `kw`, `kwh`
 
@@ -91,6 +91,8 @@ class StorageSpec:
     due_kwh: np.ndarray  # the least at each step's end that keeps a target in reach
     leaves: np.ndarray  # whether it leaves the bus in this step, when `due_kwh` is the target itself
     final_kwh: float = 0.0  # the least at the plan's end
+    taper: ChargeTaper | None = None
+    rated_charge_kw: float = 0.0  # a battery's own rating, which a limit by time may hold `charge_kw` below
 
 
 @dataclass(frozen=True, eq=False)

@@ -9,6 +9,7 @@ from scheduling.core.state import PlantState
 from scheduling.core.timeline import Timeline
 from scheduling.plans.plant import electric_load_kw, grid_connections, renewable_kw, stationary_storage
 from scheduling.plans.problem import Problem
+from scheduling.tariffs.charges import NetMetering
 from scheduling.tariffs.span import Expected
 from scheduling.value.future import Future
 
@@ -39,11 +40,11 @@ def expected_beyond(future: Future) -> Expected | None:
         net_kwh = np.bincount(np.unique(inputs.timeline.days[steps], return_inverse=True)[1], net_kwh)
     import_kw, export_kw = (float(kwh.clip(0).sum() / hours.sum()) for kwh in (net_kwh, -net_kwh))
     netting = tariffs[0].net_metering
-    year_net_kw = _rest_of_year_kw(problem) if netting and netting.per == "Y" else None
+    year_net_kw = _rest_of_year_kw(problem, netting) if netting and netting.per == "Y" else None
     return Expected(import_kw, export_kw, import_kw - export_kw if year_net_kw is None else year_net_kw)
 
 
-def _rest_of_year_kw(problem: Problem) -> float | None:
+def _rest_of_year_kw(problem: Problem, netting: NetMetering) -> float | None:
     """The mean net load in the rest of the year: that of a year ago, or else of all the history."""
     inputs, history = problem.faced[0], problem.history
     start, end = inputs.timeline.edges[[0, -1]]
@@ -55,7 +56,8 @@ def _rest_of_year_kw(problem: Problem) -> float | None:
         return None
     past = Inputs(timeline, series.fillna(0), inputs.place)
     net_kw = electric_load_kw(problem.assets, past) - renewable_kw(problem.assets, past)
-    same_days = np.asarray((timeline.times >= end - _YEAR) & (timeline.times.year < end.year))
+    this_year = netting.period_of(np.datetime64(end.date()))
+    same_days = np.asarray((timeline.times >= end - _YEAR) & (netting.period_of(timeline.wall) < this_year))
     if same_days.any() and is_known[same_days].mean() >= _LEAST_COVER:
         is_known = is_known & same_days
     return float(net_kw[is_known].mean())

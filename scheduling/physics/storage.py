@@ -1,7 +1,7 @@
 """The energy balance of storage, which the model, control and sizing all take from here."""
 
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
 
 @dataclass(frozen=True)
@@ -45,3 +45,20 @@ class StoragePhysics:
         """Return the kW supplied to the bus that lowers the stored energy by `drop_kwh` in `hours`."""
         drop = drop_kwh / hours
         return drop * self.discharge_efficiency if drop > 0 else drop / self.charge_efficiency
+
+
+class ChargeTaper(NamedTuple):
+    """A limit on charging that falls as a store fills: P_in <= empty_kw - kw_per_kwh x E'.
+
+    E' is the stored energy at the step's end, so that the store can take P_in throughout the step.
+
+    >>> ChargeTaper(empty_kw=20, kw_per_kwh=2).most_kw(held_kwh=7, gain=1)
+    2.0
+    """
+
+    empty_kw: float
+    kw_per_kwh: float
+
+    def most_kw(self, held_kwh: Any, gain: Any) -> Any:
+        """Return the highest P_in for a step in which E' = held_kwh + gain x P_in."""
+        return (self.empty_kw - self.kw_per_kwh * held_kwh) / (1 + self.kw_per_kwh * gain)

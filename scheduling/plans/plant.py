@@ -163,7 +163,7 @@ def require_values(settings: Mapping[str, Strict], inputs: Inputs) -> None:
                     f"{place}.{key}: the list has {len(value)} values, but this needs {needed}, "
                     "one for each step "
                     f"of {format_duration(inputs.timeline.step)} from midnight. Complete it, "
-                    "or plan fewer --hours."
+                    "give a number of values that divides the day evenly, such as 24, or plan fewer --hours."
                 )
             if not isinstance(value, str):
                 continue

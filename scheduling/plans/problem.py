@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
-from functools import cached_property
+from functools import cached_property, partial
 
 import numpy as np
 import pandas as pd
@@ -10,6 +10,7 @@ import pandas as pd
 from scheduling.core.errors import PlanInputError
 from scheduling.core.fields import Strict
 from scheduling.core.inputs import Inputs, SamplePaths
+from scheduling.core.profiles import profile_places, with_day_profiles
 from scheduling.core.settings import MOST_SCENARIOS, PlanSettings
 from scheduling.core.state import PlantState
 from scheduling.plans.plant import Assets, layout_faults, require_values, unfed_assets
@@ -58,6 +59,14 @@ class Problem:
         """The scenarios as the method sees them."""
         worse = self.settings.uncertainty if self.settings.method == "robust" else 0.0
         return [f if f.uncertainty == worse else replace(f, uncertainty=worse) for f in self.scenarios]
+
+    def with_day_profiles(self) -> "Problem":
+        """Return it with each list that is too short for its steps spread evenly over the day."""
+        timeline = self.scenarios[0].timeline
+        fit = partial(
+            with_day_profiles, step=timeline.step, steps_needed=int(profile_places(timeline).max()) + 1
+        )
+        return replace(self, assets={n: fit(a) for n, a in self.assets.items()}, settings=fit(self.settings))
 
     def validate(self) -> None:
         """Names what is wrong before any solve."""

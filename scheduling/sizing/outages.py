@@ -16,6 +16,7 @@ import numpy as np
 import pandas as pd
 
 from scheduling.assets.base import HYDROGEN, is_electric
+from scheduling.assets.standby import Standby
 from scheduling.core.errors import PlanInputError
 from scheduling.core.fields import in_hours
 from scheduling.core.profiles import profile_places
@@ -71,6 +72,7 @@ class OutageSimulator:
         }
         electric = {name: asset for name, asset in left.items() if is_electric(asset.bus)}
         self._loads = {n: (a.bus, kw) for n, a in electric.items() if (kw := a.demand_kw(inputs)) is not None}
+        self._standby = {n: a for n, a in electric.items() if isinstance(a, Standby) and a.standby_kw}
         self._renewables = {
             n: (a.bus, a.available_kw(inputs).clip(0)) for n, a in electric.items() if a.renewable
         }
@@ -135,6 +137,8 @@ class OutageSimulator:
             network.paths.append(Path(branch.source, branch.sink, branch.gain[step], room_kw))
         for name, (bus, kw) in self._loads.items():
             network.demand(bus, self.outage.critical_share * units[name] * kw[step].clip(0))
+        for name, asset in self._standby.items():
+            network.demand(asset.standby_bus, units[name] * asset.standby_kw + 0.0 * step)
         network.sources += [Source(bus, units[n] * kw[step]) for n, (bus, kw) in self._renewables.items()]
         network.serve()
         return network
@@ -195,6 +199,10 @@ class OutageSimulator:
                 # A store that began lower would take more, so that is what `needed_kwh` must count.
                 wanted_kw = (most_kwh[name] if stored_kwh is None else room_kwh.clip(0)) / gain
                 wanted_kw = np.minimum(wanted_kw, times_units(spec.charge_kw[step], cases.units[name]))
+                if spec.taper and stored_kwh is not None:
+                    taper = spec.taper._replace(empty_kw=spec.taper.empty_kw * units[name])
+                    held_kwh = usable_kwh[name] + units[name] * spec.floor_kwh
+                    wanted_kw = np.minimum(wanted_kw, taper.most_kw(held_kwh, gain).clip(0))
                 charged_kwh = gain * (wanted_kw - network.draw(spec.bus, wanted_kw))
                 given_kwh[name] = given_kwh[name] - charged_kwh
                 usable_kwh[name] = usable_kwh[name] + np.minimum(charged_kwh, room_kwh)

@@ -3,7 +3,7 @@
 from dataclasses import dataclass, field
 from datetime import timedelta
 from functools import lru_cache
-from typing import Literal
+from typing import Any, Literal
 
 import numpy as np
 import pandas as pd
@@ -131,8 +131,30 @@ class TierEdge:
     per_kw: bool = False
 
 
+class Periodic:
+    """A charge whose sums start again with each day, month or year.
+
+    A year begins `months_late` months after January, and is named for the calendar year in which it begins.
+    """
+
+    per: Per
+    months_late: int = 0
+
+    def period_of(self, times: Any) -> Any:
+        """Return the period of a NumPy time by the wall clock, or of each in an array."""
+        if self.months_late:
+            times = times.astype("datetime64[M]") - self.months_late
+        return times.astype(f"datetime64[{self.per}]")
+
+    def first_day(self, period: np.datetime64) -> np.datetime64:
+        """Return the day on which a period begins."""
+        if self.months_late:
+            period = period.astype("datetime64[M]") + self.months_late
+        return period.astype("datetime64[D]")
+
+
 @dataclass(frozen=True, eq=False)
-class EnergyTiers:
+class EnergyTiers(Periodic):
     """Prices per kWh, on top of the buying price, by how much the period has imported within `window`.
 
     `prices` has one more entry than `edges`. `demand` names the charge that meters the kW of an edge.
@@ -148,7 +170,7 @@ class EnergyTiers:
 
 
 @dataclass(frozen=True, eq=False)
-class NetMetering:
+class NetMetering(Periodic):
     """Each kWh exported is credited at the buying price of its time.
 
     Credit beyond the period's purchases lapses, and each kWh by which the period's export exceeds its
@@ -159,10 +181,11 @@ class NetMetering:
     per: Per
     surplus_price: float
     start: EnergyState = field(default_factory=EnergyState)
+    months_late: int = 0
 
 
 @dataclass(frozen=True, eq=False)
-class MinimumCharge:
+class MinimumCharge(Periodic):
     """The least that a period's bill comes to: `amount`, or that for each day. It accrues day by day."""
 
     name: str

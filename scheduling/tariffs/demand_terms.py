@@ -81,7 +81,7 @@ def add_demand_charge(charge: DemandCharge, span: Span, state: DemandState) -> N
     means_kw, days = _interval_means(charge, span, running)
 
     demands_kw, firsts = span.demands_kw.setdefault(charge.name, {}), {}
-    for month, steps in span.periods("M"):
+    for month, steps in span.periods(span.inputs.timeline.months):
         within, given = days.astype("datetime64[M]") == month, [*known.items()] * int(month == first_month)
         if peaks_kw := _daily_peaks(ops, means_kw[within], days[within], given, charge.mean_of_days):
             demands_kw[month] = ops.mean_of_highest([*peaks_kw.values()], charge.mean_of_days)

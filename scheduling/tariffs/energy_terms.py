@@ -63,7 +63,7 @@ class _PeriodTerms(ABC):
     def add(self, state: EnergyState) -> None:
         """Adds to the span's costs what it adds to each period's charge."""
         span, timeline = self.span, self.span.inputs.timeline
-        for period, steps in span.periods(self.charge.per):
+        for period, steps in span.periods(self.charge.period_of(timeline.wall)):
             sums, paid, reach = self.sums(period, steps), 0.0, 0.0
             if not steps.start:
                 opening, reach = self.opening(state), abs(state.kwh)
@@ -71,7 +71,7 @@ class _PeriodTerms(ABC):
                 sums = {key: kwh + opening.get(key, 0.0) for key, kwh in sums.items()}
             if self.needs_reach:
                 reach += span.ops.most_kw * float(self.hours[steps].sum())
-            if span.expected and (hours_left := span.hours_left(period)):
+            if span.expected and (hours_left := span.hours_until(self.charge.first_day(period + 1))):
                 rest = self.expected(hours_left)
                 sums = {key: kwh + rest.get(key, 0.0) for key, kwh in sums.items()}
                 reach += abs(rest.get("kwh", 0.0))

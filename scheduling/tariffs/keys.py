@@ -172,9 +172,16 @@ class EnergyTiers(Strict):
 class NetMetering(Strict):
     """Within the period, exports cancel imports."""
 
-    per: Literal["month", "year"] = Field("month", description="The calendar period that is netted.")
+    per: Literal["month", "year"] = Field("month", description="The period that is netted.")
+    settles_in: int = Field(12, ge=1, le=12, description="With `per: year`, the year's last month, 1 to 12.")
     surplus_price: Number = Field(0, description="What each kWh earns that is left over at its end.")
     so_far_kwh: Number = Field(0, description="The period's import less export before the plan starts, kWh.")
+
+    @model_validator(mode="after")
+    def _settles_a_year(self) -> Self:
+        if self.settles_in != 12 and self.per != "year":
+            raise ValueError("settles_in is the last month of a year; give per: year, or remove it")
+        return self
 
 
 class TariffKeys(Strict):
@@ -240,7 +247,9 @@ class TariffKeys(Strict):
             tiers.append(charges.EnergyTiers(TIERS, _PERIODS[keys.per], prices, edges, start=start))
         if net := self.net_metering:
             start = EnergyState(kwh=net.so_far_kwh)
-            netting = charges.NetMetering(NET_METERING, _PERIODS[net.per], net.surplus_price, start)
+            netting = charges.NetMetering(
+                NET_METERING, _PERIODS[net.per], net.surplus_price, start, net.settles_in % 12
+            )
         is_yearly = netting is not None and netting.per == "Y"
         return Tariff(
             peak,

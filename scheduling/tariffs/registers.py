@@ -197,12 +197,18 @@ class _PeriodRegister:
 
     def __init__(self, charge: EnergyCharge, calendar: Calendar, step: int, state: EnergyState) -> None:
         self.charge, self._calendar, self._length = charge, calendar, _LABEL_LENGTHS[charge.per]
-        self._period = state.period or calendar.times[step][: self._length]
+        self._period = state.period or self._period_at(step)
         self._kwh, self._money, self._charged = state.kwh, state.money, 0.0
         self.move_to(step)
 
+    def _period_at(self, step: int) -> str:
+        time = self._calendar.times[step]
+        if self.charge.months_late:
+            return str(self.charge.period_of(np.datetime64(time)))
+        return time[: self._length]
+
     def move_to(self, step: int) -> None:
-        self._step, period = step, self._calendar.times[step][: self._length]
+        self._step, period = step, self._period_at(step)
         if period != self._period:
             self._period, self._kwh, self._money, self._charged = period, 0.0, None, 0.0
 

@@ -45,16 +45,15 @@ class Span:
     # By demand charge: all that its last month costs, with what its ratchet adds to later months.
     accrued: dict[str, Any] = field(default_factory=dict)
 
-    def periods(self, per: str) -> Iterator[tuple[np.datetime64, slice]]:
-        """Each day, month or year that it touches, and its steps."""
-        labels = self.inputs.timeline.wall.astype(f"datetime64[{per}]")
-        if self.repeats and per == "Y":
+    def periods(self, labels: np.ndarray) -> Iterator[tuple[np.datetime64, slice]]:
+        """Yield each day, month or year that it touches and its steps, given the period of each step."""
+        if self.repeats and labels.dtype == "datetime64[Y]":
             labels = np.full(len(labels), labels[0])
         firsts = np.flatnonzero(np.append(True, labels[1:] != labels[:-1])).tolist()
         for first, stop in zip(firsts, [*firsts[1:], len(labels)], strict=True):
             yield labels[first], slice(first, stop)
 
-    def hours_left(self, period: np.datetime64) -> float:
-        """From the span's end to the end of a period, by the wall clock."""
+    def hours_until(self, day: np.datetime64) -> float:
+        """Return the hours from the span's end to the start of a day, by the wall clock."""
         end = np.datetime64(self.inputs.timeline.edges[-1].tz_localize(None), "m")
-        return max(float(((period + 1).astype("datetime64[m]") - end).astype(int)) / 60, 0.0)
+        return max(float((day.astype("datetime64[m]") - end).astype(int)) / 60, 0.0)

@@ -86,7 +86,8 @@ class Bellman:
         battery_kwh = battery_kwh.reshape(-1, 1, 1, 1, 1)
         if self.tank.members:
             least = np.array(np.inf)
-            for wanted_kw in (0 * net_kw[:, :1], *(by_mode(kw) - net_kw for kw in curve[3:])):
+            supplies_kw = (by_mode(kw) - net_kw for kw in (curve.idle_kw, curve.ordinary_kw))
+            for wanted_kw in (0 * net_kw[:, :1], *supplies_kw):
                 kw, after = self._run_tank(table, net_kw, wanted_kw, hours, tank_kwh[:, None])
                 cost = self._with_battery(after, net_kw + kw, curve, hours, battery_kwh)
                 if self.tank.degradation_price:
@@ -136,9 +137,10 @@ class Bellman:
             wanted_kwh = np.minimum(np.maximum(held_kwh, up_to[index]), down_to[index])
             at_edge_kwh = held_kwh + np.minimum(edges_kw[index] * gain, edges_kw[index] * drain)
             after_kwh = np.maximum(after_kwh, np.minimum(wanted_kwh, at_edge_kwh))
-        most_kw = (
-            np.minimum(battery.charge_kw, (-net_kw).clip(0)) if battery.surplus_only else battery.charge_kw
-        )
+        charge_kw = min(battery.charge_kw, curve.charge_limit_kw)
+        most_kw = np.minimum(charge_kw, (-net_kw).clip(0)) if battery.surplus_only else charge_kw
+        if battery.taper:
+            most_kw = np.minimum(most_kw, battery.taper.most_kw(held_kwh, gain))
         least_kw = (
             np.minimum(battery.discharge_kw, net_kw.clip(0)) if battery.load_only else battery.discharge_kw
         )

@@ -13,7 +13,7 @@ from scheduling.assets.base import HYDROGEN, is_electric
 from scheduling.core.inputs import Inputs
 from scheduling.core.state import PlantState
 from scheduling.formulation.descriptions import BranchSpec, Dispatchable, StorageSpec
-from scheduling.physics.storage import StoragePhysics
+from scheduling.physics.storage import ChargeTaper, StoragePhysics
 from scheduling.plans.plant import Assets, stationary_storage
 
 
@@ -28,6 +28,7 @@ class EquivalentStorage:
     degradation_price: float = 0.0
     surplus_only: bool = False  # whether it charges from nothing but spare wind and sun
     load_only: bool = False  # whether it discharges into nothing but the site's own load
+    taper: ChargeTaper | None = None
 
     @classmethod
     def of(cls, members: Mapping[str, StorageSpec], inputs: Inputs) -> "EquivalentStorage":
@@ -44,8 +45,11 @@ class EquivalentStorage:
             axis=0,
             weights=sizes,
         ).tolist()
-        charge_kw, discharge_kw = np.sum([(s.charge_kw[0], s.discharge_kw[0]) for s in specs], 0).tolist()
-        return cls(members, StoragePhysics(*means[:3]), charge_kw, discharge_kw, means[3])
+        ratings_kw = [(max(s.rated_charge_kw, s.charge_kw[0]), s.discharge_kw[0]) for s in specs]
+        charge_kw, discharge_kw = np.sum(ratings_kw, 0).tolist()
+        taper = specs[0].taper if len(specs) == 1 else None  # of several, another may still have room
+        taper = taper and taper._replace(empty_kw=taper.most_kw(specs[0].floor_kwh, 0))
+        return cls(members, StoragePhysics(*means[:3]), charge_kw, discharge_kw, means[3], taper=taper)
 
     def behind(self, inward: list[BranchSpec], outward: list[BranchSpec]) -> "EquivalentStorage":
         """This storage as the electric bus sees it, through the converters to and from its own bus."""
@@ -60,6 +64,7 @@ class EquivalentStorage:
             ),
             charge_kw=min(self.charge_kw / gain_in, sum(float(way.most_kw.mean()) for way in inward)),
             discharge_kw=gain_out * min(self.discharge_kw, sum(float(way.most_kw.mean()) for way in outward)),
+            taper=self.taper and ChargeTaper(*(figure / gain_in for figure in self.taper)),
             degradation_price=self.degradation_price / gain_out,
             surplus_only=self.surplus_only or all(way.green_only for way in inward),
         )
@@ -118,6 +123,14 @@ class EquivalentPlant:
             return cls(assets, battery, EquivalentStorage.of({}, inputs), frozenset())
         links = frozenset(name for name, way in branches if HYDROGEN in (way.source, way.sink))
         return cls(assets, battery, tank, links)
+
+    def charge_limit_kw(self, inputs: Inputs) -> np.ndarray:
+        """The battery's limit by time at each step. It is infinite where only the rating applies."""
+        members = {name: self.assets[name] for name in self.battery.members}
+        specs = stationary_storage(members, inputs, PlantState()).values()
+        limits_kw = sum((spec.charge_kw for spec in specs), inputs.of(0))
+        is_limited = limits_kw < sum(spec.rated_charge_kw for spec in specs)
+        return np.where(is_limited, limits_kw, np.inf)
 
     def offers(self, inputs: Inputs) -> list[tuple[str, Dispatchable]]:
         """The dispatchable sources and sinks of electricity, each with the name of its asset."""

@@ -154,7 +154,7 @@ def _first_day(recursion: Recursion) -> list[Continuation]:
     facts = (
         (recursion.net_kw, stages.lattice.transitions, recursion.hours, recursion.months, recursion.applies),
         (supply.prices, supply.kw, supply.idle_kw, supply.fixed, [block[2:] for block in supply.blocks]),
-        (recursion.grid, recursion.limits, recursion.bellman.figures),
+        (recursion.grid, recursion.limits, recursion.bellman.figures, supply.charge_limit_kw),
     )
     key = hashlib.blake2b(pickle.dumps(facts)).digest()
     with _results_lock:

@@ -30,6 +30,7 @@ class SupplyCurve(NamedTuple):
     fixed: np.ndarray
     idle_kw: np.ndarray  # what is supplied anyway, by mode
     ordinary_kw: np.ndarray  # the most before shedding, a higher peak or lost load, by mode and import limit
+    charge_limit_kw: float = np.inf  # the battery's limit by time
 
 
 class _Block(NamedTuple):
@@ -51,6 +52,7 @@ class Supply:
     kw: np.ndarray  # by step, block and mode
     idle_kw: np.ndarray
     fixed: np.ndarray
+    charge_limit_kw: np.ndarray
 
     @classmethod
     def of(cls, plant: EquivalentPlant, inputs: Inputs, planned: Planned) -> "Supply":
@@ -98,7 +100,7 @@ class Supply:
             kw = np.hstack([np.where(np.reshape(each, (-1, 1, 1)), 0, kw) for each in closed])
             idle_kw, fixed = np.vstack([idle_kw] * 2), np.vstack([fixed] * 2)
         prices = np.array([block.price for block in blocks]).T
-        return cls(blocks, prices, kw.transpose(2, 0, 1), idle_kw.T, fixed.T)
+        return cls(blocks, prices, kw.transpose(2, 0, 1), idle_kw.T, fixed.T, plant.charge_limit_kw(inputs))
 
     def price_range(self, steps: np.ndarray | slice) -> tuple[float, float]:
         """The cheapest positive price of supply and the dearest ordinary price, per kWh, in these steps."""
@@ -144,7 +146,14 @@ class Supply:
                 edges_kw.append(edge_kw)
             edge_kw = edge_kw + kw
             ordinary_kw = edge_kw if is_ordinary else ordinary_kw
-        return SupplyCurve(prices, edges_kw, fixed - prices[0] * lowest_kw, self.idle_kw[step], ordinary_kw)
+        return SupplyCurve(
+            prices,
+            edges_kw,
+            fixed - prices[0] * lowest_kw,
+            self.idle_kw[step],
+            ordinary_kw,
+            self.charge_limit_kw[step],
+        )
 
 
 def _per_kwh(hourly: np.ndarray, offer: Dispatchable) -> np.ndarray:

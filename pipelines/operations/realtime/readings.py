@@ -235,8 +235,9 @@ class LiveReadings:
         spec, seconds = self._specs[store], reading.time - sensor.time
 
         def could_follow(earlier_kwh: float, seconds: float) -> bool:
+            charge_kw = max(spec.charge_kw.max(), spec.rated_charge_kw)
             rating_kw = min(
-                (spec.charge_kw if kwh > earlier_kwh else spec.discharge_kw).max(),
+                charge_kw if kwh > earlier_kwh else spec.discharge_kw.max(),
                 capacity_kwh / _FASTEST_HOURS,
             )
             return bool(

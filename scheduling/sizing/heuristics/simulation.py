@@ -5,6 +5,7 @@ then paid sources, cheapest first; and what is left is sold. Nothing looks ahead
 appliances start as early as they may, no load shifts, and ramps and run times are left out.
 """
 
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any, NamedTuple
@@ -57,16 +58,23 @@ class _Unit(NamedTuple):
         )
 
 
-def cyclic_stored_kwh(change: np.ndarray, kept: np.ndarray, low: Any, high: Any) -> np.ndarray:
+def cyclic_stored_kwh(
+    change: np.ndarray,
+    kept: np.ndarray,
+    low: Any,
+    high: Any,
+    most_rise: Callable[[int, np.ndarray], np.ndarray] | None = None,
+) -> np.ndarray:
     """The energy in a store that follows `change` as far as its bounds allow, and ends where it began.
 
-    `low` may have a row for each step.
+    `low` may have a row for each step. `most_rise` limits a step's gain by the energy that it begins with.
     """
     lows = np.broadcast_to(low, change.shape)
 
     def walk(stored_kwh: np.ndarray, energies_kwh: np.ndarray | None = None) -> np.ndarray:
         for step, (share, more) in enumerate(zip(kept.tolist(), change, strict=True)):
-            stored_kwh = (stored_kwh if share == 1 else stored_kwh * share) + more
+            stored_kwh = stored_kwh if share == 1 else stored_kwh * share
+            stored_kwh = stored_kwh + (np.minimum(more, most_rise(step, stored_kwh)) if most_rise else more)
             stored_kwh = np.minimum(
                 np.maximum(stored_kwh, lows[step]),
                 high,
@@ -221,8 +229,13 @@ class _Year:
         spare = np.minimum(network.available(store.bus), times_units(store.charge_kw, units))
         high = store.capacity_kwh * units
         change = np.where(wanted > 1e-9, -wanted * drain, np.minimum(spare * gain, high))
+        taper = store.taper and store.taper._replace(empty_kw=store.taper.empty_kw * units)
         energies_kwh = cyclic_stored_kwh(
-            np.broadcast_to(change, self.shape), kept, floor_kwh[:, None] * units, high
+            np.broadcast_to(change, self.shape),
+            kept,
+            floor_kwh[:, None] * units,
+            high,
+            (lambda step, kwh: gain[step] * taper.most_kw(kwh, gain[step])) if taper else None,
         )
         change = energies_kwh - np.roll(energies_kwh, 1, axis=0) * kept[:, None]
         # Making up for losses at the floor is a demand like any other.

@@ -153,3 +153,9 @@ def test_the_meter_keeps_the_running_interval_and_takes_a_measured_state():
 def test_a_tariff_that_cannot_be_right_is_refused(keys, message):
     with pytest.raises(ValidationError, match=re.escape(message)):
         parse_asset({"type": "grid"} | keys)
+
+
+@pytest.mark.parametrize(("start", "cost"), [("2025-03-31 23:00", 2 - 0.5), ("2025-12-31 23:00", 0)])
+def test_a_year_of_net_metering_can_end_in_any_month(start, cost):
+    keys = {"buy_price": 0.2, "net_metering": {"per": "year", "settles_in": 3, "surplus_price": 0.05}}
+    assert billed(keys, [-10, 10], start, zone="Asia/Tokyo").cost.sum() == approx(cost)

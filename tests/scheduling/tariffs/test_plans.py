@@ -282,3 +282,11 @@ def test_a_charge_whose_dates_have_passed_is_named():
     assert [text.partition(", as")[0] for text in plan.warnings] == [
         "assets.grid.demand_charges.0: it can never apply"
     ]
+
+
+@pytest.mark.parametrize(("start", "stored_kwh"), [("2025-03-31 23:00", 10), ("2025-12-31 23:00", 0)])
+def test_a_surplus_is_stored_only_on_the_night_when_its_credit_would_lapse(start, stored_kwh):
+    line = grid(0.2, export_kw=20, net_metering={"per": "year", "settles_in": 3})
+    assets = {"home": load("kw"), "cells": battery(10, wear_price=0.01), "grid": line}
+    plan = planned(assets, 2, start=start, series={"kw": [-10, 10]})
+    assert (column(plan, "cells.kwh"), plan.cost) == ([stored_kwh, 0], approx(0.01 * stored_kwh))
