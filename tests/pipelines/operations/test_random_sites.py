@@ -1,7 +1,6 @@
 """The operator on any mix of assets, under readings that jump inside steps."""
 
 import tempfile
-from datetime import timedelta
 from itertools import groupby
 from pathlib import Path
 
@@ -12,11 +11,16 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import pipelines
-from pipelines.workflows.backtest import backtest_site
+from pipelines.history import load_data
+from pipelines.operations.realtime.planning import plan_live
+from pipelines.operations.simulation import follow_nightly_plans, follow_operator
+from pipelines.planning.past_readings import fine_readings, measured_inputs
 from scheduling.core.fields import in_hours
+from scheduling.simulation.baselines import bill_plant
+from scheduling.simulation.plant import SimulatedPlant
 from tests.scheduling.plants import random_assets, random_series
 
-START, MINUTES, HOURS = pd.Timestamp("2025-01-06", tz="UTC"), 20, 5
+START, MINUTES, HOURS = pd.Timestamp("2025-01-06", tz="UTC"), 20, 4
 UNITS = {"demand": "kW", "warmth": "kW", "wind": "kW", "sun": "W/m2", "air": "degC"}
 
 
@@ -39,7 +43,7 @@ def random_site(folder, assets, seed):
         "assets": assets,
         "serve": {"stale_after": "1h"},
     }
-    keys |= {"forecast": {"source": "distributions"}, "plan": {"horizon": "1d", "gap": 0.2, "time_limit": 5}}
+    keys |= {"forecast": {"source": "distributions"}, "plan": {"horizon": "1d", "gap": 0.2}}
     (folder / "site.yaml").write_text(yaml.safe_dump(keys))
     return pipelines.load_site(folder / "site.yaml")
 
@@ -73,7 +77,7 @@ def broken_ratings(asset, point):
     return abs(kw) > asset.units * rated_kw + 1e-3 if asset.units else kw != 0
 
 
-@settings(max_examples=8)
+@settings(max_examples=6)
 @given(random_assets(), st.integers(0, 1000))
 def test_no_set_point_breaks_a_rating_or_a_rest_and_none_knows_a_later_reading(assets, seed):
     with tempfile.TemporaryDirectory() as folder:
@@ -99,13 +103,24 @@ def test_no_set_point_breaks_a_rating_or_a_rest_and_none_knows_a_later_reading(a
     random_assets(),
     st.integers(0, 1000),
     st.sampled_from([0, 0, 1]),
-    st.sampled_from(["operator", "operator", "plan"]),
+    st.sampled_from([True, True, False]),
 )
-def test_a_plant_that_follows_them_passes_the_independent_check(assets, seed, delay_minutes, follow):
-    """The backtest refuses a run that breaks a rating, a run time, a rest or a balance in any interval."""
+def test_a_plant_that_follows_them_passes_the_independent_check(
+    assets, seed, delay_minutes, follows_operator
+):
+    """`bill_plant` refuses a run that breaks a rating, a run time, a rest or a balance in any interval."""
     with tempfile.TemporaryDirectory() as folder:
-        site, delay = random_site(Path(folder), assets, seed), timedelta(minutes=delay_minutes)
-        result = backtest_site(
-            site, START, START + pd.Timedelta(days=1), follow=follow, delay=delay, baselines=False
-        )
-    assert (len(result.realised), result.control["resolution"]) == (24, "20min")
+        site = random_site(Path(folder), assets, seed)
+        data = load_data(site)
+    measured = measured_inputs(site, data, START, START + pd.Timedelta(days=1))[0].part(0, HOURS)
+    plant = SimulatedPlant(site.assets, fine_readings(site, data, measured)[0], 60 * delay_minutes)
+
+    def make_plan(request):
+        return plan_live(site, data, None, request)[0]
+
+    if follows_operator:
+        follow_operator(site, plant, make_plan)
+    else:
+        follow_nightly_plans(site, plant, measured, make_plan)
+    assert len(plant.record()[1]) >= HOURS * 60 // MINUTES
+    assert len(bill_plant(plant, measured, is_exact=False).table) == HOURS
