@@ -60,7 +60,8 @@ nav:
       - Plan a day: scheduling.md
       - Backtest the savings: backtest.md
       - Run it every night: nightly.md
-      - Control the equipment: serve.md
+      - Run a site: serve.md
+      - Connect equipment: equipment.md
       - Run many sites: many-sites.md
       - Compare experiments: experiments.md
       - Size the equipment: sizing.md

@@ -8,15 +8,16 @@ The own mode is the backtest's `rule`: storage takes any surplus, and covers any
 
 from collections.abc import Callable
 from datetime import date, timedelta
+from typing import Self
 
-from pydantic import BaseModel
+from pydantic import BaseModel, Field, model_validator
 
 from pipelines.operations.realtime.running_step import RunningStep
 from pipelines.site import Site
 from scheduling.core.state import PlantState
 from scheduling.plans.plant import grid_connections
 
-_DAYS_KEPT, _MONTHS_KEPT = timedelta(days=62), 13
+DAYS_KEPT, _MONTHS_KEPT = timedelta(days=62), 13
 _SHORT_GAP_SECONDS, _MONTH_SECONDS = 6 * 3600, 32 * 86400
 Row = dict[str, float]
 
@@ -65,7 +66,18 @@ class Accounts(BaseModel):
     metered: list[tuple[float, float]] = []  # the spans of this month in which it read the meters itself
     total: Totals = Totals()
     days: dict[date, Totals] = {}
+    months: dict[str, Totals] = {}
     steps: list[PastStep] = []
+    ended: list[PastStep] = Field(
+        [], exclude=True
+    )  # those of the last day that ended, for the service to keep
+
+    @model_validator(mode="after")
+    def _months_from_days(self) -> Self:
+        """A state that was stored with days alone gets the months that they make up."""
+        for day, totals in () if self.months else self.days.items():
+            self.months[f"{day:%Y-%m}"] = self.months.get(f"{day:%Y-%m}", Totals()) + totals
+        return self
 
     def _change_states(self, change: Callable[[PlantState], PlantState]) -> None:
         self.real, self.own_mode = change(self.real), change(self.own_mode)
@@ -110,10 +122,12 @@ class Accounts(BaseModel):
             recent = [span for span in self.metered if span[1] > step.end - _MONTH_SECONDS]
             self.metered = [*recent, (began, step.end)]
         days = self.days | {day: self.days.get(day, Totals()) + totals}
-        self.days = {each: own for each, own in days.items() if each > day - _DAYS_KEPT}
+        self.days = {each: own for each, own in days.items() if each > day - DAYS_KEPT}
+        self.months[f"{day:%Y-%m}"] = self.months.get(f"{day:%Y-%m}", Totals()) + totals
         self.steps.append(PastStep(start=step.start, planned=step.planned, realised=realised))
         if site.local(step.end).date() != day or site.local(self.steps[0].start).date() != day:
             today = site.local(step.end).date()
+            self.ended = [past for past in self.steps if site.local(past.start).date() != today]
             self.steps = [past for past in self.steps if site.local(past.start).date() == today]
         self._note_peaks(site)
 

@@ -58,6 +58,11 @@ class WriteBudget:
         self.used += 1
         self._tokens -= is_adjustment  # below zero after reductions, which later rises then wait for
 
+    def resume(self, used: int, time: float) -> None:
+        """Goes on from an earlier run, which had made `used` changes on the day of the Unix time `time`."""
+        self._advance(time)
+        self.used = used
+
     def refusal(self, name: str) -> str:
         """The message for an asset that the budget has handed back."""
         return (

@@ -298,7 +298,8 @@ class CommandLoop:
 
     def _require_in_time(self, setting: Setting, now: float) -> None:
         history = self._history(setting)
-        if history.unseen and now - history.unseen[0][1] >= self._settings.confirm_within.total_seconds():
+        waited = now - history.unseen[0][1] if history.unseen and not history.must_write else 0
+        if waited >= self._settings.confirm_within.total_seconds():
             value = history.unseen[0][0].value
             history.unseen, history.must_write = [], True
             raise ReadBackError(f"{setting.key} was set to {value}, but reads {history.shown}.")

@@ -7,6 +7,7 @@ from collections.abc import Collection, Mapping
 from contextlib import suppress
 
 from pipelines.common.errors import InputError
+from pipelines.outputs.budget import WriteBudget
 from pipelines.outputs.device import CommandLoop, Device
 from pipelines.outputs.set_points import HAND_BACK, Confirmation, Dispatch, OutputHealth
 from pipelines.site import Site
@@ -25,7 +26,7 @@ class DeviceOutput:
     """
 
     def __init__(self, site: Site, title: str, devices: Mapping[str, Device], inline: bool = False) -> None:
-        self._site, self._title = site, title
+        self._site, self.title = site, title
         self._loops = {name: CommandLoop(site, name, device) for name, device in devices.items()}
         self._newest: tuple[Dispatch, float] | None = None  # with the monotonic time of its arrival
         self.now, self._logged = 0.0, ""
@@ -49,6 +50,7 @@ class DeviceOutput:
         return [f"{name} has no expiry: if Morrow dies, its last command stands." for name in accepted]
 
     def apply(self, dispatch: Dispatch) -> None:
+        """Sends what is due. It is called often, and neither waits nor raises."""
         self._newest = dispatch, time.monotonic()
         if self._thread:
             self._wake.set()
@@ -83,25 +85,33 @@ class DeviceOutput:
         self.publish(dispatch)
         if (message := self.health().message) != self._logged:
             self._logged = message
-            log.log(logging.WARNING if message else logging.INFO, "%s: %s", self._title, message or "ok")
+            log.log(logging.WARNING if message else logging.INFO, "%s: %s", self.title, message or "ok")
 
     def publish(self, dispatch: Dispatch) -> None:
         """Shows the status and the advice, where an output can. It must not raise."""
 
     def confirmations(self) -> dict[str, Confirmation]:
+        """What each asset that it commands has confirmed."""
         commands = self._newest[0].commands if self._newest else {}
         return {name: loop.confirmation for name, loop in self._loops.items() if name in commands}
 
     def health(self) -> OutputHealth:
+        """Whether commands get through."""
         faults = dict.fromkeys(own.message for own in self.confirmations().values() if own.is_fault)
         budgets = {name: (loop.budget.used, loop.budget.most) for name, loop in self._loops.items()}
         writes = sum(loop.writes for loop in self._loops.values())
-        return OutputHealth(self._title, "failed" if faults else "ok", " ".join(faults), writes, budgets)
+        return OutputHealth(self.title, "failed" if faults else "ok", " ".join(faults), writes, budgets)
+
+    def budgets(self) -> dict[str, WriteBudget]:
+        """Each asset's write budget."""
+        return {name: loop.budget for name, loop in self._loops.items()}
 
     def is_handed_back(self) -> bool:
+        """Whether the last command to every asset was a hand-back, and got through."""
         return all(loop.is_handed_back for loop in self._loops.values())
 
     def close(self) -> None:
+        """Waits a limited time for a hand-back to be confirmed, and disconnects."""
         self._is_closing = True
         if self._thread:
             self._wake.set()

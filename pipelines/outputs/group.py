@@ -6,12 +6,13 @@ from dataclasses import replace
 from typing import Literal
 
 from pipelines.common.errors import InputError
+from pipelines.outputs.budget import WriteBudget
 from pipelines.outputs.device import DEVICES, Device
 from pipelines.outputs.device_output import DeviceOutput
 from pipelines.outputs.home_assistant import HomeAssistantOutput
 from pipelines.outputs.modbus import ModbusOutput
 from pipelines.outputs.mqtt import MqttOutput
-from pipelines.outputs.set_points import HAND_BACK, Actuator, Confirmation, Dispatch, SetPoint
+from pipelines.outputs.set_points import HAND_BACK, Confirmation, Dispatch, SetPoint
 from pipelines.site import Site
 from pipelines.site.serve import OWN, ModbusAsset, PluginDevice
 
@@ -49,7 +50,8 @@ class OutputGroup:
         self.is_followed = False  # whether commands are being sent, and get through
         self._pending_since: dict[str, float] = {}
         self._status = ""
-        self._outputs: list[Actuator] = []
+        self._outputs: list[DeviceOutput | MqttOutput] = []
+        self.broker: MqttOutput | None = None
         self.cautions: list[str] = []  # the risks that the site file has accepted
         try:
             self._connect(on_pause, inline)
@@ -68,7 +70,8 @@ class OutputGroup:
             output = DeviceOutput(site, f"{keys.type} {name}", {name: _plugin(site, name, keys)}, inline)
             self._add(output, "serve.devices", {name: keys})
         if serve.mqtt:
-            self._outputs.insert(0, MqttOutput(site, serve.mqtt, self.names, on_pause))
+            self.broker = MqttOutput(site, serve.mqtt, self.names, on_pause)
+            self._outputs.insert(0, self.broker)
         for caution in self.cautions:
             log.warning("%s: %s", site.name, caution)
 
@@ -78,10 +81,10 @@ class OutputGroup:
             accepted = [name for name, keys in assets.items() if keys.accept_no_expiry]
             self.cautions += output.require_expiry(key, accepted)
 
-    def __iter__(self) -> Iterator[Actuator]:
+    def __iter__(self) -> Iterator[DeviceOutput | MqttOutput]:
         return iter(self._outputs)
 
-    def __getitem__(self, index: int) -> Actuator:
+    def __getitem__(self, index: int) -> DeviceOutput | MqttOutput:
         return self._outputs[index]
 
     def send(
@@ -152,9 +155,23 @@ class OutputGroup:
         """Whether the commands to any asset do not get through."""
         return any(each.state == "failed" for each in self.confirmations.values())
 
+    def adopted(self, name: str, point: SetPoint) -> SetPoint:
+        """`point`, at the power that the asset has confirmed. The budget may hold a change back."""
+        held = self.confirmations[name].point if name in self.confirmations else None
+        is_forced = held and held.mode == point.mode and point.mode in ("charge", "discharge")
+        return replace(point, power_kw=held.power_kw) if held and is_forced else point
+
     def faults(self) -> list[str]:
         """Why the equipment is not known to do as it was told. Empty if it is, or still has time to."""
         return list(dict.fromkeys(each.message for each in self.confirmations.values() if each.is_fault))
+
+    def budgets(self) -> dict[str, WriteBudget]:
+        """Each write budget, by its output's name and its asset."""
+        return {
+            f"{output.title} {name}": budget
+            for output in self._outputs
+            for name, budget in output.budgets().items()
+        }
 
     def _is_handed_back(self) -> bool:
         return all(output.is_handed_back() for output in self._outputs)

@@ -3,6 +3,8 @@
 PREFIX/availability    online or offline, retained; the broker says offline if Morrow dies
 PREFIX/status          what Morrow is doing, and the saving; retained
 PREFIX/pause           ON pauses and OFF resumes
+PREFIX/overrides       those in force, and why the last request was refused; retained
+PREFIX/overrides/set   takes an override, as JSON; and PREFIX/overrides/undo takes its id
 PREFIX/ASSET/advice    what Morrow would do; retained
 PREFIX/ASSET/set       commands; never retained, so that no outdated one awaits a device that restarts
 PREFIX/ASSET/state     where the equipment repeats the command that it has adopted
@@ -33,7 +35,7 @@ from pipelines.site.serve import OWN, MqttSettings
 from pipelines.sources.clients.mqtt import Message, MqttClient
 
 _CONFIRM_TOLERANCE = 0.05  # equipment may round a power to its own resolution
-_CLOSE_SECONDS, _MOST_UNANSWERED = 3, 8
+_CLOSE_SECONDS, _MOST_UNANSWERED, _MOST_REQUESTS = 3, 8, 20
 
 
 @dataclass
@@ -80,12 +82,13 @@ class MqttOutput:
         self, site: Site, settings: MqttSettings, names: Sequence[str], pause: Callable[[bool], None]
     ) -> None:
         self._site, self._settings, self._pause = site, settings, pause
+        self.title = f"MQTT {settings.url}"
         self.prefix = (settings.prefix or f"morrow/{slug(site.name)}").rstrip("/")
         self._topics = {name: f"{self.prefix}/{slug(name)}" for name in names}
         self._commands, self._advice = Throttle(site.serve), Throttle(site.serve)
         self._exchanges = {name: _Exchange(WriteBudget(site, TRACKING_WRITES)) for name in names}
         self._confirm_seconds = site.serve.confirm_within.total_seconds()
-        self._status, self._now, self._sent = "", 0.0, 0
+        self._retained, self._now, self._sent = dict[str, str](), 0.0, 0
         self._must_announce = self._is_closed = False
         self._client = client = MqttClient(
             settings.url,
@@ -95,6 +98,11 @@ class MqttOutput:
             on_connect=self._forgotten,
         )
         client.subscribe(f"{self.prefix}/pause", self._paused)
+        self.requests: deque[tuple[str, bytes]] = deque(
+            maxlen=_MOST_REQUESTS
+        )  # `set` or `undo`, and the payload
+        for verb in ("set", "undo"):
+            client.subscribe(f"{self.prefix}/overrides/{verb}", partial(self._requested, verb))
         if settings.discovery:
             client.subscribe(f"{settings.discovery_prefix}/status", self._forgotten)
         for name, topic in self._topics.items() if settings.read_back else ():
@@ -109,6 +117,10 @@ class MqttOutput:
         if not message.retained and message.payload.upper() in (b"ON", b"OFF"):
             self._pause(message.payload.upper() == b"ON")
 
+    def _requested(self, verb: str, message: Message) -> None:
+        if not message.retained:  # or it would be obeyed again at each start
+            self.requests.append((verb, message.payload))
+
     def _repeated(self, name: str, message: Message) -> None:
         with suppress(ValueError, TypeError, KeyError, RecursionError):
             fields = json.loads(message.payload)
@@ -117,6 +129,7 @@ class MqttOutput:
                 self._exchanges[name].echoes.append(SetPoint(mode, None if kw is None else float(kw)))
 
     def apply(self, dispatch: Dispatch) -> None:
+        """Sends what is due. It is called often, and neither waits nor raises."""
         now = self._now = dispatch.time
         if self._must_announce:
             self._announce()
@@ -132,11 +145,20 @@ class MqttOutput:
                 self._command(name, exchange, exchange.budget.allowed(exchange.sent, exchange.wanted, now))
         for name, point in dispatch.advice.items():
             self._send(self._advice, name, "advice", point)
-        status = json.dumps(
-            {"status": dispatch.status, "saving": round(dispatch.saving, 2), "paused": dispatch.is_paused}
-        )
-        if status != self._status and self._client.publish(f"{self.prefix}/status", status, retain=True):
-            self._status = status
+        status = {
+            "status": dispatch.status,
+            "saving": round(dispatch.saving, 2),
+            "paused": dispatch.is_paused,
+        }
+        self.retain("status", status)
+
+    def retain(self, leaf: str, fields: dict[str, Any]) -> None:
+        """Keeps JSON at a topic under the prefix. It is sent only when it changes."""
+        text = json.dumps(fields)
+        if text != self._retained.get(leaf) and self._client.publish(
+            f"{self.prefix}/{leaf}", text, retain=True
+        ):
+            self._retained[leaf] = text
 
     def _send(self, throttle: Throttle, name: str, leaf: str, point: SetPoint, again: bool = False) -> bool:
         if not throttle.is_due(name, point, self._now, again):
@@ -159,7 +181,7 @@ class MqttOutput:
         return since is not None and self._now - since >= self._confirm_seconds
 
     def _announce(self) -> None:
-        self._must_announce, self._status = False, ""
+        self._must_announce, self._retained = False, {}
         self._commands.sent.clear()
         self._advice.sent.clear()
         if self._settings.discovery:
@@ -228,6 +250,7 @@ class MqttOutput:
         return Confirmation("confirmed" if exchange.adopted else "pending", mode, point=exchange.adopted)
 
     def confirmations(self) -> dict[str, Confirmation]:
+        """What each asset that it commands has confirmed."""
         return {
             name: self._confirmation(name, exchange, exchange.wanted.mode)
             for name, exchange in self._exchanges.items()
@@ -235,17 +258,24 @@ class MqttOutput:
         }
 
     def health(self) -> OutputHealth:
+        """Whether commands get through."""
         faults = [Confirmation("failed", OWN, failure)] if (failure := self._link_failure()) else []
         faults += [each for each in self.confirmations().values() if each.is_fault]
         status, message = (faults[0].state, faults[0].message) if faults else ("ok", "")
         budgets = {name: (each.budget.used, each.budget.most) for name, each in self._exchanges.items()}
-        return OutputHealth(f"MQTT {self._settings.url}", status, message, self._sent, budgets)
+        return OutputHealth(self.title, status, message, self._sent, budgets)
+
+    def budgets(self) -> dict[str, WriteBudget]:
+        """Each asset's write budget."""
+        return {name: exchange.budget for name, exchange in self._exchanges.items()}
 
     def is_handed_back(self) -> bool:
+        """Whether the last command to every asset was a hand-back, and got through."""
         sent = self._commands.sent
         return all(name in sent and sent[name][0].mode == OWN for name in self._topics)
 
     def close(self) -> None:
+        """Waits a limited time for a hand-back to be confirmed, and disconnects."""
         # Messages go in order, so once this is acknowledged the hand-back has arrived too.
         topic, deadline = f"{self.prefix}/availability", time.monotonic() + _CLOSE_SECONDS
         if self._client.publish(topic, "offline", retain=True, wait=_CLOSE_SECONDS):

@@ -4,7 +4,7 @@ import math
 import re
 from dataclasses import dataclass, field
 from hashlib import sha256
-from typing import Literal, Protocol
+from typing import Literal
 
 from pipelines.site.serve import OWN, ServeSettings
 from scheduling.control.set_point import HAND_BACK as HAND_BACK
@@ -74,25 +74,6 @@ class OutputHealth:
     message: str = ""
     sent: int = 0
     writes_today: dict[str, tuple[int, int]] = field(default_factory=dict)
-
-
-class Actuator(Protocol):
-    """Somewhere that set-points are applied."""
-
-    def apply(self, dispatch: Dispatch) -> None:
-        """Sends what is due. It is called often, so it must neither wait nor raise."""
-
-    def health(self) -> OutputHealth:
-        """Whether commands get through."""
-
-    def confirmations(self) -> dict[str, Confirmation]:
-        """What each asset that it commands has confirmed."""
-
-    def is_handed_back(self) -> bool:
-        """Whether the last command to every asset was a hand-back, and got through."""
-
-    def close(self) -> None:
-        """Finishes what `apply` began, within a time limit, and disconnects."""
 
 
 @dataclass

@@ -120,7 +120,8 @@ class JobScheduler:
             self._fetch(now)
         elif plan and not urgent and self._tomorrow_is_due and self._may_start(_TOMORROW, now):
             self._tomorrow_is_due, tick = False, Tick(site.local(now), site.local(plan.edges[-1]))
-            self._plan(_TOMORROW, PlanRequest(tick, plan.plan.state_after(), degraded=self.fetched.failures))
+            ahead = PlanRequest(tick, plan.plan.state_after(), overrides=plan.overrides)
+            self._plan(_TOMORROW, replace(ahead, degraded=self.fetched.failures))
         else:
             return False
         return True

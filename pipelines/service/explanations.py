@@ -14,6 +14,12 @@ _VERBS = {
 }
 
 
+def order_words(point: SetPoint) -> str:
+    """What a battery or a vehicle is told, with a power only where that is part of the order."""
+    orders = {"hold": "Keep its charge", "follow_load": "Follow the load", "idle": "Stay idle"}
+    return orders.get(point.mode) or f"{point.mode.capitalize()} at {number(abs(point.power_kw or 0), 2)} kW"
+
+
 def battery_words(
     point: SetPoint,
     value: float,
@@ -62,6 +68,11 @@ def battery_words(
 def other_words(point: SetPoint, planned_kw: float) -> tuple[str, str]:
     """What and why, for any asset but a battery."""
     kw = point.power_kw or 0.0
+    if point.mode == "curtail":
+        return (
+            f"Give at most {number(kw, 2)} kW",
+            "Exporting more would cost money, or pass the export limit.",
+        )
     what = (
         "Stay idle" if point.mode == "idle" else f"{_VERBS.get(point.mode, 'Run at')} {number(abs(kw), 2)} kW"
     )

@@ -1,6 +1,7 @@
 """The service as JSON: its set-points, its plan, and all that the operator's page shows."""
 
 from dataclasses import asdict
+from datetime import date as Date
 from datetime import timedelta
 from typing import Any
 
@@ -8,9 +9,14 @@ import pandas as pd
 
 from pipelines.operations.accounts import Totals
 from pipelines.operations.realtime.figures import LOAD, PRICE, RENEWABLE, SELL_PRICE, conditions
+from pipelines.operations.realtime.planning import FIRST_PLAN
 from pipelines.outputs.set_points import HAND_BACK, SetPoint
-from pipelines.service.explanations import battery_words, other_words
+from pipelines.service.broker_overrides import listed_overrides
+from pipelines.service.explanations import battery_words, order_words, other_words
+from pipelines.service.past_days import read_steps
 from pipelines.service.service import Service
+from pipelines.service.status_words import AssetReport, override_choices, status_words
+from pipelines.service.upcoming import PlannedStep, upcoming
 from scheduling.assets.base import is_electric
 from scheduling.core.inputs import Inputs
 from scheduling.core.timeline import midnight
@@ -23,8 +29,15 @@ def _words(service: Service, name: str, point: SetPoint) -> tuple[str, str]:
     decision, step = service.decision, service.stored.step
     if decision is None or step is None or point == HAND_BACK:
         return "Run in its own mode", service.reason
+    if overrides := [each for each in service.stored.overrides if each.asset == name and each.mode]:
+        return order_words(
+            point
+        ), f"You asked for this, until {service.site.local(overrides[0].until):%H:%M}."
     if name not in decision.values_per_kwh:
         return other_words(point, step.planned.get(f"{name}.kw", 0.0))
+    reserves_kwh = [each.floor_kwh for each in service.stored.overrides if each.asset == name]
+    if point.floor_kwh in reserves_kwh and point.mode in ("charge", "hold"):
+        return order_words(point), "You asked for a reserve."
     price, sell_price = (step.planned.get(key) for key in (PRICE, SELL_PRICE))
     battery, value = service.equipment.stores[name], decision.values_per_kwh[name]
     is_empty = decision.row[f"{name}.kwh"] <= battery.floor_kwh + 0.01 * battery.capacity_kwh
@@ -53,6 +66,7 @@ def set_points(service: Service) -> Json:
             "control": service.site.serve.control,
             "set_points": {n: dispatch.commands.get(n, HAND_BACK).message(*span) for n in dispatch.advice},
             "advice": advice,
+            "overrides": listed_overrides(service.operator),
         }
 
 
@@ -175,12 +189,14 @@ def _charts(service: Service) -> list[Json]:
     return charts
 
 
-def _day(service: Service, days_ahead: int, keys: list[str]) -> Json:
+def day_figures(service: Service, date: Date) -> Json:
+    """A day's `planned` and `realised` figures by step, for each line of the charts."""
     site, accounts = service.site, service.stored.accounts
-    date = site.local(service.now).date() + timedelta(days=days_ahead)
+    keys = [line["key"] for chart in _charts(service) for line in chart["lines"]]
     edges = site.timeline(*(midnight(day, site.timezone) for day in (date, date + timedelta(days=1)))).edges
     seconds = edges.as_unit("s").asi8.tolist()
-    past = {step.start: step for step in accounts.steps} if accounts else {}
+    steps = read_steps(service.place.state, date) if date < site.local(service.now).date() else []
+    past = {step.start: step for step in [*steps, *(accounts.steps if accounts else ())]}
     planned = {
         start: row
         for plan in service.agenda.plans
@@ -189,6 +205,7 @@ def _day(service: Service, days_ahead: int, keys: list[str]) -> Json:
     realised = {start: step.realised for start, step in past.items()}
     return {
         "date": f"{date:%A} {date.day} {date:%B}",
+        "iso": str(date),
         "edges": seconds,
         "clock": edges.strftime("%H:%M").tolist(),
         **{
@@ -228,24 +245,63 @@ def _saving(service: Service) -> Json | None:
     }
 
 
+def _reports(service: Service) -> dict[str, AssetReport]:
+    powers_kw, stores, outputs = service.battery_powers_kw(), service.equipment.stores, service.outputs
+    reports = {}
+    for name, point in service.dispatch.advice.items():
+        capacity = stores[name].capacity_kwh if name in stores else 0.0
+        what, why = _words(service, name, outputs.adopted(name, point))
+        if name in powers_kw and point.mode in ("follow_load", "hold"):
+            what = order_words(point)  # the power that was expected of it would contradict the measured one
+        reports[name] = AssetReport(what, why, outputs.confirmations.get(name), powers_kw.get(name), capacity)
+    return reports
+
+
+def _upcoming(service: Service) -> list[dict[str, str]]:
+    steps = {
+        start: PlannedStep(start, end, row)
+        for plan in service.agenda.plans
+        for start, end, row in zip(plan.edges, plan.edges[1:], plan.figures, strict=False)
+    }
+    assets, stores = service.site.assets, service.equipment.stores | service.equipment.vehicles
+    capacities_kwh = {
+        name: stores[name].capacity_kwh if name in stores else None
+        for name in service.equipment.names
+        if assets[name].has_deadline or not (assets[name].renewable or assets[name].is_load)
+    }
+    return upcoming(service.site, capacities_kwh, [steps[start] for start in sorted(steps)], service.now)
+
+
+def _last_planned(service: Service) -> Json | None:
+    if service.in_force is None:
+        return None
+    at, reason = f"{service.in_force.live.issued:%H:%M}", service.agenda.last_reason
+    text = f"First plan made at {at}." if reason == FIRST_PLAN else f"Last planned at {at}, because {reason}."
+    return {"at": at, "since": reason, "text": text}
+
+
 def overview(service: Service) -> Json:
     """All that the page shows."""
     with service.lock:
-        site, charts, time = service.site, _charts(service), service.site.local(service.now)
-        keys, plan = [line["key"] for chart in charts for line in chart["lines"]], service.in_force
+        site, time, outputs = service.site, service.site.local(service.now), service.outputs
         return set_points(service) | {
             "site": site.name,
             "currency": site.currency,
             "time": service.now,
             "clock": f"{time:%a} {time.day} {time:%b, %H:%M}",
+            "words": status_words(
+                site, service.dispatch, _reports(service), service.reason, outputs.faults()
+            ),
             "now": _now(service),
+            "next": _upcoming(service),
+            "override_choices": override_choices(site),
             "saving": _saving(service),
             "peaks": peaks(service),
-            "charts": charts,
-            "days": [_day(service, ahead, keys) for ahead in (0, 1)],
-            "planned": plan and {"at": f"{plan.live.issued:%H:%M}", "since": service.agenda.last_reason},
+            "charts": _charts(service),
+            "days": [day_figures(service, time.date() + timedelta(days=ahead)) for ahead in (0, 1)],
+            "planned": _last_planned(service),
             "sources": source_health(service),
-            "outputs": [asdict(output.health()) for output in service.outputs],
-            "warnings": warnings(service),
+            "outputs": [asdict(output.health()) for output in outputs],
+            "warnings": [*warnings(service), *outputs.cautions],
             "credits": site.credits,
         }

@@ -21,6 +21,7 @@ from pipelines.site.tariff_keys import completed
 log = logging.getLogger(__name__)
 
 FILE = "commanded.json"
+_HANDED_BACK = ".handed-back"  # so that a start that fails again and again writes the hand-back only once
 _SEND_SECONDS = 5  # for a broker to answer
 
 
@@ -36,6 +37,7 @@ def note_commanded(site: Site, state: State, names: Sequence[str]) -> None:
     """Keeps a copy of a controlled site's keys, since its file may be broken by the next start."""
     if site.serve.control:
         with suppress(OSError):  # the site file serves instead
+            (state.folder / _HANDED_BACK).unlink(missing_ok=True)
             publish(state.folder, {FILE: Commanded(site=site.document, assets=list(names)).model_dump_json()})
 
 
@@ -69,12 +71,18 @@ def handing_back_on_failure(site_path: Path, overrides: Sequence[str] | None, st
         yield
     except Exception:
         with suppress(InputError, OSError):
-            if is_left_commanding(state):
+            if is_left_commanding(state) and not (state.folder / _HANDED_BACK).exists():
                 lock = sole_service(site_path, state)
                 try:
                     unconfirmed = hand_back(*_last_commanded(site_path, overrides, state))
                 finally:
                     lock.release()
-                outcome = f"{', '.join(unconfirmed)} did not confirm" if unconfirmed else "is done"
-                log.warning("The last run left its commands in force. The hand-back: %s.", outcome)
+                outcome = (
+                    f"{', '.join(unconfirmed)} did not confirm"
+                    if unconfirmed
+                    else "The equipment has confirmed"
+                )
+                log.warning("The last run left its commands in force. %s the hand-back.", outcome)
+                if not unconfirmed:
+                    (state.folder / _HANDED_BACK).touch()
         raise

@@ -1,10 +1,11 @@
-"""Detects a battery that accepts commands and does not follow them."""
+"""What batteries are measured to do, and the detection of one that does not follow its commands."""
 
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from dataclasses import dataclass
 
 from pipelines.outputs.set_points import HAND_BACK, SetPoint
-from pipelines.site.serve import OWN
+from pipelines.site import Site
+from pipelines.site.serve import OWN, has_inverter
 from scheduling.formulation.descriptions import StorageSpec
 
 _TRIAL_SHARE, _TRIAL_SECONDS = 0.1, 900  # of capacity, and the least time, over which a mode is judged
@@ -12,6 +13,28 @@ _LEAST_RESPONSE = 0.25  # of the commanded energy
 _END_SHARE = 0.1  # of capacity next to full and to the floor, where a battery may taper off by itself
 _WARNING_SECONDS = 86400
 _LONGEST_GAP_SECONDS = 3600
+
+
+def measured_powers_kw(
+    site: Site, commanded: Collection[str], values: Mapping[str, float]
+) -> dict[str, float]:
+    """Each battery's power, from its sensor in `serve.powers` or else as load - generation - import.
+
+    That balance needs a fresh reading of every other asset, and so holds only for a sole battery.
+    """
+    powers_kw = {name: values[series] for name, series in site.serve.powers.items() if series in values}
+    batteries = [name for name, asset in site.assets.items() if has_inverter(asset)]
+    if powers_kw or len(batteries) != 1 or not site.nightly.meters:
+        return powers_kw
+    kw = 0.0
+    for name, asset in site.assets.items():
+        series = site.nightly.meters.get(name) if asset.is_grid else getattr(asset, "power_kw", None)
+        is_flexible = name in commanded and not asset.renewable
+        if name != batteries[0]:
+            if is_flexible or not isinstance(series, str) or series not in values or asset.bus != "ac":
+                return {}
+            kw += values[series] * (-1 if asset.is_grid else asset.units * (1 if asset.is_load else -1))
+    return {batteries[0]: kw}
 
 
 @dataclass

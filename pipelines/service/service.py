@@ -5,7 +5,7 @@ import math
 import threading
 import time
 from collections import deque
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from concurrent.futures import Future
 from contextlib import suppress
 from dataclasses import replace
@@ -14,19 +14,22 @@ from functools import partial
 
 from pipelines.common.errors import InputError
 from pipelines.common.files import publish
-from pipelines.operations.accounts import Totals
+from pipelines.operations.accounts import PastStep, Totals
 from pipelines.operations.cycle import sentence
 from pipelines.operations.operator import SensedLoop
+from pipelines.operations.overrides import Override, OverrideRequest
 from pipelines.operations.realtime.control import Advice, PlanInForce
 from pipelines.operations.realtime.readings import Reading, Verdict, with_posted_readings
 from pipelines.outputs.group import Intent, OutputGroup
 from pipelines.outputs.set_points import Dispatch
 from pipelines.service.agenda import JobScheduler
 from pipelines.service.alerting import ServiceAlerts
+from pipelines.service.broker_overrides import BrokerOverrides
 from pipelines.service.feeds import Feeds
 from pipelines.service.jobs import Workplace
+from pipelines.service.past_days import save_steps
 from pipelines.service.recovery import note_commanded
-from pipelines.service.response import ResponseCheck
+from pipelines.service.response import ResponseCheck, measured_powers_kw
 from pipelines.service.stored import FILE, mark_pause, read_stored, sole_service
 from pipelines.service.workers import Workers
 
@@ -67,6 +70,7 @@ class Service:
         self.dispatch = Dispatch(self.now, "waiting", {}, {}, 0, "waiting")
         self.save_failure: str | None = None
         self.pause_failure: str | None = None
+        self._broker_overrides = BrokerOverrides(self.operator)
         self.unconfirmed_at_stop: list[str] = []
         self.response = ResponseCheck(self.equipment.stores)
         self.alerts = ServiceAlerts(self.site, place.state, self._workers)
@@ -82,6 +86,8 @@ class Service:
         self.outputs = OutputGroup(
             self.site, names, self._ask_to_pause, self.stored.is_commanding, self._workers.inline
         )
+        for key, budget in self.outputs.budgets().items():
+            budget.resume(*self.stored.writes.get(key, (0, self.now)))
 
     @property
     def now(self) -> float:
@@ -132,6 +138,21 @@ class Service:
             self._ask_to_pause(is_paused)
             self.turn()
 
+    def override(self, request: OverrideRequest) -> Override:
+        """Sets an override, and returns once the set-points reflect it. A bad one raises `InputError`."""
+        with self.lock:
+            self.turn()
+            override, self._save_at = self.operator.override(request), -math.inf
+            self.turn()
+            return override
+
+    def undo(self, override_id: str) -> bool:
+        """Ends an override. Returns False if there is none with that id."""
+        with self.lock:
+            is_known, self._save_at = self.operator.undo(override_id), -math.inf
+            self.turn()
+            return is_known
+
     def run(self) -> None:
         """Turns on each reading and each second, until `stop` is called."""
         while not self._is_stopping:
@@ -163,6 +184,9 @@ class Service:
                 log.debug("%s: the turn failed", self.site.name, exc_info=True)
                 self.operator.fail(f"Control failed. {sentence(error)}")
             self._send(self._intent())
+            if self.outputs.broker and self._broker_overrides.exchange(self.outputs.broker):
+                self._save_at = -math.inf
+                self._wake.set()
             for observe in self.latencies if arrived else ():
                 observe(time.perf_counter() - arrived[0][1])
             self._save_if_due()
@@ -186,12 +210,17 @@ class Service:
         saving = 0.0 if total is None else total.saved if self.site.serve.control else total.would_have_saved
         points = self.decision.points if self.decision else {}
         followed = points if intent == "controlling" and not self.outputs.has_failed else {}
-        ignored = self.response.update(self.now, followed)
+        followed = {name: self.outputs.adopted(name, point) for name, point in followed.items()}
+        ignored = self.response.update(self.now, followed, self.battery_powers_kw())
         self.dispatch = self.outputs.send(self.now, intent, points, saving, ignored)
         self.operator.is_followed, self.stored.is_commanding = (
             self.outputs.is_followed,
             self.outputs.is_commanding,
         )
+
+    def battery_powers_kw(self) -> dict[str, float]:
+        """The power of each battery that is measured, or that the meter shows, positive to discharge."""
+        return measured_powers_kw(self.site, self.equipment.names, self.values)
 
     def warnings(self) -> list[str]:
         """What the operator should know, beyond the health of sources and outputs."""
@@ -206,12 +235,13 @@ class Service:
         texts += [*plan.degraded, *plan.shortfalls] if plan else []
         return [text for text in dict.fromkeys(texts) if text]
 
-    def _flush(self, text: str | None = None) -> None:
-        """Writes the readings to the archive, and `text` as the stored state. Control never waits for it."""
+    def _flush(self, text: str | None = None, ended: Sequence[PastStep] = ()) -> None:
+        """Writes the readings, `text` as the stored state, and a day that has `ended`, off the loop."""
         with self._writing:
             try:
                 if text:
                     publish(self.place.state.folder, {FILE: text})
+                save_steps(self.site, self.place.state, ended)
                 self.readings.flush(self.now)
                 if text:  # the readings alone do not show that the state can be saved again
                     self.save_failure = None
@@ -223,7 +253,15 @@ class Service:
     def _save_if_due(self) -> None:
         if self.now >= self._save_at and (self._saving is None or self._saving.done()):
             self._save_at = self.now + _SAVE_SECONDS
-            self._saving = self._workers.submit(partial(self._flush, self.stored.model_dump_json()))
+            self._saving = self._workers.submit(self._snapshot())
+
+    def _snapshot(self) -> Callable[[], None]:
+        """Returns a job that saves the state as it is now."""
+        self.stored.writes = {key: (budget.used, self.now) for key, budget in self.outputs.budgets().items()}
+        ended: list[PastStep] = []
+        if accounts := self.stored.accounts:
+            ended, accounts.ended = accounts.ended, []
+        return partial(self._flush, self.stored.model_dump_json(), ended)
 
     def close(self) -> None:
         """Hands the equipment back, saves the state, and disconnects."""
@@ -237,5 +275,5 @@ class Service:
         if self._saving:
             with suppress(TimeoutError):
                 self._saving.result(_SAVE_SECONDS)
-        self._flush(self.stored.model_dump_json())
+        self._snapshot()()
         self._sole.release()

@@ -7,6 +7,7 @@ from pathlib import Path
 from typing import Literal
 
 from filelock import FileLock, Timeout
+from pydantic import Field
 
 from pipelines.common.errors import InputError
 from pipelines.common.state import State
@@ -25,6 +26,7 @@ class Stored(OperatorState):
     format: Literal[1] = 1
     is_paused: bool = False
     is_commanding: bool = False
+    writes: dict[str, tuple[int, float]] = Field({})  # by output and asset: a day's count, and its time
 
 
 def mark_pause(state: State, is_paused: bool) -> str | None:

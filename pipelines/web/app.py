@@ -1,6 +1,7 @@
 """The HTTP interface."""
 
 import time
+from datetime import date
 from importlib.metadata import version
 from typing import Annotated, Any
 from urllib.parse import parse_qs
@@ -13,9 +14,13 @@ from fastapi_offline import FastAPIOffline
 from prometheus_client import CONTENT_TYPE_LATEST, generate_latest
 from pydantic import AwareDatetime, BaseModel, ConfigDict, Field, StrictBool
 
+from pipelines.common.errors import InputError
 from pipelines.common.files import plain
+from pipelines.operations.overrides import OverrideRequest
 from pipelines.operations.realtime.readings import Reading
 from pipelines.service import overview
+from pipelines.service.broker_overrides import listed_overrides
+from pipelines.service.past_days import savings
 from pipelines.service.service import Service
 from pipelines.web.guard import COOKIE, SESSION_SECONDS, Guard, is_same, session
 from pipelines.web.metrics import registry_of
@@ -77,6 +82,16 @@ def make_app(service: Service, token: str | None) -> FastAPI:
     async def page() -> HTMLResponse:
         return _page(operator_page())
 
+    @app.get("/login", include_in_schema=False)
+    async def login_form() -> Response:
+        return _page(login_page()) if token else RedirectResponse("./", 303)
+
+    @app.post("/logout", include_in_schema=False)
+    async def log_out() -> Response:
+        response = RedirectResponse("login", 303)
+        response.delete_cookie(COOKIE)
+        return response
+
     @app.post("/login", include_in_schema=False)
     async def log_in(request: Request) -> Response:
         given = parse_qs((await request.body()).decode(errors="replace")).get("token", [""])[0]
@@ -120,7 +135,7 @@ def make_app(service: Service, token: str | None) -> FastAPI:
     @app.get("/api/status")
     def status() -> JSONResponse:
         """All that the operator's page shows."""
-        return JSONResponse(plain(overview.overview(service)))
+        return JSONResponse(plain(overview.overview(service) | {"has_token": bool(token)}))
 
     @app.post("/api/readings")
     def readings(posted: PostedReadings) -> dict[str, Any]:
@@ -141,5 +156,44 @@ def make_app(service: Service, token: str | None) -> FastAPI:
         if service.pause_failure:
             raise HTTPException(507, f"Morrow is paused for now. {service.pause_failure}")
         return overview.set_points(service)
+
+    @app.get("/api/overrides")
+    def overrides() -> list[dict[str, Any]]:
+        """The overrides in force. A `cost` is null until a plan has taken the override in."""
+        with service.lock:
+            return listed_overrides(service.operator)
+
+    @app.post("/api/overrides")
+    def override(request: OverrideRequest) -> dict[str, Any]:
+        """Orders a battery or a vehicle to charge, hold or keep a reserve. The reply has its `id`."""
+        with service.lock:
+            try:
+                accepted = service.override(request)
+            except InputError as error:
+                raise HTTPException(422, str(error)) from None
+            return next((each for each in overrides() if each["id"] == accepted.id), {"id": accepted.id})
+
+    @app.delete(
+        "/api/overrides/{override_id}", responses={404: {"description": "There is no such override."}}
+    )
+    def undo(override_id: str) -> dict[str, Any]:
+        """Ends an override."""
+        if not service.undo(override_id):
+            raise HTTPException(404, "There is no such override. It may have run out.")
+        return overview.set_points(service)
+
+    @app.get("/api/savings")
+    def saved() -> dict[str, Any]:
+        """The saving by day and by month, split by charge."""
+        with service.lock:
+            return savings(service.site, service.stored.accounts)
+
+    @app.get("/api/days/{day}", responses={404: {"description": "Nothing is kept of that day."}})
+    def past_day(day: date) -> JSONResponse:
+        """One of the last 62 days, step by step, as it was planned and as it went."""
+        with service.lock:
+            if not (service.stored.accounts and day in service.stored.accounts.days):
+                raise HTTPException(404, f"Nothing is kept of {day}. /api/savings lists the days that are.")
+            return JSONResponse(plain(overview.day_figures(service, day)))
 
     return app

@@ -14,7 +14,7 @@ from pipelines.web.pages import login_page
 
 TOKEN_VARIABLE, COOKIE = "MORROW_TOKEN", "morrow_session"
 MOST_BYTES, SESSION_SECONDS = 64 * 1024, 30 * 86400
-_OPEN_PATHS = ("/health", "/login")
+_OPEN_PATHS = ("/health", "/login", "/logout")
 _HEADERS = {
     "X-Content-Type-Options": "nosniff",
     "X-Frame-Options": "DENY",

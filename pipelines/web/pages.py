@@ -11,8 +11,9 @@ _FOLDER = Path(__file__).parent / "page"
 def _assembled(name: str, with_script: bool) -> tuple[str, str]:
     html = (_FOLDER / name).read_text("utf-8")
     policy = "default-src 'none'; connect-src 'self'; img-src data:; form-action 'self'; base-uri 'none'"
-    for tag, file in [("style", "page.css"), ("script", "page.js")][: 1 + with_script]:
-        text = (_FOLDER / file).read_text("utf-8")
+    parts = [("style", ["page.css"]), ("script", ["document.js", "charts.js", "page.js"])]
+    for tag, files in parts[: 1 + with_script]:
+        text = "\n".join((_FOLDER / file).read_text("utf-8") for file in files)
         html = html.replace(f"<{tag}></{tag}>", f"<{tag}>{text}</{tag}>")
         policy += f"; {tag}-src 'sha256-{b64encode(sha256(text.encode()).digest()).decode()}'"
     return html, f"{policy}; frame-ancestors 'none'"

@@ -269,7 +269,7 @@ class Ev(Storage):
             self.bus,
             self.physics,
             capacity_kwh=self.count * self.capacity_kwh,
-            floor_kwh=self.count * self.min_kwh,
+            floor_kwh=self.count * self.lowest_floor_kwh,
             charge_kw=sessions.charge_kw,
             discharge_kw=sessions.discharge_kw,
             degradation_price=self.wear_price,

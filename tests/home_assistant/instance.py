@@ -32,7 +32,7 @@ class Instance:
         self._http = requests.Session()
         self._http.trust_env = False
         shutil.copy(HERE / "configuration.yaml", folder)
-        [automation] = (block for block in PAGES["serve.md"].split("```") if "triggers:" in block)
+        [automation] = (block for block in PAGES["equipment.md"].split("```") if "triggers:" in block)
         automation = automation.removeprefix("yaml").replace("select.", "input_select.")
         automation = yaml.safe_load(automation.replace("inverter_mode", "guarded_mode"))
         (folder / "automations.yaml").write_text(yaml.safe_dump([automation]))

@@ -6,12 +6,13 @@ the import limit. Between two solves, each battery's power follows from its mode
 
 import math
 from bisect import bisect_right
-from collections.abc import Collection, Mapping
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
 
+from pipelines.operations.overrides import Override, overridden_set_point
 from pipelines.operations.realtime.persistence import Persistence
 from pipelines.operations.realtime.planning import LivePlan
 from pipelines.operations.realtime.running_step import Progress
@@ -33,7 +34,7 @@ from scheduling.control.step_model import blank_row
 from scheduling.core.inputs import Inputs
 from scheduling.core.state import PlantState
 from scheduling.formulation.descriptions import StorageSpec
-from scheduling.plans.plant import net_load_kw, stationary_storage
+from scheduling.plans.plant import grid_connections, net_load_kw, stationary_storage
 
 MINUTE = 60.0
 _SHORTEST_SECONDS = 5  # of an interval, whose energies would otherwise be lost in the solver's tolerance
@@ -85,6 +86,7 @@ class Moment:
     metering: Metering
     unplugged: Collection[str]
     missing_kw: float  # of the commanded draws, what the meter does not show
+    overrides: Sequence[Override] = ()
 
 
 class _Solved(NamedTuple):
@@ -107,6 +109,9 @@ class PlanInForce:
             n for n, a in self._assets.items() if a.renewable and n not in self._names
         }
         self._only_batteries = all(has_inverter(self._assets[name]) for name in self._names)
+        self._has_demand_charge = any(
+            grid.has_demand_charge for grid in grid_connections(site.assets).values()
+        )
         self.forecast_kw: list[float] = net_load_kw(self._assets, live.expected).tolist()
         self.net_kw: list[float] = []  # the net load's mean in each step since the plan came into force
         self.index, self.expected = 0, dict[str, float]()
@@ -160,7 +165,7 @@ class PlanInForce:
         decision, _, until, solved_net_kw = solved
         row = dict(decision.outcome.row)
         points = {
-            n: power_set_point(self._assets[n], own_columns(n, row))
+            n: self._overridden(n, power_set_point(self._assets[n], own_columns(n, row)), moment, 0.0)
             for n in self._names
             if n not in decision.commands
         }
@@ -169,9 +174,26 @@ class PlanInForce:
             decision, moment, row, net_kw - solved_net_kw, limit_kw, (until - first) / 3600
         )
         values = {name: command.value_per_kwh for name, command in decision.commands.items()}
-        return Advice(
-            row, {name: points[name] for name in self._names}, values, min(until, self._delays.due_at)
-        )
+        until = min(until, self._delays.due_at, *(override.until for override in moment.overrides))
+        return Advice(row, {name: points[name] for name in self._names}, values, until)
+
+    def _overridden(self, name: str, point: SetPoint, moment: Moment, stored_kwh: float) -> SetPoint:
+        own = [override for override in moment.overrides if override.asset == name]
+        return overridden_set_point(self._assets[name], point, own, stored_kwh) if own else point
+
+    def _as_planned(self, name: str, point: SetPoint, stored_kwh: float, grids: list[str]) -> SetPoint:
+        """`point` with the plan's level as its floor, and a limit no lower than the plan's peak.
+
+        The cost-to-go knows of no override, and would defend a lower peak with energy that it cannot have.
+        """
+        coming = self.live.figures[self.index :]
+        imports_kw = [sum(row[key] for key in grids) for row in coming]
+        peak_kw = max(imports_kw)
+        is_shaving = imports_kw[0] >= 0.99 * peak_kw > 0  # which the import limit does by itself
+        kept_kwh = stored_kwh if is_shaving else min(coming[0][f"{name}.kwh"], stored_kwh)
+        limit_kw = None if point.import_limit_kw is None else max(point.import_limit_kw, peak_kw)
+        floor_kwh = max(point.floor_kwh or 0.0, kept_kwh)
+        return replace(point, floor_kwh=floor_kwh, import_limit_kw=limit_kw)
 
     def _is_outdated(self, solved: _Solved, now: float, is_above_limit: bool) -> bool:
         """Return False while the batteries' modes answer the readings as well as a new solve would."""
@@ -252,6 +274,14 @@ class PlanInForce:
                 point = replace(
                     point, charge_limit_kw=max(point.charge_limit_kw, -net_kw - decision.export_kw)
                 )
+            if self.live.overrides:  # the plan raises the floor for them, which is no order to charge at once
+                own = self._site.assets[name]
+                battery = battery._replace(floor_kwh=own.units * float(own.floor_kwh(moment.inputs)[0]))
+                if self._has_demand_charge and any(each.asset == name for each in moment.overrides):
+                    point = self._as_planned(name, point, battery.stored_kwh, grids)
+            point = self._overridden(name, point, moment, battery.stored_kwh)
+            if point.import_limit_kw is None and limit_kw is not None and decision.import_kw < math.inf:
+                point = replace(point, import_limit_kw=decision.import_kw)  # an override drops any lower one
             kw = battery.supply_kw(point, net_kw, MINUTE / 3600, decision.import_kw, decision.export_kw)
             points[name], row[f"{name}.kw"], net_kw = _at_power(point, battery, kw), kw, net_kw - kw
         if len(grids) == 1:

@@ -10,6 +10,7 @@ from pydantic import BaseModel
 from pipelines.forecasts.tasks import planned_series
 from pipelines.operations.accounts import Accounts
 from pipelines.operations.cycle import Tick
+from pipelines.operations.overrides import Override, OverrideRequest, accept, overridable, with_override
 from pipelines.operations.realtime.control import MINUTE, Advice, Equipment, Moment, PlanInForce
 from pipelines.operations.realtime.ledger import ADVISED, Ledger
 from pipelines.operations.realtime.persistence import Persistence
@@ -38,6 +39,7 @@ class OperatorState(BaseModel):
     accounts: Accounts | None = None  # from the first plan on
     step: RunningStep | None = None
     persistence: Persistence = Persistence()
+    overrides: list[Override] = []
 
 
 class ControlLoop:
@@ -104,6 +106,11 @@ class ControlLoop:
     def observe(self, now: float, observation: Observation) -> None:
         """Brings everything up to `now`, when `observation` holds, and leaves the set-points in `advice`."""
         self._follow_clock(now)
+        if overrides := self.state.overrides:  # the site file may have lost an asset since they were stored
+            names = overridable(self.site.assets)
+            self.state.overrides = [
+                each for each in overrides if each.until > self.now and each.asset in names
+            ]
         before, step = self.observation, self.state.step
         assert step is not None
         has_changed = (
@@ -130,6 +137,26 @@ class ControlLoop:
         self.planner.poll(self.now, step.start, self._request)
         if self._put_plan_in_force(step) or is_due:
             self._advise(step)
+
+    def override(self, request: OverrideRequest) -> Override:
+        """Takes in an override from the next call on, and asks for a plan. A bad one raises `InputError`."""
+        step, accounts = self.state.step, self.state.accounts
+        state = self._ledger.running(accounts, step)[0].state if accounts and step else PlantState()
+        override = accept(self.site, request, self.now, self._ledger.levels_kwh(state))
+        self._change_overrides(with_override(self.state.overrides, override), "an override was set")
+        return override
+
+    def undo(self, override_id: str) -> bool:
+        """Ends an override. Returns False if there is none with that id."""
+        kept = [override for override in self.state.overrides if override.id != override_id]
+        if is_known := len(kept) < len(self.state.overrides):
+            self._change_overrides(kept, "an override was undone")
+        return is_known
+
+    def _change_overrides(self, overrides: list[Override], reason: str) -> None:
+        self.state.overrides = overrides
+        self.advice = self.advice and replace(self.advice, until=self.now)
+        self.planner.plan_again(reason)
 
     def fail(self, reason: str) -> None:
         """Withdraws the advice after a fault. The plan is put in force afresh by the next call."""
@@ -297,6 +324,7 @@ class ControlLoop:
             list(accounts.metered),
             fixed,
             emitted_kg=emitted_kg,
+            overrides=list(self.state.overrides),
         )
 
     def _put_plan_in_force(self, step: RunningStep) -> bool:
@@ -308,6 +336,10 @@ class ControlLoop:
         self.in_force, self._drift = live and PlanInForce(self.site, self.equipment, live, self._delays), {}
         if live and self.in_force:
             state.ranges = live.ranges
+            priced = {override.id: override for override in live.overrides}
+            state.overrides = [priced.get(override.id, override) for override in state.overrides]
+            if not {override.id for override in state.overrides} <= priced.keys():
+                self.planner.plan_again("an override was set")
             if not self.site.serve.control:
                 self._trial = PlanInForce(self.site, self.equipment, live, SwitchingDelays(self.site.serve))
             if state.accounts is None:
@@ -348,12 +380,22 @@ class ControlLoop:
             return
         inputs, persistence = self._present_inputs(step), self.state.persistence
         moment = Moment(
-            self.now, inputs, *self._ledger.running(accounts, step), observation.unplugged, self._missing_kw
+            self.now,
+            inputs,
+            *self._ledger.running(accounts, step),
+            observation.unplugged,
+            self._missing_kw,
+            self.state.overrides,
         )
         self.advice = self.in_force.advise(moment, persistence, self.advice if self.is_followed else None)
         if self._trial:
             moment = Moment(
-                self.now, inputs, *self._ledger.running(accounts, step, ADVISED), observation.unplugged, 0.0
+                self.now,
+                inputs,
+                *self._ledger.running(accounts, step, ADVISED),
+                observation.unplugged,
+                0.0,
+                self.state.overrides,
             )
             self._trial_advice = self._trial.advise(moment, persistence, self._trial_advice)
         self._advised_at, self.reason = self.now, ""

@@ -13,6 +13,8 @@ from pipelines.forecasts import OutlookProvider, TrainedModel, outlook
 from pipelines.history import SiteData
 from pipelines.operations.accounts import with_metered
 from pipelines.operations.cycle import Cycle, Output, Tick, sentence
+from pipelines.operations.override_plans import overridden_assets, with_costs
+from pipelines.operations.overrides import Override
 from pipelines.operations.plan_log import Night
 from pipelines.operations.realtime.figures import step_figures
 from pipelines.operations.realtime.replanning import ErrorBand
@@ -52,6 +54,7 @@ class LivePlan:
     degraded: list[str]
     shortfalls: list[str]
     document: dict[str, Any] = field(default_factory=dict)  # for JSON
+    overrides: list[Override] = field(default_factory=list)  # that it was made under, with their costs
 
     @property
     def is_provisional(self) -> bool:
@@ -74,6 +77,7 @@ class PlanRequest:
     first_stage: dict[str, np.ndarray] = field(default_factory=dict)
     degraded: list[str] = field(default_factory=list)
     emitted_kg: float = 0.0
+    overrides: list[Override] = field(default_factory=list)
 
 
 class Planner(Protocol):
@@ -147,6 +151,12 @@ def plan_live(
     if (cap_kg := site.plan.emission_cap_kg) is not None:  # the cap is the whole day's
         settings = site.plan.model_copy(update={"emission_cap_kg": max(cap_kg - request.emitted_kg, 0.0)})
         site = site.model_copy(update={"plan": settings})
+    assets, start = site.assets, request.tick.start.timestamp()
+    if request.overrides:
+        levels_kwh = request.known.levels_kwh if request.known else request.levels_kwh
+        site = site.model_copy(
+            update={"assets": overridden_assets(assets, request.overrides, start, levels_kwh)}
+        )
     plant, tick = _RequestedPlant(site, data, request, list(earlier)), request.tick
     result = Cycle(site, plant, outputs, model, forecast).run(tick, request.degraded)
     plan, problem = result.plan, result.plan.problem
@@ -166,6 +176,7 @@ def plan_live(
         },
         degraded=list(result.day.degraded),
         shortfalls=shortfall_lines(plan.shortfalls),
+        overrides=with_costs(request.overrides, replace(problem, assets=assets)),
     )
     return live, result
 

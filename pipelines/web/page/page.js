@@ -1,5 +1,4 @@
-"use strict";
-// Everything from the service is set as text, never as HTML.
+// Shows api/status each second, and sends what the operator asks for.
 
 const STATUSES = {
   controlling: ["In control", "good"],
@@ -13,31 +12,9 @@ const CONDITIONS = {
   ok: ["OK", "good"], standby: ["Standby", "load"], short: ["Incomplete", "warn"], empty: ["No data", "warn"],
   unconfirmed: ["Unconfirmed", "warn"], stale: ["Stale", "bad"], failed: ["Failed", "bad"], refused: ["Refused", "bad"],
 };
-const HEIGHT = 84, LEFT = 34, TOP = 6, BOTTOM = 17;
-let shown = null, chosenDay = 0, pointed = null;
-
-const byId = id => document.getElementById(id);
-
-function make(tag, className, ...children) {
-  const node = document.createElement(tag);
-  node.className = className;
-  node.append(...children.filter(child => child || child === 0));
-  return node;
-}
-
-function draw(parent, tag, attributes, text = "") {
-  const node = document.createElementNS("http://www.w3.org/2000/svg", tag);
-  for (const [key, value] of Object.entries(attributes)) node.setAttribute(key, value);
-  node.textContent = text;
-  return parent.appendChild(node);
-}
-
-function number(value, digits) {
-  if (value === null || value === undefined) return "–";
-  digits ??= Math.abs(value) >= 100 ? 0 : Math.abs(value) >= 10 ? 1 : 2;
-  const text = Math.abs(value).toLocaleString("en", { minimumFractionDigits: digits, maximumFractionDigits: digits });
-  return (value < 0 && /[1-9]/.test(text) ? "−" : "") + text;
-}
+const PAUSE_LOCK_MS = 1000, HIDDEN_REFRESH_MS = 10000, SAVINGS_REFRESH_MS = 30000, RECENT_DAYS = 7;
+let shown = null, savings = null, earlier = null;  // the replies; `earlier` is a past day, while one is shown
+let chosenDay = 0, pointed = null, asTable = false, allDays = false, askedAt = 0, savingsAt = 0, asked = 0;
 
 function ago(seconds) {
   if (seconds === null) return "";
@@ -49,23 +26,16 @@ const amount = (text, unit, className = "") => make("p", `value ${className}`, t
 const row = (label, text) => make("div", "row", make("span", "", label), make("b", "", text));
 
 function showHeader(data) {
-  const isWaitingToAdvise = data.status === "waiting" && !data.control;
-  const [word, tone] = isWaitingToAdvise ? ["Waiting", "warn"] : STATUSES[data.status];
-  document.title = `${data.site}: ${word}`;
-  byId("site").textContent = data.site;
-  byId("clock").textContent = data.clock;
-  Object.assign(byId("status"), { textContent: word, className: `pill ${tone}` });
-  const isPaused = data.paused, isPending = Object.values(data.equipment).includes("pending");
-  Object.assign(byId("pause"), { hidden: false, textContent: isPaused ? "Resume" : "Pause", className: isPaused ? "strong" : "" });
-  const notices = {
-    advising: "Morrow sends no commands. To let it, set serve.control to true in the site file.",
-    paused: isPending ? "Waiting for the equipment to confirm." : "The equipment runs in its own mode until you resume.",
-    unconfirmed: data.faults.join(" "),
-  };
-  const notice = notices[data.status];
-  Object.assign(byId("notice"), { hidden: !notice, textContent: notice ?? "", className: `notice ${tone}` });
+  const [word, tone] = STATUSES[data.status], words = data.words;
+  document.title = `${data.site}: ${words.status ?? word}`;
+  update(byId("site"), data.site);
+  update(byId("clock"), data.clock);
+  say("status", words.status ?? word, `pill ${words.is_pending ? "load" : tone}`);
+  say("pause", data.paused ? "Resume" : "Pause", data.paused ? "strong" : "");
+  say("notice", words.notice, `notice ${tone}`);
+  byId("logout").hidden = !data.has_token;
   byId("warnings").hidden = !data.warnings.length;
-  byId("warnings").replaceChildren(...data.warnings.map(text => make("li", "", text)));
+  update(byId("warnings"), ...data.warnings.map(text => make("li", "", text)));
 }
 
 function tile({ kind, name, value, unit, share, is_estimate: isEstimate }) {
@@ -79,18 +49,31 @@ function tile({ kind, name, value, unit, share, is_estimate: isEstimate }) {
 }
 
 function showNow(data) {
-  byId("now-title").textContent = ["advising", "paused"].includes(data.status) && !data.reason ? "Now, and what Morrow advises" : "Now";
-  const action = (what, why) => make("div", "action", make("b", "", what), make("p", "", why));
-  const actions = Object.entries(data.advice).map(([name, { what, why }]) =>
-    action(`${name}: ${what[0].toLowerCase()}${what.slice(1)}`, why));
-  const idle = data.reason ? action("The equipment runs in its own mode", data.reason) : action("Nothing here takes set-points", "");
-  byId("actions").replaceChildren(...(data.reason || !actions.length ? [idle] : actions));
-  byId("tiles").replaceChildren(...data.now.map(tile));
+  const action = ({ headline, lines }) => make("div", "action", make("b", "", headline), ...lines.map(line => make("p", "", line)));
+  update(byId("actions"), ...data.words.assets.map(action));
+  update(byId("tiles"), ...data.now.map(tile));
+  const coming = data.next.map(({ asset, day, text }) => make("li", "", make("span", "quiet name", `${asset}, ${day}`), text));
+  update(byId("next-title"), data.intent === "controlling" ? "Next" : "Next, if Morrow were in control");
+  update(byId("next"), ...(coming.length ? coming : [make("li", "quiet", data.planned ? "Nothing more is planned." : "There is no plan yet.")]));
+}
+
+function showOverrides({ overrides, override_choices: choices, currency, intent }) {
+  say("override-note", intent === "controlling" ? "" : "Overrides act only while Morrow is in control.");
+  byId("overrides").hidden = !choices.length;
+  update(byId("in-force"), ...overrides.map(({ id, asset, text, cost }) => {
+    const price = cost === null ? "Its cost is not known yet." : `Expected cost: ${money(cost)} ${currency}`;
+    const undo = having(make("button", "", "Undo"), { "data-undo": id, "aria-label": `Undo: ${text}` });
+    return make("li", "", make("div", "", make("span", "quiet name", asset), make("b", "", text), make("p", "quiet", price)), undo);
+  }));
+  update(byId("choice"), ...choices.map(({ label }, at) => having(make("option", "", label), { value: at })));
+  const choice = choices[byId("choice").value], isReserve = Boolean(choice?.capacity_kwh);
+  byId("amount-field").hidden = choice?.mode === "hold";
+  update(byId("amount-label"), isReserve ? "Reserve, %" : "Power, kW");
+  Object.assign(byId("amount"), { required: isReserve, placeholder: isReserve ? "" : "Full", max: isReserve ? 100 : "" });
 }
 
 function showSaving({ saving, control, currency }) {
-  const money = value => number(value, Math.abs(value) >= 1000 ? 0 : 2);
-  byId("saving").replaceChildren(
+  update(byId("saving"),
     make("h2", "", control ? "Saved so far" : "Would have saved"),
     amount(money(saving?.total), currency, `big ${saving?.total >= 0.005 ? "good" : ""}`),
     make("p", "quiet", saving ? `against its own mode, since ${saving.since}` : "Counted from the first plan."),
@@ -102,7 +85,7 @@ function showSaving({ saving, control, currency }) {
 function showPeaks({ peaks }) {
   const kw = value => `${number(value)} kW`;
   byId("peaks").hidden = !peaks.length;
-  byId("peaks").replaceChildren(make("h2", "", "Month's peak"), ...peaks.flatMap(peak => [
+  update(byId("peaks"), make("h2", "", "Month's peak"), ...peaks.flatMap(peak => [
     amount(number(peak.kw), "kW", "big"),
     make("p", "quiet", `highest import from ${peak.name}${peak.is_billed ? "" : "; not billed"}`),
     peak.advised_kw === null ? row("Own mode", kw(peak.own_mode_kw)) : row("As advised", kw(peak.advised_kw)),
@@ -110,84 +93,39 @@ function showPeaks({ peaks }) {
   ]));
 }
 
-// Both days share a scale, which ends on round figures.
-function scaleOf(chart, days) {
-  const values = days.flatMap(day => chart.lines.flatMap(({ key }) => [...day.planned[key], ...day.realised[key]]));
-  const low = Math.min(0, ...values), high = chart.most || Math.max(0, ...values) || (low ? 0 : 1);
-  const unit = 10 ** Math.floor(Math.log10(high - low)), step = (high - low) / unit < 2 ? unit / 2 : unit;
-  return [Math.floor(low / step + 0.02) * step, chart.most || Math.ceil(high / step - 0.02) * step];
-}
-
-// A power holds through its step. Stored energy is that at the step's end, and is joined by slopes.
-function pathOf(values, edges, x, y, isLevel, base) {
-  const runs = [];
-  values.forEach((value, index) => {
-    if (value === null) return;
-    if ((values[index - 1] ?? null) === null) runs.push([[x(edges[index]), y(value)]]);
-    else if (!isLevel) runs.at(-1).push([x(edges[index]), y(value)]);
-    runs.at(-1).push([x(edges[index + 1]), y(value)]);
-  });
-  const closed = run => (base === undefined ? run : [[run[0][0], base], ...run, [run.at(-1)[0], base]]);
-  return runs.map(run => "M" + closed(run).map(point => point.map(v => v.toFixed(1))).join("L")).join("");
-}
-
-function figureOf(chart, [low, high], data, dayIndex, width) {
-  const day = data.days[dayIndex], { edges } = day, first = edges[0], last = edges.at(-1);
-  const x = time => LEFT + ((time - first) / (last - first)) * (width - LEFT - 1);
-  const y = value => TOP + ((high - value) / (high - low)) * (HEIGHT - TOP - BOTTOM);
-  const names = chart.lines.map(({ name, kind }) => make("span", `line ${kind}`, make("span", "dot"), name));
-  const readout = make("output", "quiet"), caption = make("figcaption", "", ...names, make("span", "quiet", chart.unit), readout);
-  const figure = make("figure", "", caption);
-  const svg = draw(figure, "svg", { width, height: HEIGHT, role: "img", "aria-label": `${chart.title} in ${chart.unit}` });
-  for (const value of new Set([low, 0, high])) {
-    draw(svg, "line", { class: "rule", x1: LEFT, x2: width, y1: y(value), y2: y(value) });
-    if (value || Math.min(y(low) - y(0) || 99, y(0) - y(high) || 99) > 9)
-      draw(svg, "text", { x: LEFT - 6, y: y(value) + 3.5, "text-anchor": "end" }, String(+value.toPrecision(3)).replace("-", "−"));
-  }
-  day.clock.slice(0, -1).forEach((text, index) => {
-    if (!["00:00", "06:00", "12:00", "18:00"].includes(text)) return;
-    const at = x(edges[index]);
-    draw(svg, "line", { class: "rule", x1: at, x2: at, y1: TOP, y2: y(low) });
-    draw(svg, "text", { x: at, y: HEIGHT - 4, "text-anchor": index ? "middle" : "start" }, text);
-  });
-  for (const { key, kind } of chart.lines) {
-    const path = (values, base) => pathOf(values, edges, x, y, kind === "store", base);
-    const coming = day.planned[key].map((value, index) => (edges[index + 1] > data.time ? value : null));
-    draw(svg, "path", { class: `area coming ${kind}`, d: path(coming, y(0)) });
-    draw(svg, "path", { class: `area ${kind}`, d: path(day.realised[key], y(0)) });
-    draw(svg, "path", { class: `planned ${kind}`, d: path(day.planned[key]) });
-    draw(svg, "path", { class: `realised ${kind}`, d: path(day.realised[key]) });
-  }
-  const mark = (time, className) => draw(svg, "line", { class: className, x1: x(time), x2: x(time), y1: 0, y2: y(low) });
-  if (first <= data.time && data.time < last) mark(data.time, "present");
-  if (pointed?.day === dayIndex) {
-    const index = Math.max(edges.findLastIndex((edge, at) => at < edges.length - 1 && x(edge) <= pointed.x), 0);
-    mark((edges[index] + edges[index + 1]) / 2, "pointer");
-    const told = chart.lines.map(({ key }) => number(day.realised[key][index] ?? day.planned[key][index]));
-    const isPast = day.realised[chart.lines[0].key][index] !== null;
-    readout.textContent = `${day.clock[index]}${isPast ? "" : " plan"}: ${told.join(" / ")}`;
-  }
-  return figure;
-}
+const shownDays = () => (earlier ? [earlier] : shown.days);
+const pastDates = () => (savings?.days ?? []).map(day => day.date).filter(date => date < shown.days[0].iso);
 
 function showDays(data) {
-  const holder = byId("days"), scales = data.charts.map(chart => scaleOf(chart, data.days));
-  if (!holder.children.length) holder.append(...data.days.map((_, day) => {
-    const column = make("div", "day");
-    column.onpointermove = column.onpointerdown = event => {
-      pointed = { day, x: event.clientX - column.getBoundingClientRect().left };
-      showDays(shown);
-    };
-    column.onpointerleave = event => { if (event.pointerType === "mouse") { pointed = null; showDays(shown); } };
-    return column;
-  }));
-  [...holder.children].forEach((column, day) => column.classList.toggle("chosen", day === chosenDay));
-  [...holder.children].forEach((column, day) => {
+  const holder = byId("days"), days = shownDays(), scales = data.charts.map(chart => scaleOf(chart, days));
+  const columns = days.map((_, at) => holder.children[at] ?? holder.appendChild(having(make("div", "day"), { "data-column": at })));
+  while (holder.children.length > days.length) holder.lastChild.remove();
+  holder.classList.toggle("single", Boolean(earlier));
+  byId("tabs").hidden = Boolean(earlier);
+  columns.forEach((column, at) => column.classList.toggle("chosen", Boolean(earlier) || at === chosenDay));
+  columns.forEach((column, at) => {
     if (!column.clientWidth) return;
-    const title = make("h3", "", day ? "Tomorrow " : "Today ", make("span", "quiet", data.days[day].date));
-    column.replaceChildren(title, ...data.charts.map((chart, at) => figureOf(chart, scales[at], data, day, column.clientWidth)));
+    const day = days[at], step = pointed?.column === at ? pointed.step : null;
+    const title = earlier ? make("h3", "", day.date) : make("h3", "", at ? "Tomorrow " : "Today ", make("span", "quiet", day.date));
+    const figures = () => data.charts.map((chart, place) => figureOf(chart, scales[place], day, data.time, step, column.clientWidth));
+    update(column, title, ...(asTable ? [tableOf(data.charts, day)] : figures()));
   });
-  byId("planned").textContent = data.planned ? `Last planned at ${data.planned.at}, since ${data.planned.since}.` : "There is no plan yet.";
+  byId("earlier").disabled = !pastDates().some(date => !earlier || date < earlier.iso);
+  byId("later").disabled = !earlier;
+  byId("as-table").setAttribute("aria-pressed", asTable);
+  say("planned", earlier ? "" : data.planned?.text ?? "There is no plan yet.");
+}
+
+function showSavings({ control, currency }) {
+  byId("history").hidden = !savings?.days.length;
+  if (!savings) return;
+  update(byId("history-title"), `${control ? "Saved" : "Would have saved"}, by charge${currency && `, in ${currency}`}`);
+  const figures = ({ saved, by_charge: parts, cost }) => [money(saved), ...savings.charges.map(name => money(parts[name] ?? 0)), money(cost)];
+  const heads = first => [first, "In all", ...savings.charges, "Cost"], days = savings.days.toReversed();
+  const link = day => having(make("button", "link", day.name), { "data-date": day.date });
+  update(byId("by-day"), table(heads("Day"), days.slice(0, allDays ? undefined : RECENT_DAYS).map(day => [link(day), ...figures(day)])));
+  update(byId("by-month"), table(heads("Month"), savings.months.toReversed().map(month => [month.name, ...figures(month)])));
+  byId("all-days").hidden = allDays || days.length <= RECENT_DAYS;
 }
 
 function showHealth({ sources, outputs, credits }) {
@@ -196,53 +134,132 @@ function showHealth({ sources, outputs, credits }) {
     const lines = notes.filter(Boolean).map(note => make("p", "quiet", note));
     return make("li", tone, make("span", "dot"), make("b", "", name), make("span", "state", word), ...lines);
   };
+  const writes = output => Object.entries(output.writes_today).map(([name, [used, most]]) => `${name}: ${used} of ${most} writes today`).join("; ");
   const items = [
     ...sources.map(s => item(s.series, s.status, [s.source, ago(s.age_seconds)].filter(Boolean).join(", "), s.message)),
-    ...outputs.map(o => item("Set-points", o.status, `${o.name}, ${o.sent} sent`, o.message)),
+    ...outputs.map(o => item("Set-points", o.status, o.name, writes(o), o.message)),
   ];
-  byId("health").replaceChildren(...(items.length ? items : [make("li", "quiet", "This site has none.")]));
+  update(byId("health"), ...(items.length ? items : [make("li", "quiet", "This site has none.")]));
   if (!byId("credits").children.length)
     byId("credits").append(...credits.map(([words, href]) => Object.assign(make(href ? "a" : "p", "", words), { href })));
 }
 
-async function ask(path, options = {}) {
-  const reply = await fetch(path, { ...options, signal: AbortSignal.timeout(15000) });
+async function ask(path, method = "GET", body = undefined) {
+  const options = { method, headers: { "Content-Type": "application/json" }, body: JSON.stringify(body) };
+  const reply = await fetch(path, { ...options, signal: AbortSignal.timeout(method === "GET" ? 8000 : 15000) })
+    .catch(() => Promise.reject(new Error("Morrow did not answer.")));
   if (reply.status === 401) location.reload();
-  if (!reply.ok) throw new Error(reply.statusText);
-  return reply.json();
+  const data = await reply.json().catch(() => null);
+  if (!reply.ok || !data) throw new Error(data?.detail ?? `Morrow answered with the error ${reply.status}.`);
+  return data;
 }
 
-function showLost(text) {
+function showLost() {
   document.body.classList.add("lost");
-  Object.assign(byId("status"), { textContent: "No answer", className: "pill bad" });
-  Object.assign(byId("notice"), { hidden: false, textContent: text, className: "notice bad" });
+  document.title = `${shown?.site ?? "Morrow"}: No answer`;
+  say("status", "No answer", "pill bad");
+  say("notice", "Morrow does not answer, so these figures are old, and what the equipment does is not known.", "notice bad");
 }
 
 async function refresh() {
-  const data = await ask("api/status").catch(() => null);
-  if (!data) return showLost("Morrow does not answer, so these figures are old. If it has stopped, its set-points expire.");
+  const turn = ++asked, data = await ask("api/status").catch(() => null);
+  askedAt = Date.now();
+  if (turn !== asked) return;  // a later request has overtaken it
+  if (!data) return showLost();
+  if (data.saving?.cost !== shown?.saving?.cost || askedAt - savingsAt > SAVINGS_REFRESH_MS)
+    [savings, savingsAt] = [await ask("api/savings").catch(() => savings), askedAt];
   shown = data;
   document.body.classList.remove("lost");
-  for (const show of [showHeader, showNow, showSaving, showPeaks, showDays, showHealth]) show(data);
+  for (const show of [showHeader, showNow, showOverrides, showSaving, showPeaks, showDays, showSavings, showHealth]) show(data);
 }
 
+// A hidden tab is refreshed too, since its title shows the status.
 async function keepFresh() {
   try {
-    if (!document.hidden || !shown) await refresh();
+    if (!document.hidden || Date.now() - askedAt > HIDDEN_REFRESH_MS) await refresh();
   } finally {
     setTimeout(keepFresh, 1000);
   }
 }
 
-byId("pause").onclick = () => {
-  const body = JSON.stringify({ paused: !shown.paused });
-  ask("api/pause", { method: "POST", headers: { "Content-Type": "application/json" }, body })
-    .then(refresh, () => showLost("That did not reach Morrow. Try again."));
+// Sends a request. Its error stays in the element `errorId` until the next one succeeds.
+async function act(errorId, what, ...request) {
+  const failure = await ask(...request).then(() => "", error => `${what} ${error.message}`);
+  say(errorId, failure);
+  await refresh();
+}
+
+byId("pause").onclick = async ({ currentTarget: button, detail }) => {
+  if (detail > 1 || button.ariaDisabled === "true") return;  // a double click would pause and resume
+  button.ariaDisabled = "true";
+  const paused = !shown.paused;
+  try {
+    await act("pause-error", paused ? "The pause went wrong." : "It could not be resumed.", "api/pause", "POST", { paused });
+  } finally {
+    setTimeout(() => (button.ariaDisabled = "false"), PAUSE_LOCK_MS);
+  }
 };
-for (const tab of document.querySelectorAll(".tabs button")) tab.onclick = () => {
+
+byId("choice").onchange = () => {
+  byId("amount").value = "";
+  showOverrides(shown);
+};
+byId("override").onsubmit = event => {
+  event.preventDefault();
+  const { asset, mode, capacity_kwh: capacity } = shown.override_choices[byId("choice").value], amount = byId("amount").valueAsNumber;
+  const wish = capacity ? { floor_kwh: (amount / 100) * capacity } : { mode, power_kw: mode === "charge" && !isNaN(amount) ? amount : null };
+  act("override-error", "It was not set.", "api/overrides", "POST", { asset, until: byId("until").value, ...wish });
+};
+byId("in-force").onclick = ({ target, detail }) => {
+  if (target.dataset.undo && detail < 2) act("override-error", "It was not undone.", `api/overrides/${target.dataset.undo}`, "DELETE");
+};
+
+async function showDate(date) {
+  const isPast = date && date < shown.days[0].iso;
+  earlier = isPast ? await ask(`api/days/${date}`).catch(() => earlier) : null;
+  pointed = null;
+  showDays(shown);
+}
+byId("earlier").onclick = () => showDate(pastDates().findLast(date => !earlier || date < earlier.iso));
+byId("later").onclick = () => showDate(pastDates().find(date => date > earlier.iso));
+byId("by-day").onclick = ({ target }) => target.dataset.date && showDate(target.dataset.date).then(() => byId("plan").scrollIntoView());
+byId("all-days").onclick = () => {
+  allDays = true;
+  showSavings(shown);
+};
+byId("as-table").onclick = () => {
+  asTable = !asTable;
+  if (shown) showDays(shown);
+};
+for (const tab of byId("tabs").children) tab.onclick = () => {
   chosenDay = Number(tab.dataset.day);
   for (const each of tab.parentNode.children) each.setAttribute("aria-pressed", each === tab);
   if (shown) showDays(shown);
+};
+
+// Points at the step that `choose` gives, from the day, the step pointed at so far, and the day's element.
+function point({ target }, choose) {
+  const element = target.closest("svg")?.closest(".day");
+  if (!element) return;
+  const column = Number(element.dataset.column), day = shownDays()[column];
+  const present = Math.max(day.edges.findLastIndex(edge => edge <= shown.time), 0) % (day.edges.length - 1);
+  const step = choose(day, pointed?.column === column ? pointed.step : present, element);
+  pointed = { column, step: Math.min(Math.max(step, 0), day.edges.length - 2) };
+  showDays(shown);
+}
+byId("days").onpointermove = byId("days").onpointerdown = event =>
+  point(event, (day, _, element) => stepAt(day, event.clientX - element.getBoundingClientRect().left, element.clientWidth));
+byId("days").addEventListener("focusin", event => point(event, (_, step) => step));
+byId("days").onkeydown = event => {
+  const move = { ArrowLeft: -1, ArrowRight: 1, Home: -Infinity, End: Infinity }[event.key];
+  if (!move || !event.target.closest("svg")) return;
+  event.preventDefault();
+  point(event, (_, step) => step + move);
+};
+byId("days").onpointerleave = event => {
+  if (event.pointerType !== "mouse" || !shown) return;
+  pointed = null;
+  showDays(shown);
 };
 addEventListener("resize", () => shown && showDays(shown));
 keepFresh();

@@ -105,7 +105,14 @@ class SunSpecInverter(ModbusServer):
             usual[160] = {"DCW_SF": 0, "N": 4, "module": [{"IDStr": name, "DCW": 0} for name in names]}
         models = {model: own for model, own in (usual | (points or {})).items() if own is not None}
         self._lay_out(1, base, models)
-        self._lay_out(200, base, {1: {"Mn": "Synthetic", "Md": "Meter"}, 203: {"W": 0, "W_SF": 0}})
+        self._base = base
+        self.add_meter(200)
+
+    def add_meter(self, device):
+        self._lay_out(device, self._base, {1: {"Mn": "Synthetic", "Md": "Meter"}, 203: {"W": 0, "W_SF": 0}})
+
+    def show_meter(self, device, kw):
+        self.memory[device][self.places["203.W"][1]] = round(1000 * kw) & 0xFFFF
 
     def _lay_out(self, device, base, models):
         words = [0x5375, 0x6E53]
@@ -175,7 +182,8 @@ class SunSpecInverter(ModbusServer):
 
     def show(self, load_kw, pv_kw, battery_kw, charge_percent):
         """Puts flows in the registers."""
-        self["103.W"], self["203.W"] = 1000 * (pv_kw + battery_kw), 1000 * (load_kw - pv_kw - battery_kw)
+        self["103.W"] = 1000 * (pv_kw + battery_kw)
+        self.show_meter(200, load_kw - pv_kw - battery_kw)
         self["160.DCW0"] = self["160.DCW1"] = 500 * pv_kw
         self["160.DCW2"], self["160.DCW3"] = 1000 * max(-battery_kw, 0), 1000 * max(battery_kw, 0)
         self["124.ChaState"] = 100 * charge_percent

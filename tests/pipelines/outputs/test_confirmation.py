@@ -1,17 +1,20 @@
 """What is written, and what is reported, when Home Assistant lags, refuses or changes by itself."""
 
+import json
 import socket
 import threading
 from contextlib import suppress
 
 import pytest
 
+from pipelines.common.errors import InputError
 from pipelines.outputs.budget import WriteBudget
 from pipelines.outputs.group import OutputGroup
 from pipelines.outputs.set_points import HAND_BACK, SetPoint
 from pipelines.service.simulated_site import SimulatedClock
 from pipelines.site import load_site
 from pipelines.sources.clients.mqtt import MqttClient
+from tests.manual.pages import PAGES
 from tests.pipelines.outputs.stand_ins import EntityInverter
 from tests.servers import wait_for
 
@@ -181,3 +184,49 @@ def test_an_unacknowledged_command_is_not_sent_again_after_an_outage(mosquitto):
     for line in lines:
         line.close()
     assert heard == [b"new"]
+
+
+def test_pv_is_curtailed_through_entities_and_released(write_site, home_assistant):
+    inverter = EntityInverter(home_assistant, lambda: 0)
+    roof = {"power": "number.limit", "own_power": 5000, "switch": "switch.limit", "own_switch": False}
+    serve = {"control": True, "home_assistant": {"url": home_assistant.url, "assets": {"roof": roof}}}
+    site = load_site(write_site(assets={"roof": {"type": "pv", "power_kw": 4}}, serve=serve))
+    outputs = OutputGroup(site, site.serve.curtailed(site.assets), inline=True)
+    for time, point, shown in [
+        (0, SetPoint("curtail", 1.234), (1230, "on")),
+        (10, SetPoint("run", 4), (5000, "off")),
+    ]:
+        assert outputs.send(time, "controlling", {"roof": point}).status == "controlling"
+        assert (inverter.value("number.limit"), inverter.value("switch.limit")) == shown
+
+
+def test_the_manuals_device_plug_in_is_commanded_renewed_and_handed_back(
+    write_site, web, tmp_path, monkeypatch
+):
+    code = PAGES["architecture.md"].split("## Add a device")[1].split("```python")[1].split("```")[0]
+    (tmp_path / "acme_battery.py").write_text(code)
+    monkeypatch.syspath_prepend(tmp_path)
+    monkeypatch.setenv("MORROW_PLUGINS", "acme_battery")
+    monkeypatch.setenv("NO_PROXY", "127.0.0.1")
+    held = {"/mode": "auto", "/watts": 0}
+
+    def answer(asked):
+        held[asked.path] = asked.posted or held[asked.path]
+        return json.dumps(held[asked.path])
+
+    def connect(**keys):
+        serve = {"control": True, "devices": {"battery": keys}}
+        return OutputGroup(
+            load_site(write_site(assets={"battery": BATTERY}, serve=serve)), ["battery"], inline=True
+        )
+
+    server = web(answer)
+    outputs = connect(type="acme", options={"url": server.url})
+    for time in (0, 30):
+        assert outputs.send(time, "controlling", {"battery": CHARGE}).status == "controlling"
+    assert [asked.posted for asked in server.asked if asked.posted] == [-1500, "manual"] * 2
+    assert outputs.send(31, "paused").status == "paused" and held["/mode"] == "auto"
+    with pytest.raises(InputError, match=r"serve.devices.battery: 'acne' is unknown; give one of acme"):
+        connect(type="acne")
+    with pytest.raises(InputError, match="unexpected keyword argument 'host'"):
+        connect(type="acme", options={"host": "a"})

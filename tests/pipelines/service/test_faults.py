@@ -69,6 +69,8 @@ def test_a_start_that_fails_hands_back_what_a_killed_run_commanded(house, home_a
     next(served.path.parent.rglob(broken)).write_text("")
     done = morrow("serve", served.path, "--port", 0)
     assert done.code == 2 and broken in done.said and inverter.mode == "own"
+    count = len(inverter.writes)
+    assert morrow("serve", served.path, "--port", 0).code == 2 and len(inverter.writes) == count
 
 
 def test_the_first_format_of_the_commanded_site_is_handed_back(house, home_assistant, morrow):

@@ -25,11 +25,11 @@ class Served:
 def served(write_site, tmp_path):
     with ExitStack() as stack:
 
-        def start(token=None, minutes=90, **keys):
-            house = House(write_site(**house_keys(tmp_path, "2025-01-06") | keys), "2025-01-06T04:00")
+        def begin(token=None, minutes=90, serve=None, start="2025-01-06T04:00", **keys):
+            house = House(write_site(**house_keys(tmp_path, start[:10], **serve or {}) | keys), start)
             line = stack.enter_context(listen("127.0.0.1", 0))
             stack.enter_context(serving(house.service, line, token))
             house.live(minutes)
             return Served(house, address_of(line))
 
-        yield start
+        yield begin

@@ -3,6 +3,7 @@
 import errno
 import json
 import re
+import shutil
 import signal
 import socket
 from contextlib import ExitStack
@@ -127,3 +128,31 @@ def test_a_pause_that_cannot_be_saved_takes_effect_and_says_so(served, monkeypat
     reply = site.post("/api/pause", {"paused": True})
     assert reply.status_code == 507 and "a restart would end it" in reply.json()["detail"]
     assert site.get("/health").json()["status"] == "paused"
+
+
+def test_overrides_and_earlier_days_by_http(served):
+    site = served(minutes=8 * 60, start="2025-01-06T20:00")
+    wish = {"asset": "battery", "floor_kwh": 5, "until": "2025-01-07T12:00:00Z"}
+    made = site.post("/api/overrides", wish).json()
+    assert (made["text"], site.get("/api/overrides").json()) == ("Keep a reserve of 83% until 12:00", [made])
+    refused = site.post("/api/overrides", wish | {"floor_kwh": 7})
+    assert refused.status_code == 422 and "holds 6 kWh" in refused.json()["detail"]
+    assert [site.session.delete(f"{site.url}/api/overrides/{made['id']}").status_code for _ in "12"] == [
+        200,
+        404,
+    ]
+
+    # The battery was empty all evening, and has since bought 6 kWh at 0.10.
+    saved = site.get("/api/savings").json()
+    assert [(day["date"], day["saved"]) for day in saved["days"]] == [
+        ("2025-01-06", 0),
+        ("2025-01-07", approx(-0.6)),
+    ]
+    assert saved["months"][0]["by_charge"] == {"Energy": approx(-0.6)}
+    day = site.get("/api/days/2025-01-06").json()
+    assert day["realised"]["grid.kw"] == day["planned"]["grid.kw"] == [None] * 20 + [1] * 4
+    assert site.get("/api/days/2025-01-05").status_code == 404
+    shutil.copy(
+        ROOT / "tests/samples/served-1.json", site.house.service.place.state.folder / "served/2025-01-06.json"
+    )
+    assert site.get("/api/days/2025-01-06").json()["realised"]["grid.kw"][-1] == 1.5
