@@ -84,6 +84,8 @@ def size(
             show_table(title, *table)
         show_table(site.name, headline(site, result.sizing))
         say(f"Site: {written}\nReport: {out / 'report.html'}")
-    warn(*result.warnings, *result.sizing.degraded)
+        if "study.xlsx" in run.files:
+            say(f"Workbook: {out / 'study.xlsx'}")
+    warn(*site.synthetic_notes, *result.warnings, *result.sizing.degraded)
     if result.sizing.degraded:
         raise typer.Exit(3)

@@ -14,8 +14,9 @@ from pipelines.ingest.readings.measure import measure
 from pipelines.ingest.readings.reader import Reader
 from pipelines.ingest.tables.columns import find_column, value_columns
 from pipelines.ingest.tables.table import Column, Table
-from pipelines.ingest.text.stamps import NONE
+from pipelines.ingest.text.stamps import DAY, NONE
 from pipelines.ingest.text.units import unit_in
+from pipelines.ingest.times.dates import AmbiguousDateError
 from pipelines.ingest.times.row_times import Times, read_times
 from pipelines.site.series import SeriesSpec
 
@@ -33,6 +34,20 @@ class BillPeriod(NamedTuple):
     kwh: float
     peak_kw: float
     place: str  # its file and line
+
+
+def _dates(table: Table, spec: SeriesSpec, timezone: str) -> Times:
+    """01/02 and 01/03 may be days or months apart. Bills are not a day apart, which often settles it."""
+    try:
+        return read_times(table, spec, timezone, spec.day_first)
+    except AmbiguousDateError as error:
+        readings = [read_times(table, spec, timezone, day_first) for day_first in (True, False)]
+        spaced = [
+            times for times in readings if np.diff(np.sort(times.moment.wall)).min(initial=10**9) >= 6 * DAY
+        ]
+        if len(spaced) != 1:
+            raise InputError(f"{error} Here, add --set series.load.day_first=true, or false.") from None
+        return spaced[0]
 
 
 def _periods(table: Table, times: Times) -> list[tuple[int, pd.Timestamp, pd.Timestamp]]:
@@ -123,7 +138,7 @@ def read_bills(
             f"{table.name} has {len(table.lines):,} rows, and the limit for bills is {_MOST_BILLS}. "
             "For a meter's readings, use --from."
         )
-    times, rows = read_times(table, spec, reader.timezone, spec.day_first), np.arange(len(table.lines))
+    times, rows = _dates(table, spec, reader.timezone), np.arange(len(table.lines))
     columns, plain = _columns(table, times, uses), spec.model_copy(update={"unit": None, "scale": 1.0})
     kwh = sum(measure(table, column, rows, spec, "other", notes).values for column in columns["load"])
     peaks_kw = np.full(len(rows), np.nan)

@@ -10,7 +10,7 @@ from pipelines.ingest.readings.series import Readings
 from pipelines.ingest.times.intervals import Intervals
 
 # These follow the sun, which knows nothing of summer time. Any other series follows the wall clock.
-_WEATHER_KINDS = ("irradiance", "temperature", "wind_speed", "direction", "pv_power", "wind_power")
+_WEATHER = {"irradiance", "temperature", "speed", "wind_speed", "direction", "pv_power", "wind_power"}
 _YEAR_DAYS, _FARTHEST_DAYS = 365.2425, 10
 
 
@@ -52,7 +52,7 @@ def _laid(part: Intervals, days: pd.DatetimeIndex, zone: str) -> Intervals:
 
 def laid_on(readings: Readings, target: Readings, name: str, kind: str, timezone: str) -> Readings:
     """`readings`, moved by whole weeks to cover the days of `target`, which is the series `name`."""
-    zone = "UTC" if kind in _WEATHER_KINDS else timezone
+    zone = "UTC" if {kind, readings.measure} & _WEATHER else timezone
     first, last = min(p.start[0] for p in target.parts), max(p.end[-1] for p in target.parts)
     days = _days(first, last - 1, zone)
     readings.notes.note(f"Laid on the days of {name}, weekday by weekday.")

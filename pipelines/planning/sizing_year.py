@@ -13,7 +13,7 @@ from forecasting.scenarios.marginals import Marginal
 from pipelines.common.errors import InputError
 from pipelines.common.state import State
 from pipelines.forecasts.tasks import planned_series, target_of, task_of
-from pipelines.history import load_data
+from pipelines.history import SiteData, load_data
 from pipelines.site import Site
 from scheduling.core.inputs import Inputs
 from scheduling.core.profiles import TimeOfUse, profile_places, varying_values
@@ -27,12 +27,15 @@ _FIRST_DAY = date(2025, 1, 1)  # of a site with no readings
 
 @dataclass(frozen=True, eq=False)
 class Year:
-    """`marginals` are the distributions of the series that are drawn by Monte Carlo."""
+    """The inputs of sizing, and the readings that they came from, if any.
+
+    `marginals` are the distributions of the series that are drawn by Monte Carlo.
+    """
 
     inputs: Inputs
     marginals: dict[str, Marginal]
     warnings: list[str]
-    data_digest: str
+    data: SiteData | None
 
     def others(self, count: int, seed: int) -> Iterator[Inputs]:
         """Further years with every step drawn anew. There are none if nothing is drawn."""
@@ -89,7 +92,7 @@ def _metered_span(site: Site, raw: pd.DataFrame) -> Timeline:
 
 def _readings(
     site: Site, names: list[str], state: State | None
-) -> tuple[Timeline, pd.DataFrame, list[str], str]:
+) -> tuple[Timeline, pd.DataFrame, list[str], SiteData]:
     data = load_data(site, state=state)
     timeline, warnings = _metered_span(site, data.raw[names]), list(data.warnings)
     for name, missing in data.raw[names].reindex(timeline.times).isna().mean().items():
@@ -111,7 +114,7 @@ def _readings(
             f"The readings cover {days} of {YEAR_DAYS} days, and are repeated to make a year. "
             "Seasons that they leave out are not allowed for."
         )
-    return timeline, frame, warnings, data.digest()
+    return timeline, frame, warnings, data
 
 
 def _even_scores(timeline: Timeline, random: np.random.Generator) -> np.ndarray:
@@ -129,11 +132,12 @@ def sizing_year(site: Site, state: State | None = None) -> Year:
     names, settings = planned_series(site), site.sizing
     if settings.start and not 1900 <= settings.start.year < 2200:
         raise InputError(f"{site.path}: sizing.start: give a day from 1900 to 2199.")
+    data: SiteData | None
     if filed := [name for name in names if site.series[name].has_readings]:
-        timeline, series, warnings, digest = _readings(site, filed, state)
+        timeline, series, warnings, data = _readings(site, filed, state)
     else:
         timeline = _days(site, settings.start or _FIRST_DAY, _days_that_repeat(site))
-        series, warnings, digest = pd.DataFrame(index=timeline.times), [], ""
+        series, warnings, data = pd.DataFrame(index=timeline.times), [], None
     random, marginals = np.random.default_rng([settings.seed, 0]), {}
     for name in (name for name in names if name not in filed):
         spec = site.series[name]
@@ -150,4 +154,4 @@ def sizing_year(site: Site, state: State | None = None) -> Year:
             series[name] = marginal.expected()
     usual = site.plan.uncertainty if site.plan.method == "robust" else 0.0
     uncertainty = usual if settings.uncertainty is None else settings.uncertainty
-    return Year(Inputs(timeline, series, site.place, uncertainty), marginals, warnings, digest)
+    return Year(Inputs(timeline, series, site.place, uncertainty), marginals, warnings, data)

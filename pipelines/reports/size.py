@@ -76,7 +76,19 @@ def tables(sizing: Sizing) -> dict[str, Table]:
         for name, invest in design.study.invests.items()
     ]
     header = ["Asset", "Units", "Total size", "Units allowed", "Annualised cost"]
-    return {"What to build": (rows, header)} | further_tables(sizing)
+    by_title = {"What to build": (rows, header)}
+    if sizing.control:
+        rows = [
+            [
+                ", ".join(f"{asset} {count}" for asset, count in each.design.units.items() if count)
+                or "nothing",
+                *(number(plant.annual_cost) for plant in (each.design, each.candidate)),
+                _percent(each.lpsp),
+            ]
+            for each in sizing.control.tried
+        ]
+        by_title["Real control"] = rows, ["Units", "Annual cost with foresight", "Under real control", "LPSP"]
+    return by_title | further_tables(sizing)
 
 
 def further_tables(sizing: Sizing) -> dict[str, Table]:

@@ -56,6 +56,9 @@ def energy_flows(design: Design) -> pd.Series:
                 flows[kind, side, own] = flows.get((kind, side, own), 0.0) + float(kw.clip(0) @ hours)
         if curtailed_kwh := asset.totals(columns, hours).curtailed_kwh:
             flows[carrier(asset.bus), "Curtailed from", name] = curtailed_kwh
+    for column in (column for column in design.table if column.endswith(".vented_kw")):
+        bus = column.removesuffix(".vented_kw")
+        flows[carrier(bus), "Vented from", f"the {bus} circuit"] = float(design.table[column] @ hours)
     for item in design.dispatch.shortfalls:
         if item.reason == UNSERVED and item.asset in study.assets:
             key = (carrier(study.assets[item.asset].bus), "Unserved of", item.asset)

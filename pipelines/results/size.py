@@ -14,7 +14,6 @@ import pandas as pd
 from pipelines.site import Site
 from pipelines.site.series import as_list
 from pipelines.site.yaml_text import dump
-from scheduling.core.profiles import profile_places
 from scheduling.finance.cash_flow import difference, net
 from scheduling.finance.returns import Returns
 from scheduling.plans.plant import grid_connections
@@ -43,23 +42,6 @@ def cash_flow_table(design: Candidate, baseline: Candidate) -> pd.DataFrame:
     return pd.DataFrame(
         {"year": range(economics.years + 1), "net": net(flows), **flows, "npv_so_far": discounted}
     )
-
-
-def sized_assets(site: Site, design: Design) -> dict[str, Any]:
-    """The `assets` of the site file, with counts in place of `invest` and the floors that an outage needs."""
-    assets = copy.deepcopy(site.document["assets"])
-    for name, count in design.units.items():
-        keys = assets[name] = {key: value for key, value in assets[name].items() if key != "invest"}
-        keys["units"] = count
-        if count and site.assets[name].stationary_storage:
-            keys |= site.assets[name].sized_keys(design.midnight_kwh(name))
-    inputs, built = design.study.inputs, design.study.built(design.counts)
-    for name, floors_kwh in design.outage_floors_kwh.items():
-        floors_kwh = floors_kwh / built[name].units
-        np.maximum.at(floors_kwh, profile_places(inputs.timeline), built[name].floor_kwh(inputs))
-        by_step = (np.floor(1e6 * floors_kwh) / 1e6).tolist()
-        assets[name] = assets[name] | {"min_kwh": by_step if len(set(by_step)) > 1 else by_step[0]}
-    return dict(assets)
 
 
 @dataclass(frozen=True, eq=False)
@@ -189,6 +171,7 @@ class SiteSizing:
             "cases": {case: _brief(other) for case, other in sizing.cases.items()},
             "heuristics": sizing.heuristic_figures(),
             "monte_carlo": sizing.draw_figures(),
+            "synthetic": self.site.synthetic_notes,
             "warnings": [*sizing.degraded, *self.warnings],
         }
 
@@ -202,7 +185,12 @@ class SiteSizing:
             is_plain = (folder / pattern).is_file()
             return Path(folder if is_plain else glob.escape(str(folder)), pattern).as_posix()
 
-        document["assets"] = sized_assets(self.site, self.sizing.design)
+        design = self.sizing.design
+        for name, keys in design.installed_keys().items():
+            stated = {key: value for key, value in document["assets"][name].items() if key != "invest"}
+            document["assets"][name] = stated | keys
+            if keys.get("units") and self.site.assets[name].stationary_storage:
+                document["assets"][name] |= self.site.assets[name].sized_keys(design.midnight_kwh(name))
         for name, asset in grid_connections(self.site.assets).items():
             if asset.urdb:
                 document["assets"][name]["urdb"] = Path(asset.urdb).absolute().as_posix()

@@ -32,9 +32,14 @@ def size_site(
 ) -> SiteSizing:
     """Sizes the assets that have `invest`. `progress` gets lines of text."""
     year = sizing_year(site, state)
+    control = None
+    if site.sizing.control_months:
+        from pipelines.workflows.size_control import SampledControl  # it imports the whole operator
+
+        control = SampledControl(site, year, progress)
     try:
         study = Study(site.assets, year.inputs, site.sizing, site.plan.reserve)
-        sizing = size(study, year.others(site.sizing.draws, site.sizing.seed), progress)
+        sizing = size(study, year.others(site.sizing.draws, site.sizing.seed), progress, control)
     except PlanInputError as error:
         raise InputError(f"{site.path}: {error}") from error
     ignored = [text for text in site.idle_key_warnings() if text.startswith("assets.")]
@@ -45,7 +50,10 @@ def size_site(
     ]
     if study.follows_cash_flow and site.sizing.annualise != "annuity":
         ignored.append("sizing.annualise plays no part, as the cash flow's own terms are given. Remove it.")
-    return SiteSizing(site, sizing, [*sizing.warnings, *ignored, *year.warnings], year.data_digest)
+    warnings, digest = [*sizing.warnings, *ignored, *year.warnings], year.data.digest() if year.data else ""
+    if control is None or sizing.control is None:
+        return SiteSizing(site, sizing, warnings, digest)
+    return SiteSizing(site, sizing, [*warnings, *control.warnings], digest, control.span_names)
 
 
 def sizing_run(result: SiteSizing, name: str | None = None) -> Run:

@@ -50,7 +50,7 @@ def _hydrogen_value(assets: Assets, measured: Inputs, table: pd.DataFrame) -> fl
     )
 
 
-def _end_storage_value(assets: Assets, measured: Inputs, table: pd.DataFrame) -> float:
+def end_storage_value(assets: Assets, measured: Inputs, table: pd.DataFrame) -> float:
     """The electricity that storage could still give, at the mean price of the span's cheapest supply."""
     plant = EquivalentPlant.of(assets, measured)
     supplies = (offer for _, offer in plant.offers(measured) if offer.role in ("market", "generator"))
@@ -90,7 +90,7 @@ def bill(
         "end_levels_kwh": {
             n: float(table[f"{n}.kwh"].iloc[-1]) for n, a in assets.items() if a.stationary_storage
         },
-        "end_storage_value": _end_storage_value(assets, measured, table),
+        "end_storage_value": end_storage_value(assets, measured, table),
         "cost_by_asset": {name: float(steps.sum()) for name, steps in found.cost.items()},
     }
     figures |= per_kilogram(hydrogen_totals(assets, measured, table))

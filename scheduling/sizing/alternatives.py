@@ -6,6 +6,7 @@ import numpy as np
 
 from scheduling.sizing.design import Candidate, Design
 from scheduling.sizing.exact.search import ExactSizer
+from scheduling.sizing.study import MISSED, UNSERVED
 from scheduling.sizing.watch import Watch
 
 NEAR_SHARE = 0.01  # of the best annual cost
@@ -84,7 +85,7 @@ def asset_worths(sizer: ExactSizer, design: Design, baseline: Design, watch: Wat
         watch.tell(name)
         units = np.where(np.arange(len(design.counts)) == index, study.fewest, design.counts)
         other = baseline if (units == baseline.counts).all() else sizer.estimate(units, design)
-        is_comparable = other is baseline or not other.years_past_limits.any()
+        is_comparable = other is baseline or not other.years_past_limits[:, [UNSERVED, MISSED]].any()
         npv_without = other.returns(baseline).npv if is_comparable else None
         worths[name] = Worth(design.returns(baseline).npv, npv_without, design.fits and not other.fits)
     return worths

@@ -3,11 +3,13 @@
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from scheduling.assets.base import HYDROGEN, HYDROGEN_KWH_PER_KG, is_electric
+from scheduling.core.profiles import profile_places
 from scheduling.finance.ageing import life_years
 from scheduling.finance.cash_flow import CashFlow, Purchase, cash_flow, difference, levelised_cost
 from scheduling.finance.returns import Returns
@@ -165,6 +167,17 @@ class Design(Candidate):
         """The first year's O&M and running costs."""
         upkeep = float(self.counts @ [invest.upkeep for invest in self.study.invests.values()])
         return upkeep + sum(self.running_costs.values()) + self.unserved_cost
+
+    def installed_keys(self) -> dict[str, dict[str, Any]]:
+        """By asset, the site-file keys of this design: `units`, and the `min_kwh` that an outage needs."""
+        keys: dict[str, dict[str, Any]] = {name: {"units": count} for name, count in self.units.items()}
+        inputs, built = self.study.inputs, self.study.built(self.counts)
+        for name, floors_kwh in self.outage_floors_kwh.items():
+            unit_kwh = floors_kwh / built[name].units
+            np.maximum.at(unit_kwh, profile_places(inputs.timeline), built[name].floor_kwh(inputs))
+            profile = (np.floor(1e6 * unit_kwh) / 1e6).tolist()
+            keys[name] = keys.get(name, {}) | {"min_kwh": profile if len(set(profile)) > 1 else profile[0]}
+        return keys
 
     def midnight_kwh(self, store: str) -> float:
         """What one unit of a sized store usually holds as a day ends."""

@@ -11,9 +11,9 @@ from typing import NamedTuple
 import numpy as np
 
 from scheduling.finance.cash_flow import cash_flow, net
-from scheduling.sizing.design import COSTS, Candidate
+from scheduling.sizing.design import AMOUNTS, COSTS, Candidate
 from scheduling.sizing.exact.search import ExactSizer
-from scheduling.sizing.study import ENERGY, FUEL
+from scheduling.sizing.study import ENERGY, FUEL, NEW, OPERATION, UNSERVED, Factors
 from scheduling.sizing.watch import Watch
 
 # How far each assumption is moved each way: a share of itself, or for the two rates, percentage points.
@@ -84,8 +84,15 @@ class _Plant:
         return float(net(cash_flow(purchases, economics, costs)) @ economics.discount_factors)
 
 
-def _dispatched(sizer: ExactSizer, candidate: Candidate, watch: Watch) -> dict[str, np.ndarray]:
+def _dispatched(
+    sizer: ExactSizer, candidate: Candidate, unserved_price: float, watch: Watch
+) -> dict[str, np.ndarray]:
     """The change in the first year's running costs, with the load and then the weather at each end."""
+
+    def costs(factors: Factors) -> np.ndarray:
+        totals = sizer.relaxed(candidate.counts, factors).totals[0]
+        return np.asarray(totals[COSTS] + np.eye(3)[OPERATION] * unserved_price * totals[AMOUNTS][UNSERVED])
+
     study, changes = sizer.study, {}
     built = study.built(candidate.counts)
     groups = {
@@ -95,11 +102,8 @@ def _dispatched(sizer: ExactSizer, candidate: Candidate, watch: Watch) -> dict[s
     for assumption, names in groups.items():
         if names and any(cost.weights.any() for cost in sizer.model.running):
             watch.tell(assumption)
-            usual = sizer.relaxed(candidate.counts).totals[0, COSTS]
             ends = (dict.fromkeys(names, 1 + sign * RANGES[assumption]) for sign in (-1, 1))
-            changes[assumption] = np.array(
-                [sizer.relaxed(candidate.counts, f).totals[0, COSTS] - usual for f in ends]
-            )
+            changes[assumption] = np.array([costs(factors) for factors in ends]) - costs(NEW)
     return changes
 
 
@@ -109,7 +113,10 @@ def sensitivity(sizer: ExactSizer, design: Candidate, baseline: Candidate, watch
     In that sample the assumptions are independent, and each has a triangular distribution over its range.
     """
     watch.stage = "Varying the assumptions"
-    plant, base = (_Plant(each, _dispatched(sizer, each, watch)) for each in (design, baseline))
+    # No saving is claimed on load that goes unserved: it costs what the baseline pays for a kWh.
+    study = sizer.study
+    price = max(baseline.totals[0, COSTS].sum() / (study.demand_kwh or 1) - study.settings.unserved_price, 0)
+    plant, base = (_Plant(each, _dispatched(sizer, each, price, watch)) for each in (design, baseline))
 
     def npv(moves: Mapping[str, float]) -> float:
         return plant.present_value(moves) - base.present_value(moves)
@@ -119,7 +126,7 @@ def sensitivity(sizer: ExactSizer, design: Candidate, baseline: Candidate, watch
     names = [name for name, swing in swings.items() if np.abs(np.subtract(swing, usual)).max() > 1e-3]
     names.sort(key=lambda name: -np.ptp([usual, *swings[name]]))
     strata = np.tile((np.arange(_DRAWS) + 0.5) / _DRAWS, (len(names), 1))
-    shares = np.random.default_rng([sizer.study.settings.seed, 2]).permuted(strata, axis=1).T
+    shares = np.random.default_rng([study.settings.seed, 2]).permuted(strata, axis=1).T
     moves = np.sign(shares - 0.5) * (1 - np.sqrt(2 * np.minimum(shares, 1 - shares)))
     low, middle, high = np.percentile(
         [npv(dict(zip(names, row, strict=True))) for row in moves], [10, 50, 90]

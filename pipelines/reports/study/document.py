@@ -11,6 +11,8 @@ from scheduling.finance.cash_flow import difference
 from scheduling.finance.settings import RUNNING_COSTS
 from scheduling.sizing.sizer import Sizing
 
+_MOST_NAMED = 4  # assets in the opening sentence
+
 
 def _first_year_saving(sizing: Sizing) -> float | None:
     """Running costs and upkeep, before tax and any loan."""
@@ -23,18 +25,23 @@ def _first_year_saving(sizing: Sizing) -> float | None:
 def _verdict(page: Document, sizing: Sizing) -> str:
     """The recommendation in a few sentences."""
     design, settings = sizing.design, sizing.design.study.settings
+    built = (
+        described(design)
+        if np.count_nonzero(design.counts) <= _MOST_NAMED
+        else "the plant in the table below"
+    )
     if not design.fits:
-        return f"No design meets every requirement. The nearest is to build {described(design)}."
+        return f"No design meets every requirement. The nearest is to build {built}."
     if not design.counts.any():
         return "Build nothing. At these prices, none of the equipment that was considered repays its cost."
     grant = design.cash_flow["grant"][0]
-    text = f"Build {described(design)}, for {page.money(design.investment)}"
+    text = f"Build {built}, for {page.money(design.investment)}"
     text += f", of which grants pay {page.money(grant)}." if grant else "."
     if sizing.expected is None or (design.counts == sizing.expected[1].counts).all():
         return f"{text} That supplies the site for {page.money(design.annual_cost)} a year."
     expected, baseline = sizing.expected
     returns, saving = expected.returns(baseline), _first_year_saving(sizing) or 0.0
-    against = f"building {described(baseline)}" if baseline.counts.any() else "the site as it is"
+    against = "the least that could be built" if baseline.counts.any() else "the site as it is"
     text += (
         f" Against {against}, it {'saves' if saving >= 0 else 'costs a further'} "
         f"{page.money(abs(saving))} in "

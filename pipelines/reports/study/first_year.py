@@ -17,7 +17,7 @@ from scheduling.sizing.design import Design
 from scheduling.sizing.sizer import Sizing
 
 _SHOWN_DAYS = 7
-_SIDES = ("Supplied by", "Used by", "Curtailed from", "Unserved of")
+_SIDES = ("Supplied by", "Used by", "Curtailed from", "Vented from", "Unserved of")
 
 
 def _compared(sizing: Sizing) -> dict[str, Design]:

@@ -134,8 +134,10 @@ def described(design: Candidate) -> str:
     return listed(parts) or "nothing"
 
 
-def size_cells(design: Candidate) -> list[Figure]:
-    """A table's cell for each sized asset: its total size, or else its number of units."""
-    return [
-        total_size(design.study.assets[n], count) or Figure(f"{count:,}") for n, count in design.units.items()
-    ]
+def changes(design: Candidate, reference: Candidate) -> str:
+    """The assets in which a design differs from another, with their sizes. It is empty if there are none."""
+    return ", ".join(
+        f"{name} {total_size(design.study.assets[name], count) or f'{count:,}'}"
+        for name, count in design.units.items()
+        if count != reference.units[name]
+    )

@@ -5,10 +5,9 @@ from pipelines.reports.study.layout import (
     AFTER,
     BEFORE,
     Document,
-    Figure,
+    changes,
     listed,
     percent,
-    size_cells,
     years,
 )
 from pipelines.results.size import SiteSizing, cash_flow_table
@@ -76,7 +75,11 @@ def write_real_control(page: Document, result: SiteSizing) -> None:
     baseline, foresight_baseline = control.baseline and control.baseline.candidate, sizing.baseline
     rows = []
     for each in control.tried:
-        row = [*size_cells(each.design), float(each.loss.costs.sum()), percent(each.lpsp, 2)]
+        row = [
+            changes(each.design, sizing.design) or "as recommended",
+            float(each.loss.costs.sum()),
+            percent(each.lpsp, 2),
+        ]
         if baseline and foresight_baseline:
             returns = each.candidate.returns(baseline)
             row += [
@@ -84,10 +87,6 @@ def write_real_control(page: Document, result: SiteSizing) -> None:
                 returns.npv,
                 years(returns.discounted_payback_years),
             ]
-        rows.append([*row, Figure("recommended" * (each is control.best))])
+        rows.append(row)
     money = [page.titled("NPV with foresight"), page.titled("NPV under control"), "Payback"] * bool(baseline)
-    page.grid(
-        rows,
-        [*sizing.design.units, page.titled("Lost a year"), "Unserved", *money, ""],
-        "dense" * (len(sizing.design.units) > 3),
-    )
+    page.grid(rows, ["Design", page.titled("Lost a year"), "Unserved", *money])

@@ -1,7 +1,7 @@
 """The study's sections on outages, on the alternatives to the design, and on how sure its NPV is."""
 
 from pipelines.reports.page import INK, bars, line, number
-from pipelines.reports.study.layout import AFTER, LOSS, Document, Figure, percent, size_cells, survived
+from pipelines.reports.study.layout import AFTER, LOSS, Document, Figure, changes, percent, survived
 from pipelines.results.size import SiteSizing
 from scheduling.core.fields import in_hours
 from scheduling.sizing.sensitivity import RANGES, RATES
@@ -57,11 +57,7 @@ def write_alternatives(page: Document, sizing: Sizing) -> None:
                 worth.npv_with,
                 worth.npv_without,
                 None if worth.npv_without is None else worth.npv_with - worth.npv_without,
-                ""
-                if not worth.is_needed
-                else "needed to keep to the limits"
-                if worth.npv_without is None
-                else "needed for outages",
+                "needed for outages or another limit" * worth.is_needed,
             ]
             for name, worth in sizing.worths.items()
         ]
@@ -78,7 +74,7 @@ def write_alternatives(page: Document, sizing: Sizing) -> None:
         shown = near[: _MOST_DESIGNS - 1] + near[_MOST_DESIGNS - 1 :][-1:]
         rows = [
             [
-                *size_cells(each),
+                changes(each, sizing.design) or "as recommended",
                 each.investment,
                 each.annual_cost,
                 percent((each.annual_cost - best) / (abs(best) or 1), 2),
@@ -86,13 +82,9 @@ def write_alternatives(page: Document, sizing: Sizing) -> None:
             for each in shown
         ]
         if len(near) > 1:
-            header = [
-                *sizing.design.units,
-                page.titled("Investment"),
-                page.titled("Annual cost"),
-                "Above the best",
-            ]
-            page.grid(rows, header, "dense" * (len(header) > 6))
+            page.grid(
+                rows, ["Design", page.titled("Investment"), page.titled("Annual cost"), "Above the best"]
+            )
 
 
 def _range(name: str) -> str:

@@ -52,6 +52,10 @@ class BendersSearch:
         self._master = MasterProblem(fewest, most, self.model.study.unit_costs)
         self.lifetime.begin(most)
         with self.relaxation():
+            if not len(self.model.solver.solution):
+                # With few units the year presolves to almost nothing. Its basis is a good start for the rest.
+                self._dispatch.install(fewest)
+                self._dispatch.minimise(self._dispatch.penalised(objective)[0])
             return self._descend(objective, most, gap)
 
     def relaxation(self) -> AbstractContextManager[None]:

@@ -11,6 +11,7 @@ from scheduling.core.errors import NoPlanError, PlanInputError
 from scheduling.core.profiles import profile_places
 from scheduling.optimisation.highs import Linear
 from scheduling.optimisation.lexicographic import typical_weight
+from scheduling.sizing.exact.bases import Bases
 from scheduling.sizing.exact.model import SizingModel
 from scheduling.sizing.outages import Floors
 from scheduling.sizing.study import NEW, Factors
@@ -67,6 +68,7 @@ class Dispatch:
     def __init__(self, model: SizingModel) -> None:
         self.model, self.solver = model, model.solver
         self._penalty, (self._operation,) = _FIRST_PENALTY, model.operations
+        self._bases = Bases(self.solver.highs)
         self._factors: dict[str, float] = {}  # those now applied to assets that are not being sized
         self._named_columns: dict[tuple[str, str], np.ndarray] = {}
         self.solver.bound(model.excess, 0, np.inf)
@@ -140,6 +142,10 @@ class Dispatch:
             if factors.get(name, 1.0) != self._factors.get(name, 1.0):
                 self._scale(name, factors.get(name, 1.0))
         self._shares, slopes = np.array([factors.get(name, 1.0) for name in invests]), self._per_unit
+        # A count weighs what it costs, and a change of the load as that share of the whole plant.
+        costs = self.model.study.unit_costs.clip(1e-9) * units
+        others = np.mean([factor for name, factor in factors.items() if name not in invests] or [1.0])
+        self._bases.move_to(np.append(costs * self._shares, (others - 1) * (costs.sum() + 1)))
         if (self._shares != 1).any():
             slopes = sparse.csr_array(slopes * np.where(self._is_store_power[:, None], 1, self._shares))
         bounds = _Bounds(self._columns, self._is_ceiling, self._offsets + slopes @ units, slopes)
@@ -186,13 +192,13 @@ class Dispatch:
         excess = float(self.solver.solution[self.model.excess].sum())
         return excess if excess > _UNNOTICED + 1e-9 * allowed[np.isfinite(allowed)].sum() else 0.0
 
-    def penalised(self, objective: Linear) -> tuple[Linear, float]:
+    def penalised(self, objective: Linear, weights: np.ndarray | float = 1.0) -> tuple[Linear, float]:
         """The objective in typical prices, with a penalty on passing a limit; and that typical price."""
         running = objective.weights.copy()
         running[self.model.counts] = 0
         price = typical_weight(Linear(running))
         penalty = self._penalty if running.any() else 1.0
-        return objective * (1 / price) + self.model.weights_on(self.model.excess, penalty), price
+        return objective * (1 / price) + self.model.weights_on(self.model.excess, penalty * weights), price
 
     def cut(self, units: np.ndarray, running: Linear) -> Cut:
         """Operates the installed design at the least `running` cost, which has no weight on the counts."""

@@ -11,6 +11,8 @@ from scheduling.sizing.exact.model import AnnualCost, SizingModel
 from scheduling.sizing.outages import Backup, Floors, OutageSimulator
 from scheduling.sizing.study import NEW, Factors, ProjectYear
 
+_LOAD_FIRST = np.array([100.0, 10.0, 1.0])  # weights on passing each limit, in their order of priority
+
 
 class Lifetime:
     """Sums the cuts of `Study.years`, each weighted by the years that it stands for.
@@ -127,7 +129,7 @@ class Lifetime:
                 self._first_floors[tuple(units)] = floors
             model.allow(year.limits(allowed))
             dispatch.install(units, year.factors, floors)
-            dispatch.minimise(dispatch.penalised(self._year_cost(year, objective)[0])[0])
+            dispatch.minimise(dispatch.penalised(self._year_cost(year, objective)[0], _LOAD_FIRST)[0])
             totals.append(model.totals())
         model.allow(allowed)
         return Candidate(study, units, np.array(totals), carries)

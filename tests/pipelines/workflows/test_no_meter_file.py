@@ -15,6 +15,7 @@ KWH, PEAKS = 30_000 + 500 * np.arange(12), 150 - 3 * np.arange(12)
 ROWS = list(zip(MONTHS, KWH, PEAKS, strict=True))
 LAST = pd.offsets.MonthEnd()
 BILLS = {
+    "first days": "Month,kWh,kW\n" + "".join(f"{m:%m/%d/%Y},{e},{p}\n" for m, e, p in ROWS),
     "months": "month,kWh,peak kW\n" + "".join(f"{m:%Y-%m},{e},{p}\n" for m, e, p in ROWS),
     "last days, newest first": "Date;Usage;Max demand;Demand charge\n"
     + "".join(f"{m + LAST:%d.%m.%Y};{e};{p};99\n" for m, e, p in ROWS[::-1]),
