@@ -43,24 +43,25 @@ class Lattice:
         cls,
         paths_kw: np.ndarray,
         hours: np.ndarray,
-        surprise_kw: np.ndarray | None = None,
-        is_bounded: bool = False,
+        surprise_kw: tuple[np.ndarray, np.ndarray] | None = None,
     ) -> "Lattice":
         """Fit the lattice to equally likely paths, by stage and path.
 
-        The top node is at least `surprise_kw` in each stage. If `is_bounded`, no outcome lies outside the
-        range of the paths.
+        `surprise_kw` is the least and the most for the top node in each stage. Without it, no outcome lies
+        outside the range of the paths.
         """
         expected_kw, ordered_kw = paths_kw.mean(1), np.sort(paths_kw, 1)
         share, memory_hours = _persistence(paths_kw - expected_kw[:, None], hours)
         scores = np.sqrt(share) * np.array(NODE_SCORES) + np.sqrt(1 - share) * np.array(NOISE_SCORES)[:, None]
         net_kw = _quantiles(ordered_kw, scores)
-        if is_bounded:
-            net_kw = np.clip(net_kw, ordered_kw[:, :1, None], ordered_kw[:, -1:, None])
-        if surprise_kw is not None:
-            net_kw[..., -1] += np.maximum(surprise_kw - net_kw[..., -1].mean(1), 0)[:, None]
+        lowest_kw, highest_kw = ordered_kw[:, :1, None], ordered_kw[:, -1:, None]
+        if surprise_kw is None:
+            net_kw = np.clip(net_kw, lowest_kw, highest_kw)
+        else:
+            net_kw = np.minimum(net_kw, np.maximum(surprise_kw[1][:, None, None], highest_kw))
+            net_kw[..., -1] += np.maximum(surprise_kw[0] - net_kw[..., -1].mean(1), 0)[:, None]
         # A stage that is certain tells nothing of the next one's error.
-        is_uncertain = np.ptp(ordered_kw[:, [0, -1]], axis=1) > 1e-9 * np.abs(ordered_kw).max()
+        is_uncertain = (highest_kw - lowest_kw).ravel() > 1e-9 * np.abs(ordered_kw).max()
         lasting = (np.exp(-hours / memory_hours) * np.append(False, is_uncertain[:-1]))[:, None, None]
         transitions = lasting * np.eye(len(NODE_SCORES)) + (1 - lasting) * node_chances()
         return cls(net_kw, transitions, expected_kw)
@@ -110,11 +111,11 @@ def _quantiles(ordered: np.ndarray, scores: np.ndarray) -> np.ndarray:
     return np.asarray(low + (high - low) * (scores - _KNOTS[below]) / (_KNOTS[1] - _KNOTS[0]))
 
 
-def normal_errors_kw(deviation_kw: np.ndarray, hours: np.ndarray, count: int) -> np.ndarray:
-    """Seeded paths of a normal error with a memory of `ASSUMED_MEMORY_HOURS`, by step and path."""
+def normal_scores(hours: np.ndarray, count: int) -> np.ndarray:
+    """Seeded standard normal paths with a memory of `ASSUMED_MEMORY_HOURS`, by step and path."""
     kept = np.exp(-hours / ASSUMED_MEMORY_HOURS)
     shocks = np.random.default_rng(0).standard_normal((len(hours), count // 2))
     for step in range(1, len(hours)):
         shocks[step] = kept[step] * shocks[step - 1] + np.sqrt(1 - kept[step] ** 2) * shocks[step]
     # Each path has its mirror image, so that their mean is exact.
-    return np.asarray(deviation_kw[:, None] * np.hstack([shocks, -shocks]))
+    return np.hstack([shocks, -shocks])

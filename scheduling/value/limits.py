@@ -30,7 +30,8 @@ def held_kw(cost: DemandCost, today_kw: float | None) -> float:
 class Limits:
     """Rising import limits under one demand charge in one month, and the month's charge at each.
 
-    `price_per_kw` is charged on what passes a limit. The peak is likely to lie from `mild_kw` to `high_kw`.
+    `price_per_kw` is charged on what passes a limit. The peak is likely to lie from `mild_kw` to `high_kw`,
+    and no net load passes `surprise_kw`.
     """
 
     kw: np.ndarray
@@ -38,6 +39,7 @@ class Limits:
     price_per_kw: float
     mild_kw: float = 0.0
     high_kw: float = 0.0
+    surprise_kw: float = 0.0
 
     @classmethod
     def of(
@@ -57,7 +59,7 @@ class Limits:
         bends_kw = cost.breakpoints_kw[cost.breakpoints_kw > low_kw]
         mild_kw = max(mild_kw, low_kw)
         high_kw = max(high_kw, 1.1 * mild_kw) or 1.0
-        top_kw = max(high_kw + charging_kw, surprise_kw, 1.1 * high_kw)
+        top_kw = max(max(high_kw, surprise_kw) + charging_kw, 1.1 * high_kw)
         inner_kw = [low_kw]
         if not is_stepped(cost):
             inner_kw = np.clip([*lower_kw, NEARLY_MILD_SHARE * mild_kw], low_kw, mild_kw).tolist()
@@ -67,7 +69,7 @@ class Limits:
             ]
         kw = np.unique([*inner_kw, *bends_kw[bends_kw < top_kw], top_kw])
         kw = kw[np.append(True, np.diff(kw) > 1e-9 * top_kw)]
-        return replace(cls.at(cost, kw), mild_kw=mild_kw, high_kw=high_kw)
+        return replace(cls.at(cost, kw), mild_kw=mild_kw, high_kw=high_kw, surprise_kw=surprise_kw)
 
     @classmethod
     def at(cls, cost: DemandCost, kw: np.ndarray) -> "Limits":

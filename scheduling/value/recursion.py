@@ -84,15 +84,17 @@ class Recursion:
             lower_kw = [max(lower_kw[0], self._needed_kw(node, is_planned)) for node in (0, 2, 3, 4, 5)]
             mild_kw = max(self._needed_kw(1, within), later.mild_kw)
         net_kw = self.net_kw[self.applies & within]
-        high_kw = max(float(net_kw[..., :-2].max()), later.high_kw)
+        high_kw = max(self._needed_kw(4, within, has_backup=False), later.high_kw)
         charging_kw = min(self.bellman.battery.charge_kw, self.bellman.battery_kwh[-1] / self.hours.min())
-        return Limits.of(cost, lower_kw, mild_kw, high_kw, float(net_kw.max()), charging_kw)
+        return Limits.of(
+            cost, lower_kw, mild_kw, high_kw, max(float(net_kw.max()), later.surprise_kw), charging_kw
+        )
 
-    def _needed_kw(self, node: int, within: np.ndarray) -> float:
-        """The limit that some stages need at one node's load, even with foresight and every backup."""
+    def _needed_kw(self, node: int, within: np.ndarray, has_backup: bool = True) -> float:
+        """The limit that some stages need at one node's load, with foresight and from full stores."""
         if not within.any():
             return 0.0
-        load_kw = self.net_kw[..., node].mean(1) - self.stages.supply.backup_kw()[self.steps]
+        load_kw = self.net_kw[..., node].mean(1) - has_backup * self.stages.supply.backup_kw()[self.steps]
         stores = (self.bellman.battery, self.bellman.tank)
         return least_limit_kw(stores, load_kw[within], self.hours[within], self.applies[within])
 

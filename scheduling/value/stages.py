@@ -17,11 +17,12 @@ from scheduling.value.constants import (
     ASSUMED_ERROR,
     LONG_STAGE_MINUTES,
     LOOK_AHEAD_MINUTES,
+    NODE_SCORES,
     SAMPLE_PATHS,
     SMOOTH_SHARE,
 )
 from scheduling.value.equivalent import EquivalentPlant, is_scheduled
-from scheduling.value.lattice import Lattice, normal_errors_kw
+from scheduling.value.lattice import Lattice, normal_scores
 from scheduling.value.recent_days import RecentDays
 from scheduling.value.supply import Supply
 
@@ -42,15 +43,18 @@ class Stages:
     ) -> "Stages":
         """The plan's own steps, and then hours. `planned` is the horizon's schedule with its set-points.
 
-        However sure the forecast is, a day may turn out like the highest of the recent days.
+        However sure the forecast is, a day may turn out like the highest of the recent days. But wind
+        and PV can do no worse than fail, so only the load can surprise without bound.
         """
         inputs, timeline = problem.expected, problem.expected.timeline
         firsts = np.flatnonzero(
             _begins(timeline, LOOK_AHEAD_MINUTES) | (np.arange(len(timeline)) <= problem.steps)
         )
         steps, hours = _middles(timeline, firsts), np.add.reduceat(timeline.hours, firsts)
-        surprise_kw = recent.net_kw.max(0)[profile_places(timeline)[steps]] if recent else None
-        lattice = Lattice.fit(_forecast_paths_kw(problem)[steps], hours, surprise_kw)
+        load_kw, net_kw = (kw[steps] for kw in _forecast_paths_kw(problem))
+        least_kw = recent.net_kw.max(0)[profile_places(timeline)[steps]] if recent else net_kw.mean(1)
+        most_kw = load_kw.mean(1) + NODE_SCORES[-1] * load_kw.std(1)
+        lattice = Lattice.fit(net_kw, hours, (least_kw, most_kw))
         supply = Supply.of(plant, inputs, {str(key): values.to_numpy() for key, values in planned.items()})
         return cls(timeline, firsts, lattice, scheduled_kw(plant, inputs, planned)[steps], supply)
 
@@ -76,7 +80,7 @@ class Stages:
         block, hours = block[firsts], np.add.reduceat(timeline.hours, firsts)
         paths_kw = np.where(is_smooth[block, None], means_kw[block], paths_kw[_middles(timeline, firsts)])
         # Tails drawn out from so few days, and met afresh in each stage, would overstate every month's peak.
-        lattice = Lattice.fit(paths_kw, hours, is_bounded=True)
+        lattice = Lattice.fit(paths_kw, hours)
         return cls(timeline, firsts, lattice, np.zeros(len(firsts)), Supply.of(plant, inputs, {}))
 
     @property
@@ -111,22 +115,24 @@ def _middles(timeline: Timeline, firsts: np.ndarray) -> np.ndarray:
     return np.asarray(firsts + np.diff(firsts, append=len(timeline)) // 2)
 
 
-def _forecast_paths_kw(problem: Problem) -> np.ndarray:
-    """Equally likely paths of the load less wind and PV, by step and path."""
+def _forecast_paths_kw(problem: Problem) -> tuple[np.ndarray, np.ndarray]:
+    """Equally likely paths of the load, and of the load less wind and PV. Both go by step and path."""
     assets, expected = problem.assets, problem.expected
     if problem.paths is not None:
-        net_kw = electric_load_kw(assets, problem.paths) - renewable_kw(assets, problem.paths)
-        if net_kw.ndim > 1:
-            return np.asarray(net_kw.T)
+        load_kw = electric_load_kw(assets, problem.paths)
+        if (net_kw := load_kw - renewable_kw(assets, problem.paths)).ndim > 1:
+            return np.atleast_2d(load_kw).T, net_kw.T
     scenarios = problem.spread or problem.scenarios
-    nets_kw = np.array([electric_load_kw(assets, each) - renewable_kw(assets, each) for each in scenarios])
-    reached = np.cumsum([each.probability for each in scenarios])
-    drawn = np.searchsorted(reached, (np.arange(SAMPLE_PATHS) + 0.5) / SAMPLE_PATHS).clip(
-        max=len(reached) - 1
+    reached = np.cumsum([each.probability for each in scenarios])[:-1]
+    drawn = np.searchsorted(reached, (np.arange(SAMPLE_PATHS) + 0.5) / SAMPLE_PATHS)
+    load_kw, made_kw = (
+        np.array([power_kw(assets, each) for each in scenarios])[drawn].T
+        for power_kw in (electric_load_kw, renewable_kw)
     )
-    gross_kw = np.hypot(electric_load_kw(assets, expected), renewable_kw(assets, expected))
-    errors_kw = normal_errors_kw(ASSUMED_ERROR * gross_kw, expected.timeline.hours, SAMPLE_PATHS)
-    return np.asarray(nets_kw[drawn].T + errors_kw)
+    errors = ASSUMED_ERROR * normal_scores(expected.timeline.hours, SAMPLE_PATHS)
+    mean_kw = load_kw.mean(1, keepdims=True)
+    gross_kw = np.hypot(mean_kw, made_kw.mean(1, keepdims=True))
+    return load_kw + mean_kw * errors, load_kw - made_kw + gross_kw * errors
 
 
 def scheduled_kw(plant: EquivalentPlant, inputs: Inputs, planned: pd.DataFrame) -> np.ndarray:

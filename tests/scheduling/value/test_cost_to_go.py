@@ -63,8 +63,8 @@ def test_one_step_of_the_bellman_equation_is_the_least_of_all_actions(seed, effi
 
 def test_past_days_give_no_outcome_above_the_highest_of_them():
     paths_kw = np.tile(np.linspace(-1, 1, 41) ** 3, (4, 1))  # each path keeps its error, and none passes 1
-    assert Lattice.fit(paths_kw, np.ones(4)).net_kw.max() > 1.05
-    assert Lattice.fit(paths_kw, np.ones(4), is_bounded=True).net_kw.max((1, 2)) == approx(1)
+    assert Lattice.fit(paths_kw, np.ones(4), (np.zeros(4), np.full(4, 9))).net_kw.max() > 1.05
+    assert Lattice.fit(paths_kw, np.ones(4)).net_kw.max((1, 2)) == approx(1)
 
 
 def before_a_hard_day():
