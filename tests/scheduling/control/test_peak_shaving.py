@@ -104,3 +104,9 @@ def test_set_points_with_a_plain_cap_and_reserve_are_followed():
     columns = {"grid.import_cap_kw": 12, "battery.reserve_kwh": 10, "grid.reserve_price": 5}
     plan = replace(plan, setpoints=plan.setpoints[["battery.worth_per_kwh"]].assign(**columns), cost_to_go=())
     assert follow(plan, demand=[4, 5, 15]).table["grid.kw"].tolist() == approx([12, 7, 12])
+
+
+def test_a_peak_so_far_between_two_tabled_limits_is_not_defended_for_nothing():
+    # The first hour sets a peak of 12 kW. Shaving the second to it would cost 2 a kW, and save 1.
+    table = follow(after_busy_weeks(wear_price=2), demand=[12, 16, *MILD_DAY[2:]]).table
+    assert table["battery.kw"].iloc[:2].tolist() == approx([0, 0], abs=1e-6)

@@ -8,6 +8,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from pytest import approx
+from scipy.special import ndtri
 
 from scheduling.control.tables import inverter_schedule
 from scheduling.core.inputs import SamplePaths
@@ -17,6 +18,7 @@ from scheduling.plans.cost_to_go import from_bytes, to_bytes
 from scheduling.value.bellman import Bellman
 from scheduling.value.equivalent import EquivalentStorage
 from scheduling.value.lattice import Lattice
+from scheduling.value.limits import interpolate
 from scheduling.value.supply import SupplyCurve
 from tests.scheduling.control.test_controller import follow
 from tests.scheduling.plants import battery, grid, load, planned, problem
@@ -118,3 +120,45 @@ def test_a_stored_table_gives_the_dear_hours_price(content):
 def test_any_other_file_is_refused(damage, message):
     with pytest.raises(ValueError, match=message):
         from_bytes(damage(SAMPLE.read_bytes()))
+
+
+def lasting_paths(memory_hours, noise=0.0, count=4000):
+    """Quarter-hours of two days: an autoregression with a variance of 1, and white noise."""
+    random, kept = np.random.default_rng(0), np.exp(-0.25 / memory_hours)
+    paths = random.standard_normal((192, count))
+    for step in range(1, 192):
+        paths[step] = kept * paths[step - 1] + np.sqrt(1 - kept**2) * paths[step]
+    return paths + noise * random.standard_normal(paths.shape)
+
+
+@pytest.mark.parametrize(("memory_hours", "noise"), [(2, 0.3), (12, 0.7)])
+def test_the_lattices_errors_last_as_long_as_the_paths_do(memory_hours, noise):
+    lattice = Lattice.fit(lasting_paths(memory_hours, noise, 1000), np.full(192, 0.25))
+    assert lattice.transitions.sum(2) == approx(1)
+    after_four_hours = np.linalg.matrix_power(lattice.transitions[9], 16) @ lattice.errors_kw[25]
+    slope = np.polyfit(lattice.errors_kw[25], after_four_hours, 1)[0]
+    assert slope == approx(np.exp(-4 / memory_hours), abs=0.03)
+
+
+def test_other_sample_paths_give_nearly_the_same_peak():
+    assets = {"house": load("demand"), "battery": battery(40), "grid": grid(0.2, peak_price=12)}
+    demand = np.array([10.0] * 8 + [50] * 8 + [10] * 8)
+    day, peaks_kw = problem(assets, 24, series={"demand": demand}), []
+    for paths in np.split(lasting_paths(6, count=1200)[::8], 3, axis=1):
+        scores = ndtri((paths.argsort(1).argsort(1) + 0.5) / 400)  # stratified, as a forecast's are
+        drawn = {"demand": demand * (1 + 0.1 * scores.T)}
+        plan = make_plan(
+            replace(day, paths=SamplePaths(day.expected.timeline, day.expected.series, drawn=drawn))
+        )
+        peaks_kw.append(follow(plan, demand=1.1 * demand).table["grid.kw"].max())
+    # Foresight gives 55 - 40 / 8 = 50 kW, and no battery 55.
+    assert min(peaks_kw) >= 50 and max(peaks_kw) < 52.5 and np.ptp(peaks_kw) < 0.75
+
+
+def test_limits_between_the_tabled_ones_follow_the_curve_and_never_overshoot():
+    limits_kw, wanted_kw = np.arange(6.0), np.linspace(1, 4, 31)
+    assert interpolate(np.exp(limits_kw / 2)[:, None, None], limits_kw, wanted_kw).ravel() == approx(
+        np.exp(wanted_kw / 2), rel=0.006
+    )
+    kinked = np.maximum(limits_kw - 2, 0)[:, None, None]
+    assert interpolate(kinked, limits_kw, np.linspace(0, 2, 9)).ravel() == approx(0)

@@ -12,8 +12,10 @@ from pytest import approx
 from scheduling.core.timeline import Timeline
 from scheduling.optimisation.planner import make_plan
 from scheduling.value.equivalent import EquivalentPlant
+from scheduling.value.future import Future
 from scheduling.value.limits import least_limit_kw
 from scheduling.value.recent_days import RecentDays
+from scheduling.value.recursion import Recursion
 from tests.scheduling.plants import battery, generator, grid, load, planned, problem
 
 
@@ -95,3 +97,15 @@ def test_what_the_battery_can_shave_costs_no_fuel():
     # The battery takes the peak from 36 kW to 28. Each kW more would cost 10 in fuel, and save 5.
     assets = {"diesel": generator(32, 2), "battery": battery(8)}
     assert planned_peak_kw([0] * 23 + [36], 5, **assets) == approx(28, abs=1.5)
+
+
+def test_a_days_plans_share_the_days_beyond_unless_the_plant_differs(monkeypatch):
+    def beyond(start, capacity_kwh=10):
+        assets = {"house": load("demand"), "battery": battery(capacity_kwh), "grid": grid(1, peak_price=7)}
+        day = problem(assets, 24, start=start, series={"demand": [5] * 24}, history=past(demand=range(24)))
+        return Future(day).beyond()[0]
+
+    at_midnight, larger = beyond("2025-01-06"), beyond("2025-01-06", capacity_kwh=20)
+    assert larger.limits.mild_kw < at_midnight.limits.mild_kw
+    monkeypatch.delattr(Recursion, "before")
+    assert beyond("2025-01-06T12:00").limits is at_midnight.limits
