@@ -1,8 +1,9 @@
-"""Sizing a year of hours in whole units beside PyPSA, and the times of the three sizing examples.
+"""Sizing a year of hours beside PyPSA, a whole feasibility study, and the three sizing examples.
 
-python -m benchmarks.sizing [--data FOLDER] [--only island papers heuristics] [--no-diesel] [--no-peer]
+python -m benchmarks.sizing [--data FOLDER] [--only island study papers heuristics] [--no-diesel] [--no-peer]
 
-FOLDER holds data/ouessant/. Without it, the year is synthetic. The equipment and prices are invented.
+FOLDER holds the real sites' data/. Without it, the island's year is synthetic and the study is skipped.
+The equipment and prices are invented.
 """
 
 import argparse
@@ -171,7 +172,9 @@ def bench_island(folder: Path, data: Path | None, diesel: bool, peer: bool) -> N
     (site := folder / "island.yaml").write_text(json.dumps(island_site(diesel)))
     (out := folder / "out").mkdir()
     print_header("Ouessant" if data else "Synthetic island", *_COLUMNS)
-    print(f"| Morrow | {(ours := size_by_morrow(out, site)).cells()} |", flush=True)
+    ours = size_by_morrow(out, site, "--set", "sizing.sensitivity=false")
+    print(f"| Morrow | {ours.cells()} |", flush=True)
+    print(f"| Morrow, with sensitivity | {size_by_morrow(out, site).cells()} |", flush=True)
     if not peer or not find_spec("pypsa"):
         print("\nPyPSA is skipped." + " Install the benchmark extra." * peer)
         return
@@ -185,6 +188,50 @@ def bench_island(folder: Path, data: Path | None, diesel: bool, peer: bool) -> N
         f"{other.cpu_seconds / own.cpu_seconds:.1f} by CPU time, in {own.megabytes / other.megabytes:.2f} of "
         f"the memory, at {costs[0] / costs[1]:.4f} of the cost. Units: {', '.join(UNITS)}."
     )
+
+
+def furniture_site(data: Path, months: int) -> dict[str, Any]:
+    """A furniture shop's quarter-hours and a Swiss roof of another year, with fade, tax and a loan."""
+    load = {"file": str(data / "data/furniture/LP_G_MH.csv"), "column": "LP_G_MH", "unit": "W", "scale": 500}
+    roof = {"file": str(data / "data/aew/B.csv"), "column": "Generation_kW", "unit": "kW", "stamp": "end"}
+    panels = {"max_units": 40, "price": 9000, "life_years": 25, "upkeep": 150, "fade_per_year": 0.005}
+    battery = {"max_units": 30, "price": 7000, "life_years": 15, "upkeep": 70, "fade_per_year": 0.02}
+    finance = {"energy_escalation": 0.03, "tax_rate": 0.3, "loan": {"share": 0.6, "rate": 0.05, "years": 10}}
+    ratings = {"capacity_kwh": 20, "charge_kw": 10, "discharge_kw": 10, "wear_price": 0.02}
+    return {
+        "name": "Furniture shop",
+        "timezone": "Europe/Berlin",
+        "step": "15min",
+        "currency": "EUR",
+        "location": {"latitude": 47.4, "longitude": 8.15, "country": "DE"},
+        "series": {"load": load, "sun": roof | {"scale": 1 / 16, "lay_on": "load"}},
+        "assets": {
+            "shop": {"type": "load", "power_kw": "load"},
+            "roof": {"type": "pv", "power_kw": "sun", "rated_kw": 10, "invest": panels},
+            "battery": {"type": "battery", **ratings, "invest": battery},
+            "grid": {
+                "type": "grid",
+                "buy_price": 0.2,
+                "peak_price": 12,
+                "sell_price": 0.06,
+                "export_kw": 300,
+            },
+        },
+        "sizing": {"interest_rate": 0.07, "inflation_rate": 0.02, "project_years": 20, "finance": finance}
+        | {"control_months": months, "time_limit": "3h"},
+    }
+
+
+def bench_study(folder: Path, data: Path, months: int) -> None:
+    """From the site file to the document and the workbook, with real control."""
+    (site := folder / "furniture.yaml").write_text(json.dumps(furniture_site(data.resolve(), months)))
+    run = size_by_morrow(folder, site)
+    print_header("Study", *_COLUMNS)
+    print(f"| Furniture shop | {run.cells()} |")
+    print_header("Units", "Annual cost with foresight", "Under real control", "NPV under real control")
+    for row in run.design["real_control"]["tried"]:
+        costs = " | ".join(f"{row[key]:,.0f}" for key in ("foresight_annual_cost", "annual_cost", "npv"))
+        print(f"| {', '.join(map(str, row['units'].values()))} | {costs} |", flush=True)
 
 
 def bench_papers(folder: Path) -> None:
@@ -207,12 +254,13 @@ def bench_heuristics(folder: Path) -> None:
 
 def main() -> None:
     """Prints a table for each part."""
-    parts = ["papers", "heuristics", "island"]
+    parts = ["papers", "heuristics", "study", "island"]
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--data", type=Path)
     parser.add_argument("--only", nargs="+", choices=parts, default=parts)
     parser.add_argument("--no-diesel", action="store_true", help="wind, sun and stores must serve every hour")
     parser.add_argument("--no-peer", action="store_true", help="skip PyPSA, which takes minutes")
+    parser.add_argument("--months", type=int, default=2, help="the study's months under real control")
     parser.add_argument("--pypsa", type=Path, help=argparse.SUPPRESS)
     arguments = parser.parse_args()
     if arguments.pypsa:
@@ -223,6 +271,8 @@ def main() -> None:
             bench_papers(Path(name))
         if "heuristics" in arguments.only:
             bench_heuristics(Path(name))
+        if "study" in arguments.only and arguments.data:
+            bench_study(Path(name), arguments.data, arguments.months)
         if "island" in arguments.only:
             bench_island(Path(name), arguments.data, not arguments.no_diesel, not arguments.no_peer)
 

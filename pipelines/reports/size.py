@@ -1,8 +1,8 @@
 """The figures and tables that `morrow size` prints. The study's document shares some of them."""
 
 from pipelines.reports.page import number
-from pipelines.reports.study.layout import total_size
 from pipelines.site import Site
+from scheduling.assets import Asset
 from scheduling.sizing.design import Design
 from scheduling.sizing.sizer import Sizing
 
@@ -48,6 +48,12 @@ def headline(site: Site, sizing: Sizing) -> list[tuple[str, str]]:
     ]
 
 
+def size_in_words(asset: Asset, count: int) -> str:
+    """The size of so many units, or nothing if the asset states none."""
+    size = asset.unit_size()
+    return "" if size is None else f"{count * size[0]:,.7g} {size[1]}"
+
+
 def _designs(designs: dict[str, Design], label: str) -> Table:
     rows = [
         [
@@ -69,7 +75,7 @@ def tables(sizing: Sizing) -> dict[str, Table]:
         [
             name,
             f"{design.units[name]:,}",
-            total_size(design.study.assets[name], design.units[name]),
+            size_in_words(design.study.assets[name], design.units[name]),
             f"{invest.min_units:,} to {invest.max_units:,}",
             number(design.owning_costs[name], 0),
         ]

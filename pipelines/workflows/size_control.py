@@ -109,13 +109,16 @@ class SampledControl:
             for n, asset in study.assets.items()
         }
         edges, built = inputs.timeline.edges, self._site.model_copy(update={"assets": assets})
+        units = (
+            ", ".join(f"{name} {count}" for name, count in design.units.items() if count) or "the baseline"
+        )
         real = backtest_site(
             built,
             edges[0],
             edges[-1],
             retrain=_RETRAIN,
             progress=lambda done, total: self._progress(
-                f"Real control of {design.units}: {edges[0]:%B}, {done / total:.0%}"
+                f"Running {units} under real control: {edges[0]:%B}, {done / total:.0%}"
             ),
             data=self._data,
             train=self._train,

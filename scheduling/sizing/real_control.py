@@ -87,13 +87,10 @@ def try_real_control(
     may_change: bool,
 ) -> RealControl:
     """Runs the design. If it `may_change`, goes on to smaller stores while that pays, or else to larger."""
+    watch.stage = "Sizing a neighbour for real control"
     tried: dict[tuple[int, ...], Controlled] = {}
 
     def run(other: Design) -> Controlled:
-        watch.stage = "Running " + (
-            ", ".join(f"{n} {count}" for n, count in other.units.items() if count) or "the baseline"
-        )
-        watch.tell("under real control")
         return Controlled(other, controller(other))
 
     best = first = tried[tuple(design.counts)] = run(design)

@@ -9,6 +9,7 @@ from pathlib import Path
 from typing import Any
 
 from pipelines.reports.page import Page, number
+from pipelines.reports.size import size_in_words
 from scheduling.assets import Asset
 from scheduling.sizing.design import Candidate
 
@@ -99,9 +100,8 @@ def years(count: float | None) -> Figure:
 
 
 def total_size(asset: Asset, count: int) -> Figure:
-    """The size of so many units, or nothing if the asset states none."""
-    size = asset.unit_size()
-    return Figure("" if size is None else f"{count * size[0]:,.7g} {size[1]}")
+    """The size of so many units, for a table."""
+    return Figure(size_in_words(asset, count))
 
 
 def listed(items: Sequence[str]) -> str:

@@ -52,7 +52,8 @@ def test_the_document_leads_with_the_recommendation_and_has_the_first_year_by_ha
     assert {"The electricity bill", "Cash flow", "Outages", "Alternatives", "Sensitivity"} < set(titles)
     assert "<b>" not in report and "/tmp" not in report
     rows = rows_of(report)
-    assert (rows["Monthly fee"], rows[f"Supplied by {NAME}"]) == (["120", "120", "0"], ["0", "10,220"])  # 24 + 4 kWh a day
+    # The panels serve the day's 24 kWh, and fill the battery's 4.
+    assert (rows["Monthly fee"], rows[f"Supplied by {NAME}"]) == (["120", "120", "0"], ["0", "10,220"])
     # The diesel undercuts the grid for six hours a day.
     assert (rows["diesel: fuel, L"], rows["diesel: run hours"]) == (["548"] * 2, ["2,190"] * 2)
 
