@@ -12,7 +12,6 @@ from typing import Self
 
 from pydantic import BaseModel, Field, model_validator
 
-from pipelines.operations.realtime.running_step import RunningStep
 from pipelines.site import Site
 from scheduling.core.state import PlantState
 from scheduling.plans.plant import grid_connections
@@ -112,21 +111,21 @@ class Accounts(BaseModel):
         peaks_kw = self.peaks_kw | {_month(site, self.until): dict(self.real.peaks_kw)}
         self.peaks_kw = dict(sorted(peaks_kw.items())[-_MONTHS_KEPT:])
 
-    def enter(self, site: Site, step: RunningStep, totals: Totals, realised: Row) -> None:
-        """Books a step that has ended. `realised` has its figures for the page."""
+    def enter(self, site: Site, step: PastStep, end: float, totals: Totals, was_metered: bool) -> None:
+        """Books a step that ended at the Unix time `end`."""
         day = site.local(step.start).date()
-        self.until, self.total = step.end, self.total + totals
-        if all(step.seconds.get(meter) for meter in site.nightly.meters.values()):
+        self.until, self.total = end, self.total + totals
+        if was_metered:
             is_joined = self.metered and self.metered[-1][1] == step.start
             began = self.metered.pop()[0] if is_joined else step.start
-            recent = [span for span in self.metered if span[1] > step.end - _MONTH_SECONDS]
-            self.metered = [*recent, (began, step.end)]
+            recent = [span for span in self.metered if span[1] > end - _MONTH_SECONDS]
+            self.metered = [*recent, (began, end)]
         days = self.days | {day: self.days.get(day, Totals()) + totals}
         self.days = {each: own for each, own in days.items() if each > day - DAYS_KEPT}
         self.months[f"{day:%Y-%m}"] = self.months.get(f"{day:%Y-%m}", Totals()) + totals
-        self.steps.append(PastStep(start=step.start, planned=step.planned, realised=realised))
-        if site.local(step.end).date() != day or site.local(self.steps[0].start).date() != day:
-            today = site.local(step.end).date()
+        self.steps.append(step)
+        if site.local(end).date() != day or site.local(self.steps[0].start).date() != day:
+            today = site.local(end).date()
             self.ended = [past for past in self.steps if site.local(past.start).date() != today]
             self.steps = [past for past in self.steps if site.local(past.start).date() == today]
         self._note_peaks(site)

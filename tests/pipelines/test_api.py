@@ -22,7 +22,7 @@ ASSETS = {
 # Names may be added here, and never removed.
 PROMISED = {
     pipelines: "Result Site backtest bill evaluate fetch fit forecast load_controller load_site models "
-    "pareto read_series schedule size train tune",
+    "open_operator pareto read_series schedule size train tune",
     scheduling: "Controller NoPlanError Plan PlanInputError PlantState optimise",
     forecasting: "BaseForecaster Forecast ForecastInputError ForecastSettings Forecaster Input Place "
     "Scenario Target Task score",

@@ -10,7 +10,7 @@ from datetime import timedelta
 
 import numpy as np
 
-from pipelines.operations.accounts import Accounts, Totals
+from pipelines.operations.accounts import Accounts, PastStep, Totals
 from pipelines.operations.realtime.control import Equipment
 from pipelines.operations.realtime.figures import conditions
 from pipelines.operations.realtime.running_step import Progress, RunningStep
@@ -205,9 +205,13 @@ class Ledger:
         accounts.until, emitted_kg = step.end, self._emitted_kg
         if self._keeps_accounts:
             totals = Totals.of(bills[REAL], bills[OWN_MODE], bills.get(ADVISED))
-            accounts.enter(
-                self._site, step, totals, {key: round(value, 5) for key, value in realised.items()}
+            past = PastStep(
+                start=step.start,
+                planned=step.planned,
+                realised={key: round(x, 5) for key, x in realised.items()},
             )
+            was_metered = all(step.seconds.get(meter) for meter in self._site.nightly.meters.values())
+            accounts.enter(self._site, past, step.end, totals, was_metered)
         self.emitted_today_kg += emitted_kg
         self._emitted_kg, self._known_seconds, self._sensed = 0.0, 0.0, set()
         if step.end >= self._metered_until:
