@@ -84,6 +84,7 @@ def is_figure(value: Any) -> bool:
 def _settings(site: "Site") -> dict[str, Any]:
     """The site file, with the defaults in force, so that runs compare by what they really used."""
     in_force = {key: getattr(site, key).model_dump(mode="json") for key in ("forecast", "plan")}
+    in_force["forecast"]["plugins"] = site.forecast.plugins or None
     return dict(site.document) | in_force
 
 

@@ -151,7 +151,7 @@ def test_a_model_is_refused_once_its_site_has_changed(metered_site, tmp_path, ch
         load_model(tmp_path / "model", load_site(path, [change]))
 
 
-@pytest.mark.parametrize("sample", [SAMPLE, SAMPLE.with_name("model-2")], ids=["1", "2"])
+@pytest.mark.parametrize("sample", [SAMPLE.with_name(f"model-{n}") for n in "123"], ids=list("123"))
 def test_a_model_of_each_format_still_gives_its_forecast(metered_site, sample):
     """Each sample was trained on this synthetic site with the TINY settings and 4 hidden units."""
     path = metered_site()
