@@ -1,9 +1,11 @@
 """The realised bills of the whole fleet, beside the better rule, perfect foresight and, on homes, EMHASS.
 
-python -m benchmarks.backtest --data FOLDER [--spans test] [--sites rye] [--emhass PYTHON] [--cache FOLDER]
+python -m benchmarks.backtest --data FOLDER [--spans test] [--sites rye] [--seeds 0 1 2] [--set KEY=VALUE]
+    [--emhass PYTHON] [--cache FOLDER]
 
 Settings are chosen on the `tuning` spans, never on the `test` ones. Models and forecasts are kept in --cache,
-so only the first run pays for them. --emhass names a Python that has EMHASS installed.
+so only the first run pays for them. The `fine` spans are of sites whose readings are finer than their step.
+--emhass names a Python that has EMHASS installed.
 """
 
 import argparse
@@ -55,6 +57,8 @@ SPANS = {
         "sierracrest": ["2016-12-01 2017-03-01"],
         "solarhome": ["2012-02-01 2012-05-01"],
     },
+    "fine": {"sceaux": ["2008-06-01 2008-07-01"], "institute": ["2022-10-01 2022-11-01"]},
+    "fine_tuning": {"sceaux": ["2008-05-01 2008-06-01"], "institute": ["2022-11-01 2022-11-27"]},
 }
 HOMES = ("dynhome", "sierracrest", "solarhome")  # one battery and no demand charge, as EMHASS can state
 _NO_LIMIT_KW = 100.0
@@ -64,6 +68,8 @@ class Job(NamedTuple):
     site: Path
     start: str
     end: str
+    seed: int
+    overrides: list[str]
     cache: Path
     emhass: Path | None
 
@@ -96,7 +102,8 @@ def _emhass_bill(site: Site, data: SiteData, start: pd.Timestamp, end: pd.Timest
 
 
 def _run(job: Job) -> dict:
-    site, cache = load_site(job.site), ForecastCache(job.cache / f"{job.site.stem}-{job.start}")
+    site = load_site(job.site, [f"forecast.seed={job.seed}", *job.overrides])
+    cache = ForecastCache(job.cache / f"{job.site.stem}-{job.start}-{site.forecast.preset}-{job.seed}")
     data, start, end = load_data(site), site.instant(job.start, "start"), site.instant(job.end, "end")
     began = time.process_time()
     result = backtest_site(site, start, end, data=data, train=cache.train, forecast=cache.forecast)
@@ -113,9 +120,11 @@ def _row(job: Job, found: dict) -> list[str]:
     return [
         job.site.stem,
         f"{job.start} {job.end}",
+        str(job.seed),
         *(f"{bills[name]:,.2f}" if name in bills else "" for name in policies),
         "" if share is None else f"{share:.2f}",
         f"{found['unserved_kwh']['morrow']:,.1f}",
+        str(found["plans"]),
         str(len(found["fallback_days"])),
         f"{found['seconds']:.0f}",
         f"{found['gigabytes']:.1f}",
@@ -125,8 +134,11 @@ def _row(job: Job, found: dict) -> list[str]:
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--data", type=Path, help="the folder that holds sites/ and data/")
-    parser.add_argument("--spans", nargs="+", choices=list(SPANS), default=list(SPANS))
-    parser.add_argument("--sites", nargs="+", choices=list(SPANS["test"]), default=list(SPANS["test"]))
+    parser.add_argument("--spans", nargs="+", choices=list(SPANS), default=["test", "tuning"])
+    sites = [*SPANS["test"], *SPANS["fine"]]
+    parser.add_argument("--sites", nargs="+", choices=sites, default=sites)
+    parser.add_argument("--seeds", nargs="+", type=int, default=[0])
+    parser.add_argument("--set", action="append", default=[], metavar="KEY=VALUE")
     parser.add_argument("--cache", type=Path, default=Path(".morrow", "fleet"))
     parser.add_argument("--emhass", type=Path, metavar="PYTHON")
     parser.add_argument("--jobs", type=int)
@@ -134,16 +146,24 @@ def main() -> None:
     if flags.data is None:
         say("Skipped: this needs the real sites. Name their folder with --data.")
         return
-    header = ["From, up to", "Morrow", "Better rule", "EMHASS", "Foresight", "Share", "Unserved kWh"]
+    header = ["From, up to", "Seed", "Morrow", "Better rule", "EMHASS", "Foresight", "Share", "Unserved kWh"]
     for kind in flags.spans:
         jobs = [
-            Job(flags.data / "sites" / f"{name}.yaml", *span.split(), flags.cache, flags.emhass)
+            Job(
+                flags.data / "sites" / f"{name}.yaml",
+                *span.split(),
+                seed,
+                flags.set,
+                flags.cache,
+                flags.emhass,
+            )
             for name in flags.sites
-            for span in SPANS[kind][name]
+            for span in SPANS[kind].get(name, [])
+            for seed in flags.seeds
         ]
         outcomes = list(zip(jobs, run_jobs(_run, jobs, flags.jobs), strict=True))
         done = [(job, outcome.value) for job, outcome in outcomes if outcome.error is None]
-        print_header(f"Site, on the {kind} spans", *header, "Days by rule", "CPU s", "GB")
+        print_header(f"Site, on the {kind} spans", *header, "Plans", "Days by rule", "CPU s", "GB")
         for each in done:
             print(f"| {' | '.join(_row(*each))} |")
         if shares := [x for _, found in done if (x := found["share_of_possible_saving"]) is not None]:
