@@ -11,9 +11,11 @@ from pipelines.common.errors import InputError
 from pipelines.forecasts import TrainedModel, fit_model, outlook
 from pipelines.forecasts.outlooks import Outlook
 from pipelines.history import SiteData
+from pipelines.ingest.notes import counted
 from pipelines.planning.sizing_year import Year
 from pipelines.site import Site
 from pipelines.workflows.backtest import backtest_site
+from scheduling.core.errors import NoPlanError
 from scheduling.core.state import PlantState
 from scheduling.core.timeline import Timeline
 from scheduling.formulation.calendar import YEAR_HOURS
@@ -112,7 +114,7 @@ class SampledControl:
         units = (
             ", ".join(f"{name} {count}" for name, count in design.units.items() if count) or "the baseline"
         )
-        real = backtest_site(
+        backtest = backtest_site(
             built,
             edges[0],
             edges[-1],
@@ -124,7 +126,12 @@ class SampledControl:
             train=self._train,
             forecast=self._forecast,
             baselines=False,
-        ).policies["morrow"]
+        )
+        real = backtest.policies["morrow"]
+        if days := len(backtest.fallback_days):
+            self.warnings.append(
+                f"Real control of {units} fell back on a rule on {counted(days, 'day')} from {edges[0]:%B}."
+            )
         # The year has passed its check already. This only prices the span, billed from its own start.
         planned = check_table(assets, inputs, PlantState(), foresight, is_plan=False, is_sizing=True).cost
         costs = np.zeros(len(study.running_weights))
@@ -152,6 +159,9 @@ class SampledControl:
             for a in assets
         ):
             return ControlLoss(np.zeros(len(design.study.running_weights)), 0.0)
-        costs, unserved_kwh = zip(*(self._span_loss(design, span) for span in self._spans), strict=True)
+        try:
+            costs, unserved_kwh = zip(*(self._span_loss(design, span) for span in self._spans), strict=True)
+        except InputError as error:
+            raise NoPlanError(str(error)) from error
         scale = YEAR_HOURS / sum(float(self._timeline.hours[span].sum()) for span in self._spans)
         return ControlLoss(scale * np.sum(costs, axis=0), scale * sum(unserved_kwh))

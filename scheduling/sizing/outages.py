@@ -85,7 +85,14 @@ class OutageSimulator:
         if outage.fuel is not None and not self._fuel_per_kwh:
             raise PlanInputError("sizing.outage.fuel: no generator has a fuel curve. Give one fuel.per_kwh.")
         self._branches = [
-            (name, replace(b, source=b.source.replace(INNER_BUS, name), sink=b.sink.replace(INNER_BUS, name)))
+            (
+                name,
+                replace(
+                    b,
+                    source=b.source.replace(INNER_BUS, f"<{name}>"),
+                    sink=b.sink.replace(INNER_BUS, f"<{name}>"),
+                ),
+            )
             for name, asset in left.items()
             for b in asset.branches(inputs)
             if is_electric(b.sink)

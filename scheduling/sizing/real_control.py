@@ -27,7 +27,7 @@ class ControlLoss(NamedTuple):
     unserved_kwh: float
 
 
-Controller = Callable[[Design], ControlLoss]
+Controller = Callable[[Design], ControlLoss]  # raises NoPlanError if it cannot run the design
 
 
 @dataclass(frozen=True, eq=False)

@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from scheduling.core.errors import NoPlanError
 from scheduling.core.inputs import Inputs
 from scheduling.sizing.advice import bounds_to_raise, misses
 from scheduling.sizing.alternatives import Worth, asset_worths, near_best, survey
@@ -208,7 +209,11 @@ def _survey(result: Sizing, sizer: ExactSizer, watch: Watch) -> None:
         others[others.index(rival)] = checked
         if checked.fits and checked.annual_cost < design.annual_cost:
             result.design = result.exact = replace(checked, bound=min(design.bound, checked.value))
-    result.near_best = near_best(others)
+    # An estimate that is still below the design's cost rests on what the relaxation allows.
+    least = result.design.annual_cost
+    result.near_best = near_best(
+        [other for other in others if other.annual_cost >= least - 1e-6 * abs(least)]
+    )
 
 
 def _run_under_control(
@@ -217,8 +222,16 @@ def _run_under_control(
     if controller is None or not result.design.fits or watch.should_stop():
         return
     may_change = result.design is result.exact and not result.front
-    result.control = try_real_control(sizer, result.design, result.baseline, controller, watch, may_change)
-    result.design = result.control.best.design
+    try:
+        result.control = try_real_control(
+            sizer, result.design, result.baseline, controller, watch, may_change
+        )
+    except NoPlanError as error:
+        result.degraded.append(
+            f"Real control could not be run, so the study assumes perfect foresight. {error}"
+        )
+    else:
+        result.design = result.control.best.design
 
 
 def _appraise(result: Sizing, sizer: ExactSizer, watch: Watch) -> None:

@@ -256,10 +256,10 @@ class Study:
                 raise PlanInputError(
                     f"sizing.{key}: {unknown[0]!r} is not one of {', '.join(known)}. Correct it."
                 )
-        if max(year.load_factor for year in self.years) > 1000:
+        if max(*self.running_weights, *(year.load_factor for year in self.years)) > 1000:
             raise PlanInputError(
-                "sizing.finance.load_growth: the load would grow over a thousandfold. It is a yearly share, "
-                "so give 0.02 for 2%."
+                "sizing.finance: a price or the load would grow over a thousandfold. Each rise is a yearly "
+                "share, so give 0.02 for 2%."
             )
         Problem(self.assets, [self.inputs]).validate()
 

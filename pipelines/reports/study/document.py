@@ -66,7 +66,7 @@ def _verdict(page: Document, sizing: Sizing) -> str:
 def _key_figures(page: Document, sizing: Sizing) -> list[tuple[str, str]]:
     design, figures = sizing.design, sizing.design.figures()
     cards = [("Investment", page.money(design.investment))]
-    if sizing.expected and (design.counts != sizing.expected[1].counts).any():
+    if design.fits and sizing.expected and (design.counts != sizing.expected[1].counts).any():
         returns = sizing.expected[0].returns(sizing.expected[1])
         cards += [
             ("First year's saving", page.money(_first_year_saving(sizing))),

@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 from pytest import approx
 
-from scheduling.core.errors import PlanInputError
+from scheduling.core.errors import NoPlanError, PlanInputError
 from scheduling.core.settings import Reserve
 from scheduling.sizing import sizer
 from scheduling.sizing.exact import search as exact
@@ -164,6 +164,15 @@ def test_real_control_recommends_a_smaller_battery():
     assert npvs == approx([6760, 10_140, 9140])
 
 
+def test_a_controller_that_fails_leaves_the_study_with_perfect_foresight():
+    def controller(design):
+        raise NoPlanError("No readings.")
+
+    result = sizer.size(study(shop(price=1000), sensitivity=False), controller=controller)
+    assert (result.design.units, result.control) == ({"panel": 2}, None)
+    assert result.degraded[0].endswith("perfect foresight. No readings.")
+
+
 def test_the_reserve_is_held():
     # 1 kW, and half of the panels' 2 kW, for three hours.
     assets = shop(price=1000) | {"battery": unit("battery", 900, capacity_kwh=2, **LOSSLESS)}
@@ -216,6 +225,8 @@ def test_a_scaled_year_has_twelve_fees_and_twelve_allowances():
     assert result.design.value == approx(result.design.annual_cost)
 
 
-def test_cycles_are_refused_on_what_is_no_store():
+def test_terms_that_make_no_sense_are_refused():
+    with pytest.raises(PlanInputError, match="thousandfold"):
+        sized(shop(price=1), finance={"energy_escalation": 1})
     with pytest.raises(PlanInputError, match=r"assets\.panel\.invest\.life_cycles"):
         sized(shop(price=1, life_cycles=5))
