@@ -1,17 +1,21 @@
-"""`morrow serve` through a real Mosquitto: its bill beside the backtest's, a month of faults, and its speed.
+"""`morrow serve` on simulated equipment: its bill beside the backtest's, its faults, and its speed.
 
-python -m benchmarks.serve [--data FOLDER] [--only bill|faults|latency]
+python -m benchmarks.serve [--data FOLDER] [--only bill|modbus|outputs|faults|latency]
 
-The bill needs --data, for the solar home. The other two run on a synthetic house.
+The two bills need --data, for the solar home. The others run on synthetic sites.
 """
 
 import argparse
 import json
+import logging
+import os
 import re
 import signal
 import sys
 import tempfile
 import time
+from collections import Counter
+from functools import partial
 from pathlib import Path
 from queue import Empty, SimpleQueue
 
@@ -20,21 +24,49 @@ import pandas as pd
 import psutil
 
 from pipelines.examples.synthetic import house_history
+from pipelines.outputs.budget import STORED_WRITES
+from pipelines.site import load_site
 from pipelines.sources.clients.mqtt import MqttClient
+from tests.pipelines.outputs.disturbances import Trial, link_to
 from tests.pipelines.processes import MORROW, started
+from tests.pipelines.service.modbus_site import play_over_modbus
 from tests.pipelines.service.rig import Echo, endure, play_solarhome, write_served_site
-from tests.servers import Mosquitto
+from tests.servers import FakeHomeAssistant, Mosquitto
 
 WEEK = "2011-11-29"  # the first of the solar home bench's test days
-READINGS = 300
+QUICK = ["forecast.preset=naive"]
+READINGS, SEEDS, EVENTS = 300, 10, 64
 
 
 def bill(folder: Path, broker: Mosquitto, data: Path) -> bool:
-    bills = play_solarhome(data / "sites/solarhome.yaml", folder, broker, WEEK, 7)
+    bills = play_solarhome(data / "sites/solarhome.yaml", folder, broker, WEEK, 7, QUICK)
     gaps = {key: cost / bills["backtest"] - 1 for key, cost in bills.items()}
     for key, cost in bills.items():
         print(f"solar home, by the {key}: {cost:.4f} EUR ({gaps[key]:+.2%})")
     return max(map(abs, gaps.values())) <= 0.01
+
+
+def modbus(folder: Path, broker: Mosquitto, data: Path) -> bool:
+    week = play_over_modbus(load_site(data / "sites/solarhome.yaml", QUICK), folder, WEEK, 7)
+    gap = week["meter"] / week["backtest"] - 1
+    print(f"solar home by Modbus: {week}; the meter's bill is {gap:+.2%} from the backtest's")
+    return abs(gap) <= 0.01 and week["budgeted"] <= STORED_WRITES
+
+
+def outputs(folder: Path, broker: Mosquitto) -> bool:
+    os.environ["HOME_ASSISTANT_TOKEN"], broken = FakeHomeAssistant.token, []
+    logging.disable()
+    with FakeHomeAssistant() as home_assistant:
+        for kind, server in (("entities", home_assistant), ("mqtt", broker), ("modbus", None)):
+            ticks: Counter = Counter()
+            for seed in range(SEEDS):
+                with link_to(kind, server) as (clock, link):
+                    trial = Trial(folder, clock, link).run(seed, EVENTS)
+                broken += [f"{kind}, seed {seed}: {fault}" for fault in trial.faults]
+                ticks += trial.seen
+            print(f"{kind}: {ticks.total()} ticks, by status and confirmation {dict(ticks)}")
+    print(*broken, f"broken promises: {len(broken)}", sep="\n")
+    return not broken
 
 
 def faults(folder: Path, broker: Mosquitto) -> bool:
@@ -78,7 +110,7 @@ def latency(folder: Path, broker: Mosquitto) -> bool:
     path = write_served_site(
         folder, {"name": "quick", "timezone": "UTC", "step": "15min", "assets": assets}, history, broker, 3600
     )
-    eager = ["serve.min_interval=0s", "serve.deadband=0", "series.solar=null"]
+    eager = ["serve.min_interval=0s", "serve.deadband=0", "serve.writes_per_day=100000", "series.solar=null"]
     eager += ["forecast.preset=naive", "plan.horizon=1d"]
     command = [*MORROW, "serve", path, "--port", 0, "--out", folder / "out", "--no-track"]
     answers, echoes = SimpleQueue(), SimpleQueue()
@@ -117,13 +149,13 @@ def latency(folder: Path, broker: Mosquitto) -> bool:
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--data", type=Path, metavar="FOLDER")
-    parser.add_argument("--only", choices=["bill", "faults", "latency"])
+    parser.add_argument("--only", choices=["bill", "modbus", "outputs", "faults", "latency"])
     flags = parser.parse_args()
     if Mosquitto.program is None:
         sys.exit("This needs mosquitto. On Debian: apt-get install mosquitto")
-    runs = {"bill": lambda *given: bill(*given, flags.data)} if flags.data else {}
+    runs = {run.__name__: partial(run, data=flags.data) for run in (bill, modbus)} if flags.data else {}
     missed = []
-    for name, run in (runs | {"faults": faults, "latency": latency}).items():
+    for name, run in (runs | {"outputs": outputs, "faults": faults, "latency": latency}).items():
         if flags.only in (None, name):
             with tempfile.TemporaryDirectory() as folder:
                 broker = Mosquitto(Path(folder))

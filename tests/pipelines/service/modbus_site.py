@@ -49,7 +49,11 @@ def play_over_modbus(site, folder, start, days, tick_seconds=300):
     """
     data, first = load_data(site), site.instant(start, "start")
     last, model = first + pd.Timedelta(days=days), fit_model(site, data, first)
-    backtest = backtest_site(site, first, last, data=data, train=lambda *_: model).policies["morrow"].figures
+    backtest = (
+        backtest_site(site, first, last, data=data, train=lambda *_: model, baselines=False)
+        .policies["morrow"]
+        .figures
+    )
     timeline, clock, hours = (
         site.timeline(first, last),
         SimulatedClock(first.timestamp()),
