@@ -133,10 +133,10 @@ class NightRun:
         """Notes the running saving and the standing warnings. A fault in either must not cost the plan."""
         status, nights = self.status, self.plan_log.nights
         try:
-            saving = RunningSaving.of(nights)
-            status.saving = (
-                saving.summary() | {"text": saving.sentence(self.site.currency)} if saving else None
-            )
+            status.saving = None
+            if saving := RunningSaving.of(nights):
+                self.publisher.saving = saving.sentence(self.site.currency)
+                status.saving = saving.summary() | {"text": self.publisher.saving}
             status.standing = standing_warnings(self.site, self.state, self.cycle.model, nights)
         except Exception as error:
             self.warnings.append(f"The past days could not be reviewed. {sentence(error)}")

@@ -11,7 +11,6 @@ from pipelines.common.files import csv_text, plain
 from pipelines.forecasts.tables import quantile_table
 from pipelines.history import SiteData
 from pipelines.operations.cycle import Tick, sentence
-from pipelines.operations.performance import RunningSaving
 from pipelines.operations.plan_log import Night, PlanLog, columns_of
 from pipelines.outputs.plan_files import COST_TO_GO, plan_files
 from pipelines.outputs.publishing import is_published, publishing, tidy
@@ -37,15 +36,14 @@ class PlanPublisher:
     track: bool
     changed: bool = False
     unsaved: str | None = None
+    saving: str = ""  # a sentence for the report, on what earlier plans have saved
     began: float = field(default_factory=time.time)  # the work on the next plan, in Unix seconds
 
     def publish(self, tick: Tick, result: DayPlan) -> None:
         """Publishes a plan and enters it in the plan log, unless that very plan is there already."""
         day = tick.start.date()
         is_latest = day == self.latest_day
-        saving = RunningSaving.of(self.plan_log.nights)
-        sentence_of_saving = saving.sentence(self.site.currency) if saving else ""
-        plan, files = result.plan, plan_files(self.site, result, saving=sentence_of_saving, compact=True)
+        plan, files = result.plan, plan_files(self.site, result, saving=self.saving, compact=True)
         quantiles = {
             name: table.iloc[: len(plan.schedule)] for name, table in result.day.outlook.quantiles.items()
         }

@@ -37,7 +37,7 @@ def _carried(night: Night, earlier: Sequence[Night]) -> dict[str, DayEnd]:
         return {}
     if last.metrics["cost_by_asset"].keys() != night.metrics["cost_by_asset"].keys():
         return {}
-    return last.score.ends
+    return last.score.ends if last.score.savings else {}
 
 
 def _realised(
@@ -63,10 +63,11 @@ def _realised(
         return state.model_copy(update={"peaks_kw": {}}) if carried and night.day.day == 1 else state
 
     controller = Controller(assets, inputs, start("morrow"), schedule, setpoints, tables, site.plan)
+    rules = () if timeline.minute_of_day[0] else RULES  # a plan made within the day is not the day's
     figures, ends = {}, {}
     for name, policy in {
         "morrow": controller,
-        **{r: Rule(r, assets, inputs, start(r)) for r in RULES},
+        **{r: Rule(r, assets, inputs, start(r)) for r in rules},
     }.items():
         policy.run(inputs)
         figures[name] = bill(assets, inputs, policy.table, policy.shortfalls, start(name)).figures
@@ -76,34 +77,30 @@ def _realised(
         held_before = carried[name].storage_value if name in carried else 0
         return float(figures[name]["cost"] - ends[name].storage_value + held_before)
 
-    own = figures["morrow"]
-    savings = Savings(
-        since=night.day,
-        money={rule: net_cost(rule) - net_cost("morrow") for rule in RULES},
-        served_kwh={rule: figures[rule]["unserved_kwh"] - own["unserved_kwh"] for rule in RULES},
-    )
-    before = total_savings(earlier)
-    total = before.plus(savings) if before else savings
-    rule, state = better_rule(total), ends["morrow"].state
-    plan = {
-        "planned_cost": night.metrics["cost"],
-        "lived_cost": own["cost"],
-        "lived_emissions_kg": own["emissions_kg"],
-        "lived_shortfall_kwh": sum(item.kwh for item in controller.shortfalls),
-        "rule_cost": figures[rule]["cost"],
-        "saving": savings.money[rule],
-        "running_saving": total.money[rule],
-    }
-    grids_kw = {name: controller.table[f"{name}.kw"].tolist() for name in state.billing}
-    return Score(
-        plan=plan,
+    own, state = figures["morrow"], ends["morrow"].state
+    scored = Score(
+        plan={
+            "planned_cost": night.metrics["cost"],
+            "lived_cost": own["cost"],
+            "lived_emissions_kg": own["emissions_kg"],
+            "lived_shortfall_kwh": sum(item.kwh for item in controller.shortfalls),
+        },
         peaks_kw=state.peaks_kw,
-        grids_kw=grids_kw,
+        grids_kw={name: controller.table[f"{name}.kw"].tolist() for name in state.billing},
         ends=ends,
-        savings=savings,
-        better_rule=rule,
-        earlier_savings=before,
     )
+    if rules:
+        scored.earlier_savings = before = total_savings(earlier)
+        scored.savings = savings = Savings(
+            since=night.day,
+            money={rule: net_cost(rule) - net_cost("morrow") for rule in rules},
+            served_kwh={rule: figures[rule]["unserved_kwh"] - own["unserved_kwh"] for rule in rules},
+        )
+        total = before.plus(savings) if before else savings
+        scored.better_rule = rival = better_rule(total)
+        scored.plan["rule_cost"], scored.plan["saving"] = figures[rival]["cost"], savings.money[rival]
+        scored.plan["running_saving"] = total.money[rival]
+    return scored
 
 
 def score_night(

@@ -83,9 +83,8 @@ def _alert_settings(site_path: Path) -> AlertSettings:
     return AlertSettings()
 
 
-def _report(status: Status, site: Site | None, state: State) -> Status:
-    """Sends the alerts of a night that has ended, or its ping, and writes its status."""
-    status.write()  # first, since a service may be slow to answer
+def _send_alerts(status: Status, site: Site | None, state: State) -> list[str]:
+    """Sends the alerts of a night that has ended, or its ping. Returns a warning for each that failed."""
     settings = site.alerts if site else _alert_settings(status.site_file)
     alerts = Alerts(status.site or status.site_file.name, settings, state, "nightly")
     # The lines of a plan's shortfalls differ from night to night, and are one cause.
@@ -98,7 +97,13 @@ def _report(status: Status, site: Site | None, state: State) -> Status:
         warnings += alerts.ping()
     for warning in warnings:
         log.warning("%s: %s", status.site or status.site_file, warning)
-    if warnings:
+    return warnings
+
+
+def _report(status: Status, site: Site | None, state: State) -> Status:
+    """Writes the status of a night that has ended, and sends its alerts."""
+    status.write()  # first, since a service may be slow to answer
+    if warnings := _send_alerts(status, site, state):
         status.warnings += warnings
         status.write()
     return status
@@ -122,17 +127,17 @@ def nightly_site(
     """Publishes tomorrow's plan in `out`. A failure is written to the status file, and then raised."""
     from pipelines.operations.night import NightRun
 
-    require_writable(out, "--out")
     status = Status(site_file=site_path.resolve(), out=out, started=datetime.now(UTC))
+    site, state, is_ours = None, State.of(site_path, state_dir), False
     with ExitStack() as locks:
-        locks.enter_context(_locked(out))
-        last = Status.read(out)
-        status.planned_until, status.site = (last.planned_until, last.site) if last else (None, None)
-        is_ours = not last or not last.planned_until or last.site_file == status.site_file
-        site, state = None, State.of(site_path, state_dir)
-        if last and is_ours:  # they stay through a night that fails before it can review them
-            status.saving, status.standing = last.saving, last.standing
         try:
+            require_writable(out, "--out")
+            locks.enter_context(_locked(out))
+            last = Status.read(out)
+            status.planned_until, status.site = (last.planned_until, last.site) if last else (None, None)
+            is_ours = not last or not last.planned_until or last.site_file == status.site_file
+            if last and is_ours:  # they stay through a night that fails before it can review them
+                status.saving, status.standing = last.saving, last.standing
             site = load_site(site_path, overrides)
             # A site file may be moved or its site renamed, but both at once is another site.
             if last and not (is_ours := is_ours or last.site == site.name):
@@ -151,6 +156,8 @@ def nightly_site(
             if is_ours:
                 status.warnings = list(dict.fromkeys([*status.standing.values(), *status.warnings]))
                 _report(_close(status, Outcome.of_error(error)), site, state)
+            else:  # the status file cannot be written, or is another run's
+                _send_alerts(_close(status, Outcome.of_error(error)), site, state)
             raise
         return _report(_close(status), site, state)
 

@@ -141,6 +141,11 @@ def test_a_broken_site_file_still_gives_its_alert_key(running_farm, morrow, inbo
     assert "site.yaml" in inbox.taken()[0]
 
 
+def test_a_night_that_cannot_write_its_status_is_alerted(farm, morrow, inbox):
+    farm.out.write_text("a file")
+    assert morrow(*farm.evening("2025-03-10")).code == 2 and "--out" in inbox.taken()[0]
+
+
 def test_a_failed_ping_never_fails_the_night(running_farm, morrow, inbox):
     inbox.answer = lambda asked: (500, "")
     assert morrow(*running_farm.evening("2025-03-11")).code == 0
