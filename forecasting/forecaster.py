@@ -163,7 +163,7 @@ class Forecaster(ForecasterFields):
         return replace(forecast, warnings=list(dict.fromkeys(self.warnings + lacking)))
 
     def replay(self, history: pd.DataFrame, name: str) -> Replay:
-        """Forecasts a series from each midnight of a history's last weeks, but for days of its training."""
+        """Forecasts a series from each midnight of a history's last weeks, except those it was fitted on."""
         grid, stored = Grid(self.task.step, self.task.place.timezone), self.models[name]
         stop = _metered_slots(history, name, grid)[1]
         first = stop - (RECORD_DAYS + 2 * LOOKBACK_DAYS) * grid.per_day
@@ -261,6 +261,6 @@ def _metered_slots(history: pd.DataFrame, name: str, grid: Grid) -> tuple[int, i
 
 
 def share_of_effort(recipe: Recipe, series: int) -> Recipe:
-    """Keeps a site's training time about the same however many series it has."""
+    """Return the recipe with fewer windows at a site of many series, which bounds its training time."""
     share = min(1, _FULL_EFFORT_SERIES / series)
     return replace(recipe, windows=max(round(recipe.windows * share), min(recipe.windows, 300)))

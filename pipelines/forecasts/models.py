@@ -75,7 +75,7 @@ def _meaning(site: Site, name: str) -> dict[str, Any]:
 
 
 def model_folder(state: State) -> Path:
-    """Where the model in use lies."""
+    """Return the folder of the model in use."""
     return state.folder / "model"
 
 
@@ -124,7 +124,7 @@ def model_bytes(model: TrainedModel) -> bytes:
 
 
 def save_model(model: TrainedModel, folder: Path) -> None:
-    """Writes the model whole or not at all."""
+    """Write the model's file atomically."""
     publish(folder, {MODEL_FILE: model_bytes(model)})
 
 

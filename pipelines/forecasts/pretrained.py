@@ -30,7 +30,7 @@ def has_pretrained(site: Site) -> bool:
 
 
 def download_weights(site: Site) -> str | None:
-    """Brings the weights that the site wants and lacks. If that fails, the reason, as a clause.
+    """Download the weights if the site needs them. Return the reason for a failure, as a clause.
 
     Only `train`, `evaluate`, `backtest` and `fetch` call this. A night's plan never waits for the hub.
     """
@@ -54,5 +54,5 @@ def download_weights(site: Site) -> str | None:
 
 
 def with_reason(warnings: list[str], failure: str | None) -> list[str]:
-    """A forecaster's warnings, which then say why the download failed and not merely that there was none."""
+    """Return a forecaster's warnings, with the reason for a failed download filled in."""
     return [text.replace(weights.NOT_DOWNLOADED, failure) if failure else text for text in warnings]

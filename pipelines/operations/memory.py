@@ -18,7 +18,7 @@ _SPAN = pd.Timedelta(days=28)
 
 
 class Kept(BaseModel):
-    """The stored form."""
+    """The content of readings.json: the last weeks of each series."""
 
     format: Literal[1] = 1
     step_seconds: float
@@ -39,7 +39,7 @@ def _read(site: Site, state: State) -> pd.DataFrame:
 
 
 class RememberingData(SiteData):
-    """A site's data whose views hold the kept values of each series that has none of its own."""
+    """A site's data, in which saved readings replace any series whose file is lost or empty."""
 
     def __init__(
         self, site: Site, state: State, data: SiteData, now: pd.Timestamp, start: pd.Timestamp
@@ -60,7 +60,7 @@ class RememberingData(SiteData):
         return view.combine_first(kept)[view.columns]
 
     def is_fit_to_train_on(self, has_model: bool) -> bool:
-        """Weeks kept from an earlier night may stand in for a plan, but are no history to learn from."""
+        """Return True if no series rests on saved readings, and none is lost that a present model needs."""
         return not self.lost or (not has_model and self._stand_ins.empty)
 
     def notes(self) -> dict[str, str]:

@@ -41,7 +41,7 @@ MOST_CAUGHT_UP = 7
 
 @dataclass(frozen=True)
 class UnattendedPlant:
-    """A real plant, known by its files and its earlier plans."""
+    """The cycle's view of a real plant, through its meter files and its earlier plans."""
 
     site: Site
     data: RememberingData
@@ -64,7 +64,7 @@ def _fetch(site: Site, state: State, now: pd.Timestamp) -> Fetched:
 
 
 class NightRun:
-    """Fills in `status` as it goes. Only the failure to publish tomorrow's plan is raised."""
+    """The steps of one site's night. They fill in `status`, and raise only if no plan can be published."""
 
     def __init__(self, site: Site, state: State, now: pd.Timestamp, track: bool, status: Status) -> None:
         self.site, self.state, self.now, self.status = site, state, now, status
@@ -98,7 +98,7 @@ class NightRun:
             )
 
     def run(self) -> None:
-        """A plan is published before any training, so that a training that dies cannot cost it."""
+        """Score, plan, train and record, in that order, so that a crash in training cannot cost the plan."""
         self._score()
         self._catch_up()
         self._review()
@@ -185,7 +185,7 @@ class NightRun:
         status.write()
 
     def _quick_first_model(self) -> TrainedModel | None:
-        """Spares a first night its second plan, where there is no training that could die."""
+        """Fit a first model that needs no training before the plan, so that the day is planned only once."""
         if self.cycle.model or self.damage or self.data.lost:
             return None
         try:

@@ -1,4 +1,4 @@
-"""What each night leaves for the next: one JSON file for each planned day."""
+"""The log of published plans and their scores, with one JSON file for each planned day."""
 
 from datetime import date, timedelta
 from typing import Any, Literal
@@ -30,7 +30,7 @@ class Savings(BaseModel):
     served_kwh: dict[str, float]
 
     def plus(self, later: "Savings") -> "Savings":
-        """These days and some later ones together."""
+        """Return the sum of these savings and those of later days."""
         return Savings(
             since=self.since,
             days=self.days + later.days,
@@ -81,11 +81,11 @@ class Night(BaseModel):
     worked: tuple[float, float] | None = None  # when the work on it began and ended, in Unix seconds
 
     def instants(self, timezone: str) -> pd.DatetimeIndex:
-        """The edges of its steps."""
+        """Return the edges of the plan's steps, in local time."""
         return pd.DatetimeIndex(pd.to_datetime(self.edges, utc=True)).tz_convert(timezone).as_unit("ns")
 
     def frame(self, columns: Columns, timezone: str) -> pd.DataFrame:
-        """One of its tables."""
+        """Return one of the plan's stored tables as a DataFrame, indexed by local time."""
         return pd.DataFrame(columns, self.instants(timezone)[:-1].rename("time"), dtype=float)
 
 
@@ -110,7 +110,7 @@ class PlanLog:
 
     @property
     def nights(self) -> list[Night]:
-        """Oldest first."""
+        """All readable nights, oldest first."""
         return [self._nights[day] for day in sorted(self._nights)]
 
     def of(self, day: date) -> Night | None:
@@ -141,7 +141,7 @@ class PlanLog:
             return []
 
     def save(self, night: Night, cost_to_go: str | bytes | None = None) -> None:
-        """Writes a night whole, or not at all. It counts for the rest of this run either way.
+        """Write a night atomically. It is kept in memory even if writing fails.
 
         The file of its cost-to-go is kept beside it until the day has been scored.
         """

@@ -83,7 +83,7 @@ class PlanPublisher:
         log.info("%s: published the plan for %s in %s", self.site.name, day, self.out)
 
     def save(self, night: Night, cost_to_go: str | bytes | None = None) -> None:
-        """The plant needs its plan even when the state's disk is full."""
+        """Enter a night in the plan log. A failure is noted in `unsaved`, so the plan is still published."""
         try:
             self.plan_log.save(night, cost_to_go)
         except OSError as error:

@@ -1,4 +1,4 @@
-"""When to train again, and whether the new model has earned the old one's place."""
+"""Decides when to retrain, and tests a new model against the one in use on unseen days."""
 
 import logging
 import time
@@ -64,7 +64,7 @@ class Trial:
 
 
 def model_in_use(site: Site, state: State) -> tuple[TrainedModel | None, str | None]:
-    """The model, if there is one that fits the site; and what was wrong with a damaged one."""
+    """Return the model in use, or None if none fits the site, and a message if its file was damaged."""
     if not needs_model(site):
         return None, None
     for note in synchronise(site, state):
@@ -86,7 +86,7 @@ def model_in_use(site: Site, state: State) -> tuple[TrainedModel | None, str | N
 def reason_to_train(
     site: Site, state: State, model: TrainedModel | None, nights: list[Night], now: pd.Timestamp
 ) -> str | None:
-    """Why a new model should be tried tonight, if it should."""
+    """Return the reason to train a new model tonight, as a clause, or None if there is none."""
     if model is None:
         return "there was none for the site as it is" if needs_model(site) else None
     try:
@@ -116,7 +116,7 @@ def reason_to_train(
 
 
 def _losses(site: Site, data: SiteData, model: TrainedModel, days: list[pd.Timestamp]) -> pd.Series:
-    """Each planned series' pinball loss, forecast at each midnight but the last."""
+    """Return each planned series' mean pinball loss over the days between these midnights."""
     names = [name for name in planned_series(site) if name in model.forecaster.models]
     readings, losses = data.view(days[-1]), []
     for start, end in pairwise(days):

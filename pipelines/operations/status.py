@@ -13,7 +13,7 @@ FILE = "status.json"
 
 
 class Status(BaseModel):
-    """A run that was killed outright stays `running`. `planned_until` is the end of the newest good plan."""
+    """The content of status.json. A killed run stays `running`; `planned_until` ends the newest plan."""
 
     format: Literal[1] = 1
     site_file: Path
@@ -52,6 +52,6 @@ class Status(BaseModel):
             return None
 
     def write(self) -> None:
-        """On a full disk the old file stays, and a monitor sees its `planned_until` draw near."""
+        """Write status.json. On a full disk the old file stays, and a monitor sees `planned_until` expire."""
         with suppress(OSError):
             publish(self.out, {FILE: self.model_dump_json(indent=2) + "\n"})

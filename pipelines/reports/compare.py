@@ -29,8 +29,8 @@ def _about(runs: pd.DataFrame) -> pd.DataFrame:
     return pd.DataFrame({key: row for key, row in about.items() if any(row)}, index=runs.index)
 
 
-def _tells_something(overlay: Overlay) -> bool:
-    """Not so of a line that never moves, such as an idle generator's, or of one that all runs share."""
+def _is_informative(overlay: Overlay) -> bool:
+    """Return False if the lines are constant, as an idle generator's are, or the same in every run."""
     first, *others = overlay.lines.values()
     return pd.concat([first, *others]).nunique() > 1 and not (others and all(map(first.equals, others)))
 
@@ -82,7 +82,7 @@ def _add_kind(page: Page, comparison: Comparison) -> None:
         _add_totals(page, comparison.totals)
     elif comparison.headline and len(labels) > 1:
         plot_figure(page, shown.iloc[:, 0], comparison.unserved)
-    moving = {title: overlay for title, overlay in comparison.overlays.items() if _tells_something(overlay)}
+    moving = {title: overlay for title, overlay in comparison.overlays.items() if _is_informative(overlay)}
     for title, overlay in list(moving.items())[:_MOST_OVERLAYS]:
         traces = [
             line(values.index, values, label, colour(labels.index(label)), width=1.5)

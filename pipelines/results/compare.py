@@ -1,4 +1,4 @@
-"""Recorded runs, side by side."""
+"""The result of `morrow compare`: recorded runs side by side, with a verdict."""
 
 from dataclasses import dataclass, field
 from typing import Any

@@ -62,7 +62,7 @@ def _set_stamp(path: Path) -> None:
 
 
 def _upgrade(path: Path) -> None:
-    """Upgrades a copy, and keeps the old file. MLflow itself would refuse it, or change it in place."""
+    """Migrate the tables of an older MLflow. The work is done on a copy, and the old file is kept."""
     before, draft = _revision(path), path.with_name(f".{path.name}.tmp")
     shutil.copyfile(path, draft)
     command = [sys.executable, "-m", "mlflow", "db", "upgrade", database_uri(draft)]

@@ -45,5 +45,5 @@ class TrackedForecaster:
 
 
 def _load_pyfunc(data_path: str) -> TrackedForecaster:
-    """MLflow calls this by name."""
+    """Load a logged model. MLflow finds this function by its name."""
     return TrackedForecaster(Path(data_path))

@@ -32,7 +32,7 @@ _LONGEST_KEY, _LONGEST_VALUE = 240, 6000
 
 @dataclass(frozen=True)
 class Run:
-    """What a command did. Nested `params` and `metrics` are flattened to dotted names.
+    """The record of one command. Nested `params` and `metrics` are flattened to dotted names.
 
     A run's model is registered. It takes the alias, unless the tag `trial` is `lost` or `candidate` is true.
     `started` and `ended` are in Unix seconds. By default a run starts with its command.
@@ -61,7 +61,7 @@ def flatten(values: Mapping[str, Any], prefix: str = "") -> Iterator[tuple[str, 
 
 
 def _keyed(values: Mapping[str, Any]) -> dict[str, Any]:
-    """The flattened values under names that MLflow accepts, and that stay apart."""
+    """Return the flattened values under unique names that MLflow accepts."""
     keyed: dict[str, Any] = {}
     for name, value in flatten(values):
         key = re.sub(r"[^\w.\- ]|^\.", "_", name)[:_LONGEST_KEY]
@@ -88,10 +88,10 @@ def _settings(site: "Site") -> dict[str, Any]:
     return dict(site.document) | in_force
 
 
-def _sharing_the_library(
+def _with_shared_plotly(
     client: Any, experiment: str, run_id: str, files: Mapping[str, str | bytes]
 ) -> dict[str, str | bytes]:
-    """The files, with the 5 MB of Plotly taken out of each report. One run of the experiment holds it."""
+    """Return the files with each report linked to one shared copy of Plotly, which takes 5 MB."""
     reports = {
         name: text
         for name, text in files.items()
@@ -102,8 +102,8 @@ def _sharing_the_library(
     script, holder = plotting_library.plotly_script(), run_id
     checksum = f"{zlib.crc32(script.encode()):08x}"
     same = f"tags.{LIBRARY_TAG} = '{checksum}' AND attributes.status = 'FINISHED'"
-    if found := client.search_runs([experiment], same, max_results=1):
-        holder = found[0].info.run_id
+    if holders := client.search_runs([experiment], same, max_results=1):
+        holder = holders[0].info.run_id
     else:
         client.set_tag(run_id, LIBRARY_TAG, checksum)
         files = {**files, plotting_library.FILE_NAME: script}
@@ -155,7 +155,7 @@ def _write(client: Any, site: "Site", state: State, run: Run, started: float) ->
         metrics=[Metric(key, float(value), now, step) for key, value, step in points if is_figure(value)],
         params=[Param(key, _text(value)) for key, value in params.items()],
     )
-    files = _sharing_the_library(client, experiment, run_id, run.files)
+    files = _with_shared_plotly(client, experiment, run_id, run.files)
     with tempfile.TemporaryDirectory() as staging:
         for file, content in {"site.yaml": site.yaml_text(), **files}.items():
             Path(staging, file).write_bytes(content.encode() if isinstance(content, str) else content)
@@ -182,7 +182,7 @@ def write_run(site: "Site", state: State, run: Run) -> str:
 def add_metrics(
     state: State, run_id: str, metrics: Mapping[str, Any], tags: Mapping[str, Any], ends_now: bool = False
 ) -> None:
-    """Adds what became known later to a run, unless it is gone. Raises TrackingError."""
+    """Add metrics and tags to a recorded run, unless it has been deleted. Raises TrackingError."""
 
     def add(client: Any) -> None:
         from mlflow.entities import Metric, RunTag

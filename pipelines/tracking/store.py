@@ -65,7 +65,7 @@ def without_passwords(text: str) -> str:
 
 
 def _find_experiment(client: Any, name: str, state: State) -> Any:
-    """In the default store the key alone identifies it, so it outlasts a change of the site's name."""
+    """Return the site's experiment or None. The default store finds it by key, so a site may be renamed."""
     from mlflow.entities import ViewType
 
     if outside_uri() is not None:  # a shared store may meet many files called site.yaml
@@ -110,7 +110,7 @@ def _probe(uri: str) -> None:
 
 
 def _within(seconds: float, work: Callable[[], T]) -> T:
-    """Runs `work` in a thread that is abandoned, and holds up no exit, if it overruns."""
+    """Run `work` with a time limit, in a daemon thread that is abandoned if it overruns."""
     result: Future[T] = Future()
 
     def attempt() -> None:
@@ -135,7 +135,7 @@ def _probe_database(uri: str) -> None:
 
 
 def _open_database(uri: str) -> Any:
-    """One process at a time, since MLflow builds an empty database's tables without a lock."""
+    """Return a client of a database, under a lock, since MLflow creates its tables without one."""
     # The slow imports come before the lock.
     import mlflow.store.tracking.sqlalchemy_store
 
@@ -166,7 +166,7 @@ def _client(state: State) -> Any:
 
 
 def consult(state: State, work: Callable[[Any], T]) -> T:
-    """Calls `work` with an MlflowClient. Whatever goes wrong is raised, soon, as a TrackingError."""
+    """Calls `work` with an MlflowClient. Any error or timeout is raised as a TrackingError."""
     place = outside_uri() or str(state.root / local.DATABASE)
     try:
         if time.monotonic() < _silent_since.get(place, -REST_SECONDS) + REST_SECONDS:

@@ -66,7 +66,7 @@ def _differences(runs: dict[str, PastRun]) -> list[str]:
 
 
 def _lines(site: Site, state: State, run: PastRun) -> dict[tuple[str, str, str], pd.Series]:
-    """What can be drawn of a run, by the plot's title, that of its x axis, and the column that it shows."""
+    """Return a run's curves, each under its plot's title, its x axis' title and its column's name."""
     lines: dict[tuple[str, str, str], pd.Series] = {}
     tables = tables_of(state, run, _TABLES)
     for name in filter(tables.__contains__, _TABLES):

@@ -30,7 +30,7 @@ MOST_RUNS = 1000
 
 @dataclass(frozen=True)
 class SweepResult:
-    """`table` has a row for each run: its values, its figures, its folder and any error."""
+    """The result of a sweep. `table` has a row for each run, with its values, figures, folder and error."""
 
     table: pd.DataFrame
     keys: list[str]
