@@ -9,16 +9,6 @@ from typing import Annotated
 import typer
 
 from pipelines.cli import options, parallel
-from pipelines.common.errors import InputError
-
-
-def _duration(text: str | None, flag: str) -> timedelta | None:
-    from scheduling.core.fields import parse_duration
-
-    try:
-        return None if text is None else parse_duration(text)
-    except ValueError as error:
-        raise InputError(f"{flag}: {error}.") from error
 
 
 def backtest(
@@ -67,10 +57,10 @@ def backtest(
         as_run,
         start=start,
         end=end,
-        replan=_duration(replan, "--replan"),
-        retrain=_duration(retrain, "--retrain"),
+        replan=options.duration(replan, "--replan"),
+        retrain=options.duration(retrain, "--retrain"),
         follow=follow,  # type: ignore[arg-type]
-        delay=_duration(delay, "--delay") or timedelta(0),
+        delay=options.duration(delay, "--delay") or timedelta(0),
         state=State.of(site_path, state_dir),
         version=model,
     )
