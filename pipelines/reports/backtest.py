@@ -34,7 +34,7 @@ def _money(amount: float) -> str:
 
 
 def verdict(summary: dict[str, Any], currency: str) -> tuple[bool, str]:
-    """Whether a rule would have been cheaper, and the sentences that say how Morrow did."""
+    """Whether Morrow lost to a rule or left load unserved, and the sentences that say how it did."""
     rule, share = summary["better_rule"], summary["share_of_possible_saving"]
     bills, left = summary["cost"], summary["end_storage_value"]
     kept = left["morrow"] - left[rule]
@@ -50,6 +50,8 @@ def verdict(summary: dict[str, Any], currency: str) -> tuple[bool, str]:
         text += f" That counts the energy left in storage, worth {_money(abs(kept))} {more} under Morrow."
     if (unserved_kwh := summary["unserved_kwh"][rule] - summary["unserved_kwh"]["morrow"]) > 1e-3:
         text += f" The rule left {number(unserved_kwh)} kWh more unserved."
+    if (short_kwh := summary["unserved_kwh"]["morrow"]) > 1e-3:
+        return True, f"Morrow left {number(short_kwh)} kWh unserved, which its bill does not show. {text}"
     return saved < 0, text
 
 
