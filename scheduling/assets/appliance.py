@@ -1,4 +1,4 @@
-"""Appliances and processes that must run for so long within a daily window."""
+"""Appliances and processes that must run for a given time within a daily window."""
 
 from collections.abc import Mapping
 from datetime import timedelta
@@ -28,7 +28,7 @@ UNFINISHED = "does not run for run_for"
 
 
 class _Run(NamedTuple):
-    """One window's run in the model."""
+    """The variables of the run in one window."""
 
     share: np.ndarray  # of each step
     running: np.ndarray | None  # whether it runs in each step; `share` itself if it takes only whole steps
@@ -42,7 +42,7 @@ class Appliance(Asset):
     unserved_reasons = (UNSERVED, UNFINISHED)
 
     type: Literal["appliance"] = "appliance"
-    power_kw: Positive = Field(description="What it draws while it runs, kW.")
+    power_kw: Positive = Field(description="Its power while it runs, kW.")
     run_for: Duration = Field(description="How long it must run in each window.")
     earliest: Clock = Field(0, description="When the window opens.")
     latest: Clock = Field(
@@ -66,15 +66,15 @@ class Appliance(Asset):
         return self
 
     def runs(self, name: str, timeline: Timeline, state: PlantState) -> list[tuple[Window, float, float]]:
-        """Each window, the hours that it has already run in it, and the hours that are still to run."""
-        found = []
+        """Return each window, with the hours already run in it and the hours still to run."""
+        runs = []
         for window in daily_windows(timeline, self.earliest, self.latest, self.days):
             done = 0.0
             if window.opens < 0:
                 done = state.run_hours.get(name, in_hours(self.initial_for) if self.initial_for else 0.0)
             room = window.closes - max(window.opens, 0)
-            found.append((window, done, float(np.clip(in_hours(self.run_for) - done, 0, room))))
-        return found
+            runs.append((window, done, float(np.clip(in_hours(self.run_for) - done, 0, room))))
+        return runs
 
     def build(self, block: Block) -> None:
         kw, block.fixed_power = block.day_ahead(lambda: self._choose_times(block))
@@ -88,8 +88,9 @@ class Appliance(Asset):
         return [block.port("firm", self.bus, -block.columns["kw"], -self.power_kw * inside)]
 
     def _choose_times(self, block: Block) -> tuple[np.ndarray, FixedPower]:
+        """Add the run in each window, and return the power at each step, kW."""
         timeline, power, start = block.timeline, self.units * self.power_kw, block.context.start
-        share, parted = np.zeros(len(timeline), object), list[tuple[np.ndarray, Any, Any]]()
+        share, partial_runs = np.zeros(len(timeline), object), list[tuple[np.ndarray, Any, Any]]()
         for index, (window, done, hours) in enumerate(self.runs(block.name, timeline, start)):
             if hours < 1e-9 or not power:
                 continue
@@ -98,7 +99,7 @@ class Appliance(Asset):
             share[window.steps] += ran
             if running is not ran:
                 steps = np.arange(len(timeline))[window.steps]
-                parted.append((steps, running, sum(ran * block.hours[steps]) * (1 / hours)))
+                partial_runs.append((steps, running, sum(ran * block.hours[steps]) * (1 / hours)))
             is_due = window.closes < timeline.elapsed_hours[-1] + 1e-9
             if is_due and window.opens < 0 and block.name in start.run_hours:
                 unmet_hours = unmet_hours + (in_hours(self.run_for) - done - hours)  # too late to make up
@@ -110,10 +111,10 @@ class Appliance(Asset):
         kw = block.variable("power", power)
         block.equal("draw", kw, share * power)
         block.avoid(timeline.elapsed_hours[:-1] % 24 / 24 * block.hours, kw)
-        return kw, FixedPower(power, parted)
+        return kw, FixedPower(power, partial_runs)
 
     def _one_run(self, block: Block, key: str, window: Window, done: float, hours: float) -> _Run:
-        """Picks one start."""
+        """Add a binary variable for each possible start of an unbroken run. At most one is chosen."""
         edges = block.timeline.elapsed_hours[window.steps.start : window.steps.stop + 1]
         first, last = max(window.opens, 0), window.closes - hours
         starts = np.array([first]) if done else np.unique(np.clip(edges, first, last).round(9))
@@ -123,16 +124,13 @@ class Appliance(Asset):
         block.at_most(f"{key}_once", [sum(chosen)], 1)
         shapes = np.array([overlap(edges, start, start + hours) for start in starts])
         ran = np.array([sum(chosen[shape > 0] * shape[shape > 0]) for shape in shapes.T], object)
-        if np.allclose(shapes, shapes.round()):
-            return _Run(ran, ran, hours * (1 - sum(chosen)))
-        return _Run(
-            ran,
-            np.array([sum(chosen[shape > 1e-9]) for shape in shapes.T], object),
-            hours * (1 - sum(chosen)),
-        )
+        running = ran
+        if not np.allclose(shapes, shapes.round()):
+            running = np.array([sum(chosen[shape > 1e-9]) for shape in shapes.T], object)
+        return _Run(ran, running, hours * (1 - sum(chosen)))
 
     def _any_steps(self, block: Block, key: str, window: Window, done: float, hours: float) -> _Run:
-        """Picks steps: whole ones where the run fits them, and otherwise parts."""
+        """Add the share of each step in which it runs: binary if the run is a whole number of steps."""
         lengths = block.hours[window.steps]
         fits = (
             (window.share == 1).all()
@@ -180,12 +178,12 @@ class Appliance(Asset):
         audit.fixed_power_kw = power
 
     def follow_plan(self, block: Block, planned: Mapping[str, float]) -> None:
-        """It runs when the plan does. Its own deadline still starts a run that the plan left out."""
+        """Run when the plan does. The deadline still starts a run that the plan left out."""
         block.aim(block.columns["kw"], low=planned.get("remaining_kw", 0.0), weight=2)
         block.aim(block.columns["kw"], high=planned.get("remaining_kw", 0.0))
 
     def follow_own_mode(self, block: Block, net_load_kw: float) -> None:
-        """It starts as its window opens."""
+        """Start as the window opens."""
         block.aim(block.columns["kw"], self.units * self.power_kw, priority=Priority.VEHICLES)
 
     def state_after(self, name: str, inputs: Inputs, start: PlantState, columns: Columns) -> PlantState:
@@ -200,7 +198,7 @@ class Appliance(Asset):
         return PlantState(run_hours={name: hours})
 
     def profile(self, name: str, inputs: Inputs) -> Profile:
-        """Starting as each window opens."""
+        """Return its demand if it starts as each window opens."""
         timeline, kw = inputs.timeline, inputs.of(0)
         for window, _, hours in self.runs(name, timeline, PlantState()):
             kw -= self.power_kw * overlap(timeline.elapsed_hours, window.opens, window.opens + hours)

@@ -63,18 +63,16 @@ class Electrolyser(Stack):
         return super().idle_keys() + ["green_matching: green_only is false. Set that to true."] * is_idle
 
     def credit_kept(self, timeline: Timeline) -> np.ndarray:
-        """0 at each step that begins a matching period, and 1 at the others."""
-        return np.asarray(
-            timeline.wall
-            != timeline.wall.astype(f"datetime64[{'h' if self.green_matching == 'hour' else 'M'}]"),
-            float,
-        )
+        """Return 0 at each step that begins a matching period, and 1 at the others."""
+        unit = "h" if self.green_matching == "hour" else "M"
+        return np.asarray(timeline.wall != timeline.wall.astype(f"datetime64[{unit}]"), float)
 
     def start_credit_kwh(self, name: str, state: PlantState) -> float:
-        """The surplus that it has not yet used."""
+        """Return the renewable surplus of this matching period that it has not yet used."""
         return max(state.asset_states.get(name, {}).get(CREDIT, 0.0), 0.0)
 
     def build(self, block: Block) -> None:
+        """Add the stack. With credit, in kWh: credit' = credit + (surplus claimed - input) x hours."""
         super().build(block)
         if self.keeps_green_credit:
             block.green_credit_kw, credit = block.variable("claimed"), block.variable("credit")
@@ -90,10 +88,8 @@ class Electrolyser(Stack):
     def audit_conversion(self, audit: Audit) -> tuple[str, str, float]:
         kw, rating = audit.column("kw"), audit.rating(self.rated_kw, self.units)
         if self.compression_kwh_per_kg:
-            compressor_kw, kg_per_hour = (
-                audit.column("compressor_kw"),
-                audit.column("hydrogen_kw") / HYDROGEN_KWH_PER_KG,
-            )
+            compressor_kw = audit.column("compressor_kw")
+            kg_per_hour = audit.column("hydrogen_kw") / HYDROGEN_KWH_PER_KG
             audit.equal(
                 "misstates its compressor's power", compressor_kw, kg_per_hour * self.compression_kwh_per_kg
             )
@@ -105,7 +101,7 @@ class Electrolyser(Stack):
         return self.bus, HYDROGEN, self.efficiency
 
     def _audit_claim_kw(self, audit: Audit, kw: np.ndarray) -> np.ndarray:
-        """The surplus that it must have had in each step, for its use and the change in its credit."""
+        """Return the surplus that each step needed, for its input and the change in its credit, kW."""
         credit, times, audit.keeps_green_credit = audit.column(CREDIT), audit.timeline.times, True
         audit.at_most("uses surplus that is yet to come", 0, credit)
         is_new = (times.minute == 0) & (
@@ -115,7 +111,7 @@ class Electrolyser(Stack):
         return np.asarray((kw + (credit - np.where(is_new, 0, before)) / audit.hours).clip(0))
 
     def follow_plan(self, block: Block, planned: Mapping[str, float]) -> None:
-        """Beyond its planned use, it spends only the credit that the plan does not save for later."""
+        """Beyond the planned input, spend only the credit that the plan does not save for later."""
         super().follow_plan(block, planned)
         if self.keeps_green_credit:
             held_kwh = (
@@ -125,12 +121,9 @@ class Electrolyser(Stack):
             block.aim(block.columns[CREDIT], min(planned.get(CREDIT, 0.0), float(held_kwh - used_kwh)))
 
     def state_after(self, name: str, inputs: Inputs, start: PlantState, columns: Columns) -> PlantState:
-        own = {CREDIT: float(columns[CREDIT][-1])} if self.keeps_green_credit else {}
-        return (
-            super()
-            .state_after(name, inputs, start, columns)
-            .overlaid(PlantState(asset_states={name: own} if own else {}))
-        )
+        credit = {CREDIT: float(columns[CREDIT][-1])} if self.keeps_green_credit else {}
+        stack = super().state_after(name, inputs, start, columns)
+        return stack.overlaid(PlantState(asset_states={name: credit} if credit else {}))
 
     def start_cost(self, inputs: Inputs, columns: Columns) -> float:
         return float(inputs.of(self.start_price) @ columns["starts"]) if self.has_cold_start else 0.0

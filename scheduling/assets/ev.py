@@ -1,4 +1,4 @@
-"""Electric vehicles that come and go every day."""
+"""Electric vehicles with a daily timetable."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass
@@ -38,7 +38,7 @@ class ChargingSessions:
 
     @property
     def runs_on(self) -> bool:
-        """Whether a session is under way as the timeline ends."""
+        """Whether a session continues past the end of the timeline."""
         return bool(self.plugged[-1] and not self.leaves[-1])
 
 
@@ -83,51 +83,48 @@ class Ev(Storage):
         return self
 
     def point_kw(self, rating: float | None, inputs: Inputs) -> float:
-        """A charging point's rating. With none, a vehicle fills within a minute."""
+        """Return a charging point's power. With no rating, a vehicle fills within a minute."""
         return 60 * self.capacity_kwh if rating is None else rating * (1 - inputs.uncertainty)
 
     def ranges_kw(self, inputs: Inputs) -> tuple[np.ndarray, np.ndarray]:
-        """The least and the most that one charging point supplies at any instant, by step or by minute."""
-        inside = minutes_inside(
-            inputs.timeline, daily_windows(inputs.timeline, self.arrive, self.depart, self.days)
-        )
-        return -inside * self.point_kw(self.charge_kw, inputs), inside * self.point_kw(
-            self.discharge_kw, inputs
-        )
+        """Return the least and the most that one charging point supplies, by step or by minute."""
+        timeline = inputs.timeline
+        inside = minutes_inside(timeline, daily_windows(timeline, self.arrive, self.depart, self.days))
+        charge_kw, discharge_kw = (self.point_kw(kw, inputs) for kw in (self.charge_kw, self.discharge_kw))
+        return -inside * charge_kw, inside * discharge_kw
 
     def idle_keys(self) -> list[str]:
-        found = ["days: it is empty, so they never arrive. Name some days."] * (not self.days)
+        warnings = ["days: it is empty, so they never arrive. Name some days."] * (not self.days)
         if self.wear_price and self.discharge_kw == 0:
-            found.append("wear_price: it is paid on discharging, and they cannot. Give discharge_kw.")
-        return found
+            warnings.append("wear_price: it is paid on discharging, and they cannot. Give discharge_kw.")
+        return warnings
 
     @property
     def arrives_with_kwh(self) -> float:
-        """What one vehicle holds on arrival."""
+        """The energy stored in one vehicle on arrival."""
         return self.capacity_kwh / 2 if self.arrival_kwh is None else self.arrival_kwh
 
     @property
     def leaves_with_kwh(self) -> float:
-        """The least that one vehicle should hold on leaving."""
+        """The least energy that one vehicle should hold on departure."""
         return self.capacity_kwh if self.target_kwh is None else self.target_kwh
 
     def sessions(
         self, name: str, inputs: Inputs, state: PlantState, points: float | None = None
     ) -> ChargingSessions:
-        """The timetable over the inputs' timeline, with `points` charging points if not the asset's own."""
-        timeline, worse = inputs.timeline, inputs.uncertainty
+        """Return the charging sessions, with `points` charging points in place of `units` if given.
+
+        In a robust plan, the arrival energy and the ratings fall, and the target rises, by the share
+        `inputs.uncertainty` (Khalafian).
+        """
+        timeline, uncertainty = inputs.timeline, inputs.uncertainty
         arrival, target = self.arrives_with_kwh, self.leaves_with_kwh
         points = min(self.count, self.units if points is None else points)
         charge_kw, discharge_kw = (
             points * self.point_kw(kw, inputs) for kw in (self.charge_kw, self.discharge_kw)
         )
-        size = len(timeline)
-        plugged, arrival_kwh, due_kwh, leaves = (
-            np.zeros(size),
-            np.zeros(size),
-            np.zeros(size),
-            np.zeros(size, bool),
-        )
+        plugged, arrival_kwh, due_kwh = np.zeros((3, len(timeline)))
+        leaves = np.zeros(len(timeline), bool)
         for session in daily_windows(timeline, self.arrive, self.depart, self.days):
             # A step that one session ends in is not also used by the next.
             skipped = int(plugged[session.steps.start] > 0)
@@ -135,7 +132,7 @@ class Ev(Storage):
             if first == stop:
                 continue
             plugged[first:stop], arrival_kwh[first:stop] = session.share[skipped:], np.nan
-            arrival_kwh[first] = self.count * arrival * (1 - worse)
+            arrival_kwh[first] = self.count * arrival * (1 - uncertainty)
             if session.opens < 0 and name in state.levels_kwh:
                 arrival_kwh[first] = np.clip(state.levels_kwh[name], 0, self.count * self.capacity_kwh)
             elif session.opens <= 0 and self.initial_kwh is not None and name not in state.levels_kwh:
@@ -146,7 +143,7 @@ class Ev(Storage):
             hours_left = np.maximum(session.closes - timeline.elapsed_hours[first + 1 : stop + 1], 0)
             kept = self.physics.retained(hours_left)
             still_to_come = charge_kw * self.charge_efficiency * hours_left * np.sqrt(kept)
-            wanted = self.count * min(target * (1 + worse), self.capacity_kwh)
+            wanted = self.count * min(target * (1 + uncertainty), self.capacity_kwh)
             due_kwh[first:stop] = np.clip((wanted - still_to_come) / kept, 0, self.count * self.capacity_kwh)
             leaves[stop - 1] = hours_left[-1] < 1e-9
         return ChargingSessions(
@@ -168,7 +165,7 @@ class Ev(Storage):
         before: Any = np.where(np.isnan(sessions.arrival_kwh), lagged(0, stored_kwh), sessions.arrival_kwh)
         due = sessions.leaves.copy()
         if context.repeats and present[0] and present[-1] and not sessions.leaves[-1]:
-            before[0] = stored_kwh[-1]  # the session that the end cuts is the one that the start cuts
+            before[0] = stored_kwh[-1]  # the last session continues as the first
         else:
             due[-1] = present[-1]
         self.build_flows(block, before, stored_kwh, *flows)
@@ -177,13 +174,8 @@ class Ev(Storage):
         )
         if self.min_charge_kw:
             self._build_least_power(block, sessions, flows[0])
-        short = block.slack(
-            "below_target",
-            Priority.VEHICLES,
-            BELOW_TARGET,
-            steps=np.flatnonzero(due),
-            due=not sessions.runs_on,
-        )
+        steps, is_due = np.flatnonzero(due), not sessions.runs_on
+        short = block.slack("below_target", Priority.VEHICLES, BELOW_TARGET, steps=steps, due=is_due)
         block.at_most("target", sessions.due_kwh[due], stored_kwh[due] + short)
         if (
             self.final_kwh is not None
@@ -193,6 +185,7 @@ class Ev(Storage):
             self.build_final(block, stored_kwh, self.count * self.final_kwh)
 
     def _build_least_power(self, block: Block, sessions: ChargingSessions, charge: np.ndarray) -> None:
+        """Add min_charge_kw x on <= charge <= charge_kw x on, where `on` counts the vehicles charging."""
         point_kw, points = self.point_kw(self.charge_kw, block.inputs), min(self.count, block.most_units)
         plugged = sessions.plugged
         on = block.variable("on", points * (plugged > 0), integer=block.context.integer & (plugged > 0))
@@ -218,7 +211,7 @@ class Ev(Storage):
         ]
 
     def audit(self, audit: Audit) -> None:
-        kw, stored_kwh, worse = audit.column("kw"), audit.column("kwh"), audit.inputs.uncertainty
+        kw, stored_kwh, uncertainty = audit.column("kw"), audit.column("kwh"), audit.inputs.uncertainty
         target = self.capacity_kwh if self.target_kwh is None else self.target_kwh
         plugged, before, due = np.zeros((3, len(kw)))
         for span in (spans := audit.windows(self.arrive, self.depart, self.days)):
@@ -227,10 +220,10 @@ class Ev(Storage):
                 plugged[steps] = span.share[free]
                 before[steps] = np.append(self._audit_first_kwh(audit, span, target), stored_kwh[steps[:-1]])
                 if span.closes < audit.timeline.elapsed_hours[-1] + 1e-9:
-                    due[steps[-1]] = self.count * min((1 + worse) * target, self.capacity_kwh)
+                    due[steps[-1]] = self.count * min((1 + uncertainty) * target, self.capacity_kwh)
         points = min(self.units, self.count)
         charge_kw, discharge_kw = (
-            60 * self.capacity_kwh if rating is None else (1 - worse) * rating
+            60 * self.capacity_kwh if rating is None else (1 - uncertainty) * rating
             for rating in (self.charge_kw, self.discharge_kw)
         )
         audit.at_most("charges above charge_kw, or while away", -kw, points * plugged * charge_kw)
@@ -250,7 +243,7 @@ class Ev(Storage):
         audit.at_most("leaves below target_kwh", due, stored_kwh + audit.unmet_kwh(BELOW_TARGET))
 
     def _audit_first_kwh(self, audit: Audit, span: Span, target: float) -> float:
-        """What the fleet holds as the table's part of a charging session begins."""
+        """Return the fleet's stored energy as the table's part of a charging session begins."""
         known = audit.start.levels_kwh.get(audit.name)
         arrival = 0.5 * self.capacity_kwh if self.arrival_kwh is None else self.arrival_kwh
         if known is not None and span.opens < 0:
@@ -281,12 +274,12 @@ class Ev(Storage):
         )
 
     def follow_plan(self, block: Block, planned: Mapping[str, float]) -> None:
-        """Energy beyond both its target and the plan is worth nothing."""
+        """Give no value to energy beyond both the target and the plan."""
         excess_kwh = block.columns["kwh"] - max(self.count * self.leaves_with_kwh, planned.get("kwh", 0.0))
         block.steer(max(planned.get("worth_per_kwh", 0.0), 0.0), block.deviation(excess_kwh))
 
     def follow_own_mode(self, block: Block, net_load_kw: float) -> None:
-        """It charges to its target on arrival, and never discharges."""
+        """Charge to the target on arrival, and never discharge."""
         block.aim(block.columns["kwh"], self.count * self.leaves_with_kwh, priority=Priority.VEHICLES)
         block.at_most("no_feedback", block.variables["discharge"], 0)
 
@@ -296,7 +289,7 @@ class Ev(Storage):
         return PlantState(levels_kwh={name: kwh})
 
     def profile(self, name: str, inputs: Inputs) -> Profile:
-        """Charging evenly through each session."""
+        """Return its demand if it charges evenly through each session."""
         sessions, share = self.sessions(name, inputs, PlantState()), 1 - inputs.uncertainty
         session_hours = ((self.depart - self.arrive) % 1440 or 1440) / 60
         target_kwh = sessions.due_kwh.max()

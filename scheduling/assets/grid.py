@@ -25,7 +25,7 @@ from scheduling.tariffs.span import Span
 from scheduling.tariffs.tariff import PEAK
 from scheduling.tariffs.terms import PeriodCharges, period_cost
 
-# Columns of the set-points: what energy tiers, net metering and a minimum charge add to a kWh's price.
+# Set-point columns: the change in a kWh's price due to energy tiers, net metering and a minimum charge.
 BUY_ADJUSTMENT, SELL_ADJUSTMENT = "buy_adjustment_per_kwh", "sell_adjustment_per_kwh"
 
 
@@ -55,26 +55,27 @@ class Grid(TariffKeys, Asset):
         ]
 
     def key_warnings(self, name: str) -> list[str]:
-        """What its keys state that plays no part in the bill."""
-        found = self.tariff_warnings()
+        """Return a warning for each key that plays no part in the bill."""
+        warnings = self.tariff_warnings()
         if self.net_metering and self.export_kw == 0:
-            found.append("net_metering: it can never apply, as nothing may be exported. Give export_kw.")
-        return [f"assets.{name}.{warning}" for warning in found]
+            warnings.append("net_metering: it can never apply, as nothing may be exported. Give export_kw.")
+        return [f"assets.{name}.{warning}" for warning in warnings]
 
     def start_warnings(self, name: str, state: PlantState) -> list[str]:
-        found, held = [], state.billing.get(name) or BillingState()
+        """Return `key_warnings`, and a warning for each ratchet that has no earlier peaks."""
+        warnings, held = [], state.billing.get(name) or BillingState()
         for charge in self.tariff.demand_charges:
-            own = held.demand.get(charge.name, charge.start)
-            if charge.ratchet and not (own.earlier_months_kw or charge.start.earlier_months_kw):
-                found.append(
+            demand = held.demand.get(charge.name, charge.start)
+            if charge.ratchet and not (demand.earlier_months_kw or charge.start.earlier_months_kw):
+                warnings.append(
                     f"{self.earlier_peaks_key(charge.name)}: the ratchet has no history, so no earlier month "
                     "raises the billed demand. Give those months' peaks here, or a meter in nightly.meters "
                     "that goes back to them."
                 )
-        return self.key_warnings(name) + [f"assets.{name}.{warning}" for warning in found]
+        return self.key_warnings(name) + [f"assets.{name}.{warning}" for warning in warnings]
 
     def lapsed_warnings(self, name: str, day: date) -> list[str]:
-        """Each demand charge whose dates all lie before `day`."""
+        """Return a warning for each demand charge whose dates all lie before `day`."""
         return [
             f"assets.{name}.demand_charges.{place}: it can never apply, as its last date was {last}. "
             "For dates that come each year, give season."
@@ -83,15 +84,15 @@ class Grid(TariffKeys, Asset):
         ]
 
     def billing_state(self, name: str, start: PlantState, timeline: Timeline) -> BillingState:
-        """Where each charge stands as the timeline starts: as in `start`, or else as the site file says."""
+        """Return the billing state as the timeline starts: from `start`, or else from the site file."""
         return billing_state(self.tariff, name, start, timeline)
 
     def start_peak_kw(self, name: str, start: PlantState, timeline: Timeline) -> float:
-        """The month's highest import as the timeline starts."""
+        """Return the month's highest import as the timeline starts."""
         return max(self.billing_state(name, start, timeline).demand[PEAK].highest_days_kw, default=0.0)
 
     def bill(self, name: str, inputs: Inputs, start: PlantState, kw: np.ndarray) -> Bill:
-        """The bill for importing `kw`, or exporting where that is negative."""
+        """Return the bill for importing `kw`, or exporting where that is negative."""
         return bill(self.tariff, inputs, self.billing_state(name, start, inputs.timeline), kw)
 
     def build(self, block: Block) -> None:
@@ -111,7 +112,7 @@ class Grid(TariffKeys, Asset):
         block.show(kw=kw)
 
     def range_kw(self, inputs: Inputs) -> tuple[np.ndarray, np.ndarray]:
-        """The least and the most that one connection supplies at any instant, by step or by minute."""
+        """Return the least and the most that one connection supplies, by step or by minute."""
         low, high = -inputs.within_steps(self.export_kw).clip(0), inputs.within_steps(self.import_kw).clip(0)
         # With no limit on imports, and a steady one on exports, the order of events in a step plays no part.
         return (-high if self.import_kw is None and len(low) == len(high) else low), high
@@ -120,20 +121,23 @@ class Grid(TariffKeys, Asset):
         return [block.port("grid", self.bus, block.columns["kw"], *self.range_kw(block.inputs))]
 
     def build_period_charges(self, block: Block) -> None:
+        """Add the charges on whole billing periods, once every asset's block has been built."""
         context = block.context
         if context.ends == "free":  # a typical day, which `link_days` bills
             return
         bought, sold = block.variables["bought"], block.variables.get("sold")
         flows = Span(Numbers(), block.inputs, bought, sold, context.expected, context.ends == "cyclic")
-        self._charge(block, context.start, flows, lambda: self._most_kw(block))
+        self._add_period_charges(block, context.start, flows, lambda: self._most_kw(block))
 
-    def _charge(self, block: Block, start: PlantState, flows: Span, most_kw: Callable[[], float]) -> None:
+    def _add_period_charges(
+        self, block: Block, start: PlantState, flows: Span, most_kw: Callable[[], float]
+    ) -> None:
         if (tariff := self.tariff).has_billing_periods:
             state = billing_state(tariff, block.name, start, flows.inputs.timeline)
             block.period_charges = PeriodCharges.build(block, tariff, state, flows, most_kw)
 
     def _most_kw(self, block: Block) -> float:
-        """A power that neither import nor export can pass."""
+        """Return an upper bound on both import and export."""
         rated_kw = max(float(upper.max()) for upper, _ in block.limits.values())
         return rated_kw if np.isfinite(rated_kw) else block.context.most_kw()
 
@@ -170,7 +174,7 @@ class Grid(TariffKeys, Asset):
         return super().day_features(inputs) + self.tariff.profiles(inputs)
 
     def link_days(self, calendar: Calendar) -> None:
-        """Each real day has its typical day's flows, by the wall clock. The year is billed on them."""
+        """Give each real day its typical day's flows, by the wall clock, and bill the year on them."""
         timeline, days = calendar.inputs.timeline, calendar.days
         typical = np.array(calendar.order)[np.unique(timeline.days, return_inverse=True)[1]]
         places = profile_places(timeline)
@@ -185,9 +189,12 @@ class Grid(TariffKeys, Asset):
 
         if self.tariff.has_billing_periods and (bought := by_real_day("bought")) is not None:
             flows = Span(Numbers(), calendar.inputs, bought, by_real_day("sold"), repeats=True)
-            self._charge(calendar.links, PlantState(), flows, lambda: max(map(self._most_kw, days)))
+            self._add_period_charges(
+                calendar.links, PlantState(), flows, lambda: max(map(self._most_kw, days))
+            )
 
     def annual_charges(self, inputs: Inputs, kw: np.ndarray) -> Any:
+        """Return a year's standing and period charges for the import `kw`, by step and design."""
         tariff, timeline = self.tariff, inputs.timeline
         cost = tariff.standing_cost(timeline, repeats=True).sum()
         if tariff.has_billing_periods:

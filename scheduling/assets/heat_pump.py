@@ -36,13 +36,13 @@ class Duty(Strict):
     )
 
     @model_validator(mode="after")
-    def _warm_enough(self) -> Self:
+    def _supply_suits_heating(self) -> Self:
         if carrier(self.circuit) == HEAT and self.supply_c is not None and self.supply_c < 20:
             raise ValueError("supply_c is below 20, too low for heating; raise it, or give circuit: cold")
         return self
 
     def cop_at(self, outdoor_c: np.ndarray | None) -> Any:
-        """Its coefficient of performance. With no outdoor temperature, that is `cop`."""
+        """Return the coefficient of performance (COP). With no outdoor temperature, that is `cop`."""
         rated_c, supply_c = _RATED_C[carrier(self.circuit)]
         rated_c = rated_c if self.rated_temperature_c is None else self.rated_temperature_c
         supply_c = supply_c if self.supply_c is None else self.supply_c
@@ -75,13 +75,13 @@ class HeatPump(Duty, Asset):
     )
 
     @model_validator(mode="after")
-    def _each_once(self) -> Self:
+    def _circuits_are_distinct(self) -> Self:
         if len({self.circuit, *(duty.circuit for duty in self.other_circuits)}) <= len(self.other_circuits):
             raise ValueError("a circuit is named twice; give each of other_circuits a circuit of its own")
         return self
 
     def cops(self, inputs: Inputs) -> list[np.ndarray]:
-        """At each step, for `circuit` and then for each of the others."""
+        """Return the COP at each step, for `circuit` and then for each of `other_circuits`."""
         outdoor_c = None if self.temperature_c is None else inputs.of(self.temperature_c)
         return [duty.cop_at(outdoor_c) + inputs.of(0) for duty in (self, *self.other_circuits)]
 
@@ -94,6 +94,7 @@ class HeatPump(Duty, Asset):
         return [f"{key}: {remedy}" for key in keys if getattr(self, key) is not None]
 
     def build(self, block: Block) -> None:
+        """Add electric input = sum of output / COP over its circuits <= rated_kw / COP of `circuit`, kW."""
         cops = self.cops(block.inputs)
         outputs = [block.rated("power", self.rated_kw, "rated_kw")]
         outputs += [block.rated(f"power_{index}", self.rated_kw) for index in range(len(self.other_circuits))]
@@ -122,7 +123,7 @@ class HeatPump(Duty, Asset):
             audit.supply(duty.circuit, kw)
             needed_kw += kw / self._audit_cop(audit, duty)
         audit.equal("its output does not match its input", electric_kw, needed_kw)
-        audit.at_most("asks too much of its compressor", electric_kw, most_kw)
+        audit.at_most("draws more than its compressor's rating", electric_kw, most_kw)
         audit.supply(self.bus, -electric_kw)
         audit.port("firm", self.bus, -electric_kw, -most_kw)
 
@@ -143,11 +144,8 @@ class HeatPump(Duty, Asset):
             BranchSpec(source, circuit, cop, rating / cop)
             for (_, circuit), cop in zip(self.feeds(), self.cops(inputs), strict=True)
         ]
-        return (
-            [BranchSpec(self.bus, source, inputs.of(1), ways[0].most_kw), *ways]
-            if self.other_circuits
-            else ways
-        )
+        compressor = BranchSpec(self.bus, source, inputs.of(1), ways[0].most_kw)
+        return [compressor, *ways] if self.other_circuits else ways
 
     def flows(self, columns: Columns) -> list[Flow]:
         others = [Flow(duty.circuit, columns[_column(duty)]) for duty in self.other_circuits]

@@ -1,4 +1,4 @@
-"""Contracts to deliver so much hydrogen each day or week."""
+"""Contracts to deliver a fixed quantity of hydrogen each day or week."""
 
 from collections.abc import Mapping
 from datetime import timedelta
@@ -23,7 +23,7 @@ from scheduling.formulation.descriptions import Columns, Order, Profile
 
 UNDELIVERED, BEHIND = "not delivered in time", "falls behind an even pace of delivery"
 _MONDAY = np.datetime64("1970-01-05T00:00")
-_BELOW_PLAN = 0.99  # delivering ahead of the plan must be a little cheaper than the plan's own hydrogen
+_BELOW_PLAN = 0.99  # of the planned marginal value: it delivers early only where that is clearly cheaper
 
 
 class Periods(NamedTuple):
@@ -42,22 +42,22 @@ class HydrogenDelivery(Asset):
 
     type: Literal["hydrogen_delivery"] = "hydrogen_delivery"
     bus: Literal["hydrogen"] = Field("hydrogen", description="Always `hydrogen`.")
-    kg: Amount = Field(description="What is due in each period. The buyer takes no more.")
+    kg: Amount = Field(description="The kg due in each period. The buyer takes no more.")
     per: Literal["day", "week"] = Field("day", description="The period.")
     due: Clock = Field(1440, description="The deadline, at which the next period begins.")
     due_on: Literal["mon", "tue", "wed", "thu", "fri", "sat", "sun"] = Field(
         "sun", description="The day of a weekly deadline."
     )
-    price_per_kg: Varying = varying("price_per_kg", 0, "What the site is paid for a kg.")
+    price_per_kg: Varying = varying("price_per_kg", 0, "The site's income for a kg.")
     max_kg_per_hour: Varying | None = varying(
         "limit", None, "How fast it is taken; 0 while no trailer is there."
     )
     initial_kg: Amount | None = Field(
-        None, description="What has been delivered in the period as the plan starts. Default: an even share."
+        None, description="The kg already delivered in the period as the plan starts. Default: an even share."
     )
 
     @model_validator(mode="after")
-    def _not_for_sale(self) -> Self:
+    def _is_not_sized(self) -> Self:
         self.not_above("initial_kg", "kg")
         if self.invest:
             raise ValueError("a delivery cannot be sized; remove invest")
@@ -65,7 +65,7 @@ class HydrogenDelivery(Asset):
 
     @property
     def due_kwh(self) -> float:
-        """In each period, for all its units."""
+        """The hydrogen that is due in each period, for all its units."""
         return self.units * self.kg * HYDROGEN_KWH_PER_KG
 
     def step_faults(self, step: timedelta) -> list[str]:
@@ -81,7 +81,7 @@ class HydrogenDelivery(Asset):
         )
 
     def periods(self, timeline: Timeline) -> Periods:
-        """By the wall clock."""
+        """Return the contract's periods, by the wall clock."""
         length = 1440 * (7 if self.per == "week" else 1)
         wall = np.asarray(timeline.edges.tz_localize(None)).astype("datetime64[m]")
         minutes = (
@@ -92,7 +92,7 @@ class HydrogenDelivery(Asset):
         )
 
     def start_kwh(self, name: str, state: PlantState, periods: Periods) -> float:
-        """What has been delivered in the period that is under way as a timeline starts."""
+        """Return the hydrogen already delivered in the period that is under way at the start."""
         if not periods.first_share:
             return 0.0
         stated_kg = self.kg * periods.first_share if self.initial_kg is None else self.initial_kg
@@ -100,18 +100,17 @@ class HydrogenDelivery(Asset):
         return float(np.clip(kg * HYDROGEN_KWH_PER_KG, 0, self.due_kwh))
 
     def most_kw(self, inputs: Inputs) -> np.ndarray:
-        """How fast it is taken."""
+        """Return the highest rate of delivery at each step."""
         return np.minimum(
             inputs.limit(self.max_kg_per_hour) * HYDROGEN_KWH_PER_KG * max(self.units, 1),
             self.due_kwh / inputs.timeline.hours,
         )
 
     def build(self, block: Block) -> None:
+        """Add delivered' = delivered + kw x hours, in kWh, which must reach `due_kwh` in each period."""
         context, periods = block.context, self.periods(block.timeline)
-        kw, delivered = (
-            block.variable("power", self.most_kw(block.inputs)),
-            block.variable("delivered", self.due_kwh),
-        )
+        kw = block.variable("power", self.most_kw(block.inputs))
+        delivered = block.variable("delivered", self.due_kwh)
         first = self.start_kwh(block.name, context.start, periods)
         if context.ends != "cyclic":
             before = block.carry("delivered", delivered, first, self.due_kwh)
@@ -132,12 +131,8 @@ class HydrogenDelivery(Asset):
     def audit(self, audit: Audit) -> None:
         kw, hours, edges = audit.column("kw"), audit.hours, audit.timeline.edges
         kg, due_kg = kw * hours / HYDROGEN_KWH_PER_KG, self.units * self.kg
-        audit.within(
-            "is taken faster than max_kg_per_hour",
-            kg / hours,
-            0,
-            max(self.units, 1) * audit.inputs.limit(self.max_kg_per_hour),
-        )
+        most_kg_per_hour = max(self.units, 1) * audit.inputs.limit(self.max_kg_per_hour)
+        audit.within("is taken faster than max_kg_per_hour", kg / hours, 0, most_kg_per_hour)
         # With the deadline moved to midnight, the periods are calendar days or weeks.
         moved = edges.tz_localize(None) + pd.Timedelta(minutes=1440 - self.due)
         periods = moved.to_period(f"W-{self.due_on.upper()}" if self.per == "week" else "D")
@@ -155,21 +150,21 @@ class HydrogenDelivery(Asset):
         audit.supply(HYDROGEN, -kw)
 
     def follow_plan(self, block: Block, planned: Mapping[str, float]) -> None:
-        """It keeps up with the plan, and gets ahead where that is cheaper."""
+        """Keep up with the planned deliveries, and get ahead where that is cheaper."""
         block.aim(block.columns["delivered_kg"], planned.get("delivered_kg", 0.0), priority=Priority.VEHICLES)
         price = float(block.inputs.of(self.price_per_kg)[0]) / HYDROGEN_KWH_PER_KG
         worth = _BELOW_PLAN * (price + planned.get("worth_per_kwh", 0.0))
         block.steer(price - worth, block.variables["delivered"][0])
 
     def follow_own_mode(self, block: Block, net_load_kw: float) -> None:
-        """It delivers as early as it can."""
+        """Deliver as early as possible."""
         block.aim(block.variables["delivered"], self.due_kwh, priority=Priority.VEHICLES)
 
     def state_after(self, name: str, inputs: Inputs, start: PlantState, columns: Columns) -> PlantState:
         return PlantState(asset_states={name: {"delivered_kg": float(columns["delivered_kg"][-1])}})
 
     def profile(self, name: str, inputs: Inputs) -> Profile:
-        """Delivering at an even pace."""
+        """Return its demand if it delivers at a constant rate."""
         kw = inputs.of(self.kg * HYDROGEN_KWH_PER_KG / (168 if self.per == "week" else 24))
         return Profile(HYDROGEN, -kw, price=inputs.of(self.price_per_kg) / HYDROGEN_KWH_PER_KG)
 
@@ -180,7 +175,7 @@ class HydrogenDelivery(Asset):
         return PlantState()
 
     def link_days(self, calendar: Calendar) -> None:
-        """Each typical day delivers a day's share."""
+        """Make each typical day deliver one day's share."""
         for index, day in enumerate(calendar.days):
             even_kwh = self.due_kwh * self.periods(day.timeline).first_share
             calendar.links.equal(f"delivered_{index}", [day.states["delivered"].first], even_kwh)

@@ -11,11 +11,7 @@ from scheduling.core.inputs import Inputs
 from scheduling.core.profiles import Varying, varying
 from scheduling.formulation.audit import Audit
 from scheduling.formulation.block import Block
-from scheduling.formulation.descriptions import (
-    Columns,
-    Dispatchable,
-    Totals,
-)
+from scheduling.formulation.descriptions import Columns, Dispatchable, Totals
 
 
 class HydrogenMarket(Asset):
@@ -25,8 +21,8 @@ class HydrogenMarket(Asset):
 
     type: Literal["hydrogen_market"] = "hydrogen_market"
     bus: Literal["hydrogen"] = Field("hydrogen", description="Always `hydrogen`.")
-    sell_price_per_kg: Varying | None = varying("price_per_kg", None, "What the site is paid for a kg.")
-    buy_price_per_kg: Varying | None = varying("price_per_kg", None, "What the site pays for a kg.")
+    sell_price_per_kg: Varying | None = varying("price_per_kg", None, "The site's income for a kg sold.")
+    buy_price_per_kg: Varying | None = varying("price_per_kg", None, "The price of a kg bought.")
     max_kg_per_hour: Varying | None = varying(
         "limit", None, "The most that is traded in an hour, either way."
     )
@@ -44,12 +40,11 @@ class HydrogenMarket(Asset):
         return set()  # a buyer with nothing to buy is no fault, as in a case without the electrolyser
 
     def terms(self, price_per_kg: Varying | None, inputs: Inputs) -> tuple[np.ndarray, np.ndarray]:
-        """One direction's price per kWh and its limit in kW."""
+        """Return the price per kWh and the limit in kW, for buying or for selling."""
         if price_per_kg is None or not self.units:
             return inputs.of(0), inputs.of(0)
-        return inputs.of(price_per_kg) / HYDROGEN_KWH_PER_KG, inputs.limit(
-            self.max_kg_per_hour
-        ) * HYDROGEN_KWH_PER_KG
+        most_kw = inputs.limit(self.max_kg_per_hour) * HYDROGEN_KWH_PER_KG
+        return inputs.of(price_per_kg) / HYDROGEN_KWH_PER_KG, most_kw
 
     def build(self, block: Block) -> None:
         buy_price, buy_kw = self.terms(self.buy_price_per_kg, block.inputs)

@@ -1,4 +1,4 @@
-"""What the assets that turn one form of energy into another have in common."""
+"""The base class of assets that convert one form of energy into another."""
 
 from abc import abstractmethod
 from typing import Any, ClassVar
@@ -10,17 +10,14 @@ from scheduling.core.fields import Amount
 from scheduling.core.inputs import Inputs
 from scheduling.formulation.audit import Audit
 from scheduling.formulation.block import Block
-from scheduling.formulation.descriptions import (
-    BranchSpec,
-    Columns,
-    Flow,
-    Port,
-    PortRole,
-)
+from scheduling.formulation.descriptions import BranchSpec, Columns, Flow, Port, PortRole
 
 
 class Link(Asset):
-    """Feeds one bus from another. `kw` and `rated_kw` are its input if it `consumes`, else its output."""
+    """A one-way conversion between two buses: output = gain x input, in kW.
+
+    `kw` and `rated_kw` refer to its input if it `consumes`, and otherwise to its output.
+    """
 
     electric_only = True
     unit_rating = "rated_kw"
@@ -31,15 +28,15 @@ class Link(Asset):
 
     @abstractmethod
     def ends(self) -> tuple[str, str]:
-        """The bus that it takes from, and the one that it gives to."""
+        """Return its input bus and its output bus."""
 
     @abstractmethod
     def gain(self, inputs: Inputs) -> np.ndarray:
-        """Output over input at each step."""
+        """Return output over input at each step."""
 
     @abstractmethod
     def audit_conversion(self, audit: Audit) -> tuple[str, str, Any]:
-        """Its two ends and its gain, stated afresh for the check."""
+        """Return its two buses and its gain for the check, without calling `ends` or `gain`."""
 
     def feeds(self) -> list[tuple[str | None, str]]:
         return [self.ends()]
@@ -54,7 +51,7 @@ class Link(Asset):
         taken, given = (kw, other) if self.consumes else (other, kw)
         block.supply(source, -taken)
         block.supply(sink, given)
-        if not self.consumes:  # making hydrogen from a free surplus is welcome; burning it for nothing is not
+        if not self.consumes:  # at equal cost, prefer not to run; an electrolyser may use a free surplus
             block.avoid(4 * block.hours / np.minimum(gain, 1), kw)
         block.show(**{"kw": kw, self.other_column: other})
 

@@ -12,13 +12,7 @@ from scheduling.core.priority import UNSERVED, Priority
 from scheduling.core.profiles import Varying, varying
 from scheduling.formulation.audit import Audit
 from scheduling.formulation.block import Block, lagged
-from scheduling.formulation.descriptions import (
-    Columns,
-    Dispatchable,
-    Order,
-    Port,
-    Profile,
-)
+from scheduling.formulation.descriptions import Columns, Dispatchable, Order, Port, Profile
 
 SPILT = "surplus that nothing can take"
 
@@ -62,21 +56,23 @@ class Load(Asset):
     shed: Shed | None = Field(None, description="Lets part of it be dropped.")
 
     @model_validator(mode="after")
-    def _not_for_sale(self) -> Self:
+    def _is_not_sized(self) -> Self:
         if self.invest:
             raise ValueError("a load cannot be sized; remove invest")
         return self
 
     @property
     def is_flexible(self) -> bool:
+        """Whether part of it may be shifted or shed."""
         return bool(self.shift or self.shed)
 
     def demand_kw(self, inputs: Inputs) -> np.ndarray:
+        """Return one unit's demand before shifting. A robust plan raises it by `inputs.uncertainty`."""
         kw = inputs.of(self.power_kw)
         return kw + inputs.uncertainty * np.abs(kw)
 
     def sheddable_kw(self, inputs: Inputs) -> np.ndarray:
-        """How much may be shed at each step, of all units."""
+        """Return the most that may be shed at each step, for all units."""
         demand = np.maximum(self.demand_kw(inputs), 0)
         if self.shed is None:
             return 0 * demand
@@ -84,22 +80,23 @@ class Load(Asset):
         return np.asarray(self.units * inputs.capped(self.shed.max_kw, share * demand))
 
     def range_kw(self, inputs: Inputs) -> tuple[np.ndarray, np.ndarray]:
-        """The least and the most that one unit supplies at any instant, by step or by minute."""
+        """Return the least and the most that one unit supplies at any instant, by step or by minute."""
         kw = inputs.within_steps(self.power_kw)
         kw = -kw - inputs.uncertainty * np.abs(kw)
         return kw.clip(max=0), kw.clip(0)
 
     def idle_keys(self) -> list[str]:
-        found = ["shift.max_kw: it is 0, so nothing moves. Raise it."] * bool(
+        warnings = ["shift.max_kw: it is 0, so nothing moves. Raise it."] * bool(
             self.shift and self.shift.max_kw == 0
         )
         if self.shed and 0 in (self.shed.max_kw, self.shed.max_share):
-            found.append(
+            warnings.append(
                 "shed: the lower of max_kw and max_share holds, and it is 0. Raise it, or leave it out."
             )
-        return found
+        return warnings
 
     def build(self, block: Block) -> None:
+        """Add served = demand + shifted in - shifted out - shed - unserved, kW (after Aryannezhad, 2023)."""
         demand = self.units * self.demand_kw(block.inputs)
         wanted = np.maximum(demand, 0)
         served, given_up = demand, []
@@ -132,21 +129,21 @@ class Load(Asset):
         block.show(kw=served)
 
     def ports(self, block: Block) -> list[Port]:
-        """What is shifted in may fall anywhere in its step, and is left out."""
+        """Return its port, without the load shifted in, which may fall anywhere in its step."""
         kw = block.columns.get("shifted_in_kw", 0) - block.columns["kw"]
         return [block.port("load", self.bus, kw, *self.range_kw(block.inputs))]
 
     def _fixed_shift(self, block: Block, key: str) -> np.ndarray:
-        """A shift that is already decided, kW. In real time, only load that is there can be moved away."""
+        """Return a shift that is already decided, kW. In real time, only present load can be moved away."""
         kw = block.first_stage(key)
         if block.context.is_real_time and key == "shifted_out_kw":
             return np.asarray(np.minimum(kw, self.units * self.demand_kw(block.inputs).clip(0)))
         return kw
 
     def _shifts(self, block: Block) -> tuple[np.ndarray, np.ndarray]:
-        """A day's running totals, in and out, must each catch up with the other within the window.
+        """Add the shifts in and out, kW. Each one's daily running total must reach the other's in `window`.
 
-        That is the same as tracking every kWh, with two variables a step where that would take dozens.
+        That is equivalent to tracking every kWh, with two variables a step instead of dozens.
         """
         assert self.shift is not None
         timeline, most = block.timeline, self.units * block.inputs.lowest(self.shift.max_kw)
@@ -170,8 +167,8 @@ class Load(Asset):
         return moved[0], moved[1]
 
     def audit(self, audit: Audit) -> None:
-        stated, hours, worse = audit.inputs.of(self.power_kw), audit.hours, audit.inputs.uncertainty
-        audit.load_kw = demand = self.units * stated * np.where(stated > 0, 1 + worse, 1 - worse)
+        stated, hours, uncertainty = audit.inputs.of(self.power_kw), audit.hours, audit.inputs.uncertainty
+        audit.load_kw = demand = self.units * stated * np.where(stated > 0, 1 + uncertainty, 1 - uncertainty)
         wanted = demand + (audit.unmet_kwh(SPILT) - audit.unmet_kwh(UNSERVED)) / hours
         if self.shift:
             moved_in, moved_out = audit.column("shifted_in_kw"), audit.column("shifted_out_kw")
@@ -206,11 +203,11 @@ class Load(Asset):
         audit.supply(self.bus, -kw)
         audit.by_products.append((self.bus, (-demand).clip(0)))
         instant = self.units * audit.inputs.within_steps(self.power_kw)
-        ends = (-(1 + worse) * instant.clip(0), -(1 - worse) * instant.clip(max=0))
+        ends = (-(1 + uncertainty) * instant.clip(0), -(1 - uncertainty) * instant.clip(max=0))
         audit.port("load", self.bus, audit.shifted_in_kw - kw, *ends)
 
     def _audit_window(self, audit: Audit, kwh: np.ndarray, other_kwh: np.ndarray, fault: str) -> None:
-        """Pairs each kWh with the earliest of the other side that is still free and in reach."""
+        """Pair each kWh with the earliest unpaired kWh of `other_kwh` in its window, and fault the rest."""
         assert self.shift is not None
         starts, days, window = audit.timeline.elapsed_hours, audit.timeline.days, in_hours(self.shift.window)
         free, unpaired, partner = other_kwh.copy(), kwh.copy(), 0
@@ -230,7 +227,7 @@ class Load(Asset):
         audit.at_most(fault, unpaired, 0)
 
     def follow_own_mode(self, block: Block, net_load_kw: float) -> None:
-        """Load is shed only as a last resort."""
+        """Shed load only as a last resort."""
         if self.shed:
             block.aim(block.columns["shed_kw"], high=0)
 

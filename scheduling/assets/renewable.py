@@ -1,4 +1,4 @@
-"""What PV and wind have in common."""
+"""The base class of PV and wind."""
 
 from abc import abstractmethod
 
@@ -12,12 +12,7 @@ from scheduling.core.priority import UNSERVED, Priority
 from scheduling.core.profiles import Varying
 from scheduling.formulation.audit import Audit
 from scheduling.formulation.block import Block
-from scheduling.formulation.descriptions import (
-    Columns,
-    Port,
-    Profile,
-    Totals,
-)
+from scheduling.formulation.descriptions import Columns, Port, Profile, Totals
 
 
 class Renewable(Asset):
@@ -33,13 +28,14 @@ class Renewable(Asset):
 
     @abstractmethod
     def weather_power_kw(self, inputs: Inputs) -> np.ndarray:
-        """The least power of one unit in weather that may be off by `inputs.uncertainty`."""
+        """Return one unit's power from the weather, at its worst within `inputs.uncertainty`."""
 
     @abstractmethod
     def audit_weather_kw(self, inputs: Inputs) -> np.ndarray:
-        """The same, stated afresh for the check."""
+        """Return the same for the check, without calling `weather_power_kw`."""
 
     def available_kw(self, inputs: Inputs) -> np.ndarray:
+        """Return the power that one unit could supply at each step, before curtailment."""
         if self.power_kw is None:
             kw = self.weather_power_kw(inputs)
         else:
@@ -71,8 +67,8 @@ class Renewable(Asset):
         if self.power_kw is None:
             of_one = self.audit_weather_kw(audit.inputs)
         else:
-            stated, worse = audit.inputs.of(self.power_kw), audit.inputs.uncertainty
-            of_one = stated * np.where(stated > 0, 1 - worse, 1 + worse)
+            stated, uncertainty = audit.inputs.of(self.power_kw), audit.inputs.uncertainty
+            of_one = stated * np.where(stated > 0, 1 - uncertainty, 1 + uncertainty)
         audit.renewable_kw = available = self.units * of_one.clip(max=audit.rating(self.rated_kw, 1))
         kw = audit.column("kw")
         output = kw - audit.unmet_kwh(UNSERVED) / audit.hours

@@ -19,7 +19,7 @@ from scheduling.formulation.descriptions import Columns, Comfort, Flow, Order, P
 from scheduling.physics.zone import ZonePhysics
 
 TOO_COLD, TOO_WARM = "below min_c", "above max_c"
-_BELOW_PLAN = 0.99  # heat beyond the plan's must be a little cheaper than the plan found it worth
+_BELOW_PLAN = 0.99  # of the planned marginal value: it stores extra heat only where that is clearly cheaper
 _PLANNED_KW = 1e-6
 
 
@@ -78,7 +78,7 @@ class Zone(Asset):
 
     @property
     def is_heated(self) -> bool:
-        """Whether `bus` heats it."""
+        """Whether `bus` heats it, rather than cools it."""
         return carrier(self.bus) != COLD
 
     @property
@@ -87,7 +87,7 @@ class Zone(Asset):
         return ZonePhysics(self.loss_kw_per_c, self.capacity_kwh_per_c)
 
     def sides(self) -> list[tuple[int, str, str, float]]:
-        """For its heating and its cooling, if it has them: a sign, a column, the bus and the most kW."""
+        """Return its heating and its cooling, where present, each as a sign, a key, a bus and a rating."""
         cooling = self.cold_bus if self.is_heated else self.bus
         heated = [(1, "heating_kw", self.bus, self.total(self.heating_kw))] * self.is_heated
         return heated + ([(-1, "cooling_kw", cooling, self.total(self.cooling_kw))] if cooling else [])
@@ -103,25 +103,26 @@ class Zone(Asset):
         return []
 
     def free_c(self, inputs: Inputs) -> np.ndarray:
-        """The temperature that it would settle at with no heating or cooling."""
-        gains_kw = (
-            inputs.of(self.gains_kw) + self.solar_aperture_m2 * inputs.limit(self.irradiance_wm2 or 0) / 1000
+        """Return its steady temperature with no heating or cooling: outdoor_c + gains / loss_kw_per_c."""
+        sun_kw = self.solar_aperture_m2 * inputs.limit(self.irradiance_wm2 or 0) / 1000
+        return np.asarray(
+            inputs.of(self.outdoor_c) + (inputs.of(self.gains_kw) + sun_kw) / self.loss_kw_per_c
         )
-        return np.asarray(inputs.of(self.outdoor_c) + gains_kw / self.loss_kw_per_c)
 
     def band(self, inputs: Inputs) -> tuple[np.ndarray, np.ndarray]:
-        """The least and the most at each step's end. Where the two would cross, the lower holds."""
+        """Return its comfort band at each step's end, °C. Where the limits would cross, the lower holds."""
         low = inputs.required(self.min_c)
         return low, np.maximum(inputs.required(self.max_c, -1), low)
 
     def start_c(self, name: str, state: PlantState) -> float:
-        """Its temperature in `state`, or else the one that the site file gives."""
+        """Return its temperature in `state`, or else the one that the site file gives."""
         stated = self.initial_c
         if stated is None:
             stated = (max(stated_numbers(self.min_c)) + max(stated_numbers(self.max_c))) / 2
         return state.asset_states.get(name, {}).get("temperature_c", stated)
 
     def build(self, block: Block) -> None:
+        """Add the heat balance of `ZonePhysics`, and the comfort band as a soft constraint."""
         physics, hours, sides = self.physics, block.hours, self.sides()
         (low, high), free_c = self.band(block.inputs), self.free_c(block.inputs)
         first, celsius = self.start_c(block.name, block.context.start), block.variable("celsius", lower=-inf)
@@ -162,20 +163,20 @@ class Zone(Asset):
     def _drift_c(
         self, block: Block, first: float, free_c: np.ndarray, low: np.ndarray, high: np.ndarray
     ) -> np.ndarray:
-        """How far it may pass the end of the band that it has no means to hold.
+        """Return how far, in °C, it may pass the limit of its band that it has no equipment to hold.
 
-        That is as far as the weather takes it from that end, or as it would be past it with the least heating
-        or cooling. Where that end merely moves in, it must have coasted there in time.
+        That is the larger of the drift that the weather causes from that limit, and the excess with the least
+        heating or cooling. Where the limit merely tightens, it must have coasted there in time.
         """
-        sign, found = 1 if self.is_heated else -1, np.zeros(len(low))
+        sign, drift_c = 1 if self.is_heated else -1, np.zeros(len(low))
         near, far, free = (sign * c for c in ((low, high, free_c) if self.is_heated else (high, low, free_c)))
         least, past = (near[-1], 0.0) if block.context.repeats else (sign * first, 0.0)
         for _ in range(1 + 2 * block.context.repeats):
             for step, kept in enumerate(self.physics.retained(block.hours).tolist()):
                 least = max(free[step] + (least - free[step]) * kept, near[step])
                 past = max((free[step] - far[step]) * (1 - kept) + past * kept, 0)
-                found[step] = max(past, least - far[step])
-        return found
+                drift_c[step] = max(past, least - far[step])
+        return drift_c
 
     def ports(self, block: Block) -> list[Port]:
         flows = ((bus, block.variables[key]) for _, key, bus, _ in self.sides())
@@ -216,7 +217,7 @@ class Zone(Asset):
             audit.port("firm", bus, -flow, -audit.rating(rating, 1))
 
     def follow_plan(self, block: Block, planned: Mapping[str, float]) -> None:
-        """A thermostat, which is set to the planned temperature while the plan heats or cools."""
+        """Act as a thermostat, set to the planned temperature while the plan heats or cools."""
         celsius, worth = block.columns["temperature_c"], planned.get("worth_per_kwh", 0.0)
         if planned.get("kw", 0.0) > _PLANNED_KW:
             sign = -1.0 if not self.is_heated or planned.get("cooling_kw", 0.0) > _PLANNED_KW else 1.0
@@ -227,7 +228,7 @@ class Zone(Asset):
         return PlantState(asset_states={name: {"temperature_c": float(columns["temperature_c"][-1])}})
 
     def thermostat_kw(self, inputs: Inputs) -> np.ndarray:
-        """The heat, or as a negative the cold, that just keeps it in its band through a span that repeats."""
+        """Return the least heating, or cooling as a negative, that keeps it in its band in a cyclic span."""
         (low, high), free_c, physics = self.band(inputs), self.free_c(inputs).tolist(), self.physics
         signs, kw = [side[0] for side in self.sides()], np.zeros(len(low))
         celsius = float(low[-1] if self.is_heated else high[-1])
@@ -259,4 +260,5 @@ class Zone(Asset):
         return [Order(verb, kw, kw) for verb, kw in (("heat", columns["kw"] - cooling), ("cool", cooling))]
 
     def comfort(self, inputs: Inputs, columns: Columns) -> Comfort:
+        """Return its temperature and its comfort band. It reads only the series of the band."""
         return Comfort(columns["temperature_c"], *self.band(inputs))

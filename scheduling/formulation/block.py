@@ -1,4 +1,4 @@
-"""An asset's block of the model, with the verbs in which its equations are written.
+"""One asset's block of the optimisation model: its variables, constraints, costs and output columns.
 
 Variables are NumPy arrays of Pyomo variables, one for each step, so an equation covers all steps at once.
 The model makes them through `Components`, so that reading a site file need not import Pyomo.
@@ -16,14 +16,14 @@ from scheduling.formulation.descriptions import FixedPower, Port, PortRole
 
 
 class State(NamedTuple):
-    """Something that one step hands to the next: its value before the first step, and after each."""
+    """A state variable: its value before the first step, and at the end of each step."""
 
     first: Any
     values: np.ndarray
 
 
-def _each(value: Any, size: int) -> list[Any]:
-    """One plain Python value for each step, since Pyomo is slow with NumPy's own numbers."""
+def _per_step(value: Any, size: int) -> list[Any]:
+    """Return one plain Python value for each step, since Pyomo is slow with NumPy's scalars."""
     return list(value.tolist()) if isinstance(value, np.ndarray) and value.ndim else [value] * size
 
 
@@ -59,22 +59,22 @@ class Block:
 
     @property
     def is_sized(self) -> bool:
-        """Whether the number of units is left to the solver."""
+        """Whether the number of units is a decision variable."""
         return not isinstance(self.units, int | float)
 
     def variable(
         self, key: str, upper: Any = np.inf, lower: Any = 0, *, size: int | None = None, integer: Any = False
     ) -> np.ndarray:
-        """A variable for each step, or `size` of them. `integer` says which are integers."""
+        """Add a variable for each step, or `size` of them. `integer` marks those that are integers."""
         size = len(self.hours) if size is None else size
         variables = self._components.variables(
-            key, _each(lower, size), _each(upper, size), _filled(integer, size)
+            key, _per_step(lower, size), _per_step(upper, size), _filled(integer, size)
         )
         self.variables[key] = variables
         return variables
 
     def rated(self, key: str, per_unit: Any, limit: str | None = None) -> np.ndarray:
-        """A variable that stays within a rating times the number of units. `limit` names it in reports."""
+        """Add variables from 0 to `per_unit` x units. `limit` names the rating if it binds."""
         per_unit = _filled(np.inf if per_unit is None else per_unit, len(self.hours)).astype(float)
         upper = per_unit * self.most_units if self.most_units else np.zeros(len(per_unit))
         variables = self.variable(key, upper)
@@ -86,7 +86,7 @@ class Block:
         return variables
 
     def times_units(self, per_unit: Any) -> Any:
-        """An amount for one unit, or an array of them, times the number of units."""
+        """Multiply an amount for one unit, or an array of them, by the number of units."""
         if self.is_sized and isinstance(per_unit, np.ndarray):
             return np.fromiter((amount * self.units for amount in per_unit.tolist()), object, len(per_unit))
         return per_unit * self.units
@@ -94,10 +94,10 @@ class Block:
     def carry(
         self, key: str, values: np.ndarray, initial: float, upper: float = np.inf, lower: float = 0
     ) -> np.ndarray:
-        """Declares `values` a state, and returns its value as each step begins.
+        """Declare `values` a state variable, and return its value at the start of each step.
 
-        The first is `initial` in a plan. Where the span repeats, or carries on from a plan's horizon, the
-        model ties it to the other end instead, within `lower` to `upper`.
+        The first value is `initial` in a plan. In a cyclic span it equals the last value, and on a typical
+        day it is a variable from `lower` to `upper`.
         """
         first: Any = initial
         if self.context.ends == "cyclic":
@@ -108,18 +108,18 @@ class Block:
         return lagged(first, values)
 
     def day_ahead(self, make: Callable[[], Any]) -> Any:
-        """Decisions that all scenarios share: `make` builds them for the first, and the rest reuse them."""
+        """Return first-stage decisions, which `make` builds for the first scenario and the rest share."""
         shared, slacks = self.context.shared, self.context.slacks
         if self.name in shared:
-            made, own = shared[self.name]
-            slacks += own  # what these decisions leave unmet is unmet in every scenario
-            return made
-        before, made = len(slacks), make()
-        shared[self.name] = made, slacks[before:]
-        return made
+            decisions, own_slacks = shared[self.name]
+            slacks += own_slacks  # what these decisions leave unmet is unmet in every scenario
+            return decisions
+        before, decisions = len(slacks), make()
+        shared[self.name] = decisions, slacks[before:]
+        return decisions
 
     def first_stage(self, column: str) -> np.ndarray:
-        """Day-ahead decisions that are already taken, for as many first steps as there are values."""
+        """Return the values at which an earlier plan fixed a column, from the first step on."""
         return self.context.first_stage.get(f"{self.name}.{column}", np.empty(0))
 
     def slack(
@@ -136,9 +136,11 @@ class Block:
         avoidable: bool = False,
         due: bool | None = None,
     ) -> np.ndarray:
-        """How far something is left unmet, at each of `steps` (default: all).
+        """Add slack variables that soften a constraint at each of `steps`, by default all.
 
-        For a deadline, `due` says whether it falls within the timeline.
+        They stay at 0 unless the problem is infeasible, and are then minimised in order of `priority`.
+        One unit is reported as `kwh_each` kWh short, with `reason`. For a deadline, `due` says whether it
+        falls within the timeline.
         """
         steps = np.arange(len(self.hours)) if steps is None else np.asarray(steps, int)
         variables = self.variable(key, 0.0, size=len(steps))
@@ -152,7 +154,7 @@ class Block:
         return variables
 
     def deviation(self, excess: np.ndarray) -> Any:
-        """In real time: a variable that equals max(`excess`, 0) once it is minimised."""
+        """In real time, add a variable that equals max(`excess`, 0) once it is minimised."""
         key = f"deviation_{len(self.variables)}"
         deviation = self.variable(key)
         self.at_most(key, excess, deviation)
@@ -166,7 +168,7 @@ class Block:
         priority: float = Priority.AIMS,
         weight: float = 1.0,
     ) -> None:
-        """In real time: keeps `values` from `low` to `high` as far as higher priorities allow.
+        """In real time, keep `values` from `low` to `high` as far as higher priorities allow.
 
         It ranks above cost. Unlike a `slack`, a miss is not reported as a shortfall.
         """
@@ -176,66 +178,66 @@ class Block:
             self.context.aims.append((priority, self.deviation(values - high) * weight))
 
     def steer(self, price: float, amount: Any) -> None:
-        """In real time: adds `price` x `amount` to the objective, but not to the reported cost."""
+        """In real time, add `price` x `amount` to the objective, but not to the reported cost."""
         if price:
             self.context.steering.append(amount * float(price))
 
     def equal(self, key: str, left: Any, right: Any) -> None:
-        """Requires `left == right`, element by element. `left` is an array or a list."""
+        """Require `left == right`, element by element. `left` is an array or a list."""
         self._require(key, left, right, True)
 
     def at_most(self, key: str, left: Any, right: Any) -> None:
-        """Requires `left <= right`, element by element. `left` is an array or a list."""
+        """Require `left <= right`, element by element. `left` is an array or a list."""
         self._require(key, left, right, False)
 
     def _require(self, key: str, left: Any, right: Any, exact: bool) -> None:
         left = left.tolist() if isinstance(left, np.ndarray) else left
-        right = right if isinstance(right, list) else _each(right, len(left))
+        right = right if isinstance(right, list) else _per_step(right, len(left))
         rows = [a == b if exact else a <= b for a, b in zip(left, right, strict=True)]
-        # A row of plain numbers that holds says nothing.
+        # A relation between constants that is true needs no row.
         rows = [row for row in rows if row is not True and row is not np.True_]
         self.rows[key] = self._components.constraints(key, rows)
 
     def supply(self, bus: str, kw: Any) -> None:
-        """Puts power on a bus. Drawing from it is supplying a negative amount."""
+        """Add `kw` to the power balance of a bus. Consumption is negative."""
         self.flows.append((bus, kw))
         self.context.supplies.setdefault(bus, []).append(kw)
 
     def port(self, role: PortRole, bus: str, kw: Any, low: Any = 0.0, high: Any = 0.0) -> Port:
-        """A port of all its units, each of which can supply from `low` to `high` kW."""
+        """Return a port for all the asset's units, each of which supplies from `low` to `high` kW."""
         return Port(role, bus, kw, low, high, self.units, self.most_units)
 
     def pay(self, price: Any, variables: np.ndarray) -> None:
-        """Adds to each step's cost."""
+        """Add `price` x `variables` to each step's cost."""
         if np.any(price):
             self.costs.append((_filled(price, len(variables)), variables))
 
     @property
     def period_cost(self) -> Any:
-        """What the whole timeline adds to its charges on billing periods: an expression, or a number."""
+        """The cost of the charges on whole billing periods: an expression, or a number."""
         return self.period_charges.cost if self.period_charges else 0.0
 
     def emit(self, kg: Any, variables: np.ndarray) -> None:
-        """Adds to each step's emissions."""
+        """Add `kg` x `variables` to each step's emissions."""
         if np.any(kg):
             self.emissions.append((_filled(kg, len(variables)), variables))
 
     def avoid(self, weight: Any, variables: np.ndarray) -> None:
-        """Breaks ties: among plans of equal cost, prefers less of these. A weight of 1 is one kWh's worth."""
+        """Among plans of equal cost, prefer less of `variables`. A weight of 1 corresponds to 1 kWh."""
         self.context.tie_breaks.append((_filled(weight, len(variables)), variables))
 
     def one_way(self, forward: np.ndarray, backward: np.ndarray) -> None:
-        """Forbids both flows in one step. Binaries are added only if a solution does that."""
+        """Forbid both flows in one step. Binary variables are added only if a solution has both."""
         self.context.opposites.append((forward, backward))
         self.avoid(self.hours, backward)
 
     def show(self, **columns: Any) -> None:
-        """Names the asset's columns in the schedule."""
+        """Add columns to the schedule, each of which is named `<asset>.<key>`."""
         self.columns |= columns
 
 
 def lagged(first: Any, values: np.ndarray) -> np.ndarray:
-    """Each step's value in the step before, with `first` ahead of them all."""
+    """Return `values` delayed by one step, with `first` in front."""
     before = np.empty(len(values), object)
     before[0], before[1:] = first, values[:-1]
     return before

@@ -1,4 +1,4 @@
-"""How a span, or a few typical days, stand for a year in sizing."""
+"""Scaling from a span, or from a few typical days, to a year, for sizing."""
 
 from dataclasses import dataclass
 
@@ -12,17 +12,17 @@ YEAR_HOURS = 8760
 
 
 def spans_per_year(timeline: Timeline) -> float:
-    """How many times the span fits in a year."""
+    """Return 8,760 hours divided by the length of the span."""
     return YEAR_HOURS / float(timeline.hours.sum())
 
 
 def bills_per_year(timeline: Timeline) -> float:
-    """How many monthly bills each of the span's calendar months stands for."""
+    """Return the number of monthly bills that each of the span's calendar months represents."""
     return 12 / len(np.unique(timeline.months))
 
 
 def month_stretch(timeline: Timeline) -> float:
-    """The factor on the length of the span's months with which its repeats make twelve months a year.
+    """Return the factor on the length of the span's months that makes its repeats last twelve months.
 
     A day of January is 1/31 of a month, and 365 such days are 11.77 months. So its factor is 11.77 / 12.
     """
@@ -38,4 +38,4 @@ class Calendar:
     inputs: Inputs  # of the real days
     order: list[int]  # the typical day of each real day
     days: list[Block]  # the asset's block in each typical day
-    links: Block  # for what ties them together; what it pays is a year's cost
+    links: Block  # for the constraints between days; its costs are annual

@@ -1,4 +1,4 @@
-"""What an asset's equations may know of the model that they are part of. It needs no Pyomo."""
+"""The part of the model that all assets' blocks share in one scenario. It needs no Pyomo."""
 
 from abc import ABC, abstractmethod
 from collections.abc import Mapping
@@ -16,7 +16,7 @@ Term = tuple[np.ndarray, np.ndarray]  # weights, and the variables that they mul
 
 @dataclass(frozen=True)
 class Slack:
-    """Variables that let a demand or target go unmet. They stay at zero unless nothing else works."""
+    """Slack variables of a soft constraint. They stay at zero unless the problem is otherwise infeasible."""
 
     asset: str
     reason: str
@@ -24,28 +24,28 @@ class Slack:
     variables: np.ndarray
     steps: np.ndarray
     upper: np.ndarray
-    kwh_each: np.ndarray  # what one unit of each variable amounts to
+    kwh_each: np.ndarray  # the kWh short for each unit of a variable
     weight: float
-    avoidable: bool  # whether only a bad initial state can call for it, which a repeating span has not
+    avoidable: bool  # whether only the initial state can force it above 0, so that a cyclic span needs none
     is_deadline: bool = False  # whether it is due by a time, as a vehicle's target is, and not in each step
     is_reported: bool = True  # False for a deadline that lies beyond the timeline
 
 
 class Components(ABC):
-    """Where one block's variables and constraints are kept."""
+    """The container of one block's variables and constraints."""
 
     @abstractmethod
     def variables(self, key: str, lower: list[Any], upper: list[Any], integer: np.ndarray) -> np.ndarray:
-        """Adds a variable for each pair of bounds."""
+        """Add a variable for each pair of bounds."""
 
     @abstractmethod
     def constraints(self, key: str, relations: list[Any]) -> list[Any]:
-        """Adds a constraint for each relation."""
+        """Add a constraint for each relation."""
 
 
 @dataclass(eq=False)
 class Context:
-    """One timeline in one scenario, and what the assets' blocks state about the plant in it.
+    """The inputs and boundary conditions of one scenario, and the terms that its blocks contribute.
 
     `ends` is the boundary condition on stored energy and other states:
 
@@ -62,10 +62,8 @@ class Context:
     integer_steps: int | None = None  # unit commitment is relaxed after this many steps
     shared: dict[str, Any] = field(default_factory=dict)  # day-ahead decisions, common to scenarios
     first_stage: Mapping[str, np.ndarray] = field(default_factory=dict)
-    expected: Any = None  # what the tariffs' billing periods are `Expected` to count past the timeline
-    valued: frozenset[str] = (
-        frozenset()
-    )  # the stores that have a terminal value, and so no aim to end no lower
+    expected: Any = None  # the `Expected` import and export in the rest of the billing period
+    valued: frozenset[str] = frozenset()  # the stores that have a terminal value in place of an end target
     is_real_time: bool = False  # whether the timeline is one interval of control, which more will follow
 
     def __post_init__(self) -> None:
@@ -80,10 +78,10 @@ class Context:
         self.opposites: list[tuple[np.ndarray, np.ndarray]] = []
 
     def most_kw(self) -> float:
-        """Once every block is built: a power that the plant can neither draw nor supply."""
+        """Return an upper bound on any power in the plant, kW. Every block must have been built."""
         raise NotImplementedError
 
     @property
     def repeats(self) -> bool:
-        """Whether the timeline stands for a span that comes round again, so that `start` does not apply."""
+        """Whether the timeline is a span that repeats, to which `start` does not apply."""
         return self.ends in ("cyclic", "free")

@@ -1,4 +1,4 @@
-"""What an asset can do over a timeline, in terms that name no kind of asset.
+"""Simplified models of assets, and their results, in terms that do not depend on the kind of asset.
 
 Valuation, sizing's simulation and reports read these. Arrays have a value for each step.
 """
@@ -17,13 +17,13 @@ Columns = Mapping[str, np.ndarray]  # one asset's columns of a table, without it
 
 
 def columns_of(name: str, table: pd.DataFrame) -> Columns:
-    """The columns of the asset `name` in a schedule, or in a table of what the plant did."""
+    """Return the columns of the asset `name` in a schedule, or in a table of realised operation."""
     keys = (key.rpartition(".") for key in table.columns)
     return {key: table[f"{name}.{key}"].to_numpy() for owner, _, key in keys if owner == name}
 
 
 def times_units(rating: Any, units: Any) -> Any:
-    """A rating of one unit for `units` of them. An infinite rating comes to 0 where there is no unit."""
+    """Multiply one unit's rating by `units`. An infinite rating gives 0 where there are no units."""
     if np.all(units):
         return rating * units
     return np.where(units > 0, rating, 0) * np.maximum(units, 1)
@@ -59,19 +59,19 @@ class Dispatchable:
 
     @property
     def most_kw(self) -> np.ndarray:
-        """The most of all its units together."""
+        """The highest power of the units in service, within the fuel supply, kW."""
         units = np.maximum(self.units - self.units_out, 0)
         fuelled_kw = np.maximum(self.fuel_limit_kw - self.idle_kw * units, 0)
         return np.asarray(np.minimum(times_units(self.unit_kw, units), fuelled_kw))
 
     @property
     def is_backup(self) -> bool:
-        """Whether it can stand in for imports."""
+        """Whether it can replace imports."""
         return self.role in ("generator", "shedding")
 
     @property
     def full_load_price(self) -> np.ndarray:
-        """Of a kWh, with the cost of running a unit."""
+        """The cost per kWh at full load: price + running_price / unit_kw."""
         return np.asarray(self.price + self.running_price / np.where(self.unit_kw > 0, self.unit_kw, np.inf))
 
 
@@ -97,7 +97,7 @@ class StorageSpec:
 
 @dataclass(frozen=True, eq=False)
 class BranchSpec:
-    """One way from a bus to another, with all its units together."""
+    """A one-way conversion from one bus to another, with all its units together."""
 
     source: str
     sink: str
@@ -109,7 +109,7 @@ class BranchSpec:
 
 @dataclass(frozen=True, eq=False)
 class Profile:
-    """Power that comes when it comes, with no plan: a supply, or a demand as a negative.
+    """Non-dispatchable generation, or demand as a negative, in kW.
 
     `kw` is that of one unit. But where `unit_kw` is given, `kw` is a demand that the units serve between
     them, each with up to `unit_kw`, and each kWh that they cannot pass leaves `efficiency` kWh missed.
@@ -119,17 +119,15 @@ class Profile:
     kw: np.ndarray
     unit_kw: float | None = None
     efficiency: float = 1.0
-    price: Any = 0.0  # what the site is paid for each kWh of a demand
+    price: Any = 0.0  # the income for each kWh of demand that is served
 
 
 PortRole = Literal["supply", "renewable", "grid", "converter", "load", "firm", "draw", "green"]
-INNER_BUS = (
-    "<inner>"  # in a `BranchSpec`: a bus of the asset's own, through which its branches share a rating
-)
+INNER_BUS = "<inner>"  # in a `BranchSpec`: a bus inside the asset, through which its branches share a rating
 
 
 class Port(NamedTuple):
-    """Where an asset meets a bus. `kw` is its mean supply over a step, and is negative when it draws.
+    """An asset's connection to a bus. `kw` is its mean supply over a step, and is negative when it draws.
 
     At any instant, each of `units` supplies from `low` to `high` kW. Each of the two is a number, or has a
     value for each step, or for each minute where it changes inside a step.
@@ -159,7 +157,7 @@ class FixedPower(NamedTuple):
 
 
 class Spare(NamedTuple):
-    """Reserve on a bus. One with a `source` only passes on up to `kw` of what that other bus has spare."""
+    """Operating reserve on a bus, kW. With a `source`, it is the room to import reserve from that bus."""
 
     bus: str
     kw: Any
@@ -168,15 +166,15 @@ class Spare(NamedTuple):
 
 
 class Flow(NamedTuple):
-    """What an asset supplied to a bus, for reports. Drawing is negative."""
+    """The power that an asset supplied to a bus, for reports. Consumption is negative."""
 
     bus: str
     kw: np.ndarray
-    is_loss: bool = False  # the net of what only passed through
+    is_loss: bool = False  # whether it is a converter's output less its input
 
 
 class Order(NamedTuple):
-    """Something that an operator is told to do: while `active` is above zero, at the power `kw`."""
+    """An instruction for an operator, which applies while `active` is above zero, at the power `kw`."""
 
     verb: str
     active: np.ndarray
@@ -192,7 +190,7 @@ class Comfort(NamedTuple):
 
 
 class Totals(NamedTuple):
-    """What an asset adds to the figures of a span. None stands for a figure that it cannot have."""
+    """An asset's contribution to the totals of a span. None marks a total that does not apply to it."""
 
     primary_kwh: float | None = None  # brought onto the site's buses from outside them
     curtailed_kwh: float | None = None

@@ -76,7 +76,7 @@ class Expression:
         return Relation(self - other, True)
 
     def at(self, solution: Any) -> float:
-        """Its value, where `solution` has a number for each variable."""
+        """Return its value, where `solution` has a number for each variable."""
         return float(self.constant + sum([solution[index] * w for index, w in self.weights.items()]))
 
 
@@ -90,7 +90,7 @@ class Variable(Expression):
 
 
 def total(expressions: Iterable[Expression]) -> Expression:
-    """The sum of expressions."""
+    """Return the sum of expressions, without the copies that `sum` would make."""
     weights, constant = dict[int, float](), 0.0
     for expression in expressions:
         constant += expression.constant

@@ -1,1 +1,5 @@
-"""A planning problem, the plan that answers it, and the independent check of that plan."""
+"""Planning problems, finished plans, and the independent check of a plan.
+
+A `Problem` holds the assets, their inputs and the initial state. `optimisation` solves it into a `Plan`,
+which `verification` checks before it is used. `plant` has functions of the set of assets as a whole.
+"""

@@ -1,4 +1,4 @@
-"""The table of cost-to-go that comes with a plan, and the file that holds it."""
+"""A plan's table of cost-to-go, and its file format."""
 
 import json
 import math
@@ -15,8 +15,8 @@ _MOST_VALUES = 10**7
 _NAMES = ("grid", "charge", "batteries", "tanks")
 
 
-def _between(table: np.ndarray, points: np.ndarray, at: float) -> np.ndarray:
-    """Interpolates along the first axis, and holds the end values."""
+def _interpolate(table: np.ndarray, points: np.ndarray, at: float) -> np.ndarray:
+    """Interpolate linearly along the first axis, holding the end values outside `points`."""
     place = float(np.interp(at, points, np.arange(len(points))))
     below = int(place)
     return table[below] + (place - below) * (table[min(below + 1, len(points) - 1)] - table[below])
@@ -24,7 +24,7 @@ def _between(table: np.ndarray, points: np.ndarray, at: float) -> np.ndarray:
 
 @dataclass(frozen=True, eq=False)
 class CostToGo:
-    """The expected cost from each step's end on, by the state that the step leaves.
+    """The expected cost from the end of each step on, as a function of the state at that time.
 
     `values` has the axes step, forecast error, import limit, energy in `tanks` and energy in `batteries`.
     Stored energy is that of all of them together, above their floors. The import limit is the one under the
@@ -45,38 +45,38 @@ class CostToGo:
     battery_kwh: np.ndarray
     expected_kw: np.ndarray
     smoothing: np.ndarray
-    scheduled_kw: np.ndarray  # the draw of all that follows the plan, on top of the net load
+    scheduled_kw: np.ndarray  # the demand of the assets that follow the schedule, beyond the net load
 
     def after(self, step: int, error_kw: float) -> np.ndarray:
-        """The cost-to-go by import limit, energy in the tanks and energy in the batteries."""
-        return _between(self.values[step], self.errors_kw[step], error_kw)
+        """Return the cost-to-go by import limit, energy in the tanks and energy in the batteries."""
+        return _interpolate(self.values[step], self.errors_kw[step], error_kw)
 
     def under(self, step: int, error_kw: float, limit_kw: float) -> np.ndarray:
-        """The cost-to-go under one import limit, by energy in the tanks and in the batteries."""
+        """Return the cost-to-go under one import limit, by energy in the tanks and in the batteries."""
         values = self.after(step, error_kw)
-        return _between(values, self.limits_kw[step], limit_kw) if self.charge else values[0]
+        return _interpolate(values, self.limits_kw[step], limit_kw) if self.charge else values[0]
 
     def battery_values(self, values: np.ndarray, tank_kwh: float) -> np.ndarray:
-        """What a kWh is worth between each two points of `battery_kwh`, in a table from `under`."""
-        return np.asarray(-np.diff(_between(values, self.tank_kwh, tank_kwh)) / np.diff(self.battery_kwh))
+        """Return the marginal value per kWh between the points of `battery_kwh`, in a table from `under`."""
+        return np.asarray(-np.diff(_interpolate(values, self.tank_kwh, tank_kwh)) / np.diff(self.battery_kwh))
 
     def tank_values(self, values: np.ndarray, battery_kwh: float) -> np.ndarray:
-        """What a kWh is worth between each two points of `tank_kwh`, in a table from `under`."""
+        """Return the marginal value per kWh between the points of `tank_kwh`, in a table from `under`."""
         return np.asarray(
-            -np.diff(_between(values.T, self.battery_kwh, battery_kwh)) / np.diff(self.tank_kwh)
+            -np.diff(_interpolate(values.T, self.battery_kwh, battery_kwh)) / np.diff(self.tank_kwh)
         )
 
     def by_limit(self, step: int, error_kw: float, tank_kwh: float, battery_kwh: float) -> np.ndarray:
-        """The cost-to-go at each of the step's `limits_kw`."""
-        values = _between(self.after(step, error_kw).T, self.battery_kwh, battery_kwh)
-        return _between(values, self.tank_kwh, tank_kwh)
+        """Return the cost-to-go at each of the step's `limits_kw`."""
+        values = _interpolate(self.after(step, error_kw).T, self.battery_kwh, battery_kwh)
+        return _interpolate(values, self.tank_kwh, tank_kwh)
 
 
 _ARRAYS = tuple(field.name for field in fields(CostToGo) if field.name not in _NAMES)
 
 
 def _compacted(table: CostToGo) -> dict[str, np.ndarray]:
-    """A table's values in about a fifth of the space, with each marginal value m right to 0.05%.
+    """Compress a table's values to about a fifth, keeping each marginal value m right to 0.05%.
 
     A row is kept as its value at full charge and its marginal values. Each m is rounded on the scale
     asinh(m / p), where p is a typical m, so its error is at most 0.0005 sqrt(m² + p²). The whole numbers that
@@ -98,7 +98,7 @@ def _compacted(table: CostToGo) -> dict[str, np.ndarray]:
 
 
 def _expanded(arrays: dict[str, np.ndarray]) -> np.ndarray:
-    """The values that `_compacted` was given."""
+    """Invert `_compacted`."""
     shape, (typical, quantum, resolution) = arrays["shape"].tolist(), arrays["scales"]
     size, inflater = 8 * math.prod(shape), zlib.decompressobj()
     planes = inflater.decompress(arrays["deflated"].tobytes(), 8 * min(max(size // 8, 1), _MOST_VALUES) + 1)
@@ -112,7 +112,7 @@ def _expanded(arrays: dict[str, np.ndarray]) -> np.ndarray:
 
 
 def to_bytes(tables: Sequence[CostToGo], compact: bool = False) -> bytes:
-    """A safetensors file. Values are kept as differences along the last axis, which fit single precision.
+    """Return a safetensors file. Values are differenced along the last axis, to fit single precision.
 
     That is format 1. With `compact`, a large table is rounded and compressed instead, in format 2.
     """
@@ -132,7 +132,7 @@ def to_bytes(tables: Sequence[CostToGo], compact: bool = False) -> bytes:
 
 
 def from_bytes(content: bytes) -> list[CostToGo]:
-    """The tables of a file from `to_bytes`. Raises ValueError for any other file."""
+    """Return the tables in a file from `to_bytes`. Raise ValueError for any other file."""
     from safetensors import SafetensorError
     from safetensors.numpy import load
 

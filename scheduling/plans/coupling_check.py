@@ -1,4 +1,4 @@
-"""The independent check of the rules that bind assets together: green hydrogen, and the parts of a step."""
+"""The independent check of the constraints that couple assets: green hydrogen, and parts of a step."""
 
 from collections.abc import Mapping
 from typing import Any
@@ -11,7 +11,7 @@ from scheduling.formulation.descriptions import Port
 
 
 def check_green_power(audits: Mapping[str, Audit]) -> None:
-    """Works out from the flows the wind and PV power that is left at each green electrolyser's bus."""
+    """Check that green electrolysers take no more than the renewable surplus at their bus."""
     ports = [(audit, port) for audit in audits.values() for port in audit.ports if is_electric(port.bus)]
     green = [(audit, port.bus) for audit, port in ports if port.role == "green"]
     if not green:
@@ -37,7 +37,7 @@ def check_green_power(audits: Mapping[str, Audit]) -> None:
 
 
 def _net_at(root: str, net: dict[str, Any], passages: list[tuple[tuple[str, str], float, float]]) -> Any:
-    """Folds the buses into `root`, the furthest first."""
+    """Return the net supply at `root`, after passing each other bus's net through its converters."""
     order, nearer = [root], {}
     for bus in order:
         for ends, _, _ in passages:
@@ -52,16 +52,16 @@ def _net_at(root: str, net: dict[str, Any], passages: list[tuple[tuple[str, str]
 
 
 def check_parts_of_steps(audits: Mapping[str, Audit], plant: Audit, is_sizing: bool) -> None:
-    """Each bus, and all together, must be able to balance in every part of a step.
+    """Check that each bus, and all buses together, can balance in every part of a step.
 
-    In sizing, a draw of fixed power is held only to the capacity that is built.
+    In sizing, a load of fixed power is checked only against the installed capacity.
     """
     ports = [(audit, port) for audit in audits.values() for port in audit.ports if is_electric(port.bus)]
     groups = [[each for each in ports if each[1].bus == bus] for bus in {port.bus: 0 for _, port in ports}]
     groups += [[each for each in ports if each[1].role != "converter"]] if len(groups) > 1 else []
     for group in groups:
-        lacking_kw = _lacking_in_parts([port for _, port in group], plant.timeline.elapsed_minutes)
-        plant.at_most("needs more in a part of a step than the limits then allow", lacking_kw, 0)
+        deficit_kw = _deficit_in_parts([port for _, port in group], plant.timeline.elapsed_minutes)
+        plant.at_most("needs more in a part of a step than the limits then allow", deficit_kw, 0)
         for audit, own in group:
             if audit.fixed_power_kw and not is_sizing:
                 others = [port for owner, port in group if owner is not audit]
@@ -69,13 +69,14 @@ def check_parts_of_steps(audits: Mapping[str, Audit], plant: Audit, is_sizing: b
                 audit.at_most("cannot be given its power_kw for the time that it runs", -own.kw, most_kw)
 
 
-def _lacking_in_parts(ports: list[Port], edges: np.ndarray) -> np.ndarray:
+def _deficit_in_parts(ports: list[Port], edges: np.ndarray) -> np.ndarray:
+    """Return the largest deficit in any part of each step, as a mean over the step, kW."""
     steps = len(edges) - 1
-    lacking, uneven = (
-        np.zeros(steps),
-        [kw for port in ports for kw in (port.low, port.high) if np.size(kw) > steps],
+    deficit_kw = np.zeros(steps)
+    by_minute = [kw for port in ports for kw in (port.low, port.high) if np.size(kw) > steps]
+    turns = np.setdiff1d(
+        [minute + 1 for kw in by_minute for minute in np.flatnonzero(kw[1:] != kw[:-1])], edges
     )
-    turns = np.setdiff1d([minute + 1 for kw in uneven for minute in np.flatnonzero(kw[1:] != kw[:-1])], edges)
     for step in np.unique(np.searchsorted(edges, turns) - 1):
         first, stop = edges[step : step + 2]
         lows, highs = (
@@ -95,12 +96,12 @@ def _lacking_in_parts(ports: list[Port], edges: np.ndarray) -> np.ndarray:
             alike = (both == both[:, [minute]]).all(0)
             for part in (alike, ~alike):
                 supplied = np.minimum(highs[:, part].sum(1), means - lows[:, ~part].sum(1)).sum()
-                lacking[step] = max(lacking[step], -supplied)
-    return lacking
+                deficit_kw[step] = max(deficit_kw[step], -supplied)
+    return deficit_kw
 
 
 def _supply_over(ports: list[Port], share: np.ndarray, edges: np.ndarray) -> np.ndarray:
-    """The most that the ports can supply in a share of each step, as a mean over the whole of it."""
+    """Return the most that the ports can supply in a share of each step, as a mean over the step."""
     is_part, total = (share > 1e-9) & (share < 1 - 1e-9), np.zeros(len(share))
     share = np.where(is_part, share, 0.5)
     for port in ports:

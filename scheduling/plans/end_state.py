@@ -1,4 +1,4 @@
-"""Reads off a table of what the plant did the state that it leaves."""
+"""The plant's state at the end of a schedule, or of a table of realised operation."""
 
 import pandas as pd
 
@@ -9,7 +9,7 @@ from scheduling.plans.plant import Assets
 
 
 def state_after(assets: Assets, inputs: Inputs, start: PlantState, table: pd.DataFrame) -> PlantState:
-    """The plant at the end of `table`, which began in `start` and covers the inputs' timeline."""
+    """Return the state at the end of `table`, which began in `start` and covers the inputs' timeline."""
     if table.empty:
         return start
     return PlantState.joined(

@@ -1,4 +1,4 @@
-"""What each kilogram of hydrogen costs to make, and emits."""
+"""The cost and emissions of each kilogram of hydrogen that is produced."""
 
 import numpy as np
 import pandas as pd
@@ -12,16 +12,15 @@ _LEAST_KG = 1e-6
 
 
 def hydrogen_totals(assets: Assets, inputs: Inputs, table: pd.DataFrame) -> np.ndarray | None:
-    """The kg made, and the money and the kg of emissions that went into them. None with no electrolyser.
+    """Return the hydrogen produced in kg, its cost, and its emissions in kg; or None with no electrolyser.
 
-    An electrolyser is taken to be the last consumer. So what is bought or generated in a step goes to it
-    first, and then what storage gives, at the mean cost and emissions of all that storage took. The rest is
-    the site's own wind and sun, at the price that exporting it would have earned. What a green electrolyser
-    takes step by step is all of that last kind. Standby, compression and starts count; demand charges and
-    capital do not.
+    Electrolysers are the marginal consumers. In each step they are assigned purchased and generated power
+    first, and then discharge from storage, at the mean cost and emissions of all charging. The rest is the
+    site's wind and PV power, valued at the export price, as is all the input of an electrolyser with
+    `green_matching: step`. Standby, compression and starts count; demand charges and capital do not.
     """
     hours = inputs.timeline.hours
-    made_kwh, start_cost, is_made = 0.0, 0.0, False
+    made_kwh, start_cost, has_electrolyser = 0.0, 0.0, False
     green_kw, other_kw, stored_kw, released_kw, export_price = np.zeros((5, len(hours)))
     paid = np.zeros((3, len(hours)))  # kW, and their cost and emissions an hour
     for name, asset in assets.items():
@@ -30,7 +29,7 @@ def hydrogen_totals(assets: Assets, inputs: Inputs, table: pd.DataFrame) -> np.n
         if (kwh := asset.totals(columns, hours).hydrogen_kwh) is not None:
             is_green = asset.takes_green_only and not asset.keeps_green_credit
             own_kw = (columns["kw"] + columns.get("compressor_kw", 0)) * is_green
-            made_kwh, is_made, green_kw, other_kw = (
+            made_kwh, has_electrolyser, green_kw, other_kw = (
                 made_kwh + kwh,
                 True,
                 green_kw + own_kw,
@@ -52,26 +51,28 @@ def hydrogen_totals(assets: Assets, inputs: Inputs, table: pd.DataFrame) -> np.n
                     cost,
                     offer.emission_kg_per_kwh * given_kw + offer.running_emission_kg * on,
                 ]
-    if not is_made:
+    if not has_electrolyser:
         return None
-    per_kwh, own = paid[1:] / paid[0].clip(1e-12), np.array([export_price, 0 * hours])
+    per_kwh, renewable_per_kwh = paid[1:] / paid[0].clip(1e-12), np.array([export_price, 0 * hours])
     bought_kw = np.minimum(other_kw, paid[0])
     from_storage_kw, charged_kw = (
         np.minimum(other_kw - bought_kw, released_kw),
         np.minimum(stored_kw, paid[0] - bought_kw),
     )
     storage = (
-        (per_kwh * charged_kw + own * (stored_kw - charged_kw))
+        (per_kwh * charged_kw + renewable_per_kwh * (stored_kw - charged_kw))
         @ hours
         / max(stored_kw @ hours, released_kw @ hours, 1e-12)
     )
-    direct = (per_kwh * bought_kw + own * (green_kw + other_kw - bought_kw - from_storage_kw)) @ hours
+    direct = (
+        per_kwh * bought_kw + renewable_per_kwh * (green_kw + other_kw - bought_kw - from_storage_kw)
+    ) @ hours
     cost, emissions_kg = direct + storage * (from_storage_kw @ hours)
     return np.array([made_kwh / HYDROGEN_KWH_PER_KG, cost + start_cost, emissions_kg])
 
 
 def per_kilogram(totals: np.ndarray | None) -> dict[str, float | None]:
-    """The figures of a summary, from `hydrogen_totals` or their mean over scenarios.
+    """Return the cost and emissions per kg, from `hydrogen_totals` or their mean over scenarios.
 
     >>> per_kilogram(np.array([2, 9, 1.0]))
     {'hydrogen_cost_per_kg': 4.5, 'hydrogen_emissions_kg_per_kg': 0.5}

@@ -1,4 +1,4 @@
-"""Keys that would quietly do nothing, or not what they seem to. Each warning names its key and the remedy."""
+"""Warnings of site-file keys that have no effect, or a surprising one. Each gives its key and a remedy."""
 
 from collections.abc import Iterator
 from datetime import timedelta
@@ -17,24 +17,24 @@ from scheduling.plans.plant import Assets, grid_connections
 def idle_key_warnings(
     assets: Assets, settings: PlanSettings, step: timedelta, inputs: Inputs | None = None
 ) -> list[str]:
-    """For a site's assets and its `plan` key. With `inputs`, outages are looked for in those steps alone.
+    """Return the warnings for `assets` and `plan`. With `inputs`, only those steps' outages count.
 
     >>> from scheduling.assets import parse_asset
     >>> grid = parse_asset({"type": "grid", "sell_price": 0.1})
     >>> idle_key_warnings({"grid": grid}, PlanSettings(), timedelta(hours=1))
     ['assets.grid.sell_price: nothing may be exported, as export_kw is 0 unless it is given. Give export_kw.']
     """
-    found = [f"assets.{name}.{text}" for name, asset in assets.items() for text in asset.idle_keys()]
+    warnings = [f"assets.{name}.{text}" for name, asset in assets.items() for text in asset.idle_keys()]
     for name, grid in grid_connections(assets).items():
-        found += [f"assets.{name}.{text}" for text in _of_grid(grid, step, inputs)]
+        warnings += [f"assets.{name}.{text}" for text in _grid_warnings(grid, step, inputs)]
     return (
-        found
-        + [f"assets.{text}" for text in _of_plant(assets)]
-        + [f"plan.{text}" for text in _of_plan(assets, settings)]
+        warnings
+        + [f"assets.{text}" for text in _plant_warnings(assets)]
+        + [f"plan.{text}" for text in _plan_warnings(assets, settings)]
     )
 
 
-def _of_grid(grid: Grid, step: timedelta, inputs: Inputs | None) -> Iterator[str]:
+def _grid_warnings(grid: Grid, step: timedelta, inputs: Inputs | None) -> Iterator[str]:
     if grid.sell_price != 0 and "export_kw" not in grid.model_fields_set:
         yield "sell_price: nothing may be exported, as export_kw is 0 unless it is given. Give export_kw."
     if _exports_in_an_outage(grid, inputs):
@@ -52,7 +52,7 @@ def _of_grid(grid: Grid, step: timedelta, inputs: Inputs | None) -> Iterator[str
 
 
 def _exports_in_an_outage(grid: Grid, inputs: Inputs | None) -> bool:
-    """A connection that never imports has no outage."""
+    """Return True if export is allowed while import is 0. A grid that never imports has no outage."""
     if grid.import_kw is None or set(stated_numbers(grid.import_kw)) == {0}:
         return False
     if inputs is None:
@@ -63,7 +63,7 @@ def _exports_in_an_outage(grid: Grid, inputs: Inputs | None) -> bool:
     return bool(((imports <= 0) & (exports > 0)).any())
 
 
-def _of_plant(assets: Assets) -> Iterator[str]:
+def _plant_warnings(assets: Assets) -> Iterator[str]:
     present = [asset for asset in assets.values() if asset.units or asset.invest]
     has_renewables = any(asset.renewable and is_electric(asset.bus) for asset in present)
     used = {asset.bus for asset in assets.values() if not any(source is None for source, _ in asset.feeds())}
@@ -86,7 +86,7 @@ def _of_plant(assets: Assets) -> Iterator[str]:
                 yield f"{name}: nothing takes its hydrogen. Add a tank, a delivery or a hydrogen_market."
 
 
-def _of_plan(assets: Assets, settings: PlanSettings) -> Iterator[str]:
+def _plan_warnings(assets: Assets, settings: PlanSettings) -> Iterator[str]:
     if settings.risk_weight and settings.method != "stochastic":
         yield "risk_weight: only a stochastic plan weighs risk. Set plan.method to stochastic."
     if "uncertainty" in settings.model_fields_set and settings.uncertainty and settings.method != "robust":

@@ -22,7 +22,7 @@ from scheduling.plans.problem import Problem
 
 @dataclass(frozen=True, eq=False)
 class ScenarioDispatch:
-    """What the plant does in one scenario."""
+    """The operation of the plant in one scenario."""
 
     inputs: Inputs
     table: pd.DataFrame
@@ -32,17 +32,17 @@ class ScenarioDispatch:
 
     @property
     def cost(self) -> float:
-        """Money only."""
+        """The total cost, without any carbon price."""
         return sum(self.cost_by_asset.values())
 
 
 def asset_totals(assets: Assets, table: pd.DataFrame, hours: np.ndarray) -> dict[str, Totals]:
-    """What each asset adds to the figures of a span."""
+    """Return each asset's contribution to the totals of a span."""
     return {name: asset.totals(columns_of(name, table), hours) for name, asset in assets.items()}
 
 
 def energy_figures(assets: Assets, table: pd.DataFrame, hours: np.ndarray) -> dict[str, Any]:
-    """Hydrogen made, renewable energy curtailed, and fuel burnt by generator."""
+    """Return the hydrogen produced, the renewable energy curtailed, and each generator's fuel."""
     totals = asset_totals(assets, table, hours)
     return {
         "hydrogen_kg": sum(own.hydrogen_kwh or 0.0 for own in totals.values()) / HYDROGEN_KWH_PER_KG,
@@ -54,7 +54,9 @@ def energy_figures(assets: Assets, table: pd.DataFrame, hours: np.ndarray) -> di
 
 
 def conditional_value_at_risk(costs: np.ndarray, probabilities: np.ndarray, level: float) -> float:
-    """CVaR = min over z of z + sum(probability x max(cost - z, 0)) / (1 - level): the mean of the dear tail.
+    """Return the mean cost of the most expensive scenarios (Rockafellar and Uryasev, 2000).
+
+        CVaR = min over z of z + sum(probability x max(cost - z, 0)) / (1 - level)
 
     >>> conditional_value_at_risk(np.array([10.0, 30.0]), np.array([0.75, 0.25]), level=0.5)
     20.0
@@ -74,10 +76,10 @@ class Plan:
         A row for each step, and columns named `<asset>.<quantity>`: `kw` is the mean power over the step, and
         `kwh` the stored energy at its end. With scenarios, it is their probability-weighted mean.
     setpoints
-        What a controller needs beside the schedule, such as import limits (kW) and the marginal value of
-        stored energy (per kWh).
+        The values that a controller needs beside the schedule, such as import limits (kW) and the marginal
+        value of stored energy (per kWh).
     dispatches
-        What the plant does in each scenario.
+        The operation of the plant in each scenario.
     gap
         (cost - the solver's lower bound) / cost, or None for a plan made by rules.
     warnings
@@ -85,7 +87,7 @@ class Plan:
     marginal_prices
         The cost of one more kWh on each bus, in each step.
     limits
-        The ratings that bind, with what one more kW or kWh of each would save.
+        The ratings that bind, with the saving from one more kW or kWh of each.
 
     Examples
     --------
@@ -119,7 +121,7 @@ class Plan:
 
     @cached_property
     def probabilities(self) -> np.ndarray:
-        """Of each scenario."""
+        """The probability of each scenario."""
         return np.array([dispatch.inputs.probability for dispatch in self.dispatches])
 
     @property
@@ -134,7 +136,7 @@ class Plan:
 
     @cached_property
     def shortfalls(self) -> list[Shortfall]:
-        """What is left unmet, each weighted by its scenario's probability."""
+        """The requirements that are not met, each weighted by its scenario's probability."""
         expected: dict[tuple[pd.Timestamp, str, str], float] = {}
         for dispatch in self.dispatches:
             for item in dispatch.shortfalls:
@@ -152,27 +154,25 @@ class Plan:
         return "shortfall" if self.shortfalls else "optimal" if self.finished else "feasible"
 
     def state_after(self, steps: int | None = None) -> PlantState:
-        """The plant after the first `steps` steps, by default all, if it keeps to the schedule."""
+        """Return the plant's state after the first `steps` steps of the schedule, by default all."""
         steps = len(self.schedule) if steps is None else steps
         problem, inputs = self.problem, self.dispatches[0].inputs
         return state_after(problem.assets, inputs.part(0, steps), problem.start, self.schedule.iloc[:steps])
 
     def _repr_html_(self) -> str:
-        """The cost and the schedule, for a notebook."""
+        """Return the cost and the schedule as HTML, for a notebook."""
         table = self.schedule.to_html(max_rows=24, float_format="{:.2f}".format)
         return f"<p>A plan that costs {self.cost:,.2f}. Its status is {self.status}.</p>{table}"
 
     def summary(self) -> dict[str, Any]:
-        """The plan's figures, as `summary.json` holds them."""
+        """Return the plan's figures, as `summary.json` holds them."""
         return dict(self._figures)
 
     @cached_property
     def _figures(self) -> dict[str, Any]:
         assets, settings = self.problem.assets, self.problem.settings
-        timeline, costs = (
-            self.dispatches[0].inputs.timeline,
-            np.array([dispatch.cost for dispatch in self.dispatches]),
-        )
+        timeline = self.dispatches[0].inputs.timeline
+        costs = np.array([dispatch.cost for dispatch in self.dispatches])
         hydrogen = [hydrogen_totals(assets, dispatch.inputs, dispatch.table) for dispatch in self.dispatches]
         return {
             "status": self.status,

@@ -1,4 +1,4 @@
-"""Facts about a set of assets as a whole, and the faults that can be named before any solve."""
+"""Properties of a set of assets as a whole, and the errors that can be found before solving."""
 
 from collections.abc import Mapping
 from datetime import timedelta
@@ -29,7 +29,7 @@ LOAD_SIGMA, RENEWABLE_SIGMA = "plan.load_sigma_kw", "plan.renewable_sigma_kw"
 
 
 def electric_load_kw(assets: Assets, inputs: Inputs) -> np.ndarray:
-    """The load on all electric buses, before shifting."""
+    """Return the total load on the electric buses at each step, before shifting."""
     total = np.zeros(len(inputs.timeline))
     for asset in assets.values():
         if is_electric(asset.bus) and (demand := asset.demand_kw(inputs)) is not None:
@@ -38,7 +38,7 @@ def electric_load_kw(assets: Assets, inputs: Inputs) -> np.ndarray:
 
 
 def renewable_kw(assets: Assets, inputs: Inputs) -> np.ndarray:
-    """The wind and PV power available on all electric buses."""
+    """Return the wind and PV power that is available on the electric buses at each step."""
     sources = (asset for asset in assets.values() if asset.renewable and is_electric(asset.bus))
     return sum(
         (asset.units * asset.available_kw(inputs) for asset in sources), np.zeros(len(inputs.timeline))
@@ -46,17 +46,17 @@ def renewable_kw(assets: Assets, inputs: Inputs) -> np.ndarray:
 
 
 def net_load_kw(assets: Assets, inputs: Inputs) -> np.ndarray:
-    """The electric load less the available wind and PV power."""
+    """Return the electric load less the available wind and PV power."""
     return np.asarray(electric_load_kw(assets, inputs) - renewable_kw(assets, inputs))
 
 
 def green_surplus_kw(assets: Assets, inputs: Inputs) -> np.ndarray:
-    """What wind and PV could give beyond the electric load."""
+    """Return the available wind and PV power in excess of the electric load."""
     return np.asarray(np.maximum(-net_load_kw(assets, inputs), 0))
 
 
 def converter_tree(assets: Assets, root: str) -> list[tuple[str, str, list[str]]]:
-    """The electric buses from `root` outwards: each bus, the next one out, and the converters between."""
+    """List the links between electric buses from `root` outwards: near bus, far bus and converters."""
     ways = [(name, *ends) for name, asset in assets.items() for ends in asset.feeds()]
     ways = [(name, near, far) for name, near, far in ways if near and is_electric(near) and is_electric(far)]
     buses, tree = [root], []
@@ -68,26 +68,26 @@ def converter_tree(assets: Assets, root: str) -> list[tuple[str, str, list[str]]
 
 
 def reserve_kw(assets: Assets, inputs: Inputs, reserve: Reserve) -> np.ndarray:
-    """The spare power that is asked for, but for the share of what heat pumps and appliances draw."""
+    """Return the reserve requirement, without the part for heat pumps' and appliances' load."""
     shares = reserve.load_share * electric_load_kw(assets, inputs).clip(0)
     shares += reserve.renewable_share * renewable_kw(assets, inputs).clip(0)
     return np.asarray(inputs.highest(reserve.power_kw).clip(0) + shares)
 
 
 def grid_connections(assets: Assets) -> dict[str, Grid]:
-    """The assets that a tariff bills, by name."""
+    """Return the grid connections, by name."""
     return {name: asset for name, asset in assets.items() if isinstance(asset, Grid)}
 
 
 def has_demand_charge(assets: Assets) -> bool:
-    """Whether any asset is billed for its peak."""
+    """Return True if any grid connection has a demand charge."""
     return any(asset.has_demand_charge for asset in assets.values())
 
 
 def demand_charges(
     assets: Assets, start: PlantState, timeline: Timeline
 ) -> list[tuple[str, DemandCharge, DemandState]]:
-    """Each demand charge, with its grid's name and where it stands as the timeline starts."""
+    """Return each demand charge, with its grid's name and its state as the timeline starts."""
     return [
         (name, charge, state.demand[charge.name])
         for name, grid in grid_connections(assets).items()
@@ -97,18 +97,18 @@ def demand_charges(
 
 
 def over_the_cap(kg: float) -> str:
-    """The reason of a shortfall of the emission cap."""
+    """Return the reason that is given for exceeding the emission cap by `kg`."""
     return f"emits {kg:.6g} kg more than the cap"
 
 
 def stationary_storage(assets: Assets, inputs: Inputs, start: PlantState) -> dict[str, StorageSpec]:
-    """The storage that is always on its bus, by name."""
+    """Return the simplified model of each battery, heat store and tank, by name."""
     stationary = ((name, asset) for name, asset in assets.items() if asset.stationary_storage)
     return {name: spec for name, asset in stationary if (spec := asset.storage(name, inputs, start))}
 
 
 def layout_faults(assets: Assets, step: timedelta) -> list[str]:
-    """Keys that cannot be right, given the other assets and the step."""
+    """Return an error for each key that conflicts with the other assets or with the step."""
     named = {bus for asset in assets.values() for bus in asset.new_buses()}
     buses = [AC, DC, HEAT, COLD, HYDROGEN, *sorted(named - {AC, DC})]
     faults = []
@@ -131,7 +131,7 @@ def layout_faults(assets: Assets, step: timedelta) -> list[str]:
 
 
 def unfed_assets(assets: Assets) -> list[str]:
-    """A message for each asset on a bus that nothing feeds. A store may feed others, but not itself."""
+    """Return an error for each asset on a bus that nothing feeds. A store cannot feed itself."""
     links = [link for asset in assets.values() for link in asset.feeds()]
 
     def reached(sources: set[str]) -> set[str]:
@@ -154,7 +154,7 @@ def unfed_assets(assets: Assets) -> list[str]:
 
 
 def require_values(settings: Mapping[str, Strict], inputs: Inputs) -> None:
-    """Refuses inputs that leave any varying value of `settings`, keyed by their place, unknown at a step."""
+    """Raise PlanInputError if a key of `settings`, which are named by their place, lacks a step's value."""
     times, needed = inputs.timeline.times, int(profile_places(inputs.timeline).max()) + 1
     for place, model in settings.items():
         for key, _, value in varying_values(model):

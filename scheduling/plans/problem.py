@@ -1,4 +1,4 @@
-"""Everything that a plan is made from."""
+"""The inputs of a plan."""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
@@ -18,13 +18,13 @@ from scheduling.plans.plant import Assets, layout_faults, require_values, unfed_
 
 @dataclass(frozen=True, eq=False)
 class Problem:
-    """The assets, and what they face.
+    """The assets, their inputs in each scenario, and the state from which they start.
 
     `scenarios` share one timeline. A deterministic or robust plan has one.
     The first `reported` steps are the plan and the rest its look-ahead; 0 means all.
-    With `history`, the series' past values, what is left at the horizon is valued on the weeks to come.
+    With `history`, the series' past values, the energy stored at the horizon gets a terminal value.
     Without it, stores aim to end where they began, unless `may_drain`.
-    With `is_rolling`, weeks of unit commitment are settled day by day, and the gap is whatever that leaves.
+    With `is_rolling`, weeks of unit commitment are solved a day at a time, and may leave a wider gap.
     The cost-to-go is worked out on `paths`, or else around the scenarios in `spread`, or else `scenarios`.
     `first_stage` fixes day-ahead columns, such as `diesel.on`, for as many first steps as it has values.
     """
@@ -43,12 +43,12 @@ class Problem:
 
     @property
     def steps(self) -> int:
-        """How many steps the plan has."""
+        """The number of reported steps."""
         return self.reported or len(self.scenarios[0].timeline)
 
     @cached_property
     def expected(self) -> Inputs:
-        """The mean of the scenarios."""
+        """The probability-weighted mean of the scenarios."""
         first = self.scenarios[0]
         return Inputs(
             first.timeline, sum(each.probability * each.series for each in self.scenarios), first.place
@@ -56,7 +56,7 @@ class Problem:
 
     @cached_property
     def faced(self) -> list[Inputs]:
-        """The scenarios as the method sees them."""
+        """The scenarios that are optimised. For a robust plan, they are the worst case."""
         worse = self.settings.uncertainty if self.settings.method == "robust" else 0.0
         return [f if f.uncertainty == worse else replace(f, uncertainty=worse) for f in self.scenarios]
 
@@ -69,7 +69,7 @@ class Problem:
         return replace(self, assets={n: fit(a) for n, a in self.assets.items()}, settings=fit(self.settings))
 
     def validate(self) -> None:
-        """Names what is wrong before any solve."""
+        """Raise PlanInputError for any error that can be found without solving."""
         if not self.assets:
             raise PlanInputError("assets: there is nothing to plan. Add a load and something to supply it.")
         if faults := layout_faults(self.assets, self.scenarios[0].timeline.step) or unfed_assets(self.assets):

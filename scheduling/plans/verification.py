@@ -1,4 +1,4 @@
-"""The independent check: plain NumPy on the finished tables, calling nothing that feeds the model."""
+"""The independent check of a plan: plain NumPy on the finished tables, sharing no code with the model."""
 
 from collections import defaultdict
 from collections.abc import Sequence
@@ -21,7 +21,7 @@ from scheduling.plans.plant import EMISSION_CAP, RESERVE, RESERVE_SHORT, Assets
 
 @dataclass(frozen=True)
 class Findings:
-    """What is wrong with a table, and what it really costs and emits at each step."""
+    """The faults in a table, with its recalculated cost and emissions at each step."""
 
     faults: list[str]
     cost: dict[str, np.ndarray]  # by asset
@@ -40,9 +40,9 @@ def check_table(
     is_fragment: bool = False,
     is_sizing: bool = False,
 ) -> Findings:
-    """Checks balances, limits, stored energy and run times, allowing for the shortfalls that are declared.
+    """Check balances, limits, stored energy and run times, allowing for the declared shortfalls.
 
-    With `is_sizing`, rules that sizing can only approximate are checked as it states them.
+    With `is_sizing`, the constraints that sizing relaxes are checked in their relaxed form.
     """
     times = inputs.timeline.times
     if len(table) != len(times) or not (table.index == times).all():
@@ -61,7 +61,7 @@ def check_table(
     audits = {name: audit_of(name) for name in assets}
     for name, asset in assets.items():
         asset.audit(audit := audits[name])
-        for bus, kw in () if audit.ports else audit.supplies:  # a kind that says no more may be at any power
+        for bus, kw in () if audit.ports else audit.supplies:  # the default port has no limits
             audit.port(
                 "firm" if asset.consumes else "supply", bus, kw, -np.inf, 0 if asset.consumes else np.inf
             )
@@ -95,7 +95,7 @@ def check_table(
 
 
 def _check_grid_flows(assets: Assets, audits: dict[str, Audit], is_sizing: bool) -> None:
-    """Sizing only holds such a battery, or the export, to what the rest of the site supplies."""
+    """Check `charge_from_grid` and `discharge_to_grid`. Sizing only bounds them by the site's supply."""
     barred = {name: audit.barred_grid_flows for name, audit in audits.items() if any(audit.barred_grid_flows)}
     grids = [audits[name].column("kw") for name, asset in assets.items() if asset.is_grid] if barred else []
     for name, (no_import, no_export) in barred.items() if grids else ():
@@ -115,28 +115,30 @@ def _check_grid_flows(assets: Assets, audits: dict[str, Audit], is_sizing: bool)
 
 
 def _reserve_kw(assets: Assets, audits: dict[str, Audit], reserve: Reserve) -> np.ndarray | float:
-    """What is spare on the reserve's bus, with what converters can pass to it, the most efficient first."""
-    found = [own for name, asset in assets.items() if (own := asset.audit_reserve(audits[name], reserve))]
+    """Return the reserve on its bus, with that which converters can pass to it, most efficient first."""
+    offers = [
+        offer for name, asset in assets.items() if (offer := asset.audit_reserve(audits[name], reserve))
+    ]
     spare = defaultdict[str, np.ndarray | float](float)
-    for own in sorted(found, key=lambda own: (own.source is not None, -own.efficiency)):
-        kw = own.kw
-        if own.source is not None:
-            kw = np.minimum(spare[own.source] * own.efficiency, kw)
-            spare[own.source] -= kw / own.efficiency
-        spare[own.bus] += kw
+    for offer in sorted(offers, key=lambda offer: (offer.source is not None, -offer.efficiency)):
+        kw = offer.kw
+        if offer.source is not None:
+            kw = np.minimum(spare[offer.source] * offer.efficiency, kw)
+            spare[offer.source] -= kw / offer.efficiency
+        spare[offer.bus] += kw
     return spare[reserve.bus]
 
 
-def _differ(stated: np.ndarray | float, found: np.ndarray | float) -> bool:
-    return not np.allclose(stated, found, rtol=RELATIVE_TOLERANCE, atol=ABSOLUTE_TOLERANCE)
+def _differ(stated: np.ndarray | float, recalculated: np.ndarray | float) -> bool:
+    return not np.allclose(stated, recalculated, rtol=RELATIVE_TOLERANCE, atol=ABSOLUTE_TOLERANCE)
 
 
 def check_plan(plan: Plan) -> list[str]:
-    """Everything that is wrong with a plan: in each scenario, and in the schedule as their weighted mean."""
+    """Return the faults of a plan: in each scenario, and in the schedule as their weighted mean."""
     problem, faults = plan.problem, []
     for dispatch in plan.dispatches:
         # A fallback is made by rules, which know of no reserve or final state of charge.
-        found = check_table(
+        findings = check_table(
             problem.assets,
             dispatch.inputs,
             problem.start,
@@ -146,15 +148,15 @@ def check_plan(plan: Plan) -> list[str]:
             is_plan=not plan.is_fallback,
             is_fragment=any(not key.endswith(".on") for key in problem.first_stage),
         )
-        wrong = found.faults + [
+        wrong = findings.faults + [
             f"{name}: its cost is stated as {dispatch.cost_by_asset[name]:.9g}, but comes to {cost.sum():.9g}"
-            for name, cost in found.cost.items()
+            for name, cost in findings.cost.items()
             if _differ(dispatch.cost_by_asset[name], cost.sum())
         ]
-        if _differ(dispatch.emissions_kg, found.emissions_kg.sum()):
+        if _differ(dispatch.emissions_kg, findings.emissions_kg.sum()):
             wrong.append(
                 f"emissions are stated as {dispatch.emissions_kg:.9g}, "
-                f"but come to {found.emissions_kg.sum():.9g}"
+                f"but come to {findings.emissions_kg.sum():.9g}"
             )
         faults += (
             [f"scenario {dispatch.inputs.name}: {fault}" for fault in wrong]
@@ -180,7 +182,7 @@ def check_plan(plan: Plan) -> list[str]:
 
 
 def require_sound(faults: list[str]) -> None:
-    """Stops anything that failed the check from being used."""
+    """Raise NoPlanError if the check found any fault."""
     if faults:
         raise NoPlanError(
             f"The plan failed its independent check and was not written: {'; '.join(faults[:5])}."

@@ -1,4 +1,7 @@
-"""Anything that burns fuel on demand: diesel sets, microturbines, CHP, biogas engines and boilers."""
+"""Fuel-burning generators: diesel sets, microturbines, CHP units, biogas engines and boilers.
+
+`parameters` has the keys, `equations` the model, and `audit` the independent check.
+"""
 
 from math import inf
 from typing import Literal, Self
@@ -54,7 +57,7 @@ class Generator(GeneratorParameters):
         return in_hours(self.min_up)
 
     def corrected_state(self, name: str, estimated: PlantState, measured: PlantState) -> PlantState:
-        """An unplanned start or stop counts from now, and voids the run time that it cut short."""
+        """Return the `estimated` state corrected by measurement. An unplanned switch restarts its timer."""
         if name not in measured.generators:
             return estimated
         before, given = self.start_state(name, estimated), measured.generators[name]

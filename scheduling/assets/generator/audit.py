@@ -11,7 +11,7 @@ from scheduling.formulation.descriptions import Spare
 
 
 def audit_generator(generator: GeneratorParameters, audit: Audit) -> None:
-    """Checks its output, unit commitment, ramps and fuel, and adds up its cost and emissions."""
+    """Check its output, unit commitment, ramps and fuel, and add up its cost and emissions."""
     inputs, hours, kw = audit.inputs, audit.hours, audit.column("kw")
     before = _state_before(generator, audit)
     audit.within("is outside its rating", kw, 0, audit.rating(generator.rated_kw, generator.units))
@@ -25,25 +25,18 @@ def audit_generator(generator: GeneratorParameters, audit: Audit) -> None:
         change = np.diff(on, prepend=before.running)
         audit.equal("runs a part of a unit", on, np.clip(np.round(on), 0, generator.units))
         audit.at_most("has a unit on that is off for service", on, in_service)
-        audit.within(
-            "is outside min_kw to rated_kw for the units on",
-            kw,
-            on * generator.min_kw,
-            on * (generator.rated_kw or 0),
-        )
-        audit.cost += inputs.of(generator.running_price) * on * hours + inputs.of(
-            generator.start_price
-        ) * change.clip(0)
+        least_kw, most_kw = on * generator.min_kw, on * (generator.rated_kw or 0)
+        audit.within("is outside min_kw to rated_kw for the units on", kw, least_kw, most_kw)
+        audit.cost += inputs.of(generator.running_price) * on * hours
+        audit.cost += inputs.of(generator.start_price) * change.clip(0)
         _audit_run_times(generator, audit, on, change, before)
     if generator.ramp_kw_per_hour:
         _audit_ramp(generator, audit, on, before)
     if generator.fuel:
         fuel, supplied = generator.fuel, 1 - inputs.uncertainty
         burnt = (fuel.per_kwh * kw + fuel.idle_per_rated_kw * (generator.rated_kw or 0) * on) * hours
-        hourly, daily = (
-            supplied * inputs.lowest(fuel.supply_per_hour),
-            supplied * audit.rating(fuel.supply_per_day, 1),
-        )
+        hourly = supplied * inputs.lowest(fuel.supply_per_hour)
+        daily = supplied * audit.rating(fuel.supply_per_day, 1)
         audit.equal("misstates its fuel", audit.column("fuel"), burnt)
         audit.at_most("burns more fuel than it is supplied", burnt, hourly * hours)
         day = np.unique(audit.timeline.days, return_inverse=True)[1]
@@ -62,7 +55,7 @@ def audit_generator(generator: GeneratorParameters, audit: Audit) -> None:
 
 
 def _audit_ramp(generator: GeneratorParameters, audit: Audit, on: np.ndarray, before: GeneratorState) -> None:
-    """Splits the output between the units that go on running and those that start or stop."""
+    """Check the ramp, dividing the output between units that keep running and those that start or stop."""
     kw, ramp = audit.column("kw"), (generator.ramp_kw_per_hour or 0) * audit.hours
     was_kw, excused = np.append(before.kw, kw[:-1]), audit.unmet_kwh(DROPS_FAST) / audit.hours
     if not _is_committed(generator):
@@ -79,7 +72,7 @@ def _audit_ramp(generator: GeneratorParameters, audit: Audit, on: np.ndarray, be
 
 
 def audit_spinning_reserve(generator: GeneratorParameters, audit: Audit, reserve: Reserve) -> Spare | None:
-    """What its running units could give beyond their output. One with no rating counts for nothing."""
+    """Return the unused rating of its running units, kW. A generator with no rating holds no reserve."""
     if generator.rated_kw is None:
         return None
     running = audit.column("on") if _is_committed(generator) else _in_service(generator, audit)

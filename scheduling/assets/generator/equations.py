@@ -1,4 +1,4 @@
-"""A generator in the model: unit commitment, ramps and fuel."""
+"""A generator's equations: unit commitment, ramps and fuel."""
 
 from typing import Any
 
@@ -14,7 +14,11 @@ from scheduling.formulation.descriptions import Spare
 
 
 def build_generator(generator: GeneratorParameters, block: Block) -> None:
-    """States its variables, equations, costs and columns."""
+    """Add a generator to the model. With `on` units running at a total of P kW for a step of h hours,
+
+    min_kw x on <= P <= rated_kw x on
+    cost = (price x P + running_price x on) x h + start_price x starts
+    """
     inputs, hours = block.inputs, block.hours
     before = generator.start_state(block.name, block.context.start)
     kw = block.rated("output", generator.rated_kw, "rated_kw")
@@ -38,17 +42,21 @@ def build_generator(generator: GeneratorParameters, block: Block) -> None:
         block.avoid(hours, on)
         block.show(on=on)
     if generator.service:
-        _keep_service(generator, block, kw, on)
+        _limit_to_units_in_service(generator, block, kw, on)
     if generator.ramp_kw_per_hour:
         _ramp(generator, block, kw, (on, starts, stops), before)
     if generator.fuel:
-        _burn(generator, block, generator.fuel, kw, on, before)
+        _add_fuel(generator, block, generator.fuel, kw, on, before)
 
 
 def _commitment(
     generator: GeneratorParameters, block: Block, before: GeneratorState
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """How many units run, start and stop at each step."""
+    """Add and return the number of units that are on, that start and that stop in each step.
+
+    on(t) - on(t - 1) = starts(t) - stops(t). The starts within the last `min_up` are at most on(t), and the
+    stops within the last `min_down` are at most units - on(t) (Rajan and Takriti, 2005).
+    """
     repeats, now = block.context.repeats, block.timeline.elapsed_hours[:-1]
     taken = block.first_stage("on")
     upper, lower = np.full(len(now), float(block.most_units)), np.zeros(len(now))
@@ -93,14 +101,14 @@ def _commitment(
 
 
 def units_in_service(generator: GeneratorParameters, block: Block) -> np.ndarray:
-    """How many units may run in each step."""
+    """Return the number of units that may run in each step."""
     out = generator.units_out(block.timeline)
     if not block.is_sized:
         return np.asarray(np.maximum(block.units - out, 0))
     return np.array([0.0 if count == np.inf else block.units - count for count in out.tolist()], object)
 
 
-def _keep_service(generator: GeneratorParameters, block: Block, kw: np.ndarray, on: Any) -> None:
+def _limit_to_units_in_service(generator: GeneratorParameters, block: Block, kw: np.ndarray, on: Any) -> None:
     steps = np.flatnonzero(generator.units_out(block.timeline))
     left = units_in_service(generator, block)[steps]
     if on is not None:
@@ -118,16 +126,14 @@ def _ramp(
     commitment: tuple[Any, Any, Any],
     before: GeneratorState,
 ) -> None:
-    """Only the units that run in both steps ramp. One that starts or stops moves by `min_kw` to `leap_kw`.
+    """Add |P(t) - P(t - 1)| <= ramp_kw_per_hour x h, in kW, for each unit that runs in both steps.
 
-    A start and a stop in one step only narrow these rows, so they need no binary to keep them apart.
+    A unit that starts or stops moves by `min_kw` to `leap_kw`. A start and a stop in one step only tighten
+    these rows, so no binary variable is needed to exclude that.
     """
     (on, starts, stops), repeats = commitment, block.context.repeats
-    step_kw, least_kw, rated_kw = (
-        generator.ramp_kw_per_hour * block.hours,
-        generator.min_kw,
-        generator.rated_kw,
-    )
+    step_kw = generator.ramp_kw_per_hour * block.hours
+    least_kw, rated_kw = generator.min_kw, generator.rated_kw
     was_kw = lagged(kw[-1] if repeats else before.kw, kw)
     excused = np.zeros(len(kw), object)
     if before.kw and not repeats:
@@ -140,9 +146,9 @@ def _ramp(
         leap_kw, staying = np.maximum(least_kw, step_kw), on - starts
         up = staying * step_kw + starts * leap_kw - stops * least_kw
         down = staying * step_kw + stops * leap_kw - starts * least_kw
-        if not repeats:  # units found below their least output may leap there
+        if not repeats:  # units that start the plan below min_kw may rise to it at once
             up[0] = up[0] + max(least_kw * before.running - before.kw, 0)
-        if block.most_units > 1:  # a unit at its rating has no ramp to lend
+        if block.most_units > 1:  # a starting or stopping unit cannot use the ramp of one at its rating
             leap_kw = np.minimum(leap_kw, rated_kw or 0)
             block.at_most("start_output", kw, staying * rated_kw + starts * leap_kw)
             block.at_most("stop_output", was_kw, staying * rated_kw + stops * leap_kw + excused)
@@ -150,9 +156,10 @@ def _ramp(
     block.at_most("ramp_down", was_kw - kw, down + excused)
 
 
-def _burn(
+def _add_fuel(
     generator: GeneratorParameters, block: Block, fuel: Fuel, kw: np.ndarray, on: Any, before: GeneratorState
 ) -> None:
+    """Add fuel = (per_kwh x P + idle_per_rated_kw x rated_kw x on) x h (Khalafian), and its supply limits."""
     hourly, daily = generator.fuel_limits(block.inputs)
     burnt = block.variable("fuel", hourly * block.hours)
     rate = kw * fuel.per_kwh + on * generator.idle_fuel if generator.idle_fuel else kw * fuel.per_kwh
@@ -168,18 +175,15 @@ def _burn(
 
 
 def build_spinning_reserve(generator: GeneratorParameters, block: Block, reserve: Reserve) -> Spare | None:
-    """What its running units could give beyond their output, as far as the fuel lasts for `hold_for`."""
+    """Return the spinning reserve, rated_kw x on - P in kW, as far as the fuel lasts for `hold_for`."""
     if generator.rated_kw is None:
         return None
     running = block.columns["on"] if generator.switches else units_in_service(generator, block)
     spare_kw, fuel = running * generator.rated_kw - block.columns["kw"], generator.fuel
     if fuel is None or (fuel.supply_per_hour is None and fuel.supply_per_day is None):
         return Spare(generator.bus, spare_kw)
-    (hourly, daily), burnt, held = (
-        generator.fuel_limits(block.inputs),
-        block.columns["fuel"],
-        block.variable("held"),
-    )
+    hourly, daily = generator.fuel_limits(block.inputs)
+    burnt, held = block.columns["fuel"], block.variable("held")
     block.at_most("reserve_power", held, spare_kw)
     if fuel.supply_per_hour is not None:
         block.at_most("reserve_fuel", held * fuel.per_kwh + burnt * (1 / block.hours), hourly)

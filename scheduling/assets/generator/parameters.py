@@ -1,4 +1,4 @@
-"""A generator's keys, and what follows from them alone."""
+"""A generator's site-file keys, and the quantities derived from them."""
 
 from datetime import timedelta
 from math import ceil, inf
@@ -86,7 +86,7 @@ class GeneratorParameters(Asset):
 
     @property
     def switches(self) -> bool:
-        """Whether being on or off matters, beyond the output."""
+        """Whether it needs unit commitment: some limit or cost depends on how many units are on."""
         idles = self.fuel and self.fuel.idle_per_rated_kw
         costs = self.running_price or self.start_price or idles
         ramps_by_unit = self.ramp_kw_per_hour and (self.service or self.initial_units)
@@ -94,44 +94,44 @@ class GeneratorParameters(Asset):
 
     @property
     def idle_fuel(self) -> float:
-        """Fuel an hour that one running unit burns at no load."""
+        """The fuel that one running unit burns in an hour at no load."""
         return self.fuel.idle_per_rated_kw * (self.rated_kw or 0) if self.fuel else 0.0
 
     def feeds(self) -> list[tuple[str | None, str]]:
         return [(None, self.bus), (None, self.heat_bus)] if self.heat_ratio else [(None, self.bus)]
 
     def idle_keys(self) -> list[str]:
-        found = [
+        warnings = [
             f"service.{index}: there is no day on which it applies. Check its days, months and dates."
             for index, period in enumerate(self.service)
             if not period.can_apply()
         ]
         if self.heat_bus != HEAT and not self.heat_ratio:
-            found.append("heat_bus: it gives off no heat. Give heat_ratio.")
+            warnings.append("heat_bus: it gives off no heat. Give heat_ratio.")
         if self.initial_for is not None and not (self.min_up or self.min_down):
-            found.append("initial_for: it has no run time to serve out. Give min_up or min_down.")
-        return found
+            warnings.append("initial_for: it has no run time to serve out. Give min_up or min_down.")
+        return warnings
 
     def start_state(self, name: str, state: PlantState) -> GeneratorState:
-        """Its state in `state`, or else the one that the site file gives."""
-        if found := state.generators.get(name):
+        """Return its state in `state`, or else the one that the site file gives."""
+        if saved := state.generators.get(name):
             # The site file may have shrunk the generator since the state was saved.
-            kw = min(found.kw, self.total(self.rated_kw))
-            running = max(found.running, ceil(kw / (self.rated_kw or inf) - 1e-6))
-            return found.model_copy(update={"kw": kw, "running": min(running, self.units)})
+            kw = min(saved.kw, self.total(self.rated_kw))
+            running = max(saved.running, ceil(kw / (self.rated_kw or inf) - 1e-6))
+            return saved.model_copy(update={"kw": kw, "running": min(running, self.units)})
         running = min(self.initial_units or self.units * (self.initial_kw > 0), self.units)
         since = () if self.initial_for is None else ((in_hours(self.initial_for), running or -self.units),)
         return GeneratorState(kw=running * self.initial_kw, running=running, switches=since)
 
     def units_out(self, timeline: Timeline) -> np.ndarray:
-        """How many units are off for service at any time in each step. All of them count as infinite."""
+        """Return the number of units off for service at any time in each step; infinity for all."""
         if not self.service:
             return np.zeros(len(timeline))
         out = sum(np.where(period.minutes(timeline), period.units or inf, 0) for period in self.service)
         return np.maximum.reduceat(out, timeline.elapsed_minutes[:-1])
 
     def fuel_limits(self, inputs: Inputs) -> tuple[np.ndarray, float]:
-        """The most fuel an hour at each step, and the most in a day."""
+        """Return the hourly fuel supply at each step, and the daily supply, in fuel units."""
         hourly, daily = (self.fuel.supply_per_hour, self.fuel.supply_per_day) if self.fuel else (None, None)
         share = 1 - inputs.uncertainty
         return share * inputs.lowest(hourly), share * (np.inf if daily is None else daily)

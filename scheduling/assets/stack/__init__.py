@@ -1,4 +1,7 @@
-"""What electrolysers and fuel cells share: a least load, standby, cold starts and a part-load curve."""
+"""The base class of electrolysers and fuel cells: minimum load, standby, cold starts and part-load curve.
+
+`parameters` has the keys, `equations` the model, and `audit` the independent check.
+"""
 
 from collections.abc import Mapping
 from typing import Any, Self
@@ -29,21 +32,21 @@ class Stack(StackParameters):
 
     def ports(self, block: Block) -> list[Port]:
         most_kw = block.inputs.limit(self.rated_kw)
-        own = block.port("supply", self.bus, block.columns["kw"], high=most_kw)
+        port = block.port("supply", self.bus, block.columns["kw"], high=most_kw)
         if self.consumes:
             most_kw = most_kw * (1 + self.compression_share * self.best_efficiency)
-            own = block.port("green" if self.takes_green_only else "draw", *block.flows[0], -most_kw)
+            port = block.port("green" if self.takes_green_only else "draw", *block.flows[0], -most_kw)
         if self.min_kw:
-            own = own._replace(units=block.columns["on"])
-        return [own, *(block.port("draw", bus, kw, -self.standby_kw) for bus, kw in block.flows[2:])]
+            port = port._replace(units=block.columns["on"])
+        return [port, *(block.port("draw", bus, kw, -self.standby_kw) for bus, kw in block.flows[2:])]
 
     @property
     def best_efficiency(self) -> float:
-        """At any load."""
+        """The highest efficiency at any load."""
         return max([self.efficiency, *dict(self.part_load).values()])
 
     def follow_plan(self, block: Block, planned: Mapping[str, float]) -> None:
-        """Units stand by and begin long starts as planned. The plan has already weighed its own starts."""
+        """Stand by and begin long starts as planned. Planned starts cost nothing more here."""
         if not self.has_cold_start:
             return
         before = self.start_state(block.name, block.context.start)
@@ -59,7 +62,7 @@ class Stack(StackParameters):
             block.steer(price / 2, block.deviation(min(on, before.ready) - block.columns["on"]))
 
     def follow_own_mode(self, block: Block, net_load_kw: float) -> None:
-        """Idle units stand by, and a long start begins once there is work for the unit."""
+        """Keep idle units on standby, and begin a long start once there is enough load for a unit."""
         if self.has_cold_start:
             before = self.start_state(block.name, block.context.start)
             work_kw = net_load_kw if not self.consumes else -net_load_kw if self.takes_green_only else np.inf
@@ -68,7 +71,7 @@ class Stack(StackParameters):
             )
 
     def _keep_warm(self, block: Block, before: StackState, ready: int, starting: int) -> None:
-        """Keeps up to `ready` units warm, and has `starting` units on their way through a long start."""
+        """Keep up to `ready` units running or on standby, and `starting` units in a long start."""
         if self.chooses_standby:
             block.aim(block.columns["on"] + block.columns["standing_by"], min(ready, before.ready))
         if "starting" in block.columns:
@@ -87,14 +90,21 @@ class Stack(StackParameters):
 
     def branches(self, inputs: Inputs) -> list[BranchSpec]:
         (way,) = super().branches(inputs)
-        more, least_kw = 1 + self.compression_share * self.efficiency, self.min_kw
-        least_kw = least_kw * more if self.consumes else least_kw / self.efficiency
+        input_factor, least_kw = 1 + self.compression_share * self.efficiency, self.min_kw
+        least_kw = least_kw * input_factor if self.consumes else least_kw / self.efficiency
         return [
-            BranchSpec(way.source, way.sink, way.gain / more, way.most_kw * more, way.green_only, least_kw)
+            BranchSpec(
+                way.source,
+                way.sink,
+                way.gain / input_factor,
+                way.most_kw * input_factor,
+                way.green_only,
+                least_kw,
+            )
         ]
 
     def profile(self, name: str, inputs: Inputs) -> Profile | None:
-        """Standing by all the time."""
+        """Return its demand if it is always on standby."""
         return Profile(self.bus, inputs.of(-self.standby_kw)) if self.standby_kw else None
 
     def without_initial_state(self) -> Self:
@@ -109,12 +119,9 @@ class Stack(StackParameters):
 
     def orders(self, columns: Columns) -> list[Order]:
         verbs = {"on": "run", "standing_by": "stand by", "starting": "start"}
+        standby_kw = columns.get("standby_kw", 0 * columns["kw"])
         return [
-            Order(
-                verb,
-                columns[key],
-                columns["kw"] if key == "on" else columns.get("standby_kw", 0 * columns[key]),
-            )
+            Order(verb, columns[key], columns["kw"] if key == "on" else standby_kw)
             for key, verb in verbs.items()
             if key in columns
         ]

@@ -11,7 +11,7 @@ from scheduling.formulation.audit import Audit
 
 
 def audit_stack(stack: StackParameters, audit: Audit) -> None:
-    """Checks its load, starts, standby and hydrogen, and adds up its cost."""
+    """Check its load, starts, standby and hydrogen, and add up its cost."""
     kw, hydrogen_kw = audit.column("kw"), audit.column("hydrogen_kw")
     source, sink, efficiency = stack.audit_conversion(audit)
     producing: Any = stack.units
@@ -46,7 +46,7 @@ def audit_stack(stack: StackParameters, audit: Audit) -> None:
 
 
 def _audit_starts(stack: StackParameters, audit: Audit, on: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """The mean number of units that produce in each step, and the number that are not off."""
+    """Check the starts. Return the mean number of units producing in each step, and the number not off."""
     known, starts = audit.start.asset_states.get(audit.name, {}), audit.column("starts")
     ready = on + (audit.column("standing_by") if stack.standby_kw else 0)
     was_ready = np.append(
@@ -69,10 +69,8 @@ def _audit_starts(stack: StackParameters, audit: Audit, on: np.ndarray) -> tuple
         for key in sorted(
             key for key in known if key.startswith(STARTING) and key[len(STARTING) :].isdigit()
         ):
-            count, is_over = (
-                min(max(round(known[key]), 0), spare),
-                60 * now > int(key[len(STARTING) :]) - 1e-6,
-            )
+            count = min(max(round(known[key]), 0), spare)
+            is_over = 60 * now > int(key[len(STARTING) :]) - 1e-6
             starting, over, spare = starting + count * ~is_over, over + count * is_over, spare - count
         finishing = np.diff(over, prepend=0)
         audit.equal("misstates the units that are starting", audit.column("starting"), starting)

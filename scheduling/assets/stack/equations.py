@@ -1,4 +1,4 @@
-"""A stack in the model: unit commitment with standby, and the part-load curve."""
+"""A stack's equations: unit commitment with standby, and the part-load curve."""
 
 from typing import Any
 
@@ -11,12 +11,15 @@ from scheduling.formulation.block import Block, lagged
 
 
 def build_stack(stack: StackParameters, block: Block) -> None:
-    """States its variables, equations, costs and columns."""
+    """Add a stack to the model, with min_kw x producing <= P <= rated_kw x producing, in electric kW.
+
+    Without `part_load`, hydrogen is P x efficiency for an electrolyser, and P / efficiency for a fuel cell.
+    """
     gain, (source, sink) = stack.gain(block.inputs), stack.ends()
     kw = block.rated("power", stack.rated_kw, "rated_kw")
     producing, warm = _commitment(stack, block) if stack.min_kw else (_all_units(block), None)
     if stack.part_load:
-        hydrogen_kw = _along_the_curve(stack, block, kw, producing)
+        hydrogen_kw = _part_load_hydrogen(stack, block, kw, producing)
     else:
         hydrogen_kw = kw * (gain if stack.consumes else 1 / gain)
         if stack.min_kw:
@@ -29,7 +32,7 @@ def build_stack(stack: StackParameters, block: Block) -> None:
         block.show(compressor_kw=hydrogen_kw * stack.compression_share)
     block.supply(source, -taken)
     block.supply(sink, given)
-    if not stack.consumes:  # making hydrogen from a free surplus is welcome; burning it for nothing is not
+    if not stack.consumes:  # at equal cost, prefer not to run; an electrolyser may use a free surplus
         block.avoid(4 * block.hours / np.minimum(gain, 1), kw)
     if stack.standby_kw:
         drawn = block.variable("standby", stack.standby_kw * block.most_units)
@@ -43,8 +46,8 @@ def _all_units(block: Block) -> np.ndarray:
     return np.asarray(block.times_units(np.ones(len(block.hours))))
 
 
-def _along_the_curve(stack: StackParameters, block: Block, kw: np.ndarray, producing: np.ndarray) -> Any:
-    """The hydrogen for `kw`. Each stretch of the curve is used only once the one below is full."""
+def _part_load_hydrogen(stack: StackParameters, block: Block, kw: np.ndarray, producing: np.ndarray) -> Any:
+    """Return the hydrogen flow for `kw`, piecewise linear. A segment is used once the one below is full."""
     corners_kw, hydrogen_kw = stack.curve()
     total, hydrogen, room = producing * corners_kw[0], producing * hydrogen_kw[0], None
     for index, (width, rise) in enumerate(zip(np.diff(corners_kw), np.diff(hydrogen_kw), strict=True)):
@@ -59,7 +62,7 @@ def _along_the_curve(stack: StackParameters, block: Block, kw: np.ndarray, produ
 
 
 def _commitment(stack: StackParameters, block: Block) -> tuple[np.ndarray, np.ndarray]:
-    """The mean number of units that produce in each step, and the number that run, stand by or start."""
+    """Add the unit commitment. Return the mean number of units producing, and the number that are not off."""
     integer, most, repeats = block.context.integer, block.most_units, block.context.repeats
     ready = on = block.variable("on", most, integer=integer)
     block.avoid(block.hours, on)
@@ -94,7 +97,7 @@ def _commitment(stack: StackParameters, block: Block) -> tuple[np.ndarray, np.nd
 def _long_starts(
     stack: StackParameters, block: Block, starts: np.ndarray, before: StackState
 ) -> tuple[np.ndarray, np.ndarray]:
-    """The units that are starting through each step, and those whose start is over as it begins."""
+    """Return the units that are starting throughout each step, and those whose start ends as it begins."""
     edges, hours = block.timeline.elapsed_hours, in_hours(stack.start_time)
     spans = [(step, edges[step] + hours, count) for step, count in enumerate(starts)]
     if block.context.repeats:  # a start late in the span goes on as the span comes round again

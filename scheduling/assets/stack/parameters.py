@@ -1,4 +1,4 @@
-"""The keys that electrolysers and fuel cells share, and what follows from them alone."""
+"""The site-file keys that electrolysers and fuel cells share, and the quantities derived from them."""
 
 from collections import Counter
 from dataclasses import dataclass
@@ -20,21 +20,21 @@ STARTING = "starting_"  # in its state, followed by the minutes that those units
 
 @dataclass(frozen=True)
 class StackState:
-    """How many units could run without a start. `starting` has further ones, by the hours that they lack."""
+    """The units that are `ready` to run without a start, and those `starting`, by hours to go."""
 
     ready: int
     starting: dict[float, int]
 
     @classmethod
     def after(cls, ready: int, starting: list[tuple[float, int]]) -> "StackState":
-        """As a step ends. A start that lacks no more hours makes its units ready."""
+        """Return the state as a step ends, counting the units whose start has finished as ready."""
         left = Counter[float]()
         for hours, count in starting:
             left[max(round(hours, 6), 0)] += count
         return cls(ready + left.pop(0, 0), dict(+left))
 
     def stored(self) -> dict[str, float]:
-        """As `PlantState.asset_states` holds it."""
+        """Return it in the form that `PlantState.asset_states` holds."""
         starting = {f"{STARTING}{ceil(60 * hours - 1e-6)}": count for hours, count in self.starting.items()}
         return {"ready": self.ready, **starting}
 
@@ -52,7 +52,7 @@ class StackParameters(Link):
         description="Rows of `[share of rated_kw, efficiency]`. `efficiency` is then the one at `rated_kw`.",
     )
     min_kw: Amount = Field(0, description="Its least load while it runs, kW.")
-    standby_kw: Amount = Field(0, description="What a unit draws while it stands by or starts, kW.")
+    standby_kw: Amount = Field(0, description="A unit's power while it stands by or starts, kW.")
     start_price: Varying = varying("payment", 0, "The cost of a start from cold. One from standby is free.")
     start_time: Duration = Field(
         timedelta(0),
@@ -93,14 +93,14 @@ class StackParameters(Link):
 
     @property
     def compression_share(self) -> float:
-        """The electricity that compression takes for each kWh of hydrogen."""
+        """The electricity for compression, in kWh for each kWh of hydrogen."""
         return 0.0
 
     def gain(self, inputs: Inputs) -> np.ndarray:
         return inputs.of(self.efficiency)
 
     def curve(self) -> tuple[np.ndarray, np.ndarray]:
-        """One running unit's electric and hydrogen kW, at each corner from `min_kw` to `rated_kw`."""
+        """Return one running unit's electric and hydrogen kW at each breakpoint of its part-load curve."""
         rated_kw, rows = self.rated_kw or 0, sorted({**dict(self.part_load), 1.0: self.efficiency}.items())
         shares, efficiencies = np.array([(0, 1), *rows], float).T
         hydrogen_kw = shares * rated_kw * efficiencies ** (1 if self.consumes else -1)
@@ -108,7 +108,7 @@ class StackParameters(Link):
         return kw, np.interp(kw, shares * rated_kw, hydrogen_kw)
 
     def start_state(self, name: str, state: PlantState, most_units: float | None = None) -> StackState:
-        """Its state in `state`, or else the one that the site file gives."""
+        """Return its state in `state`, or else the one that the site file gives."""
         own, most = state.asset_states.get(name, {}), self.units if most_units is None else most_units
         ready = int(np.clip(round(own.get("ready", self.initial_units)), 0, most))
         starting, left = {}, most - ready
