@@ -7,7 +7,8 @@ from typing import Any, TypeVar
 import pandas as pd
 from pydantic import ValidationError
 
-from scheduling.assets import Asset, parse_asset
+from scheduling.assets import Asset, Pv, parse_asset
+from scheduling.assets.capabilities import having
 from scheduling.core.errors import PlanInputError
 from scheduling.core.inputs import Inputs
 from scheduling.core.settings import PlanSettings
@@ -99,7 +100,7 @@ def optimise(
         name: keys if isinstance(keys, Asset) else _parsed(parse_asset, keys, f"assets.{name}")
         for name, keys in assets.items()
     }
-    if place is None and any(asset.needs_place for asset in plant.values()):
+    if place is None and any(pv.needs_place for pv in having(Pv, plant).values()):
         raise PlanInputError("Tilted panels need the sun's position. Give place=(latitude, longitude).")
     problem = Problem(
         plant,

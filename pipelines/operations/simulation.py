@@ -22,6 +22,8 @@ from pipelines.operations.realtime.planning import (
 from pipelines.operations.realtime.readings import Observation
 from pipelines.outputs.set_points import Throttle
 from pipelines.site import Site
+from scheduling.assets import Zone
+from scheduling.assets.capabilities import having
 from scheduling.control.metering import Metering
 from scheduling.control.set_point import HAND_BACK, SetPoint, own_columns, power_set_point
 from scheduling.control.tables import inverter_schedule
@@ -75,7 +77,7 @@ class PastPlans:
 
 def _sensed_levels(site: Site, state: PlantState) -> dict[str, float]:
     """The kWh in each store and vehicle, and the temperature of each zone."""
-    zones = (name for name, asset in site.assets.items() if asset.sensor_kind == "temperature")
+    zones = having(Zone, site.assets)
     return state.levels_kwh | {
         n: state.asset_states[n]["temperature_c"] for n in zones if n in state.asset_states
     }

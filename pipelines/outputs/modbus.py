@@ -17,6 +17,7 @@ from pipelines.sources.modbus.connection import Connection
 from pipelines.sources.modbus.meters import Meter
 from pipelines.sources.modbus.register_map import RegisterMap
 from pipelines.sources.modbus.registers import Register
+from scheduling.assets import Renewable
 
 _LIMITS_CHARGE, _LIMITS_DISCHARGE = 1, 2  # the bits of model 124's StorCtl_Mod
 _TRACKING_SHARE = 0.02  # of the rating, by which a grid set-point must be off to be written again
@@ -77,7 +78,7 @@ class SunSpecDevice(_ModbusDevice):
 
     def _controls(self) -> tuple[str, str]:
         """The point that switches control on, and that of its revert timer."""
-        controls = sunspec_controls(self._meter, "pv" if self._asset.renewable else "battery")
+        controls = sunspec_controls(self._meter, "pv" if isinstance(self._asset, Renewable) else "battery")
         if controls is None:
             raise RefusedError(f"{self._name} has no SunSpec controls. Check it with morrow probe.")
         self._has_rates = controls[0] == "124.StorCtl_Mod"
@@ -87,7 +88,7 @@ class SunSpecDevice(_ModbusDevice):
         return self._sunspec.has(self._controls()[1])
 
     def adapted(self, point: SetPoint) -> SetPoint:
-        if self._asset.renewable:
+        if isinstance(self._asset, Renewable):
             return SetPoint(CURTAIL, point.power_kw) if point.mode == CURTAIL else HAND_BACK
         point = replace(point, floor_kwh=None, import_limit_kw=None)  # MinRsvPct would outlast the timer
         return _by_mode_alone(point) if self._has_rates else point
@@ -172,7 +173,13 @@ class MappedDevice(_ModbusDevice):
         self, site: Site, name: str, meter: Meter, register_map: RegisterMap, uses_timer: bool
     ) -> None:
         super().__init__(site, name, meter, uses_timer)
-        self._kind = "battery" if has_inverter(self._asset) else "pv" if self._asset.renewable else "other"
+        self._kind = (
+            "battery"
+            if has_inverter(self._asset)
+            else "pv"
+            if isinstance(self._asset, Renewable)
+            else "other"
+        )
         self._map, self._modes = register_map, getattr(register_map, self._kind)
         if not self._modes:
             raise InputError(
@@ -268,7 +275,7 @@ class ModbusOutput(DeviceOutput):
                 if meter.map:
                     devices[name] = MappedDevice(site, name, meter, meter.map, not keys.accept_no_expiry)
                     continue
-                if not (has_inverter(site.assets[name]) or site.assets[name].renewable):
+                if not (has_inverter(site.assets[name]) or isinstance(site.assets[name], Renewable)):
                     raise InputError(f"serve.modbus.assets.{name}: SunSpec has no such asset. Give it a map.")
                 devices[name] = SunSpecDevice(site, name, meter, not keys.accept_no_expiry)
                 inverters[name] = connection.url, meter.registers.device_id
@@ -279,7 +286,7 @@ class ModbusOutput(DeviceOutput):
             (pv, battery)
             for pv, inverter in inverters.items()
             for battery in inverters
-            if site.assets[pv].renewable
+            if isinstance(site.assets[pv], Renewable)
             and has_inverter(site.assets[battery])
             and inverters[battery] == inverter
         ]

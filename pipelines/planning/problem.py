@@ -24,6 +24,8 @@ from pipelines.history import SiteData
 from pipelines.planning.billed_so_far import metered_state
 from pipelines.planning.scenario_file import read_scenarios
 from pipelines.site import Site
+from scheduling.assets import Store
+from scheduling.assets.capabilities import having
 from scheduling.core.errors import PlanInputError
 from scheduling.core.fields import format_duration
 from scheduling.core.inputs import Inputs, SamplePaths
@@ -31,6 +33,7 @@ from scheduling.core.profiles import varying_values
 from scheduling.core.settings import LONGEST_HORIZON
 from scheduling.core.state import PlantState
 from scheduling.core.timeline import DAY, Timeline, advance, midnight
+from scheduling.plans.plant import has_demand_charge
 from scheduling.plans.problem import Problem
 from scheduling.value.constants import SAMPLE_PATHS
 
@@ -69,9 +72,7 @@ def _span(site: Site, start: pd.Timestamp, hours: float | None, look_ahead: bool
 def _sample_paths(site: Site, seen: Outlook, timeline: Timeline) -> SamplePaths | None:
     """For the cost-to-go, where there is storage or a peak to value and something uncertain."""
     forecast = seen.forecast
-    if not forecast.margins or not any(
-        a.stationary_storage or a.has_demand_charge for a in site.assets.values()
-    ):
+    if not forecast.margins or not (having(Store, site.assets) or has_demand_charge(site.assets)):
         return None
     settings = site.forecast.scenarios.model_copy(update={"max_paths": SAMPLE_PATHS})
     paths = forecast.paths(settings, site.forecast.seed, least=SAMPLE_PATHS)

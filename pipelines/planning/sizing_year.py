@@ -15,6 +15,8 @@ from pipelines.common.state import State
 from pipelines.forecasts.tasks import planned_series, target_of, task_of
 from pipelines.history import SiteData, load_data
 from pipelines.site import Site
+from scheduling.assets import Pv
+from scheduling.assets.capabilities import having
 from scheduling.core.inputs import Inputs
 from scheduling.core.profiles import TimeOfUse, profile_places, varying_values
 from scheduling.core.timeline import Timeline, midnight
@@ -51,7 +53,7 @@ def _days_that_repeat(site: Site) -> int:
     """A day, unless the site file tells weekdays or seasons apart."""
     values = [value for asset in site.assets.values() for _, _, value in varying_values(asset)]
     periods = [period for value in values if isinstance(value, TimeOfUse) for period in value.periods]
-    follows_the_sun = any(asset.needs_place for asset in site.assets.values())
+    follows_the_sun = any(pv.needs_place for pv in having(Pv, site.assets).values())
     if planned_series(site) or follows_the_sun or any(p.months or p.season or p.dates for p in periods):
         return YEAR_DAYS
     return 7 if any(getattr(item, "days", WEEK) != WEEK for item in [*site.assets.values(), *periods]) else 1

@@ -7,20 +7,22 @@ import numpy as np
 import pandas as pd
 
 from pipelines.reports.page import INK, Page, Trace, bars, colour, line
+from scheduling.assets import Demand, Renewable, Store, Zone
 from scheduling.assets.base import ELECTRICITY, is_electric
+from scheduling.assets.capabilities import having
 from scheduling.core.inputs import Inputs
 from scheduling.core.priority import UNSERVED, Shortfall
 from scheduling.core.state import PlantState
 from scheduling.core.timeline import HOUR, Timeline
 from scheduling.formulation.descriptions import columns_of
-from scheduling.plans.plant import Assets
+from scheduling.plans.plant import Assets, all_storage
 
 _LOST_COLOURS = {"unserved": "#d7191c", "curtailed": "#b5bec7", "vented": "#b5bec7"}
 
 
 def asset_colour(assets: Assets, name: str) -> str:
     """The same in every plot. Loads are drawn in ink, and take none of the colours."""
-    return colour([key for key, asset in assets.items() if not asset.is_load].index(name))
+    return colour([key for key, asset in assets.items() if not isinstance(asset, Demand)].index(name))
 
 
 def _flows(assets: Assets, table: pd.DataFrame) -> list[tuple[str, str, str, np.ndarray]]:
@@ -58,7 +60,7 @@ def _lost_kw(
     spare = (
         table[f"{name}.available_kw"] - table[f"{name}.kw"]
         for name, asset in assets.items()
-        if asset.renewable and _carrier(asset.bus) == carrier and f"{name}.available_kw" in table
+        if isinstance(asset, Renewable) and _carrier(asset.bus) == carrier and f"{name}.available_kw" in table
     )
     return {
         "unserved": unserved_kwh / np.asarray((edges[1:] - edges[:-1]) / HOUR),
@@ -87,14 +89,14 @@ def plot_dispatch(
         traces = [
             bars(middles, kw, label, asset_colour(assets, name))
             for name, label, kw in mine
-            if not assets[name].is_load
+            if not isinstance(assets[name], Demand)
         ]
         for label, kw in lost.items():
             hatched = {"shape": "/", "fgcolor": _LOST_COLOURS[label], "bgcolor": "#fff", "solidity": 0.4}
             traces.append(
                 bars(middles, kw, label, marker={"color": _LOST_COLOURS[label], "pattern": hatched})
             )
-        if loads := {name: -kw for name, _, kw in mine if assets[name].is_load}:
+        if loads := {name: -kw for name, _, kw in mine if isinstance(assets[name], Demand)}:
             served = sum(loads.values())
             signs = {"shifted_in_kw": -1, "shifted_out_kw": 1, "shed_kw": 1}
             moved = sum(
@@ -126,11 +128,11 @@ def plot_state_of_charge(
     """
     traces, has_vehicles = [], False
     inputs = Inputs(Timeline(edges, edges[1] - edges[0]))
-    for name, asset in assets.items():
-        if not (spec := asset.storage(name, inputs, PlantState())) or not (capacity := spec.capacity_kwh):
+    for name, spec in all_storage(assets, inputs, PlantState()).items():
+        if not (capacity := spec.capacity_kwh):
             continue
         stored_kwh, shade = table[f"{name}.kwh"], asset_colour(assets, name)
-        if not asset.stationary_storage:
+        if not isinstance(assets[name], Store):
             stored_kwh, has_vehicles = stored_kwh.where(stored_kwh > 0), True
         stored_kwh = np.append(np.nan, stored_kwh)
         if before and name in before:
@@ -151,7 +153,7 @@ def plot_state_of_charge(
 def plot_comfort(page: Page, assets: Assets, table: pd.DataFrame, inputs: Inputs) -> None:
     """Each zone's temperature in its band."""
     times = inputs.timeline.edges[1:]
-    for name, asset in assets.items():
+    for name, asset in having(Zone, assets).items():
         if comfort := asset.comfort(inputs, columns_of(name, table)):
             page.section(
                 f"Temperature: {name}", "At the end of each step. The dotted lines are its comfort band."

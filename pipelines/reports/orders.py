@@ -4,6 +4,8 @@ import numpy as np
 import pandas as pd
 
 from pipelines.reports.page import Page, number
+from scheduling.assets import Grid
+from scheduling.assets.capabilities import GivesOrders
 from scheduling.formulation.descriptions import columns_of
 from scheduling.plans.plan import Plan
 
@@ -23,12 +25,13 @@ def order_rows(plan: Plan) -> list[list[str]]:
     """The asset, the order, when, and how much."""
     timeline, rows = plan.dispatches[0].inputs.timeline, []
     for name, asset in plan.problem.assets.items():
-        for verb, signal, kw in asset.orders(columns_of(name, plan.schedule)):
+        orders = asset.orders(columns_of(name, plan.schedule)) if isinstance(asset, GivesOrders) else []
+        for verb, signal, kw in orders:
             if (active := signal > _FLOWING_KW).any():
                 kwh = float(kw.clip(0) @ timeline.hours)
                 rows.append([name, verb, spans(timeline.edges, active), f"{number(kwh)} kWh"])
         limits_kw = plan.setpoints.get(f"{name}.import_cap_kw")
-        if asset.has_demand_charge and limits_kw is not None:
+        if isinstance(asset, Grid) and asset.has_demand_charge and limits_kw is not None:
             rows += [
                 [
                     name,

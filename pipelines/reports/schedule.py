@@ -19,11 +19,12 @@ from pipelines.reports.fans import fan, percent, unit_of
 from pipelines.reports.orders import add_orders
 from pipelines.reports.page import COLOURS, INK, Page, bars, line, number
 from pipelines.site import Site
+from scheduling.assets import Renewable
 from scheduling.assets.base import HYDROGEN
 from scheduling.core.fields import format_duration
 from scheduling.core.priority import Shortfall
 from scheduling.plans.plan import Plan
-from scheduling.plans.plant import grid_connections
+from scheduling.plans.plant import all_storage, grid_connections
 
 _MOST_LINES = 12
 # Where nothing costs money, the marginal prices are only the terms that break ties, which stay below this.
@@ -47,7 +48,7 @@ def headline(site: Site, summary: dict[str, Any]) -> list[tuple[str, str]]:
     if (cost := summary.get("hydrogen_cost_per_kg")) is not None:
         figures.append(("Cost per kg H2", f"{number(cost)} {site.currency}"))
         figures.append(("Emissions per kg H2", f"{number(summary['hydrogen_emissions_kg_per_kg'])} kg"))
-    if any(asset.renewable for asset in assets):
+    if any(isinstance(asset, Renewable) for asset in assets):
         figures.append(("Curtailed", f"{number(summary['curtailed_kwh'])} kWh"))
     if summary["shed_kwh"] > 1e-6:
         figures.append(("Load shed", f"{number(summary['shed_kwh'])} kWh"))
@@ -134,11 +135,8 @@ def add_plan(page: Page, site: Site, result: DayPlan) -> None:
 
 def _stored_before(plan: Plan) -> dict[str, np.ndarray]:
     """The stored energy as a step begins, where no step before gives it: at the start, and on arrival."""
-    inputs, start, energies_kwh = plan.dispatches[0].inputs, plan.problem.start, {}
-    for name, asset in plan.problem.assets.items():
-        if spec := asset.storage(name, inputs, start):
-            energies_kwh[name] = np.where(spec.present, spec.arrival_kwh, np.nan)
-    return energies_kwh
+    specs = all_storage(plan.problem.assets, plan.dispatches[0].inputs, plan.problem.start)
+    return {name: np.where(spec.present, spec.arrival_kwh, np.nan) for name, spec in specs.items()}
 
 
 def _prices(page: Page, site: Site, plan: Plan) -> None:

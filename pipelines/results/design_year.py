@@ -3,6 +3,7 @@
 import numpy as np
 import pandas as pd
 
+from scheduling.assets import Grid, Renewable
 from scheduling.assets.base import carrier
 from scheduling.core.priority import UNSERVED
 from scheduling.core.state import PlantState
@@ -45,16 +46,16 @@ def annual_bill(design: Design, by_month: pd.DataFrame) -> pd.Series:
 
 def energy_flows(design: Design) -> pd.Series:
     """A year's kWh by carrier, direction and asset. A store counts on both sides."""
-    study, flows = design.study, {}
+    study, flows = design.study, dict[tuple[str, str, str], float]()
     hours = study.inputs.timeline.hours * study.repeats
     for name, asset in study.assets.items():
         columns = columns_of(name, design.table)
         for flow in asset.flows(columns):
             label, kind = f"{name} (losses)" if flow.is_loss else name, carrier(flow.bus)
             for side, kw in (("Supplied by", flow.kw), ("Used by", -flow.kw)):
-                own = f"{name} (export)" if asset.is_grid and side == "Used by" else label
+                own = f"{name} (export)" if isinstance(asset, Grid) and side == "Used by" else label
                 flows[kind, side, own] = flows.get((kind, side, own), 0.0) + float(kw.clip(0) @ hours)
-        if curtailed_kwh := asset.totals(columns, hours).curtailed_kwh:
+        if isinstance(asset, Renewable) and (curtailed_kwh := asset.totals(columns, hours).curtailed_kwh):
             flows[carrier(asset.bus), "Curtailed from", name] = curtailed_kwh
     for column in (column for column in design.table if column.endswith(".vented_kw")):
         bus = column.removesuffix(".vented_kw")

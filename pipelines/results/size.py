@@ -14,6 +14,7 @@ import pandas as pd
 from pipelines.site import Site
 from pipelines.site.series import as_list
 from pipelines.site.yaml_text import dump
+from scheduling.assets import Store
 from scheduling.finance.cash_flow import difference, net
 from scheduling.finance.returns import Returns
 from scheduling.plans.plant import grid_connections
@@ -189,8 +190,8 @@ class SiteSizing:
         for name, keys in design.installed_keys().items():
             stated = {key: value for key, value in document["assets"][name].items() if key != "invest"}
             document["assets"][name] = stated | keys
-            if keys.get("units") and self.site.assets[name].stationary_storage:
-                document["assets"][name] |= self.site.assets[name].sized_keys(design.midnight_kwh(name))
+            if keys.get("units") and isinstance(store := self.site.assets[name], Store):
+                document["assets"][name] |= store.sized_keys(design.midnight_kwh(name))
         for name, asset in grid_connections(self.site.assets).items():
             if asset.urdb:
                 document["assets"][name]["urdb"] = Path(asset.urdb).absolute().as_posix()

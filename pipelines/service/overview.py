@@ -17,6 +17,7 @@ from pipelines.service.past_days import read_steps
 from pipelines.service.service import Service
 from pipelines.service.status_words import AssetReport, override_choices, status_words
 from pipelines.service.upcoming import PlannedStep, upcoming
+from scheduling.assets import Demand, Renewable
 from scheduling.assets.base import is_electric
 from scheduling.core.inputs import Inputs
 from scheduling.core.timeline import midnight
@@ -132,7 +133,7 @@ def _now(service: Service) -> list[Json]:
     tiles: list[Json] = [
         {"kind": LOAD, "name": "Load", "value": now[LOAD] if is_fresh else None, "unit": "kW"}
     ]
-    if any(asset.renewable and is_electric(asset.bus) for asset in site.assets.values()):
+    if any(isinstance(asset, Renewable) and is_electric(asset.bus) for asset in site.assets.values()):
         tiles.append(
             {
                 "kind": RENEWABLE,
@@ -167,7 +168,7 @@ def _now(service: Service) -> list[Json]:
 def _charts(service: Service) -> list[Json]:
     site, grids = service.site, grid_connections(service.site.assets)
     lines = [{"key": LOAD, "name": "Load", "kind": LOAD}]
-    if any(asset.renewable for asset in site.assets.values()):
+    if any(isinstance(asset, Renewable) for asset in site.assets.values()):
         lines.append({"key": RENEWABLE, "name": "Renewables", "kind": RENEWABLE})
     charts: list[Json] = [
         {"title": "Load and renewables" if len(lines) > 1 else "Load", "unit": "kW", "lines": lines}
@@ -267,7 +268,7 @@ def _upcoming(service: Service) -> list[dict[str, str]]:
     capacities_kwh = {
         name: stores[name].capacity_kwh if name in stores else None
         for name in service.equipment.names
-        if assets[name].has_deadline or not (assets[name].renewable or assets[name].is_load)
+        if assets[name].has_deadline or not isinstance(assets[name], Renewable | Demand)
     }
     return upcoming(service.site, capacities_kwh, [steps[start] for start in sorted(steps)], service.now)
 

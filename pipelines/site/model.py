@@ -32,8 +32,9 @@ from pipelines.site.serve import ServeSettings
 from pipelines.site.sources import source_faults
 from pipelines.site.sums import sum_faults, terms_first, with_foresight
 from pipelines.site.yaml_text import dump
-from scheduling.assets import ASSET_TYPES, Asset, parse_asset
+from scheduling.assets import ASSET_TYPES, Asset, Ev, Pv, Store, Zone, parse_asset
 from scheduling.assets.base import COLD, HEAT, carrier
+from scheduling.assets.capabilities import IsSource
 from scheduling.core.fields import Duration, Strict
 from scheduling.core.profiles import varying_values, with_day_profiles
 from scheduling.core.settings import PlanSettings
@@ -162,7 +163,7 @@ class Site(Strict):
         ]
         named = [(key, value) for key, _, _, value in self._varying() if isinstance(value, str)]
         named += self.serve.named_series()
-        stores = [name for name, asset in self.assets.items() if asset.sensor_kind]
+        stores = [name for name, asset in self.assets.items() if isinstance(asset, Store | Ev | Zone)]
         for section, measurable, what in (
             ("levels", stores, "store, vehicle or zone"),
             ("meters", list(grid_connections(self.assets)), "grid"),
@@ -184,7 +185,7 @@ class Site(Strict):
             faults += [
                 f"assets.{name}.tilt: tilted panels need the sun's position; give the site a location."
                 for name, asset in self.assets.items()
-                if asset.needs_place
+                if isinstance(asset, Pv) and asset.needs_place
             ]
         if faults:
             raise ValueError("\n".join(faults))
@@ -246,7 +247,8 @@ class Site(Strict):
                 kind = {"payment": "price", "share": "other"}.get(kind, kind)
                 roles[value] = Role(kind, owner, getattr(asset, "rated_kw", None))
         for asset_name, series in self.nightly.levels.items():
-            roles.setdefault(series, Role(self.assets[asset_name].sensor_kind or "level", asset_name))
+            is_zone = isinstance(self.assets[asset_name], Zone)
+            roles.setdefault(series, Role("temperature" if is_zone else "level", asset_name))
         for asset_name, series in self.nightly.meters.items():
             roles.setdefault(series, Role("meter", asset_name))
         return roles
@@ -284,7 +286,7 @@ class Site(Strict):
         """The total rating of all sources in kW, or None if one has no stated limit."""
         total = 0.0
         for asset in self.assets.values():
-            if (rating := asset.source_rating_kw()) is None:
+            if (rating := asset.source_rating_kw() if isinstance(asset, IsSource) else 0.0) is None:
                 return None
             total += rating * (asset.invest.max_units if asset.invest else asset.units)
         return total or None

@@ -18,7 +18,7 @@ from pipelines.reports.bill import bill_report
 from pipelines.results.bill import GridBill, SiteBill
 from pipelines.site import Site
 from pipelines.tracking import Run
-from scheduling.assets import Grid
+from scheduling.assets import Grid, Renewable
 from scheduling.assets.base import is_electric
 from scheduling.core.errors import PlanInputError
 from scheduling.core.fields import format_duration
@@ -81,7 +81,7 @@ class _Imports:
         self._own = {
             name: asset
             for name, asset in site.assets.items()
-            if is_electric(asset.bus) and (asset.renewable or asset.type == "load")
+            if is_electric(asset.bus) and (isinstance(asset, Renewable) or asset.type == "load")
         }
 
     def _earlier(self, grid: Grid, names: list[str]) -> Timeline | None:

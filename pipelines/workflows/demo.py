@@ -19,6 +19,7 @@ from pipelines.results.demo import Demo
 from pipelines.site import load_site
 from pipelines.tracking import record
 from pipelines.workflows.train import train_site
+from scheduling.assets import Renewable
 from scheduling.assets.base import is_electric
 from scheduling.formulation.descriptions import columns_of
 from scheduling.plans.plan import Plan
@@ -32,7 +33,8 @@ def case_figures(plan: Plan) -> dict[str, float]:
     made = (
         flow.kw.clip(0)
         for name, asset in assets.items()
-        if not asset.renewable and any(not source or not is_electric(source) for source, _ in asset.feeds())
+        if not isinstance(asset, Renewable)
+        and any(not source or not is_electric(source) for source, _ in asset.feeds())
         for flow in asset.flows(columns_of(name, plan.schedule))
         if is_electric(flow.bus)
     )

@@ -15,6 +15,7 @@ from pipelines.ingest.notes import counted
 from pipelines.planning.sizing_year import Year
 from pipelines.site import Site
 from pipelines.workflows.backtest import backtest_site
+from scheduling.assets import Grid, Load, Renewable, Store, Zone
 from scheduling.core.errors import NoPlanError
 from scheduling.core.state import PlantState
 from scheduling.core.timeline import Timeline
@@ -103,7 +104,7 @@ class SampledControl:
         )
         keys = design.installed_keys()
         for name, asset in study.built(design.counts).items():
-            if asset.stationary_storage and asset.units:
+            if isinstance(asset, Store) and asset.units:
                 level_kwh = float(design.table[f"{name}.kwh"].iloc[span.start - 1])
                 keys[name] = keys.get(name, {}) | {"initial_kwh": level_kwh / asset.units}
         assets = {
@@ -153,9 +154,7 @@ class SampledControl:
         """The sampled months' loss, scaled to a year. A plant with nothing to decide loses nothing."""
         assets = [asset for asset in design.study.built(design.counts).values() if asset.units]
         if all(
-            a.renewable
-            or a.is_grid
-            or (a.is_load and not getattr(a, "shift", None) and not getattr(a, "shed", None))
+            isinstance(a, Renewable | Grid | Zone) or (isinstance(a, Load) and not a.is_flexible)
             for a in assets
         ):
             return ControlLoss(np.zeros(len(design.study.running_weights)), 0.0)

@@ -13,7 +13,7 @@ from scheduling.core.inputs import Inputs
 from scheduling.core.priority import UNSERVED, Priority
 from scheduling.core.state import PlantState
 from scheduling.core.timeline import Timeline
-from scheduling.core.windows import Days, Window, daily_windows, days_field, minutes_inside, on_days, overlap
+from scheduling.core.windows import Days, Window, daily_windows, days_field, minutes_inside, overlap
 from scheduling.formulation.audit import Audit
 from scheduling.formulation.block import Block
 from scheduling.formulation.descriptions import (
@@ -213,9 +213,6 @@ class Appliance(Asset):
     def demand_kwh(self, name: str, inputs: Inputs) -> float:
         runs = self.runs(name, inputs.timeline, PlantState())
         return self.units * self.power_kw * sum(hours for window, _, hours in runs if window.opens >= 0)
-
-    def day_features(self, inputs: Inputs) -> list[np.ndarray]:
-        return [on_days(inputs.timeline, self.days)]
 
     def orders(self, columns: Columns) -> list[Order]:
         return [Order("run", columns["kw"], columns["kw"])]

@@ -4,9 +4,9 @@ Each is a protocol: an asset has it if it defines its methods, and need not deri
 with `isinstance` or `having`. Each docstring says how an asset without the capability is treated.
 """
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from datetime import timedelta
-from typing import Protocol, Self, TypeVar, runtime_checkable
+from typing import Protocol, Self, TypeVar, cast, runtime_checkable
 
 import numpy as np
 
@@ -29,9 +29,10 @@ from scheduling.formulation.descriptions import (
 T = TypeVar("T")
 
 
-def having(capability: type[T], assets: Mapping[str, object]) -> dict[str, T]:
+def having(capability: Callable[..., T], assets: Mapping[str, object]) -> dict[str, T]:
     """Return, by name, the assets that have a capability or belong to a class such as `Store`."""
-    return {name: asset for name, asset in assets.items() if isinstance(asset, capability)}
+    kind = cast(type[T], capability)  # mypy refuses an abstract class as an argument of type[T]
+    return {name: asset for name, asset in assets.items() if isinstance(asset, kind)}
 
 
 # Simplified models, for valuing storage and for sizing's heuristics. The latter refuse an asset that has

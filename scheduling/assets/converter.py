@@ -52,9 +52,6 @@ class Converter(Standby):
     def buses(self) -> set[str]:
         return set(self.between)
 
-    def new_buses(self) -> set[str]:
-        return set(self.between)
-
     def build(self, block: Block) -> None:
         rating = _UNLIMITED_KW if self.rated_kw is None else self.rated_kw
         to_first = block.rated("to_first", rating, f"rated_kw, to {self.between[0]}")

@@ -51,6 +51,7 @@ class Electrolyser(Stack):
 
     @property
     def keeps_green_credit(self) -> bool:
+        """Whether it may use a surplus later than the step in which that arose."""
         return self.green_only and self.green_matching != "step"
 
     def step_faults(self, step: timedelta) -> list[str]:
@@ -126,6 +127,7 @@ class Electrolyser(Stack):
         return stack.overlaid(PlantState(asset_states={name: credit} if credit else {}))
 
     def start_cost(self, inputs: Inputs, columns: Columns) -> float:
+        """Return the cost of its starts in a finished table."""
         return float(inputs.of(self.start_price) @ columns["starts"]) if self.has_cold_start else 0.0
 
     def totals(self, columns: Columns, hours: np.ndarray) -> Totals:

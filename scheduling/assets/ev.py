@@ -13,7 +13,7 @@ from scheduling.core.fields import Amount, Clock, Efficiency
 from scheduling.core.inputs import Inputs
 from scheduling.core.priority import BELOW_TARGET, Priority
 from scheduling.core.state import PlantState
-from scheduling.core.windows import Days, daily_windows, days_field, minutes_inside, on_days
+from scheduling.core.windows import Days, daily_windows, days_field, minutes_inside
 from scheduling.formulation.audit import Audit, Span
 from scheduling.formulation.block import Block, lagged
 from scheduling.formulation.descriptions import (
@@ -170,7 +170,7 @@ class Ev(Storage):
             due[-1] = present[-1]
         self.build_flows(block, before, stored_kwh, *flows)
         self.build_floor(
-            block, stored_kwh, np.flatnonzero(present), self.count * self.floor_kwh(block.inputs)
+            block, stored_kwh, np.flatnonzero(present), self.count * self.floor_kwh(block.inputs), False
         )
         if self.min_charge_kw:
             self._build_least_power(block, sessions, flows[0])
@@ -306,13 +306,6 @@ class Ev(Storage):
         # A year is not a number of weeks, so they may be away as it ends.
         runs_on = self.sessions(name, inputs, PlantState()).runs_on
         return PlantState(levels_kwh={name: float(columns["kwh"][-1])} if runs_on else {})
-
-    def day_features(self, inputs: Inputs) -> list[np.ndarray]:
-        return [*super().day_features(inputs), on_days(inputs.timeline, self.days)]
-
-    @property
-    def most_useful_units(self) -> float:
-        return self.count
 
     def orders(self, columns: Columns) -> list[Order]:
         kw = columns["kw"]

@@ -33,7 +33,6 @@ class Grid(TariffKeys, Asset):
     """A grid connection. `kw` is positive when the site imports."""
 
     unit_rating = "import_kw"
-    is_grid = True
 
     type: Literal["grid"] = "grid"
     import_kw: Varying | None = varying("limit", None, "The most that may be imported, kW; 0 in an outage.")
@@ -45,6 +44,7 @@ class Grid(TariffKeys, Asset):
 
     @property
     def has_demand_charge(self) -> bool:
+        """Whether its peak import is billed."""
         return bool(self.tariff.demand_charges)
 
     def step_faults(self, step: timedelta) -> list[str]:
@@ -169,9 +169,6 @@ class Grid(TariffKeys, Asset):
 
     def cyclic_state(self, name: str, inputs: Inputs, columns: Columns) -> PlantState:
         return PlantState()
-
-    def day_features(self, inputs: Inputs) -> list[np.ndarray]:
-        return super().day_features(inputs) + self.tariff.profiles(inputs)
 
     def link_days(self, calendar: Calendar) -> None:
         """Give each real day its typical day's flows, by the wall clock, and bill the year on them."""

@@ -79,7 +79,7 @@ class Link(Asset):
     def branches(self, inputs: Inputs) -> list[BranchSpec]:
         gain, rated_kw = self.gain(inputs), inputs.of(self.total(self.rated_kw))
         most_kw = rated_kw if self.consumes else rated_kw / gain
-        return [BranchSpec(*self.ends(), gain, most_kw, self.takes_green_only)]
+        return [BranchSpec(*self.ends(), gain, most_kw)]
 
     def flows(self, columns: Columns) -> list[Flow]:
         (source, sink), kw, other = self.ends(), columns["kw"], columns[self.other_column]

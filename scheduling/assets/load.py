@@ -1,6 +1,6 @@
 """Demand for electricity, heat or hydrogen, part of which may be shifted or shed."""
 
-from typing import Literal, Self
+from typing import ClassVar, Literal, Self
 
 import numpy as np
 from pydantic import Field, model_validator
@@ -46,8 +46,10 @@ class Shed(Strict):
 class Load(Asset):
     """A demand. A negative value is power that must be taken, as on a meter with PV behind it."""
 
-    consumes = is_load = True
-    day_ahead_columns = first_stage_columns = ("shifted_in_kw", "shifted_out_kw")
+    consumes = True
+    # They are fixed when the rest of a day is planned again.
+    first_stage_columns: ClassVar[tuple[str, ...]] = ("shifted_in_kw", "shifted_out_kw")
+    day_ahead_columns = first_stage_columns
     set_point_columns = (*first_stage_columns, "shed_kw")
 
     type: Literal["load"] = "load"
@@ -239,6 +241,9 @@ class Load(Asset):
 
     def profile(self, name: str, inputs: Inputs) -> Profile:
         return Profile(self.bus, -self.demand_kw(inputs))
+
+    def demand_kwh(self, name: str, inputs: Inputs) -> float:
+        return self.units * float(self.demand_kw(inputs).clip(0) @ inputs.timeline.hours)
 
     def orders(self, columns: Columns) -> list[Order]:
         verbs = {"shifted_out_kw": "move load from", "shifted_in_kw": "move load to", "shed_kw": "shed"}

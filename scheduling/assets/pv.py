@@ -54,6 +54,7 @@ class Pv(Renewable):
 
     @property
     def needs_place(self) -> bool:
+        """Whether it needs the site's latitude and longitude."""
         return self.tilt is not None
 
     def idle_keys(self) -> list[str]:

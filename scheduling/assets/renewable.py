@@ -18,8 +18,6 @@ from scheduling.formulation.descriptions import Columns, Port, Profile, Totals
 class Renewable(Asset):
     """A source that is free to curtail. Negative power is a standby draw, which cannot be curtailed."""
 
-    renewable = True
-
     power_kw: Varying | None
     rated_kw: Amount | None = Field(None, description="The most that it gives, kW.")
 
@@ -79,9 +77,6 @@ class Renewable(Asset):
 
     def profile(self, name: str, inputs: Inputs) -> Profile:
         return Profile(self.bus, self.available_kw(inputs))
-
-    def day_features(self, inputs: Inputs) -> list[np.ndarray]:
-        return [self.available_kw(inputs)]
 
     def totals(self, columns: Columns, hours: np.ndarray) -> Totals:
         spare_kw = (columns["available_kw"] - columns["kw"]).clip(0)

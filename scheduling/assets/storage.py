@@ -1,5 +1,6 @@
 """The parameters and physics that stores and vehicles share."""
 
+from abc import abstractmethod
 from collections.abc import Mapping
 from typing import Any, Self
 
@@ -11,9 +12,10 @@ from scheduling.core.fields import Amount, Efficiency
 from scheduling.core.inputs import Inputs
 from scheduling.core.priority import BELOW_FINAL, BELOW_FLOOR, Priority
 from scheduling.core.profiles import Varying, stated_numbers, varying
+from scheduling.core.state import PlantState
 from scheduling.formulation.audit import Audit
 from scheduling.formulation.block import Block
-from scheduling.formulation.descriptions import Columns
+from scheduling.formulation.descriptions import StorageSpec
 from scheduling.physics.storage import StoragePhysics
 
 # Sinking below a floor frees energy that counts as reserve, so it has to be the worse of the two.
@@ -22,8 +24,6 @@ _FLOOR_WEIGHT = 100
 
 class Storage(Asset):
     """Anything that holds energy."""
-
-    sensor_kind = "level"
 
     capacity_kwh: Amount = Field(description="What it holds when full, kWh.")
     min_kwh: Varying = varying("other", 0, "Its floor, kWh. It goes lower only to serve load or vehicles.")
@@ -61,21 +61,16 @@ class Storage(Asset):
             return ["min_kwh: it equals capacity_kwh, so it is discharged only to serve load. Lower it."]
         return []
 
+    @abstractmethod
+    def storage(self, name: str, inputs: Inputs, start: PlantState) -> StorageSpec:
+        """Return its simplified model, for all its units. It reads no series."""
+
     def floor_kwh(self, inputs: Inputs) -> np.ndarray:
         return inputs.required(self.min_kwh).clip(0, self.capacity_kwh)
 
     def scheduled_floor_kwh(self, inputs: Inputs) -> np.ndarray:
         is_scheduled = not isinstance(self.min_kwh, str | int | float)
         return self.units * self.floor_kwh(inputs) if is_scheduled else inputs.of(0)
-
-    def setpoints(self, inputs: Inputs, columns: Columns) -> dict[str, np.ndarray]:
-        """For a floor that varies: the least from which the planned charging reaches each later floor."""
-        if isinstance(self.min_kwh, int | float) or not self.stationary_storage:
-            return {}
-        planned, least = columns["kwh"], self.units * self.floor_kwh(inputs)
-        for step in reversed(range(len(least) - 1)):
-            least[step] = max(least[step], least[step + 1] - max(planned[step + 1] - planned[step], 0))
-        return {"least_kwh": np.minimum(least, planned)}
 
     def follow_plan(self, block: Block, planned: Mapping[str, float]) -> None:
         """The controller values its stored energy, so it need only keep later floors in reach."""
@@ -109,7 +104,7 @@ class Storage(Asset):
         block.show(kw=kw, kwh=stored_kwh)
 
     def build_floor(
-        self, block: Block, stored_kwh: np.ndarray, steps: np.ndarray, floor_kwh: np.ndarray
+        self, block: Block, stored_kwh: np.ndarray, steps: np.ndarray, floor_kwh: np.ndarray, stays: bool
     ) -> None:
         """Holds the stored energy at `steps` to the floor, as far as that can be done."""
         if self.min_kwh:
@@ -119,9 +114,7 @@ class Storage(Asset):
                 BELOW_FLOOR,
                 steps=steps,
                 weight=_FLOOR_WEIGHT,
-                avoidable=self.stationary_storage
-                and not self.loss_per_hour
-                and isinstance(self.min_kwh, int | float),
+                avoidable=stays and not self.loss_per_hour and isinstance(self.min_kwh, int | float),
             )
             block.at_most("floor", floor_kwh[steps], stored_kwh[steps] + short)
 

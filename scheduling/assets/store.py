@@ -28,7 +28,10 @@ BELOW_START = "ends below where it began"
 class Store(Storage):
     """A store that stays on its bus."""
 
-    stationary_storage = True
+    @property
+    def barred_grid_flows(self) -> tuple[bool, bool]:
+        """Whether it may not charge while the site imports, and not discharge while the site exports."""
+        return False, False
 
     def start_kwh(self, name: str, state: PlantState) -> float:
         """Its stored energy in `state`, or else the one that the site file gives."""
@@ -58,7 +61,7 @@ class Store(Storage):
         before = block.carry("stored", stored_kwh, first, self.capacity_kwh * block.most_units)
         self.build_flows(block, before, stored_kwh, *flows)
         self.build_floor(
-            block, stored_kwh, np.arange(len(hours)), block.times_units(self.floor_kwh(block.inputs))
+            block, stored_kwh, np.arange(len(hours)), block.times_units(self.floor_kwh(block.inputs)), True
         )
         if context.repeats or context.is_real_time:
             return
@@ -115,6 +118,15 @@ class Store(Storage):
             leaves=np.zeros(steps, bool),
             final_kwh=self.units * (self.final_kwh or 0),
         )
+
+    def setpoints(self, inputs: Inputs, columns: Columns) -> dict[str, np.ndarray]:
+        """For a varying floor, return the least kWh from which planned charging reaches each later floor."""
+        if isinstance(self.min_kwh, int | float):
+            return {}
+        planned, least = columns["kwh"], self.units * self.floor_kwh(inputs)
+        for step in reversed(range(len(least) - 1)):
+            least[step] = max(least[step], least[step + 1] - max(planned[step + 1] - planned[step], 0))
+        return {"least_kwh": np.minimum(least, planned)}
 
     def state_after(self, name: str, inputs: Inputs, start: PlantState, columns: Columns) -> PlantState:
         return PlantState(levels_kwh={name: float(columns["kwh"][-1])})

@@ -26,8 +26,7 @@ _PLANNED_KW = 1e-6
 class Zone(Asset):
     """A room, a floor or a whole building at one temperature. `kw` is the heat or cold that it takes."""
 
-    consumes = is_load = True
-    sensor_kind = "temperature"
+    consumes = True
     unserved_reasons = (TOO_COLD, TOO_WARM)
     set_point_columns = ("cooling_kw",)
 
@@ -240,7 +239,7 @@ class Zone(Asset):
             kw[step] = (celsius - coasts_c) / physics.rise(hours)
         return kw
 
-    def profiles(self, name: str, inputs: Inputs) -> list[Profile]:
+    def profile(self, name: str, inputs: Inputs) -> list[Profile]:
         kw = self.thermostat_kw(inputs)
         return [Profile(bus, -(sign * kw).clip(0)) for sign, _, bus, _ in self.sides()]
 

@@ -6,6 +6,7 @@ from dataclasses import replace
 
 import pandas as pd
 
+from scheduling.assets import Generator
 from scheduling.control.metering import Metering
 from scheduling.control.step_model import Outcome, Row
 from scheduling.core.errors import PlanInputError
@@ -108,7 +109,10 @@ class ClosedLoop(ABC):
             return self._equipment_state, self.metering
         state = self.state
         for name in measured.names():
-            state = self.assets[name].corrected_state(name, state, measured)
+            if isinstance(generator := self.assets[name], Generator):
+                state = generator.corrected_state(name, state, measured)
+            else:
+                state = state.overlaid(measured.of([name]))
         metering = Metering(self.assets, self.frame.timeline, state, len(self._rows))
         return state.of(self.assets.keys() - metering.meters.keys()), metering
 

@@ -23,7 +23,14 @@ from scheduling.core.settings import PlanSettings
 from scheduling.core.state import PlantState
 from scheduling.plans.cost_to_go import CostToGo
 from scheduling.plans.plan import Plan
-from scheduling.plans.plant import EMISSION_CAP, PLANNED_EMISSIONS, Assets, over_the_cap, require_values
+from scheduling.plans.plant import (
+    EMISSION_CAP,
+    PLANNED_EMISSIONS,
+    Assets,
+    all_storage,
+    over_the_cap,
+    require_values,
+)
 
 log = logging.getLogger(__name__)
 
@@ -181,13 +188,11 @@ class Controller(ClosedLoop):
 
     def _final_shortfalls(self, last: Outcome) -> dict[tuple[str, str], float]:
         """What the plan's last step leaves unmet of `final_kwh` and the emission cap."""
-        specs = (
-            (name, self.assets[name].storage(name, self.frame, self.start)) for name in self._required_kwh
-        )
+        specs = all_storage(self.assets, self.frame, self.start)
         lacks_kwh = (
             (name, spec.final_kwh * spec.present[-1] - last.row[f"{name}.kwh"])
-            for name, spec in specs
-            if spec
+            for name, spec in specs.items()
+            if name in self._required_kwh
         )
         unmet_kwh = {(name, BELOW_FINAL): float(kwh) for name, kwh in lacks_kwh if kwh > 10 * NOTICEABLE}
         cap_kg = self.settings.emission_cap_kg

@@ -11,7 +11,9 @@ from math import inf
 
 import numpy as np
 
+from scheduling.assets import Grid, Renewable, Storage, Store
 from scheduling.assets.base import is_electric
+from scheduling.assets.capabilities import FollowsPlan
 from scheduling.assets.grid import BUY_ADJUSTMENT, SELL_ADJUSTMENT
 from scheduling.control.equipment import EquipmentModel
 from scheduling.control.inverter import Battery, InverterCommand, Market, inverter_command
@@ -54,9 +56,12 @@ class IntervalDispatch:
         self._rest_kw = self._net_kw if situation.rest_kw is None else situation.rest_kw
         self._stores, self._degradation_prices = dict[str, Battery](), dict[str, float]()
         for name, asset in assets.items():
-            if (spec := asset.storage(name, inputs, situation.state)) and spec.present[0]:
+            if (
+                isinstance(asset, Storage)
+                and (spec := asset.storage(name, inputs, situation.state)).present[0]
+            ):
                 floor_kwh = (
-                    asset.units * asset.floor_kwh(inputs)[0] if asset.stationary_storage else spec.floor_kwh
+                    asset.units * asset.floor_kwh(inputs)[0] if isinstance(asset, Store) else spec.floor_kwh
                 )
                 figures = floor_kwh, spec.charge_kw[0], spec.discharge_kw[0], spec.arrival_kwh[0]
                 store = Battery(spec.physics, spec.capacity_kwh, *map(float, figures))
@@ -139,10 +144,13 @@ class IntervalDispatch:
         for name, asset in self._assets.items():
             own = own_columns(name, self._planned)
             remaining_kwh = own.get("kw", 0.0) * self._step_hours - self._situation.drawn_kwh.get(name, 0.0)
-            asset.follow_plan(blocks[name], own | {"remaining_kw": max(remaining_kwh, 0.0) / self._hours})
-            if asset.is_grid:
+            if isinstance(asset, FollowsPlan):
+                asset.follow_plan(blocks[name], own | {"remaining_kw": max(remaining_kwh, 0.0) / self._hours})
+            else:
+                blocks[name].keep_states(own)
+            if isinstance(asset, Grid):
                 self._price_grid(blocks[name], own)
-            elif asset.renewable:
+            elif isinstance(asset, Renewable):
                 # What cannot be curtailed is held back only by the export limit, whatever the price.
                 lowest = min([0.0, *(price for key, _, price in self._prices if key in self._limits)])
                 price = (lowest if name in uncurtailed else 0.0) - LEAST_VALUE / 10 * self._dearest

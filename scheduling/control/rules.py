@@ -5,6 +5,7 @@ from typing import Literal
 
 import numpy as np
 
+from scheduling.assets import Storage
 from scheduling.assets.base import HYDROGEN, is_electric
 from scheduling.control.closed_loop import ClosedLoop
 from scheduling.control.equipment import EquipmentModel
@@ -27,9 +28,9 @@ def required_kwh(assets: Assets, frame: Inputs, keeps_final: bool = False) -> di
     """
     required, hours = {}, frame.timeline.hours
     for name, asset in assets.items():
-        if (spec := asset.storage(name, frame, PlantState())) is None:
+        if not isinstance(asset, Storage):
             continue
-        least_kwh = asset.scheduled_floor_kwh(frame)
+        spec, least_kwh = asset.storage(name, frame, PlantState()), asset.scheduled_floor_kwh(frame)
         least_kwh[-1] = max(least_kwh[-1], spec.final_kwh * keeps_final * spec.present[-1])
         for step in reversed(range(1, len(hours))) if least_kwh.any() else ():
             tapered_kw = spec.taper.most_kw(least_kwh[step], 0) if spec.taper else np.inf

@@ -9,7 +9,9 @@ from typing import Any
 
 import numpy as np
 
+from scheduling.assets import Converter, Demand, Grid, Renewable, Store
 from scheduling.assets.base import Asset, is_electric
+from scheduling.assets.capabilities import GivesOrders
 from scheduling.formulation.descriptions import Order
 
 OWN = "own"  # the mode of equipment that has been handed back
@@ -71,7 +73,7 @@ SetPoints = Mapping[str, SetPoint]  # by asset; one that is left out runs in its
 
 def has_inverter(asset: Asset) -> bool:
     """Return True for a battery, which is commanded by an inverter's modes."""
-    return asset.stationary_storage and is_electric(asset.bus)
+    return isinstance(asset, Store) and is_electric(asset.bus)
 
 
 def own_columns(name: str, row: Mapping[str, float]) -> dict[str, float]:
@@ -81,7 +83,8 @@ def own_columns(name: str, row: Mapping[str, float]) -> dict[str, float]:
 
 
 def _orders(asset: Asset, columns: Mapping[str, float]) -> list[Order]:
-    return asset.orders({key: np.array([value]) for key, value in columns.items()})
+    arrays = {key: np.array([value]) for key, value in columns.items()}
+    return asset.orders(arrays) if isinstance(asset, GivesOrders) else []
 
 
 def commanded_assets(
@@ -93,13 +96,7 @@ def commanded_assets(
     """
 
     def is_passive(asset: Asset) -> bool:
-        return (
-            asset.is_load
-            or asset.renewable
-            or asset.is_grid
-            or asset.stationary_storage
-            or bool(asset.new_buses())
-        )
+        return isinstance(asset, Demand | Renewable | Grid | Store | Converter)
 
     return [
         name
@@ -114,7 +111,7 @@ def commanded_assets(
 def power_set_point(asset: Asset, columns: Mapping[str, float]) -> SetPoint:
     """The set-point under which any asset but a battery does what its `columns` say."""
     kw = columns["kw"]
-    if asset.renewable:
+    if isinstance(asset, Renewable):
         mode = "curtail" if columns["available_kw"] - kw > FLOWING_KW else "run"
     elif orders := _orders(asset, columns):
         mode = next(

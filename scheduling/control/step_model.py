@@ -6,6 +6,8 @@ from typing import Any
 
 import numpy as np
 
+from scheduling.assets import Grid, Load
+from scheduling.assets.capabilities import having
 from scheduling.control.program import Program
 from scheduling.core.inputs import Inputs
 from scheduling.core.priority import Priority
@@ -47,7 +49,11 @@ class StepModel(PlantEquations):
     """
 
     def __init__(self, assets: Assets, inputs: Inputs, state: PlantState, fixed: Mapping[str, float]) -> None:
-        keys = (f"{name}.{key}" for name, asset in assets.items() for key in asset.first_stage_columns)
+        keys = (
+            f"{name}.{key}"
+            for name, asset in having(Load, assets).items()
+            for key in asset.first_stage_columns
+        )
         first_stage = {key: np.array([fixed.get(key, 0.0)]) for key in keys}
         super().__init__(inputs, state, "open", first_stage=first_stage, is_real_time=True, assets=assets)
         self.hours, self._system = float(inputs.timeline.hours[0]), LinearSystem()
@@ -93,7 +99,7 @@ class StepModel(PlantEquations):
         for name, block in self.blocks.items():
             columns = {key: self.value(values[0]) for key, values in block.columns.items()}
             row |= columns if name == PLANT else {f"{name}.{key}": value for key, value in columns.items()}
-            if name != PLANT and not self.assets[name].is_grid:
+            if name != PLANT and not isinstance(self.assets[name], Grid):
                 arrays = {key: np.array([value]) for key, value in columns.items()}
                 states.append(self.assets[name].state_after(name, self.inputs, self.start, arrays))
                 costs[name] = self.value(summed(block.costs)) + float(block.fixed_cost[0])

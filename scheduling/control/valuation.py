@@ -7,7 +7,7 @@ import numpy as np
 from scheduling.core.inputs import Inputs
 from scheduling.formulation.descriptions import Dispatchable
 from scheduling.plans.cost_to_go import CostToGo
-from scheduling.plans.plant import Assets
+from scheduling.plans.plant import Assets, dispatchables
 from scheduling.tariffs.registers import DemandRegister
 from scheduling.value.bellman import Bellman
 from scheduling.value.equivalent import EquivalentPlant
@@ -29,9 +29,7 @@ class Valuation:
     def observe(self, measured: Inputs, first: int, planned: Planned) -> None:
         """Takes in the prices and limits of the steps from `first` on. Each step reads only its own."""
         self._plant, self._first = EquivalentPlant.of(self._assets, measured), first
-        self._offers = [
-            (name, offer) for name, asset in self._assets.items() for offer in asset.dispatchable(measured)
-        ]
+        self._offers = dispatchables(self._assets, measured)
         battery, tank = self._plant.battery, self._plant.tank
         # A table that was made for other storage says nothing of this.
         self.tables = [

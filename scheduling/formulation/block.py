@@ -4,7 +4,7 @@ Variables are NumPy arrays of Pyomo variables, one for each step, so an equation
 The model makes them through `Components`, so that reading a site file need not import Pyomo.
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from dataclasses import replace
 from typing import Any, NamedTuple
 
@@ -176,6 +176,12 @@ class Block:
             self.context.aims.append((priority, self.deviation(low - values) * weight))
         if high is not None:
             self.context.aims.append((priority, self.deviation(values - high) * weight))
+
+    def keep_states(self, planned: Mapping[str, float]) -> None:
+        """In real time, aim to keep each state that is shown as a column at or above its `planned` value."""
+        for key, values in self.columns.items():
+            if key in planned and any(values is state.values for state in self.states.values()):
+                self.aim(values, planned[key])
 
     def steer(self, price: float, amount: Any) -> None:
         """In real time, add `price` x `amount` to the objective, but not to the reported cost."""

@@ -3,6 +3,7 @@
 import time
 from dataclasses import replace
 
+from scheduling.assets import Grid, Store
 from scheduling.core.errors import NoPlanError
 from scheduling.optimisation.dispatch_model import DispatchModel
 from scheduling.optimisation.lexicographic import Solved
@@ -63,7 +64,8 @@ def _start_warnings(problem: Problem) -> list[str]:
     inputs = problem.faced[0]
     warnings = idle_key_warnings(problem.assets, problem.settings, inputs.timeline.step, inputs)
     for name, asset in problem.assets.items():
-        warnings += asset.start_warnings(name, problem.start)
+        if isinstance(asset, Store | Grid):
+            warnings += asset.start_warnings(name, problem.start)
         if asset.invest and "units" not in asset.model_fields_set:
             warnings.append(
                 f"{name} has not been sized. Run morrow size and plan the site.yaml it writes, or give units."

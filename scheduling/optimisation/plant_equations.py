@@ -9,8 +9,9 @@ from typing import Any
 
 import numpy as np
 
-from scheduling.assets import Asset
+from scheduling.assets import Asset, Grid, Load, Renewable, Store
 from scheduling.assets.base import HEAT, carrier, is_electric
+from scheduling.assets.capabilities import having
 from scheduling.formulation.block import Block
 from scheduling.formulation.context import Components, Context
 from scheduling.optimisation.coupling.green_rule import keep_hydrogen_green
@@ -57,8 +58,8 @@ class PlantEquations(Context):
         keep_hydrogen_green(self.assets, self.blocks, self.ports, plant)
         balance_parts_of_steps(self.blocks, self.ports, plant)
         self._keep_batteries_off_the_grid(plant)
-        for key, asset in () if self.is_real_time else self.assets.items():
-            asset.build_period_charges(self.blocks[key])
+        for key, grid in () if self.is_real_time else having(Grid, self.assets).items():
+            grid.build_period_charges(self.blocks[key])
         for index, (bus, flows) in enumerate(self.supplies.items()):
             self._balance(plant, bus, f"balance_{index}", flows)
 
@@ -68,9 +69,10 @@ class PlantEquations(Context):
         The site's own surplus bounds their charging, and the export. That is nearly always enough, so the
         binaries of `one_way` are seldom added.
         """
-        grids = [self.blocks[name].variables for name, asset in self.assets.items() if asset.is_grid]
+        grids = [self.blocks[name].variables for name in having(Grid, self.assets)]
         no_import, no_export = (
-            [name for name, asset in self.assets.items() if asset.barred_grid_flows[side]] for side in (0, 1)
+            [name for name, store in having(Store, self.assets).items() if store.barred_grid_flows[side]]
+            for side in (0, 1)
         )
         if not grids or not (no_import or no_export):
             return
@@ -92,16 +94,16 @@ class PlantEquations(Context):
         """What wind and sun leave over, what is generated, and what load is shed or put off."""
         electric = {name: asset for name, asset in self.assets.items() if is_electric(asset.bus)}
         surplus = green_surplus_kw(self.assets, self.inputs)
-        if any(asset.renewable and name in (self.sized or {}) for name, asset in electric.items()):
+        if any(name in (self.sized or {}) for name in having(Renewable, electric)):
             # The surplus would not be linear in the number of units, so the output stands in for it.
-            outputs = (self.blocks[n].variables["output"] for n, asset in electric.items() if asset.renewable)
+            outputs = (self.blocks[n].variables["output"] for n in having(Renewable, electric))
             surplus = sum(outputs, (-electric_load_kw(self.assets, self.inputs)).clip(0))
         for name, asset in electric.items():
             columns = self.blocks[name].columns
             sources = [source for source, sink in asset.feeds() if is_electric(sink)]
-            if asset.demand_kw(self.inputs) is not None:
+            if isinstance(asset, Load):
                 surplus = surplus + columns.get("shed_kw", 0) + columns.get("shifted_out_kw", 0)
-            elif asset.renewable or asset.is_grid or "discharge" in self.blocks[name].variables:
+            elif isinstance(asset, Renewable | Grid) or "discharge" in self.blocks[name].variables:
                 continue
             elif any(source is None or not is_electric(source) for source in sources):
                 surplus = surplus + columns["kw"]
@@ -117,9 +119,8 @@ class PlantEquations(Context):
             if len(variables) == len(block.hours) and key not in block.states
         )
         loads = (
-            asset.units * np.abs(kw).max()
-            for asset in self.assets.values()
-            if (kw := asset.demand_kw(self.inputs)) is not None
+            load.units * np.abs(load.demand_kw(self.inputs)).max()
+            for load in having(Load, self.assets).values()
         )
         return _LOSS_ALLOWANCE * float(sum(fixed) + sum(bounded) + sum(loads)) + 1
 

@@ -4,7 +4,9 @@ from typing import Any
 
 import numpy as np
 
+from scheduling.assets import Renewable
 from scheduling.assets.base import is_electric
+from scheduling.assets.capabilities import HoldsReserve, having
 from scheduling.core.priority import Priority
 from scheduling.core.settings import Reserve
 from scheduling.optimisation.plant_equations import PLANT, PlantEquations
@@ -14,7 +16,7 @@ from scheduling.plans.plant import RESERVE, RESERVE_SHORT, reserve_kw
 def hold_reserve(operation: PlantEquations, reserve: Reserve) -> None:
     """Adds the requirement to a built operation."""
     plant, spare, drawn = operation.blocks[PLANT], dict[str, Any](), dict[str, Any]()
-    for name, asset in operation.assets.items():
+    for name, asset in having(HoldsReserve, operation.assets).items():
         if own := asset.build_reserve(operation.blocks[name], reserve):
             spare[own.bus] = spare.get(own.bus, 0) + own.kw
             if own.source is not None:
@@ -24,9 +26,9 @@ def hold_reserve(operation: PlantEquations, reserve: Reserve) -> None:
 
     wanted = reserve_kw(operation.assets, operation.inputs, reserve)
     for name in operation.sized or ():  # `reserve_kw` counted `units` of these, in place of those chosen
-        if (asset := operation.assets[name]).renewable and is_electric(asset.bus):
-            share_kw = reserve.renewable_share * asset.available_kw(operation.inputs).clip(0)
-            wanted = wanted - asset.units * share_kw + operation.blocks[name].times_units(share_kw)
+        if isinstance(source := operation.assets[name], Renewable) and is_electric(source.bus):
+            share_kw = reserve.renewable_share * source.available_kw(operation.inputs).clip(0)
+            wanted = wanted - source.units * share_kw + operation.blocks[name].times_units(share_kw)
     firm = (port for own in operation.ports.values() for port in own if port.role == "firm")
     wanted = wanted - reserve.load_share * sum(port.kw for port in firm if is_electric(port.bus))
     short = plant.slack("short", Priority.RESERVES, RESERVE_SHORT, kwh_each=plant.hours, asset=RESERVE)

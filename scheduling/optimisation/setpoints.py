@@ -3,6 +3,8 @@
 import numpy as np
 import pandas as pd
 
+from scheduling.assets import Store
+from scheduling.assets.capabilities import having
 from scheduling.assets.grid import BUY_ADJUSTMENT, SELL_ADJUSTMENT
 from scheduling.formulation.descriptions import columns_of
 from scheduling.optimisation.dispatch_model import DispatchModel
@@ -47,7 +49,7 @@ def asset_setpoints(problem: Problem, planned: pd.DataFrame) -> pd.DataFrame:
     """The columns that assets derive for the controller from `planned`, the whole horizon's schedule."""
     columns = {
         f"{name}.{key}": values
-        for name, asset in problem.assets.items()
+        for name, asset in having(Store, problem.assets).items()
         for key, values in asset.setpoints(problem.expected, columns_of(name, planned)).items()
     }
     return pd.DataFrame(columns, planned.index)

@@ -3,10 +3,11 @@
 import numpy as np
 import pandas as pd
 
+from scheduling.assets import Electrolyser, Store
 from scheduling.assets.base import HYDROGEN_KWH_PER_KG, is_electric
 from scheduling.core.inputs import Inputs
 from scheduling.formulation.descriptions import columns_of
-from scheduling.plans.plant import Assets
+from scheduling.plans.plant import Assets, dispatchables
 
 _LEAST_KG = 1e-6
 
@@ -26,19 +27,19 @@ def hydrogen_totals(assets: Assets, inputs: Inputs, table: pd.DataFrame) -> np.n
     for name, asset in assets.items():
         columns = columns_of(name, table)
         kw = sum((flow.kw for flow in asset.flows(columns) if is_electric(flow.bus)), 0 * hours)
-        if (kwh := asset.totals(columns, hours).hydrogen_kwh) is not None:
+        if isinstance(asset, Electrolyser):
             is_green = asset.takes_green_only and not asset.keeps_green_credit
             own_kw = (columns["kw"] + columns.get("compressor_kw", 0)) * is_green
             made_kwh, has_electrolyser, green_kw, other_kw = (
-                made_kwh + kwh,
+                made_kwh + float(columns["hydrogen_kw"] @ hours),
                 True,
                 green_kw + own_kw,
                 other_kw - kw - own_kw,
             )
             start_cost += asset.start_cost(inputs, columns)
-        elif asset.stationary_storage:
+        elif isinstance(asset, Store):
             stored_kw, released_kw = stored_kw + (-kw).clip(0), released_kw + kw.clip(0)
-        for offer in (offer for offer in asset.dispatchable(inputs) if is_electric(offer.bus)):
+        for offer in (offer for _, offer in dispatchables({name: asset}, inputs) if is_electric(offer.bus)):
             if offer.role == "sale":  # with the line full, more could not have been sold
                 export_price = np.maximum(
                     export_price, offer.price * (offer.most_kw + kw > 1e-6) * (offer.most_kw > 0)

@@ -5,8 +5,9 @@ from datetime import timedelta
 
 import numpy as np
 
-from scheduling.assets import Grid
+from scheduling.assets import Demand, Electrolyser, Grid, Renewable, Store
 from scheduling.assets.base import COLD, HEAT, HYDROGEN, carrier, is_electric
+from scheduling.assets.capabilities import ChecksKeys, having
 from scheduling.core.fields import format_duration
 from scheduling.core.inputs import Inputs
 from scheduling.core.profiles import stated_numbers, varying_values
@@ -24,7 +25,11 @@ def idle_key_warnings(
     >>> idle_key_warnings({"grid": grid}, PlanSettings(), timedelta(hours=1))
     ['assets.grid.sell_price: nothing may be exported, as export_kw is 0 unless it is given. Give export_kw.']
     """
-    warnings = [f"assets.{name}.{text}" for name, asset in assets.items() for text in asset.idle_keys()]
+    warnings = [
+        f"assets.{name}.{text}"
+        for name, asset in having(ChecksKeys, assets).items()
+        for text in asset.idle_keys()
+    ]
     for name, grid in grid_connections(assets).items():
         warnings += [f"assets.{name}.{text}" for text in _grid_warnings(grid, step, inputs)]
     return (
@@ -65,17 +70,17 @@ def _exports_in_an_outage(grid: Grid, inputs: Inputs | None) -> bool:
 
 def _plant_warnings(assets: Assets) -> Iterator[str]:
     present = [asset for asset in assets.values() if asset.units or asset.invest]
-    has_renewables = any(asset.renewable and is_electric(asset.bus) for asset in present)
+    has_renewables = any(isinstance(asset, Renewable) and is_electric(asset.bus) for asset in present)
     used = {asset.bus for asset in assets.values() if not any(source is None for source, _ in asset.feeds())}
-    used = used.union(*(asset.buses() for asset in assets.values() if asset.is_load))
+    used = used.union(*(asset.buses() for asset in assets.values() if isinstance(asset, Demand)))
     used |= {source for asset in assets.values() for source, _ in asset.feeds() if source}
     for name, asset in assets.items():
-        if asset.takes_green_only and not has_renewables:
+        if isinstance(asset, Electrolyser) and asset.green_only and not has_renewables:
             yield (
                 f"{name}.green_only: the site has no wind or PV, so it runs only while a load is negative. "
                 "Add either, or set green_only to false."
             )
-        if any(asset.barred_grid_flows) and not grid_connections(assets):
+        if isinstance(asset, Store) and any(asset.barred_grid_flows) and not grid_connections(assets):
             key = "charge_from_grid" if asset.barred_grid_flows[0] else "discharge_to_grid"
             yield f"{name}.{key}: the site has no grid, and generators are not barred by it. Remove it."
         for source, sink in asset.feeds():

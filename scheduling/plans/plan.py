@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 
 from scheduling.assets.base import HYDROGEN_KWH_PER_KG
+from scheduling.assets.capabilities import HasTotals, having
 from scheduling.core.inputs import Inputs
 from scheduling.core.priority import Shortfall
 from scheduling.core.state import PlantState
@@ -38,7 +39,8 @@ class ScenarioDispatch:
 
 def asset_totals(assets: Assets, table: pd.DataFrame, hours: np.ndarray) -> dict[str, Totals]:
     """Return each asset's contribution to the totals of a span."""
-    return {name: asset.totals(columns_of(name, table), hours) for name, asset in assets.items()}
+    totals = {name: a.totals(columns_of(name, table), hours) for name, a in having(HasTotals, assets).items()}
+    return dict.fromkeys(assets, Totals()) | totals
 
 
 def energy_figures(assets: Assets, table: pd.DataFrame, hours: np.ndarray) -> dict[str, Any]:

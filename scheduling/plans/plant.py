@@ -5,8 +5,9 @@ from datetime import timedelta
 
 import numpy as np
 
-from scheduling.assets import Asset, Grid
+from scheduling.assets import Asset, Converter, Grid, Load, Renewable, Storage, Store
 from scheduling.assets.base import AC, COLD, DC, HEAT, HYDROGEN, carrier, is_electric
+from scheduling.assets.capabilities import ChecksStep, Converts, IsDispatchable, having
 from scheduling.core.billing_state import DemandState
 from scheduling.core.errors import PlanInputError
 from scheduling.core.fields import LARGEST, Strict, format_duration
@@ -15,7 +16,7 @@ from scheduling.core.profiles import profile_places, varying_values
 from scheduling.core.settings import Reserve
 from scheduling.core.state import PlantState
 from scheduling.core.timeline import Timeline
-from scheduling.formulation.descriptions import StorageSpec
+from scheduling.formulation.descriptions import BranchSpec, Dispatchable, StorageSpec
 from scheduling.tariffs.charges import DemandCharge
 
 Assets = Mapping[str, Asset]
@@ -31,15 +32,15 @@ LOAD_SIGMA, RENEWABLE_SIGMA = "plan.load_sigma_kw", "plan.renewable_sigma_kw"
 def electric_load_kw(assets: Assets, inputs: Inputs) -> np.ndarray:
     """Return the total load on the electric buses at each step, before shifting."""
     total = np.zeros(len(inputs.timeline))
-    for asset in assets.values():
-        if is_electric(asset.bus) and (demand := asset.demand_kw(inputs)) is not None:
-            total = total + asset.units * demand
+    for load in having(Load, assets).values():
+        if is_electric(load.bus):
+            total = total + load.units * load.demand_kw(inputs)
     return total
 
 
 def renewable_kw(assets: Assets, inputs: Inputs) -> np.ndarray:
     """Return the wind and PV power that is available on the electric buses at each step."""
-    sources = (asset for asset in assets.values() if asset.renewable and is_electric(asset.bus))
+    sources = (asset for asset in having(Renewable, assets).values() if is_electric(asset.bus))
     return sum(
         (asset.units * asset.available_kw(inputs) for asset in sources), np.zeros(len(inputs.timeline))
     )
@@ -76,12 +77,12 @@ def reserve_kw(assets: Assets, inputs: Inputs, reserve: Reserve) -> np.ndarray:
 
 def grid_connections(assets: Assets) -> dict[str, Grid]:
     """Return the grid connections, by name."""
-    return {name: asset for name, asset in assets.items() if isinstance(asset, Grid)}
+    return having(Grid, assets)
 
 
 def has_demand_charge(assets: Assets) -> bool:
     """Return True if any grid connection has a demand charge."""
-    return any(asset.has_demand_charge for asset in assets.values())
+    return any(grid.has_demand_charge for grid in grid_connections(assets).values())
 
 
 def demand_charges(
@@ -103,13 +104,32 @@ def over_the_cap(kg: float) -> str:
 
 def stationary_storage(assets: Assets, inputs: Inputs, start: PlantState) -> dict[str, StorageSpec]:
     """Return the simplified model of each battery, heat store and tank, by name."""
-    stationary = ((name, asset) for name, asset in assets.items() if asset.stationary_storage)
-    return {name: spec for name, asset in stationary if (spec := asset.storage(name, inputs, start))}
+    return {name: store.storage(name, inputs, start) for name, store in having(Store, assets).items()}
+
+
+def all_storage(assets: Assets, inputs: Inputs, start: PlantState) -> dict[str, StorageSpec]:
+    """Return the simplified model of each store and each fleet of vehicles, by name."""
+    return {n: a.storage(n, inputs, start) for n, a in assets.items() if isinstance(a, Storage)}
+
+
+def dispatchables(assets: Assets, inputs: Inputs) -> list[tuple[str, Dispatchable]]:
+    """Return each source or sink of power on demand, with the name of its asset."""
+    return [(n, each) for n, a in having(IsDispatchable, assets).items() for each in a.dispatchable(inputs)]
+
+
+def is_generator(asset: Asset, inputs: Inputs) -> bool:
+    """Return True if the asset generates power or heat on demand."""
+    return any(offer.role == "generator" for _, offer in dispatchables({"": asset}, inputs))
+
+
+def conversions(assets: Assets, inputs: Inputs) -> list[tuple[str, BranchSpec]]:
+    """Return each one-way conversion between two buses, with the name of its asset."""
+    return [(n, branch) for n, a in having(Converts, assets).items() for branch in a.branches(inputs)]
 
 
 def layout_faults(assets: Assets, step: timedelta) -> list[str]:
     """Return an error for each key that conflicts with the other assets or with the step."""
-    named = {bus for asset in assets.values() for bus in asset.new_buses()}
+    named = {bus for converter in having(Converter, assets).values() for bus in converter.between}
     buses = [AC, DC, HEAT, COLD, HYDROGEN, *sorted(named - {AC, DC})]
     faults = []
     for name, asset in assets.items():
@@ -118,7 +138,8 @@ def layout_faults(assets: Assets, step: timedelta) -> list[str]:
                 f"assets.{name}.bus: nothing feeds the bus {asset.bus!r}. Use one of {', '.join(buses)}, "
                 "a circuit such as heat.floor, or name it in a converter's between."
             )
-        faults += [f"assets.{name}.{fault}" for fault in asset.step_faults(step)]
+        if isinstance(asset, ChecksStep):
+            faults += [f"assets.{name}.{fault}" for fault in asset.step_faults(step)]
         faults += [
             f"assets.{name}.{key}: a list is one day's profile, "
             f"so it holds at most {timedelta(days=1) // step} "
@@ -140,16 +161,16 @@ def unfed_assets(assets: Assets) -> list[str]:
             fed |= more
         return fed
 
-    fed = reached({asset.bus for asset in assets.values() if asset.stationary_storage})
-    used = reached(set()).union(*(asset.buses() for asset in assets.values() if not asset.stationary_storage))
+    fed = reached({asset.bus for asset in assets.values() if isinstance(asset, Store)})
+    used = reached(set()).union(*(asset.buses() for asset in assets.values() if not isinstance(asset, Store)))
     return [
         f"assets.{name} is on the {bus} bus, which nothing feeds. Add a source to that bus"
         + (" or a converter to one that has a source" if is_electric(bus) else "")
         + f", or remove {name}."
         for name, asset in assets.items()
-        for bus in sorted(asset.buses() - (used if asset.stationary_storage else fed))
+        for bus in sorted(asset.buses() - (used if isinstance(asset, Store) else fed))
         # A tank may wait for an electrolyser that a case leaves out, or be sold off.
-        if not (asset.stationary_storage and bus == HYDROGEN)
+        if not (isinstance(asset, Store) and bus == HYDROGEN)
     ]
 
 

@@ -7,7 +7,9 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
+from scheduling.assets import Grid
 from scheduling.assets.base import HEAT, carrier, is_electric
+from scheduling.assets.capabilities import HoldsReserve, having
 from scheduling.core.errors import NoPlanError
 from scheduling.core.inputs import Inputs
 from scheduling.core.priority import Shortfall
@@ -97,7 +99,11 @@ def check_table(
 def _check_grid_flows(assets: Assets, audits: dict[str, Audit], is_sizing: bool) -> None:
     """Check `charge_from_grid` and `discharge_to_grid`. Sizing only bounds them by the site's supply."""
     barred = {name: audit.barred_grid_flows for name, audit in audits.items() if any(audit.barred_grid_flows)}
-    grids = [audits[name].column("kw") for name, asset in assets.items() if asset.is_grid] if barred else []
+    grids = (
+        [audits[name].column("kw") for name, asset in assets.items() if isinstance(asset, Grid)]
+        if barred
+        else []
+    )
     for name, (no_import, no_export) in barred.items() if grids else ():
         audit, kw = audits[name], audits[name].column("kw")
         charged, fed = (
@@ -105,7 +111,9 @@ def _check_grid_flows(assets: Assets, audits: dict[str, Audit], is_sizing: bool)
             np.minimum(kw, -sum(g.clip(max=0) for g in grids)),
         )
         if is_sizing:
-            others = (audits[key].supplies for key, a in assets.items() if key != name and not a.is_grid)
+            others = (
+                audits[key].supplies for key, a in assets.items() if key != name and not isinstance(a, Grid)
+            )
             own_kw = sum(flow.clip(0) for flows in others for bus, flow in flows if is_electric(bus))
             charged, fed = -kw - own_kw, np.minimum(kw, -sum(g.clip(max=0) for g in grids) - own_kw)
         if no_import:
@@ -117,7 +125,9 @@ def _check_grid_flows(assets: Assets, audits: dict[str, Audit], is_sizing: bool)
 def _reserve_kw(assets: Assets, audits: dict[str, Audit], reserve: Reserve) -> np.ndarray | float:
     """Return the reserve on its bus, with that which converters can pass to it, most efficient first."""
     offers = [
-        offer for name, asset in assets.items() if (offer := asset.audit_reserve(audits[name], reserve))
+        offer
+        for name, asset in having(HoldsReserve, assets).items()
+        if (offer := asset.audit_reserve(audits[name], reserve))
     ]
     spare = defaultdict[str, np.ndarray | float](float)
     for offer in sorted(offers, key=lambda offer: (offer.source is not None, -offer.efficiency)):

@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from scheduling.assets import Store
 from scheduling.assets.base import HYDROGEN
 from scheduling.control.rules import Rule, RuleName
 from scheduling.control.set_point import HAND_BACK
@@ -17,7 +18,7 @@ from scheduling.core.settings import PlanSettings
 from scheduling.core.state import PlantState
 from scheduling.plans.hydrogen_figures import hydrogen_totals, per_kilogram
 from scheduling.plans.plan import energy_figures
-from scheduling.plans.plant import Assets, stationary_storage
+from scheduling.plans.plant import Assets, dispatchables, stationary_storage
 from scheduling.plans.problem import Problem
 from scheduling.plans.verification import check_table, require_sound
 from scheduling.simulation.plant import SimulatedPlant
@@ -41,7 +42,7 @@ class Realised:
 
 def _hydrogen_value(assets: Assets, measured: Inputs, table: pd.DataFrame) -> float:
     """What tanks hold above their floors, at the best mean price that a buyer on the market pays."""
-    offers = (offer for asset in assets.values() for offer in asset.dispatchable(measured))
+    offers = (offer for _, offer in dispatchables(assets, measured))
     sales = (o for o in offers if o.role == "sale" and o.bus == HYDROGEN and o.most_kw.any())
     return max([0.0, *(float(sale.price.mean()) for sale in sales)]) * sum(
         max(float(table[f"{name}.kwh"].iloc[-1]) - spec.floor_kwh, 0) * spec.physics.discharge_efficiency
@@ -88,7 +89,7 @@ def bill(
         ),
         "emissions_kg": float(found.emissions_kg.sum()),
         "end_levels_kwh": {
-            n: float(table[f"{n}.kwh"].iloc[-1]) for n, a in assets.items() if a.stationary_storage
+            n: float(table[f"{n}.kwh"].iloc[-1]) for n, a in assets.items() if isinstance(a, Store)
         },
         "end_storage_value": end_storage_value(assets, measured, table),
         "cost_by_asset": {name: float(steps.sum()) for name, steps in found.cost.items()},

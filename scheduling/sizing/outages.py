@@ -15,13 +15,16 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
+from scheduling.assets import Grid, Load, Renewable
 from scheduling.assets.base import HYDROGEN, is_electric
+from scheduling.assets.capabilities import having
 from scheduling.assets.standby import Standby
 from scheduling.core.errors import PlanInputError
 from scheduling.core.fields import in_hours
 from scheduling.core.profiles import profile_places
 from scheduling.core.state import PlantState
 from scheduling.formulation.descriptions import INNER_BUS, Dispatchable, times_units
+from scheduling.plans.plant import conversions, dispatchables, stationary_storage
 from scheduling.sizing.heuristics.network import Network, Path, Source
 from scheduling.sizing.settings import Outage
 from scheduling.sizing.study import NEW, Factors, Study
@@ -62,21 +65,19 @@ class OutageSimulator:
 
     def __init__(self, study: Study, outage: Outage) -> None:
         self.study, self.outage, inputs = study, outage, study.inputs
-        lost = (
-            [n for n, asset in study.assets.items() if asset.is_grid] if outage.lost is None else outage.lost
-        )
+        lost = list(having(Grid, study.assets)) if outage.lost is None else outage.lost
         if not lost:
             raise PlanInputError("sizing.outage: the site has no grid to lose. Name the assets in lost.")
         left = {
             n: asset.model_copy(update={"units": 1}) for n, asset in study.assets.items() if n not in lost
         }
         electric = {name: asset for name, asset in left.items() if is_electric(asset.bus)}
-        self._loads = {n: (a.bus, kw) for n, a in electric.items() if (kw := a.demand_kw(inputs)) is not None}
+        self._loads = {n: (a.bus, a.demand_kw(inputs)) for n, a in having(Load, electric).items()}
         self._standby = {n: a for n, a in electric.items() if isinstance(a, Standby) and a.standby_kw}
         self._renewables = {
-            n: (a.bus, a.available_kw(inputs).clip(0)) for n, a in electric.items() if a.renewable
+            n: (a.bus, a.available_kw(inputs).clip(0)) for n, a in having(Renewable, electric).items()
         }
-        offers = [(name, offer) for name, asset in electric.items() for offer in asset.dispatchable(inputs)]
+        offers = dispatchables(electric, inputs)
         self._generators = {name: offer for name, offer in offers if offer.role in ("generator", "market")}
         curves = {name: getattr(left[name], "fuel", None) for name in self._generators}
         self._fuel_per_kwh = {
@@ -93,13 +94,12 @@ class OutageSimulator:
                     sink=b.sink.replace(INNER_BUS, f"<{name}>"),
                 ),
             )
-            for name, asset in left.items()
-            for b in asset.branches(inputs)
+            for name, b in conversions(left, inputs)
             if is_electric(b.sink)
         ]
-        stores = {n: a.storage(n, inputs, PlantState()) for n, a in left.items() if a.stationary_storage}
-        self.stores = {n: spec for n, spec in stores.items() if spec and spec.bus == HYDROGEN}
-        self.stores |= {n: spec for n, spec in stores.items() if spec and is_electric(spec.bus)}
+        stores = stationary_storage(left, inputs, PlantState())
+        self.stores = {n: spec for n, spec in stores.items() if spec.bus == HYDROGEN}
+        self.stores |= {n: spec for n, spec in stores.items() if is_electric(spec.bus)}
 
     def has_backup(self, counts: np.ndarray) -> bool:
         """Whether a design has anything but wind and sun to carry a load."""

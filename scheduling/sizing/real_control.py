@@ -11,6 +11,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from scheduling.assets import Store
 from scheduling.sizing.design import AMOUNTS, COSTS, Candidate, Design
 from scheduling.sizing.exact.search import ExactSizer
 from scheduling.sizing.study import UNSERVED
@@ -71,7 +72,7 @@ class RealControl:
 def _neighbour(sizer: ExactSizer, design: Design, steps: int) -> np.ndarray:
     """The design with so many steps more of every sized store. Foresight overrates those, and little else."""
     study = sizer.study
-    is_store = np.array([study.assets[name].stationary_storage for name in study.invests]) & (
+    is_store = np.array([isinstance(study.assets[name], Store) for name in study.invests]) & (
         design.counts > 0
     )
     step = np.maximum(np.round(_STEP_SHARE * design.counts), 1).astype(int) * is_store

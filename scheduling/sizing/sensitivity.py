@@ -10,6 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from scheduling.assets import Demand, Renewable
 from scheduling.finance.cash_flow import cash_flow, net
 from scheduling.sizing.design import AMOUNTS, COSTS, Candidate
 from scheduling.sizing.exact.search import ExactSizer
@@ -96,8 +97,10 @@ def _dispatched(
     study, changes = sizer.study, {}
     built = study.built(candidate.counts)
     groups = {
-        "load": [name for name, asset in built.items() if asset.is_load],
-        "wind and sun": [name for name, asset in built.items() if asset.renewable and asset.units],
+        "load": [name for name, asset in built.items() if isinstance(asset, Demand)],
+        "wind and sun": [
+            name for name, asset in built.items() if isinstance(asset, Renewable) and asset.units
+        ],
     }
     for assumption, names in groups.items():
         if names and any(cost.weights.any() for cost in sizer.model.running):

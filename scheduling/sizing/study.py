@@ -7,8 +7,9 @@ from types import MappingProxyType
 
 import numpy as np
 
-from scheduling.assets import Asset
+from scheduling.assets import Asset, Demand, Grid, Renewable, Store
 from scheduling.assets.base import Invest
+from scheduling.assets.capabilities import HasEnergyDemand, HasInitialState, having
 from scheduling.core.errors import PlanInputError
 from scheduling.core.fields import LARGEST
 from scheduling.core.inputs import Inputs
@@ -17,7 +18,7 @@ from scheduling.finance.ageing import interpolation_weights, remaining_shares, r
 from scheduling.finance.cash_flow import Purchase, cash_flow, levelised_cost
 from scheduling.finance.settings import Economics
 from scheduling.formulation.calendar import spans_per_year
-from scheduling.plans.plant import Assets, grid_connections
+from scheduling.plans.plant import Assets, grid_connections, is_generator
 from scheduling.plans.problem import Problem
 from scheduling.sizing.costs import annual_unit_cost, present_worth
 from scheduling.sizing.settings import SizingSettings
@@ -64,8 +65,8 @@ class Study:
     reserve: Reserve | None = None
 
     def __post_init__(self) -> None:
-        assets = {name: asset.without_initial_state() for name, asset in self.assets.items()}
-        object.__setattr__(self, "assets", assets)
+        assets = {name: a.without_initial_state() for name, a in having(HasInitialState, self.assets).items()}
+        object.__setattr__(self, "assets", {**self.assets, **assets})
 
     @cached_property
     def invests(self) -> dict[str, Invest]:
@@ -124,9 +125,9 @@ class Study:
         """By asset, the kind of its running cost: ENERGY for a grid, FUEL for a generator, or OPERATION."""
 
         def kind(asset: Asset) -> int:
-            if asset.is_grid:
+            if isinstance(asset, Grid):
                 return ENERGY
-            return FUEL if any(o.role == "generator" for o in asset.dispatchable(self.inputs)) else OPERATION
+            return FUEL if is_generator(asset, self.inputs) else OPERATION
 
         return {name: kind(asset) for name, asset in self.assets.items()}
 
@@ -164,7 +165,7 @@ class Study:
         weights = np.ones((1, 3))
         if self.follows_cash_flow:
             weights = self.year_shares().T @ self.economics.levelising_weights
-        loads, years = [name for name, asset in self.assets.items() if asset.is_load], []
+        loads, years = [name for name, asset in self.assets.items() if isinstance(asset, Demand)], []
         for (number, (load, _, *shares)), own in zip(self._simulated_states.items(), weights, strict=True):
             factors = dict.fromkeys(loads, load) | dict(zip(self.invests, shares, strict=True))
             years.append(ProjectYear(number, {n: float(f) for n, f in factors.items() if f != 1}, load, own))
@@ -198,7 +199,8 @@ class Study:
     @cached_property
     def demand_kwh(self) -> float:
         """What loads of every kind, and appliances, ask for in a year."""
-        return sum(asset.demand_kwh(name, self.inputs) for name, asset in self.assets.items()) * self.repeats
+        demands = having(HasEnergyDemand, self.assets).items()
+        return sum(asset.demand_kwh(name, self.inputs) for name, asset in demands) * self.repeats
 
     @cached_property
     def limits(self) -> np.ndarray:
@@ -265,9 +267,9 @@ class Study:
 
     def _validate_ageing(self, name: str) -> None:
         asset, invest = self.assets[name], self.invests[name]
-        if invest.life_cycles and not asset.stationary_storage:
+        if invest.life_cycles and not isinstance(asset, Store):
             raise PlanInputError(f"assets.{name}.invest.life_cycles: only a store has cycles. Remove it.")
-        if invest.fade_per_year and not (asset.renewable or asset.unit_size()):
+        if invest.fade_per_year and not (isinstance(asset, Renewable) or asset.unit_size()):
             raise PlanInputError(
                 f"assets.{name}.invest.fade_per_year: a {asset.type} has no output to lose. Remove it."
             )

@@ -9,12 +9,14 @@ from typing import Any
 
 import numpy as np
 
+from scheduling.assets import Renewable, Store
 from scheduling.assets.base import HYDROGEN, is_electric
+from scheduling.assets.capabilities import having
 from scheduling.core.inputs import Inputs
 from scheduling.core.state import PlantState
 from scheduling.formulation.descriptions import BranchSpec, Dispatchable, StorageSpec
 from scheduling.physics.storage import ChargeTaper, StoragePhysics
-from scheduling.plans.plant import Assets, stationary_storage
+from scheduling.plans.plant import Assets, conversions, dispatchables, stationary_storage
 
 
 @dataclass(frozen=True, eq=False)
@@ -98,7 +100,7 @@ class EquivalentPlant:
         """Hydrogen counts only where all of it is made from electricity and turned back into that."""
         stores = stationary_storage(assets, inputs, PlantState())
         stores = {name: spec for name, spec in stores.items() if spec.capacity_kwh > spec.floor_kwh}
-        branches = [(name, way) for name, asset in assets.items() for way in asset.branches(inputs)]
+        branches = conversions(assets, inputs)
 
         def seen(storage: EquivalentStorage, bus: str) -> EquivalentStorage | None:
             inward = [way for _, way in branches if way.sink == bus and is_electric(way.source)]
@@ -108,11 +110,13 @@ class EquivalentPlant:
         batteries = {name: spec for name, spec in stores.items() if is_electric(spec.bus)}
         battery = EquivalentStorage.of(batteries, inputs)
         if batteries:
-            surplus_only, load_only = np.all([assets[n].barred_grid_flows for n in batteries], 0).tolist()
+            surplus_only, load_only = np.all(
+                [having(Store, assets)[n].barred_grid_flows for n in batteries], 0
+            ).tolist()
             battery = replace(battery, surplus_only=surplus_only, load_only=load_only)
         buses = {spec.bus for spec in batteries.values()}
         if len(buses) == 1 and not any(
-            a.bus in buses and (a.consumes or a.renewable) for a in assets.values()
+            a.bus in buses and (a.consumes or isinstance(a, Renewable)) for a in assets.values()
         ):
             battery = seen(battery, *buses) or battery
 
@@ -134,7 +138,7 @@ class EquivalentPlant:
 
     def offers(self, inputs: Inputs) -> list[tuple[str, Dispatchable]]:
         """The dispatchable sources and sinks of electricity, each with the name of its asset."""
-        every = ((name, offer) for name, asset in self.assets.items() for offer in asset.dispatchable(inputs))
+        every = dispatchables(self.assets, inputs)
         return [(name, offer) for name, offer in every if is_electric(offer.bus) and offer.units]
 
 

@@ -3,6 +3,7 @@
 import numpy as np
 import pandas as pd
 
+from scheduling.assets import Grid
 from scheduling.core.inputs import Inputs
 from scheduling.plans.cost_to_go import CostToGo
 from scheduling.plans.plan import Plan
@@ -33,7 +34,7 @@ def limit_setpoints(plan: Plan) -> pd.DataFrame:
     for name, spec in stationary_storage(problem.assets, inputs, problem.start).items():
         columns[f"{name}.reserve_kwh"] = np.full(len(index), spec.floor_kwh)
     for name, asset in problem.assets.items():
-        if asset.is_grid and np.isfinite(line_kw := asset.dispatchable(inputs)[0].most_kw).all():
+        if isinstance(asset, Grid) and np.isfinite(line_kw := asset.dispatchable(inputs)[0].most_kw).all():
             columns[f"{name}.import_cap_kw"] = line_kw
     limits_kw: dict[str, list[np.ndarray]] = {}
     plant, months = EquivalentPlant.of(problem.assets, inputs), inputs.timeline.months

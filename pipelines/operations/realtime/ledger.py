@@ -21,7 +21,7 @@ from scheduling.control.set_point import SetPoint, SetPoints
 from scheduling.core.inputs import Inputs
 from scheduling.core.state import PlantState
 from scheduling.core.timeline import midnight
-from scheduling.plans.plant import grid_connections
+from scheduling.plans.plant import all_storage, grid_connections
 
 REAL, OWN_MODE, ADVISED = "real", "own_mode", "advised"
 RUNNING_COSTS = "running_costs"  # the line of all that is not on a grid's bill, such as fuel and degradation
@@ -160,7 +160,7 @@ class Ledger:
                 interval = inputs.holding(
                     {}, inputs.timeline.divided(np.array([step.counted - 1, step.counted]))
                 )
-                spec = assets[name].storage(name, interval, progress.state) or spec
+                spec = all_storage({name: assets[name]}, interval, progress.state)[name]
                 self.awaits_arrival[name] = value
                 if not spec.present[0]:
                     continue

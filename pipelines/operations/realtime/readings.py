@@ -20,6 +20,7 @@ from pipelines.site.sums import terms_first
 from pipelines.sources.files import file_reader
 from pipelines.sources.live import Recorder
 from pipelines.sources.reading import unit_of
+from scheduling.assets import Renewable, Store
 from scheduling.assets.base import HYDROGEN_KWH_PER_KG
 from scheduling.formulation.descriptions import StorageSpec
 
@@ -152,7 +153,7 @@ class LiveReadings:
             series: (name, stores[name].capacity_kwh) for name, series in levels if name in stores
         }
         self._specs, self._read = stores, set[str]()  # the series that were read since the last observation
-        stationary = (series for name, series in levels if site.assets[name].stationary_storage)
+        stationary = (series for name, series in levels if isinstance(site.assets[name], Store))
         self._inputs = [*planned_series(site), *stationary]
 
     def is_power(self, name: str) -> bool:
@@ -166,7 +167,7 @@ class LiveReadings:
     def is_generation(self, name: str) -> bool:
         """Returns True for the power of PV or wind, which can stand at its inverter's limit for long."""
         role = self._site.roles.get(name)
-        return bool(role and self._site.assets[role.asset].renewable)
+        return bool(role and isinstance(self._site.assets[role.asset], Renewable))
 
     def _lasts(self, name: str, source: SensorSource) -> float:
         is_quick = self.is_power(name) and "hold" not in source.model_fields_set
@@ -246,7 +247,7 @@ class LiveReadings:
             )
 
         if (
-            not self._site.assets[store].stationary_storage
+            not isinstance(self._site.assets[store], Store)
             or math.isinf(seconds)
             or (seconds > _GAP_SECONDS and kwh)
         ):

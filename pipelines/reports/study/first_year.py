@@ -10,6 +10,7 @@ from pipelines.reports.dispatch import asset_colour, plot_dispatch, plot_state_o
 from pipelines.reports.page import band, bars, line, number
 from pipelines.reports.study.layout import AFTER, BEFORE, Document, Figure, percent
 from pipelines.results.design_year import annual_bill, energy_flows, generator_work, monthly_bills
+from scheduling.assets import Demand, Renewable
 from scheduling.assets.base import HYDROGEN, HYDROGEN_KWH_PER_KG
 from scheduling.core.state import PlantState
 from scheduling.plans.plant import Assets, grid_connections, stationary_storage
@@ -135,9 +136,9 @@ def write_operation(page: Document, design: Design) -> None:
     firsts = np.unique(timeline.days, return_index=True)[1]
     shown = slice(0, len(timeline))
     if len(firsts) > _SHOWN_DAYS:
-        spare = sum(table[f"{n}.available_kw"] for n, asset in assets.items() if asset.renewable) - sum(
-            table[f"{n}.kw"] for n, asset in assets.items() if asset.is_load
-        )
+        spare = sum(
+            table[f"{n}.available_kw"] for n, asset in assets.items() if isinstance(asset, Renewable)
+        ) - sum(table[f"{n}.kw"] for n, asset in assets.items() if isinstance(asset, Demand))
         by_day = np.add.reduceat(np.asarray(spare) * timeline.hours, firsts)
         worst = int(np.convolve(by_day, np.ones(_SHOWN_DAYS), "valid").argmin())
         shown = slice(firsts[worst], np.append(firsts, len(timeline))[worst + _SHOWN_DAYS])

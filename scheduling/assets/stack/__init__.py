@@ -92,16 +92,8 @@ class Stack(StackParameters):
         (way,) = super().branches(inputs)
         input_factor, least_kw = 1 + self.compression_share * self.efficiency, self.min_kw
         least_kw = least_kw * input_factor if self.consumes else least_kw / self.efficiency
-        return [
-            BranchSpec(
-                way.source,
-                way.sink,
-                way.gain / input_factor,
-                way.most_kw * input_factor,
-                way.green_only,
-                least_kw,
-            )
-        ]
+        gain, most_kw = way.gain / input_factor, way.most_kw * input_factor
+        return [BranchSpec(way.source, way.sink, gain, most_kw, self.takes_green_only, least_kw)]
 
     def profile(self, name: str, inputs: Inputs) -> Profile | None:
         """Return its demand if it is always on standby."""

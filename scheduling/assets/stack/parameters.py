@@ -96,6 +96,11 @@ class StackParameters(Link):
         """The electricity for compression, in kWh for each kWh of hydrogen."""
         return 0.0
 
+    @property
+    def takes_green_only(self) -> bool:
+        """Whether its input must come from the renewable surplus."""
+        return False
+
     def gain(self, inputs: Inputs) -> np.ndarray:
         return inputs.of(self.efficiency)
 
@@ -120,6 +125,7 @@ class StackParameters(Link):
 
     @property
     def commitment_hours(self) -> float:
+        """The time for which a start binds it, and so for which commitment stays integer past a plan."""
         return in_hours(self.start_time)
 
     def idle_keys(self) -> list[str]:

@@ -10,10 +10,12 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from scheduling.assets import Electrolyser, Load, Renewable
 from scheduling.assets.base import is_electric
+from scheduling.assets.capabilities import having
 from scheduling.formulation.block import Block
 from scheduling.formulation.descriptions import Port, times_units
-from scheduling.plans.plant import Assets, converter_tree
+from scheduling.plans.plant import Assets, conversions, converter_tree
 
 
 class _Range(NamedTuple):
@@ -41,14 +43,16 @@ def keep_hydrogen_green(
         return
     numbers, output = count(), _nothing(plant).kw
     for name, asset in assets.items():
-        if is_electric(asset.bus) and asset.renewable:
+        if is_electric(asset.bus) and isinstance(asset, Renewable):
             output = output + blocks[name].variables["output"]
-        elif is_electric(asset.bus) and (demand := asset.demand_kw(plant.inputs)) is not None:
-            output = output + asset.units * (-demand).clip(0)
+        elif is_electric(asset.bus) and isinstance(asset, Load):
+            output = output + asset.units * (-asset.demand_kw(plant.inputs)).clip(0)
     plant.at_most("green_output", sum(claim.kw for _, claim in claims), output)
     for root in dict.fromkeys(bus for bus, _ in claims):
         # Only power that is really made earns credit for later.
-        counts_output = any(asset.keeps_green_credit for asset in assets.values() if asset.bus == root)
+        counts_output = any(
+            a.keeps_green_credit for a in having(Electrolyser, assets).values() if a.bus == root
+        )
         nets = _nets(assets, blocks, ports, counts_output)
         green = nothing = _nothing(plant)
         for bus, claim in claims:
@@ -58,7 +62,9 @@ def keep_hydrogen_green(
                 nets[bus] = nets.get(bus, nothing).plus(_Range(-claim.kw, -claim.high, claim.low))
         for near, far, names in reversed(converter_tree(assets, root)):
             ways = [(blocks[name], ports[name][0]) for name in names]
-            efficiency = min(float(assets[name].branches(plant.inputs)[0].gain[0]) for name in names)
+            efficiency = min(
+                float(way.gain[0]) for name, way in conversions(assets, plant.inputs) if name in names
+            )
             passed = _through(plant, f"green_{next(numbers)}", nets.get(far, nothing), ways, efficiency)
             nets[near] = nets.get(near, nothing).plus(passed)
         _hold(plant, f"green_{next(numbers)}", green, nets.get(root, nothing))
@@ -98,7 +104,8 @@ def _nets(
                 net = _Range(block.columns["available_kw"], np.minimum(*ends), np.maximum(*ends))
                 if counts_output:
                     net = _Range(port.kw, net.low.clip(max=0), net.high.clip(0))
-            elif port.role == "load" and (demand := asset.demand_kw(block.inputs)) is not None:
+            elif port.role == "load" and isinstance(asset, Load):
+                demand = asset.demand_kw(block.inputs)
                 net = _Range(*[-asset.units * demand] * 3)
                 if (moved := block.columns.get("shifted_in_kw")) is not None:
                     net = net.plus(_Range(-moved, -np.array([kw.ub for kw in moved], float), 0 * demand))

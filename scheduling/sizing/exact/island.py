@@ -11,11 +11,13 @@ from math import ceil
 import numpy as np
 from scipy import sparse
 
+from scheduling.assets import Grid, Renewable, Storage, Store
 from scheduling.assets.base import is_electric
+from scheduling.assets.capabilities import having
 from scheduling.core.state import PlantState
 from scheduling.optimisation.rows import Rows
 from scheduling.optimisation.search.dynamic import CommitmentProgramme, Reservoir, Units, is_tractable
-from scheduling.plans.plant import Assets
+from scheduling.plans.plant import Assets, dispatchables, stationary_storage
 from scheduling.sizing.exact.model import SizingModel
 
 # A generator's rows that tie its steps together or hold its least output, and the one that ties on to kW.
@@ -32,7 +34,7 @@ class Island:
         self._balance = self._solver.rows(self._operation.balances[bus])
         self._timing = self._rows(generators, _TIMING_ROWS)
         self._renewables = [
-            n for n, asset in model.study.assets.items() if asset.renewable and asset.bus == bus
+            n for n, asset in model.study.assets.items() if isinstance(asset, Renewable) and asset.bus == bus
         ]
         rows = self._solver.read_rows()
         self._supplies = rows.matrix(len(self._solver.lower))[self._balance]
@@ -44,16 +46,12 @@ class Island:
         study, blocks = model.study, model.operations[0].blocks
         electric = {name: asset for name, asset in study.assets.items() if is_electric(asset.bus)}
         buses = {bus for bus in model.operations[0].balances if is_electric(bus)}
-        generators = [
-            n for n, a in electric.items() if any(o.committed for o in a.dispatchable(study.inputs))
-        ]
-        stores = [name for name, asset in electric.items() if asset.storage(name, study.inputs, PlantState())]
+        generators = [name for name, offer in dispatchables(electric, study.inputs) if offer.committed]
+        stores = [name for name, asset in electric.items() if isinstance(asset, Storage)]
         decisions = sum(len(blocks[name].variables.get("on", ())) for name in generators)
         if len(buses) != 1 or not generators or decisions != len(model.switches) or len(stores) > 1:
             return None
-        if any(a.is_grid for a in electric.values()) or not all(
-            electric[n].stationary_storage for n in stores
-        ):
+        if having(Grid, electric) or not all(isinstance(electric[name], Store) for name in stores):
             return None
         island = cls(model, buses.pop(), generators, stores)
         return island if (model.solver.lower[island._supplies.indices] >= 0).all() else None
@@ -92,7 +90,7 @@ class Island:
         prices = solver.reduced_costs + solver.row_duals[stated] @ rows.matrix(len(solver.lower))[stated]
         generators = []
         for name in self._generators:
-            (own,) = assets[name].dispatchable(study.inputs)
+            ((_, own),) = dispatchables({name: assets[name]}, study.inputs)
             up, down = (ceil(span / hours.min() - 1e-9) for span in (own.min_up_hours, own.min_down_hours))
             costs = (prices[self._columns(name, key)] for key in ("output", "on", "starts"))
             generators.append(Units(own.units, own.min_kw, float(own.unit_kw.max()), up, down, *costs))
@@ -106,7 +104,7 @@ class Island:
         inputs = self._model.study.inputs
         hours = inputs.timeline.hours
         for name in self._stores:
-            if spec := assets[name].storage(name, inputs, PlantState()):
+            if spec := stationary_storage(assets, inputs, PlantState()).get(name):
                 floor_kwh = max(spec.floor_kwh, self._solver.lower[self._columns(name, "stored")].max())
                 limits = (floor_kwh, spec.capacity_kwh, spec.charge_kw, spec.discharge_kw)
                 physics = (spec.physics.retained(hours), spec.physics.gain(hours), spec.physics.drain(hours))
@@ -156,7 +154,7 @@ class Island:
         for name in self._renewables:
             if name in study.invests:
                 place = list(study.invests).index(name)
-                sized[:, place] = study.assets[name].available_kw(study.inputs).clip(0)
+                sized[:, place] = having(Renewable, study.assets)[name].available_kw(study.inputs).clip(0)
             else:
                 given += self._solver.upper[self._columns(name, "output")]
         return sized, given
@@ -187,7 +185,9 @@ class Island:
         """
         study, (sized, given), rows = self._model.study, self._available_kw, self._cover
         deficit_kw = self._load_kw - given - sized @ fewest
-        ratings = [study.assets[name].dispatchable(study.inputs)[0].unit_kw for name in self._generators]
+        ratings = [
+            own.unit_kw for n, own in dispatchables(study.assets, study.inputs) if n in self._generators
+        ]
         on_kw = np.minimum(np.transpose(ratings), deficit_kw[:, None]).clip(1e-3)
         entries = (np.repeat(rows, on_kw.shape[1]), self.switches.ravel(), on_kw.ravel())
         for entry in zip(*(part.tolist() for part in entries), strict=True):

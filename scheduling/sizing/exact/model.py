@@ -6,6 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 import pyomo.core as pyo
 
+from scheduling.assets import Store
 from scheduling.core.priority import Priority
 from scheduling.core.state import PlantState
 from scheduling.formulation.block import Block
@@ -109,7 +110,7 @@ class SizingModel:
     def _discharge_kwh(self, name: str, weighted: Weighted) -> Linear:
         """The energy drawn from a store in a year, before the losses of discharging."""
         asset = self.study.assets[name]
-        spec = asset.storage(name, self.study.inputs, PlantState()) if asset.stationary_storage else None
+        spec = asset.storage(name, self.study.inputs, PlantState()) if isinstance(asset, Store) else None
         if spec is None:
             return Linear(np.zeros(0))
         return self.solver.weigh(

@@ -4,6 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from scheduling.assets.capabilities import HasCyclicState
 from scheduling.core.settings import Reserve
 from scheduling.core.state import PlantState
 from scheduling.formulation.descriptions import columns_of
@@ -22,7 +23,10 @@ def _faults(assets: Assets, dispatch: ScenarioDispatch, reserve: Reserve | None)
     """The scheduler's independent check, on a span that begins as it ends."""
     table, inputs = dispatch.table, dispatch.inputs
     start = PlantState.joined(
-        asset.cyclic_state(name, inputs, columns_of(name, table)) for name, asset in assets.items()
+        asset.cyclic_state(name, inputs, columns_of(name, table))
+        if isinstance(asset, HasCyclicState)
+        else asset.state_after(name, inputs, PlantState(), columns_of(name, table))
+        for name, asset in assets.items()
     )
     checked = check_table(
         assets, inputs, start, table, dispatch.shortfalls, reserve=reserve, is_plan=False, is_sizing=True

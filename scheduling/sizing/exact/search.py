@@ -6,8 +6,9 @@ from functools import cached_property
 
 import numpy as np
 
-from scheduling.core.state import PlantState
+from scheduling.assets import Renewable, Storage
 from scheduling.optimisation.highs import Linear
+from scheduling.plans.plant import is_generator
 from scheduling.sizing.design import AMOUNTS, COSTS, Candidate, Design, Incumbent
 from scheduling.sizing.exact.benders import BendersSearch
 from scheduling.sizing.exact.direct import DirectSearch
@@ -60,9 +61,7 @@ class ExactSizer:
         self.study, self._watch = study, watch
         steps = len(study.inputs.timeline)
         self.model = SizingModel.of(study)
-        is_slow = steps > _LONG_STEPS and any(
-            asset.storage(name, study.inputs, PlantState()) for name, asset in study.assets.items()
-        )
+        is_slow = steps > _LONG_STEPS and any(isinstance(asset, Storage) for asset in study.assets.values())
         self._search: Search = (
             DirectSearch(self.model, watch)
             if steps <= MOST_DIRECT_STEPS and len(study.years) == 1 and not study.settings.outage
@@ -232,8 +231,8 @@ class ExactSizer:
         units = self._settle(days, goal.objective(days.model), goal.limits(study), fewest, most).units
         # The year still chooses wind and PV, and adds what its worst spells need: generators only if it must.
         assets = [study.assets[name] for name in study.invests]
-        low = np.where([asset.renewable for asset in assets], fewest, units)
-        generates = [any(own.role == "generator" for own in a.dispatchable(study.inputs)) for a in assets]
+        low = np.where([isinstance(asset, Renewable) for asset in assets], fewest, units)
+        generates = [is_generator(asset, study.inputs) for asset in assets]
         high = np.where(generates, units, most)
         incumbent = search.minimise(objective, low, high, self.gap) or search.minimise(
             objective, low, most, self.gap

@@ -9,8 +9,11 @@ from datetime import timedelta
 import numpy as np
 import pandas as pd
 
+from scheduling.assets import Appliance, Ev, Grid, Renewable
+from scheduling.assets.capabilities import LinksDays
 from scheduling.core.inputs import Inputs
-from scheduling.core.profiles import profile_places
+from scheduling.core.profiles import profile_places, varying_values
+from scheduling.core.windows import on_days
 from scheduling.formulation.block import Block
 from scheduling.formulation.calendar import YEAR_HOURS, Calendar
 from scheduling.optimisation.plant_model import PlantModel
@@ -19,8 +22,16 @@ from scheduling.sizing.study import Study
 
 def _features(study: Study) -> list[np.ndarray]:
     """Everything that tells one day from another, at each step."""
-    inputs = study.inputs
-    features = [values for asset in study.assets.values() for values in asset.day_features(inputs)]
+    inputs, features = study.inputs, []
+    for asset in study.assets.values():
+        if isinstance(asset, Renewable):
+            features.append(asset.available_kw(inputs))
+            continue
+        features += [inputs.of(value) for _, _, value in varying_values(asset)]
+        if isinstance(asset, Ev | Appliance):
+            features.append(on_days(inputs.timeline, asset.days))
+        elif isinstance(asset, Grid):
+            features += asset.tariff.profiles(inputs)
     return [values for values in features if np.ptp(values)] or [np.zeros(len(inputs.timeline))]
 
 
@@ -72,6 +83,11 @@ class TypicalDays:
         blocks = []
         for name, asset in self.study.assets.items():
             days, links = [operation.blocks[name] for operation in operations], operations[0].new_block(name)
-            asset.link_days(Calendar(self.study.inputs, self.order.tolist(), days, links))
+            if isinstance(asset, LinksDays):
+                asset.link_days(Calendar(self.study.inputs, self.order.tolist(), days, links))
+            else:  # each day's states end as they began
+                for index, day in enumerate(days):
+                    for key, state in day.states.items():
+                        links.equal(f"{key}_{index}", [state.first], state.values[-1])
             blocks.append(links)
         return blocks

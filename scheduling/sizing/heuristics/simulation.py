@@ -14,8 +14,14 @@ import numpy as np
 
 from scheduling.assets import (
     Asset,
+    Ev,
+    Grid,
+    Load,
+    Renewable,
+    Store,
 )
 from scheduling.assets.base import HYDROGEN, is_electric
+from scheduling.assets.capabilities import HasProfile, having
 from scheduling.core.inputs import Inputs
 from scheduling.core.state import PlantState
 from scheduling.formulation.descriptions import (
@@ -26,6 +32,7 @@ from scheduling.formulation.descriptions import (
     StorageSpec,
     times_units,
 )
+from scheduling.plans.plant import conversions, dispatchables
 from scheduling.sizing.heuristics.network import Network, Path, Source
 from scheduling.sizing.study import Study
 
@@ -49,12 +56,13 @@ class _Unit(NamedTuple):
     @classmethod
     def of(cls, name: str, asset: Asset, inputs: Inputs) -> "_Unit":
         one = asset.model_copy(update={"units": 1})
-        storage = one.storage(name, inputs, PlantState()) if asset.stationary_storage else None
+        storage = one.storage(name, inputs, PlantState()) if isinstance(one, Store) else None
+        profiles = (asset.profile(name, inputs) if isinstance(asset, HasProfile) else None) or []
         return cls(
-            [_as_columns(profile) for profile in asset.profiles(name, inputs)],
-            [_as_columns(spec) for spec in one.dispatchable(inputs)],
+            [_as_columns(profile) for profile in (profiles if isinstance(profiles, list) else [profiles])],
+            [_as_columns(spec) for _, spec in dispatchables({name: one}, inputs)],
             storage and _as_columns(storage),
-            [_as_columns(spec) for spec in one.branches(inputs)],
+            [_as_columns(spec) for _, spec in conversions({name: one}, inputs)],
         )
 
 
@@ -175,7 +183,9 @@ class _Year:
                 item[1].bus == HYDROGEN,
             ),
         ):
-            self._store(store, self.units[name], self.study.assets[name].floor_kwh(self.inputs))
+            self._store(
+                store, self.units[name], having(Store, self.study.assets)[name].floor_kwh(self.inputs)
+            )
         network.serve()
         for name, spec in sorted(offers, key=lambda item: item[1].price.mean()):
             if spec.role == "shedding":
@@ -190,7 +200,8 @@ class _Year:
             elif spec in free:
                 self._pay(name, spec, free[spec].drawn)
         for name, kw in self.supplied_kw.items():
-            self.cost += self._weight(name) * self.study.assets[name].annual_charges(self.inputs, kw)
+            if isinstance(grid := self.study.assets[name], Grid):
+                self.cost += self._weight(name) * grid.annual_charges(self.inputs, kw)
         unserved_kwh = self._yearly(sum(network.deficits.values())) + 0 * self.cost
         return np.transpose([self.cost, unserved_kwh, self.missed_kwh, self.emitted_kg])
 
@@ -201,7 +212,9 @@ class _Year:
         ):
             asset, units = self.study.assets[name], self.units[name]
             if profile.unit_kw is not None:
-                most_kw = times_units(profile.unit_kw, np.minimum(units, asset.most_useful_units))
+                most_kw = times_units(
+                    profile.unit_kw, np.minimum(units, asset.count) if isinstance(asset, Ev) else units
+                )
                 taken = np.minimum(-profile.kw, most_kw)
                 self.missed_kwh += self._yearly(-profile.kw - taken, profile.efficiency)
                 network.demand(profile.bus, taken)
@@ -210,7 +223,7 @@ class _Year:
                 network.demand(profile.bus, (-profile.kw).clip(0) * units)
                 self.cost -= self._yearly((-profile.kw).clip(0) * units, profile.price)
             if (profile.kw > 0).any():
-                is_renewable = asset.renewable or asset.is_load  # a negative load is PV behind its meter
+                is_renewable = isinstance(asset, Renewable | Load)  # a negative load is PV behind its meter
                 network.sources.append(
                     Source(profile.bus, profile.kw.clip(0) * units, is_renewable=is_renewable)
                 )

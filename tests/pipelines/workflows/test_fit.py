@@ -1,5 +1,7 @@
 """`morrow fit`, and the sensors of zones and vehicles, on the example of a home."""
 
+from typing import Literal
+
 import pandas as pd
 import pytest
 from pytest import approx
@@ -10,6 +12,7 @@ from pipelines.examples.catalogue import write_example
 from pipelines.history import load_data
 from pipelines.operations.state_estimate import estimate_state
 from pipelines.site import load_site
+from scheduling.assets import Storage, Store
 
 LOGGED = [f"series.{name}={{file: synthetic_history.csv, column: {name}}}" for name in ("indoor", "heat")]
 
@@ -41,6 +44,28 @@ def test_a_vehicles_and_a_zones_sensors_count_while_they_are_fresh(home, last, i
     assert found.plant.levels_kwh == ({"car": 30} if is_used else {})
     assert found.plant.asset_states == ({"rooms": {"temperature_c": 19.5}} if is_used else {})
     assert len(found.degraded) == 2 * (not is_used)
+
+
+class Flywheel(Storage):
+    """Storage that is neither a `Store` nor a vehicle."""
+
+    type: Literal["flywheel"] = "flywheel"
+    build = audit = state_after = Store.build
+
+    def storage(self, name, inputs, start):
+        raise AssertionError("it was asked for its charging sessions")
+
+
+def test_an_asset_of_unknown_kind_is_not_taken_for_a_vehicle(home, monkeypatch):
+    monkeypatch.setenv("MORROW_PLUGINS", __name__)
+    keys = ["series.soc={file: sensors.csv, column: soc}", "assets.wheel={type: flywheel, capacity_kwh: 5}"]
+    with pytest.raises(InputError, match=r"nightly\.levels\.wheel: .*store, vehicle or zone"):
+        load_site(home, [*keys, "nightly.levels={wheel: soc}"])
+    site = load_site(home, keys[1:])
+    site = site.model_copy(update={"nightly": site.nightly.model_copy(update={"levels": {"wheel": "soc"}})})
+    start = site.instant("2025-03-11", "")
+    estimate = estimate_state(site, None, [], start, start)
+    assert not estimate.plant.names() and not estimate.degraded
 
 
 def test_a_limit_that_is_read_finer_than_the_step_holds_at_its_lowest(home):
