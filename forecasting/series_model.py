@@ -30,6 +30,7 @@ RECORD_DAYS = 42
 WEATHER = "weather"  # the name of the weather trees
 # Each base model's weight before any errors are seen, beside 1 for the LSTMs and for any that is not listed.
 _PRIORS = {NAME: 2.0, "trees": 0.5, analogs.NAME: 0.7} | dict.fromkeys(seasonal.NAMES, 0.02)
+_PRIORS_WITH_WEATHER = _PRIORS | {WEATHER: 2.0, "trees": 1.0, "lstm": 0.7, analogs.NAME: 0.5}
 _LEAST_TRUST = 0.3  # the least share of that weight which a learned model has, however short the history
 _SEASONAL_PRIOR = 0.03  # in revision 2, the most beside a pretrained model
 _FADE_HOURS = 6.0
@@ -168,10 +169,12 @@ class SeriesModel:
     def ensemble(self, base_forecasts: np.ndarray, actual: np.ndarray, age_days: np.ndarray) -> Ensemble:
         """Fit the ensemble's weights and calibration to a replay."""
         if self.revision > 2:
-            prior = np.array([_PRIORS.get(name, 1.0) for name in self.names])
+            priors, learning = _PRIORS, Learning(self.prior_pull, self.weight_half_life)
+            if WEATHER in self.learned:  # last week's errors of a weather forecast say nothing of tomorrow's
+                priors, learning = _PRIORS_WITH_WEATHER, replace(learning, bias_share=0.0)
+            prior = np.array([priors.get(name, 1.0) for name in self.names])
             # A short history makes the learned models doubtful.
             prior[: len(self.learned)] *= max(1 - self.seasonal_prior, _LEAST_TRUST)
-            learning = Learning(self.prior_pull, self.weight_half_life)
             return Ensemble.learn(base_forecasts, actual, age_days, prior / prior.sum(), learning)
         simple = min(self.seasonal_prior, _SEASONAL_PRIOR) if self.pretrained else self.seasonal_prior
         prior = np.array([simple if name in seasonal.NAMES else 1.0 for name in self.names])
