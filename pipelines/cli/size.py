@@ -11,8 +11,11 @@ from pipelines.cli import options, parallel
 _QUIET_SECONDS = 3
 
 
-def _now_and_then() -> Callable[[str], None]:
-    """Lines, not a bar: how long a search takes is not known ahead, and a log file should show it too."""
+def _progress_printer() -> Callable[[str], None]:
+    """Return a callback that prints progress at growing intervals.
+
+    It prints lines and no bar, since a search's length is not known and a log file should show it too.
+    """
     from pipelines.common.terminal import warn
     from scheduling.sizing.watch import STOPPING
 
@@ -39,7 +42,7 @@ def size(
     cluster: parallel.Cluster = None,
     as_json: options.Json = False,
 ) -> None:
-    """Chooses how many units to build of each asset with `invest`. Ctrl-C keeps the best design so far."""
+    """Chooses what to build, and writes a feasibility study. Ctrl-C keeps the best design so far."""
     from pipelines.common.errors import InputError
     from pipelines.common.files import publish, require_writable
     from pipelines.common.state import State
@@ -72,7 +75,7 @@ def size(
     require_writable(out, "--out")
     if (written := out / "site.yaml").exists() and written.samefile(site_path):
         raise InputError(f"The sized site would replace {site_path}. Give --out DIR another folder.")
-    result = size_site(site, _now_and_then(), state)
+    result = size_site(site, _progress_printer(), state)
     run = sizing_run(result, name)
     publish(out, run.files, OPTIONAL_FILES)
     if not no_track:

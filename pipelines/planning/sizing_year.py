@@ -50,7 +50,7 @@ class Year:
 
 
 def _days_that_repeat(site: Site) -> int:
-    """A day, unless the site file tells weekdays or seasons apart."""
+    """The length of the shortest span that repeats: a day, or a week or year if the site file needs that."""
     values = [value for asset in site.assets.values() for _, _, value in varying_values(asset)]
     periods = [period for value in values if isinstance(value, TimeOfUse) for period in value.periods]
     follows_the_sun = any(pv.needs_place for pv in having(Pv, site.assets).values())

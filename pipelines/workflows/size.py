@@ -1,4 +1,4 @@
-"""Chooses what to build, and writes the site that results."""
+"""Chooses what to build, and writes the study and the site that results."""
 
 from collections.abc import Callable
 
@@ -57,7 +57,7 @@ def size_site(
 
 
 def sizing_run(result: SiteSizing, name: str | None = None) -> Run:
-    """The outputs, and what MLflow keeps with them."""
+    """The output files, with the metrics and tags that MLflow keeps."""
     sizing, summary = result.sizing, result.summary()
     files: dict[str, str | bytes] = {
         "design.json": json_text(summary),

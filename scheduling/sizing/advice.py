@@ -58,7 +58,10 @@ def misses(design: Design) -> list[str]:
 
 
 def bounds_to_raise(design: Design, watch: Watch) -> tuple[dict[str, int], str]:
-    """The `max_units` cheapest to raise, found by sizing again with far more allowed; and a remedy."""
+    """Return the `max_units` that are cheapest to raise, and a sentence of advice.
+
+    They come from sizing again with far more units allowed.
+    """
     study = design.study
     ample = np.minimum(100 * study.most + 1000, MOST_UNITS)
     watch.stage = "Looking for the bound to raise"

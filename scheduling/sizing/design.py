@@ -81,7 +81,7 @@ class Candidate:
 
     @cached_property
     def annual_cost(self) -> float:
-        """Owning, running, and any price on unserved energy."""
+        """The annualised cost of the equipment, its operation and any unserved energy."""
         if self.study.follows_cash_flow:
             return levelised_cost(self.cash_flow, self.study.economics)
         return sum(self.owning_costs.values()) + float(self.totals[0, COSTS].sum())
@@ -182,7 +182,7 @@ class Design(Candidate):
         return keys
 
     def midnight_kwh(self, store: str) -> float:
-        """What one unit of a sized store usually holds as a day ends."""
+        """The median energy in one unit of a sized store at midnight, kWh."""
         days = self.study.inputs.timeline.days
         energies_kwh = self.table[f"{store}.kwh"].to_numpy()[np.append(days[1:] != days[:-1], True)]
         return float(np.median(energies_kwh)) / self.units[store]

@@ -9,7 +9,7 @@ from scheduling.sizing.watch import Watch
 
 
 def trace_front(sizer: ExactSizer, cheapest: Design, watch: Watch) -> tuple[list[Design], int, float]:
-    """The designs that no other beats, cheapest first; the place of the fuzzy compromise; and its score."""
+    """Return the Pareto-optimal designs, cheapest first, with the index and score of the fuzzy compromise."""
     settings, designs = sizer.study.settings, [cheapest]
     if cheapest.emissions_kg > 0 and not watch.should_stop():
         watch.stage = "Sizing the cleanest design"

@@ -90,7 +90,7 @@ class Sizing:
         }
 
     def draw_figures(self) -> dict[str, float]:
-        """What the Monte Carlo years come to, if there were any."""
+        """The mean and deviation of cost and LPSP over the Monte Carlo years, if any were drawn."""
         if not len(self.draws):
             return {}
         costs, lpsps = self.draws.T

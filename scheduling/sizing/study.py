@@ -1,4 +1,4 @@
-"""Everything that a design is chosen from."""
+"""A sizing problem: the assets, a year of inputs, the settings, and the project years to simulate."""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
@@ -51,7 +51,9 @@ class ProjectYear:
     weights: np.ndarray
 
     def limits(self, first_year_limits: np.ndarray) -> np.ndarray:
-        """The limit on unserved energy is a share of the demand, so it grows with the load."""
+        """The yearly limits on unserved load (kWh), on shortfalls of other needs (kWh), and on emissions
+        (kg).
+        """
         return np.asarray(first_year_limits * [self.load_factor, 1, 1])
 
 
@@ -198,7 +200,7 @@ class Study:
 
     @cached_property
     def demand_kwh(self) -> float:
-        """What loads of every kind, and appliances, ask for in a year."""
+        """The yearly energy demand of all loads and appliances, kWh."""
         demands = having(HasEnergyDemand, self.assets).items()
         return sum(asset.demand_kwh(name, self.inputs) for name, asset in demands) * self.repeats
 
@@ -213,7 +215,7 @@ class Study:
         return unserved_kwh / self.demand_kwh if self.demand_kwh else 0.0
 
     def named(self, units: np.ndarray) -> dict[str, int]:
-        """Counts by asset."""
+        """Map an array of counts to the names of the sized assets."""
         return dict(zip(self.invests, map(int, units), strict=True))
 
     def built(self, units: np.ndarray) -> dict[str, Asset]:
@@ -232,7 +234,7 @@ class Study:
         return replace(self, assets=assets)
 
     def validate(self) -> None:
-        """Names what is wrong before any solve."""
+        """Raise PlanInputError if the study cannot be sized, before any time is spent on solving."""
         if not self.invests:
             raise PlanInputError(
                 "assets: there is nothing to size. Give an asset invest, such as "

@@ -12,7 +12,7 @@ STOPPING = "Stopping: the best design so far is being run and checked."
 
 @dataclass
 class Watch:
-    """`progress` gets a line of text now and then, which begins with the `stage`."""
+    """The deadline and progress callback of a search. Each message begins with the present `stage`."""
 
     deadline: float  # on the monotonic clock
     progress: Callable[[str], None] | None = None
@@ -26,7 +26,7 @@ class Watch:
         return self.interrupted or time.monotonic() > self.deadline
 
     def should_stop(self) -> bool:
-        """Whether to leave undone the work that is about to begin."""
+        """Return True if the search `is_over`, and record that work was left undone."""
         if not self.cut_short and self.is_over:
             self.cut_short = True
             if self.progress:
@@ -34,7 +34,7 @@ class Watch:
         return self.cut_short
 
     def tell(self, news: str) -> None:
-        """Reports on the stage."""
+        """Send a progress message for the present stage."""
         if self.progress:
             self.progress(f"{self.stage}: {news}")
 

@@ -22,9 +22,9 @@ _EXTRA_DESIGNS, _NARROW_GAP = 12, 1e-4  # tried once the default gap is reached,
 
 
 class BendersSearch:
-    """`minimise` works on the relaxed year, and `finish` leaves a real one in the model's solver.
+    """Benders decomposition: `minimise` searches the relaxed years, and `finish` makes the first integer.
 
-    Where the span `is_slow` to solve, an island is taken by the short cuts of `Island`.
+    Where the span `is_slow` to solve, an island gets the short cuts of `Island`.
     """
 
     def __init__(self, model: SizingModel, watch: Watch, is_slow: bool = False) -> None:
@@ -93,7 +93,7 @@ class BendersSearch:
     def finish(
         self, incumbent: Incumbent, objective: Linear, fewest: np.ndarray, most: np.ndarray, gap: float
     ) -> Incumbent:
-        """Runs the design for real. If it then does worse than promised, one near it may take its place."""
+        """Dispatch the incumbent with integer decisions. If it does worse, a neighbour may replace it."""
         units, solver = incumbent.units, self.model.solver
         best = self._run(units, objective)
         for growth in _GROWTH:
@@ -147,7 +147,7 @@ class BendersSearch:
         return units, best
 
     def _run(self, units: np.ndarray, objective: Linear) -> tuple[float, float]:
-        """How far past the limits a design's real year is, and its value."""
+        """Dispatch a design with integer decisions, and return its excess over the limits and its value."""
         dispatch = self._dispatch
         with self.relaxation():
             later_cost = self.lifetime.later_years_cost(units, objective)

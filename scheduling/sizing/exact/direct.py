@@ -11,13 +11,16 @@ from scheduling.sizing.watch import Watch
 
 
 class DirectSearch:
-    """Leaves each design's operation in the model's solver. After `most_nodes`, any design found will do."""
+    """Solves for the counts and the operation together, and leaves the solution in the model's solver.
+
+    After `most_nodes` of branch and bound, it accepts the best design so far.
+    """
 
     def __init__(self, model: SizingModel, watch: Watch, most_nodes: float = np.inf) -> None:
         self.model, self._watch, self._most_nodes = model, watch, most_nodes
-        model.solver.highs.cbMipInterrupt.subscribe(self._look_in)
+        model.solver.highs.cbMipInterrupt.subscribe(self._on_progress)
 
-    def _look_in(self, event: Any) -> None:
+    def _on_progress(self, event: Any) -> None:
         has_design = np.isfinite(event.data_out.mip_primal_bound)
         if has_design:
             self._watch.tell(f"the best so far is within {min(event.data_out.mip_gap, 1):.2%} of the optimum")
@@ -41,5 +44,5 @@ class DirectSearch:
     def finish(
         self, incumbent: Incumbent, objective: Linear, fewest: np.ndarray, most: np.ndarray, gap: float
     ) -> Incumbent:
-        """The last search has left nothing to settle."""
+        """Return the incumbent as it is, since its operation is already integer."""
         return incumbent

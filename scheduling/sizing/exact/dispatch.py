@@ -52,7 +52,7 @@ class _Bounds(NamedTuple):
 
 
 def unsolvable(unbounded: bool) -> Exception:
-    """The error for a model in which everything may give way, and which still has no solution."""
+    """Return the error for a model that has no solution even with every limit relaxed."""
     if unbounded:
         return PlanInputError(
             "assets: the plant could earn without end. Give rated_kw, import_kw or max_kg_per_hour to the "
@@ -64,7 +64,10 @@ def unsolvable(unbounded: bool) -> Exception:
 
 
 class Dispatch:
-    """Takes over a model. On/off decisions may be fractions, so its values are lower bounds."""
+    """The Benders subproblem: the operation of a given design, with unit commitment relaxed.
+
+    It changes the model's rows for good. Its values are lower bounds on the cost of real operation.
+    """
 
     def __init__(self, model: SizingModel) -> None:
         self.model, self.solver = model, model.solver
@@ -78,7 +81,9 @@ class Dispatch:
         self._turn_ratings_into_bounds()
 
     def _turn_ratings_into_bounds(self) -> None:
-        """With the counts given, a row such as output <= rating x count is a bound, which costs nothing."""
+        """Replace each row such as output <= rating x count by a bound, which the simplex method has for
+        free.
+        """
         solver, counts = self.solver, self.model.counts
         read = solver.read_rows()
         rows, lower, upper = read.matrix(len(solver.lower)), read.lower, read.upper
@@ -188,13 +193,15 @@ class Dispatch:
         return outcome.objective
 
     def overrun(self) -> float:
-        """How far the last solution is past the limits, beyond rounding."""
+        """The sum of the last solution's excesses over the limits, or 0 if that is only rounding."""
         allowed = self.model.allowed
         excess = float(self.solver.solution[self.model.excess].sum())
         return excess if excess > _UNNOTICED + 1e-9 * allowed[np.isfinite(allowed)].sum() else 0.0
 
     def penalised(self, objective: Linear, weights: np.ndarray | float = 1.0) -> tuple[Linear, float]:
-        """The objective in typical prices, with a penalty on passing a limit; and that typical price."""
+        """Return the objective, scaled by its typical price and with a penalty on each excess, and that
+        price.
+        """
         running = objective.weights.copy()
         running[self.model.counts] = 0
         price = typical_weight(Linear(running))

@@ -26,7 +26,7 @@ _RATING_ROW = "only_while_on"
 
 
 class Island:
-    """Use `of`. `generators` and `stores` are names of assets."""
+    """The short cuts for an island's model. `generators` and `stores` are names of assets."""
 
     def __init__(self, model: SizingModel, bus: str, generators: list[str], stores: list[str]) -> None:
         self._model, self._generators, self._stores = model, generators, stores
@@ -42,7 +42,7 @@ class Island:
 
     @classmethod
     def of(cls, model: SizingModel) -> "Island | None":
-        """None for any other plant."""
+        """Return the model's island, or None if the plant is of any other kind."""
         study, blocks = model.study, model.operations[0].blocks
         electric = {name: asset for name, asset in study.assets.items() if is_electric(asset.bus)}
         buses = {bus for bus in model.operations[0].balances if is_electric(bus)}

@@ -58,14 +58,19 @@ class MasterProblem:
         return np.array(highs.getSolution().col_value[: len(self.most)]).round().astype(int)
 
     def lowest(self, gap: float) -> tuple[np.ndarray | None, float]:
-        """The design that the cuts favour, and a bound on all designs. Some design must have fitted."""
+        """Return the design that minimises the cuts, and that minimum, which bounds every design's value.
+
+        At least one design must have met the limits.
+        """
         highs = self._master(np.inf, self._scale())
         highs.changeColCost(len(self.most), 1)
         units = self._solved(highs, gap)
         return units, -np.inf if units is None else highs.getInfo().mip_dual_bound * self._scale()
 
     def fewest_below(self, ceiling: float, places: list[int]) -> np.ndarray:
-        """`fewest`, with those at `places` raised to what the cuts prove of any design below `ceiling`."""
+        """Return `fewest`, with the counts at `places` raised to the least that a value below `ceiling`
+        needs.
+        """
         fewest = self.fewest.copy()
         for place in places:
             highs = self._master(ceiling, self._scale())
@@ -75,7 +80,7 @@ class MasterProblem:
         return fewest
 
     def nearest(self, centre: np.ndarray, level: float) -> np.ndarray | None:
-        """The design nearest `centre` that, for all the cuts say, fits and is no dearer than `level`."""
+        """Return the design nearest `centre` that, by the cuts, may fit and cost at most `level`."""
         highs, size = self._master(level, self._scale()), len(self.most)
         highs.addVars(size + 1, np.zeros(size + 1), np.full(size + 1, np.inf))
         longest = 2 * size + 1

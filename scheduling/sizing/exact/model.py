@@ -1,4 +1,4 @@
-"""The scheduler's equations with the counts of units set free, and their sums over a year."""
+"""The plant's equations with the numbers of units as variables, and their yearly sums."""
 
 import gc
 from dataclasses import dataclass
@@ -164,7 +164,7 @@ class SizingModel:
 
     @classmethod
     def of(cls, study: Study, typical: TypicalDays | None = None) -> "SizingModel":
-        """Builds with the garbage collector at rest, as it would double the time that a year takes."""
+        """Build the model with garbage collection off, which halves the time that a year takes."""
         was_collecting = gc.isenabled()
         gc.disable()
         try:
@@ -174,11 +174,11 @@ class SizingModel:
                 gc.enable()
 
     def allow(self, allowed: np.ndarray) -> None:
-        """Sets the three limits."""
+        """Set the yearly limits on unserved load, other shortfalls and emissions."""
         self.allowed = allowed.copy()
         for row, most in zip(self._rows, allowed, strict=True):
             self.solver.limit(row, float(most))
 
     def rows_deleted(self, count: int) -> None:
-        """Finds the limits' rows again, after so many before them have gone."""
+        """Renumber the limits' rows, after `count` rows before them were deleted."""
         self._rows = [row - count for row in self._rows]

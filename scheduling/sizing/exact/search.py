@@ -29,7 +29,7 @@ Search = DirectSearch | BendersSearch
 
 @dataclass(frozen=True)
 class Goal:
-    """A further cap on a year's emissions, and a price on them that steers but is not paid."""
+    """What a search aims for beyond least cost: a cap on yearly emissions, or a shadow price on them."""
 
     cap_kg: float = np.inf
     carbon_price: float = 0.0
@@ -85,7 +85,7 @@ class ExactSizer:
 
     @cached_property
     def _few_days(self) -> DirectSearch:
-        """So few typical days that their unit commitment can be integer."""
+        """A search on few enough typical days for their unit commitment to be integer."""
         per_day = timedelta(days=1) // self.study.inputs.timeline.step
         return self._on_typical_days(int(np.clip(200 // per_day, 1, 12)))
 
@@ -99,7 +99,7 @@ class ExactSizer:
         """Whether the search sees all unit commitment as integer, and so misses no design."""
         return isinstance(self._search, DirectSearch) or not len(self.model.switches)
 
-    def _settle(
+    def _minimise_within_limits(
         self, search: Search, objective: Linear, limits: np.ndarray, fewest: np.ndarray, most: np.ndarray
     ) -> Incumbent:
         """The best design. Where none keeps to the limits, each in turn is eased as little as it can be."""
@@ -121,7 +121,9 @@ class ExactSizer:
 
     def _design(self, goal: Goal, fewest: np.ndarray, most: np.ndarray) -> Design:
         objective = goal.objective(self.model)
-        incumbent = self._settle(self._search, objective, goal.limits(self.study), fewest, most)
+        incumbent = self._minimise_within_limits(
+            self._search, objective, goal.limits(self.study), fewest, most
+        )
         design = read_design(
             self.model, self._search.finish(incumbent, objective, fewest, most, self.gap), self._lifetime
         )
@@ -143,7 +145,7 @@ class ExactSizer:
         return replace(design, bound=max(design.bound, min(bounds))) if len(choices) == 1 else design
 
     def run(self, units: np.ndarray, goal: Goal = CHEAPEST) -> Design:
-        """A given design, run through the whole span as well as it can be."""
+        """Dispatch a given design optimally over the whole span, and check the result."""
         return self._with_fixed_costs(self._design(goal, units, units), units)
 
     def _with_fixed_costs(self, design: Design, fewest: np.ndarray) -> Design:
@@ -208,8 +210,10 @@ class ExactSizer:
     def _choose(self, goal: Goal, fewest: np.ndarray, most: np.ndarray) -> Design:
         limits = goal.limits(self.study)
         if self._typical is None:
-            return self._reconsider(self._design(goal, fewest, most), goal, fewest, most)
-        incumbent = self._settle(self._typical, goal.objective(self._typical.model), limits, fewest, most)
+            return self._size_on_integer_days(self._design(goal, fewest, most), goal, fewest, most)
+        incumbent = self._minimise_within_limits(
+            self._typical, goal.objective(self._typical.model), limits, fewest, most
+        )
         design = self._design(goal, incumbent.units, incumbent.units)
         if not any(_rank(design, limits)[:-1]):
             return replace(design, value=incumbent.value, bound=incumbent.bound)
@@ -218,8 +222,13 @@ class ExactSizer:
         larger = self._design(goal, incumbent.units, most)
         return replace(larger, bound=min(larger.bound, incumbent.bound))
 
-    def _reconsider(self, design: Design, goal: Goal, fewest: np.ndarray, most: np.ndarray) -> Design:
-        """Fractions of a generator hide the worth of small sets and stores, so typical days get a say."""
+    def _size_on_integer_days(
+        self, design: Design, goal: Goal, fewest: np.ndarray, most: np.ndarray
+    ) -> Design:
+        """Size generators and stores again on typical days with integer commitment, if the gap is wide.
+
+        The relaxed year lets a generator be partly on, which hides the worth of small sets and of storage.
+        """
         study, search, allowed = self.study, self._search, self.model.allowed
         fits = not exceeds(design.amounts, allowed).any()
         fair_gap = _FAIR_LONG_GAP if len(study.inputs.timeline) > _LONG_STEPS else _FAIR_GAP
@@ -228,7 +237,9 @@ class ExactSizer:
             return design
         self._watch.tell("choosing generators and stores again, on typical days")
         days, objective = self._few_days, goal.objective(self.model)
-        units = self._settle(days, goal.objective(days.model), goal.limits(study), fewest, most).units
+        units = self._minimise_within_limits(
+            days, goal.objective(days.model), goal.limits(study), fewest, most
+        ).units
         # The year still chooses wind and PV, and adds what its worst spells need: generators only if it must.
         assets = [study.assets[name] for name in study.invests]
         low = np.where([isinstance(asset, Renewable) for asset in assets], fewest, units)
@@ -247,12 +258,14 @@ class ExactSizer:
         return replace(min(design, other, key=lambda one: _rank(one, allowed)), bound=design.bound)
 
     def least_raise(self, present: np.ndarray, prices: np.ndarray) -> tuple[np.ndarray, bool]:
-        """The cheapest counts from `present` up that come nearest the limits, and whether they fit."""
+        """Return the cheapest counts from `present` up that come nearest the limits, and whether they meet
+        them.
+        """
         study = self.study
         prices = np.maximum(prices, 1e-3 * prices.max() or 1)
         added = self.model.weights_on(self.model.counts, prices) + Linear(
             np.zeros(0), -float(prices @ present)
         )
-        incumbent = self._settle(self._search, added, study.limits, present, study.most)
+        incumbent = self._minimise_within_limits(self._search, added, study.limits, present, study.most)
         eased = exceeds(self.model.allowed, study.limits) & np.isfinite(self.model.allowed)
         return incumbent.units, not eased.any()

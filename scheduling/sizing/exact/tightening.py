@@ -40,7 +40,7 @@ class Tightening:
 
     @property
     def rival(self) -> np.ndarray | None:
-        """The best other design that was tried. The tighter relaxation sees more of what a store saves."""
+        """The best other design under the tighter relaxation, which sees more of what a store saves."""
         others = {units: value for units, (value, _) in self._tried.items() if value < np.inf}
         others.pop(tuple(self._incumbent.units), None)
         return np.array(min(others, key=others.__getitem__)) if others else None

@@ -21,7 +21,7 @@ from scheduling.sizing.study import Study
 
 
 def _features(study: Study) -> list[np.ndarray]:
-    """Everything that tells one day from another, at each step."""
+    """The series by which days are clustered."""
     inputs, features = study.inputs, []
     for asset in study.assets.values():
         if isinstance(asset, Renewable):
@@ -45,7 +45,7 @@ class TypicalDays:
 
     @property
     def steps(self) -> int:
-        """In all the typical days together."""
+        """The number of steps in all the typical days together."""
         return sum(len(inputs.timeline) for inputs, _ in self.days)
 
     @classmethod

@@ -10,7 +10,7 @@ from scheduling.assets.base import HEAT, HYDROGEN, carrier
 
 @dataclass(eq=False)
 class Source:
-    """Power on offer. What is drawn from it puts `heat_ratio` times as much on offer in `heat`."""
+    """Power available on a bus, kW. Each kW drawn makes `heat_ratio` kW available in `heat`."""
 
     bus: str
     left: Any
@@ -22,7 +22,7 @@ class Source:
 
 @dataclass(eq=False)
 class Path:
-    """One way from bus to bus. `room` is what more it can put out."""
+    """A one-way connection between two buses. `room` is its unused output capacity, kW."""
 
     source: str
     sink: str
@@ -34,14 +34,17 @@ class Path:
 
 @dataclass(eq=False)
 class Network:
-    """Sources are drawn on in the order in which they were added, and nearer ones first."""
+    """The sources, paths and unmet demand of a plant.
+
+    Sources are drawn on in the order in which they were added, and nearer ones first.
+    """
 
     paths: list[Path] = field(default_factory=list)
     sources: list[Source] = field(default_factory=list)
     deficits: dict[str, Any] = field(default_factory=dict)
 
     def demand(self, bus: str, kw: Any) -> None:
-        """Adds to what a bus lacks."""
+        """Add to the unmet demand of a bus, kW."""
         self.deficits[bus] = self.deficits.get(bus, 0.0) + kw
 
     def available(self, bus: str, passed: tuple[str, ...] = (), is_green: bool = False) -> Any:

@@ -37,7 +37,10 @@ class Scorer:
 
 @dataclass(frozen=True, eq=False)
 class Trial:
-    """`curves` has a row for each run: its least cost after so many designs `tried`, NaN until one fits."""
+    """The runs of one heuristic.
+
+    `curves` has a row for each run: its least cost after so many designs `tried`, or NaN until one fits.
+    """
 
     method: str
     counts: np.ndarray  # the best of all runs
@@ -51,7 +54,7 @@ class Trial:
         return ALGORITHMS[self.method].title
 
     def figures(self) -> dict[str, float | None]:
-        """Of the runs that found a design that fits. The spread is standard deviation / mean."""
+        """Statistics of the runs that met the limits. The spread is standard deviation / mean."""
         costs = self.curves[:, -1][np.isfinite(self.curves[:, -1])]
         some = bool(len(costs))
         return {
@@ -65,7 +68,7 @@ class Trial:
 
 
 def run_trial(study: Study, method: str, limits: np.ndarray, watch: Watch) -> Trial:
-    """All runs advance together, so that each round is one call of the simulation."""
+    """Run a heuristic with each seed. The runs advance together, so that a round is one simulation."""
     began, settings, algorithm = time.monotonic(), study.settings, ALGORITHMS[method]
     effort = settings.members or algorithm.members, settings.rounds or algorithm.rounds
     runs = [

@@ -40,7 +40,7 @@ _CELLS = 250_000  # steps x designs at a time, which keeps the arrays near the p
 
 
 def _as_columns(spec: Any) -> Any:
-    """A description whose arrays stand upright, to broadcast against a row of designs."""
+    """Reshape a description's arrays to columns, so that they broadcast against a row of designs."""
     arrays = {key: value[:, None] for key, value in vars(spec).items() if isinstance(value, np.ndarray)}
     return replace(spec, **arrays)
 
@@ -101,7 +101,7 @@ def cyclic_stored_kwh(
 
 @dataclass(frozen=True, eq=False)
 class Simulator:
-    """Call it with a row of counts for each design."""
+    """The rule-based simulation of a study's year. It is called with a row of counts for each design."""
 
     study: Study
 
@@ -128,7 +128,7 @@ class Simulator:
         return [name for name, unit in self.described.items() if not any(unit)]
 
     def validate(self) -> None:
-        """Refuses those by name."""
+        """Raise PlanInputError for any asset that the rules cannot simulate."""
         for name in self.undescribed:
             raise self.study.assets[name].refusal(
                 name,
@@ -138,7 +138,7 @@ class Simulator:
 
 
 class _Year:
-    """One batch's run."""
+    """The simulation of one year for a batch of designs."""
 
     def __init__(self, simulator: Simulator, designs: np.ndarray) -> None:
         self.study, self.described = simulator.study, simulator.described

@@ -19,7 +19,7 @@ _INDUCED, _FORAGING, _DIFFUSION, _STEP = 0.01, 0.02, 0.005, 0.5
 
 @dataclass(frozen=True)
 class Arena:
-    """One run's bounds, effort and random numbers. Positions are rounded to counts."""
+    """The search space of one run, with its population size, rounds and random generator."""
 
     fewest: np.ndarray
     most: np.ndarray
@@ -28,7 +28,7 @@ class Arena:
     random: np.random.Generator
 
     def anywhere(self, count: int) -> np.ndarray:
-        """Designs drawn evenly."""
+        """Draw designs uniformly from the search space."""
         return self.random.integers(self.fewest, self.most + 1, (count, len(self.most))).astype(float)
 
 
@@ -42,11 +42,11 @@ class Swarm:
 
     @property
     def leaders(self) -> np.ndarray:
-        """Best first."""
+        """The best positions seen so far, best first."""
         return self.own_best[np.argsort(self.own_scores, kind="stable")[:3]]
 
     def arrive(self, positions: np.ndarray, scores: np.ndarray) -> None:
-        """Moves the members."""
+        """Move the members to new positions, and record their scores."""
         better = scores < self.own_scores
         self.own_best = np.where(better[:, None], positions, self.own_best)
         self.own_scores = np.minimum(scores, self.own_scores)
@@ -90,7 +90,7 @@ def krill_herd(swarm: Swarm, elapsed: float) -> np.ndarray:
 
 
 def _swarming(moves: Sequence[Callable[[Swarm, float], np.ndarray]], arena: Arena) -> Steps:
-    """Makes each move once a round."""
+    """Make a search that applies each of the moves once in every round."""
     positions = arena.anywhere(arena.members)
     swarm = Swarm(arena, positions, (yield positions))
     for index, move in zip(range(arena.rounds * len(moves)), cycle(moves)):
