@@ -65,9 +65,8 @@ def _fitted(shape: np.ndarray, hours: np.ndarray, bill: BillPeriod) -> np.ndarra
 
     if excess_kwh(0) < 0 or excess_kwh(_HIGHEST_POWER) > 0:
         raise InputError(
-            f"{bill.place}: a peak of {bill.peak_kw:,g} kW does not fit {bill.kwh:,g} kWh, which is a "
-            "mean of "
-            f"{bill.kwh / hours.sum():,.4g} kW. Check both, and their units."
+            f"{bill.place}: a peak of {bill.peak_kw:,g} kW does not fit {bill.kwh:,g} kWh, which is a mean "
+            f"of {bill.kwh / hours.sum():,.4g} kW. Check both, and their units."
         )
     return load_kw(brentq(excess_kwh, 0, _HIGHEST_POWER))
 

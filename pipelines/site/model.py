@@ -274,8 +274,8 @@ class Site(Strict):
         """A sentence for each way in which series were made and not measured."""
         names_by_origin: dict[str, list[str]] = {}
         for name, spec in self.series.items():
-            origin = spec.synthetic or (spec.distribution and "drawn from a distribution")
-            if origin := origin or (spec.inventory and "made up from a list of appliances"):
+            described = "drawn from a distribution" if spec.distribution else "made from a list of appliances"
+            if origin := spec.synthetic or (described if spec.distribution or spec.inventory else ""):
                 names_by_origin.setdefault(origin.rstrip("."), []).append(name)
         return [
             f"Synthetic data ({', '.join(names)}): {origin}." for origin, names in names_by_origin.items()

@@ -190,9 +190,8 @@ def _method(result: SiteSizing) -> list[str]:
     return [
         *notes,
         "Equipment is bought in year 0, and each later year's money falls at its end. Year 1 has today's "
-        "prices. "
-        "A unit is bought again when its life ends, and the life that it has left at the end is salvaged "
-        "in proportion.",
+        "prices. A unit is bought again when its life ends, and the life that it has left at the end is "
+        "salvaged in proportion.",
     ]
 
 

@@ -44,9 +44,8 @@ def _verdict(page: Document, sizing: Sizing) -> str:
     returns, saving = expected.returns(baseline), _first_year_saving(sizing) or 0.0
     against = "the least that could be built" if baseline.counts.any() else "the site as it is"
     text += (
-        f" Against {against}, it {'saves' if saving >= 0 else 'costs a further'} "
-        f"{page.money(abs(saving))} in "
-        f"the first year, and has a net present value of {page.money(returns.npv)} over "
+        f"Against {against}, it {'saves' if saving >= 0 else 'costs a further'} {page.money(abs(saving))} "
+        f"in the first year, and has a net present value of {page.money(returns.npv)} over "
         f"{settings.project_years} years."
     )
     if spread := sizing.sensitivity:
@@ -57,9 +56,8 @@ def _verdict(page: Document, sizing: Sizing) -> str:
         )
     if settings.outage and design.outage_survival is not None:
         text += (
-            f" It carries the critical load through an outage of {in_hours(settings.outage.duration):g} "
-            "hours "
-            f"from {survived(design.outage_survival)} of all start times."
+            f"It carries the critical load through an outage of {in_hours(settings.outage.duration):g} "
+            f"hours from {survived(design.outage_survival)} of all start times."
         )
     return text
 

@@ -96,9 +96,8 @@ def write_energy(page: Document, sizing: Sizing) -> None:
         page.grid(rows, [f"{str(carrier).capitalize()}, {unit}", *designs])
     if per_kg := design.figures()["hydrogen_cost_per_kg"]:
         page.text(
-            f"A kg of hydrogen costs {page.money(per_kg, 2)} to make and store. That is the annual cost "
-            "of the "
-            "electrolysers and tanks, and their electricity at the mean cost of the site's sources."
+            f"A kg of hydrogen costs {page.money(per_kg, 2)} to make and store. That is the annual cost of "
+            "the electrolysers and tanks, and their electricity at the mean cost of the site's sources."
         )
     _write_generators(page, designs)
     figures = [each.figures() for each in designs.values()]

@@ -8,10 +8,10 @@ from pipelines.reports.study.layout import (
     changes,
     listed,
     percent,
-    years,
 )
 from pipelines.results.size import SiteSizing, cash_flow_table
 from scheduling.finance.settings import RUNNING_COSTS
+from scheduling.sizing.design import COSTS
 from scheduling.sizing.sizer import Sizing
 
 # The columns of the printed cash flow, and the parts that each sums.
@@ -39,9 +39,8 @@ def write_cash_flow(page: Document, sizing: Sizing) -> None:
     page.section(
         "Cash flow",
         f"What changes against the baseline{', under real control' if sizing.control else ''}, in the "
-        "money of "
-        f"each year. Present values are discounted at {percent(rate)} a year. Equipment covers the purchase, "
-        "replacements, and the value of the life that is left in the last year.",
+        f"money of each year. Present values are discounted at {percent(rate)} a year. Equipment covers "
+        "the purchase, replacements, and the value of the life that is left in the last year.",
     )
     traces = [
         bars(flows["year"], flows["net"], "Net cash flow", AFTER),
@@ -68,25 +67,24 @@ def write_real_control(page: Document, result: SiteSizing) -> None:
     page.section(
         "Real control",
         "Sizing knows the whole year in advance, and a controller has only forecasts. So each design "
-        "below was "
-        f"also run by Morrow's controller through {listed(result.control_spans)}, and what it lost against "
-        "perfect foresight was scaled to a year. The design that is best under real control is recommended.",
+        f"below was also run by Morrow's controller through {listed(result.control_spans)}, and what it "
+        "lost against perfect foresight was scaled to a year. The design that is best under real control "
+        "is recommended.",
     )
-    baseline, foresight_baseline = control.baseline and control.baseline.candidate, sizing.baseline
-    rows = []
+    pairs = [(sizing.baseline, control.baseline.candidate)] if sizing.baseline and control.baseline else []
+    rows, header = [], ["Design", "Unserved"]
     for each in control.tried:
-        row = [
+        row: list[str | float] = [
             changes(each.design, sizing.design) or "as recommended",
-            float(each.loss.costs.sum()),
             percent(each.lpsp, 2),
         ]
-        if baseline and foresight_baseline:
-            returns = each.candidate.returns(baseline)
-            row += [
-                each.design.returns(foresight_baseline).npv,
-                returns.npv,
-                years(returns.discounted_payback_years),
-            ]
+        for baselines in pairs:
+            plants = list(zip((each.design, each.candidate), baselines, strict=True))
+            row += [float((base.totals - plant.totals)[0, COSTS].sum()) for plant, base in plants]
+            row += [plant.returns(base).npv for plant, base in plants]
         rows.append(row)
-    money = [page.titled("NPV with foresight"), page.titled("NPV under control"), "Payback"] * bool(baseline)
-    page.grid(rows, ["Design", page.titled("Lost a year"), "Unserved", *money])
+    ways = ("with foresight", "under control")
+    header += [
+        page.titled(f"{what} {way}") for what in ("Running costs saved in year 1", "NPV") for way in ways
+    ]
+    page.grid(rows, header)

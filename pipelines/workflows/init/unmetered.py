@@ -97,8 +97,7 @@ class Weather:
         means = self.year.table.mean()
         return [
             f"The weather is {self.year.origin}: {8.76 * means['irradiance']:,.0f} kWh of sun a year on a "
-            "level "
-            f"m2, and a mean wind of {means['wind_speed']:.1f} m/s at 10 m."
+            f"level m2, and a mean wind of {means['wind_speed']:.1f} m/s at 10 m."
         ]
 
 
@@ -181,8 +180,8 @@ def from_bills(
     _describe_bills(draft, bills, building, unit_kw)
     lines = [
         f"The load is synthetic. It has the {sum(bill.kwh for bill in bills):,.0f} kWh of "
-        f"{counted(len(bills), 'bill')} "
-        f"from {bills[0].start} up to {bills[-1].end}, and a highest peak of {kw.max():,.1f} kW.",
+        f"{counted(len(bills), 'bill')} from {bills[0].start} up to {bills[-1].end}, and a highest peak of "
+        f"{kw.max():,.1f} kW.",
         *notes.notes,
         *(typical.add_to(draft, unit_kw) if typical else []),
     ]
@@ -190,8 +189,7 @@ def from_bills(
     if lacking := [bill for bill in bills if np.isnan(bill.peak_kw)]:
         notes.warn(
             f"The peak of {counted(len(lacking), 'bill')} is not given, so any demand charge on them is a "
-            "guess, "
-            "and is likely too low."
+            "guess, and is likely too low."
         )
     elif any(bill.start.day != 1 for bill in bills):
         notes.warn(
