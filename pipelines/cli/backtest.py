@@ -47,7 +47,8 @@ def backtest(
     from pipelines.common.files import publish, require_writable
     from pipelines.common.state import State
     from pipelines.common.terminal import progress_bar, say, show_json, show_table, warn
-    from pipelines.reports.backtest import bill_rows, verdict
+    from pipelines.reports.page import number
+    from pipelines.reports.savings import bill_rows, caveats, finding, how_it_ran
     from pipelines.site import load_site
     from pipelines.tracking import record
     from pipelines.workflows.backtest import as_run
@@ -78,13 +79,21 @@ def backtest(
     if not no_track:
         record(site, State.of(site_path, state_dir), replace(run, name=name))
     summary = json.loads(run.files["summary.json"])
-    has_lost, text = verdict(summary, site.currency)
-    warn(*[text] * has_lost, *summary["warnings"])
+    is_bad, text = finding(summary, site.currency)
+    warn(*[text] * is_bad, colour="red")
+    warn(*summary["warnings"])
     if as_json:
         show_json(summary)
     else:
-        show_table(f"{site.name}: bills from {start} up to {end}", *bill_rows(summary, site))
-        say(text)
+        rows, header = bill_rows(summary, site)
+        cells = [[policy, *(number(figure, 2) for figure in figures)] for policy, *figures in rows]
+        show_table(
+            f"{site.name}: bills from {start} up to {end}{f', {site.currency}' * bool(site.currency)}",
+            cells,
+            header,
+        )
+        for paragraph in (text, *caveats(summary, site.currency), how_it_ran(summary)):
+            say(paragraph)
         say(f"Report: {out / 'report.html'}")
     if run.tags["degraded"]:
         raise typer.Exit(3)

@@ -28,7 +28,7 @@ def bill(
     from pipelines.common.files import publish, require_writable
     from pipelines.common.state import State
     from pipelines.common.terminal import say, show_json, show_table, warn
-    from pipelines.reports.bill import month_rows
+    from pipelines.reports.bill import estimate_sentences, month_rows
     from pipelines.reports.page import number
     from pipelines.site import load_site
     from pipelines.tracking import record
@@ -50,7 +50,7 @@ def bill(
     publish(out, run.files)
     if not no_track:
         record(site, state, replace(run, name=name))
-    warn(*result.warnings)
+    warn(*estimate_sentences(result, site.currency), *result.warnings)
     if as_json:
         show_json(bill_summary(site, result))
     else:

@@ -45,6 +45,7 @@ def demo(
         return
     from pipelines.common.files import require_writable
     from pipelines.common.terminal import progress_bar, say, show_json, show_table
+    from pipelines.reports.day_summary import day_summary
     from pipelines.reports.demo import case_rows
     from pipelines.reports.schedule import headline, title
     from pipelines.workflows.demo import run_demo
@@ -57,7 +58,6 @@ def demo(
         show_json(summary | {"cases": done.cases.to_dict("records")})
         return
     show_table(title(done.site, summary), headline(done.site, summary))
-    show_table(
-        "The same day with other equipment, each planned with no look-ahead", *case_rows(done, brief=True)
-    )
+    say(day_summary(done.result, done.site.currency))
+    show_table("The same day with other equipment", *case_rows(done, brief=True))
     say(f"Report: {out / 'report.html'}. The site file to change and plan again: {done.site.path}")

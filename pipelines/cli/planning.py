@@ -26,6 +26,7 @@ Scenarios = Annotated[
 def show_plan(site: "Site", result: "DayPlan", out: Path, as_json: bool) -> None:
     """Prints a plan's warnings and figures, and exits with 3 if it is degraded."""
     from pipelines.common.terminal import say, show_json, show_table, warn
+    from pipelines.reports.day_summary import day_summary
     from pipelines.reports.schedule import headline, shortfall_lines, title
 
     summary = result.summary()
@@ -35,6 +36,7 @@ def show_plan(site: "Site", result: "DayPlan", out: Path, as_json: bool) -> None
         show_json(summary)
     else:
         show_table(title(site, summary), headline(site, summary))
+        say(day_summary(result, site.currency))
         say(f"Plan: {out / 'schedule.csv'}. Report: {out / 'report.html'}")
     if result.is_degraded:
         raise typer.Exit(3)

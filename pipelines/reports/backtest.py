@@ -1,144 +1,162 @@
 """The report of a backtest."""
 
-from typing import Any
-
+import numpy as np
 import pandas as pd
 
+from pipelines.ingest.notes import counted
 from pipelines.reports.dispatch import plot_dispatch, plot_state_of_charge
 from pipelines.reports.fans import percent
-from pipelines.reports.page import Page, bars, colour, line, number
+from pipelines.reports.labels import POLICIES
+from pipelines.reports.page import Page, bars, colour, line, money, number
+from pipelines.reports.savings import (
+    Summary,
+    bill_rows,
+    caveats,
+    finding,
+    how_it_ran,
+    policy_name,
+    shown_policies,
+    stored_at_end,
+)
 from pipelines.reports.schedule import shortfall_lines
 from pipelines.results.backtest import Backtest
 from pipelines.site import Site
 from scheduling.control.rules import RULES
-from scheduling.plans.plant import grid_connections, has_demand_charge
+from scheduling.plans.plant import grid_connections
 from scheduling.tariffs.tariff import PEAK
 
-_POLICIES = {
-    "morrow": "planned each day and run by the controller",
-    "no_storage": "storage stands idle",
-    "rule": "a surplus charges storage and a deficit discharges it",
-    "peak_rule": "half the battery and all hydrogen are kept for peak shaving",
-    "perfect_foresight": "the least that anyone could have paid",
+_MEANINGS = {
+    "morrow": "Everything follows a forecast and a plan.",
+    "no_storage": "Storage is not used. Vehicles charge on arrival, and no load is moved.",
+    "rule": "A surplus charges storage and a deficit discharges it, as most inverters do by themselves.",
+    "peak_rule": "Half the battery and all hydrogen are kept to hold down the month's peak.",
+    "perfect_foresight": "The future is known, so no controller could have had a lower bill.",
 }
 
 
-def _shown(summary: dict[str, Any], site: Site) -> list[str]:
-    """Peak shaving means nothing without a demand charge, unless its reserve happens to pay."""
-    shaves = summary["better_rule"] == "peak_rule" or has_demand_charge(site.assets)
-    return [name for name in summary["cost"] if shaves or name != "peak_rule"]
-
-
-def _money(amount: float) -> str:
-    return number(amount, 2)
-
-
-def verdict(summary: dict[str, Any], currency: str) -> tuple[bool, str]:
-    """Whether Morrow lost to a rule or left load unserved, and the sentences that say how it did."""
-    rule, share = summary["better_rule"], summary["share_of_possible_saving"]
-    bills, left = summary["cost"], summary["end_storage_value"]
-    kept = left["morrow"] - left[rule]
-    saved = round(bills[rule] - bills["morrow"] + kept, 2)
-    amount = f"{_money(abs(saved))} {currency}".strip()
-    if saved < 0:
-        text = f"A simple rule ({rule}) would have been cheaper than Morrow, by {amount}."
-    else:
-        text = f"Morrow saved {amount} on the better rule ({rule})"
-        text += "." if share is None else f", which is {percent(share)} of the possible saving."
-    if round(kept, 2):
-        more = "more" if kept > 0 else "less"
-        text += f" That counts the energy left in storage, worth {_money(abs(kept))} {more} under Morrow."
-    if (unserved_kwh := summary["unserved_kwh"][rule] - summary["unserved_kwh"]["morrow"]) > 1e-3:
-        text += f" The rule left {number(unserved_kwh)} kWh more unserved."
-    if (short_kwh := summary["unserved_kwh"]["morrow"]) > 1e-3:
-        return True, f"Morrow left {number(short_kwh)} kWh unserved, which its bill does not show. {text}"
-    return saved < 0, text
-
-
-def bill_rows(summary: dict[str, Any], site: Site) -> tuple[list[list[str]], list[str]]:
-    """A row for each policy, and their header."""
-    rows = [
-        [
-            name,
-            _money(summary["cost"][name]),
-            *(number(summary[key][name]) for key in ("unserved_kwh", "emissions_kg")),
-            ", ".join(f"{store} {number(kwh, 0)}" for store, kwh in summary["end_levels_kwh"][name].items()),
-        ]
-        for name in _shown(summary, site)
-    ]
-    return rows, ["Policy", f"Bill {site.currency}", "Unserved kWh", "Emissions kg", "Stored at the end kWh"]
-
-
 def backtest_report(site: Site, result: Backtest) -> str:
-    """The bills, how they grew, and the days that went worst."""
-    summary, money, edges = result.summary(), site.currency, result.timeline.edges
-    bills, rival, costs = summary["cost"], result.better_rule, result.step_costs[_shown(summary, site)]
-    daily = costs.groupby(pd.DatetimeIndex(result.timeline.days)).sum()
+    """Return the page: the saving and how far to trust it, the bills by month, and one day's dispatch."""
+    summary, edges = result.summary(), result.timeline.edges
+    names, currency = shown_policies(summary, site), site.currency
     page = Page(
-        f"{site.name}: the bill really paid", f"{len(daily)} days from {edges[0]:%Y-%m-%d}, {site.timezone}."
+        f"{site.name}: backtest",
+        f"{counted(summary['days'], 'day')} from {edges[0]:%Y-%m-%d}, {site.timezone}. {how_it_ran(summary)}",
     )
-    has_lost, text = verdict(summary, money)
-    if has_lost:
-        page.warnings([text])
-    else:
-        page.text(text)
-    named = {
-        "morrow": "Morrow's bill",
-        rival: f"Better rule ({rival})",
-        "perfect_foresight": "Perfect foresight",
-    }
-    figures = [(label, f"{_money(bills[name])} {money}") for name, label in named.items() if name in bills]
-    if (share := result.share_of_possible_saving) is not None:
-        figures.append(("Share of the possible saving", percent(share)))
-    page.figures([*figures, ("Unserved", f"{number(summary['unserved_kwh']['morrow'])} kWh")])
-    page.warnings(
-        [f"Shortfall: {text}" for text in shortfall_lines(result.policies["morrow"].shortfalls)]
-        + result.warnings
-    )
-    page.table(*bill_rows(summary, site))
-    with page.folded("What the policies do"):
-        page.table([[name, _POLICIES[name]] for name in costs], ["Policy", "Meaning"])
+    is_bad, text = finding(summary, currency)
+    page.lead(text, is_bad)
+    page.warnings(caveats(summary, currency))
+    page.figures(_figures(summary, currency))
+    shortfalls = shortfall_lines(result.policies["morrow"].shortfalls)
+    page.warnings([f"Shortfall: {text}" for text in shortfalls] + result.warnings)
 
+    page.section(
+        "The same days under each policy",
+        f"Net cost is the bill less the value left in storage{f', in {currency}' * bool(currency)}.",
+    )
+    page.table(*bill_rows(summary, site), digits=2)
+    page.table(
+        [
+            [policy_name(n), _MEANINGS[n], stored_at_end(summary, n), summary["emissions_kg"][n]]
+            for n in names
+        ],
+        ["Policy", "How it runs the equipment", "Stored at the end", "Emissions kg"],
+    )
     page.section(
         "Running bill", "Each policy's bill so far. Under a demand charge, a jump is a new monthly peak."
     )
-    page.plot([line(edges[1:], costs[name].cumsum(), name, colour(i)) for i, name in enumerate(costs)], money)
-    monthly = daily.groupby(daily.index.strftime("%Y-%m")).sum()
-    page.section("Savings by month", "What Morrow saved against each rule.")
-    traces = [
-        bars(monthly.index, monthly[n] - monthly["morrow"], n, colour(i))
-        for i, n in enumerate(costs)
-        if n in RULES
+    running = result.step_costs.cumsum()
+    page.plot([line(edges[1:], running[n], policy_name(n), colour(i)) for i, n in enumerate(names)], currency)
+    if summary["saving"] is not None:
+        _add_savings(page, result, names, currency)
+    monthly = result.step_costs[names].groupby(result.timeline.months.astype(str)).sum()
+    page.section("Bills by month", f"What each policy would have paid{f', in {currency}' * bool(currency)}.")
+    page.table([[month, *row] for month, row in monthly.iterrows()], ["Month", *map(policy_name, names)], 2)
+    _add_peaks(page, site, result, names)
+    if summary["saving"] is not None:
+        _add_worst_days(page, result, currency)
+    _add_dispatch(page, site, result)
+    return page.html(site.credits)
+
+
+def _figures(summary: Summary, currency: str) -> list[tuple[str, str]]:
+    rule, saving, share = summary["better_rule"], summary["saving"], summary["share_of_possible_saving"]
+    labels = {"morrow": "Morrow's bill", rule: policy_name(rule), "perfect_foresight": "Perfect foresight"}
+    figures = [
+        (label, money(summary["cost"][n], currency)) for n, label in labels.items() if n in summary["cost"]
     ]
-    page.plot(traces, money, barmode="group", xaxis={"type": "category"}, height=280)
-    page.section("Bills by month", f"What each policy would have paid{f', in {money}' * bool(money)}.")
-    page.table([[month, *row] for month, row in monthly.iterrows()], ["Month", *costs], digits=2)
+    if saving is None:
+        return [("Load left unserved", f"{number(summary['unserved_kwh']['morrow'])} kWh"), *figures]
+    figures.insert(0, ("Saving" if round(saving, 2) >= 0 else "Loss", money(abs(saving), currency)))
+    if share is not None and 0 <= share <= 1:
+        figures.append(("Share of the possible saving", percent(share)))
+    return figures
+
+
+def _add_savings(page: Page, result: Backtest, names: list[str], currency: str) -> None:
+    daily = result.daily_net_costs
+    monthly = daily.groupby(daily.index.strftime("%Y-%m")).sum()
+    rules = [name for name in names if name in RULES]
+    savings = monthly[rules].sub(monthly["morrow"], axis=0)
+    page.section(
+        "Savings by month",
+        "What Morrow saved against each rule. As in the headline, each month counts the change in the energy "
+        "that is left in storage.",
+    )
+    if len(savings) > 1:
+        traces = [bars(savings.index, savings[n], policy_name(n), colour(names.index(n))) for n in rules]
+        page.plot(traces, currency, barmode="group", xaxis={"type": "category"}, height=280)
+    rows = [[month, *row] for month, row in savings.iterrows()]
+    rows += [["Total", *savings.sum()]] * (len(savings) > 1)
+    page.table(rows, ["Month", *(f"Against {POLICIES[name]}" for name in rules)], digits=2)
+
+
+def _add_peaks(page: Page, site: Site, result: Backtest, names: list[str]) -> None:
+    timeline = result.timeline
     for name, grid in grid_connections(site.assets).items():
         for charge in grid.tariff.demand_charges:
-            peaks = {}
-            for policy, realised in result.policies.items():
-                kw = pd.Series(charge.demand_kw(result.timeline, realised.table[f"{name}.kw"].to_numpy()))
-                days = kw.groupby(result.timeline.days).max()
+            peaks_kw = {}
+            for policy in names:
+                kw = charge.demand_kw(timeline, result.policies[policy].table[f"{name}.kw"].to_numpy())
+                days = pd.Series(kw).groupby(timeline.days).max()
                 highest = days.groupby(days.index.strftime("%Y-%m")).nlargest(charge.mean_of_days)
-                peaks[policy] = highest.groupby(level=0).mean()
+                peaks_kw[policy_name(policy)] = highest.groupby(level=0).mean()
             which = "" if charge.name == PEAK else f" ({charge.name})"
             page.section(f"Metered demand of {name}{which}", "The peak that each month is billed on, in kW.")
-            page.table([[month, *row] for month, row in pd.DataFrame(peaks).iterrows()], ["Month", *peaks])
+            rows = [[month, *row] for month, row in pd.DataFrame(peaks_kw).iterrows()]
+            page.table(rows, ["Month", *peaks_kw], digits=1)
 
-    excess = (daily["morrow"] - daily[rival]).nlargest(5)
-    worst, lost = excess.index, excess.index[excess.round(2) > 0]
-    if len(lost):
-        page.section(
-            "Worst days",
-            f"Where Morrow paid most beyond {rival}. Filling stores or setting a peak pays for later days.",
-        )
-        page.table([[f"{day:%a %Y-%m-%d}", *daily.loc[day]] for day in lost], ["Day", *costs], digits=2)
-    else:
-        page.section("Worst days", f"On no day did Morrow pay more than {rival}.")
-    page.text(
-        f"The dispatch below is that of {worst[0]:%Y-%m-%d}; the state of charge is shown for all the days."
+
+def _add_worst_days(page: Page, result: Backtest, currency: str) -> None:
+    daily, rule = result.daily_net_costs, result.better_rule
+    losses = (daily["morrow"] - daily[rule]).round(2).nlargest(5)
+    if not (losses > 0).any():
+        page.section("Worst days", f"On no day did Morrow pay more than {POLICIES[rule]}.")
+        return
+    page.section(
+        "Worst days",
+        f"The days on which Morrow lost most to {POLICIES[rule]}, with storage counted. A day that sets the "
+        "month's peak bears its charge.",
     )
-    steps = (result.timeline.days == worst[0].to_datetime64()).nonzero()[0]
-    plot_dispatch(page, site.assets, result.realised.iloc[steps], edges[steps[0] : steps[-1] + 2])
+    rows = [[f"{day:%a %Y-%m-%d}", loss] for day, loss in losses[losses > 0].items()]
+    page.table(rows, ["Day", f"Loss {currency}"], digits=2)
+
+
+def _telling_day(result: Backtest) -> tuple[pd.Timestamp, str]:
+    """Return the day to plot, and why: that of the largest shortfall, or else of the most energy moved."""
+    timeline, morrow = result.timeline, result.policies["morrow"]
+    if result.has_unserved_load:
+        kwh = pd.Series([item.kwh for item in morrow.shortfalls], [item.time for item in morrow.shortfalls])
+        day = kwh.groupby(lambda time: time.date()).sum().idxmax()
+        return pd.Timestamp(day), "The day with the largest shortfall."
+    moved_kw = (morrow.table - result.policies["no_storage"].table).filter(regex=r"\.kw$").abs().sum(axis=1)
+    day = (moved_kw * timeline.hours).groupby(timeline.days).sum().idxmax()
+    return pd.Timestamp(day), "The day on which Morrow stored and moved the most energy."
+
+
+def _add_dispatch(page: Page, site: Site, result: Backtest) -> None:
+    (day, reason), edges = _telling_day(result), result.timeline.edges
+    steps = np.flatnonzero(result.timeline.days == day.to_datetime64())
+    page.section(f"What Morrow did on {day:%A} {day.day} {day:%B %Y}", reason)
+    shortfalls = [item for item in result.policies["morrow"].shortfalls if item.time.date() == day.date()]
+    plot_dispatch(page, site.assets, result.realised.iloc[steps], edges[steps[0] : steps[-1] + 2], shortfalls)
     plot_state_of_charge(page, site.assets, result.realised, pd.DataFrame(), edges)
-    return page.html(site.credits)

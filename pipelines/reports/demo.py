@@ -25,7 +25,7 @@ def case_rows(demo: Demo, brief: bool = False) -> tuple[list[list[Any]], list[st
     if brief and "fuel" in keys:
         keys = [key for key in keys if key not in ("emissions_kg", "shed_kwh")]
     rows = [
-        [row["case"], *(number(row[key], 1) if brief else row[key] for key in keys)]
+        [row["case"], *(number(row[key], 2 if key == "cost" else 1) if brief else row[key] for key in keys)]
         for _, row in cases.iterrows()
     ]
     return rows, ["Variant", *(titles[key] for key in keys)]
@@ -38,12 +38,11 @@ def demo_report(demo: Demo) -> str:
     page.section(
         "The same day with other equipment",
         "Each row plans this day again with some equipment or flexibility taken away, to show what it is "
-        "worth. Shifting moves load to another hour, and shedding drops it at a price. These plans cover "
-        "the one day, so their storage ends as it began. The main plan looks further ahead and may leave "
-        "it lower, so its cost can differ."
+        "worth. Shifting moves load to another hour, and shedding drops it at a price. Each row ends the day "
+        "with as much in storage as the main plan does, so that their costs can be compared."
         + " Efficiency is the share of the available electricity that is not curtailed."
         * ("Efficiency %" in header),
     )
-    page.table(rows, header)
+    page.table(rows, header, digits=2)
     add_plan(page, demo.site, demo.result)
     return page.html()

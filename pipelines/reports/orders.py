@@ -4,9 +4,9 @@ import numpy as np
 import pandas as pd
 
 from pipelines.reports.page import Page, number
-from scheduling.assets import Grid
+from scheduling.assets import Asset, Battery, Grid, Link
 from scheduling.assets.capabilities import GivesOrders
-from scheduling.formulation.descriptions import columns_of
+from scheduling.formulation.descriptions import Columns, Order, columns_of
 from scheduling.plans.plan import Plan
 
 _FLOWING_KW = 1e-4
@@ -21,12 +21,25 @@ def spans(edges: pd.DatetimeIndex, active: np.ndarray) -> str:
     return ", ".join(f"{texts[first]}–{texts[stop]}" for first, stop in changes.reshape(-1, 2))
 
 
+def _orders(asset: Asset, columns: Columns) -> list[Order]:
+    """Return an asset's own orders, or for a battery or a link those that follow from its power."""
+    kw = columns["kw"]
+    if isinstance(asset, Battery):
+        return [Order("charge", -kw, -kw), Order("discharge", kw, kw)]
+    if "shifted_in_kw" in columns:  # load that is moved both to and from a step only passes through it
+        net_kw = columns["shifted_in_kw"] - columns["shifted_out_kw"]
+        columns = {**columns, "shifted_in_kw": net_kw.clip(0), "shifted_out_kw": (-net_kw).clip(0)}
+    orders = asset.orders(columns) if isinstance(asset, GivesOrders) else []
+    if isinstance(asset, Link) and not any(order.verb == "run" for order in orders):
+        return [Order("run", kw, kw), *orders]
+    return orders
+
+
 def order_rows(plan: Plan) -> list[list[str]]:
     """The asset, the order, when, and how much."""
     timeline, rows = plan.dispatches[0].inputs.timeline, []
     for name, asset in plan.problem.assets.items():
-        orders = asset.orders(columns_of(name, plan.schedule)) if isinstance(asset, GivesOrders) else []
-        for verb, signal, kw in orders:
+        for verb, signal, kw in _orders(asset, columns_of(name, plan.schedule)):
             if (active := signal > _FLOWING_KW).any():
                 kwh = float(kw.clip(0) @ timeline.hours)
                 rows.append([name, verb, spans(timeline.edges, active), f"{number(kwh)} kWh"])

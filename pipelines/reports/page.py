@@ -22,6 +22,12 @@ _FOLDER = Path(__file__).parent
 _LABELS = {"name", "text", "hovertext", "ticktext"}
 
 
+class Figure(str):
+    """Formatted text that a table sets to the right, as it does numbers."""
+
+    __slots__ = ()
+
+
 def colour(index: int) -> str:
     """The colour for the thing at this place in a list."""
     return COLOURS[index % len(COLOURS)]
@@ -35,6 +41,11 @@ def number(value: Any, digits: int | None = None) -> str:
         size = abs(value)
         digits = 0 if size >= 1000 or size < 5e-7 else 1 if size >= 100 else 2 if size >= 1 else 3
     return f"{round(value, digits) + 0:,.{digits}f}"
+
+
+def money(amount: float, currency: str = "") -> str:
+    """Return an amount to two decimals, with its currency if there is one."""
+    return f"{number(amount, 2)} {currency}".strip()
 
 
 def _axis(values: Any) -> list[Any]:
@@ -93,6 +104,10 @@ class Page:
         self._parts = [f"<h1>{self._title}</h1>", f'<p class="note">{html.escape(subtitle)}</p>']
         self._plots: list[dict[str, Any]] = []
 
+    def lead(self, text: str, is_bad: bool = False) -> None:
+        """The sentences that sum up the report, in larger type, and marked in red if they are bad news."""
+        self._parts.append(f'<p class="lead{" bad" * is_bad}">{html.escape(text)}</p>')
+
     def figures(self, labelled: Iterable[tuple[str, str]]) -> None:
         """A row of headline figures, each a label and a formatted value."""
         cards = "".join(
@@ -118,9 +133,9 @@ class Page:
             self._parts.append(f'<p class="note">{html.escape(text)}</p>')
 
     @contextmanager
-    def folded(self, title: str) -> Iterator[None]:
-        """Text and tables added meanwhile are shown only on a click."""
-        self._parts.append(f"<details><summary>{html.escape(title)}</summary>")
+    def folded(self, title: str, is_open: bool = False) -> Iterator[None]:
+        """Text and tables added meanwhile are shown only on a click or in print, unless it `is_open`."""
+        self._parts.append(f"<details{' open' * is_open}><summary>{html.escape(title)}</summary>")
         yield
         self._parts.append("</details>")
 
@@ -131,13 +146,14 @@ class Page:
 
         def is_number(value: Any) -> bool:
             return value is None or (
-                isinstance(value, int | float | np.number) and not isinstance(value, bool)
+                isinstance(value, int | float | np.number | Figure) and not isinstance(value, bool)
             )
 
         def cell(value: Any) -> str:
             if is_number(value):
                 decimals = 0 if isinstance(value, int | np.integer) else digits
-                return f'<td class="n">{number(value, decimals)}</td>'
+                text = html.escape(value) if isinstance(value, Figure) else number(value, decimals)
+                return f'<td class="n">{text}</td>'
             return f"<td>{html.escape(str(value))}</td>"
 
         rows = list(rows)
@@ -180,10 +196,8 @@ class Page:
             if to
         ]
         plots = json.dumps(self._plots, separators=(",", ":")).replace("<", "\\u003c")
-        script = (
-            f"{plotting_library.embedded()}\n<script>{plots}.forEach((plot, i) => Plotly.newPlot("
-            "'plot' + i, plot.data, plot.layout, {responsive: true, displayModeBar: false}));</script>"
-        )
+        drawing = (_FOLDER / "page.js").read_text("utf-8")
+        script = f"{plotting_library.embedded()}\n<script>{drawing}drawPlots({plots});</script>"
         return (
             '<!doctype html>\n<html lang="en"><head><meta charset="utf-8">\n'
             '<meta name="viewport" content="width=device-width, initial-scale=1">\n'

@@ -8,6 +8,7 @@ import pandas as pd
 
 from pipelines.planning.day_plan import DayPlan
 from pipelines.reports.base_models import weights_sentence
+from pipelines.reports.day_summary import day_summary
 from pipelines.reports.dispatch import (
     asset_colour,
     plot_comfort,
@@ -20,9 +21,10 @@ from pipelines.reports.orders import add_orders
 from pipelines.reports.page import COLOURS, INK, Page, bars, line, number
 from pipelines.site import Site
 from scheduling.assets import Renewable
-from scheduling.assets.base import HYDROGEN
+from scheduling.assets.base import HYDROGEN, carrier
 from scheduling.core.fields import format_duration
 from scheduling.core.priority import Shortfall
+from scheduling.formulation.descriptions import columns_of
 from scheduling.plans.plan import Plan
 from scheduling.plans.plant import all_storage, grid_connections
 
@@ -84,7 +86,7 @@ def schedule_report(site: Site, result: DayPlan, front: pd.DataFrame | None = No
 
 
 def plan_page(site: Site, result: DayPlan) -> Page:
-    """A page that opens with a plan's figures and warnings."""
+    """A page that opens with a plan in a few sentences, its figures and its warnings."""
     summary = result.summary()
     steps = f"{summary['steps']} steps of {format_duration(site.step)}"
     how = "a simple rule" if result.plan.is_fallback else f"the {summary['method']} method"
@@ -97,6 +99,7 @@ def plan_page(site: Site, result: DayPlan) -> Page:
     page = Page(
         title(site, summary), f"{steps} from {summary['start']:%H:%M}, {site.timezone}. Made by {how}."
     )
+    page.lead(day_summary(result, site.currency), result.is_degraded)
     page.figures(headline(site, summary))
     page.warnings(
         [f"Shortfall: {text}" for text in shortfall_lines(result.plan.shortfalls)] + summary["warnings"]
@@ -178,14 +181,24 @@ def _spread(page: Page, site: Site, plan: Plan) -> None:
     page.plot([trace], site.currency, xaxis={"type": "category"}, showlegend=False, height=280)
 
 
+def _asset_rows(plan: Plan) -> list[list[Any]]:
+    """Return a row for each asset and form of energy that it handles. Its cost stands in the first."""
+    costs, hours, rows = plan.summary()["cost_by_asset"], plan.dispatches[0].inputs.timeline.hours, []
+    for name, asset in plan.problem.assets.items():
+        kwh: dict[str, np.ndarray] = {}
+        for flow in asset.flows(columns_of(name, plan.schedule)):
+            energy = carrier(flow.bus) + " lost" * flow.is_loss
+            kwh[energy] = kwh.get(energy, 0) + np.array([flow.kw.clip(0), (-flow.kw).clip(0)]) @ hours
+        for place, (energy, amounts) in enumerate(kwh.items()):
+            rows.append(["", "", energy, *amounts] if place else [name, costs[name], energy, *amounts])
+    return rows
+
+
 def _reasons(page: Page, site: Site, plan: Plan) -> None:
-    costs, hours = plan.summary()["cost_by_asset"], plan.dispatches[0].inputs.timeline.hours
-    page.section("Cost by asset")
-    rows = []
-    for name, asset in site.assets.items():
-        kw = plan.schedule[f"{name}.kw"] * (-1 if asset.consumes else 1)
-        rows.append([name, costs[name], float(kw.clip(lower=0) @ hours), float(-kw.clip(upper=0) @ hours)])
-    page.table(rows, ["Asset", f"Cost {site.currency}", "Supplied kWh", "Drawn kWh"])
+    page.section("Cost by asset", "What each asset costs to run, and the energy that it supplies and draws.")
+    page.table(
+        _asset_rows(plan), ["Asset", f"Cost {site.currency}", "Energy", "Supplied kWh", "Drawn kWh"], 2
+    )
     if plan.limits:
         page.section(
             "Limits that bind", "How long each is reached, and what one more kW or kWh of it would save."

@@ -1,10 +1,13 @@
 """The bills of a backtest."""
 
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
+from pipelines.results.verdict import UNSERVED_TOLERANCE_KWH, mean_interval
 from scheduling.control.rules import RULES
 from scheduling.core.timeline import Timeline
 from scheduling.simulation.baselines import Realised
@@ -38,6 +41,24 @@ class Backtest:
         return bool(self.fallback_days or self.policies["morrow"].figures["unserved_kwh"])
 
     @property
+    def has_unserved_load(self) -> bool:
+        """Whether Morrow left enough load unserved that its bill cannot be compared with another."""
+        return bool(self.policies["morrow"].figures["unserved_kwh"] > UNSERVED_TOLERANCE_KWH)
+
+    def _by_day(self, by_step: dict[str, pd.Series]) -> pd.DataFrame:
+        return pd.DataFrame(by_step).groupby(pd.DatetimeIndex(self.timeline.days)).sum()
+
+    @cached_property
+    def daily_net_costs(self) -> pd.DataFrame:
+        """Each day's bill less the rise in the value of stored energy, with a column for each policy.
+
+        What was stored at the start is counted with the first day, and is the same under every policy.
+        """
+        return self._by_day(
+            {name: x.cost - np.diff(x.stored_value, prepend=0) for name, x in self.policies.items()}
+        )
+
+    @property
     def net_costs(self) -> dict[str, float]:
         """Each policy's bill, less the value of what its storage holds at the end."""
         return {name: x.figures["cost"] - x.figures["end_storage_value"] for name, x in self.policies.items()}
@@ -51,12 +72,45 @@ class Backtest:
     def share_of_possible_saving(self) -> float | None:
         """(better rule - Morrow) / (better rule - perfect foresight), in net costs.
 
-        It is None where there is no bill for perfect foresight, or that saves nothing.
+        It is None where there is no bill for perfect foresight, or that saves nothing, or Morrow serves less
+        load than the rule.
         """
-        costs = self.net_costs
+        costs, unserved_kwh = self.net_costs, {n: x.figures["unserved_kwh"] for n, x in self.policies.items()}
+        if unserved_kwh["morrow"] > unserved_kwh[self.better_rule] + UNSERVED_TOLERANCE_KWH:
+            return None
         rule = costs[self.better_rule]
         possible = rule - costs.get("perfect_foresight", rule)
         return (rule - costs["morrow"]) / possible if possible > 1e-6 * abs(rule) + 1e-9 else None
+
+    def _savings(self) -> dict[str, Any]:
+        """Return the saving on the better rule, its 95% interval, and its parts by month and from demand.
+
+        For the interval, a month's demand charge is spread evenly over that month's days in the span.
+        """
+        if self.has_unserved_load:
+            return dict.fromkeys(("saving", "saving_interval", "saving_by_month", "demand_saving"))
+        rule, demand_costs = (
+            self.better_rule,
+            self._by_day({n: x.demand_cost for n, x in self.policies.items()}),
+        )
+        daily, demand = (costs[rule] - costs["morrow"] for costs in (self.daily_net_costs, demand_costs))
+        months = daily.index.strftime("%Y-%m")
+        interval = mean_interval(daily - demand + demand.groupby(months).transform("mean"))
+        return {
+            "saving": float(daily.sum()),
+            "saving_interval": interval and [len(daily) * edge for edge in interval],
+            "saving_by_month": daily.groupby(months).sum().to_dict(),
+            "demand_saving": float(demand.sum()),
+        }
+
+    def _partial_demand_months(self) -> dict[str, int]:
+        """Return how many days the span has of each month that it covers in part and pays demand for."""
+        costs = self._by_day({name: x.demand_cost for name, x in self.policies.items()})
+        return {
+            str(month): len(days)
+            for month, days in costs.groupby(costs.index.to_period("M"))
+            if len(days) < month.days_in_month and days.any(axis=None)
+        }
 
     def tables(self) -> dict[str, pd.DataFrame]:
         """Each table, under the stem of its CSV file."""
@@ -73,10 +127,13 @@ class Backtest:
             "start": self.timeline.edges[0],
             "end": self.timeline.edges[-1],
             "steps": len(self.timeline),
+            "days": len(self.daily_net_costs),
             **self.control,
             **figures,
             "better_rule": self.better_rule,
             "share_of_possible_saving": self.share_of_possible_saving,
+            **self._savings(),
+            "partial_demand_months": self._partial_demand_months(),
             "foresight_gap": self.foresight_gap,
             "fallback_days": [day.date() for day in self.fallback_days],
             "shortfalls": [vars(item) for item in self.policies["morrow"].shortfalls],

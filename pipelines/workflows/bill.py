@@ -26,7 +26,8 @@ from scheduling.core.inputs import Inputs
 from scheduling.core.profiles import varying_values
 from scheduling.core.state import PlantState
 from scheduling.core.timeline import DAY, Timeline, midnight
-from scheduling.plans.plant import Assets, electric_load_kw, grid_connections, renewable_kw, require_values
+from scheduling.plans.plant import Assets, grid_connections, net_load_kw, require_values
+from scheduling.tariffs.billing import step_prices
 
 LONGEST_SPAN = timedelta(days=10 * 366)
 
@@ -54,6 +55,17 @@ def _require_cover(data: SiteData, names: list[str], timeline: Timeline) -> None
             raise outside(data, [name], timeline.edges[-1])
 
 
+def _estimated(site: Site, data: SiteData, values: pd.DataFrame) -> pd.DataFrame:
+    """Mark the values that were billed but are not readings: filled gaps, and series that have no meter."""
+    read = data.raw.reindex(index=values.index, columns=values.columns)
+    is_estimated = pd.DataFrame(
+        ~np.isclose(values.to_numpy(float), read.to_numpy(float)), values.index, values.columns
+    )
+    for name in values:
+        is_estimated[name] |= bool(site.series[str(name)].synthetic)
+    return is_estimated
+
+
 def _inputs(site: Site, data: SiteData, assets: Assets, timeline: Timeline) -> tuple[Inputs, list[str]]:
     """What some of the assets met, and what had to be filled."""
     names = _named_series(assets)
@@ -78,6 +90,7 @@ class _Imports:
 
     def __init__(self, site: Site, data: SiteData, timeline: Timeline) -> None:
         self.site, self.data, self.timeline, self.warnings = site, data, timeline, list[str]()
+        self.billed = pd.DataFrame()  # the series from which the last grid's import was taken
         self._own = {
             name: asset
             for name, asset in site.assets.items()
@@ -108,17 +121,17 @@ class _Imports:
                 f"that time of day; the first at {moment(kw.index[gaps][0])}."
             )
             kw = kw.fillna(kw.groupby(self.timeline.minute_of_day).transform("mean")).fillna(kw.mean())
-        earlier = self._earlier(grid, [series])
+        self.billed, earlier = kw.to_frame(series), self._earlier(grid, [series])
         return kw.to_numpy(float), meter_kw(self.site, self.data, name, earlier, end) if earlier else None
 
-    def _net_kw(self, timeline: Timeline) -> tuple[np.ndarray, list[str]]:
-        inputs, notes = _inputs(self.site, self.data, self._own, timeline)
-        return electric_load_kw(self._own, inputs) - renewable_kw(self._own, inputs), notes
+    def _net_kw(self, timeline: Timeline) -> np.ndarray:
+        return net_load_kw(self._own, _inputs(self.site, self.data, self._own, timeline)[0])
 
     def net_load(
         self, name: str, grid: Grid, inputs: Inputs, others_kw: Any
     ) -> tuple[np.ndarray, pd.Series | None]:
-        net_kw, notes = self._net_kw(self.timeline)
+        own, notes = _inputs(self.site, self.data, self._own, self.timeline)
+        net_kw, self.billed = net_load_kw(self._own, own), own.series
         self.warnings += notes
         buying, selling = grid.dispatchable(inputs)
         kw = np.maximum(net_kw - others_kw, -selling.most_kw)
@@ -135,7 +148,7 @@ class _Imports:
         earlier = None if np.any(others_kw) else self._earlier(grid, filed)
         if earlier is None:
             return kw, None
-        earlier_kw = np.maximum(self._net_kw(earlier)[0], -selling.most_kw.max())
+        earlier_kw = np.maximum(self._net_kw(earlier), -selling.most_kw.max())
         return kw, pd.Series(earlier_kw, earlier.times)
 
 
@@ -182,7 +195,11 @@ def bill_site(site: Site, start: pd.Timestamp, end: pd.Timestamp, state: State |
             source = f"its meter, {site.nightly.meters[name]}"
             kw, earlier_kw = imports.metered(name, grid)
         before: PlantState = state_after_imports(site, data, name, earlier_kw, start)
-        bills[name] = GridBill(kw, source, grid.bill(name, inputs, before, kw))
+        estimated = pd.concat(
+            [_estimated(site, data, each) for each in (imports.billed, inputs.series)], axis=1
+        )
+        bill, prices = grid.bill(name, inputs, before, kw), step_prices(grid.tariff, inputs)
+        bills[name] = GridBill(kw, source, bill, grid.tariff, prices, estimated)
         imports.warnings += notes + grid.start_warnings(name, before)
         imports.warnings += _span_warnings(name, grid, timeline, earlier_kw is not None)
     warnings = list(dict.fromkeys(imports.warnings + data.warnings_before(end)))

@@ -19,7 +19,7 @@ from pipelines.results.demo import Demo
 from pipelines.site import load_site
 from pipelines.tracking import record
 from pipelines.workflows.train import train_site
-from scheduling.assets import Renewable
+from scheduling.assets import Renewable, Store
 from scheduling.assets.base import is_electric
 from scheduling.formulation.descriptions import columns_of
 from scheduling.plans.plan import Plan
@@ -51,12 +51,21 @@ def case_figures(plan: Plan) -> dict[str, float]:
 
 
 def plan_cases(
-    path: Path, cases: dict[str, list[str]], start: pd.Timestamp, state: State, data: SiteData
+    path: Path, cases: dict[str, list[str]], main: Plan, state: State, data: SiteData
 ) -> pd.DataFrame:
-    """Plans each variant for one day with no look-ahead, solved exactly so that costs can be compared."""
+    """Plan each variant for the day of the `main` plan, exactly, and to the same stored energy at its end.
+
+    So no variant pays its way out of storage, and the whole plant costs what it does in the main plan.
+    """
+    stores = (name for name, asset in main.problem.assets.items() if isinstance(asset, Store))
+    levels_kwh = {
+        name: main.schedule[f"{name}.kwh"].iloc[-1] / main.problem.assets[name].units for name in stores
+    }
+    same_end = [f"assets.{name}.final_kwh={kwh:.9f}" for name, kwh in levels_kwh.items()]
     rows = []
     for name, overrides in cases.items():
-        day = pose_problem(load_site(path, [*overrides, "plan.gap=0"]), data, start, state, look_ahead=False)
+        site = load_site(path, [*same_end, *overrides, "plan.gap=0"])
+        day = pose_problem(site, data, main.schedule.index[0], state, look_ahead=False)
         rows.append({"case": name} | case_figures(plan_day(day).plan))
     return pd.DataFrame(rows)
 
@@ -79,7 +88,7 @@ def run_demo(
     data, start = load_data(site, state=state), site.instant(demos[example]["start"], "start")
     train_site(site, state, start, track, progress=progress, data=data)
     result = plan_day(pose_problem(site, data, start, state))
-    demo = Demo(site, result, plan_cases(path, demos[example]["cases"], start, state, data))
+    demo = Demo(site, result, plan_cases(path, demos[example]["cases"], result.plan, state, data))
     files = (
         {"cases.csv": csv_text(demo.cases)} | plan_files(site, result) | {"report.html": demo_report(demo)}
     )

@@ -21,7 +21,7 @@ from scheduling.core.state import PlantState
 from scheduling.core.timeline import Timeline
 from scheduling.formulation.calendar import YEAR_HOURS
 from scheduling.plans.verification import check_table
-from scheduling.simulation.baselines import end_storage_value
+from scheduling.simulation.settlement import stored_value
 from scheduling.sizing.design import Design
 from scheduling.sizing.real_control import ControlLoss
 from scheduling.sizing.study import OPERATION
@@ -139,7 +139,7 @@ class SampledControl:
         for name, steps in planned.items():
             costs[study.cost_kinds[name]] += real.figures["cost_by_asset"][name] - steps.sum()
         costs[np.abs(design.totals[0, : len(costs)]).argmax()] += (
-            end_storage_value(assets, inputs, foresight) - real.figures["end_storage_value"]
+            stored_value(assets, inputs, foresight).iloc[-1] - real.figures["end_storage_value"]
         )
         dropped = (
             s for s in design.dispatch.shortfalls if s.asset in assets and edges[0] <= s.time < edges[-1]

@@ -8,8 +8,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from scheduling.assets import Store
-from scheduling.assets.base import HYDROGEN
+from scheduling.assets import Ev, Store, Zone
 from scheduling.control.rules import Rule, RuleName
 from scheduling.control.set_point import HAND_BACK
 from scheduling.core.inputs import Inputs
@@ -18,11 +17,11 @@ from scheduling.core.settings import PlanSettings
 from scheduling.core.state import PlantState
 from scheduling.plans.hydrogen_figures import hydrogen_totals, per_kilogram
 from scheduling.plans.plan import energy_figures
-from scheduling.plans.plant import Assets, dispatchables, stationary_storage
+from scheduling.plans.plant import Assets, grid_connections
 from scheduling.plans.problem import Problem
 from scheduling.plans.verification import check_table, require_sound
 from scheduling.simulation.plant import SimulatedPlant
-from scheduling.value.equivalent import EquivalentPlant, is_scheduled
+from scheduling.simulation.settlement import stored_value
 
 # A bound needs no last digit, which for months of starts and stops would take hours.
 _FORESIGHT_GAP = 0.005
@@ -38,30 +37,18 @@ class Realised:
     shortfalls: Sequence[Shortfall]
     cost: pd.Series  # of each step; a demand charge falls on the step that raised the peak
     figures: dict[str, Any]
+    demand_cost: pd.Series  # the part of `cost` that is demand charges
+    stored_value: pd.Series  # what the stored energy is worth as each step ends
 
 
-def _hydrogen_value(assets: Assets, measured: Inputs, table: pd.DataFrame) -> float:
-    """What tanks hold above their floors, at the best mean price that a buyer on the market pays."""
-    offers = (offer for _, offer in dispatchables(assets, measured))
-    sales = (o for o in offers if o.role == "sale" and o.bus == HYDROGEN and o.most_kw.any())
-    return max([0.0, *(float(sale.price.mean()) for sale in sales)]) * sum(
-        max(float(table[f"{name}.kwh"].iloc[-1]) - spec.floor_kwh, 0) * spec.physics.discharge_efficiency
-        for name, spec in stationary_storage(assets, measured, PlantState()).items()
-        if spec.bus == HYDROGEN
-    )
-
-
-def end_storage_value(assets: Assets, measured: Inputs, table: pd.DataFrame) -> float:
-    """The electricity that storage could still give, at the mean price of the span's cheapest supply."""
-    plant = EquivalentPlant.of(assets, measured)
-    supplies = (offer for _, offer in plant.offers(measured) if offer.role in ("market", "generator"))
-    prices = (float(o.full_load_price.mean()) for o in supplies if o.most_kw.any() and not is_scheduled(o))
-    price = max(min(prices, default=0.0), 0.0)
-    return _hydrogen_value(assets, measured, table) + price * sum(
-        store.physics.discharge_efficiency
-        * store.energy_kwh({n: table[f"{n}.kwh"].iloc[-1] for n in store.members})
-        for store in (plant.battery, plant.tank)
-    )
+def _demand_cost(assets: Assets, measured: Inputs, start: PlantState, table: pd.DataFrame) -> pd.Series:
+    """Return what each step adds to the demand charges, with VAT."""
+    cost = np.zeros(len(table))
+    for name, grid in grid_connections(assets).items():
+        if charges := grid.tariff.demand_charges:
+            lines = grid.bill(name, measured, start, table[f"{name}.kw"].to_numpy()).lines
+            cost += sum((1 + charge.vat) * lines[charge.name] for charge in charges)
+    return pd.Series(cost, table.index)
 
 
 def bill(
@@ -78,6 +65,7 @@ def bill(
     )
     require_sound(found.faults)
     cost = pd.Series(np.sum(list(found.cost.values()), axis=0), table.index)
+    stored, last = stored_value(assets, measured, table), table.iloc[-1]
     figures = {
         "cost": float(cost.sum()),
         "unserved_kwh": float(
@@ -89,13 +77,18 @@ def bill(
         ),
         "emissions_kg": float(found.emissions_kg.sum()),
         "end_levels_kwh": {
-            n: float(table[f"{n}.kwh"].iloc[-1]) for n, a in assets.items() if isinstance(a, Store)
+            n: float(last[f"{n}.kwh"]) for n, a in assets.items() if isinstance(a, Store | Ev)
         },
-        "end_storage_value": end_storage_value(assets, measured, table),
+        "end_temperatures_c": {
+            n: float(last[f"{n}.temperature_c"]) for n, a in assets.items() if isinstance(a, Zone)
+        },
+        "end_storage_value": float(stored.iloc[-1]),
         "cost_by_asset": {name: float(steps.sum()) for name, steps in found.cost.items()},
     }
     figures |= per_kilogram(hydrogen_totals(assets, measured, table))
-    return Realised(table, shortfalls, cost, figures | energy_figures(assets, table, measured.timeline.hours))
+    figures |= energy_figures(assets, table, measured.timeline.hours)
+    demand_cost = _demand_cost(assets, measured, start or PlantState(), table)
+    return Realised(table, shortfalls, cost, figures, demand_cost, stored)
 
 
 def bill_plant(plant: SimulatedPlant, measured: Inputs, is_exact: bool = True) -> Realised:
@@ -127,9 +120,9 @@ def bill_plant(plant: SimulatedPlant, measured: Inputs, is_exact: bool = True) -
         combine = max if item.reason == BELOW_FLOOR else add
         unmet_kwh[key] = combine(unmet_kwh.get(key := (steps[place], item.asset, item.reason), 0.0), item.kwh)
     by_step = [Shortfall(time, name, kwh, reason) for (time, name, reason), kwh in unmet_kwh.items()]
-    return Realised(
-        table.set_axis(times), by_step, fine.cost.groupby(steps).sum().set_axis(times), fine.figures
-    )
+    cost, demand_cost = (each.groupby(steps).sum().set_axis(times) for each in (fine.cost, fine.demand_cost))
+    stored = fine.stored_value.groupby(steps).last().set_axis(times)
+    return Realised(table.set_axis(times), by_step, cost, fine.figures, demand_cost, stored)
 
 
 def simulate_rule(

@@ -4,8 +4,8 @@ from collections.abc import Iterator
 from pathlib import PurePath
 from typing import Any
 
-from pipelines.reports.page import number
-from pipelines.reports.study.layout import Document, Figure, described, listed, percent
+from pipelines.reports.page import Figure, number
+from pipelines.reports.study.layout import Document, described, listed, percent
 from pipelines.results.size import SiteSizing
 from pipelines.site import Site
 from pipelines.site.series import SeriesSpec, as_list

@@ -7,8 +7,8 @@ import pandas as pd
 
 from pipelines.reports.bill import charge_label
 from pipelines.reports.dispatch import asset_colour, plot_dispatch, plot_state_of_charge
-from pipelines.reports.page import band, bars, line, number
-from pipelines.reports.study.layout import AFTER, BEFORE, Document, Figure, percent
+from pipelines.reports.page import Figure, band, bars, line, number
+from pipelines.reports.study.layout import AFTER, BEFORE, Document, percent
 from pipelines.results.design_year import annual_bill, energy_flows, generator_work, monthly_bills
 from scheduling.assets import Demand, Renewable
 from scheduling.assets.base import HYDROGEN, HYDROGEN_KWH_PER_KG

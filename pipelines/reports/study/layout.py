@@ -8,7 +8,7 @@ from math import floor
 from pathlib import Path
 from typing import Any
 
-from pipelines.reports.page import Page, number
+from pipelines.reports.page import Figure, Page, number
 from pipelines.reports.size import size_in_words
 from scheduling.assets import Asset
 from scheduling.sizing.design import Candidate
@@ -29,12 +29,6 @@ _KINDS = {
 _LONG_ROWS = 16  # a longer table may run over a page's end
 
 
-class Figure(str):
-    """Formatted text that a table sets to the right, as it does numbers."""
-
-    __slots__ = ()
-
-
 class Document(Page):
     """A page with a style for print, subheadings and lists. All text given to it is escaped."""
 
@@ -50,10 +44,6 @@ class Document(Page):
     def titled(self, title: str) -> str:
         """A column's or an axis's title, with the currency."""
         return f"{title}, {self.currency}" if self.currency else title
-
-    def lead(self, text: str) -> None:
-        """A paragraph in larger type."""
-        self._parts.append(f'<p class="lead">{html.escape(text)}</p>')
 
     def subsection(self, title: str, text: str = "") -> None:
         """A heading within a section."""

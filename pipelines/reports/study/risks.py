@@ -1,7 +1,7 @@
 """The study's sections on outages, on the alternatives to the design, and on how sure its NPV is."""
 
-from pipelines.reports.page import INK, bars, line, number
-from pipelines.reports.study.layout import AFTER, LOSS, Document, Figure, changes, percent, survived
+from pipelines.reports.page import INK, Figure, bars, line, number
+from pipelines.reports.study.layout import AFTER, LOSS, Document, changes, percent, survived
 from pipelines.results.size import SiteSizing
 from scheduling.core.fields import in_hours
 from scheduling.sizing.sensitivity import RANGES, RATES

@@ -236,4 +236,4 @@ def test_a_loss_to_a_rule_is_said_first_and_peak_shaving_only_where_it_can_pay(f
     won = result.policies | {"rule": result.policies["morrow"], "morrow": result.policies["no_storage"]}
     page = backtest_report(site, replace(result, policies=won))
     assert page.index("would have been cheaper than Morrow") < page.index("Perfect foresight")
-    assert "peak_rule" not in page
+    assert "shaving" not in page

@@ -1,6 +1,7 @@
 """`morrow bill`, and the billing state that plans read from a meter."""
 
 import json
+import re
 
 import pandas as pd
 import pytest
@@ -140,3 +141,55 @@ def test_trondheims_perfect_foresight_is_the_papers(shared):
     measured, _ = measured_inputs(site, load_data(site), *year)
     realised, _ = simulate_foresight(site.assets, measured, site.plan)
     assert realised.figures["cost"] == approx(21203.5, rel=0.005)
+
+
+def report_text(folder):
+    page = (folder / "out/report.html").read_text("utf-8").partition("<script>")[0]
+    return " ".join(re.sub("<[^>]*>", " ", page).split())
+
+
+@pytest.mark.parametrize(
+    ("selling", "earned"), [({"sell_price": 0.05}, "0.050"), ({"net_metering": {"per": "month"}}, "0.360")]
+)
+def test_the_price_of_an_imported_kwh_leaves_out_what_exports_earn(site, morrow, tmp_path, selling, earned):
+    assets = {"home": HOME, "roof": {"type": "pv", "power_kw": [0, 30, 0, 0]}}
+    path = site({"buy_price": 0.3, "vat": 0.2, "export_kw": 50} | selling, assets)
+    morrow("bill", path, "--start", "2025-02-01", "--end", "2025-03-01")
+    assert re.findall(r"Per kWh \w+ ([\d.]+)", report_text(tmp_path)) == ["0.360", earned]
+
+
+def test_each_price_band_and_tier_is_a_line_with_its_rate(site, morrow, tmp_path):
+    price = {
+        "default": 0.1,
+        "periods": [{"days": "weekdays", "start": "08:00", "end": "20:00", "value": 0.3}],
+    }
+    path = site({"buy_price": price, "energy_tiers": TIERS, "peak_price": 2, "monthly_fee": 5, "vat": 0.2})
+    morrow("bill", path, "--start", "2025-02-01", "--end", "2025-03-01")
+    text = report_text(tmp_path)
+    for line in (
+        "Energy, Mon–Fri 08:00–20:00 2,400.00 kWh 0.3000 720.00",
+        "Energy, Mon–Fri 20:00–08:00; Sat–Sun 4,320.00 kWh 0.1000 432.00",
+        "Energy tiers, tier 1 5,000.00 kWh 0.1000 500.00",
+        "Energy tiers, tier 2 1,720.00 kWh 0.3000 516.00",
+        "Peak 10.00 kW 2.0000 20.00",
+        "Monthly fee 1.00 months 5.0000 5.00",
+        "VAT 2,193.00 20.0% 438.60",
+    ):
+        assert line in text
+    items = pd.read_csv(tmp_path / "out/bill_items.csv")
+    assert (items["quantity"] * items["rate"]).tolist() == approx(items["cost"].tolist())
+    assert items["cost"].sum() == approx(1.2 * 2193)
+
+
+@pytest.mark.parametrize("more", [{}, {"nightly": {"meters": {"grid": "load"}}}])
+def test_a_month_with_a_gap_is_said_to_be_estimated_and_by_how_much(site, morrow, tmp_path, more):
+    path = site({"buy_price": 0.1}, **more)
+    lines = (tmp_path / "meter.csv").read_text().splitlines()
+    (tmp_path / "meter.csv").write_text("\n".join(x for x in lines if not "2025-02-10" <= x < "2025-02-17"))
+    done = morrow("bill", path, "--start", "2025-02-01", "--end", "2025-03-01")
+    words = "2025-02 is estimated for 168 h, or 25.0% of its time, for want of readings of load. That "
+    words += "covers 1,680.0 kWh"
+    assert words in done.said and words in report_text(tmp_path)
+    assert "2025-02 (25.0% estimated)" in report_text(tmp_path)
+    estimated = summary(path, "2025-01-01", "2025-03-01")["estimated"]
+    assert (list(estimated), estimated["2025-02"]["cost"]) == (["2025-02"], approx(168, rel=0.01))

@@ -29,6 +29,7 @@ def test_aryannezhads_orderings_hold_on_the_island(untrained_island, morrow, wri
     assert (with_it["curtailed_kwh"] < without["curtailed_kwh"]).all()
     assert (with_it["energy_efficiency"] > without["energy_efficiency"]).all()
     assert cases["emissions_kg"].tolist() == approx((2.614 * cases["fuel"]).tolist())
+    assert cases["cost"].iloc[-1] == approx(written("summary.json")["cost"], abs=0.005)
 
 
 def test_the_building_has_its_four_variants(morrow, written):

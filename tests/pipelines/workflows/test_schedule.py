@@ -2,6 +2,7 @@
 
 import json
 import os
+import re
 
 import numpy as np
 import pandas as pd
@@ -193,3 +194,52 @@ def test_running_out_of_time_with_no_plan_writes_nothing(morrow, write_site, tmp
     site = write_site(assets=FUELS | {"coal": generator(10, 0.1, min_kw=3, min_up="3h"), "cells": battery(9)})
     done = morrow("schedule", site, *DAY, "--set", "plan.time_limit=0.000001s")
     assert (done.code, "plan.time_limit" in done.said, (tmp_path / "out").exists()) == (1, True, False)
+
+
+def test_the_report_begins_with_the_day_in_words(morrow, write_site, written):
+    assets = {"house": load([0, 4]), "cells": battery(10), "grid": grid([0.1, 1])}
+    done = morrow("schedule", write_site(assets=assets, currency="EUR"), *DAY, "--hours", 2)
+    words = (
+        "The plan meets every need and is expected to cost 0.40 EUR. Nothing is wrong. Its electricity comes "
+        "from grid (4.0 kWh). In storage, cells takes 4.0 kWh and gives 4.0."
+    )
+    assert f'<p class="lead">{words}</p>' in written("report.html") and words in done.said
+    morrow(
+        "schedule", write_site(assets={"house": load([1, 7]), "diesel": generator(5, 1)}), *DAY, "--hours", 2
+    )
+    lead = '<p class="lead bad">The plan falls short: house by 2.00 kWh, first on Monday at 01:00.'
+    assert lead in written("report.html")
+
+
+def test_orders_cover_batteries_and_hydrogen_and_move_load_one_way(morrow, write_site, written):
+    assets = {
+        "house": load([0, 4, 4], shift={"max_kw": 4, "window": "1h"}),
+        "roof": {"type": "pv", "power_kw": [9, 0, 0]},
+        "cells": battery(1),
+        "stack": {"type": "electrolyser", "rated_kw": 4, "efficiency": 0.5},
+        "tank": {"type": "hydrogen_tank", "capacity_kwh": 9, "initial_kwh": 0},
+        "cell": {"type": "fuel_cell", "rated_kw": 4, "efficiency": 0.5},
+        "grid": grid([1, 5, 9]),
+    }
+    morrow("schedule", write_site(assets=assets), *DAY, "--hours", 3)
+    orders = re.findall(r"<td>(\w+)</td><td>([\w ]+)</td><td>([\d:–]+)</td>", written("report.html"))
+    assert [order[:2] for order in orders[2:]] == [
+        ("cells", "charge"),
+        ("cells", "discharge"),
+        ("stack", "run"),
+        ("cell", "run"),
+    ]
+    moves = written("schedule.csv")
+    assert min(moves["house.shifted_in_kw"][1], moves["house.shifted_out_kw"][1]) > 1
+    assert [order[1:] for order in orders[:2]] == [
+        ("move load from", "01:00–03:00"),
+        ("move load to", "00:00–01:00"),
+    ]
+
+
+def test_cost_by_asset_gives_what_a_heat_pump_draws(morrow, write_site, written):
+    pump = {"type": "heat_pump", "rated_kw": 9, "cop": 3}
+    assets = {"floor": load(6, bus="heat"), "pump": pump, "grid": grid(1)}
+    morrow("schedule", write_site(assets=assets), *DAY, "--hours", 1)
+    text = " ".join(re.sub("<[^>]*>", " ", written("report.html").partition("<script>")[0]).split())
+    assert "pump 0.00 electricity 0.00 2.00 heat 6.00 0.00" in text
