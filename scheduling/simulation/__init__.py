@@ -1,1 +1,5 @@
-"""Runs in closed loop under simple rules, and with perfect foresight."""
+"""Simulation on past readings.
+
+`plant` is equipment that follows set-points. `baselines` runs it under the simple rules, finds the bill of
+perfect foresight, and bills each run. `fallback` makes a plan from a rule when the solver gives none.
+"""

@@ -237,3 +237,60 @@ def test_a_loss_to_a_rule_is_said_first_and_peak_shaving_only_where_it_can_pay(f
     page = backtest_report(site, replace(result, policies=won))
     assert page.index("would have been cheaper than Morrow") < page.index("Perfect foresight")
     assert "shaving" not in page
+
+    assert "peak_rule" not in page
+
+
+@pytest.fixture
+def home(write_site, tmp_path):
+    """A load of 1 kW, read each quarter of an hour. On 20 March alone it is 3 kW from 19:00 to 20:00."""
+    times = pd.date_range("2025-03-10", "2025-03-22", freq="15min", tz="UTC", name="time")
+    load = pd.Series(1.0, times, name="load")
+    load["2025-03-20 19:00":"2025-03-20 19:45"] = 3
+    load.to_csv(tmp_path / "home.csv")
+    efficiencies = {"charge_efficiency": 1, "discharge_efficiency": 1}
+    price = {"default": 0.5, "periods": [{"start": "00:00", "end": "01:00", "value": 0.1}]}
+    assets = {
+        "house": {"type": "load", "power_kw": "load"},
+        "battery": {"type": "battery", "capacity_kwh": 30, "initial_kwh": 0, "charge_kw": 6} | efficiencies,
+        "grid": {"type": "grid", "buy_price": price},
+    }
+    series = {"load": {"file": "home.csv", "column": "load"}}
+    return write_site(timezone="UTC", series=series, assets=assets, forecast={"preset": "naive"})
+
+
+@pytest.mark.parametrize(
+    ("more", "cheap_kwh"), [([], 6), (["--delay", "10min"], 5), (["--follow", "plan"], 6)]
+)
+def test_a_late_set_point_misses_part_of_the_cheap_hour(morrow, home, tmp_path, more, cheap_kwh):
+    span = ["--start", "2025-03-20", "--end", "2025-03-21"]
+    assert morrow("backtest", home, *span, "--out", "out", *more).code == 0
+    table, summary = outputs(tmp_path / "out")
+    assert table["battery.kwh"].iloc[0] == approx(cheap_kwh)
+    assert summary["follow"] == ("plan" if "plan" in more else "operator")
+    assert summary["resolution"] == "15min"
+    assert not any("too coarse" in warning for warning in summary["warnings"])
+    if "--delay" not in more:  # 7 kWh are bought at 0.1, and the other 19 of the day's 26 at 0.5
+        assert summary["cost"]["morrow"] == approx(0.7 + 9.5)
+
+
+def test_readings_of_one_a_step_are_said_to_be_coarse(morrow, farm, tmp_path):
+    assert morrow("backtest", farm(), *SPAN[:3], "2025-03-31", "--out", "out").code == 0
+    assert any("too coarse" in warning for warning in outputs(tmp_path / "out")[1]["warnings"])
+
+
+def test_the_first_day_of_the_readings_runs_in_the_own_mode(morrow, home, tmp_path):
+    morrow("backtest", home, "--start", "2025-03-10", "--end", "2025-03-12", "--out", "out")
+    table, summary = outputs(tmp_path / "out")
+    assert table["battery.kwh"].iloc[[0, 24]].tolist() == approx([0, 6])
+    assert any("own mode on the first day" in warning for warning in summary["warnings"])
+
+
+@pytest.mark.parametrize(
+    ("more", "remedy"),
+    [(["--delay", "2h"], "at most the step"), (["--follow", "plan", "--replan", "6h"], "Leave it out")],
+)
+def test_options_that_cannot_be_followed_are_refused(morrow, home, more, remedy):
+    result = morrow("backtest", home, "--start", "2025-03-20", "--end", "2025-03-21", *more)
+    assert result.code == 2
+    assert remedy in result.said

@@ -8,7 +8,8 @@ from pytest import approx
 
 from scheduling.assets import Asset
 from scheduling.control.controller import Controller
-from scheduling.core.errors import PlanInputError
+from scheduling.control.program import Program
+from scheduling.core.errors import NoPlanError, PlanInputError
 from scheduling.core.inputs import Inputs
 from scheduling.core.state import GeneratorState, PlantState
 from tests.scheduling.plants import battery, generator, grid, load, planned
@@ -193,3 +194,15 @@ def test_an_asset_that_cannot_be_run_is_refused():
     assets = {**plan.problem.assets, "new": Stranger()}
     with pytest.raises(PlanInputError, match="stranger"):
         Controller.for_plan(replace(plan, problem=replace(plan.problem, assets=assets)))
+
+
+def test_the_simple_rule_takes_over_when_the_solver_fails(monkeypatch):
+    controller = Controller.for_plan(peak_plan())
+
+    def fail(*arguments, **keywords):
+        raise NoPlanError("The solver has crashed.")
+
+    monkeypatch.setattr(Program, "solve", fail)
+    row = controller.step({"demand": 14})
+    assert (row["battery.kw"], row["grid.kw"]) == approx((14, 0))
+    assert controller.commands["battery"].mode == "follow_load"
