@@ -1,4 +1,8 @@
-"""Assets and inputs in, a checked plan out."""
+"""Optimal scheduling, real-time control and sizing of a microgrid.
+
+Assets and their inputs make a `plans.Problem`, which `optimisation` solves into a checked `Plan`. `control`
+follows that plan step by step, `simulation` compares it with simple rules, and `sizing` chooses the plant.
+"""
 
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
@@ -12,7 +16,7 @@ if TYPE_CHECKING:
 
 __all__ = ["Controller", "NoPlanError", "Plan", "PlanInputError", "PlantState", "optimise"]
 
-# The lightest first, so that a name costs no import that it does not need.
+# Searched in order of import time, so that no name imports more than it needs.
 _MODULES = ("core.errors", "core.state", "plans.plan", "api", "control.controller")
 
 

@@ -1,4 +1,4 @@
-"""A plan from a table of series and plain mappings, with no site file."""
+"""The Python API: a plan from a table of series and plain mappings, with no site file."""
 
 from collections.abc import Callable, Mapping
 from datetime import timedelta
@@ -21,7 +21,7 @@ T = TypeVar("T")
 
 
 def _timeline(times: pd.Index) -> Timeline:
-    """The steps that start at `times`. Their length is the usual one, which a clock change may break."""
+    """Return the steps that start at `times`. The step is the commonest interval, as clocks may change."""
     remedy = "Index it by two or more timezone-aware step starts, in order, with no gap, that divide the day."
     if not isinstance(times, pd.DatetimeIndex) or times.tz is None or len(times) < 2 or times.hasnans:
         raise PlanInputError(f"series has no usable times. {remedy}")
@@ -51,7 +51,7 @@ def optimise(
     start: PlantState | None = None,
     place: tuple[float, float] | None = None,
 ) -> Plan:
-    """The cheapest checked plan for the steps of `series`, whose values are taken as certain.
+    """Return the cheapest checked plan for the steps of `series`, whose values are taken as certain.
 
     It minimises sum over steps of (price x power x hours) + start costs + demand charges, after meeting
     all the demand that can be met. Storage aims to end with the energy that it began with.
@@ -66,7 +66,7 @@ def optimise(
     settings
         The keys of a site file's `plan`.
     start
-        The plant as the first step begins. What it leaves out is as `assets` says.
+        The plant's state as the first step begins. Assets that it omits start as `assets` says.
     place
         Latitude and longitude in degrees, which tilted panels need.
 
@@ -79,7 +79,7 @@ def optimise(
 
     Examples
     --------
-    The dear hour's 4 kWh are bought in the cheap one, as 4 / 0.8 = 5 kWh.
+    The expensive hour's 4 kWh are bought in the cheap one, as 4 / 0.8 = 5 kWh.
 
     >>> import pandas as pd, scheduling
     >>> times = pd.date_range("2025-01-06", periods=2, freq="h", tz="UTC")

@@ -37,7 +37,7 @@ End = Annotated[str, typer.Option("--end", metavar="DATE", help="The day after t
 
 
 def duration(text: str | None, flag: str) -> timedelta | None:
-    """The value of a flag that takes a duration, such as 6h."""
+    """Parse the value of a flag that takes a duration, such as 6h."""
     from pipelines.common.errors import InputError
     from scheduling.core.fields import parse_duration
 

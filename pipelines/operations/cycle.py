@@ -24,13 +24,13 @@ log = logging.getLogger(__name__)
 
 
 def sentence(error: Exception) -> str:
-    """An error as part of a longer message."""
+    """Return an error's message as a sentence, for use inside a longer message."""
     return f"{str(Outcome.of_error(error).error).rstrip('.')}."
 
 
 @dataclass(frozen=True)
 class Tick:
-    """One turn of the clock. A plan is made on what is known at `issued`, and is in force from `start`.
+    """The times of one plan. It uses the data known at `issued`, and is in force from `start`.
 
     It reaches to the next local midnight. `until` is when the next plan takes over, where that is known.
     """
@@ -41,25 +41,25 @@ class Tick:
 
 
 class Plant(Protocol):
-    """The site as the cycle meets it, real or simulated."""
+    """The source of a site's readings and state, whether real or simulated."""
 
     def read(self, tick: Tick) -> tuple[SiteData, Mapping[str, str]]:
-        """The site's data, and a sentence for each series that could not be read."""
+        """Return the site's data, and a warning for each series that could not be read."""
 
     def estimate_state(self, tick: Tick, data: SiteData) -> StateEstimate:
-        """The state at `tick.start`, from what is known at `tick.issued`."""
+        """Return the state at `tick.start`, from the data known at `tick.issued`."""
 
 
 class Output(Protocol):
-    """Somewhere that plans are published."""
+    """A destination for published plans."""
 
     def publish(self, tick: Tick, result: DayPlan) -> None:
-        """Publishes a checked plan. An error ends the turn."""
+        """Publish a checked plan. An error ends this run of the cycle."""
 
 
 @dataclass
 class Cycle:
-    """Plans and runs one site. `model` may be replaced between two turns, as retraining does.
+    """Plans and runs one site. `model` may be replaced between two plans, as retraining does.
 
     `forecast` gives each plan its outlook, so a cache of forecasts can stand in for the forecaster.
     """
@@ -71,7 +71,7 @@ class Cycle:
     forecast: OutlookProvider = outlook
 
     def run(self, tick: Tick, degraded: Sequence[str] = (), warnings: Sequence[str] = ()) -> DayPlan:
-        """One turn. `degraded` and `warnings` are what the caller has already found, and go with the plan."""
+        """Make and publish one plan. The caller's `degraded` and `warnings` are added to the plan's own."""
         log.debug("%s: planning from %s, on what was known at %s", self.site.name, tick.start, tick.issued)
         data, unread = self.plant.read(tick)
         estimate = self.plant.estimate_state(tick, data)
@@ -94,7 +94,7 @@ class Cycle:
         return result
 
     def _pose(self, tick: Tick, data: SiteData, estimate: StateEstimate) -> PlanningProblem:
-        """Forecasts with the model, or else from earlier days alone."""
+        """Build the problem on the model's forecast, or on one from earlier days if the model fails."""
 
         def pose(model: TrainedModel | None) -> PlanningProblem:
             return pose_problem(
@@ -119,7 +119,7 @@ class Cycle:
             return replace(problem, degraded=[reason, *problem.degraded])
 
     def _solve(self, problem: PlanningProblem) -> DayPlan:
-        """The optimum, or else the best plan found in time, or else a rule's. The reason is said last."""
+        """Return the optimum, or the best plan found in time, or a rule's. The last warning gives the reason."""
         try:
             result = plan_day(problem)
         except Exception as error:

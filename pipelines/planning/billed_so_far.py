@@ -1,4 +1,4 @@
-"""The billing state at an instant, from the import that came before it."""
+"""The billing state at an instant, calculated from the import before it."""
 
 import numpy as np
 import pandas as pd
@@ -17,7 +17,7 @@ from scheduling.tariffs.tariff import Tariff
 
 
 def has_billing_state(grid: Grid) -> bool:
-    """Whether its tariff remembers more than the month's highest import."""
+    """Return True if its tariff has any state beside the month's highest import."""
     tariff = grid.tariff
     return bool(tariff.energy_charges) or len(tariff.metered) > 1
 
@@ -33,7 +33,7 @@ def _period_start(time: pd.Timestamp, charge: EnergyCharge) -> pd.Timestamp:
 
 
 def billed_since(tariff: Tariff, start: pd.Timestamp) -> pd.Timestamp:
-    """The earliest time whose import still bears on the bills from `start` on."""
+    """Return the earliest time whose import still affects the bills from `start` on."""
     starts = [_period_start(start, charge) for charge in tariff.energy_charges]
     for charge in tariff.demand_charges:
         starts.append(_month_start(start, max(charge.ratchet.months, 12) if charge.ratchet else 0))
@@ -41,7 +41,7 @@ def billed_since(tariff: Tariff, start: pd.Timestamp) -> pd.Timestamp:
 
 
 def meter_kw(site: Site, data: SiteData, name: str, timeline: Timeline, issued: pd.Timestamp) -> pd.Series:
-    """What a grid's meter had read by `issued`, with gaps where it had not, or where there is none."""
+    """Return a grid's metered import up to `issued`. It is NaN where there is no reading or no meter."""
     if (series := site.nightly.meters.get(name)) is None:
         return pd.Series(np.nan, timeline.times)
     # Uncleaned, since the bill counts a spike that really happened; but no more than the line can carry.
@@ -57,7 +57,7 @@ def state_after_imports(
     end: pd.Timestamp,
     first: PlantState | None = None,
 ) -> PlantState:
-    """The billing state of the grid `name` at `end`, after importing `kw` in the steps up to there.
+    """Return the billing state of the grid `name` at `end`, after importing `kw` up to then.
 
     A gap counts as the mean import. `first` is the state at the first known step. Without it, the site file
     gives what was billed before that step, in the periods that `kw` does not reach the start of.
@@ -79,7 +79,7 @@ def state_after_imports(
 
 
 def metered_state(site: Site, data: SiteData, start: pd.Timestamp, issued: pd.Timestamp) -> PlantState:
-    """The billing state at `start` of each grid that has one, and a meter to read it from."""
+    """Return the billing state at `start` of each grid that has one and has a meter."""
     parts = []
     for name, grid in grid_connections(site.assets).items():
         if name in site.nightly.meters and has_billing_state(grid):

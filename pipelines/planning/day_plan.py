@@ -46,7 +46,7 @@ class DayPlan:
         return tables
 
     def summary(self) -> dict[str, Any]:
-        """What `summary.json` holds."""
+        """Return the contents of `summary.json`."""
         summary = self.plan.summary()
         if self.day.degraded and not self.plan.shortfalls:
             summary["status"] = "fallback"
@@ -55,14 +55,14 @@ class DayPlan:
 
 
 def plan_day(day: PlanningProblem) -> DayPlan:
-    """Solves a day. Raises NoPlanError if the solver has nothing in time."""
+    """Solve a day's problem. Raise NoPlanError if the solver finds no plan in time."""
     from scheduling.optimisation.planner import make_plan
 
     return DayPlan(day, make_plan(day.problem))
 
 
 def rule_day(day: PlanningProblem, reason: str) -> DayPlan:
-    """Plans a day by a simple rule, with no solver. `reason` says why, in the plan's warnings."""
+    """Plan a day by a simple rule. `reason` says why, and becomes one of the plan's warnings."""
     from scheduling.simulation.fallback import rule_plan
 
     return DayPlan(day, rule_plan(day.problem, reason))

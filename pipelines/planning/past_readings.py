@@ -1,4 +1,4 @@
-"""The readings of a past span, as a backtest simulates on them."""
+"""The readings of a past span, prepared as the inputs of a backtest's simulation."""
 
 from datetime import timedelta
 
@@ -20,7 +20,7 @@ _POWERS = ("load", "heat_load", "pv_power", "wind_power")
 def measured_inputs(
     site: Site, data: SiteData, start: pd.Timestamp, end: pd.Timestamp
 ) -> tuple[Inputs, list[str]]:
-    """The values to simulate on, and what had to be filled."""
+    """Return the inputs to simulate on, and a record of the gaps that were filled."""
     if not timedelta(0) < end - start <= LONGEST_SPAN:
         raise InputError(f"--end must come after --start, by at most the limit of {LONGEST_SPAN.days} days.")
     timeline, names = site.timeline(start, end), planned_series(site)
@@ -45,7 +45,7 @@ def measured_inputs(
 
 
 def fine_readings(site: Site, data: SiteData, measured: Inputs) -> tuple[Inputs, timedelta | None]:
-    """The values to simulate on at the readings' own resolution, down to a minute; and that resolution.
+    """Return the inputs at the readings' own resolution, down to a minute, and that resolution.
 
     Only measured powers vary inside a step, and only in steps that needed no repair. With none, it is None.
     """

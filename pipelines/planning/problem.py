@@ -1,4 +1,4 @@
-"""Poses the planning problem: a site, its forecast and its state, as they were known at one time."""
+"""Builds the planning problem from a site, its forecast and its state, as known at the issue time."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
@@ -40,7 +40,7 @@ from scheduling.value.constants import SAMPLE_PATHS
 
 @dataclass(frozen=True)
 class PlanningProblem:
-    """A problem as it looked at `issued`. `degraded` names each fallback that it rests on."""
+    """A problem built from the data known at `issued`. `degraded` names each fallback that it uses."""
 
     problem: Problem
     outlook: Outlook
@@ -52,7 +52,7 @@ class PlanningProblem:
 
 
 def _span(site: Site, start: pd.Timestamp, hours: float | None, look_ahead: bool) -> tuple[Timeline, int]:
-    """The whole timeline, and how many of its steps are reported."""
+    """Return the whole timeline, and the number of its steps that are reported."""
     longest, step = LONGEST_HORIZON / timedelta(hours=1), format_duration(site.step)
     if hours is not None and not 0 < hours <= longest:
         raise InputError(f"--hours {hours:g}: give more than 0, and at most the limit of {longest:g}.")
@@ -70,7 +70,7 @@ def _span(site: Site, start: pd.Timestamp, hours: float | None, look_ahead: bool
 
 
 def _sample_paths(site: Site, seen: Outlook, timeline: Timeline) -> SamplePaths | None:
-    """For the cost-to-go, where there is storage or a peak to value and something uncertain."""
+    """Return sample paths for the cost-to-go, or None with no uncertainty, or no storage or peak to value."""
     forecast = seen.forecast
     if not forecast.margins or not (having(Store, site.assets) or has_demand_charge(site.assets)):
         return None
@@ -107,7 +107,7 @@ def pose_problem(
     first_stage: Mapping[str, np.ndarray] | None = None,
     forecast: OutlookProvider = outlook,
 ) -> PlanningProblem:
-    """The problem from `start` to the next local midnight, or for `hours`, on what was known at `issued`.
+    """Build the problem from `start` to the next local midnight, or for `hours`, as known at `issued`.
 
     Where `model` is a State, its model is loaded if one is needed. `plant` is the state to start from.
     With `fallback`, missing data or a missing model is made up for, and said, rather than refused.

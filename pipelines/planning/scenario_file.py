@@ -29,7 +29,7 @@ class GivenScenarios:
 
 
 def read_scenarios(path: Path, site: Site, timeline: Timeline, steps: int) -> GivenScenarios:
-    """Each must cover the first `steps` of the timeline. The look-ahead ends where any of them does."""
+    """Read scenarios that each cover the first `steps`. The look-ahead ends where the shortest does."""
     table = _read_table(path, site)
     names = list(dict.fromkeys(table["scenario"]))
     if len(names) > MOST_SCENARIOS:
@@ -71,7 +71,7 @@ def read_scenarios(path: Path, site: Site, timeline: Timeline, steps: int) -> Gi
 
 
 def _read_table(path: Path, site: Site) -> pd.DataFrame:
-    """The file's rows, indexed by their line, with numbers and times read."""
+    """Return the file's rows, indexed by their line, with numbers and times parsed."""
     try:
         if path.stat().st_size > MOST_BYTES:
             raise InputError(
@@ -127,7 +127,7 @@ def _read_table(path: Path, site: Site) -> pd.DataFrame:
 
 
 def _numbers(cells: pd.Series, path: Path, separator: str) -> pd.Series:
-    """A column as numbers. Where it has decimal commas, a point could only mark thousands, and is refused."""
+    """Parse a column as numbers. With decimal commas, a point could only mark thousands, and is refused."""
     texts = cells.str.replace("−", "-")
     if separator != "," and texts.str.contains(",").any():
         texts = texts.str.replace(".", "?").str.replace(",", ".")

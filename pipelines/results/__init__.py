@@ -1,1 +1,4 @@
-"""What each command finds, as plain data that workflows make and reports show."""
+"""The result of each command, as plain data.
+
+A workflow returns one. The command line prints its `summary` and writes its `tables`, and a report draws it.
+"""

@@ -1,4 +1,4 @@
-"""How each of a site's files was read."""
+"""The result of `morrow check`: how each of a site's files was read."""
 
 from dataclasses import asdict, dataclass
 from typing import Any
@@ -11,7 +11,7 @@ from pipelines.site import Site
 
 @dataclass(frozen=True)
 class Checked:
-    """`series` is cleaned and `raw` is not; both are on the site's steps."""
+    """A site's series as they were read. `series` is cleaned and `raw` is not; both are on the site's steps."""
 
     site: Site
     series: pd.DataFrame
@@ -21,7 +21,7 @@ class Checked:
 
     @property
     def without_file(self) -> dict[str, str]:
-        """Where each of the other series comes from."""
+        """Return the origin of each series that is not read from a file."""
         return {
             name: "its inventory"
             if spec.inventory
@@ -33,7 +33,7 @@ class Checked:
         }
 
     def summary(self) -> dict[str, Any]:
-        """The findings, for JSON."""
+        """Return the findings as plain values, for JSON."""
         series = {name: asdict(report) for name, report in self.reports.items()}
         return {
             "site": self.site.name,

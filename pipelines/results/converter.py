@@ -11,14 +11,14 @@ _PREFIXES = ((1e6, "M"), (1e3, "k"), (1.0, ""), (1e-3, "m"), (1e-6, "u"), (1e-9,
 
 
 def with_unit(value: float, unit: str) -> str:
-    """A figure with its SI prefix, such as `400 uH`."""
+    """Format a figure with its SI prefix, such as `400 uH`."""
     size, prefix = next((pair for pair in _PREFIXES if abs(value) >= 0.99995 * pair[0]), (1.0, ""))
     return f"{value / size:.4g} {prefix}{unit}"
 
 
 @dataclass(frozen=True)
 class ConverterResult:
-    """A circuit and how it runs. `losses` is None if the parts were given as ideal."""
+    """A circuit and its steady state. `losses` is None if the parts were given as ideal."""
 
     circuit: Circuit
     capacitors: Capacitors
@@ -45,12 +45,12 @@ class ConverterResult:
 
     @property
     def boundary_power(self) -> float:
-        """The least output, in W, that stays continuous at this duty."""
+        """The least output, in W, at which conduction stays continuous at this duty cycle."""
         vout = self.circuit.vin * continuous_gain(self.circuit.duty)
         return vout**2 / self.point.boundary_load_ohm
 
     def rows(self) -> list[tuple[str, str]]:
-        """The figures for people: a label and a value each."""
+        """Return a label and a formatted value for each figure."""
         circuit, point, rated = self.circuit, self.point, self.ratings
 
         def pair(first: float, second: float, units: str = "A A") -> str:
@@ -82,7 +82,7 @@ class ConverterResult:
         return rows
 
     def note(self) -> str:
-        """How to use the efficiency, or how to get one."""
+        """Return advice on using the efficiency in a site file, or on how to obtain one."""
         if self.losses is None:
             return "For losses, give --switch-ohm, --inductor-ohm, --capacitor-ohm or --diode-drop."
         asset = f"rated_kw: {self.point.power / 1000:.4g}, efficiency: {self.losses.efficiency:.4f}"

@@ -8,7 +8,7 @@ import pandas as pd
 
 @dataclass(frozen=True)
 class FittedZone:
-    """`table` has the readings and the fitted temperature of each step."""
+    """A zone's fitted keys. `table` has the readings and the fitted temperature of each step."""
 
     zone: str
     keys: dict[str, float]
@@ -17,7 +17,7 @@ class FittedZone:
     warnings: list[str]
 
     def summary(self) -> dict[str, Any]:
-        """What `summary.json` holds."""
+        """Return the contents of `summary.json`."""
         return {
             "zone": self.zone,
             "keys": self.keys,

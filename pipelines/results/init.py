@@ -1,4 +1,4 @@
-"""What `init` made of a user's files."""
+"""The result of `morrow init`."""
 
 from dataclasses import dataclass, field
 from pathlib import Path
@@ -8,7 +8,7 @@ from pipelines.history.report import SeriesReport
 
 @dataclass(frozen=True)
 class Started:
-    """The new site file, what its writer had to guess, and each series as that file reads it."""
+    """A new site file, the guesses made in writing it, and each series as that file reads it."""
 
     path: Path
     guesses: list[str]

@@ -1,4 +1,4 @@
-"""Nightly plans added up by week and month, beside what their days really cost and saved."""
+"""Weekly and monthly totals of nightly plans, beside the realised costs and savings of their days."""
 
 import pandas as pd
 

@@ -140,7 +140,7 @@ class SiteSizing:
         return tables
 
     def summary(self) -> dict[str, Any]:
-        """What design.json holds."""
+        """Return the contents of `design.json`."""
         sizing, design, settings = self.sizing, self.sizing.design, self.site.sizing
         edges = design.study.inputs.timeline.edges
         is_proven = (

@@ -14,7 +14,7 @@ from pipelines.results.verdict import Verdict
 
 @dataclass(frozen=True)
 class Training:
-    """`model` is None where every series is known ahead, so that there was nothing to train.
+    """The result of training. `model` is None if every series is known ahead and needs no forecast.
 
     `verdict` compares it, on the same days, with the model that was in use before.
     """
@@ -57,7 +57,7 @@ class ModelList:
     warnings: list[str]
 
     def rows(self) -> list[dict[str, Any]]:
-        """What is shown of each version."""
+        """Return a table row for each version."""
         shown = {"name", "made_by", "created", "until", "preset", "pinball", "run_id"}
         return [
             {"version": version.number, "in_use": version == self.in_use} | version.model_dump(include=shown)
@@ -106,7 +106,7 @@ class Tuning:
         ]
 
     def sentence(self) -> str:
-        """What the search found."""
+        """Return a sentence that states the search's result."""
         pruned, gain = sum(trial.is_pruned for trial in self.trials), 1 - self.best.relative_loss
         earlier = f", {self.resumed} from an earlier run" if self.resumed else ""
         text = f"Trials: {len(self.trials)}, with {pruned} pruned{earlier}."

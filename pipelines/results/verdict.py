@@ -37,7 +37,7 @@ def mean_interval(daily: Sequence[float] | np.ndarray | pd.Series) -> tuple[floa
 
 @dataclass(frozen=True)
 class Verdict:
-    """`difference` is how much better `best` is than `runner_up`, in `unit`, and `interval` its 95% interval.
+    """The `best` run, its `difference` from the `runner_up` in `unit`, and the 95% `interval` of that.
 
     `is_significant` says whether the interval excludes zero, and is None where there is no interval.
     """
@@ -87,7 +87,7 @@ def _with_noise(verdict: Verdict, gains: pd.Series, scale: float) -> Verdict:
 
 @dataclass(frozen=True)
 class Cost:
-    """What a run cost, in all and on each day, and the energy that it left unserved."""
+    """A run's total and daily cost, and its unserved energy."""
 
     total: float
     unserved_kwh: float = 0.0
@@ -95,13 +95,13 @@ class Cost:
 
     @property
     def rank(self) -> tuple[float, float]:
-        """Serving the load comes before cost. Amounts that agree to three digits count as equal."""
+        """A sort key: unserved energy, and then cost. Amounts that agree to three digits count as equal."""
         is_short = self.unserved_kwh > UNSERVED_TOLERANCE_KWH
         return float(f"{self.unserved_kwh:.3g}") if is_short else 0.0, self.total
 
 
 def cost_verdict(costs: Mapping[str, Cost], what: str, unit: str) -> Verdict:
-    """The cheapest of two or more runs, among those that served the load. `what` names the cost."""
+    """Name the cheapest of two or more runs, among those that served the load. `what` names the cost."""
     ranking = sorted(costs, key=lambda label: costs[label].rank)
     best, second = ranking[:2]
     first, other = costs[best], costs[second]
@@ -130,7 +130,7 @@ def cost_verdict(costs: Mapping[str, Cost], what: str, unit: str) -> Verdict:
 
 
 def saving_verdict(savings: pd.Series, rule: str, unit: str, more_unserved_kwh: float) -> Verdict:
-    """Morrow against a rule, from each day's saving and how much more load Morrow left unserved in all."""
+    """Compare Morrow with a rule, from each day's saving and Morrow's extra unserved energy."""
     total = float(savings.sum())
     outcome = "saved {} on" if total >= 0 else "cost {} more than"
     text = f"On the scored days, Morrow {outcome.format(amount(abs(total), unit))} {rule}."
@@ -152,7 +152,7 @@ def on_common_days(losses: Mapping[str, pd.DataFrame]) -> dict[str, pd.DataFrame
 
 
 def loss_verdict(losses: Mapping[str, pd.DataFrame], units: Mapping[str, str]) -> Verdict:
-    """The best of two or more forecasters, from their pinball losses by day and series, on the same days.
+    """Name the best of two or more forecasters, from their pinball losses by day and series.
 
     Several series are judged in percent, each relative to its mean loss over the runs, so all count alike.
     """

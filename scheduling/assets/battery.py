@@ -32,8 +32,8 @@ class Battery(Store, Standby):
     electric_only = True
 
     type: Literal["battery"] = "battery"
-    charge_efficiency: Efficiency = Field(0.95, description="The share of what it takes that is stored.")
-    discharge_efficiency: Efficiency = Field(0.95, description="The share of what it gives up that arrives.")
+    charge_efficiency: Efficiency = Field(0.95, description="The share of its input that is stored.")
+    discharge_efficiency: Efficiency = Field(0.95, description="Its output over the energy withdrawn.")
     charge_from_grid: bool = Field(True, description="If false, it never charges while the site imports.")
     discharge_to_grid: bool = Field(True, description="If false, it never discharges while the site exports.")
     charge_limit_kw: Varying | None = varying(
@@ -103,6 +103,7 @@ class Battery(Store, Standby):
         return [*super().flows(columns), *standby]
 
     def build_reserve(self, block: Block, reserve: Reserve) -> Spare:
+        """Return a reserve R <= discharge_kw - kw, with R x hold_for / discharge_efficiency <= E - floor."""
         held = block.variable("held")
         usable = (
             block.columns["kwh"]

@@ -12,13 +12,7 @@ from scheduling.core.inputs import Inputs
 from scheduling.core.settings import Reserve
 from scheduling.formulation.audit import Audit
 from scheduling.formulation.block import Block
-from scheduling.formulation.descriptions import (
-    BranchSpec,
-    Columns,
-    Flow,
-    Port,
-    Spare,
-)
+from scheduling.formulation.descriptions import BranchSpec, Columns, Flow, Port, Spare
 
 # Stands in for no limit, since a negative price would pay for endless losses in one without any.
 _UNLIMITED_KW = 1e6
@@ -53,14 +47,13 @@ class Converter(Standby):
         return set(self.between)
 
     def build(self, block: Block) -> None:
+        """Add a flow in each direction, with output = efficiency x input in kW (Aryannezhad, 2023)."""
         rating = _UNLIMITED_KW if self.rated_kw is None else self.rated_kw
         to_first = block.rated("to_first", rating, f"rated_kw, to {self.between[0]}")
         to_second = block.rated("to_second", rating, f"rated_kw, to {self.between[1]}")
         block.one_way(to_first, to_second)
-        near, far = (
-            to_first + to_second * (-1 / self.efficiency),
-            to_second + to_first * (-1 / self.efficiency),
-        )
+        near = to_first + to_second * (-1 / self.efficiency)
+        far = to_second + to_first * (-1 / self.efficiency)
         block.supply(self.between[0], near)
         block.supply(self.between[1], far)
         block.show(kw=near, far_kw=far)

@@ -72,8 +72,8 @@ class Ev(Storage):
         description="Its kWh if plugged in at the start. Default: as if charged evenly since arrival.",
     )
     discharge_kw: Amount | None = Field(0, description="Its vehicle-to-grid power, kW.")
-    charge_efficiency: Efficiency = Field(0.95, description="The share of what it takes that is stored.")
-    discharge_efficiency: Efficiency = Field(0.95, description="The share of what it gives up that arrives.")
+    charge_efficiency: Efficiency = Field(0.95, description="The share of its input that is stored.")
+    discharge_efficiency: Efficiency = Field(0.95, description="Its output over the energy withdrawn.")
 
     @model_validator(mode="after")
     def _trips_fit(self) -> Self:

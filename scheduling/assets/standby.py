@@ -20,7 +20,7 @@ class Standby(Asset):
     The draw is a need like any load: where nothing can supply it, it is listed as not served.
     """
 
-    standby_kw: Amount = Field(0, description="What its inverter draws at all times, even when idle, kW.")
+    standby_kw: Amount = Field(0, description="Its inverter's draw at all times, even when idle, kW.")
 
     @property
     def standby_bus(self) -> str:

@@ -1,4 +1,4 @@
-"""The parameters and physics that stores and vehicles share."""
+"""The base class of stores and vehicles."""
 
 from abc import abstractmethod
 from collections.abc import Mapping
@@ -18,14 +18,14 @@ from scheduling.formulation.block import Block
 from scheduling.formulation.descriptions import StorageSpec
 from scheduling.physics.storage import StoragePhysics
 
-# Sinking below a floor frees energy that counts as reserve, so it has to be the worse of the two.
+# Going below a floor frees energy that counts as reserve, so it must cost more than a lack of reserve.
 _FLOOR_WEIGHT = 100
 
 
 class Storage(Asset):
-    """Anything that holds energy."""
+    """An asset that stores energy, by the balance of `StoragePhysics`."""
 
-    capacity_kwh: Amount = Field(description="What it holds when full, kWh.")
+    capacity_kwh: Amount = Field(description="Its stored energy when full, kWh.")
     min_kwh: Varying = varying("other", 0, "Its floor, kWh. It goes lower only to serve load or vehicles.")
     initial_kwh: Amount | None = Field(
         None, description="Its stored energy as the plan starts, kWh. Default: half full."
@@ -33,8 +33,8 @@ class Storage(Asset):
     final_kwh: Amount | None = Field(None, description="Its least energy as the reported span ends, kWh.")
     charge_kw: Amount | None = Field(None, description="The most that it takes from the bus, kW.")
     discharge_kw: Amount | None = Field(None, description="The most that it gives to the bus, kW.")
-    charge_efficiency: Efficiency = Field(1, description="The share of what it takes that is stored.")
-    discharge_efficiency: Efficiency = Field(1, description="The share of what it gives up that arrives.")
+    charge_efficiency: Efficiency = Field(1, description="The share of its input that is stored.")
+    discharge_efficiency: Efficiency = Field(1, description="Its output over the energy withdrawn.")
     loss_per_hour: float = Field(0, ge=0, lt=1, description="The share of its content lost in an hour.")
     wear_price: Varying = varying("payment", 0, "The degradation cost of each kWh discharged.")
 
@@ -53,7 +53,7 @@ class Storage(Asset):
 
     @property
     def lowest_floor_kwh(self) -> float:
-        """What one unit keeps at all times."""
+        """The lowest value of one unit's floor at any time."""
         return min(stated_numbers(self.min_kwh), default=0.0)
 
     def idle_keys(self) -> list[str]:
@@ -66,14 +66,16 @@ class Storage(Asset):
         """Return its simplified model, for all its units. It reads no series."""
 
     def floor_kwh(self, inputs: Inputs) -> np.ndarray:
+        """Return the least energy that one unit must hold as each step ends."""
         return inputs.required(self.min_kwh).clip(0, self.capacity_kwh)
 
     def scheduled_floor_kwh(self, inputs: Inputs) -> np.ndarray:
+        """Return the floor of all its units if that follows a timetable, else zeros. It reads no series."""
         is_scheduled = not isinstance(self.min_kwh, str | int | float)
         return self.units * self.floor_kwh(inputs) if is_scheduled else inputs.of(0)
 
     def follow_plan(self, block: Block, planned: Mapping[str, float]) -> None:
-        """The controller values its stored energy, so it need only keep later floors in reach."""
+        """Keep later floors within reach. The controller values the stored energy itself."""
         if least_kwh := planned.get("least_kwh"):
             block.aim(block.columns["kwh"], least_kwh, priority=Priority.END_LEVELS)
 
@@ -90,7 +92,7 @@ class Storage(Asset):
         charge: np.ndarray,
         discharge: np.ndarray,
     ) -> None:
-        """Ties each step's stored energy to the one `before` it and to the two flows."""
+        """Add E = retained x `before` + gain x charge - drain x discharge, in kWh, and the wear cost."""
         hours, physics = block.hours, self.physics
         kept = before * physics.retained(hours) if self.loss_per_hour else before
         gain, drain = physics.gain(hours), -physics.drain(hours)
@@ -106,7 +108,7 @@ class Storage(Asset):
     def build_floor(
         self, block: Block, stored_kwh: np.ndarray, steps: np.ndarray, floor_kwh: np.ndarray, stays: bool
     ) -> None:
-        """Holds the stored energy at `steps` to the floor, as far as that can be done."""
+        """Add the soft constraint E >= `floor_kwh` at `steps`. `stays` is False for a vehicle."""
         if self.min_kwh:
             short = block.slack(
                 "below_floor",
@@ -119,13 +121,13 @@ class Storage(Asset):
             block.at_most("floor", floor_kwh[steps], stored_kwh[steps] + short)
 
     def build_final(self, block: Block, stored_kwh: np.ndarray, final_kwh: Any) -> None:
-        """Holds the stored energy at the end of the reported span."""
+        """Add the soft constraint E >= `final_kwh` at the end of the reported span."""
         last = block.context.reported - 1
         short = block.slack("below_final", Priority.END_LEVELS, BELOW_FINAL, steps=[last])
         block.at_most("final", [final_kwh], stored_kwh[last] + short)
 
     def audit_flows(self, audit: Audit, before: np.ndarray, scale: float, present: np.ndarray) -> None:
-        """Works out the stored energy from that `before` and the net power, so that a two-way step shows."""
+        """Recalculate the stored energy from the net power, which exposes charging while discharging."""
         kw, stored_kwh, hours = audit.column("kw"), audit.column("kwh"), audit.hours
         stored = np.where(kw < 0, -kw * self.charge_efficiency, -kw / self.discharge_efficiency) * hours
         audit.equal(

@@ -1,4 +1,4 @@
-"""Stationary storage: what all stores share, heat stores and hydrogen tanks."""
+"""Stationary storage: the base class of batteries, and heat stores and hydrogen tanks."""
 
 from math import ceil, inf
 from typing import Literal
@@ -26,7 +26,7 @@ BELOW_START = "ends below where it began"
 
 
 class Store(Storage):
-    """A store that stays on its bus."""
+    """Storage that is always connected to its bus."""
 
     @property
     def barred_grid_flows(self) -> tuple[bool, bool]:
@@ -34,7 +34,7 @@ class Store(Storage):
         return False, False
 
     def start_kwh(self, name: str, state: PlantState) -> float:
-        """Its stored energy in `state`, or else the one that the site file gives."""
+        """Return its stored energy in `state`, or else the one that the site file gives."""
         if name in state.levels_kwh:
             return float(np.clip(state.levels_kwh[name], 0, self.units * self.capacity_kwh))
         half_full = max(self.capacity_kwh / 2, self.lowest_floor_kwh)
@@ -95,6 +95,7 @@ class Store(Storage):
         audit.port("supply", self.bus, kw.clip(0), high=audit.rating(self.discharge_kw, self.units))
 
     def start_warnings(self, name: str, state: PlantState) -> list[str]:
+        """Return a warning if it starts below its floor."""
         stored_kwh, floor = self.start_kwh(name, state), self.units * self.lowest_floor_kwh
         if stored_kwh >= floor - 1e-6:
             return []
@@ -132,7 +133,10 @@ class Store(Storage):
         return PlantState(levels_kwh={name: float(columns["kwh"][-1])})
 
     def link_days(self, calendar: Calendar) -> None:
-        """A real day's stored energy is its typical day's, lifted by the difference in their starts."""
+        """Link the typical days, so that it can store energy between seasons (Kotzur et al., 2018).
+
+        On a real day, the stored energy is that of its typical day plus the difference between their starts.
+        """
         links, days = calendar.links, calendar.days
         morning = links.variable("morning", size=len(calendar.order))
         highest, lowest = (links.variable(key, lower=-inf, size=len(days)) for key in ("highest", "lowest"))
@@ -159,6 +163,7 @@ class Store(Storage):
         links.at_most("floor", [0] * len(lift), lowest[calendar.order] + lift)
 
     def sized_keys(self, usual_kwh: float) -> dict[str, float]:
+        """Return the keys for a sized site file. `usual_kwh` is one unit's usual energy at midnight."""
         # A store with nothing to spare may not last the first night from half full.
         if self.initial_kwh is not None:
             return {}

@@ -1,4 +1,4 @@
-"""What a grid connection has been billed for so far. Each part names its period, so it cannot go stale."""
+"""A grid connection's running totals in its billing periods. Each names its period, so none goes stale."""
 
 from typing import Annotated
 
@@ -10,7 +10,7 @@ Month = Annotated[str, Field(pattern=r"^\d{4}-(0[1-9]|1[0-2])$")]
 
 
 class DemandState(Strict):
-    """Where a demand charge stands."""
+    """The peaks and the running interval of one demand charge."""
 
     at: str | None = Field(
         None,
@@ -27,7 +27,7 @@ class DemandState(Strict):
 
 
 class EnergyState(Strict):
-    """Where energy tiers, net metering or a minimum charge stand in their billing period."""
+    """The running totals of energy tiers, net metering or a minimum charge in one billing period."""
 
     period: str | None = Field(
         None,

@@ -1,4 +1,4 @@
-"""Ways in which planning can fail."""
+"""The errors that planning raises."""
 
 
 class PlanInputError(ValueError):

@@ -1,4 +1,4 @@
-"""Value types of the site file that assets and settings share. Light to import."""
+"""The site file's value types that assets and settings share, such as durations and efficiencies."""
 
 import re
 from datetime import timedelta
@@ -19,7 +19,7 @@ class Strict(BaseModel):
 
 
 def parse_duration(value: Any) -> timedelta:
-    """Reads `15min`, `15 min`, `1h30min`, `2 hours` or `3d`."""
+    """Parse a duration such as `15min`, `15 min`, `1h30min`, `2 hours` or `3d`."""
     if isinstance(value, timedelta):
         return value
     text = str(value).strip().lower()
@@ -35,7 +35,7 @@ def parse_duration(value: Any) -> timedelta:
 
 
 def format_duration(span: timedelta) -> str:
-    """The shortest text that `parse_duration` reads back."""
+    """Return the shortest text that `parse_duration` reads as this duration."""
     seconds = span.total_seconds()
     for unit, size in (("d", 86400), ("h", 3600), ("min", 60)):
         if seconds and seconds % size == 0:
@@ -44,24 +44,24 @@ def format_duration(span: timedelta) -> str:
 
 
 def in_hours(span: timedelta) -> float:
-    """A duration as a number of hours."""
+    """Return a duration as a number of hours."""
     return span.total_seconds() / 3600
 
 
 def parse_clock(value: Any) -> int:
-    """Reads a wall-clock time such as `07:30` as minutes since midnight."""
-    found = re.fullmatch(r"(\d{1,2}):([0-5]\d)(?::00)?", str(value).strip())
-    if not found or (minutes := 60 * int(found[1]) + int(found[2])) > 1440:
+    """Parse a wall-clock time such as `07:30` into minutes since midnight."""
+    match = re.fullmatch(r"(\d{1,2}):([0-5]\d)(?::00)?", str(value).strip())
+    if not match or (minutes := 60 * int(match[1]) + int(match[2])) > 1440:
         raise ValueError(f"{value!r} is not a time of day; write it like 07:30, from 00:00 to 24:00")
     return minutes
 
 
 def format_clock(minutes: int) -> str:
-    """Minutes since midnight as `07:30`."""
+    """Format minutes since midnight as `07:30`."""
     return f"{minutes // 60:02}:{minutes % 60:02}"
 
 
-def _no_truth_value(value: Any) -> Any:
+def _refuse_boolean(value: Any) -> Any:
     if isinstance(value, bool):
         raise ValueError("give a number, not true or false")
     return value
@@ -79,10 +79,10 @@ Clock = Annotated[
     PlainSerializer(format_clock),
     WithJsonSchema({"type": "string", "title": "time of day", "examples": ["07:30"]}),
 ]
-# HiGHS loses its precision, and then its answers, on figures much larger than this.
+# HiGHS loses precision, and then fails, on figures much larger than this.
 LARGEST = 1e12
-Number = Annotated[float, Field(ge=-LARGEST, le=LARGEST), BeforeValidator(_no_truth_value)]
-Amount = Annotated[float, Field(ge=0, le=LARGEST), BeforeValidator(_no_truth_value)]
-Positive = Annotated[float, Field(gt=0, le=LARGEST), BeforeValidator(_no_truth_value)]
-Share = Annotated[float, Field(ge=0, le=1), BeforeValidator(_no_truth_value)]
-Efficiency = Annotated[float, Field(gt=0, le=1), BeforeValidator(_no_truth_value)]
+Number = Annotated[float, Field(ge=-LARGEST, le=LARGEST), BeforeValidator(_refuse_boolean)]
+Amount = Annotated[float, Field(ge=0, le=LARGEST), BeforeValidator(_refuse_boolean)]
+Positive = Annotated[float, Field(gt=0, le=LARGEST), BeforeValidator(_refuse_boolean)]
+Share = Annotated[float, Field(ge=0, le=1), BeforeValidator(_refuse_boolean)]
+Efficiency = Annotated[float, Field(gt=0, le=1), BeforeValidator(_refuse_boolean)]

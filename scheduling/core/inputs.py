@@ -1,4 +1,4 @@
-"""What the assets face over a timeline, in one scenario."""
+"""The time series of one scenario, and the evaluation of the site file's varying values on them."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
@@ -16,9 +16,9 @@ _NO_SERIES = pd.DataFrame()
 
 @dataclass(frozen=True, eq=False)
 class Inputs:
-    """Series over a timeline.
+    """The time series of one scenario, such as loads, weather and prices.
 
-    `uncertainty` is the share by which a robust plan takes every load and resource to be off.
+    `uncertainty` is the share by which a robust plan makes every load and resource worse (Khalafian).
     `place` is latitude and longitude, which tilted panels need.
     """
 
@@ -31,11 +31,11 @@ class Inputs:
 
     @cached_property
     def _arrays(self) -> dict[str, np.ndarray]:
-        """The series that have been read, since pandas is slow to hand out a column."""
+        """A cache of the series as arrays, since pandas is slow to return a column."""
         return {}
 
     def of(self, value: Varying | HourlyTable) -> np.ndarray:
-        """A value of the site file at each step."""
+        """Return a value's mean in each step, whether it is a number, a series, a profile or periods."""
         if isinstance(value, str):
             if value not in self._arrays:
                 self._arrays[value] = np.asarray(self.series[value], float)
@@ -53,29 +53,29 @@ class Inputs:
         return not isinstance(value, str) or value in self._arrays or value in self.series
 
     def limit(self, value: Varying | None) -> np.ndarray:
-        """As `of`, but never negative, and infinite where no limit is given."""
+        """Return a limit's mean in each step. It is never negative, and is infinite for None."""
         return np.full(len(self.timeline), np.inf) if value is None else np.maximum(self.of(value), 0)
 
     def lowest(self, value: Varying | None) -> np.ndarray:
-        """As `limit`, but where periods begin or end inside a step, the lowest value in it."""
+        """Return a limit's lowest value in each step, as periods may begin or end inside one."""
         if not isinstance(value, TimeOfUse):
             return self.limit(value)
         return np.minimum.reduceat(value.by_minute(self.timeline), self.timeline.elapsed_minutes[:-1])
 
     def highest(self, value: Varying) -> np.ndarray:
-        """As `of`, but where periods begin or end inside a step, the highest value in it."""
+        """Return a value's highest in each step, as periods may begin or end inside one."""
         if not isinstance(value, TimeOfUse):
             return self.of(value)
         return np.maximum.reduceat(value.by_minute(self.timeline), self.timeline.elapsed_minutes[:-1])
 
     def within_steps(self, value: Varying | None) -> np.ndarray:
-        """A value by minute if periods change it inside a step, and else by step. None is infinite."""
+        """Return a value by minute if periods change it inside a step, else by step. None is infinite."""
         if isinstance(value, TimeOfUse) and (self.lowest(value) != self.highest(value)).any():
             return value.by_minute(self.timeline)
         return self.limit(None) if value is None else self.of(value)
 
     def capped(self, value: Varying | None, most: np.ndarray) -> np.ndarray:
-        """As `limit`, but no part of a step counts for more than that step's `most`."""
+        """Return the mean in each step of the lower of a limit and that step's `most`."""
         values, edges = self.within_steps(value).clip(0), self.timeline.elapsed_minutes
         if not isinstance(value, TimeOfUse) or len(values) == len(self.timeline):
             return np.asarray(np.minimum(values, most))
@@ -83,7 +83,7 @@ class Inputs:
         return np.asarray(np.add.reduceat(by_minute, edges[:-1], -1) / np.diff(edges))
 
     def required(self, value: Varying, sign: int = 1) -> np.ndarray:
-        """A lower bound on a state at each step's end, or with a `sign` of -1 an upper bound.
+        """Return a lower bound on a state at each step's end, or with a `sign` of -1 an upper bound.
 
         It is the tightest that holds in the step, or as the next begins. A series gives only the step's own
         value, since the controller may not read ahead in it.
@@ -103,11 +103,11 @@ class Inputs:
         )
 
     def part(self, first: int, stop: int) -> "Inputs":
-        """Steps `first` up to, not including, `stop`."""
+        """Return the inputs of steps `first` up to, not including, `stop`."""
         return replace(self, timeline=self.timeline.part(first, stop), series=self.series.iloc[first:stop])
 
     def readings(self, step: int) -> dict[str, float]:
-        """Each series' value in one step."""
+        """Return each series' value in one step."""
         return {name: float(self.of(name)[step]) for name in self._names}
 
     @cached_property
@@ -115,7 +115,7 @@ class Inputs:
         return list(self._arrays if self.series is _NO_SERIES else self.series.columns)
 
     def holding(self, readings: Mapping[str, float], timeline: Timeline) -> "Inputs":
-        """Inputs of one step in which each series has its value in `readings`.
+        """Return inputs of one step, in which each series has its value in `readings`.
 
         Real-time control makes thousands of these, so they hold plain arrays and have an empty `series`.
         """
@@ -126,7 +126,7 @@ class Inputs:
 
 @dataclass(frozen=True, eq=False)
 class SamplePaths(Inputs):
-    """Many equally likely futures at once. `of` gives each series in `drawn` by path and step."""
+    """Equally likely sample paths. For a series in `drawn`, `of` returns an array by path and step."""
 
     drawn: Mapping[str, np.ndarray] = field(default_factory=dict)
 

@@ -1,4 +1,4 @@
-"""What gives way when not everything can be met."""
+"""The order in which soft constraints are met, and the record of one that is not."""
 
 from dataclasses import dataclass
 from enum import IntEnum
@@ -13,7 +13,7 @@ BELOW_TARGET = "below target_kwh"
 
 
 class Priority(IntEnum):
-    """Each is met as far as it can be before the next, and all before cost."""
+    """Lexicographic priorities: each is met as far as possible before the next, and all before cost."""
 
     EQUIPMENT = 0  # run times carried in from before the plan, and power that nothing can take
     LOAD = 1
@@ -26,7 +26,7 @@ class Priority(IntEnum):
 
 @dataclass(frozen=True)
 class Shortfall:
-    """Something that a plan does not meet, in the step that starts at `time`."""
+    """A requirement that a plan does not meet, in the step that starts at `time`."""
 
     time: pd.Timestamp
     asset: str

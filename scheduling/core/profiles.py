@@ -69,7 +69,7 @@ class When(Strict):
         return season
 
     def applies_on(self, day: pd.Timestamp) -> bool:
-        """Whether the month, season, dates and holidays allow the period to begin on this day."""
+        """Return True if the month, season, dates and holidays let the period begin on this day."""
         if self.country and self.holidays != "include":
             is_holiday = day.date() in public_holidays(self.country, day.year)
             if is_holiday != (self.holidays == "only"):
@@ -83,7 +83,7 @@ class When(Strict):
         )
 
     def minutes(self, timeline: Timeline) -> np.ndarray:
-        """Whether it applies, in each minute of the timeline."""
+        """Return, for each minute of the timeline, whether it applies."""
         inside = np.zeros(timeline.elapsed_minutes[-1], bool)
         for window in daily_windows(timeline, self.start, self.end, self.days):
             if self.applies_on(window.day):
@@ -91,7 +91,7 @@ class When(Strict):
         return inside
 
     def can_apply(self) -> bool:
-        """Whether there is any day on which it begins."""
+        """Return True if there is any day on which it begins."""
         # Within these 28 years, every date falls on every day of the week.
         days = pd.DatetimeIndex(self.dates) if self.dates is not None else pd.date_range("2024", "2052")
         days = days[days.weekday.isin([WEEK.index(day) for day in self.days])]
@@ -112,14 +112,14 @@ class TimeOfUse(Strict):
     periods: tuple[Period, ...] = Field(max_length=200, description="The periods.")
 
     def by_minute(self, timeline: Timeline) -> np.ndarray:
-        """The value in each minute."""
+        """Return the value in each minute."""
         values = np.full(timeline.elapsed_minutes[-1], self.default)
         for period in reversed(self.periods):
             values[period.minutes(timeline)] = period.value
         return values
 
     def over(self, timeline: Timeline) -> np.ndarray:
-        """The mean over each step."""
+        """Return the mean over each step."""
         minutes = timeline.elapsed_minutes
         return np.asarray(np.add.reduceat(self.by_minute(timeline), minutes[:-1]) / np.diff(minutes))
 
@@ -131,7 +131,7 @@ class HourlyTable:
     values: np.ndarray
 
     def over(self, timeline: Timeline) -> np.ndarray:
-        """The mean over each step."""
+        """Return the mean over each step."""
         if not timedelta(hours=1) % timeline.step:
             return self._at(timeline.wall)
         minutes = timeline.elapsed_minutes
@@ -151,7 +151,7 @@ def _form(value: Any) -> str:
 
 
 def _unquoted(value: Any, info: ValidationInfo) -> Any:
-    """A number in quotes is a number, unless it is among the `series` of the validation's context."""
+    """Convert a quoted number to a number, unless the validation's context has a series of that name."""
     is_number = isinstance(value, str) and re.fullmatch(r" *[-+]?(?:\d+\.?\d*|\.\d+) *", value)
     return float(value) if is_number and info.context and value not in info.context["series"] else value
 
@@ -167,7 +167,7 @@ Varying = Annotated[
 
 
 def varying(kind: str, default: Any, description: str) -> Any:
-    """The field of a Varying. `kind` tells readers and forecasters what a series named there holds."""
+    """Declare a field that may vary in time. `kind` tells readers and forecasters what its series holds."""
     return Field(default, description=description, json_schema_extra={"kind": kind})
 
 
@@ -178,7 +178,7 @@ def _kind(field: FieldInfo) -> str:
 
 
 def varying_values(settings: BaseModel, prefix: str = "") -> Iterator[tuple[str, str, Varying]]:
-    """The key, kind and value of each Varying that is given in `settings`, however deep."""
+    """Yield the key, kind and value of each varying field that is set in `settings`, at any depth."""
     for key, field in type(settings).model_fields.items():
         value = getattr(settings, key)
         if kind := _kind(field):
@@ -189,14 +189,14 @@ def varying_values(settings: BaseModel, prefix: str = "") -> Iterator[tuple[str,
 
 
 def stated_numbers(value: Varying) -> list[float]:
-    """The numbers that the site file itself gives for a value: none where it names a series."""
+    """Return the numbers that the site file itself gives for a value: none if it names a series."""
     if isinstance(value, TimeOfUse):
         return [value.default, *(period.value for period in value.periods)]
     return [] if isinstance(value, str) else value if isinstance(value, list) else [value]
 
 
 def profile_places(timeline: Timeline) -> np.ndarray:
-    """Which value of a daily profile each step takes."""
+    """Return each step's index in a daily profile."""
     return np.asarray(timeline.minute_of_day // (timeline.step // timedelta(minutes=1)))
 
 

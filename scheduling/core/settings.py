@@ -13,7 +13,7 @@ MOST_SCENARIOS = 500
 
 
 class Reserve(Strict):
-    """Spare power that batteries and running generators must hold. The three parts add up."""
+    """Operating reserve that batteries and running generators must hold. The three parts add up."""
 
     power_kw: Varying = varying("limit", 0, "A fixed amount, kW.")
     load_share: Share = Field(0, description="A share of the electric load.")

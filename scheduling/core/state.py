@@ -1,4 +1,4 @@
-"""What one day hands to the next."""
+"""The plant's state, which each plan or control step passes to the next."""
 
 from collections.abc import Collection, Iterable
 from typing import Any, Literal
@@ -10,7 +10,7 @@ from scheduling.core.fields import Strict
 
 
 class GeneratorState(Strict):
-    """A generator's output, and the starts and stops that may still bind it."""
+    """A generator's output, and its starts and stops within the minimum up and down times."""
 
     kw: float = 0
     running: int = 0
@@ -52,16 +52,14 @@ class PlantState(Strict):
     generators: dict[str, GeneratorState] = Field({}, description="Generators and boilers.")
     peaks_kw: dict[str, float] = Field({}, description="Each grid's highest import so far this month.")
     run_hours: dict[str, float] = Field({}, description="How long each appliance has run in its open window.")
-    billing: dict[str, BillingState] = Field(
-        {}, description="What else each grid has been billed for so far."
-    )
+    billing: dict[str, BillingState] = Field({}, description="The rest of each grid's billing state.")
     asset_states: dict[str, dict[str, float]] = Field(
         {}, description="The state of any other kind of asset, under keys that the kind chooses."
     )
 
     @model_serializer(mode="wrap")
     def _without_unused(self, serialise: SerializerFunctionWrapHandler) -> dict[str, Any]:
-        """A plant with no such tariff or asset writes the same file as a release that knows of none."""
+        """Omit empty `billing` and `asset_states`, so that older releases can read the file."""
         return {
             key: value
             for key, value in serialise(self).items()
@@ -70,7 +68,7 @@ class PlantState(Strict):
 
     @classmethod
     def joined(cls, parts: Iterable["PlantState"]) -> "PlantState":
-        """The states of several assets as one."""
+        """Combine the states of several assets into one."""
         fields: dict[str, dict[str, Any]] = {}
         for part in parts:
             for key, by_asset in part:
@@ -79,18 +77,18 @@ class PlantState(Strict):
         return cls.model_validate(fields)
 
     def names(self) -> set[str]:
-        """The assets of which it says anything."""
+        """Return the names of the assets that it has a state for."""
         return {name for _, by_asset in self if isinstance(by_asset, dict) for name in by_asset}
 
     def of(self, names: Collection[str]) -> "PlantState":
-        """The part that concerns the assets `names`."""
+        """Return the state of the assets `names` alone."""
         by_kind = {key: by_asset for key, by_asset in self if isinstance(by_asset, dict)}
         return self.model_copy(
             update={key: {n: own[n] for n in own if n in names} for key, own in by_kind.items()}
         )
 
     def overlaid(self, measured: "PlantState | None") -> "PlantState":
-        """This state with each value that `measured` gives in place of its own."""
+        """Return a copy in which each value that `measured` gives replaces its own."""
         if measured is None:
             return self
         own, given = self.model_dump(), measured.model_dump()

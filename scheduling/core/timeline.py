@@ -1,4 +1,4 @@
-"""The grid of steps. It follows the wall clock, so every local midnight begins a step."""
+"""The time steps. They follow the wall clock, so every local midnight begins a step."""
 
 from dataclasses import dataclass
 from datetime import date, timedelta
@@ -13,24 +13,24 @@ DAY = pd.Timedelta(days=1)
 
 
 def localise(wall: pd.Timestamp, timezone: str) -> pd.Timestamp:
-    """The first instant at which the clock shows `wall`, or the first after it if it is skipped."""
+    """Return the first instant at which the clock shows `wall`, or the first after it if it is skipped."""
     return wall.tz_localize(timezone, ambiguous=True, nonexistent="shift_forward")
 
 
 def midnight(day: date, timezone: str) -> pd.Timestamp:
-    """The instant at which a local calendar day begins."""
+    """Return the instant at which a local calendar day begins."""
     return localise(pd.Timestamp(day.year, day.month, day.day), timezone)
 
 
 def advance(start: pd.Timestamp, span: timedelta) -> pd.Timestamp:
-    """`start` plus `span`, whose whole days are local calendar days."""
+    """Return `start` plus `span`, whose whole days count as local calendar days."""
     days = timedelta(days=span.days)
     moved = localise(start.tz_localize(None) + days, start.tz) if days else start
     return moved + (span - days)
 
 
 def published_until(now: pd.Timestamp, published: int) -> pd.Timestamp:
-    """The end of the last day known at `now`, if each is published the day before, at minute `published`.
+    """Return the end of the days known at `now`, if each appears at minute `published` the day before.
 
     >>> published_until(pd.Timestamp("2025-01-06 13:00", tz="Europe/Oslo"), 13 * 60).isoformat()
     '2025-01-08T00:00:00+01:00'
@@ -40,7 +40,7 @@ def published_until(now: pd.Timestamp, published: int) -> pd.Timestamp:
 
 
 def step_edges(start: pd.Timestamp, end: pd.Timestamp, step: timedelta, timezone: str) -> pd.DatetimeIndex:
-    """The edges of the steps that cover `start` to `end`: one more than there are steps."""
+    """Return the edges of the steps that cover `start` to `end`: one more than there are steps."""
     start, end = start.tz_convert(timezone), end.tz_convert(timezone)
     first, last = start.tz_localize(None).normalize(), end.tz_localize(None).normalize()
     wall = pd.date_range(first, last + 2 * DAY, freq=pd.Timedelta(step))
@@ -63,21 +63,21 @@ class Timeline:
 
     @classmethod
     def between(cls, start: pd.Timestamp, end: pd.Timestamp, step: timedelta, timezone: str) -> "Timeline":
-        """The steps that cover `start` to `end`."""
+        """Return the steps that cover `start` to `end`."""
         return cls(step_edges(start, end, step, timezone), step)
 
     def __len__(self) -> int:
         return len(self.edges) - 1
 
     def part(self, first: int, stop: int) -> "Timeline":
-        """Steps `first` up to, not including, `stop`."""
+        """Return steps `first` up to, not including, `stop`."""
         part = Timeline(self.edges[first : stop + 1], self.step)
         # Slicing an array is far quicker than converting time zones again.
         vars(part).update(seconds=self.seconds[first : stop + 1], wall=self.wall[first:stop])
         return part
 
     def divided(self, seconds: ArrayLike) -> "Timeline":
-        """The timeline whose edges are at these Unix times. Its `step` stays the site's."""
+        """Return the timeline whose edges are at these Unix times. Its `step` stays the site's."""
         nanoseconds = np.round(np.asarray(seconds) * 1e3).astype(np.int64) * 1_000_000
         return Timeline(pd.DatetimeIndex(nanoseconds, tz=self.edges.tz), self.step)
 
@@ -98,7 +98,7 @@ class Timeline:
 
     @cached_property
     def times(self) -> pd.DatetimeIndex:
-        """When each step starts."""
+        """The start of each step."""
         return self.edges[:-1].rename("time")
 
     @cached_property
@@ -118,7 +118,7 @@ class Timeline:
 
     @cached_property
     def wall(self) -> np.ndarray:
-        """What the clock shows as each step starts, as naive minutes."""
+        """The wall-clock time at the start of each step, in minutes and without a time zone."""
         return np.asarray(self.edges.tz_localize(None))[:-1].astype("datetime64[m]")
 
     @cached_property

@@ -1,4 +1,4 @@
-"""Spans that recur daily by the wall clock: tariff periods, charging sessions, appliances' windows."""
+"""Daily time windows by the wall clock: tariff periods, charging sessions and appliances' windows."""
 
 from collections.abc import Iterable
 from dataclasses import dataclass
@@ -30,13 +30,13 @@ Days = Annotated[tuple[str, ...], BeforeValidator(_parse_days, json_schema_input
 
 
 def days_field(what: str) -> Any:
-    """A field for the days of the week on which `what`."""
+    """Return a field for days of the week. `what` completes its description."""
     return Field(WEEK, description=f"The days on which {what}: `mon` to `sun`, `weekdays` or `weekend`.")
 
 
 @cache
 def public_holidays(country: str, year: int) -> frozenset[date]:
-    """A year's public holidays in a country, such as `NO`, or in a region of one, such as `GB-ENG`.
+    """Return a year's public holidays in a country, such as `NO`, or a region, such as `GB-ENG`.
 
     >>> date(2025, 5, 17) in public_holidays("NO", 2025)
     True
@@ -54,25 +54,25 @@ def public_holidays(country: str, year: int) -> frozenset[date]:
 
 @dataclass(frozen=True)
 class Window:
-    """One day's span, in hours from the timeline's first edge. It may stick out at either end."""
+    """One day's window, in hours from the timeline's start. It may extend past either end of that."""
 
     day: pd.Timestamp
     opens: float
     closes: float
     steps: slice
-    share: np.ndarray  # of each of those steps that lies inside
+    share: np.ndarray  # the share of each of those steps that lies in the window
 
 
 @lru_cache(maxsize=65536)
 def _unix_time(wall_minutes: int, zone: Any) -> float:
-    """The Unix time at which the clock in `zone` shows this many minutes since 1970."""
+    """Return the Unix time at which the clock in `zone` shows this many minutes since 1970."""
     return localise(pd.Timestamp(wall_minutes, unit="m"), zone).timestamp()
 
 
 def daily_windows(timeline: Timeline, opens: int, closes: int, days: tuple[str, ...] = WEEK) -> list[Window]:
-    """The spans from `opens` to `closes`, in minutes of the day, that touch the timeline.
+    """Return the windows from `opens` to `closes`, in minutes of the day, that overlap the timeline.
 
-    A span that does not close later than it opens runs past midnight, and belongs to the day it opens on.
+    A window that does not close later than it opens runs past midnight, and belongs to the day it opens on.
     """
     zone, zero, length = timeline.edges.tz, timeline.seconds[0], 1440 * (closes <= opens)
     dates = range(int(timeline.days[0].astype(int)) - 1, int(timeline.days[-1].astype(int)) + 1)
@@ -88,7 +88,7 @@ def daily_windows(timeline: Timeline, opens: int, closes: int, days: tuple[str, 
 
 
 def minutes_inside(timeline: Timeline, windows: Iterable[Any]) -> np.ndarray:
-    """1 in each minute that lies in one of the windows, or at each step if none of them cuts a step."""
+    """Return 1 for each minute in one of the windows, or for each step if no window divides a step."""
     edges, inside = timeline.elapsed_minutes, np.zeros(timeline.elapsed_minutes[-1])
     for window in windows:
         inside[max(round(window.opens * 60), 0) : round(window.closes * 60)] = 1
@@ -96,10 +96,10 @@ def minutes_inside(timeline: Timeline, windows: Iterable[Any]) -> np.ndarray:
 
 
 def on_days(timeline: Timeline, days: tuple[str, ...]) -> np.ndarray:
-    """1 at each step that falls on one of these days of the week, and 0 at the others."""
+    """Return 1 for each step on one of these days of the week, and 0 for the others."""
     return np.asarray(timeline.times.weekday.isin([WEEK.index(day) for day in days]), float)
 
 
 def overlap(edges: np.ndarray, opens: float, closes: float) -> np.ndarray:
-    """The share of each step between `edges` that lies from `opens` to `closes`."""
+    """Return the share of each step between `edges` that lies from `opens` to `closes`."""
     return np.asarray(np.diff(np.clip(edges, opens, closes)) / np.diff(edges))

@@ -1,10 +1,10 @@
-"""Choosing among points that trade one objective against another."""
+"""Selection among solutions that trade one objective against another."""
 
 import numpy as np
 
 
 def undominated(points: np.ndarray) -> list[int]:
-    """The rows of (cost, emissions) that no other beats or repeats, cheapest first."""
+    """Return the indices of the distinct Pareto-optimal rows of (cost, emissions), cheapest first."""
     points = np.asarray(points, float)
     near = 1e-6 * np.abs(points).max(axis=0) + 1e-7
     kept: list[int] = []
@@ -18,7 +18,10 @@ def undominated(points: np.ndarray) -> list[int]:
 
 
 def fuzzy_compromise(points: np.ndarray) -> tuple[int, float]:
-    """The row whose worse objective scores best, and that score. Each runs from 1 at its least to 0."""
+    """Return the row whose lower score is highest, and that score (Khalafian).
+
+    For each objective, score = (worst - value) / (worst - best).
+    """
     points = np.asarray(points, float)
     worst, spread = points.max(axis=0), np.ptp(points, axis=0)
     scores = np.where(spread > 0, (worst - points) / np.where(spread > 0, spread, 1), 1).min(axis=1)

@@ -10,7 +10,7 @@ from scheduling.core.errors import NoPlanError
 from scheduling.core.priority import Priority
 from scheduling.optimisation.billing_periods import expected_beyond
 from scheduling.optimisation.highs import Linear
-from scheduling.optimisation.lexicographic import Program, Searched, Solved, typical_weight
+from scheduling.optimisation.lexicographic import SOLVER_FAILED, Program, Searched, Solved, typical_weight
 from scheduling.optimisation.plant_equations import PLANT
 from scheduling.optimisation.plant_model import PlantModel
 from scheduling.optimisation.reserve import hold_reserve
@@ -20,7 +20,7 @@ from scheduling.plans.problem import Problem
 from scheduling.value.constants import LEAST_VALUE
 from scheduling.value.future import Future
 
-# Unit commitment stays integer this long past the plan, so that it does not end on a start it would regret.
+# Unit commitment stays integer this long past the plan, so that a late start bears its true cost.
 _INTEGER_HOURS_AHEAD = 6
 # With all weight on CVaR, the other scenarios would be free to waste money.
 _LEAST_MEAN_WEIGHT = 1e-3
@@ -28,7 +28,7 @@ _FEW_DECISIONS = 30
 
 
 class DispatchModel:
-    """Built once, and solved for any objective made of `objective`, `cost` and `emissions_kg`."""
+    """A problem's model, built once and solved for any sum of `objective`, `cost` and `emissions_kg`."""
 
     def __init__(self, problem: Problem) -> None:
         problem.validate()
@@ -39,12 +39,12 @@ class DispatchModel:
             self.operations = self._build_operations(terminal.valued)
             self._terminal_cost = sum(o.inputs.probability * terminal.add_to(o) for o in self.operations)
             self._cap_emissions()
-            self._measure_risk()
+            self._add_cvar()
             self.program = Program(self.pyomo, self.operations)
             self.solver = self.program.solver
             self.program.is_rolling = problem.is_rolling and len(self.operations) == 1
             if len(self.operations) > 1:
-                # Devex pricing. The default's steps grow dearer with each scenario, and are no fewer.
+                # Devex pricing. The default's iterations get slower with each scenario, and are no fewer.
                 self.solver.highs.setOptionValue("simplex_dual_edge_weight_strategy", 1)
             self.cost, self.emissions_kg = self._mean(self.operations)
             self.objective = self._objective()
@@ -83,8 +83,8 @@ class DispatchModel:
         emitted = sum(o.inputs.probability * o.emissions_kg(steps) for o in self.operations)
         plant.at_most("emission_cap", [emitted], over[0] + cap)
 
-    def _measure_risk(self) -> None:
-        """CVaR after Rockafellar and Uryasev: a threshold, plus the mean excess over it in the tail."""
+    def _add_cvar(self) -> None:
+        """Add CVaR = threshold + mean excess over it / (1 - risk_level) (Rockafellar and Uryasev, 2000)."""
         settings, model = self.problem.settings, self.pyomo
         self.risk_weight = settings.risk_weight if len(self.operations) > 1 else 0.0
         if not self.risk_weight:
@@ -99,7 +99,7 @@ class DispatchModel:
             self._cvar = self._cvar + operation.inputs.probability / (1 - settings.risk_level) * excess
 
     def _mean(self, operations: list[PlantModel]) -> tuple[Linear, Linear]:
-        """Expected cost and emissions."""
+        """Return the expected cost and the expected emissions."""
         blocks = [(o.inputs.probability, block) for o in operations for block in o.blocks.values()]
         cost = self.solver.weigh((p * weights, items) for p, b in blocks for weights, items in b.costs)
         emissions = self.solver.weigh(
@@ -109,6 +109,7 @@ class DispatchModel:
         return cost + self.solver.linear(others), emissions
 
     def _objective(self) -> Linear:
+        """Return (1 - w) x mean + w x CVaR of cost plus carbon cost, plus the terminal value."""
         solver, carbon_price = self.solver, self.problem.settings.carbon_price
         objective = self.cost + self.emissions_kg * carbon_price
         self.typical_weight = typical_weight(objective)
@@ -129,12 +130,12 @@ class DispatchModel:
 
     @property
     def has_long_search(self) -> bool:
-        """Whether there are so many integer variables that the last of the gap takes time."""
+        """Whether there are so many integer variables that closing the gap fully would be slow."""
         return len(self.solver.integer) > _FEW_DECISIONS
 
     @property
     def effort(self) -> tuple[float, float]:
-        """The seconds that a solve may take, and the gap at which it stops."""
+        """The time limit of a solve in seconds, and the relative gap at which it stops."""
         settings = self.problem.settings
         usual = (0.01 if len(self.operations) > 1 else 0.001) * self.has_long_search
         return settings.time_limit.total_seconds(), usual if settings.gap is None else settings.gap
@@ -142,11 +143,9 @@ class DispatchModel:
     def solve(
         self, objective: Linear | None = None, may_relax: bool = True, searched: Searched | None = None
     ) -> Solved | None:
-        """Minimises `objective`, by default the problem's own, as `Program.solve` does."""
+        """Minimise `objective`, by default the problem's own, as `Program.solve` does."""
         objective = self.objective if objective is None else objective
         solved = self.program.solve(objective, *self.effort, may_relax, searched)
         if solved is None and may_relax:
-            raise NoPlanError(
-                "The solver failed on these figures. Look for a price or rating far out of scale."
-            )
+            raise NoPlanError(SOLVER_FAILED)
         return solved

@@ -58,13 +58,13 @@ class Linear:
         return Linear(self.weights * factor, self.constant * factor)
 
     def at(self, solution: np.ndarray) -> float:
-        """Its value in a solution."""
+        """Return its value in a solution."""
         return float(self.weights @ solution[: len(self.weights)] + self.constant)
 
 
 @dataclass(frozen=True)
 class Outcome:
-    """How a solve ended. `bound` is the least that the objective could be."""
+    """The result of a solve. `bound` is a lower bound on the objective."""
 
     found: bool
     finished: bool
@@ -73,8 +73,8 @@ class Outcome:
     bound: float = -np.inf
 
 
-def _require_whole(status: highspy.HighsStatus) -> None:
-    """HiGHS drops a whole batch for one figure that it cannot take, and would go on to solve the rest."""
+def _require_accepted(status: highspy.HighsStatus) -> None:
+    """Raise an error if HiGHS refused a batch, since it would go on to solve the model without it."""
     if status == highspy.HighsStatus.kError:
         raise PlanInputError(
             "The solver cannot take these figures, as some of them multiply to 1e15 or more. "
@@ -83,7 +83,7 @@ def _require_whole(status: highspy.HighsStatus) -> None:
 
 
 class Solver:
-    """One HiGHS instance, and the place in it of each Pyomo variable and constraint."""
+    """One HiGHS instance, with the index in it of each Pyomo variable and constraint."""
 
     def __init__(self, model: pyo.ConcreteModel | None = None) -> None:
         self.highs = highspy.Highs()
@@ -101,7 +101,7 @@ class Solver:
 
     @classmethod
     def of_arrays(cls, lower: np.ndarray, upper: np.ndarray, integer: np.ndarray, rows: Rows) -> "Solver":
-        """A solver with no Pyomo model, from its columns' bounds, the integer columns and the rows."""
+        """Return a solver with no Pyomo model, from column bounds, integer columns and rows."""
         solver = cls()
         solver.lower, solver.upper, solver.integer = lower, upper, integer.astype(np.int32)
         solver.highs.addVars(len(lower), lower, upper)
@@ -112,7 +112,7 @@ class Solver:
         return solver
 
     def read_rows(self) -> Rows:
-        """The constraints as they now stand."""
+        """Return the current constraints."""
         count = self.highs.getNumRow()
         every = np.arange(count, dtype=np.int32)
         _, _, lower, upper, size = self.highs.getRows(count, every)
@@ -121,7 +121,7 @@ class Solver:
         return Rows(row, columns[:size], weights[:size], lower[:count], upper[:count])
 
     def add(self, block: Any) -> None:
-        """Passes on the variables and constraints of a Pyomo block."""
+        """Pass the variables and constraints of a Pyomo block to HiGHS."""
         first = len(self._columns)
         variables = [item for component in block.component_objects(pyo.Var) for item in component.values()]
         self._columns.update(zip(map(id, variables), range(first, first + len(variables)), strict=True))
@@ -129,7 +129,7 @@ class Solver:
         lower = np.array([-np.inf if low is None else low for low, _ in bounds], float)
         upper = np.array([np.inf if high is None else high for _, high in bounds], float)
         self.lower, self.upper = np.append(self.lower, lower), np.append(self.upper, upper)
-        _require_whole(self.highs.addVars(len(variables), lower, upper))
+        _require_accepted(self.highs.addVars(len(variables), lower, upper))
         integer = [first + place for place in integer_places(variables)]
         self.integer = np.append(self.integer, integer).astype(np.int32)
         self._set_integrality(True)
@@ -147,10 +147,12 @@ class Solver:
                 weights += terms.values()
                 lows.append(limit if relation.__class__ is EqualityExpression else -np.inf)
                 highs.append(limit)
-        _require_whole(self.highs.addRows(len(starts), lows, highs, len(columns), starts, columns, weights))
+        _require_accepted(
+            self.highs.addRows(len(starts), lows, highs, len(columns), starts, columns, weights)
+        )
 
     def _gather(self, expression: Any, factor: float, terms: dict[int, float]) -> float:
-        """Adds the weights of a linear expression to `terms`, and returns its constant."""
+        """Add the weights of a linear expression to `terms`, and return its constant."""
         kind = expression.__class__
         if kind is MonomialTermExpression:
             weight, variable = expression.args
@@ -177,15 +179,15 @@ class Solver:
         raise TypeError(f"Write this as a sum of numbers times variables: {expression}")
 
     def columns(self, variables: Iterable[Any]) -> np.ndarray:
-        """Where these variables are."""
+        """Return the column index of each variable."""
         return np.array([self._columns[id(variable)] for variable in variables], np.int32)
 
     def rows(self, constraints: Iterable[Any]) -> np.ndarray:
-        """Where these constraints are."""
+        """Return the row index of each constraint."""
         return np.array([self._rows[id(constraint)] for constraint in constraints], np.int32)
 
     def linear(self, expression: Any) -> Linear:
-        """A Pyomo expression in a form that is quick to weigh and to evaluate."""
+        """Convert a Pyomo expression to a weight for each column."""
         terms: dict[int, float] = {}
         constant = self._gather(expression, 1.0, terms)
         weights = np.zeros(len(self._columns))
@@ -193,14 +195,14 @@ class Solver:
         return Linear(weights, constant)
 
     def weigh(self, terms: Iterable[tuple[np.ndarray, np.ndarray]]) -> Linear:
-        """As `linear`, from arrays of weights and the variables that they multiply."""
+        """Return a weight for each column, from arrays of weights and the variables that they multiply."""
         total = np.zeros(len(self._columns))
         for weights, variables in terms:
             np.add.at(total, self.columns(variables), weights)
         return Linear(total)
 
     def values(self, expressions: np.ndarray) -> np.ndarray:
-        """The value of each variable, expression or number in the last solution."""
+        """Return the value of each variable, expression or number in the last solution."""
         if expressions.dtype != object:
             return expressions
         if all(item.__class__ is VarData for item in expressions):
@@ -208,28 +210,28 @@ class Solver:
         return np.array([self.value(item) for item in expressions], float)
 
     def value(self, expression: Any) -> float:
-        """The value of one variable, expression or number in the last solution."""
+        """Return the value of one variable, expression or number in the last solution."""
         terms: dict[int, float] = {}
         constant = self._gather(expression, 1.0, terms)
         return constant + float(sum([self.solution[column] * weight for column, weight in terms.items()]))
 
     def bound(self, columns: np.ndarray, lower: Any, upper: Any) -> None:
-        """Changes the bounds of columns."""
+        """Change the bounds of columns."""
         self.lower[columns], self.upper[columns] = lower, upper
         self.highs.changeColsBounds(len(columns), columns, self.lower[columns], self.upper[columns])
 
     def add_limit(self, amount: Linear) -> int:
-        """Adds a row for `amount`, without its constant, that `limit` can bound."""
+        """Add an unbounded row for `amount`, without its constant, and return its index for `limit`."""
         columns = np.flatnonzero(amount.weights).astype(np.int32)
-        _require_whole(self.highs.addRow(-np.inf, np.inf, len(columns), columns, amount.weights[columns]))
+        _require_accepted(self.highs.addRow(-np.inf, np.inf, len(columns), columns, amount.weights[columns]))
         return int(self.highs.getNumRow()) - 1
 
     def limit(self, row: int, most: float) -> None:
-        """Sets the upper bound of a row from `add_limit`."""
+        """Set the upper bound of a row from `add_limit`."""
         self.highs.changeRowBounds(row, -np.inf, most)
 
     def delete_rows(self, rows: np.ndarray) -> None:
-        """Takes rows out, in rising order. `rows` then gives -1 for their constraints."""
+        """Delete rows, given in rising order. `rows` then returns -1 for their constraints."""
         is_kept = np.ones(self.highs.getNumRow(), bool)
         is_kept[rows] = False
         places = np.append(np.where(is_kept, np.cumsum(is_kept) - 1, -1), -1)
@@ -238,7 +240,7 @@ class Solver:
 
     @contextmanager
     def rows_bounded(self, rows: np.ndarray, lower: Any, upper: Any) -> Iterator[None]:
-        """Within this, rows have other bounds."""
+        """Temporarily change the bounds of rows."""
         order = np.argsort(rows)  # HiGHS reads only a rising set
         rows, count = rows[order], len(rows)
         before = self.highs.getRows(count, rows)[2:4]
@@ -259,7 +261,7 @@ class Solver:
 
     @contextmanager
     def options(self, **values: Any) -> Iterator[None]:
-        """Within this, HiGHS has other options."""
+        """Temporarily change HiGHS's options."""
         before = {option: self.highs.getOptionValue(option)[1] for option in values}
         for option, value in values.items():
             self.highs.setOptionValue(option, value)
@@ -271,7 +273,7 @@ class Solver:
 
     @contextmanager
     def relaxed(self) -> Iterator[None]:
-        """Within this, integer variables are relaxed."""
+        """Temporarily relax the integer variables."""
         before = self._relaxed
         self._set_integrality(False)
         try:
@@ -281,7 +283,7 @@ class Solver:
 
     @contextmanager
     def held(self, columns: np.ndarray, values: Any) -> Iterator[None]:
-        """Within this, columns are fixed at values."""
+        """Temporarily fix columns at values."""
         lower, upper = self.lower[columns], self.upper[columns]
         self.bound(columns, values, values)
         try:
@@ -290,11 +292,11 @@ class Solver:
             self.bound(columns, lower, upper)
 
     def suggest(self, values: np.ndarray) -> None:
-        """Gives the next search a start: a value for each integer column."""
+        """Give the next search a warm start: a value for each integer column."""
         self._suggested = values.round()
 
     def minimise(self, objective: Linear, deadline: float = np.inf, gap: float = 0.0) -> Outcome:
-        """Solves until `deadline` on the monotonic clock. Finding nothing keeps the last solution."""
+        """Solve until `deadline` on the monotonic clock. If there is no solution, the last one is kept."""
         highs, size = self.highs, len(self.lower)
         branches = bool(len(self.integer)) and not self._relaxed
         weights = (objective + Linear(np.zeros(size))).weights
@@ -316,9 +318,9 @@ class Solver:
         optimal = status in (_Status.kOptimal, _Status.kModelEmpty)
         if not optimal and (finished or not branches or info.primal_solution_status != 2):
             return Outcome(False, finished, status in (_Status.kUnbounded, _Status.kUnboundedOrInfeasible))
-        found = highs.getSolution()
-        self.solution = np.clip(np.array(found.col_value), self.lower, self.upper)
-        self.row_duals = np.zeros(highs.getNumRow()) if branches else np.array(found.row_dual)
-        self.reduced_costs = np.zeros(size) if branches else np.array(found.col_dual)
+        solution = highs.getSolution()
+        self.solution = np.clip(np.array(solution.col_value), self.lower, self.upper)
+        self.row_duals = np.zeros(highs.getNumRow()) if branches else np.array(solution.row_dual)
+        self.reduced_costs = np.zeros(size) if branches else np.array(solution.col_dual)
         value = objective.at(self.solution)
         return Outcome(True, finished, False, value, info.mip_dual_bound if branches else value)

@@ -1,4 +1,4 @@
-"""Solves a model so that demand comes before cost, and nothing flows both ways at once."""
+"""Lexicographic optimisation: minimises shortfalls in order of priority, and then cost."""
 
 import time
 from collections.abc import Callable, Sequence
@@ -19,16 +19,17 @@ TYPICAL_WEIGHT = 1e3
 _TIE_WEIGHT = 1e-3
 _ROUNDING = 1e-6 * TYPICAL_WEIGHT
 _FLOWING_KW = 1e-6
-_MOST_UNROLLED = 200  # integer variables, which one search can still be expected to settle
-# A shortfall in the look-ahead is only a forecast, so it yields to one in the plan itself.
+_MOST_UNROLLED = 200  # integer variables; a rolling problem with more is solved a day at a time
+# A shortfall in the look-ahead is only a forecast, so it weighs less than one in the plan itself.
 _LOOK_AHEAD_WEIGHT = 0.5
+SOLVER_FAILED = "The solver failed on these figures. Look for a price or rating that is far out of scale."
 
-Searched = tuple[Outcome, np.ndarray]  # how a search ended, and its solution
+Searched = tuple[Outcome, np.ndarray]  # a search's outcome and its solution
 
 
 @dataclass(frozen=True)
 class Solved:
-    """`finished` is false where time ran out. `scale` is the objective's worth of one unit of the duals."""
+    """A solve's result. `finished` is False if time ran out. `scale` converts the duals to money."""
 
     finished: bool
     gap: float
@@ -36,13 +37,13 @@ class Solved:
 
 
 def typical_weight(objective: Linear) -> float:
-    """The size of the objective's smaller weights, which are its prices per kWh."""
+    """Return the lower quartile of the objective's weights, which is about a price per kWh."""
     sizes = np.abs(objective.weights[objective.weights != 0])
     return float(np.quantile(sizes, 0.25)) if len(sizes) else 1.0
 
 
 class Program:
-    """A built model in its solver. `operations` are the ones whose demands and one-way flows it enforces."""
+    """A built model in its solver, with the soft constraints and one-way flows of its `operations`."""
 
     def __init__(self, model: pyo.ConcreteModel, operations: Sequence[PlantModel]) -> None:
         self.model, self.operations, self.solver = model, operations, Solver(model)
@@ -60,13 +61,13 @@ class Program:
         ]
         self._forward, self._backward = map(solver.columns, self._flows)
         self._family = np.repeat(np.arange(len(pairs)), [len(pair[0]) for pair in pairs])
-        self._has_switch = np.zeros(len(self._family), bool)
+        self._has_binary = np.zeros(len(self._family), bool)
         self._locks: dict[Priority, int] = {}
         self._finished = True
         self.is_rolling = False
 
     def detach(self, objective: Linear, seconds: float, gap: float) -> Callable[[], Searched]:
-        """The search for `objective` on a copy of the model as it now stands, for another thread to run."""
+        """Return a function that minimises `objective` on a copy of the model, for another thread."""
         solver, scaled = self.solver, objective * (TYPICAL_WEIGHT / typical_weight(objective))
         arrays = solver.lower.copy(), solver.upper.copy(), solver.integer, solver.read_rows()
 
@@ -86,10 +87,10 @@ class Program:
         may_relax: bool = True,
         searched: Searched | None = None,
     ) -> Solved | None:
-        """Minimises `objective`, and leaves the solution in the solver.
+        """Minimise `objective`, and leave the solution in the solver.
 
-        What was given up in an earlier solve stays given up. If that is not enough, more is given up where
-        `may_relax`, and otherwise the result is None. `searched` is what `detach` found for this very solve.
+        Shortfalls that an earlier solve allowed stay allowed. If the problem is still infeasible, more are
+        allowed where `may_relax`, and otherwise the result is None. `searched` is the result of `detach`.
         """
         deadline, scale = time.monotonic() + seconds, typical_weight(objective) / TYPICAL_WEIGHT
         objective, self._finished = objective * (1 / scale), True
@@ -100,13 +101,12 @@ class Program:
             else:
                 outcome = self._minimise(objective, deadline, gap)
             if not outcome.found and outcome.finished and may_relax:
-                fallback = self._relax_needs(deadline, gap)
+                fallback = self._minimise_shortfalls(deadline, gap)
                 outcome = self._minimise(objective, deadline, gap)
                 if outcome.unbounded:
                     raise PlanInputError(
-                        "The plant could earn without end. Give rated_kw, "
-                        "import_kw or max_kg_per_hour to the "
-                        "assets that buy and sell."
+                        "The plant could earn without end. Give rated_kw, import_kw or max_kg_per_hour "
+                        "to the assets that buy and sell."
                     )
                 if not outcome.found:
                     outcome = fallback
@@ -116,24 +116,24 @@ class Program:
                 raise _out_of_time()
             value = self._polish(objective)
             both = np.minimum(*self._flow_values()) > _FLOWING_KW
-            if (both & ~self._has_switch).any():
+            if (both & ~self._has_binary).any():
                 # Keeping each flow to its main direction is often as good, and needs no new search.
                 value = self._polish(objective, keep_directions=True)
                 near = value - outcome.bound <= gap * abs(value) * bool(len(self.solver.integer)) + _ROUNDING
                 if not np.isfinite(value) or not (near or self._rolls or time.monotonic() > deadline):
-                    self._add_switches(both)
+                    self._add_direction_binaries(both)
                     continue
-            # A plan that costs nothing has no share of its cost to measure rounding against.
+            # Rounding is measured absolutely, as a relative gap means nothing at a cost of 0.
             is_exact = self._finished and (not len(self.solver.integer) or value - outcome.bound <= _ROUNDING)
             reached = 0.0 if is_exact else (value - outcome.bound) / max(abs(value), 1e-9)
             return Solved(self._finished, float(np.clip(np.nan_to_num(reached, nan=1.0), 0, 1)), scale)
 
     @property
     def _rolls(self) -> bool:
-        return self.is_rolling and len(self.solver.integer) > _MOST_UNROLLED and not self._has_switch.any()
+        return self.is_rolling and len(self.solver.integer) > _MOST_UNROLLED and not self._has_binary.any()
 
     def _minimise(self, objective: Linear, deadline: float, gap: float) -> Outcome:
-        # A search need not settle ties: the polish does that.
+        # Branch and bound ignores tie-breaks, which `_polish` applies afterwards.
         integers = len(self.solver.integer)
         if self._rolls:
             opposites = np.array([self._forward, self._backward])
@@ -147,7 +147,7 @@ class Program:
         return outcome
 
     def _polish(self, objective: Linear, keep_directions: bool = False) -> float:
-        """Solves again with integer variables fixed, for exact values, tie-breaks and marginal prices."""
+        """Solve again with the integers fixed, for exact values, tie-breaks and marginal prices."""
         solver = self.solver
         columns, values = solver.integer, solver.solution[solver.integer].round()
         if keep_directions:
@@ -159,18 +159,20 @@ class Program:
             columns, values = np.append(columns, closed), np.append(values, np.zeros(len(closed)))
         if len(columns):
             with solver.relaxed(), solver.held(columns, values):
-                found = solver.minimise(objective + self._ties).found
-            if keep_directions and (not found or (np.minimum(*self._flow_values()) > _FLOWING_KW).any()):
+                is_feasible = solver.minimise(objective + self._ties).found
+            if keep_directions and (
+                not is_feasible or (np.minimum(*self._flow_values()) > _FLOWING_KW).any()
+            ):
                 return np.inf
         return objective.at(solver.solution)
 
     def _flow_values(self) -> tuple[np.ndarray, np.ndarray]:
         return self.solver.solution[self._forward], self.solver.solution[self._backward]
 
-    def _add_switches(self, both: np.ndarray) -> None:
-        """Adds a binary at every step of each asset that cheated, as it would only move to the next step."""
-        solver, chosen = self.solver, np.isin(self._family, self._family[both]) & ~self._has_switch
-        self._has_switch |= chosen
+    def _add_direction_binaries(self, both: np.ndarray) -> None:
+        """Add a binary at every step of each asset that flowed both ways, or that would just move."""
+        solver, chosen = self.solver, np.isin(self._family, self._family[both]) & ~self._has_binary
+        self._has_binary |= chosen
         # A flow with no limit of its own cannot exceed all other bounds together, taken once per variable.
         ceiling = 10 * sum(
             np.max(solver.upper[columns][np.isfinite(solver.upper[columns])], initial=0)
@@ -180,7 +182,7 @@ class Program:
             for columns in map(solver.columns, block.variables.values())
         )
         block = pyo.Block(concrete=True)
-        self.model.add_component(f"switches_{self._has_switch.sum()}", block)
+        self.model.add_component(f"switches_{self._has_binary.sum()}", block)
         block.forward = pyo.Var(np.flatnonzero(chosen).tolist(), domain=pyo.Binary)
         block.one_way = pyo.ConstraintList()
         for index, switch in block.forward.items():
@@ -189,8 +191,8 @@ class Program:
                 block.one_way.add(flows[index] <= float(min(solver.upper[columns[index]], ceiling)) * is_open)
         solver.add(block)
 
-    def _relax_needs(self, deadline: float, gap: float) -> Outcome:
-        """Finds the least that must go unmet, one priority after another, and holds each to that."""
+    def _minimise_shortfalls(self, deadline: float, gap: float) -> Outcome:
+        """Minimise the shortfall of each priority in turn, and bound it at that minimum."""
         solver = self.solver
         tiers: dict[Priority, list[tuple[np.ndarray, np.ndarray]]] = {}
         for operation in self.operations:
@@ -207,14 +209,7 @@ class Program:
             outcome = solver.minimise(unmet, (time.monotonic() + deadline) / 2, min(gap, 1e-6))
             self._finished &= outcome.finished
             if not outcome.found and priority == min(tiers):
-                raise (
-                    _out_of_time()
-                    if not outcome.finished
-                    else NoPlanError(
-                        "The solver failed on these figures. "
-                        "Look for a price or rating that is far out of scale."
-                    )
-                )
+                raise NoPlanError(SOLVER_FAILED) if outcome.finished else _out_of_time()
             if len(solver.integer):
                 with solver.relaxed(), solver.held(solver.integer, solver.solution[solver.integer].round()):
                     solver.minimise(unmet)

@@ -1,4 +1,4 @@
-"""Cost against emissions: the front, from one model solved again and again."""
+"""The Pareto front of cost against emissions, from repeated solves of one model."""
 
 import os
 import time
@@ -25,7 +25,7 @@ _SLACK_REWARD = 1e-4
 
 @dataclass(frozen=True)
 class Front:
-    """`table` has `cost`, `emissions_kg` and `chosen` for each of `plans`, cheapest first."""
+    """A Pareto front. `table` has `cost`, `emissions_kg` and `chosen` for each of `plans`, cheapest first."""
 
     table: pd.DataFrame
     plans: list[Plan]
@@ -39,7 +39,7 @@ def pareto_front(
     method: Literal["epsilon", "weighted"] = "epsilon",
     progress: Callable[[float, float], None] | None = None,
 ) -> Front:
-    """At most `points` checked plans, by the augmented epsilon-constraint method or by weighted sums.
+    """Return up to `points` checked plans, by weighted sums or augmented epsilon-constraints (Mavrotas 2009).
 
     Cost is the expected money spent: a carbon price and a risk weight play no part.
     """
@@ -61,7 +61,7 @@ def pareto_front(
         objective: Linear, row: int = emissions_row, most: float = np.inf, searched: Searched | None = None
     ) -> None:
         with limited(row, most):
-            # Only the first solve may leave demand unmet: no load goes dark to cut emissions.
+            # Only the first solve may leave demand unmet: no load is dropped to cut emissions.
             if solved := model.solve(objective, not plans, searched):
                 seconds = {"build_seconds": built - began, "solve_seconds": time.perf_counter() - built}
                 plans.append(checked_plan(model, solved, seconds))
@@ -69,7 +69,7 @@ def pareto_front(
             progress(len(plans), points + 2)
 
     def add_inner_points(goals: list[tuple[Linear, float]]) -> None:
-        """Each is an objective and a cap on emissions. Long searches run side by side, one on each core."""
+        """Solve for each pair of an objective and an emission cap. Long searches run in parallel."""
         pool, searches = ThreadPoolExecutor(_cores()), dict[int, Future[Searched]]()
         try:
             for index, (objective, most) in enumerate(goals if model.has_long_search else []):
@@ -95,20 +95,16 @@ def pareto_front(
         add_point(emissions)
         add_point(cost, emissions_row, plans[-1].emissions_kg)
         plans[:] = [cheapest, cheapest if _alike(cheapest, plans[-1]) else plans[-1]]
-        cost_range, emissions_range = (
-            plans[1].cost - cheapest.cost,
-            cheapest.emissions_kg - plans[1].emissions_kg,
-        )
+        cost_range = plans[1].cost - cheapest.cost
+        emissions_range = cheapest.emissions_kg - plans[1].emissions_kg
         if len(undominated(_points(plans))) == 2:
-            exchange = abs(cost_range / emissions_range)
-            shares, nudged = (
-                np.linspace(0, 1, points)[1:-1].tolist(),
-                cost + emissions * (_SLACK_REWARD * exchange),
-            )
+            cost_per_kg = abs(cost_range / emissions_range)
+            shares = np.linspace(0, 1, points)[1:-1].tolist()
+            augmented = cost + emissions * (_SLACK_REWARD * cost_per_kg)
             add_inner_points(
-                [(cost + emissions * (exchange * share / (1 - share)), np.inf) for share in shares]
+                [(cost + emissions * (cost_per_kg * share / (1 - share)), np.inf) for share in shares]
                 if method == "weighted"
-                else [(nudged, cheapest.emissions_kg - share * emissions_range) for share in shares]
+                else [(augmented, cheapest.emissions_kg - share * emissions_range) for share in shares]
             )
 
     plans = [plans[index] for index in undominated(_points(plans))]

@@ -1,4 +1,4 @@
-"""From a problem to a checked plan."""
+"""The entry point of planning: builds, solves, reads and checks a plan."""
 
 import time
 from dataclasses import replace
@@ -18,10 +18,10 @@ from scheduling.value.setpoints import limit_setpoints
 
 
 def make_plan(problem: Problem, is_valued: bool = True) -> Plan:
-    """The cheapest plan that meets as much as can be met. It has passed the independent check.
+    """Return the cheapest plan that meets as many requirements as possible, after its independent check.
 
     If the solver finds none for all scenarios, it plans for their mean and warns of that.
-    A plan that no controller will follow needs no cost-to-go, which `is_valued` leaves out.
+    Without `is_valued`, the plan has no cost-to-go, which only a controller needs.
     """
     began = time.perf_counter()
     model = DispatchModel(problem)
@@ -46,7 +46,7 @@ def make_plan(problem: Problem, is_valued: bool = True) -> Plan:
 def checked_plan(
     model: DispatchModel, solved: Solved, seconds: dict[str, float], is_valued: bool = False
 ) -> Plan:
-    """Reads the last solution, and checks it. With `is_valued`, it gets its cost-to-go."""
+    """Read and check the model's last solution. With `is_valued`, add its cost-to-go."""
     plan = read_plan(model, solved, seconds)
     require_sound(check_plan(plan))
     if is_valued:

@@ -18,8 +18,8 @@ from scheduling.optimisation.coupling.green_rule import keep_hydrogen_green
 from scheduling.optimisation.coupling.step_parts import balance_parts_of_steps
 from scheduling.plans.plant import electric_load_kw, green_surplus_kw
 
-PLANT = "<plant>"  # the block of what belongs to no one asset
-_LOSS_ALLOWANCE = 4  # the most that is taken to be drawn for each kW that arrives
+PLANT = "<plant>"  # the block of the constraints that couple the assets
+_LOSS_ALLOWANCE = 4  # an upper bound on the kW drawn for each kW delivered
 
 
 @dataclass(eq=False)
@@ -35,15 +35,15 @@ class PlantEquations(Context):
         self.balances: dict[str, list[Any]] = {}
 
     def components(self) -> Components:
-        """The store for a new block's variables and constraints."""
+        """Return a container for a new block's variables and constraints."""
         raise NotImplementedError
 
     def new_block(self, name: str, units: Any = 1, most_units: float = 1) -> Block:
-        """An empty block in this model, which is not among `blocks`."""
+        """Return an empty block in this model. It is not added to `blocks`."""
         return Block(self, self.components(), name, units, most_units)
 
     def state_equations(self) -> None:
-        """Builds each asset's block, the constraints that couple them, and the power balance of each bus."""
+        """Build each asset's block, the constraints that couple them, and each bus's power balance."""
         for key, asset in self.assets.items():
             sized = (self.sized or {}).get(key)
             units = (asset.units, asset.units) if sized is None else (sized, sized.ub)
@@ -57,14 +57,14 @@ class PlantEquations(Context):
         self.ports = {key: asset.ports(self.blocks[key]) for key, asset in self.assets.items()}
         keep_hydrogen_green(self.assets, self.blocks, self.ports, plant)
         balance_parts_of_steps(self.blocks, self.ports, plant)
-        self._keep_batteries_off_the_grid(plant)
+        self._bar_grid_flows(plant)
         for key, grid in () if self.is_real_time else having(Grid, self.assets).items():
             grid.build_period_charges(self.blocks[key])
         for index, (bus, flows) in enumerate(self.supplies.items()):
             self._balance(plant, bus, f"balance_{index}", flows)
 
-    def _keep_batteries_off_the_grid(self, plant: Block) -> None:
-        """Holds `charge_from_grid: false` and `discharge_to_grid: false`.
+    def _bar_grid_flows(self, plant: Block) -> None:
+        """Enforce `charge_from_grid: false` and `discharge_to_grid: false`.
 
         The site's own surplus bounds their charging, and the export. That is nearly always enough, so the
         binaries of `one_way` are seldom added.
@@ -91,7 +91,7 @@ class PlantEquations(Context):
             plant.one_way(*pair)
 
     def _own_surplus_kw(self) -> np.ndarray:
-        """What wind and sun leave over, what is generated, and what load is shed or put off."""
+        """Return the renewable surplus, plus generation, plus the load that is shed or shifted out."""
         electric = {name: asset for name, asset in self.assets.items() if is_electric(asset.bus)}
         surplus = green_surplus_kw(self.assets, self.inputs)
         if any(name in (self.sized or {}) for name in having(Renewable, electric)):
@@ -110,7 +110,7 @@ class PlantEquations(Context):
         return surplus
 
     def most_kw(self) -> float:
-        """A flow with no limit of its own only feeds, or is fed by, those that have one."""
+        """Return a bound on any power, from the sum of the bounded flows that unbounded ones must match."""
         fixed = (np.abs(kw).max() for flows in self.supplies.values() for kw in flows if kw.dtype != object)
         bounded = (
             max((variable.ub or 0 for variable in variables), default=0)
@@ -125,6 +125,7 @@ class PlantEquations(Context):
         return _LOSS_ALLOWANCE * float(sum(fixed) + sum(bounded) + sum(loads)) + 1
 
     def _balance(self, plant: Block, bus: str, key: str, flows: list[Any]) -> None:
+        """Add sum of supplies = 0 for a bus, in kW. Only heat that is a by-product may be vented."""
         # Every row needs a variable, or it would be dropped and its marginal price with it.
         by_products = [
             kw for block in self.blocks.values() for on_bus, kw in block.by_products if on_bus == bus

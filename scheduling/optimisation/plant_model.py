@@ -14,7 +14,7 @@ from scheduling.optimisation.pyomo_internals import set_bounds
 
 
 def weighted_sum(terms: list[Term], stop: int | None = None) -> Any:
-    """The sum of the terms, over the steps before `stop`, as one flat Pyomo expression."""
+    """Return the sum of the terms over the steps before `stop`, as one flat Pyomo expression."""
     return LinearExpression(
         [
             MonomialTermExpression(pair)
@@ -49,7 +49,7 @@ class _PyomoComponents(Components):
 
 @dataclass(eq=False)
 class PlantModel(PlantEquations):
-    """Call `build` to add the plant's equations to a Pyomo model."""
+    """The plant's equations in Pyomo. `build` adds them to a model."""
 
     def __post_init__(self) -> None:
         super().__post_init__()
@@ -60,23 +60,23 @@ class PlantModel(PlantEquations):
         return _PyomoComponents(self, f"asset_{next(self._numbers)}")
 
     def index(self, size: int) -> pyo.Set:
-        """The numbers below `size`. Components share these, since a set takes longer to make than they do."""
-        if (found := self.pyomo.component(f"index_{size}")) is None:
-            self.pyomo.add_component(f"index_{size}", found := pyo.Set(initialize=range(size), dimen=1))
-        return found
+        """Return the set of the numbers below `size`. It is shared, since Pyomo is slow to make sets."""
+        if (numbers := self.pyomo.component(f"index_{size}")) is None:
+            self.pyomo.add_component(f"index_{size}", numbers := pyo.Set(initialize=range(size), dimen=1))
+        return numbers
 
     def build(self, model: pyo.ConcreteModel, name: str) -> "PlantModel":
-        """Adds the equations to `model` as the block `name`."""
+        """Add the equations to `model` as the block `name`."""
         model.add_component(name, self.pyomo)
         self.state_equations()
         return self
 
     def cost(self) -> Any:
-        """The money spent over the whole timeline."""
+        """Return an expression for the cost of the whole timeline."""
         blocks = self.blocks.values()
         others = sum(float(block.fixed_cost.sum()) + block.period_cost for block in blocks)
         return weighted_sum([term for block in blocks for term in block.costs]) + others
 
     def emissions_kg(self, stop: int | None = None) -> Any:
-        """The emissions of the steps before `stop`."""
+        """Return an expression for the emissions of the steps before `stop`."""
         return weighted_sum([term for block in self.blocks.values() for term in block.emissions], stop)

@@ -20,7 +20,7 @@ _NOTICEABLE = 2e-6
 
 
 def read_dispatch(operation: PlantModel, solver: Solver) -> ScenarioDispatch:
-    """What one operation does in its reported steps."""
+    """Return the operation of the plant in one scenario's reported steps."""
     steps, inputs = operation.reported, operation.inputs
     inputs = inputs if steps == len(inputs.timeline) else inputs.part(0, steps)
     columns, costs, emissions_kg = {}, {}, 0.0
@@ -49,41 +49,36 @@ def read_dispatch(operation: PlantModel, solver: Solver) -> ScenarioDispatch:
 
 
 def _unmet(operation: PlantModel, solver: Solver) -> list[tuple[int, Priority, Shortfall]]:
-    found = []
+    shortfalls = []
     for slack in operation.slacks:
         kwh = solver.values(slack.variables) * slack.kwh_each
         for index in np.flatnonzero(kwh > _NOTICEABLE):
             step, size, reason = int(slack.steps[index]), float(kwh[index]), slack.reason
             if slack.asset == EMISSION_CAP:
                 size, reason = 0.0, over_the_cap(size)
-            found.append(
-                (
-                    step,
-                    slack.priority,
-                    Shortfall(operation.inputs.timeline.times[step], slack.asset, size, reason),
-                )
-            )
-    return found
+            shortfall = Shortfall(operation.inputs.timeline.times[step], slack.asset, size, reason)
+            shortfalls.append((step, slack.priority, shortfall))
+    return shortfalls
 
 
 def _warnings(model: DispatchModel) -> list[str]:
-    """Stores that end low, and the first trouble of each kind that the look-ahead holds."""
-    steps, found = model.problem.steps, dict[tuple[str, str], str]()
+    """Return a warning for each missed end target, and for the look-ahead's first shortfall of each kind."""
+    steps, messages = model.problem.steps, dict[tuple[str, str], str]()
     for operation in model.operations:
         for step, priority, item in _unmet(operation, model.solver):
             if priority == Priority.AIMS and step < steps and item.kwh > ABSOLUTE_TOLERANCE:
-                found.setdefault(
+                messages.setdefault(
                     (item.asset, item.reason), f"{item.asset} {item.reason}, by {item.kwh:.4g} kWh."
                 )
             elif priority != Priority.AIMS and step >= steps:
                 when = f"{item.time:%Y-%m-%d %H:%M}"
                 message = f"Looking ahead, {item.asset} may fall short from {when} ({item.reason})."
-                found.setdefault((item.asset, item.reason), message)
-    return list(found.values())
+                messages.setdefault((item.asset, item.reason), message)
+    return list(messages.values())
 
 
 def read_horizon(model: DispatchModel) -> pd.DataFrame:
-    """The scenarios' mean schedule over the whole horizon, look-ahead included."""
+    """Return the scenarios' mean schedule over the whole horizon, look-ahead included."""
     columns: dict[str, np.ndarray] = {}
     for operation in model.operations:
         for name, block in operation.blocks.items():
@@ -94,8 +89,8 @@ def read_horizon(model: DispatchModel) -> pd.DataFrame:
 
 
 def _binding_limits(model: DispatchModel, scale: float) -> list[dict[str, Any]]:
-    """Each rating that is reached and would be worth raising, dearest first."""
-    steps, solver, found = model.problem.steps, model.solver, dict[tuple[str, str], np.ndarray]()
+    """Return each rating that binds, with the saving from raising it, largest first."""
+    steps, solver, totals = model.problem.steps, model.solver, dict[tuple[str, str], np.ndarray]()
     for operation in model.operations:
         for name, block in operation.blocks.items():
             for key, (upper, variables) in block.limits.items():
@@ -103,17 +98,17 @@ def _binding_limits(model: DispatchModel, scale: float) -> list[dict[str, Any]]:
                 reached = (upper[:steps] > 0) & (solver.solution[columns] >= upper[:steps] - _NOTICEABLE)
                 hours = operation.inputs.probability * float(block.hours[:steps] @ reached)
                 saving = -scale * float(solver.reduced_costs[columns][reached].clip(max=0).sum())
-                found[name, key] = found.get((name, key), 0) + np.array([hours, saving])
+                totals[name, key] = totals.get((name, key), 0) + np.array([hours, saving])
     limits = [
         {"asset": name, "limit": key, "hours": hours, "saving_per_unit": saving if saving > scale else 0.0}
-        for (name, key), (hours, saving) in found.items()
+        for (name, key), (hours, saving) in totals.items()
         if hours
     ]
     return sorted(limits, key=lambda limit: -limit["saving_per_unit"])
 
 
 def read_plan(model: DispatchModel, solved: Solved, seconds: dict[str, float]) -> Plan:
-    """The plan that the model's last solution stands for. It has not been checked."""
+    """Return the plan in the model's last solution. It has not been checked."""
     dispatches = [read_dispatch(operation, model.solver) for operation in model.operations]
     mean = sum(dispatch.inputs.probability * dispatch.table.to_numpy() for dispatch in dispatches)
     schedule = pd.DataFrame(mean, dispatches[0].table.index, dispatches[0].table.columns)

@@ -1,4 +1,4 @@
-"""The spare power that batteries and running generators hold."""
+"""The operating reserve constraint."""
 
 from typing import Any
 
@@ -14,7 +14,10 @@ from scheduling.plans.plant import RESERVE, RESERVE_SHORT, reserve_kw
 
 
 def hold_reserve(operation: PlantEquations, reserve: Reserve) -> None:
-    """Adds the requirement to a built operation."""
+    """Add to a built scenario the soft constraint, in kW at each step:
+
+    reserve held >= power_kw + load_share x load + renewable_share x available wind and PV
+    """
     plant, spare, drawn = operation.blocks[PLANT], dict[str, Any](), dict[str, Any]()
     for name, asset in having(HoldsReserve, operation.assets).items():
         if own := asset.build_reserve(operation.blocks[name], reserve):

@@ -22,8 +22,8 @@ class Rows:
         return np.searchsorted(self.row, np.arange(len(self.lower)))
 
     def matrix(self, columns: int) -> Any:
-        """A, as a SciPy array of compressed rows."""
-        from scipy import sparse  # a day's plan does without it
+        """Return A as a SciPy array in compressed sparse row format."""
+        from scipy import sparse  # a slow import, which a day's plan does not need
 
         starts = np.append(self.starts, len(self.row))
         return sparse.csr_array((self.weight, self.column, starts), (len(self.lower), columns))

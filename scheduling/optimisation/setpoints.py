@@ -15,7 +15,7 @@ from scheduling.tariffs.terms import COUNTED_ROWS
 
 
 def read_setpoints(model: DispatchModel, scale: float) -> pd.DataFrame:
-    """For each step of the horizon. `scale` is the money that one unit of the duals stands for."""
+    """Return marginal values for each step of the horizon. `scale` converts the duals to money."""
     solver, first, settings = model.solver, model.operations[0], model.problem.settings
     timeline, columns = first.inputs.timeline, dict[str, np.ndarray]()
 
@@ -26,7 +26,7 @@ def read_setpoints(model: DispatchModel, scale: float) -> pd.DataFrame:
     for name, block in first.blocks.items():
         if "energy" in block.rows:
             columns[f"{name}.worth_per_kwh"] = -duals(name, "energy")
-        # What the rest of the billing period adds to the price of one more kWh, under tiers or net metering.
+        # The change in the price of one more kWh due to tiers or net metering.
         for key, column, sign in zip(COUNTED_ROWS, (BUY_ADJUSTMENT, SELL_ADJUSTMENT), (1, -1), strict=True):
             if key in block.rows:
                 columns[f"{name}.{column}"] = (sign * duals(name, key) / block.hours).round(10) + 0.0
@@ -46,7 +46,7 @@ def read_setpoints(model: DispatchModel, scale: float) -> pd.DataFrame:
 
 
 def asset_setpoints(problem: Problem, planned: pd.DataFrame) -> pd.DataFrame:
-    """The columns that assets derive for the controller from `planned`, the whole horizon's schedule."""
+    """Return the stores' own set-points, from `planned`, the schedule of the whole horizon."""
     columns = {
         f"{name}.{key}": values
         for name, asset in having(Store, problem.assets).items()

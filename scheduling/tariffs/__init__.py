@@ -1,6 +1,6 @@
-"""Tariffs as bills state them.
+"""Electricity tariffs: energy, demand and standing charges.
 
-`keys` and `urdb` read a tariff, and `charges` describes it. Its cost is then stated twice, with no function
+`keys` and `urdb` read a tariff into a `Tariff` of `charges`. Its cost is then stated twice, with no function
 in common: by `terms` for the optimisation model, and by `billing` for the check and the running plant.
-`demand_cost` tells a controller what an import limit costs.
+`demand_cost` gives the controller a demand charge as a function of the import limit.
 """

@@ -1,4 +1,4 @@
-"""The few operations that charges are written in: once on numbers, and once on a model's variables."""
+"""The operations that charges are written in, evaluated on numbers or stated on a model's variables."""
 
 from collections.abc import Callable, Sequence
 from functools import cached_property, reduce
@@ -12,52 +12,52 @@ from scheduling.tariffs.charges import STEP_TOLERANCE_KW, Rate
 
 
 def is_number(value: Any) -> bool:
-    """Whether a value is known before the solve."""
+    """Return True if a value is a constant, and not a variable or an expression."""
     return isinstance(value, int | float | np.number)
 
 
 class Numbers:
-    """Works out each operation. A value is a number, or an array with one for each design of a plant."""
+    """Evaluates each operation. A value is a number, or an array with one for each design of a plant."""
 
     is_model = False
     most_kw = 0.0
 
     def total(self, weights: np.ndarray, values: np.ndarray) -> Any:
-        """The sum over the steps of weight x value."""
+        """Return the sum over the steps of weight x value."""
         return weights @ values
 
     def highest(self, groups: Sequence[tuple[np.ndarray, Sequence[Any]]]) -> list[Any]:
-        """For each group, the highest of its values at some steps and of its other values, or 0."""
+        """Return, for each group, the highest of its values by step and its other values, or 0."""
         return [reduce(np.maximum, others, steps.max(0, initial=0.0)) for steps, others in groups]
 
     def higher(self, *values: Any) -> Any:
-        """The highest of some values, none of which is negative."""
+        """Return the highest of some values, none of which is negative."""
         return self.highest([(np.empty(0), values)])[0]
 
     def mean_of_highest(self, values: Sequence[Any], number: int) -> Any:
-        """The mean of the `number` highest values, or of all if there are no more."""
+        """Return the mean of the `number` highest values, or of all if there are no more."""
         return np.sort(np.broadcast_arrays(*values), axis=0)[-number:].mean(0)
 
     def excess(
         self, price: float, value: Any, low: float, high: float, integer: bool, most: Any = None
     ) -> Any:
-        """price x max(value, 0), for a value from `low` to `high`, and a maximum of at most `most`."""
+        """Return price x max(value, 0), for a value from `low` to `high` whose excess is at most `most`."""
         return price * np.maximum(value, 0)
 
     def stepped(self, rate: Rate, demand_kw: Any, integer: bool) -> Any:
-        """The fee of the step that a demand falls in."""
+        """Return the fee of the step that a demand falls in."""
         return np.array(rate.prices)[np.searchsorted(np.add(rate.edges_kw, STEP_TOLERANCE_KW), demand_kw)]
 
     def least(self, value: Any) -> float:
-        """A number that a value, which is not negative, cannot be below."""
+        """Return a lower bound on a value that is not negative."""
         return float(np.min(value))
 
     def prefer_less(self, value: Any) -> None:
-        """Breaks ties in favour of less of a value."""
+        """Break ties in favour of less of a value."""
 
 
 class Variables(Numbers):
-    """States each operation as constraints, which the least cost makes tight.
+    """States each operation as linear constraints, which are tight at the least cost.
 
     Only a fee in steps, and a price that falls, need integer variables. `most_kw` gives a power that neither
     import nor export can pass, and is called only for those.
@@ -72,11 +72,11 @@ class Variables(Numbers):
 
     @cached_property
     def most_kw(self) -> float:  # type: ignore[override]
-        """A power that neither import nor export can pass."""
+        """An upper bound on both import and export."""
         return self._most_kw()
 
     def finish(self) -> None:
-        """Adds the constraints to the block."""
+        """Add the constraints to the block."""
         self._block.at_most("bill", self._left, self._right)
 
     def _new(self, size: int, lower: Any = 0.0, upper: float = np.inf, integer: bool = False) -> list[Any]:
@@ -100,13 +100,13 @@ class Variables(Numbers):
             list({id(value): value for value in (*steps, *others) if not is_number(value)}.values())
             for steps, others in groups
         ]
-        found: list[Any] = [max(map(self.least, others), default=0.0) for _, others in groups]
+        maxima: list[Any] = [max(map(self.least, others), default=0.0) for _, others in groups]
         if places := [place for place, values in enumerate(unknowns) if values]:
-            for place, top in zip(places, self._new(len(places), np.array(found)[places]), strict=True):
-                found[place] = top
+            for place, top in zip(places, self._new(len(places), np.array(maxima)[places]), strict=True):
+                maxima[place] = top
                 self._left += unknowns[place]
                 self._right += [top] * len(unknowns[place])
-        return found
+        return maxima
 
     def mean_of_highest(self, values: Sequence[Any], number: int) -> Any:
         least_kw = float(super().mean_of_highest([self.least(value) for value in values], number))

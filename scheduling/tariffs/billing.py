@@ -1,4 +1,4 @@
-"""The bill, worked out step by step as a meter would. It shares no function with the model's `terms`."""
+"""The bill, calculated step by step as a meter would. It shares no function with the model's `terms`."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass
@@ -9,13 +9,7 @@ import numpy as np
 from scheduling.core.billing_state import BillingState
 from scheduling.core.inputs import Inputs
 from scheduling.core.timeline import Timeline
-from scheduling.tariffs.registers import (
-    Calendar,
-    DemandRegister,
-    MinimumRegister,
-    NetRegister,
-    TierRegister,
-)
+from scheduling.tariffs.registers import Calendar, DemandRegister, MinimumRegister, NetRegister, TierRegister
 from scheduling.tariffs.tariff import Tariff
 
 ENERGY, BUY_FEE, EXPORT, SELL_FEE, VAT = "energy", "buy_fee", "export", "sell_fee", "vat"
@@ -67,25 +61,25 @@ class Meter:
 
     @property
     def state(self) -> BillingState:
-        """Where every charge stands before the next step."""
+        """The state of every charge before the next step."""
         return BillingState.model_construct(
             demand={name: register.state for name, register in self._demand.items()},
             energy={r.charge.name: r.state for r in (*self._tiers, *self._net, *self._minimums)},
         )
 
     def free_import_kw(self) -> float:
-        """The most that the next step may import without raising a demand charge or the month's peak."""
+        """Return the most that the next step may import without raising a demand charge or the peak."""
         if not self.demand:
             return self.peak.room_kw(self.peak.highest_kw)
         applying = (register for register in self.demand.values() if register.applies)
         return min((register.room_kw(register.cost.free_kw) for register in applying), default=np.inf)
 
     def tier_premium(self) -> float:
-        """How much more than in the first tier the next kWh costs, with VAT."""
+        """Return the next kWh's price less that of the first tier, with VAT."""
         return (1 + self.tariff.vat) * sum(register.premium() for register in self._tiers)
 
     def record(self, kw: float, buy_price: float, sell_price: float) -> dict[str, float]:
-        """Takes in a step, and returns what it adds to the lines that go by billing period, before VAT.
+        """Record a step, and return the increase in the lines that go by billing period, before VAT.
 
         `kw` is positive for import. `buy_price` includes the fee and no VAT; `sell_price` is less the fee.
         """
@@ -93,7 +87,7 @@ class Meter:
         return self._record(max(kw, 0.0) * hours, max(-kw, 0.0) * hours, buy_price, sell_price)
 
     def bill_step(self, inputs: Inputs, row: int, bought_kwh: float, sold_kwh: float) -> dict[str, float]:
-        """Records a step whose prices are in one `row` of `inputs`, and returns its lines of the bill."""
+        """Record a step whose prices are in one `row` of `inputs`, and return its lines of the bill."""
         if self._prices[0] is not inputs:
             self._prices = inputs, step_prices(self.tariff, inputs)
         prices, step = {line: float(values[row]) for line, values in self._prices[1].items()}, self.step
@@ -129,7 +123,7 @@ class Meter:
 
 
 def step_prices(tariff: Tariff, inputs: Inputs) -> dict[str, np.ndarray]:
-    """The lines that go by the kWh, as prices at each step."""
+    """Return the price at each step of each line that is billed by the kWh."""
     none = np.zeros(len(inputs.timeline))
     return {
         ENERGY: none + sum(inputs.of(price) for price in tariff.buy_prices),
@@ -147,7 +141,7 @@ def _lines(
     sold_kwh: Any,
     added: Mapping[str, Any],
 ) -> dict[str, Any]:
-    """The lines of the bill for one step or a slice of them. `added` has those that go by billing period."""
+    """Return the bill's lines for one step or a slice of them. `added` has those that go by period."""
     tariff, calendar = meter.tariff, meter._calendar
     lines = {ENERGY: prices[ENERGY] * bought_kwh, BUY_FEE: prices[BUY_FEE] * bought_kwh}
     lines |= {name: added[name] for name in (TIERS, NET_METERING, *meter.demand) if name in added}
@@ -167,7 +161,7 @@ def _lines(
 
 @dataclass(frozen=True)
 class Bill:
-    """What each step adds to each line, earnings being negative, and the state that the last one leaves.
+    """Each line of a bill by step, with earnings negative, and the billing state after the last step.
 
     `demands_kw` has the metered and the billed demand, by charge and then by month.
     """
@@ -178,12 +172,12 @@ class Bill:
 
     @property
     def cost(self) -> np.ndarray:
-        """What each step adds to the whole bill."""
+        """The total of all lines at each step."""
         return np.asarray(sum(self.lines.values()))
 
 
 def bill(tariff: Tariff, inputs: Inputs, state: BillingState, kw: np.ndarray) -> Bill:
-    """Bills `kw`, the import at each step and negative for export, from the billing state `state`."""
+    """Bill `kw`, the import at each step and negative for export, from the billing state `state`."""
     timeline, prices = inputs.timeline, step_prices(tariff, inputs)
     bought_kwh, sold_kwh = kw.clip(0) * timeline.hours, (-kw).clip(0) * timeline.hours
     meter = Meter(tariff, timeline, state)

@@ -19,18 +19,18 @@ Per = Literal["D", "M", "Y"]  # a calendar day, month or year, as NumPy names th
 
 
 def month_number(month: np.datetime64) -> int:
-    """From 0 for January to 11 for December."""
+    """Return 0 for January, up to 11 for December."""
     return int(month.astype("datetime64[M]").astype(int)) % 12
 
 
 def days_in(period: np.datetime64) -> int:
-    """How many days a calendar day, month or year has."""
+    """Return the number of days in a calendar day, month or year."""
     return int(((period + 1).astype("datetime64[D]") - period.astype("datetime64[D]")).astype(int))
 
 
 @lru_cache(maxsize=64)
 def window_share(window: Window, timeline: Timeline) -> np.ndarray:
-    """The share of each step that lies in the window."""
+    """Return the share of each step that lies in the window."""
     return window.over(timeline)
 
 
@@ -43,7 +43,7 @@ def _hours_in_window(window: Window, month: np.datetime64) -> np.ndarray:
 
 @dataclass(frozen=True)
 class Rate:
-    """What a month's billed demand costs.
+    """The price of a month's billed demand.
 
     `prices` has one more entry than `edges_kw`. Each is the price per kW of the part of the demand that
     lies in that tier or, if `is_stepped`, the one fee for a demand that falls in that step.
@@ -66,7 +66,7 @@ class Ratchet:
     counted: tuple[bool, ...] = (True,) * 12
 
     def share(self, billed: np.datetime64, earlier: np.datetime64) -> float:
-        """The share of the demand in the month `earlier` that is billed again in the month `billed`."""
+        """Return the share of the demand in the month `earlier` that is billed again in `billed`."""
         reaches = 0 < int((billed - earlier).astype(int)) <= self.months
         return self.shares[month_number(billed)] if reaches and self.counted[month_number(earlier)] else 0.0
 
@@ -77,7 +77,7 @@ class DemandCharge:
 
     Metered demand is the mean of the `mean_of_days` highest daily peaks, or of as many days as there have
     been. Billed demand is the highest of that, `min_kw` and the ratchet's floor. `rates` go by month, from
-    January. A month in which the window never opens has no charge. `start` is what the site file says.
+    January. A month in which the window never opens has no charge. `start` is the site file's state.
     """
 
     name: str
@@ -91,13 +91,13 @@ class DemandCharge:
     start: DemandState = field(default_factory=DemandState)
 
     def applies(self, timeline: Timeline) -> np.ndarray:
-        """Whether the import in each step counts. It does where any part of the step is in the window."""
+        """Return, for each step, whether its import counts: whether any of it is in the window."""
         return (
             np.ones(len(timeline), bool) if self.window is None else window_share(self.window, timeline) > 0
         )
 
     def intervals(self, timeline: Timeline) -> np.ndarray:
-        """Numbers each step by the billing interval that it is averaged in, from 0."""
+        """Return the number of the billing interval that each step is averaged in, from 0."""
         if self.interval is None or self.interval <= timeline.step:
             return np.arange(len(timeline))
         size = self.interval // timedelta(minutes=1)
@@ -107,14 +107,14 @@ class DemandCharge:
         return np.append(0, np.cumsum((np.diff(minute // size) != 0) | repeated))
 
     def demand_kw(self, timeline: Timeline, kw: np.ndarray) -> np.ndarray:
-        """At each step, the mean import over its interval, or 0 where the charge does not apply."""
+        """Return, for each step, the mean import over its interval, or 0 outside the window."""
         applies, interval = self.applies(timeline), self.intervals(timeline)
         hours = timeline.hours * applies
         means_kw = np.bincount(interval, kw.clip(0) * hours) / np.bincount(interval, hours).clip(1e-12)
         return np.asarray(means_kw[interval] * applies)
 
     def days(self, since: np.datetime64) -> np.ndarray:
-        """The days on which the window is open, from a time or a month's start to that month's end."""
+        """Return the days on which the window is open, from `since` to the end of that month."""
         month = since.astype("datetime64[M]")
         if self.window is None:
             return np.arange(since.astype("datetime64[D]"), (month + 1).astype("datetime64[D]"))
@@ -124,7 +124,7 @@ class DemandCharge:
 
 @dataclass(frozen=True)
 class TierEdge:
-    """Where an energy tier ends: `amount` kWh, for each day of the month and each kW of demand if so said."""
+    """The upper end of an energy tier: `amount` kWh, optionally per day of the month and per kW of demand."""
 
     amount: float
     per_day: bool = False
@@ -186,7 +186,7 @@ class NetMetering(Periodic):
 
 @dataclass(frozen=True, eq=False)
 class MinimumCharge(Periodic):
-    """The least that a period's bill comes to: `amount`, or that for each day. It accrues day by day."""
+    """A lower bound on a period's bill: `amount`, or that for each day. It accrues day by day."""
 
     name: str
     per: Per

@@ -14,7 +14,7 @@ _SAME_KW = 1e-9
 
 
 def rate_cost(rate: Rate, demand_kw: ArrayLike) -> np.ndarray:
-    """A month's charge for each billed demand, before VAT.
+    """Return a month's charge for each billed demand, before VAT.
 
     >>> rate_cost(Rate((10, 30), (5,), is_stepped=True), [0, 5, 5.1]).tolist()
     [10.0, 10.0, 30.0]
@@ -28,7 +28,7 @@ def rate_cost(rate: Rate, demand_kw: ArrayLike) -> np.ndarray:
 
 
 def expected_demand_kw(month: np.datetime64, earlier_kw: Mapping[np.datetime64, float]) -> float | None:
-    """A later month's own demand: that of a year before, or else the median of any earlier months."""
+    """Return a later month's expected demand: that of a year before, or else the median of earlier months."""
     return earlier_kw.get(month - 12, median(earlier_kw.values()) if earlier_kw else None)
 
 
@@ -79,7 +79,7 @@ class DemandCost:
             if own_kw is not None and share and len(charge.days(later)):
                 floor_kw = max(own_kw, self._floor_kw(later, earlier_kw))
                 self._bills.append((charge.rates[month_number(later)], floor_kw, share))
-        self._later_anyway = sum(float(rate_cost(rate, floor_kw)) for rate, floor_kw, _ in self._bills[1:])
+        self._later_baseline = sum(float(rate_cost(rate, floor_kw)) for rate, floor_kw, _ in self._bills[1:])
 
     def _floor_kw(self, month: np.datetime64, earlier_kw: Mapping[np.datetime64, float]) -> float:
         ratchet = self.charge.ratchet
@@ -89,7 +89,7 @@ class DemandCost:
         return max([self.charge.min_kw, *held_kw])
 
     def demand_kw(self, limit_kw: ArrayLike) -> np.ndarray:
-        """The month's metered demand under each limit, kW."""
+        """Return the month's metered demand under each limit, kW."""
         limit = np.asarray(limit_kw, float)
         if not len(self._floors_kw):
             return np.zeros_like(limit)
@@ -97,10 +97,10 @@ class DemandCost:
         return np.asarray(np.sort(days_kw)[..., -self.charge.mean_of_days :].mean(-1))
 
     def __call__(self, limit_kw: ArrayLike) -> np.ndarray:
-        """The whole charge under each finite limit, in an array of the same shape. It never falls."""
+        """Return the whole charge under each finite limit. It never falls as the limit rises."""
         demand_kw = self.demand_kw(limit_kw)
         costs = (rate_cost(rate, np.maximum(share * demand_kw, floor)) for rate, floor, share in self._bills)
-        return np.asarray((1 + self.charge.vat) * (sum(costs, 0 * demand_kw) - self._later_anyway))
+        return np.asarray((1 + self.charge.vat) * (sum(costs, 0 * demand_kw) - self._later_baseline))
 
     @cached_property
     def breakpoints_kw(self) -> np.ndarray:
@@ -120,7 +120,7 @@ class DemandCost:
         points_kw = np.append(knots_kw, np.interp(edges_kw, self.demand_kw(rising_kw), rising_kw))
         points_kw = np.sort(points_kw)
         points_kw = points_kw[np.append(True, np.diff(points_kw) > _SAME_KW)]
-        # Only those stay at which the cost leaves the line that it came on. Below 0 it is level.
+        # Keep only the points at which the cost is not linear. Below 0 it is constant.
         before_kw, after_kw = np.append(-1, points_kw[:-1]), np.append(points_kw[1:], points_kw[-1] + 1)
         before_kw, after_kw = (before_kw + points_kw) / 2, (after_kw + points_kw) / 2
         before, at, after = self([before_kw, points_kw, after_kw])
@@ -133,7 +133,7 @@ class DemandCost:
         return float(self.breakpoints_kw[0]) if len(self.breakpoints_kw) else np.inf
 
     def price_per_kw(self) -> float:
-        """One price that stands for the charge: its mean slope from `free_kw` to the next breakpoint."""
+        """Return the charge's mean slope from `free_kw` to the next breakpoint, per kW."""
         if not len(limits_kw := self.breakpoints_kw):
             return 0.0
         low_kw, high_kw = limits_kw[0], limits_kw[1] if len(limits_kw) > 1 else 2 * limits_kw[0] + 1

@@ -17,7 +17,7 @@ from scheduling.tariffs.span import Span
 def _interval_means(
     charge: DemandCharge, span: Span, running: tuple[float, float] | None
 ) -> tuple[np.ndarray, np.ndarray]:
-    """The mean import in each interval that counts, and its day."""
+    """Return the mean import in each billing interval that counts, and its day."""
     timeline, steps = span.inputs.timeline, np.flatnonzero(charge.applies(span.inputs.timeline))
     kw, hours, days = span.bought[steps], timeline.hours[steps], timeline.days[steps]
     if not len(steps) or (charge.interval or timedelta(0)) <= timeline.step:
@@ -36,11 +36,11 @@ def _charge(
     charge: DemandCharge,
     month: np.datetime64,
     demand_kw: Any,
-    held_kw: list[Any],
+    ratchet_kw: list[Any],
     exact: bool = True,
 ) -> Any:
-    """With VAT, given what the ratchet holds it to. Unless `exact`, its integer variables are relaxed."""
-    floors_kw = [kw for kw in (charge.min_kw, *held_kw) if not is_number(kw) or kw > 0]
+    """Return a month's charge, with VAT, on max(demand, min_kw, ratchet). Unless `exact`, it is relaxed."""
+    floors_kw = [kw for kw in (charge.min_kw, *ratchet_kw) if not is_number(kw) or kw > 0]
     billed_kw = ops.higher(demand_kw, *floors_kw) if floors_kw else demand_kw
     rate = charge.rates[month_number(month)]
     if rate.is_stepped:
@@ -52,14 +52,16 @@ def _charge(
     return (1 + charge.vat) * cost
 
 
-def _held_kw(charge: DemandCharge, month: np.datetime64, months_kw: Mapping[np.datetime64, Any]) -> list[Any]:
+def _ratchet_floors_kw(
+    charge: DemandCharge, month: np.datetime64, months_kw: Mapping[np.datetime64, Any]
+) -> list[Any]:
     ratchet = charge.ratchet
     shares = [(ratchet.share(month, earlier), kw) for earlier, kw in months_kw.items()] if ratchet else []
     return [share * kw for share, kw in shares if share]
 
 
 def add_demand_charge(charge: DemandCharge, span: Span, state: DemandState) -> None:
-    """Adds to the span's costs what it adds to each month's charge. `state` holds at the span's start."""
+    """Add the span's increase in each month's charge to its costs. `state` holds as the span starts."""
     ops, timeline = span.ops, span.inputs.timeline
     first_month, today = timeline.months[0], str(timeline.days[0])
     known = {f"day {n}": float(kw) for n, kw in enumerate(state.highest_days_kw)}
@@ -75,7 +77,9 @@ def add_demand_charge(charge: DemandCharge, span: Span, state: DemandState) -> N
     history_kw, paid = {month: kw for month, kw in months_kw.items() if month < first_month}, 0.0
     if so_far := known | ({today: max(running[0], known.get(today, 0.0))} if running else {}):
         span.opening_kw[charge.name] = kw = Numbers().mean_of_highest([*so_far.values()], charge.mean_of_days)
-        paid = float(_charge(Numbers(), charge, first_month, kw, _held_kw(charge, first_month, months_kw)))
+        paid = float(
+            _charge(Numbers(), charge, first_month, kw, _ratchet_floors_kw(charge, first_month, months_kw))
+        )
     if running and not charge.applies(timeline)[charge.intervals(timeline) == 0].any():
         known = so_far
     means_kw, days = _interval_means(charge, span, running)
@@ -96,7 +100,7 @@ def add_demand_charge(charge: DemandCharge, span: Span, state: DemandState) -> N
         months_kw |= {month - back: kw for month, kw in demands_kw.items() for back in turns}
     span.accrued[charge.name] = 0.0
     for month, demand_kw in demands_kw.items():
-        cost = _charge(ops, charge, month, demand_kw, _held_kw(charge, month, months_kw))
+        cost = _charge(ops, charge, month, demand_kw, _ratchet_floors_kw(charge, month, months_kw))
         span.costs.append((firsts[month], weight * (cost - paid if month == first_month else cost)))
         if month == timeline.months[-1]:
             span.accrued[charge.name] = cost
@@ -104,16 +108,20 @@ def add_demand_charge(charge: DemandCharge, span: Span, state: DemandState) -> N
         for month in timeline.months[-1] + 1 + np.arange(charge.ratchet.months):
             expected_kw = expected_demand_kw(month, history_kw)
             if expected_kw is not None and len(charge.days(month)):
-                later = _charge(ops, charge, month, expected_kw, _held_kw(charge, month, months_kw), False)
-                anyway = _charge(Numbers(), charge, month, expected_kw, _held_kw(charge, month, history_kw))
-                span.costs.append((len(timeline), later - float(anyway)))
-                span.accrued[charge.name] = span.accrued[charge.name] + later - float(anyway)
+                later = _charge(
+                    ops, charge, month, expected_kw, _ratchet_floors_kw(charge, month, months_kw), False
+                )
+                baseline = _charge(
+                    Numbers(), charge, month, expected_kw, _ratchet_floors_kw(charge, month, history_kw)
+                )
+                span.costs.append((len(timeline), later - float(baseline)))
+                span.accrued[charge.name] = span.accrued[charge.name] + later - float(baseline)
 
 
 def _daily_peaks(
     ops: Numbers, means_kw: np.ndarray, days: np.ndarray, given: list[tuple[str, Any]], number: int
 ) -> dict[str, Any]:
-    """A month's peak on each day, at least as `given`. Where only one day counts, they are all one."""
+    """Return a month's peak on each day, at least as `given`. If one day counts, return only the highest."""
     if number == 1:
         return {"all": ops.highest([(means_kw, [kw for _, kw in given])])[0]} if given or len(days) else {}
     own = {str(day): means_kw[days == day] for day in np.unique(days)}

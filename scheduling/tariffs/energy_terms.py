@@ -1,7 +1,7 @@
-"""The terms in the model of energy tiers, net metering and a minimum charge.
+"""The model's terms for energy tiers, net metering and a minimum charge.
 
-Each step already pays `Tariff.import_price` and earns `Tariff.export_price`. These add what the billing
-period as a whole changes about that.
+Each step already pays `Tariff.import_price` and earns `Tariff.export_price`. These terms correct that for
+the totals of the billing period.
 """
 
 from abc import ABC, abstractmethod
@@ -28,32 +28,32 @@ class _PeriodTerms(ABC):
         self._stretch = month_stretch(span.inputs.timeline) if span.repeats and charge.per == "M" else 1.0
 
     def days(self, period: np.datetime64) -> float:
-        """The length of a billing period. Where the span repeats, twelve of its months make a year."""
+        """Return the days in a billing period. Where the span repeats, twelve of its months make a year."""
         return days_in(period) * self._stretch
 
     @abstractmethod
     def opening(self, state: EnergyState) -> Sums:
-        """The sums that a billing state stands for."""
+        """Return the period's sums as the span starts."""
 
     @abstractmethod
     def sums(self, period: np.datetime64, steps: slice) -> Sums:
-        """What some steps add to them."""
+        """Return the sums over some of the span's steps."""
 
     @abstractmethod
     def expected(self, hours: float) -> Sums:
-        """What so many hours past the span are expected to add."""
+        """Return the sums that are expected over so many hours past the span."""
 
     @abstractmethod
-    def cost(self, ops: Numbers, sums: Sums, period: np.datetime64, reach: float) -> Any:
-        """The period's charge, with VAT. No sum of energy is larger than `reach`."""
+    def cost(self, ops: Numbers, sums: Sums, period: np.datetime64, bound_kwh: float) -> Any:
+        """Return the period's charge, with VAT. `bound_kwh` is an upper bound on any sum of energy."""
 
     @property
-    def needs_reach(self) -> bool:
-        """Whether it has a price that falls."""
+    def needs_bound(self) -> bool:
+        """Whether it has a falling price, whose binary variables need a bound on the energy."""
         return False
 
     def net(self, weights: np.ndarray, steps: slice) -> Any:
-        """The sum of weight x import, less the export under net metering."""
+        """Return the sum of weight x import, less the export under net metering."""
         span = self.span
         total = span.ops.total(weights[steps], span.bought[steps])
         if self.tariff.net_metering and span.sold is not None:
@@ -61,29 +61,31 @@ class _PeriodTerms(ABC):
         return total
 
     def add(self, state: EnergyState) -> None:
-        """Adds to the span's costs what it adds to each period's charge."""
+        """Add the span's increase in each period's charge to its costs."""
         span, timeline = self.span, self.span.inputs.timeline
         for period, steps in span.periods(self.charge.period_of(timeline.wall)):
-            sums, paid, reach = self.sums(period, steps), 0.0, 0.0
+            sums, paid, bound_kwh = self.sums(period, steps), 0.0, 0.0
             if not steps.start:
-                opening, reach = self.opening(state), abs(state.kwh)
+                opening, bound_kwh = self.opening(state), abs(state.kwh)
                 paid = float(self.cost(Numbers(), opening | {"is_opening": True}, period, 0.0))
                 sums = {key: kwh + opening.get(key, 0.0) for key, kwh in sums.items()}
-            if self.needs_reach:
-                reach += span.ops.most_kw * float(self.hours[steps].sum())
+            if self.needs_bound:
+                bound_kwh += span.ops.most_kw * float(self.hours[steps].sum())
             if span.expected and (hours_left := span.hours_until(self.charge.first_day(period + 1))):
                 rest = self.expected(hours_left)
                 sums = {key: kwh + rest.get(key, 0.0) for key, kwh in sums.items()}
-                reach += abs(rest.get("kwh", 0.0))
+                bound_kwh += abs(rest.get("kwh", 0.0))
             # A part of a period that stands for a year is billed as its share of a whole one like it.
             days = float((self.hours / timeline.day_hours)[steps].sum()) if span.repeats else 0.0
             scale = self.days(period) / days if span.repeats else 1.0
-            cost = self.cost(span.ops, {key: scale * kwh for key, kwh in sums.items()}, period, scale * reach)
+            cost = self.cost(
+                span.ops, {key: scale * kwh for key, kwh in sums.items()}, period, scale * bound_kwh
+            )
             span.costs.append((steps.start, cost * (1 / scale) - paid))
 
 
 class _TierTerms(_PeriodTerms):
-    """Above each edge, a kWh costs the difference between the prices of the two tiers there."""
+    """Energy tiers: cost = sum over edges of (price above - price below) x max(kWh - edge, 0)."""
 
     charge: EnergyTiers
 
@@ -94,7 +96,7 @@ class _TierTerms(_PeriodTerms):
             self.weights = self.hours * span.inputs.of(charge.window)
 
     @property
-    def needs_reach(self) -> bool:
+    def needs_bound(self) -> bool:
         return min(np.diff([0, *self.charge.prices])) < 0
 
     def opening(self, state: EnergyState) -> Sums:
@@ -110,13 +112,13 @@ class _TierTerms(_PeriodTerms):
         share = float(share_of(self.charge.window, inputs)[this_month].mean())
         return {"kwh": share * hours * (rest.import_kw - rest.export_kw * bool(self.tariff.net_metering))}
 
-    def cost(self, ops: Numbers, sums: Sums, period: np.datetime64, reach: float) -> Any:
+    def cost(self, ops: Numbers, sums: Sums, period: np.datetime64, bound_kwh: float) -> Any:
         charge, span, kwh = self.charge, self.span, sums["kwh"]
-        least_kwh, most_kwh = (-reach - 1, reach + 1) if self.needs_reach else (-np.inf, np.inf)
+        least_kwh, most_kwh = (-bound_kwh - 1, bound_kwh + 1) if self.needs_bound else (-np.inf, np.inf)
         cost = 0.0
         if self.tariff.net_metering:  # the first tier's price is not paid back on a surplus
             cost = ops.excess(charge.prices[0], -1 * kwh, least_kwh, most_kwh, True)
-        elif self.needs_reach:
+        elif self.needs_bound:
             least_kwh = -1.0  # not 0, where the bound would bind and upset the duals
         demand_kw = span.demands_kw.get(charge.demand or "", {}).get(period, 0.0)
         if "is_opening" in sums:
@@ -136,7 +138,7 @@ class _TierTerms(_PeriodTerms):
 
 
 class _NetMeteringTerms(_PeriodTerms):
-    """Credit beyond the period's purchases lapses, and a surplus of energy is paid for."""
+    """Net metering: credit beyond the period's purchases lapses, and surplus kWh earn `surplus_price`."""
 
     charge: NetMetering
 
@@ -146,7 +148,7 @@ class _NetMeteringTerms(_PeriodTerms):
         self.is_flat = all(isinstance(price, int | float) for price in (*tariff.buy_prices, tariff.buy_fee))
 
     @property
-    def needs_reach(self) -> bool:
+    def needs_bound(self) -> bool:
         return self.charge.surplus_price > (self.prices[0] if self.is_flat else 0)
 
     def opening(self, state: EnergyState) -> Sums:
@@ -162,8 +164,8 @@ class _NetMeteringTerms(_PeriodTerms):
         kwh = hours * (rest.year_net_kw if self.charge.per == "Y" else rest.import_kw - rest.export_kw)
         return {"kwh": kwh, "money": kwh * float(np.average(self.prices, weights=self.hours))}
 
-    def cost(self, ops: Numbers, sums: Sums, period: np.datetime64, reach: float) -> Any:
-        most_kwh, price = reach + 1 if self.needs_reach else np.inf, self.charge.surplus_price
+    def cost(self, ops: Numbers, sums: Sums, period: np.datetime64, bound_kwh: float) -> Any:
+        most_kwh, price = bound_kwh + 1 if self.needs_bound else np.inf, self.charge.surplus_price
         if self.is_flat and ops.is_model and self.prices[0] > 0:
             # At one price the two balances change sign together, so no integer variable is needed.
             return ops.excess(float(self.prices[0]) - price, -1 * sums["kwh"], -most_kwh, most_kwh, True)
@@ -174,7 +176,7 @@ class _NetMeteringTerms(_PeriodTerms):
 
 
 class _MinimumTerms(_PeriodTerms):
-    """What all other charges fall short by. The rest of a period is expected to just meet its share."""
+    """A minimum charge: max(minimum - all other charges, 0). The rest of a period is taken to break even."""
 
     charge: MinimumCharge
 
@@ -198,7 +200,7 @@ class _MinimumTerms(_PeriodTerms):
     def expected(self, hours: float) -> Sums:
         return {}
 
-    def cost(self, ops: Numbers, sums: Sums, period: np.datetime64, reach: float) -> Any:
+    def cost(self, ops: Numbers, sums: Sums, period: np.datetime64, bound_kwh: float) -> Any:
         return ops.excess(1.0, sums["short"], -np.inf, np.inf, True)
 
 
@@ -210,5 +212,5 @@ _TERMS: dict[type, Any] = {
 
 
 def add_energy_charge(charge: EnergyCharge, tariff: Tariff, span: Span, state: EnergyState) -> None:
-    """Adds to the span's costs what it adds to each period's charge. `state` holds at the span's start."""
+    """Add the span's increase in each period's charge to its costs. `state` holds as the span starts."""
     _TERMS[type(charge)](charge, tariff, span).add(state)

@@ -129,19 +129,19 @@ class DemandCharge(Strict):
         return self
 
     def rate(self) -> charges.Rate:
-        """What a month's billed demand costs."""
+        """Return the price of a month's billed demand."""
         bands: Sequence[DemandTier | DemandStep] = self.steps or self.tiers or ()
         prices = [step.fee for step in self.steps or ()] or [tier.price for tier in self.tiers or ()]
         edges_kw = tuple(band.up_to_kw for band in bands if band.up_to_kw is not None)
         return charges.Rate(tuple(prices or [self.price or 0.0]), edges_kw, bool(self.steps))
 
     def last_date(self) -> date | None:
-        """The last day on which one of its periods begins, if each is bound to dates."""
+        """Return the last day on which one of its periods begins, if each is bound to dates."""
         dates = [period.dates for period in self.when or ()]
         return max(max(own) for own in dates if own) if dates and all(dates) else None
 
     def window(self) -> TimeOfUse | None:
-        """1 within its periods, and 0 outside them."""
+        """Return 1 within its periods, and 0 outside them."""
         if self.when is None:
             return None
         periods = tuple(Period.model_construct(**dict(period), value=1.0) for period in self.when)
@@ -174,7 +174,7 @@ class NetMetering(Strict):
 
     per: Literal["month", "year"] = Field("month", description="The period that is netted.")
     settles_in: int = Field(12, ge=1, le=12, description="With `per: year`, the year's last month, 1 to 12.")
-    surplus_price: Number = Field(0, description="What each kWh earns that is left over at its end.")
+    surplus_price: Number = Field(0, description="The price of each kWh left over at its end.")
     so_far_kwh: Number = Field(0, description="The period's import less export before the plan starts, kWh.")
 
     @model_validator(mode="after")
@@ -189,7 +189,7 @@ class TariffKeys(Strict):
 
     buy_price: Varying = varying("price", 0, "The price of each kWh imported.")
     buy_fee: Varying = varying("price", 0, "Fees and taxes on each kWh imported.")
-    sell_price: Varying = varying("price", 0, "What each kWh exported earns.")
+    sell_price: Varying = varying("price", 0, "The price of each kWh exported.")
     sell_fee: Varying = varying("price", 0, "Taken off each kWh exported.")
     daily_fee: Amount = Field(0, description="A standing charge for each day.")
     monthly_fee: Amount = Field(0, description="A standing charge for each month, spread over its days.")
@@ -287,7 +287,7 @@ class TariffKeys(Strict):
         )
 
     def with_nothing_billed(self) -> Self:
-        """The same tariff without what the site file says has been billed so far."""
+        """Return a copy without the site file's peaks and energy so far."""
         changes: dict[str, Any] = {"peak_so_far_kw": 0.0, "urdb_earlier_peaks_kw": {}}
         for key in ("energy_tiers", "net_metering"):
             if keys := getattr(self, key):
@@ -304,34 +304,34 @@ class TariffKeys(Strict):
         return self.model_copy(update=changes)
 
     def stated_intervals(self) -> list[tuple[str, timedelta]]:
-        """The key and length of each billing interval that is given."""
+        """Return the key and length of each billing interval that is given."""
         stated = [("peak_interval", self.peak_interval), ("urdb", self._record and self._record.interval)]
         stated += [(f"demand_charges.{i}.interval", c.interval) for i, c in enumerate(self.demand_charges)]
         return [(key, span) for key, span in stated if span]
 
     def interval_faults(self, step: timedelta) -> list[tuple[str, timedelta]]:
-        """Those of them that are not whole steps which divide a day."""
+        """Return the billing intervals that are not a whole number of steps, or do not divide a day."""
         longer = ((key, span) for key, span in self.stated_intervals() if span > step)
         return [(key, span) for key, span in longer if span % step or timedelta(days=1) % span]
 
     def earlier_peaks_key(self, charge: str) -> str:
-        """The key that gives the earlier months of a demand charge's ratchet."""
+        """Return the key that gives the earlier months of a demand charge's ratchet."""
         names = [keys.name or f"demand_{place}" for place, keys in enumerate(self.demand_charges, 1)]
         if charge not in names:
             return "urdb_earlier_peaks_kw"
         return f"demand_charges.{names.index(charge)}.ratchet.earlier_peaks_kw"
 
     def tariff_warnings(self) -> list[str]:
-        """What the tariff states that plays no part in the bill. Each begins with its key."""
+        """Return a warning for each part of the tariff that is not billed. Each begins with its key."""
         record = self._record or UrdbRecord()
-        found = [f"urdb: {note}" for note in record.notes]
+        warnings = [f"urdb: {note}" for note in record.notes]
         if self.net_metering and (self.sell_price != 0 or record.sell_prices):
-            found.append("net_metering: exports cancel imports, so the selling price plays no part.")
+            warnings.append("net_metering: exports cancel imports, so the selling price plays no part.")
         if len(self.tariff.minimum_charges) < len(record.minimum_charges):
-            found.append("urdb: its monthly minimum charge is left out, as net metering goes by the year.")
+            warnings.append("urdb: its monthly minimum charge is left out, as net metering goes by the year.")
         if record.is_net_metered and not (self.net_metering or record.sell_prices or self.sell_price != 0):
-            found.append(
+            warnings.append(
                 "urdb: dgrules says net metering, but not over what period or at what price for a surplus. "
                 "Exports earn nothing until net_metering gives those."
             )
-        return found
+        return warnings

@@ -1,4 +1,4 @@
-"""Takes a tariff's billing state out of the plant's state, and puts it back.
+"""Conversion between a tariff's billing state and the plant's state.
 
 The month's highest import is kept in `PlantState.peaks_kw`, and all else in `PlantState.billing`.
 """
@@ -14,9 +14,9 @@ from scheduling.tariffs.tariff import PEAK, Tariff
 
 
 def billing_state(tariff: Tariff, name: str, plant: PlantState, timeline: Timeline) -> BillingState:
-    """Every charge of the grid `name` as the timeline starts: as `plant` has it, or as the site file says.
+    """Return the billing state of the grid `name` as the timeline starts, from `plant` or the site file.
 
-    Whatever `plant` holds of a day, month or year that has since ended is closed.
+    Any day, month or year in `plant` that has since ended is closed.
     """
     held, peak_kw = plant.billing.get(name) or BillingState(), plant.peaks_kw.get(name)
     stated = BillingState.model_construct(
@@ -30,13 +30,13 @@ def billing_state(tariff: Tariff, name: str, plant: PlantState, timeline: Timeli
     for charge in tariff.metered if peak_kw is not None else ():
         own = state.demand[charge.name]
         if charge is tariff.peak:
-            takes_it = True
+            uses_peak = True
         elif charge.name in held.demand:
             is_higher = (peak_kw or 0) > max([own.today_kw or 0, *own.highest_days_kw])
-            takes_it = is_higher and _meters_the_peak(charge, tariff, timeline.step)
+            uses_peak = is_higher and _meters_the_peak(charge, tariff, timeline.step)
         else:  # the state was kept under another tariff, or by an earlier release
-            takes_it = bool(peak_kw) and (charge.window is None or len(tariff.demand_charges) == 1)
-        if takes_it:
+            uses_peak = bool(peak_kw) and (charge.window is None or len(tariff.demand_charges) == 1)
+        if uses_peak:
             state.demand[charge.name] = own.model_copy(update={"highest_days_kw": (peak_kw,)})
     return state
 
@@ -47,7 +47,7 @@ def _meters_the_peak(charge: DemandCharge, tariff: Tariff, step: timedelta) -> b
 
 
 def plant_state(tariff: Tariff, name: str, state: BillingState) -> PlantState:
-    """The part of the plant's state that holds `state` for the grid `name`."""
+    """Return the part of the plant's state that holds `state` for the grid `name`."""
     demand = dict(state.demand)
     peak = demand.pop(PEAK)
     if peak.interval_hours and tariff.demand_charges:

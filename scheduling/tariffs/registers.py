@@ -1,4 +1,4 @@
-"""A register for each kind of charge: it holds the billing state, and says what a step adds to the bill."""
+"""A meter register for each kind of charge. It holds the billing state, and bills one step at a time."""
 
 from collections.abc import Sequence
 from datetime import timedelta
@@ -35,17 +35,17 @@ class Calendar:
 
     @cached_property
     def day_shares(self) -> list[float]:
-        """The share of its day that each step is."""
+        """Each step's length as a share of its day."""
         return list((self.timeline.hours / self.timeline.day_hours).tolist())
 
     @cached_property
     def month_days(self) -> list[int]:
-        """How many days each step's month has."""
+        """The number of days in each step's month."""
         return list(self.timeline.times.days_in_month)
 
 
 def _tiered(amount: float, edges: Sequence[float], prices: Sequence[float]) -> float:
-    """Each part of `amount` at the price of the tier that it lies in."""
+    """Return the cost of `amount`, with each part of it at the price of the tier that it lies in."""
     cost = below = 0.0
     for edge, price in zip((*edges, inf), prices, strict=True):
         cost += price * max(min(amount, edge) - below, 0.0)
@@ -54,7 +54,7 @@ def _tiered(amount: float, edges: Sequence[float], prices: Sequence[float]) -> f
 
 
 class DemandRegister:
-    """Where one demand charge stands before the present step."""
+    """The state of one demand charge before the present step."""
 
     def __init__(self, charge: DemandCharge, calendar: Calendar, step: int, state: DemandState) -> None:
         self.charge, self._calendar, self._step = charge, calendar, step
@@ -82,7 +82,7 @@ class DemandRegister:
         return self._applies[self._step]
 
     def room_kw(self, limit_kw: float, imported_kwh: float = 0.0, hours: float | None = None) -> float:
-        """The import in the present step that keeps the running interval's mean so far within `limit_kw`.
+        """Return the import in this step that keeps the running interval's mean so far within `limit_kw`.
 
         Inside the step, it is the mean import for the remaining `hours`, after `imported_kwh` in the step.
         It is infinite where the charge does not apply.
@@ -94,19 +94,19 @@ class DemandRegister:
         return max(allowed_kwh / (hours or step_hours), 0.0)
 
     def mean_kw(self, imported_kwh: float) -> float:
-        """The running interval's mean so far, if the present step imports `imported_kwh` in all."""
+        """Return the running interval's mean so far, if this step imports `imported_kwh` in all."""
         return (self._kwh + imported_kwh) / (self._hours + self._calendar.hours[self._step])
 
     @property
     def cost(self) -> DemandCost:
-        """What an import limit costs from here on. It is kept while the peaks, day and window stay."""
+        """The charge as a function of the import limit. It is cached until the peaks or window change."""
         if self._cost is None:
             self._cost = DemandCost(self.charge, self.state)
         return self._cost
 
     @property
     def state(self) -> DemandState:
-        """All that it remembers."""
+        """Its billing state."""
         return DemandState.model_construct(
             at=self._at,
             highest_days_kw=tuple(self._days_kw),
@@ -122,14 +122,14 @@ class DemandRegister:
         return max([self._today_kw or 0.0, *self._days_kw])
 
     def metered_kw(self) -> float | None:
-        """The month's demand if it ended now, or None if the window has not opened in it."""
+        """Return the month's demand if it ended now, or None if the window has not opened in it."""
         today_kw = max(self._today_kw or 0, self._kwh / self._hours) if self._hours else self._today_kw
         days_kw = self._days_kw if today_kw is None else sorted([*self._days_kw, today_kw], reverse=True)
         days_kw = days_kw[: self.charge.mean_of_days]
         return sum(days_kw) / len(days_kw) if days_kw else None
 
     def record(self, kwh: float) -> float:
-        """Takes in the present step's import, and returns what that adds to the month's charge."""
+        """Record the present step's import, and return the increase in the month's charge."""
         step, minutes, size = self._step, self._calendar.minutes, self._minutes
         if self._applies[step]:
             self._kwh, self._hours = self._kwh + kwh, self._hours + self._calendar.hours[step]
@@ -145,7 +145,7 @@ class DemandRegister:
         return self._charged - before
 
     def move_to(self, step: int) -> None:
-        """Makes `step` the present one, and closes the day and the month if they have ended."""
+        """Make `step` the present one, and close the day and the month if they have ended."""
         before, self._step, self._at = self._at, step, self._calendar.times[step]
         if 0 < step < len(self._applies) and self._applies[step] != self._applies[step - 1]:
             self._cost = None
@@ -165,7 +165,7 @@ class DemandRegister:
             self._days_kw, self._charged = [], 0.0
 
     def _close_interval(self) -> bool:
-        """Returns whether it changes the month's demand."""
+        """End the running interval. Return True if that changes the month's demand."""
         mean_kw, self._kwh, self._hours = self._kwh / self._hours, 0.0, 0.0
         if self._today_kw is not None and mean_kw <= self._today_kw:
             return False
@@ -245,12 +245,12 @@ class TierRegister(_PeriodRegister):
         ]
 
     def premium(self) -> float:
-        """How much more than in the first tier the next kWh costs."""
+        """Return the next kWh's price less that of the first tier."""
         prices, tier = self.charge.prices, sum(self._kwh >= edge for edge in self._edges_kwh() if edge)
         return (prices[tier] - prices[0]) * self._shares[self._step]
 
     def record(self, kwh: float) -> float:
-        """Takes in the present step's energy, and returns what that adds to the period's charge."""
+        """Record the present step's energy, and return the increase in the period's charge."""
         self._kwh += kwh * self._shares[self._step]
         before, self._charged = self._charged, _tiered(self._kwh, self._edges_kwh(), self.charge.prices)
         return self._charged - before
@@ -262,7 +262,7 @@ class NetRegister(_PeriodRegister):
     charge: NetMetering
 
     def record(self, bought_kwh: float, sold_kwh: float, price: float) -> tuple[float, float]:
-        """Returns what the step adds to the credit against purchases, and to the pay for a surplus."""
+        """Record a step, and return the change in the credit against purchases and in the surplus pay."""
         # A balance that is given in kWh alone is taken at the present price.
         money, kwh = self._kwh * price if self._money is None else self._money, self._kwh
         self._money, self._kwh = money + price * (bought_kwh - sold_kwh), kwh + bought_kwh - sold_kwh
@@ -271,12 +271,12 @@ class NetRegister(_PeriodRegister):
 
 
 class MinimumRegister(_PeriodRegister):
-    """How far a period's bill falls short of the minimum that has accrued."""
+    """The amount by which a period's bill is below the minimum that has accrued."""
 
     charge: MinimumCharge
 
     def record(self, spent: float) -> float:
-        """Takes in what the step adds to all other lines, and returns what it adds to this one."""
+        """Record the step's cost on all other lines, and return the change in this line."""
         days = 1 if self.charge.per_day else days_in(np.datetime64(self._period))
         before = self._money or 0.0
         self._money = before + self.charge.amount / days * self._calendar.day_shares[self._step] - spent

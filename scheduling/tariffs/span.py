@@ -1,4 +1,4 @@
-"""A span of import and export, and how its billing periods reach into the time around it."""
+"""The import and export on which a tariff's terms are built."""
 
 from collections.abc import Iterator
 from dataclasses import dataclass, field
@@ -12,7 +12,7 @@ from scheduling.tariffs.algebra import Numbers
 
 @dataclass(frozen=True)
 class Expected:
-    """What is expected of a billing period beyond what a model shows.
+    """The import and export that are expected in the rest of a billing period, past the model's horizon.
 
     `import_kw` and `export_kw` are means for the rest of the day or month, and `year_net_kw` is the mean
     import less export for the rest of the year.
@@ -25,7 +25,7 @@ class Expected:
 
 @dataclass(eq=False)
 class Span:
-    """What the charges are given. `bought` and `sold` are kW at each step.
+    """Import and export over a timeline, as `bought` and `sold` in kW, and the costs charged on them.
 
     Its billing periods end with it, unless more is `expected` of them.
     A span that `repeats` stands for a year, and its cost is a year's divided by the spans in one.
@@ -37,12 +37,12 @@ class Span:
     sold: np.ndarray | None
     expected: Expected | None = None
     repeats: bool = False
-    # What the charges leave for those after them: metered demand by charge and month, and each cost
-    # with the first step of its period.
+    # Results, which later charges read: metered demand by charge and month, demand as the span starts,
+    # and each cost with the first step of its period.
     demands_kw: dict[str, dict[np.datetime64, Any]] = field(default_factory=dict)
     opening_kw: dict[str, Any] = field(default_factory=dict)
     costs: list[tuple[int, Any]] = field(default_factory=list)
-    # By demand charge: all that its last month costs, with what its ratchet adds to later months.
+    # By demand charge: the whole cost of its last month, plus its ratchet's effect on later months.
     accrued: dict[str, Any] = field(default_factory=dict)
 
     def periods(self, labels: np.ndarray) -> Iterator[tuple[np.datetime64, slice]]:

@@ -24,7 +24,7 @@ PEAK = "peak"  # the name of the charge that `peak_price` stands for
 
 @dataclass(frozen=True, eq=False)
 class Tariff:
-    """Prices are before VAT, and those in one tuple add up.
+    """A complete tariff. Prices are before VAT, and those in one tuple add up.
 
     `peak` meters the month's highest import for `PlantState.peaks_kw`. It is also the first of
     `demand_charges` where `peak_price` is given.
@@ -65,11 +65,11 @@ class Tariff:
         return [charge.interval for charge in self.metered if charge.interval]
 
     def retail_price(self, inputs: Inputs) -> np.ndarray:
-        """The buying price and fee per kWh at each step, with VAT and without any energy tier."""
+        """Return (1 + VAT) x (buying price + fee) per kWh at each step, without any energy tier."""
         return np.asarray((1 + self.vat) * sum(map(inputs.of, self.buy_prices), inputs.of(self.buy_fee)))
 
     def import_price(self, inputs: Inputs) -> np.ndarray:
-        """What a kWh imported costs at each step, with fees and VAT, in the first of any energy tiers."""
+        """Return the price per kWh imported at each step, with fees, VAT and the first energy tier."""
         price = self.retail_price(inputs)
         for tiers in self.energy_tiers:
             if tiers.prices[0]:
@@ -79,13 +79,13 @@ class Tariff:
         return price
 
     def export_price(self, inputs: Inputs) -> np.ndarray:
-        """What a kWh exported earns at each step, less the fee. Under net metering it cancels an import."""
+        """Return the price per kWh exported, less the fee. Under net metering it is the import price's."""
         if self.net_metering:
             return np.asarray(self.import_price(inputs) - inputs.of(self.sell_fee))
         return np.asarray(sum(map(inputs.of, self.sell_prices), -inputs.of(self.sell_fee)))
 
     def standing_cost(self, timeline: Timeline, repeats: bool = False) -> np.ndarray:
-        """The standing charges of each step, with VAT. A span that `repeats` pays for 12 months a year."""
+        """Return each step's standing charges, with VAT. A span that `repeats` pays 12 months a year."""
         if not self.daily_fee and not self.monthly_fee:
             return np.zeros(len(timeline))
         first, stop = (month.astype("datetime64[D]") for month in (timeline.months, timeline.months + 1))
@@ -94,12 +94,12 @@ class Tariff:
         return np.asarray((1 + self.vat) * per_day * timeline.hours / timeline.day_hours)
 
     def profiles(self, inputs: Inputs) -> list[np.ndarray]:
-        """What sets one day apart from another, beyond the keys that vary in time."""
+        """Return its hourly price tables and charge windows at each step, for choosing typical days."""
         tables = [price for price in (*self.buy_prices, *self.sell_prices) if isinstance(price, HourlyTable)]
         windows = [charge.window for charge in self.demand_charges] + [t.window for t in self.energy_tiers]
         return [inputs.of(value) for value in (*tables, *windows) if value is not None]
 
 
 def share_of(window: Window | None, inputs: Inputs) -> np.ndarray:
-    """The share of each step that lies in a charge's window. With no window, all of it does."""
+    """Return the share of each step that lies in a charge's window. With no window, that is 1."""
     return np.ones(len(inputs.timeline)) if window is None else window_share(window, inputs.timeline)

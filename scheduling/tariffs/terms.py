@@ -16,7 +16,7 @@ from scheduling.tariffs.span import Span
 from scheduling.tariffs.tariff import Tariff
 
 Values = Callable[[np.ndarray], np.ndarray]  # of a model's variables, in its last solution
-# The rows whose duals are what energy charges add to the price of a kWh bought and sold.
+# The rows whose duals are the energy charges' marginal cost of a kWh bought and sold.
 COUNTED_ROWS = ("counted_bought", "counted_sold")
 
 
@@ -35,7 +35,7 @@ def period_cost(
     sold: np.ndarray | None,
     repeats: bool = False,
 ) -> Any:
-    """What the charges on whole billing periods add for known flows, by the model's own terms.
+    """Evaluate the model's charges on whole billing periods for known flows.
 
     `bought` and `sold` are kW by step, and may have a column for each of several designs.
     """
@@ -46,11 +46,7 @@ def period_cost(
 
 @dataclass(frozen=True, eq=False)
 class PeriodCharges:
-    """The charges on whole billing periods, as built into one block.
-
-    `cost` is an expression for what the whole span adds to them, and `integers` are the variables that
-    choose steps and tiers.
-    """
+    """The charges on whole billing periods in one block. `integers` choose their steps and tiers."""
 
     tariff: Tariff
     state: BillingState
@@ -61,7 +57,7 @@ class PeriodCharges:
     def build(
         cls, block: Block, tariff: Tariff, state: BillingState, flows: Span, most_kw: Callable[[], float]
     ) -> "PeriodCharges":
-        """States the charges on `flows`, whose `ops` are replaced by the block's."""
+        """Add the charges on `flows` to the block."""
         ops = Variables(block, most_kw)
         span = counted = replace(flows, ops=ops)
         if tariff.energy_charges and not span.repeats:
@@ -76,11 +72,11 @@ class PeriodCharges:
 
     @property
     def cost(self) -> Any:
-        """What the whole span adds to the charges."""
+        """An expression for the increase in the charges over the whole span."""
         return sum(cost for _, cost in self.span.costs)
 
     def cost_in(self, values: Values, steps: int, repeats: bool = False) -> float:
-        """What the first `steps` of a solution add. A rise that only later steps need is not theirs."""
+        """Return the increase in the charges that the first `steps` of a solution cause by themselves."""
         span = self.span
         inputs = span.inputs if steps == len(span.bought) else span.inputs.part(0, steps)
         bought, sold = values(span.bought[:steps]), None if span.sold is None else values(span.sold[:steps])

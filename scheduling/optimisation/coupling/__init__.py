@@ -1,1 +1,1 @@
-"""Rules of the model that bind several assets together, stated on their ports."""
+"""Constraints that couple several assets. They read each block's ports, and add rows to the plant's block."""

@@ -1,7 +1,7 @@
-"""Holds green electrolysers to the wind and PV power that reaches them once all other demand is met.
+"""Limits green electrolysers to the wind and PV power that reaches them once all other demand is met.
 
-That surplus is max(0, net), and the net may rest on decisions, as when a battery charges. So the model has
-green <= net + deficit, and `one_way` keeps the green power and the deficit from flowing together.
+That surplus is max(0, net), and the net may depend on decisions, as when a battery charges. So the model has
+green <= net + deficit, in kW, and `one_way` forbids green power and a deficit in the same step.
 """
 
 from collections.abc import Mapping
@@ -19,7 +19,7 @@ from scheduling.plans.plant import Assets, conversions, converter_tree
 
 
 class _Range(NamedTuple):
-    """Power at each step, and the least and the most that it can be."""
+    """Power at each step, with its lower and upper bounds, kW."""
 
     kw: Any
     low: np.ndarray
@@ -32,7 +32,7 @@ class _Range(NamedTuple):
 def keep_hydrogen_green(
     assets: Assets, blocks: Mapping[str, Block], ports: Mapping[str, list[Port]], plant: Block
 ) -> None:
-    """Adds the rule for each bus that has a green electrolyser."""
+    """Add the constraint for each bus that has a green electrolyser."""
     claims = [
         (port.bus, _claim(blocks[n], port))
         for n, own in ports.items()
@@ -41,7 +41,7 @@ def keep_hydrogen_green(
     ]
     if not claims:
         return
-    numbers, output = count(), _nothing(plant).kw
+    numbers, output = count(), _zero(plant).kw
     for name, asset in assets.items():
         if is_electric(asset.bus) and isinstance(asset, Renewable):
             output = output + blocks[name].variables["output"]
@@ -54,7 +54,7 @@ def keep_hydrogen_green(
             a.keeps_green_credit for a in having(Electrolyser, assets).values() if a.bus == root
         )
         nets = _nets(assets, blocks, ports, counts_output)
-        green = nothing = _nothing(plant)
+        green = nothing = _zero(plant)
         for bus, claim in claims:
             if bus == root:
                 green = green.plus(claim)
@@ -65,12 +65,14 @@ def keep_hydrogen_green(
             efficiency = min(
                 float(way.gain[0]) for name, way in conversions(assets, plant.inputs) if name in names
             )
-            passed = _through(plant, f"green_{next(numbers)}", nets.get(far, nothing), ways, efficiency)
+            passed = _through_converters(
+                plant, f"green_{next(numbers)}", nets.get(far, nothing), ways, efficiency
+            )
             nets[near] = nets.get(near, nothing).plus(passed)
-        _hold(plant, f"green_{next(numbers)}", green, nets.get(root, nothing))
+        _limit_to_surplus(plant, f"green_{next(numbers)}", green, nets.get(root, nothing))
 
 
-def _nothing(block: Block) -> _Range:
+def _zero(block: Block) -> _Range:
     return _Range(*np.zeros((3, len(block.hours))))
 
 
@@ -94,7 +96,7 @@ def _fewest_units(block: Block) -> float:
 def _nets(
     assets: Assets, blocks: Mapping[str, Block], ports: Mapping[str, list[Port]], counts_output: bool
 ) -> dict[str, _Range]:
-    """Each bus's wind and PV power, less all that it draws but green power and exports."""
+    """Return each bus's wind and PV power, less all its demand except green input and exports."""
     nets: dict[str, _Range] = {}
     for name, asset in assets.items():
         block = blocks[name]
@@ -113,14 +115,14 @@ def _nets(
                 net = _Range(port.kw, -_most_drawn_kw(block, port), 0 * block.hours)
             else:
                 continue
-            nets[port.bus] = nets.get(port.bus, _nothing(block)).plus(net)
+            nets[port.bus] = nets.get(port.bus, _zero(block)).plus(net)
     return nets
 
 
-def _through(
+def _through_converters(
     plant: Block, key: str, far: _Range, ways: list[tuple[Block, Port]], efficiency: float
 ) -> _Range:
-    """A bus's net beyond its converters of R kW: min(efficiency x net, R), or max(net, -R) / efficiency."""
+    """Return a far bus's net at a rating of R kW: min(efficiency x net, R), or max(net, -R) / efficiency."""
     least, most = (
         sum(times_units(port.high[0], units(block)) for block, port in ways)
         for units in (_fewest_units, lambda block: block.most_units)
@@ -143,23 +145,19 @@ def _through(
         outward = plant.variable(f"{key}_outward", (-far.low - beyond).clip(0))
         low = np.minimum(passed(far.low + beyond, least, np.inf), passed(far.high, least, most))
     else:
-        outward, low = (
-            plant.variable(f"{key}_outward", np.minimum((-far.low).clip(0), most)),
-            passed(far.low, most, most),
-        )
+        outward = plant.variable(f"{key}_outward", np.minimum((-far.low).clip(0), most))
+        low = passed(far.low, most, most)
         beyond = np.zeros(len(low))
         if most < np.inf and (far.low < -most).any():  # a deficit stays behind only while they are full
-            beyond, room = (
-                plant.variable(f"{key}_beyond", (-far.low - most).clip(0)),
-                plant.variable(f"{key}_room", 2 * most),
-            )
+            beyond = plant.variable(f"{key}_beyond", (-far.low - most).clip(0))
+            room = plant.variable(f"{key}_room", 2 * most)
             plant.equal(f"{key}_full", room, inward - outward + most)
             plant.one_way(room, beyond)
     plant.at_most(key, inward * (1 / efficiency) - outward, far.kw + beyond)
     return _Range(inward - outward * (1 / efficiency), low, passed(far.high, most, least))
 
 
-def _hold(plant: Block, key: str, green: _Range, net: _Range) -> None:
+def _limit_to_surplus(plant: Block, key: str, green: _Range, net: _Range) -> None:
     most_kw = np.minimum(net.high.clip(0), green.high)
     if net.kw.dtype != object:
         plant.at_most(key, green.kw, most_kw)

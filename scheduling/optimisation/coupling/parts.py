@@ -1,4 +1,4 @@
-"""The parts into which ports' ranges cut a step. The model and the controller hold the balance in each."""
+"""Divides a step into parts where a port's range changes inside it, so that each part can be balanced."""
 
 from collections.abc import Sequence
 from itertools import combinations
@@ -11,7 +11,7 @@ _MOST_JOINED = 6  # past this many sets, only each and the rest beside it are ta
 
 
 def bus_groups(ports: Sequence[Port]) -> list[list[int]]:
-    """The places of the ports on each bus. With several buses, those of all but the converters follow."""
+    """Return the indices of the ports on each bus and, with several buses, of all but the converters."""
     buses = dict.fromkeys(port.bus for port in ports)
     groups = [[place for place, port in enumerate(ports) if port.bus == bus] for bus in buses]
     return groups + [[place for place, port in enumerate(ports) if port.role != "converter"]] * (
@@ -20,7 +20,7 @@ def bus_groups(ports: Sequence[Port]) -> list[list[int]]:
 
 
 def split_steps(ports: Sequence[Port], edges: np.ndarray) -> list[int]:
-    """The steps inside which a range changes. `edges` are those of the steps, in minutes."""
+    """Return the steps inside which a range changes. `edges` are those of the steps, in minutes."""
     is_split = np.zeros(len(edges) - 1, bool)
     for kw in (kw for port in ports for kw in (port.low, port.high) if np.size(kw) >= len(edges)):
         is_split |= np.minimum.reduceat(kw, edges[:-1]) != np.maximum.reduceat(kw, edges[:-1])
@@ -28,7 +28,7 @@ def split_steps(ports: Sequence[Port], edges: np.ndarray) -> list[int]:
 
 
 def parts(ports: Sequence[Port]) -> list[np.ndarray]:
-    """Masks of one step's minutes: each set in which all ranges hold still, and the unions of those.
+    """Return masks of one step's minutes: each set in which all ranges are constant, and their unions.
 
     >>> [part.tolist() for part in parts([Port("grid", "ac", 0, high=np.array([9, 0, 0]))])]
     [[False, True, True], [True, False, False]]
@@ -45,6 +45,6 @@ def parts(ports: Sequence[Port]) -> list[np.ndarray]:
 
 
 def most_and_least(port: Port, part: np.ndarray) -> tuple[float, float]:
-    """The most that a port supplies inside a part and the least outside it, as means over the whole step."""
+    """Return a port's most supply inside a part and its least outside it, as means over the whole step."""
     high, low = (np.broadcast_to(kw, len(part)) for kw in (port.high, port.low))
     return float(high[part].sum() / len(part)), float(low[~part].sum() / len(part))

@@ -1,7 +1,7 @@
-"""Holds the balance in each part of a step, where a limit or a draw changes inside it.
+"""The power balance in each part of a step, where a limit or a load changes inside it.
 
-Over any part, a port supplies no more than its rating allows there, nor more than its mean less the least
-that it supplies in the rest. Those bounds must add up to at least nothing.
+In any part, a port's supply is bounded by its rating there, and by its mean less its least supply in the
+rest of the step. The sum of those bounds over a bus must not be negative.
 """
 
 from collections.abc import Iterator, Mapping
@@ -14,13 +14,13 @@ from scheduling.formulation.block import Block
 from scheduling.formulation.descriptions import Port
 from scheduling.optimisation.coupling.parts import bus_groups, most_and_least, parts, split_steps
 
-Bounds = list[list[Any]]  # for each port, what its supply over a part cannot exceed
+Bounds = list[list[Any]]  # for each port, the upper bounds on its supply over a part
 
 
 def balance_parts_of_steps(
     blocks: Mapping[str, Block], ports: Mapping[str, list[Port]], plant: Block
 ) -> None:
-    """Adds the rows, for each electric bus and for all of them together."""
+    """Add the constraints, for each electric bus and for all of them together."""
     owners = [
         (blocks[n], port)
         for n, own in ports.items()
@@ -54,7 +54,7 @@ def balance_parts_of_steps(
 
 
 def _at(port: Port, step: int, edges: np.ndarray) -> Port:
-    """A port in one step."""
+    """Return a port's values in one step."""
 
     def now(values: Any) -> Any:
         if not isinstance(values, np.ndarray) or not values.ndim:
@@ -72,26 +72,21 @@ def _bounds(port: Port, most_kw: float, least_kw: float, inside: Any, outside: A
 def _while_it_runs(
     block: Block, own: Port, others: list[Port], edges: np.ndarray
 ) -> Iterator[tuple[Bounds, Any]]:
-    """The part is the one in which a draw of fixed power runs, so its length is a decision."""
+    """Yield the bounds for the part of a step, of variable length, in which a fixed-power load runs."""
     assert block.fixed_power
     for step in sorted({step for steps, _, _ in block.fixed_power.runs for step in steps.tolist()}):
-        share, now = (
-            own.kw[step] * (-1 / block.fixed_power.power_kw),
-            [_at(port, step, edges) for port in others],
-        )
-        yield (
-            [
-                _bounds(p, np.max(p.high) * p.most_units, np.min(p.low) * p.most_units, share, 1 - share)
-                for p in now
-            ],
-            -own.kw[step],
-        )
+        share = own.kw[step] * (-1 / block.fixed_power.power_kw)
+        bounds = [
+            _bounds(p, np.max(p.high) * p.most_units, np.min(p.low) * p.most_units, share, 1 - share)
+            for p in (_at(port, step, edges) for port in others)
+        ]
+        yield bounds, -own.kw[step]
 
 
 def _require_capacity(
     plant: Block, key: str, block: Block, others: list[tuple[Block, Port]], edges: np.ndarray
 ) -> None:
-    """Where the units that run or are built are decisions, `_while_it_runs` counts all that could be."""
+    """Require enough running or installed units for a fixed-power load, where their number is a variable."""
     assert block.fixed_power
     if all(isinstance(port.units, int | float) for _, port in others):
         return

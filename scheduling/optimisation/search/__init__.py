@@ -1,1 +1,1 @@
-"""Searches for integer decisions that are quicker than handing HiGHS the whole model."""
+"""Heuristics for unit commitment over long spans: a rolling horizon, and dynamic programming."""

@@ -13,7 +13,7 @@ import numpy as np
 _GRID_POINTS = 49
 _MOST_STATE_STEPS = 500_000  # which keeps the cost-to-go within 100 MB
 _MOST_STATES = 64
-_PENALTY = 1e5  # for a kW that cannot be balanced, in the dearest prices
+_PENALTY = 1e5  # for a kW that cannot be balanced, as a multiple of the highest price
 
 
 @dataclass(frozen=True)
@@ -31,13 +31,13 @@ class Units:
 
     @property
     def states(self) -> list[tuple[int, int]]:
-        """How many run, and for how many more steps that must stay so."""
+        """Each pair of the number of units running, and the steps until that may change."""
         up, down = max(self.up_steps, 1), max(self.down_steps, 1)
         waits = [down, *[max(up, down)] * (self.count - 1), up][: self.count + 1]
         return [(running, left) for running, wait in enumerate(waits) for left in range(wait)]
 
     def may_follow(self, before: tuple[int, int], after: tuple[int, int]) -> bool:
-        """A start or stop binds all its units, which is stricter than need be where there are several."""
+        """Return True if the transition is allowed. A switch binds all units, which is conservative."""
         if after[0] == before[0]:
             return after[1] == max(before[1] - 1, 0)
         steps = self.up_steps if after[0] > before[0] else self.down_steps
@@ -46,7 +46,7 @@ class Units:
 
 @dataclass(frozen=True)
 class Reservoir:
-    """E' = retained E + gain x charge - drain x discharge. Arrays have a value for each step."""
+    """A store: E' = retained x E + gain x charge - drain x discharge, in kWh. Arrays are by step."""
 
     floor_kwh: float
     capacity_kwh: float
@@ -59,7 +59,7 @@ class Reservoir:
 
 
 def is_tractable(generators: list[Units], steps: int) -> bool:
-    """Whether there are few enough states."""
+    """Return True if there are few enough states for the dynamic program."""
     if any(units.count > _MOST_STATES for units in generators):
         return False
     states = prod(len(units.states) for units in generators)
@@ -111,14 +111,14 @@ class CommitmentProgramme:
         slopes, widths = np.take_along_axis(slopes[:, None], order, 2), np.take_along_axis(widths, order, 2)
         running = np.transpose([units.running_price for units in generators])
         fixed = prices @ least_kw.T + running @ mixes.T
-        self._knots = demand_kw[:, None, None] - _from(least_kw.sum(1)[None], widths)
-        self._costs = _from(fixed, widths * slopes)
+        self._knots = demand_kw[:, None, None] - _running_sum(least_kw.sum(1)[None], widths)
+        self._costs = _running_sum(fixed, widths * slopes)
         full_load = running / [units.rated_kw or 1 for units in generators]
         self._penalty = _PENALTY * float(np.abs(slopes).max() + np.abs(full_load).max()) or 1.0
         self._slopes = slopes[:, 0]
 
     def _step(self, step: int, kwh: np.ndarray, later: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """By state, action and stored energy: the cost from this step on, and the energy at the step's end.
+        """Return the cost-to-go and the energy at the step's end, by state, action and stored energy.
 
         The actions are the store's supplies at which the cost bends: idle, and each end of an offer.
         """
@@ -148,7 +148,7 @@ class CommitmentProgramme:
         return np.asarray(self._barred + self._starts @ self._start_prices[step])
 
     def solve(self, first_kwh: float) -> np.ndarray:
-        """How many units of each generator run in each step.
+        """Return the number of units of each generator that run in each step.
 
         All begin at rest and end free to switch, and the store ends no lower than it began.
         """
@@ -170,6 +170,6 @@ class CommitmentProgramme:
         return self._running[states]
 
 
-def _from(first: np.ndarray, rises: np.ndarray) -> np.ndarray:
-    """`first`, and then its running sum with `rises` along their last axis."""
+def _running_sum(first: np.ndarray, rises: np.ndarray) -> np.ndarray:
+    """Return `first`, followed by its running sum with `rises` along their last axis."""
     return np.dstack([np.zeros(rises.shape[:2]), rises.cumsum(axis=2)]) + first[:, :, None]

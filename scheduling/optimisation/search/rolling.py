@@ -1,7 +1,7 @@
-"""Turns a long span's fractional on/off decisions into integer ones, a day at a time.
+"""Rolling-horizon unit commitment: makes a long span's fractional decisions integer, a day at a time.
 
-Each day is solved again together with the next, which may stay fractional, while the rest of the span holds
-still. So seasonal stores keep the trajectory that the relaxed span gave them.
+Each day is solved again together with the next, which may stay fractional, while the rest of the span is
+fixed. So seasonal stores keep the trajectory that the relaxed span gave them.
 """
 
 import time
@@ -31,7 +31,7 @@ _BRIEF = {"mip_max_nodes": 1, "mip_heuristic_run_rens": False}
 
 
 class RollingCommitment:
-    """Of the integer columns `switches`. `opposites` has two rows of columns that may not flow together."""
+    """Makes the columns `switches` integer. `opposites` has two rows of columns that exclude each other."""
 
     def __init__(
         self, solver: Solver, operation: PlantModel, switches: np.ndarray, opposites: np.ndarray
@@ -58,7 +58,7 @@ class RollingCommitment:
     def make_integer(
         self, objective: Linear, must_hurry: Callable[[], bool], tell: Callable[[str], object] = str
     ) -> None:
-        """Changes the solver's solution, in place. `tell` is given the progress."""
+        """Change the solver's solution in place, reporting progress to `tell`."""
         solver = self._solver
         rows = solver.read_rows()
         self._row_bounds = rows.lower, rows.upper
@@ -77,13 +77,13 @@ class RollingCommitment:
                 reach *= 2
 
     def _two_way(self, solution: np.ndarray, day: int) -> np.ndarray:
-        """The lesser of each two opposite flows, up to the end of a day."""
+        """Return the column of the lesser flow in each pair that flows both ways, up to a day's end."""
         flows = solution[self._opposites]
         both = (flows.min(0) > FLOWING_KW) & (self._day[self._opposites[0]] <= day)
         return np.where(flows[0] < flows[1], *self._opposites)[both]
 
     def _solve(self, objective: Linear, day: int, reach: int, gap: float) -> bool:
-        """Solves a day with `reach` days after it, and one fewer before, counting round the span's end."""
+        """Solve a day with `reach` days after it and one fewer before, wrapping round the span's end."""
         solver = self._solver
         is_near = ((self._day - day + reach - 1) % self._days < 2 * reach) | (self._day < 0)
         free = np.flatnonzero(is_near & (solver.lower < solver.upper))
@@ -122,7 +122,7 @@ def search_rolling(
     deadline: float,
     gap: float,
 ) -> Outcome:
-    """As `Solver.minimise`, for weeks of unit commitment, whose search would never close the gap.
+    """Minimise over weeks of unit commitment, where branch and bound would never close the gap.
 
     The commitment is found day by day. A brief search of the whole span then proves a bound.
     """
