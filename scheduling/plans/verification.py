@@ -9,7 +9,7 @@ import pandas as pd
 
 from scheduling.assets import Grid
 from scheduling.assets.base import HEAT, carrier, is_electric
-from scheduling.assets.capabilities import HoldsReserve, having
+from scheduling.assets.capabilities import HoldsReserve
 from scheduling.core.errors import NoPlanError
 from scheduling.core.inputs import Inputs
 from scheduling.core.priority import Shortfall
@@ -124,11 +124,8 @@ def _check_grid_flows(assets: Assets, audits: dict[str, Audit], is_sizing: bool)
 
 def _reserve_kw(assets: Assets, audits: dict[str, Audit], reserve: Reserve) -> np.ndarray | float:
     """Return the reserve on its bus, with that which converters can pass to it, most efficient first."""
-    offers = [
-        offer
-        for name, asset in having(HoldsReserve, assets).items()
-        if (offer := asset.audit_reserve(audits[name], reserve))
-    ]
+    holders = ((name, asset) for name, asset in assets.items() if isinstance(asset, HoldsReserve))
+    offers = [offer for name, asset in holders if (offer := asset.audit_reserve(audits[name], reserve))]
     spare = defaultdict[str, np.ndarray | float](float)
     for offer in sorted(offers, key=lambda offer: (offer.source is not None, -offer.efficiency)):
         kw = offer.kw
