@@ -119,7 +119,7 @@ class Cycle:
             return replace(problem, degraded=[reason, *problem.degraded])
 
     def _solve(self, problem: PlanningProblem) -> DayPlan:
-        """Return the optimum, or the best plan found in time, or a rule's. The last warning gives the reason."""
+        """Return the optimum, or the best plan found in time, or a rule's. The last warning says why."""
         try:
             result = plan_day(problem)
         except Exception as error:

@@ -11,7 +11,7 @@ from pipelines.site import Site
 
 @dataclass(frozen=True)
 class Checked:
-    """A site's series as they were read. `series` is cleaned and `raw` is not; both are on the site's steps."""
+    """A site's series on its steps. `series` is cleaned, and `raw` is not."""
 
     site: Site
     series: pd.DataFrame
