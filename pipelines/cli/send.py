@@ -8,12 +8,13 @@ def send(
     out: options.Out = options.DEFAULT_OUT,
     state_dir: options.State = None,
     overrides: options.Overrides = None,
+    as_json: options.Json = False,
 ) -> None:
     """Sends the plans that nightly publishes to the equipment, step by step, until it is stopped."""
     from pipelines.common.errors import InputError
     from pipelines.common.signals import stopped_by_signals
     from pipelines.common.state import State
-    from pipelines.common.terminal import say
+    from pipelines.common.terminal import say, show_json, warn
     from pipelines.service.plan_sender import PlanSender
     from pipelines.site import load_site
 
@@ -25,8 +26,13 @@ def send(
     with stopped_by_signals(sender.stop):
         try:
             what = "commands" if site.serve.control else "advice, until serve.control is true"
-            say(f"Sending the plans in {out} as {what}. Ctrl-C stops it.")
+            warn(f"the plans in {out}, as {what}. Ctrl-C stops it.", label="Sending", colour="green")
             sender.run()
         finally:
-            unconfirmed = ", ".join(sender.close())
-    say(f"Stopped. {unconfirmed} did not confirm the hand-back: check it." if unconfirmed else "Stopped.")
+            unconfirmed = sender.close()
+    if as_json:
+        show_json({"unconfirmed": unconfirmed})
+    elif unconfirmed:
+        say(f"Stopped. {', '.join(unconfirmed)} did not confirm the hand-back: check it.")
+    else:
+        say("Stopped.")

@@ -20,12 +20,12 @@ from pipelines.operations.realtime.planning import (
     plan_live,
 )
 from pipelines.operations.realtime.readings import Observation
-from pipelines.outputs.set_points import Throttle
+from pipelines.outputs.set_points import Throttle, published_set_points
 from pipelines.site import Site
 from scheduling.assets import Zone
 from scheduling.assets.capabilities import having
 from scheduling.control.metering import Metering
-from scheduling.control.set_point import HAND_BACK, SetPoint, own_columns, power_set_point
+from scheduling.control.set_point import HAND_BACK, SetPoint
 from scheduling.control.tables import inverter_schedule
 from scheduling.core.inputs import Inputs
 from scheduling.core.state import PlantState
@@ -123,31 +123,11 @@ def follow_nightly_plans(site: Site, plant: SimulatedPlant, measured: Inputs, ma
         if not step or timeline.days[step] != timeline.days[step - 1]:
             state = PlantState.joined([plant.state, metering.state]) if step else PlantState()
             try:
-                day = _published_set_points(
-                    site, equipment, make_plan(PlanRequest(Tick(*[timeline.edges[step]] * 2), state))
+                plan = make_plan(PlanRequest(Tick(*[timeline.edges[step]] * 2), state)).plan
+                day = published_set_points(
+                    site.assets, equipment.names, plan.schedule, inverter_schedule(plan)
                 )
             except NoHistoryError:
                 day = []
         plant.command(day.pop(0) if day else {})
         plant.run_step(measured, step, metering)
-
-
-def _published_set_points(site: Site, equipment: Equipment, live: LivePlan) -> list[dict[str, SetPoint]]:
-    steps, inverters = [], inverter_schedule(live.plan).to_dict("records")
-    for step, row in enumerate(live.plan.schedule.to_dict("records")):
-        points = {}
-        for name in equipment.names:
-            if not (command := own_columns(name, inverters[step] if inverters else {})):
-                points[name] = power_set_point(site.assets[name], own_columns(name, row))
-                continue
-            mode, kw, limit_kw = str(command["mode"]), command["power_kw"], command["import_limit_kw"]
-            power_kw, charge_limit_kw = {"charge": (-kw, None), "discharge": (kw, None)}.get(mode, (None, kw))
-            points[name] = SetPoint(
-                mode,
-                power_kw,
-                command["floor_kwh"],
-                None if np.isnan(limit_kw) else limit_kw,
-                charge_limit_kw,
-            )
-        steps.append(points)
-    return steps

@@ -2,14 +2,19 @@
 
 import math
 import re
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 from hashlib import sha256
 from typing import Literal
+
+import pandas as pd
 
 from pipelines.site.serve import OWN, ServeSettings
 from scheduling.control.set_point import HAND_BACK as HAND_BACK
 from scheduling.control.set_point import SetPoint as SetPoint
 from scheduling.control.set_point import iso as iso
+from scheduling.control.set_point import own_columns, power_set_point
+from scheduling.plans.plant import Assets
 
 
 def slug(name: str) -> str:
@@ -102,3 +107,24 @@ class Throttle:
     def note(self, name: str, point: SetPoint, now: float) -> None:
         """Records that it was sent."""
         self.sent[name] = point, now
+
+
+def published_set_points(
+    assets: Assets, names: Sequence[str], schedule: pd.DataFrame, inverter: pd.DataFrame
+) -> list[dict[str, SetPoint]]:
+    """Each step's set-points for the assets `names`, from the tables of `schedule.csv` and `inverter.csv`."""
+    steps, commands = [], inverter.to_dict("records")
+    for step, row in enumerate(schedule.to_dict("records")):
+        points = {}
+        for name in names:
+            if not (command := own_columns(name, commands[step] if commands else {})):
+                points[name] = power_set_point(assets[name], own_columns(name, row))
+                continue
+            # The file's power has no sign, and in two of the modes it is only a limit on charging.
+            mode, kw, limit_kw = str(command["mode"]), command["power_kw"], command["import_limit_kw"]
+            expected_kw = min(row[f"{name}.kw"], 0.0) if mode == "hold" else row[f"{name}.kw"]
+            power_kw, most_kw = {"charge": (-kw, None), "discharge": (kw, None)}.get(mode, (expected_kw, kw))
+            import_kw = limit_kw if math.isfinite(limit_kw) else None
+            points[name] = SetPoint(mode, power_kw, command["floor_kwh"], import_kw, most_kw)
+        steps.append(points)
+    return steps

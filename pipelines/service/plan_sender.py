@@ -1,7 +1,6 @@
 """Sends the plans that `nightly` has published to the outputs, step by step, with no live readings."""
 
 import logging
-import math
 import time
 from bisect import bisect_right
 from collections.abc import Callable
@@ -10,10 +9,13 @@ from datetime import date, datetime
 from pathlib import Path
 from zoneinfo import ZoneInfo
 
+import pandas as pd
+
 from pipelines.common.files import table_of
 from pipelines.common.state import State
 from pipelines.outputs.group import Intent, OutputGroup
 from pipelines.outputs.publishing import DAYS
+from pipelines.outputs.set_points import published_set_points
 from pipelines.service.alerting import ServiceAlerts
 from pipelines.service.stored import is_marked_paused, mark_pause, sole_service
 from pipelines.service.workers import Workers
@@ -22,8 +24,6 @@ from scheduling.control.set_point import (
     SetPoint,
     commanded_assets,
     has_inverter,
-    own_columns,
-    power_set_point,
 )
 
 log = logging.getLogger(__name__)
@@ -38,40 +38,15 @@ class PublishedDay:
     written: tuple[Path, int]
 
 
-def _battery_set_point(command: dict[str, float], mode: str, planned_kw: float) -> SetPoint:
-    """From a row of `inverter.csv`, whose power is unsigned, and in two modes only a limit on charging."""
-    kw, limit_kw = command["power_kw"], command["import_limit_kw"]
-    limits = {
-        "floor_kwh": command["floor_kwh"],
-        "import_limit_kw": limit_kw if math.isfinite(limit_kw) else None,
-    }
-    if mode in ("charge", "discharge"):
-        return SetPoint(mode, -kw if mode == "charge" else kw, **limits)
-    return SetPoint(
-        mode, min(planned_kw, 0.0) if mode == "hold" else planned_kw, charge_limit_kw=kw, **limits
-    )
-
-
 def read_day(site: Site, folder: Path) -> PublishedDay:
     """The plan in `folder`. Raises `OSError`, `ValueError` or `KeyError` if it is not one of this site."""
     folder = folder.resolve()  # the link may move on between two reads
     schedule = table_of((folder / "schedule.csv").read_text("utf-8"), site.timezone)
-    commands = [{}] * len(schedule)
+    inverter = pd.DataFrame()
     if any(map(has_inverter, site.assets.values())):
-        inverter = table_of((folder / "inverter.csv").read_text("utf-8"), site.timezone)
-        commands = inverter.loc[schedule.index].to_dict("records")
-    steps, curtailed = [], site.serve.curtailed(site.assets)
-    for row, command in zip(schedule.to_dict("records"), commands, strict=True):
-        steps.append(
-            {
-                name: _battery_set_point(
-                    own_columns(name, command), command[f"{name}.mode"], row[f"{name}.kw"]
-                )
-                if has_inverter(site.assets[name])
-                else power_set_point(site.assets[name], own_columns(name, row))
-                for name in commanded_assets(site.assets, row, curtailed)
-            }
-        )
+        inverter = table_of((folder / "inverter.csv").read_text("utf-8"), site.timezone).loc[schedule.index]
+    names = commanded_assets(site.assets, schedule.iloc[0].to_dict(), site.serve.curtailed(site.assets))
+    steps = published_set_points(site.assets, names, schedule, inverter)
     edges = site.timeline(schedule.index[0], schedule.index[-1] + site.step).edges
     return PublishedDay([edge.timestamp() for edge in edges], steps, _version(folder))
 

@@ -21,7 +21,7 @@ from scheduling.core.inputs import Inputs
 from tests.pipelines.outputs.modbus_server import SunSpecInverter
 
 
-def _write_site(folder, site, history, url):
+def _write_site(folder, site, history, url, tick_seconds):
     """The site with `history`, and with its load, PV, charge and meter on the inverter."""
 
     def source(reading, device_id=1):
@@ -34,7 +34,7 @@ def _write_site(folder, site, history, url):
     keys = site.document | {
         "series": series,
         "nightly": {"levels": {"battery": "charge"}, "meters": {"grid": "meter"}},
-        "serve": {"control": True, "stale_after": "15min", "expiry": "15min"}
+        "serve": {"control": True, "stale_after": f"{3 * tick_seconds}s", "expiry": f"{3 * tick_seconds}s"}
         | {"modbus": {"url": url, "assets": {"battery": {}}}},
     }
     (folder / "site.yaml").write_text(yaml.safe_dump(keys, sort_keys=False))
@@ -65,7 +65,7 @@ def play_over_modbus(site, folder, start, days, tick_seconds=300):
     inverter = SunSpecInverter(clock, battery_w=round(1000 * rated_kw))
     inverter.add_meter(201)
     with inverter:
-        path = _write_site(folder, site, data.raw[data.raw.index < first], inverter.url)
+        path = _write_site(folder, site, data.raw[data.raw.index < first], inverter.url, tick_seconds)
         save_model(replace(model, signature=_signature(load_site(path))), model_folder(State.of(path)))
         service = Service(Workplace(load_site(path), State.of(path), None), clock, Workers(inline=True))
 
@@ -95,13 +95,13 @@ def play_over_modbus(site, folder, start, days, tick_seconds=300):
                 )
                 bill += hours * import_kw * (buying if import_kw > 0 else selling)[step]
                 budgeted[time.date()] = service.outputs[0].health().writes_today["battery"][0]
-                statuses[service.dispatch.status] += 1
+                statuses[" ".join([service.dispatch.status, *service.outputs.faults()])] += 1
                 clock.now += tick_seconds
         service.close()
     by_register = Counter((site.local(time).date(), address) for time, _, address, _ in inverter.writes)
     return {
         "backtest": backtest["cost_by_asset"]["grid"],
-        "meter": bill,
+        "meter": float(bill),
         "budgeted": max(budgeted.values()),
         "one_register": max(by_register.values()),
         "statuses": dict(statuses),

@@ -183,15 +183,21 @@ def write_served_site(folder, keys, history, broker, tick_seconds):
     return folder / "site.yaml"
 
 
-def play_solarhome(site_path, folder, broker, start, days, overrides=(), tick_seconds=300):
+def play_solarhome(site_path, folder, broker, start, days, overrides=(), tick_seconds=300, on_step=None):
     """The bill by the backtest, by the service's accounts, and by the simulated meter.
+
+    `on_step` is given each step's start and its first set-point.
 
     The service's file ends at `start`, so that all it knows of the played days has come through the broker.
     """
     site = load_site(site_path, list(overrides))
     data, first = load_data(site), site.instant(start, "start")
     last, model = first + pd.Timedelta(days=days), fit_model(site, data, first)
-    backtest = backtest_site(site, first, last, data=data, train=lambda *_: model).policies["morrow"].figures
+    backtest = (
+        backtest_site(site, first, last, data=data, train=lambda *_: model, baselines=False)
+        .policies["morrow"]
+        .figures
+    )
     path = write_served_site(
         folder, site.document | {"series": {}}, data.raw[data.raw.index < first], broker, tick_seconds
     )
@@ -203,6 +209,8 @@ def play_solarhome(site_path, folder, broker, start, days, overrides=(), tick_se
                 rig.tell(
                     [("load", load_kw, 0), ("solar", solar_kw, 0), ("charge", rig.inverter.level_kwh, 0)]
                 )
+                if on_step and rig.now == time.timestamp():
+                    on_step(rig.now, rig.inverter.point_at(rig.now))
                 import_kw = rig.inverter.run(rig.now, load_kw - solar_kw, hours)
                 rig.tell([("meter", import_kw, 0)])
                 bill += import_kw * hours * (0.1 if time.hour < 6 else 0.2)

@@ -9,6 +9,7 @@ from pipelines.service import jobs, overview
 from tests.pipelines.outputs.stand_ins import EntityInverter
 from tests.pipelines.processes import ROOT
 from tests.pipelines.service.test_connections import with_load_from
+from tests.pipelines.service.test_overrides import CAR
 from tests.servers import wait_for
 
 
@@ -115,3 +116,34 @@ def test_a_frozen_sensor_of_home_assistant_goes_stale(house, home_assistant, mon
     state["last_reported"] = "2025-01-06T22:06Z"  # the same value, but reported anew
     wait_for(lambda: service.turn() or service.dispatch.status == "controlling")
     service.close()
+
+
+def test_a_binary_sensor_says_whether_the_car_is_plugged_in(house, home_assistant, monkeypatch):
+    monkeypatch.setattr("pipelines.service.feeds._POLL_SECONDS", 0.02)
+    monkeypatch.setattr(jobs, "LIVE_TYPES", {*jobs.LIVE_TYPES, "home_assistant"})
+    state = {"state": "off", "last_changed": "2025-01-06T22:00Z"}
+    home_assistant.rest = {"states/binary_sensor.plug": lambda _: state}
+    plug = {"source": {"type": "home_assistant", "entity": "binary_sensor.plug", "url": home_assistant.url}}
+    served = house(
+        "2025-01-06T22:00",
+        keys=lambda site: {
+            "assets": site["assets"] | {"car": CAR},
+            "series": site["series"] | {"plug": plug},
+        },
+        plugged={"car": "plug"},
+    )
+    operator = served.service.operator
+    wait_for(lambda: served.post(load=1, charge=0) and operator.observation.unplugged == ("car",))
+    state["state"] = "on"
+    wait_for(lambda: served.post(load=1) and operator.observation.values["plug"] == 1)
+    assert operator.observation.unplugged == ()
+    served.service.close()
+
+
+def test_the_days_writes_outlast_a_restart(house, home_assistant):
+    served = house("2025-01-06T05:00", home_assistant=EntityInverter(home_assistant, lambda: 0).settings())
+    served.live(60)
+    [(used, _)] = served.service.outputs[0].health().writes_today.values()
+    served.service.close()
+    served.start()
+    assert used > 0 and served.service.outputs[0].health().writes_today == {"battery": (used + 1, 200)}
