@@ -237,7 +237,9 @@ class CommandLoop:
             self.device.set_expiry(now + self._settings.expiry.total_seconds())
         if any(setting.is_stored for setting in changed):
             self.budget.spend(now, is_adjustment=not is_new_mode)
-        is_renewal = bool(self.device.watchdog) and (is_new_mode or self._is_renewal_due(now))
+        # A timer may have run out since the last renewal, if the settings were the equipment's own meanwhile.
+        is_switched = is_new_mode or any(each.is_command and not each.is_renewed for each in changed)
+        is_renewal = bool(self.device.watchdog) and (is_switched or self._is_renewal_due(now))
         written = [
             each
             for each in settings

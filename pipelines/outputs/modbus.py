@@ -209,13 +209,17 @@ class MappedDevice(_ModbusDevice):
         )
 
     def settings(self, point: SetPoint) -> Iterable[Setting]:
-        """A register that the mode leaves out goes back to its own value first."""
+        """A register that the mode leaves out goes back to its own value first.
+
+        A renewal writes the mode's volatile registers, or all of them if it has none.
+        """
         own, writes = self._modes[OWN], self._modes.get(point.mode, {})
+        renewed = [key for key in writes if self._map.registers[key].volatile] or list(writes)
         for key, value in ({key: own[key] for key in own if key not in writes} | writes).items():
             if isinstance(value, str):
                 value = (-1 if value.startswith("-") else 1) * self._quantity(value.lstrip("-"), key, point)
             is_stored = not self._map.registers[key].volatile
-            yield self._setting(key, value, is_stored=is_stored, is_renewed=key in writes)
+            yield self._setting(key, value, is_stored=is_stored, is_renewed=key in renewed)
 
     def _quantity(self, name: str, key: str, point: SetPoint) -> float:
         asset, watts = self._asset, 1000 * (point.power_kw or 0.0)
@@ -290,7 +294,7 @@ class ModbusOutput(DeviceOutput):
             and has_inverter(site.assets[battery])
             and inverters[battery] == inverter
         ]
-        title = f"Modbus {', '.join(dict.fromkeys(each.url for each in self._connections))}"
+        title = ", ".join(dict.fromkeys(each.url for each in self._connections))
         super().__init__(site, title, devices, inline)
 
     def apply(self, dispatch: Dispatch) -> None:

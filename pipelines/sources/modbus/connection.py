@@ -21,7 +21,7 @@ _EXCEPTIONS = {
     10: "no path to the device",
     11: "the device does not answer its gateway",
 }
-_PASSING = (4, 6)
+_PASSING = (4, 6, 10, 11)
 
 logging.getLogger("pymodbus").setLevel(logging.CRITICAL)  # each failure is raised with its context instead
 

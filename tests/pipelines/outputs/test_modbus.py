@@ -113,6 +113,16 @@ def test_the_revert_timer_is_kept_from_running_out_and_hands_back_when_morrow_di
     assert inverter.mode == "own"
 
 
+def test_a_limit_that_is_switched_on_unchanged_restarts_the_timer(started, commanded):
+    inverter = started(SunSpecInverter)
+    send = commanded(inverter, battery={})
+    for point in (CHARGE, SetPoint("follow_load", 1)):
+        send(battery=point)
+    send(battery=SetPoint("follow_load", 1), after=400)
+    send(battery=SetPoint("follow_load", 1, charge_limit_kw=5))
+    assert inverter.window_kw() == (-5, 5) and inverter["124.StorCtl_Mod"] == 1
+
+
 def test_a_device_with_no_revert_timer_is_refused_until_that_is_accepted(started, commanded):
     inverter = started(SunSpecInverter, points=NO_TIMER)
     with pytest.raises(
