@@ -9,7 +9,7 @@ theme:
   icon: {logo: material/weather-sunset-up}
   palette: {primary: blue grey, accent: deep orange}
   features: [content.code.copy, navigation.footer, navigation.sections, search.highlight]
-extra: {generator: false}
+extra: {generator: false, polyfills: [iframe-worker.js]}
 extra_css: [manual.css]
 hooks: [scripts/manual_hooks.py]
 
@@ -25,6 +25,7 @@ markdown_extensions:
 
 plugins:
   - search
+  - offline  # so that the search also works from a folder
   - mkdocstrings:
       handlers:
         python:

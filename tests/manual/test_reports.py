@@ -70,3 +70,38 @@ def test_these_checks_can_fail(browser, tmp_path):
     html = '<div class="plot" id="p" style="width: 900px">a</div><img src="absent.png"><script>no()</script>'
     (tmp_path / "bad.html").write_text(html)
     assert set(look_at(browser, tmp_path / "bad.html")[0]) == {"errors", "requests", "blank", "overflow"}
+
+
+def test_on_a_phone_a_swipe_scrolls_and_a_long_legend_leaves_the_plot_its_height(browser, tmp_path):
+    page = Page("Plots")
+    for count in (1, 14, 1):
+        page.plot([line([0, 1], [index, 2], f"a rather long name, number {index}") for index in range(count)])
+    (tmp_path / "report.html").write_text(page.html(), "utf-8")
+    assert look_at(browser, tmp_path / "report.html")[0] == {}
+    areas = "[...document.querySelectorAll('.nsewdrag')].map(area => area.getBoundingClientRect())"
+    plain, crowded, _ = browser.execute_script(f"return {areas}")
+    assert crowded["height"] > 0.9 * plain["height"]
+
+    x_range = "return document.querySelector('.plot').layout.xaxis.range"
+    before, (x, y) = browser.execute_script(x_range), (plain["x"] + 60, plain["bottom"] - 20)
+    for kind, moved in (
+        ("touchStart", 0),
+        *(("touchMove", step) for step in range(10, 200, 20)),
+        ("touchEnd", None),
+    ):
+        touches = [] if moved is None else [{"x": x + moved / 3, "y": y - moved}]
+        browser.execute_cdp_cmd("Input.dispatchTouchEvent", {"type": kind, "touchPoints": touches})
+    assert browser.execute_script(x_range) == before and browser.execute_script("return scrollY") > 50
+
+
+def test_what_is_folded_is_printed(browser, tmp_path):
+    page = Page("Bill")
+    with page.folded("January"):
+        page.table([["Energy", 1.0]], ["Charge", "Cost"])
+    (tmp_path / "report.html").write_text(page.html(), "utf-8")
+    browser.get((tmp_path / "report.html").as_uri())
+    is_shown = []
+    for media in ("print", ""):
+        browser.execute_cdp_cmd("Emulation.setEmulatedMedia", {"media": media})
+        is_shown.append(browser.execute_script("return document.querySelector('td').checkVisibility()"))
+    assert is_shown == [True, False]

@@ -2,9 +2,13 @@
 
 import re
 import runpy
+import shutil
+import subprocess
+import sys
 from types import SimpleNamespace
 
 import pytest
+import yaml
 
 import forecasting
 import pipelines
@@ -38,3 +42,24 @@ def test_the_reference_has_every_public_name():
     packages = (forecasting, pipelines, scheduling)
     public = {f"{package.__name__}.{name}" for package in packages for name in package.__all__}
     assert set(re.findall(r"(?m)^::: (\S+)", PAGES["api.md"])) == public
+
+
+def test_the_search_works_when_the_manual_is_opened_as_a_file(browser, tmp_path):
+    from selenium.webdriver.support.wait import WebDriverWait
+
+    settings = yaml.safe_load((DOCS.parent / "mkdocs.yml").read_text("utf-8"))
+    settings |= {"nav": None, "hooks": [], "extra_css": [], "site_dir": "built"}
+    settings["plugins"] = [name for name in settings["plugins"] if isinstance(name, str)]
+    (tmp_path / "mkdocs.yml").write_text(yaml.safe_dump(settings))
+    (tmp_path / "docs/deep").mkdir(parents=True)
+    shutil.copy(DOCS / "iframe-worker.js", tmp_path / "docs")
+    (tmp_path / "docs/index.md").write_text("# Tariffs\n\nA ratchet holds the demand up.")
+    (tmp_path / "docs/deep/other.md").write_text("# Other")
+    subprocess.run(
+        [sys.executable, "-m", "mkdocs", "build", "-q"], cwd=tmp_path, check=True, capture_output=True
+    )
+    browser.get(f"{(tmp_path / 'built/deep/other.html').as_uri()}?q=ratchet")
+    link = WebDriverWait(browser, 30).until(
+        lambda page: page.find_element("css selector", ".md-search-result__link")
+    )
+    assert link.get_attribute("href").startswith((tmp_path / "built/index.html").as_uri())

@@ -10,7 +10,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from pytest import approx
 
-from pipelines.reports import backtest
+from pipelines.reports.savings import finding
 from pipelines.results.verdict import Cost, cost_verdict, loss_verdict, mean_interval
 from pipelines.tracking import Run, record
 from pipelines.tracking.store import consult
@@ -106,11 +106,11 @@ def test_a_sweep_and_compare_begin_with_the_same_verdict(site, state, morrow, ca
 
 
 def test_a_backtest_that_left_load_unserved_says_so_first():
-    summary = {"better_rule": "rule", "share_of_possible_saving": None}
+    summary = {"better_rule": "rule", "saving": None}
     sides = {"cost": (36, 87), "end_storage_value": (0, 0), "unserved_kwh": (100, 0)}
     summary |= {key: {"morrow": own, "rule": rule} for key, (own, rule) in sides.items()}
-    is_warning, text = backtest.verdict(summary, "USD")
-    assert is_warning and text.startswith("Morrow left 100.0 kWh unserved")
+    is_warning, text = finding(summary, "USD")
+    assert is_warning and text.startswith("Morrow left 100.0 kWh of load unserved")
 
 
 def test_a_sizing_shows_its_units_beside_its_cost(site, state, morrow):
