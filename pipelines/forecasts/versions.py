@@ -8,6 +8,7 @@
 None of this needs MLflow. `pipelines.tracking.registry` mirrors it there.
 """
 
+import shutil
 import uuid
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
@@ -36,6 +37,7 @@ from pipelines.site import Site
 
 HISTORY_FILE = "history.json"
 _LOCK_SECONDS = 60
+_KEPT_RETRAININGS = 4
 
 
 class Version(BaseModel):
@@ -188,6 +190,15 @@ class ModelVersions:
             version = Version(number=number, **described | about)
             publish(self.folder(version), {MODEL_FILE: content, VERSION_FILE: version.model_dump_json()})
         return version
+
+    def remove_old_retrainings(self) -> None:
+        """Deletes the nightly run's versions, except the newest few and those that were last in use."""
+        with self._locked():
+            recent = self.history().promoted[-_KEPT_RETRAININGS:]
+            own = [version for version in self.all() if version.made_by == "nightly"]
+            for version in own[:-_KEPT_RETRAININGS]:
+                if version.number not in recent:
+                    shutil.rmtree(self.folder(version), ignore_errors=True)
 
     def set_run(self, version: Version, run_id: str) -> Version:
         """Notes the MLflow run that records a version's training."""

@@ -184,5 +184,6 @@ def try_new_model(
     )
     if trial.won:
         versions.promote(version, check=False)
+    versions.remove_old_retrainings()
     publish(state.folder, {_FILE: LastTrial(tried=now).model_dump_json()})
     return replace(trial, model=replace(trial.model, version=version.number))

@@ -203,6 +203,17 @@ def test_a_logged_model_is_described_and_runs_where_morrow_is_not_installed(farm
     assert done.stdout.startswith("24 ") and "morrow.zip" in done.stdout, done.stderr
 
 
+def test_only_the_nightly_runs_old_versions_are_deleted(farm):
+    site = load_site(farm.site)
+    pipelines.train(site, "2025-02-10")
+    versions = ModelVersions(site, farm.state)
+    model = versions.load(versions.find(1))
+    added = [versions.add(model, made_by="nightly") for _ in range(7)]
+    versions.promote(added[1])
+    versions.remove_old_retrainings()
+    assert [version.number for version in versions.all()] == [1, 3, 5, 6, 7, 8]
+
+
 def test_the_first_stored_format_of_versions_is_still_read(farm):
     shutil.copytree(ROOT / "tests/samples/models-1", farm.state.folder / "models")
     versions = ModelVersions(load_site(farm.site), farm.state)
