@@ -194,3 +194,21 @@ def test_sizing_matches_by_the_month_on_a_span_that_never_ends_one():
     assets = HYDROGEN | sun([0, 8, 8, 0]) | {"grid": grid(0.01, export_kw=99)}
     assets["stack"] = unit("electrolyser", 100, rated_kw=1, efficiency=0.6666, green_matching="month")
     assert sized(assets).design.units == {"stack": 4}
+
+
+@pytest.mark.parametrize(
+    ("run_for", "export", "cost"),
+    [
+        ("2h", {}, 2 * 4 * 0.5),
+        ("90min", {}, 1.5 * 4 * 0.5),
+        ("2h", {"sell_price": 0.1, "export_kw": 10}, 2 * 4 * 0.5 - 4 * 0.1),
+    ],
+)
+def test_an_appliance_is_not_averaged_against_the_sun(run_for, export, cost):
+    window = {"run_for": run_for, "earliest": "00:15", "latest": "04:00", "unbroken": False}
+    assets = {
+        "mill": {"type": "appliance", "power_kw": 8} | window,
+        "roof": {"type": "pv", "power_kw": [0, 4, 4, 4]},
+        "grid": grid([5, 0.5, 0.5, 0.5], **export),
+    }
+    assert planned(assets, 4).cost == approx(cost)

@@ -39,7 +39,8 @@ def balance_parts_of_steps(
         for block, own in group:
             if block.fixed_power and block.fixed_power.power_kw:
                 others = [(owner, port) for owner, port in group if owner is not block]
-                sums += _while_it_runs(block, own, [port for _, port in others], edges)
+                sums += _while_it_runs(block, own, [_without_backfeed(*other) for other in others], edges)
+                _whole_steps_in_the_sun(plant, f"whole_{index}_{len(plant.rows)}", block, own, others, edges)
                 _require_capacity(plant, f"capacity_{index}_{len(plant.rows)}", block, others, edges)
     sums = [(bounds, least) for bounds, least in sums if all(bounds)]
     if not sums:
@@ -67,6 +68,41 @@ def _at(port: Port, step: int, edges: np.ndarray) -> Port:
 def _bounds(port: Port, most_kw: float, least_kw: float, inside: Any, outside: Any) -> list[Any]:
     bounds = [float(most_kw) * inside] if most_kw < np.inf else []
     return bounds + ([port.kw - float(least_kw) * outside] if least_kw > -np.inf else [])
+
+
+def _without_backfeed(block: Block, port: Port) -> Port:
+    """A grid that takes no export cannot carry wind and sun from one part of a step to another."""
+    return port._replace(low=0.0) if port.role == "grid" and "sold" not in block.variables else port
+
+
+def _whole_steps_in_the_sun(
+    plant: Block, key: str, block: Block, own: Port, others: list[tuple[Block, Port]], edges: np.ndarray
+) -> None:
+    """Where wind or sun can be exported, let a broken run take a part of only one step in each window.
+
+    A step's bill nets import against export. Spread over many steps, a run would seem to be met by output
+    that is in fact sold while it rests.
+    """
+    assert block.fixed_power
+    renewables = [port for _, port in others if port.role == "renewable"]
+    if not any(port.role == "grid" and "sold" in owner.variables for owner, port in others):
+        return
+    for index, (window, running, _) in enumerate(block.fixed_power.runs):
+        steps = [
+            step
+            for step in window.tolist()
+            if plant.context.integer[step] and any(np.max(_at(p, step, edges).high) > 0 for p in renewables)
+        ]
+        if running is not None or len(steps) < 2:
+            continue
+        most_kw = np.array([-np.mean(_at(own, step, edges).low) * own.most_units for step in steps])
+        whole, part = (
+            plant.variable(f"{key}_{index}_{kind}", 1, size=len(steps), integer=True)
+            for kind in ("whole", "part")
+        )
+        plant.at_most(f"{key}_{index}_least", whole * most_kw, -own.kw[steps])
+        plant.at_most(f"{key}_{index}_most", -own.kw[steps], (whole + part) * most_kw)
+        plant.at_most(f"{key}_{index}_once", [sum(part)], 1)
 
 
 def _while_it_runs(
