@@ -77,12 +77,15 @@ class _Ordered(BaseModel):
                     )
 
 
-class _OrderedBattery(_Ordered, Battery):  # type: ignore[misc]
-    pass
+class _OrderedBattery(_Ordered, Battery):
+    """A battery that keeps to its overrides in a plan."""
 
 
-class _OrderedEv(_Ordered, Ev):  # type: ignore[misc]
-    pass
+class _OrderedEv(_Ordered, Ev):
+    """A fleet that keeps to its overrides in a plan."""
+
+
+_ORDERED: dict[type, Any] = {Battery: _OrderedBattery, Ev: _OrderedEv}  # a plug-in gets only the floor
 
 
 def _ramp(asset: Any, override: Override, start: float, level_kwh: float | None) -> tuple[float, ...]:
@@ -112,8 +115,7 @@ def overridden_assets(
                 default=asset.lowest_floor_kwh, periods=(), base=asset.min_kwh, ramps=tuple(ramps)
             )
             asset = asset.model_copy(update={"min_kwh": floor})
-        kind = {Battery: _OrderedBattery, Ev: _OrderedEv}.get(type(asset))
-        if kind and (orders := [each for each in own if each.mode]):
+        if (kind := _ORDERED.get(type(asset))) and (orders := [each for each in own if each.mode]):
             asset = kind.model_construct(asset.model_fields_set, **dict(asset))
             asset._orders, asset._plant = orders, assets
         changed[name] = asset

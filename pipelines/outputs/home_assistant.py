@@ -140,7 +140,7 @@ class EntityDevice(Device):
         return [_number(entity, value, state, is_command)] if math.isfinite(value) else []
 
     def _state(self, entity: str) -> EntityState:
-        """A call to a missing or unavailable entity would succeed, and do nothing."""
+        """An entity's state. It raises for a missing or unavailable one, to which a call would do nothing."""
         if entity not in self._states:
             state = self._client.state(entity)
             if state is None or state.text == "unavailable":

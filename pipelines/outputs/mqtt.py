@@ -95,33 +95,33 @@ class MqttOutput:
             settings.username_env,
             settings.password_env,
             will=(f"{self.prefix}/availability", "offline"),
-            on_connect=self._forgotten,
+            on_connect=self._on_restart,
         )
-        client.subscribe(f"{self.prefix}/pause", self._paused)
+        client.subscribe(f"{self.prefix}/pause", self._on_pause_request)
         self.requests: deque[tuple[str, bytes]] = deque(
             maxlen=_MOST_REQUESTS
         )  # `set` or `undo`, and the payload
         for verb in ("set", "undo"):
-            client.subscribe(f"{self.prefix}/overrides/{verb}", partial(self._requested, verb))
+            client.subscribe(f"{self.prefix}/overrides/{verb}", partial(self._on_override_request, verb))
         if settings.discovery:
-            client.subscribe(f"{settings.discovery_prefix}/status", self._forgotten)
+            client.subscribe(f"{settings.discovery_prefix}/status", self._on_restart)
         for name, topic in self._topics.items() if settings.read_back else ():
-            client.subscribe(f"{topic}/state", partial(self._repeated, name))
+            client.subscribe(f"{topic}/state", partial(self._on_echo, name))
         client.start()
 
-    def _forgotten(self, message: Message | None = None) -> None:
-        """The broker or Home Assistant has started anew."""
+    def _on_restart(self, message: Message | None = None) -> None:
+        """After the broker or Home Assistant has restarted, everything is published again."""
         self._must_announce |= message is None or (message.payload == b"online" and not message.retained)
 
-    def _paused(self, message: Message) -> None:
+    def _on_pause_request(self, message: Message) -> None:
         if not message.retained and message.payload.upper() in (b"ON", b"OFF"):
             self._pause(message.payload.upper() == b"ON")
 
-    def _requested(self, verb: str, message: Message) -> None:
+    def _on_override_request(self, verb: str, message: Message) -> None:
         if not message.retained:  # or it would be obeyed again at each start
             self.requests.append((verb, message.payload))
 
-    def _repeated(self, name: str, message: Message) -> None:
+    def _on_echo(self, name: str, message: Message) -> None:
         with suppress(ValueError, TypeError, KeyError, RecursionError):
             fields = json.loads(message.payload)
             mode, kw = str(fields["mode"]), fields.get("power_kw")

@@ -1,9 +1,7 @@
-"""The long-running service: the operator on the real clock.
+"""The operator on the real clock.
 
-    feeds -> `service` (the operator) -> outputs, alerts and the page
-
-`feeds` and `modbus_feed` bring in readings. `agenda` says when the `jobs` are due, and `workers` runs them in
-other processes. `response` checks that the equipment does as it was told. `stored` and `recovery` keep the
-state across restarts. `overview`, `upcoming`, `past_days`, `explanations` and `status_words` make the page's
-data. `demo` runs all of it on a `simulated_site`.
+`feeds` bring readings to `service`, which gives them to the operator and sends its set-points to the outputs.
+`agenda` runs the slow `jobs` on `workers`. `response` checks that batteries obey, `alerting` reports faults,
+and `stored`, `past_days` and `recovery` serve the next start. `overview` describes all this for the page.
+`plan_sender` commands a site that has no live readings.
 """

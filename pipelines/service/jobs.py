@@ -17,6 +17,7 @@ from pipelines.operations.accounts import Totals
 from pipelines.operations.cycle import Cycle, Tick, sentence
 from pipelines.operations.memory import RememberingData
 from pipelines.operations.night import UnattendedPlant
+from pipelines.operations.performance import standing_warnings
 from pipelines.operations.plan_log import PlanLog
 from pipelines.operations.publisher import PlanPublisher
 from pipelines.operations.realtime.planning import LivePlan, PlanRequest, plan_live
@@ -123,6 +124,10 @@ def keep_up(place: Workplace, now: pd.Timestamp, days: dict[date, Totals]) -> Up
             metrics = night.metrics | {"served": days[night.day].model_dump()}
             publisher.save(night.model_copy(update={"metrics": metrics}))
     (model, _), trial = model_in_use(site, state), None
+    try:
+        warnings += standing_warnings(site, state, model, plan_log.nights).values()
+    except Exception as error:
+        warnings.append(f"The past days could not be reviewed. {sentence(error)}")
     reason = reason_to_train(site, state, model, plan_log.nights, now)
     if reason and data.is_fit_to_train_on(model is not None):
         try:

@@ -27,13 +27,15 @@ Json = dict[str, Any]
 
 
 def _words(service: Service, name: str, point: SetPoint) -> tuple[str, str]:
+    """What an asset is to do, and why."""
     decision, step = service.decision, service.stored.step
     if decision is None or step is None or point == HAND_BACK:
         return "Run in its own mode", service.reason
     if overrides := [each for each in service.stored.overrides if each.asset == name and each.mode]:
-        return order_words(
-            point
-        ), f"You asked for this, until {service.site.local(overrides[0].until):%H:%M}."
+        until = service.site.local(overrides[0].until)
+        return order_words(point), f"You asked for this, until {until:%H:%M}."
+    if point.mode == "run" and isinstance(service.site.assets[name], Renewable):
+        return "Give all that it can", "Nothing is gained by curtailing it now."
     if name not in decision.values_per_kwh:
         return other_words(point, step.planned.get(f"{name}.kw", 0.0))
     reserves_kwh = [each.floor_kwh for each in service.stored.overrides if each.asset == name]
@@ -83,12 +85,12 @@ def plans(service: Service) -> Json | None:
 
 def source_health(service: Service) -> list[Json]:
     """Each source that is read live or fetched. `age_seconds` is that of its last reading or answer."""
-    now, found = service.now, []
+    now, sources = service.now, []
     for name, sensors in service.readings.sensors.items():
         own = [sensor for sensor in sensors if sensor.is_live]
         for sensor in own or (sensors[-1:] if name in service.readings.needed() else []):
             is_fresh, trouble = now < sensor.fresh_until, service.feeds.trouble(sensor)
-            found.append(
+            sources.append(
                 {
                     "series": name,
                     "source": sensor.source.title if sensor is sensors[-1] else str(sensor.source),
@@ -97,10 +99,10 @@ def source_health(service: Service) -> list[Json]:
                     "age_seconds": now - sensor.time if sensor.time > 0 else None,
                 }
             )
-    live = {(source["series"], source["source"]) for source in found}
+    live = {(source["series"], source["source"]) for source in sources}
     for fetched in service.agenda.fetched.sources:
         is_live = (fetched.series, fetched.source) in live
-        found.append(
+        sources.append(
             {
                 "series": fetched.series,
                 "source": fetched.source + " (statistics)" * is_live,
@@ -109,7 +111,7 @@ def source_health(service: Service) -> list[Json]:
                 "age_seconds": now - fetched.succeeded.timestamp() if fetched.succeeded else None,
             }
         )
-    return found
+    return sources
 
 
 def warnings(service: Service) -> list[str]:
@@ -117,7 +119,7 @@ def warnings(service: Service) -> list[str]:
     return [text for text in service.warnings() if text != service.reason]
 
 
-def _now(service: Service) -> list[Json]:
+def _tiles(service: Service) -> list[Json]:
     """The present flows: measured where they can be, and else as the controller expects them."""
     site, in_force, values = service.site, service.in_force, service.values
     if in_force is None:
@@ -293,7 +295,7 @@ def overview(service: Service) -> Json:
             "words": status_words(
                 site, service.dispatch, _reports(service), service.reason, outputs.faults()
             ),
-            "now": _now(service),
+            "now": _tiles(service),
             "next": _upcoming(service),
             "override_choices": override_choices(site),
             "saving": _saving(service),

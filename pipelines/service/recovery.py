@@ -12,6 +12,8 @@ from pydantic import BaseModel
 from pipelines.common.errors import InputError
 from pipelines.common.files import publish
 from pipelines.common.state import State
+from pipelines.operations.cycle import sentence
+from pipelines.outputs.alerts import Alerts
 from pipelines.outputs.group import OutputGroup
 from pipelines.service.stored import is_left_commanding, sole_service
 from pipelines.site import Site, load_site
@@ -69,12 +71,13 @@ def handing_back_on_failure(site_path: Path, overrides: Sequence[str] | None, st
     """If the body raises, hands back what a killed run left commanded. A running service is left alone."""
     try:
         yield
-    except Exception:
+    except Exception as error:
         with suppress(InputError, OSError):
             if is_left_commanding(state) and not (state.folder / _HANDED_BACK).exists():
                 lock = sole_service(site_path, state)
                 try:
-                    unconfirmed = hand_back(*_last_commanded(site_path, overrides, state))
+                    site, names = _last_commanded(site_path, overrides, state)
+                    unconfirmed = hand_back(site, names)
                 finally:
                     lock.release()
                 outcome = (
@@ -83,6 +86,8 @@ def handing_back_on_failure(site_path: Path, overrides: Sequence[str] | None, st
                     else "The equipment has confirmed"
                 )
                 log.warning("The last run left its commands in force. %s the hand-back.", outcome)
+                alert = f"Control is lost: Morrow cannot start. {sentence(error)} {outcome} the hand-back."
+                Alerts(site.name, site.alerts, state, "serve").update({"start": alert}, clear_others=False)
                 if not unconfirmed:
                     (state.folder / _HANDED_BACK).touch()
         raise

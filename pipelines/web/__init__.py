@@ -1,1 +1,4 @@
-"""The service over HTTP: its interface, its metrics and the operator's page."""
+"""The service over HTTP. `server` listens, `guard` checks each request, and `app` answers it.
+
+`page/` holds the operator's page, which draws `/api/status`, and `metrics` has the figures for Prometheus.
+"""

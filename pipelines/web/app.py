@@ -123,9 +123,9 @@ def make_app(service: Service, token: str | None) -> FastAPI:
     @app.get("/api/plan", responses={503: {"description": "There is no plan yet."}})
     def plan() -> JSONResponse:
         """The plan in force: its `summary`, `schedule` and `setpoints`, and the same for `tomorrow`."""
-        if (found := overview.plans(service)) is None:
+        if (document := overview.plans(service)) is None:
             raise HTTPException(503, f"There is no plan yet. {service.reason}", {"Retry-After": "5"})
-        return JSONResponse(found)
+        return JSONResponse(document)
 
     @app.get("/api/setpoints")
     def set_points() -> dict[str, Any]:

@@ -24,7 +24,7 @@ _HEADERS = {
 
 
 def is_loopback(host: str) -> bool:
-    """Judged by its text alone, since a name may be made to resolve to anything.
+    """Returns True for a loopback host, by its text alone, since a name can resolve to anything.
 
     >>> [is_loopback(host) for host in ("localhost", "127.0.0.1", "::1", "0.0.0.0", "localhost.example")]
     [True, True, True, False, False]
@@ -36,7 +36,7 @@ def is_loopback(host: str) -> bool:
 
 
 def is_same(given: str, secret: str) -> bool:
-    """In a time that tells nothing of the secret."""
+    """Compares a text with a secret in constant time."""
     return hmac.compare_digest(given.encode(errors="replace"), secret.encode())
 
 
@@ -111,7 +111,7 @@ def _host_name(header: str) -> str:
 
 
 def _is_same_origin(request: HTTPConnection) -> bool:
-    """A browser says where a post comes from. A script says nothing, and acts for nobody else."""
+    """Returns False for a browser's request from another site. Scripts send no origin, and pass."""
     if site := request.headers.get("sec-fetch-site"):
         return site in ("same-origin", "none")
     origin = request.headers.get("origin")

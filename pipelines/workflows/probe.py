@@ -71,7 +71,8 @@ def probe(
         except SourceError as error:
             raise InputError(f"{error} SolarEdge uses --port 1502.") from None
         for name in [map_name] if map_name else [SUNSPEC, *shipped_maps()]:
-            for device_id in device_ids or (USUAL_IDS if name == SUNSPEC else [None]):
+            usual: Sequence[int | None] = USUAL_IDS if name == SUNSPEC else (None,)  # None is the map's own
+            for device_id in device_ids or usual:
                 try:
                     devices.append(_described(Meter(connection, device_id, name, Path()), name))
                 except SourceError as error:

@@ -319,7 +319,7 @@ class LiveReadings:
             tuple(name for name, series in site.serve.plugged.items() if values.get(series, 1) < 0.5),
         )
 
-    def levels_kwh(self, values: dict[str, float]) -> dict[str, float]:
+    def levels_kwh(self, values: Mapping[str, float]) -> dict[str, float]:
         """The measured states of charge among `values`, by store."""
         return {
             name: min(max(values[series], 0.0), capacity_kwh)

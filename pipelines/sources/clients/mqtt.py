@@ -1,4 +1,4 @@
-"""A connection to an MQTT broker that mends itself."""
+"""An MQTT client that reconnects by itself."""
 
 import logging
 import os
@@ -76,7 +76,7 @@ class MqttClient:
         return self
 
     def stop(self) -> None:
-        """Takes leave of the broker, which then does not publish the will."""
+        """Disconnects cleanly, so that the broker does not publish the will."""
         self._client.disconnect()
         self._client.loop_stop()
 
@@ -150,12 +150,12 @@ def _forget_unsent(client: Client, userdata: Any) -> None:
 
 
 def _send_at_once(client: Client, userdata: Any, line: Any) -> None:
-    """Otherwise a command may wait 40 ms for the acknowledgement of the packet before it."""
+    """Turns Nagle's algorithm off, or a command may wait 40 ms for an acknowledgement."""
     line.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
 
 
 def _guarded(call: Callable[..., None], *arguments: Any) -> None:
-    """An exception would end the client's thread, and with it every reading."""
+    """Calls a handler and logs its exception, which would otherwise end the client's thread."""
     try:
         call(*arguments)
     except Exception:

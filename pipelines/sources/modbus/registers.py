@@ -43,7 +43,7 @@ class Register:
         -2
         """
         ordered = words[::-1] if self.is_low_word_first else words
-        return struct.unpack(_FORMATS[self.type], struct.pack(f">{len(words)}H", *ordered))[0]  # type: ignore[no-any-return]
+        return struct.unpack(_FORMATS[self.type], struct.pack(f">{len(words)}H", *ordered))[0]
 
     def encode(self, raw: float) -> list[int]:
         """The words of a raw number. One that the type cannot hold is refused, and never wraps round."""

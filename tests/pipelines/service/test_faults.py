@@ -60,7 +60,11 @@ def test_a_damaged_state_starts_paused_until_it_is_resumed(house):
 
 
 @pytest.mark.parametrize("broken", ["source.json", "site.yaml"])
-def test_a_start_that_fails_hands_back_what_a_killed_run_commanded(house, home_assistant, morrow, broken):
+def test_a_start_that_fails_hands_back_what_a_killed_run_commanded(
+    house, home_assistant, morrow, broken, web, monkeypatch
+):
+    phone = web(lambda asked: "")
+    monkeypatch.setenv("MORROW_ALERT_URLS", phone.url.replace("http", "json"))
     inverter = EntityInverter(home_assistant, lambda: 0)
     served = house("2025-01-06T05:00", home_assistant=inverter.settings())
     served.live(30)
@@ -70,6 +74,7 @@ def test_a_start_that_fails_hands_back_what_a_killed_run_commanded(house, home_a
     next(served.path.parent.rglob(broken)).write_text("")
     done = morrow("serve", served.path, "--port", 0)
     assert done.code == 2 and broken in done.said and inverter.mode == "own"
+    assert "Morrow cannot start" in phone.asked[-1].posted["message"]
     count = len(inverter.writes)
     assert morrow("serve", served.path, "--port", 0).code == 2 and len(inverter.writes) == count
 
@@ -85,6 +90,13 @@ def test_the_first_format_of_the_commanded_site_is_handed_back(house, home_assis
     )
     served.path.write_text("")
     assert morrow("serve", served.path).code == 2 and inverter.mode == "own"
+
+
+def test_the_nightly_runs_standing_warnings_are_shown(house, monkeypatch):
+    monkeypatch.setattr(jobs, "standing_warnings", lambda *_: {"drift": "The forecast has drifted."})
+    served = house("2025-01-06T22:00")
+    served.post(load=1, charge=0)
+    assert "The forecast has drifted." in served.service.warnings()
 
 
 def test_a_car_in_the_levels_is_read(house):
@@ -147,3 +159,22 @@ def test_the_days_writes_outlast_a_restart(house, home_assistant):
     served.service.close()
     served.start()
     assert used > 0 and served.service.outputs[0].health().writes_today == {"battery": (used + 1, 200)}
+
+
+def test_pv_is_told_to_curtail_while_selling_costs_money(house, home_assistant):
+    """Of 4 kW of sun, the house takes 1. The battery is full, and exporting pays -0.05 until 13:00."""
+    inverter = EntityInverter(home_assistant, lambda: 0)
+    outputs = {"url": home_assistant.url, "assets": {"roof": {"power": "number.limit", "own_power": 5000}}}
+    selling = {"default": 0.05, "periods": [{"start": "12:00", "end": "13:00", "value": -0.05}]}
+
+    def with_pv(site):
+        return {"assets": site["assets"] | {"roof": {"type": "pv", "power_kw": 4}}}
+
+    served = house(
+        "2025-01-06T12:30", {"sell_price": selling, "export_kw": 5}, with_pv, home_assistant=outputs
+    )
+    for watts in (1000, 5000):
+        served.post(load=1, charge=100)
+        served.wait(1)
+        assert inverter.value("number.limit") == watts
+        served.wait(30)
