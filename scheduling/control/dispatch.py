@@ -64,8 +64,9 @@ class IntervalDispatch:
                     asset.units * asset.floor_kwh(inputs)[0] if isinstance(asset, Store) else spec.floor_kwh
                 )
                 figures = floor_kwh, spec.charge_kw[0], spec.discharge_kw[0], spec.arrival_kwh[0]
-                store = Battery(spec.physics, spec.capacity_kwh, *map(float, figures))
-                self._stores[name] = store._replace(taper=spec.taper, rated_charge_kw=spec.rated_charge_kw)
+                self._stores[name] = Battery._make(
+                    [spec.physics, spec.capacity_kwh, *map(float, figures), spec.taper, spec.rated_charge_kw]
+                )
                 self._degradation_prices[name] = float(inputs.of(spec.degradation_price)[0])
         levels_kwh = {name: store.kwh_after(0, self._hours) for name, store in self._stores.items()}
         mean_kw = self._net_kw if situation.mean_kw is None else situation.mean_kw
@@ -334,8 +335,8 @@ def _value_stored_energy(block: Block, store: Battery, curve: Curve, hours: floa
     (levels_kwh, values), held_kwh, change = curve, store.kwh_after(0, hours), []
     edges_kwh = np.concatenate([[0], levels_kwh[1:], [store.capacity_kwh]])
     for sign, rating_kw in ((1, -store.charge_kw), (-1, store.discharge_kw)):
-        reach_kwh = sorted([held_kwh, store.kwh_after(rating_kw, hours)])
-        widths_kwh = np.diff(edges_kwh.clip(*reach_kwh))[::sign]
+        low_kwh, high_kwh = sorted([held_kwh, store.kwh_after(rating_kw, hours)])
+        widths_kwh = np.diff(edges_kwh.clip(low_kwh, high_kwh))[::sign]
         prices = -sign * values[::sign][widths_kwh > 0]
         segments = block.variable(f"segments_{sign}", widths_kwh[widths_kwh > 0], size=len(prices))
         block.context.steering += (segments * np.maximum.accumulate(prices)).tolist()

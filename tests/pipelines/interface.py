@@ -1,6 +1,6 @@
 """Lists everything that a user's program may rely on, one fact a line.
 
-Run with a release first on the path, it prints that release's list for tests/samples:
+Run with a release first on the path, it prints that release's list. A sample keeps the lines that are new:
 
     PYTHONPATH=RELEASE python -P tests/pipelines/interface.py > tests/samples/interface-N.txt
 """
@@ -26,7 +26,7 @@ from tests.pipelines.processes import ROOT
 ATTRIBUTES = {
     "Result": "tables summary write",
     "Site": "name timezone step currency path",
-    "Controller": "step run table state for_plan",
+    "Controller": "step run table state for_plan preview",
     "Plan": "schedule setpoints cost emissions_kg status warnings summary state_after",
     "PlantState": "levels_kwh peaks_kw generators run_hours",
     "Forecaster": "fit predict",
@@ -141,6 +141,7 @@ def outputs(folder):
         "assets": ["schedule", *every_asset],
         "pareto": ["pareto", *day, "--points", 2],
         "backtest": ["backtest", *day, *end],
+        "bill": ["bill", farm.site, "--start", "2025-03-08", *end],
         "sweep": ["evaluate", *day, *end, "--sweep", "forecast.seed=1,2", "--jobs", 1],
         "nightly": ["nightly", *site, "--now", "2025-03-10T22:00"],
         "demo": ["demo", "--example", "building", *site[1:]],

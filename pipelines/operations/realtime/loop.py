@@ -333,7 +333,8 @@ class ControlLoop:
         if live is (self.in_force.live if self.in_force else None):
             return False
         self._simulate()
-        self.in_force, self._drift = live and PlanInForce(self.site, self.equipment, live, self._delays), {}
+        self.in_force = PlanInForce(self.site, self.equipment, live, self._delays) if live else None
+        self._drift = {}
         if live and self.in_force:
             state.ranges = live.ranges
             priced = {override.id: override for override in live.overrides}
