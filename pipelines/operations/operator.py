@@ -18,7 +18,8 @@ from pipelines.history import SiteData, load_data
 from pipelines.operations.plan_log import PlanLog
 from pipelines.operations.realtime.loop import ControlLoop, OperatorState
 from pipelines.operations.realtime.planning import InlinePlanner, LivePlan, Planner, PlanRequest, plan_live
-from pipelines.operations.realtime.readings import LiveReadings, Reading, Verdict, with_posted_readings
+from pipelines.operations.realtime.posted import with_posted_readings
+from pipelines.operations.realtime.readings import LiveReadings, Reading, Verdict
 from pipelines.operations.realtime.recorded import RecordedData, file_times
 from pipelines.operations.realtime.running_step import RunningStep
 from pipelines.operations.retraining import model_in_use

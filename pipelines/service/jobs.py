@@ -21,7 +21,7 @@ from pipelines.operations.performance import standing_warnings
 from pipelines.operations.plan_log import PlanLog
 from pipelines.operations.publisher import PlanPublisher
 from pipelines.operations.realtime.planning import LivePlan, PlanRequest, plan_live
-from pipelines.operations.realtime.readings import is_only_posted
+from pipelines.operations.realtime.posted import is_only_posted
 from pipelines.operations.recording import bring_up_to_date
 from pipelines.operations.retraining import model_in_use, reason_to_train, try_new_model
 from pipelines.operations.scoring import score_ended_days

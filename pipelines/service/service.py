@@ -19,7 +19,8 @@ from pipelines.operations.cycle import sentence
 from pipelines.operations.operator import SensedLoop
 from pipelines.operations.overrides import Override, OverrideRequest
 from pipelines.operations.realtime.control import Advice, PlanInForce
-from pipelines.operations.realtime.readings import Reading, Verdict, with_posted_readings
+from pipelines.operations.realtime.posted import with_posted_readings
+from pipelines.operations.realtime.readings import Reading, Verdict
 from pipelines.outputs.group import Intent, OutputGroup
 from pipelines.outputs.set_points import Dispatch
 from pipelines.service.agenda import JobScheduler

@@ -1,7 +1,8 @@
 """The parts of the operator.
 
-`loop` joins the rest. `readings` checks what the sensors send, and `running_step` sums it over the present
-step, in which `ledger` keeps the state estimate and the accounts. `planning` makes plans when `replanning`
-asks for them. `control` turns the plan in force into set-points, with `persistence` to say what the rest of
-the step will bring and `switching` to delay starts and stops. `figures` is what the page shows of a step.
+`loop` joins the rest. `readings` checks what the sensors send or what is `posted`, and `running_step` sums it
+over the present step, in which `ledger` keeps the state estimate and the accounts. `planning` makes plans
+when `replanning` asks for them. `control` turns the plan in force into set-points, with `persistence` to say
+what the rest of the step will bring, `switching` to delay starts and stops, and `missing_draw` to notice
+equipment that does not obey. `figures` is what the page shows of a step.
 """

@@ -13,10 +13,11 @@ from pipelines.operations.cycle import Tick
 from pipelines.operations.overrides import Override, OverrideRequest, accept, overridable, with_override
 from pipelines.operations.realtime.control import MINUTE, Advice, Equipment, Moment, PlanInForce
 from pipelines.operations.realtime.ledger import ADVISED, Ledger
+from pipelines.operations.realtime.missing_draw import missing_draw_kw
 from pipelines.operations.realtime.persistence import Persistence
 from pipelines.operations.realtime.planning import Planner, PlanRequest
 from pipelines.operations.realtime.readings import Observation
-from pipelines.operations.realtime.replanning import scheduled_plans
+from pipelines.operations.realtime.replanning import ReplanTriggers
 from pipelines.operations.realtime.running_step import RunningStep
 from pipelines.operations.realtime.switching import SwitchingDelays
 from pipelines.operations.state_estimate import first_stage_of
@@ -24,7 +25,6 @@ from pipelines.site import Site
 from scheduling.core.inputs import Inputs
 from scheduling.core.state import PlantState
 from scheduling.core.timeline import midnight
-from scheduling.plans.plant import net_load_kw
 
 log = logging.getLogger(__name__)
 
@@ -61,6 +61,7 @@ class ControlLoop:
     ) -> None:
         self.site, self.planner, self.state, self.now = site, planner, state, now
         self._patience, self._start, self._series = patience, start, planned_series(site)
+        self._triggers = ReplanTriggers(site, planner.plan_again)
         self._open_day(now)
         self.equipment = Equipment.of(site, *self._day.timeline.seconds[:2])
         self._ledger = Ledger(site, self.equipment, keeps_accounts=start is None)
@@ -71,13 +72,10 @@ class ControlLoop:
         self._trial_advice: Advice | None = None
         self.advice: Advice | None = None
         self.reason = "It has only just started."
-        self.is_paused = self.is_followed = self._was_paused = False
+        self.is_paused = self.is_followed = False
         self._advised_at, self._planned_in, self._missing_kw = -math.inf, math.nan, 0.0
-        self._drift: dict[str, float] = {}  # since the plan came into force, as a share of each store
         self._first_levels: dict[str, float] = {}  # what was measured before the first plan
-        self._inputs: Inputs | None = (
-            None  # the readings over the running step, with the forecast for any other
-        )
+        self._inputs: Inputs | None = None  # kept by `_present_inputs`
         self._step_timeline = self._day.timeline.part(0, 1)
         if state.accounts:
             state.accounts.fit(site)
@@ -86,7 +84,7 @@ class ControlLoop:
         site, date = self.site, self.site.local(math.floor(now)).date()
         timeline = site.timeline(*(midnight(day, site.timezone) for day in (date, date + timedelta(days=1))))
         self._day = Inputs(timeline, place=site.place)
-        self._scheduled = {time: why for time, why in scheduled_plans(site, timeline).items() if time >= now}
+        self._triggers.open_day(timeline, now)
 
     def _step_at(self, now: float) -> int:
         if not self._day.timeline.seconds[0] <= now < self._day.timeline.seconds[-1]:
@@ -111,32 +109,29 @@ class ControlLoop:
             self.state.overrides = [
                 each for each in overrides if each.until > self.now and each.asset in names
             ]
-        before, step = self.observation, self.state.step
+        step, missing_kw = self.state.step, self._missing_draw_kw(observation)
         assert step is not None
-        has_changed = (
-            [observation.values.get(name) for name in self._series]
-            != [before.values.get(n) for n in self._series]
-            or (observation.missing, observation.unplugged) != (before.missing, before.unplugged)
-            or bool(observation.levels)
-        )
-        missing_kw = self._missing_draw_kw(observation)
-        # Steady readings of a meter or a state of charge still move the import so far and the stored energy.
-        refresh_at = (
-            self._advised_at + MINUTE if observation.imports_kw or self.site.nightly.levels else math.inf
-        )
-        is_due = self.advice is None or self.now >= min(self.advice.until, refresh_at)
-        if (
-            is_due := is_due
-            or has_changed
-            or abs(missing_kw - self._missing_kw) > 0.01 * self._missing_kw + 1e-3
-        ):
+        if is_due := self._needs_new_advice(observation, missing_kw):
             self._simulate()
             self._inputs, self._missing_kw = None, missing_kw
         self.observation = observation
-        self._note_events(before, step)
+        self._note_events(step)
         self.planner.poll(self.now, step.start, self._request)
         if self._put_plan_in_force(step) or is_due:
             self._advise(step)
+
+    def _needs_new_advice(self, observation: Observation, missing_kw: float) -> bool:
+        before = self.observation
+        # Steady readings of a meter or a state of charge still move the import so far and the stored energy.
+        is_metered = observation.imports_kw or self.site.nightly.levels
+        return (
+            self.advice is None
+            or self.now >= min(self.advice.until, self._advised_at + MINUTE if is_metered else math.inf)
+            or any(observation.values.get(name) != before.values.get(name) for name in self._series)
+            or (observation.missing, observation.unplugged) != (before.missing, before.unplugged)
+            or bool(observation.levels)
+            or abs(missing_kw - self._missing_kw) > 0.01 * self._missing_kw + 1e-3
+        )
 
     def override(self, request: OverrideRequest) -> Override:
         """Takes in an override from the next call on, and asks for a plan. A bad one raises `InputError`."""
@@ -183,11 +178,7 @@ class ControlLoop:
                 step.count(min(now, stands_until), self.observation.values, self.observation.imports_kw)
                 if stands_until < now and step.counted < step.end:
                     self._simulate()
-                    self.observation, self._inputs, self.advice = (
-                        _UNOBSERVED,
-                        None,
-                        None,
-                    )
+                    self.observation, self._inputs, self.advice = _UNOBSERVED, None, None
                     step.count(now, {}, {})
                 if now < step.end:
                     return
@@ -215,11 +206,8 @@ class ControlLoop:
     def _seek(self, in_force: PlanInForce, step: RunningStep) -> None:
         for each in filter(None, (in_force, self._trial)):
             each.seek(step.start)
-        step.expected, step.planned, self._inputs = (
-            in_force.expected,
-            in_force.live.figures[in_force.index],
-            None,
-        )
+        step.expected, step.planned = in_force.expected, in_force.live.figures[in_force.index]
+        self._inputs = None
 
     def _present_inputs(self, step: RunningStep) -> Inputs:
         """The running step, with each series at its reading, or else at the forecast."""
@@ -257,51 +245,35 @@ class ControlLoop:
         means = self._day.holding(
             {name: step.mean(name, expected.get(name, 0.0)) for name in self._series}, timeline
         )
-        drawn_kwh, emitted_kg = (
-            self._ledger.running(accounts, step)[0].drawn_kwh,
-            self._ledger.close(accounts, step, means),
-        )
+        drawn_kwh = self._ledger.running(accounts, step)[0].drawn_kwh
+        emitted_kg = self._ledger.close(accounts, step, means)
         if in_force is None or in_force.live.edges[in_force.index] != step.start:
             return
         for each in filter(None, (in_force, self._trial)):
             each.close_step(means, self._ledger.levels_kwh(accounts.real), emitted_kg)
         if in_force.live.band.is_left(in_force.index, in_force.net_kw):
             self.planner.plan_again("the load or the weather had left the forecast's band")
-        for name in () if self.is_paused else self.equipment.names:
-            planned_kwh = step.planned[f"{name}.kw"] * (step.end - step.start) / 3600
-            if (
-                name in accounts.real.run_hours
-                and drawn_kwh.get(name, 0) < 0.99 * planned_kwh
-                and self.site.serve.control
-            ):
-                self.planner.plan_again(f"{name} had missed a run")
+        if self.site.serve.control and not self.is_paused:
+            appliances = [name for name in self.equipment.names if name in accounts.real.run_hours]
+            hours = (step.end - step.start) / 3600
+            self._triggers.check_runs({n: step.planned[f"{n}.kw"] * hours for n in appliances}, drawn_kwh)
 
     def on_step_closed(self, step: RunningStep) -> None:
         """Called with each step that has ended."""
 
-    def _note_events(self, before: Observation, step: RunningStep) -> None:
+    def _note_events(self, step: RunningStep) -> None:
         """Takes in measured states, and asks for a new plan after anything that calls for one."""
-        planner, accounts = self.planner, self.state.accounts
+        accounts, observation = self.state.accounts, self.observation
         if not accounts:
-            self._first_levels |= self.observation.levels
-        elif self.observation.levels or self._ledger.awaits_arrival:
-            surprises = self._ledger.measure(
-                accounts, step, self._present_inputs(step), self.observation.levels
-            )
-            for name, share in surprises.items() if self.is_followed and self.in_force else ():
-                self._drift[name] = self._drift.get(name, 0.0) + share
-                if abs(self._drift[name]) > self.site.serve.drift and step.start != self._planned_in:
-                    planner.plan_again(f"{name} had drifted")
-        for time in [time for time in self._scheduled if time <= self.now]:
-            if (reason := self._scheduled.pop(time)) and self.in_force:
-                planner.plan_again(reason)
-        if self._was_paused and not self.is_paused:
-            planner.plan_again("control was resumed")
-        for name in (
-            set(before.unplugged) - set(self.observation.unplugged) if not self.observation.missing else ()
-        ):
-            planner.plan_again(f"{name} was plugged in")
-        self._was_paused = self.is_paused
+            self._first_levels |= observation.levels
+        elif observation.levels or self._ledger.awaits_arrival:
+            errors = self._ledger.measure(accounts, step, self._present_inputs(step), observation.levels)
+            if self.is_followed and self.in_force:
+                self._triggers.check_drift(errors, is_plan_new=step.start == self._planned_in)
+        self._triggers.check_time(self.now, has_plan=self.in_force is not None)
+        self._triggers.check_pause(self.is_paused)
+        if not observation.missing:
+            self._triggers.check_vehicles(observation.unplugged)
 
     def _request(self) -> PlanRequest:
         step, accounts, site = self.state.step, self.state.accounts, self.site
@@ -334,7 +306,7 @@ class ControlLoop:
             return False
         self._simulate()
         self.in_force = PlanInForce(self.site, self.equipment, live, self._delays) if live else None
-        self._drift = {}
+        self._triggers.drift.clear()
         if live and self.in_force:
             state.ranges = live.ranges
             priced = {override.id: override for override in live.overrides}
@@ -355,21 +327,15 @@ class ControlLoop:
 
     def _missing_draw_kw(self, observation: Observation) -> float:
         """How much of the power that was commanded of vehicles and appliances the meter does not show."""
-        advice, step, assets = self.advice, self.state.step, self.site.assets
-        if not (advice and step and self.is_followed and len(observation.imports_kw) == 1):
+        if not (self.advice and self.state.step and self.is_followed):
             return 0.0
-        powers_kw = {name: point.power_kw or 0.0 for name, point in advice.points.items()}
-        draws_kw = sum(
-            max(kw if assets[n].consumes else -kw, 0) for n, kw in powers_kw.items() if assets[n].has_deadline
+        return missing_draw_kw(
+            self.site.assets,
+            self.advice,
+            self._present_inputs(self.state.step),
+            observation,
+            self._missing_kw,
         )
-        if not draws_kw or not observation.is_meter_new:
-            return min(self._missing_kw, draws_kw)
-        ((grid, meter_kw),), before = observation.imports_kw.items(), self._present_inputs(step)
-        readings = {name: observation.values.get(name, value) for name, value in before.readings(0).items()}
-        rise_kw = float(
-            (net_load_kw(assets, before.holding(readings, before.timeline)) - net_load_kw(assets, before))[0]
-        )
-        return min(max(advice.row[f"{grid}.kw"] + self._missing_kw + rise_kw - meter_kw, 0.0), draws_kw)
 
     def _advise(self, step: RunningStep) -> None:
         accounts, observation = self.state.accounts, self.observation
@@ -380,23 +346,19 @@ class ControlLoop:
             self._wait(f"There is no fresh reading of {', '.join(observation.missing)}.")
             return
         inputs, persistence = self._present_inputs(step), self.state.persistence
+        progress, metering = self._ledger.running(accounts, step)
         moment = Moment(
             self.now,
             inputs,
-            *self._ledger.running(accounts, step),
+            progress,
+            metering,
             observation.unplugged,
             self._missing_kw,
             self.state.overrides,
         )
         self.advice = self.in_force.advise(moment, persistence, self.advice if self.is_followed else None)
         if self._trial:
-            moment = Moment(
-                self.now,
-                inputs,
-                *self._ledger.running(accounts, step, ADVISED),
-                observation.unplugged,
-                0.0,
-                self.state.overrides,
-            )
+            progress, metering = self._ledger.running(accounts, step, ADVISED)
+            moment = replace(moment, progress=progress, metering=metering, missing_kw=0.0)
             self._trial_advice = self._trial.advise(moment, persistence, self._trial_advice)
         self._advised_at, self.reason = self.now, ""

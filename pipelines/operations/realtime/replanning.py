@@ -1,6 +1,6 @@
 """When to forecast and plan again during a day."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Collection, Mapping, Sequence
 from datetime import timedelta
 from itertools import pairwise
 
@@ -86,3 +86,50 @@ class ErrorBand:
         if len(net_kw) < self._steps or (place := step + 1 - self._steps) < 0:
             return False
         return not self._low_kw[place] <= np.mean(net_kw[-self._steps :]) <= self._high_kw[place]
+
+
+class ReplanTriggers:
+    """Watches for the events that call for a new plan, and gives each one's reason to `plan_again`."""
+
+    def __init__(self, site: Site, plan_again: Callable[[str], None]) -> None:
+        self._site, self._plan_again, self._was_paused = site, plan_again, False
+        self._scheduled: dict[float, str] = {}
+        self._unplugged: Collection[str] = ()
+        self.drift: dict[str, float] = {}  # since the plan came into force, as a share of each store
+
+    def open_day(self, day: Timeline, now: float) -> None:
+        """Notes the plans that are due in the rest of a day, from the Unix time `now` on."""
+        self._scheduled = {time: why for time, why in scheduled_plans(self._site, day).items() if time >= now}
+
+    def check_time(self, now: float, has_plan: bool) -> None:
+        """Asks for any plan that has become due."""
+        for time in [time for time in self._scheduled if time <= now]:
+            reason = self._scheduled.pop(time)
+            if has_plan:
+                self._plan_again(reason)
+
+    def check_pause(self, is_paused: bool) -> None:
+        """Asks for a plan when a pause ends."""
+        if self._was_paused and not is_paused:
+            self._plan_again("control was resumed")
+        self._was_paused = is_paused
+
+    def check_vehicles(self, unplugged: Collection[str]) -> None:
+        """Asks for a plan when a vehicle is plugged in."""
+        for name in self._unplugged:
+            if name not in unplugged:
+                self._plan_again(f"{name} was plugged in")
+        self._unplugged = unplugged
+
+    def check_drift(self, errors: Mapping[str, float], is_plan_new: bool) -> None:
+        """Adds up how far each measured store is from its estimate, as a share of its capacity."""
+        for name, share in errors.items():
+            self.drift[name] = self.drift.get(name, 0.0) + share
+            if abs(self.drift[name]) > self._site.serve.drift and not is_plan_new:
+                self._plan_again(f"{name} had drifted")
+
+    def check_runs(self, planned_kwh: Mapping[str, float], drawn_kwh: Mapping[str, float]) -> None:
+        """Asks for a plan if an appliance drew less in a step than was planned."""
+        for name, kwh in planned_kwh.items():
+            if drawn_kwh.get(name, 0) < 0.99 * kwh:
+                self._plan_again(f"{name} had missed a run")
