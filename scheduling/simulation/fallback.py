@@ -1,4 +1,4 @@
-"""A plan that needs no solver."""
+"""The fallback plan, which a simple rule makes when the optimisation gives none."""
 
 import numpy as np
 import pandas as pd
@@ -39,9 +39,9 @@ def rule_plan(problem: Problem, reason: str) -> Plan:
     rule = Rule(name, assets, inputs, problem.start)
     rule.run(inputs)
     table = rule.table
-    found = check_table(assets, inputs, problem.start, table, rule.shortfalls, is_plan=False)
-    costs = {key: float(cost.sum()) for key, cost in found.cost.items()}
-    dispatch = ScenarioDispatch(inputs, table, rule.shortfalls, costs, float(found.emissions_kg.sum()))
+    findings = check_table(assets, inputs, problem.start, table, rule.shortfalls, is_plan=False)
+    costs = {key: float(cost.sum()) for key, cost in findings.cost.items()}
+    dispatch = ScenarioDispatch(inputs, table, rule.shortfalls, costs, float(findings.emissions_kg.sum()))
     setpoints = pd.DataFrame(index=table.index)
     stores = stationary_storage(assets, inputs, problem.start)
     for key, asset in assets.items():

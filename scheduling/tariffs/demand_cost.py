@@ -3,6 +3,7 @@
 from collections.abc import Mapping
 from functools import cached_property
 from statistics import median
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -30,6 +31,15 @@ def rate_cost(rate: Rate, demand_kw: ArrayLike) -> np.ndarray:
 def expected_demand_kw(month: np.datetime64, earlier_kw: Mapping[np.datetime64, float]) -> float | None:
     """Return a later month's expected demand: that of a year before, or else the median of earlier months."""
     return earlier_kw.get(month - 12, median(earlier_kw.values()) if earlier_kw else None)
+
+
+def ratchet_floors_kw(
+    charge: DemandCharge, month: np.datetime64, months_kw: Mapping[np.datetime64, Any]
+) -> list[Any]:
+    """Return the floor that each earlier month's demand, in `months_kw`, sets on a month's billed demand."""
+    ratchet = charge.ratchet
+    shares = [(ratchet.share(month, earlier), kw) for earlier, kw in months_kw.items()] if ratchet else []
+    return [share * kw for share, kw in shares if share]
 
 
 class DemandCost:
@@ -82,11 +92,7 @@ class DemandCost:
         self._later_baseline = sum(float(rate_cost(rate, floor_kw)) for rate, floor_kw, _ in self._bills[1:])
 
     def _floor_kw(self, month: np.datetime64, earlier_kw: Mapping[np.datetime64, float]) -> float:
-        ratchet = self.charge.ratchet
-        held_kw = (
-            [kw * ratchet.share(month, earlier) for earlier, kw in earlier_kw.items()] if ratchet else []
-        )
-        return max([self.charge.min_kw, *held_kw])
+        return float(max([self.charge.min_kw, *ratchet_floors_kw(self.charge, month, earlier_kw)]))
 
     def demand_kw(self, limit_kw: ArrayLike) -> np.ndarray:
         """Return the month's metered demand under each limit, kW."""

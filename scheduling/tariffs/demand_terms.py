@@ -1,6 +1,5 @@
 """A demand charge's terms in the model."""
 
-from collections.abc import Mapping
 from datetime import timedelta
 from typing import Any
 
@@ -10,7 +9,7 @@ from scheduling.core.billing_state import DemandState
 from scheduling.formulation.calendar import bills_per_year, spans_per_year
 from scheduling.tariffs.algebra import Numbers, is_number
 from scheduling.tariffs.charges import DemandCharge, month_number
-from scheduling.tariffs.demand_cost import expected_demand_kw
+from scheduling.tariffs.demand_cost import expected_demand_kw, ratchet_floors_kw
 from scheduling.tariffs.span import Span
 
 
@@ -52,14 +51,6 @@ def _charge(
     return (1 + charge.vat) * cost
 
 
-def _ratchet_floors_kw(
-    charge: DemandCharge, month: np.datetime64, months_kw: Mapping[np.datetime64, Any]
-) -> list[Any]:
-    ratchet = charge.ratchet
-    shares = [(ratchet.share(month, earlier), kw) for earlier, kw in months_kw.items()] if ratchet else []
-    return [share * kw for share, kw in shares if share]
-
-
 def add_demand_charge(charge: DemandCharge, span: Span, state: DemandState) -> None:
     """Add the span's increase in each month's charge to its costs. `state` holds as the span starts."""
     ops, timeline = span.ops, span.inputs.timeline
@@ -78,7 +69,7 @@ def add_demand_charge(charge: DemandCharge, span: Span, state: DemandState) -> N
     if so_far := known | ({today: max(running[0], known.get(today, 0.0))} if running else {}):
         span.opening_kw[charge.name] = kw = Numbers().mean_of_highest([*so_far.values()], charge.mean_of_days)
         paid = float(
-            _charge(Numbers(), charge, first_month, kw, _ratchet_floors_kw(charge, first_month, months_kw))
+            _charge(Numbers(), charge, first_month, kw, ratchet_floors_kw(charge, first_month, months_kw))
         )
     if running and not charge.applies(timeline)[charge.intervals(timeline) == 0].any():
         known = so_far
@@ -100,7 +91,7 @@ def add_demand_charge(charge: DemandCharge, span: Span, state: DemandState) -> N
         months_kw |= {month - back: kw for month, kw in demands_kw.items() for back in turns}
     span.accrued[charge.name] = 0.0
     for month, demand_kw in demands_kw.items():
-        cost = _charge(ops, charge, month, demand_kw, _ratchet_floors_kw(charge, month, months_kw))
+        cost = _charge(ops, charge, month, demand_kw, ratchet_floors_kw(charge, month, months_kw))
         span.costs.append((firsts[month], weight * (cost - paid if month == first_month else cost)))
         if month == timeline.months[-1]:
             span.accrued[charge.name] = cost
@@ -109,10 +100,10 @@ def add_demand_charge(charge: DemandCharge, span: Span, state: DemandState) -> N
             expected_kw = expected_demand_kw(month, history_kw)
             if expected_kw is not None and len(charge.days(month)):
                 later = _charge(
-                    ops, charge, month, expected_kw, _ratchet_floors_kw(charge, month, months_kw), False
+                    ops, charge, month, expected_kw, ratchet_floors_kw(charge, month, months_kw), False
                 )
                 baseline = _charge(
-                    Numbers(), charge, month, expected_kw, _ratchet_floors_kw(charge, month, history_kw)
+                    Numbers(), charge, month, expected_kw, ratchet_floors_kw(charge, month, history_kw)
                 )
                 span.costs.append((len(timeline), later - float(baseline)))
                 span.accrued[charge.name] = span.accrued[charge.name] + later - float(baseline)

@@ -1,4 +1,4 @@
-"""Every setting of the cost-to-go and of the controller, with its unit and its reason.
+"""The settings of the cost-to-go, each with its unit and its reason.
 
 None is in kW or in money, so that scaling a site's powers or prices scales its result.
 """
