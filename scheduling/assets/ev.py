@@ -268,8 +268,6 @@ class Ev(Storage):
             degradation_price=self.wear_price,
             present=sessions.plugged > 0,
             arrival_kwh=sessions.arrival_kwh,
-            due_kwh=sessions.due_kwh,
-            leaves=sessions.leaves,
             final_kwh=self.count * (self.final_kwh or 0),
         )
 

@@ -115,8 +115,6 @@ class Store(Storage):
             degradation_price=self.wear_price,
             present=np.ones(steps, bool),
             arrival_kwh=np.append(self.start_kwh(name, start), np.full(steps - 1, np.nan)),
-            due_kwh=np.zeros(steps),
-            leaves=np.zeros(steps, bool),
             final_kwh=self.units * (self.final_kwh or 0),
         )
 

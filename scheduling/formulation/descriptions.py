@@ -65,11 +65,6 @@ class Dispatchable:
         return np.asarray(np.minimum(times_units(self.unit_kw, units), fuelled_kw))
 
     @property
-    def is_backup(self) -> bool:
-        """Whether it can replace imports."""
-        return self.role in ("generator", "shedding")
-
-    @property
     def full_load_price(self) -> np.ndarray:
         """The cost per kWh at full load: price + running_price / unit_kw."""
         return np.asarray(self.price + self.running_price / np.where(self.unit_kw > 0, self.unit_kw, np.inf))
@@ -88,8 +83,6 @@ class StorageSpec:
     degradation_price: Varying  # per kWh discharged; `Inputs.of` gives it at each step
     present: np.ndarray  # whether it is on the bus
     arrival_kwh: np.ndarray  # the energy with which a step begins; NaN where the step before gives it
-    due_kwh: np.ndarray  # the least at each step's end that keeps a target in reach
-    leaves: np.ndarray  # whether it leaves the bus in this step, when `due_kwh` is the target itself
     final_kwh: float = 0.0  # the least at the plan's end
     taper: ChargeTaper | None = None
     rated_charge_kw: float = 0.0  # a battery's own rating, which a limit by time may hold `charge_kw` below

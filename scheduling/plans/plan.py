@@ -15,7 +15,6 @@ from scheduling.core.priority import Shortfall
 from scheduling.core.state import PlantState
 from scheduling.formulation.descriptions import Totals, columns_of
 from scheduling.plans.cost_to_go import CostToGo
-from scheduling.plans.end_state import state_after
 from scheduling.plans.hydrogen_figures import hydrogen_totals, per_kilogram
 from scheduling.plans.plant import Assets
 from scheduling.plans.problem import Problem
@@ -157,9 +156,14 @@ class Plan:
 
     def state_after(self, steps: int | None = None) -> PlantState:
         """Return the plant's state after the first `steps` steps of the schedule, by default all."""
-        steps = len(self.schedule) if steps is None else steps
-        problem, inputs = self.problem, self.dispatches[0].inputs
-        return state_after(problem.assets, inputs.part(0, steps), problem.start, self.schedule.iloc[:steps])
+        table, start = self.schedule.iloc[:steps], self.problem.start
+        if table.empty:
+            return start
+        inputs = self.dispatches[0].inputs.part(0, len(table))
+        return PlantState.joined(
+            asset.state_after(name, inputs, start, columns_of(name, table))
+            for name, asset in self.problem.assets.items()
+        )
 
     def _repr_html_(self) -> str:
         """Return the cost and the schedule as HTML, for a notebook."""
