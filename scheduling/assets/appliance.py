@@ -16,13 +16,7 @@ from scheduling.core.timeline import Timeline
 from scheduling.core.windows import Days, Window, daily_windows, days_field, minutes_inside, overlap
 from scheduling.formulation.audit import Audit
 from scheduling.formulation.block import Block
-from scheduling.formulation.descriptions import (
-    Columns,
-    FixedPower,
-    Order,
-    Port,
-    Profile,
-)
+from scheduling.formulation.descriptions import Columns, FixedPower, Order, Port, Profile
 
 UNFINISHED = "does not run for run_for"
 

@@ -14,11 +14,7 @@ from scheduling.core.profiles import NEVER_NEGATIVE, stated_numbers, varying_val
 from scheduling.core.state import PlantState
 from scheduling.formulation.audit import Audit
 from scheduling.formulation.block import Block
-from scheduling.formulation.descriptions import (
-    Columns,
-    Flow,
-    Port,
-)
+from scheduling.formulation.descriptions import Columns, Flow, Port
 
 AC, DC, HEAT, COLD, HYDROGEN = "ac", "dc", "heat", "cold", "hydrogen"
 ELECTRICITY = "electricity"

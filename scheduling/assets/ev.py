@@ -16,13 +16,7 @@ from scheduling.core.state import PlantState
 from scheduling.core.windows import Days, daily_windows, days_field, minutes_inside
 from scheduling.formulation.audit import Audit, Span
 from scheduling.formulation.block import Block, lagged
-from scheduling.formulation.descriptions import (
-    Columns,
-    Order,
-    Port,
-    Profile,
-    StorageSpec,
-)
+from scheduling.formulation.descriptions import Columns, Order, Port, Profile, StorageSpec
 
 
 @dataclass(frozen=True)
@@ -68,8 +62,7 @@ class Ev(Storage):
         None, description="The least stored energy on leaving, kWh. Default: full."
     )
     initial_kwh: Amount | None = Field(
-        None,
-        description="Its kWh if plugged in at the start. Default: as if charged evenly since arrival.",
+        None, description="Its kWh if plugged in at the start. Default: as if charged evenly since arrival."
     )
     discharge_kw: Amount | None = Field(0, description="Its vehicle-to-grid power, kW.")
     charge_efficiency: Efficiency = Field(0.95, description="The share of its input that is stored.")

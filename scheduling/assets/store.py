@@ -15,12 +15,7 @@ from scheduling.core.state import PlantState
 from scheduling.formulation.audit import Audit
 from scheduling.formulation.block import Block
 from scheduling.formulation.calendar import Calendar
-from scheduling.formulation.descriptions import (
-    Columns,
-    Port,
-    StorageSpec,
-    times_units,
-)
+from scheduling.formulation.descriptions import Columns, Port, StorageSpec, times_units
 
 BELOW_START = "ends below where it began"
 

@@ -20,8 +20,10 @@ def hydrogen_totals(assets: Assets, inputs: Inputs, table: pd.DataFrame) -> np.n
     site's wind and PV power, valued at the export price, as is all the input of an electrolyser with
     `green_matching: step`. Standby, compression and starts count; demand charges and capital do not.
     """
+    if not any(isinstance(asset, Electrolyser) for asset in assets.values()):
+        return None
     hours = inputs.timeline.hours
-    made_kwh, start_cost, has_electrolyser = 0.0, 0.0, False
+    made_kwh = start_cost = 0.0
     green_kw, other_kw, stored_kw, released_kw, export_price = np.zeros((5, len(hours)))
     paid = np.zeros((3, len(hours)))  # kW, and their cost and emissions an hour
     for name, asset in assets.items():
@@ -30,12 +32,8 @@ def hydrogen_totals(assets: Assets, inputs: Inputs, table: pd.DataFrame) -> np.n
         if isinstance(asset, Electrolyser):
             is_green = asset.takes_green_only and not asset.keeps_green_credit
             own_kw = (columns["kw"] + columns.get("compressor_kw", 0)) * is_green
-            made_kwh, has_electrolyser, green_kw, other_kw = (
-                made_kwh + float(columns["hydrogen_kw"] @ hours),
-                True,
-                green_kw + own_kw,
-                other_kw - kw - own_kw,
-            )
+            made_kwh += float(columns["hydrogen_kw"] @ hours)
+            green_kw, other_kw = green_kw + own_kw, other_kw - kw - own_kw
             start_cost += asset.start_cost(inputs, columns)
         elif isinstance(asset, Store):
             stored_kw, released_kw = stored_kw + (-kw).clip(0), released_kw + kw.clip(0)
@@ -52,14 +50,10 @@ def hydrogen_totals(assets: Assets, inputs: Inputs, table: pd.DataFrame) -> np.n
                     cost,
                     offer.emission_kg_per_kwh * given_kw + offer.running_emission_kg * on,
                 ]
-    if not has_electrolyser:
-        return None
     per_kwh, renewable_per_kwh = paid[1:] / paid[0].clip(1e-12), np.array([export_price, 0 * hours])
     bought_kw = np.minimum(other_kw, paid[0])
-    from_storage_kw, charged_kw = (
-        np.minimum(other_kw - bought_kw, released_kw),
-        np.minimum(stored_kw, paid[0] - bought_kw),
-    )
+    from_storage_kw = np.minimum(other_kw - bought_kw, released_kw)
+    charged_kw = np.minimum(stored_kw, paid[0] - bought_kw)
     storage = (
         (per_kwh * charged_kw + renewable_per_kwh * (stored_kw - charged_kw))
         @ hours

@@ -106,10 +106,8 @@ def _check_grid_flows(assets: Assets, audits: dict[str, Audit], is_sizing: bool)
     )
     for name, (no_import, no_export) in barred.items() if grids else ():
         audit, kw = audits[name], audits[name].column("kw")
-        charged, fed = (
-            np.minimum(-kw, sum(g.clip(0) for g in grids)),
-            np.minimum(kw, -sum(g.clip(max=0) for g in grids)),
-        )
+        charged = np.minimum(-kw, sum(g.clip(0) for g in grids))
+        fed = np.minimum(kw, -sum(g.clip(max=0) for g in grids))
         if is_sizing:
             others = (
                 audits[key].supplies for key, a in assets.items() if key != name and not isinstance(a, Grid)

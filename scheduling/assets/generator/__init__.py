@@ -18,14 +18,7 @@ from scheduling.core.settings import Reserve
 from scheduling.core.state import GeneratorState, PlantState
 from scheduling.formulation.audit import Audit
 from scheduling.formulation.block import Block
-from scheduling.formulation.descriptions import (
-    Columns,
-    Flow,
-    Order,
-    Port,
-    Spare,
-    Totals,
-)
+from scheduling.formulation.descriptions import Columns, Flow, Order, Port, Spare, Totals
 
 
 class Generator(GeneratorParameters):

@@ -13,9 +13,7 @@ from scheduling.core.inputs import Inputs
 from scheduling.core.profiles import Varying, When, varying
 from scheduling.core.state import GeneratorState, PlantState
 from scheduling.core.timeline import Timeline
-from scheduling.formulation.descriptions import (
-    Dispatchable,
-)
+from scheduling.formulation.descriptions import Dispatchable
 
 STOPS_EARLY = "stops before min_up, as nothing can take its power"
 DROPS_FAST = "drops faster than its ramp, as nothing can take its power"
