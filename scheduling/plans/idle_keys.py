@@ -85,8 +85,7 @@ def _plant_warnings(assets: Assets) -> Iterator[str]:
             yield f"{name}.{key}: the site has no grid, and generators are not barred by it. Remove it."
         for source, sink in asset.feeds():
             if (source or sink == asset.bus) and carrier(sink) in (HEAT, COLD) and sink not in used:
-                yield f"{name}: nothing on the {sink} circuit takes what it supplies. Add a load or "
-                "a zone there."
+                yield f"{name}: nothing on the {sink} circuit takes its output. Add a load or a zone there."
             elif source and sink == HYDROGEN and HYDROGEN not in used | {a.bus for a in assets.values()}:
                 yield f"{name}: nothing takes its hydrogen. Add a tank, a delivery or a hydrogen_market."
 

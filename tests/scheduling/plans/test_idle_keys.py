@@ -31,7 +31,7 @@ CASES = [
     ("it.supply_c", "temperature_c", {"it": PUMP | {"supply_c": 35}} | ROOMS, {"temperature_c": 0}),
     (
         "it: nothing on the heat.flor",
-        "load",
+        "Add a load or a zone there.",
         {"it": PUMP | {"circuit": "heat.flor"}} | ROOMS,
         {"circuit": "heat"},
     ),
