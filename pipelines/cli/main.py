@@ -116,7 +116,8 @@ def main(arguments: list[str] | None = None) -> None:
     if arguments is None:
         arguments = sys.argv[1:]
         # The process is ours, and collecting what its imports make would take a fifth of a plan's time.
-        gc.set_threshold(200_000)
+        # A single plan is over before its garbage matters.
+        gc.set_threshold(2_000_000 if arguments[:1] == ["schedule"] else 200_000)
         atexit.register(gc.freeze)
         stop_on_signals()
     if isinstance(sys.stdout, io.TextIOWrapper):  # under cron, or on Windows, it may lack a name's letters

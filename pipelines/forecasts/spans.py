@@ -10,6 +10,10 @@ if TYPE_CHECKING:
     from pipelines.history import SiteData
 
 
+class NoReadingsError(InputError):
+    """A series that is needed has no reading at any time."""
+
+
 def moment(time: pd.Timestamp) -> str:
     """Format an instant for a message."""
     return f"{time:%Y-%m-%d %H:%M}"
@@ -19,7 +23,7 @@ def outside(data: "SiteData", names: list[str], when: pd.Timestamp) -> InputErro
     """Return the error for an instant that these series do not cover."""
     times, listed = data.frame[names].dropna(how="all").index, ", ".join(names)
     if times.empty:
-        return InputError(
+        return NoReadingsError(
             f"{listed} has no readings at all. Run `morrow check` to see how its file was read."
         )
     return InputError(

@@ -54,12 +54,11 @@ def backtest_report(site: Site, result: Backtest) -> str:
         f"Net cost is the bill less the value left in storage{f', in {currency}' * bool(currency)}.",
     )
     page.table(*bill_rows(summary, site), digits=2)
+    with page.folded("What the policies do"):
+        page.table([[policy_name(name), _MEANINGS[name]] for name in names])
     page.table(
-        [
-            [policy_name(n), _MEANINGS[n], stored_at_end(summary, n), summary["emissions_kg"][n]]
-            for n in names
-        ],
-        ["Policy", "How it runs the equipment", "Stored at the end", "Emissions kg"],
+        [[policy_name(name), stored_at_end(summary, name), summary["emissions_kg"][name]] for name in names],
+        ["Policy", "Stored at the end", "Emissions kg"],
     )
     page.section(
         "Running bill", "Each policy's bill so far. Under a demand charge, a jump is a new monthly peak."
@@ -80,7 +79,11 @@ def backtest_report(site: Site, result: Backtest) -> str:
 
 def _figures(summary: Summary, currency: str) -> list[tuple[str, str]]:
     rule, saving, share = summary["better_rule"], summary["saving"], summary["share_of_possible_saving"]
-    labels = {"morrow": "Morrow's bill", rule: policy_name(rule), "perfect_foresight": "Perfect foresight"}
+    labels = {
+        "morrow": "Morrow's bill",
+        rule: f"{policy_name(rule)}: bill",
+        "perfect_foresight": "Perfect foresight: bill",
+    }
     figures = [
         (label, money(summary["cost"][n], currency)) for n, label in labels.items() if n in summary["cost"]
     ]

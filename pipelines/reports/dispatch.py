@@ -160,7 +160,7 @@ def plot_comfort(page: Page, assets: Assets, table: pd.DataFrame, inputs: Inputs
             )
             traces = [line(times, comfort.celsius, name, colour(0))]
             traces += [
-                line(times, getattr(comfort, key), key, INK, dash="dot", width=1)
-                for key in ("min_c", "max_c")
+                line(times, celsius, label, INK, dash="dot", width=1)
+                for label, celsius in (("lowest allowed", comfort.min_c), ("highest allowed", comfort.max_c))
             ]
             page.plot(traces, "°C", height=260)

@@ -6,6 +6,7 @@ import pandas as pd
 from pipelines.reports.page import Page, number
 from scheduling.assets import Asset, Battery, Grid, Link
 from scheduling.assets.capabilities import GivesOrders
+from scheduling.assets.heat_pump import HeatPump
 from scheduling.formulation.descriptions import Columns, Order, columns_of
 from scheduling.plans.plan import Plan
 
@@ -22,7 +23,7 @@ def spans(edges: pd.DatetimeIndex, active: np.ndarray) -> str:
 
 
 def _orders(asset: Asset, columns: Columns) -> list[Order]:
-    """Return an asset's own orders, or for a battery or a link those that follow from its power."""
+    """Return an asset's own orders, or those that follow from its power."""
     kw = columns["kw"]
     if isinstance(asset, Battery):
         return [Order("charge", -kw, -kw), Order("discharge", kw, kw)]
@@ -30,7 +31,7 @@ def _orders(asset: Asset, columns: Columns) -> list[Order]:
         net_kw = columns["shifted_in_kw"] - columns["shifted_out_kw"]
         columns = {**columns, "shifted_in_kw": net_kw.clip(0), "shifted_out_kw": (-net_kw).clip(0)}
     orders = asset.orders(columns) if isinstance(asset, GivesOrders) else []
-    if isinstance(asset, Link) and not any(order.verb == "run" for order in orders):
+    if isinstance(asset, Link | HeatPump) and not any(order.verb == "run" for order in orders):
         return [Order("run", kw, kw), *orders]
     return orders
 

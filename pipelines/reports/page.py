@@ -2,6 +2,7 @@
 
 import html
 import json
+import re
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from pathlib import Path
@@ -154,7 +155,8 @@ class Page:
                 decimals = 0 if isinstance(value, int | np.integer) else digits
                 text = html.escape(value) if isinstance(value, Figure) else number(value, decimals)
                 return f'<td class="n">{text}</td>'
-            return f"<td>{html.escape(str(value))}</td>"
+            is_date = re.fullmatch(r"\d{4}(-\d\d){1,2}", str(value))
+            return f"<td{' class=date' if is_date else ''}>{html.escape(str(value))}</td>"
 
         rows = list(rows)
         sides = [' class="n"' if is_number(value) else "" for value in (rows[0] if rows else header)]

@@ -129,4 +129,6 @@ def bill_rows(summary: Summary, site: Site) -> tuple[list[list[float | str]], li
         [policy_name(name), bills[name], stored[name], bills[name] - stored[name], unserved_kwh[name]]
         for name in shown_policies(summary, site)
     ]
-    return rows, ["Policy", "Bill", "Left in storage", "Net cost", "Unserved kWh"]
+    header = ["Policy", "Bill", "Left in storage", "Net cost", "Unserved kWh"]
+    width = len(header) - (max(unserved_kwh.values()) <= UNSERVED_TOLERANCE_KWH)
+    return [row[:width] for row in rows], header[:width]

@@ -11,6 +11,7 @@ import pandas as pd
 from pipelines.common.errors import InputError
 from pipelines.common.files import plain
 from pipelines.common.state import State
+from pipelines.forecasts.spans import NoReadingsError
 from pipelines.forecasts.tasks import planned_series
 from pipelines.history import load_data
 from pipelines.operations.accounts import Totals
@@ -81,12 +82,14 @@ def make_plan(place: Workplace, request: PlanRequest) -> LivePlan:
     try:
         live, result = plan_live(site, data, model, request, plan_log.before(tick.start.date()), files)
     except InputError as error:
+        lost = [name for name in planned_series(site) if name in data.lost]
+        unposted = [name for name in lost if is_only_posted(site, name)]
+        if unposted and isinstance(error, NoReadingsError):
+            raise InputError(
+                f"No reading of {', '.join(unposted)} has been posted. Post some, or give a file or a source."
+            ) from error
         # Only the series that plans read can have been the cause.
-        failures = (
-            text
-            for name, text in data.failures.items()
-            if name in planned_series(site) and name in data.lost and not is_only_posted(site, name)
-        )
+        failures = (text for name, text in data.failures.items() if name in lost and name not in unposted)
         raise InputError(" ".join([*dict.fromkeys(failures), str(error)])) from error
     tables = {"schedule": live.plan.schedule, "setpoints": live.plan.setpoints}
     rows = {key: table.rename_axis("time").reset_index().to_dict("records") for key, table in tables.items()}

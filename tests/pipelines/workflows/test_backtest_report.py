@@ -140,3 +140,15 @@ def test_a_backtest_can_start_on_the_datas_first_day(morrow, write_site, written
     assert "no readings before --start" in done.said and "outside the data" not in done.said
     early = morrow("backtest", path, "--start", "2025-01-05", "--end", "2025-01-08")
     assert early.code == 2 and "2025-01-05" in early.said
+
+
+@pytest.mark.parametrize("follow", ["operator", "plan"])
+def test_live_control_keeps_a_batterys_taper_limit_and_standby(backtest, written, follow):
+    cells = battery(10, charge_kw=4, taper={"above": 0.6, "to": 0}, standby_kw=0.1)
+    cells["charge_limit_kw"] = {"default": 9, "periods": [{"start": "03:00", "end": "06:00", "value": 0}]}
+    assets = {"house": load(1), "cells": cells, "grid": grid([0.1, 0.05] + [0.5] * 6)}
+    done, _, _ = backtest(assets, "2025-01-06", "2025-01-07", "--follow", follow)
+    table = written("realised.csv")
+    # It fills as far as its taper allows before the cheapest hours, in which it may not charge.
+    assert (done.code, table["cells.kwh"][:6].tolist()) == (0, approx([4, 7, 8.5, 8.5, 8.5, 8.5], abs=0.01))
+    assert (table["grid.kw"] + table["cells.kw"]).tolist() == approx([1.1] * 24)
