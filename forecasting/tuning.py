@@ -60,7 +60,7 @@ class Fold:
 
     def _replay(self, **changes: Any) -> Replay:
         recipe = share_of_effort(self.settings.recipe(), len(self.task.targets))
-        own = {"networks": min(recipe.networks, 1), "windows": recipe.windows}
+        own: dict[str, Any] = {"networks": min(recipe.networks, 1), "windows": recipe.windows}
         settings = _TrialSettings.model_construct(**dict(self.settings) | own | changes)
         task = self.task.model_copy(update={"targets": {self.name: self.task.targets[self.name]}})
         return Forecaster.fit(self.history, task, settings).replay(self.history, self.name)

@@ -65,10 +65,9 @@ def _realised(
     controller = Controller(assets, inputs, start("morrow"), schedule, setpoints, tables, site.plan)
     rules = () if timeline.minute_of_day[0] else RULES  # a plan made within the day is not the day's
     figures, ends = {}, {}
-    for name, policy in {
-        "morrow": controller,
-        **{r: Rule(r, assets, inputs, start(r)) for r in rules},
-    }.items():
+    policies: dict[str, Controller | Rule] = {"morrow": controller}
+    policies |= {rule: Rule(rule, assets, inputs, start(rule)) for rule in rules}
+    for name, policy in policies.items():
         policy.run(inputs)
         figures[name] = bill(assets, inputs, policy.table, policy.shortfalls, start(name)).figures
         ends[name] = DayEnd(state=policy.state, storage_value=figures[name]["end_storage_value"])

@@ -75,7 +75,9 @@ class _Mirror:
 
     def registry_number(self, version: Version | None) -> int | None:
         """A version's number in the registry, if it is there."""
-        for number, entry in sorted(self.entries.items(), reverse=True) if version else ():
+        if version is None:
+            return None
+        for number, entry in sorted(self.entries.items(), reverse=True):
             if entry.tags.get(UID_TAG) == version.uid or (entry.run_id and entry.run_id == version.run_id):
                 return number
         return None

@@ -7,6 +7,7 @@ from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import asdict, replace
 from datetime import timedelta
+from functools import partial
 from hashlib import sha256
 from pathlib import Path
 from statistics import fmean
@@ -219,6 +220,9 @@ def tune_site(
     history = available(site, view[view.index < end], data.output_limits_kw)[0]
     download_weights(site)
 
+    def report_trial(done: int, share: float) -> None:
+        report(_SEARCH_SHARE * (done + share), trials)
+
     path = _search_file(site, state, data, end)
     path.parent.mkdir(parents=True, exist_ok=True)
     try:
@@ -237,9 +241,7 @@ def tune_site(
                 tuner.record(trial)
         is_tracked = track and search.run_id is not None
         for done in range(resumed, trials):
-            ended = tuner.try_next(
-                deadline, lambda share, done=done: report(_SEARCH_SHARE * (done + share), trials)
-            )  # type: ignore[misc]
+            ended = tuner.try_next(deadline, partial(report_trial, done))
             if ended is None:
                 break
             if is_tracked:
