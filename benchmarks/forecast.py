@@ -142,6 +142,7 @@ def _flags() -> argparse.Namespace:
     parser.add_argument("--openstef", type=Path, metavar="PYTHON", help="one that has OpenSTEF 4")
     parser.add_argument("--new-site", action="store_true", help="give each forecast only the last 14 days")
     parser.add_argument("--every", type=int, default=1, metavar="N", help="score only every Nth day")
+    parser.add_argument("--days", type=int, metavar="N", help="score only the first N days of each window")
     return parser.parse_args()
 
 
@@ -169,7 +170,7 @@ def main() -> None:
         entrants = {name: run for name, run in _entrants(site, data, flags).items() if name in names}
         for series in (name for name in task_of(site).targets if not flags.series or name in flags.series):
             problem = _problem(site, data, series)
-            table = _table(replace(problem, days=problem.days[:: flags.every]), entrants)
+            table = _table(replace(problem, days=problem.days[: flags.days : flags.every]), entrants)
             ratios.append(table["to_best_peer"])
             cells = [
                 [name, *("" if pd.isna(v) else f"{v:.4g}" for v in row)] for name, row in table.iterrows()

@@ -148,8 +148,8 @@ def neuralforecast_peer(problem: Problem, network: str, max_steps: int) -> pd.Da
         )
         for edge, _ in edges
     )
-    found = forecaster.predict(past, futr_df=ahead).set_index(["unique_id", "ds"])
+    predicted = forecaster.predict(past, futr_df=ahead).set_index(["unique_id", "ds"])
     rows = [(first, step) for first, stop in edges for step in range(first, stop)]
     return pd.DataFrame(
-        np.sort(found.loc[rows].to_numpy(), 1), load.index[[step for _, step in rows]], COLUMNS
+        np.sort(predicted.loc[rows].to_numpy(), 1), load.index[[step for _, step in rows]], COLUMNS
     )

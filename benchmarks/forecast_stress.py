@@ -49,13 +49,13 @@ def row(name: str, days: int, forecaster: Forecaster, load: pd.Series) -> list[s
     ours = pd.concat(forecaster.predict(load.to_frame("load"), times).quantiles["load"] for times in spans)
     calendar = pd.DataFrame({"hour": load.index.hour, "weekday": load.index.weekday}, load.index)
     actual = load[ours.index]
-    found, peer = (
+    scores, peer = (
         score(ours, actual),
         score(lightgbm_peer(Problem(load, calendar, list(pairwise(MIDNIGHTS)), 24)), actual),
     )
     naive = naive_forecasts(load, ours.index, Grid(TASK.step, "UTC"))
-    ratios = found["pinball"] / peer["pinball"], found["mae"] / naive.sub(actual, axis=0).abs().mean().min()
-    return [name, str(days), *(f"{value:.2f}" for value in (found["pinball"], found["coverage"], *ratios))]
+    ratios = scores["pinball"] / peer["pinball"], scores["mae"] / naive.sub(actual, axis=0).abs().mean().min()
+    return [name, str(days), *(f"{value:.2f}" for value in (scores["pinball"], scores["coverage"], *ratios))]
 
 
 def main() -> None:

@@ -3,7 +3,7 @@
 from pipelines.reports.fans import percent
 from pipelines.reports.page import Page
 
-_TITLES = {"lstm": "LSTMs", "chronos": "Chronos-2", "trees": "boosted trees"}
+_TITLES = {"lstm": "LSTMs", "chronos": "Chronos-2", "trees": "boosted trees", "weather": "weather trees"}
 
 
 def _title(model: str) -> str:
