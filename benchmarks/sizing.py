@@ -260,7 +260,7 @@ def main() -> None:
     parser.add_argument("--only", nargs="+", choices=parts, default=parts)
     parser.add_argument("--no-diesel", action="store_true", help="wind, sun and stores must serve every hour")
     parser.add_argument("--no-peer", action="store_true", help="skip PyPSA, which takes minutes")
-    parser.add_argument("--months", type=int, default=2, help="the study's months under real control")
+    parser.add_argument("--months", type=int, default=1, help="the study's months under real control")
     parser.add_argument("--pypsa", type=Path, help=argparse.SUPPRESS)
     arguments = parser.parse_args()
     if arguments.pypsa:

@@ -17,6 +17,7 @@ from pipelines.site import Site
 from pipelines.workflows.backtest import backtest_site
 from scheduling.assets import Grid, Load, Renewable, Store, Zone
 from scheduling.core.errors import NoPlanError
+from scheduling.core.fields import format_duration
 from scheduling.core.state import PlantState
 from scheduling.core.timeline import Timeline
 from scheduling.formulation.calendar import YEAR_HOURS
@@ -27,6 +28,9 @@ from scheduling.sizing.real_control import ControlLoss
 from scheduling.sizing.study import OPERATION
 
 _RETRAIN = timedelta(days=31)
+_COARSE = (
+    "The readings do not show what happens inside a step, so a real site saves somewhat less under control."
+)
 
 
 def sampled_spans(timeline: Timeline, months: int) -> list[slice]:
@@ -129,6 +133,8 @@ class SampledControl:
             baselines=False,
         )
         real = backtest.policies["morrow"]
+        if backtest.control["resolution"] == format_duration(built.step) and _COARSE not in self.warnings:
+            self.warnings.append(_COARSE)
         if days := len(backtest.fallback_days):
             self.warnings.append(
                 f"Real control of {units} fell back on a rule on {counted(days, 'day')} from {edges[0]:%B}."

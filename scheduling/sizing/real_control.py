@@ -17,8 +17,7 @@ from scheduling.sizing.exact.search import ExactSizer
 from scheduling.sizing.study import UNSERVED
 from scheduling.sizing.watch import Watch
 
-_STEP_SHARE = 0.25  # of the stores' units, from one neighbour to the next
-_MOST_DESIGNS = 4
+_STEP_SHARE = 1 / 3  # of the stores' units, from one neighbour to the next
 
 
 class ControlLoss(NamedTuple):
@@ -72,10 +71,8 @@ class RealControl:
 def _neighbour(sizer: ExactSizer, design: Design, steps: int) -> np.ndarray:
     """The design with so many steps more of every sized store. Foresight overrates those, and little else."""
     study = sizer.study
-    is_store = np.array([isinstance(study.assets[name], Store) for name in study.invests]) & (
-        design.counts > 0
-    )
-    step = np.maximum(np.round(_STEP_SHARE * design.counts), 1).astype(int) * is_store
+    is_store = np.array([isinstance(study.assets[name], Store) for name in study.invests])
+    step = np.ceil(_STEP_SHARE * design.counts - 1e-9).astype(int) * is_store
     return np.asarray(np.clip(design.counts + steps * step, study.fewest, study.most))
 
 
@@ -87,26 +84,28 @@ def try_real_control(
     watch: Watch,
     may_change: bool,
 ) -> RealControl:
-    """Runs the design. If it `may_change`, goes on to smaller stores while that pays, or else to larger."""
+    """Runs the design. If it `may_change`, also runs it with smaller stores, with larger, and with none.
+
+    The second step down is taken if the first one paid, and otherwise a step up.
+    """
     watch.stage = "Sizing a neighbour for real control"
     tried: dict[tuple[int, ...], Controlled] = {}
 
     def run(other: Design) -> Controlled:
-        return Controlled(other, controller(other))
+        tried[tuple(other.counts)] = Controlled(other, controller(other))
+        return tried[tuple(other.counts)]
 
-    best = first = tried[tuple(design.counts)] = run(design)
-    for sign in (-1, 1) if may_change else ():
-        for steps in range(1, _MOST_DESIGNS):
-            units = _neighbour(sizer, design, sign * steps)
-            if tuple(units) in tried or len(tried) == _MOST_DESIGNS or watch.is_over:
-                break
-            if not (other := replace(sizer.run(units), bound=design.bound)).fits:
-                break
-            controlled = tried[tuple(units)] = run(other)
-            if controlled.rank() >= best.rank():
-                break
-            best = controlled
-        if best is not first:
-            break
+    def pays(steps: int) -> bool:
+        units = _neighbour(sizer, design, steps)
+        if tuple(units) in tried or watch.is_over:
+            return False
+        other = replace(sizer.run(units), bound=design.bound)
+        return other.fits and run(other).rank() < first.rank()
+
+    first = run(design)
+    if may_change:
+        pays(-2 if pays(-1) else 1)
+        pays(-3)
+    designs = sorted(tried.values(), key=lambda each: each.design.investment)
     base = baseline and (tried.get(tuple(baseline.counts)) or run(baseline))
-    return RealControl(sorted(tried.values(), key=lambda each: each.design.investment), base)
+    return RealControl(designs, base)

@@ -111,7 +111,8 @@ def write_energy(page: Document, sizing: Sizing) -> None:
             *(Figure(number(own["cost_per_kwh"], 3)) for own in figures),
         ],
     ]
-    page.grid(rows, ["", *designs])
+    # With no emission factors in the site file, a row of zeros would be a false claim.
+    page.grid(rows if any(each.emissions_kg for each in designs.values()) else rows[1:], ["", *designs])
 
 
 def _plot_seasons(page: Document, design: Design, assets: Assets, firsts: np.ndarray) -> None:

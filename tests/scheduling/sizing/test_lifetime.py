@@ -155,13 +155,13 @@ def test_real_control_recommends_a_smaller_battery():
     grid = GRID | {"buy_price": [0.1, 0.1, 0.1, 0.3]}
     assets = {"home": load(4), "grid": grid, "battery": unit("battery", 100, capacity_kwh=6, **LOSSLESS)}
 
-    def controller(design):  # wins all of the first three batteries' saving, and none of the fourth's
-        return ControlLoss(np.array([438.0 * max(design.units["battery"] - 3, 0), 0, 0]), 0)
+    def controller(design):  # wins all of the first two batteries' saving, and none of the others'
+        return ControlLoss(np.array([438.0 * max(design.units["battery"] - 2, 0), 0, 0]), 0)
 
     result = sizer.size(study(assets, project_years=10), controller=controller)
-    assert (result.exact.units, result.design.units) == ({"battery": 4}, {"battery": 3})
+    assert (result.exact.units, result.design.units) == ({"battery": 4}, {"battery": 2})
     npvs = [each.candidate.returns(result.control.baseline.candidate).npv for each in result.control.tried]
-    assert npvs == approx([6760, 10_140, 9140])
+    assert npvs == approx([0, 6760, 4760])
 
 
 def test_a_controller_that_fails_leaves_the_study_with_perfect_foresight():
