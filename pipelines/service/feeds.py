@@ -4,7 +4,8 @@ import logging
 import math
 import threading
 from collections.abc import Callable
-from contextlib import ExitStack
+from contextlib import ExitStack, suppress
+from dataclasses import replace
 from functools import partial
 from time import monotonic
 from typing import Any
@@ -96,7 +97,11 @@ class Feeds:
                     polls = 0
                     while not self._stop.is_set() and (session or polls < _POLLS_BETWEEN_SUBSCRIPTIONS):
                         for entity, own in entities.items():
-                            self._state(own, entity, client.state(entity))
+                            state = client.state(entity)
+                            if session and state and self._readings.is_power(own[0][0]):
+                                with suppress(SourceError):  # the state's own stamp serves
+                                    state = replace(state, reported=str(client.last_reported(entity)))
+                            self._state(own, entity, state)
                         self._listen(session, entities)
                         polls += 1
             except Exception as error:

@@ -54,6 +54,10 @@ def test_it_controls_on_live_readings_and_hands_back_when_they_fail_and_at_a_sto
         process = subprocess.Popen(command, stdout=said, stderr=said)
     try:
         comes_to(is_own=False)
+        for _ in range(20):  # a value that is only repeated outlasts stale_after
+            real.client.set_state("sensor.house", reading, {"unit_of_measurement": "W"})
+            time.sleep(1)
+            assert real.text(INVERTER["mode"]) != "Self use"
         reads("unavailable")
         comes_to(is_own=True)
         reads("900")

@@ -35,7 +35,7 @@ def iso_time(seconds: float) -> str:
 class EntityState:
     """An entity's state, and the Unix second since which it has had it. Age does not prove it stale.
 
-    `reported` is the stamp of its integration's last report, which some do not move for a repeated value.
+    `reported` is the stamp of its last report, which a repeated value may leave as it is.
     """
 
     text: str
@@ -112,7 +112,7 @@ class HomeAssistantClient:
             self._refusals[kind] = message, -math.inf, pause
 
     def _rest(self, path: str, query: dict[str, str] | None = None, post: Any = None) -> Any:
-        needs_administrator = post is not None and path.startswith("states/")
+        needs_administrator = post is not None and path.startswith(("states/", "template"))
         reply = Http().request(
             f"{self._url}/api/{path}",
             query,
@@ -135,6 +135,17 @@ class HomeAssistantClient:
         """An entity's present state, or None if there is no such entity."""
         fields = self._rest(f"states/{quote(entity, safe='')}")
         return None if fields is None else EntityState.of(fields)
+
+    def last_reported(self, entity: str) -> float:
+        """The Unix time of an entity's last report, changed or not. It needs an administrator's token.
+
+        A template gives it, since the state's own JSON is cached and keeps the time of the last change.
+        """
+        template = "{{ states[entity].last_reported.timestamp() }}"
+        seconds = self._rest("template", post={"template": template, "variables": {"entity": entity}})
+        if not isinstance(seconds, int | float):
+            raise SourceError(f"Home Assistant sent no time, but: {excerpt(seconds)}.")
+        return seconds
 
     def history(self, entity: str, start: float, end: float) -> list[EntityState]:
         """The state at `start`, and each change up to `end` (Unix seconds). Ten days are usually kept."""

@@ -117,7 +117,9 @@ def test_a_frozen_sensor_of_home_assistant_goes_stale(house, home_assistant, mon
     monkeypatch.setattr("pipelines.service.feeds._POLL_SECONDS", 0.02)
     monkeypatch.setattr(jobs, "LIVE_TYPES", {*jobs.LIVE_TYPES, "home_assistant"})
     state = {"state": "1500", "attributes": {"unit_of_measurement": "W"}, "last_changed": "2025-01-06T22:00Z"}
-    home_assistant.rest = {"states/sensor.house": lambda _: state}
+    reported = [1.0]
+    home_assistant.rest = {"states/sensor.house": lambda _: state, "template": lambda _: reported[0]}
+    home_assistant.commands = {"subscribe_trigger": None}
     source = {"type": "home_assistant", "entity": "sensor.house", "url": home_assistant.url}
     served = house("2025-01-06T22:00", keys=with_load_from(source), stale_after="5min")
     service = served.service
@@ -125,7 +127,7 @@ def test_a_frozen_sensor_of_home_assistant_goes_stale(house, home_assistant, mon
     served.wait(6)
     wait_for(lambda: service.turn() or "frozen at 1500" in overview.source_health(service)[0]["message"])
     assert service.dispatch.status == "waiting"
-    state["last_reported"] = "2025-01-06T22:06Z"  # the same value, but reported anew
+    reported[0] += 360  # the same value, but reported anew
     wait_for(lambda: service.turn() or service.dispatch.status == "controlling")
     service.close()
 
