@@ -29,7 +29,7 @@ _RIDGE_PER_HOUR, _MOST_RIDGE = 0.02, 0.2  # of each regressor's variance; long l
 _NEIGHBOUR_HOURS = 1.5  # the farthest that an analog's time of day is from its step's
 _OTHER_KIND, _OTHER_WEEKDAY = 0.02, 0.5  # the weights of analogs from such days
 _LEAST_SIZE = 0.3  # added to a time of day's typical anomaly, as a share of the mean one, before dividing
-_MADE: Memo[np.ndarray] = Memo(1500)  # each day's forecast is replayed for six weeks
+_MADE: Memo[np.ndarray] = Memo(600)  # each day's forecast is replayed for six weeks
 
 
 def analog_quantiles(table: Table, origin: int, places: np.ndarray, known_until: np.ndarray) -> np.ndarray:
