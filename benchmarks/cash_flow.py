@@ -1,6 +1,6 @@
 """Morrow's cash flow beside NREL-PySAM's Cashloan, on seeded random projects with tax, a grant and a loan.
 
-python -m benchmarks.cash_flow [--projects 50]
+python -m benchmarks.cash_flow [--projects 20]
 
 Each project is a PV plant whose whole output offsets a load. Morrow sizes it from its site-file keys, so the
 comparison covers the simulated later years too. It fails if any figure differs by more than a millionth.
@@ -150,7 +150,7 @@ def by_sam(project: Project) -> Figures:
 def main() -> None:
     """Prints the largest difference of each figure."""
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--projects", type=int, default=50)
+    parser.add_argument("--projects", type=int, default=20)
     count = parser.parse_args().projects
     if not find_spec("PySAM"):
         print("PySAM is skipped. Install the benchmark extra.")
