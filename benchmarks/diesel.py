@@ -71,7 +71,10 @@ def compare(part: str, command: list[object], folder: Path, release: Path) -> No
     used: list[Usage] = []
     for label, source in (("First release", release), ("Now", ROOT)):
         out = folder / label
-        used.append(run_process(*MORROW, *command, "--out", out, "--no-track", exits=(0, 3), folder=source))
+        alone = ["--set=sizing.sensitivity=false"] * (part == "sizing" and source is ROOT)  # like for like
+        used.append(
+            run_process(*MORROW, *command, *alone, "--out", out, "--no-track", exits=(0, 3), folder=source)
+        )
         first, last = used[0], used[-1]
         cells = [f"{last.cpu_seconds:.0f}", f"{first.cpu_seconds / last.cpu_seconds:.1f}"]
         cells += [f"{last.wall_seconds:.0f}", f"{first.wall_seconds / last.wall_seconds:.1f}"]

@@ -163,6 +163,7 @@ def size_by_morrow(folder: Path, site: Path, *flags: str) -> Measured:
     return measure(folder, "pipelines", "size", site, "--out", folder, "--no-track", *flags)
 
 
+_ALONE = "--set=sizing.sensitivity=false"
 _COLUMNS = ("Units", "Annual cost", "Proven gap", "Wall, s", "CPU, s", "Peak, MB")
 
 
@@ -172,7 +173,7 @@ def bench_island(folder: Path, data: Path | None, diesel: bool, peer: bool) -> N
     (site := folder / "island.yaml").write_text(json.dumps(island_site(diesel)))
     (out := folder / "out").mkdir()
     print_header("Ouessant" if data else "Synthetic island", *_COLUMNS)
-    ours = size_by_morrow(out, site, "--set", "sizing.sensitivity=false")
+    ours = size_by_morrow(out, site, _ALONE)
     print(f"| Morrow | {ours.cells()} |", flush=True)
     print(f"| Morrow, with sensitivity | {size_by_morrow(out, site).cells()} |", flush=True)
     if not peer or not find_spec("pypsa"):
@@ -235,10 +236,11 @@ def bench_study(folder: Path, data: Path, months: int) -> None:
 
 
 def bench_papers(folder: Path) -> None:
-    """The examples as they are shipped."""
+    """The examples as they are shipped, without the sensitivity analysis."""
     print_header("Example", *_COLUMNS)
     for example in HEURISTICS:
-        print(f"| {example} | {size_by_morrow(folder, CONFIGS / f'{example}.yaml').cells()} |", flush=True)
+        run = size_by_morrow(folder, CONFIGS / f"{example}.yaml", _ALONE)
+        print(f"| {example} | {run.cells()} |", flush=True)
 
 
 def bench_heuristics(folder: Path) -> None:
