@@ -58,7 +58,9 @@ def test_the_ensemble_weighs_a_plugin_by_its_skill(manuals_plugin, metered_site,
     weights = json.loads(morrow("forecast", path, "--start", "2024-03-30", "--json").stdout)["weights"][
         "load"
     ]
-    assert len(weights) > 1 and max(weights, key=weights.get) == "weekly_profile"
+    # Both average many earlier days, and so beat the seasonal models.
+    assert set(sorted(weights, key=weights.get)[-2:]) == {"weekly_profile", "analogs"}
+    assert weights["weekly_profile"] > 0.35 and weights["yesterday"] < 0.001
 
 
 def test_a_plugin_sees_no_future_and_is_weighed_on_days_that_it_was_not_fitted_on(tmp_path):
