@@ -44,6 +44,7 @@ log = logging.getLogger(__name__)
 MOST_TRIALS = 1000
 _RANDOM_TRIALS = 6  # before the tree-structured Parzen estimator takes over
 _UNPRUNED_TRIALS = 3
+_KEPT_PERCENT = 33  # a trial goes on only while it is among this share of the whole trials
 _SEARCH_SHARE = 0.85  # of the progress bar
 Progress = Callable[[float, float], None]
 
@@ -60,6 +61,11 @@ class Search(BaseModel):
 
 def _with_keys(site: Site, keys: dict[str, Any]) -> Site:
     return site.model_copy(update={"forecast": site.forecast.model_copy(update=keys)})
+
+
+def _for_pruner(running_losses: list[float]) -> dict[int, float]:
+    """The losses by fold, less the fold's number. The least value, which Optuna judges, is then the last."""
+    return {step: loss - step for step, loss in enumerate(running_losses)}
 
 
 class _Tuner:
@@ -79,7 +85,7 @@ class _Tuner:
         seed = site.forecast.seed + len(self.search.trials)  # or a resumed search would repeat its draws
         self.study = optuna.create_study(
             sampler=optuna.samplers.TPESampler(n_startup_trials=_RANDOM_TRIALS, seed=seed),
-            pruner=optuna.pruners.MedianPruner(n_startup_trials=_UNPRUNED_TRIALS),
+            pruner=optuna.pruners.PercentilePruner(_KEPT_PERCENT, n_startup_trials=_UNPRUNED_TRIALS),
         )
         for trial in self.search.trials:
             self.study.add_trial(
@@ -88,7 +94,7 @@ class _Tuner:
                     value=trial.relative_loss,
                     params=trial.keys,
                     distributions=self.space,
-                    intermediate_values=dict(enumerate(trial.running_losses)),
+                    intermediate_values=_for_pruner(trial.running_losses),
                 )
             )
         if not self.search.trials:
@@ -99,7 +105,7 @@ class _Tuner:
         publish(self.path.parent, {self.path.name: self.search.model_dump_json()})
 
     def try_next(self, deadline: float, progress: Callable[[float], None]) -> Trial | None:
-        """Scores new settings fold by fold, until they fall behind the median. None if time runs out."""
+        """Scores new settings fold by fold, until they fall out of the best third. None if time runs out."""
         asked, began, is_first = self.study.ask(self.space), time.monotonic(), not self.search.trials
         keys = dict(asked.params)
         losses: list[float] = []
@@ -111,7 +117,7 @@ class _Tuner:
             losses.append(fmean(daily.values()) if daily else 0.0)
             own = losses if is_first else self.search.own_losses
             running.append(fmean(new / old if old else 1.0 for new, old in zip(losses, own, strict=False)))
-            asked.report(running[-1], step)
+            asked.report(_for_pruner(running)[step], step)
             progress((step + 1) / len(self.folds))
             if len(losses) < len(self.folds) and asked.should_prune():
                 break

@@ -86,6 +86,14 @@ def test_a_search_prunes_resumes_nests_its_trials_and_ends_with_a_candidate(farm
     )
 
 
+def test_a_trial_that_starts_well_is_pruned_when_it_falls_behind(farm, morrow, monkeypatch):
+    losses = iter([1.0] * 9 + [0.9, 2.0])
+    monkeypatch.setattr(Fold, "losses", lambda fold, keys: {"a day": next(losses)})
+    monkeypatch.setattr("pipelines.workflows.tune.folds", lambda *given: 3 * folds(*given))
+    last = json.loads(morrow("tune", farm.site, "--trials", 4, "--json").stdout)["trials"][-1]
+    assert last["pruned"] and last["relative_loss"] == approx(1.45)
+
+
 @pytest.mark.parametrize(
     ("flags", "said"),
     [
