@@ -42,14 +42,14 @@ SMOOTH_SHARE = 0.2
 # Energy left at the very end is worth this share of the last day's cheapest supply, so that it is used first.
 TERMINAL_SHARE = 0.9
 
-# The grids of the state. Finer ones gave the same bills, and coarser ones higher.
+# The grids of the state. Finer ones lower the bills by about 1% of the possible saving.
 
 STORAGE_POINTS = 33  # of the batteries' state of charge, where it is the only state
 SHARED_STORAGE_POINTS = 13  # where it shares the table with an import limit or with hydrogen
 LONG_STORAGE_POINTS = 5  # of hydrogen
-LIMIT_POINTS = 12  # of the import limit, from what a mild month needs upwards
+LIMIT_POINTS = 12  # of the import limit, from what a mild month needs to what a hard one does
 NEARLY_MILD_SHARE = 0.9  # of that need: one more point, beside a few for what the plan's own steps need
-SURPRISE_POINTS = 5  # of the import limit, from the highest likely load upwards
+SURPRISE_POINTS = 5  # of the import limit, from there up to a surprise
 # Points crowd towards an empty store and the present peak, by this power, as the cost-to-go bends most there.
 CROWDING = 1.5
 # The most values in a table, which is 40 MB in memory. A longer plan is followed by its marginal values.

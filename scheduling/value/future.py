@@ -86,7 +86,8 @@ class Future:
             later = self.recent_days.inputs(stages.timeline)
             stages = replace(stages, supply=Supply.of(self.plant, later, columns))
         first = stages.timeline.edges[stages.firsts].searchsorted(inputs.timeline.edges[-1], "right") - 1
-        return [_first_day(Recursion(stages, self.bellman, each))[first] for each in self.charges or [None]]
+        charges: list[Charge | None] = [*self.charges] or [None]
+        return [_first_day(Recursion(stages, self.bellman, charge))[first] for charge in charges]
 
     def cost_to_go(self, planned: pd.DataFrame) -> list[CostToGo]:
         """A table for each demand charge, or else one alone. There is none where nothing needs a value.
@@ -101,7 +102,7 @@ class Future:
         if problem.steps * states > constants.MOST_TABLE_VALUES:
             return []
         stages, tables = Stages.of_forecast(problem, self.plant, planned, self.recent_days), []
-        beyond = self.beyond(planned) or [None] * max(len(charges), 1)
+        beyond: list[Continuation | None] = [*self.beyond(planned)] or [None] * max(len(charges), 1)
         for charge, later in zip(charges, beyond, strict=False):
             recursion = Recursion(stages, bellman, charge, later, problem.steps)
             if recursion.limits[recursion.months[0]] is not NO_LIMIT:
@@ -160,7 +161,8 @@ def _first_day(recursion: Recursion) -> list[Continuation]:
     with _results_lock:
         if key in _results:
             return _results[key]
-    later, first_day, days = recursion.last_values(), [], stages.timeline.days[stages.firsts]
+    first_day: list[Continuation] = []
+    later, days = recursion.last_values(), stages.timeline.days[stages.firsts]
     for stage in reversed(range(len(days))):
         later = recursion.before(stage, recursion.after(stage, later))
         if days[stage] == days[0]:

@@ -81,6 +81,7 @@ class Recursion:
         if not is_stepped(cost):
             # No point is spent below what the plan's own steps need, even at their lowest load.
             is_planned = within & (np.arange(len(within)) < self.reported)
+            # The nodes are those of a day far below the forecast, a usual one, and three harder ones.
             lower_kw = [max(lower_kw[0], self._needed_kw(node, is_planned)) for node in (0, 2, 3, 4, 5)]
             mild_kw = max(self._needed_kw(1, within), later.mild_kw)
         net_kw = self.net_kw[self.applies & within]

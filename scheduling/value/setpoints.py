@@ -107,7 +107,7 @@ class _Slices:
         plant, table, steps = self._plant, self._table, np.arange(len(limits_kw))
         dearest = max(offer.price.max() for name, offer in plant.offers(inputs) if name == table.grid)
         values = np.einsum("sl,sltb->stb", _weights(table.limits_kw, limits_kw), self._values)
-        columns, total_kwh, price = {}, np.zeros(len(steps)), np.zeros(len(steps))
+        columns, total_kwh, price = dict[str, np.ndarray](), np.zeros(len(steps)), np.zeros(len(steps))
         for storage, points, costs in (
             (plant.tank, table.tank_kwh, np.einsum("stb,sb->st", values, self._battery)),
             (plant.battery, table.battery_kwh, np.einsum("stb,st->sb", values, self._tank)),
