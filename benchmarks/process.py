@@ -17,7 +17,7 @@ import yaml
 from benchmarks.rye import ASSETS, COLUMNS, DAY, data_folder, rye_series
 from benchmarks.usage import MORROW, run_process
 
-ROUNDS = 7
+ROUNDS = 5
 
 
 def write_site(path: Path, table: Path) -> Path:

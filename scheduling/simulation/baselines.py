@@ -118,7 +118,8 @@ def bill_plant(plant: SimulatedPlant, measured: Inputs, is_exact: bool = True) -
     ):
         # A store's lack is a level, so the intervals' lacks do not add up.
         combine = max if item.reason == BELOW_FLOOR else add
-        unmet_kwh[key] = combine(unmet_kwh.get(key := (steps[place], item.asset, item.reason), 0.0), item.kwh)
+        key = steps[place], item.asset, item.reason
+        unmet_kwh[key] = combine(unmet_kwh.get(key, 0.0), item.kwh)
     by_step = [Shortfall(time, name, kwh, reason) for (time, name, reason), kwh in unmet_kwh.items()]
     cost, demand_cost = (each.groupby(steps).sum().set_axis(times) for each in (fine.cost, fine.demand_cost))
     stored = fine.stored_value.groupby(steps).last().set_axis(times)
