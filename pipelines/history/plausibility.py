@@ -10,7 +10,7 @@ import pandas as pd
 from pipelines.history.cleaning import Rules, is_holiday, out_of_bounds
 from pipelines.ingest.readings.series import Readings
 from pipelines.ingest.times.intervals import runs
-from scheduling.assets import Renewable
+from scheduling.assets.roles import Curtailable
 from scheduling.core.fields import format_duration
 from scheduling.plans.plant import grid_connections
 
@@ -85,7 +85,7 @@ def _coarseness_warnings(readings: Readings, kind: str, site: "Site") -> Iterato
             lost.append("demand charges come out too low")
         if is_long and not all(isinstance(price, int | float) for price in prices):
             lost.append("time-of-use prices fall on the wrong energy")
-        if is_long and any(isinstance(asset, Renewable) for asset in site.assets.values()):
+        if is_long and any(isinstance(asset, Curtailable) for asset in site.assets.values()):
             lost.append("the site's own use of wind and PV is misjudged")
         if not lost and length >= timedelta(days=1):
             lost.append("nothing is known of its peaks or its hours")

@@ -13,7 +13,7 @@ from typing import Self
 from pydantic import BaseModel, Field, model_validator
 
 from pipelines.site import Site
-from scheduling.assets import Grid, Store
+from scheduling.assets.roles import GridConnection, StationaryStorage
 from scheduling.core.state import PlantState
 from scheduling.plans.plant import grid_connections
 
@@ -94,7 +94,11 @@ class Accounts(BaseModel):
         if start == self.until:
             return
         if abs(start - self.until) > _SHORT_GAP_SECONDS:  # vehicles have left, and windows have closed
-            lasting = [name for name, asset in site.assets.items() if isinstance(asset, Store | Grid)]
+            lasting = [
+                name
+                for name, asset in site.assets.items()
+                if isinstance(asset, StationaryStorage | GridConnection)
+            ]
             self._change_states(lambda state: state.of(lasting))
         if (month := _month(site, start)) != _month(site, self.until):
             peaks_kw = dict.fromkeys(grid_connections(site.assets), 0.0) | self.peaks_kw.get(month, {})

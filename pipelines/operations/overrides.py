@@ -18,6 +18,7 @@ from pipelines.common.errors import InputError
 from pipelines.site import Site
 from scheduling.assets import Asset
 from scheduling.assets.ev import Ev
+from scheduling.assets.roles import Vehicles
 from scheduling.control.set_point import SetPoint, has_inverter
 from scheduling.core.timeline import localise
 
@@ -83,7 +84,7 @@ class Override(BaseModel):
 
 def unit_count(asset: Any) -> int:
     """The number of batteries, or of vehicles."""
-    return int(asset.count if isinstance(asset, Ev) else asset.units)
+    return int(asset.count if isinstance(asset, Vehicles) else asset.units)
 
 
 def capacity_kwh(asset: Any) -> float:
@@ -99,7 +100,7 @@ def _rating_kw(asset: Any) -> float:
 
 def overridable(assets: Mapping[str, Asset]) -> list[str]:
     """The batteries and vehicles."""
-    kinds = ((name, own) for name, own in assets.items() if has_inverter(own) or isinstance(own, Ev))
+    kinds = ((name, own) for name, own in assets.items() if has_inverter(own) or isinstance(own, Vehicles))
     return [name for name, asset in kinds if capacity_kwh(asset) > 0]
 
 
@@ -169,7 +170,7 @@ def overridden_set_point(
     """An asset's set-point under its own `overrides`. A mode comes before a reserve."""
     for override in sorted(overrides, key=lambda each: each.mode is not None):
         is_full = stored_kwh >= capacity_kwh(asset)
-        if isinstance(asset, Ev):  # which stops by itself when it is full
+        if isinstance(asset, Vehicles):  # which stops by itself when it is full
             is_on = override.mode == "charge"
             details = {key: float(is_on * min(asset.count, asset.units)) for key in point.details}
             point = SetPoint(

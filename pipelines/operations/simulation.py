@@ -22,8 +22,8 @@ from pipelines.operations.realtime.planning import (
 from pipelines.operations.realtime.readings import Observation
 from pipelines.outputs.set_points import Throttle, published_set_points
 from pipelines.site import Site
-from scheduling.assets import Zone
 from scheduling.assets.capabilities import having
+from scheduling.assets.roles import HasTemperature
 from scheduling.control.metering import Metering
 from scheduling.control.set_point import HAND_BACK, SetPoint
 from scheduling.control.tables import inverter_schedule
@@ -77,7 +77,7 @@ class PastPlans:
 
 def _sensed_levels(site: Site, state: PlantState) -> dict[str, float]:
     """The kWh in each store and vehicle, and the temperature of each zone."""
-    zones = having(Zone, site.assets)
+    zones = having(HasTemperature, site.assets)
     return state.levels_kwh | {
         n: state.asset_states[n]["temperature_c"] for n in zones if n in state.asset_states
     }

@@ -11,9 +11,10 @@ from pipelines.history import SiteData
 from pipelines.operations.plan_log import Night
 from pipelines.planning.billed_so_far import billed_since, has_billing_state, meter_kw, state_after_imports
 from pipelines.site import Site
-from scheduling.assets import Ev, Grid, Load, Store, Zone
+from scheduling.assets import Grid
 from scheduling.assets.base import HYDROGEN_KWH_PER_KG
 from scheduling.assets.capabilities import having
+from scheduling.assets.roles import HasLoad, HasTemperature, StationaryStorage, Vehicles
 from scheduling.core.inputs import Inputs
 from scheduling.core.state import PlantState
 from scheduling.core.timeline import midnight
@@ -39,7 +40,9 @@ class StateEstimate:
 def first_stage_of(site: Site, plan: Plan, start: pd.Timestamp) -> dict[str, np.ndarray]:
     """Return the load shifts of `plan` from `start` on, which a new plan for the same day must keep."""
     rest = plan.schedule.loc[start:]
-    kept = (f"{name}.{key}" for name in having(Load, site.assets) for key in Load.first_stage_columns)
+    kept = (
+        f"{name}.{key}" for name, a in having(HasLoad, site.assets).items() for key in a.first_stage_columns
+    )
     return {key: rest[key].to_numpy() for key in kept if key in rest and len(rest)}
 
 
@@ -94,13 +97,15 @@ class _Estimator:
         kwh += 0.0 if planned_kwh is None else self._planned_change(planned_kwh, time)
         self.plant.levels_kwh[name] = float(np.clip(kwh, 0, capacity))
 
-    def measure_store(self, name: str, store: Store) -> None:
+    def measure_store(self, name: str, store: StationaryStorage) -> None:
         planned_kwh = self._planned(f"{name}.kwh")
-        if self.last and planned_kwh is not None:
-            planned_kwh = np.append(store.start_kwh(name, self.last.start), planned_kwh)
-        self._state_of_charge(name, store.units * store.capacity_kwh, planned_kwh)
+        first_step = Inputs(self.site.timeline(self.start, self.start + self.site.step))
+        spec = store.storage(name, first_step, self.last.start if self.last else PlantState())
+        if planned_kwh is not None:
+            planned_kwh = np.append(spec.arrival_kwh[0], planned_kwh)
+        self._state_of_charge(name, spec.capacity_kwh, planned_kwh)
 
-    def measure_vehicle(self, name: str, ev: Ev) -> None:
+    def measure_vehicle(self, name: str, ev: Vehicles) -> None:
         """Use a reading only if it is from the charging session that is under way at `start`."""
         series = self.site.nightly.levels[name]
         timeline = self.site.timeline(self.start - timedelta(days=1), self.start + self.site.step)
@@ -209,10 +214,10 @@ def estimate_state(
                 estimator.estimate_billing(name, asset)
         elif name not in site.nightly.levels:
             continue
-        elif isinstance(asset, Store):
+        elif isinstance(asset, StationaryStorage):
             estimator.measure_store(name, asset)
-        elif isinstance(asset, Ev):
+        elif isinstance(asset, Vehicles):
             estimator.measure_vehicle(name, asset)
-        elif isinstance(asset, Zone):
+        elif isinstance(asset, HasTemperature):
             estimator.measure_zone(name)
     return StateEstimate(estimator.plant, estimator.degraded)

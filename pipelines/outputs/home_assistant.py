@@ -14,7 +14,7 @@ from pipelines.site import Site
 from pipelines.site.serve import CURTAIL, OWN, Entities, HomeAssistantSettings, has_inverter
 from pipelines.sources.clients.home_assistant import EntityState, HomeAssistantClient
 from pipelines.sources.errors import SourceError
-from scheduling.assets import Renewable
+from scheduling.assets.roles import Curtailable
 
 _TIMEOUT_SECONDS, _RETRY_SECONDS = 5, 30
 _WATCHDOG_EXPIRY_SECONDS = 120  # an expiry this short is taken to be the equipment's own time-out
@@ -57,7 +57,7 @@ class EntityDevice(Device):
 
     def adapted(self, point: SetPoint) -> SetPoint:
         entities = self._entities
-        if isinstance(self._asset, Renewable) and point.mode != CURTAIL:
+        if isinstance(self._asset, Curtailable) and point.mode != CURTAIL:
             return HAND_BACK
         if point.mode == "hold" and (point.power_kw or 0) > 0 and not entities.import_limit:
             point = replace(point, mode="discharge")  # an inverter that knows no limit shaves no peak itself

@@ -17,7 +17,7 @@ from pipelines.sources.modbus.connection import Connection
 from pipelines.sources.modbus.meters import Meter
 from pipelines.sources.modbus.register_map import RegisterMap
 from pipelines.sources.modbus.registers import Register
-from scheduling.assets import Renewable
+from scheduling.assets.roles import Curtailable
 
 _LIMITS_CHARGE, _LIMITS_DISCHARGE = 1, 2  # the bits of model 124's StorCtl_Mod
 _TRACKING_SHARE = 0.02  # of the rating, by which a grid set-point must be off to be written again
@@ -78,7 +78,7 @@ class SunSpecDevice(_ModbusDevice):
 
     def _controls(self) -> tuple[str, str]:
         """The point that switches control on, and that of its revert timer."""
-        controls = sunspec_controls(self._meter, "pv" if isinstance(self._asset, Renewable) else "battery")
+        controls = sunspec_controls(self._meter, "pv" if isinstance(self._asset, Curtailable) else "battery")
         if controls is None:
             raise RefusedError(f"{self._name} has no SunSpec controls. Check it with morrow probe.")
         self._has_rates = controls[0] == "124.StorCtl_Mod"
@@ -88,7 +88,7 @@ class SunSpecDevice(_ModbusDevice):
         return self._sunspec.has(self._controls()[1])
 
     def adapted(self, point: SetPoint) -> SetPoint:
-        if isinstance(self._asset, Renewable):
+        if isinstance(self._asset, Curtailable):
             return SetPoint(CURTAIL, point.power_kw) if point.mode == CURTAIL else HAND_BACK
         point = replace(point, floor_kwh=None, import_limit_kw=None)  # MinRsvPct would outlast the timer
         return _by_mode_alone(point) if self._has_rates else point
@@ -177,7 +177,7 @@ class MappedDevice(_ModbusDevice):
             "battery"
             if has_inverter(self._asset)
             else "pv"
-            if isinstance(self._asset, Renewable)
+            if isinstance(self._asset, Curtailable)
             else "other"
         )
         self._map, self._modes = register_map, getattr(register_map, self._kind)
@@ -279,7 +279,7 @@ class ModbusOutput(DeviceOutput):
                 if meter.map:
                     devices[name] = MappedDevice(site, name, meter, meter.map, not keys.accept_no_expiry)
                     continue
-                if not (has_inverter(site.assets[name]) or isinstance(site.assets[name], Renewable)):
+                if not (has_inverter(site.assets[name]) or isinstance(site.assets[name], Curtailable)):
                     raise InputError(f"serve.modbus.assets.{name}: SunSpec has no such asset. Give it a map.")
                 devices[name] = SunSpecDevice(site, name, meter, not keys.accept_no_expiry)
                 inverters[name] = connection.url, meter.registers.device_id
@@ -290,7 +290,7 @@ class ModbusOutput(DeviceOutput):
             (pv, battery)
             for pv, inverter in inverters.items()
             for battery in inverters
-            if isinstance(site.assets[pv], Renewable)
+            if isinstance(site.assets[pv], Curtailable)
             and has_inverter(site.assets[battery])
             and inverters[battery] == inverter
         ]

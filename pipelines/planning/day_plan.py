@@ -7,8 +7,8 @@ from typing import Any
 import pandas as pd
 
 from pipelines.planning.problem import PlanningProblem
-from scheduling.assets import Store
 from scheduling.assets.base import is_electric
+from scheduling.assets.roles import StationaryStorage
 from scheduling.control.tables import inverter_schedule, peak_values, storage_values
 from scheduling.plans.plan import Plan
 
@@ -33,7 +33,7 @@ class DayPlan:
     def _tables(self) -> dict[str, pd.DataFrame]:
         plan = self.plan
         tables = {"schedule": plan.schedule, "setpoints": plan.setpoints}
-        if any(isinstance(a, Store) and is_electric(a.bus) for a in plan.problem.assets.values()):
+        if any(isinstance(a, StationaryStorage) and is_electric(a.bus) for a in plan.problem.assets.values()):
             tables["inverter"] = inverter_schedule(plan)
         if plan.cost_to_go:
             curves = {"storage_value": storage_values(plan), "peak_value": peak_values(plan)}

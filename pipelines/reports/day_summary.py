@@ -7,8 +7,9 @@ import numpy as np
 from pipelines.ingest.notes import counted
 from pipelines.planning.day_plan import DayPlan
 from pipelines.reports.page import money, number
-from scheduling.assets import Battery, Grid
+from scheduling.assets import Battery
 from scheduling.assets.base import is_electric
+from scheduling.assets.roles import GridConnection
 from scheduling.formulation.descriptions import columns_of
 from scheduling.plans.plan import Plan
 
@@ -47,7 +48,7 @@ def _electricity(plan: Plan) -> list[str]:
         flows = [flow.kw for flow in asset.flows(columns_of(name, plan.schedule)) if is_electric(flow.bus)]
         kw = sum(flows, np.zeros(len(hours)))
         given_kwh, taken_kwh = float(kw.clip(0) @ hours), float(-kw.clip(max=0) @ hours)
-        sold_kwh += taken_kwh * isinstance(asset, Grid)
+        sold_kwh += taken_kwh * isinstance(asset, GridConnection)
         if not isinstance(asset, Battery):
             supplied[name] = given_kwh
         elif max(given_kwh, taken_kwh) > _NOTICEABLE_KWH:

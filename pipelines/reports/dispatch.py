@@ -7,9 +7,9 @@ import numpy as np
 import pandas as pd
 
 from pipelines.reports.page import INK, Page, Trace, bars, colour, line
-from scheduling.assets import Demand, Renewable, Store, Zone
 from scheduling.assets.base import ELECTRICITY, is_electric
 from scheduling.assets.capabilities import having
+from scheduling.assets.roles import Curtailable, Demand, HasTemperature, StationaryStorage
 from scheduling.core.inputs import Inputs
 from scheduling.core.priority import UNSERVED, Shortfall
 from scheduling.core.state import PlantState
@@ -60,7 +60,9 @@ def _lost_kw(
     spare = (
         table[f"{name}.available_kw"] - table[f"{name}.kw"]
         for name, asset in assets.items()
-        if isinstance(asset, Renewable) and _carrier(asset.bus) == carrier and f"{name}.available_kw" in table
+        if isinstance(asset, Curtailable)
+        and _carrier(asset.bus) == carrier
+        and f"{name}.available_kw" in table
     )
     return {
         "unserved": unserved_kwh / np.asarray((edges[1:] - edges[:-1]) / HOUR),
@@ -132,7 +134,7 @@ def plot_state_of_charge(
         if not (capacity := spec.capacity_kwh):
             continue
         stored_kwh, shade = table[f"{name}.kwh"], asset_colour(assets, name)
-        if not isinstance(assets[name], Store):
+        if not isinstance(assets[name], StationaryStorage):
             stored_kwh, has_vehicles = stored_kwh.where(stored_kwh > 0), True
         stored_kwh = np.append(np.nan, stored_kwh)
         if before and name in before:
@@ -153,7 +155,7 @@ def plot_state_of_charge(
 def plot_comfort(page: Page, assets: Assets, table: pd.DataFrame, inputs: Inputs) -> None:
     """Each zone's temperature in its band."""
     times = inputs.timeline.edges[1:]
-    for name, asset in having(Zone, assets).items():
+    for name, asset in having(HasTemperature, assets).items():
         if comfort := asset.comfort(inputs, columns_of(name, table)):
             page.section(
                 f"Temperature: {name}", "At the end of each step. The dotted lines are its comfort band."

@@ -4,9 +4,10 @@ import numpy as np
 import pandas as pd
 
 from pipelines.reports.page import Page, number
-from scheduling.assets import Asset, Battery, Grid, Link
+from scheduling.assets import Asset, Battery, Link
 from scheduling.assets.capabilities import GivesOrders
 from scheduling.assets.heat_pump import HeatPump
+from scheduling.assets.roles import GridConnection
 from scheduling.formulation.descriptions import Columns, Order, columns_of
 from scheduling.plans.plan import Plan
 
@@ -45,7 +46,7 @@ def order_rows(plan: Plan) -> list[list[str]]:
                 kwh = float(kw.clip(0) @ timeline.hours)
                 rows.append([name, verb, spans(timeline.edges, active), f"{number(kwh)} kWh"])
         limits_kw = plan.setpoints.get(f"{name}.import_cap_kw")
-        if isinstance(asset, Grid) and asset.has_demand_charge and limits_kw is not None:
+        if isinstance(asset, GridConnection) and asset.has_demand_charge and limits_kw is not None:
             rows += [
                 [
                     name,

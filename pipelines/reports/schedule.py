@@ -20,8 +20,8 @@ from pipelines.reports.fans import fan, percent, unit_of
 from pipelines.reports.orders import add_orders
 from pipelines.reports.page import COLOURS, INK, Page, bars, line, number
 from pipelines.site import Site
-from scheduling.assets import Renewable
 from scheduling.assets.base import HYDROGEN, carrier
+from scheduling.assets.roles import Curtailable
 from scheduling.core.fields import format_duration
 from scheduling.core.priority import Shortfall
 from scheduling.formulation.descriptions import columns_of
@@ -50,7 +50,7 @@ def headline(site: Site, summary: dict[str, Any]) -> list[tuple[str, str]]:
     if (cost := summary.get("hydrogen_cost_per_kg")) is not None:
         figures.append(("Cost per kg H2", f"{number(cost)} {site.currency}"))
         figures.append(("Emissions per kg H2", f"{number(summary['hydrogen_emissions_kg_per_kg'])} kg"))
-    if any(isinstance(asset, Renewable) for asset in assets):
+    if any(isinstance(asset, Curtailable) for asset in assets):
         figures.append(("Curtailed", f"{number(summary['curtailed_kwh'])} kWh"))
     if summary["shed_kwh"] > 1e-6:
         figures.append(("Load shed", f"{number(summary['shed_kwh'])} kWh"))

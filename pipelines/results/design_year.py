@@ -3,8 +3,9 @@
 import numpy as np
 import pandas as pd
 
-from scheduling.assets import Grid, Renewable
 from scheduling.assets.base import carrier
+from scheduling.assets.capabilities import HasTotals
+from scheduling.assets.roles import GridConnection
 from scheduling.core.priority import UNSERVED
 from scheduling.core.state import PlantState
 from scheduling.formulation.calendar import bills_per_year, month_stretch
@@ -53,9 +54,9 @@ def energy_flows(design: Design) -> pd.Series:
         for flow in asset.flows(columns):
             label, kind = f"{name} (losses)" if flow.is_loss else name, carrier(flow.bus)
             for side, kw in (("Supplied by", flow.kw), ("Used by", -flow.kw)):
-                own = f"{name} (export)" if isinstance(asset, Grid) and side == "Used by" else label
+                own = f"{name} (export)" if isinstance(asset, GridConnection) and side == "Used by" else label
                 flows[kind, side, own] = flows.get((kind, side, own), 0.0) + float(kw.clip(0) @ hours)
-        if isinstance(asset, Renewable) and (curtailed_kwh := asset.totals(columns, hours).curtailed_kwh):
+        if isinstance(asset, HasTotals) and (curtailed_kwh := asset.totals(columns, hours).curtailed_kwh):
             flows[carrier(asset.bus), "Curtailed from", name] = curtailed_kwh
     for column in (column for column in design.table if column.endswith(".vented_kw")):
         bus = column.removesuffix(".vented_kw")

@@ -17,8 +17,8 @@ from pipelines.service.past_days import read_steps
 from pipelines.service.service import Service
 from pipelines.service.status_words import AssetReport, override_choices, status_words
 from pipelines.service.upcoming import PlannedStep, upcoming
-from scheduling.assets import Demand, Renewable
 from scheduling.assets.base import is_electric
+from scheduling.assets.roles import Curtailable, Demand
 from scheduling.core.inputs import Inputs
 from scheduling.core.timeline import midnight
 from scheduling.plans.plant import grid_connections
@@ -34,7 +34,7 @@ def _words(service: Service, name: str, point: SetPoint) -> tuple[str, str]:
     if overrides := [each for each in service.stored.overrides if each.asset == name and each.mode]:
         until = service.site.local(overrides[0].until)
         return order_words(point), f"You asked for this, until {until:%H:%M}."
-    if point.mode == "run" and isinstance(service.site.assets[name], Renewable):
+    if point.mode == "run" and isinstance(service.site.assets[name], Curtailable):
         return "Give all that it can", "Nothing is gained by curtailing it now."
     if name not in decision.values_per_kwh:
         return other_words(point, step.planned.get(f"{name}.kw", 0.0))
@@ -135,7 +135,7 @@ def _tiles(service: Service) -> list[Json]:
     tiles: list[Json] = [
         {"kind": LOAD, "name": "Load", "value": now[LOAD] if is_fresh else None, "unit": "kW"}
     ]
-    if any(isinstance(asset, Renewable) and is_electric(asset.bus) for asset in site.assets.values()):
+    if any(isinstance(asset, Curtailable) and is_electric(asset.bus) for asset in site.assets.values()):
         tiles.append(
             {
                 "kind": RENEWABLE,
@@ -170,7 +170,7 @@ def _tiles(service: Service) -> list[Json]:
 def _charts(service: Service) -> list[Json]:
     site, grids = service.site, grid_connections(service.site.assets)
     lines = [{"key": LOAD, "name": "Load", "kind": LOAD}]
-    if any(isinstance(asset, Renewable) for asset in site.assets.values()):
+    if any(isinstance(asset, Curtailable) for asset in site.assets.values()):
         lines.append({"key": RENEWABLE, "name": "Renewables", "kind": RENEWABLE})
     charts: list[Json] = [
         {"title": "Load and renewables" if len(lines) > 1 else "Load", "unit": "kW", "lines": lines}
@@ -270,7 +270,7 @@ def _upcoming(service: Service) -> list[dict[str, str]]:
     capacities_kwh = {
         name: stores[name].capacity_kwh if name in stores else None
         for name in service.equipment.names
-        if assets[name].has_deadline or not isinstance(assets[name], Renewable | Demand)
+        if assets[name].has_deadline or not isinstance(assets[name], Curtailable | Demand)
     }
     return upcoming(service.site, capacities_kwh, [steps[start] for start in sorted(steps)], service.now)
 

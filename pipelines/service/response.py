@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from pipelines.outputs.set_points import HAND_BACK, SetPoint
 from pipelines.site import Site
 from pipelines.site.serve import OWN, has_inverter
-from scheduling.assets import Demand, Grid, Renewable
+from scheduling.assets.roles import Curtailable, Demand, GridConnection
 from scheduling.formulation.descriptions import StorageSpec
 
 _TRIAL_SHARE, _TRIAL_SECONDS = 0.1, 900  # of capacity, and the least time, over which a mode is judged
@@ -30,14 +30,18 @@ def measured_powers_kw(
     kw = 0.0
     for name, asset in site.assets.items():
         series = (
-            site.nightly.meters.get(name) if isinstance(asset, Grid) else getattr(asset, "power_kw", None)
+            site.nightly.meters.get(name)
+            if isinstance(asset, GridConnection)
+            else getattr(asset, "power_kw", None)
         )
-        is_flexible = name in commanded and not isinstance(asset, Renewable)
+        is_flexible = name in commanded and not isinstance(asset, Curtailable)
         if name != batteries[0]:
             if is_flexible or not isinstance(series, str) or series not in values or asset.bus != "ac":
                 return {}
             kw += values[series] * (
-                -1 if isinstance(asset, Grid) else asset.units * (1 if isinstance(asset, Demand) else -1)
+                -1
+                if isinstance(asset, GridConnection)
+                else asset.units * (1 if isinstance(asset, Demand) else -1)
             )
     return {batteries[0]: kw}
 

@@ -6,7 +6,7 @@ from itertools import groupby
 
 from pipelines.reports.page import number
 from pipelines.site import Site
-from scheduling.assets import Grid
+from scheduling.assets.roles import GridConnection
 from scheduling.control.set_point import has_inverter
 
 _NOTICEABLE_KW, _NOTICEABLE_SHARE = 0.01, 0.02  # the share is of a store's capacity
@@ -32,7 +32,9 @@ def _activity(site: Site, name: str, figures: Mapping[str, float], is_store: boo
     if not has_inverter(site.assets[name]):
         return _CHARGE if kw < 0 else "Feed back"
     import_kw = sum(
-        figures.get(f"{key}.kw", 0.0) for key, asset in site.assets.items() if isinstance(asset, Grid)
+        figures.get(f"{key}.kw", 0.0)
+        for key, asset in site.assets.items()
+        if isinstance(asset, GridConnection)
     )
     if kw > 0:
         return "Sell" if import_kw < -_NOTICEABLE_KW else "Cover the load"

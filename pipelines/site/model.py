@@ -32,9 +32,10 @@ from pipelines.site.serve import ServeSettings
 from pipelines.site.sources import source_faults
 from pipelines.site.sums import sum_faults, terms_first, with_foresight
 from pipelines.site.yaml_text import dump
-from scheduling.assets import ASSET_TYPES, Asset, Ev, Pv, Store, Zone, parse_asset
+from scheduling.assets import ASSET_TYPES, Asset, Pv, parse_asset
 from scheduling.assets.base import COLD, HEAT, carrier
 from scheduling.assets.capabilities import IsSource
+from scheduling.assets.roles import HasTemperature, StationaryStorage, Vehicles
 from scheduling.core.fields import Duration, Strict
 from scheduling.core.profiles import varying_values, with_day_profiles
 from scheduling.core.settings import PlanSettings
@@ -163,7 +164,11 @@ class Site(Strict):
         ]
         named = [(key, value) for key, _, _, value in self._varying() if isinstance(value, str)]
         named += self.serve.named_series()
-        stores = [name for name, asset in self.assets.items() if isinstance(asset, Store | Ev | Zone)]
+        stores = [
+            name
+            for name, asset in self.assets.items()
+            if isinstance(asset, StationaryStorage | Vehicles | HasTemperature)
+        ]
         for section, measurable, what in (
             ("levels", stores, "store, vehicle or zone"),
             ("meters", list(grid_connections(self.assets)), "grid"),
@@ -247,7 +252,7 @@ class Site(Strict):
                 kind = {"payment": "price", "share": "other"}.get(kind, kind)
                 roles[value] = Role(kind, owner, getattr(asset, "rated_kw", None))
         for asset_name, series in self.nightly.levels.items():
-            is_zone = isinstance(self.assets[asset_name], Zone)
+            is_zone = isinstance(self.assets[asset_name], HasTemperature)
             roles.setdefault(series, Role("temperature" if is_zone else "level", asset_name))
         for asset_name, series in self.nightly.meters.items():
             roles.setdefault(series, Role("meter", asset_name))

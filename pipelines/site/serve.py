@@ -7,7 +7,8 @@ from typing import Annotated, Self
 from pydantic import Field, model_validator
 
 from pipelines.site.sources import SUNSPEC, EnvironmentName, HttpUrl, ModbusUrl, MqttUrl
-from scheduling.assets import Asset, Ev, Grid, Renewable
+from scheduling.assets import Asset
+from scheduling.assets.roles import Curtailable, GridConnection, Vehicles
 from scheduling.control.set_point import OWN as OWN
 from scheduling.control.set_point import has_inverter as has_inverter
 from scheduling.core.fields import Amount, Duration, Number, Strict
@@ -230,7 +231,7 @@ class ServeSettings(Strict):
     def curtailed(self, assets: Mapping[str, Asset]) -> list[str]:
         """The PV and wind that take set-points."""
         named = {*self.curtail, *self.mapped_assets()}
-        return [name for name, asset in assets.items() if isinstance(asset, Renewable) and name in named]
+        return [name for name, asset in assets.items() if isinstance(asset, Curtailable) and name in named]
 
     def faults(self, assets: Mapping[str, Asset]) -> list[str]:
         """What does not fit the site's assets, each as a line for the user."""
@@ -242,7 +243,7 @@ class ServeSettings(Strict):
         faults += [
             f"serve.plugged.{name}: there is no vehicle of that name; name one in assets."
             for name in self.plugged
-            if not isinstance(assets.get(name), Ev)
+            if not isinstance(assets.get(name), Vehicles)
         ]
         faults += [
             f"serve.powers.{name}: there is no battery of that name; name one in assets."
@@ -250,7 +251,7 @@ class ServeSettings(Strict):
             if name not in assets or not has_inverter(assets[name])
         ]
         for place, (key, name) in enumerate(self._mapped()):
-            if name not in assets or isinstance(assets[name], Grid):
+            if name not in assets or isinstance(assets[name], GridConnection):
                 faults.append(
                     f"serve.{key}.{name}: no asset of that name takes set-points; name one in assets."
                 )
@@ -258,7 +259,7 @@ class ServeSettings(Strict):
                 faults.append(f"serve.{key}.{name}: another output commands it too; keep one of them.")
         for name, entities in (self.home_assistant.assets if self.home_assistant else {}).items():
             key, asset = f"serve.home_assistant.assets.{name}", assets.get(name)
-            if asset is None or isinstance(asset, Grid):
+            if asset is None or isinstance(asset, GridConnection):
                 continue
             if has_inverter(asset) and entities.switch:
                 faults.append(f"{key}.switch: a battery needs a mode or a power; give one of those.")
@@ -266,7 +267,7 @@ class ServeSettings(Strict):
                 needed = (
                     BATTERY_MODES
                     if has_inverter(asset)
-                    else (CURTAIL if isinstance(asset, Renewable) else "idle",)
+                    else (CURTAIL if isinstance(asset, Curtailable) else "idle",)
                 )
                 if missing := [mode for mode in needed if mode not in entities.options]:
                     faults.append(f"{key}.options: give the option for {', '.join(missing)} too.")

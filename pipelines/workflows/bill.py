@@ -18,8 +18,9 @@ from pipelines.reports.bill import bill_report
 from pipelines.results.bill import GridBill, SiteBill
 from pipelines.site import Site
 from pipelines.tracking import Run
-from scheduling.assets import Grid, Renewable
+from scheduling.assets import Grid
 from scheduling.assets.base import is_electric
+from scheduling.assets.roles import Curtailable
 from scheduling.core.errors import PlanInputError
 from scheduling.core.fields import format_duration
 from scheduling.core.inputs import Inputs
@@ -94,7 +95,7 @@ class _Imports:
         self._own = {
             name: asset
             for name, asset in site.assets.items()
-            if is_electric(asset.bus) and (isinstance(asset, Renewable) or asset.type == "load")
+            if is_electric(asset.bus) and (isinstance(asset, Curtailable) or asset.type == "load")
         }
 
     def _earlier(self, grid: Grid, names: list[str]) -> Timeline | None:

@@ -19,8 +19,8 @@ from pipelines.results.demo import Demo
 from pipelines.site import load_site
 from pipelines.tracking import record
 from pipelines.workflows.train import train_site
-from scheduling.assets import Renewable, Store
 from scheduling.assets.base import is_electric
+from scheduling.assets.roles import Curtailable, StationaryStorage
 from scheduling.formulation.descriptions import columns_of
 from scheduling.plans.plan import Plan
 from scheduling.plans.plant import renewable_kw
@@ -33,7 +33,7 @@ def case_figures(plan: Plan) -> dict[str, float]:
     made = (
         flow.kw.clip(0)
         for name, asset in assets.items()
-        if not isinstance(asset, Renewable)
+        if not isinstance(asset, Curtailable)
         and any(not source or not is_electric(source) for source, _ in asset.feeds())
         for flow in asset.flows(columns_of(name, plan.schedule))
         if is_electric(flow.bus)
@@ -57,7 +57,7 @@ def plan_cases(
 
     So no variant pays its way out of storage, and the whole plant costs what it does in the main plan.
     """
-    stores = (name for name, asset in main.problem.assets.items() if isinstance(asset, Store))
+    stores = (name for name, asset in main.problem.assets.items() if isinstance(asset, StationaryStorage))
     levels_kwh = {
         name: main.schedule[f"{name}.kwh"].iloc[-1] / main.problem.assets[name].units for name in stores
     }

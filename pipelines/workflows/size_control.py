@@ -15,7 +15,7 @@ from pipelines.ingest.notes import counted
 from pipelines.planning.sizing_year import Year
 from pipelines.site import Site
 from pipelines.workflows.backtest import backtest_site
-from scheduling.assets import Grid, Load, Renewable, Store, Zone
+from scheduling.assets.roles import Curtailable, GridConnection, HasLoad, HasTemperature, StationaryStorage
 from scheduling.core.errors import NoPlanError
 from scheduling.core.fields import format_duration
 from scheduling.core.state import PlantState
@@ -108,7 +108,7 @@ class SampledControl:
         )
         keys = design.installed_keys()
         for name, asset in study.built(design.counts).items():
-            if isinstance(asset, Store) and asset.units:
+            if isinstance(asset, StationaryStorage) and asset.units:
                 level_kwh = float(design.table[f"{name}.kwh"].iloc[span.start - 1])
                 keys[name] = keys.get(name, {}) | {"initial_kwh": level_kwh / asset.units}
         assets = {
@@ -160,7 +160,8 @@ class SampledControl:
         """The sampled months' loss, scaled to a year. A plant with nothing to decide loses nothing."""
         assets = [asset for asset in design.study.built(design.counts).values() if asset.units]
         if all(
-            isinstance(a, Renewable | Grid | Zone) or (isinstance(a, Load) and not a.is_flexible)
+            isinstance(a, Curtailable | GridConnection | HasTemperature)
+            or (isinstance(a, HasLoad) and not a.is_flexible)
             for a in assets
         ):
             return ControlLoss(np.zeros(len(design.study.running_weights)), 0.0)

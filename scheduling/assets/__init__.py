@@ -1,7 +1,7 @@
 """The built-in kinds of equipment, each a subclass of `Asset` in a module of its own.
 
 An asset holds its site-file keys, states its equations in `build`, and checks a finished plan in `audit`.
-`base` has that core, and `capabilities` the optional methods that control, sizing and reports ask for.
+`base` has that core. `roles` and `capabilities` have the optional parts that other code asks for.
 `ASSET_TYPES` lists every class here that has a `type`. Other packages add kinds as plug-ins, which
 `pipelines` looks up.
 """
@@ -29,7 +29,6 @@ from scheduling.assets.storage import Storage
 from scheduling.assets.store import Store
 from scheduling.assets.zone import Zone
 
-Demand = Load | Zone  # the assets whose consumption is the site's demand
 ASSET_TYPES: dict[str, type[Asset]] = {
     kind.model_fields["type"].default: kind
     for module in pkgutil.iter_modules(__path__)

@@ -70,6 +70,13 @@ class HoldsReserve(Protocol):
 
 
 @runtime_checkable
+class IsCommitted(Protocol):
+    @property
+    def commitment_hours(self) -> float:
+        """The time for which a start binds it, and so for which commitment stays integer past a plan."""
+
+
+@runtime_checkable
 class FollowsPlan(Protocol):
     def follow_plan(self, block: Block, planned: Mapping[str, float]) -> None:
         """Add to one interval of real-time control the terms that stand for the rest of the plan.
@@ -140,6 +147,12 @@ class IsSource(Protocol):
 class ChecksKeys(Protocol):
     def idle_keys(self) -> list[str]:
         """Return a warning for each key that has no effect, as `key: reason. Remedy.`"""
+
+
+@runtime_checkable
+class ChecksStart(Protocol):
+    def start_warnings(self, name: str, state: PlantState) -> list[str]:
+        """Return the warnings about the state in which a plan finds it."""
 
 
 @runtime_checkable

@@ -8,6 +8,7 @@ from typing import Any, Literal, Self
 import numpy as np
 from pydantic import Field, model_validator
 
+from scheduling.assets.roles import Vehicles
 from scheduling.assets.storage import Storage
 from scheduling.core.fields import Amount, Clock, Efficiency
 from scheduling.core.inputs import Inputs
@@ -36,7 +37,7 @@ class ChargingSessions:
         return bool(self.plugged[-1] and not self.leaves[-1])
 
 
-class Ev(Storage):
+class Ev(Storage, Vehicles):
     """A fleet of like vehicles with one timetable. Energies and ratings are those of one vehicle."""
 
     electric_only = has_deadline = True

@@ -7,6 +7,7 @@ from typing import Any, Literal, Self
 import numpy as np
 
 from scheduling.assets.base import Asset
+from scheduling.assets.roles import GridConnection
 from scheduling.core.billing_state import BillingState
 from scheduling.core.fields import format_duration
 from scheduling.core.inputs import Inputs
@@ -29,7 +30,7 @@ from scheduling.tariffs.terms import PeriodCharges, period_cost
 BUY_ADJUSTMENT, SELL_ADJUSTMENT = "buy_adjustment_per_kwh", "sell_adjustment_per_kwh"
 
 
-class Grid(TariffKeys, Asset):
+class Grid(TariffKeys, Asset, GridConnection):
     """A grid connection. `kw` is positive when the site imports."""
 
     unit_rating = "import_kw"
@@ -44,7 +45,6 @@ class Grid(TariffKeys, Asset):
 
     @property
     def has_demand_charge(self) -> bool:
-        """Whether its peak import is billed."""
         return bool(self.tariff.demand_charges)
 
     def step_faults(self, step: timedelta) -> list[str]:

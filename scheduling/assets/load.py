@@ -6,6 +6,7 @@ import numpy as np
 from pydantic import Field, model_validator
 
 from scheduling.assets.base import HEAT, Asset, carrier
+from scheduling.assets.roles import HasLoad
 from scheduling.core.fields import Duration, Strict, in_hours
 from scheduling.core.inputs import Inputs
 from scheduling.core.priority import UNSERVED, Priority
@@ -43,11 +44,10 @@ class Shed(Strict):
         return self
 
 
-class Load(Asset):
+class Load(Asset, HasLoad):
     """A demand. A negative value is power that must be taken, as on a meter with PV behind it."""
 
     consumes = True
-    # They are fixed when the rest of a day is planned again.
     first_stage_columns: ClassVar[tuple[str, ...]] = ("shifted_in_kw", "shifted_out_kw")
     day_ahead_columns = first_stage_columns
     set_point_columns = (*first_stage_columns, "shed_kw")
@@ -65,7 +65,6 @@ class Load(Asset):
 
     @property
     def is_flexible(self) -> bool:
-        """Whether part of it may be shifted or shed."""
         return bool(self.shift or self.shed)
 
     def demand_kw(self, inputs: Inputs) -> np.ndarray:

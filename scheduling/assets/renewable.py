@@ -6,6 +6,7 @@ import numpy as np
 from pydantic import Field
 
 from scheduling.assets.base import Asset
+from scheduling.assets.roles import Curtailable
 from scheduling.core.fields import Amount
 from scheduling.core.inputs import Inputs
 from scheduling.core.priority import UNSERVED, Priority
@@ -15,7 +16,7 @@ from scheduling.formulation.block import Block
 from scheduling.formulation.descriptions import Columns, Port, Profile, Totals
 
 
-class Renewable(Asset):
+class Renewable(Asset, Curtailable):
     """A source that is free to curtail. Negative power is a standby draw, which cannot be curtailed."""
 
     power_kw: Varying | None
@@ -33,7 +34,6 @@ class Renewable(Asset):
         """Return the same for the check, without calling `weather_power_kw`."""
 
     def available_kw(self, inputs: Inputs) -> np.ndarray:
-        """Return the power that one unit could supply at each step, before curtailment."""
         if self.power_kw is None:
             kw = self.weather_power_kw(inputs)
         else:

@@ -1,6 +1,5 @@
 """The base class of stores and vehicles."""
 
-from abc import abstractmethod
 from collections.abc import Mapping
 from typing import Any, Self
 
@@ -8,21 +7,20 @@ import numpy as np
 from pydantic import Field, model_validator
 
 from scheduling.assets.base import Asset
+from scheduling.assets.roles import StoresEnergy
 from scheduling.core.fields import Amount, Efficiency
 from scheduling.core.inputs import Inputs
 from scheduling.core.priority import BELOW_FINAL, BELOW_FLOOR, Priority
 from scheduling.core.profiles import Varying, stated_numbers, varying
-from scheduling.core.state import PlantState
 from scheduling.formulation.audit import Audit
 from scheduling.formulation.block import Block
-from scheduling.formulation.descriptions import StorageSpec
 from scheduling.physics.storage import StoragePhysics
 
 # Going below a floor frees energy that counts as reserve, so it must cost more than a lack of reserve.
 _FLOOR_WEIGHT = 100
 
 
-class Storage(Asset):
+class Storage(Asset, StoresEnergy):
     """An asset that stores energy, by the balance of `StoragePhysics`."""
 
     capacity_kwh: Amount = Field(description="Its stored energy when full, kWh.")
@@ -61,16 +59,10 @@ class Storage(Asset):
             return ["min_kwh: it equals capacity_kwh, so it is discharged only to serve load. Lower it."]
         return []
 
-    @abstractmethod
-    def storage(self, name: str, inputs: Inputs, start: PlantState) -> StorageSpec:
-        """Return its simplified model, for all its units. It reads no series."""
-
     def floor_kwh(self, inputs: Inputs) -> np.ndarray:
-        """Return the least energy that one unit must hold as each step ends."""
         return inputs.required(self.min_kwh).clip(0, self.capacity_kwh)
 
     def scheduled_floor_kwh(self, inputs: Inputs) -> np.ndarray:
-        """Return the floor of all its units if that follows a timetable, else zeros. It reads no series."""
         is_scheduled = not isinstance(self.min_kwh, str | int | float)
         return self.units * self.floor_kwh(inputs) if is_scheduled else inputs.of(0)
 

@@ -7,6 +7,7 @@ import numpy as np
 from pydantic import Field
 
 from scheduling.assets.base import Circuit
+from scheduling.assets.roles import StationaryStorage
 from scheduling.assets.storage import Storage
 from scheduling.core.inputs import Inputs
 from scheduling.core.priority import Priority
@@ -20,13 +21,8 @@ from scheduling.formulation.descriptions import Columns, Port, StorageSpec, time
 BELOW_START = "ends below where it began"
 
 
-class Store(Storage):
+class Store(Storage, StationaryStorage):
     """Storage that is always connected to its bus."""
-
-    @property
-    def barred_grid_flows(self) -> tuple[bool, bool]:
-        """Whether it may not charge while the site imports, and not discharge while the site exports."""
-        return False, False
 
     def start_kwh(self, name: str, state: PlantState) -> float:
         """Return its stored energy in `state`, or else the one that the site file gives."""

@@ -8,6 +8,7 @@ import numpy as np
 from pydantic import Field, model_validator
 
 from scheduling.assets.base import COLD, HYDROGEN, Asset, Circuit, carrier
+from scheduling.assets.roles import HasTemperature
 from scheduling.core.fields import Amount, Positive
 from scheduling.core.inputs import Inputs
 from scheduling.core.priority import Priority
@@ -23,7 +24,7 @@ _BELOW_PLAN = 0.99  # of the planned marginal value: it stores extra heat only w
 _PLANNED_KW = 1e-6
 
 
-class Zone(Asset):
+class Zone(Asset, HasTemperature):
     """A room, a floor or a whole building at one temperature. `kw` is the heat or cold that it takes."""
 
     consumes = True
@@ -259,5 +260,4 @@ class Zone(Asset):
         return [Order(verb, kw, kw) for verb, kw in (("heat", columns["kw"] - cooling), ("cool", cooling))]
 
     def comfort(self, inputs: Inputs, columns: Columns) -> Comfort:
-        """Return its temperature and its comfort band. It reads only the series of the band."""
         return Comfort(columns["temperature_c"], *self.band(inputs))

@@ -11,10 +11,10 @@ from math import inf
 
 import numpy as np
 
-from scheduling.assets import Grid, Renewable, Storage, Store
 from scheduling.assets.base import is_electric
 from scheduling.assets.capabilities import FollowsPlan
 from scheduling.assets.grid import BUY_ADJUSTMENT, SELL_ADJUSTMENT
+from scheduling.assets.roles import Curtailable, GridConnection, StationaryStorage, StoresEnergy
 from scheduling.control.equipment import EquipmentModel
 from scheduling.control.inverter import Battery, InverterCommand, Market, inverter_command
 from scheduling.control.set_point import SetPoint, has_inverter, own_columns
@@ -57,11 +57,13 @@ class IntervalDispatch:
         self._stores, self._degradation_prices = dict[str, Battery](), dict[str, float]()
         for name, asset in assets.items():
             if (
-                isinstance(asset, Storage)
+                isinstance(asset, StoresEnergy)
                 and (spec := asset.storage(name, inputs, situation.state)).present[0]
             ):
                 floor_kwh = (
-                    asset.units * asset.floor_kwh(inputs)[0] if isinstance(asset, Store) else spec.floor_kwh
+                    asset.units * asset.floor_kwh(inputs)[0]
+                    if isinstance(asset, StationaryStorage)
+                    else spec.floor_kwh
                 )
                 figures = floor_kwh, spec.charge_kw[0], spec.discharge_kw[0], spec.arrival_kwh[0]
                 self._stores[name] = Battery._make(
@@ -149,9 +151,9 @@ class IntervalDispatch:
                 asset.follow_plan(blocks[name], own | {"remaining_kw": max(remaining_kwh, 0.0) / self._hours})
             else:
                 blocks[name].keep_states(own)
-            if isinstance(asset, Grid):
+            if isinstance(asset, GridConnection):
                 self._price_grid(blocks[name], own)
-            elif isinstance(asset, Renewable):
+            elif isinstance(asset, Curtailable):
                 # What cannot be curtailed is held back only by the export limit, whatever the price.
                 lowest = min([0.0, *(price for key, _, price in self._prices if key in self._limits)])
                 price = (lowest if name in uncurtailed else 0.0) - LEAST_VALUE / 10 * self._dearest

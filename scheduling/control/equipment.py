@@ -9,9 +9,9 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from scheduling.assets import Grid, Load, Renewable, Store
 from scheduling.assets.base import HYDROGEN, Asset, is_electric
 from scheduling.assets.capabilities import HasOwnMode
+from scheduling.assets.roles import Curtailable, GridConnection, HasLoad, StationaryStorage
 from scheduling.control.inverter import OFF, TOP_UP
 from scheduling.control.set_point import HAND_BACK, OWN, SetPoint, SetPoints
 from scheduling.control.single_bus import SingleBus, is_single_bus
@@ -76,16 +76,18 @@ def solved_response(
     model = StepModel(assets, inputs, state, details)
     net_kw = float(net_load_kw(assets, inputs)[0])
     imports = [
-        model.blocks[name].variables["bought"] for name, asset in assets.items() if isinstance(asset, Grid)
+        model.blocks[name].variables["bought"]
+        for name, asset in assets.items()
+        if isinstance(asset, GridConnection)
     ]
     for name, asset in assets.items():
         block, point = model.blocks[name], points.get(name, HAND_BACK)
         if point.mode == OWN:
             if isinstance(asset, HasOwnMode):
                 asset.follow_own_mode(block, net_kw)
-        elif isinstance(asset, Store):
+        elif isinstance(asset, StationaryStorage):
             _follow_mode(block, point, asset.bus == HYDROGEN, imports)
-        elif not isinstance(asset, Renewable):
+        elif not isinstance(asset, Curtailable):
             is_island_generator = (
                 not imports and (None, asset.bus) in asset.feeds() and is_electric(asset.bus)
             )
@@ -100,7 +102,7 @@ def _follow_power(asset: Asset, block: Block, point: SetPoint, is_island_generat
     priority = _BEFORE_DEADLINES if asset.has_deadline else _AFTER_RESERVES
     for key, value in point.details.items():
         block.aim(block.columns[key], value, value, priority - 0.1)
-    if not (isinstance(asset, Load) and asset.is_flexible):
+    if not (isinstance(asset, HasLoad) and asset.is_flexible):
         kw = point.power_kw or 0.0
         block.aim(block.columns["kw"], kw, kw, _ISLAND_GENERATORS if is_island_generator else priority)
 
@@ -134,10 +136,10 @@ def _order_of_merit(model: StepModel, premiums: Mapping[str, float]) -> list[Exp
     for name, asset in model.assets.items():
         block, is_tank = model.blocks[name], asset.bus == HYDROGEN
         variables = block.variables
-        if isinstance(asset, Store):
+        if isinstance(asset, StationaryStorage):
             order.append(variables["charge"][0] * (_FILL_TANK if is_tank else _FILL))
             order.append(variables["discharge"][0] * (_DRAIN_TANK if is_tank else _DRAIN))
-        elif not isinstance(asset, Renewable) and any(source is None for source, _ in asset.feeds()):
+        elif not isinstance(asset, Curtailable) and any(source is None for source, _ in asset.feeds()):
             supplied = variables.get("bought", block.columns["kw"])[0]
             paid = (
                 (price.clip(0), amount)

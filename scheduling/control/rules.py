@@ -5,8 +5,8 @@ from typing import Literal
 
 import numpy as np
 
-from scheduling.assets import Storage
 from scheduling.assets.base import HYDROGEN, is_electric
+from scheduling.assets.roles import StoresEnergy
 from scheduling.control.closed_loop import ClosedLoop
 from scheduling.control.equipment import EquipmentModel
 from scheduling.control.inverter import OFF, TOP_UP
@@ -28,7 +28,7 @@ def required_kwh(assets: Assets, frame: Inputs, keeps_final: bool = False) -> di
     """
     required, hours = {}, frame.timeline.hours
     for name, asset in assets.items():
-        if not isinstance(asset, Storage):
+        if not isinstance(asset, StoresEnergy):
             continue
         spec, least_kwh = asset.storage(name, frame, PlantState()), asset.scheduled_floor_kwh(frame)
         least_kwh[-1] = max(least_kwh[-1], spec.final_kwh * keeps_final * spec.present[-1])

@@ -9,9 +9,10 @@ from typing import Any
 
 import numpy as np
 
-from scheduling.assets import Converter, Demand, Grid, Renewable, Store
+from scheduling.assets import Converter
 from scheduling.assets.base import Asset, is_electric
 from scheduling.assets.capabilities import GivesOrders
+from scheduling.assets.roles import Curtailable, Demand, GridConnection, StationaryStorage
 from scheduling.formulation.descriptions import Order
 
 OWN = "own"  # the mode of equipment that has been handed back
@@ -73,7 +74,7 @@ SetPoints = Mapping[str, SetPoint]  # by asset; one that is left out runs in its
 
 def has_inverter(asset: Asset) -> bool:
     """Return True for a battery, which is commanded by an inverter's modes."""
-    return isinstance(asset, Store) and is_electric(asset.bus)
+    return isinstance(asset, StationaryStorage) and is_electric(asset.bus)
 
 
 def own_columns(name: str, row: Mapping[str, float]) -> dict[str, float]:
@@ -96,7 +97,7 @@ def commanded_assets(
     """
 
     def is_passive(asset: Asset) -> bool:
-        return isinstance(asset, Demand | Renewable | Grid | Store | Converter)
+        return isinstance(asset, Demand | Curtailable | GridConnection | StationaryStorage | Converter)
 
     return [
         name
@@ -111,7 +112,7 @@ def commanded_assets(
 def power_set_point(asset: Asset, columns: Mapping[str, float]) -> SetPoint:
     """The set-point under which any asset but a battery does what its `columns` say."""
     kw = columns["kw"]
-    if isinstance(asset, Renewable):
+    if isinstance(asset, Curtailable):
         mode = "curtail" if columns["available_kw"] - kw > FLOWING_KW else "run"
     elif orders := _orders(asset, columns):
         mode = next(

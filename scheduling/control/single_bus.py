@@ -2,10 +2,10 @@
 
 from collections.abc import Mapping
 
-from scheduling.assets import Demand, Load, Renewable, Store
 from scheduling.assets.base import is_electric
 from scheduling.assets.capabilities import having
 from scheduling.assets.load import SPILT
+from scheduling.assets.roles import Curtailable, Demand, HasLoad, StationaryStorage
 from scheduling.assets.standby import Standby
 from scheduling.control.inverter import Battery
 from scheduling.control.set_point import HAND_BACK, SetPoints
@@ -30,7 +30,7 @@ def is_single_bus(assets: Assets, inputs: Inputs) -> bool:
     )
     return (
         all(asset.type in _KINDS for asset in assets.values())
-        and not any(load.is_flexible for load in having(Load, assets).values())
+        and not any(load.is_flexible for load in having(HasLoad, assets).values())
         and not any(isinstance(asset, Standby) and asset.standby_kw for asset in assets.values())
         and len(buses) == 1 >= len(grid_connections(assets))
         and is_electric(*buses)
@@ -48,7 +48,7 @@ class Batteries:
             for name, spec in self.specs.items()
             for rows in [
                 (
-                    assets[name].units * having(Store, assets)[name].floor_kwh(inputs),
+                    assets[name].units * having(StationaryStorage, assets)[name].floor_kwh(inputs),
                     spec.charge_kw,
                     spec.discharge_kw,
                 )
@@ -68,7 +68,7 @@ class SingleBus:
 
     def __init__(self, assets: Assets, inputs: Inputs) -> None:
         self._assets, self._batteries = assets, Batteries(assets, inputs)
-        others = (asset for asset in assets.values() if not isinstance(asset, Demand | Renewable))
+        others = (asset for asset in assets.values() if not isinstance(asset, Demand | Curtailable))
         self._limiting = [
             value for asset in others for _, _, value in varying_values(asset) if isinstance(value, str)
         ]
@@ -89,10 +89,10 @@ class SingleBus:
         self._inputs = inputs
         self._supplies_kw = {  # of loads, which are negative, and of wind and PV
             name: (
-                a.units * (-a.demand_kw(inputs) if isinstance(a, Load) else a.available_kw(inputs))
+                a.units * (-a.demand_kw(inputs) if isinstance(a, HasLoad) else a.available_kw(inputs))
             ).tolist()
             for name, a in self._assets.items()
-            if isinstance(a, Load | Renewable)
+            if isinstance(a, HasLoad | Curtailable)
         }
 
     def takes(self, inputs: Inputs) -> bool:
@@ -116,7 +116,7 @@ class SingleBus:
         for name, prices in self._wear_prices.items():
             battery, (no_import, no_export) = (
                 self._batteries.at(name, step, state.levels_kwh),
-                having(Store, self._assets)[name].barred_grid_flows,
+                having(StationaryStorage, self._assets)[name].barred_grid_flows,
             )
             kw = battery.supply_kw(
                 points.get(name, HAND_BACK), net_kw, hours, import_kw, export_kw * (not no_export)
@@ -133,8 +133,8 @@ class SingleBus:
         if self._grid:
             row[f"{self._grid}.kw"] = grid_kw
         for name, kw in supplies_kw.items():
-            row[f"{name}.kw"] = kw if isinstance(self._assets[name], Renewable) else 0.0 - kw
-            if isinstance(self._assets[name], Renewable):
+            row[f"{name}.kw"] = kw if isinstance(self._assets[name], Curtailable) else 0.0 - kw
+            if isinstance(self._assets[name], Curtailable):
                 row[f"{name}.available_kw"] = self._supplies_kw[name][step]
         state = state.model_copy(update={"levels_kwh": levels_kwh})
         return Outcome(row, unmet_kwh, state, costs, emission * max(grid_kw, 0.0) * hours)
@@ -148,7 +148,7 @@ class SingleBus:
             names = [
                 n
                 for n, kw in supplies_kw.items()
-                if kw * lack_kw < 0 and isinstance(self._assets[n], Renewable) == is_renewable
+                if kw * lack_kw < 0 and isinstance(self._assets[n], Curtailable) == is_renewable
             ]
             total_kw = sum(supplies_kw[name] for name in names)
             share = min(-lack_kw / total_kw, 1.0) if names else 0.0

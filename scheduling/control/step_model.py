@@ -6,8 +6,8 @@ from typing import Any
 
 import numpy as np
 
-from scheduling.assets import Grid, Load
 from scheduling.assets.capabilities import having
+from scheduling.assets.roles import GridConnection, HasLoad
 from scheduling.control.program import Program
 from scheduling.core.inputs import Inputs
 from scheduling.core.priority import Priority
@@ -51,7 +51,7 @@ class StepModel(PlantEquations):
     def __init__(self, assets: Assets, inputs: Inputs, state: PlantState, fixed: Mapping[str, float]) -> None:
         keys = (
             f"{name}.{key}"
-            for name, asset in having(Load, assets).items()
+            for name, asset in having(HasLoad, assets).items()
             for key in asset.first_stage_columns
         )
         first_stage = {key: np.array([fixed.get(key, 0.0)]) for key in keys}
@@ -99,7 +99,7 @@ class StepModel(PlantEquations):
         for name, block in self.blocks.items():
             columns = {key: self.value(values[0]) for key, values in block.columns.items()}
             row |= columns if name == PLANT else {f"{name}.{key}": value for key, value in columns.items()}
-            if name != PLANT and not isinstance(self.assets[name], Grid):
+            if name != PLANT and not isinstance(self.assets[name], GridConnection):
                 arrays = {key: np.array([value]) for key, value in columns.items()}
                 states.append(self.assets[name].state_after(name, self.inputs, self.start, arrays))
                 costs[name] = self.value(summed(block.costs)) + float(block.fixed_cost[0])

@@ -4,8 +4,8 @@ import numpy as np
 import pyomo.core as pyo
 from pyomo.common.gc_manager import PauseGC
 
-from scheduling.assets import Generator, Stack
 from scheduling.assets.base import HYDROGEN
+from scheduling.assets.capabilities import IsCommitted, having
 from scheduling.core.errors import NoPlanError
 from scheduling.core.priority import Priority
 from scheduling.optimisation.billing_periods import expected_beyond
@@ -51,7 +51,7 @@ class DispatchModel:
 
     def _build_operations(self, valued: frozenset[str]) -> list[PlantModel]:
         problem, operations, shared = self.problem, [], dict[str, object]()
-        run_times = [a.commitment_hours for a in problem.assets.values() if isinstance(a, Generator | Stack)]
+        run_times = [asset.commitment_hours for asset in having(IsCommitted, problem.assets).values()]
         elapsed = problem.faced[0].timeline.elapsed_hours
         integer_steps = int(
             np.searchsorted(elapsed, elapsed[problem.steps] + max([_INTEGER_HOURS_AHEAD, *run_times]))

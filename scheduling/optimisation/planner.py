@@ -3,7 +3,7 @@
 import time
 from dataclasses import replace
 
-from scheduling.assets import Grid, Store
+from scheduling.assets.capabilities import ChecksStart
 from scheduling.core.errors import NoPlanError
 from scheduling.optimisation.dispatch_model import DispatchModel
 from scheduling.optimisation.lexicographic import Solved
@@ -64,7 +64,7 @@ def _start_warnings(problem: Problem) -> list[str]:
     inputs = problem.faced[0]
     warnings = idle_key_warnings(problem.assets, problem.settings, inputs.timeline.step, inputs)
     for name, asset in problem.assets.items():
-        if isinstance(asset, Store | Grid):
+        if isinstance(asset, ChecksStart):
             warnings += asset.start_warnings(name, problem.start)
         if asset.invest and "units" not in asset.model_fields_set:
             warnings.append(

@@ -9,9 +9,10 @@ from typing import Any
 
 import numpy as np
 
-from scheduling.assets import Asset, Grid, Load, Renewable, Store
+from scheduling.assets import Asset, Grid
 from scheduling.assets.base import HEAT, carrier, is_electric
 from scheduling.assets.capabilities import having
+from scheduling.assets.roles import Curtailable, GridConnection, HasLoad, StationaryStorage
 from scheduling.formulation.block import Block
 from scheduling.formulation.context import Components, Context
 from scheduling.optimisation.coupling.green_rule import keep_hydrogen_green
@@ -71,7 +72,11 @@ class PlantEquations(Context):
         """
         grids = [self.blocks[name].variables for name in having(Grid, self.assets)]
         no_import, no_export = (
-            [name for name, store in having(Store, self.assets).items() if store.barred_grid_flows[side]]
+            [
+                name
+                for name, store in having(StationaryStorage, self.assets).items()
+                if store.barred_grid_flows[side]
+            ]
             for side in (0, 1)
         )
         if not grids or not (no_import or no_export):
@@ -94,16 +99,18 @@ class PlantEquations(Context):
         """Return the renewable surplus, plus generation, plus the load that is shed or shifted out."""
         electric = {name: asset for name, asset in self.assets.items() if is_electric(asset.bus)}
         surplus = green_surplus_kw(self.assets, self.inputs)
-        if any(name in (self.sized or {}) for name in having(Renewable, electric)):
+        if any(name in (self.sized or {}) for name in having(Curtailable, electric)):
             # The surplus would not be linear in the number of units, so the output stands in for it.
-            outputs = (self.blocks[n].variables["output"] for n in having(Renewable, electric))
+            outputs = (self.blocks[n].variables["output"] for n in having(Curtailable, electric))
             surplus = sum(outputs, (-electric_load_kw(self.assets, self.inputs)).clip(0))
         for name, asset in electric.items():
             columns = self.blocks[name].columns
             sources = [source for source, sink in asset.feeds() if is_electric(sink)]
-            if isinstance(asset, Load):
+            if isinstance(asset, HasLoad):
                 surplus = surplus + columns.get("shed_kw", 0) + columns.get("shifted_out_kw", 0)
-            elif isinstance(asset, Renewable | Grid) or "discharge" in self.blocks[name].variables:
+            elif (
+                isinstance(asset, Curtailable | GridConnection) or "discharge" in self.blocks[name].variables
+            ):
                 continue
             elif any(source is None or not is_electric(source) for source in sources):
                 surplus = surplus + columns["kw"]
@@ -120,7 +127,7 @@ class PlantEquations(Context):
         )
         loads = (
             load.units * np.abs(load.demand_kw(self.inputs)).max()
-            for load in having(Load, self.assets).values()
+            for load in having(HasLoad, self.assets).values()
         )
         return _LOSS_ALLOWANCE * float(sum(fixed) + sum(bounded) + sum(loads)) + 1
 

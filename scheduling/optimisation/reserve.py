@@ -4,9 +4,9 @@ from typing import Any
 
 import numpy as np
 
-from scheduling.assets import Renewable
 from scheduling.assets.base import is_electric
 from scheduling.assets.capabilities import HoldsReserve, having
+from scheduling.assets.roles import Curtailable
 from scheduling.core.priority import Priority
 from scheduling.core.settings import Reserve
 from scheduling.optimisation.plant_equations import PLANT, PlantEquations
@@ -29,7 +29,7 @@ def hold_reserve(operation: PlantEquations, reserve: Reserve) -> None:
 
     wanted = reserve_kw(operation.assets, operation.inputs, reserve)
     for name in operation.sized or ():  # `reserve_kw` counted `units` of these, in place of those chosen
-        if isinstance(source := operation.assets[name], Renewable) and is_electric(source.bus):
+        if isinstance(source := operation.assets[name], Curtailable) and is_electric(source.bus):
             share_kw = reserve.renewable_share * source.available_kw(operation.inputs).clip(0)
             wanted = wanted - source.units * share_kw + operation.blocks[name].times_units(share_kw)
     firm = (port for own in operation.ports.values() for port in own if port.role == "firm")

@@ -3,8 +3,9 @@
 import numpy as np
 import pandas as pd
 
-from scheduling.assets import Electrolyser, Store
+from scheduling.assets import Electrolyser
 from scheduling.assets.base import HYDROGEN_KWH_PER_KG, is_electric
+from scheduling.assets.roles import StationaryStorage
 from scheduling.core.inputs import Inputs
 from scheduling.formulation.descriptions import columns_of
 from scheduling.plans.plant import Assets, dispatchables
@@ -35,7 +36,7 @@ def hydrogen_totals(assets: Assets, inputs: Inputs, table: pd.DataFrame) -> np.n
             made_kwh += float(columns["hydrogen_kw"] @ hours)
             green_kw, other_kw = green_kw + own_kw, other_kw - kw - own_kw
             start_cost += asset.start_cost(inputs, columns)
-        elif isinstance(asset, Store):
+        elif isinstance(asset, StationaryStorage):
             stored_kw, released_kw = stored_kw + (-kw).clip(0), released_kw + kw.clip(0)
         for offer in (offer for _, offer in dispatchables({name: asset}, inputs) if is_electric(offer.bus)):
             if offer.role == "sale":  # with the line full, more could not have been sold

@@ -5,9 +5,10 @@ from datetime import timedelta
 
 import numpy as np
 
-from scheduling.assets import Demand, Electrolyser, Grid, Renewable, Store
+from scheduling.assets import Electrolyser, Grid
 from scheduling.assets.base import COLD, HEAT, HYDROGEN, carrier, is_electric
 from scheduling.assets.capabilities import ChecksKeys, having
+from scheduling.assets.roles import Curtailable, Demand, StationaryStorage
 from scheduling.core.fields import format_duration
 from scheduling.core.inputs import Inputs
 from scheduling.core.profiles import stated_numbers, varying_values
@@ -70,7 +71,7 @@ def _exports_in_an_outage(grid: Grid, inputs: Inputs | None) -> bool:
 
 def _plant_warnings(assets: Assets) -> Iterator[str]:
     present = [asset for asset in assets.values() if asset.units or asset.invest]
-    has_renewables = any(isinstance(asset, Renewable) and is_electric(asset.bus) for asset in present)
+    has_renewables = any(isinstance(asset, Curtailable) and is_electric(asset.bus) for asset in present)
     used = {asset.bus for asset in assets.values() if not any(source is None for source, _ in asset.feeds())}
     used = used.union(*(asset.buses() for asset in assets.values() if isinstance(asset, Demand)))
     used |= {source for asset in assets.values() for source, _ in asset.feeds() if source}
@@ -80,7 +81,11 @@ def _plant_warnings(assets: Assets) -> Iterator[str]:
                 f"{name}.green_only: the site has no wind or PV, so it runs only while a load is negative. "
                 "Add either, or set green_only to false."
             )
-        if isinstance(asset, Store) and any(asset.barred_grid_flows) and not grid_connections(assets):
+        if (
+            isinstance(asset, StationaryStorage)
+            and any(asset.barred_grid_flows)
+            and not grid_connections(assets)
+        ):
             key = "charge_from_grid" if asset.barred_grid_flows[0] else "discharge_to_grid"
             yield f"{name}.{key}: the site has no grid, and generators are not barred by it. Remove it."
         for source, sink in asset.feeds():

@@ -5,9 +5,10 @@ from datetime import timedelta
 
 import numpy as np
 
-from scheduling.assets import Asset, Converter, Grid, Load, Renewable, Storage, Store
+from scheduling.assets import Asset, Converter, Grid
 from scheduling.assets.base import AC, COLD, DC, HEAT, HYDROGEN, carrier, is_electric
 from scheduling.assets.capabilities import ChecksStep, Converts, IsDispatchable, having
+from scheduling.assets.roles import Curtailable, HasLoad, StationaryStorage, StoresEnergy
 from scheduling.core.billing_state import DemandState
 from scheduling.core.errors import PlanInputError
 from scheduling.core.fields import LARGEST, Strict, format_duration
@@ -32,7 +33,7 @@ LOAD_SIGMA, RENEWABLE_SIGMA = "plan.load_sigma_kw", "plan.renewable_sigma_kw"
 def electric_load_kw(assets: Assets, inputs: Inputs) -> np.ndarray:
     """Return the total load on the electric buses at each step, before shifting."""
     total = np.zeros(len(inputs.timeline))
-    for load in having(Load, assets).values():
+    for load in having(HasLoad, assets).values():
         if is_electric(load.bus):
             total = total + load.units * load.demand_kw(inputs)
     return total
@@ -40,7 +41,7 @@ def electric_load_kw(assets: Assets, inputs: Inputs) -> np.ndarray:
 
 def renewable_kw(assets: Assets, inputs: Inputs) -> np.ndarray:
     """Return the wind and PV power that is available on the electric buses at each step."""
-    sources = (asset for asset in having(Renewable, assets).values() if is_electric(asset.bus))
+    sources = (asset for asset in having(Curtailable, assets).values() if is_electric(asset.bus))
     return sum(
         (asset.units * asset.available_kw(inputs) for asset in sources), np.zeros(len(inputs.timeline))
     )
@@ -104,12 +105,14 @@ def over_the_cap(kg: float) -> str:
 
 def stationary_storage(assets: Assets, inputs: Inputs, start: PlantState) -> dict[str, StorageSpec]:
     """Return the simplified model of each battery, heat store and tank, by name."""
-    return {name: store.storage(name, inputs, start) for name, store in having(Store, assets).items()}
+    return {
+        name: store.storage(name, inputs, start) for name, store in having(StationaryStorage, assets).items()
+    }
 
 
 def all_storage(assets: Assets, inputs: Inputs, start: PlantState) -> dict[str, StorageSpec]:
     """Return the simplified model of each store and each fleet of vehicles, by name."""
-    return {n: a.storage(n, inputs, start) for n, a in assets.items() if isinstance(a, Storage)}
+    return {n: a.storage(n, inputs, start) for n, a in assets.items() if isinstance(a, StoresEnergy)}
 
 
 def dispatchables(assets: Assets, inputs: Inputs) -> list[tuple[str, Dispatchable]]:
@@ -161,16 +164,18 @@ def unfed_assets(assets: Assets) -> list[str]:
             fed |= more
         return fed
 
-    fed = reached({asset.bus for asset in assets.values() if isinstance(asset, Store)})
-    used = reached(set()).union(*(asset.buses() for asset in assets.values() if not isinstance(asset, Store)))
+    fed = reached({asset.bus for asset in assets.values() if isinstance(asset, StationaryStorage)})
+    used = reached(set()).union(
+        *(asset.buses() for asset in assets.values() if not isinstance(asset, StationaryStorage))
+    )
     return [
         f"assets.{name} is on the {bus} bus, which nothing feeds. Add a source to that bus"
         + (" or a converter to one that has a source" if is_electric(bus) else "")
         + f", or remove {name}."
         for name, asset in assets.items()
-        for bus in sorted(asset.buses() - (used if isinstance(asset, Store) else fed))
+        for bus in sorted(asset.buses() - (used if isinstance(asset, StationaryStorage) else fed))
         # A tank may wait for an electrolyser that a case leaves out, or be sold off.
-        if not (isinstance(asset, Store) and bus == HYDROGEN)
+        if not (isinstance(asset, StationaryStorage) and bus == HYDROGEN)
     ]
 
 

@@ -7,9 +7,9 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from scheduling.assets import Grid
 from scheduling.assets.base import HEAT, carrier, is_electric
 from scheduling.assets.capabilities import HoldsReserve
+from scheduling.assets.roles import GridConnection
 from scheduling.core.errors import NoPlanError
 from scheduling.core.inputs import Inputs
 from scheduling.core.priority import Shortfall
@@ -100,7 +100,7 @@ def _check_grid_flows(assets: Assets, audits: dict[str, Audit], is_sizing: bool)
     """Check `charge_from_grid` and `discharge_to_grid`. Sizing only bounds them by the site's supply."""
     barred = {name: audit.barred_grid_flows for name, audit in audits.items() if any(audit.barred_grid_flows)}
     grids = (
-        [audits[name].column("kw") for name, asset in assets.items() if isinstance(asset, Grid)]
+        [audits[name].column("kw") for name, asset in assets.items() if isinstance(asset, GridConnection)]
         if barred
         else []
     )
@@ -110,7 +110,9 @@ def _check_grid_flows(assets: Assets, audits: dict[str, Audit], is_sizing: bool)
         fed = np.minimum(kw, -sum(g.clip(max=0) for g in grids))
         if is_sizing:
             others = (
-                audits[key].supplies for key, a in assets.items() if key != name and not isinstance(a, Grid)
+                audits[key].supplies
+                for key, a in assets.items()
+                if key != name and not isinstance(a, GridConnection)
             )
             own_kw = sum(flow.clip(0) for flows in others for bus, flow in flows if is_electric(bus))
             charged, fed = -kw - own_kw, np.minimum(kw, -sum(g.clip(max=0) for g in grids) - own_kw)

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from scheduling.assets import Ev, Store, Zone
+from scheduling.assets.roles import HasTemperature, StoresEnergy
 from scheduling.control.rules import Rule, RuleName
 from scheduling.control.set_point import HAND_BACK
 from scheduling.core.inputs import Inputs
@@ -77,10 +77,10 @@ def bill(
         ),
         "emissions_kg": float(found.emissions_kg.sum()),
         "end_levels_kwh": {
-            n: float(last[f"{n}.kwh"]) for n, a in assets.items() if isinstance(a, Store | Ev)
+            n: float(last[f"{n}.kwh"]) for n, a in assets.items() if isinstance(a, StoresEnergy)
         },
         "end_temperatures_c": {
-            n: float(last[f"{n}.temperature_c"]) for n, a in assets.items() if isinstance(a, Zone)
+            n: float(last[f"{n}.temperature_c"]) for n, a in assets.items() if isinstance(a, HasTemperature)
         },
         "end_storage_value": float(stored.iloc[-1]),
         "cost_by_asset": {name: float(steps.sum()) for name, steps in found.cost.items()},

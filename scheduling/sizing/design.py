@@ -8,9 +8,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from scheduling.assets import Renewable, Store
 from scheduling.assets.base import HYDROGEN, HYDROGEN_KWH_PER_KG, is_electric
 from scheduling.assets.capabilities import having
+from scheduling.assets.roles import Curtailable, StationaryStorage
 from scheduling.core.profiles import profile_places
 from scheduling.finance.ageing import life_years
 from scheduling.finance.cash_flow import CashFlow, Purchase, cash_flow, difference, levelised_cost
@@ -173,7 +173,7 @@ class Design(Candidate):
     def installed_keys(self) -> dict[str, dict[str, Any]]:
         """By asset, the site-file keys of this design: `units`, and the `min_kwh` that an outage needs."""
         keys: dict[str, dict[str, Any]] = {name: {"units": count} for name, count in self.units.items()}
-        inputs, built = self.study.inputs, having(Store, self.study.built(self.counts))
+        inputs, built = self.study.inputs, having(StationaryStorage, self.study.built(self.counts))
         for name, floors_kwh in self.outage_floors_kwh.items():
             unit_kwh = floors_kwh / built[name].units
             np.maximum.at(unit_kwh, profile_places(inputs.timeline), built[name].floor_kwh(inputs))
@@ -195,7 +195,7 @@ class Design(Candidate):
         green = sum(
             kwh
             for n, kwh in supplied.items()
-            if isinstance(study.assets[n], Renewable) or n in study.settings.renewable
+            if isinstance(study.assets[n], Curtailable) or n in study.settings.renewable
         )
         # The levelised cost of energy discounts the energy as it does the money.
         served_kwh = sum(
@@ -228,7 +228,11 @@ class Design(Candidate):
         makers = [name for name, own in totals.items() if own.hydrogen_kwh]
         if not makers:
             return None
-        tanks = [n for n, asset in study.assets.items() if isinstance(asset, Store) and asset.bus == HYDROGEN]
+        tanks = [
+            n
+            for n, asset in study.assets.items()
+            if isinstance(asset, StationaryStorage) and asset.bus == HYDROGEN
+        ]
         sources = [n for n, own in totals.items() if own.primary_kwh and is_electric(study.assets[n].bus)]
 
         def annual_cost(names: list[str]) -> float:

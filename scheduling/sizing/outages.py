@@ -15,9 +15,10 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from scheduling.assets import Grid, Load, Renewable
+from scheduling.assets import Grid
 from scheduling.assets.base import HYDROGEN, is_electric
 from scheduling.assets.capabilities import having
+from scheduling.assets.roles import Curtailable, HasLoad
 from scheduling.assets.standby import Standby
 from scheduling.core.errors import PlanInputError
 from scheduling.core.fields import in_hours
@@ -72,10 +73,10 @@ class OutageSimulator:
             n: asset.model_copy(update={"units": 1}) for n, asset in study.assets.items() if n not in lost
         }
         electric = {name: asset for name, asset in left.items() if is_electric(asset.bus)}
-        self._loads = {n: (a.bus, a.demand_kw(inputs)) for n, a in having(Load, electric).items()}
+        self._loads = {n: (a.bus, a.demand_kw(inputs)) for n, a in having(HasLoad, electric).items()}
         self._standby = {n: a for n, a in electric.items() if isinstance(a, Standby) and a.standby_kw}
         self._renewables = {
-            n: (a.bus, a.available_kw(inputs).clip(0)) for n, a in having(Renewable, electric).items()
+            n: (a.bus, a.available_kw(inputs).clip(0)) for n, a in having(Curtailable, electric).items()
         }
         offers = dispatchables(electric, inputs)
         self._generators = {name: offer for name, offer in offers if offer.role in ("generator", "market")}

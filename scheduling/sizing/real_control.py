@@ -11,7 +11,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from scheduling.assets import Store
+from scheduling.assets.roles import StationaryStorage
 from scheduling.sizing.design import AMOUNTS, COSTS, Candidate, Design
 from scheduling.sizing.exact.search import ExactSizer
 from scheduling.sizing.study import UNSERVED
@@ -71,7 +71,7 @@ class RealControl:
 def _neighbour(sizer: ExactSizer, design: Design, steps: int) -> np.ndarray:
     """The design with so many steps more of every sized store. Foresight overrates those, and little else."""
     study = sizer.study
-    is_store = np.array([isinstance(study.assets[name], Store) for name in study.invests])
+    is_store = np.array([isinstance(study.assets[name], StationaryStorage) for name in study.invests])
     step = np.ceil(_STEP_SHARE * design.counts - 1e-9).astype(int) * is_store
     return np.asarray(np.clip(design.counts + steps * step, study.fewest, study.most))
 

@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from scheduling.assets import Demand, Renewable
+from scheduling.assets.roles import Curtailable, Demand
 from scheduling.finance.cash_flow import cash_flow, net
 from scheduling.sizing.design import AMOUNTS, COSTS, Candidate
 from scheduling.sizing.exact.search import ExactSizer
@@ -99,7 +99,7 @@ def _dispatched(
     groups = {
         "load": [name for name, asset in built.items() if isinstance(asset, Demand)],
         "wind and sun": [
-            name for name, asset in built.items() if isinstance(asset, Renewable) and asset.units
+            name for name, asset in built.items() if isinstance(asset, Curtailable) and asset.units
         ],
     }
     for assumption, names in groups.items():

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from scheduling.assets import Ev
+from scheduling.assets.roles import Vehicles
 from scheduling.core.errors import NoPlanError
 from scheduling.core.inputs import Inputs
 from scheduling.sizing.advice import bounds_to_raise, misses
@@ -278,7 +278,7 @@ def _explain(result: Sizing, sizer: ExactSizer, watch: Watch) -> None:
             f"{name} is at its max_units ({count}). Raising that may lower the cost."
             for name, count in design.units.items()
             if study.invests[name].min_units < count == study.invests[name].max_units
-            and not (isinstance(fleet := study.assets[name], Ev) and count >= fleet.count)
+            and not (isinstance(fleet := study.assets[name], Vehicles) and count >= fleet.count)
         ]
         if design.lpsp and any(design.running_costs.values()) and not Simulator(study).undescribed:
             # The rules never drop load by choice, so what they serve can surely be served.

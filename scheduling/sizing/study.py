@@ -7,9 +7,10 @@ from types import MappingProxyType
 
 import numpy as np
 
-from scheduling.assets import Asset, Demand, Grid, Renewable, Store
+from scheduling.assets import Asset
 from scheduling.assets.base import Invest
 from scheduling.assets.capabilities import HasEnergyDemand, HasInitialState, having
+from scheduling.assets.roles import Curtailable, Demand, GridConnection, StationaryStorage
 from scheduling.core.errors import PlanInputError
 from scheduling.core.fields import LARGEST
 from scheduling.core.inputs import Inputs
@@ -127,7 +128,7 @@ class Study:
         """By asset, the kind of its running cost: ENERGY for a grid, FUEL for a generator, or OPERATION."""
 
         def kind(asset: Asset) -> int:
-            if isinstance(asset, Grid):
+            if isinstance(asset, GridConnection):
                 return ENERGY
             return FUEL if is_generator(asset, self.inputs) else OPERATION
 
@@ -269,9 +270,9 @@ class Study:
 
     def _validate_ageing(self, name: str) -> None:
         asset, invest = self.assets[name], self.invests[name]
-        if invest.life_cycles and not isinstance(asset, Store):
+        if invest.life_cycles and not isinstance(asset, StationaryStorage):
             raise PlanInputError(f"assets.{name}.invest.life_cycles: only a store has cycles. Remove it.")
-        if invest.fade_per_year and not (isinstance(asset, Renewable) or asset.unit_size()):
+        if invest.fade_per_year and not (isinstance(asset, Curtailable) or asset.unit_size()):
             raise PlanInputError(
                 f"assets.{name}.invest.fade_per_year: a {asset.type} has no output to lose. Remove it."
             )

@@ -9,9 +9,9 @@ from typing import Any
 
 import numpy as np
 
-from scheduling.assets import Renewable, Store
 from scheduling.assets.base import HYDROGEN, is_electric
 from scheduling.assets.capabilities import having
+from scheduling.assets.roles import Curtailable, StationaryStorage
 from scheduling.core.inputs import Inputs
 from scheduling.core.state import PlantState
 from scheduling.formulation.descriptions import BranchSpec, Dispatchable, StorageSpec
@@ -111,12 +111,12 @@ class EquivalentPlant:
         battery = EquivalentStorage.of(batteries, inputs)
         if batteries:
             surplus_only, load_only = np.all(
-                [having(Store, assets)[n].barred_grid_flows for n in batteries], 0
+                [having(StationaryStorage, assets)[n].barred_grid_flows for n in batteries], 0
             ).tolist()
             battery = replace(battery, surplus_only=surplus_only, load_only=load_only)
         buses = {spec.bus for spec in batteries.values()}
         if len(buses) == 1 and not any(
-            a.bus in buses and (a.consumes or isinstance(a, Renewable)) for a in assets.values()
+            a.bus in buses and (a.consumes or isinstance(a, Curtailable)) for a in assets.values()
         ):
             battery = seen(battery, *buses) or battery
 

@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 
-from scheduling.assets import Grid
+from scheduling.assets.roles import GridConnection
 from scheduling.core.inputs import Inputs
 from scheduling.plans.cost_to_go import CostToGo
 from scheduling.plans.plan import Plan
@@ -11,6 +11,7 @@ from scheduling.plans.plant import (
     LOAD_SIGMA,
     RENEWABLE_SIGMA,
     demand_charges,
+    dispatchables,
     electric_load_kw,
     renewable_kw,
     stationary_storage,
@@ -33,9 +34,10 @@ def limit_setpoints(plan: Plan) -> pd.DataFrame:
     columns: dict[str, np.ndarray] = {}
     for name, spec in stationary_storage(problem.assets, inputs, problem.start).items():
         columns[f"{name}.reserve_kwh"] = np.full(len(index), spec.floor_kwh)
-    for name, asset in problem.assets.items():
-        if isinstance(asset, Grid) and np.isfinite(line_kw := asset.dispatchable(inputs)[0].most_kw).all():
-            columns[f"{name}.import_cap_kw"] = line_kw
+    for name, offer in dispatchables(problem.assets, inputs):
+        is_import = offer.role == "market" and isinstance(problem.assets[name], GridConnection)
+        if is_import and np.isfinite(offer.most_kw).all():
+            columns[f"{name}.import_cap_kw"] = offer.most_kw
     limits_kw: dict[str, list[np.ndarray]] = {}
     plant, months = EquivalentPlant.of(problem.assets, inputs), inputs.timeline.months
     for grid, charge, state in demand_charges(problem.assets, problem.start, inputs.timeline):

@@ -6,8 +6,8 @@ from datetime import timedelta
 import numpy as np
 import pandas as pd
 
-from scheduling.assets import Load, Renewable
 from scheduling.assets.base import is_electric
+from scheduling.assets.roles import Curtailable, HasLoad
 from scheduling.core.inputs import Inputs
 from scheduling.core.profiles import profile_places
 from scheduling.core.timeline import Timeline
@@ -143,9 +143,9 @@ def scheduled_kw(plant: EquivalentPlant, inputs: Inputs, planned: pd.DataFrame) 
     drawn_kw = np.zeros(len(inputs.timeline))
     for name, asset in plant.assets.items():
         columns = columns_of(name, planned)
-        if isinstance(asset, Load):
+        if isinstance(asset, HasLoad):
             moved_kw = columns.get("shifted_in_kw", 0) - columns.get("shifted_out_kw", 0)
             drawn_kw += moved_kw * is_electric(asset.bus)
-        elif name not in priced and not isinstance(asset, Renewable):
+        elif name not in priced and not isinstance(asset, Curtailable):
             drawn_kw -= sum(flow.kw for flow in asset.flows(columns) if is_electric(flow.bus))
     return drawn_kw

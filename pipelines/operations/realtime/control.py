@@ -18,8 +18,8 @@ from pipelines.operations.realtime.planning import LivePlan
 from pipelines.operations.realtime.running_step import Progress
 from pipelines.operations.realtime.switching import SwitchingDelays
 from pipelines.site import Site
-from scheduling.assets import Renewable, Store
 from scheduling.assets.capabilities import having
+from scheduling.assets.roles import Curtailable, StationaryStorage
 from scheduling.control.controller import Controller
 from scheduling.control.inverter import Battery
 from scheduling.control.metering import Metering
@@ -108,7 +108,7 @@ class PlanInForce:
         self.controller, self._assets = Controller.for_plan(live.plan), live.plan.problem.assets
         self.controller.observe(live.plan.problem.expected.part(0, len(live.figures)), 0)
         self.controller.uncurtailed = {
-            n for n, a in self._assets.items() if isinstance(a, Renewable) and n not in self._names
+            n for n, a in self._assets.items() if isinstance(a, Curtailable) and n not in self._names
         }
         self._only_batteries = all(has_inverter(self._assets[name]) for name in self._names)
         self._has_demand_charge = any(
@@ -277,7 +277,7 @@ class PlanInForce:
                     point, charge_limit_kw=max(point.charge_limit_kw, -net_kw - decision.export_kw)
                 )
             if self.live.overrides:  # the plan raises the floor for them, which is no order to charge at once
-                own = having(Store, self._site.assets)[name]
+                own = having(StationaryStorage, self._site.assets)[name]
                 battery = battery._replace(floor_kwh=own.units * float(own.floor_kwh(moment.inputs)[0]))
                 if self._has_demand_charge and any(each.asset == name for each in moment.overrides):
                     point = self._as_planned(name, point, battery.stored_kwh, grids)

@@ -17,8 +17,8 @@ from pipelines.site.sources import SensorSource
 from pipelines.site.sums import terms_first
 from pipelines.sources.live import Recorder
 from pipelines.sources.reading import unit_of
-from scheduling.assets import Renewable, Store
 from scheduling.assets.base import HYDROGEN_KWH_PER_KG
+from scheduling.assets.roles import Curtailable, StationaryStorage
 from scheduling.formulation.descriptions import StorageSpec
 
 _CLOCK_SKEW_SECONDS = 60
@@ -112,7 +112,7 @@ class LiveReadings:
             series: (name, stores[name].capacity_kwh) for name, series in levels if name in stores
         }
         self._specs, self._read = stores, set[str]()  # the series that were read since the last observation
-        stationary = (series for name, series in levels if isinstance(site.assets[name], Store))
+        stationary = (series for name, series in levels if isinstance(site.assets[name], StationaryStorage))
         self._inputs = [*planned_series(site), *stationary]
 
     def is_power(self, name: str) -> bool:
@@ -126,7 +126,7 @@ class LiveReadings:
     def is_generation(self, name: str) -> bool:
         """Returns True for the power of PV or wind, which can stand at its inverter's limit for long."""
         role = self._site.roles.get(name)
-        return bool(role and isinstance(self._site.assets[role.asset], Renewable))
+        return bool(role and isinstance(self._site.assets[role.asset], Curtailable))
 
     def _lasts(self, name: str, source: SensorSource) -> float:
         is_quick = self.is_power(name) and "hold" not in source.model_fields_set
@@ -206,7 +206,7 @@ class LiveReadings:
             )
 
         if (
-            not isinstance(self._site.assets[store], Store)
+            not isinstance(self._site.assets[store], StationaryStorage)
             or math.isinf(seconds)
             or (seconds > _GAP_SECONDS and kwh)
         ):

@@ -6,7 +6,7 @@ from pipelines.reports.page import number
 from pipelines.reports.study import assumptions, first_year, money, risks, searches
 from pipelines.reports.study.layout import Document, described, percent, survived, total_size, years
 from pipelines.results.size import SiteSizing
-from scheduling.assets import Store
+from scheduling.assets.roles import StationaryStorage
 from scheduling.core.fields import in_hours
 from scheduling.finance.cash_flow import difference
 from scheduling.finance.settings import RUNNING_COSTS
@@ -110,7 +110,8 @@ def _recommendation(page: Document, sizing: Sizing) -> None:
     if sizing.control:
         page.text("These savings are those of a controller that has only forecasts: see Real control.")
     elif any(
-        isinstance(asset, Store) and asset.units for asset in design.study.built(design.counts).values()
+        isinstance(asset, StationaryStorage) and asset.units
+        for asset in design.study.built(design.counts).values()
     ):
         page.text(
             "These savings assume that storage is run with perfect foresight, so a real controller will "

@@ -10,8 +10,8 @@ from pipelines.reports.dispatch import asset_colour, plot_dispatch, plot_state_o
 from pipelines.reports.page import Figure, band, bars, line, number
 from pipelines.reports.study.layout import AFTER, BEFORE, Document, percent
 from pipelines.results.design_year import annual_bill, energy_flows, generator_work, monthly_bills
-from scheduling.assets import Demand, Renewable
 from scheduling.assets.base import HYDROGEN, HYDROGEN_KWH_PER_KG
+from scheduling.assets.roles import Curtailable, Demand
 from scheduling.core.state import PlantState
 from scheduling.plans.plant import Assets, grid_connections, stationary_storage
 from scheduling.sizing.design import Design
@@ -137,7 +137,7 @@ def write_operation(page: Document, design: Design) -> None:
     shown = slice(0, len(timeline))
     if len(firsts) > _SHOWN_DAYS:
         spare = sum(
-            table[f"{n}.available_kw"] for n, asset in assets.items() if isinstance(asset, Renewable)
+            table[f"{n}.available_kw"] for n, asset in assets.items() if isinstance(asset, Curtailable)
         ) - sum(table[f"{n}.kw"] for n, asset in assets.items() if isinstance(asset, Demand))
         by_day = np.add.reduceat(np.asarray(spare) * timeline.hours, firsts)
         worst = int(np.convolve(by_day, np.ones(_SHOWN_DAYS), "valid").argmin())

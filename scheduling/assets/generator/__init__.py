@@ -47,7 +47,6 @@ class Generator(GeneratorParameters):
 
     @property
     def commitment_hours(self) -> float:
-        """The time for which a start binds it, and so for which commitment stays integer past a plan."""
         return in_hours(self.min_up)
 
     def corrected_state(self, name: str, estimated: PlantState, measured: PlantState) -> PlantState:

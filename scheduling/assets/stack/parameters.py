@@ -125,7 +125,6 @@ class StackParameters(Link):
 
     @property
     def commitment_hours(self) -> float:
-        """The time for which a start binds it, and so for which commitment stays integer past a plan."""
         return in_hours(self.start_time)
 
     def idle_keys(self) -> list[str]:

@@ -10,9 +10,10 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from scheduling.assets import Electrolyser, Load, Renewable
+from scheduling.assets import Electrolyser
 from scheduling.assets.base import is_electric
 from scheduling.assets.capabilities import having
+from scheduling.assets.roles import Curtailable, HasLoad
 from scheduling.formulation.block import Block
 from scheduling.formulation.descriptions import Port, times_units
 from scheduling.plans.plant import Assets, conversions, converter_tree
@@ -43,9 +44,9 @@ def keep_hydrogen_green(
         return
     numbers, output = count(), _zero(plant).kw
     for name, asset in assets.items():
-        if is_electric(asset.bus) and isinstance(asset, Renewable):
+        if is_electric(asset.bus) and isinstance(asset, Curtailable):
             output = output + blocks[name].variables["output"]
-        elif is_electric(asset.bus) and isinstance(asset, Load):
+        elif is_electric(asset.bus) and isinstance(asset, HasLoad):
             output = output + asset.units * (-asset.demand_kw(plant.inputs)).clip(0)
     plant.at_most("green_output", sum(claim.kw for _, claim in claims), output)
     for root in dict.fromkeys(bus for bus, _ in claims):
@@ -106,7 +107,7 @@ def _nets(
                 net = _Range(block.columns["available_kw"], np.minimum(*ends), np.maximum(*ends))
                 if counts_output:
                     net = _Range(port.kw, net.low.clip(max=0), net.high.clip(0))
-            elif port.role == "load" and isinstance(asset, Load):
+            elif port.role == "load" and isinstance(asset, HasLoad):
                 demand = asset.demand_kw(block.inputs)
                 net = _Range(*[-asset.units * demand] * 3)
                 if (moved := block.columns.get("shifted_in_kw")) is not None:

@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy import sparse
 
-from scheduling.assets import Load, Store
+from scheduling.assets.roles import HasLoad, StationaryStorage
 from scheduling.core.errors import NoPlanError, PlanInputError
 from scheduling.core.profiles import profile_places
 from scheduling.optimisation.highs import Linear
@@ -106,7 +106,7 @@ class Dispatch:
     def _is_store_power(self) -> np.ndarray:
         """Which ratings are a store's power, which stays as it is when its capacity fades."""
         study = self.model.study
-        stores = [name for name in study.invests if isinstance(study.assets[name], Store)]
+        stores = [name for name in study.invests if isinstance(study.assets[name], StationaryStorage)]
         columns = [self._columns_of(name, key) for name in stores for key in ("charge", "discharge")]
         return np.isin(self._columns, np.concatenate([np.empty(0), *columns]))
 
@@ -125,7 +125,7 @@ class Dispatch:
         """Multiplies the demand of a load, or the output of wind or PV that is not being sized."""
         solver, study, before = self.solver, self.model.study, self._factors.get(name, 1.0)
         asset, block = study.assets[name], self._operation.blocks[name]
-        demand_kw = asset.demand_kw(study.inputs) if isinstance(asset, Load) else None
+        demand_kw = asset.demand_kw(study.inputs) if isinstance(asset, HasLoad) else None
         for key in ["output"] if demand_kw is None else block.variables:
             columns = self._columns_of(name, key)
             solver.bound(columns, *(factor * side[columns] for side in self._widest))

@@ -11,9 +11,10 @@ from math import ceil
 import numpy as np
 from scipy import sparse
 
-from scheduling.assets import Grid, Renewable, Storage, Store
+from scheduling.assets import Grid
 from scheduling.assets.base import is_electric
 from scheduling.assets.capabilities import having
+from scheduling.assets.roles import Curtailable, StationaryStorage, StoresEnergy
 from scheduling.core.state import PlantState
 from scheduling.optimisation.rows import Rows
 from scheduling.optimisation.search.dynamic import CommitmentProgramme, Reservoir, Units, is_tractable
@@ -34,7 +35,9 @@ class Island:
         self._balance = self._solver.rows(self._operation.balances[bus])
         self._timing = self._rows(generators, _TIMING_ROWS)
         self._renewables = [
-            n for n, asset in model.study.assets.items() if isinstance(asset, Renewable) and asset.bus == bus
+            n
+            for n, asset in model.study.assets.items()
+            if isinstance(asset, Curtailable) and asset.bus == bus
         ]
         rows = self._solver.read_rows()
         self._supplies = rows.matrix(len(self._solver.lower))[self._balance]
@@ -47,11 +50,13 @@ class Island:
         electric = {name: asset for name, asset in study.assets.items() if is_electric(asset.bus)}
         buses = {bus for bus in model.operations[0].balances if is_electric(bus)}
         generators = [name for name, offer in dispatchables(electric, study.inputs) if offer.committed]
-        stores = [name for name, asset in electric.items() if isinstance(asset, Storage)]
+        stores = [name for name, asset in electric.items() if isinstance(asset, StoresEnergy)]
         decisions = sum(len(blocks[name].variables.get("on", ())) for name in generators)
         if len(buses) != 1 or not generators or decisions != len(model.switches) or len(stores) > 1:
             return None
-        if having(Grid, electric) or not all(isinstance(electric[name], Store) for name in stores):
+        if having(Grid, electric) or not all(
+            isinstance(electric[name], StationaryStorage) for name in stores
+        ):
             return None
         island = cls(model, buses.pop(), generators, stores)
         return island if (model.solver.lower[island._supplies.indices] >= 0).all() else None
@@ -154,7 +159,7 @@ class Island:
         for name in self._renewables:
             if name in study.invests:
                 place = list(study.invests).index(name)
-                sized[:, place] = having(Renewable, study.assets)[name].available_kw(study.inputs).clip(0)
+                sized[:, place] = having(Curtailable, study.assets)[name].available_kw(study.inputs).clip(0)
             else:
                 given += self._solver.upper[self._columns(name, "output")]
         return sized, given

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 import pyomo.core as pyo
 
-from scheduling.assets import Store
+from scheduling.assets.roles import StationaryStorage
 from scheduling.core.priority import Priority
 from scheduling.core.state import PlantState
 from scheduling.formulation.block import Block
@@ -110,7 +110,11 @@ class SizingModel:
     def _discharge_kwh(self, name: str, weighted: Weighted) -> Linear:
         """The energy drawn from a store in a year, before the losses of discharging."""
         asset = self.study.assets[name]
-        spec = asset.storage(name, self.study.inputs, PlantState()) if isinstance(asset, Store) else None
+        spec = (
+            asset.storage(name, self.study.inputs, PlantState())
+            if isinstance(asset, StationaryStorage)
+            else None
+        )
         if spec is None:
             return Linear(np.zeros(0))
         return self.solver.weigh(

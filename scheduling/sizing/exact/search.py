@@ -6,7 +6,7 @@ from functools import cached_property
 
 import numpy as np
 
-from scheduling.assets import Renewable, Storage
+from scheduling.assets.roles import Curtailable, StoresEnergy
 from scheduling.optimisation.highs import Linear
 from scheduling.plans.plant import is_generator
 from scheduling.sizing.design import AMOUNTS, COSTS, Candidate, Design, Incumbent
@@ -61,7 +61,9 @@ class ExactSizer:
         self.study, self._watch = study, watch
         steps = len(study.inputs.timeline)
         self.model = SizingModel.of(study)
-        is_slow = steps > _LONG_STEPS and any(isinstance(asset, Storage) for asset in study.assets.values())
+        is_slow = steps > _LONG_STEPS and any(
+            isinstance(asset, StoresEnergy) for asset in study.assets.values()
+        )
         self._search: Search = (
             DirectSearch(self.model, watch)
             if steps <= MOST_DIRECT_STEPS and len(study.years) == 1 and not study.settings.outage
@@ -242,7 +244,7 @@ class ExactSizer:
         ).units
         # The year still chooses wind and PV, and adds what its worst spells need: generators only if it must.
         assets = [study.assets[name] for name in study.invests]
-        low = np.where([isinstance(asset, Renewable) for asset in assets], fewest, units)
+        low = np.where([isinstance(asset, Curtailable) for asset in assets], fewest, units)
         generates = [is_generator(asset, study.inputs) for asset in assets]
         high = np.where(generates, units, most)
         incumbent = search.minimise(objective, low, high, self.gap) or search.minimise(

@@ -9,8 +9,9 @@ from datetime import timedelta
 import numpy as np
 import pandas as pd
 
-from scheduling.assets import Appliance, Ev, Grid, Renewable
+from scheduling.assets import Appliance, Ev, Grid
 from scheduling.assets.capabilities import LinksDays
+from scheduling.assets.roles import Curtailable
 from scheduling.core.inputs import Inputs
 from scheduling.core.profiles import profile_places, varying_values
 from scheduling.core.windows import on_days
@@ -24,7 +25,7 @@ def _features(study: Study) -> list[np.ndarray]:
     """The series by which days are clustered."""
     inputs, features = study.inputs, []
     for asset in study.assets.values():
-        if isinstance(asset, Renewable):
+        if isinstance(asset, Curtailable):
             features.append(asset.available_kw(inputs))
             continue
         features += [inputs.of(value) for _, _, value in varying_values(asset)]

@@ -14,14 +14,11 @@ import numpy as np
 
 from scheduling.assets import (
     Asset,
-    Ev,
     Grid,
-    Load,
-    Renewable,
-    Store,
 )
 from scheduling.assets.base import HYDROGEN, is_electric
 from scheduling.assets.capabilities import HasProfile, having
+from scheduling.assets.roles import Curtailable, HasLoad, StationaryStorage, Vehicles
 from scheduling.core.inputs import Inputs
 from scheduling.core.state import PlantState
 from scheduling.formulation.descriptions import (
@@ -56,7 +53,7 @@ class _Unit(NamedTuple):
     @classmethod
     def of(cls, name: str, asset: Asset, inputs: Inputs) -> "_Unit":
         one = asset.model_copy(update={"units": 1})
-        storage = one.storage(name, inputs, PlantState()) if isinstance(one, Store) else None
+        storage = one.storage(name, inputs, PlantState()) if isinstance(one, StationaryStorage) else None
         profiles = (asset.profile(name, inputs) if isinstance(asset, HasProfile) else None) or []
         return cls(
             [_as_columns(profile) for profile in (profiles if isinstance(profiles, list) else [profiles])],
@@ -184,7 +181,9 @@ class _Year:
             ),
         ):
             self._store(
-                store, self.units[name], having(Store, self.study.assets)[name].floor_kwh(self.inputs)
+                store,
+                self.units[name],
+                having(StationaryStorage, self.study.assets)[name].floor_kwh(self.inputs),
             )
         network.serve()
         for name, spec in sorted(offers, key=lambda item: item[1].price.mean()):
@@ -213,7 +212,7 @@ class _Year:
             asset, units = self.study.assets[name], self.units[name]
             if profile.unit_kw is not None:
                 most_kw = times_units(
-                    profile.unit_kw, np.minimum(units, asset.count) if isinstance(asset, Ev) else units
+                    profile.unit_kw, np.minimum(units, asset.count) if isinstance(asset, Vehicles) else units
                 )
                 taken = np.minimum(-profile.kw, most_kw)
                 self.missed_kwh += self._yearly(-profile.kw - taken, profile.efficiency)
@@ -223,7 +222,9 @@ class _Year:
                 network.demand(profile.bus, (-profile.kw).clip(0) * units)
                 self.cost -= self._yearly((-profile.kw).clip(0) * units, profile.price)
             if (profile.kw > 0).any():
-                is_renewable = isinstance(asset, Renewable | Load)  # a negative load is PV behind its meter
+                is_renewable = isinstance(
+                    asset, Curtailable | HasLoad
+                )  # a negative load is PV behind its meter
                 network.sources.append(
                     Source(profile.bus, profile.kw.clip(0) * units, is_renewable=is_renewable)
                 )
