@@ -1,4 +1,4 @@
-"""What `schedule` and `pareto` share."""
+"""The flags and the output that `schedule` and `pareto` share."""
 
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated

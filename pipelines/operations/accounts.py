@@ -145,13 +145,13 @@ def with_metered(state: PlantState, metered: PlantState, seen: PlantState) -> Pl
         is_higher = peak_kw > 1.01 * seen.peaks_kw.get(name, 0.0)  # the two means are not taken quite alike
         if is_higher:
             peaks_kw[name] = max(peak_kw, peaks_kw.get(name, 0.0))
-        if (found := metered.billing.get(name)) and name in billing and name in seen.billing:
+        if (metered_billing := metered.billing.get(name)) and name in billing and name in seen.billing:
             energy = {
                 charge: own
-                for charge, own in found.energy.items()
+                for charge, own in metered_billing.energy.items()
                 if (held := seen.billing[name].energy.get(charge)) and abs(own.kwh) > 1.01 * abs(held.kwh)
             }
-            demand = found.demand if is_higher else {}
+            demand = metered_billing.demand if is_higher else {}
             update = {"energy": billing[name].energy | energy, "demand": billing[name].demand | demand}
             billing[name] = billing[name].model_copy(update=update)
     return state.model_copy(update={"peaks_kw": peaks_kw, "billing": billing})

@@ -1,4 +1,4 @@
-"""What the nightly plans have saved on the simple rules, and the warnings that stay until they clear."""
+"""The nightly plans' saving against the simple rules, and the warnings that stay until they clear."""
 
 from contextlib import suppress
 from dataclasses import asdict, dataclass
@@ -47,7 +47,7 @@ def better_rule(savings: Savings) -> str:
 
 @dataclass(frozen=True)
 class RunningSaving:
-    """What Morrow has saved on the better rule over the scored days, counting what is left in storage."""
+    """Morrow's saving against the better rule over the scored days, counting the energy left in storage."""
 
     amount: float
     rule: str

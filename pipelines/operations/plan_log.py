@@ -47,7 +47,7 @@ class DayEnd(BaseModel):
 
 
 class Score(BaseModel):
-    """How a day's forecast and plan did, once its readings were in."""
+    """The scores of a day's forecast and plan, calculated once its readings have arrived."""
 
     forecast: dict[str, dict[str, float]] = {}
     plan: dict[str, float] = {}

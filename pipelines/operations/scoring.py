@@ -31,7 +31,7 @@ _LEAST_COVER = 0.75  # of a day's steps with a reading
 
 
 def _carried(night: Night, earlier: Sequence[Night]) -> dict[str, DayEnd]:
-    """How each policy's own simulation ended the day before. Empty unless it ran then, on the same assets."""
+    """Return each policy's simulated state at the end of the day before, if it ran on the same assets."""
     last = earlier[-1] if earlier else None
     if last is None or last.score is None or last.edges[-1] != night.edges[0]:
         return {}

@@ -15,7 +15,7 @@ from scheduling.simulation.baselines import Realised
 
 @dataclass(frozen=True)
 class Backtest:
-    """What each policy realised in closed loop, Morrow's first."""
+    """The closed-loop results of each policy, Morrow's first."""
 
     timeline: Timeline
     policies: dict[str, Realised]
@@ -27,7 +27,7 @@ class Backtest:
 
     @property
     def realised(self) -> pd.DataFrame:
-        """What the plant did under Morrow."""
+        """The plant's realised operation under Morrow."""
         return self.policies["morrow"].table
 
     @property
@@ -117,7 +117,7 @@ class Backtest:
         return {"realised": self.realised, "running_cost": self.step_costs.cumsum()}
 
     def summary(self) -> dict[str, Any]:
-        """What `summary.json` holds: each figure by policy."""
+        """Return the contents of `summary.json`: each figure by policy."""
         figures = {
             key: {name: x.figures[key] for name, x in self.policies.items()}
             for key in self.policies["morrow"].figures

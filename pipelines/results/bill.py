@@ -35,7 +35,7 @@ class GridBill:
 
     @property
     def export_earnings(self) -> np.ndarray:
-        """What each step's export earns or is credited, with the VAT that net metering spares."""
+        """The income or credit for each step's export, with the VAT that net metering spares."""
         lines = self.bill.lines
         spared_vat = self.tariff.vat * lines.get(billing.NET_METERING, 0)
         return np.asarray(-sum(lines.get(line, 0) for line in _EXPORT_LINES) - spared_vat)
@@ -157,7 +157,7 @@ class SiteBill:
         }
 
     def summary(self) -> dict[str, Any]:
-        """What `summary.json` holds."""
+        """Return the contents of `summary.json`."""
         months, hours, grids = self.by_month, self.timeline.hours, self.grids.values()
         earnings = float(sum(grid.export_earnings.sum() for grid in grids))
         return {

@@ -82,7 +82,7 @@ class ClosedLoop(ABC):
 
     @property
     def table(self) -> pd.DataFrame:
-        """What the plant has done so far, with the columns of a schedule."""
+        """The realised operation so far, with the columns of a schedule."""
         return pd.DataFrame(self._rows, self.frame.timeline.times[: len(self._rows)], dtype=float)
 
     @property

@@ -121,7 +121,7 @@ class Controller(ClosedLoop):
         )
 
     def preview(self, readings: Mapping[str, float], state: PlantState | None = None) -> dict[str, float]:
-        """What `step` would return, with `commands` set, but without going on to the next step.
+        """Return the result of `step`, and set `commands`, without advancing to the next step.
 
         Call it on each new reading within a step, and then `step` once, with the step's means.
 
@@ -187,7 +187,7 @@ class Controller(ClosedLoop):
         return replace(outcome, unmet_kwh=outcome.unmet_kwh | self._final_shortfalls(outcome))
 
     def _final_shortfalls(self, last: Outcome) -> dict[tuple[str, str], float]:
-        """What the plan's last step leaves unmet of `final_kwh` and the emission cap."""
+        """Return the shortfalls against `final_kwh` and the emission cap after the plan's last step."""
         specs = all_storage(self.assets, self.frame, self.start)
         lacks_kwh = (
             (name, spec.final_kwh * spec.present[-1] - last.row[f"{name}.kwh"])

@@ -314,7 +314,7 @@ class IntervalDispatch:
 
 
 def _price_of(block: Block, variables: np.ndarray) -> float:
-    """What a block pays in the interval for one unit of a variable."""
+    """Return a block's cost in the interval for one unit of a variable."""
     return float(sum(price[0] for price, paid in block.costs if paid is variables))
 
 

@@ -1,4 +1,4 @@
-"""How equipment responds to set-points, and what it does without any. It knows nothing of plans.
+"""The response of equipment to set-points, and its behaviour without any. It knows nothing of plans.
 
 Equipment follows its set-point as far as its physics and the load allow. The rest of the plant balances the
 buses in order of merit: a surplus fills batteries and heat stores, then tanks, and is then sold. A deficit
@@ -53,7 +53,7 @@ class EquipmentModel:
         points: SetPoints,
         premiums: Mapping[str, float] | None = None,
     ) -> Outcome:
-        """What it does from one Unix time in `span` to the other, both inside a step of `inputs`.
+        """Simulate the plant between the two Unix times in `span`, both inside a step of `inputs`.
 
         `premiums` has, by grid, what its present energy tier adds to the price of a kWh.
         """

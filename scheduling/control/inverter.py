@@ -96,7 +96,7 @@ class InverterCommand:
     value_per_kwh: float
 
     def set_point(self, battery: Battery, kw: float, hours: float) -> SetPoint:
-        """As a set-point for `hours`, in which the battery is expected to supply `kw`.
+        """Return it as a set-point for `hours`, in which the battery is expected to supply `kw`.
 
         A charge limit that only keeps it within its rating and capacity is left to the inverter.
         """

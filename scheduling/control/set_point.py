@@ -32,7 +32,7 @@ def iso(seconds: float) -> str:
 
 @dataclass(frozen=True)
 class SetPoint:
-    """What one asset is to do. `power_kw` has the sign of its column in a schedule.
+    """A command to one asset. `power_kw` has the sign of its column in a schedule.
 
     A battery also gets `floor_kwh`, which it keeps but for holding the import to `import_limit_kw`, and
     `charge_limit_kw`, the most that it may take from a surplus. None is no limit. In `follow_load` and
@@ -62,7 +62,7 @@ class SetPoint:
         )
 
     def message(self, time: float, expires: float) -> dict[str, Any]:
-        """As JSON, with the `details` among its keys. A hand-back does not expire."""
+        """Return it as JSON, with the `details` among its keys. A hand-back does not expire."""
         times = {"time": iso(time), "expires": None if self.mode == OWN else iso(expires)}
         numbers = {**self.numbers(), **self.details}.items()
         return {"mode": self.mode, **{key: x and round(x, 4) + 0.0 for key, x in numbers}, **times}

@@ -56,7 +56,7 @@ class Batteries:
         }
 
     def at(self, name: str, step: int, levels_kwh: Mapping[str, float]) -> Battery:
-        """One of them in a step. If `levels_kwh` lacks it, it holds what the site file says."""
+        """Return one battery in a step. If `levels_kwh` lacks it, it has the site file's initial energy."""
         spec = self.specs[name]
         kwh = min(max(levels_kwh.get(name, float(spec.arrival_kwh[0])), 0.0), spec.capacity_kwh)
         floor_kwh, charge_kw, discharge_kw = self._limits[name][step]
@@ -64,7 +64,7 @@ class Batteries:
 
 
 class SingleBus:
-    """Such a plant at each step of `inputs`. The batteries act in turn, and the grid takes the rest."""
+    """A one-bus plant at each step of `inputs`. The batteries act in turn, and the grid takes the rest."""
 
     def __init__(self, assets: Assets, inputs: Inputs) -> None:
         self._assets, self._batteries = assets, Batteries(assets, inputs)
@@ -106,7 +106,7 @@ class SingleBus:
         return True
 
     def respond(self, step: int, hours: float, state: PlantState, points: SetPoints) -> Outcome:
-        """What it does for `hours` of a step, under set-points."""
+        """Simulate the plant for `hours` of a step, under set-points."""
         (import_kw, export_kw, emission), row, unmet_kwh = self._connection[step], Row(), {}
         supplies_kw = {name: kw[step] for name, kw in self._supplies_kw.items()}
         for name, point in points.items():

@@ -1,4 +1,4 @@
-"""What the controller is given for one interval, and what it answers."""
+"""The controller's input and output for one interval."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field
@@ -16,7 +16,7 @@ _LEAST_HOURS = 1 / 60  # over which an excess is made up, so that a step's last 
 
 @dataclass(frozen=True)
 class Situation:
-    """What is known as an interval begins. It lies in the plan's step `step`, and `inputs` cover it.
+    """The information at the start of an interval, which lies in the plan's `step`. `inputs` cover it.
 
     The defaults describe a whole step. Inside one, `elapsed_hours` have passed and `rest_hours` remain. The
     net load is then expected to average `rest_kw` over those, and `mean_kw` over the whole step. `drawn_kwh`

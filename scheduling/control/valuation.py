@@ -114,7 +114,7 @@ class Valuation:
             return {}
         step, (tank_kwh, battery_kwh), first = self._step, self._state, self.tables[0]
         values = [(t, t.under(step, self.error_kw, self._limits_kw.get(t, np.inf))) for t in self.tables]
-        found = {}
+        by_store = {}
         for storage, points, energy_kwh, worth in (
             (self._plant.tank, first.tank_kwh, tank_kwh, [t.tank_values(v, battery_kwh) for t, v in values]),
             (
@@ -134,5 +134,5 @@ class Valuation:
                     store.floor_kwh, store.capacity_kwh
                 )
                 levels_kwh[0] = store.floor_kwh
-                found[name] = (levels_kwh, np.max(worth, 0))
-        return found
+                by_store[name] = (levels_kwh, np.max(worth, 0))
+        return by_store

@@ -30,7 +30,7 @@ class Purchase(NamedTuple):
 
     @property
     def price(self) -> float:
-        """What it costs in year 0, before any grant."""
+        """Its capital cost in year 0, before any grant."""
         return self.units * self.invest.price + (self.invest.fixed_price if self.units else 0.0)
 
     def replacements(self, years: int) -> int:
@@ -108,7 +108,7 @@ def net(flows: CashFlow) -> np.ndarray:
 
 
 def difference(flows: CashFlow, baseline: CashFlow) -> CashFlow:
-    """What a plant pays and earns beyond its baseline."""
+    """Return a plant's cash flow less that of its baseline."""
     return {part: flows[part] - baseline[part] for part in PARTS}
 
 

@@ -86,6 +86,6 @@ class Economics:
 
     @cached_property
     def levelising_weights(self) -> np.ndarray:
-        """What 1 of each running cost (columns) in each year (rows) adds to the levelised annual cost."""
+        """Return the weight in the levelised annual cost of each running cost (columns) by year (rows)."""
         after_tax = (1 - self.tax_rate) * self.discount_factors[1:, None] * self.running_indices
         return np.asarray(after_tax / self.present_worth)

@@ -18,7 +18,7 @@ _LEAST_COVER = 0.8  # of the same days a year ago that must have readings
 
 
 def expected_beyond(future: Future) -> Expected | None:
-    """The mean import and export past the horizon: those of the recent days, or else of the horizon itself.
+    """Return the mean import and export past the horizon: that of the recent days, or else of the horizon.
 
     It is None for a plan with neither history nor a look-ahead, whose billing periods end with it.
     """
@@ -45,7 +45,7 @@ def expected_beyond(future: Future) -> Expected | None:
 
 
 def _rest_of_year_kw(problem: Problem, netting: NetMetering) -> float | None:
-    """The mean net load in the rest of the year: that of a year ago, or else of all the history."""
+    """Return the mean net load in the rest of the year: that of a year ago, or else of all the history."""
     inputs, history = problem.faced[0], problem.history
     start, end = inputs.timeline.edges[[0, -1]]
     if history is None or not set(inputs.series) <= set(history):

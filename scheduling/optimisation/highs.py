@@ -64,7 +64,7 @@ class Linear:
 
 @dataclass(frozen=True)
 class Outcome:
-    """The result of a solve. `bound` is a lower bound on the objective."""
+    """A solve's result: whether a solution was `found`, and `bound`, a lower bound on the objective."""
 
     found: bool
     finished: bool

@@ -18,7 +18,7 @@ Curve = tuple[np.ndarray, np.ndarray]  # points, and the cost at each
 
 
 class TerminalValue:
-    """The curves for one problem. `valued` names the stores that have one."""
+    """The terminal cost curves of one problem. `valued` names the stores that have one."""
 
     def __init__(self, future: Future) -> None:
         problem, continuations = future.problem, future.beyond()
@@ -53,7 +53,7 @@ class TerminalValue:
                 self.valued |= set(storage.members)
 
     def add_to(self, operation: PlantEquations) -> Any:
-        """Adds the cuts to a built scenario, and returns its terminal cost.
+        """Add the cuts to a built scenario, and return its terminal cost.
 
         That is 0 for stores that end as they began, since the solver's gap is a share of the objective.
         """
@@ -77,7 +77,7 @@ class TerminalValue:
 
 
 def _likely_limit(later: Continuation, at_tank: int, at_battery: int) -> int:
-    """The place of the median of the month's peak, above which a kW costs more than half of its charge."""
+    """Return the index of the month's median peak, above which a kW costs over half of its charge."""
     rises = np.diff(later.values[:, at_tank, at_battery])
     return int(np.cumprod(rises <= np.diff(later.limits.charges) / 2).sum())
 
@@ -85,7 +85,7 @@ def _likely_limit(later: Continuation, at_tank: int, at_battery: int) -> int:
 def _convex_cost(
     operation: PlantEquations, key: str, curve: Curve, amount: Any, least_slope: float = -np.inf
 ) -> Any:
-    """A variable that is at least the curve's lower convex envelope at `amount`."""
+    """Add and return a variable that is at least the curve's lower convex envelope at `amount`."""
     hull: list[tuple[float, float]] = []
     for x, y in zip(*(values.tolist() for values in curve), strict=True):
         if hull and x <= hull[-1][0]:

@@ -1,4 +1,4 @@
-"""What the same days cost under simple rules, and with perfect foresight."""
+"""The cost of the same days under simple rules, and with perfect foresight."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -60,11 +60,11 @@ def bill(
     is_fragment: bool = False,
 ) -> Realised:
     """Checks and bills a span that began in the state `start`, or else as the site file says."""
-    found = check_table(
+    findings = check_table(
         assets, measured, start or PlantState(), table, shortfalls, is_plan=False, is_fragment=is_fragment
     )
-    require_sound(found.faults)
-    cost = pd.Series(np.sum(list(found.cost.values()), axis=0), table.index)
+    require_sound(findings.faults)
+    cost = pd.Series(np.sum(list(findings.cost.values()), axis=0), table.index)
     stored, last = stored_value(assets, measured, table), table.iloc[-1]
     figures = {
         "cost": float(cost.sum()),
@@ -75,7 +75,7 @@ def bill(
                 if s.asset in assets and s.reason in assets[s.asset].unserved_reasons
             )
         ),
-        "emissions_kg": float(found.emissions_kg.sum()),
+        "emissions_kg": float(findings.emissions_kg.sum()),
         "end_levels_kwh": {
             n: float(last[f"{n}.kwh"]) for n, a in assets.items() if isinstance(a, StoresEnergy)
         },
@@ -83,7 +83,7 @@ def bill(
             n: float(last[f"{n}.temperature_c"]) for n, a in assets.items() if isinstance(a, HasTemperature)
         },
         "end_storage_value": float(stored.iloc[-1]),
-        "cost_by_asset": {name: float(steps.sum()) for name, steps in found.cost.items()},
+        "cost_by_asset": {name: float(steps.sum()) for name, steps in findings.cost.items()},
     }
     figures |= per_kilogram(hydrogen_totals(assets, measured, table))
     figures |= energy_figures(assets, table, measured.timeline.hours)

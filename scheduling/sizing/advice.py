@@ -1,4 +1,4 @@
-"""What to change when no allowed design keeps to the limits."""
+"""Advice for a study in which no allowed design meets the limits."""
 
 import math
 

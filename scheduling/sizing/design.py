@@ -54,7 +54,7 @@ class Candidate:
 
     @cached_property
     def purchases(self) -> dict[str, Purchase]:
-        """What is bought of each sized asset, and how long it lasts."""
+        """The purchase of each sized asset, with its life."""
         return {
             name: Purchase(invest, self.units[name], life_years(invest, self.cycles_per_year.get(name, 0)))
             for name, invest in self.study.invests.items()
@@ -88,7 +88,7 @@ class Candidate:
 
     @property
     def investment(self) -> float:
-        """What is paid in year 0, before any grant."""
+        """The capital cost in year 0, before any grant."""
         return float(sum(purchase.price for purchase in self.purchases.values()))
 
     @property
@@ -141,7 +141,7 @@ class Design(Candidate):
 
     @property
     def table(self) -> pd.DataFrame:
-        """What every asset does at each step, in the columns of a schedule."""
+        """The operation of every asset at each step, in the columns of a schedule."""
         return self.dispatch.table
 
     @property
@@ -151,7 +151,7 @@ class Design(Candidate):
 
     @property
     def unserved_cost(self) -> float:
-        """What `sizing.unserved_price` adds in the first year."""
+        """The first year's unserved energy times `sizing.unserved_price`."""
         return float(self.amounts[UNSERVED]) * self.study.settings.unserved_price
 
     @property

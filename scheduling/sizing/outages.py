@@ -238,7 +238,7 @@ class OutageSimulator:
 
 
 class Backup:
-    """What carrying the outage asks of each design in one year, in a search whose largest design is `most`.
+    """The outage constraint on each design in one year, in a search whose largest design is `most`.
 
     The cases to be carried are the easiest that make up `outage.survival`, or as many as `most` can carry.
     """

@@ -21,7 +21,7 @@ _STEP_SHARE = 1 / 3  # of the stores' units, from one neighbour to the next
 
 
 class ControlLoss(NamedTuple):
-    """What real control adds to a year: running `costs` of each kind, and unserved energy."""
+    """A year's extra running `costs` of each kind, and extra unserved energy, under real control."""
 
     costs: np.ndarray
     unserved_kwh: float

@@ -176,12 +176,12 @@ class Study:
 
     @cached_property
     def running_weights(self) -> np.ndarray:
-        """What 1 of each kind of running cost, in every year, adds to the annual cost."""
+        """The factor that converts each kind of yearly running cost to its levelised annual cost."""
         return np.asarray(sum(year.weights for year in self.years))
 
     @cached_property
     def prices(self) -> np.ndarray:
-        """What one unit costs to buy."""
+        """The purchase price of one unit."""
         return np.array([invest.price for invest in self.invests.values()])
 
     @cached_property

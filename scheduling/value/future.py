@@ -32,7 +32,7 @@ _results_lock = Lock()
 
 
 class Future:
-    """What follows a problem's steps. Each demand charge has a dynamic program that leaves out the others."""
+    """The future past a problem's steps. Each demand charge has a dynamic program that omits the others."""
 
     def __init__(self, problem: Problem) -> None:
         self.problem, inputs = problem, problem.expected

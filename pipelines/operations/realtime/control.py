@@ -54,7 +54,7 @@ class Equipment:
 
     @classmethod
     def of(cls, site: Site, start: float, end: float) -> "Equipment":
-        """It refuses at once an asset that cannot be controlled. `start` and `end` are a step's edges."""
+        """List the equipment, or refuse an asset that cannot be run. `start` and `end` bound a step."""
         frame, assets = (
             Inputs(site.timeline(site.local(start), site.local(end)), place=site.place),
             site.assets,
@@ -80,7 +80,7 @@ class Advice:
 
 @dataclass(frozen=True)
 class Moment:
-    """What the operator knows at the Unix time `now`. `inputs` hold the readings over the running step."""
+    """The operator's information at the Unix time `now`. `inputs` hold the running step's readings."""
 
     now: float
     inputs: Inputs

@@ -1,4 +1,4 @@
-"""What is shown of a plan's step, or of one that has passed."""
+"""The figures that are shown for a planned step, or for one that has passed."""
 
 import numpy as np
 import pandas as pd
@@ -11,11 +11,11 @@ LOAD, RENEWABLE, PRICE, SELL_PRICE = "load", "renewable", "price", "sell_price"
 
 def conditions(assets: Assets, inputs: Inputs) -> dict[str, np.ndarray]:
     """The electric load and the wind and sun in kW, and the first grid's prices with fees and VAT."""
-    found = {LOAD: electric_load_kw(assets, inputs), RENEWABLE: renewable_kw(assets, inputs)}
+    figures = {LOAD: electric_load_kw(assets, inputs), RENEWABLE: renewable_kw(assets, inputs)}
     for grid in list(grid_connections(assets).values())[:1]:
         buying, selling = grid.dispatchable(inputs)
-        found |= {PRICE: buying.price, SELL_PRICE: selling.price}
-    return found
+        figures |= {PRICE: buying.price, SELL_PRICE: selling.price}
+    return figures
 
 
 def step_figures(assets: Assets, inputs: Inputs, table: pd.DataFrame) -> list[dict[str, float]]:

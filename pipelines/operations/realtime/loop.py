@@ -33,7 +33,7 @@ _UNOBSERVED = Observation(missing=("any series",))
 
 
 class OperatorState(BaseModel):
-    """What the operator must know again after a restart."""
+    """The operator's state that is saved for a restart."""
 
     ranges: dict[str, tuple[float, float]] = {}  # the lowest and highest of each series' history
     accounts: Accounts | None = None  # from the first plan on
@@ -326,7 +326,7 @@ class ControlLoop:
         return True
 
     def _missing_draw_kw(self, observation: Observation) -> float:
-        """How much of the power that was commanded of vehicles and appliances the meter does not show."""
+        """Return the power commanded of vehicles and appliances that the meter does not show."""
         if not (self.advice and self.state.step and self.is_followed):
             return 0.0
         return missing_draw_kw(

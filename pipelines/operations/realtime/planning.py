@@ -81,7 +81,7 @@ class PlanRequest:
 
 
 class Planner(Protocol):
-    """Where the operator gets its plans. `failures` says why each kind of work last failed, if it did."""
+    """The operator's source of plans. `failures` has the last error of each kind of work that failed."""
 
     failures: dict[str, str]
 

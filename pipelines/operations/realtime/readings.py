@@ -48,7 +48,7 @@ class Reading:
 
 @dataclass(frozen=True)
 class Observation:
-    """What the sensors say at an instant.
+    """The sensors' readings at an instant.
 
     `values` has each fresh series, and `missing` those that control needs and lacks. `levels` has the kWh of
     each store and vehicle, and the °C of each zone, that has just been read. `imports_kw` is by grid.
@@ -247,18 +247,18 @@ class LiveReadings:
 
     def values(self, now: float) -> dict[str, float]:
         """Each series that is fresh, from the first of its sources that is. A state of charge is in kWh."""
-        found: dict[str, float] = {}
+        latest: dict[str, float] = {}
         for name in self._order:
             spec = self._site.series[name]
-            if spec.terms and all(term in found for term in spec.terms):
-                found[name] = spec.scale * sum(sign * found[term] for term, sign in spec.terms.items())
+            if spec.terms and all(term in latest for term in spec.terms):
+                latest[name] = spec.scale * sum(sign * latest[term] for term, sign in spec.terms.items())
             elif sensor := self._fresh(name, now):
                 is_level = name in self._stores
-                found[name] = self._kwh(name, sensor.value, sensor.unit) if is_level else sensor.value
-        return found
+                latest[name] = self._kwh(name, sensor.value, sensor.unit) if is_level else sensor.value
+        return latest
 
     def observation(self, now: float) -> Observation:
-        """What the sensors say at `now`, and which states they have measured since the last call."""
+        """Return the readings at `now`, with the states that have been measured since the last call."""
         site = self._site
         for sensor in (sensor for series in self._stores for sensor in self.sensors.get(series, ())):
             if sensor.doubted and now >= sensor.doubted[0].time + _DOUBT_SECONDS:
@@ -292,7 +292,7 @@ class LiveReadings:
         )
 
     def needed(self) -> list[str]:
-        """What control must not do without: every metered load, and each other input that is read live.
+        """The series that control requires: every metered load, and each other input that is read live.
 
         For any other series, the forecast stands in.
         """

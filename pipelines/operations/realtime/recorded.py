@@ -41,7 +41,7 @@ class RecordedData(SiteData):
 
 
 def file_times(site: Site) -> dict[str, int]:
-    """When each file of prices or forecasts was last changed."""
+    """Return the time at which each file of prices or forecasts was last changed."""
     times: dict[str, int] = {}
     for spec in site.series.values():
         with suppress(InputError, OSError):  # the next plan says what is wrong with it

@@ -1,4 +1,4 @@
-"""When to forecast and plan again during a day."""
+"""The triggers for forecasting and planning again during a day."""
 
 from collections.abc import Callable, Collection, Mapping, Sequence
 from datetime import timedelta

@@ -1,4 +1,4 @@
-"""What is special to an island: generators that start and stop, on one bus with at most one store.
+"""Sizing of an island: generators that start and stop, on one bus with at most one store.
 
 Its commitment can be found by dynamic programming, and its relaxation can be tightened by a row a step.
 """

@@ -139,11 +139,11 @@ class Lifetime:
         return self._searched[tuple(units)]
 
     def first_year_floors(self, units: np.ndarray) -> Floors:
-        """What the stores of such a design keep for the outage."""
+        """Return the energy that a design's stores keep for the outage in the first year."""
         return self._first_floors.get(tuple(units), {})
 
     def later_years_cost(self, units: np.ndarray, objective: Linear) -> float:
-        """What ageing and growth add to the annual cost of a design whose every year was like its first."""
+        """Return the annual cost that ageing and growth add, compared with repeating the first year."""
         if not self.is_needed:
             return 0.0
         if tuple(units) not in self._searched:

@@ -124,7 +124,7 @@ class SizingModel:
         )
 
     def _cycle_cost(self, model: pyo.ConcreteModel) -> Linear:
-        """What stores cost a year beyond `owning`, where `life_cycles` ends their life before `life_years`.
+        """Return the stores' annual cost beyond `owning`, where `life_cycles` shortens their life.
 
         With n units that discharge D kWh, it is n x f(D / n). Here f is the unit's extra annual cost, which
         is convex. So each chord of f gives a row: cost >= slope x D + intercept x n.

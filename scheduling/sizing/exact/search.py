@@ -29,7 +29,7 @@ Search = DirectSearch | BendersSearch
 
 @dataclass(frozen=True)
 class Goal:
-    """What a search aims for beyond least cost: a cap on yearly emissions, or a shadow price on them."""
+    """A search's goal beside least cost: a cap on yearly emissions, or a shadow price on them."""
 
     cap_kg: float = np.inf
     carbon_price: float = 0.0

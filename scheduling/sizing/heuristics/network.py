@@ -48,7 +48,7 @@ class Network:
         self.deficits[bus] = self.deficits.get(bus, 0.0) + kw
 
     def available(self, bus: str, passed: tuple[str, ...] = (), is_green: bool = False) -> Any:
-        """What could be drawn at a bus. With `is_green`, of wind and sun alone."""
+        """Return the power available at a bus. With `is_green`, that of wind and sun alone."""
         sources = (source for source in self.sources if source.bus == bus and source.is_renewable >= is_green)
         return sum(source.left for source in sources) + sum(
             self._offered(path, (*passed, bus), is_green)

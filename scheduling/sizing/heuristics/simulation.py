@@ -43,7 +43,7 @@ def _as_columns(spec: Any) -> Any:
 
 
 class _Unit(NamedTuple):
-    """What one unit of an asset can do."""
+    """The simplified model of one unit of an asset."""
 
     profiles: list[Profile]
     dispatchable: list[Dispatchable]
@@ -116,7 +116,7 @@ class Simulator:
 
     @cached_property
     def described(self) -> dict[str, _Unit]:
-        """What one unit of each asset can do."""
+        """The simplified model of one unit of each asset."""
         return {name: _Unit.of(name, asset, self.study.inputs) for name, asset in self.study.assets.items()}
 
     @property
@@ -153,7 +153,7 @@ class _Year:
         return weights @ np.broadcast_to(kw, self.shape) if weights.any() else 0.0
 
     def _weight(self, name: str) -> float:
-        """What 1 of an asset's running cost adds to the annual cost, as its prices escalate."""
+        """Return the factor that levelises an asset's running cost, as its prices escalate."""
         return float(self.study.running_weights[self.study.cost_kinds[name]])
 
     def run(self) -> np.ndarray:
