@@ -32,7 +32,7 @@ def case_rows(demo: Demo, brief: bool = False) -> tuple[list[list[Any]], list[st
 
 
 def demo_report(demo: Demo) -> str:
-    """The page."""
+    """Return the demo's report as HTML."""
     page = plan_page(demo.site, demo.result)
     rows, header = case_rows(demo)
     page.section(

@@ -21,7 +21,7 @@ _LOST_COLOURS = {"unserved": "#d7191c", "curtailed": "#b5bec7", "vented": "#b5be
 
 
 def asset_colour(assets: Assets, name: str) -> str:
-    """The same in every plot. Loads are drawn in ink, and take none of the colours."""
+    """Return an asset's colour, which is the same in every plot. Loads are drawn in black, and have none."""
     return colour([key for key, asset in assets.items() if not isinstance(asset, Demand)].index(name))
 
 
@@ -40,7 +40,7 @@ def stepped(edges: pd.DatetimeIndex, values: Any, name: str, shade: str | None =
 
 
 def _carrier(bus: str) -> str:
-    """All electric buses share a plot, and each other bus has its own."""
+    """Return the name of a bus's plot. All electric buses share one, and each other bus has its own."""
     return ELECTRICITY if is_electric(bus) else bus
 
 
@@ -51,7 +51,7 @@ def _lost_kw(
     shortfalls: Sequence[Shortfall],
     carrier: str,
 ) -> dict[str, pd.Series]:
-    """What is wanted and not served, or there and not used."""
+    """Return the unserved, curtailed and vented power of one carrier at each step, in kW."""
     none = pd.Series(0.0, table.index)
     unserved_kwh = none.copy()
     for item in shortfalls:

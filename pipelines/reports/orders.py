@@ -38,7 +38,7 @@ def _orders(asset: Asset, columns: Columns) -> list[Order]:
 
 
 def order_rows(plan: Plan) -> list[list[str]]:
-    """The asset, the order, when, and how much."""
+    """Return a row for each order: the asset, the action, its times and its energy or power."""
     timeline, rows = plan.dispatches[0].inputs.timeline, []
     for name, asset in plan.problem.assets.items():
         for verb, signal, kw in _orders(asset, columns_of(name, plan.schedule)):
@@ -60,7 +60,7 @@ def order_rows(plan: Plan) -> list[list[str]]:
 
 
 def add_orders(page: Page, plan: Plan) -> None:
-    """Left out where the plant has nothing to switch."""
+    """Add the table of orders, unless the plant has nothing to switch."""
     if rows := order_rows(plan):
         page.section("Orders", "schedule.csv has each asset's power in each step.")
         page.table(rows, ["Asset", "Order", "When", "Amount"])

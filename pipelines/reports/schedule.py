@@ -62,7 +62,7 @@ def headline(site: Site, summary: dict[str, Any]) -> list[tuple[str, str]]:
 
 
 def shortfall_lines(shortfalls: Sequence[Shortfall]) -> list[str]:
-    """A line for each of the first few."""
+    """Return a sentence for each of the first few shortfalls, and one that counts the rest."""
     lines = [
         f"{item.asset} at {item.time:%Y-%m-%d %H:%M}: "
         + (f"{item.kwh:.4g} kWh, " if item.kwh else "")

@@ -68,7 +68,7 @@ def _estimated(site: Site, data: SiteData, values: pd.DataFrame) -> pd.DataFrame
 
 
 def _inputs(site: Site, data: SiteData, assets: Assets, timeline: Timeline) -> tuple[Inputs, list[str]]:
-    """What some of the assets met, and what had to be filled."""
+    """Return the series that these assets read over a timeline, and notes on the gaps that were filled."""
     names = _named_series(assets)
     filed = [name for name in names if site.series[name].has_readings]
     _require_cover(data, filed, timeline)
@@ -154,22 +154,22 @@ class _Imports:
 
 
 def _span_warnings(name: str, grid: Grid, timeline: Timeline, has_earlier: bool) -> list[str]:
-    tariff, found = grid.tariff, grid.lapsed_warnings(name, timeline.edges[0].date())
+    tariff, warnings = grid.tariff, grid.lapsed_warnings(name, timeline.edges[0].date())
     by_month = tariff.demand_charges or any(charge.per != "D" for charge in tariff.energy_charges)
     if by_month and timeline.edges[0].day != 1:
-        found.append(
+        warnings.append(
             f"{timeline.months[0]} is billed only for what these days add to its earlier ones."
             if has_earlier
             else f"{timeline.months[0]} is billed without its earlier days, which have no readings."
         )
     if by_month and timeline.edges[-1].day != 1:
-        found.append(f"{timeline.months[-1]} is billed as it stood on {timeline.edges[-1]:%Y-%m-%d}.")
+        warnings.append(f"{timeline.months[-1]} is billed as it stood on {timeline.edges[-1]:%Y-%m-%d}.")
     if shorter := [span for span in tariff.intervals if span < timeline.step and tariff.demand_charges]:
-        found.append(
+        warnings.append(
             f"{name} meters demand over {format_duration(min(shorter))}, but a step is "
             f"{format_duration(timeline.step)}, so the real demand may be higher. Set step to match."
         )
-    return found
+    return warnings
 
 
 def bill_site(site: Site, start: pd.Timestamp, end: pd.Timestamp, state: State | None = None) -> SiteBill:
@@ -208,7 +208,7 @@ def bill_site(site: Site, start: pd.Timestamp, end: pd.Timestamp, state: State |
 
 
 def bill_summary(site: Site, result: SiteBill) -> dict[str, Any]:
-    """What `summary.json` holds."""
+    """Return the content of `summary.json`."""
     return {"site": site.name, "currency": site.currency} | result.summary()
 
 
