@@ -2,6 +2,6 @@
 
 `feeds` bring readings to `service`, which gives them to the operator and sends its set-points to the outputs.
 `agenda` runs the slow `jobs` on `workers`. `response` checks that batteries obey, `alerting` reports faults,
-and `stored`, `past_days` and `recovery` serve the next start. `overview` describes all this for the page.
+and `stored` and `recovery` serve the next start. `overview` describes all this, from the parts in `page`.
 `plan_sender` commands a site that has no live readings.
 """

@@ -5,11 +5,11 @@ from typing import Any
 from pydantic import ValidationError
 
 from pipelines.common.errors import InputError
-from pipelines.operations.overrides import OverrideRequest
 from pipelines.operations.realtime.loop import ControlLoop
+from pipelines.operations.realtime.overrides import OverrideRequest
 from pipelines.outputs.mqtt import MqttOutput
 from pipelines.outputs.set_points import iso
-from pipelines.service.status_words import override_words
+from pipelines.service.page.status_words import override_words
 
 
 def listed_overrides(operator: ControlLoop) -> list[dict[str, Any]]:

@@ -12,11 +12,11 @@ from pipelines.operations.realtime.figures import LOAD, PRICE, RENEWABLE, SELL_P
 from pipelines.operations.realtime.planning import FIRST_PLAN
 from pipelines.outputs.set_points import HAND_BACK, SetPoint
 from pipelines.service.broker_overrides import listed_overrides
-from pipelines.service.explanations import battery_words, order_words, other_words
-from pipelines.service.past_days import read_steps
+from pipelines.service.page.explanations import battery_words, order_words, other_words
+from pipelines.service.page.past_days import read_steps
+from pipelines.service.page.status_words import AssetReport, override_choices, status_words
+from pipelines.service.page.upcoming import PlannedStep, upcoming
 from pipelines.service.service import Service
-from pipelines.service.status_words import AssetReport, override_choices, status_words
-from pipelines.service.upcoming import PlannedStep, upcoming
 from scheduling.assets.base import is_electric
 from scheduling.assets.roles import Curtailable, Demand
 from scheduling.core.inputs import Inputs

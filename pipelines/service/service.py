@@ -17,8 +17,8 @@ from pipelines.common.files import publish
 from pipelines.operations.accounts import PastStep, Totals
 from pipelines.operations.cycle import sentence
 from pipelines.operations.operator import SensedLoop
-from pipelines.operations.overrides import Override, OverrideRequest
 from pipelines.operations.realtime.control import Advice, PlanInForce
+from pipelines.operations.realtime.overrides import Override, OverrideRequest
 from pipelines.operations.realtime.posted import with_posted_readings
 from pipelines.operations.realtime.readings import Reading, Verdict
 from pipelines.outputs.group import Intent, OutputGroup
@@ -28,7 +28,7 @@ from pipelines.service.alerting import ServiceAlerts
 from pipelines.service.broker_overrides import BrokerOverrides
 from pipelines.service.feeds import Feeds
 from pipelines.service.jobs import Workplace
-from pipelines.service.past_days import save_steps
+from pipelines.service.page.past_days import save_steps
 from pipelines.service.recovery import note_commanded
 from pipelines.service.response import ResponseCheck, measured_powers_kw
 from pipelines.service.stored import FILE, mark_pause, read_stored, sole_service

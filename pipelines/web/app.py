@@ -16,11 +16,11 @@ from pydantic import AwareDatetime, BaseModel, ConfigDict, Field, StrictBool
 
 from pipelines.common.errors import InputError
 from pipelines.common.files import plain
-from pipelines.operations.overrides import OverrideRequest
+from pipelines.operations.realtime.overrides import OverrideRequest
 from pipelines.operations.realtime.readings import Reading
 from pipelines.service import overview
 from pipelines.service.broker_overrides import listed_overrides
-from pipelines.service.past_days import savings
+from pipelines.service.page.past_days import savings
 from pipelines.service.service import Service
 from pipelines.web.guard import COOKIE, SESSION_SECONDS, Guard, is_same, session
 from pipelines.web.metrics import registry_of

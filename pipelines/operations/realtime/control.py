@@ -12,7 +12,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pipelines.operations.overrides import Override, overridden_set_point
+from pipelines.operations.realtime.overrides import Override, overridden_set_point
 from pipelines.operations.realtime.persistence import Persistence
 from pipelines.operations.realtime.planning import LivePlan
 from pipelines.operations.realtime.running_step import Progress

@@ -10,10 +10,16 @@ from pydantic import BaseModel
 from pipelines.forecasts.tasks import planned_series
 from pipelines.operations.accounts import Accounts
 from pipelines.operations.cycle import Tick
-from pipelines.operations.overrides import Override, OverrideRequest, accept, overridable, with_override
 from pipelines.operations.realtime.control import MINUTE, Advice, Equipment, Moment, PlanInForce
 from pipelines.operations.realtime.ledger import ADVISED, Ledger
 from pipelines.operations.realtime.missing_draw import missing_draw_kw
+from pipelines.operations.realtime.overrides import (
+    Override,
+    OverrideRequest,
+    accept,
+    overridable,
+    with_override,
+)
 from pipelines.operations.realtime.persistence import Persistence
 from pipelines.operations.realtime.planning import Planner, PlanRequest
 from pipelines.operations.realtime.readings import Observation

@@ -13,10 +13,10 @@ from pipelines.forecasts import OutlookProvider, TrainedModel, outlook
 from pipelines.history import SiteData
 from pipelines.operations.accounts import with_metered
 from pipelines.operations.cycle import Cycle, Output, Tick, sentence
-from pipelines.operations.override_plans import overridden_assets, with_costs
-from pipelines.operations.overrides import Override
 from pipelines.operations.plan_log import Night
 from pipelines.operations.realtime.figures import step_figures
+from pipelines.operations.realtime.override_plans import overridden_assets, with_costs
+from pipelines.operations.realtime.overrides import Override
 from pipelines.operations.realtime.replanning import ErrorBand
 from pipelines.operations.state_estimate import StateEstimate, estimate_state
 from pipelines.planning.billed_so_far import meter_kw, metered_state

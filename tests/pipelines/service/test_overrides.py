@@ -7,7 +7,7 @@ import pytest
 from pytest import approx
 
 from pipelines.common.errors import InputError
-from pipelines.operations.overrides import OverrideRequest
+from pipelines.operations.realtime.overrides import OverrideRequest
 from pipelines.service import overview
 from pipelines.sources.clients.mqtt import MqttClient
 from tests.pipelines.service.house import BATTERY

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 from pydantic import BaseModel, PrivateAttr
 
-from pipelines.operations.overrides import Override, capacity_kwh, overridable, unit_count
+from pipelines.operations.realtime.overrides import Override, capacity_kwh, overridable, unit_count
 from scheduling.assets import Asset
 from scheduling.assets.battery import Battery
 from scheduling.assets.ev import Ev

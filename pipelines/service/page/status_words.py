@@ -4,7 +4,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
 
-from pipelines.operations.overrides import Override, capacity_kwh, overridable
+from pipelines.operations.realtime.overrides import Override, capacity_kwh, overridable
 from pipelines.outputs.set_points import Confirmation, Dispatch
 from pipelines.reports.page import number
 from pipelines.site import Site
