@@ -102,7 +102,7 @@ class SiteSizing:
                 "annual_cost": each.candidate.annual_cost,
                 "foresight_annual_cost": each.design.annual_cost,
                 "lpsp": each.lpsp,
-                **_returns(each.candidate, control.baseline and control.baseline.candidate),
+                **_returns(each.candidate, control.baseline.candidate if control.baseline else None),
             }
 
         return figures(control.best) | {"spans": self.control_spans, "tried": [*map(figures, control.tried)]}

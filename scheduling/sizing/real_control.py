@@ -107,5 +107,5 @@ def try_real_control(
         pays(-2 if pays(-1) else 1)
         pays(-3)
     designs = sorted(tried.values(), key=lambda each: each.design.investment)
-    base = baseline and (tried.get(tuple(baseline.counts)) or run(baseline))
+    base = (tried.get(tuple(baseline.counts)) or run(baseline)) if baseline else None
     return RealControl(designs, base)

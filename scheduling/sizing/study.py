@@ -170,7 +170,7 @@ class Study:
             weights = self.year_shares().T @ self.economics.levelising_weights
         loads, years = [name for name, asset in self.assets.items() if isinstance(asset, Demand)], []
         for (number, (load, _, *shares)), own in zip(self._simulated_states.items(), weights, strict=True):
-            factors = dict.fromkeys(loads, load) | dict(zip(self.invests, shares, strict=True))
+            factors = {**dict.fromkeys(loads, float(load)), **dict(zip(self.invests, shares, strict=True))}
             years.append(ProjectYear(number, {n: float(f) for n, f in factors.items() if f != 1}, load, own))
         return years
 

@@ -200,7 +200,7 @@ def from_bills(
     end = kw.index[-1] + timedelta(hours=1)
     quarters = kw.reindex(pd.date_range(kw.index[0], end, freq="15min", inclusive="left"), method="ffill")
     publish(
-        folder, {LOAD_FILE: csv_text(quarters.to_frame("load [kW]"))} | (typical.files if typical else {})
+        folder, {LOAD_FILE: csv_text(quarters.to_frame("load [kW]")), **(typical.files if typical else {})}
     )
     return Started(
         connected.write_draft(folder, draft, False), draft.guesses, notes=lines, warnings=notes.warnings

@@ -54,7 +54,8 @@ class Lifetime:
 
     def _backup(self, year: ProjectYear) -> Backup | None:
         if year.number not in self._backups:
-            self._backups[year.number] = self._outages and Backup(self._outages, year.factors, self._most)
+            outages = self._outages
+            self._backups[year.number] = Backup(outages, year.factors, self._most) if outages else None
         return self._backups[year.number]
 
     def _year_cut(self, units: np.ndarray, year: ProjectYear, running: Linear, is_cost: bool) -> Cut:
