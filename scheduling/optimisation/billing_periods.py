@@ -4,13 +4,21 @@ from datetime import timedelta
 
 import numpy as np
 
+from scheduling.assets.base import is_electric
 from scheduling.core.inputs import Inputs
 from scheduling.core.state import PlantState
 from scheduling.core.timeline import Timeline
-from scheduling.plans.plant import electric_load_kw, grid_connections, renewable_kw, stationary_storage
+from scheduling.plans.plant import (
+    dispatchables,
+    electric_load_kw,
+    grid_connections,
+    renewable_kw,
+    stationary_storage,
+)
 from scheduling.plans.problem import Problem
 from scheduling.tariffs.charges import NetMetering
 from scheduling.tariffs.span import Expected
+from scheduling.tariffs.tariff import Tariff
 from scheduling.value.future import Future
 
 _YEAR = timedelta(days=365)
@@ -41,7 +49,23 @@ def expected_beyond(future: Future) -> Expected | None:
     import_kw, export_kw = (float(kwh.clip(0).sum() / hours.sum()) for kwh in (net_kwh, -net_kwh))
     netting = tariffs[0].net_metering
     year_net_kw = _rest_of_year_kw(problem, netting) if netting and netting.per == "Y" else None
-    return Expected(import_kw, export_kw, import_kw - export_kw if year_net_kw is None else year_net_kw)
+    net_kw = import_kw - export_kw if year_net_kw is None else year_net_kw
+    return Expected(import_kw, export_kw, net_kw, _generators(problem, tariffs[0], import_kw))
+
+
+def _generators(problem: Problem, tariff: Tariff, import_kw: float) -> tuple[tuple[float, float], ...]:
+    """Share a mean import among the generators, cheapest first. Each gets its kW and its extra price."""
+    inputs, shares = problem.expected, []
+    offers = [offer for _, offer in dispatchables(problem.assets, inputs) if offer.role == "generator"]
+    for offer in sorted(offers, key=lambda offer: offer.price.mean()):
+        kw = float(min(np.minimum(offer.unit_kw * offer.units, offer.fuel_limit_kw).mean(), import_kw))
+        if is_electric(offer.bus) and kw > 0:
+            price = (
+                offer.price + offer.running_price / offer.unit_kw.max() - tariff.import_price(inputs)
+            ).mean()
+            shares.append((kw, max(float(price), 0.0)))
+            import_kw -= kw
+    return tuple(shares)
 
 
 def _rest_of_year_kw(problem: Problem, netting: NetMetering) -> float | None:

@@ -26,6 +26,10 @@ class Numbers:
         """Return the sum over the steps of weight x value."""
         return weights @ values
 
+    def optional(self, most: float) -> Any:
+        """Return an amount from 0 to `most` that a model may choose. A bill has none of it."""
+        return 0.0
+
     def highest(self, groups: Sequence[tuple[np.ndarray, Sequence[Any]]]) -> list[Any]:
         """Return, for each group, the highest of its values by step and its other values, or 0."""
         return [reduce(np.maximum, others, steps.max(0, initial=0.0)) for steps, others in groups]
@@ -90,6 +94,9 @@ class Variables(Numbers):
 
     def total(self, weights: np.ndarray, values: np.ndarray) -> Any:
         return sum([weight * value for weight, value in zip(weights.tolist(), values, strict=True) if weight])
+
+    def optional(self, most: float) -> Any:
+        return self._new(1, upper=most)[0]
 
     def least(self, value: Any) -> float:
         return float(value) if is_number(value) else float(getattr(value, "lb", 0.0))

@@ -52,6 +52,10 @@ class _PeriodTerms(ABC):
         """Whether it has a falling price, whose binary variables need a bound on the energy."""
         return False
 
+    def avoidable(self, rest: Sums) -> list[tuple[float, float]]:
+        """Return the kWh of the expected `rest` that each generator could replace, and its extra price."""
+        return []
+
     def net(self, weights: np.ndarray, steps: slice) -> Any:
         """Return the sum of weight x import, less the export under net metering."""
         span = self.span
@@ -75,6 +79,10 @@ class _PeriodTerms(ABC):
                 rest = self.expected(hours_left)
                 sums = {key: kwh + rest.get(key, 0.0) for key, kwh in sums.items()}
                 bound_kwh += abs(rest.get("kwh", 0.0))
+                for most_kwh, price in self.avoidable(rest):
+                    generated_kwh = span.ops.optional(most_kwh)
+                    sums["kwh"] = sums["kwh"] - generated_kwh
+                    span.costs.append((len(timeline), price * generated_kwh))
             # A part of a period that stands for a year is billed as its share of a whole one like it.
             days = float((self.hours / timeline.day_hours)[steps].sum()) if span.repeats else 0.0
             scale = self.days(period) / days if span.repeats else 1.0
@@ -111,6 +119,12 @@ class _TierTerms(_PeriodTerms):
         this_month = inputs.timeline.months == inputs.timeline.months[-1]
         share = float(share_of(self.charge.window, inputs)[this_month].mean())
         return {"kwh": share * hours * (rest.import_kw - rest.export_kw * bool(self.tariff.net_metering))}
+
+    def avoidable(self, rest: Sums) -> list[tuple[float, float]]:
+        expected = self.span.expected
+        if expected is None or rest["kwh"] <= 0:
+            return []
+        return [(rest["kwh"] * kw / expected.import_kw, price) for kw, price in expected.generators]
 
     def cost(self, ops: Numbers, sums: Sums, period: np.datetime64, bound_kwh: float) -> Any:
         charge, span, kwh = self.charge, self.span, sums["kwh"]

@@ -15,12 +15,14 @@ class Expected:
     """The import and export that are expected in the rest of a billing period, past the model's horizon.
 
     `import_kw` and `export_kw` are means for the rest of the day or month, and `year_net_kw` is the mean
-    import less export for the rest of the year.
+    import less export for the rest of the year. Each of `generators` has the mean kW of that import which a
+    generator could replace, and what its kWh costs above the import price.
     """
 
     import_kw: float = 0.0
     export_kw: float = 0.0
     year_net_kw: float = 0.0
+    generators: tuple[tuple[float, float], ...] = ()
 
 
 @dataclass(eq=False)
