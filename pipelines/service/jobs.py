@@ -86,7 +86,8 @@ def make_plan(place: Workplace, request: PlanRequest) -> LivePlan:
         unposted = [name for name in lost if is_only_posted(site, name)]
         if unposted and isinstance(error, NoReadingsError):
             raise InputError(
-                f"No reading of {', '.join(unposted)} has been posted. Post some, or give a file or a source."
+                f"{' and '.join(unposted)} {'has' if len(unposted) == 1 else 'have'} no readings, since none "
+                "has been posted. Post some, or give a file or a source."
             ) from error
         # Only the series that plans read can have been the cause.
         failures = (text for name, text in data.failures.items() if name in lost and name not in unposted)

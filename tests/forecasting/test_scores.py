@@ -9,7 +9,7 @@ from scipy import stats
 
 from forecasting import score
 from forecasting.features.grid import Grid
-from forecasting.models.ensemble import Ensemble
+from forecasting.models.ensemble import FORMAT_2_LEARNING, Ensemble, Learning
 from forecasting.quantiles import COLUMNS, LEVELS
 from forecasting.scores import naive_forecasts, share_below
 from tests.forecasting.synthetic import ZONE, steps
@@ -50,17 +50,17 @@ def test_naive_forecasts_go_by_the_wall_clock_and_across_gaps():
     assert found["naive_daily"].at_time("05:00").tolist() == [2505]
 
 
-@pytest.mark.parametrize("steady", [False, True])
-def test_the_ensemble_moves_to_the_base_model_that_has_been_right(steady):
+@pytest.mark.parametrize("learning", [None, FORMAT_2_LEARNING, Learning(prior_pull=10, half_life=30)])
+def test_the_ensemble_moves_to_the_base_model_that_has_been_right(learning):
     actual = np.random.default_rng(0).normal(size=240)
     base_forecasts = np.tile([NORMAL + 8, NORMAL], (240, 1, 1))
-    ensemble = Ensemble.learn(base_forecasts, actual, np.arange(240) / 24, np.array([0.98, 0.02]), steady)
+    ensemble = Ensemble.learn(base_forecasts, actual, np.arange(240) / 24, np.array([0.98, 0.02]), learning)
     assert ensemble.weights[1] > 0.9
 
 
-@pytest.mark.parametrize("steady", [False, True])
-def test_calibration_widens_a_band_that_has_been_too_narrow(steady):
+@pytest.mark.parametrize("learning", [None, FORMAT_2_LEARNING, Learning(prior_pull=10, half_life=30)])
+def test_calibration_widens_a_band_that_has_been_too_narrow(learning):
     actual = np.random.default_rng(0).normal(0, 2, 42 * 96)
     base_forecasts = np.tile(NORMAL, (len(actual), 1, 1))
-    ensemble = Ensemble.learn(base_forecasts, actual, np.arange(len(actual)) / 96, np.ones(1), steady)
+    ensemble = Ensemble.learn(base_forecasts, actual, np.arange(len(actual)) / 96, np.ones(1), learning)
     assert ensemble.apply(base_forecasts[0])[[1, 9]] == pytest.approx([-2.56, 2.56], rel=0.08)

@@ -21,7 +21,7 @@ def log_file(tmp_path):
 
 
 def test_a_night_is_logged_only_when_that_is_asked_for(morrow, tmp_path):
-    night = Farm(tmp_path / "farm").evening("2025-03-10")
+    night = [*Farm(tmp_path / "farm").evening("2025-03-10"), "--set", "forecast.preset=quick"]
     done = morrow(*night, "--log", "night.log")
     text = (tmp_path / "night.log").read_text()
     steps = [

@@ -29,7 +29,7 @@ def load_never_posted(keys, folder):
         (short_list, "the list has 23 values"),
         (lost_file, "history.csv"),
         (unfed_bus, "heat bus"),
-        (load_never_posted, "No reading of load has been posted"),
+        (load_never_posted, "load has no readings, since none has been posted"),
     ],
 )
 def test_a_failed_first_plan_gives_its_own_cause(write_site, tmp_path, spoil, cause):
