@@ -705,7 +705,9 @@ def open_operator(site: Site, start: When, *, state: Folder | None = None) -> "O
     Returns
     -------
     Operator
-        Its `update` takes the time and the readings, and gives each asset's set-point.
+        Call its `update(time, readings)` whenever readings arrive, and at least once a step. It returns each
+        asset's set-point, whose mode is `own` while there is no plan or a reading is missing. `pause()` hands
+        the equipment back, `reason` says why there are no set-points, and `saving` is the saving so far.
 
     Examples
     --------

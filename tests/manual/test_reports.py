@@ -8,8 +8,9 @@ from pipelines.cli.main import COMMANDS
 from pipelines.reports.page import Page, bars, line
 from tests.manual.pages import page_with
 
+WITHOUT_REPORT = ("init", "fetch", "serve", "ui", "schema", "models", "tune", "send", "probe")
 KINDS = [
-    *(name for name in COMMANDS if name not in ("init", "fetch", "serve", "ui", "schema", "models", "tune")),
+    *(name for name in COMMANDS if name not in WITHOUT_REPORT),
     "sweep",
 ]
 LOOK = """
