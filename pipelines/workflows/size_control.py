@@ -58,9 +58,8 @@ class SampledControl:
                 f"{site.path}: sizing.control_months: real control is run on readings, as they were. Give a "
                 "whole calendar month of them, with no distribution and no uncertainty; or set it to 0."
             )
-        if (
-            "preset" not in site.forecast.model_fields_set
-        ):  # the default takes minutes to train, for each month
+        # The default preset takes minutes to train, for each month.
+        if "preset" not in site.forecast.model_fields_set:
             site = site.model_copy(update={"forecast": site.forecast.model_copy(update={"preset": "naive"})})
         self._site, self._data, self._timeline = site, year.data, year.inputs.timeline
         self._progress = progress or (lambda text: None)

@@ -110,6 +110,10 @@ class IntervalDispatch:
         ]
         return (sum(kw for kw, _ in limits_kw), sum(kw for _, kw in limits_kw)) if limits_kw else (inf, 0.0)
 
+    def _batteries(self) -> dict[str, Battery]:
+        """The stores that take an inverter's commands."""
+        return {name: store for name, store in self._stores.items() if has_inverter(self._assets[name])}
+
     def _model(self) -> StepModel:
         model = StepModel(self._assets, self._situation.inputs, self._situation.state, self._planned)
         if self._reserve:
@@ -128,10 +132,8 @@ class IntervalDispatch:
         outcome = model.solve(summed(model.tie_breaks), deadline_priority=Priority.VEHICLES)
         if any(abs(outcome.row.get(key, inf) - planned[key]) > _ON_PLAN for key in columns):
             return None
-        for grid, (
-            limit_kw,
-            price,
-        ) in self._limits.items():  # a plan may draw early within the bill's interval
+        # A plan may draw early within the bill's interval.
+        for grid, (limit_kw, price) in self._limits.items():
             self._limits[grid] = max(limit_kw, planned[f"{grid}.kw"]), price
         return self._decision(model, outcome, self._curves(model), is_as_scheduled=True)
 
@@ -190,11 +192,8 @@ class IntervalDispatch:
 
     def by_rule(self, equipment: EquipmentModel) -> Decision:
         """The equipment's own mode, in which batteries also defend the import limit."""
-        situation, limit_kw = (
-            self._situation,
-            sum(map(self._allowed_kw, self._limits)) if self._limits else inf,
-        )
-        batteries = {name: store for name, store in self._stores.items() if has_inverter(self._assets[name])}
+        situation, batteries = self._situation, self._batteries()
+        limit_kw = sum(map(self._allowed_kw, self._limits)) if self._limits else inf
         commands = {
             name: InverterCommand("follow_load", battery.charge_kw, battery.floor_kwh, limit_kw, 0.0)
             for name, battery in batteries.items()
@@ -280,7 +279,7 @@ class IntervalDispatch:
     def _decision(
         self, model: StepModel, outcome: Outcome, curves: Mapping[str, Curve], is_as_scheduled: bool = False
     ) -> Decision:
-        row, assets = outcome.row, self._assets
+        row, batteries = outcome.row, self._batteries()
         generators = (
             name for name, offer, _ in self._prices if offer.role == "generator" and is_electric(offer.bus)
         )
@@ -293,7 +292,6 @@ class IntervalDispatch:
             generated_kw=sum(row[f"{name}.kw"] for name in generators),
             import_limit_kw=sum(limits_kw) if limits_kw else inf,
         )
-        batteries = {name: store for name, store in self._stores.items() if has_inverter(assets[name])}
         commands = {
             name: inverter_command(
                 battery, curves[name], self._degradation_prices[name], row[f"{name}.kw"], market, self._hours

@@ -39,9 +39,8 @@ class Ledger:
         self._meterings: dict[str, Metering] = {}
         self._metered_until = self._emitted_kg = self.emitted_today_kg = self._known_seconds = 0.0
         self._sensed: set[str] = set()  # the stores that have been read in the running step
-        self.awaits_arrival: dict[
-            str, float
-        ] = {}  # the kWh of vehicles that were read while they were not due
+        # The kWh of vehicles that were read while they were not due.
+        self.awaits_arrival: dict[str, float] = {}
         self.missed: dict[tuple[str, str], str] = {}
 
     def _plants(self, accounts: Accounts) -> list[str]:
