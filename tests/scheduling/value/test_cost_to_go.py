@@ -87,6 +87,7 @@ def test_a_peak_that_only_the_forecast_promises_is_not_set_early():
     # so the last two hours share their 13 kWh evenly.
     table = follow(before_a_hard_day(), demand=[5.01] * 22 + [8, 5]).table
     assert table["grid.kw"].iloc[:22].max() < 5.1 and table["grid.kw"].max() == approx(6.5, abs=0.3)
+    assert table["grid.kw"].max() < 6.5
 
 
 def test_an_inverter_left_to_itself_defends_no_peak_that_is_sure_to_be_passed():
